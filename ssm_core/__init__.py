@@ -1,0 +1,1 @@
+"""The statistics of SSMimpute: arrays in, arrays out. Internal; scripts use `ssmimpute`."""

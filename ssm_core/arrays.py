@@ -1,0 +1,37 @@
+"""Array types, and the small helpers that the whole core shares."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray: TypeAlias = NDArray[np.float64]
+IntArray: TypeAlias = NDArray[np.int64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+
+# Receives the fraction done and a phrase. It may raise to stop the work.
+Progress: TypeAlias = Callable[[float, str], None]
+
+
+def no_progress(fraction: float, message: str) -> None:
+    """The default for callers that do not listen."""
+
+
+def lagged(values: FloatArray, lag: int, *, fill: float = np.nan) -> FloatArray:
+    """The value `lag` days earlier on each day, and `fill` before the series starts."""
+    shifted = np.full(values.size, fill)
+    shifted[lag:] = values[: max(values.size - lag, 0)]
+    return shifted
+
+
+def interpolated(values: FloatArray) -> FloatArray:
+    """Straight lines across gaps, and the nearest value at either end."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return np.interp(np.arange(values.size), seen, values[seen])
+
+
+def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:
+    """The index that each number in [0, 1) falls on, when indices take room by weight."""
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, uniforms * cumulative[-1], side="right")

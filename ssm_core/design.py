@@ -1,0 +1,75 @@
+"""What an estimator is given: series on a regular calendar, and the terms to fit."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.dynamics import Constant, Dynamics
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient. `column` is None for the intercept; `label` names the term in messages."""
+
+    label: str
+    column: str | None = None
+    lag: int = 0
+    dynamics: Dynamics = field(default_factory=Constant)
+    center: bool = False
+
+
+def _day_number(day: int) -> str:
+    return f"day {day + 1}"
+
+
+@dataclass(frozen=True)
+class Design:
+    """Each series is (days,), NaN where missing. The first term is the intercept.
+
+    `name_day` and `unit` serve messages only.
+    """
+
+    series: Mapping[str, FloatArray]
+    outcome: str
+    terms: tuple[Term, ...]
+    min_period: int | None = None
+    name_day: Callable[[int], str] = _day_number
+    unit: str = "day"
+
+    @property
+    def y(self) -> FloatArray:
+        return self.series[self.outcome]
+
+    @property
+    def days(self) -> int:
+        return self.y.size
+
+    @property
+    def first(self) -> int:
+        """The first day whose lags all lie inside the series. Earlier days only start the lags."""
+        return max(term.lag for term in self.terms)
+
+    @property
+    def fitted_days(self) -> BoolArray:
+        """The days whose outcome enters the likelihood."""
+        return ~np.isnan(self.y) & (np.arange(self.days) >= self.first)
+
+    @property
+    def lag_terms(self) -> tuple[int, ...]:
+        """Positions of the terms that are lags of the outcome."""
+        return tuple(index for index, term in enumerate(self.terms) if term.column == self.outcome)
+
+    @property
+    def shortest_period(self) -> int:
+        """A month, but no more than a tenth of the series: short series have short periods."""
+        return self.min_period or int(np.clip(self.days // 10, 5, 30))
+
+    def values(self, term: Term) -> FloatArray:
+        """What the term's coefficient multiplies on each day, before any centring."""
+        return np.ones(self.days) if term.column is None else lagged(self.series[term.column], term.lag)
+
+    def complete_days(self) -> BoolArray:
+        """The days that a complete-case analysis could use."""
+        return ~np.isnan([self.y, *map(self.values, self.terms)]).any(axis=0)

@@ -1,0 +1,127 @@
+"""How a coefficient may move over time. Each kind is defined here and nowhere else."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+
+# A path's scale is relative to the noise's standard deviation. Above 100 the noise is as good as
+# zero and the banded solution starts to lose digits.
+LOG_SCALE_BOUNDS = (-12.0, float(np.log(100.0)))
+_PARTIAL_CORRELATION_BOUNDS = (-3.8, 3.8)  # On the atanh scale: up to 0.999.
+
+
+class Dynamics:
+    name: ClassVar[str]
+
+
+@dataclass(frozen=True)
+class Constant(Dynamics):
+    name = "constant"
+
+
+@dataclass(frozen=True)
+class PeriodicStable(Dynamics):
+    """Constant within periods. `change_points` holds each new period's first day; None learns them."""
+
+    change_points: tuple[int, ...] | None = None
+    name = "periodic-stable"
+
+
+class Drifting(Dynamics, ABC):
+    """A level plus scale · z_t, for a standardised Gaussian path z.
+
+    The scale multiplies the path instead of dividing its precision, so a scale of zero is an
+    ordinary value. The first parameter is the log of the scale; any others shape z.
+    """
+
+    prior_scale: ClassVar[float]
+    reports_average: ClassVar[bool]  # Whether the table shows the path's average, or its level.
+
+    @abstractmethod
+    def starts(self) -> FloatArray:
+        """(3, parameters): a calm, a lively and a wild start for the optimiser."""
+
+    @abstractmethod
+    def whitening(self, shape: FloatArray, days: int) -> FloatArray:
+        """(order + 1, days) weights: the sum over k of row k times z_(t−k) is standard white noise."""
+
+    def bounds(self) -> list[tuple[float, float]]:
+        return [LOG_SCALE_BOUNDS]
+
+    def log_prior(self, parameters: FloatArray) -> float:
+        """Half-Cauchy on the scale, as a density of its log, up to a constant."""
+        return -float(np.log(np.cosh(parameters[0] - np.log(self.prior_scale))))
+
+    def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
+        """The learned AR coefficients of z, and the variance of its steps."""
+        return np.empty(0), 1.0
+
+
+@dataclass(frozen=True)
+class RandomWalk(Drifting):
+    name = "random-walk"
+    prior_scale = 0.03
+    reports_average = True
+
+    def starts(self) -> FloatArray:
+        return np.log([[0.01], [0.2], [2.0]])
+
+    def whitening(self, shape: FloatArray, days: int) -> FloatArray:
+        # z starts at N(0, 1). The level's flat prior absorbs that, so the start is exactly diffuse.
+        weights = np.ones((2, days))
+        weights[1] = -1.0
+        weights[1, 0] = 0.0
+        return weights
+
+
+@dataclass(frozen=True)
+class Autoregressive(Drifting):
+    """A stationary AR(order) path of unit variance, shaped by the atanh of its partial correlations."""
+
+    order: int = 1
+    name = "autoregressive"
+    prior_scale = 0.3
+    reports_average = False
+
+    def starts(self) -> FloatArray:
+        starts = np.zeros((3, self.order + 1))
+        starts[:, 0] = np.log([0.2, 0.5, 2.0])
+        starts[:, 1] = np.arctanh([0.5, 0.95, 0.7])
+        return starts
+
+    def bounds(self) -> list[tuple[float, float]]:
+        return [LOG_SCALE_BOUNDS] + [_PARTIAL_CORRELATION_BOUNDS] * self.order
+
+    def log_prior(self, parameters: FloatArray) -> float:
+        """Adds a flat prior on each partial correlation."""
+        return super().log_prior(parameters) - 2 * float(np.log(np.cosh(parameters[1:])).sum())
+
+    def whitening(self, shape: FloatArray, days: int) -> FloatArray:
+        # Day t < order is predicted from the t days before it, which is the stationary start.
+        weights = np.zeros((self.order + 1, days))
+        for day, (coefficients, variance) in enumerate(_durbin_levinson(np.tanh(shape))):
+            weights[: day + 1, day:] = np.append(1.0, -coefficients)[:, None] / np.sqrt(variance)
+        return weights
+
+    def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
+        return _durbin_levinson(np.tanh(shape))[-1]
+
+
+def _durbin_levinson(partial_correlations: FloatArray) -> list[tuple[FloatArray, float]]:
+    """Coefficients and error variance of the best prediction from 0, 1, 2, … earlier values."""
+    stages: list[tuple[FloatArray, float]] = [(np.empty(0), 1.0)]
+    for partial in partial_correlations:
+        coefficients, variance = stages[-1]
+        stages.append(
+            (np.append(coefficients - partial * coefficients[::-1], partial), variance * (1 - partial**2))
+        )
+    return stages
+
+
+KINDS: dict[str, type[Dynamics]] = {
+    kind.name: kind for kind in (Constant, RandomWalk, Autoregressive, PeriodicStable)
+}

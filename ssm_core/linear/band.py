@@ -1,0 +1,74 @@
+"""Cholesky factors of symmetric band matrices, in LAPACK's lower storage: band[d, j] = A[j + d, j]."""
+
+import numpy as np
+from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri
+
+from ssm_core.arrays import FloatArray
+
+_WIDEST_FOR_ONE_SOLVE = 4  # That route takes memory of size · bandwidth³.
+_SMALLEST_BLOCK = 32  # Below this, Python's overhead per block outweighs the arithmetic.
+
+
+def cholesky(band: FloatArray) -> FloatArray:
+    """The factor L of A = L Lᵀ. It overwrites `band`."""
+    factor, info = dpbtrf(band, lower=1, overwrite_ab=1)
+    if info:
+        raise np.linalg.LinAlgError("The band matrix is not positive definite.")
+    return factor
+
+
+def forward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
+    """L⁻¹ v for each row v of `vectors`, which is (count, size)."""
+    return dtbtrs(factor, vectors.T, uplo="L")[0].T
+
+
+def backward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
+    """L⁻ᵀ v for each row v of `vectors`."""
+    return dtbtrs(factor, vectors.T, uplo="L", trans="T")[0].T
+
+
+def inverse_band(factor: FloatArray) -> FloatArray:
+    """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
+    narrow = factor.shape[0] - 1 <= _WIDEST_FOR_ONE_SOLVE
+    return _inverse_by_one_solve(factor) if narrow else _inverse_by_blocks(factor)
+
+
+def _inverse_by_one_solve(factor: FloatArray) -> FloatArray:
+    """Solves Σ_k L[j+k, j] · S[j+k, j+d] = [d = 0] / L[j, j] for all j and d at once.
+
+    With S[j+d, j] numbered j · rows + d, each equation holds only its own unknown and later ones,
+    so together they form one triangular band system.
+    """
+    rows, size = factor.shape
+    system = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1))
+    for d in range(rows):
+        for k in range(min(rows, size)):
+            distance = min(k, d) * rows + abs(k - d) - d
+            system[: size - k, d, distance] = factor[k, : size - k]
+    right = np.zeros((size, rows))
+    right[:, 0] = 1 / factor[0]
+    return backward(system.reshape(size * rows, -1).T, right.reshape(1, -1)).reshape(size, rows).T
+
+
+def _inverse_by_blocks(factor: FloatArray) -> FloatArray:
+    """The same recursion on L cut into square blocks, which makes it block bidiagonal."""
+    rows, size = factor.shape
+    block = max(rows - 1, _SMALLEST_BLOCK)
+    count = -(-size // block)
+    padded = np.zeros((rows, count * block))
+    padded[0, size:] = 1.0
+    for d in range(min(rows, size)):
+        padded[d, : size - d] = factor[d, : size - d]
+
+    offsets, columns = np.ogrid[:rows, :block]
+    panel = np.zeros((2 * block, block))  # A diagonal block above the block below it.
+    inverse_panel = np.zeros((2 * block, block))
+    inverse = np.empty_like(padded)
+    for start in range((count - 1) * block, -1, -block):
+        panel[offsets + columns, columns] = padded[:, start : start + block]
+        diagonal_inverse = dtrtri(panel[:block], lower=1)[0]
+        gain = panel[block:] @ diagonal_inverse
+        inverse_panel[block:] = -inverse_panel[:block] @ gain
+        inverse_panel[:block] = diagonal_inverse.T @ diagonal_inverse - gain.T @ inverse_panel[block:]
+        inverse[:, start : start + block] = inverse_panel[offsets + columns, columns]
+    return inverse[:, :size]

@@ -1,0 +1,31 @@
+"""The model that the banded solver and the Kalman filter both take."""
+
+from dataclasses import dataclass
+
+from ssm_core.arrays import FloatArray
+
+
+@dataclass(frozen=True)
+class Path:
+    """A standardised Gaussian path z, which adds loading_t · z_t to the outcome."""
+
+    loading: FloatArray  # (days,)
+    whitening: FloatArray  # (order + 1, days), as `Drifting.whitening` defines it
+
+
+@dataclass(frozen=True)
+class LinearModel:
+    """y_t = Σ_k rho_k y_(t − lags_k) + Σ_j loading_j,t z_j,t + columns_t · b + v_t, from day `first` on.
+
+    The columns of the static coefficients b come separately, so that one factorisation serves many
+    sets of them; b has a flat prior. Every variance is a multiple of the noise variance V.
+    Before day `first`, an observed y is conditioned on and a missing one has the opening prior.
+    """
+
+    y: FloatArray  # (days,), NaN on a missing day
+    lags: tuple[int, ...]
+    rho: FloatArray  # (lags,), or (lags, days) where it is given for each day
+    paths: tuple[Path, ...]
+    first: int
+    opening_mean: float = 0.0
+    opening_variance: float = 1.0

@@ -1,0 +1,93 @@
+"""Static coefficients on top of a banded system: likelihood, smoothed moments and joint draws."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from ssm_core.arrays import FloatArray
+from ssm_core.linear import band
+from ssm_core.linear.system import BandedSystem
+
+
+class Regression:
+    """Takes the (count, days) `columns` out of `system` by a Schur complement.
+
+    Variances returned by the methods are for V = 1. Raises `LinAlgError` for collinear columns
+    and for an outcome that they fit exactly.
+    """
+
+    def __init__(self, system: BandedSystem, columns: FloatArray) -> None:
+        self.system = system
+        self.count = len(columns)
+        self.stacked = np.vstack([columns, system.response])
+        self.stacked[:-1, : system.first] = 0.0
+        self.projections = system.project(self.stacked)
+        gram = self.stacked @ self.stacked.T - self.projections @ self.projections.T
+        # With the response last, the factor's last entry is the root of the residual sum of squares.
+        self.root, info = dpotrf(gram, lower=1)
+        self.residual_squares = float(self.root[-1, -1] ** 2)
+        if info or not np.isfinite(self.residual_squares):
+            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
+        self.dof = system.observations - self.count
+        self.noise_variance = self.residual_squares / self.dof
+
+    def log_likelihood(self, *, noise_variance: float | None = None, integrated: int | None = None) -> float:
+        """Log density of the observed outcomes, at the best noise variance unless one is given.
+
+        The first `integrated` coefficients (by default all) are integrated under a flat prior of
+        height one. The others are maximised, which keeps their units out of the value.
+        """
+        integrated = self.count if integrated is None else integrated
+        dof = self.system.observations - integrated
+        variance = self.residual_squares / dof if noise_variance is None else noise_variance
+        determinants = self.system.half_log_determinant + np.log(self.root.diagonal()[:integrated]).sum()
+        misfit = dof * np.log(2 * np.pi * variance) + self.residual_squares / variance
+        return float(-0.5 * misfit - determinants)
+
+    @cached_property
+    def inverse_root(self) -> FloatArray:
+        return dtrtri(self.root, lower=1)[0]
+
+    @cached_property
+    def coefficients(self) -> FloatArray:
+        return self.root[-1, :-1] @ self.inverse_root[:-1, :-1]
+
+    @cached_property
+    def absorbed(self) -> FloatArray:
+        """(count + 1, days, slots): what the slots take up of each column, and of the response."""
+        return self.system.unproject(self.projections)
+
+    def moments(self, weights: FloatArray, slot_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Means and variances of the sums weights · b + slot_weights · u.
+
+        `weights` is (sums, count) and `slot_weights` is (sums, days · slots), for the first sums only.
+        """
+        mean, variance = np.zeros((2, len(weights)))
+        if summed := len(slot_weights):
+            whitened = band.forward(self.system.factor, slot_weights)
+            shared = whitened @ self.projections.T
+            weights = weights.copy()
+            weights[:summed] -= shared[:, :-1]
+            mean[:summed], variance[:summed] = shared[:, -1], (whitened**2).sum(axis=1)
+        return mean + weights @ self.coefficients, variance + self._static_variance(weights)
+
+    def daily_moments(self, slot: int, scale: float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Mean and variance, on each day, of weights · b + scale · that day's slot."""
+        absorbed = scale * self.absorbed[:, :, slot]
+        daily_weights = weights - absorbed[:-1].T
+        own_variance = self.system.covariance[0].reshape(self.system.days, -1)[:, slot]
+        return (
+            absorbed[-1] + daily_weights @ self.coefficients,
+            scale**2 * own_variance + self._static_variance(daily_weights),
+        )
+
+    def draw(self, rng: np.random.Generator, *, noise_variance: float) -> FloatArray:
+        """One joint draw of all slots, (days, slots), with the static coefficients drawn first."""
+        spread = np.sqrt(noise_variance)
+        static = self.coefficients + spread * rng.standard_normal(self.count) @ self.inverse_root[:-1, :-1]
+        whitened = self.projections[-1] - static @ self.projections[:-1]
+        return self.system.unproject((whitened + spread * rng.standard_normal(whitened.size))[None])[0]
+
+    def _static_variance(self, weights: FloatArray) -> FloatArray:
+        return ((weights @ self.inverse_root[:-1, :-1].T) ** 2).sum(axis=1)
