@@ -7,6 +7,7 @@ import argparse
 import sys
 from dataclasses import replace
 from itertools import pairwise
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,11 @@ BIAS_TARGETS = {
     "non-stationary": {"ρ": 0.01},
     "clinical": {"ρ": 0.025},
 }
-RMSE_TARGETS = {"stationary": {"ρ": 0.007, "β1": 0.017}, "non-stationary": {"ρ": 0.028}, "clinical": {"ρ": 0.065}}
+RMSE_TARGETS = {
+    "stationary": {"ρ": 0.007, "β1": 0.017},
+    "non-stationary": {"ρ": 0.028},
+    "clinical": {"ρ": 0.065},
+}
 
 
 def measure(row: str, method: str, missing: float, seed: int) -> dict[str, float]:
@@ -64,8 +69,8 @@ def measure(row: str, method: str, missing: float, seed: int) -> dict[str, float
     if scenario.change_points:
         days = np.array([change.day for change in fit.change_points])
         ranges = [change.limits(LEVEL) for change in fit.change_points]
-        found["near"] = np.mean([np.any(np.abs(days - true) <= 2) for true in scenario.change_points])
-        found["in range"] = np.mean([any(a <= true <= b for a, b in ranges) for true in scenario.change_points])
+        found["near"] = fmean(np.any(np.abs(days - true) <= 2) for true in scenario.change_points)
+        found["in range"] = fmean(any(a <= true <= b for a, b in ranges) for true in scenario.change_points)
     return found
 
 

@@ -72,4 +72,4 @@ class Design:
 
     def complete_days(self) -> BoolArray:
         """The days that a complete-case analysis could use."""
-        return ~np.isnan([self.y, *map(self.values, self.terms)]).any(axis=0)
+        return ~np.isnan(sum(map(self.values, self.terms), self.y))

@@ -116,12 +116,8 @@ def _durbin_levinson(partial_correlations: FloatArray) -> list[tuple[FloatArray,
     stages: list[tuple[FloatArray, float]] = [(np.empty(0), 1.0)]
     for partial in partial_correlations:
         coefficients, variance = stages[-1]
-        stages.append(
-            (np.append(coefficients - partial * coefficients[::-1], partial), variance * (1 - partial**2))
-        )
+        stages.append((np.append(coefficients - partial * coefficients[::-1], partial), variance * (1 - partial**2)))
     return stages
 
 
-KINDS: dict[str, type[Dynamics]] = {
-    kind.name: kind for kind in (Constant, RandomWalk, Autoregressive, PeriodicStable)
-}
+KINDS: dict[str, type[Dynamics]] = {kind.name: kind for kind in (Constant, RandomWalk, Autoregressive, PeriodicStable)}

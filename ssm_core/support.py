@@ -120,7 +120,7 @@ def _first_relation(columns: dict[str, FloatArray], days: BoolArray) -> tuple[st
     varying = [not _is_constant(row) for row in table]
     names = [name for name, varies in zip(columns, varying, strict=True) if varies]
     centred = table[varying] - table[varying].mean(axis=1, keepdims=True)
-    triangle = np.linalg.qr((centred / np.linalg.norm(centred, axis=1, keepdims=True)).T, mode="r")
+    triangle = np.linalg.qr((centred / np.linalg.norm(centred, axis=1, keepdims=True)).T).R
     for index, name in enumerate(names):
         if abs(triangle[index, index]) < _COLLINEAR:
             weights = np.linalg.solve(triangle[:index, :index], triangle[:index, index])

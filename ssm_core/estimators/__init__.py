@@ -18,7 +18,12 @@ ESTIMATORS = {"exact": fit_exact, "ssmimpute": fit_published}
 
 
 def estimate(
-    design: Design, method: str, *, rng: np.random.Generator, imputations: int, progress: Progress = no_progress
+    design: Design,
+    method: str,
+    *,
+    rng: np.random.Generator,
+    imputations: int,
+    progress: Progress = no_progress,
 ) -> Fit:
     """Checks that the data can support the design, fills gaps in its predictors, and fits it."""
     progress(0.0, "Checking the data")

@@ -70,9 +70,7 @@ def fit_exact(design: Design, *, rng: np.random.Generator, imputations: int, pro
     )
 
 
-def _find_structure(
-    problem: Problem, progress: Progress
-) -> tuple[Problem, Search, list[Mode], list[dict[str, float]]]:
+def _find_structure(problem: Problem, progress: Progress) -> tuple[Problem, Search, list[Mode], list[dict[str, float]]]:
     """The breaks, the posterior modes under them, and a record of the way there."""
     check_in = partial(progress, 0.1, "Fitting persistence and drift")
     breaks = problem.given_breaks
@@ -119,9 +117,7 @@ def _coefficients(readout: Readout, nodes: Nodes, dates: Dates, top: FloatArray)
         means, variances = nodes.summaries[:, :, row].T
         mean, se, quantiles = mixture(nodes.weights, means, variances, at_top.dof)
         widening = float(np.sqrt(1 + added / se**2)) if se > 0 else 1.0
-        coefficients.append(
-            Coefficient(period, mean, se * widening, mean + (quantiles - mean) * widening, float(best))
-        )
+        coefficients.append(Coefficient(period, mean, se * widening, mean + (quantiles - mean) * widening, float(best)))
     return tuple(coefficients)
 
 

@@ -16,14 +16,16 @@ def t_quantiles(dof: float, scores: FloatArray = NORMAL_SCORES) -> FloatArray:
     return -np.sign(scores) * stdtrit(dof, ndtr(-np.abs(scores)))
 
 
-def mixture(weights: FloatArray, means: FloatArray, variances: FloatArray, dof: float) -> tuple[float, float, FloatArray]:
+def mixture(
+    weights: FloatArray, means: FloatArray, variances: FloatArray, dof: float
+) -> tuple[float, float, FloatArray]:
     """Mean, standard error and quantiles at NORMAL_SCORES. `variances` are the squared t scales."""
     mean = float(weights @ means)
     between = float(weights @ (means - mean) ** 2)
     se = float(np.sqrt(between + weights @ variances))
     # Nodes with little or no spread of their own, as for a lag coefficient, would give a ragged
     # distribution. Each is widened, and all are drawn toward the mean, so that the variance stays.
-    moved = min(max(_KERNEL**2 * se**2 - weights @ variances, 0.0), between)
+    moved = min(max(_KERNEL**2 * se**2 - float(weights @ variances), 0.0), between)
     if moved > 0:
         means, variances = mean + (means - mean) * np.sqrt(1 - moved / between), variances + moved
 

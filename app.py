@@ -1,0 +1,16 @@
+"""The Streamlit entry: navigation, nothing else."""
+
+import streamlit as st
+
+if __name__ == "__main__":
+    # An emoji, because a Material icon on the tab would be fetched from Google.
+    st.set_page_config(page_title="SSMimpute", page_icon="📈", layout="wide", initial_sidebar_state=210)
+    st.navigation(
+        [
+            st.Page("pages/start.py", title="Start", icon=":material/home:", default=True),
+            st.Page("pages/data.py", title="Data", icon=":material/table:"),
+            st.Page("pages/model.py", title="Model", icon=":material/tune:"),
+            st.Page("pages/coefficients.py", title="Coefficients", icon=":material/show_chart:"),
+            st.Page("pages/imputation.py", title="Imputation", icon=":material/healing:"),
+        ]
+    ).run()

@@ -1,0 +1,172 @@
+"""Writes the synthetic participants, their models and their true values. Nobody here is real.
+
+python -m demo_data.make [FOLDER]
+"""
+
+import datetime
+import sys
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.scenarios import autoregression
+from ssmimpute import Model, Term
+
+OUTCOME = "negative_mood"
+SEED = 2016
+_BURN_IN = 60
+
+
+@dataclass(frozen=True)
+class Effect:
+    """A true coefficient: `values` by period, plus a random walk or an AR(1) path with steps of `step_sd`."""
+
+    values: tuple[float, ...]
+    breaks: tuple[int, ...] = ()
+    step_sd: float = 0.0
+    persistence: float = 1.0
+
+    @property
+    def dynamics(self) -> str:
+        if self.step_sd:
+            return "random-walk" if self.persistence == 1 else "autoregressive"
+        return "periodic-stable" if self.breaks else "constant"
+
+    def path(self, days: int, rng: np.random.Generator) -> FloatArray:
+        levels = np.array(self.values)[np.searchsorted(self.breaks, np.arange(days), side="right")]
+        return levels + autoregression(self.step_sd * rng.standard_normal(days), self.persistence)
+
+
+@dataclass(frozen=True)
+class Participant:
+    title: str
+    description: str
+    start: datetime.date
+    days: int
+    missing: int
+    typical_gap: float
+    intercept: Effect
+    rho: float
+    effects: dict[tuple[str, int], Effect] = field(default_factory=dict)
+    noise_sd: float = 1.7
+    absent_rows: bool = False  # Whether a day without a survey has no row at all.
+
+
+PARTICIPANTS = {
+    "focal": Participant(
+        "Like the paper's patient",
+        "A drifting baseline, one change in the effect of texts and two in that of activity.",
+        datetime.date(2016, 2, 1), 708, 164, 2.5, Effect((9.5,), step_sd=0.08), 0.6,
+        {
+            ("calls", 0): Effect((-0.15,)),
+            ("calls", 1): Effect((0.0,)),
+            ("texts", 0): Effect((0.0, -0.42), (466,)),
+            ("texts", 1): Effect((-0.15,)),
+            ("temperature", 0): Effect((-0.02,)),
+            ("activity", 0): Effect((0.0, -1.6, 0.0), (162, 267)),
+        },
+    ),
+    "steady": Participant(
+        "Steady responder",
+        "Answers nearly every day, and no effect changes.",
+        datetime.date(2017, 3, 6), 365, 22, 1.3, Effect((8.0,)), 0.5,
+        {("calls", 0): Effect((-0.3,)), ("activity", 0): Effect((-0.6,))},
+    ),
+    "new-treatment": Participant(
+        "A new treatment",
+        "The baseline drops once. Days without a survey have no row, so the predictors have gaps too.",
+        datetime.date(2018, 1, 8), 420, 126, 2.0, Effect((11.0, 7.5), (240,)), 0.45,
+        {("texts", 0): Effect((-0.2,)), ("activity", 0): Effect((-0.5,))},
+        absent_rows=True,
+    ),
+    "drifting-effect": Participant(
+        "A drifting effect",
+        "The effect of texts wanders slowly over two and a half years.",
+        datetime.date(2016, 9, 12), 900, 405, 3.0, Effect((9.5,)), 0.5,
+        {("texts", 0): Effect((-0.3,), step_sd=0.015), ("temperature", 0): Effect((-0.03,))},
+    ),
+    "episodes": Participant(
+        "Episodes",
+        "The baseline swings around a stable level, in spells of some weeks.",
+        datetime.date(2017, 6, 19), 730, 438, 4.0, Effect((11.0,), step_sd=0.45, persistence=0.95), 0.3,
+        {("calls", 0): Effect((-0.35,)), ("activity", 0): Effect((-0.7,))},
+    ),
+    "sparse": Participant(
+        "Sparse responder",
+        "Three days in four are missing, some of them in long gaps.",
+        datetime.date(2018, 4, 2), 600, 450, 8.0, Effect((8.5,), step_sd=0.08), 0.55,
+        {("texts", 0): Effect((-0.3,)), ("activity", 0): Effect((-0.6,))},
+    ),
+    "nearly-silent": Participant(
+        "Nearly silent",
+        "So few answers that the bands are wide and the fit warns.",
+        datetime.date(2016, 11, 7), 730, 672, 20.0, Effect((8.0,), step_sd=0.05), 0.5,
+        {("texts", 0): Effect((-0.3,))},
+    ),
+}  # fmt: skip
+
+
+def passive_data(dates: pd.DatetimeIndex, rng: np.random.Generator) -> dict[str, FloatArray]:
+    """Contacts by call and by text, degrees Celsius, and active hours."""
+    size = dates.size
+    sociable = autoregression(0.3 * rng.standard_normal(size), 0.5)
+    season = -np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 20) / 365.25)
+    activity = 2.2 + 0.3 * (dates.day_of_week.to_numpy() >= 5) + autoregression(0.9 * rng.standard_normal(size), 0.3)
+    return {
+        "calls": rng.poisson(2.0 * np.exp(sociable)).astype(float),
+        "texts": rng.poisson(rng.gamma(6, 4.0 / 6, size) * np.exp(sociable)).astype(float),
+        "temperature": np.round(11 + 12 * season + autoregression(2.8 * rng.standard_normal(size), 0.65), 1),
+        "activity": np.round(np.maximum(activity, 0.0), 2),
+    }
+
+
+def gap_mask(person: Participant, rng: np.random.Generator) -> BoolArray:
+    """Exactly `missing` days, in runs that are mostly short and sometimes long. Both ends are observed."""
+    gaps, observed = round(person.missing / person.typical_gap), person.days - person.missing
+    lengths = 1 + rng.multinomial(person.missing - gaps, rng.dirichlet(np.full(gaps, 0.4)))
+    places = rng.choice(np.arange(1, observed), gaps, replace=False)
+    return np.insert(np.zeros(observed, dtype=bool), np.repeat(places, lengths), True)
+
+
+def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
+    """The data as a study would export it, the true values, and the true model."""
+    dates = pd.date_range(person.start - datetime.timedelta(days=_BURN_IN), periods=_BURN_IN + person.days)
+    passive, kept = passive_data(dates, rng), np.s_[_BURN_IN:]
+    slopes = [Term(column, lag, effect.dynamics) for (column, lag), effect in person.effects.items()]
+    model = Model(OUTCOME, (Term(OUTCOME, 1), *slopes), Term("intercept", 0, person.intercept.dynamics), "date")
+
+    effects = (person.intercept, Effect((person.rho,)), *person.effects.values())
+    paths = {
+        term.label: np.pad(effect.path(person.days, rng), (_BURN_IN, 0), mode="edge")
+        for term, effect in zip(model.all_terms, effects, strict=True)
+    }
+    signal = paths["intercept"] + sum(paths[t.label] * lagged(passive[t.column], t.lag, fill=0.0) for t in slopes)
+    latent = autoregression(signal + person.noise_sd * rng.standard_normal(dates.size), person.rho)
+    mood, missing = np.clip(np.round(latent[kept]), 0, 32), gap_mask(person, rng)
+
+    data = pd.DataFrame({"date": dates[kept], OUTCOME: np.where(missing, np.nan, mood)})
+    data = data.assign(**{name: values[kept] for name, values in passive.items()})
+    truth = pd.DataFrame({"date": dates[kept], OUTCOME: mood} | {label: path[kept] for label, path in paths.items()})
+    return data[~missing] if person.absent_rows else data, truth, model
+
+
+def write(folder: Path) -> None:
+    index = {}
+    for number, (name, person) in enumerate(PARTICIPANTS.items()):
+        data, truth, model = make(person, np.random.default_rng([SEED, number]))
+        for table, file in ((data, f"{name}.csv"), (truth, f"{name}-truth.csv")):
+            table.to_csv(folder / file, index=False, float_format="%.5g", lineterminator="\n")
+        (folder / f"{name}.toml").write_text(
+            f"# A synthetic participant's true model.\n{model.to_toml()}", encoding="utf-8"
+        )
+        title = f"{person.title} ({person.days} days, {person.missing / person.days:.0%} missing)"
+        index[name] = {"title": title, "description": person.description, "noise_sd": person.noise_sd}
+    (folder / "index.toml").write_text(f"# All participants are synthetic.\n{tomli_w.dumps(index)}", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)

@@ -1,0 +1,47 @@
+import streamlit as st
+
+from pages.widgets.downloads import download_table
+from pages.widgets.frame import choose_level, open_page, require_result, show_figure
+from ssmimpute import figures
+from ssmimpute.output import tables
+
+visit = open_page("Coefficients")
+result = require_result(visit)
+
+with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+    result = result.at_level(choose_level("coefficient-level", 0.95))
+    view = st.segmented_control(
+        "Estimate each day from",
+        ("all days (smoothed)", "the past only (filtered)"),
+        default="all days (smoothed)",
+        required=True,
+        key="view",
+        persist_state="session",
+        help="Filtered estimates show what the data said at the time, given the final variances and change points.",
+    )
+    ranges = st.toggle("Shade when each change may have happened", value=True, key="ranges", persist_state="session")
+
+plot, table = st.tabs(["Trajectories", "Table"])
+with plot:
+    st.caption(
+        "Each line is the change in the outcome that goes with one more unit of that variable. "
+        "Where its band holds the dotted zero line, there is no clear evidence of a link."
+    )
+    show_figure(figures.trajectories(result, filtered="filtered" in view, change_ranges=ranges), "trajectories")
+with table:
+    st.dataframe(tables.coefficient_table(result), hide_index=True, height="content", key="coefficient-table")
+    changes, variances = st.columns([2, 1])
+    changes.caption("Change points", help="Evidence is twice the log likelihood ratio against no change.")
+    if result.change_points.empty:
+        changes.text("None.")
+    else:
+        changes.dataframe(tables.change_point_table(result), hide_index=True)
+    variances.caption(
+        "Variances", help="Of the noise, and of each drifting coefficient's step from one day to the next."
+    )
+    variances.dataframe(tables.variance_table(result), hide_index=True)
+    with st.container(horizontal=True):
+        download_table("Coefficients", "coefficients", lambda: result.coefficients, result)
+        download_table("Change points", "change_points", lambda: result.change_points, result)
+        download_table("Trajectories", "trajectories", lambda: result.trajectories, result)
+        download_table("Variances", "variances", lambda: result.variances, result)

@@ -1,0 +1,40 @@
+import streamlit as st
+
+from pages.widgets.downloads import download_table
+from pages.widgets.frame import choose_level, open_page, require_result, show_figure
+from ssmimpute import figures
+from ssmimpute.output import tables
+
+visit = open_page("Imputation")
+result = require_result(visit)
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    result = result.at_level(choose_level("imputation-level", 0.9))
+    st.space("stretch")
+    download_table(
+        "Completed series",
+        "completed",
+        lambda: tables.completed_series(result),
+        result,
+        help="Each gap at its best estimate, with its band. For plots: analysing it as if observed overstates "
+        "certainty.",
+    )
+    download_table(
+        f"{result.draws['imputation'].max()} imputations",
+        "imputations",
+        lambda: tables.multiple_imputations(result),
+        result,
+        help="Plausible completed series. Analyse each one, and pool by Rubin's rules.",
+    )
+
+band, convergence = st.tabs(["Imputed days", "Convergence"])
+with band:
+    if result.imputed["observed"].notna().all():
+        st.caption("No outcome is missing, so there is nothing to impute.")
+    else:
+        st.caption("Drag across the plot to zoom in, and double-click to zoom out.")
+    show_figure(figures.imputation(result), "imputation")
+with convergence:
+    verdict = "converged" if result.converged else "did not converge"
+    st.caption(f"The fit {verdict} in {result.iterations['iteration'].max()} iterations. Each line should end flat.")
+    show_figure(figures.convergence(result), "convergence")

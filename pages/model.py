@@ -1,0 +1,77 @@
+from dataclasses import replace
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets.frame import open_page, require_data, show_warnings
+from pages.widgets.state import mirror, on_input
+from pages.widgets.terms import edit_terms, explain_dynamics
+from pages.widgets.text import literal
+from ssmimpute.fitting import MAX_IMPUTATIONS
+from ssmimpute.model.description import METHODS_IN_WORDS, equation
+from ssmimpute.preview import preview
+
+visit = open_page("Model", follows_run=True)
+analysis, data = require_data(visit)
+model = analysis.model
+outlook = preview(data, model)
+
+with st.container(horizontal=True, vertical_alignment="center"):
+    st.button(
+        "Run",
+        type="primary",
+        icon=":material/play_arrow:",
+        on_click=visit.run,
+        disabled=bool(visit.job or outlook.refusal),
+        key="run",
+    )
+    with st.popover(f"Settings: {METHODS_IN_WORDS[visit.method].name.lower()} method", key="settings"):
+        st.radio(
+            "Method",
+            list(METHODS_IN_WORDS),
+            format_func=lambda method: METHODS_IN_WORDS[method].name,
+            captions=[words.meaning for words in METHODS_IN_WORDS.values()],
+            **mirror("method", visit.method, partial(setattr, visit, "method")),
+        )
+        with st.container(horizontal=True):
+            st.number_input(
+                "Imputations",
+                2,
+                MAX_IMPUTATIONS,
+                help="How many completed series to draw.",
+                **mirror("imputations", visit.imputations, partial(setattr, visit, "imputations")),
+            )
+            st.number_input(
+                "Seed",
+                0,
+                help="The same data, model and seed give the same imputations.",
+                **mirror("seed", visit.seed, partial(setattr, visit, "seed")),
+            )
+            st.number_input(
+                "Shortest period",
+                2,
+                value=None,
+                placeholder="automatic",
+                help="The least time between learned change points.",
+                **mirror(
+                    "min_period", model.min_period, lambda days: visit.edit(replace, min_period=days), clearable=True
+                ),
+            )
+    st.space("stretch")
+    with st.popover("Load model", icon=":material/upload:"):
+        st.file_uploader(
+            "A model file (.toml)",
+            **on_input("model-file", lambda file: visit.open_model(file.getvalue())),
+        )
+    st.download_button("Download model", model.to_toml(), "model.toml", on_click="ignore", icon=":material/download:")
+
+with st.container():
+    if outlook.refusal:
+        st.error(literal(outlook.refusal))
+    if visit.result and not visit.job and not visit.is_current(visit.result):
+        st.caption("The last result is out of date. Run to bring it up to date.")
+    st.code(equation(model), language=None, wrap_lines=True)
+    st.markdown(outlook.cost)
+edit_terms(visit, analysis)
+explain_dynamics()
+show_warnings(outlook.warnings)

@@ -1,0 +1,34 @@
+import streamlit as st
+
+from pages.widgets.frame import open_page
+from ssmimpute.demos import demos
+
+visit = open_page("SSMimpute")
+st.markdown(
+    "See how one participant's mood goes with their calls, texts or activity, **when those links change**, "
+    "and what the **missing days** probably looked like."
+)
+
+demo, own = st.columns(2, border=True)
+with demo:
+    st.markdown("#### See a finished analysis")
+    st.write("A synthetic participant, followed for 708 days with 164 missing, in the style of a bipolar study.")
+    if st.button("Show the demo analysis", type="primary"):
+        visit.open_demo(demos()[0])
+        visit.run()
+        st.switch_page("pages/coefficients.py")
+with own:
+    st.markdown("#### Analyse your own data")
+    st.write("A CSV file with a date, an outcome and any predictors. Missing days may be empty or absent.")
+    if st.button("Open a file"):
+        st.switch_page("pages/data.py")
+
+steps = {
+    "Data": "Pick the outcome and the predictors, and look at the gaps.",
+    "Model": "Say which effects may drift or jump, and run.",
+    "Coefficients": "Read each effect over time, with its change points.",
+    "Imputation": "See the missing days filled in, and download them.",
+}
+for number, (column, (title, text)) in enumerate(zip(st.columns(len(steps)), steps.items(), strict=True), start=1):
+    column.markdown(f"**{number}. {title}**  \n{text}")
+st.caption("Your data stay on this computer, in memory. Reloading the browser tab clears them.")

@@ -1,0 +1,53 @@
+"""Long work in a thread, where a click or a change of page cannot kill it."""
+
+import logging
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from ssmimpute import SSMImputeError
+
+_UNEXPECTED = "This stopped on an internal error, which is shown in the terminal. Your data and model are unchanged."
+
+
+class _Cancelled(Exception):
+    pass
+
+
+class Job:
+    """Runs `work(progress)`. `finish` gets its value later, from the page's own thread."""
+
+    def __init__(
+        self, title: str, work: Callable[[Callable[[float, str], None]], Any], finish: Callable[[Any], None]
+    ) -> None:
+        self.title, self.finish = title, finish
+        self.fraction, self.message = 0.0, "Starting"
+        self.value: Any = None
+        self.error: str | None = None
+        self._cancelled = threading.Event()
+        self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self._thread.start()
+
+    def wait(self, seconds: float | None = 0.0) -> bool:
+        """Whether the work has ended."""
+        self._thread.join(seconds)
+        return not self._thread.is_alive()
+
+    def cancel(self) -> None:
+        self._cancelled.set()
+
+    def _report(self, fraction: float, message: str) -> None:
+        if self._cancelled.is_set():
+            raise _Cancelled
+        self.fraction, self.message = fraction, message
+
+    def _run(self, work: Callable[[Callable[[float, str], None]], Any]) -> None:
+        try:
+            self.value = work(self._report)
+        except _Cancelled:
+            pass
+        except SSMImputeError as error:
+            self.error = str(error)
+        except Exception:
+            logging.getLogger(__name__).exception("%s failed", self.title)
+            self.error = _UNEXPECTED

@@ -1,0 +1,116 @@
+"""The editor of a model's coefficients, one row each."""
+
+import re
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.state import Analysis, Visit, mirror
+from ssmimpute import Term
+from ssmimpute.figures.sketches import sketch
+from ssmimpute.model import editing
+from ssmimpute.model.description import DYNAMICS_IN_WORDS
+from ssmimpute.model.spec import DYNAMICS, MAX_ORDER
+
+_WIDTHS = (3, 2.1, 3.6, 1.5, 1.4, 0.6)
+
+
+def explain_dynamics() -> None:
+    for column, (kind, words) in zip(st.columns(len(DYNAMICS_IN_WORDS)), DYNAMICS_IN_WORDS.items(), strict=True):
+        with column.container(horizontal=True, wrap=False, vertical_alignment="center"):
+            st.image(sketch(kind), width=72)
+            st.caption(f"**{words.name}.** {words.meaning}")
+
+
+def edit_terms(visit: Visit, analysis: Analysis) -> None:
+    with st.container(border=True, gap="xsmall"):
+        headings = st.columns(_WIDTHS)
+        headings[0].caption("Coefficient of")
+        headings[1].caption("Lag", help="How long before the outcome the value was measured.")
+        headings[2].caption("Over time, it…", help="Its dynamics: how the coefficient may change during the follow-up.")
+        for position, term in enumerate(analysis.model.all_terms):
+            _row(visit, analysis, position, term)
+        model = analysis.model
+        st.columns([sum(_WIDTHS[:2]), sum(_WIDTHS[2:])])[0].selectbox(
+            "Add a coefficient",
+            list(dict.fromkeys([*model.columns, *(name for name in analysis.numeric if name != model.time)])),
+            index=None,
+            placeholder="Add a lag or a predictor…",
+            label_visibility="collapsed",
+            **mirror("add-term", None, lambda column: visit.edit(editing.with_next_lag, column)),
+        )
+
+
+def _row(visit: Visit, analysis: Analysis, position: int, term: Term) -> None:
+    def field(name: str, value: Any, convert: Any = lambda value: value) -> dict[str, Any]:
+        return mirror(
+            f"{name}-{position}",
+            value,
+            lambda new: visit.edit(editing.with_term_changed, position, **{name: convert(new)}),
+        )
+
+    model, unit = analysis.model, analysis.prepared().calendar.unit
+    name, lag, dynamics, picture, details, remove = st.columns(_WIDTHS, vertical_alignment="center")
+    is_carry_over = term.column == model.outcome
+    name.text("intercept (baseline)" if position == 0 else term.column + " (carry-over)" * is_carry_over)
+    if position:
+        lag.selectbox(
+            "Lag",
+            sorted([term.lag, *editing.free_lags(model, term.column)]),
+            format_func=lambda steps: f"{steps} {unit}{'s' * (steps > 1)} before" if steps else f"same {unit}",
+            label_visibility="collapsed",
+            **field("lag", term.lag),
+        )
+        remove.button(
+            "",
+            icon=":material/close:",
+            key=f"remove-{position}",
+            help="Remove this coefficient",
+            type="tertiary",
+            on_click=visit.edit,
+            args=(editing.without_term, position),
+        )
+    dynamics.selectbox(
+        "Dynamics",
+        DYNAMICS,
+        format_func=lambda kind: f"{DYNAMICS_IN_WORDS[kind].name} ({kind})",
+        disabled=is_carry_over,
+        label_visibility="collapsed",
+        **field("dynamics", term.dynamics),
+    )
+    picture.image(sketch(term.dynamics))
+
+    if position == 0 and term.dynamics in ("constant", "random-walk"):
+        return
+    customised = term != Term(term.column, term.lag, term.dynamics)
+    with details.popover("Details" + " •" * customised, key=f"details-{position}", type="tertiary"):
+        if term.dynamics == "periodic-stable":
+            calendar = analysis.prepared().calendar
+            st.text_input(
+                "Change points",
+                placeholder=f"Learned from the data. Or type: {calendar.name(calendar.size // 2)}",
+                help="The first day of each new period, separated by commas. Leave it empty to learn them.",
+                **field("change_points", _written(term), _typed),
+            )
+        if term.dynamics == "autoregressive":
+            st.number_input(
+                "Order",
+                1,
+                MAX_ORDER,
+                help="How many earlier days shape each swing.",
+                **field("order", term.order),
+            )
+        if position:
+            st.checkbox(
+                "Measure it from its mean",
+                help="Then a change in this coefficient leaves the outcome's average level as it was.",
+                **field("center", term.center),
+            )
+
+
+def _written(term: Term) -> str:
+    return "" if term.change_points is None else ", ".join(map(str, term.change_points)) or "none"
+
+
+def _typed(text: str) -> list[str] | None:
+    return [] if text.strip().lower() == "none" else re.findall(r"[^,;\s]+", text) or None

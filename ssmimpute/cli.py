@@ -1,0 +1,111 @@
+"""The command line. Heavy modules load only once a command needs them."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import ssmimpute
+from ssmimpute import SSMImputeError
+
+if TYPE_CHECKING:
+    from ssmimpute import Result
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if not arguments or arguments[0].startswith(("--port", "--no-browser")):
+        arguments.insert(0, "app")
+    options = _parser().parse_args(arguments)
+    try:
+        options.run(options)
+    except SSMImputeError as error:
+        print(f"ssmimpute: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ssmimpute",
+        description="Time-varying effects and imputation for one participant. With no command, starts the app.",
+    )
+    parser.add_argument("--version", action="version", version=f"ssmimpute {ssmimpute.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    app = commands.add_parser("app", help="start the app in the browser", allow_abbrev=False)
+    app.add_argument("--port", type=int, metavar="N", help="default: the first free one from 8501")
+    app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
+    app.set_defaults(run=_app)
+
+    fit = commands.add_parser("fit", help="fit a model and print its coefficients", allow_abbrev=False)
+    _add_fit_options(fit)
+    fit.add_argument("--out", type=Path, metavar="DIR", help="write every table there as CSV, with summary.json")
+    fit.set_defaults(run=_fit)
+
+    report = commands.add_parser("report", help="fit a model and write one HTML file", allow_abbrev=False)
+    _add_fit_options(report)
+    report.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
+    report.set_defaults(run=_report)
+    return parser
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="one participant's CSV file")
+    model = parser.add_mutually_exclusive_group(required=True)
+    model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
+    model.add_argument("--outcome", metavar="COLUMN", help="fit the default model to this column")
+    parser.add_argument("--predictors", metavar="A,B", help="with --outcome: columns with a same-day effect")
+    parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
+    parser.add_argument("--method", default="exact", metavar="M", help="exact (default) or ssmimpute, as published")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
+    parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
+    parser.add_argument("--imputations", type=int, default=20, metavar="M", help="completed series (default: 20)")
+
+
+def _app(options: argparse.Namespace) -> None:
+    from ssmimpute.launch import run_app
+
+    run_app(options.port, open_browser=not options.no_browser)
+
+
+def _result(options: argparse.Namespace) -> "Result":
+    if options.model and options.predictors:
+        raise SSMImputeError("--predictors goes with --outcome. With --model, add the terms to the model file.")
+    if options.model:
+        model = ssmimpute.Model.load(options.model)
+    else:
+        predictors = [name.strip() for name in (options.predictors or "").split(",") if name.strip()]
+        model = ssmimpute.Model.default(options.outcome, predictors)
+    model = replace(model, time=options.time or model.time)
+    table = ssmimpute.read(options.file)
+    result = ssmimpute.fit(table, model, options.method, options.seed, options.level, options.imputations)
+    for warning in result.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    return result
+
+
+def _fit(options: argparse.Namespace) -> None:
+    from ssmimpute.output.files import result_files, write_files
+    from ssmimpute.output.text import summary
+
+    result = _result(options)
+    if options.out:
+        write_files(options.out, result_files(result))
+    # A console that lacks a column's script must not cost the user the table.
+    encoding = sys.stdout.encoding or "utf-8"
+    print(summary(result).encode(encoding, "replace").decode(encoding))
+
+
+def _report(options: argparse.Namespace) -> None:
+    from ssmimpute.output.files import write_files
+    from ssmimpute.output.report import report
+
+    if options.out.suffix.lower() not in (".html", ".htm"):
+        raise SSMImputeError(f"The report is a web page, so give --out a name that ends in .html, not '{options.out}'.")
+    write_files(options.out.parent, {options.out.name: report(_result(options))})
+    print(f"Wrote {options.out}")

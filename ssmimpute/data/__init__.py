@@ -1,0 +1,1 @@
+"""From a file to one participant on a regular calendar."""

@@ -1,0 +1,51 @@
+"""Figures of the data before any fit."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ssmimpute.data.missingness import Gaps
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.figures.style import NEUTRAL, colour_of, missing_days, padded_range, panels, plain, rgba
+
+_GAP_CLASSES = {1: "1", 2: "2", 3: "3", 4: "4–7", 8: "8–14", 15: "15–30", 31: "31+"}
+_MOST_STRETCHES = 36
+
+
+def series(data: Prepared) -> go.Figure:
+    """Each column over time, with its missing days in grey."""
+    table, columns = data.table, list(data.table)
+    titles = [f"<b>{plain(name)}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
+    figure = panels(titles, panel_height=130 if len(columns) > 1 else 280)
+    for row, name in enumerate(columns, start=1):
+        extent, colour = padded_range(table[name]), rgba(colour_of(name, columns))
+        line = go.Scatter(
+            x=table.index,
+            y=table[name],
+            mode="lines+markers",
+            line={"color": colour, "width": 1},
+            marker={"size": 3},
+            hovertemplate="%{y:.4~g}<extra></extra>",
+        )
+        figure.add_traces([missing_days(table[name], extent), line], rows=row, cols=1)
+        figure.update_yaxes(range=extent, row=row)
+    return figure
+
+
+def gaps(data: Prepared) -> go.Figure:
+    """When the outcome is missing, and how long its gaps are."""
+    outcome, unit = data.table.iloc[:, 0], data.calendar.unit
+    stretch = max(7, -(-outcome.size // _MOST_STRETCHES))
+    titles = [
+        f"<b>Share missing</b>  in each {stretch} {unit}s",
+        f"<b>Number of gaps</b>  by length in {unit}s",
+    ]
+    figure = panels(titles, panel_height=200, columns=2, shared_time=False)
+
+    shares = outcome.isna().groupby(np.arange(outcome.size) // stretch).mean()
+    classes = np.searchsorted(list(_GAP_CLASSES), Gaps.of(outcome).lengths, side="right") - 1
+    counts = np.bincount(classes, minlength=len(_GAP_CLASSES))
+    look = {"marker_color": rgba(NEUTRAL, 0.7), "hovertemplate": "%{y}<extra></extra>"}
+    figure.add_bar(x=outcome.index[::stretch], y=shares, offset=0, row=1, col=1, **look)
+    figure.add_bar(x=list(_GAP_CLASSES.values()), y=counts, row=1, col=2, **look)
+    figure.update_yaxes(range=(0, 1), tickformat=".0%", col=1).update_yaxes(rangemode="nonnegative", col=2)
+    return figure.update_xaxes(type="category", col=2)

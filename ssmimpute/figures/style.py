@@ -1,0 +1,100 @@
+"""What all figures share: colours, panels, bands and the shading of missing days."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+from plotly.subplots import make_subplots
+
+from ssmimpute.data.missingness import Gaps
+from ssmimpute.wording import shortened
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+_PALETTE = ((0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233))
+NEUTRAL = (112, 122, 135)
+PLOT_CONFIG = {
+    "displaylogo": False,
+    "showSendToCloud": False,
+    "modeBarButtonsToRemove": ["select2d", "lasso2d"],
+}
+_TITLE_ROOM = 38  # Pixels between panels.
+
+Colour = tuple[int, int, int]
+
+
+def colour_of(column: str, columns: Sequence[str]) -> Colour:
+    """A variable keeps its colour in every figure. The intercept is neutral."""
+    return _PALETTE[list(columns).index(column) % len(_PALETTE)] if column in columns else NEUTRAL
+
+
+def rgba(colour: Colour, opacity: float = 1.0) -> str:
+    return f"rgba({colour[0]},{colour[1]},{colour[2]},{opacity})"
+
+
+def plain(text: str) -> str:
+    """Users' text, made safe from plotly's own markup, templates and TeX."""
+    return html.escape(shortened(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared_time: bool = True) -> go.Figure:
+    """A grid of panels with titles on their left. The titles must already be safe."""
+    rows = -(-len(titles) // columns)
+    room = _TITLE_ROOM + (0 if shared_time and columns == 1 else 30)
+    inner = rows * panel_height + (rows - 1) * room
+    figure = make_subplots(rows, columns, vertical_spacing=room / inner, horizontal_spacing=0.07)
+    for index, title in enumerate(titles):
+        axis = index + 1 if index else ""
+        figure.add_annotation(
+            text=title,
+            x=0,
+            y=1,
+            xref=f"x{axis} domain",
+            yref=f"y{axis} domain",
+            xanchor="left",
+            yanchor="bottom",
+            showarrow=False,
+            font={"size": 14},
+        )
+    if shared_time:
+        figure.update_xaxes(matches="x", showticklabels=columns > 1, showgrid=True)
+        figure.update_xaxes(showticklabels=True, row=rows)
+    margin = {"l": 55, "r": 15, "t": 45, "b": 40}
+    return figure.update_layout(height=inner + 85, margin=margin, showlegend=False, hovermode="x")
+
+
+def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "") -> list[go.Scatter]:
+    """The area between a table's `lower` and `upper` columns."""
+    edge = {
+        "mode": "lines",
+        "line": {"width": 0, "shape": "hv" if stepped else "linear"},
+        "hoverinfo": "skip",
+    }
+    return [
+        go.Scatter(x=table["time"], y=table["upper"], showlegend=False, **edge),
+        go.Scatter(x=table["time"], y=table["lower"], fill="tonexty", fillcolor=rgba(colour, 0.25), name=name, **edge),
+    ]
+
+
+def padded_range(values: Any) -> tuple[float, float]:
+    numbers = np.asarray(values, dtype=float)
+    if not np.isfinite(numbers).any():
+        return 0.0, 1.0
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    margin = 0.08 * (high - low) or 0.5
+    return float(low - margin), float(high + margin)
+
+
+def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:
+    """Grey over each gap. One trace draws hundreds of gaps far faster than as many shapes."""
+    gaps, index = Gaps.of(values), values.index
+    half = pd.Timedelta(hours=12) if isinstance(index, pd.DatetimeIndex) else 0.5
+    x: list[Any] = []
+    for left, right in zip(index[gaps.starts] - half, index[gaps.starts + gaps.lengths - 1] + half, strict=True):
+        x += [left, left, right, right, None]
+    y = [extent[0], extent[1], extent[1], extent[0], None] * gaps.starts.size
+    return go.Scatter(
+        x=x, y=y, mode="none", fill="toself", fillcolor=rgba(NEUTRAL, 0.22), hoverinfo="skip", name="missing"
+    )

@@ -1,0 +1,1 @@
+"""The model: its parts, its file, and its description in words."""

@@ -1,0 +1,39 @@
+"""A model in a clinician's words."""
+
+from typing import NamedTuple
+
+from ssmimpute.model.spec import Model, Term
+
+
+class Explanation(NamedTuple):
+    name: str
+    meaning: str
+
+
+DYNAMICS_IN_WORDS = {
+    "constant": Explanation("Stays the same", "One value for the whole follow-up."),
+    "random-walk": Explanation("Drifts", "Wanders slowly, with no level to return to."),
+    "autoregressive": Explanation("Comes and goes", "Swings above and below a stable level."),
+    "periodic-stable": Explanation("Changes in steps", "Holds steady, then jumps, as after a life event."),
+}
+METHODS_IN_WORDS = {
+    "exact": Explanation("Exact", "Fills each gap from the days before and after it. Recommended."),
+    "ssmimpute": Explanation("As published", "Fills each gap from the days before it. Underestimates carry-over."),
+}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+
+
+def equation(model: Model) -> str:
+    """Plain text. A coefficient followed by (t) varies over time."""
+    parts, slopes = ["intercept" + _varying(model.intercept)], 0
+    for term in model.terms:
+        slopes += term.column != model.outcome
+        symbol = f"ρ{term.lag}" if term.column == model.outcome else f"β{slopes}"
+        value = f"{term.column}(t−{term.lag})" if term.lag else f"{term.column}(t)"
+        value = f"({value} − its mean)" if term.center else value
+        parts.append(f"{symbol.translate(_SUBSCRIPTS)}{_varying(term)}·{value}")
+    return f"{model.outcome}(t) = {' + '.join(parts)} + noise"
+
+
+def _varying(term: Term) -> str:
+    return "" if term.dynamics == "constant" else "(t)"

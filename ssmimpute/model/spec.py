@@ -1,0 +1,207 @@
+"""The model as frozen dataclasses. They check themselves, so every `Model` is a valid one."""
+
+import datetime
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, TypeAlias
+
+from ssm_core.dynamics import KINDS
+from ssm_core.errors import SSMImputeError
+from ssmimpute.wording import nearest
+
+INTERCEPT = "intercept"
+DYNAMICS = tuple(KINDS)
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+MAX_LAG = 60
+MAX_ORDER = 7
+
+Time: TypeAlias = datetime.date | int
+
+
+@dataclass(frozen=True)
+class Term:
+    """One coefficient: a column at a lag, and how its effect may vary over time."""
+
+    column: str
+    lag: int = 0
+    dynamics: str = "constant"
+    order: int = 1
+    center: bool = False
+    change_points: tuple[Time, ...] | None = None  # Each new period's first day. None learns them.
+
+    def __post_init__(self) -> None:
+        _check_text(self.column, "A term's column")
+        of = f"of '{self.column}'"
+        object.__setattr__(self, "lag", whole_number(self.lag, f"The lag {of}", 0, MAX_LAG))
+        object.__setattr__(self, "order", whole_number(self.order, f"The order {of}", 1, MAX_ORDER))
+        check_choice(self.dynamics, DYNAMICS, f"dynamics {of}")
+        if not isinstance(self.center, bool):
+            raise SSMImputeError(f"'center' {of} must be true or false, not {self.center!r}.")
+        if self.order != 1 and self.dynamics != "autoregressive":
+            raise SSMImputeError(
+                f"'{self.label}' has an order but is {self.dynamics}. Make it autoregressive, or remove the order."
+            )
+        if self.change_points is not None:
+            if self.dynamics != "periodic-stable":
+                raise SSMImputeError(
+                    f"'{self.label}' has change points but is {self.dynamics}. Make it periodic-stable, or remove them."
+                )
+            object.__setattr__(self, "change_points", _times(self.change_points, self.label))
+
+    @property
+    def label(self) -> str:
+        return f"{self.column} (lag {self.lag})" if self.lag else self.column
+
+
+@dataclass(frozen=True)
+class DataChoices:
+    """Answers to what a file leaves open: the `[data]` table of a model file."""
+
+    participant_column: str | None = None
+    participant: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    missing: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # Codes, by column.
+
+    def __post_init__(self) -> None:
+        if self.participant_column is not None:
+            _check_text(self.participant_column, "'participant_column'")
+        if self.participant is not None:
+            object.__setattr__(self, "participant", str(self.participant))
+        check_choice(self.date_order, (None, *DATE_ORDERS), "date_order")
+        check_choice(self.decimal, (None, ".", ","), "decimal")
+        if not isinstance(self.missing, Mapping) or not all(
+            isinstance(codes, list | tuple) and all(isinstance(code, numbers.Real) for code in codes)
+            for codes in self.missing.values()
+        ):
+            raise SSMImputeError(
+                "'missing' must give a list of numbers for each column, as in missing = { mood = [-99] }."
+            )
+        codes = {column: tuple(map(float, codes)) for column, codes in self.missing.items() if codes}
+        object.__setattr__(self, "missing", codes)
+
+
+@dataclass(frozen=True)
+class Model:
+    """The outcome, and the terms that explain it. The fields are the keys of a model file."""
+
+    outcome: str
+    terms: tuple[Term, ...] = ()
+    intercept: Term = field(default_factory=lambda: Term(INTERCEPT))
+    time: str | None = None
+    noise: str = "constant"
+    min_period: int | None = None
+    data: DataChoices = field(default_factory=DataChoices)
+
+    def __post_init__(self) -> None:
+        _check_text(self.outcome, "The outcome")
+        if self.time is not None:
+            _check_text(self.time, "'time'")
+        if isinstance(self.intercept, str):
+            object.__setattr__(self, "intercept", Term(INTERCEPT, dynamics=self.intercept))
+        if not isinstance(self.terms, list | tuple) or not all(
+            isinstance(t, Term) for t in (self.intercept, *self.terms)
+        ):
+            raise SSMImputeError("The terms must be Term objects. To give them as dicts, use Model.load(a_dict).")
+        object.__setattr__(self, "terms", tuple(self.terms))
+        if (self.intercept.column, self.intercept.lag, self.intercept.center) != (INTERCEPT, 0, False):
+            raise SSMImputeError("The intercept takes no column, lag or centring. Remove them.")
+        check_choice(self.noise, ("constant",), "noise")
+        if self.min_period is not None:
+            object.__setattr__(self, "min_period", whole_number(self.min_period, "'min_period'", 2, 1_000_000))
+        self._check_terms()
+
+    @property
+    def all_terms(self) -> tuple[Term, ...]:
+        return (self.intercept, *self.terms)
+
+    @property
+    def predictors(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(term.column for term in self.terms if term.column != self.outcome))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return (self.outcome, *self.predictors)
+
+    @classmethod
+    def default(cls, outcome: str, predictors: Sequence[str] = (), *, time: str | None = None) -> "Model":
+        """A drifting intercept, yesterday's outcome, and a constant same-day effect of each predictor."""
+        terms = (Term(outcome, lag=1), *map(Term, predictors))
+        return cls(outcome, terms, Term(INTERCEPT, dynamics="random-walk"), time)
+
+    @classmethod
+    def load(cls, source: "ModelSource") -> "Model":
+        """From a path, the bytes of a model file, or a dict with the same keys."""
+        from ssmimpute.model.file import load
+
+        return source if isinstance(source, Model) else load(source)
+
+    def to_toml(self) -> str:
+        """The text of the model file."""
+        from ssmimpute.model.file import to_toml
+
+        return to_toml(self)
+
+    def _check_terms(self) -> None:
+        if INTERCEPT in self.columns:
+            raise SSMImputeError(f"The name '{INTERCEPT}' is kept for the model's own intercept. Rename that column.")
+        if self.time in self.columns:
+            raise SSMImputeError(
+                f"'{self.time}' is the time column, so it cannot be in the model too. Choose another column."
+            )
+        labels = [term.label for term in self.terms]
+        for term in self.terms:
+            if labels.count(term.label) > 1:
+                raise SSMImputeError(f"'{term.label}' is in the model twice. Remove one, or change its lag.")
+            if term.column == self.outcome and term.lag == 0:
+                raise SSMImputeError(
+                    f"The outcome '{self.outcome}' cannot explain itself on the same day. "
+                    "Give that term a lag of 1 or more, or remove it from the predictors."
+                )
+            if term.column == self.outcome and term.dynamics != "constant":
+                raise SSMImputeError(
+                    f"The coefficient of '{term.label}', a lag of the outcome, cannot vary. Make it constant."
+                )
+
+
+ModelSource: TypeAlias = Model | Mapping[str, Any] | str | PathLike[str] | bytes
+
+
+def whole_number(value: Any, name: str, lowest: int, highest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
+        raise SSMImputeError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value!r}.")
+    return int(value)
+
+
+def check_choice(value: Any, choices: Sequence[str | None], name: str) -> None:
+    if value not in choices:
+        raise SSMImputeError(f"{value!r} is not available as the {name}. {nearest(value, filter(None, choices))}")
+
+
+def _check_text(value: Any, name: str) -> None:
+    if not isinstance(value, str) or not value:
+        raise SSMImputeError(f"{name} must be a column's name in quotes, not {value!r}.")
+
+
+def _times(values: Any, label: str) -> tuple[Time, ...]:
+    if not isinstance(values, list | tuple):
+        raise SSMImputeError(f"The change points of '{label}' must be a list, as in change_points = [2017-05-11].")
+    times = {_time(value, label) for value in values}
+    if len({type(time) for time in times}) > 1:
+        raise SSMImputeError(f"The change points of '{label}' mix dates and numbers. Use one kind.")
+    return tuple(sorted(times))
+
+
+def _time(value: Any, label: str) -> Time:
+    if isinstance(value, datetime.date):
+        return datetime.date(value.year, value.month, value.day)
+    text = str(value).strip()
+    try:
+        return int(text) if text.lstrip("-").isdigit() else datetime.datetime.fromisoformat(text).date()
+    except ValueError:
+        raise SSMImputeError(
+            f"The change point '{text}' of '{label}' is not understood. "
+            "Write a date as 2017-05-11, or a whole number on a numbered time axis."
+        ) from None

@@ -1,0 +1,179 @@
+"""A fit as tables, on the participant's own calendar."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.arrays import FloatArray
+from ssm_core.errors import SSMImputeError
+from ssm_core.results import Band, Fit
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.model.spec import Model
+
+TABLES = (
+    "coefficients",
+    "trajectories",
+    "filtered",
+    "variances",
+    "iterations",
+    "change_points",
+    "imputed",
+    "imputed_predictors",
+    "draws",
+)
+_TERM_COLUMNS = ["term", "column", "lag"]
+
+
+def check_level(level: Any) -> None:
+    if not isinstance(level, Real) or not 0.01 <= float(level) <= 0.9999:
+        raise SSMImputeError(
+            f"The level must lie between 0.01 and 0.9999, such as 0.95 for 95% intervals, not {level!r}."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """What `fit` returns. Every interval in its tables holds the probability `level`."""
+
+    model: Model
+    data: Prepared
+    method: str
+    seed: int
+    level: float
+    fingerprint: str
+    _fit: Fit
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT CONVERGED"
+        return f"<Result for {self.model.outcome!r}: {self.method}, {state}, warnings: {len(self.warnings)}>"
+
+    def at_level(self, level: float) -> "Result":
+        """The same fit with other intervals."""
+        check_level(level)
+        return self if level == self.level else replace(self, level=level)
+
+    @property
+    def converged(self) -> bool:
+        return bool(self._fit.converged)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.data.warnings, *self._fit.warnings]
+
+    @property
+    def log(self) -> list[str]:
+        """What was done to the data before the fit."""
+        return list(self.data.log)
+
+    @property
+    def log_likelihood(self) -> float:
+        """Not comparable between models."""
+        return float(self._fit.log_likelihood)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        rows = []
+        for found in self._fit.coefficients:
+            term, start, end = found.period
+            identity = (*self._identity(term), self.model.all_terms[term].dynamics, start, end)
+            rows.append((*identity, found.estimate, found.se, *found.limits(self.level), found.at_convergence))
+        names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
+        return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
+
+    @cached_property
+    def trajectories(self) -> pd.DataFrame:
+        """Each coefficient on each day, given all days."""
+        terms = range(len(self.model.all_terms))
+        return self._by_term_and_day({term: self._fit.trajectory(term, self.level) for term in terms})
+
+    @cached_property
+    def filtered(self) -> pd.DataFrame:
+        """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
+        bands = self._fit.filtered
+        return self._by_term_and_day({term: (band.mean, *band.limits(self.level)) for term, band in bands.items()})
+
+    @cached_property
+    def variances(self) -> pd.DataFrame:
+        found, whole = self._fit.variances, {"start": 0, "end": self.data.calendar.size - 1}
+        rows: list[dict[str, Any]] = [{"term": "noise", **whole, "estimate": found.noise}]
+        for term, step in found.steps.items():
+            autoregression = {f"ar{lag}": value for lag, value in enumerate(found.autoregressions[term], start=1)}
+            rows.append({"term": self._identity(term)[0], **whole, "estimate": step, **autoregression})
+        return self._dated(pd.DataFrame(rows), "start", "end")
+
+    @cached_property
+    def iterations(self) -> pd.DataFrame:
+        records = enumerate(self._fit.iterations, start=1)
+        rows = [(number, *item) for number, record in records for item in record.items()]
+        return pd.DataFrame(rows, columns=["iteration", "quantity", "value"])
+
+    @cached_property
+    def change_points(self) -> pd.DataFrame:
+        rows = [
+            (
+                *self._identity(found.term),
+                found.day,
+                *found.limits(self.level),
+                found.evidence,
+                found.threshold,
+            )
+            for found in self._fit.change_points
+        ]
+        table = pd.DataFrame(rows, columns=[*_TERM_COLUMNS, "time", "earliest", "latest", "evidence", "threshold"])
+        return self._dated(table, "time", "earliest", "latest")
+
+    @cached_property
+    def imputed(self) -> pd.DataFrame:
+        return self._imputation(self.model.outcome, self._fit.imputed)
+
+    @cached_property
+    def imputed_predictors(self) -> pd.DataFrame:
+        tables = [self._imputation(column, band) for column, band in self._fit.imputed_predictors.items()]
+        return pd.concat(tables, ignore_index=True) if tables else self.imputed.iloc[:0]
+
+    @cached_property
+    def draws(self) -> pd.DataFrame:
+        """The completed outcome of each imputation, observed days included."""
+        count, days = self._fit.draws.shape
+        return pd.DataFrame(
+            {
+                "imputation": np.repeat(np.arange(1, count + 1), days),
+                "column": self.model.outcome,
+                "time": np.tile(self.data.calendar.index, count),
+                "value": self._fit.draws.ravel(),
+            }
+        )
+
+    def _identity(self, term: int) -> tuple[str, str, int]:
+        found = self.model.all_terms[term]
+        return found.label, found.column, found.lag
+
+    def _dated(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+        """Turns positions on the calendar into times."""
+        index = self.data.calendar.index
+        return table.assign(**{column: index[table[column].to_numpy(dtype=int)] for column in columns})
+
+    def _by_term_and_day(self, bands: Mapping[int, tuple[FloatArray, FloatArray, FloatArray]]) -> pd.DataFrame:
+        time = self.data.calendar.index
+        tables = [
+            pd.DataFrame(
+                dict(zip(_TERM_COLUMNS, self._identity(term), strict=True))
+                | {"time": time, "estimate": estimate, "lower": lower, "upper": upper}
+            )
+            for term, (estimate, lower, upper) in bands.items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
+    def _imputation(self, column: str, band: Band) -> pd.DataFrame:
+        lower, upper = band.limits(self.level)
+        known = {
+            "column": column,
+            "time": self.data.calendar.index,
+            "observed": self.data.table[column].to_numpy(),
+        }
+        return pd.DataFrame(known | {"estimate": band.mean, "lower": lower, "upper": upper})

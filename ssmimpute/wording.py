@@ -1,0 +1,27 @@
+"""Pieces of sentences."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 8
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[object]) -> str:
+    quoted = [f"'{shortened(str(name))}'" for name in names]
+    rest = len(quoted) - _MOST_LISTED
+    return ", ".join(quoted[:_MOST_LISTED]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def shortened(text: str, length: int = 60) -> str:
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def nearest(name: object, known: Iterable[str]) -> str:
+    """A sentence that suggests the closest known name, and lists the choices."""
+    choices = list(known)
+    close = get_close_matches(str(name), choices, n=1, cutoff=0.0)
+    return f"The nearest is '{close[0]}'; the choices are {listed(choices)}." if close else ""

@@ -1,0 +1,145 @@
+"""Starts the real app, and drives it in Chromium as a user would."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from urllib.parse import urlsplit
+from urllib.request import ProxyHandler, build_opener
+
+import pandas as pd
+from playwright.sync_api import expect, sync_playwright
+
+CHROMIUM = os.environ.get("CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+expect.set_options(timeout=60_000)
+
+
+@contextmanager
+def server(command=(sys.executable, "-m", "ssmimpute"), cwd=None):
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    process = subprocess.Popen([*command, "app", "--port", str(port), "--no-browser"], cwd=cwd)
+    address = f"http://127.0.0.1:{port}"
+    try:
+        for _ in range(600):
+            assert process.poll() is None, "The app stopped while starting."
+            try:
+                build_opener(ProxyHandler({})).open(f"{address}/_stcore/health", timeout=1).close()
+                break
+            except OSError:
+                time.sleep(0.1)
+        yield address
+    finally:
+        process.kill()
+        process.wait()
+
+
+@contextmanager
+def visitor(address, **context):
+    """Fails on leaving if the page asked any other host for anything. Such requests are never sent."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        app = App(browser.new_page(viewport={"width": 1366, "height": 768}, **context), address)
+        yield app
+        assert app.foreign_requests == []
+        assert app.page.get_by_test_id("stException").count() == 0
+        browser.close()
+
+
+@contextmanager
+def running_app(**context):
+    with server() as address, visitor(address, **context) as app:
+        yield app
+
+
+class App:
+    def __init__(self, page, address):
+        self.page, self.address, self.foreign_requests = page, address, []
+        page.route(self._is_foreign, lambda route: route.abort())
+        page.on("request", lambda request: self._note(request.url))
+        page.on("websocket", lambda connection: self._note(connection.url))
+
+    def _is_foreign(self, url):
+        parts = urlsplit(url)
+        return parts.scheme not in ("data", "blob", "file") and parts.netloc != urlsplit(self.address).netloc
+
+    def _note(self, url):
+        if self._is_foreign(url):
+            self.foreign_requests.append(url)
+
+    def settle(self):
+        """Waits until the script has stayed idle for a moment."""
+        idle = self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]")
+        for _ in range(2):
+            self.page.wait_for_timeout(200)
+            idle.wait_for(timeout=60_000)
+
+    def open(self, path):
+        self.page.goto(self.address + path)
+        self.page.locator("h3").first.wait_for()
+        self.settle()
+
+    def go(self, title):
+        self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
+        expect(self.page.get_by_role("heading", name=title, exact=True)).to_be_visible()
+        self.settle()
+
+    def keyed(self, key):
+        return self.page.locator(f".st-key-{key}")
+
+    def click(self, label):
+        self.page.get_by_role("button", name=label).locator("visible=true").first.click()
+        self.settle()
+
+    def tab(self, label):
+        self.page.get_by_role("tab", name=label).click()
+        self.settle()
+
+    def choose(self, key, option):
+        self.keyed(key).get_by_role("combobox").click()
+        self.page.get_by_role("option", name=option).first.click()
+        self.settle()
+
+    def chosen(self, key):
+        return self.keyed(key).get_by_role("combobox").input_value()
+
+    def type(self, key, text):
+        field = self.keyed(key).locator("input")
+        field.fill(text)
+        field.press("Enter")
+        self.settle()
+
+    def upload(self, key, path):
+        with self.page.expect_response(lambda response: "upload_file" in response.url):
+            self.keyed(key).locator("input[type=file]").set_input_files(path)
+        self.settle()
+
+    def download(self, label):
+        with self.page.expect_download() as download:
+            self.page.get_by_role("button", name=label).locator("visible=true").first.click()
+        return download.value.path()
+
+    def download_table(self, label):
+        return pd.read_csv(self.download(label))
+
+    def run(self):
+        self.keyed("run").get_by_role("button").click()
+        return self.wait_for_plot("trajectories")
+
+    def wait_for_plot(self, key):
+        plot = self.keyed(key)
+        plot.locator(".trace").first.wait_for(state="attached", timeout=120_000)
+        self.settle()
+        return plot
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).locator("visible=true").first).to_be_visible()
+
+    def lacks(self, text):
+        expect(self.page.get_by_text(text)).to_have_count(0)
