@@ -23,11 +23,11 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
 
 plot, table = st.tabs(["Trajectories", "Table"])
 with plot:
+    show_figure(figures.trajectories(result, filtered="filtered" in view, change_ranges=ranges), "trajectories")
     st.caption(
         "Each line is the change in the outcome that goes with one more unit of that variable. "
         "Where its band holds the dotted zero line, there is no clear evidence of a link."
     )
-    show_figure(figures.trajectories(result, filtered="filtered" in view, change_ranges=ranges), "trajectories")
 with table:
     st.dataframe(tables.coefficient_table(result), hide_index=True, height="content", key="coefficient-table")
     changes, variances = st.columns([2, 1])

@@ -72,6 +72,6 @@ with st.container():
         st.caption("The last result is out of date. Run to bring it up to date.")
     st.code(equation(model), language=None, wrap_lines=True)
     st.markdown(outlook.cost)
-edit_terms(visit, analysis)
 explain_dynamics()
+edit_terms(visit, analysis)
 show_warnings(outlook.warnings)

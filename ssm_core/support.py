@@ -150,7 +150,7 @@ def _thin_data_warnings(design: Design) -> list[str]:
         term = design.terms[index]
         if (pairs := int((~np.isnan(design.y + lagged(design.y, term.lag))).sum())) < _FEWEST_PAIRS:
             warnings.append(
-                f"'{name}' and '{term.label}' are both observed on only {pairs} {unit}s, so the carry-over is "
+                f"'{name}' and '{term.label}' are both observed on {pairs} {unit}s, so the carry-over is "
                 "inferred across gaps and depends heavily on the model."
             )
     if np.unique(design.y[design.fitted_days]).size == 2:

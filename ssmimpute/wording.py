@@ -20,8 +20,8 @@ def shortened(text: str, length: int = 60) -> str:
     return text if len(text) <= length else text[: length - 1] + "…"
 
 
-def nearest(name: object, known: Iterable[str]) -> str:
+def nearest(name: object, known: Iterable[str], *, likeness: float = 0.0) -> str:
     """A sentence that suggests the closest known name, and lists the choices."""
     choices = list(known)
-    close = get_close_matches(str(name), choices, n=1, cutoff=0.0)
-    return f"The nearest is '{close[0]}'; the choices are {listed(choices)}." if close else ""
+    close = get_close_matches(str(name), choices, n=1, cutoff=likeness)
+    return (f"The nearest is '{close[0]}'. " if close else "") + f"Choose from {listed(choices)}."

@@ -84,8 +84,9 @@ def _absorbed_squares(system: BandedSystem, x: FloatArray) -> FloatArray:
     for distance in range(width):
         right[:, distance:] += windows(system.factor[distance] * whole)[:, : width - distance]
     for lag, slot, weights in system.entries:  # Take out what the equations from day s on put in.
+        put_in = np.append(weights * x, np.zeros(reach))
         for day in range(reach - lag, reach):
-            right[:, day * slots + slot] -= (weights * x)[day + lag : day + lag + count]
+            right[:, day * slots + slot] -= put_in[day + lag : day + lag + count]
     for distance in range(width):
         covariances = windows(system.covariance[distance])[:, : width - distance]
         products = np.einsum("sa,sa,sa->s", right[:, : width - distance], right[:, distance:], covariances)

@@ -28,7 +28,7 @@ def filtered_moments(readout: Readout, parameters: FloatArray) -> FloatArray:
     moments = np.empty((2, len(problem.design.terms), problem.y.size))
     for term in range(len(problem.design.terms)):
         linear = np.repeat(by_period[terms == term], (ends - starts + 1)[terms == term], axis=0)
-        own_variance = np.zeros(problem.y.size)
+        own_variance: FloatArray | float = 0.0
         if term in drifts:
             drift, at = drifts[term]
             scale = readout.path_scale(drift, parameters)

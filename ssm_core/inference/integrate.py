@@ -1,24 +1,24 @@
 """The posterior of the parameters as weighted nodes, by adaptive importance sampling.
 
-The proposal is a mixture of heavy-tailed components: one for each mode, and one more after each
-round, matched to the weighted nodes so far (Cornuet et al. 2012). The nodes come from a fixed Sobol
+The proposal is a mixture of heavy-tailed components: one for each mode and ridge, then two at a time that are
+matched to the weighted nodes so far (Cornuet et al. 2012). The nodes come from a fixed Sobol
 rule, so the result does not depend on a seed.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax, stdtrit
 from scipy.stats import qmc
 
 from ssm_core.arrays import FloatArray
-from ssm_core.inference.optimise import Mode, Objective
+from ssm_core.inference.optimise import Mode, Objective, climb
 
-WANTED_NODES = 150  # Effective ones.
+WANTED_NODES = 200  # Effective ones.
 FEWEST_NODES = 50  # Below this the intervals cannot be trusted.
-_ROUND_SIZE = 256
-_MAX_ROUNDS = 12
+_ROUND_SIZE = 128
+_MAX_ROUNDS = 24
 _TAIL_DOF = 5
 _NEGLIGIBLE_MODE = 8.0  # In log density below the best.
 
@@ -61,6 +61,7 @@ def integrate(
         return Nodes(best[None], np.ones(1), evaluate(best)[1][None])
 
     waiting = [_around(objective, mode) for mode in modes if mode.value > modes[0].value - _NEGLIGIBLE_MODE]
+    waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 2]
     uniforms = even_points(_ROUND_SIZE * _MAX_ROUNDS, best.size).reshape(_MAX_ROUNDS, _ROUND_SIZE, -1)
     components, points, densities, summaries = [], [], [], []
     for round_uniforms in uniforms:
@@ -86,7 +87,7 @@ def integrate(
         nodes = Nodes(np.array(points), softmax(np.array(densities) - proposal), np.array(summaries))
         if nodes.effective >= WANTED_NODES:
             break
-        waiting.append(_matched(nodes, component))
+        waiting = [_matched(part, components[0]) for part in _halves(nodes, objective.units)]
     return nodes
 
 
@@ -106,10 +107,44 @@ def _around(objective: Objective, mode: Mode) -> _Component:
     return _Component(mode.parameters, np.linalg.cholesky(covariance))
 
 
-def _matched(nodes: Nodes, previous: _Component) -> _Component:
-    """A component with the nodes' moments, drawn toward the previous one while few nodes count."""
+def _with_ridges(objective: Objective, top: Mode, components: list[_Component]) -> list[_Component]:
+    """Adds components along each ridge that the others would miss.
+
+    With thin data, a path that takes all the noise fits nearly as well as the mode does. That
+    plateau is no mode, but can hold a tenth of the probability.
+    """
+
+    def weight(mode: Mode) -> float:
+        return mode.value - logsumexp([part.log_density(mode.parameters[None]) for part in components])
+
+    for drift in objective.problem.drifts:
+        point = top
+        for _ in range(4):
+            start = point.parameters.copy()
+            start[drift.position] += 1.0
+            point = climb(objective, start, tolerance=0.1, held=drift.position)
+            if point.value < top.value - _NEGLIGIBLE_MODE:
+                break
+            if weight(point) > weight(top) + 1:
+                components = [*components, _around(objective, point)]
+    return components
+
+
+def _halves(nodes: Nodes, units: FloatArray) -> list[Nodes]:
+    """The nodes on either side of the mean, along their longest axis.
+
+    Persistence falls ever faster as drift grows, and one component cannot follow that bend.
+    """
+    deviations = (nodes.parameters - nodes.weights @ nodes.parameters) / units
+    axis = np.linalg.eigh((deviations.T * nodes.weights) @ deviations).eigenvectors[:, -1]
+    weights = [nodes.weights * (sign * deviations @ axis >= 0) + 1e-300 for sign in (1, -1)]
+    return [replace(nodes, weights=half / half.sum()) for half in weights]
+
+
+def _matched(nodes: Nodes, first: _Component) -> _Component:
+    """A component with the nodes' moments, drawn toward the first one while few nodes count."""
     centre = nodes.weights @ nodes.parameters
     deviations = nodes.parameters - centre
     trust = nodes.effective / (nodes.effective + 2 * centre.size)
     covariance = trust * (deviations.T * nodes.weights) @ deviations
-    return _Component(centre, np.linalg.cholesky(covariance + (1 - trust) * previous.root @ previous.root.T))
+    return _Component(centre, np.linalg.cholesky(covariance + (1 - trust) * first.root @ first.root.T))

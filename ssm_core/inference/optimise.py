@@ -70,12 +70,17 @@ class Objective:
         return stable
 
 
-def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3) -> Mode:
-    """The mode uphill from `start`. It stops when an iteration gains less than about `tolerance`."""
-    units, bounds = objective.units, objective.problem.bounds
+def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, held: int | None = None) -> Mode:
+    """The mode uphill from `start`. It stops when an iteration gains less than about `tolerance`.
+
+    The parameter at position `held` stays where it is.
+    """
+    units, bounds = objective.units, objective.problem.bounds.copy()
     start = np.clip(start, bounds[:, 0], bounds[:, 1])
+    if held is not None:
+        bounds[held] = start[held]
     origin = objective(start)
-    if start.size == 0 or origin == _IMPOSSIBLE:
+    if start.size == (held is not None) or origin == _IMPOSSIBLE:
         return Mode(start, origin, origin > _IMPOSSIBLE, (start,))
 
     # L-BFGS-B's tolerance is relative, so the loss is held near a known size.

@@ -45,7 +45,7 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     if len(matches) > 1:
         raise SSMImputeError(f"Several columns are named '{name}'. Rename all but one.")
     if not matches:
-        raise SSMImputeError(f"The data have no column '{name}'. {nearest(name, map(str, table))}")
+        raise SSMImputeError(f"The data have no column '{name}'. {nearest(name, map(str, table), likeness=0.6)}")
     return table[matches[0]].rename(name)
 
 
@@ -108,7 +108,7 @@ def guess_model(table: pd.DataFrame) -> Model:
 
 
 def _plain(name: object) -> str:
-    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", str(name)).casefold().replace("_", " ").split())
 
 
 def _named(name: object, pattern: str) -> bool:

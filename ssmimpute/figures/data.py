@@ -15,7 +15,7 @@ def series(data: Prepared) -> go.Figure:
     """Each column over time, with its missing days in grey."""
     table, columns = data.table, list(data.table)
     titles = [f"<b>{plain(name)}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
-    figure = panels(titles, panel_height=130 if len(columns) > 1 else 280)
+    figure = panels(titles, panel_height=115 if len(columns) > 1 else 280)
     for row, name in enumerate(columns, start=1):
         extent, colour = padded_range(table[name]), rgba(colour_of(name, columns))
         line = go.Scatter(
@@ -28,7 +28,7 @@ def series(data: Prepared) -> go.Figure:
         )
         figure.add_traces([missing_days(table[name], extent), line], rows=row, cols=1)
         figure.update_yaxes(range=extent, row=row)
-    return figure
+    return figure.update_xaxes(range=table.index[[0, -1]])
 
 
 def gaps(data: Prepared) -> go.Figure:

@@ -17,7 +17,7 @@ def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool 
     """Each coefficient over time, with its band, a zero line and its change points. Varying ones come first."""
     terms = sorted(result.model.all_terms, key=lambda term: term.dynamics == "constant")
     titles = [f"<b>{plain(term.label)}</b>  {DYNAMICS_IN_WORDS[term.dynamics].name.lower()}" for term in terms]
-    figure = panels(titles, panel_height={1: 320, 2: 170}.get(len(terms), 105))
+    figure = panels(titles, panel_height={1: 320, 2: 170}.get(len(terms), 100))
     table = result.filtered if filtered else result.trajectories
     for row, term in enumerate(terms, start=1):
         path = table[table["term"] == term.label].dropna()
@@ -32,12 +32,11 @@ def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool 
             limits = limits[width <= 3 * width.median()]
         # Zero means "no association" for a slope. For the intercept it would only waste room.
         shown = limits.to_numpy().ravel() if term is result.model.intercept else np.append(limits, 0.0)
-        figure.update_yaxes(range=padded_range(shown), zeroline=False, nticks=5, row=row)
-        changes = result.change_points
-        _mark_changes(figure, changes[changes["term"] == term.label], row, colour, ranges=change_ranges)
+        changes = result.change_points[result.change_points["term"] == term.label]
+        extent = padded_range(shown, headroom=1.0 if changes.empty else 3.5)  # Room for the dates.
+        figure.update_yaxes(range=extent, zeroline=False, nticks=5, row=row)
+        _mark_changes(figure, changes, row, colour, ranges=change_ranges)
     figure.update_xaxes(range=result.data.calendar.index[[0, -1]])
-    if len(terms) > 3:  # The bottom axis is then out of sight.
-        figure.update_xaxes(showticklabels=True, tickfont={"size": 11})
     return _flagged(figure, result)
 
 

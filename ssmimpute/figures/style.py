@@ -20,7 +20,7 @@ PLOT_CONFIG = {
     "showSendToCloud": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d"],
 }
-_TITLE_ROOM = 38  # Pixels between panels.
+_ROOM = 56  # Pixels between panels, for the dates of one and the title of the next.
 
 Colour = tuple[int, int, int]
 
@@ -42,9 +42,8 @@ def plain(text: str) -> str:
 def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared_time: bool = True) -> go.Figure:
     """A grid of panels with titles on their left. The titles must already be safe."""
     rows = -(-len(titles) // columns)
-    room = _TITLE_ROOM + (0 if shared_time and columns == 1 else 30)
-    inner = rows * panel_height + (rows - 1) * room
-    figure = make_subplots(rows, columns, vertical_spacing=room / inner, horizontal_spacing=0.07)
+    inner = rows * panel_height + (rows - 1) * _ROOM
+    figure = make_subplots(rows, columns, vertical_spacing=_ROOM / inner, horizontal_spacing=0.07)
     for index, title in enumerate(titles):
         axis = index + 1 if index else ""
         figure.add_annotation(
@@ -59,10 +58,9 @@ def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared
             font={"size": 14},
         )
     if shared_time:
-        figure.update_xaxes(matches="x", showticklabels=columns > 1, showgrid=True)
-        figure.update_xaxes(showticklabels=True, row=rows)
-    margin = {"l": 55, "r": 15, "t": 45, "b": 40}
-    return figure.update_layout(height=inner + 85, margin=margin, showlegend=False, hovermode="x")
+        figure.update_xaxes(matches="x", showgrid=True)
+    margin = {"l": 55, "r": 15, "t": 40, "b": 35}
+    return figure.update_layout(height=inner + 75, margin=margin, showlegend=False, hovermode="x")
 
 
 def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "") -> list[go.Scatter]:
@@ -78,13 +76,13 @@ def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, n
     ]
 
 
-def padded_range(values: Any) -> tuple[float, float]:
+def padded_range(values: Any, *, headroom: float = 1.0) -> tuple[float, float]:
     numbers = np.asarray(values, dtype=float)
     if not np.isfinite(numbers).any():
         return 0.0, 1.0
     low, high = np.nanmin(numbers), np.nanmax(numbers)
     margin = 0.08 * (high - low) or 0.5
-    return float(low - margin), float(high + margin)
+    return float(low - margin), float(high + headroom * margin)
 
 
 def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:

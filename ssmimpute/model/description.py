@@ -13,8 +13,8 @@ class Explanation(NamedTuple):
 DYNAMICS_IN_WORDS = {
     "constant": Explanation("Stays the same", "One value for the whole follow-up."),
     "random-walk": Explanation("Drifts", "Wanders slowly, with no level to return to."),
-    "autoregressive": Explanation("Comes and goes", "Swings above and below a stable level."),
-    "periodic-stable": Explanation("Changes in steps", "Holds steady, then jumps, as after a life event."),
+    "autoregressive": Explanation("Comes and goes", "Swings around a level."),
+    "periodic-stable": Explanation("Changes in steps", "Holds, then jumps."),
 }
 METHODS_IN_WORDS = {
     "exact": Explanation("Exact", "Fills each gap from the days before and after it. Recommended."),

@@ -63,7 +63,7 @@ def _changed(value: Term | DataChoices, default: Term | DataChoices) -> dict[str
 def _from_dict(source: Mapping[str, Any]) -> Model:
     keys = dict(source)
     version = keys.pop("version", VERSION)
-    if version != VERSION or isinstance(version, bool):
+    if str(version) != str(VERSION):
         raise SSMImputeError(
             f"The model file has version {version!r}, and this SSMimpute reads version {VERSION}. "
             "Correct the version, or update SSMimpute."

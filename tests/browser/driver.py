@@ -79,6 +79,7 @@ class App:
         for _ in range(2):
             self.page.wait_for_timeout(200)
             idle.wait_for(timeout=60_000)
+            expect(self.page.get_by_test_id("stSkeleton").locator("visible=true")).to_have_count(0)
 
     def open(self, path):
         self.page.goto(self.address + path)

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ssm_core.breaks.scan import joint_scan, scan
+from ssm_core.linear import band
+from ssm_core.linear.kalman import StaticPosterior, kalman_filter, kalman_smoother, state_space
+from ssm_core.linear.regression import Regression
+from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem
+from tests.core.dense import Dense, random_case
+
+SEEDS = range(40)
+
+
+@pytest.mark.parametrize("width", [0, 1, 2, 4, 5, 33])
+@pytest.mark.parametrize("size", [3, 64, 101])
+def test_inverse_band_matches_the_dense_inverse(width, size):
+    root = np.triu(np.tril(np.random.default_rng(0).normal(0, 0.3, (size, size)), -1), -width) + 2 * np.eye(size)
+    matrix = root @ root.T
+    stored = np.array([np.pad(np.diag(matrix, -d), (0, min(d, size))) for d in range(width + 1)])
+    inverse = band.inverse_band(band.cholesky(np.asfortranarray(stored)))
+    for d in range(min(width + 1, size)):
+        assert_allclose(inverse[d, : size - d], np.diag(np.linalg.inv(matrix), -d), atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_banded_solution_matches_the_dense_formula(seed):
+    model, columns, covariances = random_case(seed)
+    regression, dense = Regression(BandedSystem(model), columns), Dense(model, columns, covariances)
+    assert regression.log_likelihood(noise_variance=1.0) == pytest.approx(dense.log_likelihood, abs=1e-6)
+    assert_allclose(regression.coefficients, dense.coefficients, atol=1e-6)
+
+    missing, none = np.isnan(model.y), np.zeros(len(columns))
+    mean, variance = regression.daily_moments(OUTCOME_SLOT, 1.0, none)
+    assert_allclose(mean[missing], dense.outcome()[0][missing], atol=1e-6)
+    assert_allclose(variance[missing], dense.outcome()[1].diagonal()[missing], rtol=1e-6)
+    for slot in range(len(model.paths)):
+        mean, covariance = dense.path(slot)
+        assert_allclose(regression.daily_moments(slot, 1.0, none), [mean, covariance.diagonal()], atol=1e-6)
+        average = np.zeros((model.y.size, len(model.paths) + 1))
+        average[:, slot] = 1 / model.y.size
+        found = regression.moments(none[None], average.reshape(1, -1))
+        assert_allclose(np.ravel(found), [mean.mean(), covariance.mean()], atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_banded_solution_matches_the_kalman_smoother(seed):
+    model, columns, _ = random_case(seed)
+    regression, space = Regression(BandedSystem(model), columns), state_space(model, columns)
+    filtered = kalman_filter(space)
+    smoothed, posterior = kalman_smoother(space, filtered), StaticPosterior(filtered.squares[-1:])
+    for slot, at in [(OUTCOME_SLOT, 0), *enumerate(space.path_positions)]:
+        days = np.isnan(model.y) if slot == OUTCOME_SLOT else np.s_[:]
+        expected = np.array(posterior.moments(smoothed.mean[:, at], smoothed.covariance[:, at, at]))
+        found = np.array(regression.daily_moments(slot, 1.0, np.zeros(len(columns))))
+        assert_allclose(found[:, days], expected[:, days], rtol=1e-6, atol=1e-6)
+
+
+def test_draws_have_the_joint_distribution_of_the_missing_days():
+    model, columns, covariances = random_case(6)
+    regression, rng, missing = Regression(BandedSystem(model), columns), np.random.default_rng(0), np.isnan(model.y)
+    draws = np.array([regression.draw(rng, noise_variance=4.0)[missing, OUTCOME_SLOT] for _ in range(8000)])
+    mean, covariance = Dense(model, columns, covariances).outcome()
+    white = np.linalg.solve(np.linalg.cholesky(4 * covariance[np.ix_(missing, missing)]), (draws - mean[missing]).T)
+    assert_allclose(white.mean(axis=1), 0, atol=0.05)
+    assert_allclose(np.cov(white), np.eye(missing.sum()), atol=0.06)
+
+
+def _evidence_by_refitting(model, columns, covariances, *added):
+    before, after = Dense(model, columns, covariances), Dense(model, np.vstack([columns, *added]), covariances)
+    return (before.seen.sum() - len(columns)) * np.log(before.squares / after.squares)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_scans_match_a_refit_for_each_day(seed):
+    model, columns, covariances = random_case(seed, days=70)
+    regression, days = Regression(BandedSystem(model), columns), np.arange(30, 52, 3)
+    steps = [column * (np.arange(70) >= days[:, None]) for column in columns]
+    for column, candidates in zip(columns, steps, strict=True):
+        expected = [_evidence_by_refitting(model, columns, covariances, step) for step in candidates]
+        assert_allclose(scan(regression, column)[days], expected, atol=1e-4)
+    expected = _evidence_by_refitting(model, columns, covariances, steps[0][1], steps[1][4], steps[2][2])
+    assert joint_scan(regression, steps)[1, 4, 2] == pytest.approx(expected, abs=1e-4)

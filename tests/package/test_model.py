@@ -1,0 +1,76 @@
+import datetime
+
+import pytest
+
+import ssmimpute
+from ssmimpute import Model, SSMImputeError, Term
+from ssmimpute.model import editing
+from ssmimpute.model.description import equation
+from ssmimpute.model.spec import DataChoices
+from ssmimpute.preview import preview
+from tests.helpers import FIXTURES, diary, diary_model
+
+SAMPLE = FIXTURES / "formats" / "model-v1.toml"
+
+
+def test_a_version_1_file_opens_whole():
+    assert Model.load(SAMPLE) == Model(
+        outcome="negative_mood",
+        time="date",
+        intercept=Term("intercept", dynamics="periodic-stable", change_points=()),
+        min_period=21,
+        data=DataChoices("who", "P01", "day-first", ",", {"negative_mood": (-99.0,)}),
+        terms=(
+            Term("negative_mood", 1),
+            Term("texts", 0, "periodic-stable", change_points=(datetime.date(2017, 5, 11),)),
+            Term("calls", 2, "autoregressive", order=2, center=True),
+            Term("activity", 0, "random-walk"),
+        ),
+    )
+
+
+@pytest.mark.parametrize("model", [Model.load(SAMPLE), Model("y"), Model.default('a "b"\\', ["[ü]", "=1"])])
+def test_a_saved_model_loads_unchanged(model):
+    assert Model.load(model.to_toml().encode()) == model
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"outcom": "mood"}, "Unknown key 'outcom'.*nearest is 'outcome'"),
+        ({"terms": [{"column": "a", "lags": 1}]}, "in term 1.*nearest is 'lag'"),
+        ({"terms": [{"column": "a", "intercept": "constant"}]}, "Move it above"),
+        ({"data": {"decimals": ","}}, "nearest is 'decimal'"),
+        ({"intercept": "random walk"}, "nearest is 'random-walk'"),
+        ({"intercept": 3}, "not available as the dynamics"),
+        ({"version": 2}, "update SSMimpute"),
+        ({"terms": {"column": "a"}}, "double brackets"),
+        ({"terms": [{"lag": 1}]}, "'column' is missing"),
+        ({"terms": [{"column": "a", "lag": -1}]}, "whole number"),
+        ({"terms": [{"column": "mood"}]}, "cannot explain itself"),
+        ({"terms": [{"column": "a"}] * 2}, "twice"),
+        ({"terms": [{"column": "a", "change_points": [3]}]}, "Make it periodic-stable"),
+        ({"intercept": {"dynamics": "periodic-stable", "change_points": ["May"]}}, "not understood"),
+    ],
+)
+def test_a_faulty_model_is_refused_with_its_remedy(keys, message):
+    with pytest.raises(SSMImputeError, match=message):
+        Model.load(diary_model(**keys))
+
+
+def test_broken_toml_names_its_line():
+    with pytest.raises(SSMImputeError, match="line 2"):
+        Model.load(b"version = 1\noutcome = mood\n")
+
+
+def test_edits_keep_the_model_valid():
+    model = editing.with_next_lag(Model.default("mood", ["steps", "calls"]), "steps")
+    model = editing.with_outcome(editing.with_term_changed(model, 2, dynamics="random-walk"), "calls")
+    assert equation(model) == "calls(t) = intercept(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise"
+
+
+def test_the_cost_of_lags_counts_complete_rows():
+    table, model = diary(), Model.load(diary_model())
+    complete = len(table.assign(before=table["mood"].shift()).dropna())
+    cost = preview(ssmimpute.prepare(table, model), model).cost
+    assert f"would keep {complete}: these lags cost it {table['mood'].count() - complete}." in cost
