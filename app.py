@@ -4,13 +4,24 @@ import streamlit as st
 
 if __name__ == "__main__":
     # An emoji, because a Material icon on the tab would be fetched from Google.
-    st.set_page_config(page_title="SSMimpute", page_icon="📈", layout="wide", initial_sidebar_state=210)
+    st.set_page_config(page_title="SSMimpute", page_icon="📈", layout="wide", initial_sidebar_state=230)
     st.navigation(
-        [
-            st.Page("pages/start.py", title="Start", icon=":material/home:", default=True),
-            st.Page("pages/data.py", title="Data", icon=":material/table:"),
-            st.Page("pages/model.py", title="Model", icon=":material/tune:"),
-            st.Page("pages/coefficients.py", title="Coefficients", icon=":material/show_chart:"),
-            st.Page("pages/imputation.py", title="Imputation", icon=":material/healing:"),
-        ]
+        {
+            "": [
+                st.Page("pages/start.py", title="Start", icon=":material/home:", default=True),
+                st.Page("pages/data.py", title="Data", icon=":material/table:"),
+                st.Page("pages/model.py", title="Model", icon=":material/tune:"),
+                st.Page("pages/coefficients.py", title="Coefficients", icon=":material/show_chart:"),
+                st.Page("pages/imputation.py", title="Imputation", icon=":material/healing:"),
+            ],
+            "Tune": [
+                st.Page("pages/change_points.py", title="Change points", icon=":material/ads_click:"),
+                st.Page("pages/compare_models.py", title="Compare models", icon=":material/leaderboard:"),
+            ],
+            "Check": [
+                st.Page("pages/compare_methods.py", title="Compare methods", icon=":material/balance:"),
+                st.Page("pages/simulation.py", title="Simulation", icon=":material/casino:"),
+            ],
+        },
+        expanded=True,
     ).run()

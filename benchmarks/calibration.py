@@ -15,8 +15,9 @@ from joblib import Parallel, delayed
 
 from benchmarks.targets import Figure, mean, rmse, show
 from ssm_core.dynamics import PeriodicStable
-from ssm_core.estimators import ESTIMATORS, estimate
-from ssm_core.scenarios import SCENARIOS, simulate
+from ssm_core.estimation import ESTIMATORS, estimate
+from ssm_core.estimators.options import Options
+from ssm_core.simulation.scenarios import SCENARIOS
 
 LEVEL = 0.9
 SYMBOLS = ("β0", "ρ", "β1", "β2", "βc")
@@ -44,12 +45,9 @@ def measure(row: str, method: str, missing: float, seed: int) -> dict[str, float
     """One series. A periodic slope is judged in the middle of each true period, whatever was found."""
     name, searched = ROWS[row]
     scenario, rng = SCENARIOS[name], np.random.default_rng([list(ROWS).index(row), seed])
-    simulated = simulate(scenario, missing=missing, rng=rng)
-    terms = tuple(
-        replace(term, dynamics=PeriodicStable()) if index in searched else term
-        for index, term in enumerate(simulated.design.terms)
-    )
-    fit = estimate(replace(simulated.design, terms=terms), method, rng=rng, imputations=20)
+    simulated = scenario.simulate(rng, "mcar", missing)
+    design = simulated.design.with_dynamics(dict.fromkeys(searched, PeriodicStable()))
+    fit = estimate(design, ESTIMATORS[method], Options(rng))
 
     found: dict[str, float] = {"converged": fit.converged, "breaks": len(fit.change_points)}
     for term, (symbol, truth) in enumerate(zip(SYMBOLS, simulated.coefficients, strict=True)):

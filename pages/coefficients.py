@@ -1,11 +1,12 @@
 import streamlit as st
 
+from pages.widgets.binding import remembered
 from pages.widgets.downloads import download_table
 from pages.widgets.frame import choose_level, open_page, require_result, show_figure
 from ssmimpute import figures
 from ssmimpute.output import tables
 
-visit = open_page("Coefficients")
+visit = open_page("Coefficients", shows_result=True)
 result = require_result(visit)
 
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
@@ -15,11 +16,10 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         ("all days (smoothed)", "the past only (filtered)"),
         default="all days (smoothed)",
         required=True,
-        key="view",
-        persist_state="session",
+        **remembered("view"),
         help="Filtered estimates show what the data said at the time, given the final variances and change points.",
     )
-    ranges = st.toggle("Shade when each change may have happened", value=True, key="ranges", persist_state="session")
+    ranges = st.toggle("Shade when each change may have happened", value=True, **remembered("ranges"))
 
 plot, table = st.tabs(["Trajectories", "Table"])
 with plot:
@@ -30,6 +30,8 @@ with plot:
     )
 with table:
     st.dataframe(tables.coefficient_table(result), hide_index=True, height="content", key="coefficient-table")
+    if not result.dynamics.empty:
+        st.text("\n".join(result.dynamics["evidence"]))
     changes, variances = st.columns([2, 1])
     changes.caption("Change points", help="Evidence is twice the log likelihood ratio against no change.")
     if result.change_points.empty:
@@ -44,4 +46,5 @@ with table:
         download_table("Coefficients", "coefficients", lambda: result.coefficients, result)
         download_table("Change points", "change_points", lambda: result.change_points, result)
         download_table("Trajectories", "trajectories", lambda: result.trajectories, result)
+        download_table("Filtered trajectories", "filtered", lambda: result.filtered, result)
         download_table("Variances", "variances", lambda: result.variances, result)

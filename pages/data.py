@@ -2,9 +2,9 @@ from functools import partial
 
 import streamlit as st
 
+from pages.widgets.binding import mirror, on_input
 from pages.widgets.frame import open_page, show_figure, show_warnings
-from pages.widgets.reading import ask_about_codes, ask_about_file, choose_participant
-from pages.widgets.state import mirror, on_input
+from pages.widgets.reading import ask_about_codes, ask_about_file, ask_about_people, choose_participant
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.data.missingness import Gaps
@@ -60,10 +60,12 @@ with st.container():
         data = analysis.prepared()
     except SSMImputeError as error:
         ask_about_file(visit, analysis, error)
+        ask_about_people(visit, analysis, None)
         st.dataframe(analysis.table.head(200), hide_index=True)
         st.stop()
     ask_about_file(visit, analysis)
     show_warnings(data.warnings)
+    ask_about_people(visit, analysis, data)
     ask_about_codes(visit, analysis, data)
 
 gaps, calendar = Gaps.of(data.table[model.outcome]), data.calendar

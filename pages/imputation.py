@@ -4,8 +4,9 @@ from pages.widgets.downloads import download_table
 from pages.widgets.frame import choose_level, open_page, require_result, show_figure
 from ssmimpute import figures
 from ssmimpute.output import tables
+from ssmimpute.output.text import mixing
 
-visit = open_page("Imputation")
+visit = open_page("Imputation", shows_result=True)
 result = require_result(visit)
 
 with st.container(horizontal=True, vertical_alignment="bottom"):
@@ -36,5 +37,10 @@ with band:
     show_figure(figures.imputation(result), "imputation")
 with convergence:
     verdict = "converged" if result.converged else "did not converge"
-    st.caption(f"The fit {verdict} in {result.iterations['iteration'].max()} iterations. Each line should end flat.")
+    if result.diagnostics.empty:
+        st.caption(
+            f"The fit {verdict} in {result.iterations['iteration'].max()} iterations. Each line should end flat."
+        )
+    else:
+        st.caption(f"The fit {verdict}. {mixing(result)} Each line is a running average, and should end flat.")
     show_figure(figures.convergence(result), "convergence")

@@ -3,8 +3,9 @@ from functools import partial
 
 import streamlit as st
 
+from pages.widgets.binding import mirror, on_input
 from pages.widgets.frame import open_page, require_data, show_warnings
-from pages.widgets.state import mirror, on_input
+from pages.widgets.suggestions import explored_paths, offer_aids, show_paths, show_suggestions
 from pages.widgets.terms import edit_terms, explain_dynamics
 from pages.widgets.text import literal
 from ssmimpute.fitting import MAX_IMPUTATIONS
@@ -25,13 +26,14 @@ with st.container(horizontal=True, vertical_alignment="center"):
         disabled=bool(visit.job or outlook.refusal),
         key="run",
     )
-    with st.popover(f"Settings: {METHODS_IN_WORDS[visit.method].name.lower()} method", key="settings"):
+    offer_aids(visit, analysis, disabled=bool(visit.job or outlook.refusal))
+    with st.popover(f"Settings: {visit.settings.method}", key="settings"):
         st.radio(
             "Method",
             list(METHODS_IN_WORDS),
             format_func=lambda method: METHODS_IN_WORDS[method].name,
             captions=[words.meaning for words in METHODS_IN_WORDS.values()],
-            **mirror("method", visit.method, partial(setattr, visit, "method")),
+            **mirror("method", visit.settings.method, partial(visit.set, "method")),
         )
         with st.container(horizontal=True):
             st.number_input(
@@ -39,13 +41,13 @@ with st.container(horizontal=True, vertical_alignment="center"):
                 2,
                 MAX_IMPUTATIONS,
                 help="How many completed series to draw.",
-                **mirror("imputations", visit.imputations, partial(setattr, visit, "imputations")),
+                **mirror("imputations", visit.settings.imputations, partial(visit.set, "imputations")),
             )
             st.number_input(
                 "Seed",
                 0,
                 help="The same data, model and seed give the same imputations.",
-                **mirror("seed", visit.seed, partial(setattr, visit, "seed")),
+                **mirror("seed", visit.settings.seed, partial(visit.set, "seed")),
             )
             st.number_input(
                 "Shortest period",
@@ -68,10 +70,14 @@ with st.container(horizontal=True, vertical_alignment="center"):
 with st.container():
     if outlook.refusal:
         st.error(literal(outlook.refusal))
-    if visit.result and not visit.job and not visit.is_current(visit.result):
+    if visit.shown and not visit.job and not visit.is_current(visit.shown):
         st.caption("The last result is out of date. Run to bring it up to date.")
     st.code(equation(model), language=None, wrap_lines=True)
     st.markdown(outlook.cost)
+with st.container():
+    show_suggestions(visit, analysis)
 explain_dynamics()
-edit_terms(visit, analysis)
+paths = explored_paths(visit, analysis)
+edit_terms(visit, analysis, paths)
+show_paths(paths)
 show_warnings(outlook.warnings)

@@ -31,6 +31,12 @@ def interpolated(values: FloatArray) -> FloatArray:
     return np.interp(np.arange(values.size), seen, values[seen])
 
 
+def carried_forward(values: FloatArray) -> FloatArray:
+    """The last observed value on each day, and the first one before there is any."""
+    seen = np.flatnonzero(~np.isnan(values))
+    return values[seen[np.maximum(np.searchsorted(seen, np.arange(values.size), side="right") - 1, 0)]]
+
+
 def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:
     """The index that each number in [0, 1) falls on, when indices take room by weight."""
     cumulative = np.cumsum(weights)

@@ -1,12 +1,14 @@
 """What an estimator is given: series on a regular calendar, and the terms to fit."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.dynamics import Constant, Dynamics
+
+NOISE = -1  # Stands for the noise variance where a term's position is expected.
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Design:
     outcome: str
     terms: tuple[Term, ...]
     min_period: int | None = None
+    noise: Dynamics = field(default_factory=Constant)  # Constant or periodic-stable.
     name_day: Callable[[int], str] = _day_number
     unit: str = "day"
 
@@ -62,9 +65,20 @@ class Design:
         return tuple(index for index, term in enumerate(self.terms) if term.column == self.outcome)
 
     @property
+    def lags(self) -> tuple[int, ...]:
+        return tuple(self.terms[index].lag for index in self.lag_terms)
+
+    @property
     def shortest_period(self) -> int:
         """A month, but no more than a tenth of the series: short series have short periods."""
         return self.min_period or int(np.clip(self.days // 10, 5, 30))
+
+    def term(self, position: int) -> Term:
+        return Term("noise", dynamics=self.noise) if position == NOISE else self.terms[position]
+
+    def with_dynamics(self, dynamics: Mapping[int, Dynamics]) -> "Design":
+        terms = (replace(term, dynamics=dynamics.get(i, term.dynamics)) for i, term in enumerate(self.terms))
+        return replace(self, terms=tuple(terms), noise=dynamics.get(NOISE, self.noise))
 
     def values(self, term: Term) -> FloatArray:
         """What the term's coefficient multiplies on each day, before any centring."""

@@ -31,6 +31,13 @@ class PeriodicStable(Dynamics):
     name = "periodic-stable"
 
 
+@dataclass(frozen=True)
+class Auto(Dynamics):
+    """One of the other kinds, to be chosen from the data before the fit."""
+
+    name = "auto"
+
+
 class Drifting(Dynamics, ABC):
     """A level plus scale · z_t, for a standardised Gaussian path z.
 
@@ -120,4 +127,6 @@ def _durbin_levinson(partial_correlations: FloatArray) -> list[tuple[FloatArray,
     return stages
 
 
-KINDS: dict[str, type[Dynamics]] = {kind.name: kind for kind in (Constant, RandomWalk, Autoregressive, PeriodicStable)}
+KINDS: dict[str, type[Dynamics]] = {
+    kind.name: kind for kind in (Constant, RandomWalk, Autoregressive, PeriodicStable, Auto)
+}

@@ -1,7 +1,8 @@
 """What every estimator returns, in the data's own units. It can give intervals at any level."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -10,6 +11,7 @@ from ssm_core.arrays import FloatArray
 
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)
+CLOSE_SCORES = 4.0  # Penalised scores nearer than this, odds of about 7 to 1, leave a choice open.
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,10 @@ class Coefficient:
         lower, upper = np.interp([-score, score], NORMAL_SCORES, self.quantiles)
         return float(lower), float(upper)
 
+    def widened(self, added_variance: float) -> "Coefficient":
+        factor = float(np.sqrt(1 + added_variance / self.se**2)) if self.se > 0 else 1.0
+        return replace(self, se=self.se * factor, quantiles=self.estimate + (self.quantiles - self.estimate) * factor)
+
 
 @dataclass(frozen=True)
 class ChangePoint:
@@ -64,27 +70,72 @@ class ChangePoint:
 
 @dataclass(frozen=True)
 class Variances:
-    noise: float
+    noise: FloatArray  # In each of its periods.
     steps: dict[int, float]  # Of each drifting term's daily step.
     autoregressions: dict[int, FloatArray]  # Its AR coefficients; empty for a random walk.
+
+    @classmethod
+    def summary(cls, fits: Sequence["Variances"], average: Callable[..., Any]) -> "Variances":
+        return cls(
+            average([fit.noise for fit in fits], axis=0),
+            {term: float(average([fit.steps[term] for fit in fits])) for term in fits[0].steps},
+            {term: np.mean([fit.autoregressions[term] for fit in fits], axis=0) for term in fits[0].steps},
+        )
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What `auto` chose for a term, and how far each alternative's penalised score falls behind."""
+
+    dynamics: str
+    behind: dict[str, float]  # By kind of dynamics.
+    other_owners: dict[int, float]  # By the term that might have this one's drift instead.
+
+    @property
+    def is_close(self) -> bool:
+        return min([*self._rivals.values(), *self.other_owners.values()]) < CLOSE_SCORES
+
+    def sentence(self, labels: Sequence[str], term: int) -> str:
+        label, rival = labels[term], min(self._rivals, key=lambda kind: self._rivals[kind])
+        lead = self._rivals[rival]
+        text = (
+            f"For '{label}' the data cannot tell {self.dynamics} from {rival}: the first was chosen, by only "
+            f"{lead:.1f}."
+            if lead < CLOSE_SCORES
+            else f"'{label}' is best described as {self.dynamics}, ahead of {rival} by {lead:.1f}."
+        )
+        owners = [f"'{labels[other]}'" for other, gap in self.other_owners.items() if gap < CLOSE_SCORES]
+        return text + (f" Its movement may belong to {' or '.join(owners)} instead." if owners else "")
+
+    @property
+    def _rivals(self) -> dict[str, float]:
+        return {kind: gap for kind, gap in self.behind.items() if kind != self.dynamics}
+
+
+def _nothing() -> Band:
+    return Band(np.empty(0), np.empty(0), np.inf)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """Terms are identified by their position in the design."""
+    """Terms are identified by their position in the design. The daily parts are empty unless asked for."""
 
     coefficients: tuple[Coefficient, ...]
-    paths: dict[int, Band]  # Smoothed, for the drifting terms.
-    filtered: dict[int, Band]
     variances: Variances
     change_points: tuple[ChangePoint, ...]
-    imputed: Band  # The observed value, with no spread, on an observed day.
-    draws: FloatArray  # (imputations, days) completed outcomes
-    iterations: tuple[dict[str, float], ...]
-    log_likelihood: float
     converged: bool
     warnings: tuple[str, ...]
+    paths: dict[int, Band] = field(default_factory=dict)  # Smoothed, for the drifting terms.
+    filtered: dict[int, Band] = field(default_factory=dict)
+    imputed: Band = field(default_factory=_nothing)  # The observed value, with no spread, on an observed day.
+    predictions: Band = field(default_factory=_nothing)  # Of each day's outcome, from earlier days.
+    draws: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # (imputations, days) completed outcomes
+    iterations: tuple[dict[str, float], ...] = ()
+    log_likelihood: float = np.nan
     imputed_predictors: dict[str, Band] = field(default_factory=dict)
+    predictor_draws: dict[str, FloatArray] = field(default_factory=dict)  # Each goes with its row of `draws`.
+    choices: dict[int, Choice] = field(default_factory=dict)
+    diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and effective draws.
 
     def trajectory(self, term: int, level: float) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Estimate, lower and upper limit on each day.
@@ -93,11 +144,11 @@ class Fit:
         """
         if term in self.paths:
             return self.paths[term].mean, *self.paths[term].limits(level)
-        days = self.imputed.mean.size
+        periods = [coefficient for coefficient in self.coefficients if coefficient.period.term == term]
+        days = periods[-1].period.end + 1
         estimate, lower, upper = np.empty(days), np.full(days, np.inf), np.full(days, -np.inf)
         ranges = [change.limits(level) for change in self.change_points if change.term == term]
         edges = [(0, 0), *ranges, (days, days)]
-        periods = [coefficient for coefficient in self.coefficients if coefficient.period.term == term]
         for coefficient, (earliest, _), (_, latest) in zip(periods, edges[:-1], edges[1:], strict=True):
             estimate[coefficient.period.start : coefficient.period.end + 1] = coefficient.estimate
             low, high = coefficient.limits(level)

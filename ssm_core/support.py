@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged
-from ssm_core.design import Design, Term
+from ssm_core.design import NOISE, Design, Term
 from ssm_core.dynamics import Drifting, PeriodicStable
 from ssm_core.errors import SSMImputeError
 
@@ -21,7 +21,7 @@ _COLLINEAR = 1e-5  # The share of a column's spread that the others must leave u
 def check_support(design: Design) -> list[str]:
     """Raises `SSMImputeError`, or returns warnings."""
     _check_outcome(design)
-    for term in design.terms:
+    for term in (*design.terms, design.term(NOISE)):
         if term.column not in (None, design.outcome):
             _check_predictor(design, term)
         if isinstance(term.dynamics, PeriodicStable) and term.dynamics.change_points:
@@ -32,7 +32,7 @@ def check_support(design: Design) -> list[str]:
 
 def _unknowns(design: Design) -> int:
     count = len(design.terms) + 1
-    for term in design.terms:
+    for term in (*design.terms, design.term(NOISE)):
         if isinstance(term.dynamics, Drifting):
             count += len(term.dynamics.bounds())
         elif isinstance(term.dynamics, PeriodicStable):
@@ -79,13 +79,13 @@ def _check_predictor(design: Design, term: Term) -> None:
 
 
 def _check_periods(design: Design, term: Term, change_points: tuple[int, ...]) -> None:
-    informative = design.fitted_days & (np.nan_to_num(design.values(term)) != 0)
+    informative = design.fitted_days & (design.values(term) != 0)
     for start, end in pairwise([0, *sorted(change_points), design.days]):
         if (found := int(informative[start:end].sum())) < _FEWEST_PERIOD_DAYS:
             needs = "an outcome" if term.column is None else f"an outcome and a non-zero '{term.column}'"
             raise SSMImputeError(
                 f"The period of '{term.label}' from {design.name_day(start)} to {design.name_day(end - 1)} has "
-                f"{needs} on {found} {design.unit}s, and needs at least {_FEWEST_PERIOD_DAYS}. "
+                f"{needs} on {found} of its {design.unit}s, and needs at least {_FEWEST_PERIOD_DAYS}. "
                 "Move or remove a change point."
             )
 
@@ -150,7 +150,7 @@ def _thin_data_warnings(design: Design) -> list[str]:
         term = design.terms[index]
         if (pairs := int((~np.isnan(design.y + lagged(design.y, term.lag))).sum())) < _FEWEST_PAIRS:
             warnings.append(
-                f"'{name}' and '{term.label}' are both observed on {pairs} {unit}s, so the carry-over is "
+                f"'{name}' and '{term.label}' are both observed on {pairs} of the {unit}s, so the carry-over is "
                 "inferred across gaps and depends heavily on the model."
             )
     if np.unique(design.y[design.fitted_days]).size == 2:
@@ -158,7 +158,7 @@ def _thin_data_warnings(design: Design) -> list[str]:
             f"'{name}' takes only two values, but the model assumes a continuous score. "
             "Its intervals and imputations are not reliable for a yes/no outcome."
         )
-    for term in design.terms:
+    for term in (*design.terms, design.term(NOISE)):
         if term.dynamics == PeriodicStable(None) and design.days < 2 * design.shortest_period:
             warnings.append(
                 f"No change in '{term.label}' could be found, because two periods of {design.shortest_period} "

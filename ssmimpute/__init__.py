@@ -11,21 +11,47 @@ from ssmimpute.version import __version__
 
 if TYPE_CHECKING:
     from ssmimpute import figures
+    from ssmimpute.comparison.methods import compare_methods, hold_out
+    from ssmimpute.comparison.models import compare_models, try_more_lags
     from ssmimpute.data.preparation import prepare
     from ssmimpute.data.reading import read
+    from ssmimpute.exploring import explore
     from ssmimpute.fitting import fit
     from ssmimpute.model.spec import Model, Term
     from ssmimpute.result import Result
+    from ssmimpute.simulation.study import simulate
 
-__all__ = ["Model", "Result", "SSMImputeError", "Term", "__version__", "figures", "fit", "prepare", "read"]
+__all__ = [
+    "Model",
+    "Result",
+    "SSMImputeError",
+    "Term",
+    "__version__",
+    "compare_methods",
+    "compare_models",
+    "explore",
+    "figures",
+    "fit",
+    "hold_out",
+    "prepare",
+    "read",
+    "simulate",
+    "try_more_lags",
+]
 
 _HOMES = {
     "Model": "model.spec",
-    "Term": "model.spec",
     "Result": "result",
+    "Term": "model.spec",
+    "compare_methods": "comparison.methods",
+    "compare_models": "comparison.models",
+    "explore": "exploring",
     "fit": "fitting",
+    "hold_out": "comparison.methods",
     "prepare": "data.preparation",
     "read": "data.reading",
+    "simulate": "simulation.study",
+    "try_more_lags": "comparison.models",
 }
 
 

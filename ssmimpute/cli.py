@@ -51,6 +51,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_fit_options(report)
     report.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
     report.set_defaults(run=_report)
+
+    simulate = commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
+    _add_study_options(simulate)
+    simulate.set_defaults(run=_simulate)
     return parser
 
 
@@ -58,13 +62,49 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="one participant's CSV file")
     model = parser.add_mutually_exclusive_group(required=True)
     model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
-    model.add_argument("--outcome", metavar="COLUMN", help="fit the default model to this column")
-    parser.add_argument("--predictors", metavar="A,B", help="with --outcome: columns with a same-day effect")
+    model.add_argument("--outcome", metavar="COLUMN", help="explain this column, with dynamics chosen by auto")
+    parser.add_argument(
+        "--predictors", type=_names, metavar="A,B", help="with --outcome: columns with a same-day effect"
+    )
     parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
-    parser.add_argument("--method", default="exact", metavar="M", help="exact (default) or ssmimpute, as published")
+    parser.add_argument("--participant", metavar="ID", help="whose rows to take from a file with several people")
+    parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
     parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
     parser.add_argument("--imputations", type=int, default=20, metavar="M", help="completed series (default: 20)")
+
+
+def _add_study_options(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    scenarios = "stationary, non-stationary, clinical (default), clinical-break"
+    source.add_argument("--scenarios", type=_names, default=["clinical"], metavar="A,B", help=scenarios)
+    source.add_argument("--like", type=Path, metavar="FILE", help="simulate this participant, as fitted by --model")
+    parser.add_argument("--model", type=Path, metavar="MODEL.toml", help="with --like")
+    parser.add_argument(
+        "--mechanisms", type=_names, metavar="A,B", help="mcar (default), mar, mnar; with --like, own (default)"
+    )
+    parser.add_argument("--missing", type=_rates, default=[0.5], metavar="P,Q", help="missing rates (default: 0.5)")
+    parser.add_argument(
+        "--methods", type=_names, metavar="A,B", help="or all (default: exact,ssmimpute,complete-cases+ssm)"
+    )
+    parser.add_argument("--series", type=int, default=100, metavar="N", help="for each cell (default: 100)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--imputations", type=int, default=10, metavar="M", help="default: 10")
+    parser.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="for tables and figures; the same command resumes from it"
+    )
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _rates(text: str) -> list[float]:
+    try:
+        return [float(rate) for rate in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write rates like 0.25,0.5, not {text}") from None
 
 
 def _app(options: argparse.Namespace) -> None:
@@ -79,13 +119,12 @@ def _result(options: argparse.Namespace) -> "Result":
     if options.model:
         model = ssmimpute.Model.load(options.model)
     else:
-        predictors = [name.strip() for name in (options.predictors or "").split(",") if name.strip()]
-        model = ssmimpute.Model.default(options.outcome, predictors)
-    model = replace(model, time=options.time or model.time)
+        model = ssmimpute.Model.default(options.outcome, options.predictors)
+    data = replace(model.data, participant=options.participant or model.data.participant)
+    model = replace(model, time=options.time or model.time, data=data)
     table = ssmimpute.read(options.file)
     result = ssmimpute.fit(table, model, options.method, options.seed, options.level, options.imputations)
-    for warning in result.warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+    _warn(result.warnings)
     return result
 
 
@@ -96,9 +135,51 @@ def _fit(options: argparse.Namespace) -> None:
     result = _result(options)
     if options.out:
         write_files(options.out, result_files(result))
-    # A console that lacks a column's script must not cost the user the table.
+    _print(summary(result))
+
+
+def _simulate(options: argparse.Namespace) -> None:
+    from ssmimpute.output.files import write_files
+    from ssmimpute.simulation.files import readable_summary, study_files, troubles
+
+    if bool(options.like) != bool(options.model):
+        raise SSMImputeError("--like and --model go together: the participant's file, and the model to take as true.")
+    source = options.scenarios
+    if options.like:
+        source = ssmimpute.fit(ssmimpute.read(options.like), options.model, seed=options.seed)
+        _warn(source.warnings)
+    names = ("mechanisms", "missing", "methods", "series", "seed", "imputations", "workers")
+    grid = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+    study = ssmimpute.simulate(source, **grid, resume=options.out, progress=_ProgressLine())
+    _warn(troubles(study))
+    if options.out:
+        write_files(options.out, study_files(study))
+    _print(readable_summary(study.summary).to_string(index=False))
+
+
+class _ProgressLine:
+    """Rewrites one line on a terminal. In a log it prints each twentieth of the way."""
+
+    def __init__(self) -> None:
+        self._step = -1
+
+    def __call__(self, fraction: float, message: str) -> None:
+        if sys.stderr.isatty():
+            print(f"\r{message}", end="\n" * (fraction == 1), file=sys.stderr)
+        elif int(20 * fraction) > self._step:
+            print(message, file=sys.stderr)
+        self._step = int(20 * fraction)
+
+
+def _warn(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+def _print(text: str) -> None:
+    """A console that lacks a column's script must not cost the user the table."""
     encoding = sys.stdout.encoding or "utf-8"
-    print(summary(result).encode(encoding, "replace").decode(encoding))
+    print(text.encode(encoding, "replace").decode(encoding))
 
 
 def _report(options: argparse.Namespace) -> None:

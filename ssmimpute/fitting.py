@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,35 @@ import pandas as pd
 from ssm_core import design as core
 from ssm_core.arrays import Progress, no_progress
 from ssm_core.dynamics import KINDS, Autoregressive, Dynamics, PeriodicStable
-from ssm_core.estimators import ESTIMATORS, estimate
+from ssm_core.errors import SSMImputeError
+from ssm_core.estimation import choose, estimate
+from ssm_core.estimators.options import Options, within
+from ssm_core.simulation.participant import Participant
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared, prepare
+from ssmimpute.methods import METHODS, RIVALS
+from ssmimpute.model.editing import with_all_dynamics, with_dynamics
 from ssmimpute.model.file import to_dict
 from ssmimpute.model.spec import Model, ModelSource, Term, check_choice, whole_number
 from ssmimpute.result import Result, check_level
 from ssmimpute.version import __version__
 
 MAX_IMPUTATIONS = 1000
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What fixes a result, beside the data and the model."""
+
+    method: str = "exact"
+    seed: int = 0
+    imputations: int = 20
+
+    def __post_init__(self) -> None:
+        check_choice(self.method, list(METHODS), "method")
+        object.__setattr__(self, "seed", whole_number(self.seed, "The seed", 0, 2**63 - 1))
+        count = whole_number(self.imputations, "The number of imputations", 2, MAX_IMPUTATIONS)
+        object.__setattr__(self, "imputations", count)
 
 
 def fit(
@@ -32,18 +53,35 @@ def fit(
 ) -> Result:
     """Fits `model` (a `Model`, a dict or a path) to one participant, and imputes the missing outcomes.
 
-    `method` is "exact" or "ssmimpute". `progress(fraction, message)` is called often, and may raise
+    `method` is "exact", "ssmimpute", "ssmmp" or a rival such as "mice+ssm".
+    `progress(fraction, message)` is called often, and may raise
     to stop the fit. Raises `SSMImputeError` for data, models and options that cannot be used.
     """
-    model = Model.load(model)
-    check_choice(method, list(ESTIMATORS), "method")
+    model, settings = Model.load(model), Settings(method, seed, imputations)
     check_level(level)
-    seed = whole_number(seed, "The seed", 0, 2**63 - 1)
-    imputations = whole_number(imputations, "The number of imputations", 2, MAX_IMPUTATIONS)
-    data = prepare(table, model)
-    rng = np.random.default_rng(seed)
-    found = estimate(design_of(data, model), method, rng=rng, imputations=imputations, progress=progress or no_progress)
-    return Result(model, data, method, seed, level, fingerprint(data, model, method, seed, imputations), found)
+    return fit_prepared(prepare(table, model), model, settings, progress or no_progress).at_level(level)
+
+
+def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Progress) -> Result:
+    method, options = settings.method, Options(np.random.default_rng(settings.seed), settings.imputations, progress)
+    fitted = with_all_dynamics(model, "constant") if method in RIVALS and RIVALS[method].linear else model
+    found = estimate(design_of(data, fitted), METHODS[method], options)
+    return Result(fitted, data, method, settings.seed, 0.95, fingerprint(data, model, settings), found)
+
+
+def settled_model(data: Prepared, model: Model, progress: Progress) -> Model:
+    """With each `auto` replaced by its choice."""
+    if all(term.dynamics != "auto" for term in model.all_terms):
+        return model
+    choices = choose(design_of(data, model), within(progress, 0.0, 0.0))
+    return with_dynamics(model, {term: choice.dynamics for term, choice in choices.items()})
+
+
+def as_source(result: Result) -> Participant:
+    """The fitted participant, to simulate from."""
+    if not result.converged:
+        raise SSMImputeError("This fit did not converge, so it cannot serve as the truth. Fit a simpler model first.")
+    return Participant(design_of(result.data, result.chosen_model), result._fit)
 
 
 def design_of(data: Prepared, model: Model) -> core.Design:
@@ -57,17 +95,18 @@ def design_of(data: Prepared, model: Model) -> core.Design:
         outcome=model.outcome,
         terms=terms,
         min_period=model.min_period,
+        noise=_dynamics(model.noise, calendar),
         name_day=calendar.name,
         unit=calendar.unit,
     )
 
 
-def fingerprint(data: Prepared, model: Model, method: str, seed: int, imputations: int) -> str:
+def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
     """Equal for two fits exactly when they must give the same result."""
     # How the file was read shows in the values, so the choices themselves are left out.
     structure = {key: value for key, value in to_dict(model).items() if key not in ("time", "data")}
-    settings = [structure, data.calendar, method, seed, imputations, __version__]
-    digest = hashlib.sha256(json.dumps(settings, default=str).encode())
+    parts = [structure, data.calendar, astuple(settings), __version__]
+    digest = hashlib.sha256(json.dumps(parts, default=str).encode())
     digest.update(np.nan_to_num(data.table[list(model.columns)].to_numpy(dtype="<f8"), nan=np.inf).tobytes())
     return digest.hexdigest()[:16]
 

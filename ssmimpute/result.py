@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from numbers import Real
 from typing import Any
 
@@ -10,10 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.arrays import FloatArray
+from ssm_core.design import NOISE
 from ssm_core.errors import SSMImputeError
 from ssm_core.results import Band, Fit
+from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.model.spec import Model
+from ssmimpute.model.editing import with_dynamics
+from ssmimpute.model.spec import DYNAMICS, Model
 
 TABLES = (
     "coefficients",
@@ -25,8 +29,12 @@ TABLES = (
     "imputed",
     "imputed_predictors",
     "draws",
+    "predictions",
+    "dynamics",
+    "diagnostics",
 )
 _TERM_COLUMNS = ["term", "column", "lag"]
+_KINDS = [kind for kind in DYNAMICS if kind != "auto"]
 
 
 def check_level(level: Any) -> None:
@@ -34,6 +42,16 @@ def check_level(level: Any) -> None:
         raise SSMImputeError(
             f"The level must lie between 0.01 and 0.9999, such as 0.95 for 95% intervals, not {level!r}."
         )
+
+
+def by_term_and_day(model: Model, calendar: Calendar, bands: Mapping[int, tuple[FloatArray, ...]]) -> pd.DataFrame:
+    """From each term's estimates, lower limits and upper limits."""
+    tables = []
+    for position, (estimate, lower, upper) in bands.items():
+        term = model.term(position)
+        known = {"term": term.label, "column": term.column, "lag": term.lag, "time": calendar.index}
+        tables.append(pd.DataFrame(known | {"estimate": estimate, "lower": lower, "upper": upper}))
+    return pd.concat(tables, ignore_index=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,11 +94,41 @@ class Result:
         return float(self._fit.log_likelihood)
 
     @cached_property
+    def chosen_model(self) -> Model:
+        """The model with each `auto` replaced by what it chose."""
+        return with_dynamics(self.model, {term: choice.dynamics for term, choice in self._fit.choices.items()})
+
+    @cached_property
+    def dynamics(self) -> pd.DataFrame:
+        """For each `auto` term, how far each kind's penalised score falls behind the chosen one's."""
+        labels = [term.label for term in self.model.all_terms]
+        rows = [
+            (*self._identity(term), choice.dynamics, *map(choice.behind.get, _KINDS), choice.sentence(labels, term))
+            for term, choice in self._fit.choices.items()
+        ]
+        return pd.DataFrame(rows, columns=[*_TERM_COLUMNS, "chosen", *_KINDS, "evidence"])
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        """Of the sampler. Empty unless `exact` fitted a drifting lag of the outcome."""
+        rows = [(name, *values) for name, values in self._fit.diagnostics.items()]
+        return pd.DataFrame(rows, columns=["quantity", "r_hat", "effective_draws"])
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """Each day's outcome as predicted from earlier days. Empty where that is still wild, and for a rival."""
+        band = self._fit.predictions
+        if band.mean.size == 0:
+            unknown = np.full(self.data.calendar.size, np.nan)
+            band = Band(unknown, unknown, np.inf)
+        return self._imputation(self.model.outcome, band).assign(sd=band.scale)
+
+    @cached_property
     def coefficients(self) -> pd.DataFrame:
         rows = []
         for found in self._fit.coefficients:
             term, start, end = found.period
-            identity = (*self._identity(term), self.model.all_terms[term].dynamics, start, end)
+            identity = (*self._identity(term), self.chosen_model.term(term).dynamics, start, end)
             rows.append((*identity, found.estimate, found.se, *found.limits(self.level), found.at_convergence))
         names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
         return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
@@ -89,18 +137,28 @@ class Result:
     def trajectories(self) -> pd.DataFrame:
         """Each coefficient on each day, given all days."""
         terms = range(len(self.model.all_terms))
-        return self._by_term_and_day({term: self._fit.trajectory(term, self.level) for term in terms})
+        return by_term_and_day(
+            self.model, self.data.calendar, {term: self._fit.trajectory(term, self.level) for term in terms}
+        )
 
     @cached_property
     def filtered(self) -> pd.DataFrame:
         """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
         bands = self._fit.filtered
-        return self._by_term_and_day({term: (band.mean, *band.limits(self.level)) for term, band in bands.items()})
+        return by_term_and_day(
+            self.model,
+            self.data.calendar,
+            {term: (band.mean, *band.limits(self.level)) for term, band in bands.items()},
+        )
 
     @cached_property
     def variances(self) -> pd.DataFrame:
         found, whole = self._fit.variances, {"start": 0, "end": self.data.calendar.size - 1}
-        rows: list[dict[str, Any]] = [{"term": "noise", **whole, "estimate": found.noise}]
+        edges = [0, *(change.day for change in self._fit.change_points if change.term == NOISE), whole["end"] + 1]
+        rows: list[dict[str, Any]] = [
+            {"term": "noise", "start": start, "end": end - 1, "estimate": value}
+            for (start, end), value in zip(pairwise(edges), found.noise, strict=True)
+        ]
         for term, step in found.steps.items():
             autoregression = {f"ar{lag}": value for lag, value in enumerate(found.autoregressions[term], start=1)}
             rows.append({"term": self._identity(term)[0], **whole, "estimate": step, **autoregression})
@@ -138,36 +196,23 @@ class Result:
 
     @cached_property
     def draws(self) -> pd.DataFrame:
-        """The completed outcome of each imputation, observed days included."""
-        count, days = self._fit.draws.shape
-        return pd.DataFrame(
-            {
-                "imputation": np.repeat(np.arange(1, count + 1), days),
-                "column": self.model.outcome,
-                "time": np.tile(self.data.calendar.index, count),
-                "value": self._fit.draws.ravel(),
-            }
-        )
+        """The completed outcome of each imputation, observed days included, and then each predictor with gaps."""
+        time, tables = self.data.calendar.index, []
+        for column, draws in {self.model.outcome: self._fit.draws, **self._fit.predictor_draws}.items():
+            numbers = np.repeat(np.arange(1, len(draws) + 1), time.size)
+            tables.append(
+                {"imputation": numbers, "column": column, "time": np.tile(time, len(draws)), "value": draws.ravel()}
+            )
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
     def _identity(self, term: int) -> tuple[str, str, int]:
-        found = self.model.all_terms[term]
+        found = self.model.term(term)
         return found.label, found.column, found.lag
 
     def _dated(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
         """Turns positions on the calendar into times."""
         index = self.data.calendar.index
         return table.assign(**{column: index[table[column].to_numpy(dtype=int)] for column in columns})
-
-    def _by_term_and_day(self, bands: Mapping[int, tuple[FloatArray, FloatArray, FloatArray]]) -> pd.DataFrame:
-        time = self.data.calendar.index
-        tables = [
-            pd.DataFrame(
-                dict(zip(_TERM_COLUMNS, self._identity(term), strict=True))
-                | {"time": time, "estimate": estimate, "lower": lower, "upper": upper}
-            )
-            for term, (estimate, lower, upper) in bands.items()
-        ]
-        return pd.concat(tables, ignore_index=True)
 
     def _imputation(self, column: str, band: Band) -> pd.DataFrame:
         lower, upper = band.limits(self.level)

@@ -1,5 +1,6 @@
 """Download buttons for a result's tables."""
 
+import re
 from collections.abc import Callable
 
 import pandas as pd
@@ -12,7 +13,9 @@ from ssmimpute.output.files import to_csv
 def download_table(
     label: str, name: str, build: Callable[[], pd.DataFrame], *results: Result, help: str | None = None
 ) -> None:
-    """The file's name carries the warning of any of `results` that did not converge."""
+    """The file's name carries the participant, and a warning if any of `results` did not converge."""
+    if results and (who := results[0].model.data.participant):
+        name += "-" + re.sub(r"\W+", "_", who)
     flag = "" if all(result.converged for result in results) else "-NOT-CONVERGED"
     st.download_button(
         label,

@@ -6,7 +6,8 @@ from typing import NoReturn
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.widgets.state import Analysis, Visit, current_visit
+from pages.widgets.binding import remembered
+from pages.widgets.state import Analysis, Run, Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
 from ssmimpute.data.preparation import Prepared
@@ -20,20 +21,23 @@ _COMPACT = """<style>
 </style>"""
 
 
-def open_page(title: str, *, follows_run: bool = False) -> Visit:
-    """With `follows_run`, the page gives way to the results when a fit ends."""
+def open_page(title: str, *, follows_run: bool = False, shows_result: bool = False) -> Visit:
+    """With `follows_run`, the page gives way to the results when a fit ends.
+
+    With `shows_result`, it is headed by the data of the result, which may no longer be the open ones.
+    """
     visit = current_visit()
     visit.collect()
-    destination, visit.destination = visit.destination, None
-    if destination and follows_run:
-        st.switch_page(destination)
+    fit_ended, visit.fit_ended = visit.fit_ended, False
+    if fit_ended and follows_run:
+        st.switch_page("pages/coefficients.py")
     st.html(_COMPACT)
     # One container, so that a message coming or going does not shift the page's other elements.
     with st.container():
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.subheader(title, anchor=False, width="content")
-            if visit.analysis:
-                st.caption(literal(visit.analysis.name))
+            if source := visit.shown.analysis if shows_result and visit.shown else visit.analysis:
+                st.caption(literal(source.name))
         if visit.error:
             st.error(literal(visit.error))
         if visit.notice:
@@ -47,7 +51,7 @@ def open_page(title: str, *, follows_run: bool = False) -> Visit:
 @st.fragment(run_every=0.3)
 def _progress(visit: Visit) -> None:
     job = visit.job
-    if job is None or job.wait():
+    if job is None or job.has_ended():
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="bottom", key="progress"):
         st.progress(min(job.fraction, 1.0), literal(f"{job.title}: {job.message}"))
@@ -70,22 +74,27 @@ def _send_to(title: str) -> NoReturn:
     st.stop()
 
 
-def require_result(visit: Visit) -> Result:
-    """Shows whatever qualifies the result, above its numbers."""
-    if visit.result is None:
+def require_run(visit: Visit) -> Run:
+    if visit.shown is None:
         require_data(visit)
         if not visit.job:
             st.info("There is no result yet. Choose a model and run it.")
             _send_to("Model")
         st.stop()
+    return visit.shown
+
+
+def require_result(visit: Visit) -> Result:
+    """Shows whatever qualifies the result, above its numbers."""
+    run = require_run(visit)
     with st.container():
-        if not visit.is_current(visit.result):
+        if not visit.is_current(run):
             with st.container(horizontal=True, vertical_alignment="center"):
-                source = literal(visit.result_source)
+                source = literal(run.analysis.name)
                 st.warning(f"**Out of date.** The data or the model changed after this fit of {source}.")
                 st.button("Run again", type="primary", on_click=visit.run, disabled=bool(visit.job))
-        show_cautions(visit.result)
-    return visit.result
+        show_cautions(run.result)
+    return run.result
 
 
 def show_cautions(result: Result) -> None:
@@ -97,7 +106,10 @@ def show_cautions(result: Result) -> None:
 def show_warnings(warnings: Sequence[str]) -> None:
     if warnings:
         bullet = "- " * (len(warnings) > 1)
-        st.warning("\n".join(bullet + literal(warning) for warning in warnings))
+        # A long list scrolls, so that it cannot push the figures off the screen.
+        with st.container(height=130, border=False) if len(warnings) > 3 else st.container():
+            count = f"**{len(warnings)} warnings**\n" * (len(warnings) > 3)
+            st.warning(count + "\n".join(bullet + literal(warning) for warning in warnings))
 
 
 def show_figure(figure: go.Figure, key: str) -> None:
@@ -111,7 +123,6 @@ def choose_level(key: str, default: float) -> float:
         default=default,
         format_func="{:.0%}".format,
         required=True,
-        key=key,
-        persist_state="session",
+        **remembered(key),
         help="The chance, under the model, that a band or an interval holds the true value.",
     )

@@ -15,11 +15,9 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """Runs `work(progress)`. `finish` gets its value later, from the page's own thread."""
+    """Runs `work(progress=…)`. `finish` gets its value later, from the page's own thread."""
 
-    def __init__(
-        self, title: str, work: Callable[[Callable[[float, str], None]], Any], finish: Callable[[Any], None]
-    ) -> None:
+    def __init__(self, title: str, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
         self.title, self.finish = title, finish
         self.fraction, self.message = 0.0, "Starting"
         self.value: Any = None
@@ -28,9 +26,7 @@ class Job:
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
 
-    def wait(self, seconds: float | None = 0.0) -> bool:
-        """Whether the work has ended."""
-        self._thread.join(seconds)
+    def has_ended(self) -> bool:
         return not self._thread.is_alive()
 
     def cancel(self) -> None:
@@ -41,9 +37,9 @@ class Job:
             raise _Cancelled
         self.fraction, self.message = fraction, message
 
-    def _run(self, work: Callable[[Callable[[float, str], None]], Any]) -> None:
+    def _run(self, work: Callable[..., Any]) -> None:
         try:
-            self.value = work(self._report)
+            self.value = work(progress=self._report)
         except _Cancelled:
             pass
         except SSMImputeError as error:

@@ -4,7 +4,8 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.state import Analysis, Visit, mirror
+from pages.widgets.binding import mirror
+from pages.widgets.state import Analysis, Visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.data.preparation import Prepared, participants
@@ -38,6 +39,16 @@ def ask_about_file(visit: Visit, analysis: Analysis, error: SSMImputeError | Non
                 format_func=lambda answer: _ANSWERS_IN_WORDS.get(answer, answer),
                 **_answer(visit, analysis, key),
             )
+
+
+def ask_about_people(visit: Visit, analysis: Analysis, data: Prepared | None) -> None:
+    chosen = analysis.model.data.participant_column
+    if column := chosen or (data and data.suspected_participants):
+
+        def mark(is_people: bool) -> None:
+            visit.edit(with_data_choices, participant_column=column if is_people else None, participant=None)
+
+        st.checkbox(literal(f"'{column}' is the participant column"), **mirror("people", bool(chosen), mark))
 
 
 def ask_about_codes(visit: Visit, analysis: Analysis, data: Prepared) -> None:

@@ -1,8 +1,11 @@
-"""One visitor's data, model and result. Widgets only mirror it, so it survives a change of page."""
+"""One visitor's data, model and results. Widgets only mirror it, so it survives a change of page."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import count
 from typing import IO, Any
 
 import pandas as pd
@@ -14,7 +17,8 @@ from ssmimpute import Model, Result, SSMImputeError
 from ssmimpute.data.columns import guess_model, numeric_columns, time_columns
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.demos import Demo
-from ssmimpute.fitting import fingerprint
+from ssmimpute.fitting import Settings, fingerprint, fit_prepared
+from ssmimpute.model.editing import with_all_dynamics
 from ssmimpute.model.spec import DataChoices
 
 
@@ -22,7 +26,7 @@ from ssmimpute.model.spec import DataChoices
 class Analysis:
     """An open file, and the model chosen for it."""
 
-    name: str
+    file: str
     table: pd.DataFrame
     model: Model
     demo: Demo | None = None
@@ -33,6 +37,11 @@ class Analysis:
     def __post_init__(self) -> None:
         self.numeric, self.times = numeric_columns(self.table), time_columns(self.table)
 
+    @property
+    def name(self) -> str:
+        who = self.model.data.participant
+        return self.file if who is None else f"{self.file}, participant {who}"
+
     def prepared(self) -> Prepared:
         """Raises `SSMImputeError` while the chosen columns cannot be read."""
         choices = (self.model.columns, self.model.time, self.model.data)
@@ -40,20 +49,38 @@ class Analysis:
             self._prepared = (choices, ssmimpute.prepare(self.table, self.model))
         return self._prepared[1]
 
+    def identity(self, settings: Settings | None = None, *, dynamics: bool = True) -> str:
+        """Changes whenever the data, the model or the settings do; without `dynamics`, those do not count."""
+        model = self.model if dynamics else with_all_dynamics(self.model, "auto")
+        try:
+            return fingerprint(self.prepared(), model, settings or Settings())
+        except SSMImputeError:
+            return ""
+
+
+@dataclass(frozen=True)
+class Run:
+    """A result, with all that it takes to go back to it."""
+
+    result: Result
+    analysis: Analysis
+    settings: Settings
+
 
 @dataclass
 class Visit:
     analysis: Analysis | None = None
-    method: str = "exact"
-    seed: int = 0
-    imputations: int = 20
-    result: Result | None = None
-    result_source: str = ""
+    settings: Settings = field(default_factory=Settings)
+    runs: dict[str, Run] = field(default_factory=dict)
+    shown: Run | None = None
     job: Job | None = None
-    # Shown once, at the top of the next page.
+    # The values of other jobs by kind, each with the identity of what it was computed from.
+    kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
+    simulated_series: dict[str, Any] = field(default_factory=dict)
+    # Used once, at the top of the next page.
     error: str | None = None
     notice: str | None = None
-    destination: str | None = None
+    fit_ended: bool = False
 
     @contextmanager
     def attempt(self) -> Iterator[None]:
@@ -61,7 +88,7 @@ class Visit:
         try:
             yield
         except SSMImputeError as error:
-            self.error = str(error)
+            self.error = f"Nothing was changed. {error}"
 
     def open_file(self, file: IO[bytes]) -> None:
         """The model stays if the new file has its columns, as for the next participant of a study."""
@@ -81,9 +108,8 @@ class Visit:
         """What the file does not say about reading the data stays as it was chosen."""
         assert self.analysis
         old, model = self.analysis.model, Model.load(content)
-        model = replace(
-            model, time=model.time or old.time, data=old.data if model.data == DataChoices() else model.data
-        )
+        data = old.data if model.data == DataChoices() else model.data
+        model = replace(model, time=model.time or old.time, data=data)
         ssmimpute.prepare(self.analysis.table, model)
         self.analysis.model, self.notice = model, "The model file was loaded."
 
@@ -92,68 +118,75 @@ class Visit:
         with self.attempt():
             self.analysis.model = change(self.analysis.model, *arguments, **keywords)
 
+    def set(self, name: str, value: Any) -> None:
+        self.settings = replace(self.settings, **{name: value})
+
     def start(self, title: str, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
+        """`work` takes the keyword `progress`."""
         if self.job:
             self.job.cancel()
         self.job = Job(title, work, finish)
 
+    def compute(self, kind: str, identity: object, title: str, work: Callable[..., Any]) -> None:
+        self.start(title, work, lambda value: self.kept.update({kind: (identity, value)}))
+
+    def computed(self, kind: str, identity: object) -> Any:
+        """None unless it was computed from the same inputs."""
+        made_from, value = self.kept.get(kind, (None, None))
+        return value if made_from == identity else None
+
     def run(self) -> None:
         assert self.analysis
-        table, model, name = self.analysis.table, self.analysis.model, self.analysis.name
-        method, seed, imputations = self.method, self.seed, self.imputations
-
-        def work(progress: Callable[[float, str], None]) -> Result:
-            return ssmimpute.fit(table, model, method, seed, imputations=imputations, progress=progress)
+        analysis, settings = copy(self.analysis), self.settings
 
         def finish(result: Result) -> None:
-            self.result, self.result_source = result, name
-            self.destination = "pages/coefficients.py" if self.is_current(result) else None
+            self.shown = self.keep(None, Run(result, analysis, settings))
+            self.fit_ended = self.is_current(self.shown)
+            if not result.dynamics.empty:
+                self.kept["suggestions"] = (analysis.identity(dynamics=False), result)
 
-        self.start("Fitting", work, finish)
+        with self.attempt():
+            self.start("Fitting", partial(fit_prepared, analysis.prepared(), analysis.model, settings), finish)
+
+    def keep(self, name: str | None, run: Run) -> Run:
+        """Adds the run under a free name, unless the same fit is there already."""
+        for known in self.runs.values():
+            if known.result.fingerprint == run.result.fingerprint:
+                return known
+        names = (f"{name or 'Run'} {number}" if number > 1 or not name else name for number in count(1))
+        self.runs[next(name for name in names if name not in self.runs)] = run
+        return run
+
+    def rename(self, old: str, new: str) -> None:
+        if not (new := new.strip()) or (new != old and new in self.runs):
+            raise SSMImputeError("Each run needs a name of its own.")
+        self.runs = {new if name == old else name: run for name, run in self.runs.items()}
+
+    def go_back(self, name: str) -> None:
+        self.shown = run = self.runs[name]
+        self.analysis, self.settings, self.notice = copy(run.analysis), run.settings, f"Back at '{name}'."
 
     def cancel(self) -> None:
         if self.job:
             self.job.cancel()
-            self.job, self.notice = None, "The run was cancelled."
+            self.job = None
 
     def collect(self) -> None:
         """Takes over the outcome of a job that has ended."""
-        if self.job and self.job.wait():
+        if self.job and self.job.has_ended():
             job, self.job = self.job, None
             if job.error:
                 self.error = job.error
             else:
                 job.finish(job.value)
 
-    def is_current(self, result: Result) -> bool:
+    def is_current(self, run: Run) -> bool:
         """Whether running again would give this result."""
         assert self.analysis
-        try:
-            data = self.analysis.prepared()
-        except SSMImputeError:
-            return False
-        return result.fingerprint == fingerprint(data, self.analysis.model, self.method, self.seed, self.imputations)
+        return run.result.fingerprint == self.analysis.identity(self.settings)
 
 
 def current_visit() -> Visit:
     if "visit" not in st.session_state:
         st.session_state["visit"] = Visit()
     return st.session_state["visit"]
-
-
-def mirror(key: str, value: Any, on_change: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
-    """Arguments for a widget that shows `value`, and reports the user's changes to `on_change`."""
-    if key not in st.session_state or st.session_state[key] != value:
-        st.session_state[key] = value
-    return on_input(key, on_change, clearable=clearable)
-
-
-def on_input(key: str, handle: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
-    """Arguments for a widget that reports to `handle`. Emptying it counts only if it is `clearable`."""
-
-    def changed() -> None:
-        with current_visit().attempt():
-            if st.session_state[key] is not None or clearable:
-                handle(st.session_state[key])
-
-    return {"key": key, "on_change": changed}

@@ -3,33 +3,46 @@
 import re
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
-from pages.widgets.state import Analysis, Visit, mirror
+from pages.widgets.binding import mirror
+from pages.widgets.state import Analysis, Visit
 from ssmimpute import Term
-from ssmimpute.figures.sketches import sketch
+from ssmimpute.figures.sketches import path_thumbnail, sketch
 from ssmimpute.model import editing
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
-from ssmimpute.model.spec import DYNAMICS, MAX_ORDER
+from ssmimpute.model.spec import DYNAMICS, MAX_ORDER, NOISE_DYNAMICS
 
-_WIDTHS = (3, 2.1, 3.6, 1.5, 1.4, 0.6)
+_NOISE = -1
+_WIDTHS = (2.9, 2.0, 3.5, 1.9, 1.3, 0.5)
 
 
 def explain_dynamics() -> None:
-    for column, (kind, words) in zip(st.columns(len(DYNAMICS_IN_WORDS)), DYNAMICS_IN_WORDS.items(), strict=True):
+    kinds = {kind: words for kind, words in DYNAMICS_IN_WORDS.items() if kind != "auto"}
+    for column, (kind, words) in zip(st.columns(len(kinds)), kinds.items(), strict=True):
         with column.container(horizontal=True, wrap=False, vertical_alignment="center"):
             st.image(sketch(kind), width=72)
             st.caption(f"**{words.name}.** {words.meaning}")
 
 
-def edit_terms(visit: Visit, analysis: Analysis) -> None:
+def edit_terms(visit: Visit, analysis: Analysis, paths: pd.DataFrame | None) -> None:
+    """With explored `paths`, each row shows its own in place of the sketch."""
     with st.container(border=True, gap="xsmall"):
         headings = st.columns(_WIDTHS)
         headings[0].caption("Coefficient of")
         headings[1].caption("Lag", help="How long before the outcome the value was measured.")
         headings[2].caption("Over time, it…", help="Its dynamics: how the coefficient may change during the follow-up.")
-        for position, term in enumerate(analysis.model.all_terms):
-            _row(visit, analysis, position, term)
+        if paths is not None:
+            headings[3].caption("Its explored path")
+        for position in (*range(len(analysis.model.all_terms)), _NOISE):
+            term = analysis.model.term(position)
+            picture = (
+                path_thumbnail(paths[paths["term"] == term.label])
+                if paths is not None and position != _NOISE
+                else sketch(term.dynamics)
+            )
+            _row(visit, analysis, position, picture)
         model = analysis.model
         st.columns([sum(_WIDTHS[:2]), sum(_WIDTHS[2:])])[0].selectbox(
             "Add a coefficient",
@@ -41,7 +54,7 @@ def edit_terms(visit: Visit, analysis: Analysis) -> None:
         )
 
 
-def _row(visit: Visit, analysis: Analysis, position: int, term: Term) -> None:
+def _row(visit: Visit, analysis: Analysis, position: int, image: str) -> None:
     def field(name: str, value: Any, convert: Any = lambda value: value) -> dict[str, Any]:
         return mirror(
             f"{name}-{position}",
@@ -51,9 +64,9 @@ def _row(visit: Visit, analysis: Analysis, position: int, term: Term) -> None:
 
     model, unit = analysis.model, analysis.prepared().calendar.unit
     name, lag, dynamics, picture, details, remove = st.columns(_WIDTHS, vertical_alignment="center")
-    is_carry_over = term.column == model.outcome
-    name.text("intercept (baseline)" if position == 0 else term.column + " (carry-over)" * is_carry_over)
-    if position:
+    term, names = model.term(position), {0: "intercept (baseline)", _NOISE: "size of the noise"}
+    name.text(names.get(position, term.column + " (carry-over)" * (term.column == model.outcome)))
+    if position > 0:
         lag.selectbox(
             "Lag",
             sorted([term.lag, *editing.free_lags(model, term.column)]),
@@ -72,15 +85,14 @@ def _row(visit: Visit, analysis: Analysis, position: int, term: Term) -> None:
         )
     dynamics.selectbox(
         "Dynamics",
-        DYNAMICS,
+        NOISE_DYNAMICS if position == _NOISE else DYNAMICS,
         format_func=lambda kind: f"{DYNAMICS_IN_WORDS[kind].name} ({kind})",
-        disabled=is_carry_over,
         label_visibility="collapsed",
         **field("dynamics", term.dynamics),
     )
-    picture.image(sketch(term.dynamics))
+    picture.image(image)
 
-    if position == 0 and term.dynamics in ("constant", "random-walk"):
+    if position <= 0 and term.dynamics not in ("periodic-stable", "autoregressive"):
         return
     customised = term != Term(term.column, term.lag, term.dynamics)
     with details.popover("Details" + " •" * customised, key=f"details-{position}", type="tertiary"):
@@ -100,7 +112,7 @@ def _row(visit: Visit, analysis: Analysis, position: int, term: Term) -> None:
                 help="How many earlier days shape each swing.",
                 **field("order", term.order),
             )
-        if position:
+        if position > 0:
             st.checkbox(
                 "Measure it from its mean",
                 help="Then a change in this coefficient leaves the outcome's average level as it was.",
@@ -113,4 +125,4 @@ def _written(term: Term) -> str:
 
 
 def _typed(text: str) -> list[str] | None:
-    return [] if text.strip().lower() == "none" else re.findall(r"[^,;\s]+", text) or None
+    return [] if text.strip().lower() == "none" else re.findall(r"[^,;\s][^,;]*", text) or None

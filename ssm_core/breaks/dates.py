@@ -1,20 +1,22 @@
 """How sure the dates of learned breaks are, and what their uncertainty adds to the coefficients'."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from ssm_core.arrays import FloatArray, IntArray, pick
 from ssm_core.breaks.placement import Placement, with_breaks, without_breaks
-from ssm_core.breaks.search import Search
+from ssm_core.breaks.search import Search, State
+from ssm_core.breaks.shifts import date_evidence
 from ssm_core.inference.integrate import even_points
-from ssm_core.inference.problem import Break, Breaks, Problem
+from ssm_core.inference.optimise import Objective, climb
+from ssm_core.inference.problem import Break, Breaks
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.regression import Regression
 from ssm_core.results import ChangePoint
 
-_DATE_NODES = 64
+_DATE_NODES = 32
 
 
 @dataclass(frozen=True)
@@ -26,34 +28,30 @@ class _Cluster:
 
 
 class Dates:
-    """The likelihood of the dates under a flat prior, given the parameters and the number of breaks."""
+    """The likelihood of the dates under a flat prior, given the parameters and the number of changes."""
 
-    def __init__(self, problem: Problem, breaks: Breaks, parameters: FloatArray) -> None:
-        self._problem, self._breaks, self._parameters = problem, breaks, parameters
-        self._placement = Placement(problem, parameters)
-        self._clusters = [self._weigh(members) for members in self._placement.clusters(breaks)]
+    def __init__(self, state: State) -> None:
+        self._state, self._placement = state, Placement(state.problem, state.parameters)
+        self._clusters = [self._weigh(members) for members in self._placement.clusters(state.breaks)]
+        for shift in state.problem.shifts:
+            if shift.term in state.problem.searched_shifts:
+                chances = softmax(date_evidence(state.problem, state.breaks, state.parameters, shift) / 2)
+                self._clusters.append(_Cluster((shift,), np.arange(chances.size)[:, None], chances, chances[None]))
 
     @property
     def dimensions(self) -> int:
         return len(self._clusters)
 
-    def draw(self, uniforms: FloatArray) -> Breaks:
-        """The breaks on plausible dates, from `dimensions` numbers in [0, 1)."""
-        breaks = self._breaks
-        for cluster, uniform in zip(self._clusters, uniforms, strict=True):
-            days = cluster.days[pick(cluster.probabilities, np.array([uniform]))[0]]
-            moved = [Break(member.term, int(day)) for member, day in zip(cluster.members, days, strict=True)]
-            candidate = with_breaks(without_breaks(breaks, *cluster.members), *moved)
-            if self._placement.is_allowed(candidate):
-                breaks = candidate
-        return breaks
+    def draw(self, uniforms: FloatArray) -> Readout:
+        """The model on plausible dates, from `dimensions` numbers in [0, 1)."""
+        return self._readout(self._draw(uniforms))
 
     def added_variance(self) -> FloatArray:
         """(periods,): how far the mean square error about each estimate grows when the dates may move."""
-        draws = [self.draw(uniforms) for uniforms in even_points(_DATE_NODES, self.dimensions)]
-        tables = {breaks: self._table(breaks) for breaks in {self._breaks, *draws}}
-        mean, variance = tables[self._breaks]
-        errors = [(tables[breaks][0] - mean) ** 2 + tables[breaks][1] - variance for breaks in draws]
+        draws = [self._draw(uniforms) for uniforms in even_points(_DATE_NODES, self.dimensions)]
+        tables = {changes: self._table(changes) for changes in {self._state.changes, *draws}}
+        mean, variance = tables[self._state.changes]
+        errors = [(tables[changes][0] - mean) ** 2 + tables[changes][1] - variance for changes in draws]
         return np.maximum(np.mean(errors, axis=0), 0.0)
 
     def change_points(self, search: Search) -> tuple[ChangePoint, ...]:
@@ -62,33 +60,54 @@ class Dates:
             for cluster in self._clusters
             for member, marginal in zip(cluster.members, cluster.marginals, strict=True)
         }
-        days = np.arange(self._problem.y.size)
+        days = np.arange(self._state.problem.y.size)
         return tuple(
             ChangePoint(
                 change.term,
                 change.day,
                 marginals.get(change, (days == change.day).astype(float)),
                 search.evidence.get(change, np.nan),
-                search.threshold if change in marginals else np.nan,
+                self._state.threshold if change in marginals else np.nan,
             )
-            for change in self._breaks
+            for change in self._state.changes
         )
 
-    def _table(self, breaks: Breaks) -> FloatArray:
-        readout = Readout(self._problem, breaks)
-        return readout.table(self._parameters, Regression(self._placement.system, readout.columns))
+    def _draw(self, uniforms: FloatArray) -> Breaks:
+        changes = self._state.changes
+        for cluster, uniform in zip(self._clusters, uniforms, strict=True):
+            days = cluster.days[pick(cluster.probabilities, np.array([uniform]))[0]]
+            moved = [Break(member.term, int(day)) for member, day in zip(cluster.members, days, strict=True)]
+            candidate = with_breaks(without_breaks(changes, *cluster.members), *moved)
+            if self._placement.is_allowed(candidate):
+                changes = candidate
+        return changes
+
+    def _readout(self, changes: Breaks) -> Readout:
+        problem = self._state.problem
+        breaks = tuple(change for change in changes if change.term in problem.static_terms)
+        shifts = without_breaks(changes, *breaks)
+        return Readout(problem if shifts == problem.shifts else replace(problem, shifts=shifts), breaks)
+
+    def _table(self, changes: Breaks) -> FloatArray:
+        readout, parameters = self._readout(changes), self._state.parameters
+        problem = readout.problem
+        if not problem.searched_shifts:
+            return readout.table(parameters, Regression(self._placement.system, readout.columns))
+        if len(problem.rho_periods) > len(problem.lags):  # A lag's value in each period moves with the date.
+            parameters = climb(Objective(problem, readout.breaks, prior=True), parameters, tolerance=0.02).parameters
+        return readout.table(parameters, readout.solve(parameters))
 
     def _weigh(self, members: Breaks) -> _Cluster:
         """All arrangements near the best one, and those in which one member alone moves far."""
-        placement, size = self._placement, self._problem.y.size
-        windows, evidence = placement.joint_evidence(self._breaks, members)
+        placement, size = self._placement, self._state.problem.y.size
+        windows, evidence = placement.joint_evidence(self._state.breaks, members)
         best = np.array([member.day for member in members])
         near = np.stack(np.meshgrid(*windows, indexing="ij"), axis=-1).reshape(-1, len(members))
         near_logs = (evidence.ravel() - evidence.ravel()[(near == best).all(axis=1)]) / 2
 
         arrangements, logs, marginals = [near], [near_logs], []
         for position, member in enumerate(members):
-            alone = placement.evidence(without_breaks(self._breaks, member), member.term)
+            alone = placement.evidence(without_breaks(self._state.breaks, member), member.term)
             reachable = np.isfinite(alone) & self._between_neighbours(member)
             far = np.setdiff1d(np.flatnonzero(reachable), windows[position])
             # A far move stands for all the near arrangements of the other members.
@@ -105,5 +124,5 @@ class Dates:
 
     def _between_neighbours(self, member: Break) -> FloatArray:
         """A break that crossed another of its term would swap the meaning of their periods."""
-        others = [change.day for change in self._breaks if change.term == member.term and change != member]
-        return np.searchsorted(others, np.arange(self._problem.y.size)) == np.searchsorted(others, member.day)
+        others = [change.day for change in self._state.breaks if change.term == member.term and change != member]
+        return np.searchsorted(others, np.arange(self._state.problem.y.size)) == np.searchsorted(others, member.day)

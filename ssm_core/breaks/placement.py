@@ -1,6 +1,6 @@
 """Where breaks may lie, and the evidence for each place, at given parameters."""
 
-from itertools import combinations, pairwise
+from itertools import pairwise
 
 import numpy as np
 
@@ -50,14 +50,14 @@ class Placement:
     def is_allowed(self, breaks: Breaks) -> bool:
         return all(
             self._is_period(np.array(start), np.array(end))
-            for term in self.problem.searched_terms
+            for term in self.problem.searched_terms + self.problem.searched_shifts
             for start, end in pairwise(self._edges(breaks, term))
         )
 
     def evidence(self, breaks: Breaks, term: int) -> FloatArray:
         """(days,) for one more break in `term`."""
         found = scan(self.regression(breaks), self.problem.regressors[term].loading)
-        return np.where(self._is_open(breaks, term, np.arange(found.size)), found, -np.inf)
+        return np.where(self.is_open(breaks, term, np.arange(found.size)), found, -np.inf)
 
     def best_single(self, breaks: Breaks, terms: tuple[int, ...]) -> tuple[Break, float]:
         evidence = {term: self.evidence(breaks, term) for term in terms}
@@ -69,7 +69,7 @@ class Placement:
         """Two more breaks on a coarse grid. A rise and a return can each look like nothing alone."""
         days = np.unique(np.linspace(0, self.system.days - 1, _PAIR_GRID).round().astype(int))
         steps = self._steps(term, days)
-        is_open = self._is_open(breaks, term, days)
+        is_open = self.is_open(breaks, term, days)
         allowed = is_open[:, None] & is_open & self._is_period(days[:, None], days)
         evidence = np.where(allowed, joint_scan(self.regression(breaks), [steps, steps]), -np.inf)
         best = best_of(evidence)
@@ -92,7 +92,7 @@ class Placement:
         others, windows = without_breaks(breaks, *cluster), []
         for change in cluster:
             days = np.arange(max(change.day - radius, 0), min(change.day + radius + 1, self.system.days))
-            windows.append(days[self._is_open(others, change.term, days)])
+            windows.append(days[self.is_open(others, change.term, days)])
         groups = [self._steps(change.term, days) for change, days in zip(cluster, windows, strict=True)]
         return windows, joint_scan(self.regression(others), groups)
 
@@ -114,14 +114,6 @@ class Placement:
                 break
         return breaks
 
-    def neighbours(self, breaks: Breaks) -> list[Breaks]:
-        """Pairs of learned breaks that may only make sense together: the two ends of one period."""
-        return [
-            (early, late)
-            for early, late in combinations(self.learned(breaks), 2)
-            if early.term == late.term and breaks.index(late) == breaks.index(early) + 1
-        ]
-
     def _steps(self, term: int, days: IntArray) -> FloatArray:
         return np.array([self.problem.step(Break(term, int(day))) for day in days])
 
@@ -132,7 +124,7 @@ class Placement:
         observed = self._observed_before[end] - self._observed_before[start]
         return (end - start >= self.problem.design.shortest_period) & (observed >= FEWEST_OBSERVED)
 
-    def _is_open(self, breaks: Breaks, term: int, days: IntArray) -> BoolArray:
+    def is_open(self, breaks: Breaks, term: int, days: IntArray) -> BoolArray:
         edges = self._edges(breaks, term)
         after = np.searchsorted(edges, days, side="right")
         return self._is_period(edges[after - 1], days) & self._is_period(days, edges[after])

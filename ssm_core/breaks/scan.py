@@ -22,7 +22,7 @@ def scan(regression: Regression, loading: FloatArray) -> FloatArray:
     the same as adding loading · 1[t < s], whose products are running sums.
     """
     system = regression.system
-    x = system.masked(loading[None])[0]
+    x = loading * system.row_weights
     residuals = regression.stacked - system.effect(regression.absorbed)
     shared = regression.inverse_root @ _sum_before(residuals * x)
     squares = _sum_before(x**2)
@@ -34,7 +34,7 @@ def scan(regression: Regression, loading: FloatArray) -> FloatArray:
 def joint_scan(regression: Regression, groups: Sequence[FloatArray]) -> FloatArray:
     """Evidence for adding one column from each (candidates, days) group, with an axis for each group."""
     system = regression.system
-    columns = system.masked(np.vstack(groups))
+    columns = np.vstack(groups) * system.row_weights
     projections = system.project(columns)
     shared = regression.inverse_root @ (regression.stacked @ columns.T - regression.projections @ projections.T)
     squares = columns @ columns.T

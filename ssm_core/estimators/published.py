@@ -1,4 +1,8 @@
-"""SSMimpute as published (Cai et al.): only lagged outcomes are filled, then m refits are pooled."""
+"""SSMimpute and SSMmp as published (Cai et al.): only lagged outcomes are filled, and m refits are pooled.
+
+SSMimpute substitutes fitted values, and imputes once at the end. SSMmp imputes, refits and pools in
+every iteration, and substitutes the mean of its draws.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,190 +11,209 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, Progress, interpolated
 from ssm_core.breaks.dates import Dates
-from ssm_core.breaks.doubts import look_alikes, possible_changes
-from ssm_core.breaks.search import Search, State, search_breaks
+from ssm_core.breaks.search import Search, Searcher, State
+from ssm_core.breaks.structure import find_structure
 from ssm_core.design import Design
-from ssm_core.estimators.cautions import NOT_CONVERGED, boundary_cautions
-from ssm_core.inference.filtering import filtered_moments
-from ssm_core.inference.mixture import t_quantiles
-from ssm_core.inference.optimise import Mode, Objective, fresh_starts, maximum_likelihood
-from ssm_core.inference.pooling import Pooled, pool
+from ssm_core.estimators.assembly import assemble, band_of
+from ssm_core.estimators.cautions import boundary_cautions, shrinkage_cautions
+from ssm_core.estimators.options import Options, within
+from ssm_core.estimators.refits import Refits, maximised, off_the_boundary
+from ssm_core.inference.filtering import Filter
+from ssm_core.inference.optimise import fresh_starts
 from ssm_core.inference.problem import Breaks, Problem
 from ssm_core.inference.readout import Readout
-from ssm_core.linear import band
-from ssm_core.results import Band, Coefficient, Fit, Variances
+from ssm_core.linear.band import autoregression
+from ssm_core.results import Fit
 
 MAX_ITERATIONS = 200
-_FILL_TOLERANCE = 1e-3  # In standard deviations of an imputation.
-_LIKELIHOOD_TOLERANCE = 1e-3
-_COEFFICIENT_TOLERANCE = 1e-3  # In standard errors.
+_FILL_TOLERANCE = 5e-3  # In standard deviations of an imputation.
+_COEFFICIENT_TOLERANCE = 5e-3  # In standard errors.
+_LIKELIHOOD_TOLERANCE = 0.01
+_SETBACKS, _PATIENCE = 2, 60
+_HELD = (
+    "The published iteration swung between drift and persistence without settling, as happens when most days "
+    "are missing. It was run again with its variance ratios held at those of the exact method."
+)
 _CYCLED = (
     "The change points went back and forth between sets of dates, and the set with the better likelihood was kept."
 )
 
 
+def fit_ssmimpute(design: Design, options: Options) -> Fit:
+    return _fit(design, options, imputes_inside=False)
+
+
+def fit_ssmmp(design: Design, options: Options) -> Fit:
+    return _fit(design, options, imputes_inside=True)
+
+
 @dataclass(frozen=True)
-class _Convergence:
+class _Iteration:
+    """The maximum likelihood fit on one set of fills."""
+
+    state: State
     filled: FloatArray
-    search: Search
-    mode: Mode
-    iterations: list[dict[str, float]]
-    converged: bool
-    cycled: bool
+    table: FloatArray  # (2, periods)
+    outcome: FloatArray  # (2, days)
+    record: dict[str, float]
 
+    @classmethod
+    def of(cls, state: State, filled: FloatArray) -> "_Iteration":
+        state = replace(state, problem=state.problem.calibrated(state.parameters, state.breaks))
+        readout = Readout(state.problem, state.breaks)
+        regression = readout.solve(state.parameters, outcomes=True)
+        table, record = readout.table(state.parameters, regression), readout.record(state.parameters, regression)
+        return cls(state, filled, table, readout.outcome(regression), record)
 
-def fit_published(design: Design, *, rng: np.random.Generator, imputations: int, progress: Progress) -> Fit:
-    end = _iterate(design, progress)
-    breaks, parameters = end.search.final.breaks, end.mode.parameters
-    problem = Problem.of(design, filled_outcome=end.filled).calibrated(parameters, breaks)
-    readout = Readout(problem, breaks)
-    regression = readout.solve(parameters)
-    draws = np.array([readout.draw_outcome(regression, rng, regression.noise_variance) for _ in range(imputations)])
+    def impute(self, seeds: np.ndarray, searcher: Searcher) -> tuple[FloatArray, Refits]:
+        """The same seeds serve in every iteration, or SSMmp would never settle."""
+        problem, readout = self.state.problem, Readout(self.state.problem, self.state.breaks)
+        regression = readout.solve(self.state.parameters, outcomes=True)
+        noise = regression.noise_variance
+        draws = np.array([readout.draw_outcome(regression, np.random.default_rng(seed), noise) for seed in seeds])
+        return draws, Refits.of((problem.with_lags_from(self.as_fills(draw)) for draw in draws), self.state, searcher)
 
-    tables, paths, filtered, variances, converged = [], [], [], [], end.converged
-    for done, draw in enumerate(draws):
-        check_in = partial(progress, 0.5 + 0.5 * done / imputations, f"Refitting imputation {done + 1}")
-        # The opening days have no prediction, only a prior far wider than the noise, so they stay filled.
-        completed = np.where(np.arange(design.days) < design.first, end.filled, draw)
-        refit = Readout(Problem.of(design, filled_outcome=completed), breaks)
-        objective = Objective(refit.problem, breaks, prior=False, check_in=check_in)
-        mode = maximum_likelihood(objective, [_off_the_boundary(problem, parameters)])
-        solved = refit.solve(mode.parameters)
-        tables.append(refit.table(mode.parameters, solved))
-        paths.append(refit.paths(mode.parameters, solved))
-        filtered.append(filtered_moments(refit, mode.parameters))
-        variances.append(refit.variances(mode.parameters, solved))
-        converged &= mode.converged
+    def as_fills(self, outcome: FloatArray) -> FloatArray:
+        """The opening days have no prediction, only a prior far wider than the noise, so they keep their fills."""
+        return np.where(np.arange(outcome.size) < self.state.problem.design.first, self.filled, outcome)
 
-    pooled_table, pooled_paths, pooled_filtered = (
-        pool(*np.swapaxes(moments, 0, 1), complete_dof=regression.dof) for moments in (tables, paths, filtered)
-    )
-    dates = Dates(problem, breaks, parameters)
-    change_points = dates.change_points(end.search)
-    errors = np.sqrt(pooled_table.variance + dates.added_variance())
-    rows = zip(pooled_table.estimate, errors, pooled_table.dof, readout.table(parameters, regression)[0], strict=True)
-    coefficients = tuple(
-        Coefficient(period, float(mean), float(se), mean + se * t_quantiles(dof), float(before))
-        for period, (mean, se, dof, before) in zip(readout.periods, rows, strict=True)
-    )
-    mean, variance = readout.outcome(regression)
-    return Fit(
-        coefficients=coefficients,
-        paths={drift.term: _band(pooled_paths, row) for row, drift in enumerate(problem.drifts)},
-        filtered={term: _band(pooled_filtered, term) for term in range(len(design.terms))},
-        variances=_average(variances),
-        change_points=change_points,
-        imputed=Band(mean, np.sqrt(variance), regression.dof),
-        draws=draws,
-        iterations=tuple(end.iterations),
-        log_likelihood=readout.log_likelihood(regression),
-        converged=converged,
-        warnings=(
-            *([] if converged else [NOT_CONVERGED]),
-            *([_CYCLED] if end.cycled else []),
-            *_shrinkage_caution(design, coefficients),
-            *boundary_cautions(problem, parameters),
-            *look_alikes(problem, end.search, change_points),
-            *possible_changes(problem, end.search),
-        ),
-    )
-
-
-def _iterate(design: Design, progress: Progress) -> _Convergence:
-    """Maximises and substitutes in turn, until likelihood, coefficients and change points settle."""
-    filled = interpolated(design.y)
-    problem = Problem.of(design, filled_outcome=filled)
-    breaks, starts = problem.given_breaks, fresh_starts(problem)
-    visited: dict[Breaks, Search] = {}
-    iterations: list[dict[str, float]] = []
-    previous_values, previous_gap = np.empty(0), np.zeros(design.days)
-    damping, cycled, converged = 1.0, False, False
-
-    while not converged and len(iterations) < MAX_ITERATIONS:
-        done = len(iterations)
-        check_in = partial(progress, 0.5 * done / (done + 8), f"Iteration {done + 1}")
-        problem, previous_breaks = Problem.of(design, filled_outcome=filled), breaks
-        mode = maximum_likelihood(Objective(problem, breaks, prior=False, check_in=check_in), starts)
-        if not cycled:
-            start = _off_the_boundary(problem, mode.parameters)
-            search = search_breaks(problem, breaks, start, prior=False, check_in=check_in)
-            cycled = search.final.breaks != breaks and search.final.breaks in visited
-            visited[search.final.breaks] = search
-            if cycled:
-                cycle = list(visited)[list(visited).index(search.final.breaks) :]
-                search = max((visited[member] for member in cycle), key=lambda found: found.score)
-            breaks = search.final.breaks
-        if breaks != previous_breaks:
-            objective = Objective(problem, breaks, prior=False, check_in=check_in)
-            mode = maximum_likelihood(objective, [search.final.parameters, *fresh_starts(problem)])
-        starts = [_off_the_boundary(problem, mode.parameters)]
-
-        readout = Readout(problem, breaks)
-        regression = readout.solve(mode.parameters)
-        iterations.append(readout.record(mode.parameters, regression))
-        values, variances = readout.table(mode.parameters, regression)
-        prediction, spread = readout.outcome(regression)
-        gap = np.where(np.arange(design.days) < design.first, 0.0, prediction - filled)
-        converged = (
-            done > 0
-            and breaks == previous_breaks
-            and abs(iterations[-1]["log-likelihood"] - iterations[-2]["log-likelihood"]) < _LIKELIHOOD_TOLERANCE
-            and bool(np.all(np.abs(values - previous_values) <= _COEFFICIENT_TOLERANCE * np.sqrt(variances)))
-            and bool(np.all(np.abs(gap) <= _FILL_TOLERANCE * np.sqrt(spread)))
+    def is_close_to(self, other: "_Iteration") -> bool:
+        return (
+            self.state.changes == other.state.changes
+            and abs(self.record["log-likelihood"] - other.record["log-likelihood"]) < _LIKELIHOOD_TOLERANCE
+            and bool(np.all(np.abs(self.table[0] - other.table[0]) <= _COEFFICIENT_TOLERANCE * np.sqrt(self.table[1])))
         )
-        if not converged and len(iterations) < MAX_ITERATIONS:
-            overshot = gap @ previous_gap < -0.5 * previous_gap @ previous_gap
-            damping = max(damping / 2, 0.05) if overshot else min(1.2 * damping, 1.0)
-            rho = values[[readout.first_row[term] for term in design.lag_terms]]
-            filled = filled + damping * _carried_through_gaps(design, rho, gap)
-        previous_values, previous_gap = values, gap
 
-    search = replace(search, route=(State(breaks, mode.parameters, search.final.fit),))
-    return _Convergence(filled, search, mode, iterations, converged and mode.converged, cycled)
+    def carried_through_gaps(self, step: FloatArray) -> FloatArray:
+        """A change of the fills, once each day's change has passed to the missing days after it.
 
-
-def _carried_through_gaps(design: Design, rho: FloatArray, gap: FloatArray) -> FloatArray:
-    """The change of the fills once each day's change has passed to the missing days after it.
-
-    The published substitution moves one day into a gap per iteration. This has the same fixed point.
-    """
-    if np.abs(rho).sum() > 1:  # Possibly explosive over a long gap.
-        rho = rho / np.abs(rho).sum()
-    recursion = np.zeros((design.first + 1, design.days))
-    recursion[0] = 1.0
-    predicted = np.isnan(design.y) & (np.arange(design.days) >= design.first)
-    for term, value in zip(design.lag_terms, rho, strict=True):
-        lag = design.terms[term].lag
-        recursion[lag, :-lag] = -value * predicted[lag:]
-    return band.forward(recursion, gap[None])[0]
+        The published substitution moves one day into a gap per iteration. This has the same fixed point.
+        """
+        design, readout = self.state.problem.design, Readout(self.state.problem, self.state.breaks)
+        rho = readout.by_day(self.table[0])[list(design.lag_terms)]
+        rho = rho / np.maximum(np.abs(rho).sum(axis=0), 1.0)  # Never explosive over a long gap.
+        predicted = np.isnan(design.y) & (np.arange(design.days) >= design.first)
+        return autoregression(step, rho * predicted, design.lags)
 
 
-def _off_the_boundary(problem: Problem, parameters: FloatArray) -> FloatArray:
-    """A start near `parameters`. The likelihood is flat at extreme scales, so a climb would stay there."""
-    start = parameters.copy()
-    for drift in problem.drifts:
-        start[drift.position] = np.clip(start[drift.position], *drift.dynamics.starts()[[0, -1], 0])
-    return start
+class _Changes:
+    """Searches for change points on each new set of fills, until they return to a set that they had left."""
+
+    def __init__(self) -> None:
+        self.cycled = False
+        self._visited: dict[Breaks, Search] = {}
+
+    def update(self, state: State, searcher: Searcher) -> State:
+        if not self.cycled:
+            self.search = searcher.search(off_the_boundary(state))
+            found = self.search.final.changes
+            self.cycled = found != state.changes and found in self._visited
+            self._visited[found] = self.search
+            if self.cycled:
+                cycle = list(self._visited.values())[list(self._visited).index(found) :]
+                self.search = max(cycle, key=lambda search: search.final.score)
+        if self.search.final.changes == state.changes:
+            return state
+        return maximised(state.with_changes(self.search.final.changes), searcher, afresh=True)[0]
 
 
-def _band(pooled: Pooled, row: int) -> Band:
-    return Band(pooled.estimate[row], np.sqrt(pooled.variance[row]), pooled.dof[row])
+@dataclass(frozen=True)
+class _End:
+    last: _Iteration
+    changes: _Changes
+    records: list[dict[str, float]]
+    converged: bool
+    swinging: bool  # It stopped early, because it was going round instead of settling.
 
 
-def _average(fits: list[Variances]) -> Variances:
-    return Variances(
-        float(np.mean([fit.noise for fit in fits])),
-        {term: float(np.mean([fit.steps[term] for fit in fits])) for term in fits[0].steps},
-        {term: np.mean([fit.autoregressions[term] for fit in fits], axis=0) for term in fits[0].steps},
+def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, held: tuple[float, ...] = ()) -> _End:
+    """With `seeds`, each iteration imputes and pools. `held` fixes the drifting terms' parameters."""
+    filled, problem = interpolated(design.y), replace(Problem.of(design).as_regression(), held=held)
+    state = State(problem, problem.given_breaks, fresh_starts(problem)[0])
+    changes, records, sizes = _Changes(), list[dict[str, float]](), list[float]()
+    previous, previous_step, damping, settled, setbacks = None, np.zeros(design.days), 1.0, False, 0
+
+    for done in range(MAX_ITERATIONS):
+        searcher = Searcher(False, partial(progress, done / (done + 6), f"Iteration {done + 1}"))
+        state, at_top = maximised(
+            replace(state, problem=state.problem.with_lags_from(filled)), searcher, afresh=not done
+        )
+        # The search is the costly part. Between the first iterations and the last, the fills barely move it.
+        if searched := done < 2 or settled or done % 10 == 0:
+            state = changes.update(state, searcher)
+        current = _Iteration.of(state, filled)
+        records.append(dict(current.record))
+        target = current.outcome[0]
+        if seeds is not None:
+            draws, refits = current.impute(seeds, searcher)
+            target = draws.mean(axis=0)
+            records[-1] |= refits.readouts[0].quantities(refits.tables[:, 0].mean(axis=0), refits.variances)
+
+        step = np.where(np.isnan(design.y), current.as_fills(target) - filled, 0.0)
+        settled = bool(np.all(np.abs(step) <= _FILL_TOLERANCE * np.sqrt(current.outcome[1])))
+        if settled and searched and previous is not None and current.is_close_to(previous):
+            return _End(current, changes, records, at_top, swinging=False)
+        sizes.append(float(np.linalg.norm(step)))
+        if previous is not None and not searched:
+            setbacks += sizes[-1] > 1.3 * sizes[-2]
+        if problem.drifts and not held and (setbacks >= _SETBACKS or done >= _PATIENCE):
+            return _End(current, changes, records, converged=False, swinging=True)
+        overshot = step @ previous_step < -0.5 * previous_step @ previous_step
+        damping = max(damping / 2, 0.05) if overshot else min(1.2 * damping, 1.0)
+        filled, previous, previous_step = filled + damping * current.carried_through_gaps(step), current, step
+    return _End(current, changes, records, converged=False, swinging=False)
+
+
+def _fit(design: Design, options: Options, *, imputes_inside: bool) -> Fit:
+    seeds = options.rng.integers(2**63, size=options.imputations)
+    iterate = partial(_iterate, design, seeds if imputes_inside else None)
+    first = end = iterate(within(options.progress, 0.0, 0.6))
+    if first.swinging:
+        # A smoothed path carries the next outcome into the fill. When most days are missing, the fit
+        # then swings for ever between all drift and all persistence, unless the variances are held still.
+        pilot = find_structure(design, within(options.progress, 0.6, 0.65)).state
+        held = pilot.parameters[len(pilot.problem.rho_periods) : pilot.problem.noise_start]
+        end = iterate(within(options.progress, 0.65, 0.85), held=tuple(held))
+    current, changes, state = end.last, end.changes, end.last.state
+    draws, refits = current.impute(seeds, Searcher(False, partial(options.progress, 0.85, "Refitting the imputations")))
+    coefficients = refits.coefficients(current.table[0])
+    fit = assemble(
+        state,
+        changes.search,
+        Dates(state),
+        coefficients,
+        refits.variances,
+        converged=end.converged and refits.converged,
+        cautions=[
+            *([_HELD] if first.swinging else []),
+            *([_CYCLED] if changes.cycled else []),
+            *shrinkage_cautions(design, coefficients),
+            *boundary_cautions(state.problem, state.parameters),
+        ],
+    )
+    fit = replace(
+        fit, iterations=(*first.records * first.swinging, *end.records), log_likelihood=current.record["log-likelihood"]
+    )
+    if not options.daily:
+        return fit
+    return replace(
+        refits.with_daily_parts(fit),
+        imputed=band_of(current.outcome, refits.dof),
+        draws=draws,
+        predictions=band_of(_predictions(current), refits.dof),
     )
 
 
-def _shrinkage_caution(design: Design, coefficients: tuple[Coefficient, ...]) -> list[str]:
-    lags = [coefficient for coefficient in coefficients if coefficient.period.term in design.lag_terms]
-    if not lags or not np.isnan(design.y).any():
-        return []
-    return [
-        f"The published method can misjudge the carry-over of '{design.outcome}', and give intervals that are "
-        f"too narrow. Here it is {sum(lag.at_convergence for lag in lags):.2f} before imputing and "
-        f"{sum(lag.estimate for lag in lags):.2f} after. Use the exact method for results that you rely on."
+def _predictions(end: _Iteration) -> FloatArray:
+    """The fills have seen later days, so honest predictions carry the lags through the filter instead."""
+    problem, breaks = end.state.problem, end.state.breaks
+    lag_terms = problem.design.lag_terms
+    shifts = tuple(change for change in end.state.changes if change.term in lag_terms or change in problem.shifts)
+    rho = [
+        value
+        for period, value in zip(Readout(problem, breaks).periods, end.table[0], strict=True)
+        if period.term in lag_terms
     ]
+    carried = replace(problem, lag_terms=lag_terms, shifts=shifts)
+    parameters = carried.stabilised(np.append(rho, end.state.parameters))
+    return Filter(carried, tuple(change for change in breaks if change not in shifts), parameters).predictions()

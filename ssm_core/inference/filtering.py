@@ -1,48 +1,78 @@
-"""Filtered estimates: what was known of each coefficient on each day, from that day and earlier ones."""
+"""Filtered estimates and one-step predictions: what was known on each day, from the days so far.
+
+Variances and change points are those of the whole series. A lag's coefficient is filtered as that of
+a predictor, the best guess of the lagged outcome; the guess's error passes on at the coefficient's
+final value. That is exact without gaps, and the extended Kalman filter's approximation with them.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.inference.problem import Breaks, Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.kalman import StaticPosterior, kalman_filter, state_space
-from ssm_core.linear.model import LinearModel
 
 
-def filtered_moments(readout: Readout, parameters: FloatArray) -> FloatArray:
-    """(2, terms, days) means and variances; NaN until the data can fix a coefficient.
-
-    Variances and change points are those of the whole series. A lag coefficient is filtered as a
-    correction to its final value, which multiplies the best guess of the lagged outcome. That is
-    exact without gaps, and the extended Kalman filter's approximation with them.
-    """
-    problem, regression = readout.problem, readout.solve(parameters)
-    model = problem.model(parameters)
-    guesses = _lagged_outcomes(model, regression.coefficients @ readout.columns)
-    space = state_space(model, np.vstack([readout.columns, guesses]))
-    filtered = kalman_filter(space)
-    posterior, states = StaticPosterior(filtered.squares), filtered.updated
-
-    by_period = np.column_stack([readout.known_part(parameters), readout.weights, readout.lag_weights])
-    terms, starts, ends = np.array(readout.periods).T
-    drifts = {drift.term: (drift, at) for drift, at in zip(problem.drifts, space.path_positions, strict=True)}
-    moments = np.empty((2, len(problem.design.terms), problem.y.size))
-    for term in range(len(problem.design.terms)):
-        linear = np.repeat(by_period[terms == term], (ends - starts + 1)[terms == term], axis=0)
-        own_variance: FloatArray | float = 0.0
-        if term in drifts:
-            drift, at = drifts[term]
-            scale = readout.path_scale(drift, parameters)
-            linear += scale * states.mean[:, at]
-            own_variance = scale**2 * states.covariance[:, at, at]
-        moments[:, term] = posterior.moments(linear, own_variance)
-    moments[1] *= regression.noise_variance
-    return moments
+def with_guesses(problem: Problem, breaks: Breaks, parameters: FloatArray) -> Problem:
+    """Sets each lag's values to the lagged outcome's mean, given the days before the one that it predicts."""
+    if not problem.lags:
+        return problem
+    columns = problem.columns(breaks)
+    static_part = problem.solve(parameters, columns).coefficients @ columns
+    means = kalman_filter(state_space(problem.model(parameters), static_part[None])).updated.mean.sum(axis=2)
+    return problem.with_lag_values(np.pad(means[:-1, np.array(problem.lags) - 1].T, ((0, 0), (1, 0))))
 
 
-def _lagged_outcomes(model: LinearModel, static_part: FloatArray) -> FloatArray:
-    """(lags, days): each lagged outcome's mean, given the days before the one that it predicts."""
-    guesses = np.zeros((len(model.lags), model.y.size))
-    if model.lags:
-        means = kalman_filter(state_space(model, static_part[None])).updated.mean.sum(axis=2)
-        guesses[:, 1:] = means[:-1, np.array(model.lags) - 1].T
-    return guesses
+class Filter:
+    """Methods return means and variances in the data's units, NaN until the data can fix them."""
+
+    def __init__(self, problem: Problem, breaks: Breaks, parameters: FloatArray) -> None:
+        self._noise_variance = problem.solve(parameters, problem.columns(breaks)).noise_variance
+        problem = with_guesses(problem, breaks, parameters)
+        self._readout, self._parameters = Readout(problem, breaks).as_regression(parameters)
+        rho = problem.daily_rho(parameters)
+        guessed = sum(row * problem.regressors[term].base for row, term in zip(rho, problem.lag_terms, strict=True))
+        model = replace(self._readout.problem.model(self._parameters), lags=problem.lags, rho=rho, offset=-guessed)
+        self._space = state_space(model, self._readout.columns)
+        self._filtered = kalman_filter(self._space)
+        self._posterior = StaticPosterior(self._filtered.squares)
+
+    def coefficients(self) -> FloatArray:
+        """(2, terms, days)."""
+        readout, states, problem = self._readout, self._filtered.updated, self._readout.problem
+        by_period = np.column_stack([readout.offsets, readout.weights])
+        terms, starts, ends = np.array(readout.periods).T
+        drifts = {d.term: (d, at) for d, at in zip(problem.drifts, self._space.path_positions, strict=True)}
+        moments = np.empty((2, len(problem.design.terms), problem.y.size))
+        for term in range(len(problem.design.terms)):
+            linear = np.repeat(by_period[terms == term], (ends - starts + 1)[terms == term], axis=0)
+            own_variance: FloatArray | float = 0.0
+            if term in drifts:
+                drift, at = drifts[term]
+                scale = readout.path_scale(drift, self._parameters)
+                linear += scale * states.mean[:, at]
+                own_variance = scale**2 * states.covariance[:, at, at]
+            moments[:, term] = self._posterior.moments(linear, own_variance)
+        moments[1] *= self._noise_variance
+        return moments
+
+    def predictions(self) -> FloatArray:
+        """(2, days) for each day's outcome, from earlier days.
+
+        A prediction is left out as wild while most of its variance comes from coefficients that the
+        days so far have barely fixed.
+        """
+        problem, predicted = self._readout.problem, self._filtered.predicted
+        # Day t's prediction goes with the coefficients' posterior of day t − 1.
+        linear, own_variance = (
+            np.roll(part, -1, axis=0) for part in (predicted.mean[:, 0], predicted.covariance[:, 0, 0])
+        )
+        mean, variance = self._posterior.moments(linear, own_variance)
+        moments = np.array(
+            [problem.y_mean + problem.y_scale * mean, variance * self._noise_variance * problem.y_scale**2]
+        )
+        moments = np.roll(np.where(variance < 2 * own_variance, moments, np.nan), 1, axis=1)
+        moments[:, : problem.design.first + 1] = np.nan
+        return moments

@@ -92,7 +92,11 @@ def integrate(
 
 
 def _around(objective: Objective, mode: Mode) -> _Component:
-    """A component from the curvature at a mode, kept finite along flat directions."""
+    return _Component(mode.parameters, curvature_root(objective, mode))
+
+
+def curvature_root(objective: Objective, mode: Mode) -> FloatArray:
+    """The Cholesky factor of the covariance that the curvature at a mode implies, finite along flat directions."""
     size, step = mode.parameters.size, 0.02
     moves = step * np.diag(objective.units)
     up, down = (np.array([objective(mode.parameters + sign * move) for move in moves]) for sign in (1, -1))
@@ -104,7 +108,7 @@ def _around(objective: Objective, mode: Mode) -> _Component:
     values, vectors = np.linalg.eigh(curvature / step**2)
     directions = objective.units[:, None] * vectors
     covariance = directions / np.maximum(np.abs(values), 0.1) @ directions.T
-    return _Component(mode.parameters, np.linalg.cholesky(covariance))
+    return np.linalg.cholesky(covariance)
 
 
 def _with_ridges(objective: Objective, top: Mode, components: list[_Component]) -> list[_Component]:

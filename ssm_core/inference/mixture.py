@@ -17,7 +17,7 @@ def t_quantiles(dof: float, scores: FloatArray = NORMAL_SCORES) -> FloatArray:
 
 
 def mixture(
-    weights: FloatArray, means: FloatArray, variances: FloatArray, dof: float
+    weights: FloatArray, means: FloatArray, variances: FloatArray, *, dof: float
 ) -> tuple[float, float, FloatArray]:
     """Mean, standard error and quantiles at NORMAL_SCORES. `variances` are the squared t scales."""
     mean = float(weights @ means)

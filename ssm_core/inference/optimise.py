@@ -43,14 +43,14 @@ class Objective:
         self.problem = problem
         self.columns = problem.columns(breaks)
         self._prior = prior
-        self._integrated = len(problem.regressors) if comparable else None
+        self._integrated = len(problem.static_terms) if comparable else None
         self._check_in = check_in
-        # Steps that change the value by similar amounts.
-        self.units = np.where(np.arange(len(problem.bounds)) < len(problem.lags), 0.1, 1.0)
+        self.units = problem.units
 
     def __call__(self, parameters: FloatArray) -> float:
         self._check_in()
-        stable = self.stabilised(parameters)
+        radius = self.problem.root_radius(parameters)
+        stable = parameters if radius == 1 else self.problem.stabilised(parameters)
         try:
             value = self.problem.solve(stable, self.columns).log_likelihood(integrated=self._integrated)
         except np.linalg.LinAlgError:
@@ -58,16 +58,7 @@ class Objective:
         if self._prior:
             value += self.problem.log_prior(stable)
         # Beyond the edge of stability the value falls away, which leads the optimiser back.
-        return value - self.problem.y.size * (self.problem.root_radius(parameters) - 1) ** 2
-
-    def stabilised(self, parameters: FloatArray) -> FloatArray:
-        """The same parameters, with explosive lag coefficients shrunk to the edge of stability."""
-        radius = self.problem.root_radius(parameters)
-        if radius == 1.0:
-            return parameters
-        stable = parameters.copy()
-        stable[: len(self.problem.lags)] /= radius ** np.array(self.problem.lags)
-        return stable
+        return value - self.problem.y.size * (radius - 1) ** 2
 
 
 def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, held: int | None = None) -> Mode:
@@ -80,7 +71,7 @@ def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, h
     if held is not None:
         bounds[held] = start[held]
     origin = objective(start)
-    if start.size == (held is not None) or origin == _IMPOSSIBLE:
+    if (bounds[:, 0] == bounds[:, 1]).all() or origin == _IMPOSSIBLE:
         return Mode(start, origin, origin > _IMPOSSIBLE, (start,))
 
     # L-BFGS-B's tolerance is relative, so the loss is held near a known size.
@@ -98,10 +89,10 @@ def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, h
         jac=True,
         method="L-BFGS-B",
         bounds=bounds / units[:, None],
-        callback=lambda scaled: route.append(objective.stabilised(scaled * units)),
+        callback=lambda scaled: route.append(objective.problem.stabilised(scaled * units)),
         options={"maxiter": MAX_ITERATIONS, "ftol": tolerance / size / 10, "gtol": tolerance, "maxls": 12},
     )
-    parameters = objective.stabilised(found.x * units)
+    parameters = objective.problem.stabilised(found.x * units)
     value = objective(parameters)
     # Rounding or a bound can stop the line search at the top, so a stop short of success is probed.
     converged = found.success or (found.nit < MAX_ITERATIONS and _is_top(objective, parameters, value))
@@ -122,7 +113,7 @@ def find_modes(objective: Objective, starts: list[FloatArray]) -> list[Mode]:
 def maximum_likelihood(objective: Objective, starts: list[FloatArray]) -> Mode:
     """The best of precise climbs, with a drift's scale set to exactly zero where that fits as well."""
     best = max((climb(objective, start, tolerance=1e-7) for start in starts), key=lambda mode: mode.value)
-    for drift in objective.problem.drifts:
+    for drift in () if objective.problem.held else objective.problem.drifts:
         still = best.parameters.copy()
         still[drift.position] = -np.inf
         if (value := objective(still)) > best.value - 1e-6:
@@ -142,10 +133,11 @@ def fresh_starts(problem: Problem) -> list[FloatArray]:
     Persistence and drift explain the same slow swings, so there can be a mode for each.
     """
     plans = [(0.7, 0), (0.1, 1), (0.4, 2)] if problem.drifts else [(0.5, 0)]
-    shortest = np.equal(problem.lags, min(problem.lags, default=0))
+    shortest = problem.rho_lags == min(problem.lags, default=0)
+    noise = np.zeros(len(problem.noise_periods) - 1)
     if problem.lags and np.isfinite(problem.y + lagged(problem.y, min(problem.lags))).sum() < _FEW_PAIRS:
         plans.append((-0.5, 0))  # Without neighbouring days, even the sign of persistence is open.
     return [
-        np.concatenate([rho * shortest, *(drift.dynamics.starts()[mood] for drift in problem.drifts)])
+        np.concatenate([rho * shortest, *(drift.dynamics.starts()[mood] for drift in problem.drifts), noise])
         for rho, mood in plans
     ]

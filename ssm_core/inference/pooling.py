@@ -16,13 +16,13 @@ class Pooled:
 
 
 def pool(estimates: FloatArray, variances: FloatArray, *, complete_dof: float) -> Pooled:
-    """Pools along the first axis, which holds two or more imputations. `complete_dof` may be infinite."""
+    """Pools along the first axis, which holds the imputations. `complete_dof` may be infinite."""
     count = len(estimates)
-    between = (1 + 1 / count) * estimates.var(axis=0, ddof=1)
+    between = (1 + 1 / count) * estimates.var(axis=0, ddof=min(count - 1, 1))
     total = variances.mean(axis=0) + between
     share = between / total
     # In reciprocals, so that imputations that all agree need no special case.
-    inverse_dof = share**2 / (count - 1)
+    inverse_dof = share**2 / max(count - 1, 1)
     if np.isfinite(complete_dof):
         inverse_dof = inverse_dof + (complete_dof + 3) / (complete_dof * (complete_dof + 1) * (1 - share))
     with np.errstate(divide="ignore"):

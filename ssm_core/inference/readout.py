@@ -1,12 +1,14 @@
 """From a solved regression in standard units to coefficients, paths and outcomes in the data's units."""
 
+from itertools import groupby
+
 import numpy as np
 
 from ssm_core.arrays import FloatArray
-from ssm_core.inference.problem import Breaks, Drift, Problem
+from ssm_core.inference.problem import Breaks, Drift, Problem, periods_of
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT
-from ssm_core.results import Period, Variances
+from ssm_core.results import Variances
 
 
 class Readout:
@@ -20,26 +22,28 @@ class Readout:
         self.problem, self.breaks = problem, breaks
         self.columns = problem.columns(breaks)
         design = problem.design
-        self.periods: list[Period] = []
-        for term in range(len(design.terms)):
-            starts = [0, *(change.day for change in breaks if change.term == term), design.days]
-            self.periods += [Period(term, starts[i], starts[i + 1] - 1) for i in range(len(starts) - 1)]
+        changes = (*breaks, *problem.shifts)
+        self.periods = [
+            period for term in range(len(design.terms)) for period in periods_of(term, changes, design.days)
+        ]
         terms, starts_by_row, _ = np.array(self.periods).T
         intercept = terms == 0
 
         self.weights = np.zeros((terms.size, len(self.columns)))
-        for column, (term, regressor) in enumerate(problem.regressors.items()):
+        for column, term in enumerate(problem.static_terms):
+            regressor = problem.regressors[term]
             slope = problem.y_scale / regressor.base_scale
             self.weights[intercept, column] = -regressor.shift * slope
             self.weights[terms == term, column] = slope
-        for column, change in enumerate(breaks, start=len(problem.regressors)):
+        for column, change in enumerate(breaks, start=len(problem.static_terms)):
             self.weights[(terms == change.term) & (starts_by_row >= change.day), column] = self.unit(change.term)
 
         self.offsets = problem.y_mean * intercept
-        self.lag_weights = np.zeros((terms.size, len(problem.lags)))
-        for position, term in enumerate(problem.lag_terms):
-            self.lag_weights[terms == term, position] = 1.0
-            self.lag_weights[intercept, position] = 0.0 if design.terms[term].center else -problem.y_mean
+        self.lag_weights = np.zeros((terms.size, len(problem.rho_periods)))
+        for position, period in enumerate(problem.rho_periods):
+            self.lag_weights[self.periods.index(period), position] = 1.0
+            if period.start == 0:  # Later periods reach the outcome's level through the model's offset.
+                self.lag_weights[intercept, position] = -problem.regressors[period.term].shift
 
         self.first_row = {term: int(np.argmax(terms == term)) for term in range(len(design.terms))}
         self._averaged = [(s, drift) for s, drift in enumerate(problem.drifts) if drift.dynamics.reports_average]
@@ -55,10 +59,21 @@ class Readout:
 
     def known_part(self, parameters: FloatArray) -> FloatArray:
         """What the parameters alone contribute to each period's value."""
-        return self.offsets + self.lag_weights @ parameters[: len(self.problem.lags)]
+        return self.offsets + self.lag_weights @ parameters[: len(self.problem.rho_periods)]
 
-    def solve(self, parameters: FloatArray) -> Regression:
-        return self.problem.solve(parameters, self.columns)
+    def solve(self, parameters: FloatArray, *, outcomes: bool = False) -> Regression:
+        """`outcome` and `draw_outcome` need `outcomes`."""
+        return self.problem.solve(parameters, self.columns, outcomes=outcomes)
+
+    def as_regression(self, parameters: FloatArray) -> tuple["Readout", FloatArray]:
+        """The same periods with the lags as predictors, and the parameters that remain."""
+        problem = self.problem
+        breaks = sorted([*self.breaks, *(shift for shift in problem.shifts if shift.term in problem.lag_terms)])
+        return Readout(problem.as_regression(), tuple(breaks)), parameters[len(problem.rho_periods) :]
+
+    def by_day(self, values: FloatArray) -> FloatArray:
+        """(terms, days) from a value for each period."""
+        return np.repeat(values, [end - start + 1 for _, start, end in self.periods]).reshape(-1, self.problem.y.size)
 
     def table(self, parameters: FloatArray, regression: Regression) -> FloatArray:
         """(2, periods). A random walk's row is its average over time."""
@@ -92,34 +107,41 @@ class Readout:
     def draw_outcome(self, regression: Regression, rng: np.random.Generator, noise_variance: float) -> FloatArray:
         """One completed series."""
         problem, y = self.problem, self.problem.design.y
-        drawn = regression.draw(rng, noise_variance=noise_variance)[:, OUTCOME_SLOT]
+        drawn = regression.draw(rng, noise_variance=noise_variance)[1][:, OUTCOME_SLOT]
         return np.where(np.isnan(y), problem.y_mean + problem.y_scale * drawn, y)
 
-    def variances(self, parameters: FloatArray, regression: Regression) -> Variances:
-        steps, autoregressions = {}, {}
-        for drift in self.problem.drifts:
+    def variances(self, parameters: FloatArray, noise_variance: float) -> Variances:
+        problem, steps, autoregressions = self.problem, {}, {}
+        for drift in problem.drifts:
             autoregressions[drift.term], step = drift.dynamics.autoregression(parameters[drift.shape])
-            steps[drift.term] = step * regression.noise_variance * self.path_scale(drift, parameters) ** 2
-        return Variances(regression.noise_variance * self.problem.y_scale**2, steps, autoregressions)
+            steps[drift.term] = step * noise_variance * self.path_scale(drift, parameters) ** 2
+        scales = np.broadcast_to(problem.y_scale * problem.noise_scale(parameters), problem.y.size)
+        noise = noise_variance * scales[[period.start for period in problem.noise_periods]] ** 2
+        return Variances(noise, steps, autoregressions)
 
     def log_likelihood(self, regression: Regression) -> float:
         """The diffuse log likelihood, with flat priors of height one in the data's own units."""
         problem = self.problem
-        scales = [regressor.base_scale for regressor in problem.regressors.values()]
+        scales = [problem.regressors[term].base_scale for term in problem.static_terms]
         scales += [problem.regressors[change.term].loading_scale for change in self.breaks]
         return regression.log_likelihood() - float(regression.dof * np.log(problem.y_scale) + np.log(scales).sum())
 
-    def record(self, parameters: FloatArray, regression: Regression) -> dict[str, float]:
-        """The quantities that a convergence plot follows. Coefficients are averaged over time."""
-        design = self.problem.design
-        values, variances = self.table(parameters, regression)[0], self.variances(parameters, regression)
-        terms, starts, ends = np.array(self.periods).T
-        averages = np.bincount(terms, weights=values * (ends - starts + 1) / design.days)
-        record = {"log-likelihood": self.log_likelihood(regression), "noise variance": variances.noise}
-        for index, term in enumerate(design.terms):
-            record[f"{term.label}: coefficient"] = float(averages[index])
+    def quantities(self, values: FloatArray, variances: Variances) -> dict[str, float]:
+        """The variances, and each coefficient's average over time, from a value for each period."""
+        found = {}
+        for number, noise in enumerate(variances.noise, start=1):
+            found["noise variance" + f", period {number}" * (number > 1)] = float(noise)
+        for index, (term, daily) in enumerate(zip(self.problem.design.terms, self.by_day(values), strict=True)):
+            found[f"{term.label}: coefficient"] = float(daily.mean())
             if index in variances.steps:
-                record[f"{term.label}: step variance"] = variances.steps[index]
-            for number, start in enumerate(starts[terms == index][1:], start=1):
-                record[f"{term.label}: change point {number}"] = float(start + 1)
+                found[f"{term.label}: step variance"] = variances.steps[index]
+        return found
+
+    def record(self, parameters: FloatArray, regression: Regression) -> dict[str, float]:
+        """What a convergence plot follows."""
+        values, variances = self.table(parameters, regression)[0], self.variances(parameters, regression.noise_variance)
+        record = {"log-likelihood": self.log_likelihood(regression), **self.quantities(values, variances)}
+        for term, changes in groupby(sorted([*self.breaks, *self.problem.shifts]), key=lambda change: change.term):
+            for number, change in enumerate(changes, start=1):
+                record[f"{self.problem.design.term(term).label}: change point {number}"] = float(change.day + 1)
         return record

@@ -27,6 +27,15 @@ def backward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
     return dtbtrs(factor, vectors.T, uplo="L", trans="T")[0].T
 
 
+def autoregression(inputs: FloatArray, rho: FloatArray | float, lags: tuple[int, ...] = (1,)) -> FloatArray:
+    """x_t = Σ_k rho_k,t · x_(t − lags_k) + inputs_t, from zero. `rho` broadcasts to (lags, days)."""
+    recursion = np.zeros((max(lags, default=0) + 1, inputs.size))
+    recursion[0] = 1.0
+    for lag, values in zip(lags, np.broadcast_to(rho, (len(lags), inputs.size)), strict=True):
+        recursion[lag, :-lag] = -values[lag:]
+    return forward(recursion, inputs[None])[0]
+
+
 def inverse_band(factor: FloatArray) -> FloatArray:
     """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
     narrow = factor.shape[0] - 1 <= _WIDEST_FOR_ONE_SOLVE

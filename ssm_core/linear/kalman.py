@@ -51,7 +51,7 @@ def state_space(model: LinearModel, columns: FloatArray) -> StateSpace:
     transition = np.tile(np.eye(starts[-1], k=-1), (days, 1, 1))
     transition[:, starts[:-1]] = 0.0
     shocks = np.zeros((days, starts[-1], len(sizes)))
-    shocks[:, 0, 0] = np.where(np.arange(days) < model.first, np.sqrt(model.opening_variance), 1.0)
+    shocks[:, 0, 0] = np.where(np.arange(days) < model.first, np.sqrt(model.opening_variance), model.noise_scale)
 
     for lag, rho in zip(model.lags, model.rho, strict=True):
         transition[modelled, 0, lag - 1] = np.broadcast_to(rho, days)[modelled]
@@ -63,7 +63,7 @@ def state_space(model: LinearModel, columns: FloatArray) -> StateSpace:
         shocks[modelled, 0] += (path.loading[:, None] * shocks[:, own])[modelled]
 
     inputs = np.zeros((days, starts[-1], 1 + len(columns)))
-    inputs[: model.first, 0, 0] = model.opening_mean
+    inputs[:, 0, 0] = np.where(np.arange(days) < model.first, model.opening_mean, model.offset)
     inputs[modelled, 0, 1:] = columns.T[modelled]
     counted = ~np.isnan(model.y) & (np.arange(days) >= model.first)
     disturbance = shocks @ shocks.transpose(0, 2, 1)

@@ -15,7 +15,7 @@ class Path:
 
 @dataclass(frozen=True)
 class LinearModel:
-    """y_t = Σ_k rho_k y_(t − lags_k) + Σ_j loading_j,t z_j,t + columns_t · b + v_t, from day `first` on.
+    """y_t = Σ_k rho_k y_(t − lags_k) + Σ_j loading_j,t z_j,t + columns_t · b + offset_t + v_t, from day `first`.
 
     The columns of the static coefficients b come separately, so that one factorisation serves many
     sets of them; b has a flat prior. Every variance is a multiple of the noise variance V.
@@ -29,3 +29,5 @@ class LinearModel:
     first: int
     opening_mean: float = 0.0
     opening_variance: float = 1.0
+    offset: FloatArray | float = 0.0  # A known part of each day's mean.
+    noise_scale: FloatArray | float = 1.0  # The standard deviation of v_t, over √V.

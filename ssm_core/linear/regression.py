@@ -20,8 +20,9 @@ class Regression:
     def __init__(self, system: BandedSystem, columns: FloatArray) -> None:
         self.system = system
         self.count = len(columns)
-        self.stacked = np.vstack([columns, system.response])
-        self.stacked[:-1, : system.first] = 0.0
+        self.stacked = np.empty((self.count + 1, system.days))
+        np.multiply(columns, system.row_weights, out=self.stacked[:-1])
+        self.stacked[-1] = system.response
         self.projections = system.project(self.stacked)
         gram = self.stacked @ self.stacked.T - self.projections @ self.projections.T
         # With the response last, the factor's last entry is the root of the residual sum of squares.
@@ -82,12 +83,14 @@ class Regression:
             scale**2 * own_variance + self._static_variance(daily_weights),
         )
 
-    def draw(self, rng: np.random.Generator, *, noise_variance: float) -> FloatArray:
-        """One joint draw of all slots, (days, slots), with the static coefficients drawn first."""
+    def draw(self, rng: np.random.Generator, *, noise_variance: float) -> tuple[FloatArray, FloatArray]:
+        """One joint draw of the static coefficients and of the (days, slots) unknowns."""
         spread = np.sqrt(noise_variance)
+        # Taken first, so that a reused seed gives the same noise whatever the number of columns.
+        noise = spread * rng.standard_normal(self.projections.shape[1])
         static = self.coefficients + spread * rng.standard_normal(self.count) @ self.inverse_root[:-1, :-1]
-        whitened = self.projections[-1] - static @ self.projections[:-1]
-        return self.system.unproject((whitened + spread * rng.standard_normal(whitened.size))[None])[0]
+        whitened = self.projections[-1] - static @ self.projections[:-1] + noise
+        return static, self.system.unproject(whitened[None])[0]
 
     def _static_variance(self, weights: FloatArray) -> FloatArray:
         return ((weights @ self.inverse_root[:-1, :-1].T) ** 2).sum(axis=1)

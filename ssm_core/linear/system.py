@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray, lagged
+from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.linear import band
 from ssm_core.linear.model import LinearModel
 
@@ -26,22 +26,37 @@ class Entry(NamedTuple):
 
 
 class BandedSystem:
-    """The factorised system. Time and memory are linear in the number of days."""
+    """The factorised system. Time and memory are linear in the number of days.
 
-    def __init__(self, model: LinearModel) -> None:
+    Without lags, nothing depends on a missing outcome, so its slot is left out unless `outcomes`
+    asks for it. That halves the work.
+    """
+
+    def __init__(self, model: LinearModel, *, outcomes: bool = False) -> None:
+        outcomes = outcomes or bool(model.lags) or not model.paths
         self.days = model.y.size
-        self.first = model.first
-        self.slots = len(model.paths) + 1
+        self.slots = len(model.paths) + outcomes
         self.reach = max([0, *model.lags, *(len(path.whitening) - 1 for path in model.paths)])
 
         missing = np.isnan(model.y)
         self.observations = int(np.count_nonzero(~missing[model.first :]))
-        self.response, self.entries = _outcome_equations(model)
+        # Each day's equation is scaled to unit noise. Zero leaves it out.
+        self.row_weights = (np.ones(self.days) if outcomes else ~missing) / model.noise_scale
+        self.row_weights[: model.first] = 0.0
+        self.entries = [Entry(0, slot, path.loading * self.row_weights) for slot, path in enumerate(model.paths)]
+        known = np.where(missing, 0.0, model.y)
+        self.response = known - model.offset
+        for lag, rho in zip(model.lags, model.rho, strict=True):
+            self.response -= rho * lagged(known, lag, fill=0.0)
+        self.response *= self.row_weights
 
         precision = np.zeros((self.days, self.slots, self.slots * self.reach + 1))
-        precision[:, OUTCOME_SLOT, 0] = ~missing
+        scales: FloatArray = self.row_weights
+        if outcomes:
+            precision[:, OUTCOME_SLOT, 0] = ~missing
+            scales = self._add_outcomes(model, missing)
         _add_squares(precision, self.entries)
-        log_normaliser = -0.5 * np.count_nonzero(missing[: model.first]) * np.log(model.opening_variance)
+        log_normaliser = np.log(scales[scales > 0]).sum()
         for slot, path in enumerate(model.paths):
             _add_squares(precision, [Entry(lag, slot, row) for lag, row in enumerate(path.whitening)])
             log_normaliser += np.log(path.whitening[0]).sum()
@@ -50,19 +65,25 @@ class BandedSystem:
         # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
         self.half_log_determinant = float(np.log(self.factor[0]).sum() - log_normaliser)
 
+    def _add_outcomes(self, model: LinearModel, missing: BoolArray) -> FloatArray:
+        """Enters the missing outcomes in the equations, and returns the weight of each day's equation."""
+        unknown, slot, opening = missing.astype(float), self.slots - 1, np.s_[: model.first]
+        for lag, rho in zip(model.lags, model.rho, strict=True):
+            self.entries.append(Entry(lag, slot, rho * lagged(unknown, lag, fill=0.0) * self.row_weights))
+        # An opening day has no equation, except the prior of a missing outcome.
+        scales = self.row_weights.copy()
+        scales[opening] = unknown[opening] / np.sqrt(model.opening_variance)
+        self.response[opening] = -scales[opening] * model.opening_mean
+        self.entries.append(Entry(0, slot, -unknown * scales))
+        return scales
+
     @cached_property
     def covariance(self) -> FloatArray:
         """The band of Q⁻¹."""
         return band.inverse_band(self.factor)
 
-    def masked(self, columns: FloatArray) -> FloatArray:
-        """A copy of (count, days) columns that is zero on the days before the model starts."""
-        copy = np.array(columns, dtype=float)
-        copy[:, : self.first] = 0.0
-        return copy
-
     def project(self, columns: FloatArray) -> FloatArray:
-        """L⁻¹ Zᵀ c for each row c of (count, days) `columns`: the part that the slots can absorb."""
+        """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb."""
         spread = np.zeros((len(columns), self.days, self.slots))
         for lag, slot, weights in self.entries:
             spread[:, : self.days - lag, slot] += columns[:, lag:] * weights[lag:]
@@ -78,28 +99,6 @@ class BandedSystem:
         for lag, slot, weights in self.entries:
             total[:, lag:] += slots[:, : self.days - lag, slot] * weights[lag:]
         return total
-
-
-def _outcome_equations(model: LinearModel) -> tuple[FloatArray, list[Entry]]:
-    """The known side of each day's equation, and the entries of Z."""
-    missing = np.isnan(model.y)
-    known, unknown = np.where(missing, 0.0, model.y), missing.astype(float)
-    outcome_slot = len(model.paths)
-
-    response = known.copy()
-    entries = [Entry(0, slot, path.loading.copy()) for slot, path in enumerate(model.paths)]
-    for lag, rho in zip(model.lags, model.rho, strict=True):
-        response -= rho * lagged(known, lag, fill=0.0)
-        entries.append(Entry(lag, outcome_slot, rho * lagged(unknown, lag, fill=0.0)))
-
-    # An opening day has no equation, except the prior of a missing outcome.
-    opening = np.s_[: model.first]
-    for entry in entries:
-        entry.weights[opening] = 0.0
-    own_weights = -unknown
-    own_weights[opening] /= np.sqrt(model.opening_variance)
-    response[opening] = own_weights[opening] * model.opening_mean
-    return response, [*entries, Entry(0, outcome_slot, own_weights)]
 
 
 def _add_squares(precision: FloatArray, entries: list[Entry]) -> None:

@@ -1,7 +1,9 @@
 """A regular time axis, of days or of numbered steps."""
 
 import datetime
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,6 +61,15 @@ class Calendar:
     def name(self, position: int) -> str:
         return str(self.time(position))
 
+    def parse(self, value: Any) -> Time:
+        """A time as a table or a plot gives it."""
+        return pd.Timestamp(value).date() if self.dated else round(float(value))
+
+    def toggled(self, times: Sequence[Time], time: Time) -> list[Time]:
+        """Adds `time`, or removes the one of `times` that a click on it was aimed at."""
+        hit = [other for other in times if abs(_step(other) - _step(time)) <= self.size // 200]
+        return [other for other in times if other not in hit] if hit else [*times, time]
+
     def position(self, time: Time, label: str) -> int:
         """Of a change point of the term `label`."""
         if isinstance(time, datetime.date) != self.dated:
@@ -66,13 +77,17 @@ class Calendar:
                 f"The change point {time} of '{label}' does not match the time axis. Write it like "
                 f"{self.time(self.size // 2)}."
             )
-        position = ((time - EPOCH).days if isinstance(time, datetime.date) else time) - self.start
+        position = _step(time) - self.start
         if not 0 < position < self.size:
             raise SSMImputeError(
                 f"The change point {time} of '{label}' lies outside the series. "
                 f"Give one from {self.time(1)} to {self.time(self.size - 1)}, or remove it."
             )
         return position
+
+
+def _step(time: Time) -> int:
+    return (time - EPOCH).days if isinstance(time, datetime.date) else time
 
 
 def _stray_row(steps: pd.Series) -> int | None:

@@ -21,8 +21,8 @@ _TIME_NAMES = (
     r"^(week|month|year|step|period|wave)$",
 )
 _ROW_COUNTERS = r"^(column 1|rownames|unnamed 0|index|row)$"
-_PERSON = "participant|subject|subj|patient|person|user|record|study|beiwe|connection"
-_PARTICIPANT = rf"^(id|pid|ppt|({_PERSON}) ?(id|code|no|number|label)?)$"
+_PERSON = "participant|subject|subj|patient|person|user|record|study|beiwe|connection|client"
+_PARTICIPANT = rf"^(id|pid|ppt|pin|name|(src )?({_PERSON}) ?(id|key|code|no|nr|number|name|label)?)$"
 _OUTCOMES = (
     r"negative mood",
     r"mood",

@@ -82,10 +82,12 @@ def could_be_numbers(cells: pd.Series) -> bool:
 def suspected_codes(numbers: pd.Series) -> list[float]:
     """Values such as −99 that lie far outside all the others."""
     others = numbers[~numbers.isin(_CODES)].dropna()
+    # A 9 is a common code on a short scale, where it stands alone above the answers.
+    nine = [9.0] * bool((others == 9).sum() >= 3 and others[others != 9].max() <= 7 and others.min() >= 0)
     if others.empty:
         return []
     low, high = others.min(), others.max()
-    return [
+    return nine + [
         float(code)
         for code in _CODES
         if (numbers == code).any()

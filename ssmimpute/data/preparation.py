@@ -23,6 +23,7 @@ class Prepared:
     log: tuple[str, ...]
     warnings: tuple[str, ...]
     suspected_codes: dict[str, list[float]]
+    suspected_participants: str | None  # A column that may mark different people.
 
 
 def prepare(table: pd.DataFrame, model: ModelSource) -> Prepared:
@@ -59,8 +60,15 @@ def prepare(table: pd.DataFrame, model: ModelSource) -> Prepared:
     positions = (times.steps[timed] - calendar.start).astype(int)
     daily = pd.DataFrame(values).groupby(positions).mean().reindex(range(calendar.size))
     log += [*times.log, *_calendar_log(calendar, positions, str(cells.name))]
-    warnings += _interleaved_series(table[timed], positions, model)
-    return Prepared(daily.set_axis(calendar.index.rename(cells.name)), calendar, tuple(log), tuple(warnings), suspected)
+    warnings += _longer_steps(calendar, positions)
+    if mixed := _interleaving_column(table[timed], positions, model):
+        warnings.append(
+            f"Rows that share a day were averaged, but '{mixed}' tells them apart. "
+            "If it marks different people, make it the participant column."
+        )
+    return Prepared(
+        daily.set_axis(calendar.index.rename(cells.name)), calendar, tuple(log), tuple(warnings), suspected, mixed
+    )
 
 
 def participants(table: pd.DataFrame, choices: DataChoices) -> pd.Series:
@@ -68,7 +76,8 @@ def participants(table: pd.DataFrame, choices: DataChoices) -> pd.Series:
     name = choices.participant_column or participant_column(table)
     if name is None:
         return pd.Series([], dtype="str")
-    return present_text(find_column(table, name)).str.removesuffix(".0")
+    with_data = table.count(axis=1) > 1  # A footer is nobody.
+    return present_text(find_column(table, name)[with_data]).str.removesuffix(".0")
 
 
 def _with_plain_index(table: pd.DataFrame) -> pd.DataFrame:
@@ -159,16 +168,22 @@ def _calendar_log(calendar: Calendar, positions: pd.Series, time: str) -> list[s
     return log
 
 
-def _interleaved_series(table: pd.DataFrame, positions: pd.Series, model: Model) -> list[str]:
-    """Warns of a column that tells the rows of each day apart, as a participant's code would."""
-    if positions.duplicated().mean() < 0.2:
+def _longer_steps(calendar: Calendar, positions: pd.Series) -> list[str]:
+    steps = np.diff(np.unique(positions))
+    if not calendar.dated or steps.size < 8 or np.quantile(steps, 0.1) < 6:
         return []
+    return [
+        f"The rows are about {np.median(steps):.0f} days apart, but a lag of 1 means one day. For weekly or monthly "
+        "data, add a column that numbers the weeks or months, and choose it as the time."
+    ]
+
+
+def _interleaving_column(table: pd.DataFrame, positions: pd.Series, model: Model) -> str | None:
+    """A column that tells the rows of each day apart, as a participant's code would."""
+    if positions.duplicated().mean() < 0.2:
+        return None
     for name in table:
-        groups = table[name]
-        few = 1 < groups.nunique() <= len(table) / 10 and name not in model.columns
-        if few and not pd.DataFrame({"day": positions, "group": groups}).duplicated().any():
-            return [
-                f"Rows that share a day were averaged, but '{name}' tells them apart. If it marks different "
-                "people, name it as participant_column under [data] in the model file."
-            ]
-    return []
+        few = 1 < table[name].nunique() <= len(table) / 10 and name not in model.columns
+        if few and not pd.DataFrame({"day": positions, "group": table[name]}).duplicated().any():
+            return str(name)
+    return None

@@ -14,4 +14,5 @@ class OpenQuestion(SSMImputeError):
 
     def __str__(self) -> str:
         options = " or ".join(f'"{answer}"' for answer in self.answers[:3])
-        return f"{self.question} Say so under [data] in the model file: {self.key} = {options}."
+        flag = " On the command line, use --participant." * (self.key == "participant")
+        return f"{self.question} Say so under [data] in a model file: {self.key} = {options}.{flag}"

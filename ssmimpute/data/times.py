@@ -32,6 +32,11 @@ def parse_times(cells: pd.Series, date_order: str | None) -> Times:
     """A time of day is dropped: the day is the one written, in the cell's own time zone."""
     if pd.api.types.is_datetime64_any_dtype(cells):
         return Times((cells.dt.tz_localize(None) - pd.Timestamp(EPOCH).as_unit("s")).dt.days.astype(float), True)
+    if isinstance(cells.dtype, pd.PeriodDtype):
+        ordinals = cells.map(lambda period: period.ordinal, na_action="ignore").astype(float)
+        return Times(ordinals, cells.dt.freq == "D")
+    if pd.api.types.is_timedelta64_dtype(cells):
+        return Times(cells.dt.days.astype(float), False)
     text = present_text(cells)
     if pd.api.types.is_numeric_dtype(cells):
         return _from_numbers(cells.astype(float))
@@ -43,6 +48,8 @@ def parse_times(cells: pd.Series, date_order: str | None) -> Times:
 
 def share_of_dates(cells: pd.Series) -> float:
     """How much of a text column's start reads as dates, in any order of day and month."""
+    if isinstance(cells.dtype, pd.PeriodDtype) or pd.api.types.is_timedelta64_dtype(cells):
+        return 1.0
     sample = present_text(cells.head(2000)).head(50)
     return float(
         np.mean([any(_day(cell, order) is not None for order in _YEAR_MONTH_DAY) for cell in sample] or [False])
@@ -61,6 +68,10 @@ def _from_numbers(numbers: pd.Series) -> Times:
             return Times(numbers // (86_400 * per_second), True, (f"Read '{name}' as Unix {unit}, with days in UTC.",))
     if 19000101 <= typical <= 21001231:
         return Times(_from_text(numbers.dropna().map("{:.0f}".format), None)[0].reindex(numbers.index), True)
+    if 190001 <= typical <= 210012 and (numbers.dropna() % 100).between(1, 12).all():
+        raise SSMImputeError(
+            f"'{name}' seems to hold years and months. Add a column that numbers the months, and use that."
+        )
     if 25_000 < typical < 60_000 and (numbers.min() > 20_000 or "date" in str(name).lower()):
         return Times(numbers // 1 + _EXCEL_EPOCH, True, (f"Read '{name}' as Excel serial dates.",))
     if (fractional := numbers.dropna() % 1 != 0).any():

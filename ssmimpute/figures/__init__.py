@@ -1,6 +1,20 @@
-"""Plotly figures of prepared data and of results."""
+"""Plotly figures of prepared data, results, comparisons and simulation studies."""
 
+from ssmimpute.figures.comparison import forest, imputations, overlay
 from ssmimpute.figures.data import gaps, series
-from ssmimpute.figures.results import convergence, imputation, trajectories
+from ssmimpute.figures.results import convergence, exploration, imputation, trajectories
+from ssmimpute.figures.simulation import study_change_points, study_estimates
 
-__all__ = ["convergence", "gaps", "imputation", "series", "trajectories"]
+__all__ = [
+    "convergence",
+    "exploration",
+    "forest",
+    "gaps",
+    "imputation",
+    "imputations",
+    "overlay",
+    "series",
+    "study_change_points",
+    "study_estimates",
+    "trajectories",
+]

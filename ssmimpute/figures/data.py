@@ -5,7 +5,7 @@ import plotly.graph_objects as go
 
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.figures.style import NEUTRAL, colour_of, missing_days, padded_range, panels, plain, rgba
+from ssmimpute.figures.style import NEUTRAL, colour_of, missing_days, on_calendar, padded_range, panels, plain, rgba
 
 _GAP_CLASSES = {1: "1", 2: "2", 3: "3", 4: "4–7", 8: "8–14", 15: "15–30", 31: "31+"}
 _MOST_STRETCHES = 36
@@ -28,7 +28,7 @@ def series(data: Prepared) -> go.Figure:
         )
         figure.add_traces([missing_days(table[name], extent), line], rows=row, cols=1)
         figure.update_yaxes(range=extent, row=row)
-    return figure.update_xaxes(range=table.index[[0, -1]])
+    return on_calendar(figure, data.calendar)
 
 
 def gaps(data: Prepared) -> go.Figure:

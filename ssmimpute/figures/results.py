@@ -1,11 +1,26 @@
 """Figures of a result."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ssmimpute.figures.style import NEUTRAL, Colour, band_traces, colour_of, padded_range, panels, plain, rgba
+from ssmimpute.figures.style import (
+    NEUTRAL,
+    Colour,
+    band_traces,
+    colour_of,
+    on_calendar,
+    padded_range,
+    panels,
+    plain,
+    rgba,
+    with_legend,
+    zero_line,
+)
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
+from ssmimpute.model.spec import Model, Term, Time
 from ssmimpute.output.tables import percent
 from ssmimpute.result import Result
 
@@ -14,30 +29,90 @@ _IMPUTED = (213, 94, 0)
 
 
 def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool = True) -> go.Figure:
-    """Each coefficient over time, with its band, a zero line and its change points. Varying ones come first."""
-    terms = sorted(result.model.all_terms, key=lambda term: term.dynamics == "constant")
-    titles = [f"<b>{plain(term.label)}</b>  {DYNAMICS_IN_WORDS[term.dynamics].name.lower()}" for term in terms]
-    figure = panels(titles, panel_height={1: 320, 2: 170}.get(len(terms), 100))
-    table = result.filtered if filtered else result.trajectories
+    """Each coefficient over time, with its band, a zero line and its change points. Varying ones come first.
+
+    A noise variance that may change has a panel too.
+    """
+    model = result.chosen_model
+    noise = [model.noise] * (model.noise.dynamics != "constant")
+    terms = sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
+    figure = panels([_title(term, model) for term in terms], panel_height={1: 320, 2: 170}.get(len(terms), 100))
     for row, term in enumerate(terms, start=1):
+        _draw_term(figure, row, result, term, filtered=filtered, change_ranges=change_ranges)
+    return _flagged(on_calendar(figure, result.data.calendar), result)
+
+
+def exploration(paths: pd.DataFrame) -> go.Figure:
+    """The table that `explore` returns."""
+    groups, columns = list(paths.groupby("term", sort=False)), list(paths["column"].unique())[1:]
+    figure = panels([f"<b>{plain(term)}</b>" for term, _ in groups], panel_height=100)
+    for row, (_, path) in enumerate(groups, start=1):
+        colour = colour_of(path["column"].iloc[0], columns)
+        figure.add_traces([*band_traces(path, colour), _estimate(path, colour)], rows=row, cols=1)
+        if row > 1:
+            zero_line(figure, row)
+    return figure
+
+
+def clickable(result: Result, term: Term, marked: Sequence[Time]) -> go.Figure:
+    """One fitted term above the outcome, with every day selectable and the `marked` days drawn in."""
+    model, calendar = result.chosen_model, result.data.calendar
+    figure = panels([_title(term, model), f"<b>{plain(model.outcome)}</b>"], panel_height=130)
+    _draw_term(figure, 1, result, term, filtered=False, change_ranges=True)
+    dots = {"color": rgba(colour_of(model.outcome, model.columns)), "size": 3}
+    figure.add_scatter(
+        x=calendar.index, y=result.imputed["observed"], mode="markers", marker=dots, hoverinfo="skip", row=2, col=1
+    )
+    figure.update_traces(hoverinfo="skip", hovertemplate=None)
+    # Only markers can be selected, so each panel gets an invisible one on every day.
+    heights = (np.mean(figure.layout.yaxis.range), result.imputed["observed"].mean())
+    for row, height in enumerate(heights, start=1):
+        figure.add_scatter(
+            x=calendar.index,
+            y=np.full(calendar.size, height),
+            mode="markers",
+            marker={"opacity": 0},
+            selected={"marker": {"opacity": 0}},
+            hoverinfo="x",
+            row=row,
+            col=1,
+        )
+    for time in marked:
+        figure.add_shape(
+            type="line", x0=time, x1=time, y0=0, y1=1, yref="paper", line={"color": rgba(_IMPUTED), "width": 2}
+        )
+    return _flagged(on_calendar(figure, calendar), result)
+
+
+def _title(term: Term, model: Model) -> str:
+    label = "noise variance" if term is model.noise else plain(term.label)
+    return f"<b>{label}</b>  {DYNAMICS_IN_WORDS[term.dynamics].name.lower()}"
+
+
+def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filtered: bool, change_ranges: bool) -> None:
+    model, stepped = result.chosen_model, term.dynamics == "periodic-stable"
+    colour = colour_of(term.column, model.columns)
+    if term is model.noise:
+        periods = result.variances[result.variances["term"] == term.label]
+        times, shown = [*periods["start"], periods["end"].iloc[-1]], periods["estimate"].to_numpy()
+        line = {"color": rgba(colour), "width": 2, "shape": "hv"}
+        figure.add_scatter(x=times, y=[*shown, shown[-1]], mode="lines", line=line, hoverinfo="y", row=row, col=1)
+    else:
+        table = result.filtered if filtered else result.trajectories
         path = table[table["term"] == term.label].dropna()
-        colour, stepped = colour_of(term.column, result.model.columns), term.dynamics == "periodic-stable"
         traces = [*band_traces(path, colour, stepped=stepped), _estimate(path, colour, stepped=stepped)]
         figure.add_traces(traces, rows=row, cols=1)
-        figure.add_hline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"}, row=row, col=1)
-
-        limits = path[["lower", "upper"]]
-        if filtered:  # The first days' bands are so wide that they would flatten all the rest.
-            width = limits["upper"] - limits["lower"]
-            limits = limits[width <= 3 * width.median()]
-        # Zero means "no association" for a slope. For the intercept it would only waste room.
-        shown = limits.to_numpy().ravel() if term is result.model.intercept else np.append(limits, 0.0)
-        changes = result.change_points[result.change_points["term"] == term.label]
-        extent = padded_range(shown, headroom=1.0 if changes.empty else 3.5)  # Room for the dates.
-        figure.update_yaxes(range=extent, zeroline=False, nticks=5, row=row)
-        _mark_changes(figure, changes, row, colour, ranges=change_ranges)
-    figure.update_xaxes(range=result.data.calendar.index[[0, -1]])
-    return _flagged(figure, result)
+        width = path["upper"] - path["lower"]
+        # The first days' filtered bands are so wide that they would flatten all the rest.
+        shown = path[["lower", "upper"]][(width <= 3 * width.median()) | (not filtered)].to_numpy()
+    zero_line(figure, row)
+    changes = result.change_points[result.change_points["term"] == term.label]
+    # Zero means "no association" for a slope. For the intercept it would only waste room.
+    extent = padded_range(
+        shown if term is model.intercept else np.append(shown, 0.0), headroom=1.0 if changes.empty else 3.5
+    )
+    figure.update_yaxes(range=extent, zeroline=False, nticks=5, row=row)
+    _mark_changes(figure, changes, row, colour, ranges=change_ranges)
 
 
 def imputation(result: Result) -> go.Figure:
@@ -66,9 +141,7 @@ def imputation(result: Result) -> go.Figure:
     )
     points = {"color": rgba(_IMPUTED), "size": 4, "symbol": "diamond"}
     figure.add_trace(_estimate(table[missing], _IMPUTED).update(mode="markers", marker=points, name="imputed"))
-    legend = {"orientation": "h", "x": 0.5, "xanchor": "center", "y": -0.12, "traceorder": "normal"}
-    figure.update_layout(showlegend=True, legend=legend).update_xaxes(range=result.data.calendar.index[[0, -1]])
-    return _flagged(figure, result)
+    return _flagged(with_legend(on_calendar(figure, result.data.calendar)), result)
 
 
 def convergence(result: Result) -> go.Figure:

@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.wording import shortened
 
@@ -43,7 +44,7 @@ def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared
     """A grid of panels with titles on their left. The titles must already be safe."""
     rows = -(-len(titles) // columns)
     inner = rows * panel_height + (rows - 1) * _ROOM
-    figure = make_subplots(rows, columns, vertical_spacing=_ROOM / inner, horizontal_spacing=0.07)
+    figure = make_subplots(rows, columns, vertical_spacing=_ROOM / inner if rows > 1 else 0, horizontal_spacing=0.07)
     for index, title in enumerate(titles):
         axis = index + 1 if index else ""
         figure.add_annotation(
@@ -63,6 +64,26 @@ def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared
     return figure.update_layout(height=inner + 75, margin=margin, showlegend=False, hovermode="x")
 
 
+def on_calendar(figure: go.Figure, calendar: Calendar) -> go.Figure:
+    """Spans the calendar, with dates on one line so that they clear the next panel's title."""
+    if calendar.dated:
+        stops = [
+            {"dtickrange": [None, 28 * 86_400_000], "value": "%-d %b %Y"},
+            {"dtickrange": ["M1", None], "value": "%b %Y"},
+        ]
+        figure.update_xaxes(tickformatstops=stops, hoverformat="%a %-d %b %Y")
+    return figure.update_xaxes(range=calendar.index[[0, -1]])
+
+
+def with_legend(figure: go.Figure) -> go.Figure:
+    legend = {"orientation": "h", "yref": "container", "y": 1, "yanchor": "top", "x": 0, "traceorder": "normal"}
+    return figure.update_layout(showlegend=True, legend=legend, height=figure.layout.height + 30, margin_t=70)
+
+
+def zero_line(figure: go.Figure, row: int) -> None:
+    figure.add_hline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"}, row=row, col=1)
+
+
 def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "") -> list[go.Scatter]:
     """The area between a table's `lower` and `upper` columns."""
     edge = {
@@ -72,7 +93,15 @@ def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, n
     }
     return [
         go.Scatter(x=table["time"], y=table["upper"], showlegend=False, **edge),
-        go.Scatter(x=table["time"], y=table["lower"], fill="tonexty", fillcolor=rgba(colour, 0.25), name=name, **edge),
+        go.Scatter(
+            x=table["time"],
+            y=table["lower"],
+            fill="tonexty",
+            fillcolor=rgba(colour, 0.3),
+            name=name,
+            showlegend=bool(name),
+            **edge,
+        ),
     ]
 
 

@@ -15,10 +15,12 @@ DYNAMICS_IN_WORDS = {
     "random-walk": Explanation("Drifts", "Wanders slowly, with no level to return to."),
     "autoregressive": Explanation("Comes and goes", "Swings around a level."),
     "periodic-stable": Explanation("Changes in steps", "Holds, then jumps."),
+    "auto": Explanation("Let the data choose", "One of the four, by penalised likelihood."),
 }
 METHODS_IN_WORDS = {
     "exact": Explanation("Exact", "Fills each gap from the days before and after it. Recommended."),
-    "ssmimpute": Explanation("As published", "Fills each gap from the days before it. Underestimates carry-over."),
+    "ssmimpute": Explanation("As published", "Fills each gap from the days before it. Can misjudge carry-over."),
+    "ssmmp": Explanation("SSMmp", "The paper's slower variant, which imputes in every iteration."),
 }
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -32,7 +34,7 @@ def equation(model: Model) -> str:
         value = f"{term.column}(t−{term.lag})" if term.lag else f"{term.column}(t)"
         value = f"({value} − its mean)" if term.center else value
         parts.append(f"{symbol.translate(_SUBSCRIPTS)}{_varying(term)}·{value}")
-    return f"{model.outcome}(t) = {' + '.join(parts)} + noise"
+    return f"{model.outcome}(t) = {' + '.join(parts)} + noise{_varying(model.noise)}"
 
 
 def _varying(term: Term) -> str:

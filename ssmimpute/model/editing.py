@@ -1,6 +1,6 @@
 """Small edits of a model. Each returns a new one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,12 +8,28 @@ from ssmimpute.model.spec import MAX_LAG, Model, Term
 
 
 def with_term_changed(model: Model, position: int, **changes: Any) -> Model:
-    """`position` counts `all_terms`. New dynamics drop the settings of the old ones."""
-    terms = list(model.all_terms)
-    if "dynamics" in changes:
+    """`position` is as for `Model.term`. New dynamics drop the settings of the old ones."""
+    terms = [*model.all_terms, model.noise]
+    if "dynamics" in changes and changes["dynamics"] != terms[position].dynamics:
         changes = {"order": 1, "change_points": None} | changes
     terms[position] = replace(terms[position], **changes)
-    return replace(model, intercept=terms[0], terms=tuple(terms[1:]))
+    return replace(model, intercept=terms[0], terms=tuple(terms[1:-1]), noise=terms[-1])
+
+
+def with_change_points(model: Model, position: int, times: Sequence[Any] | None) -> Model:
+    """Makes the term periodic-stable. None learns the dates."""
+    return with_term_changed(model, position, dynamics="periodic-stable", change_points=times)
+
+
+def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:
+    for position, kind in dynamics.items():
+        model = with_term_changed(model, position, dynamics=kind)
+    return model
+
+
+def with_all_dynamics(model: Model, kind: str) -> Model:
+    """The noise follows only to constant, which is the one kind here that it shares."""
+    return with_dynamics(model, dict.fromkeys(range(-(kind == "constant"), len(model.all_terms)), kind))
 
 
 def without_term(model: Model, position: int) -> Model:
@@ -35,7 +51,9 @@ def with_next_lag(model: Model, column: str) -> Model:
 
 def with_predictors(model: Model, predictors: Sequence[str]) -> Model:
     kept = tuple(term for term in model.terms if term.column == model.outcome or term.column in predictors)
-    return replace(model, terms=kept + tuple(Term(name) for name in predictors if name not in model.predictors))
+    return replace(
+        model, terms=kept + tuple(Term(name, 0, "auto") for name in predictors if name not in model.predictors)
+    )
 
 
 def with_outcome(model: Model, outcome: str) -> Model:

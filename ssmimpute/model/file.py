@@ -10,7 +10,7 @@ import tomli_w
 
 from ssm_core.errors import SSMImputeError
 from ssmimpute.data.decoding import decode, read_bytes
-from ssmimpute.model.spec import INTERCEPT, DataChoices, Model, Term
+from ssmimpute.model.spec import INTERCEPT, NOISE, DataChoices, Model, Term
 from ssmimpute.wording import nearest
 
 VERSION = 1
@@ -33,12 +33,12 @@ def load(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> Model:
 
 def to_dict(model: Model) -> dict[str, Any]:
     """Leaves out what is at its default, except each term's lag and dynamics, which people edit."""
-    intercept = _changed(model.intercept, Term(INTERCEPT))
     keys = {
         "version": VERSION,
         "outcome": model.outcome,
         "time": model.time,
-        "intercept": intercept if len(intercept) > 1 else model.intercept.dynamics,
+        INTERCEPT: _dynamics_or_table(model.intercept),
+        NOISE: _dynamics_or_table(model.noise),
         "min_period": model.min_period,
         "data": _changed(model.data, DataChoices()) or None,
         "terms": [
@@ -54,6 +54,11 @@ def to_toml(model: Model) -> str:
     # tomli_w would write short terms on one line each; blocks are easier to edit.
     blocks = [f"[[terms]]\n{tomli_w.dumps(term)}" for term in keys.pop("terms")]
     return "\n".join([tomli_w.dumps(keys), *blocks])
+
+
+def _dynamics_or_table(term: Term) -> str | dict[str, Any]:
+    table = _changed(term, Term(term.column))
+    return table if len(table) > 1 else term.dynamics
 
 
 def _changed(value: Term | DataChoices, default: Term | DataChoices) -> dict[str, Any]:
@@ -74,14 +79,10 @@ def _from_dict(source: Mapping[str, Any]) -> Model:
     if not isinstance(terms, list | tuple):
         raise SSMImputeError("'terms' must be a list. Start each term with [[terms]], in double brackets.")
     keys["terms"] = tuple(_term(term, number) for number, term in enumerate(terms, start=1))
-    if isinstance(intercept := keys.get("intercept"), Mapping):
-        _check_keys(intercept, _names(Term), "the intercept")
-        keys["intercept"] = Term(**{"column": INTERCEPT, **intercept})
-    elif "intercept" in keys and not isinstance(intercept, Term):
-        keys["intercept"] = Term(INTERCEPT, dynamics=keys["intercept"])
-    if isinstance(noise := keys.get("noise"), Mapping):
-        _check_keys(noise, ["dynamics"], "the noise")
-        keys["noise"] = noise.get("dynamics", "constant")
+    for name in (INTERCEPT, NOISE):
+        if isinstance(keys.get(name), Mapping):
+            _check_keys(keys[name], _names(Term), f"the {name}")
+            keys[name] = Term(**{"column": name, **keys[name]})
     _check_keys(keys.setdefault("data", {}), _names(DataChoices), "[data]")
     keys["data"] = DataChoices(**keys["data"])
     return Model(**keys)

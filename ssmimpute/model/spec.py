@@ -2,6 +2,7 @@
 
 import datetime
 import numbers
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -12,6 +13,8 @@ from ssm_core.errors import SSMImputeError
 from ssmimpute.wording import nearest
 
 INTERCEPT = "intercept"
+NOISE = "noise"
+NOISE_DYNAMICS = ("constant", "periodic-stable")
 DYNAMICS = tuple(KINDS)
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 MAX_LAG = 60
@@ -91,7 +94,7 @@ class Model:
     terms: tuple[Term, ...] = ()
     intercept: Term = field(default_factory=lambda: Term(INTERCEPT))
     time: str | None = None
-    noise: str = "constant"
+    noise: Term = field(default_factory=lambda: Term(NOISE))
     min_period: int | None = None
     data: DataChoices = field(default_factory=DataChoices)
 
@@ -99,16 +102,15 @@ class Model:
         _check_text(self.outcome, "The outcome")
         if self.time is not None:
             _check_text(self.time, "'time'")
-        if isinstance(self.intercept, str):
-            object.__setattr__(self, "intercept", Term(INTERCEPT, dynamics=self.intercept))
-        if not isinstance(self.terms, list | tuple) or not all(
-            isinstance(t, Term) for t in (self.intercept, *self.terms)
-        ):
+        for name in (INTERCEPT, NOISE):
+            if not isinstance(term := getattr(self, name), Term):
+                object.__setattr__(self, name, term := Term(name, dynamics=term))
+            if (term.column, term.lag, term.center) != (name, 0, False):
+                raise SSMImputeError(f"The {name} takes no column, lag or centring. Remove them.")
+        if not isinstance(self.terms, list | tuple) or not all(isinstance(t, Term) for t in self.terms):
             raise SSMImputeError("The terms must be Term objects. To give them as dicts, use Model.load(a_dict).")
         object.__setattr__(self, "terms", tuple(self.terms))
-        if (self.intercept.column, self.intercept.lag, self.intercept.center) != (INTERCEPT, 0, False):
-            raise SSMImputeError("The intercept takes no column, lag or centring. Remove them.")
-        check_choice(self.noise, ("constant",), "noise")
+        check_choice(self.noise.dynamics, NOISE_DYNAMICS, "dynamics of the noise")
         if self.min_period is not None:
             object.__setattr__(self, "min_period", whole_number(self.min_period, "'min_period'", 2, 1_000_000))
         self._check_terms()
@@ -116,6 +118,10 @@ class Model:
     @property
     def all_terms(self) -> tuple[Term, ...]:
         return (self.intercept, *self.terms)
+
+    def term(self, position: int) -> Term:
+        """By its position in `all_terms`, with −1 for the noise."""
+        return (*self.all_terms, self.noise)[position]
 
     @property
     def predictors(self) -> tuple[str, ...]:
@@ -126,10 +132,11 @@ class Model:
         return (self.outcome, *self.predictors)
 
     @classmethod
-    def default(cls, outcome: str, predictors: Sequence[str] = (), *, time: str | None = None) -> "Model":
-        """A drifting intercept, yesterday's outcome, and a constant same-day effect of each predictor."""
-        terms = (Term(outcome, lag=1), *map(Term, predictors))
-        return cls(outcome, terms, Term(INTERCEPT, dynamics="random-walk"), time)
+    def default(cls, outcome: str, predictors: Sequence[str] | None = (), *, time: str | None = None) -> "Model":
+        """An intercept, yesterday's outcome and each same-day predictor, with their dynamics left to `auto`."""
+        names = [predictors] if isinstance(predictors, str) else [] if predictors is None else predictors
+        terms = (Term(outcome, 1, "auto"), *(Term(name, 0, "auto") for name in names))
+        return cls(outcome, terms, Term(INTERCEPT, dynamics="auto"), time)
 
     @classmethod
     def load(cls, source: "ModelSource") -> "Model":
@@ -147,6 +154,10 @@ class Model:
     def _check_terms(self) -> None:
         if INTERCEPT in self.columns:
             raise SSMImputeError(f"The name '{INTERCEPT}' is kept for the model's own intercept. Rename that column.")
+        if NOISE in self.columns and self.noise.dynamics != "constant":
+            raise SSMImputeError(
+                f"A column named '{NOISE}' would be confused with the changing noise. Rename that column."
+            )
         if self.time in self.columns:
             raise SSMImputeError(
                 f"'{self.time}' is the time column, so it cannot be in the model too. Choose another column."
@@ -159,10 +170,6 @@ class Model:
                 raise SSMImputeError(
                     f"The outcome '{self.outcome}' cannot explain itself on the same day. "
                     "Give that term a lag of 1 or more, or remove it from the predictors."
-                )
-            if term.column == self.outcome and term.dynamics != "constant":
-                raise SSMImputeError(
-                    f"The coefficient of '{term.label}', a lag of the outcome, cannot vary. Make it constant."
                 )
 
 
@@ -178,6 +185,15 @@ def whole_number(value: Any, name: str, lowest: int, highest: int) -> int:
 def check_choice(value: Any, choices: Sequence[str | None], name: str) -> None:
     if value not in choices:
         raise SSMImputeError(f"{value!r} is not available as the {name}. {nearest(value, filter(None, choices))}")
+
+
+def some_of(names: str | Sequence[str], known: list[str], kind: str) -> tuple[str, ...]:
+    chosen = tuple(dict.fromkeys(names)) if isinstance(names, list | tuple) else (names,)
+    for name in chosen:
+        check_choice(name, known, kind)
+    if not chosen:
+        raise SSMImputeError(f"Choose at least one {kind}.")
+    return tuple(map(str, chosen))
 
 
 def _check_text(value: Any, name: str) -> None:
@@ -199,6 +215,9 @@ def _time(value: Any, label: str) -> Time:
         return datetime.date(value.year, value.month, value.day)
     text = str(value).strip()
     try:
+        if re.fullmatch(r"\d\d? [A-Za-z]{3,9} \d{4}", text):
+            day, month, year = text.split()
+            return datetime.datetime.strptime(f"{day} {month[:3]} {year}", "%d %b %Y").date()
         return int(text) if text.lstrip("-").isdigit() else datetime.datetime.fromisoformat(text).date()
     except ValueError:
         raise SSMImputeError(

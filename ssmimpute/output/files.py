@@ -1,6 +1,7 @@
 """Results as CSV and JSON files."""
 
 import json
+import math
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -31,7 +32,7 @@ def result_files(result: Result) -> dict[str, str]:
         "method": result.method,
         "seed": result.seed,
         "level": result.level,
-        "log_likelihood": result.log_likelihood,
+        "log_likelihood": None if math.isnan(result.log_likelihood) else result.log_likelihood,
         "fingerprint": result.fingerprint,
         "version": __version__,
     }

@@ -46,31 +46,51 @@ def change_point_table(result: Result) -> pd.DataFrame:
 
 
 def variance_table(result: Result) -> pd.DataFrame:
-    table = result.variances.drop(columns=["start", "end"]).set_index("term")
-    text = table.map(lambda value: "" if np.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}")
-    return text.reset_index().rename(columns={"term": "Term", "estimate": "Variance"})
+    table = result.variances
+    numbers = table.drop(columns=["term", "start", "end"]).rename(columns={"estimate": "Variance"})
+    text = numbers.map(lambda value: "" if np.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}")
+    since = (" from " + table["start"].astype(str)).where(table["term"].duplicated(keep=False), "")
+    return pd.concat([(table["term"] + since).rename("Term"), text], axis=1)
+
+
+def dynamics_table(result: Result) -> pd.DataFrame:
+    """Each kind's penalised score behind the chosen one's."""
+    table = result.dynamics
+    kinds = table.drop(columns=["term", "column", "lag", "chosen", "evidence"]).astype(float)
+    text = {kind: gaps.map("{:.1f}".format).mask(table["chosen"] == kind, "chosen") for kind, gaps in kinds.items()}
+    return pd.DataFrame({"Term": table["term"], **text}).replace("nan", "")
+
+
+def with_errors(values: pd.Series, errors: pd.Series) -> list[str]:
+    """Such as "0.61 (0.04)"."""
+    pairs = zip(values, errors, strict=True)
+    return [f"{_rounded(value, se)} ({_rounded(se, se)})" if np.isfinite(value) else "" for value, se in pairs]
 
 
 def completed_series(result: Result) -> pd.DataFrame:
     """One row per day: the outcome with each gap at its best estimate, its band, and the predictors as given."""
     outcome, imputed = result.model.outcome, result.imputed
     band = {f"{outcome}_{side}": imputed[side].to_numpy() for side in ("lower", "upper")}
-    return _with_outcome(result, imputed["estimate"], band)
+    return _with_columns(result, {outcome: imputed["estimate"].to_numpy()}, band)
 
 
 def multiple_imputations(result: Result) -> pd.DataFrame:
-    """The completed series of each imputation, stacked."""
+    """The completed series of each imputation, stacked, with the predictors' gaps drawn too."""
     tables = []
-    for number, draw in result.draws.groupby("imputation"):
-        tables.append(_with_outcome(result, draw["value"], {}))
+    for number, draws in result.draws.groupby("imputation"):
+        completed = {column: own["value"].to_numpy() for column, own in draws.groupby("column")}
+        tables.append(_with_columns(result, completed, {}))
         tables[-1].insert(0, "imputation", number, allow_duplicates=True)
     return pd.concat(tables, ignore_index=True)
 
 
-def _with_outcome(result: Result, values: pd.Series, more: dict[str, np.ndarray]) -> pd.DataFrame:
-    table, outcome = result.data.table, result.model.outcome
-    completed = {outcome: values.to_numpy(), f"{outcome}_imputed": table[outcome].isna().astype(int), **more}
-    parts = [pd.DataFrame(completed, index=table.index), table.drop(columns=outcome)]
+def _with_columns(result: Result, completed: dict[str, np.ndarray], more: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The outcome, whether it was imputed, `more`, and the predictors."""
+    outcome, table = result.model.outcome, result.data.table.copy()
+    flag = {f"{outcome}_imputed": table[outcome].isna().astype(int)}
+    for column, values in completed.items():
+        table[column] = values
+    parts = [table[[outcome]], pd.DataFrame(flag | more, index=table.index), table.drop(columns=outcome)]
     return pd.concat(parts, axis=1).reset_index(allow_duplicates=True)
 
 

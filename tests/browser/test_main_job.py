@@ -35,6 +35,7 @@ def test_from_an_upload_to_the_downloads(app):
     app.sees("is missing on 164")
     app.wait_for_plot("series")
     app.click("Next: the model")
+    app.choose("dynamics-0", "Drifts")
     app.choose("dynamics-3", "Changes in steps")
     app.choose("dynamics-5", "Changes in steps")
     app.choose("add-term", "texts")
@@ -70,6 +71,27 @@ def test_the_demo_is_one_click_and_goes_out_of_date_with_its_model(app):
         app.choose("dynamics-0", dynamics)
         app.go("Imputation")
         check("Out of date")
+
+
+def test_settings_in_closed_popovers_survive_other_edits(app):
+    app.open("/data")
+    app.choose("demo", "A new treatment")
+    app.go("Model")
+    app.click("Settings")
+    app.type("seed", "7")
+    app.page.keyboard.press("Escape")
+    app.keyed("details-0").get_by_role("button").first.click()
+    app.type("change_points-0", "5 September 2018")
+    app.page.keyboard.press("Escape")
+    app.go("Data")
+    app.go("Model")
+    app.choose("dynamics-2", "Drifts")
+    app.click("Settings")
+    assert [app.keyed(key).locator("input").input_value() for key in ("seed", "imputations")] == ["7", "20"]
+    app.page.keyboard.press("Escape")
+    app.keyed("details-0").get_by_role("button").first.click()
+    app.page.keyboard.press("Escape")
+    assert "2018-09-05" in app.download("Download model").read_text()
 
 
 def test_a_long_run_survives_a_change_of_page_and_can_be_cancelled(app, tmp_path):

@@ -24,7 +24,8 @@ def random_case(seed, days=45):
     y[rng.random(days) < 0.3] = np.nan
     y[[np.s_[:0], np.s_[:6], np.s_[15:27], np.s_[-6:]][seed // 4 % 4]] = np.nan
     rho = rng.uniform(-0.3, 0.45, (len(lags), days) if seed % 3 == 0 else len(lags))
-    model = LinearModel(y, lags, rho, tuple(paths), max(lags, default=seed % 2), 0.7, 5.0)
+    offset, noise_scale = (rng.normal(size=days), rng.uniform(0.5, 2, days)) if seed % 7 < 3 else (0.0, 1.0)
+    model = LinearModel(y, lags, rho, tuple(paths), max(lags, default=seed % 2), 0.7, 5.0, offset, noise_scale)
     return model, np.vstack([np.ones(days), x]), covariances
 
 
@@ -38,9 +39,9 @@ class Dense:
         for lag, rho in zip(model.lags, model.rho, strict=True):
             recursion -= (modelled * rho)[:, None] * np.eye(days, k=-lag)
         spread = np.linalg.inv(recursion)
-        self.mean = spread @ np.where(modelled, 0, np.where(missing, model.opening_mean, model.y))
+        self.mean = spread @ np.where(modelled, model.offset, np.where(missing, model.opening_mean, model.y))
         self.design = spread @ (columns * modelled).T
-        self.covariance = spread * np.where(modelled, 1.0, missing * model.opening_variance) @ spread.T
+        self.covariance = spread * np.where(modelled, model.noise_scale**2, missing * model.opening_variance) @ spread.T
         self.paths = []
         for path, covariance in zip(model.paths, covariances, strict=True):
             loading = spread * (path.loading * modelled)

@@ -6,22 +6,25 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import softmax
 
-from ssm_core.arrays import lagged, no_progress
-from ssm_core.breaks.search import State
+from ssm_core.arrays import lagged
+from ssm_core.breaks.search import Search, Searcher
 from ssm_core.design import Design, Term
 from ssm_core.dynamics import Autoregressive, PeriodicStable, RandomWalk
-from ssm_core.estimators import estimate, published
+from ssm_core.estimation import ESTIMATORS, estimate
+from ssm_core.estimators import published
+from ssm_core.estimators.options import Options
 from ssm_core.inference import optimise
 from ssm_core.inference.problem import Break, Problem
-from ssm_core.scenarios import SCENARIOS, autoregression, simulate
+from ssm_core.linear.band import autoregression
+from ssm_core.simulation.scenarios import SCENARIOS
 
 
 def _fit(design, method="exact"):
-    return estimate(design, method, rng=np.random.default_rng(0), imputations=5)
+    return estimate(design, ESTIMATORS[method], Options(np.random.default_rng(0), 5))
 
 
 def _simulated(name, missing=0.5, seed=0, **changes):
-    return simulate(replace(SCENARIOS[name], **changes), missing=missing, rng=np.random.default_rng(seed))
+    return replace(SCENARIOS[name], **changes).simulate(np.random.default_rng(seed), "mcar", missing)
 
 
 def _regression(slope, *, dynamics=None, level=0.0, x_mean=0.0, intercept=None, seed=0):
@@ -65,21 +68,16 @@ def test_published_iteration_ends_at_the_fixed_point_of_the_plain_substitution()
         x[:, 1] = lagged(filled, 1)
         coefficients = np.linalg.lstsq(x[seen], design.y[seen])[0]
         filled += np.where(np.isnan(design.y), x @ coefficients - filled, 0) / 3
-    assert_allclose([c.at_convergence for c in _fit(design, "ssmimpute").coefficients], coefficients, rtol=1e-3)
+    assert_allclose([c.at_convergence for c in _fit(design, "ssmimpute").coefficients], coefficients, rtol=3e-3)
 
 
 def test_cycling_change_points_end_in_the_better_state(monkeypatch):
-    real, calls = published.search_breaks, []
+    def alternating(searcher, state):
+        day, fit = (466, 0.0) if state.changes == (Break(2, 300),) else (300, -50.0)
+        return Search((replace(state.with_changes((Break(2, day),)), fit=fit),), {}, {})
 
-    def alternating(problem, breaks, parameters, **options):
-        calls.append(None)
-        day, fit = (466, 0.0) if len(calls) % 2 == 0 else (300, -50.0)
-        return replace(real(problem, breaks, parameters, **options), route=(State((Break(2, day),), parameters, fit),))
-
-    monkeypatch.setattr(published, "search_breaks", alternating)
-    fit = published.fit_published(
-        _simulated("clinical-break").design, rng=np.random.default_rng(0), imputations=2, progress=no_progress
-    )
+    monkeypatch.setattr(Searcher, "search", alternating)
+    fit = _fit(_simulated("clinical-break", missing=0.25).design, "ssmimpute")
     assert fit.converged
     assert [change.day for change in fit.change_points] == [466]
     assert any("back and forth" in warning for warning in fit.warnings)
@@ -146,7 +144,7 @@ def test_a_variance_of_zero_is_exactly_zero():
     y = np.tile([1.0, -1.0, 0.5, -0.5], 30)
     fit = _fit(Design({"y": y}, "y", (Term("intercept", dynamics=RandomWalk()),)))
     assert fit.converged
-    assert (fit.variances.steps[0], fit.variances.noise) == (0.0, pytest.approx(y.var(ddof=1)))
+    assert (fit.variances.steps[0], fit.variances.noise[0]) == (0.0, pytest.approx(y.var(ddof=1)))
 
 
 def test_persistence_of_unknown_sign_gets_an_interval_over_both_signs():

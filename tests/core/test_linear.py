@@ -26,9 +26,11 @@ def test_inverse_band_matches_the_dense_inverse(width, size):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_banded_solution_matches_the_dense_formula(seed):
     model, columns, covariances = random_case(seed)
-    regression, dense = Regression(BandedSystem(model), columns), Dense(model, columns, covariances)
+    regression, dense = Regression(BandedSystem(model, outcomes=True), columns), Dense(model, columns, covariances)
     assert regression.log_likelihood(noise_variance=1.0) == pytest.approx(dense.log_likelihood, abs=1e-6)
     assert_allclose(regression.coefficients, dense.coefficients, atol=1e-6)
+    lean = Regression(BandedSystem(model), columns)
+    assert lean.log_likelihood() == pytest.approx(regression.log_likelihood(), abs=1e-7)
 
     missing, none = np.isnan(model.y), np.zeros(len(columns))
     mean, variance = regression.daily_moments(OUTCOME_SLOT, 1.0, none)
@@ -46,7 +48,7 @@ def test_banded_solution_matches_the_dense_formula(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_banded_solution_matches_the_kalman_smoother(seed):
     model, columns, _ = random_case(seed)
-    regression, space = Regression(BandedSystem(model), columns), state_space(model, columns)
+    regression, space = Regression(BandedSystem(model, outcomes=True), columns), state_space(model, columns)
     filtered = kalman_filter(space)
     smoothed, posterior = kalman_smoother(space, filtered), StaticPosterior(filtered.squares[-1:])
     for slot, at in [(OUTCOME_SLOT, 0), *enumerate(space.path_positions)]:
@@ -58,8 +60,12 @@ def test_banded_solution_matches_the_kalman_smoother(seed):
 
 def test_draws_have_the_joint_distribution_of_the_missing_days():
     model, columns, covariances = random_case(6)
-    regression, rng, missing = Regression(BandedSystem(model), columns), np.random.default_rng(0), np.isnan(model.y)
-    draws = np.array([regression.draw(rng, noise_variance=4.0)[missing, OUTCOME_SLOT] for _ in range(8000)])
+    regression, rng, missing = (
+        Regression(BandedSystem(model, outcomes=True), columns),
+        np.random.default_rng(0),
+        np.isnan(model.y),
+    )
+    draws = np.array([regression.draw(rng, noise_variance=4.0)[1][missing, OUTCOME_SLOT] for _ in range(8000)])
     mean, covariance = Dense(model, columns, covariances).outcome()
     white = np.linalg.solve(np.linalg.cholesky(4 * covariance[np.ix_(missing, missing)]), (draws - mean[missing]).T)
     assert_allclose(white.mean(axis=1), 0, atol=0.05)

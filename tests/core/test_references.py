@@ -9,7 +9,8 @@ from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ssm_core.design import Design, Term
 from ssm_core.dynamics import Autoregressive, RandomWalk
-from ssm_core.estimators import estimate
+from ssm_core.estimation import ESTIMATORS, estimate
+from ssm_core.estimators.options import Options
 from ssm_core.inference.pooling import pool
 from ssm_core.inference.problem import Problem
 from ssm_core.inference.readout import Readout
@@ -17,14 +18,14 @@ from ssm_core.linear.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.linear.model import LinearModel, Path
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem
-from ssm_core.scenarios import SCENARIOS, simulate
+from ssm_core.simulation.scenarios import SCENARIOS
 from tests.helpers import golden
 
 V, WALK, SLOPE = 0.5, np.sqrt(0.1 / 0.5), np.sqrt(0.05 / (1 - 0.7**2) / 0.5)
 
 
 def _fit(design, method="exact"):
-    return estimate(design, method, rng=np.random.default_rng(0), imputations=5)
+    return estimate(design, ESTIMATORS[method], Options(np.random.default_rng(0), 5))
 
 
 @pytest.mark.parametrize("prior", ["diffuse", "diffuse_all"])
@@ -39,7 +40,7 @@ def test_dynamic_regression_matches_kfas(prior):
     # A diffuse start of the AR slope is one more static coefficient, whose effect decays.
     columns = np.array([ones, x2, x1 * decay][: 2 + (prior == "diffuse_all")])
     model = LinearModel(y, (), np.empty(0), paths, 0)
-    regression, space = Regression(BandedSystem(model), columns), state_space(model, columns)
+    regression, space = Regression(BandedSystem(model, outcomes=True), columns), state_space(model, columns)
     assert regression.log_likelihood(noise_variance=V) == pytest.approx(
         golden("dynreg.json")[prior]["loglik"], abs=1e-9
     )
@@ -90,7 +91,7 @@ def test_nile_matches_kfas(case, method):
         flow[20:40] = flow[60:80] = np.nan
     fit, expected = _fit(Design({"y": flow}, "y", (Term("level", dynamics=RandomWalk()),)), method), golden("nile.json")
     assert fit.log_likelihood == pytest.approx(expected[case]["loglik"], abs=1e-6)
-    assert (fit.variances.noise, fit.variances.steps[0]) == pytest.approx(
+    assert (fit.variances.noise[0], fit.variances.steps[0]) == pytest.approx(
         (expected[case]["V"], expected[case]["W"]), rel=2e-4
     )
     if method == "ssmimpute":  # With no lag to fill, it is the smoother at those variances.
@@ -118,11 +119,11 @@ def test_pooling_matches_mice(case):
 
 
 def test_likelihood_and_smoother_match_statsmodels_with_the_lag_in_the_state():
-    design = simulate(SCENARIOS["clinical"], missing=0.5, rng=np.random.default_rng(3)).design
+    design = SCENARIOS["clinical"].simulate(np.random.default_rng(3), "mcar", 0.5).design
     design.y[0] = 14.0
     readout, parameters = Readout(Problem.of(design), ()), np.array([0.55, np.log(0.1)])
     regression = readout.solve(parameters)
-    variances = readout.variances(parameters, regression)
+    variances = readout.variances(parameters, regression.noise_variance)
 
     # The state holds yesterday's outcome, the intercept, three slopes and today's noise.
     x = np.array([design.values(term)[1:] for term in design.terms[2:]])
@@ -131,11 +132,11 @@ def test_likelihood_and_smoother_match_statsmodels_with_the_lag_in_the_state():
     transition = np.repeat(np.diag([0.0, 1, 1, 1, 1, 0])[:, :, None], 707, axis=2)
     transition[0] = rows
     peer["design"], peer["transition"], peer["selection"] = rows[None], transition, np.eye(6)
-    peer["state_cov"] = np.diag([0, variances.steps[0], 0, 0, 0, variances.noise])
+    peer["state_cov"] = np.diag([0, variances.steps[0], 0, 0, 0, variances.noise[0]])
     start = Initialization(6)
     start.set(0, "known", constant=[14.0], stationary_cov=[[0.0]])
     start.set((1, 5), "diffuse")
-    start.set(5, "known", constant=[0.0], stationary_cov=[[variances.noise]])
+    start.set(5, "known", constant=[0.0], stationary_cov=[[variances.noise[0]]])
     peer.ssm.initialization = start
     smoothed = peer.ssm.smooth()
 
@@ -148,7 +149,7 @@ def test_likelihood_and_smoother_match_statsmodels_with_the_lag_in_the_state():
 
 
 def test_without_gaps_the_fit_is_least_squares_and_the_filter_is_recursive_least_squares():
-    design = simulate(SCENARIOS["stationary"], missing=0.0, rng=np.random.default_rng(1)).design
+    design = SCENARIOS["stationary"].simulate(np.random.default_rng(1), "mcar", 0.0).design
     fit, x = _fit(design), np.array([design.values(term) for term in design.terms]).T
     peer = sm.OLS(design.y[1:], x[1:]).fit()
     assert_allclose([c.at_convergence for c in fit.coefficients], peer.params, rtol=1e-4)

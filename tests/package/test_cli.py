@@ -45,7 +45,7 @@ def test_the_report_keeps_names_as_text(file, tmp_path):
         (["--outcome", "mod"], "nearest is 'mood'"),
         (["--model", "absent.toml"], "Cannot open 'absent.toml'"),
         (["--model", "m.toml", "--predictors", "a"], "--predictors goes with --outcome"),
-        (["--outcome", "mood", "--method", "mice"], "not available as the method"),
+        (["--outcome", "mood", "--method", "exakt"], "not available as the method"),
         (["--outcome", "mood", "--time", "mood"], "is the time column"),
     ],
 )

@@ -6,8 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ssmimpute
-from ssm_core.estimators import ESTIMATORS
+from ssm_core.estimation import ESTIMATORS
+from ssm_core.linear.band import autoregression
 from ssmimpute import SSMImputeError
+from ssmimpute.output.tables import multiple_imputations
 from tests.helpers import diary, diary_model, model_of, rows_of
 
 MODEL = diary_model(intercept="random-walk")
@@ -114,6 +116,17 @@ def test_gaps_in_a_predictor_are_filled_with_a_warning():
     filled = result.imputed_predictors.query("observed.isna()")
     assert list(filled.index) == [5, 6, 50]
     assert_allclose(filled["estimate"], table["steps"].mean(), rtol=0.25)  # The steps are white noise.
+
+
+def test_bands_and_imputations_allow_for_a_predictor_lost_with_the_survey():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=2000)
+    y, lost = autoregression(1.5 * x + rng.normal(size=2000), 0.3), rng.random(2000) < 0.5
+    table = pd.DataFrame({"day": range(2000), "y": np.where(lost, np.nan, y), "x": np.where(lost, np.nan, x)})
+    result = ssmimpute.fit(table, model_of("y", "constant", ("y", 1), ("x",)), level=0.9, imputations=2)
+    assert 0.87 < ((result.imputed["lower"] < y) & (y < result.imputed["upper"]))[lost].mean() < 0.95
+    completed = multiple_imputations(result)
+    assert np.polyfit(completed["x"], completed["y"], 1)[0] == pytest.approx(1.5, abs=0.12)
 
 
 def test_progress_rises_and_can_stop_the_fit(result):

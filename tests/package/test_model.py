@@ -18,10 +18,11 @@ def test_a_version_1_file_opens_whole():
         outcome="negative_mood",
         time="date",
         intercept=Term("intercept", dynamics="periodic-stable", change_points=()),
+        noise=Term("noise", dynamics="periodic-stable", change_points=(datetime.date(2016, 9, 1),)),
         min_period=21,
         data=DataChoices("who", "P01", "day-first", ",", {"negative_mood": (-99.0,)}),
         terms=(
-            Term("negative_mood", 1),
+            Term("negative_mood", 1, "auto"),
             Term("texts", 0, "periodic-stable", change_points=(datetime.date(2017, 5, 11),)),
             Term("calls", 2, "autoregressive", order=2, center=True),
             Term("activity", 0, "random-walk"),
@@ -65,6 +66,7 @@ def test_broken_toml_names_its_line():
 
 def test_edits_keep_the_model_valid():
     model = editing.with_next_lag(Model.default("mood", ["steps", "calls"]), "steps")
+    model = editing.with_dynamics(model, {1: "constant"})
     model = editing.with_outcome(editing.with_term_changed(model, 2, dynamics="random-walk"), "calls")
     assert equation(model) == "calls(t) = intercept(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise"
 

@@ -130,6 +130,30 @@ def test_one_participant_is_taken_from_a_long_file():
     assert "'code' tells them apart" in _prepare(_csv(long.rename(columns={"id": "code"}))).warnings[0]
 
 
+def test_a_footer_is_not_a_participant():
+    data = _prepare(_csv(TABLE.assign(subject_key="A")[["subject_key", "date", "mood", "steps"]]) + "Total,,,\n")
+    np.testing.assert_array_equal(data.table["mood"], TABLE["mood"])
+
+
+def test_nines_on_a_short_scale_are_pointed_out():
+    assert "holds 9" in _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9)))).warnings[0]
+
+
+def test_weekly_rows_on_a_daily_calendar_are_pointed_out():
+    assert "about 7 days apart" in _prepare(_csv(TABLE[::7])).warnings[0]
+    with pytest.raises(SSMImputeError, match="years and months"):
+        _prepare(_csv(TABLE.assign(date=pd.period_range("2010-01", periods=120, freq="M").strftime("%Y%m"))))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [pd.period_range("2020", periods=120, freq=step) for step in "DW"] + [pd.to_timedelta(range(120), unit="D")],
+)
+def test_periods_and_durations_are_time_axes(times):
+    data = ssmimpute.prepare(TABLE.assign(date=times).drop(index=7), diary_model())
+    assert (len(data.table), data.table["steps"].isna().argmax()) == (120, 7)
+
+
 def test_guesses_skip_counters_identifiers_and_ready_made_lags():
     table = TABLE.rename(columns={"steps": "x"}).assign(row=range(120), entry_id=TABLE["steps"] ** 2, note="fine")
     model = guess_model(read_content(_csv(table.assign(x_1=table["x"].shift(), mood_1=table["mood"].shift()))))

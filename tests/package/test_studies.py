@@ -38,6 +38,14 @@ def test_the_command_line_gives_the_reference_results(name, tmp_path):
     studies.check(name, pd.read_csv(tmp_path / "coefficients.csv"))
 
 
+def test_the_default_model_finds_the_references_structure():
+    diary = ssmimpute.read(study_file(studies.PMDATA))
+    studies.check(studies.PMDATA, ssmimpute.fit(diary, ssmimpute.Model.default("mood", ["sleep_quality"])).coefficients)
+    studies.check(
+        studies.NILE, ssmimpute.fit(ssmimpute.read(study_file(studies.NILE)), model_of("value", "auto")).coefficients
+    )
+
+
 def test_pmdata_has_its_known_calendar():
     mood = ssmimpute.prepare(ssmimpute.read(study_file(studies.PMDATA)), {"outcome": "mood"}).table["mood"]
     assert (mood.size, mood.isna().sum()) == (151, 7)

@@ -1,0 +1,91 @@
+from copy import copy
+from functools import partial
+
+import streamlit as st
+
+import ssmimpute
+from pages.widgets.binding import mirror
+from pages.widgets.downloads import download_table
+from pages.widgets.frame import open_page, require_run, show_figure, show_warnings
+from pages.widgets.state import Run
+from pages.widgets.text import literal
+from ssmimpute import SSMImputeError, figures
+from ssmimpute.comparison.models import same_outcome
+from ssmimpute.comparison.runs import Runs
+from ssmimpute.output.comparisons import model_table, model_verdict
+
+visit = open_page("Compare models", shows_result=True)
+shown = require_run(visit)
+shown_name = next(name for name, run in visit.runs.items() if run is shown)
+# The run on show comes first: the overlay draws its bands.
+results = {shown_name: shown.result} | {
+    n: r.result for n, r in visit.runs.items() if same_outcome(r.result, shown.result)
+}
+
+
+def keep_all(tried: Runs) -> None:
+    for name, result in tried.items():
+        analysis = copy(shown.analysis)
+        analysis.model = result.model
+        visit.keep(
+            f"{shown_name}, settled" if name == "original" else f"{shown_name}, {name}",
+            Run(result, analysis, shown.settings),
+        )
+    visit.error = " ".join(f"Could not {name}: {why}" for name, why in tried.refusals.items()) or None
+
+
+with st.container(horizontal=True, vertical_alignment="bottom"):
+    st.selectbox(
+        "Go back to a run",
+        list(visit.runs),
+        width=340,
+        help="Restores its data, model and result on every page.",
+        **mirror("shown-run", shown_name, visit.go_back),
+    )
+    st.text_input("Its name", width=260, **mirror("run-name", shown_name, partial(visit.rename, shown_name)))
+    settings = shown.settings
+    work = partial(
+        ssmimpute.try_more_lags,
+        shown.analysis.table,
+        shown.result.chosen_model,
+        settings.method,
+        settings.seed,
+        settings.imputations,
+    )
+    st.button(
+        "Try one more lag of each variable",
+        type="primary",
+        disabled=bool(visit.job),
+        on_click=visit.start,
+        args=("Trying lags", work, keep_all),
+    )
+
+if not visit.is_current(shown):
+    st.button("Restore this run's model, which has been edited since", on_click=visit.go_back, args=(shown_name,))
+if others := len(visit.runs) - len(results):
+    st.caption(f"Runs on other data are left out of the comparison ({others}).")
+if len(results) == 1:
+    st.info("Every fit of this visit is kept here. Change the model and run again, or try more lags.")
+    st.stop()
+try:
+    comparison = ssmimpute.compare_models(results)
+except SSMImputeError as error:
+    st.error(literal(str(error)))
+    st.stop()
+
+show_warnings(
+    [f"'{name}' did not converge, so its row cannot be trusted." for name, r in results.items() if not r.converged]
+)
+ranking, paths = st.tabs(["Ranking", "Trajectories"])
+with ranking:
+    st.markdown(literal(model_verdict(comparison)))
+    st.dataframe(model_table(comparison, results), hide_index=True, height="content")
+    st.caption(
+        "Each day is predicted from the days before it, and lower is better. The criterion also charges for variances "
+        "and change points. Standard errors are in brackets; a gap within two of them may be chance."
+    )
+    download_table("Comparison", "model-comparison", lambda: comparison, *results.values())
+with paths:
+    overlaid = st.multiselect("Runs", list(results), default=list(results)[:3], max_selections=6)
+    if overlaid:
+        show_figure(figures.overlay({name: results[name] for name in overlaid}), "overlay")

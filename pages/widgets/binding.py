@@ -1,0 +1,31 @@
+"""Ties widgets to the visitor's state."""
+
+from collections.abc import Callable
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.state import current_visit
+
+
+def mirror(key: str, value: Any, on_change: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
+    """Arguments for a widget that shows `value`, and reports the user's changes to `on_change`."""
+    # Set on every run: a widget in a closed popover hears only the last one, and else starts at its default.
+    st.session_state[key] = value
+    return on_input(key, on_change, clearable=clearable)
+
+
+def on_input(key: str, handle: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
+    """Arguments for a widget that reports to `handle`. Emptying it counts only if it is `clearable`."""
+
+    def changed() -> None:
+        with current_visit().attempt():
+            if st.session_state[key] is not None or clearable:
+                handle(st.session_state[key])
+
+    return {"key": key, "on_change": changed}
+
+
+def remembered(key: str) -> dict[str, Any]:
+    """Arguments for a display option that keeps its value across pages."""
+    return {"key": key, "persist_state": "session"}

@@ -1,0 +1,63 @@
+"""Two aids for choosing dynamics: the explored paths, and the suggestions of `auto`."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+import ssmimpute
+from pages.widgets.frame import show_figure
+from pages.widgets.state import Analysis, Visit
+from ssmimpute import Result, figures
+from ssmimpute.model import editing
+from ssmimpute.output.tables import dynamics_table
+
+
+def offer_aids(visit: Visit, analysis: Analysis, *, disabled: bool) -> None:
+    identity, table, model = analysis.identity(dynamics=False), analysis.table, analysis.model
+    st.button(
+        "Explore",
+        help="Lets every coefficient drift, and draws its path beside its dynamics. Flat suggests constant; a "
+        "cliff, a step.",
+        disabled=disabled,
+        on_click=visit.compute,
+        args=("paths", identity, "Exploring", partial(ssmimpute.explore, table, model)),
+    )
+    undecided = editing.with_all_dynamics(model, "auto")
+    st.button(
+        "Suggest dynamics",
+        help="Compares the four kinds for every coefficient, and shows the evidence.",
+        disabled=disabled,
+        on_click=visit.compute,
+        args=("suggestions", identity, "Comparing dynamics", partial(ssmimpute.fit, table, undecided, imputations=2)),
+    )
+
+
+def explored_paths(visit: Visit, analysis: Analysis) -> pd.DataFrame | None:
+    return visit.computed("paths", analysis.identity(dynamics=False))
+
+
+def show_suggestions(visit: Visit, analysis: Analysis) -> None:
+    result: Result | None = visit.computed("suggestions", analysis.identity(dynamics=False))
+    if result is None:
+        return
+    labels = [term.label for term in analysis.model.all_terms]
+    chosen = {labels.index(row.term): row.chosen for row in result.dynamics.itertuples()}
+    accepted = editing.with_dynamics(analysis.model, chosen) == analysis.model
+    with st.expander("Suggested dynamics" + ": the model follows them all" * accepted, expanded=not accepted):
+        st.button(
+            "Accept all suggestions", disabled=accepted, on_click=visit.edit, args=(editing.with_dynamics, chosen)
+        )
+        sentences, scores = st.columns([5, 4])
+        sentences.text("\n".join(result.dynamics["evidence"]))
+        scores.dataframe(dynamics_table(result), hide_index=True, height="content", row_height=28)
+        scores.caption("How far each kind falls behind, in penalised likelihood. Under 4 is too close to call.")
+
+
+def show_paths(paths: pd.DataFrame | None) -> None:
+    if paths is not None:
+        with st.expander("The explored paths at full size"):
+            st.caption(
+                "Every coefficient is a random walk here. It is a quick look: the bands take the variances as known."
+            )
+            show_figure(figures.exploration(paths), "exploration")

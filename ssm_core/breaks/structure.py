@@ -1,0 +1,52 @@
+"""The changes and the posterior modes of a design, found together."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ssm_core.arrays import Progress
+from ssm_core.breaks.search import Search, Searcher, State
+from ssm_core.design import Design
+from ssm_core.dynamics import Constant
+from ssm_core.inference.filtering import with_guesses
+from ssm_core.inference.optimise import Mode, find_modes, fresh_starts
+from ssm_core.inference.problem import Problem
+
+
+@dataclass(frozen=True)
+class Structure:
+    state: State  # At the best mode.
+    search: Search
+    modes: list[Mode]
+    route: list[State]  # The way there.
+
+
+def find_structure(design: Design, progress: Progress) -> Structure:
+    problem = Problem.of(design)
+    searcher = Searcher(prior=True, check_in=partial(progress, 0.1, "Fitting persistence and drift"))
+    starts = fresh_starts(problem)
+    state = State(problem, problem.given_breaks, starts[0])
+    modes = find_modes(searcher.objective(state), starts)
+    route = [replace(state, parameters=point) for point in modes[0].route]
+
+    searcher = Searcher(prior=True, check_in=partial(progress, 0.3, "Looking for change points"))
+    for _ in range(3):  # New changes can bring another mode to the top, which may call for other changes.
+        state = refined(replace(state, parameters=modes[0].parameters))
+        search = searcher.search(state)
+        route += search.route[1:]
+        unchanged, state = search.final.changes == state.changes, search.final
+        objective = searcher.objective(state)
+        if unchanged:
+            modes = find_modes(objective, [mode.parameters for mode in modes])
+            break
+        modes = find_modes(objective, [state.parameters, *fresh_starts(state.problem)])
+        if modes[0].value < objective(state.parameters) + 1:
+            break
+    return Structure(replace(state, parameters=modes[0].parameters), search, modes, route)
+
+
+def refined(state: State) -> State:
+    """Updates the parts of the problem that need a first fit: the opening prior, and the lags' guesses."""
+    problem, design = state.problem.calibrated(state.parameters, state.breaks), state.problem.design
+    if any(design.terms[term].dynamics != Constant() for term in problem.lag_terms):
+        problem = with_guesses(problem, state.breaks, state.parameters)
+    return State(problem, state.breaks, state.parameters)

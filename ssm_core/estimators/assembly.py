@@ -1,0 +1,61 @@
+"""The parts of a `Fit` that every estimator builds in the same way."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.breaks.dates import Dates
+from ssm_core.breaks.doubts import look_alikes, possible_changes
+from ssm_core.breaks.search import Search, State
+from ssm_core.estimators.cautions import NOT_CONVERGED
+from ssm_core.inference.filtering import Filter
+from ssm_core.inference.readout import Readout
+from ssm_core.results import Band, Coefficient, Fit, Variances
+
+
+def assemble(
+    state: State,
+    search: Search,
+    dates: Dates,
+    coefficients: Iterable[Coefficient],
+    variances: Variances,
+    *,
+    converged: bool,
+    cautions: Iterable[str] = (),
+) -> Fit:
+    """Estimates hold for the reported dates; here their intervals are widened for the other plausible ones."""
+    change_points = dates.change_points(search)
+    return Fit(
+        coefficients=tuple(map(Coefficient.widened, coefficients, dates.added_variance())),
+        variances=variances,
+        change_points=change_points,
+        converged=converged,
+        warnings=(
+            *([] if converged else [NOT_CONVERGED]),
+            *cautions,
+            *look_alikes(state, change_points),
+            *possible_changes(search),
+        ),
+    )
+
+
+def with_filter(fit: Fit, state: State) -> Fit:
+    run, dof = Filter(state.problem, state.breaks, state.parameters), dof_of(state)
+    means, variances = run.coefficients()
+    filtered = {term: Band(mean, np.sqrt(variances[term]), dof) for term, mean in enumerate(means)}
+    return replace(fit, filtered=filtered, predictions=band_of(run.predictions(), dof))
+
+
+def band_of(moments: FloatArray, dof: float) -> Band:
+    return Band(moments[0], np.sqrt(moments[1]), dof)
+
+
+def dof_of(state: State) -> int:
+    return int(state.problem.design.fitted_days.sum()) - len(state.problem.static_terms) - len(state.breaks)
+
+
+def record(state: State) -> dict[str, float]:
+    readout = Readout(state.problem, state.breaks)
+    return readout.record(state.parameters, readout.solve(state.parameters))

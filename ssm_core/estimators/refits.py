@@ -1,0 +1,87 @@
+"""Maximum likelihood fits of completed data sets, pooled by Rubin's rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.breaks.search import Searcher, State
+from ssm_core.inference.filtering import Filter
+from ssm_core.inference.mixture import t_quantiles
+from ssm_core.inference.optimise import climb, fresh_starts, maximum_likelihood
+from ssm_core.inference.pooling import pool
+from ssm_core.inference.problem import Problem
+from ssm_core.inference.readout import Readout
+from ssm_core.results import Band, Coefficient, Fit, Variances
+
+
+def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State, bool]:
+    """The state at its maximum likelihood, and whether the optimiser converged."""
+    starts = [off_the_boundary(state).parameters, *(fresh_starts(state.problem) if afresh else [])]
+    top = maximum_likelihood(searcher.objective(state), starts)
+    return replace(state, parameters=top.parameters), top.converged
+
+
+def off_the_boundary(state: State) -> State:
+    """A start near the state. The likelihood is flat at extreme scales, so a climb would stay there."""
+    start = state.parameters.copy()
+    for drift in state.problem.drifts:
+        start[drift.position] = np.clip(start[drift.position], *drift.dynamics.starts()[[0, -1], 0] + [0, 1])
+    return replace(state, parameters=start)
+
+
+@dataclass(frozen=True)
+class Refits:
+    """Each completed data set keeps the changes of one reference fit, so that their periods can be pooled."""
+
+    readouts: list[Readout]
+    parameters: list[FloatArray]
+    tables: FloatArray  # (data sets, 2, periods)
+    variances: Variances
+    dof: int
+    converged: bool
+
+    @classmethod
+    def of(cls, problems: Iterable[Problem], reference: State, searcher: Searcher) -> "Refits":
+        readouts, parameters, tables, variances, converged = [], [], [], [], True
+        start = off_the_boundary(reference).parameters
+        for problem in problems:
+            state = State(replace(problem, shifts=reference.problem.shifts), reference.breaks, start)
+            mode, readout = (
+                climb(searcher.objective(state), start, tolerance=1e-4),
+                Readout(state.problem, state.breaks),
+            )
+            regression = readout.solve(mode.parameters)
+            readouts.append(readout)
+            parameters.append(mode.parameters)
+            tables.append(readout.table(mode.parameters, regression))
+            variances.append(readout.variances(mode.parameters, regression.noise_variance))
+            converged &= mode.converged
+        return cls(
+            readouts, parameters, np.array(tables), Variances.summary(variances, np.mean), regression.dof, converged
+        )
+
+    def coefficients(self, at_convergence: FloatArray) -> list[Coefficient]:
+        pooled = pool(self.tables[:, 0], self.tables[:, 1], complete_dof=self.dof)
+        rows = zip(
+            self.readouts[0].periods, pooled.estimate, np.sqrt(pooled.variance), pooled.dof, at_convergence, strict=True
+        )
+        return [
+            Coefficient(period, float(mean), float(se), mean + se * t_quantiles(dof), float(before))
+            for period, mean, se, dof, before in rows
+        ]
+
+    def with_daily_parts(self, fit: Fit) -> Fit:
+        """Adds the pooled paths and filtered estimates."""
+        fits = list(zip(self.readouts, self.parameters, strict=True))
+        paths = self._bands([readout.paths(point, readout.solve(point)) for readout, point in fits])
+        filtered = self._bands(
+            [Filter(readout.problem, readout.breaks, point).coefficients() for readout, point in fits]
+        )
+        terms = [drift.term for drift in self.readouts[0].problem.drifts]
+        return replace(fit, paths=dict(zip(terms, paths, strict=True)), filtered=dict(enumerate(filtered)))
+
+    def _bands(self, moments: list[FloatArray]) -> list[Band]:
+        pooled = pool(*np.swapaxes(moments, 0, 1), complete_dof=self.dof)
+        return list(map(Band, pooled.estimate, np.sqrt(pooled.variance), pooled.dof))

@@ -1,0 +1,177 @@
+"""The exact estimator for a drifting lag coefficient, which multiplies two unknowns.
+
+Two banded draws alternate: the gaps given the lag coefficients, then all coefficients given the
+completed series. The variance ratios move by Metropolis steps, with the coefficients integrated out.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from ssm_core.arrays import FloatArray
+from ssm_core.breaks.dates import Dates
+from ssm_core.breaks.structure import Structure
+from ssm_core.estimators.assembly import assemble, dof_of, with_filter
+from ssm_core.estimators.options import Options
+from ssm_core.inference.chains import mixing
+from ssm_core.inference.integrate import curvature_root
+from ssm_core.inference.mixture import BandAverage
+from ssm_core.inference.optimise import Mode, Objective
+from ssm_core.inference.problem import Problem
+from ssm_core.inference.readout import Readout
+from ssm_core.linear.regression import Regression
+from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem
+from ssm_core.results import NORMAL_SCORES, Coefficient, Fit, Variances
+
+CHAINS = 4
+MAX_ROUNDS = 10
+HIGHEST_R_HAT = 1.05
+_WANTED_R_HAT, _WANTED_DRAWS, _FEWEST_DRAWS = 1.03, 200, 100
+_WARM_UP, _ROUND = 150, 350
+_WATCHED_DAYS = 5
+_RUNAWAY = 12.0  # In the outcome's standard deviations: an explosive stretch has blown up a gap.
+
+
+@dataclass(frozen=True)
+class _Draw:
+    table: FloatArray  # (periods,)
+    daily: FloatArray  # (drifting terms + 1, days): the paths, then the outcome
+    variances: Variances
+
+
+class _Chain:
+    """`readout` takes the lags as predictors."""
+
+    def __init__(self, readout: Readout, parameters: FloatArray, rho: FloatArray, rng: np.random.Generator) -> None:
+        self.readout, self.parameters, self.rng = readout, parameters, rng
+        problem, lag_terms = readout.problem, readout.problem.design.lag_terms
+        owners = [*problem.static_terms, *(change.term for change in readout.breaks)]
+        self._other_columns = readout.columns[~np.isin(owners, lag_terms)]
+        self._other_paths = [slot for slot, drift in enumerate(problem.drifts) if drift.term not in lag_terms]
+        self.y = np.nan_to_num(problem.y)
+        self._draw_gaps(rho, None)
+
+    def completed(self) -> Problem:
+        problem = self.readout.problem
+        return replace(problem.with_lags_from(problem.y_mean + problem.y_scale * self.y), y=self.y)
+
+    def step(self, proposal_root: FloatArray) -> _Draw:
+        readout, rng, problem = self.readout, self.rng, self.completed()
+        columns = problem.columns(readout.breaks)
+        regression = problem.solve(self.parameters, columns)
+        for _ in range((self.parameters.size + 1) // 2):
+            proposed = self.parameters + proposal_root @ rng.standard_normal(self.parameters.size)
+            if np.all((problem.bounds[:, 0] < proposed) & (proposed < problem.bounds[:, 1])):
+                other = problem.solve(proposed, columns)
+                gain = other.log_likelihood() - regression.log_likelihood()
+                if -rng.exponential() < gain + problem.log_prior(proposed) - problem.log_prior(self.parameters):
+                    self.parameters, regression = proposed, other
+
+        noise = regression.residual_squares / rng.chisquare(regression.dof)
+        static, slots = regression.draw(rng, noise_variance=noise)
+        table = readout.offsets + readout.weights @ static
+        daily = readout.by_day(table)
+        for slot, drift in enumerate(problem.drifts):
+            daily[drift.term] += readout.path_scale(drift, self.parameters) * slots[:, slot]
+            if drift.dynamics.reports_average:
+                table[readout.first_row[drift.term]] = daily[drift.term].mean()
+        self._draw_gaps(daily[list(problem.design.lag_terms)], noise)
+
+        y = problem.design.y
+        outcome = np.where(np.isnan(y), problem.y_mean + problem.y_scale * self.y, y)
+        paths = np.vstack([daily[[drift.term for drift in problem.drifts]], outcome])
+        return _Draw(table, paths, readout.variances(self.parameters, noise))
+
+    def _draw_gaps(self, rho: FloatArray, noise: float | None) -> None:
+        problem = self.readout.problem
+        model = problem.model(self.parameters)
+        paths = tuple(model.paths[slot] for slot in self._other_paths)
+        model = replace(model, lags=problem.design.lags, rho=rho, paths=paths, offset=problem.level_offset(rho))
+        try:
+            regression = Regression(BandedSystem(model), self._other_columns)
+        except np.linalg.LinAlgError:  # So explosive that the draw would be refused below.
+            return
+        drawn = regression.draw(self.rng, noise_variance=noise or regression.noise_variance)[1][:, OUTCOME_SLOT]
+        missing = np.isnan(problem.y)
+        if np.abs(drawn[missing]).max(initial=0) < _RUNAWAY:
+            self.y = np.where(missing, drawn, problem.y)
+
+
+def fit_by_sampling(structure: Structure, options: Options) -> Fit:
+    state, rng = structure.state, options.rng
+    design = state.problem.design
+    readout, start = Readout(state.problem, state.breaks).as_regression(state.parameters)
+    rho, bounds = state.problem.daily_rho(state.parameters), readout.problem.bounds
+    objective = Objective(_Chain(readout, start, rho, rng).completed(), readout.breaks, prior=True)
+    root = curvature_root(objective, Mode(start, objective(start), True, ()))
+    # Chains start far apart, so that their agreement means something.
+    starts = np.clip(start + 2 * rng.standard_normal((CHAINS, start.size)) @ root.T, *bounds.T)
+    chains = [_Chain(readout, point, rho, rng) for point in starts]
+    root = root * 2.4 / np.sqrt(start.size)
+
+    for chain in chains:
+        for _ in range(_WARM_UP):
+            options.progress(0.4, "Warming up the sampler")
+            chain.step(root)
+
+    watched = np.linspace(0, design.days - 1, _WATCHED_DAYS).round().astype(int)
+    bands, seen = BandAverage(), 0
+    traces: list[list[dict[str, float]]] = [[] for _ in chains]
+    tables: list[FloatArray] = []
+    variances: list[Variances] = []
+    imputations = np.empty((options.imputations, design.days))
+    for done in range(MAX_ROUNDS):
+        for chain, trace in zip(chains, traces, strict=True):
+            for _ in range(_ROUND):
+                options.progress(0.95 - 0.5 / (1 + seen / (CHAINS * _ROUND)), f"Sampling, round {done + 1}")
+                draw = chain.step(root)
+                bands.add(np.array([draw.daily, np.zeros_like(draw.daily)]))
+                tables.append(draw.table)
+                variances.append(draw.variances)
+                trace.append(_watch(readout, draw, watched))
+                # A reservoir: every draw so far is equally likely to be among the imputations.
+                if (place := seen if seen < len(imputations) else rng.integers(seen + 1)) < len(imputations):
+                    imputations[place] = draw.daily[-1]
+                seen += 1
+        values = {name: np.array([[step[name] for step in trace] for trace in traces]) for name in traces[0][0]}
+        diagnostics = {name: mixing(draws) for name, draws in values.items()}
+        r_hat, effective = max(r for r, _ in diagnostics.values()), min(n for _, n in diagnostics.values())
+        if r_hat < _WANTED_R_HAT and effective > _WANTED_DRAWS:
+            break
+
+    coefficients = [
+        Coefficient(period, float(drawn.mean()), float(drawn.std()), np.quantile(drawn, ndtr(NORMAL_SCORES)), np.nan)
+        for period, drawn in zip(readout.periods, np.array(tables).T, strict=True)
+    ]
+    converged = r_hat < HIGHEST_R_HAT and effective > _FEWEST_DRAWS
+    unmixed = f"The sampler's chains disagree: R-hat is {r_hat:.2f}, with {effective:.0f} effective draws."
+    fit = assemble(
+        state,
+        structure.search,
+        Dates(state),
+        coefficients,
+        Variances.summary(variances, np.median),
+        converged=converged,
+        cautions=[] if converged else [unmixed],
+    )
+    ends = np.linspace(0, len(traces[0]), 21).astype(int)[1:]
+    return replace(
+        with_filter(fit, state) if options.daily else fit,
+        paths={drift.term: bands.band(row, dof_of(state)) for row, drift in enumerate(state.problem.drifts)},
+        imputed=bands.band(-1, dof_of(state)),
+        draws=imputations,
+        iterations=tuple({name: float(draws[:, :end].mean()) for name, draws in values.items()} for end in ends),
+        diagnostics=diagnostics,
+    )
+
+
+def _watch(readout: Readout, draw: _Draw, days: np.ndarray) -> dict[str, float]:
+    """The quantities whose mixing is checked."""
+    design = readout.problem.design
+    watched = readout.quantities(draw.table, draw.variances)
+    for row, drift in enumerate(readout.problem.drifts):
+        if drift.term in design.lag_terms:
+            label = design.terms[drift.term].label
+            watched |= {f"{label}: on {design.name_day(day)}": float(draw.daily[row, day]) for day in days}
+    return watched

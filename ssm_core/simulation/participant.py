@@ -1,0 +1,54 @@
+"""New series from a fitted participant, on that participant's own predictors and gaps."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ssm_core.arrays import interpolated
+from ssm_core.design import NOISE, Design
+from ssm_core.dynamics import Drifting
+from ssm_core.linear.band import autoregression
+from ssm_core.results import Fit
+from ssm_core.simulation.series import OWN_GAPS, Simulated, draw_gaps
+
+_BURN_IN = 200
+
+
+@dataclass(frozen=True)
+class Participant:
+    """The fit's estimates are the truth. `design` has settled dynamics."""
+
+    design: Design
+    fit: Fit
+
+    def simulate(self, rng: np.random.Generator, mechanism: str, missing: float) -> Simulated:
+        fit, terms = self.fit, range(len(self.design.terms))
+        filled = {name: band.mean for name, band in fit.imputed_predictors.items()}
+        design = replace(self.design, series={**self.design.series, **filled})
+        levels = np.array([next(c.estimate for c in fit.coefficients if c.period.term == term) for term in terms])
+        coefficients = np.array([self._path(term, levels[term], rng) for term in terms])
+        changes = {term: tuple(c.day for c in fit.change_points if c.term == term) for term in (NOISE, *terms)}
+
+        noise = fit.variances.noise[np.searchsorted(changes[NOISE], np.arange(design.days), side="right")]
+        inputs = np.sqrt(noise) * rng.standard_normal(design.days)
+        for index, term in enumerate(design.terms):
+            centre = np.nanmean(design.series[str(term.column)]) if term.center else 0.0
+            inputs += coefficients[index] * ((0.0 if index in design.lag_terms else design.values(term)) - centre)
+        rho = coefficients[list(design.lag_terms)]
+        inputs[: design.first], rho[:, : design.first] = interpolated(design.y)[: design.first], 0.0
+        y = autoregression(inputs, rho, design.lags)
+
+        complete = Simulated(design, y, coefficients, levels, changes)
+        if mechanism == OWN_GAPS:
+            return replace(complete, design=self.design).with_gaps(np.isnan(design.y))
+        return complete.with_gaps(draw_gaps(complete, mechanism, missing, rng))
+
+    def _path(self, term: int, level: float, rng: np.random.Generator) -> np.ndarray:
+        """A fitted path is smoother than a true one, so a drift is drawn anew. A lag's is not: it could explode."""
+        dynamics, variances = self.design.terms[term].dynamics, self.fit.variances
+        if not isinstance(dynamics, Drifting) or term in self.design.lag_terms:
+            return self.fit.trajectory(term, 0.9)[0]
+        steps = np.sqrt(variances.steps[term]) * rng.standard_normal(_BURN_IN + self.design.days)
+        ar = variances.autoregressions[term] if variances.autoregressions[term].size else np.ones(1)
+        path = autoregression(steps, ar[:, None], tuple(range(1, ar.size + 1)))[_BURN_IN:]
+        return level + path - path.mean() * dynamics.reports_average
