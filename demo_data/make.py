@@ -60,7 +60,7 @@ PARTICIPANTS = {
     "focal": Participant(
         "Like the paper's patient",
         "A drifting baseline, one change in the effect of texts and two in that of activity.",
-        datetime.date(2016, 2, 1), 708, 164, 2.5, Effect((9.5,), step_sd=0.08), 0.6,
+        datetime.date(2016, 2, 1), 708, 164, 2.5, Effect((9.5,), step_sd=0.14), 0.6,
         {
             ("calls", 0): Effect((-0.15,)),
             ("calls", 1): Effect((0.0,)),

@@ -13,7 +13,7 @@ from ssmimpute.simulation.study import PARTICIPANT, USUAL_METHODS
 
 SOURCES = {
     "clinical": "A mood scale's noise, with a drifting baseline",
-    "clinical-break": "The same, with one change point",
+    "clinical-break": "A mood scale's noise, with a change point",
     "stationary": "The paper's stationary scenario",
     "non-stationary": "The paper's non-stationary scenario",
     PARTICIPANT: "My last fit: could its effects be detected?",

@@ -66,8 +66,11 @@ def all_drifting(design: Design, progress: Progress) -> dict[int, Band]:
 
 
 def _score(state: State) -> float:
-    drifting = state.problem.noise_start - len(state.problem.rho_periods)
-    return state.score - state.threshold / PENALTY * drifting
+    problem = state.problem
+    parameters = problem.noise_start - len(problem.rho_periods)
+    # With many slopes, one will mimic the intercept's drift by chance. So they share one prior chance between them.
+    slopes = sum(drift.term != 0 for drift in problem.drifts) * 2 * np.log(max(len(problem.regressors) - 1, 1))
+    return float(state.score - state.threshold / PENALTY * parameters - slopes)
 
 
 def _kind(state: State, term: int) -> Dynamics:

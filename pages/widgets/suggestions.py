@@ -8,6 +8,7 @@ import streamlit as st
 import ssmimpute
 from pages.widgets.frame import show_figure
 from pages.widgets.state import Analysis, Visit
+from pages.widgets.text import literal
 from ssmimpute import Result, figures
 from ssmimpute.model import editing
 from ssmimpute.output.tables import dynamics_table
@@ -48,8 +49,8 @@ def show_suggestions(visit: Visit, analysis: Analysis) -> None:
         st.button(
             "Accept all suggestions", disabled=accepted, on_click=visit.edit, args=(editing.with_dynamics, chosen)
         )
-        sentences, scores = st.columns([5, 4])
-        sentences.text("\n".join(result.dynamics["evidence"]))
+        sentences, scores = st.columns([4, 5])
+        sentences.caption("  \n".join(map(literal, result.dynamics["evidence"])))
         scores.dataframe(dynamics_table(result), hide_index=True, height="content", row_height=28)
         scores.caption("How far each kind falls behind, in penalised likelihood. Under 4 is too close to call.")
 

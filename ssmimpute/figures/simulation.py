@@ -21,7 +21,7 @@ def study_estimates(study: "Study", scenario: str, term: str, missing: float | N
     cells, methods = list(estimates.groupby(["mechanism", "missing"], sort=False)), list(estimates["method"].unique())
     kinds = ("estimate − truth", "standard error", "coverage of 90% intervals")
     titles = [f"<b>{_cell_name(*cell)}</b>  {kind}" for cell, _ in cells for kind in kinds]
-    figure = panels(titles, panel_height=24 * len(methods) + 20, columns=3, shared_time=False)
+    figure = panels(titles, panel_height=max(24 * len(methods) + 20, 260 // len(cells)), columns=3, shared_time=False)
     for row, ((mechanism, rate), cell) in enumerate(cells, start=1):
         for method, own in cell.groupby("method", sort=False):
             boxes = [_box(values, method, methods) for values in (own["estimate"] - own["truth"], own["se"])]
@@ -47,7 +47,7 @@ def study_change_points(study: "Study", scenario: str, term: str, missing: float
     summary = _part(study.change_summary, scenario, term, missing)
     cells, methods = list(summary.groupby(["mechanism", "missing"], sort=False)), list(summary["method"].unique())
     titles = [f"<b>{_cell_name(*cell)}</b>  day of each change found in {plain(term)}" for cell, _ in cells]
-    figure = panels(titles, panel_height=30 * len(methods) + 20, shared_time=False)
+    figure = panels(titles, panel_height=max(30 * len(methods) + 20, 260 // len(cells)), shared_time=False)
     for row, (_, cell) in enumerate(cells, start=1):
         found = study.change_points.merge(cell[["scenario", "mechanism", "missing", "method", "term"]])
         # Each series keeps its own height within its method's row, so that equal days do not hide each other.

@@ -21,9 +21,11 @@ def model_verdict(comparison: pd.DataFrame) -> str:
 def model_table(comparison: pd.DataFrame, results: Mapping[str, Result]) -> pd.DataFrame:
     table = {"Run": comparison["run"] + comparison["converged"].map({True: "", False: " (not converged)"})}
     for column, title in (("criterion", "Criterion"), ("squared_error", "Squared error")):
-        gaps = comparison[[f"{column}_behind", f"{column}_behind_se"]].to_numpy()
+        gaps, errors = comparison[f"{column}_behind"], comparison[f"{column}_behind_se"]
         table[title] = comparison[column].map("{:,.5g}".format)
-        table[f"{title}, behind"] = [f"{gap:.3g} ({se:.2g})" if gap else "best" for gap, se in gaps]
+        table[f"{title}, behind"] = [
+            text if gap else "best" for gap, text in zip(gaps, with_errors(gaps, errors), strict=True)
+        ]
     table["Varies"] = [_varying(results[name].chosen_model) for name in comparison["run"]]
     return pd.DataFrame(table)
 
@@ -64,7 +66,6 @@ def hold_out_table(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _varying(model: Model) -> str:
-    terms = [
-        f"{term.label}: {term.dynamics}" for term in (*model.all_terms, model.noise) if term.dynamics != "constant"
-    ]
-    return "; ".join(terms) or "nothing"
+    verbs = {"random-walk": "drifts", "autoregressive": "swings", "periodic-stable": "steps"}
+    terms = [term for term in (*model.all_terms, model.noise) if term.dynamics in verbs]
+    return ", ".join(f"{term.label} {verbs[term.dynamics]}" for term in terms) or "nothing"
