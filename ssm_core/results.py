@@ -89,7 +89,7 @@ class Choice:
 
     dynamics: str
     behind: dict[str, float]  # By kind of dynamics.
-    other_owners: dict[int, float]  # By the term that might have this one's drift instead.
+    other_owners: dict[int, float]  # By the term that might have this one's movement instead.
 
     @property
     def is_close(self) -> bool:

@@ -7,6 +7,7 @@ whatever the units. A variance or an AR coefficient costs log n, and a change po
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import permutations
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from ssm_core.dynamics import Auto, Autoregressive, Constant, Drifting, Dynamics
 from ssm_core.estimators.assembly import band_of, dof_of
 from ssm_core.estimators.refits import off_the_boundary
 from ssm_core.inference.optimise import fresh_starts
-from ssm_core.inference.problem import Problem
+from ssm_core.inference.problem import Break, Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Band, Choice
 
@@ -68,8 +69,9 @@ def all_drifting(design: Design, progress: Progress) -> dict[int, Band]:
 def _score(state: State) -> float:
     problem = state.problem
     parameters = problem.noise_start - len(problem.rho_periods)
-    # With many slopes, one will mimic the intercept's drift by chance. So they share one prior chance between them.
-    slopes = sum(drift.term != 0 for drift in problem.drifts) * 2 * np.log(max(len(problem.regressors) - 1, 1))
+    # Of many slopes, one will mimic the intercept's movement by chance. So they share one prior chance.
+    varying = sum(_kind(state, term) != Constant() for term in range(1, len(problem.regressors)))
+    slopes = varying * 2 * np.log(max(len(problem.regressors) - 1, 1))
     return float(state.score - state.threshold / PENALTY * parameters - slopes)
 
 
@@ -103,14 +105,18 @@ class _Selector:
         return found
 
     def swaps(self, state: State) -> dict[tuple[int, int], State]:
-        """Hands a drift to another term. For a variable far from zero, its drift looks like the intercept's."""
-        kinds = {term: state.problem.design.terms[term].dynamics for term in self.terms}
-        return {
-            (one, other): self._best(state, {one: _STEPS, other: kinds[one]})
-            for one in self.terms
-            for other in self.terms
-            if isinstance(kinds[one], Drifting) and _kind(state, other) == Constant() and 0 in (one, other)
-        }
+        """Hands a term's movement to the intercept, or back. For a variable far from zero, they look alike."""
+        swaps = {}
+        for one, other in permutations(self.terms, 2):
+            kind = _kind(state, one)
+            if 0 not in (one, other) or kind == Constant() or _kind(state, other) != Constant():
+                continue
+            if isinstance(kind, Drifting):
+                swaps[one, other] = self._best(state, {one: _STEPS, other: kind})
+            else:
+                moved = sorted(Break(other, c.day) if c.term == one else c for c in state.changes)
+                swaps[one, other] = self.searcher.refit(state.with_changes(tuple(moved)))
+        return swaps
 
     def _stepped(self, constant: State, term: int, current: Dynamics) -> State | None:
         """With at least one break in `term`. None if the series has no room for one."""

@@ -51,7 +51,7 @@ class Analysis:
 
     def identity(self, settings: Settings | None = None, *, dynamics: bool = True) -> str:
         """Changes whenever the data, the model or the settings do; without `dynamics`, those do not count."""
-        model = self.model if dynamics else with_all_dynamics(self.model, "auto")
+        model = self.model if dynamics else with_all_dynamics(self.model, "constant")
         try:
             return fingerprint(self.prepared(), model, settings or Settings())
         except SSMImputeError:

@@ -39,10 +39,12 @@ def test_change_points_are_placed_by_a_click_and_edited_in_a_table(app):
     _demo(app, "Steady responder")
     app.go("Change points")
     app.choose("stepped", "noise variance")
-    area = app.wait_for_plot("days").locator(".nsewdrag").first
-    box = area.bounding_box()
-    app.page.mouse.move(box["x"] + box["width"] / 2 - 2, box["y"] + 20)
-    app.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 20, delay=50)
+    expect(app.keyed("days")).to_contain_text("noise variance")
+    box = app.wait_for_plot("days").locator(".nsewdrag").first.bounding_box()
+    app.page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 20, steps=3)
+    app.sees("4 Sep 2017")
+    app.page.mouse.down()
+    app.page.mouse.up()
     app.sees("Out of date")
     (clicked,) = _model(app).noise.change_points
     assert abs(clicked - datetime.date(2017, 9, 4)).days <= 2  # The middle of the series.
