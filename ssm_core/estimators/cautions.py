@@ -17,6 +17,12 @@ NOT_CONVERGED = (
 def boundary_cautions(problem: Problem, parameters: FloatArray) -> list[str]:
     """Variances whose best value lies at an end of their range."""
     design, sentences = problem.design, []
+    if np.ptp(np.log(problem.noise_scale(parameters))) > np.log(20):
+        sentences.append(
+            f"One period has almost no noise, as when the same '{design.outcome}' is given every {design.unit}. It "
+            "then "
+            "decides the coefficients, and their intervals are far too narrow. Keep the noise constant."
+        )
     for drift in problem.drifts:
         label = design.terms[drift.term].label
         if parameters[drift.position] < LOG_SCALE_BOUNDS[0]:

@@ -64,6 +64,12 @@ def test_a_change_of_persistence_or_of_noise_is_learned(method, term, truth):
     assert np.nanstd((_design(**truth).y - fit.predictions.mean) / fit.predictions.scale) == pytest.approx(1, abs=0.1)
 
 
+def test_a_stretch_of_identical_answers_is_not_taken_for_certainty():
+    design = _design(dynamics={NOISE: PeriodicStable()})
+    design.y[HALVES] = 6.0
+    assert any("almost no noise" in warning for warning in _fit(design, daily=False).warnings)
+
+
 def test_imputation_bands_follow_the_noise():
     design = _design(noise=1 + 2 * HALVES, dynamics={NOISE: PeriodicStable()})
     scale, missing = _fit(design).imputed.scale, np.isnan(design.y)
