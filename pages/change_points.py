@@ -42,7 +42,11 @@ state = f"{position}-{hash(marked)}-{st.session_state.setdefault('edits', 0)}"
 
 def place(times: list) -> None:
     st.session_state["edits"] += 1
-    visit.edit(editing.with_change_points, position, times)
+    with visit.attempt():
+        changed = editing.with_change_points(model, position, times)
+        for time in changed.term(position).change_points or ():
+            calendar.position(time, term.label)  # Refuses a time outside the series.
+        analysis.model = changed
 
 
 def clicked() -> None:

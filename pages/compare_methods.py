@@ -47,6 +47,9 @@ if view == "Hold-out test":
         offer("Run the hold-out test", "hold-out", partial(ssmimpute.hold_out, *inputs))
     else:
         st.dataframe(hold_out_table(scores), hide_index=True, height="content", key="hold-out")
+        st.caption(
+            "A rival imputes the same way under either analysis, so it has one row. Complete cases impute nothing."
+        )
         download_table("Hold-out scores", "hold-out", lambda: scores)
 elif runs is None:
     st.caption("Fits the current model with each method.")

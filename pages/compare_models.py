@@ -16,7 +16,7 @@ from ssmimpute.output.comparisons import model_table, model_verdict
 
 visit = open_page("Compare models", shows_result=True)
 shown = require_run(visit)
-shown_name = next(name for name, run in visit.runs.items() if run is shown)
+shown_name = visit.name_of(shown)
 # The run on show comes first: the overlay draws its bands.
 results = {shown_name: shown.result} | {
     n: r.result for n, r in visit.runs.items() if same_outcome(r.result, shown.result)

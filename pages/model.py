@@ -76,8 +76,14 @@ with st.container():
     st.markdown(outlook.cost)
 with st.container():
     show_suggestions(visit, analysis)
-explain_dynamics()
 paths = explored_paths(visit, analysis)
+with st.container():
+    explain_dynamics()
+    if paths is not None:
+        st.caption(
+            "A change in the outcome's level can show in any path whose variable is far from zero, above all the "
+            "carry-over's. **Suggest dynamics** weighs these against each other."
+        )
 edit_terms(visit, analysis, paths)
 show_paths(paths)
 show_warnings(outlook.warnings)

@@ -7,6 +7,7 @@ from pages.widgets.binding import remembered
 from pages.widgets.downloads import download_table
 from pages.widgets.frame import open_page, show_figure, show_warnings
 from pages.widgets.methods import choose_methods
+from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.simulation.files import readable_summary, troubles
 from ssmimpute.simulation.study import PARTICIPANT, USUAL_METHODS
@@ -20,7 +21,7 @@ SOURCES = {
 }
 GAPS = {"own": "Own gaps", "mcar": "MCAR", "mar": "MAR", "mnar": "MNAR"}
 
-visit = open_page("Simulation")
+visit = open_page("Simulation", names_data=False)
 shown = visit.shown
 with st.container(horizontal=True, vertical_alignment="bottom"):
     offered = [name for name in SOURCES if shown or name != PARTICIPANT]
@@ -53,12 +54,13 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         **remembered("journal"),
     )
     seed, truth = visit.settings.seed, shown.result if shown and own else source
-    identity = (shown.result.fingerprint if shown and own else source, mechanisms, rates, series, methods, seed)
+    subject = f"'{visit.name_of(shown)}' of {shown.analysis.name}" if shown and own else f"the {source} scenario"
+    identity = (subject, shown and own and shown.result.fingerprint, mechanisms, rates, series, methods, seed)
     work = partial(
         ssmimpute.simulate,
         truth,
         mechanisms=mechanisms,
-        missing=[rate / 100 for rate in rates],
+        missing=None if mechanisms == ["own"] else [rate / 100 for rate in rates],
         methods=methods,
         series=series,
         seed=seed,
@@ -67,11 +69,13 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     st.button(
         "Simulate",
         type="primary",
-        disabled=bool(visit.job),
+        disabled=bool(visit.job) or not (mechanisms and methods and rates),
         on_click=visit.compute,
         args=("study", identity, "Simulating", work),
     )
 
+if shown and own and not visit.is_current(shown):
+    st.warning(f"The data or the model have changed since your last fit. This simulates {literal(subject)}.")
 if "study" not in visit.kept:
     st.caption(
         "Makes series whose truth is known, hides days, and shows how close each method comes. It uses all cores."
@@ -81,6 +85,7 @@ made_from, study = visit.kept["study"]
 with st.container():
     if made_from != identity:
         st.warning("**Out of date.** The study below was run with other choices.")
+    st.caption(literal(f"Simulated from {made_from[0]}."))
     show_warnings(troubles(study))
 if study.summary.empty:
     st.stop()

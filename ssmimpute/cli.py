@@ -83,7 +83,7 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--mechanisms", type=_names, metavar="A,B", help="mcar (default), mar, mnar; with --like, own (default)"
     )
-    parser.add_argument("--missing", type=_rates, default=[0.5], metavar="P,Q", help="missing rates (default: 0.5)")
+    parser.add_argument("--missing", type=_rates, metavar="P,Q", help="missing rates (default: 0.5)")
     parser.add_argument(
         "--methods", type=_names, metavar="A,B", help="or all (default: exact,ssmimpute,complete-cases+ssm)"
     )

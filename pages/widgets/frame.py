@@ -21,7 +21,7 @@ _COMPACT = """<style>
 </style>"""
 
 
-def open_page(title: str, *, follows_run: bool = False, shows_result: bool = False) -> Visit:
+def open_page(title: str, *, follows_run: bool = False, shows_result: bool = False, names_data: bool = True) -> Visit:
     """With `follows_run`, the page gives way to the results when a fit ends.
 
     With `shows_result`, it is headed by the data of the result, which may no longer be the open ones.
@@ -36,10 +36,11 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
     with st.container():
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.subheader(title, anchor=False, width="content")
-            if source := visit.shown.analysis if shows_result and visit.shown else visit.analysis:
+            source = visit.shown.analysis if shows_result and visit.shown else visit.analysis
+            if source and names_data:
                 st.caption(literal(source.name))
-        if visit.error:
-            st.error(literal(visit.error))
+        if error := visit.error or visit.failure:
+            st.error(literal(error))
         if visit.notice:
             st.toast(literal(visit.notice))
         visit.error = visit.notice = None

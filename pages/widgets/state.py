@@ -77,6 +77,7 @@ class Visit:
     # The values of other jobs by kind, each with the identity of what it was computed from.
     kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
     simulated_series: dict[str, Any] = field(default_factory=dict)
+    failure: str | None = None  # Of the last job. It stays until the user does something else.
     # Used once, at the top of the next page.
     error: str | None = None
     notice: str | None = None
@@ -85,6 +86,7 @@ class Visit:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """A user's error becomes a message, and leaves everything as it was."""
+        self.failure = None
         try:
             yield
         except SSMImputeError as error:
@@ -125,7 +127,7 @@ class Visit:
         """`work` takes the keyword `progress`."""
         if self.job:
             self.job.cancel()
-        self.job = Job(title, work, finish)
+        self.job, self.failure = Job(title, work, finish), None
 
     def compute(self, kind: str, identity: object, title: str, work: Callable[..., Any]) -> None:
         self.start(title, work, lambda value: self.kept.update({kind: (identity, value)}))
@@ -157,6 +159,9 @@ class Visit:
         self.runs[next(name for name in names if name not in self.runs)] = run
         return run
 
+    def name_of(self, run: Run) -> str:
+        return next(name for name, known in self.runs.items() if known is run)
+
     def rename(self, old: str, new: str) -> None:
         if not (new := new.strip()) or (new != old and new in self.runs):
             raise SSMImputeError("Each run needs a name of its own.")
@@ -176,7 +181,7 @@ class Visit:
         if self.job and self.job.has_ended():
             job, self.job = self.job, None
             if job.error:
-                self.error = job.error
+                self.failure = job.error
             else:
                 job.finish(job.value)
 

@@ -52,7 +52,10 @@ def show_suggestions(visit: Visit, analysis: Analysis) -> None:
         sentences, scores = st.columns([4, 5])
         sentences.caption("  \n".join(map(literal, result.dynamics["evidence"])))
         scores.dataframe(dynamics_table(result), hide_index=True, height="content", row_height=28)
-        scores.caption("How far each kind falls behind, in penalised likelihood. Under 4 is too close to call.")
+        scores.caption(
+            "How far each kind falls behind, in penalised likelihood. Under 4 is too close to call. The selectors "
+            "below give each kind's plain name."
+        )
 
 
 def show_paths(paths: pd.DataFrame | None) -> None:

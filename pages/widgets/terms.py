@@ -37,11 +37,9 @@ def edit_terms(visit: Visit, analysis: Analysis, paths: pd.DataFrame | None) -> 
             headings[3].caption("Its explored path")
         for position in (*range(len(analysis.model.all_terms)), _NOISE):
             term = analysis.model.term(position)
-            picture = (
-                path_thumbnail(paths[paths["term"] == term.label])
-                if paths is not None and position != _NOISE
-                else sketch(term.dynamics)
-            )
+            picture = sketch(term.dynamics)
+            if paths is not None:
+                picture = "" if position == _NOISE else path_thumbnail(paths[paths["term"] == term.label])
             _row(visit, analysis, position, picture)
         model = analysis.model
         st.columns([sum(_WIDTHS[:2]), sum(_WIDTHS[2:])])[0].selectbox(
@@ -90,7 +88,8 @@ def _row(visit: Visit, analysis: Analysis, position: int, image: str) -> None:
         label_visibility="collapsed",
         **field("dynamics", term.dynamics),
     )
-    picture.image(image)
+    if image:
+        picture.image(image)
 
     if position <= 0 and term.dynamics not in ("periodic-stable", "autoregressive"):
         return

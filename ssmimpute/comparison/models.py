@@ -27,7 +27,7 @@ def compare_models(results: Mapping[str, Result]) -> pd.DataFrame:
     """One row per run, best first, judged on the observed days that every run can predict.
 
     `squared_error` sums the squared one-step errors, as in the paper. `criterion` is −2 times their
-    log density, plus log n for each variance parameter and 2 log n for each learned change point.
+    log density, plus log n for each variance parameter and 2 log n for each change point.
     Predicting from the past already charges for the coefficients. Lower is better for both.
     """
     if not isinstance(results, Mapping) or not results or not all(isinstance(r, Result) for r in results.values()):
@@ -76,7 +76,9 @@ def try_more_lags(
 
 
 def _charged_parameters(result: Result) -> float:
+    """A given date is charged like a learned one, since it is often read off the same data."""
+
     terms, changes = result.chosen_model.all_terms, result.change_points
     drifting = sum({"random-walk": 1, "autoregressive": 1 + term.order}.get(term.dynamics, 0) for term in terms)
     noise_changes = (changes["term"] == "noise").sum() if result.model.noise.dynamics != "constant" else 0
-    return drifting + noise_changes + (PENALTY - 1) * changes["threshold"].count()
+    return drifting + noise_changes + (PENALTY - 1) * len(changes)

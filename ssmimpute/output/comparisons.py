@@ -14,7 +14,11 @@ from ssmimpute.wording import listed
 def model_verdict(comparison: pd.DataFrame) -> str:
     best, others = comparison.iloc[0], comparison.iloc[1:]
     close = others[others["criterion_behind"] <= (2 * others["criterion_behind_se"]).clip(lower=2)]["run"]
-    verdict = f"The data cannot tell it from {listed(close)}." if len(close) else "It is clearly ahead of the others."
+    verdict = (
+        f"The data cannot tell it from {listed(close)}: of these, keep the simplest."
+        if len(close)
+        else "It is clearly ahead of the others."
+    )
     return f"On the {best['days']:,} days that every run can predict, '{best['run']}' has the best criterion. {verdict}"
 
 
@@ -22,7 +26,7 @@ def model_table(comparison: pd.DataFrame, results: Mapping[str, Result]) -> pd.D
     table = {"Run": comparison["run"] + comparison["converged"].map({True: "", False: " (not converged)"})}
     for column, title in (("criterion", "Criterion"), ("squared_error", "Squared error")):
         gaps, errors = comparison[f"{column}_behind"], comparison[f"{column}_behind_se"]
-        table[title] = comparison[column].map("{:,.5g}".format)
+        table[title] = comparison[column].map(("{:,.1f}" if comparison[column].abs().min() > 10 else "{:.3g}").format)
         table[f"{title}, behind"] = [
             text if gap else "best" for gap, text in zip(gaps, with_errors(gaps, errors), strict=True)
         ]
@@ -55,7 +59,7 @@ def hold_out_table(scores: pd.DataFrame) -> pd.DataFrame:
     table = {
         "Method": scores["method"],
         "Typical error (RMSE, with s.e.)": with_errors(scores["rmse"], scores["rmse_se"]),
-        "Bias": shown("bias", "{:+.2g}").where(fitted, ""),
+        "Bias": shown("bias", "{:+#.2g}").where(fitted, ""),
         "Inside the 90% band": shown("coverage", "{:.0%}").where(fitted, ""),
         "Band width": shown("band_width", "{:.3g}").where(fitted, ""),
         "Note": scores["refusal"].where(

@@ -26,7 +26,7 @@ def troubles(study: Study) -> list[str]:
 
 def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
     """All text, with each Monte Carlo error in brackets."""
-    table = summary[[*CELL, "method", "term"]].assign(truth=summary["truth"].map("{:.3g}".format))
+    table = summary[[*CELL, "method", "term", "series"]].assign(truth=summary["truth"].map("{:.3g}".format))
     for column, form in (("bias", ".3g"), ("rmse", ".3g"), ("coverage", ".2f"), ("detected", ".2f")):
         pairs = summary[[column, f"{column}_mcse"]].to_numpy()
         table[column] = [f"{value:{form}} ({error:{form.replace('3', '2')}})" for value, error in pairs]

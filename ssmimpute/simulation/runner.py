@@ -1,6 +1,7 @@
 """Runs independent tasks on all cores, and keeps what is done so that a run can resume."""
 
 import json
+import threading
 from collections.abc import Callable, Mapping, MutableMapping
 from contextlib import closing
 from pathlib import Path
@@ -11,6 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from ssm_core.arrays import Progress
 from ssm_core.errors import SSMImputeError
+
+# joblib has one pool of workers per process, and a cancelled run shuts it down under any other.
+_POOL = threading.Lock()
 
 
 class Journal(dict[str, Any]):
@@ -45,17 +49,25 @@ def run_tasks(
     tasks: Mapping[str, Callable[[], Any]], done: MutableMapping[str, Any], workers: int | None, progress: Progress
 ) -> None:
     """Adds the value of each task that `done` lacks. A task's key must fix its value."""
-    waiting = [key for key in tasks if key not in done]
-    finished = len(tasks) - len(waiting)
-    progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} series")
-    if not waiting:
-        return
-    parallel = Parallel(n_jobs=workers or -1, return_as="generator_unordered", batch_size=1)
-    with closing(parallel(delayed(_run)(key, tasks[key]) for key in waiting)) as values:
-        for key, value in values:
-            done[key] = value
-            finished += 1
-            progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} series")
+
+    def report() -> None:
+        progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} series")
+
+    finished = sum(key in done for key in tasks)
+    report()
+    while not _POOL.acquire(timeout=0.2):
+        progress(finished / len(tasks), "Waiting for another study to stop")
+    try:
+        waiting = [key for key in tasks if key not in done]
+        finished = len(tasks) - len(waiting)
+        parallel = Parallel(n_jobs=(workers or -1) if waiting else 1, return_as="generator_unordered", batch_size=1)
+        with closing(parallel(delayed(_run)(key, tasks[key]) for key in waiting)) as values:
+            for key, value in values:
+                done[key] = value
+                finished += 1
+                report()
+    finally:
+        _POOL.release()
 
 
 def _run(key: str, task: Callable[[], Any]) -> tuple[str, Any]:

@@ -36,7 +36,7 @@ def simulate(
     scenarios: str | Sequence[str] | Result = "clinical",
     *,
     mechanisms: str | Sequence[str] | None = None,
-    missing: float | Sequence[float] = 0.5,
+    missing: float | Sequence[float] | None = None,
     methods: str | Sequence[str] = USUAL_METHODS,
     series: int = 100,
     seed: int = 0,
@@ -48,7 +48,7 @@ def simulate(
     """Fits every method to `series` simulated series for each scenario, mechanism and missing rate.
 
     A `Result` as the scenario simulates that participant, by default with their own gaps; other
-    scenarios default to MCAR. `methods="all"` takes every one. `resume` is a folder, or a dict, in
+    scenarios default to 50% MCAR. `methods="all"` takes every one. `resume` is a folder, or a dict, in
     which finished series are kept, and found again by a later call.
     """
     own = isinstance(scenarios, Result)
@@ -60,6 +60,11 @@ def simulate(
     default = OWN_GAPS if own else MECHANISMS[0]
     mechanisms = some_of(default if mechanisms is None else mechanisms, [*MECHANISMS, *[OWN_GAPS] * own], "mechanism")
     methods = chosen_methods(methods)
+    if missing is not None and mechanisms == (OWN_GAPS,):
+        raise SSMImputeError(
+            "A participant's own gaps have their own rate. Leave out the rate, or add a mechanism such as mcar."
+        )
+    missing = 0.5 if missing is None else missing
     rates: list[Any] = list(dict.fromkeys(missing)) if isinstance(missing, list | tuple) else [missing]
     if not rates or not all(isinstance(rate, Real) and 0 <= float(rate) <= 0.99 for rate in rates):
         raise SSMImputeError(f"Each missing rate must lie between 0 and 0.99, such as 0.5 for half, not {missing!r}.")
@@ -86,6 +91,13 @@ def simulate(
     )
     run_tasks(tasks, done, workers, progress or no_progress)
     return Study(tuple(((t.scenario, t.mechanism, t.missing, t.number), done[key]) for key, t in tasks.items()))
+
+
+def _rate_error(hits: pd.Series) -> float:
+    """Agresti and Coull's standard error, which unlike the plain one is not zero when every series agrees."""
+    count = hits.count() + 4
+    rate = (hits.sum() + 2) / count
+    return float(np.sqrt(rate * (1 - rate) / count)) if hits.count() else np.nan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,9 +144,9 @@ class Study:
             rmse_mcse=("square", "sem"),
             mean_se=("se", "mean"),
             coverage=("covered", "mean"),
-            coverage_mcse=("covered", "sem"),
+            coverage_mcse=("covered", _rate_error),
             detected=("detected", "mean"),
-            detected_mcse=("detected", "sem"),
+            detected_mcse=("detected", _rate_error),
         )
         rmse = summary["rmse"].astype(float) ** 0.5
         return summary.assign(rmse=rmse, rmse_mcse=summary["rmse_mcse"] / (2 * rmse)).reset_index()
@@ -153,9 +165,9 @@ class Study:
         summary = table.groupby([*CELL, "method", "term", "true_days"], sort=False).agg(
             series=("series", "size"),
             right_number=("right_number", "mean"),
-            right_number_mcse=("right_number", "sem"),
+            right_number_mcse=("right_number", _rate_error),
             within_2_days=("within_2_days", "mean"),
-            within_2_days_mcse=("within_2_days", "sem"),
+            within_2_days_mcse=("within_2_days", _rate_error),
         )
         return summary.reset_index()
 

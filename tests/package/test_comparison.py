@@ -101,6 +101,15 @@ def test_a_missing_lag_is_found_on_days_common_to_all_runs():
     assert len({trace.name for trace in figures.overlay(runs).data} - {None, ""}) == 3
 
 
+def test_typing_in_a_learned_date_gains_nothing():
+    table = diary().assign(mood=lambda rows: rows["mood"] + 5 * (rows.index >= 60))
+    learned = ssmimpute.fit(table, model_of("mood", "periodic-stable"))
+    dates = {"dynamics": "periodic-stable", "change_points": list(learned.change_points["time"])}
+    comparison = ssmimpute.compare_models({"learned": learned, "given": ssmimpute.fit(table, model_of("mood", dates))})
+    assert dates["change_points"]
+    assert list(comparison["criterion_behind"]) == pytest.approx([0, 0], abs=1e-6)
+
+
 def test_runs_on_different_data_are_not_compared():
     runs = {f"seed {seed}": ssmimpute.fit(diary(seed=seed), diary_model()) for seed in (0, 1)}
     with pytest.raises(SSMImputeError, match="different outcomes"):

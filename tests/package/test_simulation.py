@@ -1,3 +1,7 @@
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,9 +47,11 @@ def test_a_simulated_participant_has_its_own_gaps_and_the_fits_coefficients():
 def test_a_strong_effect_is_detectable_and_an_absent_one_is_not():
     table = diary().assign(other=np.random.default_rng(1).normal(size=120))
     result = ssmimpute.fit(table, model_of("mood", "constant", ("mood", 1), ("steps",), ("other",)))
-    detected = ssmimpute.simulate(result, methods="exact", series=20, workers=1).summary.set_index("term")["detected"]
-    assert detected["steps"] == 1
-    assert detected["other"] < 0.7
+    summary = ssmimpute.simulate(result, methods="exact", series=20, workers=1).summary.set_index("term")
+    assert list(summary.loc["steps", ["detected", "detected_mcse"]]) == pytest.approx([1, (22 * 2 / 24**3) ** 0.5])
+    assert summary["detected"]["other"] < 0.7
+    with pytest.raises(SSMImputeError, match="their own rate"):
+        ssmimpute.simulate(result, missing=0.5)
 
 
 def test_results_do_not_depend_on_the_workers_or_on_the_rest_of_the_grid():
@@ -53,6 +59,22 @@ def test_results_do_not_depend_on_the_workers_or_on_the_rest_of_the_grid():
     assert ssmimpute.simulate(**QUICK, workers=2).estimates.equals(alone)
     larger = ssmimpute.simulate(**QUICK | {"methods": "mice+linear"}, missing=[0.2, 0.5], workers=1).estimates
     assert list(larger.query("missing == 0.5")["estimate"]) == list(alone.query("method != 'exact'")["estimate"])
+
+
+def test_a_cancelled_study_does_not_take_the_next_one_with_it():
+    started = threading.Event()
+
+    def cancel(fraction, message):
+        if fraction > 0:
+            started.set()
+            time.sleep(0.5)
+            raise InterruptedError
+
+    with ThreadPoolExecutor() as threads:
+        first = threads.submit(ssmimpute.simulate, **QUICK | {"series": 40}, workers=2, progress=cancel)
+        started.wait(60)
+        assert len(ssmimpute.simulate(**QUICK | {"series": 20}, workers=2).fits) == 40
+        assert isinstance(first.exception(), InterruptedError)
 
 
 def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
