@@ -75,7 +75,7 @@ class Visit:
     shown: Run | None = None
     job: Job | None = None
     # The values of other jobs by kind, each with the identity of what it was computed from.
-    kept: dict[str, tuple[object, Any]] = field(default_factory=dict)
+    kept: dict[str, tuple[Any, Any]] = field(default_factory=dict)
     simulated_series: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None  # Of the last job. It stays until the user does something else.
     # Used once, at the top of the next page.
