@@ -37,6 +37,17 @@ def carried_forward(values: FloatArray) -> FloatArray:
     return values[seen[np.maximum(np.searchsorted(seen, np.arange(values.size), side="right") - 1, 0)]]
 
 
+def is_constant(values: FloatArray) -> bool:
+    """Whether the values that are there differ by no more than rounding."""
+    seen = values[~np.isnan(values)]
+    return seen.size == 0 or bool(np.ptp(seen) <= 1e-14 * np.abs(seen).max())
+
+
+def runs(marked: BoolArray) -> IntArray:
+    """(runs, 2): the first day of each run of marked days, and the day after its last."""
+    return np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
+
+
 def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:
     """The index that each number in [0, 1) falls on, when indices take room by weight."""
     cumulative = np.cumsum(weights)

@@ -22,6 +22,18 @@ class Term:
     center: bool = False
 
 
+@dataclass(frozen=True)
+class FillErrors:
+    """How far the predictors' gaps may lie from their fills: `roots` times one standard AR(1) path for each."""
+
+    columns: tuple[str, ...]
+    roots: FloatArray  # (days, columns, paths), zero on a column's observed days
+    correlations: FloatArray  # (paths, days), of each day with the one before
+    # By lag, (paths, days): what one unit of each path, that many days earlier, adds to the outcome.
+    effects: Mapping[int, FloatArray] = field(default_factory=dict)
+    step_size: float = 1.0  # Of the outcome's other one-step errors. The model needs `effects` relative to it.
+
+
 def _day_number(day: int) -> str:
     return f"day {day + 1}"
 
@@ -40,6 +52,9 @@ class Design:
     noise: Dynamics = field(default_factory=Constant)  # Constant or periodic-stable.
     name_day: Callable[[int], str] = _day_number
     unit: str = "day"
+    noise_scale: FloatArray | float = 1.0  # A known factor on each day's noise standard deviation.
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # Of a column's scale.
+    fill_errors: FillErrors | None = None  # Set once the predictors' gaps are filled.
 
     @property
     def y(self) -> FloatArray:

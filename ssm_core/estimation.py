@@ -14,7 +14,10 @@ from ssm_core.estimators.cautions import choice_cautions, persistence_cautions
 from ssm_core.estimators.exact import fit_exact
 from ssm_core.estimators.options import Options, within
 from ssm_core.estimators.published import fit_ssmimpute, fit_ssmmp
-from ssm_core.predictor_gaps import PredictorGaps
+from ssm_core.gaps.bounds import within_bounds
+from ssm_core.gaps.effects import with_effects
+from ssm_core.gaps.fills import filled
+from ssm_core.gaps.stillness import still_days, with_unlearned, without_silent_periods
 from ssm_core.results import Band, Choice, Fit
 from ssm_core.selection import all_drifting, choose_dynamics
 from ssm_core.support import check_support
@@ -24,30 +27,38 @@ ESTIMATORS: dict[str, Estimator] = {"exact": fit_exact, "ssmimpute": fit_ssmimpu
 
 
 def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
-    """Checks that the data can support the design, fills its predictors, settles any `auto`, and fits it."""
-    options.progress(0.0, "Checking the data")
-    thin_data = check_support(design)
+    """Checks that the data can support the design, models its predictors' gaps, settles any `auto`, and fits it."""
+    progress, ours = options.progress, estimator in ESTIMATORS.values()
+    progress(0.0, "Checking the data")
+    doubts = check_support(design)
     with _singular_as_refusal(design):
-        gaps = PredictorGaps.of(design)
-        chosen, choices = choose_dynamics(gaps.design, within(options.progress, 0.0, 0.7))
-        fit = estimator(chosen, replace(options, progress=within(options.progress, 0.7 * bool(choices), 1.0)))
-    if options.daily and estimator in ESTIMATORS.values():
-        fit = gaps.passed_on(fit, options.rng)
-    cautions = (*choice_cautions(design, choices), *persistence_cautions(design, fit), *thin_data, *gaps.warnings)
-    return replace(fit, imputed_predictors=gaps.bands, choices=choices, warnings=(*fit.warnings, *cautions))
+        chosen, choices = choose_dynamics(_completed(design, progress), within(progress, 0.0, 0.7))
+        progress = within(progress, 0.7 * bool(choices), 1.0)
+        fit = estimator(with_effects(chosen, progress) if choices else chosen, replace(options, progress=progress))
+    settled = design.with_dynamics({term: chosen.terms[term].dynamics for term in choices})
+    fit = with_unlearned(within_bounds(fit, design, drawn_from_bands=ours), settled)
+    cautions = (*choice_cautions(design, choices), *persistence_cautions(design, fit), *doubts)
+    return replace(fit, choices=choices, warnings=(*fit.warnings, *cautions))
 
 
 def choose(design: Design, progress: Progress) -> dict[int, Choice]:
     """What `estimate` would choose for each `auto` term."""
     check_support(design)
     with _singular_as_refusal(design):
-        return choose_dynamics(PredictorGaps.of(design).design, progress)[1]
+        return choose_dynamics(_completed(design, progress), progress)[1]
 
 
 def explore(design: Design, progress: Progress) -> dict[int, Band]:
     check_support(design)
     with _singular_as_refusal(design):
-        return all_drifting(PredictorGaps.of(design).design, progress)
+        paths = all_drifting(_completed(design, progress), progress)
+    for term, days in still_days(design).items():
+        paths[term] = replace(paths[term], mean=np.where(days, np.nan, paths[term].mean))
+    return paths
+
+
+def _completed(design: Design, progress: Progress) -> Design:
+    return with_effects(filled(without_silent_periods(design), progress), progress)
 
 
 @contextmanager

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import ndtri, stdtr, stdtrit
+from scipy.stats import t as student
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import BoolArray, FloatArray
 
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)
@@ -16,15 +17,46 @@ CLOSE_SCORES = 4.0  # Penalised scores nearer than this, odds of about 7 to 1, l
 
 @dataclass(frozen=True)
 class Band:
-    """A Student t distribution on each day. All NaN on a day where nothing can be said."""
+    """A Student t distribution on each day, truncated to any `bounds`. All NaN on a day where nothing can be said."""
 
-    mean: FloatArray
+    mean: FloatArray  # Before truncation.
     scale: FloatArray
     dof: FloatArray | float
+    bounds: tuple[float, float] | None = None
+
+    @property
+    def estimate(self) -> FloatArray:
+        """The mean after truncation."""
+        if self.bounds is None:
+            return self.mean
+        sign, ends = self._ends(self.bounds)
+        dof, mass = np.minimum(self.dof, 1e6), np.diff(stdtr(self.dof, ends), axis=0)[0]
+        lower, upper = (dof + ends**2) / (dof - 1) * student.pdf(ends, dof)
+        shift = np.divide(lower - upper, mass, out=np.zeros(mass.size), where=mass > 1e-250)
+        return np.clip(self.mean + sign * np.nan_to_num(self.scale) * shift, *self.bounds)
 
     def limits(self, level: float) -> tuple[FloatArray, FloatArray]:
-        half_width = stdtrit(self.dof, (1 + level) / 2) * self.scale
-        return self.mean - half_width, self.mean + half_width
+        return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
+
+    def quantile(self, probability: FloatArray | float) -> FloatArray:
+        if self.bounds is None:
+            return self.mean + stdtrit(self.dof, probability) * self.scale
+        sign, ends = self._ends(self.bounds)
+        lower, upper = stdtr(self.dof, ends)
+        inside = lower + np.where(sign > 0, probability, 1 - probability) * (upper - lower)
+        return np.clip(
+            self.mean + sign * self.scale * stdtrit(self.dof, np.clip(inside, 1e-250, 1 - 1e-16)), *self.bounds
+        )
+
+    def probability_below(self, values: FloatArray) -> FloatArray:
+        """Before truncation."""
+        return stdtr(self.dof, (values - self.mean) / np.where(self.scale > 0, self.scale, 1.0))
+
+    def _ends(self, bounds: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
+        """The standardised bounds, mirrored where both lie above the mean: only the lower tail keeps its digits."""
+        sign = np.where(self.mean < bounds[0], -1.0, 1.0)
+        ends = sign * (np.array(bounds)[:, None] - self.mean) / np.where(self.scale > 0, self.scale, 1.0)
+        return sign, np.sort(np.clip(ends, -1e12, 1e12), axis=0)
 
 
 class Period(NamedTuple):
@@ -134,6 +166,7 @@ class Fit:
     log_likelihood: float = np.nan
     imputed_predictors: dict[str, Band] = field(default_factory=dict)
     predictor_draws: dict[str, FloatArray] = field(default_factory=dict)  # Each goes with its row of `draws`.
+    unlearned: dict[int, BoolArray] = field(default_factory=dict)  # The days on which a term has no estimate.
     choices: dict[int, Choice] = field(default_factory=dict)
     diagnostics: dict[str, tuple[float, float]] = field(default_factory=dict)  # R-hat and effective draws.
 

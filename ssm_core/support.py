@@ -4,10 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.arrays import BoolArray, FloatArray, is_constant, lagged, runs
 from ssm_core.design import NOISE, Design, Term
 from ssm_core.dynamics import Drifting, PeriodicStable
 from ssm_core.errors import SSMImputeError
+from ssm_core.gaps.bounds import crowding_warnings
+from ssm_core.gaps.stillness import without_silent_periods
 
 _FEWEST_DAYS = 15
 _FEWEST_PREDICTOR_DAYS = 10
@@ -15,11 +17,13 @@ _FEWEST_PERIOD_DAYS = 3
 _FEWEST_PAIRS = 10
 _NEEDED_PER_UNKNOWN = 3
 _WANTED_PER_UNKNOWN = 10
+_LONG_GAP = 60
 _COLLINEAR = 1e-5  # The share of a column's spread that the others must leave unexplained.
 
 
 def check_support(design: Design) -> list[str]:
     """Raises `SSMImputeError`, or returns warnings."""
+    design = without_silent_periods(design)
     _check_outcome(design)
     for term in (*design.terms, design.term(NOISE)):
         if term.column not in (None, design.outcome):
@@ -27,7 +31,7 @@ def check_support(design: Design) -> list[str]:
         if isinstance(term.dynamics, PeriodicStable) and term.dynamics.change_points:
             _check_periods(design, term, term.dynamics.change_points)
     _check_collinearity(design)
-    return _thin_data_warnings(design)
+    return [*_thin_data_warnings(design), *_gap_warnings(design), *crowding_warnings(design)]
 
 
 def _unknowns(design: Design) -> int:
@@ -38,12 +42,6 @@ def _unknowns(design: Design) -> int:
         elif isinstance(term.dynamics, PeriodicStable):
             count += len(term.dynamics.change_points or ())
     return count
-
-
-def _is_constant(values: FloatArray) -> bool:
-    """Whether the values that are there differ by no more than rounding."""
-    seen = values[~np.isnan(values)]
-    return seen.size == 0 or bool(np.ptp(seen) <= 1e-14 * np.abs(seen).max())
 
 
 def _check_outcome(design: Design) -> None:
@@ -57,7 +55,7 @@ def _check_outcome(design: Design) -> None:
             f"Too few {unit}s: '{name}' has a value on {found}, and this model needs at least "
             f"{needed + found - usable}. Add more data, or use fewer terms and shorter lags."
         )
-    if _is_constant(fitted := design.y[design.fitted_days]):
+    if is_constant(fitted := design.y[design.fitted_days]):
         raise SSMImputeError(
             f"The outcome '{name}' never varies (it stays at {fitted[0]:g}), so there is nothing to explain. "
             "Choose another outcome."
@@ -71,7 +69,7 @@ def _check_predictor(design: Design, term: Term) -> None:
             f"'{term.label}' has a value on {found} of the {design.unit}s with an outcome, and needs at least "
             f"{_FEWEST_PREDICTOR_DAYS}. Remove it from the predictors."
         )
-    if _is_constant(values):
+    if is_constant(values):
         raise SSMImputeError(
             f"'{term.label}' never varies on the {design.unit}s with an outcome, so its effect cannot be "
             "learned. Remove it from the predictors."
@@ -117,7 +115,7 @@ def _first_relation(columns: dict[str, FloatArray], days: BoolArray) -> tuple[st
     table = table[:, days & ~np.isnan(table).any(axis=0)]
     if table.shape[1] < len(columns) + _FEWEST_PAIRS:  # So few days fit a relation by chance.
         return None
-    varying = [not _is_constant(row) for row in table]
+    varying = [not is_constant(row) for row in table]
     names = [name for name, varies in zip(columns, varying, strict=True) if varies]
     centred = table[varying] - table[varying].mean(axis=1, keepdims=True)
     triangle = np.linalg.qr((centred / np.linalg.norm(centred, axis=1, keepdims=True)).T).R
@@ -131,6 +129,24 @@ def _first_relation(columns: dict[str, FloatArray], days: BoolArray) -> tuple[st
 def _listed(names: list[str]) -> str:
     quoted = [f"'{name}'" for name in names]
     return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+
+
+def _gap_warnings(design: Design) -> list[str]:
+    warnings, unit = [], design.unit
+    for name, values in design.series.items():
+        missing = np.isnan(values)
+        if name != design.outcome and (share := missing[design.fitted_days].mean()) > 0.5:
+            warnings.append(
+                f"'{name}' is missing on {share:.0%} of the {unit}s with an outcome, so the results lean heavily on "
+                "the model that imputes it."
+            )
+        start, end = max(runs(missing), key=lambda run: run[1] - run[0], default=(0, 0))
+        if end - start >= _LONG_GAP:
+            warnings.append(
+                f"'{name}' is missing for {end - start} {unit}s in a row, from {design.name_day(start)}. Its "
+                "imputations there assume that nothing unusual happened."
+            )
+    return warnings
 
 
 def _thin_data_warnings(design: Design) -> list[str]:

@@ -129,7 +129,9 @@ class Result:
         for found in self._fit.coefficients:
             term, start, end = found.period
             identity = (*self._identity(term), self.chosen_model.term(term).dynamics, start, end)
-            rows.append((*identity, found.estimate, found.se, *found.limits(self.level), found.at_convergence))
+            numbers = np.array([found.estimate, found.se, *found.limits(self.level), found.at_convergence])
+            unlearned = term in self._fit.unlearned and self._fit.unlearned[term][start : end + 1].all()
+            rows.append((*identity, *np.where(unlearned, np.nan, numbers)))
         names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
         return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
 
@@ -137,19 +139,12 @@ class Result:
     def trajectories(self) -> pd.DataFrame:
         """Each coefficient on each day, given all days."""
         terms = range(len(self.model.all_terms))
-        return by_term_and_day(
-            self.model, self.data.calendar, {term: self._fit.trajectory(term, self.level) for term in terms}
-        )
+        return self._by_day({term: self._fit.trajectory(term, self.level) for term in terms})
 
     @cached_property
     def filtered(self) -> pd.DataFrame:
         """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
-        bands = self._fit.filtered
-        return by_term_and_day(
-            self.model,
-            self.data.calendar,
-            {term: (band.mean, *band.limits(self.level)) for term, band in bands.items()},
-        )
+        return self._by_day({term: (band.mean, *band.limits(self.level)) for term, band in self._fit.filtered.items()})
 
     @cached_property
     def variances(self) -> pd.DataFrame:
@@ -205,6 +200,11 @@ class Result:
             )
         return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
+    def _by_day(self, bands: Mapping[int, tuple[FloatArray, ...]]) -> pd.DataFrame:
+        unlearned = self._fit.unlearned
+        learned = {term: tuple(np.where(unlearned.get(term, False), np.nan, rows)) for term, rows in bands.items()}
+        return by_term_and_day(self.model, self.data.calendar, learned)
+
     def _identity(self, term: int) -> tuple[str, str, int]:
         found = self.model.term(term)
         return found.label, found.column, found.lag
@@ -221,4 +221,4 @@ class Result:
             "time": self.data.calendar.index,
             "observed": self.data.table[column].to_numpy(),
         }
-        return pd.DataFrame(known | {"estimate": band.mean, "lower": lower, "upper": upper})
+        return pd.DataFrame(known | {"estimate": band.estimate, "lower": lower, "upper": upper})

@@ -1,6 +1,6 @@
 """The parts of a `Fit` that every estimator builds in the same way."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +9,10 @@ from ssm_core.arrays import FloatArray
 from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.doubts import look_alikes, possible_changes
 from ssm_core.breaks.search import Search, State
+from ssm_core.design import Design
 from ssm_core.estimators.cautions import NOT_CONVERGED
 from ssm_core.inference.filtering import Filter
+from ssm_core.inference.problem import Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Band, Coefficient, Fit, Variances
 
@@ -46,6 +48,24 @@ def with_filter(fit: Fit, state: State) -> Fit:
     means, variances = run.coefficients()
     filtered = {term: Band(mean, np.sqrt(variances[term]), dof) for term, mean in enumerate(means)}
     return replace(fit, filtered=filtered, predictions=band_of(run.predictions(), dof))
+
+
+def with_imputations(fit: Fit, design: Design, bands: Sequence[Band], draws: FloatArray) -> Fit:
+    """`bands` and the (imputations, series, days) `draws` hold the outcome, and then each predictor with gaps."""
+    columns = design.fill_errors.columns if design.fill_errors else ()
+    return replace(
+        fit,
+        imputed=bands[0],
+        draws=draws[:, 0],
+        imputed_predictors=dict(zip(columns, bands[1:], strict=True)),
+        predictor_draws=dict(zip(columns, draws.swapaxes(0, 1)[1:], strict=True)),
+    )
+
+
+def with_paths(fit: Fit, problem: Problem, bands: Sequence[Band], draws: FloatArray) -> Fit:
+    """`bands` start with the drifting terms', and go on as for `with_imputations`."""
+    paths = {drift.term: bands[row] for row, drift in enumerate(problem.drifts)}
+    return with_imputations(replace(fit, paths=paths), problem.design, bands[len(paths) :], draws)
 
 
 def band_of(moments: FloatArray, dof: float) -> Band:

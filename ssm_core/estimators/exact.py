@@ -14,7 +14,7 @@ from ssm_core.arrays import FloatArray, Progress, pick
 from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.structure import find_structure
 from ssm_core.design import Design
-from ssm_core.estimators.assembly import assemble, record, with_filter
+from ssm_core.estimators.assembly import assemble, record, with_filter, with_paths
 from ssm_core.estimators.cautions import boundary_cautions
 from ssm_core.estimators.options import Options
 from ssm_core.estimators.sampler import fit_by_sampling
@@ -65,11 +65,9 @@ def fit_exact(design: Design, options: Options) -> Fit:
 
     bands = _daily_bands(nodes, dates, progress)
     progress(0.95, "Drawing imputations")
+    draws = np.array([_draw(nodes, dates, options.rng) for _ in range(options.imputations)])
     return replace(
-        with_filter(fit, state),
-        paths={drift.term: bands.band(row, at_top.dof) for row, drift in enumerate(problem.drifts)},
-        imputed=bands.band(-1, at_top.dof),
-        draws=np.array([_draw(nodes, dates, options.rng) for _ in range(options.imputations)]),
+        with_paths(with_filter(fit, state), problem, bands.bands(at_top.dof), draws),
         iterations=tuple(map(record, [*structure.route, *(replace(state, parameters=point) for point in top.route)])),
         log_likelihood=readout.log_likelihood(at_top),
     )
@@ -86,7 +84,7 @@ def _posterior(readout: Readout, modes: list[Mode], check_in: Callable[[], None]
 
 
 def _daily_bands(nodes: Nodes, dates: Dates, progress: Progress) -> BandAverage:
-    """Each path, then the outcome, averaged over an even selection of nodes and dates."""
+    """Each path, then each imputed series, averaged over an even selection of nodes and dates."""
     count = _BAND_NODES if nodes.parameters.size or dates.dimensions else 1
     order = np.argsort(nodes.summaries[:, 0, 0])  # The intercept moves most between nodes.
     chosen = order[pick(nodes.weights[order], (np.arange(count) + 0.5) / count)]
@@ -95,8 +93,7 @@ def _daily_bands(nodes: Nodes, dates: Dates, progress: Progress) -> BandAverage:
         progress(0.8 + 0.15 * done / count, "Computing the bands")
         parameters, readout = nodes.parameters[node], dates.draw(uniforms)
         regression = readout.solve(parameters, outcomes=True)
-        outcome = readout.outcome(regression)[:, None]
-        average.add(np.concatenate([readout.paths(parameters, regression), outcome], axis=1))
+        average.add(np.concatenate([readout.paths(parameters, regression), readout.imputed(regression)], axis=1))
     return average
 
 
@@ -105,4 +102,4 @@ def _draw(nodes: Nodes, dates: Dates, rng: np.random.Generator) -> FloatArray:
     parameters = nodes.parameters[pick(nodes.weights, rng.random(1))[0]]
     readout = dates.draw(rng.random(dates.dimensions))
     regression = readout.solve(parameters, outcomes=True)
-    return readout.draw_outcome(regression, rng, regression.residual_squares / rng.chisquare(regression.dof))
+    return readout.draw(regression, rng, regression.residual_squares / rng.chisquare(regression.dof))

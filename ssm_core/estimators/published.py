@@ -14,7 +14,7 @@ from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.search import Search, Searcher, State
 from ssm_core.breaks.structure import find_structure
 from ssm_core.design import Design
-from ssm_core.estimators.assembly import assemble, band_of
+from ssm_core.estimators.assembly import assemble, band_of, with_imputations
 from ssm_core.estimators.cautions import boundary_cautions, shrinkage_cautions
 from ssm_core.estimators.options import Options, within
 from ssm_core.estimators.refits import Refits, maximised, off_the_boundary
@@ -54,7 +54,7 @@ class _Iteration:
     state: State
     filled: FloatArray
     table: FloatArray  # (2, periods)
-    outcome: FloatArray  # (2, days)
+    imputed: FloatArray  # (2, series, days), the outcome first
     record: dict[str, float]
 
     @classmethod
@@ -63,15 +63,17 @@ class _Iteration:
         readout = Readout(state.problem, state.breaks)
         regression = readout.solve(state.parameters, outcomes=True)
         table, record = readout.table(state.parameters, regression), readout.record(state.parameters, regression)
-        return cls(state, filled, table, readout.outcome(regression), record)
+        return cls(state, filled, table, readout.imputed(regression), record)
 
     def impute(self, seeds: np.ndarray, searcher: Searcher) -> tuple[FloatArray, Refits]:
         """The same seeds serve in every iteration, or SSMmp would never settle."""
         problem, readout = self.state.problem, Readout(self.state.problem, self.state.breaks)
         regression = readout.solve(self.state.parameters, outcomes=True)
         noise = regression.noise_variance
-        draws = np.array([readout.draw_outcome(regression, np.random.default_rng(seed), noise) for seed in seeds])
-        return draws, Refits.of((problem.with_lags_from(self.as_fills(draw)) for draw in draws), self.state, searcher)
+        draws = np.array([readout.draw(regression, np.random.default_rng(seed), noise) for seed in seeds])
+        return draws, Refits.of(
+            (problem.with_lags_from(self.as_fills(draw[0])) for draw in draws), self.state, searcher
+        )
 
     def as_fills(self, outcome: FloatArray) -> FloatArray:
         """The opening days have no prediction, only a prior far wider than the noise, so they keep their fills."""
@@ -143,14 +145,14 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
             state = changes.update(state, searcher)
         current = _Iteration.of(state, filled)
         records.append(dict(current.record))
-        target = current.outcome[0]
+        target = current.imputed[0, 0]
         if seeds is not None:
             draws, refits = current.impute(seeds, searcher)
-            target = draws.mean(axis=0)
+            target = draws[:, 0].mean(axis=0)
             records[-1] |= refits.readouts[0].quantities(refits.tables[:, 0].mean(axis=0), refits.variances)
 
         step = np.where(np.isnan(design.y), current.as_fills(target) - filled, 0.0)
-        settled = bool(np.all(np.abs(step) <= _FILL_TOLERANCE * np.sqrt(current.outcome[1])))
+        settled = bool(np.all(np.abs(step) <= _FILL_TOLERANCE * np.sqrt(current.imputed[1, 0])))
         if settled and searched and previous is not None and current.is_close_to(previous):
             return _End(current, changes, records, at_top, swinging=False)
         sizes.append(float(np.linalg.norm(step)))
@@ -196,10 +198,9 @@ def _fit(design: Design, options: Options, *, imputes_inside: bool) -> Fit:
     )
     if not options.daily:
         return fit
+    bands = [band_of(moments, refits.dof) for moments in current.imputed.swapaxes(0, 1)]
     return replace(
-        refits.with_daily_parts(fit),
-        imputed=band_of(current.outcome, refits.dof),
-        draws=draws,
+        with_imputations(refits.with_daily_parts(fit), design, bands, draws),
         predictions=band_of(_predictions(current), refits.dof),
     )
 

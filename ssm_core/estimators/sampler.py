@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from ssm_core.arrays import FloatArray
 from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.structure import Structure
-from ssm_core.estimators.assembly import assemble, dof_of, with_filter
+from ssm_core.estimators.assembly import assemble, dof_of, with_filter, with_paths
 from ssm_core.estimators.options import Options
 from ssm_core.inference.chains import mixing
 from ssm_core.inference.integrate import curvature_root
@@ -36,7 +36,7 @@ _RUNAWAY = 12.0  # In the outcome's standard deviations: an explosive stretch ha
 @dataclass(frozen=True)
 class _Draw:
     table: FloatArray  # (periods,)
-    daily: FloatArray  # (drifting terms + 1, days): the paths, then the outcome
+    daily: FloatArray  # (rows, days): the paths, then the outcome, then each predictor with gaps
     variances: Variances
 
 
@@ -48,7 +48,9 @@ class _Chain:
         problem, lag_terms = readout.problem, readout.problem.design.lag_terms
         owners = [*problem.static_terms, *(change.term for change in readout.breaks)]
         self._other_columns = readout.columns[~np.isin(owners, lag_terms)]
-        self._other_paths = [slot for slot, drift in enumerate(problem.drifts) if drift.term not in lag_terms]
+        self._lag_paths = [slot for slot, drift in enumerate(problem.drifts) if drift.term in lag_terms]
+        errors = problem.design.fill_errors
+        self._predictors = [problem.design.series[column] for column in (errors.columns if errors else ())]
         self.y = np.nan_to_num(problem.y)
         self._draw_gaps(rho, None)
 
@@ -80,22 +82,24 @@ class _Chain:
 
         y = problem.design.y
         outcome = np.where(np.isnan(y), problem.y_mean + problem.y_scale * self.y, y)
-        paths = np.vstack([daily[[drift.term for drift in problem.drifts]], outcome])
+        paths = np.vstack([daily[[drift.term for drift in problem.drifts]], outcome, *self._predictors])
         return _Draw(table, paths, readout.variances(self.parameters, noise))
 
     def _draw_gaps(self, rho: FloatArray, noise: float | None) -> None:
         problem = self.readout.problem
         model = problem.model(self.parameters)
-        paths = tuple(model.paths[slot] for slot in self._other_paths)
+        paths = tuple(path for slot, path in enumerate(model.paths) if slot not in self._lag_paths)
         model = replace(model, lags=problem.design.lags, rho=rho, paths=paths, offset=problem.level_offset(rho))
         try:
             regression = Regression(BandedSystem(model), self._other_columns)
         except np.linalg.LinAlgError:  # So explosive that the draw would be refused below.
             return
-        drawn = regression.draw(self.rng, noise_variance=noise or regression.noise_variance)[1][:, OUTCOME_SLOT]
-        missing = np.isnan(problem.y)
+        noise = noise or regression.noise_variance
+        slots = regression.draw(self.rng, noise_variance=noise)[1]
+        drawn, missing = slots[:, OUTCOME_SLOT], np.isnan(problem.y)
         if np.abs(drawn[missing]).max(initial=0) < _RUNAWAY:
             self.y = np.where(missing, drawn, problem.y)
+            self._predictors = self.readout.completed_predictors(slots, noise)
 
 
 def fit_by_sampling(structure: Structure, options: Options) -> Fit:
@@ -120,7 +124,7 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
     traces: list[list[dict[str, float]]] = [[] for _ in chains]
     tables: list[FloatArray] = []
     variances: list[Variances] = []
-    imputations = np.empty((options.imputations, design.days))
+    imputations: dict[int, FloatArray] = {}
     for done in range(MAX_ROUNDS):
         for chain, trace in zip(chains, traces, strict=True):
             for _ in range(_ROUND):
@@ -131,8 +135,8 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
                 variances.append(draw.variances)
                 trace.append(_watch(readout, draw, watched))
                 # A reservoir: every draw so far is equally likely to be among the imputations.
-                if (place := seen if seen < len(imputations) else rng.integers(seen + 1)) < len(imputations):
-                    imputations[place] = draw.daily[-1]
+                if (place := seen if seen < options.imputations else int(rng.integers(seen + 1))) < options.imputations:
+                    imputations[place] = draw.daily[len(state.problem.drifts) :]
                 seen += 1
         values = {name: np.array([[step[name] for step in trace] for trace in traces]) for name in traces[0][0]}
         diagnostics = {name: mixing(draws) for name, draws in values.items()}
@@ -156,11 +160,9 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
         cautions=[] if converged else [unmixed],
     )
     ends = np.linspace(0, len(traces[0]), 21).astype(int)[1:]
+    fit = with_filter(fit, state) if options.daily else fit
     return replace(
-        with_filter(fit, state) if options.daily else fit,
-        paths={drift.term: bands.band(row, dof_of(state)) for row, drift in enumerate(state.problem.drifts)},
-        imputed=bands.band(-1, dof_of(state)),
-        draws=imputations,
+        with_paths(fit, state.problem, bands.bands(dof_of(state)), np.array(list(imputations.values()))),
         iterations=tuple({name: float(draws[:, :end].mean()) for name, draws in values.items()} for end in ends),
         diagnostics=diagnostics,
     )

@@ -44,7 +44,7 @@ class Filter:
         readout, states, problem = self._readout, self._filtered.updated, self._readout.problem
         by_period = np.column_stack([readout.offsets, readout.weights])
         terms, starts, ends = np.array(readout.periods).T
-        drifts = {d.term: (d, at) for d, at in zip(problem.drifts, self._space.path_positions, strict=True)}
+        drifts = {d.term: (d, at) for d, at in zip(problem.drifts, self._space.path_positions, strict=False)}
         moments = np.empty((2, len(problem.design.terms), problem.y.size))
         for term in range(len(problem.design.terms)):
             linear = np.repeat(by_period[terms == term], (ends - starts + 1)[terms == term], axis=0)

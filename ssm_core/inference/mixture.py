@@ -50,5 +50,7 @@ class BandAverage:
         self._mean = self._mean + step / self._count
         self._squares = self._squares + step * (moments[0] - self._mean) + moments[1]
 
-    def band(self, row: int, dof: float) -> Band:
-        return Band(self._mean[row], np.sqrt(self._squares[row] / self._count), dof)
+    def bands(self, dof: float) -> list[Band]:
+        return [
+            Band(mean, scale, dof) for mean, scale in zip(self._mean, np.sqrt(self._squares / self._count), strict=True)
+        ]

@@ -231,12 +231,12 @@ class Problem:
             y=self.y,
             lags=self.lags,
             rho=rho,
-            paths=paths,
+            paths=(*paths, *self._fill_paths(parameters)),
             first=self.design.first,
             opening_mean=self._opening_mean,
-            opening_variance=self.opening_ratio * self._step_ratio(parameters),
+            opening_variance=self.opening_ratio * self.step_ratio(parameters),
             offset=self.level_offset(rho - rho[:, :1]) if shifted else 0.0,
-            noise_scale=self.noise_scale(parameters),
+            noise_scale=self.noise_scale(parameters) * self.design.noise_scale,
         )
 
     def solve(self, parameters: FloatArray, columns: FloatArray, *, outcomes: bool = False) -> Regression:
@@ -248,7 +248,7 @@ class Problem:
         Profiling V out needs that prior in multiples of V, so its width has to come from a first fit.
         """
         noise = self.solve(parameters, self.columns(breaks)).noise_variance
-        return replace(self, opening_ratio=1 / (noise * self._step_ratio(parameters)))
+        return replace(self, opening_ratio=1 / (noise * self.step_ratio(parameters)))
 
     def log_prior(self, parameters: FloatArray) -> float:
         """Of the drifting terms' parameters. The others' prior is flat, where the lags are stable."""
@@ -275,7 +275,17 @@ class Problem:
         observed = self.design.y[~np.isnan(self.design.y)]
         return float(observed[:_OPENING_VALUES].mean() - self.y_mean) / self.y_scale
 
-    def _step_ratio(self, parameters: FloatArray) -> float:
+    def _fill_paths(self, parameters: FloatArray) -> list[Path]:
+        errors, paths = self.design.fill_errors, []
+        if errors and errors.effects:
+            unit = np.sqrt(self.step_ratio(parameters)) / errors.step_size
+            for row, correlation in enumerate(errors.correlations):
+                loadings = {lag: unit * effect[row] for lag, effect in errors.effects.items()}
+                whitening = np.array([np.ones(correlation.size), -correlation]) / np.sqrt(1 - correlation**2)
+                paths.append(Path(loadings.pop(0), whitening, loadings))
+        return paths
+
+    def step_ratio(self, parameters: FloatArray) -> float:
         """About a one-step error's variance over V. The data fix that even where V is close to zero."""
         return 1.0 + sum(float(np.exp(2 * parameters[drift.position])) for drift in self.drifts)
 

@@ -1,5 +1,6 @@
 """From a solved regression in standard units to coefficients, paths and outcomes in the data's units."""
 
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
@@ -62,7 +63,7 @@ class Readout:
         return self.offsets + self.lag_weights @ parameters[: len(self.problem.rho_periods)]
 
     def solve(self, parameters: FloatArray, *, outcomes: bool = False) -> Regression:
-        """`outcome` and `draw_outcome` need `outcomes`."""
+        """`outcome`, `imputed` and `draw` need `outcomes`."""
         return self.problem.solve(parameters, self.columns, outcomes=outcomes)
 
     def as_regression(self, parameters: FloatArray) -> tuple["Readout", FloatArray]:
@@ -104,11 +105,36 @@ class Readout:
         missing = np.isnan(y)
         return np.array([np.where(missing, mean + problem.y_mean, y), missing * variance * regression.noise_variance])
 
-    def draw_outcome(self, regression: Regression, rng: np.random.Generator, noise_variance: float) -> FloatArray:
-        """One completed series."""
+    def imputed(self, regression: Regression) -> FloatArray:
+        """(2, series, days) for the outcome, and then each predictor with gaps."""
+        rows = [self.outcome(regression)]
+        for fill, weights in self._fills:
+            mean, variance = regression.combined_moments(weights)
+            rows.append(np.array([fill + mean / np.sqrt(regression.noise_variance), variance]))
+        return np.stack(rows, axis=1)
+
+    def draw(self, regression: Regression, rng: np.random.Generator, noise_variance: float) -> FloatArray:
+        """(series, days): one joint completion of the same series."""
         problem, y = self.problem, self.problem.design.y
-        drawn = regression.draw(rng, noise_variance=noise_variance)[1][:, OUTCOME_SLOT]
-        return np.where(np.isnan(y), problem.y_mean + problem.y_scale * drawn, y)
+        slots = regression.draw(rng, noise_variance=noise_variance)[1]
+        outcome = np.where(np.isnan(y), problem.y_mean + problem.y_scale * slots[:, OUTCOME_SLOT], y)
+        return np.array([outcome, *self.completed_predictors(slots, noise_variance)])
+
+    def completed_predictors(self, slots: FloatArray, noise_variance: float) -> list[FloatArray]:
+        """From a draw of the (days, slots) unknowns. The fills' paths come last, but for the outcome."""
+        tail = np.s_[:, -len(self._fills) - 1 :]
+        return [
+            fill + (weights[tail] * slots[tail]).sum(axis=1) / np.sqrt(noise_variance) for fill, weights in self._fills
+        ]
+
+    @cached_property
+    def _fills(self) -> list[tuple[FloatArray, FloatArray]]:
+        """Each filled predictor, and the (days, slots) weights that give its error."""
+        design = self.problem.design
+        if not (errors := design.fill_errors):
+            return []
+        weights = np.pad(errors.roots, ((0, 0), (0, 0), (len(self.problem.drifts), 1)))
+        return [(design.series[column], weights[:, row]) for row, column in enumerate(errors.columns)]
 
     def variances(self, parameters: FloatArray, noise_variance: float) -> Variances:
         problem, steps, autoregressions = self.problem, {}, {}

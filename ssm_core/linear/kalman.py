@@ -46,7 +46,7 @@ class Filtered:
 
 def state_space(model: LinearModel, columns: FloatArray) -> StateSpace:
     days, modelled = model.y.size, np.s_[model.first :]
-    sizes = [max([1, *model.lags]), *(len(path.whitening) - 1 for path in model.paths)]
+    sizes = [max([1, *model.lags]), *(path.memory for path in model.paths)]
     starts = np.cumsum([0, *sizes])
     transition = np.tile(np.eye(starts[-1], k=-1), (days, 1, 1))
     transition[:, starts[:-1]] = 0.0
@@ -57,9 +57,10 @@ def state_space(model: LinearModel, columns: FloatArray) -> StateSpace:
         transition[modelled, 0, lag - 1] = np.broadcast_to(rho, days)[modelled]
     for index, path in enumerate(model.paths, start=1):
         own = starts[index]
-        transition[:, own, own : starts[index + 1]] = (-path.whitening[1:] / path.whitening[0]).T
+        transition[:, own, own : own + len(path.whitening) - 1] = (-path.whitening[1:] / path.whitening[0]).T
         shocks[:, own, index] = 1 / path.whitening[0]
-        transition[modelled, 0] += (path.loading[:, None] * transition[:, own])[modelled]
+        for lag, loading in path.loadings.items():
+            transition[modelled, 0] += (loading[:, None] * transition[:, own + lag])[modelled]
         shocks[modelled, 0] += (path.loading[:, None] * shocks[:, own])[modelled]
 
     inputs = np.zeros((days, starts[-1], 1 + len(columns)))

@@ -1,6 +1,7 @@
 """The model that the banded solver and the Kalman filter both take."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from ssm_core.arrays import FloatArray
 
@@ -11,6 +12,16 @@ class Path:
 
     loading: FloatArray  # (days,)
     whitening: FloatArray  # (order + 1, days), as `Drifting.whitening` defines it
+    echoes: Mapping[int, FloatArray] = field(default_factory=dict)  # By lag k ≥ 1: day t's loading on z_(t−k).
+
+    @property
+    def loadings(self) -> dict[int, FloatArray]:
+        return {0: self.loading, **self.echoes}
+
+    @property
+    def memory(self) -> int:
+        """How many of its days a state must hold."""
+        return max(len(self.whitening) - 1, max(self.loadings) + 1)
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,21 @@ class Regression:
             scale**2 * own_variance + self._static_variance(daily_weights),
         )
 
+    def combined_moments(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Mean and variance, on each day, of that day's slots times (days, slots) `weights`."""
+        absorbed, own_variance = (self.absorbed * weights).sum(axis=2), np.zeros(self.system.days)
+        for distance, covariances in enumerate(self.system.covariance[: self.system.slots]):
+            products = (weights * covariances.reshape(weights.shape))[:, : self.system.slots - distance]
+            own_variance += (2 if distance else 1) * (products * weights[:, distance:]).sum(axis=1)
+        return absorbed[-1] - self.coefficients @ absorbed[:-1], own_variance + self._static_variance(absorbed[:-1].T)
+
+    def neighbour_correlation(self, slot: int) -> FloatArray:
+        """(days,) of each day's slot with the day before's."""
+        shared = self.absorbed[:-1, :, slot].T @ self.inverse_root[:-1, :-1].T
+        own = self.system.covariance[[0, self.system.slots]].reshape(2, self.system.days, -1)[:, :, slot]
+        spread = np.sqrt(own[0] + (shared**2).sum(axis=1))
+        return np.append(0.0, (own[1, :-1] + (shared[1:] * shared[:-1]).sum(axis=1)) / (spread[1:] * spread[:-1]))
+
     def draw(self, rng: np.random.Generator, *, noise_variance: float) -> tuple[FloatArray, FloatArray]:
         """One joint draw of the static coefficients and of the (days, slots) unknowns."""
         spread = np.sqrt(noise_variance)

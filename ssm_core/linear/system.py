@@ -36,14 +36,18 @@ class BandedSystem:
         outcomes = outcomes or bool(model.lags) or not model.paths
         self.days = model.y.size
         self.slots = len(model.paths) + outcomes
-        self.reach = max([0, *model.lags, *(len(path.whitening) - 1 for path in model.paths)])
+        self.reach = max([0, *model.lags, *(path.memory for path in model.paths)])
 
         missing = np.isnan(model.y)
         self.observations = int(np.count_nonzero(~missing[model.first :]))
         # Each day's equation is scaled to unit noise. Zero leaves it out.
         self.row_weights = (np.ones(self.days) if outcomes else ~missing) / model.noise_scale
         self.row_weights[: model.first] = 0.0
-        self.entries = [Entry(0, slot, path.loading * self.row_weights) for slot, path in enumerate(model.paths)]
+        self.entries = [
+            Entry(lag, slot, loading * self.row_weights)
+            for slot, path in enumerate(model.paths)
+            for lag, loading in path.loadings.items()
+        ]
         known = np.where(missing, 0.0, model.y)
         self.response = known - model.offset
         for lag, rho in zip(model.lags, model.rho, strict=True):

@@ -34,11 +34,16 @@ class Rival:
     def __call__(self, design: Design, options: Options) -> Fit:
         if self.linear:
             design = design.with_dynamics(dict.fromkeys(range(NOISE, len(design.terms)), Constant()))
+        errors, design = design.fill_errors, replace(design, fill_errors=None)  # A rival takes the fills as known.
         completion = self.imputer(design, options)
         rows = [_as_rows(design, *completed) for completed in zip(completion.outcomes, completion.lags, strict=True)]
         fit = _fit_spliced(rows[0], options) if self.spliced else _fit_completed(rows, options)
         warnings = (_FOR_COMPARISON, *fit.warnings)
-        return replace(fit, imputed=completion.band, draws=completion.outcomes, warnings=warnings)
+        spreads = dict(zip(errors.columns, np.linalg.norm(errors.roots, axis=2).T, strict=True)) if errors else {}
+        fills = {column: Band(design.series[column], spread, np.inf) for column, spread in spreads.items()}
+        return replace(
+            fit, imputed=completion.band, draws=completion.outcomes, imputed_predictors=fills, warnings=warnings
+        )
 
 
 def _as_rows(design: Design, y: FloatArray, lag_values: FloatArray) -> Design:
@@ -78,6 +83,7 @@ def _fit_spliced(rows: Design, options: Options) -> Fit:
     short = replace(
         rows.with_dynamics(dynamics),
         series={name: values[kept] for name, values in rows.series.items()},
+        noise_scale=np.broadcast_to(rows.noise_scale, rows.days)[kept],
         min_period=max(2, round(rows.shortest_period * kept.size / rows.days)),
         name_day=lambda day: rows.name_day(kept[min(day, kept.size - 1)]),
     )
@@ -86,8 +92,10 @@ def _fit_spliced(rows: Design, options: Options) -> Fit:
     row_of_day = np.repeat(np.arange(kept.size), np.diff(edges))
 
     def stretched(bands: dict[int, Band]) -> dict[int, Band]:
-        parts = {term: np.broadcast_arrays(band.mean, band.scale, band.dof) for term, band in bands.items()}
-        return {term: Band(*(part[row_of_day] for part in parts[term])) for term in bands}
+        return {
+            term: Band(band.mean[row_of_day], band.scale[row_of_day], np.broadcast_to(band.dof, kept.size)[row_of_day])
+            for term, band in bands.items()
+        }
 
     return replace(
         fit,

@@ -30,7 +30,7 @@ class Participant:
         changes = {term: tuple(c.day for c in fit.change_points if c.term == term) for term in (NOISE, *terms)}
 
         noise = fit.variances.noise[np.searchsorted(changes[NOISE], np.arange(design.days), side="right")]
-        inputs = np.sqrt(noise) * rng.standard_normal(design.days)
+        inputs = np.sqrt(noise) * design.noise_scale * rng.standard_normal(design.days)
         for index, term in enumerate(design.terms):
             centre = np.nanmean(design.series[str(term.column)]) if term.center else 0.0
             inputs += coefficients[index] * ((0.0 if index in design.lag_terms else design.values(term)) - centre)

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from ssm_core.arrays import IntArray
+from ssm_core.arrays import IntArray, runs
 
 
 @dataclass(frozen=True)
@@ -15,8 +14,8 @@ class Gaps:
 
     @classmethod
     def of(cls, values: pd.Series) -> "Gaps":
-        edges = np.flatnonzero(np.diff(values.isna().to_numpy(dtype=int), prepend=0, append=0))
-        return cls(edges[::2], edges[1::2] - edges[::2])
+        starts, ends = runs(values.isna().to_numpy()).T
+        return cls(starts, ends - starts)
 
     @property
     def days(self) -> int:

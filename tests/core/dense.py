@@ -17,7 +17,8 @@ def random_case(seed, days=45):
     for loading, order in zip([np.ones(days), *x], [(), (0,), (0, 2), (1, 0, 3)][seed % 4], strict=False):
         shape = rng.normal(0, 0.6, order)
         dynamics = Autoregressive(order) if order else RandomWalk()
-        paths.append(Path(rng.choice([0.0, 1e-9, 0.05, 1.0, 8.0]) * loading, dynamics.whitening(shape, days)))
+        echoes = {lag: np.cos(lag * steps) for lag in [(), (1,), (2, 9)][(seed + order) % 3]}
+        paths.append(Path(rng.choice([0.0, 1e-9, 0.05, 1.0, 8.0]) * loading, dynamics.whitening(shape, days), echoes))
         polynomial = np.append(1, -dynamics.autoregression(shape)[0])
         covariances.append(toeplitz(arma_acf(polynomial, [1], days)) if order else 1.0 + np.minimum.outer(steps, steps))
     y = rng.normal(size=days).cumsum()
@@ -44,7 +45,7 @@ class Dense:
         self.covariance = spread * np.where(modelled, model.noise_scale**2, missing * model.opening_variance) @ spread.T
         self.paths = []
         for path, covariance in zip(model.paths, covariances, strict=True):
-            loading = spread * (path.loading * modelled)
+            loading = sum(spread * (row * modelled) @ np.eye(days, k=-lag) for lag, row in path.loadings.items())
             self.covariance += loading @ covariance @ loading.T
             self.paths.append((covariance, covariance @ loading.T))
 
