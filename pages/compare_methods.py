@@ -15,7 +15,7 @@ visit = open_page("Compare methods")
 analysis, _ = require_data(visit)
 methods = choose_methods("compared-methods", USUAL_METHODS)
 inputs, identity = (
-    (analysis.table, analysis.model, methods, visit.settings.seed),
+    (analysis.tables, analysis.model, methods, visit.settings.seed),
     (analysis.identity(visit.settings), methods),
 )
 runs, scores = visit.computed("methods", identity), visit.computed("hold-out", identity)

@@ -46,7 +46,7 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
     settings = shown.settings
     work = partial(
         ssmimpute.try_more_lags,
-        shown.analysis.table,
+        shown.analysis.tables,
         shown.result.chosen_model,
         settings.method,
         settings.seed,

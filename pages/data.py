@@ -3,9 +3,12 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import mirror, on_input
+from pages.widgets.days import edit_days, edit_files
+from pages.widgets.derived import edit_derived
 from pages.widgets.frame import open_page, show_figure, show_warnings
-from pages.widgets.reading import ask_about_codes, ask_about_file, ask_about_people, choose_participant
+from pages.widgets.reading import ask_about_files, ask_about_people, ask_about_suspects, edit_layout
 from pages.widgets.text import literal
+from pages.widgets.values import edit_values
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.demos import demos
@@ -16,7 +19,7 @@ visit = open_page("Data")
 analysis = visit.analysis
 
 upload, demo = st.columns(2)
-upload.file_uploader("Upload a participant's CSV file", **on_input("upload", visit.open_file))
+upload.file_uploader("Upload a study's export", **on_input("upload", visit.open_file))
 demo.selectbox(
     "Or open a synthetic demo participant",
     demos(),
@@ -26,64 +29,103 @@ demo.selectbox(
 )
 if analysis is None:
     st.caption(
-        "The file needs a header row, a column of dates or day numbers, and a column of numbers for the outcome."
+        "CSV, Excel, SPSS, Stata, R or Parquet, or a zip of Beiwe's surveys. It needs a column of dates or day "
+        "numbers, and an outcome in numbers or in fixed words."
     )
     st.stop()
 if analysis.demo:
     demo.caption(analysis.demo.description)
 
-model = analysis.model
-measures = [name for name in dict.fromkeys([*analysis.numeric, *model.columns]) if name != model.time]
-time, outcome, predictors = st.columns([1, 1, 2])
-time.selectbox(
+data, error = None, None
+try:
+    data = analysis.prepared()
+except SSMImputeError as refusal:
+    error = refusal
+model, survey, label, sheets = analysis.model, analysis.survey, analysis.catalogue.label, analysis.files[0].sheets
+
+several_sheets, several_people = len(sheets) > 1, len(survey.people) > 1
+cells = iter(st.columns([*[1] * (several_sheets + several_people), 1, 1.2, 2]))
+if several_sheets:
+    sheet = mirror("sheet", model.data.sheet, partial(visit.open_sheet, analysis.files[0]))
+    next(cells).selectbox("Sheet", sheets, index=None, **sheet)
+if several_people:
+    who = model.data.participant
+    choice = mirror("participant", who, partial(analysis.set, "participant"))
+    next(cells).selectbox(
+        "Participant",
+        list(dict.fromkeys([*survey.people, *filter(None, [who])])),
+        index=None,
+        placeholder="Choose one",
+        **choice,
+    )
+next(cells).selectbox(
     "Date",
-    [name for name in dict.fromkeys([*analysis.times, *analysis.table, model.time]) if name != model.outcome],
+    [
+        name
+        for name in dict.fromkeys([*survey.times[0], *survey.catalogue.tables[0], model.time])
+        if name != model.outcome
+    ],
     help="A column of dates, or of whole numbers such as study days or years.",
     **mirror("time", model.time, partial(visit.edit, editing.with_time)),
 )
-outcome.selectbox(
+next(cells).selectbox(
     "Outcome",
-    measures,
+    analysis.offered(),
+    format_func=label,
     help="The score to explain and to impute.",
     **mirror("outcome", model.outcome, partial(visit.edit, editing.with_outcome)),
 )
-predictors.multiselect(
+next(cells).multiselect(
     "Predictors",
-    [name for name in measures if name != model.outcome],
+    [name for name in analysis.offered(calendar=True) if name != model.outcome],
+    format_func=label,
     help="What may go with the outcome. Their lags are chosen on the next page.",
-    **mirror("predictors", list(model.predictors), partial(visit.edit, editing.with_predictors)),
+    **mirror("predictors", analysis.predictors, analysis.choose_predictors),
 )
 
 with st.container():
-    choose_participant(visit, analysis)
-    try:
-        data = analysis.prepared()
-    except SSMImputeError as error:
-        ask_about_file(visit, analysis, error)
-        ask_about_people(visit, analysis, None)
-        st.dataframe(analysis.table.head(200), hide_index=True)
-        st.stop()
-    ask_about_file(visit, analysis)
-    show_warnings(data.warnings)
-    ask_about_people(visit, analysis, data)
-    ask_about_codes(visit, analysis, data)
+    ask_about_files(analysis, error)
+    show_warnings(data.warnings if data else ())
+    ask_about_people(analysis, data)
+    if data:
+        ask_about_suspects(analysis, data)
+        gaps, calendar = Gaps.of(data.table[model.outcome]), data.calendar
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(
+                f"**{counted(calendar.size, calendar.unit)}**, {calendar.name(0)} to "
+                f"{calendar.name(calendar.size - 1)}. "
+                f"{literal(model.outcome)} is missing on **{gaps.days:,} ({gaps.days / calendar.size:.0%})**"
+                + (
+                    f", shown in grey. The longest gap is {counted(gaps.longest, calendar.unit)}." if gaps.days else "."
+                ),
+                width="stretch",
+            )
+            if st.button("Next: the model", type="primary"):
+                st.switch_page("pages/model.py")
 
-gaps, calendar = Gaps.of(data.table[model.outcome]), data.calendar
-with st.container(horizontal=True, vertical_alignment="center"):
-    st.markdown(
-        f"**{counted(calendar.size, calendar.unit)}**, {calendar.name(0)} to {calendar.name(calendar.size - 1)}. "
-        f"{literal(model.outcome)} is missing on **{gaps.days:,} ({gaps.days / calendar.size:.0%})**"
-        + (f", shown in grey. The longest gap is {counted(gaps.longest, calendar.unit)}." if gaps.days else "."),
-        width="stretch",
-    )
-    if st.button("Next: the model", type="primary"):
-        st.switch_page("pages/model.py")
-
-series, pattern, reading = st.tabs(["Series", "Pattern of gaps", "How the file was read"])
+series, pattern, days, values, derived, files, reading = st.tabs(
+    ["Series", "Pattern of gaps", "Days", "Values", "New columns", "More files", "How the file was read"]
+)
+first_rows = survey.catalogue.tables[0].head(200)
 with series:
-    show_figure(figures.series(data), "series")
+    if data:
+        show_figure(figures.series(data), "series")
+    else:
+        st.dataframe(first_rows, hide_index=True)
 with pattern:
-    show_figure(figures.gaps(data), "gaps")
+    if data:
+        show_figure(figures.gaps(data), "gaps")
+with days:
+    edit_days(analysis, data)
+with values:
+    edit_values(analysis)
+with derived:
+    edit_derived(analysis)
+with files:
+    edit_files(analysis)
 with reading:
-    st.text("\n".join(data.log))
-    st.dataframe(data.table.set_axis(data.table.index.astype(str)))
+    if data:
+        st.text("\n".join(data.log))
+    edit_layout(visit, analysis)
+    if data:
+        st.dataframe(data.table.set_axis(data.table.index.astype(str)))

@@ -30,11 +30,14 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
 band, convergence = st.tabs(["Imputed days", "Convergence"])
 with band:
-    if result.imputed["observed"].notna().all():
+    column, gappy = result.model.outcome, list(result.imputed_predictors["column"].unique())
+    if gappy:
+        column = st.selectbox("Series", [column, *gappy], width=300, key="imputed-column", label_visibility="collapsed")
+    if result.data.table[column].notna().all():
         st.caption("No outcome is missing, so there is nothing to impute.")
     else:
         st.caption("Drag across the plot to zoom in, and double-click to zoom out.")
-    show_figure(figures.imputation(result), "imputation")
+    show_figure(figures.imputation(result, column), "imputation")
 with convergence:
     verdict = "converged" if result.converged else "did not converge"
     if result.diagnostics.empty:

@@ -19,7 +19,7 @@ with demo:
         st.switch_page("pages/coefficients.py")
 with own:
     st.markdown("#### Analyse your own data")
-    st.write("A CSV file with a date, an outcome and any predictors. Missing days may be empty or absent.")
+    st.write("A study's export as it comes: CSV, Excel, SPSS, Stata, R, Parquet, or a zip of Beiwe's surveys.")
     if st.button("Open a file"):
         st.switch_page("pages/data.py")
 

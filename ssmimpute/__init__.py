@@ -14,10 +14,10 @@ if TYPE_CHECKING:
     from ssmimpute.comparison.methods import compare_methods, hold_out
     from ssmimpute.comparison.models import compare_models, try_more_lags
     from ssmimpute.data.preparation import prepare
-    from ssmimpute.data.reading import read
     from ssmimpute.exploring import explore
     from ssmimpute.fitting import fit
     from ssmimpute.model.spec import Model, Term
+    from ssmimpute.reading.files import read
     from ssmimpute.result import Result
     from ssmimpute.simulation.study import simulate
 
@@ -49,7 +49,7 @@ _HOMES = {
     "fit": "fitting",
     "hold_out": "comparison.methods",
     "prepare": "data.preparation",
-    "read": "data.reading",
+    "read": "reading.files",
     "simulate": "simulation.study",
     "try_more_lags": "comparison.models",
 }

@@ -11,7 +11,9 @@ import ssmimpute
 from ssmimpute import SSMImputeError
 
 if TYPE_CHECKING:
-    from ssmimpute import Result
+    import pandas as pd
+
+    from ssmimpute import Model, Result
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -59,7 +61,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _add_fit_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="one participant's CSV file")
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the data; further files join on the day")
     model = parser.add_mutually_exclusive_group(required=True)
     model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
     model.add_argument("--outcome", metavar="COLUMN", help="explain this column, with dynamics chosen by auto")
@@ -68,6 +70,7 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
     parser.add_argument("--participant", metavar="ID", help="whose rows to take from a file with several people")
+    parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
     parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
     parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
@@ -78,7 +81,9 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group()
     scenarios = "stationary, non-stationary, clinical (default), clinical-break"
     source.add_argument("--scenarios", type=_names, default=["clinical"], metavar="A,B", help=scenarios)
-    source.add_argument("--like", type=Path, metavar="FILE", help="simulate this participant, as fitted by --model")
+    source.add_argument(
+        "--like", type=Path, nargs="+", metavar="FILE", help="simulate this participant, as fitted by --model"
+    )
     parser.add_argument("--model", type=Path, metavar="MODEL.toml", help="with --like")
     parser.add_argument(
         "--mechanisms", type=_names, metavar="A,B", help="mcar (default), mar, mnar; with --like, own (default)"
@@ -120,12 +125,24 @@ def _result(options: argparse.Namespace) -> "Result":
         model = ssmimpute.Model.load(options.model)
     else:
         model = ssmimpute.Model.default(options.outcome, options.predictors)
-    data = replace(model.data, participant=options.participant or model.data.participant)
+    data = replace(
+        model.data, participant=options.participant or model.data.participant, sheet=options.sheet or model.data.sheet
+    )
     model = replace(model, time=options.time or model.time, data=data)
-    table = ssmimpute.read(options.file)
+    table = _tables(options.files, model)
     result = ssmimpute.fit(table, model, options.method, options.seed, options.level, options.imputations)
     _warn(result.warnings)
     return result
+
+
+def _tables(paths: Sequence[Path], model: "Model") -> "list[pd.DataFrame]":
+    from ssmimpute.data.sources import about_file
+
+    tables = []
+    for file, path in enumerate(paths):
+        with about_file(file, ""):
+            tables.append(ssmimpute.read(path, sheet=model.data.of_file(file).sheet))
+    return tables
 
 
 def _fit(options: argparse.Namespace) -> None:
@@ -146,7 +163,8 @@ def _simulate(options: argparse.Namespace) -> None:
         raise SSMImputeError("--like and --model go together: the participant's file, and the model to take as true.")
     source = options.scenarios
     if options.like:
-        source = ssmimpute.fit(ssmimpute.read(options.like), options.model, seed=options.seed)
+        model = ssmimpute.Model.load(options.model)
+        source = ssmimpute.fit(_tables(options.like, model), model, seed=options.seed)
         _warn(source.warnings)
     names = ("mechanisms", "missing", "methods", "series", "seed", "imputations", "workers")
     grid = {name: getattr(options, name) for name in names if getattr(options, name) is not None}

@@ -5,21 +5,22 @@ import json
 from dataclasses import astuple, dataclass
 
 import numpy as np
-import pandas as pd
 
 from ssm_core import design as core
-from ssm_core.arrays import Progress, no_progress
+from ssm_core.arrays import FloatArray, Progress, no_progress
 from ssm_core.dynamics import KINDS, Autoregressive, Dynamics, PeriodicStable
 from ssm_core.errors import SSMImputeError
 from ssm_core.estimation import choose, estimate
 from ssm_core.estimators.options import Options, within
 from ssm_core.simulation.participant import Participant
 from ssmimpute.data.calendar import Calendar
+from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import Prepared, prepare
 from ssmimpute.methods import METHODS, RIVALS
+from ssmimpute.model.checks import check_choice, whole_number
 from ssmimpute.model.editing import with_all_dynamics, with_dynamics
 from ssmimpute.model.file import to_dict
-from ssmimpute.model.spec import Model, ModelSource, Term, check_choice, whole_number
+from ssmimpute.model.spec import Model, ModelSource, Term
 from ssmimpute.result import Result, check_level
 from ssmimpute.version import __version__
 
@@ -42,7 +43,7 @@ class Settings:
 
 
 def fit(
-    table: pd.DataFrame,
+    table: Tables,
     model: ModelSource,
     method: str = "exact",
     seed: int = 0,
@@ -53,13 +54,15 @@ def fit(
 ) -> Result:
     """Fits `model` (a `Model`, a dict or a path) to one participant, and imputes the missing outcomes.
 
+    `table` may be a list of tables, to join on the day.
     `method` is "exact", "ssmimpute", "ssmmp" or a rival such as "mice+ssm".
     `progress(fraction, message)` is called often, and may raise
     to stop the fit. Raises `SSMImputeError` for data, models and options that cannot be used.
     """
     model, settings = Model.load(model), Settings(method, seed, imputations)
     check_level(level)
-    return fit_prepared(prepare(table, model), model, settings, progress or no_progress).at_level(level)
+    data = prepare(table, model)
+    return fit_prepared(data, data.model, settings, progress or no_progress).at_level(level)
 
 
 def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Progress) -> Result:
@@ -98,6 +101,8 @@ def design_of(data: Prepared, model: Model) -> core.Design:
         noise=_dynamics(model.noise, calendar),
         name_day=calendar.name,
         unit=calendar.unit,
+        noise_scale=_noise_scale(data, model),
+        bounds=data.bounds,
     )
 
 
@@ -105,10 +110,19 @@ def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
     """Equal for two fits exactly when they must give the same result."""
     # How the file was read shows in the values, so the choices themselves are left out.
     structure = {key: value for key, value in to_dict(model).items() if key not in ("time", "data")}
-    parts = [structure, data.calendar, astuple(settings), __version__]
+    parts = [structure, data.calendar, data.bounds, astuple(settings), __version__]
     digest = hashlib.sha256(json.dumps(parts, default=str).encode())
     digest.update(np.nan_to_num(data.table[list(model.columns)].to_numpy(dtype="<f8"), nan=np.inf).tobytes())
+    digest.update(np.asarray(_noise_scale(data, model), dtype="<f8").tobytes())
     return digest.hexdigest()[:16]
+
+
+def _noise_scale(data: Prepared, model: Model) -> FloatArray | float:
+    """Relative to a day with the median number of answers, which a missing day is taken to be."""
+    if not model.data.weight_by_count:
+        return 1.0
+    observed = data.table[model.outcome].notna().to_numpy()
+    return np.where(observed, np.sqrt(np.median(data.answers[observed] if observed.any() else 1.0) / data.answers), 1.0)
 
 
 def _dynamics(term: Term, calendar: Calendar) -> Dynamics:

@@ -6,7 +6,7 @@ from ssm_core.estimation import ESTIMATORS, Estimator
 from ssm_core.rivals import imputers
 from ssm_core.rivals.analysis import Rival
 from ssmimpute.comparison.arima import best_arima
-from ssmimpute.model.spec import some_of
+from ssmimpute.model.checks import some_of
 
 _IMPUTERS = {
     "complete-cases": imputers.no_imputation,

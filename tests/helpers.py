@@ -2,6 +2,7 @@
 
 import io
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -42,8 +43,57 @@ def diary_model(**keys):
     return {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "steps"}], **keys}
 
 
-def read_content(content):
-    return ssmimpute.read(io.BytesIO(content.encode() if isinstance(content, str) else content))
+def read_content(content, **options):
+    return ssmimpute.read(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
+
+
+def zipped(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, content in files.items():
+            archive.writestr(path, content)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    buffer = io.BytesIO()
+    with pd.ExcelWriter(buffer) as writer:
+        for name, table in sheets.items():
+            table.to_excel(writer, sheet_name=name, index=False, startrow=2, startcol=1)
+            writer.sheets[name]["A1"] = "Synthetic study"
+    return buffer.getvalue()
+
+
+PHQ = ["Not at all", "Several days", "More than half; or so", "Nearly every day"]
+
+
+def beiwe_export(days=90, new_phone=50):
+    """Two people's raw surveys, sent at 22:30 in New York, first on an iPhone and then on Android.
+
+    Returns the zip, and the first person's answers as positions.
+    """
+    rng, files = np.random.default_rng(0), {"__MACOSX/._junk.csv": "\0"}
+    times = pd.date_range("2022-02-20 22:30", periods=days, tz="America/New_York")
+    answers = pd.DataFrame(
+        rng.integers(0, 4, (days, 3)), times.tz_localize(None).normalize(), ["Down?", "Tired?", "Sleep"]
+    )
+    options = f"[{';'.join(PHQ)}]"
+    for day, (time, (down, tired, sleep)) in enumerate(zip(times, answers.to_numpy(), strict=True)):
+        kind, words = ("radio_button", PHQ) if day < new_phone else ("Radio Button Question", range(4))
+        rows = [
+            "question id,question type,question text,question answer options,answer",
+            "q0,info_text_box,Welcome,,",
+            f"q1,{kind},Down?,{options},{'NO_ANSWER_SELECTED' if day == 7 else words[down]}",
+            f"q2,{kind},Tired?,{options},{words[tired]}",
+            f"q3,slider,Sleep,min = 0; max = 10,{sleep}",
+        ]
+        stamp = time.tz_convert("UTC").strftime("%Y-%m-%d %H_%M_%S+00_00")
+        for person in ["ab12cd34", "zz99"][: 1 + (day < 5)]:
+            files[f"study/{person}/survey_answers/s1/{stamp}.csv"] = "\n".join(rows)
+        files[f"study/ab12cd34/gps/{stamp}.csv"] = "timestamp,latitude\n1,2"
+    answers = answers.astype(float)
+    answers.iloc[7, 0] = np.nan
+    return zipped(files), answers
 
 
 def model_of(outcome, intercept, *terms, **keys):

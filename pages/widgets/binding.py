@@ -26,6 +26,16 @@ def on_input(key: str, handle: Callable[[Any], None], *, clearable: bool = False
     return {"key": key, "on_change": changed}
 
 
+def act(action: Callable[[], None]) -> Callable[[], None]:
+    """A button's callback, whose refusal becomes a message."""
+
+    def clicked() -> None:
+        with current_visit().attempt():
+            action()
+
+    return clicked
+
+
 def remembered(key: str) -> dict[str, Any]:
     """Arguments for a display option that keeps its value across pages."""
     return {"key": key, "persist_state": "session"}

@@ -6,8 +6,9 @@ from typing import NoReturn
 import plotly.graph_objects as go
 import streamlit as st
 
+from pages.widgets.analysis import Analysis
 from pages.widgets.binding import remembered
-from pages.widgets.state import Analysis, Run, Visit, current_visit
+from pages.widgets.state import Run, Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
 from ssmimpute.data.preparation import Prepared

@@ -4,67 +4,108 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import mirror
-from pages.widgets.state import Analysis, Visit
+from pages.widgets.analysis import Analysis
+from pages.widgets.binding import act, mirror
+from pages.widgets.scores import ask_for_scores
+from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
-from ssmimpute.data.preparation import Prepared, participants
-from ssmimpute.data.questions import OpenQuestion
-from ssmimpute.model.editing import with_data_choices
-from ssmimpute.model.spec import DATE_ORDERS
+from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.model.choices import DATE_ORDERS
+from ssmimpute.wording import listed
 
 _CHOICES = {"date_order": ("Order in dates", DATE_ORDERS), "decimal": ("Decimal mark", (".", ","))}
 _ANSWERS_IN_WORDS = {".": "point: 1.5", ",": "comma: 1,5"}
 
 
-def choose_participant(visit: Visit, analysis: Analysis) -> None:
-    people = list(participants(analysis.table, analysis.model.data).unique())
-    if len(people) > 1:
-        st.selectbox("Participant", people, index=None, width=300, **_answer(visit, analysis, "participant"))
-
-
-def ask_about_file(visit: Visit, analysis: Analysis, error: SSMImputeError | None = None) -> None:
+def ask_about_files(analysis: Analysis, error: SSMImputeError | None) -> None:
     """Shows the error, or asks its question. A question once answered stays, so that it can be corrected."""
-    if isinstance(error, OpenQuestion):
+    if isinstance(error, OpenQuestion | UnscoredWords):
         st.info(literal(error.question))
     elif error:
         st.error(literal(str(error)))
-    for key, (label, answers) in _CHOICES.items():
-        if getattr(analysis.model.data, key) or (isinstance(error, OpenQuestion) and error.key == key):
-            st.radio(
-                label,
-                answers,
-                index=None,
-                horizontal=True,
-                format_func=lambda answer: _ANSWERS_IN_WORDS.get(answer, answer),
-                **_answer(visit, analysis, key),
-            )
+    if isinstance(error, UnscoredWords):
+        ask_for_scores(analysis, error.column, error.scores)
+    asked = (error.file, error.key) if isinstance(error, OpenQuestion) else None
+    for file in range(len(analysis.files)):
+        for key, (label, answers) in _CHOICES.items():
+            if (answer := getattr(analysis.model.data.of_file(file), key)) or asked == (file, key):
+                st.radio(
+                    label + f" of file {file + 1}" * (len(analysis.files) > 1),
+                    answers,
+                    index=None,
+                    horizontal=True,
+                    format_func=lambda answer: _ANSWERS_IN_WORDS.get(answer, answer),
+                    **file_choice(analysis, file, key, answer),
+                )
 
 
-def ask_about_people(visit: Visit, analysis: Analysis, data: Prepared | None) -> None:
+def file_choice(analysis: Analysis, file: int, key: str, value: object, *, clearable: bool = False) -> dict:
+    """Arguments for a widget that sets one of a file's own choices."""
+    name = f"{key}-{file}" if file else key
+    return mirror(name, value, lambda new: analysis.choose_for_file(file, **{key: new}), clearable=clearable)
+
+
+def ask_about_people(analysis: Analysis, data: Prepared | None) -> None:
     chosen = analysis.model.data.participant_column
     if column := chosen or (data and data.suspected_participants):
 
         def mark(is_people: bool) -> None:
-            visit.edit(with_data_choices, participant_column=column if is_people else None, participant=None)
+            analysis.choose(participant_column=column if is_people else None, participant=None)
 
         st.checkbox(literal(f"'{column}' is the participant column"), **mirror("people", bool(chosen), mark))
 
 
-def ask_about_codes(visit: Visit, analysis: Analysis, data: Prepared) -> None:
-    marked = analysis.model.data.missing
+def ask_about_suspects(analysis: Analysis, data: Prepared) -> None:
+    choices = analysis.model.data
 
-    def mark(column: str, code: float, is_missing: bool) -> None:
-        codes = [other for other in marked.get(column, ()) if other != code] + [code] * is_missing
-        visit.edit(with_data_choices, missing={**marked, column: codes})
+    def mark(key: str, column: str, code: float) -> None:
+        analysis.choose_for_column(key, column, [*getattr(choices, key).get(column, ()), code])
 
-    for position, column in enumerate(analysis.model.columns):
-        for code in sorted([*marked.get(column, ()), *data.suspected_codes.get(column, ())]):
-            st.checkbox(
-                literal(f"{code:g} in '{column}' means missing"),
-                **mirror(f"code-{position}-{code:g}", code in marked.get(column, ()), partial(mark, column, code)),
+    for position, (column, codes) in enumerate(data.suspected_codes.items()):
+        for code in codes:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.markdown(literal(f"{code:g} in '{column}':"), width="content")
+                for key, label in (("missing", "It means missing"), ("valid", "It is a real value")):
+                    st.button(
+                        label, key=f"{key}-code-{position}-{code:g}", on_click=act(partial(mark, key, column, code))
+                    )
+    for position, rule in enumerate(data.suspected_rules):
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(literal(f"Where {rule.condition}, the device was probably not worn."), width="content")
+            st.button(
+                literal(f"Make {listed(rule.affects)} missing there"),
+                key=f"suspected-rule-{position}",
+                on_click=act(partial(analysis.choose, missing_when=[*choices.missing_when, rule])),
             )
 
 
-def _answer(visit: Visit, analysis: Analysis, key: str) -> dict:
-    return mirror(key, getattr(analysis.model.data, key), lambda value: visit.edit(with_data_choices, **{key: value}))
+def edit_layout(visit: Visit, analysis: Analysis) -> None:
+    """For files whose column names do not give their layout away."""
+    choices, file = analysis.model.data, analysis.files[0]
+    people, items = st.columns([1, 2])
+    people.selectbox(
+        "Participant column",
+        list(file.table(choices.sheet)),
+        index=None,
+        placeholder="found by its name",
+        **mirror(
+            "participant_column",
+            choices.participant_column,
+            lambda column: analysis.choose(participant_column=column, participant=None),
+            clearable=True,
+        ),
+    )
+    # The first of the two is kept by the widget alone, until the second is chosen.
+    half = st.session_state.get("items", [])
+    items.multiselect(
+        "If each row holds one item: the column that names it, and then the column of answers",
+        list(file.table(choices.sheet)),
+        max_selections=2,
+        **mirror(
+            "items",
+            half if len(half) == 1 and half[0] in file.table(choices.sheet) else list(choices.items),
+            lambda pair: None if len(pair) == 1 else visit.open_sheet(file, choices.sheet, pair),
+        ),
+    )

@@ -1,61 +1,24 @@
 """One visitor's data, model and results. Widgets only mirror it, so it survives a change of page."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import count
 from typing import IO, Any
 
-import pandas as pd
 import streamlit as st
 
-import ssmimpute
+from pages.widgets.analysis import Analysis
 from pages.widgets.job import Job
 from ssmimpute import Model, Result, SSMImputeError
-from ssmimpute.data.columns import guess_model, numeric_columns, time_columns
-from ssmimpute.data.preparation import Prepared
+from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.data.guessing import for_next_participant, guess_model
 from ssmimpute.demos import Demo
-from ssmimpute.fitting import Settings, fingerprint, fit_prepared
-from ssmimpute.model.editing import with_all_dynamics
-from ssmimpute.model.spec import DataChoices
-
-
-@dataclass
-class Analysis:
-    """An open file, and the model chosen for it."""
-
-    file: str
-    table: pd.DataFrame
-    model: Model
-    demo: Demo | None = None
-    numeric: list[str] = field(init=False)
-    times: list[str] = field(init=False)
-    _prepared: tuple[object, Prepared] | None = None
-
-    def __post_init__(self) -> None:
-        self.numeric, self.times = numeric_columns(self.table), time_columns(self.table)
-
-    @property
-    def name(self) -> str:
-        who = self.model.data.participant
-        return self.file if who is None else f"{self.file}, participant {who}"
-
-    def prepared(self) -> Prepared:
-        """Raises `SSMImputeError` while the chosen columns cannot be read."""
-        choices = (self.model.columns, self.model.time, self.model.data)
-        if self._prepared is None or self._prepared[0] != choices:
-            self._prepared = (choices, ssmimpute.prepare(self.table, self.model))
-        return self._prepared[1]
-
-    def identity(self, settings: Settings | None = None, *, dynamics: bool = True) -> str:
-        """Changes whenever the data, the model or the settings do; without `dynamics`, those do not count."""
-        model = self.model if dynamics else with_all_dynamics(self.model, "constant")
-        try:
-            return fingerprint(self.prepared(), model, settings or Settings())
-        except SSMImputeError:
-            return ""
+from ssmimpute.fitting import Settings, fit_prepared
+from ssmimpute.model.choices import DataChoices
+from ssmimpute.reading.files import DataFile
 
 
 @dataclass(frozen=True)
@@ -92,28 +55,34 @@ class Visit:
         except SSMImputeError as error:
             self.error = f"Nothing was changed. {error}"
 
-    def open_file(self, file: IO[bytes]) -> None:
-        """The model stays if the new file has its columns, as for the next participant of a study."""
-        table, old = ssmimpute.read(file), self.analysis
-        if old and not old.demo and {old.model.time, *old.model.columns} <= set(table):
-            model = replace(old.model, data=DataChoices(missing=old.model.data.missing))
+    def open_file(self, upload: IO[bytes]) -> None:
+        file = DataFile(upload)
+        old = self.analysis and self.analysis.model.data.sheet
+        self.open_sheet(file, None if len(file.sheets) == 1 else old if old in file.sheets else file.likely_sheets[0])
+
+    def open_sheet(self, file: DataFile, sheet: str | None, items: Sequence[str] = ()) -> None:
+        """The model stays if the new table has its columns, as for the next participant of a study."""
+        table, old = file.table(sheet), self.analysis
+        model = (
+            for_next_participant(old.model, table, sheet) if old and not old.demo and old.files[0] is not file else None
+        )
+        if model:
             self.notice = "This file has the same columns, so your model was kept."
-        else:
-            model = guess_model(table)
-        self.analysis = Analysis(file.name, table, model)
+        self.analysis = Analysis((file,), model or guess_model(table, DataChoices(sheet=sheet, items=tuple(items))))
 
     def open_demo(self, demo: Demo) -> None:
-        name = f"Synthetic demo: {demo.title}"
-        self.analysis = Analysis(name, ssmimpute.read(demo.data), Model.load(demo.model), demo)
+        self.analysis = Analysis((DataFile(demo.data),), Model.load(demo.model), demo)
 
     def open_model(self, content: bytes) -> None:
         """What the file does not say about reading the data stays as it was chosen."""
         assert self.analysis
         old, model = self.analysis.model, Model.load(content)
         data = old.data if model.data == DataChoices() else model.data
-        model = replace(model, time=model.time or old.time, data=data)
-        ssmimpute.prepare(self.analysis.table, model)
-        self.analysis.model, self.notice = model, "The model file was loaded."
+        kept = {key: getattr(data, key) or getattr(old.data, key) for key in ("participant", "sheet", "join")}
+        loaded = replace(self.analysis, model=replace(model, time=model.time or old.time, data=replace(data, **kept)))
+        with suppress(OpenQuestion, UnscoredWords):  # The Data page asks those.
+            loaded.prepared()
+        self.analysis, self.notice = loaded, "The model file was loaded."
 
     def edit(self, change: Callable[..., Model], *arguments: Any, **keywords: Any) -> None:
         assert self.analysis
@@ -148,7 +117,8 @@ class Visit:
                 self.kept["suggestions"] = (analysis.identity(dynamics=False), result)
 
         with self.attempt():
-            self.start("Fitting", partial(fit_prepared, analysis.prepared(), analysis.model, settings), finish)
+            data = analysis.prepared()
+            self.start("Fitting", partial(fit_prepared, data, analysis.model, settings), finish)
 
     def keep(self, name: str | None, run: Run) -> Run:
         """Adds the run under a free name, unless the same fit is there already."""

@@ -6,8 +6,9 @@ import pandas as pd
 import streamlit as st
 
 import ssmimpute
+from pages.widgets.analysis import Analysis
 from pages.widgets.frame import show_figure
-from pages.widgets.state import Analysis, Visit
+from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, figures
 from ssmimpute.model import editing
@@ -15,7 +16,7 @@ from ssmimpute.output.tables import dynamics_table
 
 
 def offer_aids(visit: Visit, analysis: Analysis, *, disabled: bool) -> None:
-    identity, table, model = analysis.identity(dynamics=False), analysis.table, analysis.model
+    identity, table, model = analysis.identity(dynamics=False), analysis.tables, analysis.model
     st.button(
         "Explore",
         help="Lets every coefficient drift, and draws its path beside its dynamics. Flat suggests constant; a "

@@ -6,8 +6,9 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from pages.widgets.analysis import Analysis
 from pages.widgets.binding import mirror
-from pages.widgets.state import Analysis, Visit
+from pages.widgets.state import Visit
 from ssmimpute import Term
 from ssmimpute.figures.sketches import path_thumbnail, sketch
 from ssmimpute.model import editing
@@ -44,7 +45,11 @@ def edit_terms(visit: Visit, analysis: Analysis, paths: pd.DataFrame | None) -> 
         model = analysis.model
         st.columns([sum(_WIDTHS[:2]), sum(_WIDTHS[2:])])[0].selectbox(
             "Add a coefficient",
-            list(dict.fromkeys([*model.columns, *(name for name in analysis.numeric if name != model.time)])),
+            list(
+                dict.fromkeys(
+                    [*model.columns, *(name for name in analysis.offered() if name not in analysis.predictors)]
+                )
+            ),
             index=None,
             placeholder="Add a lag or a predictor…",
             label_visibility="collapsed",

@@ -12,11 +12,13 @@ from ssm_core.errors import SSMImputeError
 from ssm_core.estimators.options import within
 from ssm_core.rivals.imputers import no_imputation
 from ssmimpute.comparison.runs import Runs
+from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import prepare
 from ssmimpute.fitting import Settings, fit_prepared, settled_model
 from ssmimpute.methods import RIVALS, chosen_methods
-from ssmimpute.model.spec import Model, ModelSource, whole_number
+from ssmimpute.model.checks import whole_number
+from ssmimpute.model.spec import Model, ModelSource
 from ssmimpute.result import check_level
 
 USUAL_METHODS = ("exact", "ssmimpute", "complete-cases+ssm", "mice+ssm", "locf+ssm", "interpolation+ssm")
@@ -24,7 +26,7 @@ HIDDEN_SHARE = 0.15
 
 
 def compare_methods(
-    table: pd.DataFrame,
+    table: Tables,
     model: ModelSource,
     methods: str | Sequence[str] = USUAL_METHODS,
     seed: int = 0,
@@ -36,12 +38,12 @@ def compare_methods(
     model, progress = Model.load(model), progress or no_progress
     settings = {method: Settings(method, seed, imputations) for method in chosen_methods(methods)}
     data = prepare(table, model)
-    model = settled_model(data, model, progress)
+    model = settled_model(data, data.model, progress)
     return Runs.of({method: partial(fit_prepared, data, model, own) for method, own in settings.items()}, progress)
 
 
 def hold_out(
-    table: pd.DataFrame,
+    table: Tables,
     model: ModelSource,
     methods: str | Sequence[str] = USUAL_METHODS,
     seed: int = 0,
@@ -62,7 +64,11 @@ def hold_out(
     if not settings:
         raise SSMImputeError("Complete cases impute nothing. Choose a method that does.")
     data = prepare(table, model)
-    model, truth, rng = settled_model(data, model, progress), data.table[model.outcome], np.random.default_rng(seed)
+    model, truth, rng = (
+        settled_model(data, data.model, progress),
+        data.table[model.outcome],
+        np.random.default_rng(seed),
+    )
 
     scores, refusals = [], dict[str, str]()
     for repeat in range(repeats):

@@ -10,6 +10,7 @@ from ssm_core.arrays import Progress, no_progress
 from ssm_core.breaks.search import PENALTY
 from ssm_core.errors import SSMImputeError
 from ssmimpute.comparison.runs import Runs
+from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare
 from ssmimpute.fitting import Settings, fit_prepared, settled_model
 from ssmimpute.model.editing import free_lags, with_next_lag
@@ -57,7 +58,7 @@ def compare_models(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def try_more_lags(
-    table: pd.DataFrame,
+    table: Tables,
     model: ModelSource,
     method: str = "exact",
     seed: int = 0,
@@ -68,7 +69,7 @@ def try_more_lags(
     """The model as "original", and then with one more lag of each variable in turn."""
     model, settings, progress = Model.load(model), Settings(method, seed, imputations), progress or no_progress
     data = prepare(table, model)
-    models = {"original": (model := settled_model(data, model, progress))}
+    models = {"original": (model := settled_model(data, data.model, progress))}
     for column in model.columns:
         for lag in free_lags(model, column)[:1]:
             models[f"add {Term(column, lag).label}"] = with_next_lag(model, column)

@@ -1,1 +1,1 @@
-"""From a file to one participant on a regular calendar."""
+"""From tables to one participant on a regular calendar."""

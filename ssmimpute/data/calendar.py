@@ -1,4 +1,4 @@
-"""A regular time axis, of days or of numbered steps."""
+"""A regular time axis: of days, weeks or months, or of numbered steps."""
 
 import datetime
 from collections.abc import Sequence
@@ -7,56 +7,67 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.data.origin import row_name
-from ssmimpute.data.times import EPOCH, Times
-from ssmimpute.model.spec import Time
+from ssmimpute.cells.dates import EPOCH
+from ssmimpute.cells.origin import row_name
+from ssmimpute.model.checks import Time
 
 MAX_STEPS = 500_000
-_DATE_RANGE = ((datetime.date.min - EPOCH).days, (datetime.date.max - EPOCH).days)
+_MONTH = 0  # Stands for a step that is no fixed number of days.
+_NAMED_STEPS = {"day": 1, "week": 7, "month": _MONTH}
+_DATE_RANGE = ((datetime.date.min - EPOCH).days + 31, (datetime.date.max - EPOCH).days)
 
 
 @dataclass(frozen=True)
 class Calendar:
+    """A step goes by its first day."""
+
     start: int  # Days since 1970 if `dated`.
     size: int
     dated: bool
+    step: int = 1
 
     @classmethod
-    def spanning(cls, times: Times, cells: pd.Series) -> "Calendar":
-        """From the first row to the last. `cells` are the rows' times as written, for messages."""
-        steps = times.steps.dropna()
-        if (stray := _stray_row(steps)) is not None:
-            cell = cells[stray]
-            raise SSMImputeError(
-                f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "
-                "far from the rest of the series. Correct it if it is mistyped, or remove the row."
-            )
-        size = steps.max() - steps.min() + 1
-        if size > min(MAX_STEPS, max(5000, 100 * steps.size)) or (
-            times.dated and not steps.between(*_DATE_RANGE).all()
-        ):
-            raise SSMImputeError(
-                f"'{cells.name}' spans {size:,.0f} steps with {steps.size:,} rows, from "
-                f"{row_name(cells, steps.idxmin())} "
-                f"to {row_name(cells, steps.idxmax())}. That is too many (the limit is 100 for each row, and "
-                f"{MAX_STEPS:,} in all). Correct the times, or choose another time column."
-            )
-        return cls(int(steps.min()), int(size), times.dated)
+    def spanning(cls, days: pd.Series, step: str | int | None, *, dated: bool) -> "Calendar":
+        """From the first row to the last. Without a `step`, rows that are evenly a week or more apart set it."""
+        distinct = np.unique(days).astype(int)
+        length = _own_step(distinct, dated) if step is None else step if isinstance(step, int) else _NAMED_STEPS[step]
+        if length == _MONTH:
+            if not dated:
+                raise SSMImputeError(
+                    "A step of a month needs dates. Give the first row's date (first_date), or remove the step."
+                )
+            months = _months(distinct)
+            return cls(int(_first_days(months[0])), int(np.ptp(months)) + 1, True, _MONTH)
+
+        def empty_steps(start: int) -> int:
+            positions = np.unique((distinct - start) // length)
+            return int(positions[-1]) + 1 - positions.size
+
+        # A weekly survey that is answered a day early must still fall in its own week.
+        start = int(min(distinct[0] - np.arange(min(length, 31)), key=empty_steps))
+        return cls(start, int(distinct[-1] - start) // length + 1, dated, length)
 
     @property
     def unit(self) -> str:
-        return "day" if self.dated else "step"
+        return next((name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step")
 
     @property
     def index(self) -> pd.Index:
-        steps = np.arange(self.start, self.start + self.size)
-        return pd.Index(steps.astype("datetime64[D]").astype("datetime64[us]") if self.dated else steps)
+        numbers = self._numbers(np.arange(self.size))
+        return pd.Index(numbers.astype("datetime64[D]").astype("datetime64[us]") if self.dated else numbers)
+
+    def positions(self, days: pd.Series) -> pd.Series:
+        """The step that each day falls in. It may lie outside the calendar."""
+        numbers = days.to_numpy(dtype=float).clip(-1e15, 1e15).astype(int)
+        steps = _months(numbers) - _months(self.start) if self.step == _MONTH else (numbers - self.start) // self.step
+        return pd.Series(steps, days.index)
 
     def time(self, position: int) -> Time:
-        step = self.start + int(position)
-        return EPOCH + datetime.timedelta(days=step) if self.dated else step
+        number = int(self._numbers(np.array(position)))
+        return EPOCH + datetime.timedelta(days=number) if self.dated else number
 
     def name(self, position: int) -> str:
         return str(self.time(position))
@@ -67,7 +78,7 @@ class Calendar:
 
     def toggled(self, times: Sequence[Time], time: Time) -> list[Time]:
         """Adds `time`, or removes the one of `times` that a click on it was aimed at."""
-        hit = [other for other in times if abs(_step(other) - _step(time)) <= self.size // 200]
+        hit = [other for other in times if abs(self._position(other) - self._position(time)) <= self.size // 200]
         return [other for other in times if other not in hit] if hit else [*times, time]
 
     def position(self, time: Time, label: str) -> int:
@@ -77,7 +88,7 @@ class Calendar:
                 f"The change point {time} of '{label}' does not match the time axis. Write it like "
                 f"{self.time(self.size // 2)}."
             )
-        position = _step(time) - self.start
+        position = self._position(time)
         if not 0 < position < self.size:
             raise SSMImputeError(
                 f"The change point {time} of '{label}' lies outside the series. "
@@ -85,9 +96,60 @@ class Calendar:
             )
         return position
 
+    def _position(self, time: Time) -> int:
+        return int(self.positions(pd.Series([as_number(time)])).iloc[0])
 
-def _step(time: Time) -> int:
+    def _numbers(self, positions: np.ndarray) -> np.ndarray:
+        return (
+            _first_days(_months(self.start) + positions) if self.step == _MONTH else self.start + self.step * positions
+        )
+
+
+def as_number(time: Time) -> int:
     return (time - EPOCH).days if isinstance(time, datetime.date) else time
+
+
+def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int | None) -> pd.Series:
+    """Days since 1970, where the lowest number is `first` and the others count weeks, months or else days."""
+    since = (numbers - numbers.min()).clip(upper=1e9)
+    if step == "month":
+        return pd.Series(_first_days(_months(as_number(first)) + since.to_numpy(dtype=int)), numbers.index, dtype=float)
+    return as_number(first) + since * (7 if step == "week" else 1)
+
+
+def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
+    """`cells` are the rows' times as written, for messages."""
+    if (stray := _stray_row(days.sort_index())) is not None:
+        cell = cells[stray]
+        raise SSMImputeError(
+            f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "
+            "far from the rest of the series. Correct it if it is mistyped, or restrict the date range."
+        )
+    size = days.max() - days.min() + 1
+    if size > min(MAX_STEPS, max(5000, 100 * days.size)) or (dated and not days.between(*_DATE_RANGE).all()):
+        raise SSMImputeError(
+            f"'{cells.name}' spans {size:,.0f} {'days' if dated else 'steps'} with {days.size:,} rows, from "
+            f"{row_name(cells, days.idxmin())} to {row_name(cells, days.idxmax())}. That is too many (the limit is "
+            f"100 for each row, and {MAX_STEPS:,} in all). Correct the times, or choose another time column."
+        )
+
+
+def _months(days: ArrayLike) -> np.ndarray:
+    return np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").astype(int)
+
+
+def _first_days(months: ArrayLike) -> np.ndarray:
+    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+
+
+def _own_step(days: np.ndarray, dated: bool) -> int:
+    if days.size < 8:
+        return 1
+    into_month, month_ends = days - _first_days(_months(days)), _months(days + 1) > _months(days)
+    if dated and (np.ptp(into_month) == 0 or month_ends.all()):
+        return _MONTH
+    common = int(np.gcd.reduce(np.diff(days)))
+    return common if common >= 5 else 1
 
 
 def _stray_row(steps: pd.Series) -> int | None:

@@ -1,189 +1,174 @@
 """Puts one participant on a regular calendar, and logs what was done."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.columns import find_column, is_row_counter, participant_column, time_columns
-from ssmimpute.data.numbers import present_text, suspected_codes, to_numbers
-from ssmimpute.data.origin import reading_log, row_name
-from ssmimpute.data.questions import OpenQuestion
-from ssmimpute.data.times import Times, parse_times
-from ssmimpute.model.spec import DataChoices, Model, ModelSource
-from ssmimpute.wording import counted, listed, nearest, shortened
+from ssmimpute.data.calendar import Calendar, check_span
+from ssmimpute.data.catalogue import LEVEL, Catalogue, Raw, Tables
+from ssmimpute.data.daily import Daily, outside_bounds, setting
+from ssmimpute.data.notes import Notes
+from ssmimpute.data.participants import interleaving_column
+from ssmimpute.data.sources import Source, about_file, sources_of
+from ssmimpute.data.suspicions import suspected_codes, suspected_rules
+from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, Rule
+from ssmimpute.model.spec import Model, ModelSource, Term
+from ssmimpute.wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
     table: pd.DataFrame  # The outcome, then the predictors; indexed by every day of the calendar.
     calendar: Calendar
+    model: Model  # With indicators in place of each categorical predictor.
     log: tuple[str, ...]
     warnings: tuple[str, ...]
+    bounds: dict[str, tuple[float, float]]
+    answers: np.ndarray  # How many of them each day's outcome is the mean of.
     suspected_codes: dict[str, list[float]]
+    suspected_rules: list[Rule]
     suspected_participants: str | None  # A column that may mark different people.
 
 
-def prepare(table: pd.DataFrame, model: ModelSource) -> Prepared:
-    """A day without a row becomes a missing day, and several rows on one day are averaged."""
+def prepare(table: Tables, model: ModelSource) -> Prepared:
+    """`table` is a DataFrame, or a list of them to join on the day. A day without a row becomes a missing day."""
     model = Model.load(model)
-    if not isinstance(table, pd.DataFrame):
-        raise SSMImputeError(
-            f"The data must be a DataFrame, not {type(table).__name__}. Open a file with ssmimpute.read()."
+    return prepare_from(Catalogue(table, model.data), model)
+
+
+def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
+    notes, choices = Notes(), model.data
+    _check_names(catalogue, model)
+    sources, answered = sources_of(catalogue, model, notes), catalogue.in_use([model.outcome])
+    main = answered[0].file if answered else 0
+    calendar = _calendar(sources, {raw.file for raw in answered} or {0}, model, notes)
+    daily = Daily(catalogue, sources, calendar, choices, notes)
+    for base in {catalogue.base_name(name): None for name in model.predictors if catalogue.base_name(name) != name}:
+        notes.log.append(f"The indicators of '{base}' are compared with the levels that have none.")
+    model = _with_indicators(model, catalogue, daily)
+    table = pd.DataFrame({name: daily.values(catalogue.find(name)) for name in model.columns})
+
+    bounds = {name: ends for name in model.columns if (ends := setting(choices.bounds, name))}
+    for name, ends in bounds.items():
+        if (outside := table[name].notna() & ~table[name].between(*ends)).any():
+            raise outside_bounds(name, table[name][outside].iloc[0], f"on {calendar.name(outside.argmax())}", ends)
+    answers = np.ones(calendar.size)
+    if answered:
+        answers = np.maximum(np.mean([daily.counts(raw).fillna(0) for raw in answered], axis=0), 1.0)
+    if choices.weight_by_count:
+        notes.log.append(
+            f"Weighted each {calendar.unit} by its number of answers, {answers.min():g} to {answers.max():g}."
         )
-    if table.empty:
-        raise SSMImputeError("The data have no rows. Check the file, or the selection of rows.")
-    log, warnings = list(reading_log(table)), list[str]()
-    table = _one_participant(_with_plain_index(table), model.data, log)
 
-    cells = find_column(table, model.time or _guess_time(table, model, warnings))
-    times = parse_times(cells, model.data.date_order)
-    columns = [find_column(table, name) for name in model.columns]
-    timed = _timed_rows(times, cells, columns, log, warnings)
-    calendar = Calendar.spanning(times, cells)
-
-    values, suspected = {}, {}
-    for column in columns:
-        name, numbers = str(column.name), to_numbers(column[timed], model.data.decimal)
-        if (coded := numbers.isin(model.data.missing.get(name, ()))).any():
-            log.append(f"Read {counted(coded.sum(), 'cell')} of '{name}' with a missing code as missing.")
-        values[name] = numbers.mask(coded)
-        if codes := suspected_codes(values[name]):
-            suspected[name] = codes
-            warnings.append(
-                f"'{name}' holds {' and '.join(f'{code:g}' for code in codes)}, far outside its other values. If that "
-                "is a code for a missing answer, the results are wrong until you mark it as missing."
-            )
-
-    positions = (times.steps[timed] - calendar.start).astype(int)
-    daily = pd.DataFrame(values).groupby(positions).mean().reindex(range(calendar.size))
-    log += [*times.log, *_calendar_log(calendar, positions, str(cells.name))]
-    warnings += _longer_steps(calendar, positions)
-    if mixed := _interleaving_column(table[timed], positions, model):
-        warnings.append(
-            f"Rows that share a day were averaged, but '{mixed}' tells them apart. "
+    in_use = catalogue.in_use(model.columns)
+    measured = catalogue.in_use([name for name in model.columns if catalogue.base_name(name) == name])
+    codes = _codes(daily, measured, model, notes)
+    rules = _rules(catalogue, sources, in_use, model, notes)
+    notes.warnings += _circularity(catalogue, model)
+    mixed = None if main else interleaving_column(sources[0].table, daily.positions[0], [raw.column for raw in in_use])
+    if mixed := mixed if calendar.unit == "day" or not calendar.dated else None:
+        notes.warnings.append(
+            f"Rows that share a day were combined, but '{mixed}' tells them apart. "
             "If it marks different people, make it the participant column."
         )
-    return Prepared(
-        daily.set_axis(calendar.index.rename(cells.name)), calendar, tuple(log), tuple(warnings), suspected, mixed
-    )
+    table = table.set_axis(calendar.index.rename(sources[main].cells.name))
+    table.attrs = {}
+    log, warnings = (tuple(dict.fromkeys(sentences)) for sentences in (notes.log, notes.warnings))
+    return Prepared(table, calendar, model, log, warnings, bounds, answers, codes, rules, mixed)
 
 
-def participants(table: pd.DataFrame, choices: DataChoices) -> pd.Series:
-    """Each row's participant as text; empty if the table has no such column."""
-    name = choices.participant_column or participant_column(table)
-    if name is None:
-        return pd.Series([], dtype="str")
-    with_data = table.count(axis=1) > 1  # A footer is nobody.
-    return present_text(find_column(table, name)[with_data]).str.removesuffix(".0")
+def _check_names(catalogue: Catalogue, model: Model) -> None:
+    """A choice for a misspelled column would otherwise do nothing, in silence."""
+    choices = model.data
+    catalogue.in_use(model.columns)
+    for key in (*BY_COLUMN, *COLUMN_LISTS):
+        for name in getattr(choices, key):
+            try:
+                catalogue.find(name)
+            except SSMImputeError as error:
+                raise SSMImputeError(f"{error} It is named in '{key}' under [data].") from None
 
 
-def _with_plain_index(table: pd.DataFrame) -> pd.DataFrame:
-    """Times kept in the index become a column, and every row gets a label of its own."""
-    index = table.index
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.name is None:
-        table = table.rename_axis("date")
-    if any(name is not None and name not in table for name in table.index.names):
-        table = table.reset_index(allow_duplicates=True)
-    elif not (index.is_unique and pd.api.types.is_integer_dtype(index)):
-        table = table.reset_index(drop=True)
-    if not table.columns.is_unique:
-        raise SSMImputeError(
-            f"Several columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename all but one."
+def _calendar(sources: list[Source], answered: set[int], model: Model, notes: Notes) -> Calendar:
+    """It spans the files that hold the outcome."""
+    for file in answered:
+        with about_file(file, sources[file].title):
+            check_span(sources[file].days, sources[file].cells, dated=sources[file].dated)
+    days, main = pd.concat([sources[file].days for file in answered]), sources[min(answered)]
+    calendar = Calendar.spanning(days, model.data.step, dated=main.dated)
+    unit, span = calendar.unit, f"{calendar.time(0)} to {calendar.time(calendar.size - 1)}"
+    steps = f" of {calendar.step}{' days' * calendar.dated}" * (unit == "step" and calendar.step != 1)
+    notes.log.append(f"{main.title}'{main.cells.name}' runs from {span}: {counted(calendar.size, unit)}{steps}.")
+    for source in sources:
+        positions = calendar.positions(source.days)
+        inside = positions[positions.between(0, calendar.size - 1)]
+        if inside.empty:
+            raise SSMImputeError(
+                f"{source.title}No row lies within the outcome's span, {span}. "
+                f"Check its time column, or remove the file."
+            )
+        if outside := len(positions) - len(inside):
+            notes.log.append(f"{source.title}Left out {counted(outside, 'row')} outside the outcome's span.")
+        if absent := calendar.size - inside.nunique():
+            notes.log.append(f"{source.title}Added {counted(absent, unit)} without a row, as missing.")
+    gaps = np.diff(np.unique(days))
+    if model.data.step is None and unit == "day" and gaps.size >= 8 and np.quantile(gaps, 0.25) >= 5:
+        notes.warnings.append(
+            f"The rows are about {np.median(gaps):.0f} days apart, but a lag of 1 means one day. "
+            f"For weekly or monthly data, set the step."
         )
-    return table
+    return calendar
 
 
-def _one_participant(table: pd.DataFrame, choices: DataChoices, log: list[str]) -> pd.DataFrame:
-    people = participants(table, choices)
-    names = list(people.unique())
-    if choices.participant is None:
-        if len(names) > 1:
-            question = f"'{people.name}' holds {len(names)} participants: {listed(names)}. Choose one participant."
-            raise OpenQuestion(question, "participant", names)
-        return table
-    if not names:
-        raise SSMImputeError(
-            f"The model asks for participant '{choices.participant}', but no column of participants was found. "
-            "Name it as participant_column under [data], or remove the participant."
-        )
-    if choices.participant not in names:
-        raise SSMImputeError(
-            f"'{people.name}' has no participant '{choices.participant}'. {nearest(choices.participant, names)}"
-        )
-    own = people.index[people == choices.participant]
-    log.append(f"Kept the {counted(len(own), 'row')} of participant '{choices.participant}'.")
-    return table.loc[own]
+def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
+    levels = {name: daily.levels(catalogue.find(name)) for name in model.predictors}
+    terms: list[Term] = []
+    for term in model.terms:
+        if (own := levels.get(term.column)) is None:
+            terms.append(term)
+        else:  # A level is seen on too few days for its dynamics to be chosen.
+            dynamics = "constant" if term.dynamics == "auto" else term.dynamics
+            terms += [replace(term, column=term.column + LEVEL + level, dynamics=dynamics) for level in own]
+    return replace(model, terms=tuple({term.label: term for term in terms}.values()))
 
 
-def _guess_time(table: pd.DataFrame, model: Model, warnings: list[str]) -> str:
-    found = [name for name in time_columns(table) if name not in model.columns]
-    if not found:
-        raise SSMImputeError(
-            f"No column of dates or day numbers was found among {listed(table)}. Name the time column, or add one."
-        )
-    if is_row_counter(found[0]):
-        warnings.append(
-            f"No dates were found, so the row numbers in '{found[0]}' serve as time. "
-            "If the file skips some days, add a date column."
-        )
-    return found[0]
+def _codes(daily: Daily, measured: list[Raw], model: Model, notes: Notes) -> dict[str, list[float]]:
+    suspected = {}
+    for raw in measured:
+        valid = setting(model.data.valid, raw.name, ())
+        if codes := [code for code in suspected_codes(daily.rows(raw).rename(raw.name)) if code not in valid]:
+            suspected[raw.name] = codes
+            notes.warnings.append(
+                f"'{raw.name}' holds {' and '.join(f'{code:g}' for code in codes)}, unlike its other values. If that "
+                "is a code for a missing value, the results are wrong until you mark it as missing."
+            )
+    return suspected
 
 
-def _timed_rows(
-    times: Times, cells: pd.Series, columns: list[pd.Series], log: list[str], warnings: list[str]
-) -> pd.Series:
-    """Marks the rows with a time. Others are dropped only if they have none, or are notes under the table."""
-    timed, written = times.steps.notna(), present_text(cells)
-    footer = ~timed[::-1].cummax()[::-1] & timed.any()
-    unread = written[~timed[written.index]]
-    unread = unread[~footer[unread.index] | unread.str.match(r"\d")]
-    if len(unread):
-        raise SSMImputeError(
-            f"'{shortened(unread.iloc[0])}' in {row_name(cells, unread.index[0])} of '{cells.name}' is not a valid "
-            "date. "
-            "Write it like 2024-03-31, or choose another time column."
-        )
-    if not timed.any():
-        raise SSMImputeError(f"The time column '{cells.name}' is empty. Choose another one.")
-    if dropped := int((~timed).sum()):
-        sentence = f"Left out {counted(dropped, 'row')} without a time, first {row_name(cells, timed.idxmin())}."
-        lost = any(len(present_text(column[~timed])) for column in columns)
-        (warnings if lost else log).append(sentence + " If it holds a day's data, give it its date." * lost)
-    return timed
-
-
-def _calendar_log(calendar: Calendar, positions: pd.Series, time: str) -> list[str]:
-    unit = calendar.unit
-    log = [
-        f"'{time}' runs from {calendar.time(0)} to {calendar.time(calendar.size - 1)}: {counted(calendar.size, unit)}."
+def _rules(catalogue: Catalogue, sources: list[Source], in_use: list[Raw], model: Model, notes: Notes) -> list[Rule]:
+    names = {(raw.file, raw.column): name for name, raw in catalogue.raw.items()}
+    rules = [
+        replace(rule, column=names[file, rule.column])
+        for file, source in enumerate(sources)
+        for rule in suspected_rules(source.table, {raw.column: raw.name for raw in in_use if raw.file == file})
+        if all(given.column != names[file, rule.column] for given in model.data.missing_when)
     ]
-    rows = np.bincount(positions)
-    if repeated := int((rows > 1).sum()):
-        log.append(f"Averaged the rows of {counted(repeated, unit)} with more than one.")
-    if absent := int((rows == 0).sum()):
-        log.append(f"Added {counted(absent, unit)} without a row, as missing.")
-    return log
+    notes.log += [
+        f"Where {rule.condition}, the device was probably not worn. "
+        f"A rule can mark {listed(rule.affects)} as missing there."
+        for rule in rules
+    ]
+    return rules
 
 
-def _longer_steps(calendar: Calendar, positions: pd.Series) -> list[str]:
-    steps = np.diff(np.unique(positions))
-    if not calendar.dated or steps.size < 8 or np.quantile(steps, 0.1) < 6:
-        return []
+def _circularity(catalogue: Catalogue, model: Model) -> list[str]:
+    answered = set(catalogue.in_use([model.outcome]))
     return [
-        f"The rows are about {np.median(steps):.0f} days apart, but a lag of 1 means one day. For weekly or monthly "
-        "data, add a column that numbers the weeks or months, and choose it as the time."
+        f"'{term.column}' and the outcome are both made of {listed(sorted(raw.name for raw in shared))}, so their "
+        f"link on the same "
+        "day is partly arithmetic. Give it a lag, or remove it."
+        for term in model.terms
+        if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column])))
     ]
-
-
-def _interleaving_column(table: pd.DataFrame, positions: pd.Series, model: Model) -> str | None:
-    """A column that tells the rows of each day apart, as a participant's code would."""
-    if positions.duplicated().mean() < 0.2:
-        return None
-    for name in table:
-        few = 1 < table[name].nunique() <= len(table) / 10 and name not in model.columns
-        if few and not pd.DataFrame({"day": positions, "group": table[name]}).duplicated().any():
-            return str(name)
-    return None

@@ -19,8 +19,9 @@ from ssmimpute.figures.style import (
     with_legend,
     zero_line,
 )
+from ssmimpute.model.checks import Time, check_choice
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
-from ssmimpute.model.spec import Model, Term, Time
+from ssmimpute.model.spec import Model, Term
 from ssmimpute.output.tables import percent
 from ssmimpute.result import Result
 
@@ -99,7 +100,7 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
         figure.add_scatter(x=times, y=[*shown, shown[-1]], mode="lines", line=line, hoverinfo="y", row=row, col=1)
     else:
         table = result.filtered if filtered else result.trajectories
-        path = table[table["term"] == term.label].dropna()
+        path = table[table["term"] == term.label]
         traces = [*band_traces(path, colour, stepped=stepped), _estimate(path, colour, stepped=stepped)]
         figure.add_traces(traces, rows=row, cols=1)
         width = path["upper"] - path["lower"]
@@ -115,19 +116,23 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
     _mark_changes(figure, changes, row, colour, ranges=change_ranges)
 
 
-def imputation(result: Result) -> go.Figure:
-    """The observed outcome, and the estimate and band on each missing day."""
-    table, outcome = result.imputed, result.model.outcome
+def imputation(result: Result, column: str | None = None) -> go.Figure:
+    """The observed outcome, or a predictor with gaps, and the estimate and band on each missing day."""
+    table, outcome = pd.concat([result.imputed, result.imputed_predictors]), column or result.model.outcome
+    check_choice(outcome, list(table["column"].unique()), "imputed column")
+    table = table[table["column"] == outcome]
     missing = table["observed"].isna()
     # The line and the band start from the observed day on either side of a gap.
     around = missing | missing.shift(1, fill_value=False) | missing.shift(-1, fill_value=False)
     figure = panels([f"<b>{plain(outcome)}</b>"], panel_height=300)
-    figure.add_traces(band_traces(table, _IMPUTED, name=f"{percent(result.level)} band"))
+    seen = colour_of(outcome, result.model.columns)
+    imputed = NEUTRAL if seen == _IMPUTED else _IMPUTED
+    figure.add_traces(band_traces(table, imputed, name=f"{percent(result.level)} band"))
     figure.add_scatter(
         x=table["time"],
         y=table["estimate"].where(around),
         mode="lines",
-        line={"color": rgba(_IMPUTED, 0.6), "width": 1},
+        line={"color": rgba(imputed, 0.6), "width": 1},
         hoverinfo="skip",
         showlegend=False,
     )
@@ -136,11 +141,11 @@ def imputation(result: Result) -> go.Figure:
         y=table["observed"][~missing],
         mode="markers",
         name="observed",
-        marker={"color": rgba(colour_of(outcome, [outcome])), "size": 4},
+        marker={"color": rgba(seen), "size": 4},
         hovertemplate="%{y:.4~g}<extra></extra>",
     )
-    points = {"color": rgba(_IMPUTED), "size": 4, "symbol": "diamond"}
-    figure.add_trace(_estimate(table[missing], _IMPUTED).update(mode="markers", marker=points, name="imputed"))
+    points = {"color": rgba(imputed), "size": 4, "symbol": "diamond"}
+    figure.add_trace(_estimate(table[missing], imputed).update(mode="markers", marker=points, name="imputed"))
     return _flagged(with_legend(on_calendar(figure, result.data.calendar)), result)
 
 

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, runs
 from ssm_core.linear.band import autoregression
 from ssmimpute.figures.style import padded_range
 
@@ -33,9 +33,12 @@ def path_thumbnail(path: pd.DataFrame) -> str:
     """One term's rows of a trajectory table: the estimate inside its band."""
     path = path.iloc[np.linspace(0, len(path) - 1, _WIDTH).astype(int)]
     extent = padded_range(path[["lower", "upper"]])
-    lower, estimate, upper = (_points(path[side].to_numpy(), extent) for side in ("lower", "estimate", "upper"))
-    band = f'<polygon points="{" ".join(lower + upper[::-1])}" fill="{_BLUE}" fill-opacity="0.25"/>'
-    return _image(band + _line(estimate, _BLUE))
+    points, shapes = [_points(path[side].to_numpy(), extent) for side in ("lower", "estimate", "upper")], ""
+    for start, end in runs(path["estimate"].notna().to_numpy()):
+        lower, estimate, upper = (side[start:end] for side in points)
+        shapes += f'<polygon points="{" ".join(lower + upper[::-1])}" fill="{_BLUE}" fill-opacity="0.25"/>'
+        shapes += _line(estimate, _BLUE)
+    return _image(shapes)
 
 
 def _points(values: FloatArray, extent: tuple[float, float]) -> list[str]:

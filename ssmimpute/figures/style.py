@@ -9,6 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from ssm_core.arrays import runs
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.wording import shortened
@@ -91,18 +92,15 @@ def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, n
         "line": {"width": 0, "shape": "hv" if stepped else "linear"},
         "hoverinfo": "skip",
     }
-    return [
-        go.Scatter(x=table["time"], y=table["upper"], showlegend=False, **edge),
-        go.Scatter(
-            x=table["time"],
-            y=table["lower"],
-            fill="tonexty",
-            fillcolor=rgba(colour, 0.3),
-            name=name,
-            showlegend=bool(name),
-            **edge,
-        ),
-    ]
+    traces: list[go.Scatter] = []
+    # A fill would bridge the days that have no estimate, so each stretch has its own.
+    for start, end in runs(table["lower"].notna().to_numpy()):
+        own, fill = table.iloc[start:end], {"fill": "tonexty", "fillcolor": rgba(colour, 0.3)}
+        traces += [
+            go.Scatter(x=own["time"], y=own["upper"], showlegend=False, **edge),
+            go.Scatter(x=own["time"], y=own["lower"], name=name, showlegend=bool(name) and not traces, **fill, **edge),
+        ]
+    return traces
 
 
 def padded_range(values: Any, *, headroom: float = 1.0) -> tuple[float, float]:
@@ -117,7 +115,7 @@ def padded_range(values: Any, *, headroom: float = 1.0) -> tuple[float, float]:
 def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:
     """Grey over each gap. One trace draws hundreds of gaps far faster than as many shapes."""
     gaps, index = Gaps.of(values), values.index
-    half = pd.Timedelta(hours=12) if isinstance(index, pd.DatetimeIndex) else 0.5
+    half = (index[-1] - index[0]) / max(2 * (index.size - 1), 1)
     x: list[Any] = []
     for left, right in zip(index[gaps.starts] - half, index[gaps.starts + gaps.lengths - 1] + half, strict=True):
         x += [left, left, right, right, None]

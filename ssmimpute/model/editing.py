@@ -1,6 +1,6 @@
 """Small edits of a model. Each returns a new one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -71,3 +71,42 @@ def with_time(model: Model, time: str) -> Model:
 
 def with_data_choices(model: Model, **choices: Any) -> Model:
     return replace(model, data=replace(model.data, **choices))
+
+
+def with_file_choices(model: Model, position: int, **choices: Any) -> Model:
+    if position == 0:
+        return with_data_choices(model, **choices)
+    joins = [replace(join, **choices) if own == position else join for own, join in enumerate(model.data.join, 1)]
+    return with_data_choices(model, join=joins)
+
+
+def with_entry(by_column: Mapping[str, Any] | Sequence[str], column: str, value: Any) -> Any:
+    """One of the `[data]` choices by column. An empty `value` removes the column."""
+    if isinstance(by_column, Mapping):
+        return {name: entry for name, entry in {**by_column, column: value}.items() if entry}
+    return [name for name in by_column if name != column] + [column] * bool(value)
+
+
+def with_scores(model: Model, column: str, scores: Mapping[str, float | None] | None) -> Model:
+    """Adds scores, where None stands for missing. Without any, the column's words are unscored again."""
+    old, codes = model.data.scores.get(column, {}), model.data.missing.get(column, ())
+    if scores is None:
+        new = {}
+        missing: list[float | str] = [code for code in codes if not isinstance(code, str)]
+    else:
+        new = {**old, **{word: score for word, score in scores.items() if score is not None}}
+        missing = list(dict.fromkeys([*codes, *(word for word, score in scores.items() if score is None)]))
+    return with_data_choices(
+        model,
+        scores=with_entry(model.data.scores, column, new),
+        missing=with_entry(model.data.missing, column, missing),
+    )
+
+
+def with_columns_renamed(model: Model, rename: Callable[[str], str]) -> Model:
+    """Of predictors that then share a name and a lag, the first stays."""
+    terms: dict[str, Term] = {}
+    for term in model.terms:
+        renamed = term if term.column == model.outcome else replace(term, column=rename(term.column))
+        terms.setdefault(renamed.label, renamed)
+    return replace(model, terms=tuple(terms.values()))

@@ -1,17 +1,17 @@
 """The model file: TOML, or a dict with the same keys."""
 
 import tomllib
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields
+from collections.abc import Mapping
+from dataclasses import MISSING, fields, is_dataclass
 from os import PathLike
 from typing import Any
 
 import tomli_w
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.data.decoding import decode, read_bytes
-from ssmimpute.model.spec import INTERCEPT, NOISE, DataChoices, Model, Term
-from ssmimpute.wording import nearest
+from ssmimpute.model.checks import built, check_keys
+from ssmimpute.model.spec import INTERCEPT, NOISE, Model, Term
+from ssmimpute.reading.decoding import decode, read_bytes
 
 VERSION = 1
 
@@ -40,10 +40,9 @@ def to_dict(model: Model) -> dict[str, Any]:
         INTERCEPT: _dynamics_or_table(model.intercept),
         NOISE: _dynamics_or_table(model.noise),
         "min_period": model.min_period,
-        "data": _changed(model.data, DataChoices()) or None,
+        "data": _changed(model.data) or None,
         "terms": [
-            {"column": term.column, "lag": term.lag, "dynamics": term.dynamics} | _changed(term, Term(term.column))
-            for term in model.terms
+            {"column": term.column, "lag": term.lag, "dynamics": term.dynamics} | _changed(term) for term in model.terms
         ],
     }
     return {key: value for key, value in keys.items() if value is not None}
@@ -57,12 +56,20 @@ def to_toml(model: Model) -> str:
 
 
 def _dynamics_or_table(term: Term) -> str | dict[str, Any]:
-    table = _changed(term, Term(term.column))
+    table = {key: value for key, value in _changed(term).items() if key != "column"}
     return table if len(table) > 1 else term.dynamics
 
 
-def _changed(value: Term | DataChoices, default: Term | DataChoices) -> dict[str, Any]:
-    return {key: item for key, item in asdict(value).items() if item != getattr(default, key)}
+def _changed(value: Any) -> Any:
+    """A dataclass as a table of the fields that are not at their defaults."""
+    if isinstance(value, tuple):
+        return [_changed(item) for item in value]
+    if not is_dataclass(value):
+        return value
+    defaults = {
+        item.name: item.default if item.default_factory is MISSING else item.default_factory() for item in fields(value)
+    }
+    return {key: _changed(getattr(value, key)) for key, default in defaults.items() if getattr(value, key) != default}
 
 
 def _from_dict(source: Mapping[str, Any]) -> Model:
@@ -73,39 +80,18 @@ def _from_dict(source: Mapping[str, Any]) -> Model:
             f"The model file has version {version!r}, and this SSMimpute reads version {VERSION}. "
             "Correct the version, or update SSMimpute."
         )
-    _check_keys(keys, ["version", *_names(Model)], "the model", required="outcome")
+    check_keys(keys, ["version", *_names(Model)], "the model", required=["outcome"])
 
     terms = keys.get("terms", [])
     if not isinstance(terms, list | tuple):
         raise SSMImputeError("'terms' must be a list. Start each term with [[terms]], in double brackets.")
-    keys["terms"] = tuple(_term(term, number) for number, term in enumerate(terms, start=1))
+    keys["terms"] = tuple(built(Term, term, f"term {number}") for number, term in enumerate(terms, start=1))
     for name in (INTERCEPT, NOISE):
         if isinstance(keys.get(name), Mapping):
-            _check_keys(keys[name], _names(Term), f"the {name}")
+            check_keys(keys[name], _names(Term), f"the {name}")
             keys[name] = Term(**{"column": name, **keys[name]})
-    _check_keys(keys.setdefault("data", {}), _names(DataChoices), "[data]")
-    keys["data"] = DataChoices(**keys["data"])
     return Model(**keys)
-
-
-def _term(source: Any, number: int) -> Term:
-    if isinstance(source, Term):
-        return source
-    _check_keys(source, _names(Term), f"term {number}", required="column")
-    return Term(**source)
 
 
 def _names(kind: type) -> list[str]:
     return [item.name for item in fields(kind)]
-
-
-def _check_keys(table: Any, known: Iterable[str], place: str, *, required: str | None = None) -> None:
-    if not isinstance(table, Mapping):
-        raise SSMImputeError(f"In the model, {place} must be a table of keys and values, not {table!r}.")
-    for key in table:
-        if key not in known:
-            misplaced = place != "the model" and key in _names(Model)
-            advice = "Move it above the first table." if misplaced else nearest(key, known)
-            raise SSMImputeError(f"Unknown key '{key}' in {place}. {advice}")
-    if required and required not in table:
-        raise SSMImputeError(f"'{required}' is missing from {place}. Add it, as in {required} = \"mood\".")

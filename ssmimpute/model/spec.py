@@ -1,8 +1,5 @@
 """The model as frozen dataclasses. They check themselves, so every `Model` is a valid one."""
 
-import datetime
-import numbers
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -10,17 +7,15 @@ from typing import Any, TypeAlias
 
 from ssm_core.dynamics import KINDS
 from ssm_core.errors import SSMImputeError
-from ssmimpute.wording import nearest
+from ssmimpute.model.checks import Time, built, check_choice, check_flag, check_text, time_value, whole_number
+from ssmimpute.model.choices import DataChoices
 
 INTERCEPT = "intercept"
 NOISE = "noise"
 NOISE_DYNAMICS = ("constant", "periodic-stable")
 DYNAMICS = tuple(KINDS)
-DATE_ORDERS = ("day-first", "month-first", "year-first")
 MAX_LAG = 60
 MAX_ORDER = 7
-
-Time: TypeAlias = datetime.date | int
 
 
 @dataclass(frozen=True)
@@ -35,13 +30,12 @@ class Term:
     change_points: tuple[Time, ...] | None = None  # Each new period's first day. None learns them.
 
     def __post_init__(self) -> None:
-        _check_text(self.column, "A term's column")
+        check_text(self.column, "A term's column")
         of = f"of '{self.column}'"
         object.__setattr__(self, "lag", whole_number(self.lag, f"The lag {of}", 0, MAX_LAG))
         object.__setattr__(self, "order", whole_number(self.order, f"The order {of}", 1, MAX_ORDER))
         check_choice(self.dynamics, DYNAMICS, f"dynamics {of}")
-        if not isinstance(self.center, bool):
-            raise SSMImputeError(f"'center' {of} must be true or false, not {self.center!r}.")
+        check_flag(self.center, f"'center' {of}")
         if self.order != 1 and self.dynamics != "autoregressive":
             raise SSMImputeError(
                 f"'{self.label}' has an order but is {self.dynamics}. Make it autoregressive, or remove the order."
@@ -59,34 +53,6 @@ class Term:
 
 
 @dataclass(frozen=True)
-class DataChoices:
-    """Answers to what a file leaves open: the `[data]` table of a model file."""
-
-    participant_column: str | None = None
-    participant: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    missing: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # Codes, by column.
-
-    def __post_init__(self) -> None:
-        if self.participant_column is not None:
-            _check_text(self.participant_column, "'participant_column'")
-        if self.participant is not None:
-            object.__setattr__(self, "participant", str(self.participant))
-        check_choice(self.date_order, (None, *DATE_ORDERS), "date_order")
-        check_choice(self.decimal, (None, ".", ","), "decimal")
-        if not isinstance(self.missing, Mapping) or not all(
-            isinstance(codes, list | tuple) and all(isinstance(code, numbers.Real) for code in codes)
-            for codes in self.missing.values()
-        ):
-            raise SSMImputeError(
-                "'missing' must give a list of numbers for each column, as in missing = { mood = [-99] }."
-            )
-        codes = {column: tuple(map(float, codes)) for column, codes in self.missing.items() if codes}
-        object.__setattr__(self, "missing", codes)
-
-
-@dataclass(frozen=True)
 class Model:
     """The outcome, and the terms that explain it. The fields are the keys of a model file."""
 
@@ -99,9 +65,9 @@ class Model:
     data: DataChoices = field(default_factory=DataChoices)
 
     def __post_init__(self) -> None:
-        _check_text(self.outcome, "The outcome")
+        check_text(self.outcome, "The outcome")
         if self.time is not None:
-            _check_text(self.time, "'time'")
+            check_text(self.time, "'time'")
         for name in (INTERCEPT, NOISE):
             if not isinstance(term := getattr(self, name), Term):
                 object.__setattr__(self, name, term := Term(name, dynamics=term))
@@ -113,6 +79,7 @@ class Model:
         check_choice(self.noise.dynamics, NOISE_DYNAMICS, "dynamics of the noise")
         if self.min_period is not None:
             object.__setattr__(self, "min_period", whole_number(self.min_period, "'min_period'", 2, 1_000_000))
+        object.__setattr__(self, "data", built(DataChoices, self.data, "[data]"))
         self._check_terms()
 
     @property
@@ -176,51 +143,10 @@ class Model:
 ModelSource: TypeAlias = Model | Mapping[str, Any] | str | PathLike[str] | bytes
 
 
-def whole_number(value: Any, name: str, lowest: int, highest: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not lowest <= int(value) <= highest:
-        raise SSMImputeError(f"{name} must be a whole number from {lowest} to {highest:,}, not {value!r}.")
-    return int(value)
-
-
-def check_choice(value: Any, choices: Sequence[str | None], name: str) -> None:
-    if value not in choices:
-        raise SSMImputeError(f"{value!r} is not available as the {name}. {nearest(value, filter(None, choices))}")
-
-
-def some_of(names: str | Sequence[str], known: list[str], kind: str) -> tuple[str, ...]:
-    chosen = tuple(dict.fromkeys(names)) if isinstance(names, list | tuple) else (names,)
-    for name in chosen:
-        check_choice(name, known, kind)
-    if not chosen:
-        raise SSMImputeError(f"Choose at least one {kind}.")
-    return tuple(map(str, chosen))
-
-
-def _check_text(value: Any, name: str) -> None:
-    if not isinstance(value, str) or not value:
-        raise SSMImputeError(f"{name} must be a column's name in quotes, not {value!r}.")
-
-
 def _times(values: Any, label: str) -> tuple[Time, ...]:
     if not isinstance(values, list | tuple):
         raise SSMImputeError(f"The change points of '{label}' must be a list, as in change_points = [2017-05-11].")
-    times = {_time(value, label) for value in values}
+    times = {time_value(value, f"The change point '{value}' of '{label}'") for value in values}
     if len({type(time) for time in times}) > 1:
         raise SSMImputeError(f"The change points of '{label}' mix dates and numbers. Use one kind.")
     return tuple(sorted(times))
-
-
-def _time(value: Any, label: str) -> Time:
-    if isinstance(value, datetime.date):
-        return datetime.date(value.year, value.month, value.day)
-    text = str(value).strip()
-    try:
-        if re.fullmatch(r"\d\d? [A-Za-z]{3,9} \d{4}", text):
-            day, month, year = text.split()
-            return datetime.datetime.strptime(f"{day} {month[:3]} {year}", "%d %b %Y").date()
-        return int(text) if text.lstrip("-").isdigit() else datetime.datetime.fromisoformat(text).date()
-    except ValueError:
-        raise SSMImputeError(
-            f"The change point '{text}' of '{label}' is not understood. "
-            "Write a date as 2017-05-11, or a whole number on a numbered time axis."
-        ) from None

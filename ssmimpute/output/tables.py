@@ -23,9 +23,11 @@ def coefficient_table(result: Result) -> pd.DataFrame:
             ),
             "From": table["start"].astype(str),
             "To": table["end"].astype(str),
-            "Estimate": estimate,
+            "Estimate": [text or "no estimate" for text in estimate],
             "Std. error": se,
-            f"{percent(result.level)} interval": [f"{low} to {high}" for low, high in zip(lower, upper, strict=True)],
+            f"{percent(result.level)} interval": [
+                low and f"{low} to {high}" for low, high in zip(lower, upper, strict=True)
+            ],
         }
     )
 
@@ -95,5 +97,7 @@ def _with_columns(result: Result, completed: dict[str, np.ndarray], more: dict[s
 
 
 def _rounded(value: float, se: float) -> str:
+    if np.isnan(value):
+        return ""
     decimals = 1 - int(np.floor(np.log10(se))) if se > 0 else 3
     return f"{value:,.{max(decimals, 2)}f}" if decimals <= 7 else f"{value:.3g}"

@@ -19,7 +19,7 @@ from ssm_core.simulation.scenarios import SCENARIOS
 from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Source
 from ssmimpute.fitting import Settings, as_source
 from ssmimpute.methods import chosen_methods
-from ssmimpute.model.spec import some_of, whole_number
+from ssmimpute.model.checks import some_of, whole_number
 from ssmimpute.result import Result
 from ssmimpute.simulation.runner import Journal, run_tasks
 from ssmimpute.simulation.series import Series

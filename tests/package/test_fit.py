@@ -108,14 +108,13 @@ def test_gaps_at_both_ends_get_wider_bands():
     assert min(width[0], width[-1]) > np.median(width[10:95][width[10:95] > 0])
 
 
-def test_gaps_in_a_predictor_are_filled_with_a_warning():
+def test_gaps_in_a_predictor_are_imputed():
     table = diary().astype({"steps": float})
     table.loc[[5, 6, 50], "steps"] = np.nan
     result = ssmimpute.fit(table, diary_model())
-    assert any("'steps' is missing on 3 of 120 days" in warning for warning in result.warnings)
     filled = result.imputed_predictors.query("observed.isna()")
     assert list(filled.index) == [5, 6, 50]
-    assert_allclose(filled["estimate"], table["steps"].mean(), rtol=0.25)  # The steps are white noise.
+    assert ((filled["lower"] < table["steps"].mean()) & (table["steps"].mean() < filled["upper"])).all()
 
 
 def test_bands_and_imputations_allow_for_a_predictor_lost_with_the_survey():

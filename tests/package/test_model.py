@@ -1,12 +1,13 @@
 import datetime
+import math
 
 import pytest
 
 import ssmimpute
 from ssmimpute import Model, SSMImputeError, Term
 from ssmimpute.model import editing
+from ssmimpute.model.choices import DataChoices, Derived, Join, Rule
 from ssmimpute.model.description import equation
-from ssmimpute.model.spec import DataChoices
 from ssmimpute.preview import preview
 from tests.helpers import FIXTURES, diary, diary_model
 
@@ -20,7 +21,37 @@ def test_a_version_1_file_opens_whole():
         intercept=Term("intercept", dynamics="periodic-stable", change_points=()),
         noise=Term("noise", dynamics="periodic-stable", change_points=(datetime.date(2016, 9, 1),)),
         min_period=21,
-        data=DataChoices("who", "P01", "day-first", ",", {"negative_mood": (-99.0,)}),
+        data=DataChoices(
+            sheet="Diary",
+            items=("question", "answer"),
+            participant_column="who",
+            participant="P01",
+            date_order="day-first",
+            decimal=",",
+            clock="time",
+            time_zone="Europe/Oslo",
+            recorded_in="UTC",
+            day_starts_at=4,
+            step="day",
+            first_date=datetime.date(2016, 1, 1),
+            start=datetime.date(2016, 2, 1),
+            end=datetime.date(2018, 1, 1),
+            weight_by_count=True,
+            categories=("place",),
+            absent_is_zero=("calls",),
+            missing={"sad": (-99.0, "refused")},
+            valid={"activity": (0.0,)},
+            scores={"sad": {"Not at all": 0.0, "Often": 1.0}},
+            combine={"calls": "sum"},
+            bounds={"negative_mood": (0.0, 32.0), "calls": (0.0, math.inf)},
+            missing_when=(Rule("worn", below=10.0, affects=("activity",)),),
+            derived=(
+                Derived("negative_mood", "score", ("sad", "calm"), ("calm",), (0.0, 4.0), 1, "mean"),
+                Derived("week of calls", "moving-average", ("calls",), window=5),
+                Derived("log calls", "log", ("calls",), add=1.0),
+            ),
+            join=(Join(sheet="Sleep", shift=1, time="night"),),
+        ),
         terms=(
             Term("negative_mood", 1, "auto"),
             Term("texts", 0, "periodic-stable", change_points=(datetime.date(2017, 5, 11),)),
@@ -43,6 +74,14 @@ def test_a_saved_model_loads_unchanged(model):
         ({"terms": [{"column": "a", "intercept": "constant"}]}, "Move it above"),
         ({"data": {"decimals": ","}}, "nearest is 'decimal'"),
         ({"intercept": "random walk"}, "nearest is 'random-walk'"),
+        ({"data": {"time_zone": "EST5"}}, "not a time zone"),
+        ({"data": {"bounds": {"mood": [5, 1]}}}, "lowest and then the highest"),
+        ({"data": {"bounds": [0, 5]}}, "given by column"),
+        ({"data": {"join": {"shift": 1}}}, "double brackets"),
+        ({"data": {"join": [{"shfit": 1}]}}, "nearest is 'shift'"),
+        ({"data": {"missing_when": [{"column": "a"}]}}, "exactly one of below"),
+        ({"data": {"derived": [{"name": "a", "kind": "log", "of": ["b"], "window": 3}]}}, "takes no 'window'"),
+        ({"data": {"derived": [{"name": "a", "kind": "score", "of": ["b"], "reverse": ["b"]}]}}, "item_range"),
         ({"intercept": 3}, "not available as the dynamics"),
         ({"version": 2}, "update SSMimpute"),
         ({"terms": {"column": "a"}}, "double brackets"),

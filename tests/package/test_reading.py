@@ -4,7 +4,7 @@ import pytest
 
 import ssmimpute
 from ssmimpute import SSMImputeError
-from ssmimpute.data.columns import guess_model
+from ssmimpute.data.guessing import guess_model
 from tests.helpers import diary, diary_model, read_content
 
 TABLE = diary()
@@ -48,6 +48,12 @@ SAME = {
     "month first": _dated("%m/%d/%Y"),
     "two-digit years": _dated("%d/%m/%y"),
     "month names": _dated("%B %d, %Y"),
+    "german month names": _dated("%d. %B %Y").replace("March", "März").replace("May", "Mai").replace("July", "Juli"),
+    "weekday and clock": _dated("%a, %d %b %Y 11:30 PM"),
+    "stata": _dated("%d%b%Y"),
+    "japanese": _dated("%Y年%m月%d日"),
+    "spaces": _csv(sep=" ", na_rep="NA"),
+    "python's none": _csv(na_rep="None"),
     "compact": _dated("%Y%m%d"),
     "late with a zone": _dated("%Y-%m-%dT23:30:00-05:00"),
     "milliseconds": _csv(TABLE.assign(date=DATES.astype("datetime64[ms]").astype(int) + 43_200_000)),
@@ -80,7 +86,7 @@ REFUSED = {
     "is empty": b"",
     "no rows of data": HEADER,
     "no header": BODY,
-    "Excel workbook": b"PK\x03\x04rest",
+    "damaged, cut off": b"PK\x03\x04rest",
     "not a text file": bytes(range(256)),
     "Row 12 .* has 4 cells": _with_cell("mood", 10, "X").replace("X", "8,5"),
     "Row 12 .* opens a quote": _with_cell("mood", 10, "X").replace("X", '"8'),
@@ -90,6 +96,12 @@ REFUSED = {
     "'Several days', first in row 14": "Title\n\n" + _with_cell("mood", 10, "Several days"),
     "mixes decimal points and decimal commas": _with_cell("mood", 10, "8,5"),
     "'inf', first in row 12": _with_cell("steps", 10, "inf"),
+    "swapped day and month": _csv(
+        TABLE.assign(date=DATES.dt.strftime("%d/%m/%Y").where(DATES.dt.day > 12, DATES.dt.strftime("%Y-%d-%m")))
+    ),
+    "like a day of the year": _csv(TABLE.assign(date=(TABLE.index + 300) % 365 + 1)),
+    "holds JSON": TABLE.to_json(date_format="iso"),
+    "more than 2,000 columns": "a," * 2001 + "b\n" + "1," * 2001 + "1",
     "Choose one participant": _csv(pd.concat([TABLE.assign(participant=name) for name in "AB"])),
     "No column of dates": _csv(TABLE.drop(columns="date")),
     r"no column 'mood'.*'mood \(column 4\)'": _csv(pd.concat([TABLE, TABLE["mood"]], axis=1)),
@@ -125,7 +137,7 @@ def test_a_missing_code_is_pointed_out_until_it_is_confirmed():
 
 
 def test_one_participant_is_taken_from_a_long_file():
-    long = pd.concat([TABLE.assign(id=7, mood=0.0), TABLE.assign(id=8)])
+    long = pd.concat([TABLE.assign(id=7, mood=TABLE["mood"] + 3), TABLE.assign(id=8)])
     np.testing.assert_array_equal(_prepare(_csv(long), participant=8).table["mood"], TABLE["mood"])
     assert "'code' tells them apart" in _prepare(_csv(long.rename(columns={"id": "code"}))).warnings[0]
 
@@ -139,15 +151,22 @@ def test_nines_on_a_short_scale_are_pointed_out():
     assert "holds 9" in _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9)))).warnings[0]
 
 
-def test_weekly_rows_on_a_daily_calendar_are_pointed_out():
-    assert "about 7 days apart" in _prepare(_csv(TABLE[::7])).warnings[0]
-    with pytest.raises(SSMImputeError, match="years and months"):
-        _prepare(_csv(TABLE.assign(date=pd.period_range("2010-01", periods=120, freq="M").strftime("%Y%m"))))
+def test_a_row_that_is_cut_off_is_left_out_with_a_warning():
+    data = _prepare(_csv()[:-7])
+    assert len(data.table) == 119
+    assert "ends in the middle of a row" in data.warnings[0]
+
+
+def test_participants_keep_their_spelling_and_rows_without_one_are_reported():
+    long = pd.concat([TABLE.assign(id="1.1", mood=3.0), TABLE.assign(id="1.10"), TABLE[:3].assign(id=None)])
+    data = _prepare(_csv(long), participant="1.10")
+    np.testing.assert_array_equal(data.table["mood"], TABLE["mood"])
+    assert "3 rows without a 'id'" in data.warnings[0]
 
 
 @pytest.mark.parametrize(
     "times",
-    [pd.period_range("2020", periods=120, freq=step) for step in "DW"] + [pd.to_timedelta(range(120), unit="D")],
+    [pd.period_range("2020", periods=120, freq=step) for step in "DWM"] + [pd.to_timedelta(range(120), unit="D")],
 )
 def test_periods_and_durations_are_time_axes(times):
     data = ssmimpute.prepare(TABLE.assign(date=times).drop(index=7), diary_model())

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import ssmimpute
+from ssmimpute import SSMImputeError
 from ssmimpute.cli import main
 from tests import studies
 from tests.helpers import model_of, rows_of, study_file
@@ -60,3 +61,93 @@ def test_the_complete_days_of_the_authors_file_give_the_references_persistence()
     result = ssmimpute.fit(table, model)
     assert rows_of(result, "y_1")["at_convergence"].item() == pytest.approx(0.55, abs=0.01)
     assert list(rows_of(result, "x")["at_convergence"]) == pytest.approx([-1.06, -1.90, -1.06], abs=0.02)
+
+
+def _command(path, tmp_path, *options):
+    return main(["fit", str(path), *options, "--seed", "1", "--out", str(tmp_path)])
+
+
+def _case(name, tmp_path):
+    return _command(study_file(f"cases/{name}"), tmp_path, "--outcome", "mood", "--predictors", "steps")
+
+
+@pytest.mark.parametrize("name", studies.LIKE_CLEAN)
+def test_files_as_people_save_them_prepare_like_the_clean_one(name):
+    model = ssmimpute.Model.default("mood", ["steps"])
+    clean, other = (ssmimpute.prepare(ssmimpute.read(study_file(f"cases/{n}")), model) for n in ("clean.csv", name))
+    assert (len(clean.table), clean.table["mood"].isna().sum()) == (120, 27)
+    assert other.table.rename_axis("date").equals(clean.table)
+    assert other.warnings == ()
+
+
+@pytest.mark.parametrize("name", ["absent-rows.csv", "every-third-day.csv"])
+def test_thin_files_get_a_finite_fit(name, tmp_path):
+    assert _case(name, tmp_path) == 0
+    assert pd.read_csv(tmp_path / "coefficients.csv")[["estimate", "se"]].notna().all(axis=None)
+
+
+@pytest.mark.parametrize("name", studies.MESSAGES)
+def test_doubtful_files_get_their_message(name, tmp_path, capsys):
+    assert _case(name, tmp_path) == (0 if name == "code-99.csv" else 2)
+    assert studies.MESSAGES[name] in capsys.readouterr().err
+
+
+@pytest.fixture(scope="module")
+def taper():
+    return ssmimpute.read(study_file(studies.TAPER))
+
+
+@pytest.mark.parametrize(
+    ("outcome", "lags", "earliest", "latest"),
+    [("dep", [], "12-18", "12-31"), ("mood_suspic", [1], "12-19", "12-19"), ("mood_down", [], "12-19", "12-19")],
+)
+def test_the_shift_during_the_taper_is_found(taper, outcome, lags, earliest, latest):
+    result = ssmimpute.fit(taper, model_of(outcome, studies.STEPS, *((outcome, lag) for lag in lags)))
+    assert result.change_points["time"].between(f"2012-{earliest}", f"2012-{latest}").sum() == 1
+
+
+def test_the_taper_has_its_known_gaps(taper):
+    data = ssmimpute.prepare(taper, model_of("mood_down", "constant", ("evn_niceday",), ("mor_qualsleep",), ("dep",)))
+    assert (len(data.table), list(data.table.isna().sum()), data.warnings) == (239, [1, 45, 96, 211], ())
+
+
+def test_pmdatas_two_files_join():
+    tables = [ssmimpute.read(study_file(name)) for name in (studies.PMDATA, studies.SLEEP)]
+    model = model_of("mood", "constant", ("mood", 1), ("sleep_quality",), ("overall_score",))
+    result = ssmimpute.fit(tables, model)
+    assert list(result.data.table.isna().sum()) == [7, 7, 12]
+    assert (abs(result.coefficients["estimate"][1:] - [0.08, 0.23, 0.0]) < [0.09, 0.07, 0.011]).all()
+    assert ssmimpute.prepare(tables, model | {"data": {"time_zone": "Europe/Oslo"}}).table["mood"].isna().sum() == 8
+    model["terms"] += [{"column": f"{name}_score"} for name in ("composition", "revitalization", "duration")]
+    with pytest.raises(SSMImputeError, match="collinear"):
+        ssmimpute.fit(tables, model)
+
+
+def test_lifesnaps_participants():
+    table = ssmimpute.read(study_file(studies.LIFESNAPS))
+
+    def model(who, outcome="resting_hr"):
+        return model_of(outcome, "random-walk", (outcome, 1), ("steps",), ("minutesAsleep",), data={"participant": who})
+
+    full = ssmimpute.prepare(table, model(54)).table
+    assert (len(full), list(full.isna().sum())) == (244, [6, 1, 24])
+    sparse = ssmimpute.fit(table, model(11)).imputed
+    assert (sparse["upper"] - sparse["lower"]).max() > 3 * sparse["observed"].std()
+    for who, values in ((22, 1), (4, 3), (41, 6)):
+        with pytest.raises(SSMImputeError, match=f"Too few days: 'resting_hr' has a value on {values},"):
+            ssmimpute.fit(table, model(who))
+    with_zeros = table.query("stress_score == 0")["id"].mode()[0]
+    assert ssmimpute.prepare(table, model(int(with_zeros), "stress_score")).suspected_codes["stress_score"] == [0]
+
+
+def test_m_path_reads_cleanly_and_has_too_few_days():
+    table = ssmimpute.read(study_file(studies.M_PATH))
+    model = model_of("slider_happy_sliderNeutralPos", "constant", ("slider_tired_sliderNegPos",))
+    missing = {}
+    for who in table["connectionId"].astype(int).unique():
+        data = ssmimpute.prepare(table, model | {"data": {"participant": who}})
+        assert (len(data.table), data.warnings) == (10, ())
+        missing[who] = data.table.iloc[:, 0].isna().sum()
+    assert (list(missing.values()).count(0), missing[234609]) == (15, 5)
+    with pytest.raises(SSMImputeError, match="Too few days"):
+        ssmimpute.fit(table, model | {"data": {"participant": who}})

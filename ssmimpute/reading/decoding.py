@@ -8,6 +8,7 @@ from pathlib import Path
 from charset_normalizer import from_bytes
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.reading.limits import check_bytes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,37 +16,29 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"\x1f\x8b": "a compressed file",
-    b"%PDF": "a PDF",
-    b"PAR1": "a Parquet file",
-    b"$FL2": "an SPSS file",
-    b"<stata_dta>": "a Stata file",
-}
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
     try:
+        check_bytes(Path(path).expanduser().stat().st_size, Path(path).name)
         return Path(path).expanduser().read_bytes()
     except OSError as error:
-        raise SSMImputeError(f"Cannot open '{path}': {error.strerror}. Check the file's name and folder.") from None
+        advice = "Zip the folder, or name a file in it." if Path(path).is_dir() else "Check the file's name and folder."
+        raise SSMImputeError(f"Cannot open '{path}': {error.strerror}. {advice}") from None
 
 
 def decode(content: bytes, subject: str) -> str:
     """`subject` starts the sentence of a refusal."""
-    for signature, kind in _OTHER_FORMATS.items():
-        if content.startswith(signature):
-            raise SSMImputeError(f"{subject} is {kind}, not a text file. Save the table as CSV, and open that.")
+    if content.startswith(b"%PDF"):
+        raise SSMImputeError(f"{subject} is a PDF, not a text file. Save the table as CSV, and open that.")
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         raise SSMImputeError(f"{subject} is damaged or cut off. Export it again as UTF-8 text.") from None
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if re.search(r"[\x00-\x08]", text):
+    if re.search(r"[\x00-\x08]", text[:1_000_000]) or "\0" in text:
         raise SSMImputeError(f"{subject} is not a text file. Save the table as CSV, and open that.")
-    if not text.strip():
+    if not text or text.isspace():
         raise SSMImputeError(f"{subject} is empty. Export it again.")
     return text
 

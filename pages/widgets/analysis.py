@@ -1,0 +1,141 @@
+"""The files that are open, and the model chosen for them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from ssmimpute import Model, SSMImputeError
+from ssmimpute.cells.columns import time_columns
+from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.guessing import carried_over
+from ssmimpute.data.participants import participants
+from ssmimpute.data.preparation import Prepared, prepare_from
+from ssmimpute.demos import Demo
+from ssmimpute.fitting import Settings, fingerprint
+from ssmimpute.model import editing
+from ssmimpute.model.choices import CALENDAR_KINDS, Join
+from ssmimpute.reading.files import DataFile
+
+# Choices after which a categorical predictor may have other levels, or none.
+_LEVEL_CHOICES = {"participant", "start", "end", "categories", "scores", "missing"}
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """What takes a pass over every row, and so is done once."""
+
+    catalogue: Catalogue
+    measures: list[str]
+    times: list[list[str]]  # By file.
+    people: list[str]
+
+
+@dataclass
+class Analysis:
+    files: tuple[DataFile, ...]
+    model: Model
+    demo: Demo | None = None
+    _surveyed: tuple[object, _Survey] | None = None
+    _prepared: tuple[object, Prepared] | None = None
+
+    @property
+    def name(self) -> str:
+        name = f"Synthetic demo: {self.demo.title}" if self.demo else " + ".join(file.name for file in self.files)
+        return name if (who := self.model.data.participant) is None else f"{name}, participant {who}"
+
+    @property
+    def tables(self) -> list[pd.DataFrame]:
+        return [file.table(self.model.data.of_file(position).sheet) for position, file in enumerate(self.files)]
+
+    @property
+    def survey(self) -> _Survey:
+        rules = [self.model.data.of_file(position) for position in range(len(self.files))]
+        key = (self.files, [(rule.sheet, rule.items, rule.participant_column, rule.clock) for rule in rules])
+        if self._surveyed is None or self._surveyed[0] != key:
+            found = Catalogue(self.tables, self.model.data)
+            people = participants(found.tables[0], self.model.data.participant_column).unique()
+            measures = [name for name in found.raw if name in found.numeric or name in found.worded]
+            self._surveyed = (key, _Survey(found, measures, list(map(time_columns, found.tables)), list(people)))
+        return self._surveyed[1]
+
+    @property
+    def catalogue(self) -> Catalogue:
+        return self.survey.catalogue.with_derived(self.model.data.derived)
+
+    @property
+    def predictors(self) -> list[str]:
+        """With a categorical one in place of its indicators."""
+        return list(dict.fromkeys(map(self.catalogue.base_name, self.model.predictors)))
+
+    def offered(self, *, calendar: bool = False) -> list[str]:
+        derived = [column.name for column in self.model.data.derived]
+        names = [*derived, *self.survey.measures, self.model.outcome, *self.predictors, *CALENDAR_KINDS * calendar]
+        return [name for name in dict.fromkeys(names) if name != self.model.time]
+
+    def prepared(self) -> Prepared:
+        """Raises `SSMImputeError` while the chosen columns cannot be read. Categories become their indicators."""
+        if self._prepared is None or self._prepared[0] != self._reading:
+            data = prepare_from(self.catalogue, self.model)
+            self.model = data.model
+            self._prepared = (self._reading, data)
+        return self._prepared[1]
+
+    def identity(self, settings: Settings | None = None, *, dynamics: bool = True) -> str:
+        """Changes whenever the data, the model or the settings do; without `dynamics`, those do not count."""
+        try:
+            data = self.prepared()
+        except SSMImputeError:
+            return ""
+        model = self.model if dynamics else editing.with_all_dynamics(self.model, "constant")
+        return fingerprint(data, model, settings or Settings())
+
+    def choose(self, **choices: Any) -> None:
+        model = editing.with_data_choices(self.model, **choices)
+        self.model = (
+            editing.with_columns_renamed(model, self.catalogue.base_name) if _LEVEL_CHOICES & choices.keys() else model
+        )
+
+    def set(self, key: str, value: Any) -> None:
+        self.choose(**{key: value})
+
+    def choose_for_column(self, key: str, column: str, value: Any) -> None:
+        """None removes the column's entry. In a list of columns, `value` says whether it belongs."""
+        self.choose(**{key: editing.with_entry(getattr(self.model.data, key), column, value)})
+
+    def choose_for_file(self, position: int, **choices: Any) -> None:
+        self.change(editing.with_file_choices(self.model, position, **choices))
+
+    def choose_predictors(self, names: Sequence[str]) -> None:
+        base_name = self.catalogue.base_name
+        columns = [
+            own for name in names for own in [p for p in self.model.predictors if base_name(p) == name] or [name]
+        ]
+        self.model = editing.with_predictors(self.model, columns)
+
+    def join(self, file: DataFile) -> None:
+        sheet = file.likely_sheets[0] if len(file.sheets) > 1 else None
+        time = next(iter(time_columns(file.table(sheet))), None)
+        self.change(
+            editing.with_data_choices(self.model, join=[*self.model.data.join, Join(sheet=sheet, time=time)]),
+            (*self.files, file),
+        )
+
+    def remove_file(self, position: int) -> None:
+        joins = self.model.data.join
+        model = editing.with_data_choices(self.model, join=joins[: position - 1] + joins[position:])
+        self.change(model, self.files[:position] + self.files[position + 1 :])
+
+    def change(self, model: Model, files: tuple[DataFile, ...] | None = None) -> None:
+        """For changes that may take columns away. What named those is dropped with them."""
+        changed = replace(self, model=model, files=files or self.files)
+        self.model, self.files, self._surveyed = (
+            carried_over(model, changed.catalogue),
+            changed.files,
+            changed._surveyed,
+        )
+
+    @property
+    def _reading(self) -> object:
+        return (self.files, self.model.columns, self.model.time, self.model.data)

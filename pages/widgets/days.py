@@ -1,0 +1,134 @@
+"""Controls for how rows become days, and for further files."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets.analysis import Analysis
+from pages.widgets.binding import act, mirror, on_input
+from pages.widgets.reading import file_choice
+from pages.widgets.text import literal
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.model.choices import STEPS, time_zones
+from ssmimpute.reading.files import DataFile
+
+_FOUND = "found from the rows"
+
+
+def edit_days(analysis: Analysis, data: Prepared | None) -> None:
+    choices, calendar = analysis.model.data, data and data.calendar
+
+    def typed(key: str) -> dict:
+        value = getattr(choices, key)
+        return mirror(
+            key, "" if value is None else str(value), lambda text: analysis.choose(**{key: text.strip() or None})
+        )
+
+    _time_rule(analysis, 0)
+    start, end, step, first = st.columns(4)
+    start.text_input("Analyse from", placeholder=calendar.name(0) if calendar else "2024-03-31", **typed("start"))
+    end.text_input("Analyse to", placeholder=calendar.name(calendar.size - 1) if calendar else "", **typed("end"))
+    step.selectbox(
+        "One step is a",
+        list(dict.fromkeys([_FOUND, *STEPS, *([str(choices.step)] if choices.step else [])])),
+        accept_new_options=True,
+        help="A lag of 1 is one step. Type a number for that many days.",
+        **mirror(
+            "step",
+            str(choices.step or _FOUND),
+            lambda text: analysis.choose(step=None if text == _FOUND else int(text) if text.isdecimal() else text),
+        ),
+    )
+    if choices.first_date or not (calendar and calendar.dated):
+        first.text_input(
+            "Date of the first number",
+            placeholder="2024-01-01",
+            help="Turns numbered days, weeks or months into dates.",
+            **typed("first_date"),
+        )
+    if choices.weight_by_count or (data and data.answers.max() > 1):
+        st.checkbox(
+            "Trust a day more when it has more answers"
+            + (f" (they have up to {data.answers.max():.0f})" if data else ""),
+            help="Divides each day's noise variance by its number of answers.",
+            **mirror("weight", choices.weight_by_count, lambda on: analysis.choose(weight_by_count=on)),
+        )
+
+
+def edit_files(analysis: Analysis) -> None:
+    upload, again = st.columns([3, 2], vertical_alignment="center")
+    upload.file_uploader(
+        "Join another file of this participant on the day, such as sleep or calls",
+        **on_input(f"join-{len(analysis.files)}", lambda file: analysis.join(DataFile(file))),
+    )
+    again.button(
+        "Join the first file again",
+        help="For another of its sheets, or for columns that go by another date.",
+        on_click=act(partial(analysis.join, analysis.files[0])),
+    )
+    for position, (file, rule) in enumerate(zip(analysis.files[1:], analysis.model.data.join, strict=True), start=1):
+        with st.container(border=True):
+            name, sheet, time, remove = st.columns([3, 2, 2, 1], vertical_alignment="center")
+            name.markdown(f"**File {position + 1}:** {literal(file.name)}")
+            if len(file.sheets) > 1:
+                sheet.selectbox("Sheet", file.sheets, index=None, **_sheet(analysis, position))
+            columns = [
+                *analysis.survey.times[position],
+                *analysis.catalogue.tables[position],
+                *filter(None, [rule.time]),
+            ]
+            time.selectbox(
+                "Date", list(dict.fromkeys(columns)), index=None, **file_choice(analysis, position, "time", rule.time)
+            )
+            remove.button(
+                "Remove", key=f"remove-file-{position}", on_click=act(partial(analysis.remove_file, position))
+            )
+            _time_rule(analysis, position)
+
+
+def _sheet(analysis: Analysis, position: int) -> dict:
+    sheet = analysis.model.data.of_file(position).sheet
+    return mirror(f"sheet-{position}", sheet, lambda new: analysis.choose_for_file(position, sheet=new, time=None))
+
+
+def _time_rule(analysis: Analysis, file: int) -> None:
+    rule = analysis.model.data.of_file(file)
+    zone, recorded, start, shift = st.columns(4)
+    zone.selectbox(
+        "Participant's time zone",
+        time_zones(),
+        index=None,
+        placeholder="as written",
+        help="Times in UTC or with an offset are converted to it. Leave it empty if they are local already.",
+        **mirror(
+            f"time_zone-{file}",
+            rule.time_zone,
+            lambda new: analysis.choose_for_file(file, time_zone=new, recorded_in=new and rule.recorded_in),
+            clearable=True,
+        ),
+    )
+    recorded.selectbox(
+        "Times without a zone are in",
+        time_zones(),
+        index=None,
+        placeholder="local time",
+        disabled=not rule.time_zone,
+        help="For an export that writes UTC, or the account's zone, without saying so.",
+        **file_choice(analysis, file, "recorded_in", rule.recorded_in, clearable=True),
+    )
+    start.selectbox(
+        "A day starts at",
+        range(24),
+        format_func="{}:00".format,
+        help="Earlier answers count toward the day before.",
+        **file_choice(analysis, file, "day_starts_at", rule.day_starts_at),
+    )
+    shift.selectbox(
+        "Each row counts toward",
+        sorted({-1, 0, 1, rule.shift}),
+        format_func=lambda days: {-1: "the day before", 0: "its own day", 1: "the next day"}.get(
+            days, f"{days:+} days"
+        ),
+        help="A night's sleep that is dated by its start belongs with the next day's mood.",
+        **file_choice(analysis, file, "shift", rule.shift),
+    )

@@ -1,0 +1,49 @@
+"""Lets the user give answers in words their scores."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets.analysis import Analysis
+from pages.widgets.binding import act
+from pages.widgets.text import literal
+from ssmimpute.model.editing import with_scores
+from ssmimpute.wording import shortened
+
+_PER_ROW = 5
+
+
+def ask_for_scores(analysis: Analysis, column: str, suggested: Mapping[str, float | None]) -> None:
+    """Nothing is scored until the user confirms."""
+    keys = {word: f"score-{abs(hash((column, word)))}" for word in suggested}
+    with st.form("scores"):
+        for number, (word, score) in enumerate(suggested.items()):
+            if number % _PER_ROW == 0:
+                cells = st.columns(_PER_ROW)
+            value = None if score is None else float(score)
+            cells[number % _PER_ROW].number_input(
+                literal(shortened(word)), value=value, step=1.0, format="%g", placeholder="no score", key=keys[word]
+            )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.form_submit_button(
+                "Confirm the scores", type="primary", on_click=act(partial(_confirm, analysis, column, keys))
+            )
+            st.checkbox("Answers without a score mean missing", key="unscored-missing")
+            if column in analysis.predictors:
+                st.space("stretch")
+                st.form_submit_button(
+                    "Use as categories instead",
+                    help="For answers with no order. Each gets a coefficient of its own.",
+                    on_click=act(partial(analysis.choose_for_column, "categories", column, True)),
+                )
+
+
+def _confirm(analysis: Analysis, column: str, keys: Mapping[str, str]) -> None:
+    """The other items of a questionnaire share the scores, if those cover all their answers."""
+    scores = {word: st.session_state[key] for word, key in keys.items()}
+    if not st.session_state["unscored-missing"]:
+        scores = {word: score for word, score in scores.items() if score is not None}
+    for name in [column, *analysis.catalogue.sharing_words(list(scores), analysis.model.columns)]:
+        if name == column or name not in analysis.model.data.scores:
+            analysis.model = with_scores(analysis.model, name, scores)

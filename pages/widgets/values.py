@@ -1,0 +1,126 @@
+"""Controls for each column's values: how a day's rows combine, which are false, and the ends of the scale."""
+
+import math
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.analysis import Analysis
+from pages.widgets.binding import act, mirror
+from pages.widgets.text import literal
+from ssmimpute import SSMImputeError
+from ssmimpute.model.choices import COMBINATIONS, Rule
+from ssmimpute.model.editing import with_scores
+from ssmimpute.wording import listed
+
+_WIDTHS = (3, 2, 2.5, 1.5, 1.5, 1.6, 1.6)
+_HEADINGS = {
+    "Column": None,
+    "Several a day": "How the rows of one day combine.",
+    "Mean missing": "Values or words, separated by semicolons.",
+    "Lowest": "The ends of the scale. Imputations stay inside them.",
+    "Highest": None,
+    "Absent is 0": "For counts: a day without a value had none.",
+    "Categories": "The values are codes. Each gets a coefficient of its own.",
+}
+_RELATIONS = {"is below": "below", "is above": "above", "equals": "equals"}
+
+
+def edit_values(analysis: Analysis) -> None:
+    model, catalogue = analysis.model, analysis.catalogue
+    try:
+        raw = [column.name for column in catalogue.in_use(model.columns)]
+    except SSMImputeError:
+        raw = []
+    derived = [column.name for column in model.data.derived if column.name in model.columns]
+    with st.container(gap="xsmall"):
+        for cell, (heading, help) in zip(st.columns(_WIDTHS), _HEADINGS.items(), strict=True):
+            cell.caption(heading, help=help)
+        for position, name in enumerate(dict.fromkeys([*derived, *raw])):
+            _row(analysis, position, name, is_raw=name in raw)
+    for position, (name, scores) in enumerate(model.data.scores.items()):
+        text = f"Scores of '{name}': " + ", ".join(f"{word} = {score:g}" for word, score in scores.items())
+        _listed(text, f"scores-{position}", "Score again", partial(_forget_scores, analysis, name))
+    _edit_rules(analysis, raw)
+
+
+def _row(analysis: Analysis, position: int, name: str, *, is_raw: bool) -> None:
+    choices, cells = analysis.model.data, st.columns(_WIDTHS, vertical_alignment="center")
+    bounds = choices.bounds.get(name, (-math.inf, math.inf))
+    quiet: dict[str, Any] = {"label_visibility": "collapsed"}
+
+    def entry(key: str, value: object, convert: object = None) -> dict:
+        def store(new: object) -> None:
+            analysis.choose_for_column(key, name, convert(new) if callable(convert) else new)
+
+        return quiet | mirror(f"{key}-{position}", value, store)
+
+    def set_end(side: int, value: float | None) -> None:
+        ends = list(bounds)
+        ends[side] = (-math.inf, math.inf)[side] if value is None else value
+        analysis.choose_for_column("bounds", name, ends if any(map(math.isfinite, ends)) else None)
+
+    cells[0].text(name)
+    for side, label in enumerate(("Lowest", "Highest")):
+        end = bounds[side] if math.isfinite(bounds[side]) else None
+        field = quiet | mirror(f"{label.lower()}-{position}", end, partial(set_end, side), clearable=True)
+        cells[3 + side].number_input(label, value=None, step=1.0, format="%g", **field)
+    if not is_raw:
+        return
+    codes = "; ".join(code if isinstance(code, str) else f"{code:.12g}" for code in choices.missing.get(name, ()))
+    cells[1].selectbox("Several a day", COMBINATIONS, **entry("combine", choices.combine.get(name, "mean")))
+    cells[2].text_input("Mean missing", **entry("missing", codes, _codes))
+    cells[5].checkbox("Absent is 0", **entry("absent_is_zero", name in choices.absent_is_zero))
+    if name in analysis.predictors:
+        cells[6].checkbox("Categories", **entry("categories", name in choices.categories))
+
+
+def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
+    rules = analysis.model.data.missing_when
+    for position, rule in enumerate(rules):
+        text = f"Missing where {rule.condition}: {listed(rule.affects) or 'every column of its file'}"
+        others = rules[:position] + rules[position + 1 :]
+        _listed(text, f"rule-{position}", "Remove", partial(analysis.choose, missing_when=others))
+
+    def add() -> None:
+        column, relation, value, affects = (
+            st.session_state[f"rule-{key}"] for key in ("column", "relation", "value", "affects")
+        )
+        if not (column and value.strip() and affects):
+            raise SSMImputeError("A rule needs a column, a value, and the columns that it makes missing.")
+        analysis.choose(missing_when=[*rules, Rule(column, affects=affects, **{_RELATIONS[relation]: _value(value)})])  # type: ignore[arg-type]
+
+    with st.form("rule", border=True):
+        cells = st.columns([3, 2, 1.5, 3.5, 1.6], vertical_alignment="bottom")
+        cells[0].selectbox("Where this column", analysis.survey.measures, index=None, key="rule-column")
+        cells[1].selectbox("Condition", list(_RELATIONS), key="rule-relation")
+        cells[2].text_input("Value", key="rule-value")
+        cells[3].multiselect("these are missing", in_use, key="rule-affects")
+        cells[4].form_submit_button("Add rule", on_click=act(add))
+
+
+def _listed(text: str, key: str, label: str, action: partial) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(literal(text), width="content")
+        st.button(label, key=f"undo-{key}", type="tertiary", icon=":material/close:", on_click=act(action))
+
+
+def _forget_scores(analysis: Analysis, name: str) -> None:
+    analysis.model = with_scores(analysis.model, name, None)
+
+
+def _codes(text: str) -> list[float | str]:
+    parts = [
+        part
+        for chunk in text.split(";")
+        for part in (chunk.split(", ") if chunk.strip()[:1] in "-0123456789" else [chunk])
+    ]
+    return [_value(part) for part in parts if part.strip()]
+
+
+def _value(text: str) -> float | str:
+    try:
+        return float(text.replace("−", "-"))
+    except ValueError:
+        return text.strip()

@@ -1,0 +1,54 @@
+"""What a table remembers of its file: what the reader did and saw, and each row's number."""
+
+from bisect import bisect_right
+from collections.abc import Hashable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+_KEY = "ssmimpute"
+
+
+class _Origin(dict[str, Any]):
+    """Never changed once made, so pandas need not copy it at every step. It holds only what JSON can."""
+
+    def __deepcopy__(self, memo: Any) -> "_Origin":
+        return self
+
+
+def origin(cells: pd.DataFrame | pd.Series) -> dict[str, Any]:
+    """Any of `file`, `sheet`, `log`, `warnings` and `row_names`, and by column `labels`, `orders` and `markers`."""
+    return cells.attrs.get(_KEY, {})
+
+
+def noted(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
+    """Adds facts to the table. Sentences follow the earlier ones."""
+    known = origin(table)
+    sentences = {key: [*known.get(key, ()), *facts.get(key, ())] for key in ("log", "warnings")}
+    table.attrs[_KEY] = _Origin(known | facts | sentences)
+    return table
+
+
+def numbered(table: pd.DataFrame, numbers: ArrayLike) -> pd.DataFrame:
+    """Gives the rows a fresh index. Only the places where their numbers in the file jump are kept."""
+    numbers = np.asarray(numbers)
+    rows = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
+    return noted(table.reset_index(drop=True), jumps=np.column_stack([rows, numbers[rows]]).tolist())
+
+
+def row_numbers(cells: pd.DataFrame | pd.Series, labels: ArrayLike) -> np.ndarray:
+    starts, numbers = np.array(origin(cells).get("jumps") or [[0, 0]]).T
+    return np.asarray(labels) + (numbers - starts)[np.searchsorted(starts, labels, side="right") - 1]
+
+
+def row_name(cells: pd.DataFrame | pd.Series, label: Hashable) -> str:
+    """The row as its owner knows it: its number in the file, or else its index label."""
+    jumps, names = origin(cells).get("jumps"), origin(cells).get("row_names", ())
+    if not jumps or not isinstance(label, Integral):
+        return f"row {label}"
+    start, number = jumps[bisect_right(jumps, int(label), key=lambda jump: jump[0]) - 1]
+    number += int(label) - start
+    return f"'{names[number]}'" if 0 <= number < len(names) else f"row {number}"

@@ -1,0 +1,164 @@
+"""The columns that a model can name: those of each file, derived ones, and indicators."""
+
+import re
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import is_identifier, matching_name, no_such_column
+from ssmimpute.cells.numbers import present_text, share_of_numbers, words_in
+from ssmimpute.cells.origin import origin
+from ssmimpute.cells.times import share_of_dates
+from ssmimpute.cells.words import MOST_WORDS, TAG_SEPARATOR, distinct, plain
+from ssmimpute.model.choices import CALENDAR_KINDS, DataChoices, Derived, FileChoices
+from ssmimpute.reading.items import items_as_columns
+
+Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
+LEVEL = " = "  # Between a categorical column's name and a level, in an indicator's name.
+
+
+@dataclass(frozen=True)
+class Raw:
+    name: str  # Among all files.
+    file: int
+    column: str  # In its own.
+
+
+@dataclass(frozen=True)
+class Indicator:
+    of: Raw | Derived
+    level: str
+
+
+Column: TypeAlias = Raw | Derived | Indicator
+
+
+class Catalogue:
+    def __init__(self, tables: Tables, choices: DataChoices) -> None:
+        given = list(tables) if isinstance(tables, list | tuple) and tables else [tables]
+        if choices.join and len(given) <= len(choices.join):
+            raise SSMImputeError(
+                f"The model joins {len(choices.join) + 1} files, and got {len(given)}. Give them all, in its order."
+            )
+        self.tables = [_arranged(table, choices.of_file(position)) for position, table in enumerate(given)]
+        self.derived = choices.derived
+        self.raw: dict[str, Raw] = {}
+        for file, table in enumerate(self.tables):
+            taken = set(map(plain, self.raw))
+            for column in table:
+                name = f"{column} (file {file + 1})" if plain(column) in taken else column
+                self.raw[name] = Raw(name, file, column)
+
+    def with_derived(self, derived: tuple[Derived, ...]) -> "Catalogue":
+        other = copy(self)
+        other.derived = derived
+        return other
+
+    def has(self, name: str) -> bool:
+        """Whether the column can be found, with all that it is made of."""
+        try:
+            self.in_use([name])
+        except SSMImputeError:
+            return False
+        return True
+
+    def sharing_words(self, words: Sequence[str], names: Sequence[str]) -> list[str]:
+        """The inputs of `names` whose answers are all among `words`."""
+        answers = {raw.name: distinct(words_in(self._cells[raw.name])) for raw in self.in_use(names)}
+        return [name for name, own in answers.items() if own and set(map(plain, own)) <= set(map(plain, words))]
+
+    def find(self, name: str, within: Derived | None = None) -> Column:
+        """A derived column can be made only of earlier ones, so `within` hides it and those after it."""
+        if found := self._named(name, within):
+            return found
+        for split in re.finditer(LEVEL, name):
+            if base := self._named(name[: split.start()], within):
+                return Indicator(base, name[split.end() :])
+        raise no_such_column(name, [*self.raw, *(column.name for column in self.derived if within is None)])
+
+    def inputs(self, column: Column) -> list[Raw]:
+        """The files' columns that it is made of."""
+        if isinstance(column, Derived):
+            return list(dict.fromkeys(raw for name in column.of for raw in self.inputs(self.find(name, column))))
+        return [column] if isinstance(column, Raw) else self.inputs(column.of)
+
+    def in_use(self, names: Sequence[str]) -> list[Raw]:
+        return list(dict.fromkeys(raw for name in names for raw in self.inputs(self.find(name))))
+
+    def base_name(self, name: str) -> str:
+        """An indicator's categorical column. Any other name stays as it is."""
+        column = self.find(name) if LEVEL in name and self.has(name) else None
+        return name.removesuffix(LEVEL + column.level) if isinstance(column, Indicator) else name
+
+    def label(self, name: str) -> str:
+        """The name, with the question's text if the file has one."""
+        raw = self.raw.get(name)
+        text = raw and origin(self.tables[raw.file]).get("labels", {}).get(raw.column)
+        return f"{name}: {text}" if text and plain(text) != plain(name) else name
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        return [
+            name
+            for name, cells in self._cells.items()
+            if cells.count() and not is_identifier(self.raw[name].column) and share_of_numbers(cells) >= 0.5
+        ]
+
+    @cached_property
+    def worded(self) -> list[str]:
+        """Those that hold a few fixed answers."""
+        found = []
+        for name, cells in self._cells.items():
+            if name not in self.numeric and not is_identifier(self.raw[name].column):
+                answers = present_text(cells.dropna().head(3000)).str.split(TAG_SEPARATOR, regex=False).explode()
+                few = 1 < answers.nunique() <= (MOST_WORDS if answers.index.is_unique else 10 * MOST_WORDS)
+                found += [name] * (few and share_of_dates(cells) < 0.5)
+        return found
+
+    @cached_property
+    def _cells(self) -> dict[str, pd.Series]:
+        return {name: self.tables[raw.file][raw.column] for name, raw in self.raw.items()}
+
+    def _named(self, name: str, within: Derived | None) -> Raw | Derived | None:
+        earlier = self.derived[: self.derived.index(within)] if within in self.derived else self.derived
+        known: dict[str, Raw | Derived] = {**self.raw, **{column.name: column for column in earlier}}
+        if match := matching_name(name, known):
+            return known[match]
+        return Derived(name, name) if name in CALENDAR_KINDS else None
+
+
+def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
+    """Times kept in the index become a column, every row gets a label of its own, and items become columns."""
+    if not isinstance(table, pd.DataFrame):
+        raise SSMImputeError(
+            f"The data must be a DataFrame or a list of them, not {type(table).__name__}. "
+            "Open a file with ssmimpute.read()."
+        )
+    if table.empty:
+        raise SSMImputeError("The data have no rows. Check the file, or the selection of rows.")
+    if choices.sheet and (read := origin(table).get("sheet")) and plain(read) != plain(choices.sheet):
+        raise SSMImputeError(
+            f"The model is for the sheet '{choices.sheet}', but '{read}' was read. Use read(file, sheet=…)."
+        )
+    index = table.index
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.name is None:
+        table = table.rename_axis("date")
+    if any(name is not None and name not in table for name in table.index.names):
+        table = table.reset_index(allow_duplicates=True)
+    elif not (index.is_unique and pd.api.types.is_integer_dtype(index)):
+        table = table.reset_index(drop=True)
+    table = table.set_axis([str(name) for name in table], axis=1)
+    if not table.columns.is_unique:
+        raise SSMImputeError(
+            f"Several columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename all but one."
+        )
+    if choices.items:
+        return items_as_columns(
+            table, choices.items[0], choices.items[1], keep=[choices.participant_column, choices.clock]
+        )
+    return table

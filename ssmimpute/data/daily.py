@@ -1,0 +1,230 @@
+"""From each column's rows to one value for each step of the calendar."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.numbers import PYTHONS_NONE, present_text, to_numbers, words_in
+from ssmimpute.cells.origin import origin, row_name
+from ssmimpute.cells.words import MOST_WORDS, NO_TAG, TAG_SEPARATOR, distinct, plain, suggested_scores
+from ssmimpute.data.calendar import Calendar
+from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
+from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, described
+from ssmimpute.data.notes import Notes
+from ssmimpute.data.sources import Source, about_file
+from ssmimpute.model.choices import DataChoices, Derived, Rule
+from ssmimpute.wording import counted, listed
+
+_MOST_LEVELS = 12
+_FEWEST_TAGGED = 10
+
+
+def setting(by_column: Mapping[str, Any] | Sequence[str], name: str, default: Any = None) -> Any:
+    """A column's entry, regardless of case and spacing. In a list of columns, that is True."""
+    keys = [key for key in by_column if key == name] or [key for key in by_column if plain(key) == plain(name)]
+    return default if not keys else by_column[keys[0]] if isinstance(by_column, Mapping) else True
+
+
+class Daily:
+    def __init__(
+        self, catalogue: Catalogue, sources: list[Source], calendar: Calendar, choices: DataChoices, notes: Notes
+    ) -> None:
+        self._catalogue, self._sources, self._calendar = catalogue, sources, calendar
+        self._choices, self._notes = choices, notes
+        self.positions = [calendar.positions(source.days) for source in sources]
+
+    def values(self, column: Column) -> pd.Series:
+        """Indexed by position on the calendar."""
+        if isinstance(column, Indicator):
+            return self._indicator(column)
+        if isinstance(column, Raw):
+            return self._combined(column, self.rows(column))
+        if column.kind in CALENDAR_LEVELS:
+            raise SSMImputeError(f"'{column.name}' is a category, not a number. Use it as a predictor on its own.")
+        inputs = [self.values(self._catalogue.find(name, column)).rename(name) for name in column.of]
+        self._notes.log.append(f"'{column.name}' is {described(column)}.")
+        return computed(column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self._calendar)
+
+    def rows(self, raw: Raw) -> pd.Series:
+        """The column's numbers, without those that a code or a rule marks as missing."""
+        numbers = self._without_false(raw, self._numbers(raw))
+        bounds = setting(self._choices.bounds, raw.name)
+        if (
+            bounds
+            and self._how(raw) in ("mean", "last")
+            and (outside := numbers.notna() & ~numbers.between(*bounds)).any()
+        ):
+            row = outside.idxmax()
+            raise outside_bounds(raw.name, numbers[row], f"in {row_name(self._cells(raw), row)}", bounds)
+        return numbers
+
+    def counts(self, raw: Raw) -> pd.Series:
+        """How many answers each day's mean is of. One answer repeated on all of a day's rows counts once."""
+        grouped = self.rows(raw).groupby(self.positions[raw.file])
+        varies = self._how(raw) == "mean" and (grouped.nunique() > 1).any()
+        return self._on_calendar(grouped.count().clip(upper=None if varies else 1))
+
+    def levels(self, column: Column) -> list[str] | None:
+        """Of a categorical predictor, each level that needs an indicator. None for any other."""
+        if isinstance(column, Derived) and column.kind in CALENDAR_LEVELS:
+            present = set(calendar_levels(column, self._calendar))
+            levels = [level for level in CALENDAR_LEVELS[column.kind] if level in present]
+        elif isinstance(column, Raw) and self._is_categorical(column):
+            answers = self._answers(column).str.split(TAG_SEPARATOR.strip(), regex=False).explode().str.strip()
+            names = {plain(name): name for name in distinct(answers)}
+            uses = answers.map(plain).value_counts().sort_index().sort_values(ascending=False, kind="stable")
+            if not answers.index.is_unique:
+                tags = [names[tag] for tag in uses.index[uses >= _FEWEST_TAGGED] if tag != NO_TAG][:_MOST_LEVELS]
+                self._notes.log.append(f"Made indicators of the commonest choices in '{column.name}': {listed(tags)}.")
+                return self._some(column, tags)
+            if len(uses) > MOST_WORDS:
+                raise SSMImputeError(
+                    f"'{column.name}' has {len(uses):,} different values, too many for categories. Remove it."
+                )
+            levels = [names[level] for level in uses.index]
+        else:
+            return None
+        self._notes.log.append(f"Made indicators of '{column.name}', each compared with {listed(levels[:1])}.")
+        return self._some(column, levels[1:])
+
+    def _some(self, column: Raw | Derived, levels: list[str]) -> list[str]:
+        if not levels:
+            raise SSMImputeError(
+                f"'{column.name}' hardly varies, so its effect cannot be learned. Remove it from the predictors."
+            )
+        return levels
+
+    def _is_categorical(self, raw: Raw) -> bool:
+        """Words are, unless they look like a scale, or stand among numbers: those need scores."""
+        if setting(self._choices.categories, raw.name):
+            return True
+        if (
+            pd.api.types.is_numeric_dtype(self._cells(raw))
+            or setting(self._choices.scores, raw.name)
+            or self._how(raw) == "count"
+        ):
+            return False
+        answers = self._answers(raw)
+        if answers.empty or len(words := words_in(answers)) < len(answers):
+            return False
+        if answers.str.contains(TAG_SEPARATOR.strip(), regex=False).any():
+            return True
+        scores = suggested_scores(self._cells(raw), distinct(words))
+        return len(scores) <= _MOST_LEVELS and all(score is None for score in scores.values())
+
+    def _cells(self, raw: Raw) -> pd.Series:
+        return self._sources[raw.file].table[raw.column].rename(raw.name)
+
+    def _how(self, raw: Raw) -> str:
+        return setting(self._choices.combine, raw.name, "mean")
+
+    def _answers(self, raw: Raw) -> pd.Series:
+        text = present_text(self._cells(raw)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+        codes = [
+            plain(code if isinstance(code, str) else f"{code:g}")
+            for code in setting(self._choices.missing, raw.name, ())
+        ]
+        return text[~text.map(plain).isin(codes)]
+
+    def _numbers(self, raw: Raw) -> pd.Series:
+        cells, log = self._cells(raw), self._notes.log
+        if self._how(raw) == "count":
+            return pd.Series(1.0, self._answers(raw).index).reindex(cells.index)
+        codes, scores = setting(self._choices.missing, raw.name, ()), setting(self._choices.scores, raw.name, {})
+        words = {code: np.nan for code in codes if isinstance(code, str)}
+        with about_file(raw.file, self._sources[raw.file].title):
+            numbers = to_numbers(
+                cells.sort_index(), self._choices.of_file(raw.file).decimal, {**scores, **words}
+            ).reindex(cells.index)
+        markers = origin(cells).get("markers", {}).get(raw.column, [])
+        markers = [*markers, *[PYTHONS_NONE] * bool(cells[numbers.isna()].astype("str").eq(PYTHONS_NONE).any()), *words]
+        if markers:
+            log.append(f"Read {listed(dict.fromkeys(markers))} in '{raw.name}' as missing.")
+        if scores:
+            log.append(f"Scored '{raw.name}': {', '.join(f'{word} = {score:g}' for word, score in scores.items())}.")
+        if (coded := numbers.isin([code for code in codes if not isinstance(code, str)])).any():
+            log.append(f"Read {counted(coded.sum(), 'cell')} of '{raw.name}' with a missing code as missing.")
+        return numbers.mask(coded)
+
+    def _without_false(self, raw: Raw, numbers: pd.Series) -> pd.Series:
+        for rule in self._choices.missing_when:
+            tested = self._catalogue.find(rule.column)
+            if not isinstance(tested, Raw):
+                raise SSMImputeError(
+                    f"A rule can test only a file's own column, and '{rule.column}' is none. Choose another."
+                )
+            if raw in self._catalogue.in_use(rule.affects) if rule.affects else raw.file == tested.file:
+                false = self._meets(rule, tested, raw.file) & numbers.notna()
+                self._notes.log.append(
+                    f"Read {counted(false.sum(), 'cell')} of '{raw.name}' as missing where {rule.condition}."
+                )
+                numbers = numbers.mask(false)
+        return numbers
+
+    def _meets(self, rule: Rule, tested: Raw, file: int) -> pd.Series:
+        """For each row of `file`. A column that is summed, or lies in another file, is tested by the day."""
+        if isinstance(rule.equals, str):
+            values = self._cells(tested).astype("str").map(plain).eq(plain(rule.equals)).astype(float)
+        else:
+            values = self._numbers(tested)
+        if tested.file != file or self._how(tested) in ("sum", "count"):
+            values = self.positions[file].map(self._combined(tested, values))
+        if isinstance(rule.equals, str):
+            return values > 0
+        return (
+            values < rule.below
+            if rule.below is not None
+            else values > rule.above
+            if rule.above is not None
+            else values == rule.equals
+        )
+
+    def _indicator(self, column: Indicator) -> pd.Series:
+        """On a day with several rows, the share of them."""
+        if isinstance(column.of, Derived):
+            if column.of.kind not in CALENDAR_LEVELS:
+                raise SSMImputeError(
+                    f"'{column.of.name}' is a number, so it has no level '{column.level}'. Remove that term."
+                )
+            return calendar_levels(column.of, self._calendar).map(plain).eq(plain(column.level)).astype(float)
+        chosen = self._answers(column.of).map(
+            lambda cell: plain(column.level) in map(plain, cell.split(TAG_SEPARATOR.strip()))
+        )
+        rows = chosen.astype(float).reindex(self.positions[column.of.file].index)
+        return self._combined(column.of, self._without_false(column.of, rows))
+
+    def _combined(self, raw: Raw, rows: pd.Series) -> pd.Series:
+        how, positions, unit = self._how(raw), self.positions[raw.file], self._calendar.unit
+        grouped = rows.groupby(positions)
+        daily = grouped.mean() if how == "mean" else grouped.last() if how == "last" else grouped.sum(min_count=1)
+        # The mean of equal values must be that value, to the last digit.
+        daily = self._on_calendar(daily.clip(grouped.min(), grouped.max()) if how == "mean" else daily)
+        if several := int((grouped.count() > 1).sum()):
+            self._notes.log.append(f"Took the {how} of '{raw.name}' on {counted(several, unit)} with several values.")
+            if how == "sum" and several >= 10 and grouped.nunique().max() == 1 and rows.nunique() > 1:
+                self._notes.warnings.append(
+                    f"'{raw.name}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. "
+                    f"Take its mean."
+                )
+        if setting(self._choices.absent_is_zero, raw.name):
+            written = positions[present_text(self._cells(raw)).index]
+            absent = daily.index.to_series().between(positions.min(), positions.max()) & ~daily.index.isin(written)
+            self._notes.log.append(
+                f"Read '{raw.name}' as 0 on {counted(absent.sum(), unit)} without a value, between its file's first "
+                f"and last rows."
+            )
+            daily = daily.mask(absent, 0.0)
+        return daily
+
+    def _on_calendar(self, by_position: pd.Series) -> pd.Series:
+        return by_position.reindex(range(self._calendar.size)).astype(float)
+
+
+def outside_bounds(name: str, value: float, place: str, bounds: tuple[float, float]) -> SSMImputeError:
+    return SSMImputeError(
+        f"'{name}' is {value:g} {place}, outside its range of {bounds[0]:g} to {bounds[1]:g}. "
+        "Correct the range, or mark that value as missing."
+    )

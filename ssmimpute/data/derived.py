@@ -1,0 +1,80 @@
+"""Computes a derived column from the daily values of others, or from the calendar."""
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.data.calendar import Calendar
+from ssmimpute.model.choices import Derived
+from ssmimpute.wording import listed
+
+CALENDAR_LEVELS = {
+    "weekday": ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"],
+    "month": ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"],
+}
+
+
+def calendar_levels(column: Derived, calendar: Calendar) -> pd.Series:
+    """Each day's weekday or month, by name."""
+    if not calendar.dated:
+        raise SSMImputeError(
+            f"'{column.name}' needs dates, but the time is numbered. Give the first row's date (first_date)."
+        )
+    if column.kind != "month" and calendar.unit != "day":
+        raise SSMImputeError(f"'{column.name}' needs daily steps. Remove it, or make the step a day.")
+    kind, numbers = (
+        ("month", calendar.index.month - 1) if column.kind == "month" else ("weekday", calendar.index.weekday)
+    )
+    return pd.Series(np.array(CALENDAR_LEVELS[kind])[numbers])
+
+
+def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Series:
+    """`inputs` has a row for each day, and a column for each name in `column.of`, in order."""
+    if column.kind == "weekend":
+        return calendar_levels(column, calendar).isin(["Sat", "Sun"]).astype(float)
+    if column.kind == "score":
+        return _score(column, inputs, calendar)
+    first = inputs.iloc[:, 0]
+    if column.kind == "product":
+        return first * inputs.iloc[:, 1]
+    if column.kind == "moving-average":
+        return first.rolling(column.window, min_periods=(column.window + 1) // 2).mean()
+    if column.kind == "z-score":
+        return (first - first.mean()) / (first.std() or 1.0)
+    if (undefined := first + column.add <= 0).any():
+        raise SSMImputeError(
+            f"'{column.name}' is the log of '{first.name}', which is {first[undefined].iloc[0]:g} on "
+            f"{calendar.name(undefined.argmax())}. "
+            f"Add {1 - min(first.min(), 0):g} before taking the log, or mark such values as missing."
+        )
+    return np.log(first + column.add)
+
+
+def described(column: Derived) -> str:
+    inputs = listed(column.of)
+    if column.kind == "score":
+        partly = f", from at least {column.min_items} of them" if column.min_items else ", where all are answered"
+        return f"the {column.total} of {inputs}{partly}" + f", with {listed(column.reverse)} reversed" * bool(
+            column.reverse
+        )
+    return {
+        "moving-average": f"the mean of {inputs} over the last {column.window} steps, if half have a value",
+        "log": f"the natural log of {inputs}" + f" plus {column.add:g}" * bool(column.add),
+        "weekend": "1 on Saturday and Sunday",
+    }.get(column.kind, f"the {column.kind} of {inputs or 'the date'}")
+
+
+def _score(column: Derived, items: pd.DataFrame, calendar: Calendar) -> pd.Series:
+    """An unanswered item counts as the mean of the answered ones."""
+    if column.item_range:
+        lowest, highest = column.item_range
+        for name, values in items.items():
+            if (outside := (values < lowest) | (values > highest)).any():
+                raise SSMImputeError(
+                    f"'{name}' is {values[outside].iloc[0]:g} on {calendar.name(outside.argmax())}, outside the items' "
+                    f"range of {lowest:g} to {highest:g}. "
+                    f"Correct the range of '{column.name}', or mark that value as missing."
+                )
+        items = items.mask(np.tile(items.columns.isin(column.reverse), (len(items), 1)), lowest + highest - items)
+    mean = items.mean(axis=1).where(items.count(axis=1) >= (column.min_items or items.shape[1]))
+    return mean if column.total == "mean" else (mean * items.shape[1]).round(10)

@@ -1,0 +1,101 @@
+"""A first model for a table that has just been opened: a guess, or the last one carried over."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import find_column, is_counter, named, time_columns
+from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.sources import likeliest_times
+from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices
+from ssmimpute.model.editing import with_columns_renamed, with_data_choices, with_predictors
+from ssmimpute.model.spec import INTERCEPT, Model
+
+_OUTCOMES = (
+    r"negative mood",
+    r"mood (down|sad|low|neg)",
+    r"mood",
+    r"^(y|outcome|value)$",
+    r"depress|phq|affect|anxi|happy|sad|symptom",
+    r"stress|score",
+    r"^q(uestion)? ?\d",
+)
+_PREDICTORS = r"call|text|sleep|step|activ|temp"
+_BOOKKEEPING = (
+    r"^(year|month|day|hour|survey|status|progress|finished|duration|level|type|weekday)$"
+    r"|duration in seconds|survey duration|latitude|longitude|redcap|complete$|beep|timezone|deltautc|metadata"
+)
+_GUESSED_PREDICTORS = 4
+
+
+def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Model:
+    """The default model on the likeliest time, outcome and predictors."""
+    choices = choices or DataChoices()
+    catalogue = Catalogue(table, choices)
+    table = catalogue.tables[0]
+    times = time_columns(table)
+    time = times[0] if times else next((str(name) for name in table), "")
+    offered = [name for name in (*catalogue.numeric, *catalogue.worded) if name not in (time, INTERCEPT)]
+    if not offered:
+        raise SSMImputeError(
+            "The data have no column of numbers or of fixed answers besides the time. "
+            "Add the outcome, and open the file again."
+        )
+    measured = [
+        name
+        for name in offered
+        if name not in times
+        and not named(name, _BOOKKEEPING)
+        and table[name].nunique() > 1
+        and not is_counter(table[name])
+    ] or offered[:1]
+    measured = [name for name in measured if not _is_lag_of_another(table, name, measured)]
+    numeric = [name for name in measured if name in catalogue.numeric]
+    # Among equally likely names, the fullest column is the one asked most often.
+    fullest = sorted(measured, key=lambda name: -round(5 * table[name].count() / len(table)))
+    hinted = [name for pattern in _OUTCOMES for name in fullest if named(catalogue.label(name), pattern)]
+    outcome = hinted[0] if hinted else max(numeric or measured, key=lambda name: table[name].isna().sum())
+    seen = table[table[outcome].notna()]
+    others = [name for name in numeric if seen[name].count() > len(seen) / 2 and not seen[name].equals(seen[outcome])]
+    predictors = [name for name in others if named(name, _PREDICTORS)] or others
+    time = next(iter(likeliest_times(table, [outcome, *predictors])), time)
+    return replace(Model.default(outcome, predictors[:_GUESSED_PREDICTORS], time=time), data=choices)
+
+
+def carried_over(model: Model, catalogue: Catalogue) -> Model:
+    """Without the predictors and choices that name a column which the catalogue lacks."""
+    data, has = model.data, catalogue.has
+    if not has(model.outcome):
+        raise SSMImputeError(f"The outcome '{model.outcome}' would be lost. Choose another outcome first.")
+    kept: dict[str, Any] = {
+        key: {name: entry for name, entry in getattr(data, key).items() if has(name)} for key in BY_COLUMN
+    }
+    kept |= {key: list(filter(has, getattr(data, key))) for key in COLUMN_LISTS}
+    kept["derived"] = [column for column in data.derived if has(column.name)]
+    rules = [(rule, tuple(filter(has, rule.affects))) for rule in data.missing_when if has(rule.column)]
+    kept["missing_when"] = [replace(rule, affects=affects) for rule, affects in rules if affects or not rule.affects]
+    return with_data_choices(with_predictors(model, list(filter(has, model.predictors))), **kept)
+
+
+def for_next_participant(model: Model, table: pd.DataFrame, sheet: str | None) -> Model | None:
+    """The model without what held only for the last file. None if this table lacks one of its columns."""
+    own = ("participant", "date_order", "decimal", "first_date", "start", "end")
+    model = with_data_choices(model, **dict.fromkeys(own), sheet=sheet, join=())
+    try:
+        catalogue = Catalogue(table, model.data)
+        model = with_columns_renamed(model, catalogue.base_name)
+        catalogue.in_use(model.columns)
+        for name in filter(None, (model.time, model.data.participant_column, model.data.clock)):
+            find_column(catalogue.tables[0], name)
+    except SSMImputeError:
+        return None
+    return carried_over(model, catalogue)
+
+
+def _is_lag_of_another(table: pd.DataFrame, name: str, names: list[str]) -> bool:
+    """A ready-made lag, such as y_1 beside y. The model makes its own."""
+    stem = re.sub(r"[_. ]?(lag)?[_. ]?\d$", "", name)
+    return stem != name and stem in names and table[name].iloc[1:].equals(table[stem].shift(1).iloc[1:])

@@ -1,0 +1,69 @@
+"""Takes one person's rows from a long file."""
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import find_column, named, participant_column
+from ssmimpute.cells.numbers import present_text
+from ssmimpute.cells.origin import row_name
+from ssmimpute.cells.questions import OpenQuestion
+from ssmimpute.data.notes import Notes
+from ssmimpute.wording import counted, listed, nearest
+
+_OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list"
+
+
+def participants(table: pd.DataFrame, column: str | None) -> pd.Series:
+    """The participant of each row that has one, as text. Empty if the table has no such column."""
+    if (name := column or participant_column(table)) is None:
+        return pd.Series([], dtype="str")
+    codes, cells = pd.factorize(find_column(table, name))
+    names = present_text(pd.Series(cells)).str.removesuffix(".0").reindex(codes).set_axis(table.index)
+    return names[_holds_data(table)].dropna().rename(name)
+
+
+def one_participant(
+    table: pd.DataFrame, column: str | None, who: str | None, notes: Notes
+) -> tuple[pd.DataFrame, str | None]:
+    """The rows, and whose they are if the table says."""
+    people = participants(table, column)
+    names = list(people.unique())
+    if who is None and len(names) > 1:
+        question = f"'{people.name}' holds {len(names):,} participants: {listed(names)}. Choose one participant."
+        raise OpenQuestion(question, "participant", names)
+    if who is None or not names:
+        return table, names[0] if names else None
+    matches = [name for name in names if name == who] or [name for name in names if _loosely(name) == _loosely(who)]
+    if len(matches) != 1:
+        raise SSMImputeError(f"'{people.name}' has no participant '{who}'. {nearest(who, names)}")
+    if len(names) == 1:
+        return table, names[0]
+    if len(nobody := table.index[_holds_data(table)].difference(people.index)):
+        notes.warnings.append(
+            f"Left out {counted(len(nobody), 'row')} without a '{people.name}', first {row_name(table, nobody[0])}. "
+            f"If some belong to '{who}', fill in that column."
+        )
+    own = people.index[people == matches[0]]
+    notes.log.append(f"Kept the {counted(len(own), 'row')} of participant '{who}'.")
+    return table.loc[own], matches[0]
+
+
+def interleaving_column(table: pd.DataFrame, positions: pd.Series, in_use: list[str]) -> str | None:
+    """A column that tells the rows of each day apart, as a participant's code would."""
+    if positions.duplicated().mean() < 0.2:
+        return None
+    for name, cells in table.items():
+        few = 1 < cells.nunique() <= len(table) / 10 and name not in in_use and not named(name, _OCCASIONS)
+        if few and cells.notna().all() and not pd.DataFrame({"day": positions, "group": cells}).duplicated().any():
+            return str(name)
+    return None
+
+
+def _holds_data(table: pd.DataFrame) -> np.ndarray:
+    """A footer is nobody."""
+    return sum(cells.notna().to_numpy(dtype=np.int16) for _, cells in table.items()) > np.ones(len(table))
+
+
+def _loosely(name: str) -> str:
+    return name.casefold().strip().lstrip("0")

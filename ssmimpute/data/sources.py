@@ -1,0 +1,141 @@
+"""Each file's rows of one participant, with the day that each counts toward."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import find_column, is_row_counter, time_columns
+from ssmimpute.cells.numbers import present_text
+from ssmimpute.cells.origin import origin, row_name
+from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.cells.times import parse_times, written_times
+from ssmimpute.data.calendar import as_number, numbers_as_dates
+from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.notes import Notes
+from ssmimpute.data.participants import one_participant
+from ssmimpute.data.timing import days_and_order
+from ssmimpute.model.choices import DataChoices, Join
+from ssmimpute.model.spec import Model
+from ssmimpute.wording import counted, listed, shortened
+
+
+@dataclass(frozen=True)
+class Source:
+    table: pd.DataFrame  # In order of time.
+    cells: pd.Series  # The times as written.
+    days: pd.Series  # Since 1970 if `dated`.
+    dated: bool
+    title: str  # Starts a sentence about this file, where there are several.
+
+
+def sources_of(catalogue: Catalogue, model: Model, notes: Notes) -> list[Source]:
+    sources, who = [], model.data.participant
+    for file, table in enumerate(catalogue.tables):
+        name = origin(table).get("file")
+        title = f"File {file + 1}{f' ({name})' if name else ''}: " * (len(catalogue.tables) > 1)
+        own = Notes(list(origin(table).get("log", ())), list(origin(table).get("warnings", ())))
+        with about_file(file, title):
+            table, found = one_participant(table, model.data.of_file(file).participant_column, who, own)
+            if who and not found and not file:
+                raise SSMImputeError(
+                    f"The model asks for participant '{who}', but no column of participants was found. "
+                    "Name it as participant_column under [data], or remove the participant."
+                )
+            who = who or found
+            sources.append(_timed(table, file, title, catalogue, model, own))
+        notes.log += [title + sentence for sentence in own.log]
+        notes.warnings += [title + sentence for sentence in own.warnings]
+    if len({source.dated for source in sources}) > 1:
+        raise SSMImputeError(
+            "One file has dates and another only numbers, so they cannot be joined. Choose dates in each."
+        )
+    return sources
+
+
+@contextmanager
+def about_file(file: int, title: str) -> Iterator[None]:
+    """Says which file a refusal is about."""
+    try:
+        yield
+    except OpenQuestion as asked:
+        raise OpenQuestion(
+            title + asked.question, asked.key, asked.answers, file * (asked.key != "participant")
+        ) from None
+    except UnscoredWords:
+        raise
+    except SSMImputeError as error:
+        raise SSMImputeError(title + str(error)) from None
+
+
+def likeliest_times(table: pd.DataFrame, columns: list[str]) -> list[str]:
+    """Judged on the rows that hold the first of `columns`: a form in REDCap has its own rows and its own date."""
+    filled = table[table[columns[0]].notna()] if columns and table[columns[0]].count() > 2 else table
+    return [name for name in time_columns(filled) or time_columns(table) if name not in columns]
+
+
+def _timed(table: pd.DataFrame, file: int, title: str, catalogue: Catalogue, model: Model, notes: Notes) -> Source:
+    rule, used = model.data.of_file(file), [raw.column for raw in catalogue.in_use(model.columns) if raw.file == file]
+    cells = find_column(
+        table, (rule.time if isinstance(rule, Join) else model.time) or _guessed_time(table, used, notes)
+    )
+    times = parse_times(cells, rule.date_order)
+    notes.log += times.log
+    when, dated = days_and_order(table, str(cells.name), times, rule, notes), times.dated
+    when = when[_timed_rows(when["day"].notna(), cells, table[used], notes)].sort_values("order")
+    days = when["day"]
+    if model.data.first_date and not dated:
+        days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
+        notes.log.append(f"Dated the numbers in '{cells.name}' from {model.data.first_date}.")
+    days = _within_range(days, dated, model.data, notes)
+    return Source(table.loc[days.index], cells, days, dated, title)
+
+
+def _guessed_time(table: pd.DataFrame, used: list[str], notes: Notes) -> str:
+    if not (found := likeliest_times(table, used)):
+        raise SSMImputeError(
+            f"No column of dates or day numbers was found among {listed(table)}. Name the time column, or add one."
+        )
+    if is_row_counter(found[0]):
+        notes.warnings.append(
+            f"No dates were found, so the row numbers in '{found[0]}' serve as time. "
+            "If the file skips some days, add a date column."
+        )
+    return found[0]
+
+
+def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notes: Notes) -> pd.Series:
+    """Rows are dropped only if they have no time, or are notes under the table."""
+    footer = ~timed[::-1].cummax()[::-1] & timed.any()
+    unread = written_times(cells[~timed])
+    unread = unread[~footer[unread.index] | unread.str.match(r"\d")]
+    if len(unread):
+        raise SSMImputeError(
+            f"'{shortened(unread.iloc[0])}' in {row_name(cells, unread.index[0])} of '{cells.name}' is not a valid "
+            "date. Write it like 2024-03-31, or choose another time column."
+        )
+    if not timed.any():
+        raise SSMImputeError(f"The time column '{cells.name}' is empty. Choose another one.")
+    if dropped := int((~timed).sum()):
+        sentence = f"Left out {counted(dropped, 'row')} without a time, first {row_name(cells, timed.idxmin())}."
+        lost = any(len(present_text(column[~timed])) for _, column in used.items())
+        (notes.warnings if lost else notes.log).append(sentence + " If it holds a day's data, give it its date." * lost)
+    return timed
+
+
+def _within_range(days: pd.Series, dated: bool, choices: DataChoices, notes: Notes) -> pd.Series:
+    ends = {-np.inf: choices.start, np.inf: choices.end}
+    if any(end is not None and isinstance(end, int) == dated for end in ends.values()):
+        raise SSMImputeError(
+            f"Give the range's start and end as {'dates' if dated else 'numbers'}, like the time column."
+        )
+    inside = days.between(*(default if end is None else as_number(end) for default, end in ends.items()))
+    span = f"from {choices.start or 'the start'} to {choices.end or 'the end'}"
+    if not inside.any():
+        raise SSMImputeError(f"No row lies in the range {span}. Widen the range, or remove it.")
+    if not inside.all():
+        notes.log.append(f"Left out {counted(int((~inside).sum()), 'row')} outside the range {span}.")
+    return days[inside]

@@ -1,0 +1,63 @@
+"""Values that are probably not measurements. They are pointed out, and never dropped unasked."""
+
+import pandas as pd
+
+from ssmimpute.cells.columns import named
+from ssmimpute.model.choices import Rule
+
+_CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, -1, 77, 88, 98, 99, 888, 999, 9999, 99999)
+_MINUTES_PER_DAY = 1440
+_WORN = r"\b(wear|worn|weartime)\b|^obs duration$"
+_SENSED = (
+    r"step|active|activity|sedentary|calor|distance|dist |floors|minutes|radius|diameter|home|entropy|flight|pause"
+)
+
+
+def suspected_codes(numbers: pd.Series) -> list[float]:
+    """Values such as −99 that lie far outside all the others."""
+    others = numbers[~numbers.isin(_CODES)].dropna()
+    if others.empty:
+        return []
+    low, high = others.min(), others.max()
+    # A 9 is a common code on a short scale, where it stands alone above the answers.
+    nine = [9.0] * bool((others == 9).sum() >= 3 and others[others != 9].max() <= 7 and low >= 0)
+    return (
+        [0.0] * _zero_is_false(others)
+        + nine
+        + [
+            float(code)
+            for code in _CODES
+            if (numbers == code).any()
+            and (code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0) or (code < 0 and low >= 1))
+        ]
+    )
+
+
+def _zero_is_false(values: pd.Series) -> bool:
+    """It stands far below the rest, or fills only the days before a device started, or is a day without a step."""
+    zero = values == 0
+    rest = values[~zero]
+    if not zero.any() or rest.nunique() < 8 or rest.min() < 0:
+        return False
+    leading = int(zero.cummin().sum())
+    apart = rest.min() > 0.5 * (rest.max() - rest.min())
+    return bool(
+        apart or (leading >= 3 and leading == zero.sum()) or (named(values.name, "step") and rest.median() > 1000)
+    )
+
+
+def suspected_rules(table: pd.DataFrame, in_use: dict[str, str]) -> list[Rule]:
+    """Days on which a device was barely worn. `in_use` gives the model's name for some of the table's columns."""
+    rules = []
+    for name, cells in table.select_dtypes("number").items():
+        if named(name, "sedentary"):
+            condition, false = {"equals": _MINUTES_PER_DAY}, cells == _MINUTES_PER_DAY
+        elif named(name, _WORN) and cells.max() > 12:
+            limit = 10 if cells.max() <= 25 else 600
+            condition, false = {"below": limit}, cells < limit
+        else:
+            continue
+        affected = [ours for own, ours in in_use.items() if named(own, _SENSED) and table.loc[false, own].count()]
+        if affected:
+            rules.append(Rule(name, affects=tuple(affected), **condition))
+    return rules

@@ -1,0 +1,226 @@
+"""How files become days: the `[data]` table of a model file."""
+
+import datetime
+import zoneinfo
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import cache
+from typing import Any
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.model import checks
+from ssmimpute.model.checks import Time, settle
+
+DATE_ORDERS = ("day-first", "month-first", "year-first")
+STEPS = ("day", "week", "month")
+COMBINATIONS = ("mean", "sum", "last", "count")
+COLUMN_LISTS = ("categories", "absent_is_zero")
+CALENDAR_KINDS = ("weekday", "weekend", "month")
+# For each kind of derived column: the fewest and most columns that it is made of, and its own keys.
+DERIVED_KINDS: dict[str, tuple[int, int, tuple[str, ...]]] = {
+    "score": (1, 200, ("reverse", "item_range", "min_items", "total")),
+    "moving-average": (1, 1, ("window",)),
+    "log": (1, 1, ("add",)),
+    "z-score": (1, 1, ()),
+    "product": (2, 2, ()),
+    **dict.fromkeys(CALENDAR_KINDS, (0, 0, ())),
+}
+
+
+@cache
+def time_zones() -> list[str]:
+    return sorted(zoneinfo.available_timezones() - {"localtime", "Factory"})
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Where `column` meets a condition, the columns that it `affects` are missing: by default, all of its file."""
+
+    column: str
+    below: float | None = None
+    above: float | None = None
+    equals: float | str | None = None
+    affects: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        checks.check_text(self.column, "A rule's column")
+        given = [key for key in ("below", "above", "equals") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise SSMImputeError(f"The rule on '{self.column}' needs exactly one of below, above and equals.")
+        if not isinstance(self.equals, str):
+            settle(self, **{given[0]: checks.number(getattr(self, given[0]), f"'{given[0]}' in a rule")})
+        settle(self, affects=checks.column_names(self.affects, "'affects'"))
+
+    @property
+    def condition(self) -> str:
+        limits = {"below ": self.below, "above ": self.above, "": self.equals}
+        relation, limit = next((relation, limit) for relation, limit in limits.items() if limit is not None)
+        return f"'{self.column}' is {relation}{repr(limit) if isinstance(limit, str) else f'{limit:g}'}"
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A column computed from the daily values of others, or from the calendar."""
+
+    name: str
+    kind: str
+    of: tuple[str, ...] = ()
+    reverse: tuple[str, ...] = ()
+    item_range: tuple[float, float] | None = None
+    min_items: int | None = None  # By default, all of them.
+    total: str = "sum"
+    window: int = 7
+    add: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.check_text(self.name, "A derived column's name")
+        checks.check_choice(self.kind, list(DERIVED_KINDS), f"kind of '{self.name}'")
+        checks.check_choice(self.total, ("sum", "mean"), f"total of '{self.name}'")
+        fewest, most, own_keys = DERIVED_KINDS[self.kind]
+        settle(
+            self,
+            of=checks.column_names(self.of, "'of'"),
+            reverse=checks.column_names(self.reverse, "'reverse'"),
+            item_range=None if self.item_range is None else checks.interval(self.item_range, "'item_range'"),
+            window=checks.whole_number(self.window, f"The window of '{self.name}'", 2, 1000),
+            add=checks.number(self.add, f"'add' of '{self.name}'"),
+        )
+        if not fewest <= len(self.of) <= most:
+            wanted = fewest if fewest == most else f"{fewest} to {most}"
+            raise SSMImputeError(f"'{self.name}' is a {self.kind}, which takes {wanted} column(s), not {len(self.of)}.")
+        for item in fields(self)[3:]:
+            if item.name not in own_keys and getattr(self, item.name) != item.default:
+                raise SSMImputeError(f"'{self.name}' is a {self.kind}, which takes no '{item.name}'. Remove it.")
+        if self.min_items is not None:
+            settle(self, min_items=checks.whole_number(self.min_items, "'min_items'", 1, len(self.of)))
+        if self.reverse and (self.item_range is None or not set(self.reverse) <= set(self.of)):
+            raise SSMImputeError(
+                f"To reverse items of '{self.name}', list them among its columns too, and give their scale, as in "
+                "item_range = [1, 5]."
+            )
+
+
+@dataclass(frozen=True)
+class FileChoices:
+    """What each file has of its own."""
+
+    sheet: str | None = None
+    items: tuple[str, ...] = ()  # The columns that name each row's item, and hold its answer.
+    participant_column: str | None = None
+    date_order: str | None = None
+    decimal: str | None = None
+    clock: str | None = None
+    time_zone: str | None = None
+    recorded_in: str | None = None
+    day_starts_at: int = 0
+    shift: int = 0
+
+    def __post_init__(self) -> None:
+        for key in ("sheet", "participant_column", "clock"):
+            if getattr(self, key) is not None:
+                checks.check_text(getattr(self, key), f"'{key}'")
+        checks.check_choice(self.date_order, (None, *DATE_ORDERS), "date_order")
+        checks.check_choice(self.decimal, (None, ".", ","), "decimal")
+        for zone in (self.time_zone, self.recorded_in):
+            if zone is not None and zone not in time_zones():
+                raise SSMImputeError(f"{zone!r} is not a time zone. Name a region and city, as in 'America/New_York'.")
+        if self.recorded_in and not self.time_zone:
+            raise SSMImputeError("'recorded_in' needs a time_zone to convert the times to. Add the participant's.")
+        settle(
+            self,
+            items=checks.column_names(self.items, "'items'"),
+            day_starts_at=checks.whole_number(self.day_starts_at, "The hour in 'day_starts_at'", 0, 23),
+            shift=checks.whole_number(self.shift, "'shift'", -366, 366),
+        )
+        if len(set(self.items)) != len(self.items) or len(self.items) not in (0, 2):
+            raise SSMImputeError('\'items\' names two different columns, as in items = ["question", "answer"].')
+
+
+@dataclass(frozen=True)
+class Join(FileChoices):
+    """A further file of the same participant."""
+
+    time: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.time is not None:
+            checks.check_text(self.time, "'time'")
+
+
+@dataclass(frozen=True)
+class DataChoices(FileChoices):
+    """The first file's choices, and those for all files. Each mapping is by column."""
+
+    participant: str | None = None
+    step: str | int | None = None
+    first_date: datetime.date | None = None
+    start: Time | None = None
+    end: Time | None = None
+    weight_by_count: bool = False
+    categories: tuple[str, ...] = ()
+    absent_is_zero: tuple[str, ...] = ()
+    missing: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
+    valid: Mapping[str, tuple[float | str, ...]] = field(default_factory=dict)
+    scores: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    combine: Mapping[str, str] = field(default_factory=dict)
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    missing_when: tuple[Rule, ...] = ()
+    derived: tuple[Derived, ...] = ()
+    join: tuple[Join, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.check_flag(self.weight_by_count, "'weight_by_count'")
+        if self.participant is not None:
+            settle(self, participant=str(self.participant))
+        if self.step is None or isinstance(self.step, str):
+            checks.check_choice(self.step, (None, *STEPS), "step")
+        else:
+            settle(self, step=checks.whole_number(self.step, "'step'", 1, 100_000))
+        for key in ("first_date", "start", "end"):
+            if (value := getattr(self, key)) is not None:
+                settle(self, **{key: checks.time_value(value, f"'{key}', {value},")})
+        if isinstance(self.first_date, int):
+            raise SSMImputeError(f"'first_date' must be a date such as 1969-01-01, not {self.first_date}.")
+        for key in COLUMN_LISTS:
+            settle(self, **{key: checks.column_names(getattr(self, key), f"'{key}'")})
+        for key, (check, example) in BY_COLUMN.items():
+            if not isinstance(given := getattr(self, key), Mapping):
+                raise SSMImputeError(f"'{key}' is given by column, as in {key} = {{ mood = {example} }}.")
+            checked = {str(column): check(value, f"'{key}' of '{column}'") for column, value in given.items()}
+            settle(self, **{key: {column: value for column, value in checked.items() if value}})
+        for key, kind in (("missing_when", Rule), ("derived", Derived), ("join", Join)):
+            tables = checks.list_of(getattr(self, key), f"'{key}'", f"[[data.{key}]] with double brackets")
+            settle(self, **{key: tuple(checks.built(kind, table, f"[[data.{key}]]") for table in tables)})
+        names = [column.name for column in self.derived]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise SSMImputeError(f"Two derived columns are named '{repeated[0]}'. Rename one.")
+
+    def of_file(self, position: int) -> FileChoices:
+        return self if position == 0 else self.join[position - 1] if position <= len(self.join) else Join()
+
+
+def _codes(value: Any, name: str) -> tuple[float | str, ...]:
+    codes = checks.list_of(value, name, '[-99, "refused"]')
+    return tuple(code if isinstance(code, str) else checks.number(code, f"Each code in {name}") for code in codes)
+
+
+def _scores(value: Any, name: str) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise SSMImputeError(f'Give {name} as a number for each answer, as in {{ "Not at all" = 0, Often = 1 }}.')
+    return {str(word): checks.number(score, f"The score of '{word}'") for word, score in value.items()}
+
+
+def _combination(value: Any, name: str) -> str:
+    checks.check_choice(value, COMBINATIONS, name)
+    return "" if value == "mean" else value
+
+
+BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
+    "missing": (_codes, "[-99]"),
+    "valid": (_codes, "[0]"),
+    "scores": (_scores, "{ bad = 1, good = 2 }"),
+    "combine": (_combination, '"last"'),
+    "bounds": (lambda value, name: checks.interval(value, name, finite=False), "[0, 32]"),
+}

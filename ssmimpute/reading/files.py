@@ -1,0 +1,193 @@
+"""Tells a file's format from its content, and gives its tables."""
+
+import bz2
+import gzip
+import io
+import lzma
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
+from os import PathLike
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import time_columns
+from ssmimpute.cells.origin import noted
+from ssmimpute.cells.questions import OpenQuestion
+from ssmimpute.cells.words import plain
+from ssmimpute.reading import beiwe, statistical
+from ssmimpute.reading.decoding import read_bytes
+from ssmimpute.reading.delimited import text_sheets
+from ssmimpute.reading.grid import Sheets
+from ssmimpute.reading.layouts import understood
+from ssmimpute.reading.limits import MAX_BYTES, MAX_MEMBERS, MAX_UNPACKED_BYTES, check_bytes
+from ssmimpute.wording import listed, nearest
+
+FileSource: TypeAlias = str | PathLike[str] | IO[Any]
+
+_PEEKED_ROWS = 200
+_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_KINDS = {
+    "an Excel file": (".xlsx", ".xlsm", ".xls"),
+    "an SPSS file": (".sav", ".zsav"),
+    "a Stata file": (".dta",),
+    "an R file": (".rds", ".rda", ".rdata"),
+    "a Parquet file": (".parquet",),
+    "a zip archive": (".zip",),
+}
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", *(end for ends in _KINDS.values() for end in ends if end != ".zip"))
+
+
+def read(source: FileSource, *, sheet: str | None = None) -> pd.DataFrame:
+    """Parses a data file, given as a path or an open file. `sheet` picks a table where it holds several.
+
+    Columns of numbers become numeric. Dates, words and numbers that can be read in two ways stay
+    as they are until `prepare`, where the model's `[data]` choices apply.
+    """
+    return DataFile(source).table(sheet)
+
+
+class DataFile:
+    """A file's tables, each read at most once."""
+
+    def __init__(self, source: FileSource) -> None:
+        if isinstance(source, str | PathLike):
+            self.name, content = Path(source).name, read_bytes(source)
+        elif hasattr(source, "read"):
+            self.name, content = Path(str(getattr(source, "name", "data"))).name, source.read(MAX_BYTES + 1)
+        else:
+            raise SSMImputeError(f"read() takes a path or an open file, not {type(source).__name__}.")
+        check_bytes(len(content), self.name)
+        with _damage_as_refusal(self.name):
+            self._sheets = _sheets(content.encode() if isinstance(content, str) else content, self.name)
+        if not self._sheets:
+            raise SSMImputeError(f"'{self.name}' holds no table. Put a CSV file, a workbook or Beiwe's surveys in it.")
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    @property
+    def sheets(self) -> list[str]:
+        return list(self._sheets)
+
+    @cached_property
+    def likely_sheets(self) -> list[str]:
+        """Those that look like dated data, and not like notes."""
+        if len(self._sheets) == 1:
+            return self.sheets
+        peeks = {sheet: table for sheet in self._sheets if (table := self._peek(sheet)) is not None}
+        return [sheet for sheet, table in peeks.items() if len(table) > 2 and time_columns(table)] or [
+            *peeks,
+            *self._sheets,
+        ][:1]
+
+    def table(self, sheet: str | None = None) -> pd.DataFrame:
+        sheet = self._chosen(sheet)
+        if sheet not in self._tables:
+            with _damage_as_refusal(self.name):
+                table = self._sheets[sheet](None)
+            log = [f"Read the table '{sheet}' of {len(self._sheets)} in '{self.name}'."] * (len(self._sheets) > 1)
+            self._tables[sheet] = noted(understood(table, self.name), file=self.name, sheet=sheet, log=log)
+        return self._tables[sheet]
+
+    def _peek(self, sheet: str) -> pd.DataFrame | None:
+        try:
+            with _damage_as_refusal(self.name):
+                return self._sheets[sheet](_PEEKED_ROWS)
+        except SSMImputeError:
+            return None
+
+    def _chosen(self, sheet: str | None) -> str:
+        if sheet is None or self.sheets == [""]:
+            if len(self.likely_sheets) > 1:
+                question = f"'{self.name}' holds several tables: {listed(self.likely_sheets)}. Choose one sheet."
+                raise OpenQuestion(question, "sheet", self.likely_sheets)
+            return self.likely_sheets[0]
+        for name in sorted(self._sheets, key=lambda name: name != sheet):
+            if plain(name) == plain(sheet):
+                return name
+        raise SSMImputeError(f"'{self.name}' has no sheet '{sheet}'. {nearest(sheet, self._sheets)}")
+
+
+@contextmanager
+def _damage_as_refusal(name: str) -> Iterator[None]:
+    """The readers of binary formats raise errors of every kind on a broken file."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except SSMImputeError:
+        raise
+    except Exception as error:
+        kind = _claimed_kind(name)
+        raise SSMImputeError(
+            f"'{name}' is {f'not {kind} that can be read: it may be ' if kind else ''}damaged, cut off or protected by "
+            "a password. Export it again, or save it as CSV."
+        ) from error
+
+
+def _claimed_kind(name: str) -> str | None:
+    return next((kind for kind, endings in _KINDS.items() if name.lower().endswith(endings)), None)
+
+
+def _sheets(content: bytes, name: str) -> Sheets:
+    for signature, unpack in _PACKED.items():
+        if content.startswith(signature):
+            content = unpack(io.BytesIO(content)).read(MAX_UNPACKED_BYTES + 1)
+            check_bytes(len(content), name, unpacked=True)
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _archive_sheets(content, name)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        from ssmimpute.reading.workbooks import xls_sheets
+
+        return xls_sheets(content, name)
+    if content.startswith(b"PAR1"):
+        return statistical.parquet_sheets(content, name)
+    if content.startswith((b"$FL2", b"$FL3")):
+        return statistical.labelled_sheets("read_sav", content, name)
+    if content.startswith(b"<stata_dta>") or (content[:1] in b"nopqrs" and content[1:3] in (b"\x01\x01", b"\x02\x01")):
+        return statistical.labelled_sheets("read_dta", content, name)
+    if content.startswith((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")):
+        return statistical.r_sheets(content, name)
+    if content and (kind := _claimed_kind(name)):
+        raise SSMImputeError(f"'{name}' is not {kind}, despite its name. If it is a CSV, rename it to end in .csv.")
+    return text_sheets(content, name)
+
+
+def _archive_sheets(content: bytes, name: str) -> Sheets:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    paths = [path for path in archive.namelist() if not PurePosixPath(path).name.startswith((".", "~$"))]
+    if "mimetype" in paths or "word/document.xml" in paths:
+        raise SSMImputeError(f"'{name}' is an OpenDocument or Word file. Save the table as .xlsx or CSV.")
+    if "xl/workbook.xml" in paths:
+        from ssmimpute.reading.workbooks import xlsx_sheets
+
+        check_bytes(sum(member.file_size for member in archive.infolist()), name, unpacked=True)
+        return xlsx_sheets(content, name)
+    if len(paths) > MAX_MEMBERS:
+        raise SSMImputeError(f"'{name}' holds more than {MAX_MEMBERS:,} files, which is the limit. Zip fewer of them.")
+
+    def unpacked(chosen: list[str]) -> Iterator[tuple[str, bytes]]:
+        check_bytes(sum(archive.getinfo(path).file_size for path in chosen), name, unpacked=True)
+        return ((path.replace("\\", "/"), archive.read(path)) for path in chosen)
+
+    def member(path: str, most_rows: int | None) -> pd.DataFrame:
+        ((path, inner),) = unpacked([path])
+        sheets = _sheets(inner, path)
+        if len(sheets) != 1:
+            raise SSMImputeError(f"'{path}' in '{name}' holds several tables. Unpack it, and open it on its own.")
+        return next(iter(sheets.values()))(most_rows)
+
+    raw = {path: place for path in sorted(paths) if (place := beiwe.SURVEY_PATH.search(path.replace("\\", "/")))}
+    by_kind = {
+        kind: [path for path, place in raw.items() if place["kind"] == kind] for kind in ("answers", "timings", None)
+    }
+    # Without its folders, only the header tells a survey from Beiwe's other streams.
+    by_kind[None] = [path for path in by_kind[None] if b"question id" in archive.open(path).read(60)]
+    surveys = next((own for own in by_kind.values() if own), [])
+    sheets: Sheets = {"surveys": lambda _: beiwe.survey_table(unpacked(surveys), name)} if surveys else {}
+    return sheets | {
+        path: partial(member, path) for path in paths if path not in raw and path.lower().endswith(_TABLE_ENDINGS)
+    }

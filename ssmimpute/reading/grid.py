@@ -1,0 +1,177 @@
+"""From rows of text, as a CSV file or a sheet has them, to a table under its header."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, islice, zip_longest
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import participant_column
+from ssmimpute.cells.numbers import with_numbers
+from ssmimpute.cells.origin import noted, numbered
+from ssmimpute.reading.limits import check_shape
+from ssmimpute.wording import counted
+
+# A file's tables by name. Each is read when called, up to a number of rows if one is given.
+Sheets: TypeAlias = dict[str, Callable[[int | None], pd.DataFrame]]
+
+_HEADER_SEARCH = 60  # Rows.
+_CHUNK_CELLS = 200_000
+_DATE = r"\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{1,4}([T ]+\d\d?[:.]\d\d[\w:. +-]*)?"
+_VALUE = re.compile(rf"[-+−]?[.,]?\d[\d' ]*([.,]\d+){{0,3}}([eE][-+]?\d+)?|{_DATE}")
+_INVISIBLE = "\u200b\ufeff"
+_QUESTION_ROWS = ("Question Text", "Question Type", "Question Options", "Question ID")  # Forest's Sycamore.
+
+
+class Row(NamedTuple):
+    number: int  # As a spreadsheet shows it.
+    cells: list[str]  # Without trailing empty ones.
+
+    @classmethod
+    def of(cls, number: int, cells: Iterable[str]) -> "Row":
+        cells = [cell.strip().strip(_INVISIBLE) for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        return cls(number, cells)
+
+    @property
+    def values(self) -> int:
+        """How many cells are numbers or dates."""
+        return sum(bool(_VALUE.fullmatch(cell)) for cell in self.cells)
+
+
+def table_of(rows: Iterable[Sequence[str]], name: str, separator: str | None, first_number: int = 1) -> pd.DataFrame:
+    """`separator` is None for a sheet, where a cell beyond the header is a note and no sign of a broken row."""
+    rows = iter(rows)
+    filled = (row for number, cells in enumerate(rows, first_number) if (row := Row.of(number, cells)).cells)
+    top = list(islice(filled, _HEADER_SEARCH))
+    header, labels = _find_header(top, name)
+    last_heading = (header, *labels)[-1].number
+    early = {row.number: row.cells for row in top}
+    body = chain((early.get(number, ()) for number in range(last_heading + 1, top[-1].number + 1)), rows)
+    table = _text_columns(body, len(header.cells), name)
+    table.index += last_heading + 1
+
+    if separator and (beyond := table.iloc[:, len(header.cells) :].ne("").any(axis=1)).any():
+        row = Row.of(beyond.idxmax(), table.loc[beyond.idxmax()])
+        raise SSMImputeError(
+            f"Row {row.number} of '{name}' has {len(row.cells)} cells, but the header has {len(header.cells)}. "
+            f"Name every column, and put quotes around cells that hold {separator!r}."
+        )
+    table = table[[c for c in table if c < len(header.cells) or table[c].ne("").any()]]
+    empty, repeated = table.eq("").all(axis=1), _repeats(table, [header, *labels])
+    table = table[~empty & ~repeated]
+    if table.empty:
+        raise SSMImputeError(f"'{name}' has a header but no rows of data. Export it again.")
+    table.columns = _column_names(header, labels, table.shape[1])
+    skipped = {
+        "above the header": top.index(header),
+        "of further headers or comments": len(labels) + int(repeated.sum()),
+        "with nothing in them": int(empty.loc[: table.index[-1]].sum()),
+    }
+    log = [f"Skipped {counted(count, 'row')} {which}." for which, count in skipped.items() if count]
+    table = noted(numbered(table, table.index), log=log, **_about_columns(list(table), labels))
+    return with_numbers(table, separator or ",", kept=participant_column(table))
+
+
+def options_of(text: str) -> list[str]:
+    """The answers in Beiwe's list, such as [Never;Often]. It writes a comma inside one as a semicolon too."""
+    inner = text.strip().removeprefix("[").removesuffix("]")
+    return [option.strip() for option in re.split(r";(?! )" if re.search(r";\S", inner) else ";", inner)]
+
+
+def _chunks(rows: Iterator[Sequence[str]], size: int) -> Iterator[list[Sequence[str]]]:
+    while chunk := list(islice(rows, size)):
+        yield chunk
+
+
+def _text_columns(rows: Iterator[Sequence[str]], width: int, name: str) -> pd.DataFrame:
+    """Python's own strings take many times the memory of Arrow's, so only one chunk of them exists at a time."""
+    columns: list[list[pa.Array]] = [[] for _ in range(width)]
+    count = 0
+    for chunk in _chunks(rows, _CHUNK_CELLS // width + 1):
+        check_shape(count + len(chunk), max(len(columns), *map(len, chunk)), name)
+        parts = [pa.array(cells, pa.large_string()) for cells in zip_longest(*chunk, fillvalue="")]
+        columns += [[pa.repeat(pa.scalar("", pa.large_string()), count)] for _ in parts[len(columns) :]]
+        for column, part in zip_longest(columns, parts):
+            column.append(pa.repeat(pa.scalar("", pa.large_string()), len(chunk)) if part is None else part)
+        count += len(chunk)
+    texts = (pd.Series(pa.chunked_array(parts, pa.large_string()), dtype="str") for parts in columns)
+    return pd.DataFrame({position: text.str.strip().str.strip(_INVISIBLE) for position, text in enumerate(texts)})
+
+
+def _repeats(table: pd.DataFrame, headings: list[Row]) -> np.ndarray:
+    """Marks the rows that repeat a heading, and comments."""
+    known, first = [[cell.lower() for cell in row.cells] for row in headings], table[0].str.lower()
+    suspects = table[first.isin([cells[0] for cells in known]) | first.str.startswith("#")]
+    suspects = suspects[(suspects[0] != "") | suspects[1].str.lower().isin([cells[1] for cells in known if cells[1:]])]
+    rows = (Row.of(number, cells) for number, *cells in suspects.itertuples())
+    return table.index.isin([r.number for r in rows if [c.lower() for c in r.cells] in known or _is_comment(r)])
+
+
+def _find_header(top: list[Row], name: str) -> tuple[Row, list[Row]]:
+    """The first of the widest rows of words near the top, and the rows of labels under it."""
+    if not top:
+        raise SSMImputeError(f"'{name}' is empty. Export it again.")
+    if (width := max(len(row.cells) for row in top)) < 2:
+        raise SSMImputeError(
+            f"'{name}' has only one column. It needs a date and an outcome, separated by commas, semicolons or tabs."
+        )
+    check_shape(1, width, name)
+    worded = [
+        row for row in top if 2 * row.values < len(row.cells) and not any(re.fullmatch(_DATE, c) for c in row.cells)
+    ]
+    worded = [row for row in worded if not row.cells[0].startswith("# ")] or worded
+    # A title can sit in any column, and a first column often has no name.
+    header = max(worded, key=lambda row: sum(map(bool, row.cells[1:])), default=None)
+    above = top[: top.index(header)] if header else []
+    if header is None or sum(row.values > 0 and len(row.cells) >= len(header.cells) for row in above) > 2:
+        raise SSMImputeError(f"'{name}' has no header. Add a first row that names the columns.")
+    # Survey tools put labels, units or codes under the names. No such row holds a date or a number.
+    below = top[len(above) + 1 :][:7]
+    return header, below[: next((index for index, row in enumerate(below) if _holds_data(row)), 0)]
+
+
+def _holds_data(row: Row) -> bool:
+    if row.cells[0] in _QUESTION_ROWS or row.cells[0].startswith(("StartDate", '{"ImportId"')):
+        return False
+    return bool(row.values) or any(
+        len(cell) < 45 and re.search(r"\b(19|20)\d\d\b|^\d{4}年", cell) for cell in row.cells
+    )
+
+
+def _is_comment(row: Row) -> bool:
+    return row.cells[0].startswith("#") and not row.values
+
+
+def _column_names(header: Row, labels: list[Row], width: int) -> list[str]:
+    """Columns that share a name are all renamed, so that a model cannot take the wrong one in silence."""
+    cells = header.cells + [""] * (width - len(header.cells))
+    if labels and cells[:2] == ["V1", "V2"]:  # Qualtrics's legacy layout has the real names second.
+        pairs = zip_longest(cells, labels[0].cells[:width], fillvalue="")
+        cells = [label if re.fullmatch(r"V\d+", cell) else cell for cell, label in pairs]
+    return unique_names(cells)
+
+
+def unique_names(cells: Iterable[object]) -> list[str]:
+    names = [" ".join(unicodedata.normalize("NFC", str(cell)).split()) for cell in cells]
+    uses = Counter(names)
+    return [
+        f"column {number}" if not name else f"{name} (column {number})" if uses[name] > 1 else name
+        for number, name in enumerate(names, start=1)
+    ]
+
+
+def _about_columns(names: list[str], labels: list[Row]) -> dict[str, dict]:
+    about = [dict(zip(names, row.cells, strict=False)) for row in labels]
+    options = next((cells for cells in about if cells[names[0]] == "Question Options"), {})
+    return {
+        "labels": {name: label for name, label in (about or [{}])[0].items() if label and label != name},
+        "orders": {name: options_of(text) for name, text in options.items() if text.startswith("[")},
+    }

@@ -1,0 +1,53 @@
+"""Tables with one row for each item, as survey platforms export them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.columns import clock_column, find_column, named, participant_column, time_columns
+from ssmimpute.cells.numbers import with_numbers
+from ssmimpute.cells.origin import noted, numbered, row_numbers
+from ssmimpute.reading.grid import unique_names
+from ssmimpute.reading.limits import check_shape
+from ssmimpute.wording import counted
+
+_ITEMS = r"^(item|question|variable|measure|metric|feature)( text| name| label| id)?$"
+_ANSWERS = r"^(value|answer|response|score)( value)?$"
+
+
+def item_columns(table: pd.DataFrame) -> tuple[str, str] | None:
+    """The columns that name the item and hold its answer, if their names say so."""
+    items = [name for name in table if named(name, _ITEMS) and 1 < table[name].nunique() <= len(table) / 2]
+    answers = [name for name in table if named(name, _ANSWERS)]
+    return (min(items, key=lambda name: named(name, " id$")), answers[0]) if items and answers else None
+
+
+def items_as_columns(table: pd.DataFrame, item: str, answer: str, keep: Sequence[str | None] = ()) -> pd.DataFrame:
+    """Only the times, the participant and the columns in `keep` stay beside the items."""
+    table = table.assign(**{item: find_column(table, item), answer: find_column(table, answer)})
+    times, person = time_columns(table.drop(columns=[item, answer])), participant_column(table)
+    parts = [name for name in table if named(name, "^(year|month|day|survey)$")]
+    wanted = [person, *times, *parts, times and clock_column(table, times[0]), *keep]
+    keys = [name for name in table if name in wanted and name not in (item, answer)]
+    if not keys:
+        raise SSMImputeError(f"The table has a row for each '{item}', but no column of dates. Add one.")
+    return with_numbers(one_row_per_submission(table, item, answer, keys), ",", kept=person)
+
+
+def one_row_per_submission(table: pd.DataFrame, item: str, answer: str, keys: list[str]) -> pd.DataFrame:
+    """A submission is the rows that agree in `keys`. An item that is repeated there starts another."""
+    long = table[table[item].notna()]
+    codes, names = pd.factorize(long[item].astype("str").str.removesuffix(".0"))
+    moment = long.groupby(keys, sort=False, dropna=False, observed=True).ngroup()
+    submission = long.groupby([moment, moment.groupby([moment, codes]).cumcount()], sort=False).ngroup()
+    firsts = long[keys][~submission.duplicated()]
+    check_shape(len(firsts), len(names), item)
+    wide = pd.DataFrame({"row": submission, "item": codes, "cell": long[answer]}).pivot(
+        index="row", columns="item", values="cell"
+    )
+    result = pd.concat([firsts.reset_index(drop=True), wide.reset_index(drop=True)], axis=1)
+    result.columns = [*keys, *unique_names(f"{name} ({item})" if name in keys else name for name in names)]
+    result.attrs = table.attrs
+    log = f"Gave each '{item}' a column, which turned {counted(len(long), 'row')} into {len(result):,}."
+    return noted(numbered(result, row_numbers(table, firsts.index)), log=[log])

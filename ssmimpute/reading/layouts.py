@@ -1,0 +1,38 @@
+"""What a platform's export means, where its cells alone would mislead."""
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.origin import noted
+from ssmimpute.cells.words import NO_TAG, TAG_SEPARATOR
+from ssmimpute.reading.beiwe import QUESTION_COLUMNS, from_questions
+from ssmimpute.reading.items import item_columns, items_as_columns
+
+
+def understood(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    columns = set(table)
+    if set(QUESTION_COLUMNS) <= columns:
+        if "UTC time" not in columns:
+            raise SSMImputeError(
+                f"'{name}' is a single Beiwe submission. Open a zip of the participant's whole folder instead."
+            )
+        return from_questions(table)
+    if {"connectionId", "timeStampSent"} <= columns:
+        return _m_path(table)
+    if {"full_date", "mood", "activities"} <= columns:  # Daylio.
+        return table.assign(activities=table["activities"].astype("str").fillna(NO_TAG))
+    return items_as_columns(table, *pair) if (pair := item_columns(table)) else table
+
+
+def _m_path(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.copy(deep=False)
+    for name, cells in table.items():
+        numeric = pd.api.types.is_numeric_dtype(cells)
+        if numeric and "timestamp" in name.lower():
+            table[name] = pd.to_datetime(cells.where(cells.between(1, 1e10)), unit="s")
+        elif "multipleChoice" in name and (not numeric or (cells.dropna() % 1).any()):
+            # Several choices read 1,3: no decimal comma.
+            text = cells.map("{:g}".format, na_action="ignore").str.replace(".", ",") if numeric else cells
+            separator = '","' if name.endswith("_string") else ","
+            table[name] = text.astype("str").str.replace(separator, TAG_SEPARATOR).str.strip('"')
+    return noted(table, log=["Read m-Path's times as local already, and a time of 0 as none."])
