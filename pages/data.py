@@ -79,6 +79,7 @@ next(cells).multiselect(
     "Predictors",
     [name for name in analysis.offered(calendar=True) if name != model.outcome],
     format_func=label,
+    wrap=True,
     help="What may go with the outcome. Their lags are chosen on the next page.",
     **mirror("predictors", analysis.predictors, analysis.choose_predictors),
 )

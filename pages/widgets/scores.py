@@ -18,6 +18,7 @@ def ask_for_scores(analysis: Analysis, column: str, suggested: Mapping[str, floa
     """Nothing is scored until the user confirms."""
     keys = {word: f"score-{abs(hash((column, word)))}" for word in suggested}
     with st.form("scores"):
+        st.caption("Check or type the score of each answer.")
         for number, (word, score) in enumerate(suggested.items()):
             if number % _PER_ROW == 0:
                 cells = st.columns(_PER_ROW)

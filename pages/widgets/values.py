@@ -17,8 +17,8 @@ from ssmimpute.wording import listed
 _WIDTHS = (3, 2, 2.5, 1.5, 1.5, 1.6, 1.6)
 _HEADINGS = {
     "Column": None,
-    "Several a day": "How the rows of one day combine.",
-    "Mean missing": "Values or words, separated by semicolons.",
+    "Combine a day by": "How the rows of one day combine.",
+    "Codes for missing": "Values or words, separated by semicolons.",
     "Lowest": "The ends of the scale. Imputations stay inside them.",
     "Highest": None,
     "Absent is 0": "For counts: a day without a value had none.",
@@ -69,8 +69,8 @@ def _row(analysis: Analysis, position: int, name: str, *, is_raw: bool) -> None:
     if not is_raw:
         return
     codes = "; ".join(code if isinstance(code, str) else f"{code:.12g}" for code in choices.missing.get(name, ()))
-    cells[1].selectbox("Several a day", COMBINATIONS, **entry("combine", choices.combine.get(name, "mean")))
-    cells[2].text_input("Mean missing", **entry("missing", codes, _codes))
+    cells[1].selectbox("Combine a day by", COMBINATIONS, **entry("combine", choices.combine.get(name, "mean")))
+    cells[2].text_input("Codes for missing", **entry("missing", codes, _codes))
     cells[5].checkbox("Absent is 0", **entry("absent_is_zero", name in choices.absent_is_zero))
     if name in analysis.predictors:
         cells[6].checkbox("Categories", **entry("categories", name in choices.categories))

@@ -49,6 +49,9 @@ def fit_exact(design: Design, options: Options) -> Fit:
             zip(readout.periods, readout.table(top.parameters, at_top)[0], strict=True)
         )
     ]
+    if not problem.lags:
+        drifting = [drift.term for drift in problem.drifts]
+        coefficients = [found if found.period.term in drifting else _at_maximum(found) for found in coefficients]
     averaged = state.parameters.size == 0 or nodes.effective >= FEWEST_NODES
     dates = Dates(state)
     fit = assemble(
@@ -71,6 +74,11 @@ def fit_exact(design: Design, options: Options) -> Fit:
         iterations=tuple(map(record, [*structure.route, *(replace(state, parameters=point) for point in top.route)])),
         log_likelihood=readout.log_likelihood(at_top),
     )
+
+
+def _at_maximum(found: Coefficient) -> Coefficient:
+    """With no lag to compete with drift, the usual estimate is unbiased, and other software can confirm it."""
+    return replace(found, estimate=float(np.clip(found.at_convergence, *found.limits(0.5))))
 
 
 def _posterior(readout: Readout, modes: list[Mode], check_in: Callable[[], None]) -> Nodes:

@@ -18,7 +18,7 @@ PYTHONS_NONE = "None"  # Missing among numbers, but an answer among other words.
 _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vrai", "si", "sí"), "1")
 _TRUTH |= dict.fromkeys(("false", "no", "n", "unchecked", "nein", "nee", "falsch", "non", "faux"), "0")
 _OTHER_MARK = {".": ",", ",": "."}
-_DIGIT_SPACE = "[ '’\u00a0\u202f]"
+_DIGIT_SPACE = "[ '’]"
 
 
 def present_text(cells: pd.Series) -> pd.Series:
@@ -99,8 +99,13 @@ def _tidied(text: pd.Series) -> pd.Series:
         return text.map(_TRUTH)
     if text.str.endswith("%").all():
         text = text.str.rstrip("% \u00a0")
-    if text.str.contains(f"−|[0-9]{_DIGIT_SPACE}[0-9]").any():
-        text = text.str.replace("−", "-").str.replace(rf"(?<=\d){_DIGIT_SPACE}(?=\d{{3}}(?!\d))", "", regex=True)
+    if text.str.contains(rf"[^ -~]|[0-9]{_DIGIT_SPACE}[0-9]|[0-9][-)]$").any():
+        text = (
+            text.str.normalize("NFKC")
+            .str.replace("−", "-")
+            .str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+        )
+        text = text.str.replace(rf"(?<=\d){_DIGIT_SPACE}(?=\d{{3}}(?!\d))", "", regex=True)
     return text
 
 

@@ -35,7 +35,7 @@ def noted(table: pd.DataFrame, **facts: Any) -> pd.DataFrame:
 def numbered(table: pd.DataFrame, numbers: ArrayLike) -> pd.DataFrame:
     """Gives the rows a fresh index. Only the places where their numbers in the file jump are kept."""
     numbers = np.asarray(numbers)
-    rows = np.flatnonzero(np.diff(numbers, prepend=-1) != 1)
+    rows = np.flatnonzero(np.diff(numbers, prepend=numbers[:1]) != 1)
     return noted(table.reset_index(drop=True), jumps=np.column_stack([rows, numbers[rows]]).tolist())
 
 

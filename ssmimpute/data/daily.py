@@ -34,6 +34,7 @@ class Daily:
     ) -> None:
         self._catalogue, self._sources, self._calendar = catalogue, sources, calendar
         self._choices, self._notes = choices, notes
+        self.numbered: dict[Raw, pd.Series] = {}  # The rows of each column that has been read as numbers.
         self.positions = [calendar.positions(source.days) for source in sources]
 
     def values(self, column: Column) -> pd.Series:
@@ -41,14 +42,16 @@ class Daily:
         if isinstance(column, Indicator):
             return self._indicator(column)
         if isinstance(column, Raw):
-            return self._combined(column, self.rows(column))
+            if column not in self.numbered:
+                self.numbered[column] = self._rows(column)
+            return self._combined(column, self.numbered[column])
         if column.kind in CALENDAR_LEVELS:
             raise SSMImputeError(f"'{column.name}' is a category, not a number. Use it as a predictor on its own.")
         inputs = [self.values(self._catalogue.find(name, column)).rename(name) for name in column.of]
         self._notes.log.append(f"'{column.name}' is {described(column)}.")
         return computed(column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self._calendar)
 
-    def rows(self, raw: Raw) -> pd.Series:
+    def _rows(self, raw: Raw) -> pd.Series:
         """The column's numbers, without those that a code or a rule marks as missing."""
         numbers = self._without_false(raw, self._numbers(raw))
         bounds = setting(self._choices.bounds, raw.name)
@@ -63,7 +66,7 @@ class Daily:
 
     def counts(self, raw: Raw) -> pd.Series:
         """How many answers each day's mean is of. One answer repeated on all of a day's rows counts once."""
-        grouped = self.rows(raw).groupby(self.positions[raw.file])
+        grouped = self.numbered[raw].groupby(self.positions[raw.file])
         varies = self._how(raw) == "mean" and (grouped.nunique() > 1).any()
         return self._on_calendar(grouped.count().clip(upper=None if varies else 1))
 

@@ -60,7 +60,9 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
     outcome = hinted[0] if hinted else max(numeric or measured, key=lambda name: table[name].isna().sum())
     seen = table[table[outcome].notna()]
     others = [name for name in numeric if seen[name].count() > len(seen) / 2 and not seen[name].equals(seen[outcome])]
-    predictors = [name for name in others if named(name, _PREDICTORS)] or others
+    likely = {name for name in others if named(name, _PREDICTORS)}
+    shortest = sorted(likely, key=lambda name: (len(name), name))[:_GUESSED_PREDICTORS]  # 'steps' before 'step_goal'.
+    predictors = [name for name in others if name in shortest] or others
     time = next(iter(likeliest_times(table, [outcome, *predictors])), time)
     return replace(Model.default(outcome, predictors[:_GUESSED_PREDICTORS], time=time), data=choices)
 

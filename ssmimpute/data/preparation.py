@@ -55,16 +55,15 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         if (outside := table[name].notna() & ~table[name].between(*ends)).any():
             raise outside_bounds(name, table[name][outside].iloc[0], f"on {calendar.name(outside.argmax())}", ends)
     answers = np.ones(calendar.size)
-    if answered:
-        answers = np.maximum(np.mean([daily.counts(raw).fillna(0) for raw in answered], axis=0), 1.0)
+    if averaged := [raw for raw in answered if raw in daily.numbered]:
+        answers = np.maximum(np.mean([daily.counts(raw).fillna(0) for raw in averaged], axis=0), 1.0)
     if choices.weight_by_count:
         notes.log.append(
             f"Weighted each {calendar.unit} by its number of answers, {answers.min():g} to {answers.max():g}."
         )
 
     in_use = catalogue.in_use(model.columns)
-    measured = catalogue.in_use([name for name in model.columns if catalogue.base_name(name) == name])
-    codes = _codes(daily, measured, model, notes)
+    codes = _codes(daily, model, notes)
     rules = _rules(catalogue, sources, in_use, model, notes)
     notes.warnings += _circularity(catalogue, model)
     mixed = None if main else interleaving_column(sources[0].table, daily.positions[0], [raw.column for raw in in_use])
@@ -134,11 +133,11 @@ def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
     return replace(model, terms=tuple({term.label: term for term in terms}.values()))
 
 
-def _codes(daily: Daily, measured: list[Raw], model: Model, notes: Notes) -> dict[str, list[float]]:
+def _codes(daily: Daily, model: Model, notes: Notes) -> dict[str, list[float]]:
     suspected = {}
-    for raw in measured:
+    for raw, rows in daily.numbered.items():
         valid = setting(model.data.valid, raw.name, ())
-        if codes := [code for code in suspected_codes(daily.rows(raw).rename(raw.name)) if code not in valid]:
+        if codes := [code for code in suspected_codes(rows.rename(raw.name)) if code not in valid]:
             suspected[raw.name] = codes
             notes.warnings.append(
                 f"'{raw.name}' holds {' and '.join(f'{code:g}' for code in codes)}, unlike its other values. If that "

@@ -121,7 +121,8 @@ def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notes: N
         raise SSMImputeError(f"The time column '{cells.name}' is empty. Choose another one.")
     if dropped := int((~timed).sum()):
         sentence = f"Left out {counted(dropped, 'row')} without a time, first {row_name(cells, timed.idxmin())}."
-        lost = any(len(present_text(column[~timed])) for _, column in used.items())
+        totals = cells.astype("str").str.fullmatch(r"(grand )?(totals?|sum|mean|average):?", case=False)
+        lost = any(len(present_text(column[~timed & ~totals])) for _, column in used.items())
         (notes.warnings if lost else notes.log).append(sentence + " If it holds a day's data, give it its date." * lost)
     return timed
 

@@ -55,7 +55,7 @@ def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices
         if (near := ((wall.dropna() + 3 * _HOUR) % DAY < 7 * _HOUR).mean()) > 0.2:
             notes.warnings.append(
                 f"'{name}' is in UTC, and {near:.0%} of its times lie near midnight there, so they may count toward "
-                "the wrong day. Give the participant's time zone."
+                "the wrong day. Give the participant's time zone (time_zone, under Days)."
             )
     if rule.day_starts_at and (wall % DAY).fillna(0).any():
         early = int((wall % DAY < rule.day_starts_at * _HOUR).sum())

@@ -107,6 +107,14 @@ class App:
         self.page.get_by_role("option", name=option).first.click()
         self.settle()
 
+    def search(self, key, option):
+        """For a list too long to show at once."""
+        field = self.keyed(key).get_by_role("combobox")
+        field.click()
+        field.fill(option)
+        self.page.get_by_role("option", name=option, exact=True).first.click()
+        self.settle()
+
     def chosen(self, key):
         return self.keyed(key).get_by_role("combobox").input_value()
 

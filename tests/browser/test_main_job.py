@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import ssmimpute
+from ssmimpute import Model
 from ssmimpute.cli import main
 from ssmimpute.demos import demos
 from tests import studies
@@ -128,14 +129,14 @@ def test_open_questions_are_answered_on_the_page(app, tmp_path):
     _upload(app, tmp_path / "two.csv")
     app.sees("Choose one participant")
     app.choose("participant", "B")
-    app.page.get_by_text("-99 in 'mood' means missing").click()
+    app.click("It means missing")
     app.sees(f"is missing on {diary()['mood'].isna().sum()}")
 
 
 def test_column_names_stay_text(app, tmp_path):
     name = f"![*a*]({app.address}/fetched) <b>x"
     table = diary().rename(columns={"steps": name})
-    table.assign(**{name: table[name].where(table.index != 7)}).to_csv(tmp_path / "odd.csv", index=False)
+    table.assign(**{name: table[name].where(table.index % 5 < 2)}).to_csv(tmp_path / "odd.csv", index=False)
     requests = []
     app.page.on("request", lambda request: requests.append(request.url))
     _upload(app, tmp_path / "odd.csv")
@@ -153,11 +154,16 @@ def test_the_report_opens_without_the_network(app, tmp_path):
 
 
 @pytest.mark.parametrize("name", studies.MODELS)
-def test_real_files_give_the_reference_results(app, name):
+def test_real_files_give_the_reference_results(app, name, tmp_path):
     _upload(app, study_file(name))
     if name == studies.PMDATA:
         _set_predictors(app, ["sleep_quality"])
     app.go("Model")
+    if name in (studies.TAPER, studies.SEATBELTS):
+        (tmp_path / "model.toml").write_text(Model.load(studies.MODELS[name]).to_toml())
+        app.click("Load model")
+        app.upload("model-file", tmp_path / "model.toml")
+        app.page.keyboard.press("Escape")
     if name == studies.NILE:
         app.keyed("remove-1").get_by_role("button").first.click()
         app.settle()

@@ -98,9 +98,10 @@ def test_r_files_keep_dates_zones_factors_and_missing_values():
 
 def test_several_sheets_of_data_are_asked_about():
     content = workbook(Before=TABLE[:50], After=TABLE[50:])
-    with pytest.raises(SSMImputeError, match="'Before', 'After'. Choose one sheet"):
+    with pytest.raises(SSMImputeError, match=r"'Before', 'After'\. Choose one sheet"):
         read_content(content)
-    assert len(table := read_content(content, sheet="after")) == 70
+    table = read_content(content, sheet="after")
+    assert len(table) == 70
     with pytest.raises(SSMImputeError, match="is for the sheet 'Before'"):
         ssmimpute.prepare(table, diary_model(data={"sheet": "Before"}))
 

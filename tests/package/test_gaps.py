@@ -107,7 +107,7 @@ def test_a_still_predictor_spoils_nothing_in_any_order_of_columns(dynamics):
     terms = [("dose", 0, dynamics), ("mood", 1), ("steps",)]
     one, other = (ssmimpute.fit(_tapered(), model_of("mood", "random-walk", *order)) for order in (terms, terms[::-1]))
     assert_allclose(one.predictions[["estimate", "sd"]], other.predictions[["estimate", "sd"]], rtol=1e-3)
-    assert one.predictions["estimate"][20:].notna().mean() > 0.95
+    assert one.predictions["estimate"][np.r_[20:40, 50:120]].notna().all()
     filtered = one.filtered.pivot(index="time", columns="term", values="estimate")
     assert filtered["dose"][:40].isna().all()
     assert filtered["steps"][10:].notna().all()

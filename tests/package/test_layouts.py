@@ -114,12 +114,13 @@ def test_mindlamp_features_are_stamped_with_local_midnight_in_utc():
 
 
 def test_redcap_takes_the_diarys_own_date():
-    header = "screen_no,redcap_repeat_instrument,redcap_repeat_instance,dob,lab_date,diary_timestamp,diary_date,mood,weight,bmi"
+    header = "screen_no,redcap_repeat_instrument,redcap_repeat_instance,dob,lab_date,"
+    header += "diary_timestamp,diary_date,mood,weight,bmi"
     rows = []
     for person in (1, 2):
         rows += [
             f"{person},,,1980-05-0{person},,,,,,",
-            *(f"{person},lab,{n},,2021-{n % 12 + 1:02}-0{person},,,,," for n in range(30)),
+            *(f"{person},lab,{n},,2021-{n % 12 + 1:02}-01,,,,," for n in range(30)),
         ]
         rows += [f'{person},diary,{m},,,[not completed],{d:%Y-%m-%d},{m * person},"52,3",22.1' for d, m in ROWS]
     table = _file(header, rows)
@@ -167,7 +168,7 @@ def test_fitbit_has_several_tables_and_sleep_goes_by_its_end():
     lines += ["", "Sleep", "Start Time,End Time,Minutes Asleep"]
     lines += [f'"{d - pd.Timedelta(days=1):%Y-%m-%d} 11:36PM","{d:%Y-%m-%d} 7:02AM","{m}"' for d, m in ROWS[::-1]]
     content = "\n".join([*lines, "", "Food Log 20211101", "Daily Totals", '"","Calories","0"', ""])
-    with pytest.raises(SSMImputeError, match="'Activities', 'Sleep'. Choose"):
+    with pytest.raises(SSMImputeError, match=r"'Activities', 'Sleep'\. Choose"):
         read_content(content)
     found = _days([read_content(content, sheet=name) for name in ("Sleep", "Activities")], "Minutes Asleep", "Steps")
     _is_mood(found)

@@ -52,6 +52,8 @@ SAME = {
     "weekday and clock": _dated("%a, %d %b %Y 11:30 PM"),
     "stata": _dated("%d%b%Y"),
     "japanese": _dated("%Y年%m月%d日"),
+    "total": _csv() + "Total,1200,80000\n",
+    "wide digits": _csv(TABLE.assign(steps=TABLE["steps"].astype(str).str.replace("1", "１"))),
     "spaces": _csv(sep=" ", na_rep="NA"),
     "python's none": _csv(na_rep="None"),
     "compact": _dated("%Y%m%d"),
@@ -149,6 +151,11 @@ def test_a_footer_is_not_a_participant():
 
 def test_nines_on_a_short_scale_are_pointed_out():
     assert "holds 9" in _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9)))).warnings[0]
+
+
+def test_negatives_as_accountants_write_them():
+    table = read_content("day,mood\n1,(1.5)\n2,2.5-\n3,−3\n4,4\n")
+    assert list(table["mood"]) == [-1.5, -2.5, -3, 4]
 
 
 def test_a_row_that_is_cut_off_is_left_out_with_a_warning():
