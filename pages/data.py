@@ -6,7 +6,7 @@ from pages.widgets.binding import mirror, on_input
 from pages.widgets.days import edit_days, edit_files
 from pages.widgets.derived import edit_derived
 from pages.widgets.frame import open_page, show_figure, show_warnings
-from pages.widgets.reading import ask_about_files, ask_about_people, ask_about_suspects, edit_layout
+from pages.widgets.reading import ask_about_files, ask_about_people, ask_about_suspects, edit_layout, offer_model_file
 from pages.widgets.text import literal
 from pages.widgets.values import edit_values
 from ssmimpute import SSMImputeError, figures
@@ -35,6 +35,9 @@ if analysis is None:
     st.stop()
 if analysis.demo:
     demo.caption(analysis.demo.description)
+else:
+    with demo:
+        offer_model_file(visit)
 
 data, error = None, None
 try:

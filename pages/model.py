@@ -3,8 +3,9 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import mirror, on_input
+from pages.widgets.binding import mirror
 from pages.widgets.frame import open_page, require_data, show_warnings
+from pages.widgets.reading import offer_model_file
 from pages.widgets.suggestions import explored_paths, offer_aids, show_paths, show_suggestions
 from pages.widgets.terms import edit_terms, explain_dynamics
 from pages.widgets.text import literal
@@ -60,12 +61,10 @@ with st.container(horizontal=True, vertical_alignment="center"):
                 ),
             )
     st.space("stretch")
-    with st.popover("Load model", icon=":material/upload:"):
-        st.file_uploader(
-            "A model file (.toml)",
-            **on_input("model-file", lambda file: visit.open_model(file.getvalue())),
-        )
-    st.download_button("Download model", model.to_toml(), "model.toml", on_click="ignore", icon=":material/download:")
+    offer_model_file(visit)
+    st.download_button(
+        "Download model", analysis.portable_model.to_toml(), "model.toml", on_click="ignore", icon=":material/download:"
+    )
 
 with st.container():
     if outlook.refusal:

@@ -55,7 +55,10 @@ class Analysis:
         key = (self.files, [(rule.sheet, rule.items, rule.participant_column, rule.clock) for rule in rules])
         if self._surveyed is None or self._surveyed[0] != key:
             found = Catalogue(self.tables, self.model.data)
-            people = participants(found.tables[0], self.model.data.participant_column).unique()
+            by_file = [
+                participants(t, rule.participant_column).unique() for t, rule in zip(found.tables, rules, strict=True)
+            ]
+            people: Sequence[str] = next((names for names in by_file if len(names)), [])
             measures = [name for name in found.raw if name in found.numeric or name in found.worded]
             self._surveyed = (key, _Survey(found, measures, list(map(time_columns, found.tables)), list(people)))
         return self._surveyed[1]
@@ -68,6 +71,22 @@ class Analysis:
     def predictors(self) -> list[str]:
         """With a categorical one in place of its indicators."""
         return list(dict.fromkeys(map(self.catalogue.base_name, self.model.predictors)))
+
+    @property
+    def portable_model(self) -> Model:
+        """Names a categorical predictor itself where that says the same, so that it suits other participants."""
+        whole, base_name, model = self.prepared().categories, self.catalogue.base_name, self.model
+        settings = {
+            name: [replace(t, column="x") for t in model.terms if t.column == name] for name in model.predictors
+        }
+        unlike = {
+            base_name(a)
+            for a in settings
+            for b in settings
+            if base_name(a) == base_name(b) and settings[a] != settings[b]
+        }
+        unlike |= {base_name(term.column) for term in model.terms if term.dynamics == "auto"}
+        return editing.with_columns_renamed(model, lambda n: base_name(n) if base_name(n) in {*whole} - unlike else n)
 
     def offered(self, *, calendar: bool = False) -> list[str]:
         derived = [column.name for column in self.model.data.derived]
@@ -130,11 +149,15 @@ class Analysis:
     def change(self, model: Model, files: tuple[DataFile, ...] | None = None) -> None:
         """For changes that may take columns away. What named those is dropped with them."""
         changed = replace(self, model=model, files=files or self.files)
-        self.model, self.files, self._surveyed = (
-            carried_over(model, changed.catalogue),
-            changed.files,
-            changed._surveyed,
-        )
+        old, new = self.catalogue.raw, changed.catalogue
+        # A name such as 'stress (file 2)' must not pass to another file's column.
+        moved = {
+            name
+            for name, raw in new.raw.items()
+            if name in old and self.files[old[name].file] is not changed.files[raw.file]
+        }
+        new.raw = {name: raw for name, raw in new.raw.items() if name not in moved}
+        self.model, self.files, self._surveyed = carried_over(model, new), changed.files, changed._surveyed
 
     @property
     def _reading(self) -> object:

@@ -11,6 +11,7 @@ from pages.widgets.binding import remembered
 from pages.widgets.state import Run, Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
+from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.figures.style import PLOT_CONFIG
 
@@ -21,6 +22,14 @@ _COMPACT = """<style>
 [data-testid=stAlertContainer] { padding: .5rem .9rem }
 </style>"""
 
+# The browser changes the page. After st.switch_page, a tick of the progress bar still on its way would blank it.
+_FOLLOW_THE_LINK = """<script>
+(function follow(tries) {
+  const link = document.querySelector(".st-key-to-results a");
+  if (link) link.click(); else if (tries) setTimeout(follow, 50, tries - 1);
+})(100);
+</script>"""
+
 
 def open_page(title: str, *, follows_run: bool = False, shows_result: bool = False, names_data: bool = True) -> Visit:
     """With `follows_run`, the page gives way to the results when a fit ends.
@@ -30,8 +39,6 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
     visit = current_visit()
     visit.collect()
     fit_ended, visit.fit_ended = visit.fit_ended, False
-    if fit_ended and follows_run:
-        st.switch_page("pages/coefficients.py")
     st.html(_COMPACT)
     # One container, so that a message coming or going does not shift the page's other elements.
     with st.container():
@@ -47,6 +54,10 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
         visit.error = visit.notice = None
         if visit.job:
             _progress(visit)
+        elif fit_ended and follows_run:
+            with st.container(key="to-results"):
+                st.page_link("pages/coefficients.py", label="See the results", icon=":material/arrow_forward:")
+                st.html(_FOLLOW_THE_LINK, unsafe_allow_javascript=True)
     return visit
 
 
@@ -67,7 +78,7 @@ def require_data(visit: Visit) -> tuple[Analysis, Prepared]:
     try:
         return visit.analysis, visit.analysis.prepared()
     except SSMImputeError as error:
-        st.error(literal(str(error)))
+        st.error(literal(error.question if isinstance(error, OpenQuestion | UnscoredWords) else str(error)))
         _send_to("Data")
 
 

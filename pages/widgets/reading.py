@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.analysis import Analysis
-from pages.widgets.binding import act, mirror
+from pages.widgets.binding import act, mirror, on_input
 from pages.widgets.scores import ask_for_scores
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
@@ -48,13 +48,16 @@ def file_choice(analysis: Analysis, file: int, key: str, value: object, *, clear
 
 
 def ask_about_people(analysis: Analysis, data: Prepared | None) -> None:
-    chosen = analysis.model.data.participant_column
-    if column := chosen or (data and data.suspected_participants):
+    def mark(file: int, column: str, is_people: bool) -> None:
+        analysis.choose_for_file(file, participant_column=column if is_people else None)
+        if len(analysis.survey.people) < 2 or analysis.model.data.participant not in analysis.survey.people:
+            analysis.choose(participant=None)
 
-        def mark(is_people: bool) -> None:
-            analysis.choose(participant_column=column if is_people else None, participant=None)
-
-        st.checkbox(literal(f"'{column}' is the participant column"), **mirror("people", bool(chosen), mark))
+    for file in range(len(analysis.files)):
+        chosen = analysis.model.data.of_file(file).participant_column
+        if column := chosen or (data and data.suspected_participants.get(file)):
+            label = literal(f"'{column}' is the participant column")
+            st.checkbox(label, **mirror(f"people-{file}", bool(chosen), partial(mark, file, column)))
 
 
 def ask_about_suspects(analysis: Analysis, data: Prepared) -> None:
@@ -109,3 +112,10 @@ def edit_layout(visit: Visit, analysis: Analysis) -> None:
             lambda pair: None if len(pair) == 1 else visit.open_sheet(file, choices.sheet, pair),
         ),
     )
+
+
+def offer_model_file(visit: Visit) -> None:
+    with st.popover("Load model", icon=":material/upload:"):
+        st.file_uploader(
+            "A model file (.toml)", **on_input("model-file", lambda file: visit.open_model(file.getvalue()))
+        )

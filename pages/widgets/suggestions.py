@@ -25,7 +25,8 @@ def offer_aids(visit: Visit, analysis: Analysis, *, disabled: bool) -> None:
         on_click=visit.compute,
         args=("paths", identity, "Exploring", partial(ssmimpute.explore, table, model)),
     )
-    undecided = editing.with_all_dynamics(model, "auto")
+    measured = [p for p, term in enumerate(model.all_terms) if analysis.catalogue.base_name(term.column) == term.column]
+    undecided = editing.with_dynamics(model, dict.fromkeys(measured, "auto"))
     st.button(
         "Suggest dynamics",
         help="Compares the four kinds for every coefficient, and shows the evidence.",

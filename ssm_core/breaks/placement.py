@@ -36,7 +36,7 @@ class Placement:
     def __init__(self, problem: Problem, parameters: FloatArray) -> None:
         self.problem = problem
         self.system = BandedSystem(problem.model(parameters))
-        self._observed_before = np.append(0, np.cumsum(problem.design.fitted_days))
+        self._observed_before: dict[int, IntArray] = {}
         self._regressions: dict[Breaks, Regression] = {}
 
     def regression(self, breaks: Breaks) -> Regression:
@@ -49,7 +49,7 @@ class Placement:
 
     def is_allowed(self, breaks: Breaks) -> bool:
         return all(
-            self._is_period(np.array(start), np.array(end))
+            self._is_period(term, np.array(start), np.array(end))
             for term in self.problem.searched_terms + self.problem.searched_shifts
             for start, end in pairwise(self._edges(breaks, term))
         )
@@ -70,7 +70,7 @@ class Placement:
         days = np.unique(np.linspace(0, self.system.days - 1, _PAIR_GRID).round().astype(int))
         steps = self._steps(term, days)
         is_open = self.is_open(breaks, term, days)
-        allowed = is_open[:, None] & is_open & self._is_period(days[:, None], days)
+        allowed = is_open[:, None] & is_open & self._is_period(term, days[:, None], days)
         evidence = np.where(allowed, joint_scan(self.regression(breaks), [steps, steps]), -np.inf)
         best = best_of(evidence)
         return tuple(Break(term, int(days[index])) for index in best), float(evidence[best])
@@ -120,11 +120,15 @@ class Placement:
     def _edges(self, breaks: Breaks, term: int) -> IntArray:
         return np.array([0, *(change.day for change in breaks if change.term == term), self.system.days])
 
-    def _is_period(self, start: IntArray, end: IntArray) -> BoolArray:
-        observed = self._observed_before[end] - self._observed_before[start]
+    def _is_period(self, term: int, start: IntArray, end: IntArray) -> BoolArray:
+        """A day on which the term's variable is zero says nothing of its coefficient."""
+        if term not in self._observed_before:
+            heard = np.abs(self.problem.regressors[term].loading) > 1e-9 if term in self.problem.static_terms else True
+            self._observed_before[term] = np.append(0, np.cumsum(self.problem.design.fitted_days & heard))
+        observed = self._observed_before[term][end] - self._observed_before[term][start]
         return (end - start >= self.problem.design.shortest_period) & (observed >= FEWEST_OBSERVED)
 
     def is_open(self, breaks: Breaks, term: int, days: IntArray) -> BoolArray:
         edges = self._edges(breaks, term)
         after = np.searchsorted(edges, days, side="right")
-        return self._is_period(edges[after - 1], days) & self._is_period(days, edges[after])
+        return self._is_period(term, edges[after - 1], days) & self._is_period(term, days, edges[after])

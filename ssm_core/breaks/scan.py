@@ -27,7 +27,7 @@ def scan(regression: Regression, loading: FloatArray) -> FloatArray:
     shared = regression.inverse_root @ _sum_before(residuals * x)
     squares = _sum_before(x**2)
     left = squares - _absorbed_squares(system, x) - (shared[:-1] ** 2).sum(axis=0)
-    usable = (left > _COLLINEAR * squares) & (np.arange(system.days) >= system.reach)
+    usable = (left > _COLLINEAR * squares[-1]) & (np.arange(system.days) >= system.reach)
     return _evidence(regression, np.where(usable, shared[-1] ** 2 / np.where(usable, left, 1.0), 0.0))
 
 

@@ -27,7 +27,7 @@ def boundary_cautions(problem: Problem, parameters: FloatArray) -> list[str]:
         label = design.terms[drift.term].label
         if parameters[drift.position] < LOG_SCALE_BOUNDS[0]:
             sentences.append(
-                f"The data show no sign that '{label}' varies: its best step variance is zero. "
+                f"The data show no sign that the coefficient of '{label}' varies: its best step variance is zero. "
                 "Constant dynamics would describe it more simply."
             )
         elif parameters[drift.position] > LOG_SCALE_BOUNDS[1] - 1.5:

@@ -40,8 +40,8 @@ def with_unlearned(fit: Fit, design: Design) -> Fit:
             spans = [f"{design.name_day(start)} to {design.name_day(end - 1)}" for start, end in runs(still)]
             unlearned[index] = still
             warnings.append(
-                f"'{term.label}' does not vary from {' and from '.join(spans[:3])}"
-                f"{' and at other times' * (len(spans) > 3)}, so its coefficient has no estimate there."
+                f"The coefficient of '{term.label}' has no estimate from {' and from '.join(spans[:3])}"
+                f"{' and at other times' * (len(spans) > 3)}, because the variable stands still then."
             )
     return replace(fit, unlearned=unlearned, warnings=(*fit.warnings, *warnings))
 

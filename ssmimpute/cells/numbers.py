@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
@@ -14,7 +13,7 @@ from ssmimpute.wording import listed
 _MISSING = {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "missing", "\\n"}
 _MISSING |= {"skipped", "no_answer_selected", "not_presented", "[not completed]"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#null!", "#ref!", "#num!"}
-PYTHONS_NONE = "None"  # Missing among numbers, but an answer among other words.
+_CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?"
 _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vrai", "si", "sí"), "1")
 _TRUTH |= dict.fromkeys(("false", "no", "n", "unchecked", "nein", "nee", "falsch", "non", "faux"), "0")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -62,7 +61,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
         text, known = present_text(cells), {plain(word): score for word, score in scores.items()}
         scored = {word: known[plain(word)] for word in (text.unique() if known else ()) if plain(word) in known}
         rest = text[~text.isin(scored)]
-        found = _readings(rest[rest != PYTHONS_NONE] if not any(map(np.isfinite, known.values())) else rest)
+        found = {".": _hours(rest)} if is_clock(rest) else _readings(rest)
         if not found:
             raise _not_numbers(cells, rest)
         if not _agree(found) and decimal is None:
@@ -82,6 +81,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
 def words_in(cells: pd.Series) -> pd.Series:
     """The cells that are neither numbers nor missing."""
     text = present_text(cells[:0] if pd.api.types.is_numeric_dtype(cells) else cells)
+    text = text[:0] if is_clock(text) else text
     tidied = _tidied(text)
     return text[~_matches(tidied, ".") & ~_matches(tidied, ",")]
 
@@ -90,7 +90,17 @@ def share_of_numbers(cells: pd.Series) -> float:
     """Among the first cells that hold something."""
     sample = cells.dropna().head(3000)
     sample = sample if pd.api.types.is_numeric_dtype(sample) else present_text(sample)
-    return 1 - len(words_in(sample[sample != PYTHONS_NONE])) / max(len(sample), 1)
+    return 1 - len(words_in(sample)) / max(len(sample), 1)
+
+
+def is_clock(cells: pd.Series) -> bool:
+    """Whether the column holds hours and minutes, such as 7:30."""
+    text = present_text(cells[:0] if pd.api.types.is_numeric_dtype(cells) else cells)
+    return len(text) > 0 and bool(text.str.fullmatch(_CLOCK).all())
+
+
+def _hours(text: pd.Series) -> pd.Series:
+    return text.map(lambda cell: sum(int(part) / 60**place for place, part in enumerate(cell.split(":")))).astype(float)
 
 
 def _tidied(text: pd.Series) -> pd.Series:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.dates import EPOCH, YEAR_MONTH_DAY, Stamp, has_open_order, read_clock, read_month, read_stamp
-from ssmimpute.cells.numbers import PYTHONS_NONE, present_text
+from ssmimpute.cells.numbers import present_text
 from ssmimpute.cells.origin import row_name
 from ssmimpute.cells.questions import OpenQuestion
 
@@ -29,7 +29,7 @@ class Times:
 def written_times(cells: pd.Series) -> pd.Series:
     """The cells that claim to hold a time. A Unix time of zero stands for none."""
     text = present_text(cells)
-    return text[~text.isin([PYTHONS_NONE, "0", "0.0"])]
+    return text[~text.isin(["None", "0", "0.0"])]
 
 
 def parse_times(cells: pd.Series, date_order: str | None) -> Times:
@@ -43,10 +43,10 @@ def parse_times(cells: pd.Series, date_order: str | None) -> Times:
     if pd.api.types.is_timedelta64_dtype(cells):
         return Times(_frame(cells.dt.days), False)
     if pd.api.types.is_numeric_dtype(cells):
-        return _from_numbers(cells.astype(float))
+        return _from_numbers(cells.astype(float), date_order)
     text = present_text(cells)
     if (numbers := pd.to_numeric(text, errors="coerce")).notna().mean() > 0.5:
-        return _from_numbers(numbers.astype(float).reindex(cells.index))
+        return _from_numbers(numbers.astype(float).reindex(cells.index), date_order)
     stamps, log = _from_text(text, date_order)
     return Times(stamps.reindex(cells.index), True, log)
 
@@ -75,7 +75,7 @@ def _frame(day: pd.Series, seconds: pd.Series | float = np.nan, offset: pd.Serie
     return pd.DataFrame({"day": day, "seconds": seconds, "offset": offset}, dtype=float)
 
 
-def _from_numbers(numbers: pd.Series) -> Times:
+def _from_numbers(numbers: pd.Series, date_order: str | None) -> Times:
     typical, name = numbers[numbers != 0].abs().median(), numbers.name
     for unit, per_second in _UNIX_UNITS.items():
         if typical > 1e8 * per_second:
@@ -84,6 +84,9 @@ def _from_numbers(numbers: pd.Series) -> Times:
     months = 190001 <= typical <= 210012 and (numbers.dropna() % 100).between(1, 12).all()
     if months or 19000101 <= typical <= 21001231:
         return Times(_from_text(numbers.dropna().map("{:.0f}".format), None)[0].reindex(numbers.index), True)
+    if (text := _as_packed_dates(numbers)) is not None:
+        stamps, log = _from_text(text, date_order)
+        return Times(stamps.reindex(numbers.index), True, log)
     if 25_000 < typical < 60_000 and (numbers.min() > 20_000 or "date" in str(name).lower()):
         seconds = ((numbers + _EXCEL_EPOCH) * DAY).round()
         return Times(_frame(seconds // DAY, seconds % DAY), True, (f"Read '{name}' as Excel serial dates.",))
@@ -102,6 +105,17 @@ def _from_numbers(numbers: pd.Series) -> Times:
     return Times(_frame(numbers), False)
 
 
+def _as_packed_dates(numbers: pd.Series) -> pd.Series | None:
+    """Such as 240201 or 01022024, with separators put in. A counter would soon pass a day's highest value."""
+    whole = numbers.dropna()
+    if whole.nunique() < 10 or (whole % 1).any() or not 10_000 < whole.min() <= whole.max() < 1e8:
+        return None
+    digits = whole.map("{:06.0f}".format if whole.max() < 1e6 else "{:08.0f}".format)
+    text = digits.str[:2] + "/" + digits.str[2:4] + "/" + digits.str[4:]
+    valid = (all(np.isfinite(read_stamp(cell, order).day) for cell in text.unique()) for order in YEAR_MONTH_DAY)
+    return text if any(valid) and (np.ptp(whole) > 70 or "date" in str(numbers.name).lower()) else None
+
+
 def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
     codes, cells = pd.factorize(text)
 
@@ -113,7 +127,7 @@ def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, t
         return read(read_month), ()
     open_order = [has_open_order(cell) for cell in cells]
     if date_order or not any(open_order):
-        return read(partial(read_stamp, order=date_order or "year-first")), ()
+        return _unswapped(text, read(partial(read_stamp, order=date_order or "year-first"))), ()
     readings = {order: read(partial(read_stamp, order=order)) for order in YEAR_MONTH_DAY}
     most = max(stamps["day"].count() for stamps in readings.values())
     spans = {
@@ -126,16 +140,26 @@ def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, t
         if (differs := stamps["day"].fillna(0) != readings[other]["day"].fillna(0)).any():
             question = f"'{text.name}' holds dates such as {text[differs].iloc[0]}. Which part comes first?"
             raise OpenQuestion(question, "date_order", orders)
-    _check_not_swapped(text, stamps["day"][~np.array(open_order)[codes]].dropna())
-    return stamps, (f"Read the dates in '{text.name}' as {orders[0]}.",)
+    converted = pd.to_datetime(stamps["day"][~np.array(open_order)[codes]].dropna(), unit="D")
+    if converted.nunique() >= 8 and (converted.dt.day <= 12).all():
+        raise _swapped(text, converted.index[0])
+    return _unswapped(text, stamps), (f"Read the dates in '{text.name}' as {orders[0]}.",)
 
 
-def _check_not_swapped(text: pd.Series, other_days: pd.Series) -> None:
-    """A spreadsheet set to the other order converts the dates up to the 12th, wrongly, and leaves the rest as text."""
-    if other_days.nunique() >= 8 and (pd.to_datetime(other_days, unit="D").dt.day <= 12).all():
-        row = other_days.index[0]
-        raise SSMImputeError(
-            f"'{text.name}' mixes two spellings of dates, and a spreadsheet may have swapped day and month in those "
-            f"like "
-            f"{text[row]} in {row_name(text, row)}. Use the original export, or write them all alike."
-        )
+def _unswapped(text: pd.Series, stamps: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet set to the other order swaps day and month up to the 12th. Undoing that puts the rows in order."""
+    dates = pd.to_datetime(stamps["day"].dropna(), unit="D").dt
+    swapped = 10_000 * dates.year + (100 * dates.day + dates.month).where(
+        dates.day <= 12, 100 * dates.month + dates.day
+    )
+    steps, other = stamps["day"].dropna().diff(), swapped.diff()
+    if min((steps > 20).sum(), (steps < -20).sum()) >= 2 and not min((other > 0).sum(), (other < 0).sum()):
+        raise _swapped(text, (dates.day <= 12).idxmax())
+    return stamps
+
+
+def _swapped(text: pd.Series, row: int) -> SSMImputeError:
+    return SSMImputeError(
+        f"A spreadsheet seems to have swapped day and month in some dates of '{text.name}', such as {text[row]} in "
+        f"{row_name(text, row)}. Use the original export, or write them all like 2024-03-31."
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.cells.numbers import PYTHONS_NONE, present_text, to_numbers, words_in
+from ssmimpute.cells.numbers import is_clock, present_text, to_numbers, words_in
 from ssmimpute.cells.origin import origin, row_name
 from ssmimpute.cells.words import MOST_WORDS, NO_TAG, TAG_SEPARATOR, distinct, plain, suggested_scores
 from ssmimpute.data.calendar import Calendar
@@ -54,6 +54,12 @@ class Daily:
     def _rows(self, raw: Raw) -> pd.Series:
         """The column's numbers, without those that a code or a rule marks as missing."""
         numbers = self._without_false(raw, self._numbers(raw))
+        table = self._sources[raw.file].table
+        if "survey" in table and len(surveys := table["survey"][numbers.notna()].dropna().unique()) > 1:
+            self._notes.warnings.append(
+                f"'{raw.name}' is asked in several surveys, {listed(surveys)}, and their answers were combined. "
+                "If they differ in meaning, add a rule on 'survey' that makes the others missing."
+            )
         bounds = setting(self._choices.bounds, raw.name)
         if (
             bounds
@@ -70,35 +76,26 @@ class Daily:
         varies = self._how(raw) == "mean" and (grouped.nunique() > 1).any()
         return self._on_calendar(grouped.count().clip(upper=None if varies else 1))
 
-    def levels(self, column: Column) -> list[str] | None:
-        """Of a categorical predictor, each level that needs an indicator. None for any other."""
+    def levels(self, column: Column, *, forced: bool = False) -> tuple[list[str], list[str]] | None:
+        """Of a categorical predictor: the reference level, if it has one, and the levels that need an indicator."""
         if isinstance(column, Derived) and column.kind in CALENDAR_LEVELS:
             present = set(calendar_levels(column, self._calendar))
             levels = [level for level in CALENDAR_LEVELS[column.kind] if level in present]
-        elif isinstance(column, Raw) and self._is_categorical(column):
-            answers = self._answers(column).str.split(TAG_SEPARATOR.strip(), regex=False).explode().str.strip()
-            names = {plain(name): name for name in distinct(answers)}
-            uses = answers.map(plain).value_counts().sort_index().sort_values(ascending=False, kind="stable")
-            if not answers.index.is_unique:
-                tags = [names[tag] for tag in uses.index[uses >= _FEWEST_TAGGED] if tag != NO_TAG][:_MOST_LEVELS]
-                self._notes.log.append(f"Made indicators of the commonest choices in '{column.name}': {listed(tags)}.")
-                return self._some(column, tags)
-            if len(uses) > MOST_WORDS:
-                raise SSMImputeError(
-                    f"'{column.name}' has {len(uses):,} different values, too many for categories. Remove it."
-                )
-            levels = [names[level] for level in uses.index]
-        else:
+            return levels[:1], levels[1:]
+        if not isinstance(column, Raw) or not (forced or self._is_categorical(column)):
             return None
-        self._notes.log.append(f"Made indicators of '{column.name}', each compared with {listed(levels[:1])}.")
-        return self._some(column, levels[1:])
-
-    def _some(self, column: Raw | Derived, levels: list[str]) -> list[str]:
-        if not levels:
+        answers = (
+            self._answers(column).str.split(TAG_SEPARATOR.strip(), regex=False).explode().astype("str").str.strip()
+        )
+        names = {plain(name): name for name in distinct(answers)}
+        uses = answers.map(plain).value_counts().sort_index().sort_values(ascending=False, kind="stable")
+        if not answers.index.is_unique:
+            return [], [names[tag] for tag in uses.index[uses >= _FEWEST_TAGGED] if tag != NO_TAG][:_MOST_LEVELS]
+        if len(uses) > MOST_WORDS and not forced:
             raise SSMImputeError(
-                f"'{column.name}' hardly varies, so its effect cannot be learned. Remove it from the predictors."
+                f"'{column.name}' has {len(uses):,} different values, too many for categories. Remove it."
             )
-        return levels
+        return [names[level] for level in uses.index[:1]], [names[level] for level in uses.index[1:]]
 
     def _is_categorical(self, raw: Raw) -> bool:
         """Words are, unless they look like a scale, or stand among numbers: those need scores."""
@@ -142,8 +139,13 @@ class Daily:
             numbers = to_numbers(
                 cells.sort_index(), self._choices.of_file(raw.file).decimal, {**scores, **words}
             ).reindex(cells.index)
-        markers = origin(cells).get("markers", {}).get(raw.column, [])
-        markers = [*markers, *[PYTHONS_NONE] * bool(cells[numbers.isna()].astype("str").eq(PYTHONS_NONE).any()), *words]
+        markers = [*origin(cells).get("markers", {}).get(raw.column, []), *words]
+        if is_clock(cells):
+            log.append(f"Read the hours and minutes in '{raw.name}' as hours.")
+            if numbers.min() < 4 and numbers.max() > 20:
+                self._notes.warnings.append(
+                    f"If '{raw.name}' is a time of day, note that 23:30 and 0:30 count as 23 hours apart."
+                )
         if markers:
             log.append(f"Read {listed(dict.fromkeys(markers))} in '{raw.name}' as missing.")
         if scores:
@@ -211,6 +213,18 @@ class Daily:
                 self._notes.warnings.append(
                     f"'{raw.name}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. "
                     f"Take its mean."
+                )
+        if (
+            how == "sum"
+            and unit != "day"
+            and self._calendar.dated
+            and not setting(self._choices.absent_is_zero, raw.name)
+        ):
+            days = self._sources[raw.file].days[rows.notna()].groupby(positions).nunique()
+            if partial := int((days < 0.9 * days.median()).sum()):
+                self._notes.warnings.append(
+                    f"'{raw.name}' lacks some days in {counted(partial, unit)}, whose sums are then too low. "
+                    f"Take its mean instead."
                 )
         if setting(self._choices.absent_is_zero, raw.name):
             written = positions[present_text(self._cells(raw)).index]

@@ -25,8 +25,8 @@ _OUTCOMES = (
 )
 _PREDICTORS = r"call|text|sleep|step|activ|temp"
 _BOOKKEEPING = (
-    r"^(year|month|day|hour|survey|status|progress|finished|duration|level|type|weekday)$"
-    r"|duration in seconds|survey duration|latitude|longitude|redcap|complete$|beep|timezone|deltautc|metadata"
+    r"^(year|month|day|hour|time|survey|status|progress|finished|duration|level|type|weekday)$"
+    r"|duration in seconds|survey duration|latitude|longitude|redcap|complete$|beep|resptime|timezone|deltautc|metadata"
 )
 _GUESSED_PREDICTORS = 4
 

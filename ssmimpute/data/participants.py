@@ -44,19 +44,33 @@ def one_participant(
             f"Left out {counted(len(nobody), 'row')} without a '{people.name}', first {row_name(table, nobody[0])}. "
             f"If some belong to '{who}', fill in that column."
         )
+    if alike := [name for name in names if name != matches[0] and _loosely(name) == _loosely(matches[0])]:
+        notes.warnings.append(
+            f"Left out the rows of {listed(alike)}. If that is '{who}' too, spell them alike in the file."
+        )
     own = people.index[people == matches[0]]
     notes.log.append(f"Kept the {counted(len(own), 'row')} of participant '{who}'.")
     return table.loc[own], matches[0]
 
 
 def interleaving_column(table: pd.DataFrame, positions: pd.Series, in_use: list[str]) -> str | None:
-    """A column that tells the rows of each day apart, as a participant's code would."""
-    if positions.duplicated().mean() < 0.2:
+    """A column in which two rows of a day agree far less often than chance, as a participant's code would."""
+
+    def pairs(*keys: pd.Series) -> float:
+        sizes = positions.groupby(list(keys), observed=True).size().astype(float)
+        return float((sizes * (sizes - 1)).sum() / 2)
+
+    if positions.duplicated().mean() < 0.1:
         return None
     for name, cells in table.items():
         few = 1 < cells.nunique() <= len(table) / 10 and name not in in_use and not named(name, _OCCASIONS)
-        if few and cells.notna().all() and not pd.DataFrame({"day": positions, "group": cells}).duplicated().any():
-            return str(name)
+        if few and cells.notna().mean() > 0.95 and not cells.astype("str").str.match(r"\d\d?:\d\d").any():
+            by_chance = pairs(positions) * pairs(cells) / (len(cells) * (len(cells) - 1) / 2)
+            agreeing = pairs(positions, cells)
+            if (agreeing < 0.5 * by_chance and by_chance - agreeing > 3 * np.sqrt(by_chance)) or (
+                not agreeing and by_chance > 3
+            ):
+                return str(name)
     return None
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.words import plain
 from ssmimpute.data.calendar import Calendar, check_span
 from ssmimpute.data.catalogue import LEVEL, Catalogue, Raw, Tables
 from ssmimpute.data.daily import Daily, outside_bounds, setting
@@ -23,13 +24,14 @@ class Prepared:
     table: pd.DataFrame  # The outcome, then the predictors; indexed by every day of the calendar.
     calendar: Calendar
     model: Model  # With indicators in place of each categorical predictor.
+    categories: list[str]  # Those that have all their indicators in the model.
     log: tuple[str, ...]
     warnings: tuple[str, ...]
     bounds: dict[str, tuple[float, float]]
     answers: np.ndarray  # How many of them each day's outcome is the mean of.
     suspected_codes: dict[str, list[float]]
     suspected_rules: list[Rule]
-    suspected_participants: str | None  # A column that may mark different people.
+    suspected_participants: dict[int, str]  # By file, a column that may mark different people.
 
 
 def prepare(table: Tables, model: ModelSource) -> Prepared:
@@ -45,9 +47,8 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     main = answered[0].file if answered else 0
     calendar = _calendar(sources, {raw.file for raw in answered} or {0}, model, notes)
     daily = Daily(catalogue, sources, calendar, choices, notes)
-    for base in {catalogue.base_name(name): None for name in model.predictors if catalogue.base_name(name) != name}:
-        notes.log.append(f"The indicators of '{base}' are compared with the levels that have none.")
     model = _with_indicators(model, catalogue, daily)
+    whole = _whole_categories(model, catalogue, daily, notes)
     table = pd.DataFrame({name: daily.values(catalogue.find(name)) for name in model.columns})
 
     bounds = {name: ends for name in model.columns if (ends := setting(choices.bounds, name))}
@@ -66,16 +67,11 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     codes = _codes(daily, model, notes)
     rules = _rules(catalogue, sources, in_use, model, notes)
     notes.warnings += _circularity(catalogue, model)
-    mixed = None if main else interleaving_column(sources[0].table, daily.positions[0], [raw.column for raw in in_use])
-    if mixed := mixed if calendar.unit == "day" or not calendar.dated else None:
-        notes.warnings.append(
-            f"Rows that share a day were combined, but '{mixed}' tells them apart. "
-            "If it marks different people, make it the participant column."
-        )
+    mixed = _mixed_people(sources, in_use, notes)
     table = table.set_axis(calendar.index.rename(sources[main].cells.name))
     table.attrs = {}
     log, warnings = (tuple(dict.fromkeys(sentences)) for sentences in (notes.log, notes.warnings))
-    return Prepared(table, calendar, model, log, warnings, bounds, answers, codes, rules, mixed)
+    return Prepared(table, calendar, model, whole, log, warnings, bounds, answers, codes, rules, mixed)
 
 
 def _check_names(catalogue: Catalogue, model: Model) -> None:
@@ -125,12 +121,33 @@ def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
     levels = {name: daily.levels(catalogue.find(name)) for name in model.predictors}
     terms: list[Term] = []
     for term in model.terms:
-        if (own := levels.get(term.column)) is None:
+        if (found := levels.get(term.column)) is None:
             terms.append(term)
         else:  # A level is seen on too few days for its dynamics to be chosen.
             dynamics = "constant" if term.dynamics == "auto" else term.dynamics
-            terms += [replace(term, column=term.column + LEVEL + level, dynamics=dynamics) for level in own]
+            if not found[1]:
+                raise SSMImputeError(
+                    f"'{term.column}' hardly varies, so its effect cannot be learned. Remove it from the predictors."
+                )
+            terms += [replace(term, column=term.column + LEVEL + level, dynamics=dynamics) for level in found[1]]
     return replace(model, terms=tuple({term.label: term for term in terms}.values()))
+
+
+def _whole_categories(model: Model, catalogue: Catalogue, daily: Daily, notes: Notes) -> list[str]:
+    """Also logs what each one's indicators are compared with."""
+    whole = []
+    for base in dict.fromkeys(
+        catalogue.base_name(name) for name in model.predictors if catalogue.base_name(name) != name
+    ):
+        own = [name for name in model.predictors if catalogue.base_name(name) == base]
+        reference, wanted = daily.levels(catalogue.find(base), forced=True) or ([], [])
+        if left_out := [level for level in (*reference, *wanted) if plain(base + LEVEL + level) not in map(plain, own)]:
+            notes.log.append(
+                f"The indicators of '{base}' are compared with "
+                f"{listed(left_out) if reference else 'days without each'}."
+            )
+        whole += [base] * (own == [base + LEVEL + level for level in wanted])
+    return whole
 
 
 def _codes(daily: Daily, model: Model, notes: Notes) -> dict[str, list[float]]:
@@ -160,6 +177,19 @@ def _rules(catalogue: Catalogue, sources: list[Source], in_use: list[Raw], model
         for rule in rules
     ]
     return rules
+
+
+def _mixed_people(sources: list[Source], in_use: list[Raw], notes: Notes) -> dict[int, str]:
+    mixed = {}
+    for file, source in enumerate(sources):
+        used = [raw.column for raw in in_use if raw.file == file]
+        if used and (column := interleaving_column(source.table, source.days, used)):
+            mixed[file] = column
+            notes.warnings.append(
+                f"{source.title}Rows that share a day were combined, but '{column}' tells them apart. "
+                "If it marks different people, make it the participant column."
+            )
+    return mixed
 
 
 def _circularity(catalogue: Catalogue, model: Model) -> list[str]:

@@ -33,22 +33,22 @@ class Source:
 
 
 def sources_of(catalogue: Catalogue, model: Model, notes: Notes) -> list[Source]:
-    sources, who = [], model.data.participant
+    sources, who, named = [], model.data.participant, False
     for file, table in enumerate(catalogue.tables):
         name = origin(table).get("file")
         title = f"File {file + 1}{f' ({name})' if name else ''}: " * (len(catalogue.tables) > 1)
         own = Notes(list(origin(table).get("log", ())), list(origin(table).get("warnings", ())))
         with about_file(file, title):
             table, found = one_participant(table, model.data.of_file(file).participant_column, who, own)
-            if who and not found and not file:
-                raise SSMImputeError(
-                    f"The model asks for participant '{who}', but no column of participants was found. "
-                    "Name it as participant_column under [data], or remove the participant."
-                )
-            who = who or found
+            who, named = who or found, named or bool(found)
             sources.append(_timed(table, file, title, catalogue, model, own))
         notes.log += [title + sentence for sentence in own.log]
         notes.warnings += [title + sentence for sentence in own.warnings]
+    if who and not named:
+        raise SSMImputeError(
+            f"The model asks for participant '{who}', but no column of participants was found. "
+            "Name it as participant_column under [data], or remove the participant."
+        )
     if len({source.dated for source in sources}) > 1:
         raise SSMImputeError(
             "One file has dates and another only numbers, so they cannot be joined. Choose dates in each."

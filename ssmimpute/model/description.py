@@ -31,7 +31,8 @@ def equation(model: Model) -> str:
     for term in model.terms:
         slopes += term.column != model.outcome
         symbol = f"ρ{term.lag}" if term.column == model.outcome else f"β{slopes}"
-        value = f"{term.column}(t−{term.lag})" if term.lag else f"{term.column}(t)"
+        name = f"[{term.column}]" if " " in term.column else term.column
+        value = f"{name}(t−{term.lag})" if term.lag else f"{name}(t)"
         value = f"({value} − its mean)" if term.center else value
         parts.append(f"{symbol.translate(_SUBSCRIPTS)}{_varying(term)}·{value}")
     return f"{model.outcome}(t) = {' + '.join(parts)} + noise{_varying(model.noise)}"

@@ -104,9 +104,9 @@ def with_scores(model: Model, column: str, scores: Mapping[str, float | None] | 
 
 
 def with_columns_renamed(model: Model, rename: Callable[[str], str]) -> Model:
-    """Of predictors that then share a name and a lag, the first stays."""
-    terms: dict[str, Term] = {}
-    for term in model.terms:
-        renamed = term if term.column == model.outcome else replace(term, column=rename(term.column))
-        terms.setdefault(renamed.label, renamed)
-    return replace(model, terms=tuple(terms.values()))
+    """Of predictors that then share a name, only the first one's terms stay."""
+    first = {rename(name): name for name in reversed(model.predictors)}
+    kept = [term for term in model.terms if term.column in (model.outcome, *first.values())]
+    return replace(
+        model, terms=tuple(t if t.column == model.outcome else replace(t, column=rename(t.column)) for t in kept)
+    )

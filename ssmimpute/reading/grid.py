@@ -64,6 +64,8 @@ def table_of(rows: Iterable[Sequence[str]], name: str, separator: str | None, fi
             f"Row {row.number} of '{name}' has {len(row.cells)} cells, but the header has {len(header.cells)}. "
             f"Name every column, and put quotes around cells that hold {separator!r}."
         )
+    if separator:
+        _check_quotes(table, separator, name)
     table = table[[c for c in table if c < len(header.cells) or table[c].ne("").any()]]
     empty, repeated = table.eq("").all(axis=1), _repeats(table, [header, *labels])
     table = table[~empty & ~repeated]
@@ -104,6 +106,17 @@ def _text_columns(rows: Iterator[Sequence[str]], width: int, name: str) -> pd.Da
         count += len(chunk)
     texts = (pd.Series(pa.chunked_array(parts, pa.large_string()), dtype="str") for parts in columns)
     return pd.DataFrame({position: text.str.strip().str.strip(_INVISIBLE) for position, text in enumerate(texts)})
+
+
+def _check_quotes(table: pd.DataFrame, separator: str, name: str) -> None:
+    """Two stray quotes make one cell of all the rows between them."""
+    like_a_row = re.compile(rf"[\r\n](?=[^\r\n]*\d)(?:[^\r\n]*?{re.escape(separator)}){{{min(table.shape[1] - 1, 3)}}}")
+    for _, cells in table.items():
+        for row, cell in cells[cells.str.contains("\n", regex=False)].items():
+            if re.search(rf"\n[^\n]*({_DATE}|\d{{10}})", cell[:2000]) and like_a_row.search(cell[:2000]):
+                raise SSMImputeError(
+                    f"Row {row} of '{name}' opens a quote that swallows the rows after it. Close it, or remove it."
+                )
 
 
 def _repeats(table: pd.DataFrame, headings: list[Row]) -> np.ndarray:

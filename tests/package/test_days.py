@@ -205,3 +205,30 @@ def test_choices_that_do_not_suit_the_data_are_refused(data, message):
 def test_a_predictor_made_of_the_outcome_is_pointed_out():
     derived = [{"name": "week", "kind": "moving-average", "of": ["mood"]}]
     assert "partly arithmetic" in _prepare(TABLE, "mood", "week", derived=derived).warnings[0]
+
+
+def test_people_under_an_unknown_name_are_pointed_out_in_any_file():
+    watch = pd.concat([TABLE.assign(who="ann"), TABLE.assign(who="bob"), TABLE[::5].assign(who="bob")]).drop(
+        columns="mood"
+    )
+    tables = [TABLE[["date", "mood"]], watch]
+    assert _prepare(tables, "mood", "steps").suspected_participants == {1: "who"}
+    assert _prepare(tables, "mood", "steps", participant="ann", join=[{"participant_column": "who"}]).warnings == ()
+    by_chance = watch.assign(who=np.random.default_rng(0).choice(list("abcd"), len(watch)))
+    assert _prepare([tables[0], by_chance], "mood", "steps").warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("columns", "data", "warning"),
+    [
+        ({"id": ["P1"] * 100 + ["p1"] * 20}, {"participant": "P1"}, "Left out the rows of 'p1'"),
+        ({"survey": ["am", "pm"] * 60}, {}, "asked in several surveys"),
+        ({}, {"step": "week", "combine": {"steps": "sum"}}, "lacks some days in 1 week"),
+    ],
+)
+def test_rows_that_may_not_belong_together_are_pointed_out(columns, data, warning):
+    assert warning in _prepare(TABLE.assign(**columns), "steps", **data).warnings[0]
+
+
+def test_hours_and_minutes_are_hours():
+    assert_array_equal(_values(_short(y=[1, 2, 3], sleep=["7:30", None, "10:15:00"]), "y", "sleep"), [7.5, nan, 10.25])

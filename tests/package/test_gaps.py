@@ -126,7 +126,7 @@ def test_a_given_period_in_which_a_predictor_is_still_has_no_estimate():
     assert list(rows_of(result, "dose")["estimate"].isna()) == [True, False, True]
     assert len(result.change_points) == 2
     assert "no estimate" in summary(result)
-    assert any("'dose' does not vary from 2023-03-15 to 2023-04-19" in warning for warning in result.warnings)
+    assert any("'dose' has no estimate from 2023-03-15 to 2023-04-19" in warning for warning in result.warnings)
     assert len(figures.trajectories(result).data) == 12
     model["terms"][-1]["change_points"].pop()
     assert_allclose(
@@ -142,3 +142,10 @@ def test_a_gap_of_months_gets_wide_bands_and_a_warning():
     width = result.imputed.eval("upper - lower")
     assert width[225] > 2 * width[50]
     assert any("missing for 150 steps in a row" in warning for warning in result.warnings)
+
+
+def test_breaks_are_not_sought_where_an_indicator_is_zero():
+    table = diary().assign(law=lambda t: (t.index >= 105) * 1.0, rare=lambda t: (t.index % 12 == 1) * 1.0)
+    model = model_of("mood", "auto", ("law", 0, "periodic-stable"), ("rare", 0, "auto"))
+    result = ssmimpute.fit(table.assign(mood=table["mood"] + 3 * table["law"]), model)
+    assert rows_of(result, "law")["estimate"].item() == pytest.approx(3, abs=1.5)

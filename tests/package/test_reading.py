@@ -55,7 +55,8 @@ SAME = {
     "total": _csv() + "Total,1200,80000\n",
     "wide digits": _csv(TABLE.assign(steps=TABLE["steps"].astype(str).str.replace("1", "１"))),
     "spaces": _csv(sep=" ", na_rep="NA"),
-    "python's none": _csv(na_rep="None"),
+    "packed": _dated("%d%m%Y"),
+    "packed and short": _dated("%y%m%d"),
     "compact": _dated("%Y%m%d"),
     "late with a zone": _dated("%Y-%m-%dT23:30:00-05:00"),
     "milliseconds": _csv(TABLE.assign(date=DATES.astype("datetime64[ms]").astype(int) + 43_200_000)),
@@ -102,6 +103,13 @@ REFUSED = {
         TABLE.assign(date=DATES.dt.strftime("%d/%m/%Y").where(DATES.dt.day > 12, DATES.dt.strftime("%Y-%d-%m")))
     ),
     "like a day of the year": _csv(TABLE.assign(date=(TABLE.index + 300) % 365 + 1)),
+    "seems to have swapped": _csv(
+        TABLE.assign(date=DATES.dt.strftime("%d/%m/%Y").where(DATES.dt.day > 12, DATES.dt.strftime("%m/%d/%Y")))
+    ),
+    "Row 7 .* swallows the rows": _csv(TABLE.assign(note=pd.Series({5: "X", 9: "Y"})))
+    .replace("X", '"bad')
+    .replace("Y", 'so"'),
+    "'None', first in row": _csv(na_rep="None"),
     "holds JSON": TABLE.to_json(date_format="iso"),
     "more than 2,000 columns": "a," * 2001 + "b\n" + "1," * 2001 + "1",
     "Choose one participant": _csv(pd.concat([TABLE.assign(participant=name) for name in "AB"])),
