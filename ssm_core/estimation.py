@@ -14,6 +14,7 @@ from ssm_core.estimators.cautions import choice_cautions, persistence_cautions
 from ssm_core.estimators.exact import fit_exact
 from ssm_core.estimators.options import Options, within
 from ssm_core.estimators.published import fit_ssmimpute, fit_ssmmp
+from ssm_core.followup.known_dates import evidence_on
 from ssm_core.gaps.bounds import within_bounds
 from ssm_core.gaps.effects import with_effects
 from ssm_core.gaps.fills import filled
@@ -55,6 +56,11 @@ def explore(design: Design, progress: Progress) -> dict[int, Band]:
     for term, days in still_days(design).items():
         paths[term] = replace(paths[term], mean=np.where(days, np.nan, paths[term].mean))
     return paths
+
+
+def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, float]:
+    with _singular_as_refusal(design):
+        return evidence_on(_completed(design, progress), day, progress)
 
 
 def _completed(design: Design, progress: Progress) -> Design:

@@ -72,6 +72,9 @@ class Coefficient:
     se: float
     quantiles: FloatArray  # At NORMAL_SCORES.
     at_convergence: float  # At the likelihood's maximum, before any averaging or pooling.
+    # A unit vector, whose product with another coefficient's is their correlation.
+    direction: FloatArray = field(default_factory=lambda: np.empty(0))
+    missing_information: float = np.nan
 
     def limits(self, level: float) -> tuple[float, float]:
         score = ndtri((1 + level) / 2)

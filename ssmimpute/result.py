@@ -16,7 +16,7 @@ from ssm_core.errors import SSMImputeError
 from ssm_core.results import Band, Fit
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.model.editing import with_dynamics
+from ssmimpute.model.editing import with_change_points, with_dynamics
 from ssmimpute.model.spec import DYNAMICS, Model
 
 TABLES = (
@@ -99,6 +99,16 @@ class Result:
         return with_dynamics(self.model, {term: choice.dynamics for term, choice in self._fit.choices.items()})
 
     @cached_property
+    def settled_model(self) -> Model:
+        """The chosen model, with its learned change points given."""
+        model, calendar = self.chosen_model, self.data.calendar
+        for term in range(NOISE, len(model.all_terms)):
+            if model.term(term).dynamics == "periodic-stable":
+                days = [change.day for change in self._fit.change_points if change.term == term]
+                model = with_change_points(model, term, list(map(calendar.time, days)))
+        return model
+
+    @cached_property
     def dynamics(self) -> pd.DataFrame:
         """For each `auto` term, how far each kind's penalised score falls behind the chosen one's."""
         labels = [term.label for term in self.model.all_terms]
@@ -129,10 +139,10 @@ class Result:
         for found in self._fit.coefficients:
             term, start, end = found.period
             identity = (*self._identity(term), self.chosen_model.term(term).dynamics, start, end)
-            numbers = np.array([found.estimate, found.se, *found.limits(self.level), found.at_convergence])
+            numbers = np.array([found.estimate, found.se, *found.limits(self.level), found.at_convergence, found.missing_information])
             unlearned = term in self._fit.unlearned and self._fit.unlearned[term][start : end + 1].all()
             rows.append((*identity, *np.where(unlearned, np.nan, numbers)))
-        names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
+        names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence", "missing_information"]
         return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
 
     @cached_property

@@ -1,5 +1,6 @@
 """Pieces of sentences."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -25,3 +26,10 @@ def nearest(name: object, known: Iterable[str], *, likeness: float = 0.0) -> str
     choices = list(known)
     close = get_close_matches(str(name), choices, n=1, cutoff=likeness)
     return (f"The nearest is '{close[0]}'. " if close else "") + f"Choose from {listed(choices)}."
+
+
+def readable(value: float, *, sign: bool = False) -> str:
+    """Two significant digits, or all of a whole number's, and never an exponent."""
+    decimals = max(0, 1 - math.floor(math.log10(abs(value)))) if value and math.isfinite(value) else 0
+    text = f"{value:{'+' * sign},.{decimals}f}".replace("-", "−")
+    return text.rstrip("0").rstrip(".") if decimals else text

@@ -21,6 +21,7 @@ from ssm_core.estimators.sampler import fit_by_sampling
 from ssm_core.inference.integrate import FEWEST_NODES, Nodes, even_points, integrate
 from ssm_core.inference.mixture import BandAverage, mixture
 from ssm_core.inference.optimise import Mode, Objective, maximum_likelihood
+from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Coefficient, Fit
 
@@ -49,6 +50,9 @@ def fit_exact(design: Design, options: Options) -> Fit:
             zip(readout.periods, readout.table(top.parameters, at_top)[0], strict=True)
         )
     ]
+    deviations = nodes.summaries[:, 0] - nodes.weights @ nodes.summaries[:, 0]
+    within = readout.covariance(state.parameters, readout.solve(state.parameters))
+    coefficients = correlated(coefficients, within + (deviations.T * nodes.weights) @ deviations)
     if not problem.lags:
         drifting = [drift.term for drift in problem.drifts]
         coefficients = [found if found.period.term in drifting else _at_maximum(found) for found in coefficients]
@@ -71,6 +75,7 @@ def fit_exact(design: Design, options: Options) -> Fit:
     draws = np.array([_draw(nodes, dates, options.rng) for _ in range(options.imputations)])
     return replace(
         with_paths(with_filter(fit, state), problem, bands.bands(at_top.dof), draws),
+        coefficients=tuple(with_missing_information(fit.coefficients, readout, state.parameters, draws)),
         iterations=tuple(map(record, [*structure.route, *(replace(state, parameters=point) for point in top.route)])),
         log_likelihood=readout.log_likelihood(at_top),
     )

@@ -12,6 +12,7 @@ from ssm_core.inference.mixture import t_quantiles
 from ssm_core.inference.optimise import climb, fresh_starts, maximum_likelihood
 from ssm_core.inference.pooling import pool
 from ssm_core.inference.problem import Problem
+from ssm_core.inference.information import correlated
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Band, Coefficient, Fit, Variances
 
@@ -67,10 +68,16 @@ class Refits:
         rows = zip(
             self.readouts[0].periods, pooled.estimate, np.sqrt(pooled.variance), pooled.dof, at_convergence, strict=True
         )
-        return [
+        coefficients = [
             Coefficient(period, float(mean), float(se), mean + se * t_quantiles(dof), float(before))
             for period, mean, se, dof, before in rows
         ]
+        if len(self.tables) > 1:
+            shares = zip(coefficients, pooled.missing_information, strict=True)
+            coefficients = [replace(found, missing_information=float(share)) for found, share in shares]
+        readout, deviations = self.readouts[0], self.tables[:, 0] - pooled.estimate
+        within = readout.covariance(self.parameters[0], readout.solve(self.parameters[0]))
+        return correlated(coefficients, within + deviations.T @ deviations / max(len(deviations) - 1, 1))
 
     def with_daily_parts(self, fit: Fit) -> Fit:
         """Adds the pooled paths and filtered estimates."""

@@ -19,6 +19,7 @@ from ssm_core.inference.integrate import curvature_root
 from ssm_core.inference.mixture import BandAverage
 from ssm_core.inference.optimise import Mode, Objective
 from ssm_core.inference.problem import Problem
+from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem
@@ -139,7 +140,7 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
                     imputations[place] = draw.daily[len(state.problem.drifts) :]
                 seen += 1
         values = {name: np.array([[step[name] for step in trace] for trace in traces]) for name in traces[0][0]}
-        diagnostics = {name: mixing(draws) for name, draws in values.items()}
+        diagnostics = {name: mixing(drawn) for name, drawn in values.items()}
         r_hat, effective = max(r for r, _ in diagnostics.values()), min(n for _, n in diagnostics.values())
         if r_hat < _WANTED_R_HAT and effective > _WANTED_DRAWS:
             break
@@ -148,6 +149,9 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
         Coefficient(period, float(drawn.mean()), float(drawn.std()), np.quantile(drawn, ndtr(NORMAL_SCORES)), np.nan)
         for period, drawn in zip(readout.periods, np.array(tables).T, strict=True)
     ]
+    draws = np.array(list(imputations.values()))
+    coefficients = correlated(coefficients, np.cov(tables, rowvar=False))
+    coefficients = with_missing_information(coefficients, Readout(state.problem, state.breaks), state.parameters, draws)
     converged = r_hat < HIGHEST_R_HAT and effective > _FEWEST_DRAWS
     unmixed = f"The sampler's chains disagree: R-hat is {r_hat:.2f}, with {effective:.0f} effective draws."
     fit = assemble(
@@ -162,8 +166,8 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
     ends = np.linspace(0, len(traces[0]), 21).astype(int)[1:]
     fit = with_filter(fit, state) if options.daily else fit
     return replace(
-        with_paths(fit, state.problem, bands.bands(dof_of(state)), np.array(list(imputations.values()))),
-        iterations=tuple({name: float(draws[:, :end].mean()) for name, draws in values.items()} for end in ends),
+        with_paths(fit, state.problem, bands.bands(dof_of(state)), draws),
+        iterations=tuple({name: float(trace[:, :end].mean()) for name, trace in values.items()} for end in ends),
         diagnostics=diagnostics,
     )
 

@@ -78,15 +78,24 @@ class Readout:
 
     def table(self, parameters: FloatArray, regression: Regression) -> FloatArray:
         """(2, periods). A random walk's row is its average over time."""
+        table = np.empty((2, len(self.periods)))
+        table[:, self._order] = regression.moments(self.weights[self._order], self._averages(parameters, regression))
+        table[0] += self.known_part(parameters)
+        table[1] *= regression.noise_variance
+        return table
+
+    def covariance(self, parameters: FloatArray, regression: Regression) -> FloatArray:
+        """(periods, periods), given the parameters."""
+        back = np.argsort(self._order)
+        ordered = regression.covariance(self.weights[self._order], self._averages(parameters, regression))
+        return regression.noise_variance * ordered[np.ix_(back, back)]
+
+    def _averages(self, parameters: FloatArray, regression: Regression) -> FloatArray:
         days, slots = regression.system.days, regression.system.slots
         averages = np.zeros((len(self._averaged), days * slots))
         for row, (slot, drift) in enumerate(self._averaged):
             averages[row, slot::slots] = self.path_scale(drift, parameters) / days
-        table = np.empty((2, len(self.periods)))
-        table[:, self._order] = regression.moments(self.weights[self._order], averages)
-        table[0] += self.known_part(parameters)
-        table[1] *= regression.noise_variance
-        return table
+        return averages
 
     def paths(self, parameters: FloatArray, regression: Regression) -> FloatArray:
         """(2, drifting terms, days)."""

@@ -73,6 +73,14 @@ class Regression:
             mean[:summed], variance[:summed] = shared[:, -1], (whitened**2).sum(axis=1)
         return mean + weights @ self.coefficients, variance + self._static_variance(weights)
 
+    def covariance(self, weights: FloatArray, slot_weights: FloatArray) -> FloatArray:
+        """Of the same sums as in `moments`."""
+        whitened = np.zeros((len(weights), slot_weights.shape[1]))
+        if len(slot_weights):
+            whitened[: len(slot_weights)] = band.forward(self.system.factor, slot_weights)
+        static = (weights - whitened @ self.projections[:-1].T) @ self.inverse_root[:-1, :-1].T
+        return whitened @ whitened.T + static @ static.T
+
     def daily_moments(self, slot: int, scale: float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of weights · b + scale · that day's slot."""
         absorbed = scale * self.absorbed[:, :, slot]

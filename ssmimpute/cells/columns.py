@@ -101,12 +101,12 @@ def is_identifier(name: str) -> bool:
     return named(name, rf"\bid\b|{_PARTICIPANT}")
 
 
-def participant_column(table: pd.DataFrame) -> str | None:
+def participant_column(table: pd.DataFrame, *, repeating: bool = True) -> str | None:
     """A column named like an identifier whose values repeat, as a person's would. In REDCap it is the first."""
     redcap = any(named(name, "^redcap (event name|repeat inst)") for name in table)
     for position, name in enumerate(table):
         if (named(name, _PARTICIPANT) or (redcap and position == 0)) and (
-            0 < 2 * table[name].nunique() <= table[name].count()
+            0 < (1 + repeating) * table[name].nunique() <= table[name].count()
         ):
             return str(name)
     return None

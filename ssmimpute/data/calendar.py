@@ -28,6 +28,7 @@ class Calendar:
     size: int
     dated: bool
     step: int = 1
+    counts: str | None = None  # What the numbers of a numbered axis count, if that is known.
 
     @classmethod
     def spanning(cls, days: pd.Series, step: str | int | None, *, dated: bool) -> "Calendar":
@@ -52,7 +53,7 @@ class Calendar:
 
     @property
     def unit(self) -> str:
-        return next((name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step")
+        return self.counts or next((name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step")
 
     @property
     def index(self) -> pd.Index:
@@ -70,7 +71,7 @@ class Calendar:
         return EPOCH + datetime.timedelta(days=number) if self.dated else number
 
     def name(self, position: int) -> str:
-        return str(self.time(position))
+        return f"{self.counts} {self.time(position)}" if self.counts else str(self.time(position))
 
     def parse(self, value: Any) -> Time:
         """A time as a table or a plot gives it."""
@@ -78,7 +79,7 @@ class Calendar:
 
     def toggled(self, times: Sequence[Time], time: Time) -> list[Time]:
         """Adds `time`, or removes the one of `times` that a click on it was aimed at."""
-        hit = [other for other in times if abs(self._position(other) - self._position(time)) <= self.size // 200]
+        hit = [other for other in times if abs(self.step_of(other) - self.step_of(time)) <= self.size // 200]
         return [other for other in times if other not in hit] if hit else [*times, time]
 
     def position(self, time: Time, label: str) -> int:
@@ -88,7 +89,7 @@ class Calendar:
                 f"The change point {time} of '{label}' does not match the time axis. Write it like "
                 f"{self.time(self.size // 2)}."
             )
-        position = self._position(time)
+        position = self.step_of(time)
         if not 0 < position < self.size:
             raise SSMImputeError(
                 f"The change point {time} of '{label}' lies outside the series. "
@@ -96,7 +97,8 @@ class Calendar:
             )
         return position
 
-    def _position(self, time: Time) -> int:
+    def step_of(self, time: Time) -> int:
+        """It may lie outside the calendar."""
         return int(self.positions(pd.Series([as_number(time)])).iloc[0])
 
     def _numbers(self, positions: np.ndarray) -> np.ndarray:

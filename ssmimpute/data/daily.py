@@ -12,7 +12,7 @@ from ssmimpute.cells.origin import origin, row_name
 from ssmimpute.cells.words import MOST_WORDS, NO_TAG, TAG_SEPARATOR, distinct, plain, suggested_scores
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
-from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, described
+from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, described, from_the_calendar
 from ssmimpute.data.notes import Notes
 from ssmimpute.data.sources import Source, about_file
 from ssmimpute.model.choices import DataChoices, Derived, Rule
@@ -194,7 +194,7 @@ class Daily:
                 raise SSMImputeError(
                     f"'{column.of.name}' is a number, so it has no level '{column.level}'. Remove that term."
                 )
-            return calendar_levels(column.of, self._calendar).map(plain).eq(plain(column.level)).astype(float)
+            return from_the_calendar(column.of.kind, column.level, self._calendar)
         chosen = self._answers(column.of).map(
             lambda cell: plain(column.level) in map(plain, cell.split(TAG_SEPARATOR.strip()))
         )

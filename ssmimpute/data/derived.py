@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.words import plain
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.choices import Derived
 from ssmimpute.wording import listed
@@ -28,10 +29,16 @@ def calendar_levels(column: Derived, calendar: Calendar) -> pd.Series:
     return pd.Series(np.array(CALENDAR_LEVELS[kind])[numbers])
 
 
+def from_the_calendar(kind: str, level: str | None, calendar: Calendar) -> pd.Series:
+    """The indicator of a weekday or month, or else of the weekend."""
+    levels = calendar_levels(Derived(kind, kind), calendar).map(plain)
+    return levels.isin([plain(level)] if level else ["sat", "sun"]).astype(float)
+
+
 def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Series:
     """`inputs` has a row for each day, and a column for each name in `column.of`, in order."""
     if column.kind == "weekend":
-        return calendar_levels(column, calendar).isin(["Sat", "Sun"]).astype(float)
+        return from_the_calendar(column.kind, None, calendar)
     if column.kind == "score":
         return _score(column, inputs, calendar)
     first = inputs.iloc[:, 0]

@@ -2,12 +2,14 @@
 
 from ssmimpute.figures.comparison import forest, imputations, overlay
 from ssmimpute.figures.data import gaps, series
+from ssmimpute.figures.meeting import fading, forecast, residual_checks, residuals, sensitivity, with_events
 from ssmimpute.figures.results import convergence, exploration, imputation, trajectories
 from ssmimpute.figures.simulation import study_change_points, study_estimates
 
 __all__ = [
     "convergence",
     "exploration",
+    "fading", "forecast", "residual_checks", "residuals", "sensitivity", "with_events",
     "forest",
     "gaps",
     "imputation",

@@ -29,18 +29,21 @@ _INTERVAL_HOVER = "%{y:.3~g} (%{customdata[0]:.3~g} to %{customdata[1]:.3~g})<ex
 _IMPUTED = (213, 94, 0)
 
 
-def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool = True) -> go.Figure:
-    """Each coefficient over time, with its band, a zero line and its change points. Varying ones come first.
-
-    A noise variance that may change has a panel too.
-    """
+def drawn_terms(result: Result) -> list[Term]:
+    """Varying ones come first. A noise variance that may change is among them."""
     model = result.chosen_model
     noise = [model.noise] * (model.noise.dynamics != "constant")
-    terms = sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
-    figure = panels([_title(term, model) for term in terms], panel_height={1: 320, 2: 170}.get(len(terms), 100))
-    for row, term in enumerate(terms, start=1):
+    return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
+
+
+def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool = True, terms: Sequence[str] | None = None) -> go.Figure:
+    """Each coefficient over time, or only `terms`, with its band, a zero line and its change points."""
+    model, drawn = result.chosen_model, {term.label: term for term in drawn_terms(result)}
+    chosen = [drawn[label] for label in some_of(list(drawn) if terms is None else terms, list(drawn), "term")]
+    figure = panels([_title(term, model) for term in chosen], panel_height={1: 320 if terms is None else 170, 2: 170}.get(len(chosen), 100))
+    for row, term in enumerate(chosen, start=1):
         _draw_term(figure, row, result, term, filtered=filtered, change_ranges=change_ranges)
-    return _flagged(on_calendar(figure, result.data.calendar), result)
+    return flagged(on_calendar(figure, result.data.calendar), result)
 
 
 def exploration(paths: pd.DataFrame) -> go.Figure:
@@ -82,7 +85,7 @@ def clickable(result: Result, term: Term, marked: Sequence[Time]) -> go.Figure:
         figure.add_shape(
             type="line", x0=time, x1=time, y0=0, y1=1, yref="paper", line={"color": rgba(_IMPUTED), "width": 2}
         )
-    return _flagged(on_calendar(figure, calendar), result)
+    return flagged(on_calendar(figure, calendar), result)
 
 
 def _title(term: Term, model: Model) -> str:
@@ -146,7 +149,7 @@ def imputation(result: Result, column: str | None = None) -> go.Figure:
     )
     points = {"color": rgba(imputed), "size": 4, "symbol": "diamond"}
     figure.add_trace(_estimate(table[missing], imputed).update(mode="markers", marker=points, name="imputed"))
-    return _flagged(with_legend(on_calendar(figure, result.data.calendar)), result)
+    return flagged(with_legend(on_calendar(figure, result.data.calendar)), result)
 
 
 def convergence(result: Result) -> go.Figure:
@@ -167,7 +170,7 @@ def convergence(result: Result) -> go.Figure:
             col=index % 3 + 1,
         )
     figure.update_xaxes(tick0=0, dtick=max(1, table["iteration"].max() // 5)).update_yaxes(nticks=4)
-    return _flagged(figure.update_annotations(font={"size": 13}), result)
+    return flagged(figure.update_annotations(font={"size": 13}), result)
 
 
 def _estimate(table: pd.DataFrame, colour: Colour, *, stepped: bool = False) -> go.Scatter:
@@ -208,7 +211,7 @@ def _mark_changes(figure: go.Figure, changes: pd.DataFrame, row: int, colour: Co
         )
 
 
-def _flagged(figure: go.Figure, result: Result) -> go.Figure:
+def flagged(figure: go.Figure, result: Result) -> go.Figure:
     """A figure may be saved and shown alone, so it carries its own warning."""
     if not result.converged:
         figure.add_annotation(

@@ -1,0 +1,144 @@
+"""A result in plain words. They speak of association, and of no more than the intervals support."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ssmimpute.meeting.display import Display, shown
+from ssmimpute.meeting.effects import effects, is_indicator
+from ssmimpute.meeting.events import events_near
+from ssmimpute.output.tables import percent
+from ssmimpute.result import Result
+from ssmimpute.wording import counted, readable
+
+CAVEAT = "These are associations within one person. They do not show causes, and are no advice on treatment."
+
+
+def findings(result: Result, display: Display | None = None) -> pd.DataFrame:
+    """One row for each sentence: its `topic`, whether it reports `clear` evidence, and its `text`."""
+    result, display = shown(result, display, units=False)
+    words = _Words(result, display)
+    rows = words.overview()
+    if not result.converged:
+        rows.append(("Warning", False, "The fit did not converge, so there are no findings. Try a simpler model."))
+    else:
+        table = effects(result)
+        by_predictor = [words.predictor(column, own) for column, own in table.groupby("column", sort=False)]
+        rows += [row for own in sorted(by_predictor, key=lambda own: not any(row[1] for row in own)) for row in own]
+        rows += [*words.carry_over(), *words.baseline()]
+    return pd.DataFrame(rows, columns=["topic", "clear", "text"])
+
+
+_Row = tuple[str, bool, str]
+
+
+class _Words:
+    def __init__(self, result: Result, display: Display) -> None:
+        self.result, self.display, self.model = result, display, result.chosen_model
+        self.outcome, self.calendar = self.model.outcome, result.data.calendar
+        self.unit, self.points = self.calendar.unit, display.units.get(self.model.outcome, "points")
+
+    def overview(self) -> list[_Row]:
+        values, size = self.result.imputed["observed"], self.calendar.size
+        text = (
+            f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. {self.outcome} "
+            f"is known on {values.count():,} of them ({values.count() / size:.0%}), and is usually between "
+            f"{readable(values.quantile(0.1))} and {readable(values.quantile(0.9))} {self.points}."
+        )
+        return [("Overview", False, text)]
+
+    def predictor(self, column: str, stretches: pd.DataFrame) -> list[_Row]:
+        rows = [self._effect(column, row, several=len(stretches) > 1) for row in stretches.itertuples()]
+        for term in (term for term in self.model.terms if term.column == column):
+            rows += self._changes(term.label, column, "The link") + self._drift(term.label, column, stretches["amount"].iloc[0])
+        return rows
+
+    def carry_over(self) -> list[_Row]:
+        rows, table = [], self.result.coefficients
+        for row in table[table["column"] == self.outcome].itertuples():
+            when = self._when(row) if (table["term"] == row.term).sum() > 1 else ""
+            later = f"to the next {self.unit}" if row.lag == 1 else f"{counted(row.lag, self.unit)} later, beyond what the {self.unit}s between explain"
+            interval = f"({percent(self.result.level)} interval {row.lower:.0%} to {row.upper:.0%})"
+            if clear := row.lower * row.upper > 0:
+                average = " on average" * (row.dynamics in ("random-walk", "autoregressive"))
+                text = f"about {abs(row.estimate):.0%} of a swing in {self.outcome} {'carries over' if row.estimate > 0 else 'is reversed'} {later}{average} {interval}."
+            else:
+                text = f"there is no clear evidence that {self.outcome} carries over {later} {interval}."
+            rows.append(("Carry-over", clear, _sentence(when + text)))
+        for term in (term for term in self.model.terms if term.column == self.outcome):
+            rows += self._changes(term.label, "Carry-over", "The carry-over") + self._drift(term.label, "Carry-over", 1.0)
+        return rows
+
+    def baseline(self) -> list[_Row]:
+        rows = self._changes("intercept", "Baseline", f"The baseline of {self.outcome}")
+        if self.model.intercept.dynamics in ("random-walk", "autoregressive"):
+            rows.append(("Baseline", False, f"The baseline of {self.outcome} may move over time. The other findings allow for that."))
+        if self.model.noise.dynamics != "constant":
+            rows += self._changes("noise", "Baseline", f"The size of the unexplained swings in {self.outcome}")
+        return rows
+
+    def _effect(self, column: str, row: Any, *, several: bool) -> _Row:
+        when = self._when(row) if several else ""
+        if np.isnan(row.estimate):
+            return column, False, _sentence(f"{when}{column} did not vary, so nothing can be said of it.")
+        if is_indicator(self.result.data.table[column]):
+            rise = f"a {self.unit} with {column}"
+        else:
+            rise = f"a rise of {readable(row.amount)} {self.display.units.get(column, '')}".rstrip() + f" in {column}"
+        timing = f"on the same {self.unit}" if row.lag == 0 else f"{counted(row.lag, self.unit)} later"
+        drifts = any(t.column == column and t.dynamics in ("random-walk", "autoregressive") for t in self.model.terms)
+        timing += ", on average" * drifts
+        if clear := row.lower * row.upper > 0:
+            text = f"{rise} goes with {self.outcome} {self._size(row.estimate)} {timing} {self._interval(row.lower, row.upper)}."
+        else:
+            text = f"there is no clear evidence that {rise} goes with {self.outcome} {timing} {self._interval(row.lower, row.upper)}."
+        accumulates = row.accumulated_lower * row.accumulated_upper > 0
+        if np.isnan(row.accumulated):
+            text += " The accumulated effect is withheld, because the carry-over may be as high as 100%."
+        elif not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
+            verdict = f"it is {self._size(row.accumulated)}" if accumulates else "there is no clear evidence of a link"
+            text += f" Added up over the following {self.unit}s, {verdict} {self._interval(row.accumulated_lower, row.accumulated_upper)}."
+        return column, bool(clear or accumulates), _sentence(when + text)
+
+    def _changes(self, label: str, topic: str, subject: str) -> list[_Row]:
+        rows, near = [], events_near(self.result, self.display.events)
+        for change, events in zip(self.result.change_points.itertuples(), near, strict=True):
+            if change.term == label:
+                if given := np.isnan(change.threshold):
+                    text = f"{subject} was allowed to change on {self._day(change.time)}, a date given to the model."
+                else:
+                    text = f"{subject} changed around {self._day(change.time)}, plausibly between {self._day(change.earliest)} and {self._day(change.latest)}."
+                rows.append((topic, not given, text + (f" Events then: {'; '.join(e.label for e in events)}." if events else "")))
+        return rows
+
+    def _drift(self, label: str, topic: str, amount: float) -> list[_Row]:
+        if next(t for t in self.model.terms if t.label == label).dynamics not in ("random-walk", "autoregressive"):
+            return []
+        path = self.result.trajectories.query("term == @label").dropna()
+        if path.empty:
+            return []
+        last, share = path.iloc[-1], (path["lower"] * path["upper"] > 0).mean()
+        text = (
+            f"It may vary over time, and there is clear evidence of it on {share:.0%} of the {self.unit}s. On {self._day(last['time'])} "
+            f"it stood at {readable(amount * last['estimate'], sign=True)} {self._interval(amount * last['lower'], amount * last['upper'])}."
+        )
+        return [(topic, bool(share > 0.2), text)]
+
+    def _size(self, value: float) -> str:
+        return f"{readable(abs(value))} {self.points} {'higher' if value > 0 else 'lower'}"
+
+    def _interval(self, lower: float, upper: float) -> str:
+        return f"({percent(self.result.level)} interval {readable(lower, sign=True)} to {readable(upper, sign=True)})"
+
+    def _day(self, time: Any) -> str:
+        return self.calendar.name(self.calendar.index.get_loc(time))
+
+    def _when(self, row: Any) -> str:
+        first, last = self.calendar.index[[0, -1]]
+        start, end = self._day(row.start), self._day(row.end)
+        return f"until {end}, " if row.start == first else f"since {start}, " if row.end == last else f"from {start} to {end}, "
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
