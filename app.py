@@ -11,17 +11,23 @@ if __name__ == "__main__":
                 st.Page("pages/start.py", title="Start", icon=":material/home:", default=True),
                 st.Page("pages/data.py", title="Data", icon=":material/table:"),
                 st.Page("pages/model.py", title="Model", icon=":material/tune:"),
+                st.Page("pages/findings.py", title="Findings", icon=":material/lightbulb:"),
+                st.Page("pages/report.py", title="Report", icon=":material/description:"),
+                st.Page("pages/saving.py", title="Save and update", icon=":material/save:"),
+            ],
+            "Look closer": [
                 st.Page("pages/coefficients.py", title="Coefficients", icon=":material/show_chart:"),
                 st.Page("pages/imputation.py", title="Imputation", icon=":material/healing:"),
+                st.Page("pages/events.py", title="Clinical events", icon=":material/event:"),
+                st.Page("pages/checks.py", title="Checks", icon=":material/fact_check:"),
+                st.Page("pages/sensitivity.py", title="Missing days", icon=":material/swap_vert:"),
             ],
-            "Tune": [
+            "For experts": [
                 st.Page("pages/change_points.py", title="Change points", icon=":material/ads_click:"),
                 st.Page("pages/compare_models.py", title="Compare models", icon=":material/leaderboard:"),
-            ],
-            "Check": [
                 st.Page("pages/compare_methods.py", title="Compare methods", icon=":material/balance:"),
                 st.Page("pages/simulation.py", title="Simulation", icon=":material/casino:"),
             ],
         },
-        expanded=True,
+        expanded=11,  # The experts' pages start folded away.
     ).run()

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.targets import Figure, show
-from pages.widgets.analysis import Analysis
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.files import DataFile
+from ssmimpute.workspace.analysis import Analysis
 
 PEOPLE, DAYS = 1000, 1000
 

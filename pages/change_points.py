@@ -2,9 +2,9 @@ import pandas as pd
 import streamlit as st
 
 from pages.widgets.binding import remembered
+from pages.widgets.display import show_figure
 from pages.widgets.frame import open_page, require_data, require_run, show_cautions
 from ssmimpute.figures.results import clickable
-from ssmimpute.figures.style import PLOT_CONFIG
 from ssmimpute.model import editing
 
 visit = open_page("Change points")
@@ -66,14 +66,7 @@ def edited() -> None:
 plot, table = st.columns([4, 1.1])
 with plot.container(key="days"):
     figure = clickable(result, fitted, marked)
-    st.plotly_chart(
-        figure,
-        config=PLOT_CONFIG,
-        key=f"days-{state}",
-        height=figure.layout.height,
-        on_select=clicked,
-        selection_mode="points",
-    )
+    show_figure(figure, f"days-{state}", over_time=run.analysis, on_select=clicked, selection_mode="points")
     st.caption("Click a day to start a new period there, and click an orange line to remove it. Then refit.")
 with table.container(key="dates"):
     kind = st.column_config.DateColumn if calendar.dated else st.column_config.NumberColumn

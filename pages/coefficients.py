@@ -1,13 +1,15 @@
 import streamlit as st
 
 from pages.widgets.binding import remembered
+from pages.widgets.display import labelled, show_figure
 from pages.widgets.downloads import download_table
-from pages.widgets.frame import choose_level, open_page, require_result, show_figure
+from pages.widgets.frame import choose_level, open_page, require_result, require_run
 from ssmimpute import figures
 from ssmimpute.output import tables
+from ssmimpute.output.meeting_tables import changes_with_events
 
 visit = open_page("Coefficients", shows_result=True)
-result = require_result(visit)
+result, run = require_result(visit), require_run(visit)
 
 with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     result = result.at_level(choose_level("coefficient-level", 0.95))
@@ -19,17 +21,24 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
         **remembered("view"),
         help="Filtered estimates show what the data said at the time, given the final variances and change points.",
     )
-    ranges = st.toggle("Shade when each change may have happened", value=True, **remembered("ranges"))
+    ranges = st.toggle("Shade when changes may lie", value=True, **remembered("ranges"))
+    st.space("stretch")
+    st.page_link("pages/findings.py", label="In plain words", icon=":material/lightbulb:")
 
+named = labelled(visit, result)
 plot, table = st.tabs(["Trajectories", "Table"])
 with plot:
-    show_figure(figures.trajectories(result, filtered="filtered" in view, change_ranges=ranges), "trajectories")
+    show_figure(
+        figures.trajectories(named, filtered="filtered" in view, change_ranges=ranges),
+        "trajectories",
+        over_time=run.analysis,
+    )
     st.caption(
         "Each line is the change in the outcome that goes with one more unit of that variable. "
         "Where its band holds the dotted zero line, there is no clear evidence of a link."
     )
 with table:
-    st.dataframe(tables.coefficient_table(result), hide_index=True, height="content", key="coefficient-table")
+    st.dataframe(tables.coefficient_table(named), hide_index=True, height="content", key="coefficient-table")
     if not result.dynamics.empty:
         st.text("\n".join(result.dynamics["evidence"]))
     changes, variances = st.columns([2, 1])
@@ -37,11 +46,11 @@ with table:
     if result.change_points.empty:
         changes.text("None.")
     else:
-        changes.dataframe(tables.change_point_table(result), hide_index=True)
+        changes.dataframe(changes_with_events(named, visit.display_of(run.analysis).events), hide_index=True)
     variances.caption(
         "Variances", help="Of the noise, and of each drifting coefficient's step from one day to the next."
     )
-    variances.dataframe(tables.variance_table(result), hide_index=True)
+    variances.dataframe(tables.variance_table(named), hide_index=True)
     with st.container(horizontal=True):
         download_table("Coefficients", "coefficients", lambda: result.coefficients, result)
         download_table("Change points", "change_points", lambda: result.change_points, result)

@@ -4,8 +4,9 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.binding import remembered
+from pages.widgets.display import show_figure
 from pages.widgets.downloads import download_table
-from pages.widgets.frame import open_page, require_data, show_figure, show_warnings
+from pages.widgets.frame import open_page, require_data, show_warnings
 from pages.widgets.methods import choose_methods
 from ssmimpute import figures
 from ssmimpute.comparison.methods import HIDDEN_SHARE, USUAL_METHODS
@@ -68,4 +69,4 @@ else:
         show_figure(figures.forest(runs), "forest")
     else:
         st.caption("Drag to zoom in, and click a name to hide it. Complete cases impute nothing.")
-        show_figure(figures.imputations(runs), "imputations")
+        show_figure(figures.imputations(runs), "imputations", over_time=analysis)

@@ -5,14 +5,15 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.binding import mirror
+from pages.widgets.display import labelled, show_figure
 from pages.widgets.downloads import download_table
-from pages.widgets.frame import open_page, require_run, show_figure, show_warnings
-from pages.widgets.state import Run
+from pages.widgets.frame import open_page, require_run, show_warnings
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.comparison.models import same_outcome
 from ssmimpute.comparison.runs import Runs
 from ssmimpute.output.comparisons import model_table, model_verdict
+from ssmimpute.workspace.work import Run
 
 visit = open_page("Compare models", shows_result=True)
 shown = require_run(visit)
@@ -88,4 +89,8 @@ with ranking:
 with paths:
     overlaid = st.multiselect("Runs", list(results), default=list(results)[:3], max_selections=6)
     if overlaid:
-        show_figure(figures.overlay({name: results[name] for name in overlaid}), "overlay")
+        show_figure(
+            figures.overlay({name: labelled(visit, results[name]) for name in overlaid}),
+            "overlay",
+            over_time=shown.analysis,
+        )

@@ -5,7 +5,8 @@ import streamlit as st
 from pages.widgets.binding import mirror, on_input
 from pages.widgets.days import edit_days, edit_files
 from pages.widgets.derived import edit_derived
-from pages.widgets.frame import open_page, show_figure, show_warnings
+from pages.widgets.display import show_figure
+from pages.widgets.frame import open_page, show_warnings
 from pages.widgets.reading import ask_about_files, ask_about_people, ask_about_suspects, edit_layout, offer_model_file
 from pages.widgets.text import literal
 from pages.widgets.values import edit_values
@@ -19,7 +20,7 @@ visit = open_page("Data")
 analysis = visit.analysis
 
 upload, demo = st.columns(2)
-upload.file_uploader("Upload a study's export", **on_input("upload", visit.open_file))
+upload.file_uploader("Upload a study's export, or a saved analysis", **on_input("upload", visit.open_file))
 demo.selectbox(
     "Or open a synthetic demo participant",
     demos(),
@@ -113,7 +114,7 @@ series, pattern, days, values, derived, files, reading = st.tabs(
 first_rows = survey.catalogue.tables[0].head(200)
 with series:
     if data:
-        show_figure(figures.series(data), "series")
+        show_figure(figures.series(data, display=visit.display), "series", over_time=analysis)
     else:
         st.dataframe(first_rows, hide_index=True)
 with pattern:

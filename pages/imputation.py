@@ -1,7 +1,8 @@
 import streamlit as st
 
+from pages.widgets.display import labelled, show_figure
 from pages.widgets.downloads import download_table
-from pages.widgets.frame import choose_level, open_page, require_result, show_figure
+from pages.widgets.frame import choose_level, open_page, require_result, require_run
 from ssmimpute import figures
 from ssmimpute.output import tables
 from ssmimpute.output.text import mixing
@@ -30,14 +31,15 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 
 band, convergence = st.tabs(["Imputed days", "Convergence"])
 with band:
-    column, gappy = result.model.outcome, list(result.imputed_predictors["column"].unique())
+    named = labelled(visit, result)
+    column, gappy = named.model.outcome, list(named.imputed_predictors["column"].unique())
     if gappy:
         column = st.selectbox("Series", [column, *gappy], width=300, key="imputed-column", label_visibility="collapsed")
-    if result.data.table[column].notna().all():
+    if named.data.table[column].notna().all():
         st.caption("No outcome is missing, so there is nothing to impute.")
     else:
         st.caption("Drag across the plot to zoom in, and double-click to zoom out.")
-    show_figure(figures.imputation(result, column), "imputation")
+    show_figure(figures.imputation(named, column), "imputation", over_time=require_run(visit).analysis)
 with convergence:
     verdict = "converged" if result.converged else "did not converge"
     if result.diagnostics.empty:

@@ -84,5 +84,5 @@ with st.container():
             "carry-over's. **Suggest dynamics** weighs these against each other."
         )
 edit_terms(visit, analysis, paths)
-show_paths(paths)
+show_paths(analysis, paths)
 show_warnings(outlook.warnings)

@@ -4,8 +4,9 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.binding import remembered
+from pages.widgets.display import show_figure
 from pages.widgets.downloads import download_table
-from pages.widgets.frame import open_page, show_figure, show_warnings
+from pages.widgets.frame import open_page, show_warnings
 from pages.widgets.methods import choose_methods
 from pages.widgets.text import literal
 from ssmimpute import figures

@@ -1,5 +1,6 @@
 import streamlit as st
 
+from pages.widgets.binding import on_input
 from pages.widgets.frame import open_page
 from ssmimpute.demos import demos
 
@@ -9,7 +10,7 @@ st.markdown(
     "and what the **missing days** probably looked like."
 )
 
-demo, own = st.columns(2, border=True)
+demo, own, saved = st.columns(3, border=True)
 with demo:
     st.markdown("#### See a finished analysis")
     st.write("A synthetic participant, followed for 708 days with 164 missing, in the style of a bipolar study.")
@@ -23,12 +24,19 @@ with own:
     if st.button("Open a file"):
         st.switch_page("pages/data.py")
 
+with saved:
+    st.markdown("#### Pick up saved work")
+    st.file_uploader("A saved analysis (.ssmimpute)", **on_input("saved", visit.open_file))
+    if st.session_state["saved"] and visit.analysis:
+        page = "findings" if visit.shown else "data"
+        st.page_link(f"pages/{page}.py", label=f"Go to its {page}", icon=":material/arrow_forward:")
+
 steps = {
     "Data": "Pick the outcome and the predictors, and look at the gaps.",
     "Model": "Say which effects may drift or jump, and run.",
-    "Coefficients": "Read each effect over time, with its change points.",
-    "Imputation": "See the missing days filled in, and download them.",
+    "Findings": "Read what goes with the outcome, and since when.",
+    "Report": "Download one page to bring to the meeting.",
 }
 for number, (column, (title, text)) in enumerate(zip(st.columns(len(steps)), steps.items(), strict=True), start=1):
     column.markdown(f"**{number}. {title}**  \n{text}")
-st.caption("Your data stay on this computer, in memory. Reloading the browser tab clears them.")
+st.caption("Your data stay on this computer, in memory. Nothing is written to disk unless you download it.")

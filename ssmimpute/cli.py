@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -52,6 +53,9 @@ def _parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="fit a model and write one HTML file", allow_abbrev=False)
     _add_fit_options(report)
     report.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
+    report.add_argument("--events", type=Path, metavar="FILE", help="a table of dated clinical events")
+    report.add_argument("--hide-identifier", action="store_true", help="leave out the participant and the files' names")
+    report.add_argument("--study-days", action="store_true", help="show day numbers in place of dates")
     report.set_defaults(run=_report)
 
     simulate = commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
@@ -146,12 +150,13 @@ def _tables(paths: Sequence[Path], model: "Model") -> "list[pd.DataFrame]":
 
 
 def _fit(options: argparse.Namespace) -> None:
-    from ssmimpute.output.files import result_files, write_files
+    from ssmimpute.output.exports import output_files
+    from ssmimpute.output.files import write_files
     from ssmimpute.output.text import summary
 
     result = _result(options)
     if options.out:
-        write_files(options.out, result_files(result))
+        write_files(options.out, output_files(result))
     _print(summary(result))
 
 
@@ -206,5 +211,13 @@ def _report(options: argparse.Namespace) -> None:
 
     if options.out.suffix.lower() not in (".html", ".htm"):
         raise SSMImputeError(f"The report is a web page, so give --out a name that ends in .html, not '{options.out}'.")
-    write_files(options.out.parent, {options.out.name: report(_result(options))})
+    table, result = options.events and ssmimpute.read(options.events), _result(options)
+    who = result.model.data.participant
+    events = ssmimpute.events_in(table, who) if options.events else ()
+    display = ssmimpute.Display(events=events, hide_identifier=options.hide_identifier, study_days=options.study_days)
+    name = " + ".join(path.name for path in options.files) + (f", participant {who}" if who else "")
+    shifted = None
+    with suppress(SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
+        shifted = ssmimpute.sensitivity(result)
+    write_files(options.out.parent, {options.out.name: report(result, display, name=name, sensitivity=shifted)})
     print(f"Wrote {options.out}")

@@ -139,10 +139,22 @@ class Result:
         for found in self._fit.coefficients:
             term, start, end = found.period
             identity = (*self._identity(term), self.chosen_model.term(term).dynamics, start, end)
-            numbers = np.array([found.estimate, found.se, *found.limits(self.level), found.at_convergence, found.missing_information])
+            numbers = np.array(
+                [found.estimate, found.se, *found.limits(self.level), found.at_convergence, found.missing_information]
+            )
             unlearned = term in self._fit.unlearned and self._fit.unlearned[term][start : end + 1].all()
             rows.append((*identity, *np.where(unlearned, np.nan, numbers)))
-        names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence", "missing_information"]
+        names = [
+            "dynamics",
+            "start",
+            "end",
+            "estimate",
+            "se",
+            "lower",
+            "upper",
+            "at_convergence",
+            "missing_information",
+        ]
         return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
 
     @cached_property

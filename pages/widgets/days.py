@@ -4,13 +4,13 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import act, mirror, on_input
 from pages.widgets.reading import file_choice
 from pages.widgets.text import literal
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import STEPS, time_zones
 from ssmimpute.reading.files import DataFile
+from ssmimpute.workspace.analysis import Analysis
 
 _FOUND = "found from the rows"
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import act
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.data.derived import described
 from ssmimpute.model import editing
 from ssmimpute.model.choices import CALENDAR_KINDS, DERIVED_KINDS, Derived
+from ssmimpute.workspace.analysis import Analysis
 
 _KINDS = {
     "score": "Score from several items",

@@ -1,11 +1,13 @@
 """Download buttons for a result's tables."""
 
+import mimetypes
 import re
 from collections.abc import Callable
 
 import pandas as pd
 import streamlit as st
 
+from pages.widgets.state import current_visit
 from ssmimpute import Result
 from ssmimpute.output.files import to_csv
 
@@ -13,16 +15,32 @@ from ssmimpute.output.files import to_csv
 def download_table(
     label: str, name: str, build: Callable[[], pd.DataFrame], *results: Result, help: str | None = None
 ) -> None:
+    download_file(label, f"{name}.csv", lambda: to_csv(build()), *results, help=help)
+
+
+def download_file(
+    label: str,
+    name: str,
+    build: Callable[[], str | bytes],
+    *results: Result,
+    help: str | None = None,
+    primary: bool = False,
+    who: str | None = None,
+) -> None:
     """The file's name carries the participant, and a warning if any of `results` did not converge."""
-    if results and (who := results[0].model.data.participant):
-        name += "-" + re.sub(r"\W+", "_", who)
-    flag = "" if all(result.converged for result in results) else "-NOT-CONVERGED"
+    stem, ending = name.rsplit(".", 1)
+    who = results[0].model.data.participant if results else who
+    if who and not current_visit().display.hide_identifier:
+        stem += "-" + re.sub(r"\W+", "_", who)
+    stem += "" if all(result.converged for result in results) else "-NOT-CONVERGED"
+    kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
     st.download_button(
         label,
-        lambda: to_csv(build()),
-        f"{name}{flag}.csv",
-        "text/csv",
+        build,
+        f"{stem}.{ending}",
+        kind,
         on_click="ignore",
+        type="primary" if primary else "secondary",
         icon=":material/download:",
         help=help,
     )

@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from typing import NoReturn
 
-import plotly.graph_objects as go
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import remembered
-from pages.widgets.state import Run, Visit, current_visit
+from pages.widgets.display import labelled, offer_display_options
+from pages.widgets.memory import remember
+from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
 from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.figures.style import PLOT_CONFIG
+from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.work import Run
 
 # Streamlit's default margins would take a sixth of a laptop's screen.
 _COMPACT = """<style>
 [data-testid=stMainBlockContainer] { padding: 2.6rem 2.5rem 3rem }
 [data-testid=stHeader] { height: 2.5rem; min-height: 2.5rem }
+.st-key-invisible, :has(> .st-key-invisible) { display: none }
 [data-testid=stAlertContainer] { padding: .5rem .9rem }
 </style>"""
 
@@ -45,8 +47,11 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
         with st.container(horizontal=True, vertical_alignment="bottom"):
             st.subheader(title, anchor=False, width="content")
             source = visit.shown.analysis if shows_result and visit.shown else visit.analysis
-            if source and names_data:
+            if source and names_data and not visit.display.hide_identifier:
                 st.caption(literal(source.name))
+            st.space("stretch")
+            offer_display_options(visit, source)
+            remember(holds_data=visit.analysis is not None)
         if error := visit.error or visit.failure:
             st.error(literal(error))
         if visit.notice:
@@ -103,10 +108,10 @@ def require_result(visit: Visit) -> Result:
     with st.container():
         if not visit.is_current(run):
             with st.container(horizontal=True, vertical_alignment="center"):
-                source = literal(run.analysis.name)
+                source = "the participant" if visit.display.hide_identifier else literal(run.analysis.name)
                 st.warning(f"**Out of date.** The data or the model changed after this fit of {source}.")
                 st.button("Run again", type="primary", on_click=visit.run, disabled=bool(visit.job))
-        show_cautions(run.result)
+        show_cautions(labelled(visit, run.result))
     return run.result
 
 
@@ -123,10 +128,6 @@ def show_warnings(warnings: Sequence[str]) -> None:
         with st.container(height=130, border=False) if len(warnings) > 3 else st.container():
             count = f"**{len(warnings)} warnings**\n" * (len(warnings) > 3)
             st.warning(count + "\n".join(bullet + literal(warning) for warning in warnings))
-
-
-def show_figure(figure: go.Figure, key: str) -> None:
-    st.plotly_chart(figure, config=PLOT_CONFIG, key=key, height=figure.layout.height)
 
 
 def choose_level(key: str, default: float) -> float:

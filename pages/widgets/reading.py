@@ -4,7 +4,6 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import act, mirror, on_input
 from pages.widgets.scores import ask_for_scores
 from pages.widgets.state import Visit
@@ -14,6 +13,7 @@ from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import DATE_ORDERS
 from ssmimpute.wording import listed
+from ssmimpute.workspace.analysis import Analysis
 
 _CHOICES = {"date_order": ("Order in dates", DATE_ORDERS), "decimal": ("Decimal mark", (".", ","))}
 _ANSWERS_IN_WORDS = {".": "point: 1.5", ",": "comma: 1,5"}

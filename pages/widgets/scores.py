@@ -5,11 +5,11 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import act
 from pages.widgets.text import literal
 from ssmimpute.model.editing import with_scores
 from ssmimpute.wording import shortened
+from ssmimpute.workspace.analysis import Analysis
 
 _PER_ROW = 5
 

@@ -8,34 +8,23 @@ from functools import partial
 from itertools import count
 from typing import IO, Any
 
-import streamlit as st
-
-from pages.widgets.analysis import Analysis
 from pages.widgets.job import Job
+from pages.widgets.memory import recalled
 from ssmimpute import Model, Result, SSMImputeError
 from ssmimpute.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.data.guessing import for_next_participant, guess_model
 from ssmimpute.demos import Demo
-from ssmimpute.fitting import Settings, fit_prepared
+from ssmimpute.fitting import fit_prepared
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.files import DataFile
-
-
-@dataclass(frozen=True)
-class Run:
-    """A result, with all that it takes to go back to it."""
-
-    result: Result
-    analysis: Analysis
-    settings: Settings
+from ssmimpute.workspace import archive
+from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.work import Run, Work
 
 
 @dataclass
-class Visit:
-    analysis: Analysis | None = None
-    settings: Settings = field(default_factory=Settings)
-    runs: dict[str, Run] = field(default_factory=dict)
-    shown: Run | None = None
+class Visit(Work):
+    zoom: tuple[object, tuple[Any, Any]] | None = None  # A calendar, and the part of it on show.
     job: Job | None = None
     # The values of other jobs by kind, each with the identity of what it was computed from.
     kept: dict[str, tuple[Any, Any]] = field(default_factory=dict)
@@ -56,6 +45,11 @@ class Visit:
             self.error = f"Nothing was changed. {error}"
 
     def open_file(self, upload: IO[bytes]) -> None:
+        content = upload.read()
+        if archive.is_saved_analysis(upload.name, content):
+            self.open_saved(archive.from_bytes(content, upload.name))
+            return
+        upload.seek(0)
         file = DataFile(upload)
         old = self.analysis and self.analysis.model.data.sheet
         self.open_sheet(file, None if len(file.sheets) == 1 else old if old in file.sheets else file.likely_sheets[0])
@@ -70,8 +64,36 @@ class Visit:
             self.notice = "This file has the same columns, so your model was kept."
         self.analysis = Analysis((file,), model or guess_model(table, DataChoices(sheet=sheet, items=tuple(items))))
 
+    def open_saved(self, saved: Work) -> None:
+        """Runs that were open already stay, under other names if need be."""
+        self.cancel()
+        before, self.runs = self.runs, saved.runs
+        for name, run in before.items():
+            self.keep(name, run)
+        self.analysis, self.settings, self.shown, self.display = (
+            saved.analysis,
+            saved.settings,
+            saved.shown,
+            saved.display,
+        )
+        self.events |= saved.events
+        self.notice = "The saved analysis is open."
+
+    def update_file(self, position: int, upload: IO[bytes]) -> None:
+        assert self.analysis
+        newer = self.analysis.updated(position, DataFile(upload))
+        with suppress(UnscoredWords):
+            newer.prepared()
+        self.analysis = newer
+        if newer.calendar:
+            self.run()
+
+    def forget(self) -> None:
+        self.cancel()
+        vars(self).update(vars(Visit()))
+
     def open_demo(self, demo: Demo) -> None:
-        self.analysis = Analysis((DataFile(demo.data),), Model.load(demo.model), demo)
+        self.analysis = Analysis((DataFile(demo.data),), Model.load(demo.model), demo, synthetic=True)
 
     def open_model(self, content: bytes) -> None:
         """What the file does not say about reading the data stays as it was chosen."""
@@ -101,6 +123,9 @@ class Visit:
     def compute(self, kind: str, identity: object, title: str, work: Callable[..., Any]) -> None:
         self.start(title, work, lambda value: self.kept.update({kind: (identity, value)}))
 
+    def extend(self, run: Run, kind: str, work: Callable[..., Any]) -> None:
+        self.start(kind.capitalize(), work, lambda table: run.extras.update({kind: table}))
+
     def computed(self, kind: str, identity: object) -> Any:
         """None unless it was computed from the same inputs."""
         made_from, value = self.kept.get(kind, (None, None))
@@ -123,7 +148,7 @@ class Visit:
     def keep(self, name: str | None, run: Run) -> Run:
         """Adds the run under a free name, unless the same fit is there already."""
         for known in self.runs.values():
-            if known.result.fingerprint == run.result.fingerprint:
+            if (known.result.fingerprint, known.analysis.person) == (run.result.fingerprint, run.analysis.person):
                 return known
         names = (f"{name or 'Run'} {number}" if number > 1 or not name else name for number in count(1))
         self.runs[next(name for name in names if name not in self.runs)] = run
@@ -158,10 +183,8 @@ class Visit:
     def is_current(self, run: Run) -> bool:
         """Whether running again would give this result."""
         assert self.analysis
-        return run.result.fingerprint == self.analysis.identity(self.settings)
+        return run.analysis.identity(run.settings) == self.analysis.identity(self.settings)
 
 
 def current_visit() -> Visit:
-    if "visit" not in st.session_state:
-        st.session_state["visit"] = Visit()
-    return st.session_state["visit"]
+    return recalled(Visit)

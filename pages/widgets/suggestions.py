@@ -6,13 +6,13 @@ import pandas as pd
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.analysis import Analysis
-from pages.widgets.frame import show_figure
+from pages.widgets.display import show_figure
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, figures
 from ssmimpute.model import editing
 from ssmimpute.output.tables import dynamics_table
+from ssmimpute.workspace.analysis import Analysis
 
 
 def offer_aids(visit: Visit, analysis: Analysis, *, disabled: bool) -> None:
@@ -60,10 +60,10 @@ def show_suggestions(visit: Visit, analysis: Analysis) -> None:
         )
 
 
-def show_paths(paths: pd.DataFrame | None) -> None:
+def show_paths(analysis: Analysis, paths: pd.DataFrame | None) -> None:
     if paths is not None:
         with st.expander("The explored paths at full size"):
             st.caption(
                 "Every coefficient is a random walk here. It is a quick look: the bands take the variances as known."
             )
-            show_figure(figures.exploration(paths), "exploration")
+            show_figure(figures.exploration(paths, analysis.model.columns), "exploration", over_time=analysis)

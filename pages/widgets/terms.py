@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import mirror
 from pages.widgets.state import Visit
 from ssmimpute import Term
@@ -14,6 +13,7 @@ from ssmimpute.figures.sketches import path_thumbnail, sketch
 from ssmimpute.model import editing
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
 from ssmimpute.model.spec import DYNAMICS, MAX_ORDER, NOISE_DYNAMICS
+from ssmimpute.workspace.analysis import Analysis
 
 _NOISE = -1
 _WIDTHS = (2.9, 2.0, 3.5, 1.9, 1.3, 0.5)

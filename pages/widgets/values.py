@@ -6,13 +6,13 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets.analysis import Analysis
 from pages.widgets.binding import act, mirror
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.model.choices import COMBINATIONS, Rule
 from ssmimpute.model.editing import with_scores
 from ssmimpute.wording import listed
+from ssmimpute.workspace.analysis import Analysis
 
 _WIDTHS = (3, 2, 2.5, 1.5, 1.5, 1.6, 1.6)
 _HEADINGS = {

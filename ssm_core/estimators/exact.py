@@ -18,10 +18,10 @@ from ssm_core.estimators.assembly import assemble, record, with_filter, with_pat
 from ssm_core.estimators.cautions import boundary_cautions
 from ssm_core.estimators.options import Options
 from ssm_core.estimators.sampler import fit_by_sampling
+from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.integrate import FEWEST_NODES, Nodes, even_points, integrate
 from ssm_core.inference.mixture import BandAverage, mixture
 from ssm_core.inference.optimise import Mode, Objective, maximum_likelihood
-from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Coefficient, Fit
 

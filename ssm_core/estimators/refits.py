@@ -8,11 +8,11 @@ import numpy as np
 from ssm_core.arrays import FloatArray
 from ssm_core.breaks.search import Searcher, State
 from ssm_core.inference.filtering import Filter
+from ssm_core.inference.information import correlated
 from ssm_core.inference.mixture import t_quantiles
 from ssm_core.inference.optimise import climb, fresh_starts, maximum_likelihood
 from ssm_core.inference.pooling import pool
 from ssm_core.inference.problem import Problem
-from ssm_core.inference.information import correlated
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Band, Coefficient, Fit, Variances
 

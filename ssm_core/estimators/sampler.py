@@ -15,11 +15,11 @@ from ssm_core.breaks.structure import Structure
 from ssm_core.estimators.assembly import assemble, dof_of, with_filter, with_paths
 from ssm_core.estimators.options import Options
 from ssm_core.inference.chains import mixing
+from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.integrate import curvature_root
 from ssm_core.inference.mixture import BandAverage
 from ssm_core.inference.optimise import Mode, Objective
 from ssm_core.inference.problem import Problem
-from ssm_core.inference.information import correlated, with_missing_information
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem

@@ -24,12 +24,16 @@ def evidence_on(design: Design, day: int, progress: Progress) -> dict[int, float
     state = State(problem, problem.given_breaks, fresh_starts(problem)[0])
     state = state.with_changes(tuple(c for c in state.changes if abs(c.day - day) >= design.shortest_period))
     fits = [searcher.refit(State(state.problem, state.breaks, start)) for start in fresh_starts(state.problem)]
-    without, evidence = searcher.refit(refined(max(fits, key=lambda fit: fit.fit))), {}
+    without, evidence = searcher.refit(refined(max(fits, key=lambda fit: fit.fit))), dict[int, float]()
     for term in (*range(len(design.terms)), NOISE):
         searcher = Searcher(False, partial(progress, len(evidence) / len(design.terms) / 2, "Testing each coefficient"))
         edges = np.array([0, *(change.day for change in without.changes if change.term == term), design.days])
         informative = design.fitted_days & (design.values(design.term(term)) != 0)
         sides = informative[edges[edges < day].max(initial=0) : day], informative[day : edges[edges > day].min()]
-        gain = searcher.adding(without, Break(term, day)).fit - without.fit if min(map(np.sum, sides)) >= _FEWEST_DAYS else -np.inf
+        gain = (
+            searcher.adding(without, Break(term, day)).fit - without.fit
+            if min(map(np.sum, sides)) >= _FEWEST_DAYS
+            else -np.inf
+        )
         evidence[term] = max(gain, 0.0) if gain > -1 else np.nan  # Far below zero, the step was collinear.
     return evidence

@@ -17,7 +17,9 @@ from ssm_core.results import Coefficient, Fit
 _MOST_IMPUTATIONS = 10
 
 
-def shifted_coefficients(fit: Fit, design: Design, deltas: FloatArray, progress: Progress) -> tuple[list[list[Coefficient]], bool]:
+def shifted_coefficients(
+    fit: Fit, design: Design, deltas: FloatArray, progress: Progress
+) -> tuple[list[list[Coefficient]], bool]:
     """The fit's coefficients under each δ, and whether every refit converged. `design` has the fit's change points.
 
     The same imputations are shifted, refitted and pooled for each δ. Only their differences from δ = 0
@@ -30,7 +32,9 @@ def shifted_coefficients(fit: Fit, design: Design, deltas: FloatArray, progress:
     def completed(number: int, delta: float) -> Problem:
         y = np.clip(fit.draws[number] + delta * missing, *bounds)
         drawn = {column: draws[number] for column, draws in fit.predictor_draws.items()}
-        return Problem.of(replace(design, series={**design.series, **fills, **drawn, design.outcome: y})).as_regression()
+        return Problem.of(
+            replace(design, series={**design.series, **fills, **drawn, design.outcome: y})
+        ).as_regression()
 
     def pooled(delta: float, fraction: float) -> tuple[list[Coefficient], bool]:
         searcher = Searcher(False, partial(progress, fraction, f"Shifting by {delta:.2g}"))
@@ -47,6 +51,13 @@ def shifted_coefficients(fit: Fit, design: Design, deltas: FloatArray, progress:
 
 def _moved(found: Coefficient, unshifted: list[Coefficient], shifted: list[Coefficient]) -> Coefficient:
     term, start, end = found.period
-    row = next(i for i, other in enumerate(shifted) if other.period.term == term and other.period.end >= (start + end) // 2)
-    estimate, factor = found.estimate + shifted[row].estimate - unshifted[row].estimate, shifted[row].se / unshifted[row].se
-    return replace(found, estimate=estimate, se=factor * found.se, quantiles=estimate + factor * (found.quantiles - found.estimate))
+    row = next(
+        i for i, other in enumerate(shifted) if other.period.term == term and other.period.end >= (start + end) // 2
+    )
+    estimate, factor = (
+        found.estimate + shifted[row].estimate - unshifted[row].estimate,
+        shifted[row].se / unshifted[row].se,
+    )
+    return replace(
+        found, estimate=estimate, se=factor * found.se, quantiles=estimate + factor * (found.quantiles - found.estimate)
+    )

@@ -54,7 +54,9 @@ def _from_the_lags(readout: Readout, parameters: FloatArray) -> FloatArray | flo
     def means(step: FloatArray) -> FloatArray:
         return readout.table(parameters + step, readout.solve(parameters + step))[0]
 
-    curvature = np.array([[value(a - b) + value(b - a) - value(a + b) - value(-a - b) for b in steps] for a in steps]) / 4
+    curvature = (
+        np.array([[value(a - b) + value(b - a) - value(a + b) - value(-a - b) for b in steps] for a in steps]) / 4
+    )
     slopes = np.array([(means(step) - means(-step)) / 2 for step in steps])
     if np.linalg.eigvalsh(curvature).min() <= 0:
         return np.nan

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.cells.origin import origin
 from ssmimpute.cells.times import share_of_dates
 from ssmimpute.cells.words import plain
 from ssmimpute.wording import nearest
@@ -103,6 +104,8 @@ def is_identifier(name: str) -> bool:
 
 def participant_column(table: pd.DataFrame, *, repeating: bool = True) -> str | None:
     """A column named like an identifier whose values repeat, as a person's would. In REDCap it is the first."""
+    if origin(table).get("person") in table:  # A saved table has lost the columns that gave it away.
+        return origin(table)["person"]
     redcap = any(named(name, "^redcap (event name|repeat inst)") for name in table)
     for position, name in enumerate(table):
         if (named(name, _PARTICIPANT) or (redcap and position == 0)) and (

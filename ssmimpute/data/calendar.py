@@ -53,7 +53,9 @@ class Calendar:
 
     @property
     def unit(self) -> str:
-        return self.counts or next((name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step")
+        return self.counts or next(
+            (name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step"
+        )
 
     @property
     def index(self) -> pd.Index:

@@ -157,7 +157,7 @@ def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
         raise SSMImputeError(
             f"Several columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename all but one."
         )
-    if choices.items:
+    if choices.items and not origin(table).get("arranged"):
         return items_as_columns(
             table, choices.items[0], choices.items[1], keep=[choices.participant_column, choices.clock]
         )

@@ -8,13 +8,13 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.words import plain
 from ssmimpute.data.calendar import Calendar, check_span
-from ssmimpute.data.catalogue import LEVEL, Catalogue, Raw, Tables
+from ssmimpute.data.catalogue import LEVEL, Catalogue, Indicator, Raw, Tables
 from ssmimpute.data.daily import Daily, outside_bounds, setting
 from ssmimpute.data.notes import Notes
 from ssmimpute.data.participants import interleaving_column
 from ssmimpute.data.sources import Source, about_file, sources_of
 from ssmimpute.data.suspicions import suspected_codes, suspected_rules
-from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, Rule
+from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, Derived, Rule
 from ssmimpute.model.spec import Model, ModelSource, Term
 from ssmimpute.wording import counted, listed
 
@@ -25,6 +25,7 @@ class Prepared:
     calendar: Calendar
     model: Model  # With indicators in place of each categorical predictor.
     categories: list[str]  # Those that have all their indicators in the model.
+    calendar_columns: dict[str, tuple[str, str | None]]  # The kind and level of those that only the date sets.
     log: tuple[str, ...]
     warnings: tuple[str, ...]
     bounds: dict[str, tuple[float, float]]
@@ -71,7 +72,9 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     table = table.set_axis(calendar.index.rename(sources[main].cells.name))
     table.attrs = {}
     log, warnings = (tuple(dict.fromkeys(sentences)) for sentences in (notes.log, notes.warnings))
-    return Prepared(table, calendar, model, whole, log, warnings, bounds, answers, codes, rules, mixed)
+    return Prepared(
+        table, calendar, model, whole, _dated(catalogue, model), log, warnings, bounds, answers, codes, rules, mixed
+    )
 
 
 def _check_names(catalogue: Catalogue, model: Model) -> None:
@@ -148,6 +151,16 @@ def _whole_categories(model: Model, catalogue: Catalogue, daily: Daily, notes: N
             )
         whole += [base] * (own == [base + LEVEL + level for level in wanted])
     return whole
+
+
+def _dated(catalogue: Catalogue, model: Model) -> dict[str, tuple[str, str | None]]:
+    found = {}
+    for name in model.predictors:
+        column = catalogue.find(name)
+        base, level = (column.of, column.level) if isinstance(column, Indicator) else (column, None)
+        if isinstance(base, Derived) and base.kind in CALENDAR_KINDS:
+            found[name] = (base.kind, level)
+    return found
 
 
 def _codes(daily: Daily, model: Model, notes: Notes) -> dict[str, list[float]]:

@@ -34,7 +34,8 @@ def overlay(results: Mapping[str, Result]) -> go.Figure:
             figure.add_traces(traces, rows=row, cols=1)
     for row in range(2, len(terms) + 1):
         zero_line(figure, row)
-    return with_legend(on_calendar(figure, result.data.calendar))
+    longest = max((result.data.calendar for result in results.values()), key=lambda calendar: calendar.size)
+    return with_legend(on_calendar(figure, longest))
 
 
 def imputations(results: Mapping[str, Result]) -> go.Figure:

@@ -1,23 +1,28 @@
 """Figures of the data before any fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import plotly.graph_objects as go
 
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.figures.style import NEUTRAL, colour_of, missing_days, on_calendar, padded_range, panels, plain, rgba
+from ssmimpute.meeting.display import Display
+from ssmimpute.model.checks import some_of
 
 _GAP_CLASSES = {1: "1", 2: "2", 3: "3", 4: "4–7", 8: "8–14", 15: "15–30", 31: "31+"}
 _MOST_STRETCHES = 36
 
 
-def series(data: Prepared) -> go.Figure:
+def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Display | None = None) -> go.Figure:
     """Each column over time, with its missing days in grey."""
-    table, columns = data.table, list(data.table)
-    titles = [f"<b>{plain(name)}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
+    table, names = data.table, (display or Display()).names(data.model, units=True)
+    columns = some_of(list(table) if columns is None else columns, list(table), "column")
+    titles = [f"<b>{plain(names[name])}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
     figure = panels(titles, panel_height=115 if len(columns) > 1 else 280)
     for row, name in enumerate(columns, start=1):
-        extent, colour = padded_range(table[name]), rgba(colour_of(name, columns))
+        extent, colour = padded_range(table[name]), rgba(colour_of(name, list(table)))
         line = go.Scatter(
             x=table.index,
             y=table[name],

@@ -1,6 +1,7 @@
 """Figures for a meeting: fading effects, checks, sensitivity, the forecast, and events on any time plot."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,8 @@ def fading(result: Result) -> go.Figure:
     """The outcome on each day after one day's rise in a predictor."""
     table, unit = effects.fading(result), result.data.calendar.unit
     titles = {
-        key: f"<b>{plain(shortened(key[0], 24))}</b> +{readable(own['amount'].iloc[0])}" + _since(result, table, "column", key)
+        key: f"<b>{plain(shortened(key[0], 24))}</b> +{readable(own['amount'].iloc[0])}"
+        + _since(result, table, "column", key)
         for key, own in table.groupby(["column", "start"], sort=False)
     }
     return _small_multiples(result, table.rename(columns={"step": "time"}), "column", titles, f"{unit}s later")
@@ -87,27 +89,61 @@ def residual_checks(result: Result) -> go.Figure:
     colour = rgba(colour_of(result.model.outcome, result.model.columns))
     figure.add_bar(x=table["lag"], y=table["correlation"], marker_color=colour, hoverinfo="x+y", row=1, col=1)
     for sign in (-1, 1):
-        figure.add_scatter(x=table["lag"], y=sign * table["limit"], mode="lines", line=_ZERO, hoverinfo="skip", row=1, col=1)
+        figure.add_scatter(
+            x=table["lag"], y=sign * table["limit"], mode="lines", line=_ZERO, hoverinfo="skip", row=1, col=1
+        )
     scores = ndtri((np.arange(errors.size) + 0.5) / max(errors.size, 1))
-    figure.add_scatter(x=scores, y=errors, mode="markers", marker={"size": 4, "color": colour}, hoverinfo="y", row=1, col=2)
+    figure.add_scatter(
+        x=scores, y=errors, mode="markers", marker={"size": 4, "color": colour}, hoverinfo="y", row=1, col=2
+    )
     figure.add_scatter(x=[-3, 3], y=[-3, 3], mode="lines", line=_ZERO, hoverinfo="skip", row=1, col=2)
     names = [f"{plain(term)}: {share:.0%}" for term, share in shares.fillna(0).items()]
     bars = {"orientation": "h", "marker_color": rgba(NEUTRAL, 0.35), "hoverinfo": "skip"}
     figure.add_bar(x=shares, y=names, row=1, col=3, **bars)
-    figure.add_scatter(x=[0.01] * len(names), y=names, text=names, mode="text", textposition="middle right", hoverinfo="skip", row=1, col=3)
+    figure.add_scatter(
+        x=[0.01] * len(names),
+        y=names,
+        text=names,
+        mode="text",
+        textposition="middle right",
+        hoverinfo="skip",
+        row=1,
+        col=3,
+    )
     figure.update_xaxes(range=(0, 1), tickformat=".0%", col=3).update_yaxes(visible=False, autorange="reversed", col=3)
     return flagged(figure.update_layout(hovermode="closest"), result)
 
 
-def forecast(table: pd.DataFrame, result: Result) -> go.Figure:
+def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) -> go.Figure:
     """The last weeks of the outcome, and then the forecast with its band."""
     recent, outcome = result.imputed.tail(_RECENT_STEPS), result.model.outcome
     figure, colour = panels([f"<b>{plain(outcome)}</b>"], panel_height=240), colour_of(outcome, result.model.columns)
     figure.add_traces(band_traces(table, colour, name=f"{percent(result.level)} band"))
-    figure.add_scatter(x=table["time"], y=table["estimate"], mode="lines+markers", name="forecast", line={"color": rgba(colour), "dash": "dash"}, marker={"size": 3})
-    figure.add_scatter(x=recent["time"], y=recent["observed"], mode="markers", name="observed", marker={"color": rgba(colour), "size": 6})
-    figure = on_calendar(figure, result.data.calendar).update_xaxes(range=[recent["time"].iloc[0], table["time"].iloc[-1]])
-    return with_legend(figure.update_traces(yhoverformat=".3~g"))
+    figure.add_scatter(
+        x=table["time"],
+        y=table["estimate"],
+        mode="lines+markers",
+        name="forecast",
+        line={"color": rgba(colour), "dash": "dash"},
+        marker={"size": 3},
+    )
+    figure.add_scatter(
+        x=recent["time"],
+        y=recent["observed"],
+        mode="markers",
+        name="observed",
+        marker={"color": rgba(colour), "size": 6},
+    )
+    figure = on_calendar(figure, result.data.calendar).update_xaxes(
+        range=[recent["time"].iloc[0], table["time"].iloc[-1]]
+    )
+    calendar = replace(result.data.calendar, size=result.data.calendar.size + len(table))
+    recent_events = [
+        event
+        for event in events
+        if (span := event.span(calendar)) and span[1] >= calendar.size - len(table) - len(recent)
+    ]
+    return with_events(with_legend(figure.update_traces(yhoverformat=".3~g")), recent_events, calendar)
 
 
 def _since(result: Result, table: pd.DataFrame, by: str, key: tuple) -> str:
@@ -118,9 +154,18 @@ def _since(result: Result, table: pd.DataFrame, by: str, key: tuple) -> str:
 def _small_multiples(result: Result, table: pd.DataFrame, by: str, titles: dict[tuple, str], axis: str) -> go.Figure:
     figure = panels(list(titles.values()) or ["No predictor"], panel_height=115, columns=_COLUMNS)
     for index, (name, start) in enumerate(titles):
-        own, place = table[(table[by] == name) & (table["start"] == start)], (index // _COLUMNS + 1, index % _COLUMNS + 1)
+        own, place = (
+            table[(table[by] == name) & (table["start"] == start)],
+            (index // _COLUMNS + 1, index % _COLUMNS + 1),
+        )
         colour = colour_of(own["column"].iloc[0], result.model.columns)
-        line = go.Scatter(x=own["time"], y=own["estimate"], mode="lines", line={"color": rgba(colour)}, hovertemplate="%{y:.3~g}<extra></extra>")
+        line = go.Scatter(
+            x=own["time"],
+            y=own["estimate"],
+            mode="lines",
+            line={"color": rgba(colour)},
+            hovertemplate="%{y:.3~g}<extra></extra>",
+        )
         zero = go.Scatter(x=own["time"].iloc[[0, -1]], y=[0, 0], mode="lines", line=_ZERO, hoverinfo="skip")
         figure.add_traces([*band_traces(own, colour), line, zero], rows=place[0], cols=place[1])
         if index >= len(titles) - _COLUMNS:

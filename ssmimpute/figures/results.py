@@ -19,7 +19,7 @@ from ssmimpute.figures.style import (
     with_legend,
     zero_line,
 )
-from ssmimpute.model.checks import Time, check_choice
+from ssmimpute.model.checks import Time, check_choice, some_of
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
 from ssmimpute.model.spec import Model, Term
 from ssmimpute.output.tables import percent
@@ -36,19 +36,24 @@ def drawn_terms(result: Result) -> list[Term]:
     return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
 
 
-def trajectories(result: Result, *, filtered: bool = False, change_ranges: bool = True, terms: Sequence[str] | None = None) -> go.Figure:
+def trajectories(
+    result: Result, *, filtered: bool = False, change_ranges: bool = True, terms: Sequence[str] | None = None
+) -> go.Figure:
     """Each coefficient over time, or only `terms`, with its band, a zero line and its change points."""
     model, drawn = result.chosen_model, {term.label: term for term in drawn_terms(result)}
     chosen = [drawn[label] for label in some_of(list(drawn) if terms is None else terms, list(drawn), "term")]
-    figure = panels([_title(term, model) for term in chosen], panel_height={1: 320 if terms is None else 170, 2: 170}.get(len(chosen), 100))
+    figure = panels(
+        [_title(term, model) for term in chosen],
+        panel_height={1: 320 if terms is None else 170, 2: 170}.get(len(chosen), 100),
+    )
     for row, term in enumerate(chosen, start=1):
         _draw_term(figure, row, result, term, filtered=filtered, change_ranges=change_ranges)
     return flagged(on_calendar(figure, result.data.calendar), result)
 
 
-def exploration(paths: pd.DataFrame) -> go.Figure:
-    """The table that `explore` returns."""
-    groups, columns = list(paths.groupby("term", sort=False)), list(paths["column"].unique())[1:]
+def exploration(paths: pd.DataFrame, columns: Sequence[str] = ()) -> go.Figure:
+    """The table that `explore` returns. The model's `columns` give each its usual colour."""
+    groups, columns = list(paths.groupby("term", sort=False)), columns or list(paths["column"].unique())[1:]
     figure = panels([f"<b>{plain(term)}</b>" for term, _ in groups], panel_height=100)
     for row, (_, path) in enumerate(groups, start=1):
         colour = colour_of(path["column"].iloc[0], columns)

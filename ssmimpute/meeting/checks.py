@@ -64,13 +64,20 @@ def _convergence(result: Result) -> _Check:
     detail = "" if result.diagnostics.empty else " " + mixing(result)
     if result.converged:
         return _Check("Convergence", True, "The fit converged." + detail)
-    return _Check("Convergence", False, "The fit did not converge." + detail, "Use fewer lags, or let fewer coefficients vary.")
+    return _Check(
+        "Convergence", False, "The fit did not converge." + detail, "Use fewer lags, or let fewer coefficients vary."
+    )
 
 
 def _memory(result: Result) -> _Check:
     table, model, unit = autocorrelation(result), result.chosen_model, result.data.calendar.unit
     if table.empty:
-        return _Check("Autocorrelation", False, f"Too few observed {unit}s lie near each other to check it.", "Treat the carry-over as rough.")
+        return _Check(
+            "Autocorrelation",
+            False,
+            f"Too few observed {unit}s lie near each other to check it.",
+            "Treat the carry-over as rough.",
+        )
     if (excess := table["correlation"].abs() / table["limit"]).max() <= 1:
         return _Check("Autocorrelation", True, f"One {unit}'s error says nothing of the next ones'.")
     lag, correlation = table.loc[excess.idxmax(), ["lag", "correlation"]]
@@ -81,7 +88,9 @@ def _memory(result: Result) -> _Check:
         step = "Let the intercept drift."
     else:
         step = f"Add lag {int(lag) if lag in free else free[0]} of {model.outcome}."
-    return _Check("Autocorrelation", False, f"Errors {counted(int(lag), unit)} apart are correlated ({correlation:.2f}).", step)
+    return _Check(
+        "Autocorrelation", False, f"Errors {counted(int(lag), unit)} apart are correlated ({correlation:.2f}).", step
+    )
 
 
 def _missed_lags(result: Result) -> _Check:
@@ -99,7 +108,9 @@ def _missed_lags(result: Result) -> _Check:
     if not scores or max(scores.values()) < stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
         return _Check("Lags of predictors", True, "No further lag of a predictor explains the errors.")
     column, lag = max(scores, key=lambda key: scores[key])
-    return _Check("Lags of predictors", False, f"The errors go with {column} at lag {lag}.", f"Add lag {lag} of {column}.")
+    return _Check(
+        "Lags of predictors", False, f"The errors go with {column} at lag {lag}.", f"Add lag {lag} of {column}."
+    )
 
 
 def _stretches(result: Result) -> list[np.ndarray]:
@@ -109,10 +120,17 @@ def _stretches(result: Result) -> list[np.ndarray]:
 
 def _level(result: Result) -> _Check:
     parts = _stretches(result)
-    if stats.chi2.sf(sum(part.sum() ** 2 / part.size for part in parts) / np.concatenate(parts).var(), len(parts)) > _FALSE_ALARMS:
+    if (
+        stats.chi2.sf(sum(part.sum() ** 2 / part.size for part in parts) / np.concatenate(parts).var(), len(parts))
+        > _FALSE_ALARMS
+    ):
         return _Check("Level over time", True, "The errors stay around zero throughout.")
     drifts = result.chosen_model.intercept.dynamics == "random-walk"
-    step = "Let the intercept change in steps, or a slope vary." if drifts else "Let the intercept drift or change in steps."
+    step = (
+        "Let the intercept change in steps, or a slope vary."
+        if drifts
+        else "Let the intercept drift or change in steps."
+    )
     return _Check("Level over time", False, "For long stretches the model predicts too high or too low.", step)
 
 
@@ -120,9 +138,17 @@ def _spread(result: Result) -> _Check:
     spreads = [part.std() for part in _stretches(result)]
     if not stats.levene(*_stretches(result)).pvalue < _FALSE_ALARMS:
         return _Check("Spread over time", True, "The errors are about equally large throughout.")
-    verdict = f"The errors' standard deviation runs from {min(spreads):.1f} to {max(spreads):.1f} times what the model expects."
+    verdict = (
+        f"The errors' standard deviation runs from {min(spreads):.1f} "
+        f"to {max(spreads):.1f} times what the model expects."
+    )
     stepped = result.model.noise.dynamics != "constant"
-    return _Check("Spread over time", False, verdict, "Place the noise's change points by hand." if stepped else "Let the size of the noise change in steps.")
+    return _Check(
+        "Spread over time",
+        False,
+        verdict,
+        "Place the noise's change points by hand." if stepped else "Let the size of the noise change in steps.",
+    )
 
 
 def _shape(result: Result) -> _Check:
@@ -132,8 +158,14 @@ def _shape(result: Result) -> _Check:
     if stats.normaltest(errors).pvalue > _FALSE_ALARMS or (abs(skew) < 0.5 and abs(tails) < 1):
         return _Check("Shape", True, "The errors are close enough to a bell curve.")
     if abs(skew) >= 0.5:
-        step = f"Try the log of {result.model.outcome}, or give the ends of its scale." if skew > 0 else "Give the ends of the scale, and treat the bands as rough."
-        return _Check("Shape", False, f"The errors are lopsided (skewness {skew:.1f}), so the bands of single days are off.", step)
+        step = (
+            f"Try the log of {result.model.outcome}, or give the ends of its scale."
+            if skew > 0
+            else "Give the ends of the scale, and treat the bands as rough."
+        )
+        return _Check(
+            "Shape", False, f"The errors are lopsided (skewness {skew:.1f}), so the bands of single days are off.", step
+        )
     verdict = f"Large errors are {'more' if tails > 0 else 'less'} common than a bell curve expects."
     return _Check("Shape", False, verdict, "Treat the bands of single days as rough, and look at any outliers.")
 
@@ -154,5 +186,8 @@ def _information(result: Result) -> _Check:
         return _Check(name, False, "It cannot be measured for this fit.", "Use the exact method, with fewer terms.")
     if shares.max() <= _MOSTLY_MISSING:
         return _Check(name, True, f"The gaps cost at most {shares.max():.0%} of the information on a coefficient.")
-    verdict = f"The gaps cost up to {shares.max():.0%} of the information on {listed(shares.index[shares > _MOSTLY_MISSING].unique())}."
+    verdict = (
+        f"The gaps cost up to {shares.max():.0%} of the information on "
+        f"{listed(shares.index[shares > _MOSTLY_MISSING].unique())}."
+    )
     return _Check(name, False, verdict, "See how the findings move if the missing days were different.")

@@ -71,8 +71,18 @@ def shown(result: Result, display: Display | None, *, units: bool = True) -> tup
         return replace(old, column=names.get(old.column, old.column), change_points=points)
 
     old = result.model
-    choices = DataChoices(participant=None if display.hide_identifier else old.data.participant, weight_by_count=old.data.weight_by_count)
-    model = Model(names[old.outcome], tuple(map(term, old.terms)), term(old.intercept), None, term(old.noise), old.min_period, choices)
+    choices = DataChoices(
+        participant=None if display.hide_identifier else old.data.participant, weight_by_count=old.data.weight_by_count
+    )
+    model = Model(
+        names[old.outcome],
+        tuple(map(term, old.terms)),
+        term(old.intercept),
+        None,
+        term(old.noise),
+        old.min_period,
+        choices,
+    )
     new_calendar = Calendar(1, calendar.size, False, counts=calendar.unit) if numbered else calendar
     log, warnings = (tuple(map(text, sentences)) for sentences in (data.log, data.warnings))
     if display.hide_identifier:
@@ -93,14 +103,20 @@ def shown(result: Result, display: Display | None, *, units: bool = True) -> tup
         predictor_draws={names[column]: draws for column, draws in fit.predictor_draws.items()},
     )
     events = [Event(text(e.label), time(e.start), e.end and time(e.end)) for e in display.events if e.span(calendar)]
-    left = Display(units={} if units else {names[c]: unit for c, unit in display.units.items() if c in names}, events=events)
+    left = Display(
+        units={} if units else {names[c]: unit for c, unit in display.units.items() if c in names}, events=events
+    )
     return replace(result, model=model, data=data, _fit=fit), left
 
 
 def without_dates(sentence: str, calendar: Calendar) -> str:
     def number(match: re.Match[str]) -> str:
         date = pd.to_datetime(match[0], errors="coerce")
-        return "a date" if pd.isna(date) else f"{calendar.unit} {calendar.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
+        return (
+            "a date"
+            if pd.isna(date)
+            else f"{calendar.unit} {calendar.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
+        )
 
     return re.sub(r"\d{4}-\d\d-\d\d", number, sentence)
 

@@ -34,7 +34,9 @@ def effects(result: Result) -> pd.DataFrame:
     rows, index = [], result.data.calendar.index
     for column, start, end, found in _responses(result):
         amount = readable_amount(result.data.table[column])
-        lag, first = min((term.lag, position) for position, term in enumerate(result.model.all_terms) if term.column == column)
+        lag, first = min(
+            (term.lag, position) for position, term in enumerate(result.model.all_terms) if term.column == column
+        )
         coefficient = coefficient_on(result._fit, first, start)
         numbers = [coefficient.estimate, *coefficient.limits(result.level)]
         numbers += [np.nan] * 3 if found.accumulated is None else _interval(found.accumulated, result.level)
@@ -48,7 +50,9 @@ def fading(result: Result) -> pd.DataFrame:
     rows = []
     for own, (*_, found) in zip(effects(result).itertuples(), _responses(result), strict=True):
         for step, values in enumerate(found.daily if np.isfinite(own.estimate) else ()):
-            rows.append((own.column, own.start, own.end, own.amount, step, *_interval(own.amount * values, result.level)))
+            rows.append(
+                (own.column, own.start, own.end, own.amount, step, *_interval(own.amount * values, result.level))
+            )
     return pd.DataFrame(rows, columns=["column", "start", "end", "amount", "step", *_INTERVAL])
 
 

@@ -1,5 +1,6 @@
 """Dated clinical events and periods, and whether the model changed at one."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ from scipy.stats import chi2
 
 from ssm_core import estimation
 from ssm_core.arrays import Progress, no_progress
+from ssm_core.design import NOISE
 from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.columns import named, participant_column, time_columns
 from ssmimpute.cells.origin import row_name
@@ -18,6 +20,8 @@ from ssmimpute.data.notes import Notes
 from ssmimpute.data.participants import one_participant
 from ssmimpute.fitting import design_of
 from ssmimpute.model.checks import Time, check_text, settle, time_value
+from ssmimpute.model.editing import with_change_points
+from ssmimpute.model.spec import Model
 from ssmimpute.result import Result
 
 MAX_EVENTS = 200
@@ -40,6 +44,17 @@ class Event:
             if type(self.end) is not type(self.start) or self.end < self.start:  # type: ignore[operator]
                 raise SSMImputeError(f"'{self.label}' must end on or after its start, {self.start}. Correct the end.")
 
+    @property
+    def after(self) -> Time | None:
+        """The first day after a period."""
+        return (
+            None
+            if self.end is None
+            else self.end + 1
+            if isinstance(self.end, int)
+            else self.end + datetime.timedelta(1)
+        )
+
     def span(self, calendar: Calendar) -> tuple[int, int] | None:
         """Its first and last positions, which may stick out of the calendar. None if it is not on it at all."""
         if isinstance(self.start, int) == calendar.dated:
@@ -51,15 +66,21 @@ class Event:
 def events_in(table: pd.DataFrame, participant: str | None = None, date_order: str | None = None) -> tuple[Event, ...]:
     """From a table with a date, a description and perhaps an end. It may list several participants."""
     person = participant_column(table, repeating=False)
-    if person and not named(person, "^(id|name)$") or person and table[person].duplicated().any():
+    if (person and not named(person, "^(id|name)$")) or (person and table[person].duplicated().any()):
         table = one_participant(table, person, participant, Notes())[0].drop(columns=person)
-    dates = list(dict.fromkeys([*time_columns(table), *(name for name in table if named(name, f"^(start|from|day)$|{_END}"))]))
+    dates = list(
+        dict.fromkeys([*time_columns(table), *(name for name in table if named(name, f"^(start|from|day)$|{_END}"))])
+    )
     start = next((name for name in dates if not named(name, _END)), None)
     texts = [name for name in table if name not in dates and not pd.api.types.is_numeric_dtype(table[name])]
     if start is None or not texts:
-        raise SSMImputeError("An events file needs a column of dates and one that describes the event, and may have an end.")
+        raise SSMImputeError(
+            "An events file needs a column of dates and one that describes the event, and may have an end."
+        )
     if len(table) > MAX_EVENTS:
-        raise SSMImputeError(f"The file lists {len(table):,} events, and the limit is {MAX_EVENTS}. Keep the main ones.")
+        raise SSMImputeError(
+            f"The file lists {len(table):,} events, and the limit is {MAX_EVENTS}. Keep the main ones."
+        )
     label = min(texts, key=lambda name: not named(name, "event|label|descr|what"))
     columns = [start, *[name for name in dates if named(name, _END)][:1]]
     # Starts and ends are read together, so that both follow one order of day and month.
@@ -79,7 +100,9 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
     calendar = result.data.calendar
     spans = [(event, span) for event in events if (span := event.span(calendar))]
     ranges = (change.limits(result.level) for change in result._fit.change_points)
-    return [[event for event, span in spans if span[0] <= latest and span[1] >= earliest] for earliest, latest in ranges]
+    return [
+        [event for event, span in spans if span[0] <= latest and span[1] >= earliest] for earliest, latest in ranges
+    ]
 
 
 def evidence_at(result: Result, time: Time | str, *, progress: Progress | None = None) -> pd.DataFrame:
@@ -89,8 +112,23 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
     """
     day = result.data.calendar.position(time_value(time, f"The date '{time}'"), "the event")
     evidence = estimation.date_evidence(design_of(result.data, result.settled_model), day, progress or no_progress)
-    table = pd.DataFrame({"term": [result.model.term(term).label for term in evidence], "evidence": list(evidence.values())})
+    table = pd.DataFrame(
+        {"term": [result.model.term(term).label for term in evidence], "evidence": list(evidence.values())}
+    )
     return table.assign(p_value=np.minimum(chi2.sf(table["evidence"], 1) * table["evidence"].count(), 1.0))
+
+
+def with_step_at(result: Result, label: str, time: Time) -> Model:
+    """The result's model with that change point, in place of the term's change points near it."""
+    model, calendar = result.settled_model, result.data.calendar
+    position = next(p for p in (*range(len(model.all_terms)), NOISE) if model.term(p).label == label)
+    near = design_of(result.data, model).shortest_period
+    kept = [
+        own
+        for own in model.term(position).change_points or ()
+        if abs(calendar.step_of(own) - calendar.step_of(time)) >= near
+    ]
+    return with_change_points(result.model, position, [*kept, time])
 
 
 def verdict(evidence: pd.DataFrame) -> str:
@@ -101,4 +139,7 @@ def verdict(evidence: pd.DataFrame) -> str:
         return "There is no clear evidence of a change on this date."
     rivals = evidence["term"][(evidence["evidence"] > best["evidence"] - 6) & (evidence["term"] != best["term"])]
     others = f" A change in {' or '.join(map(repr, rivals))} explains it about as well." if len(rivals) else ""
-    return f"The data show a change on this date, most clearly in '{best['term']}'.{others} That does not show that the event caused it."
+    return (
+        f"The data show a change on this date, most clearly in '{best['term']}'.{others} "
+        f"That does not show that the event caused it."
+    )

@@ -42,7 +42,8 @@ class _Words:
     def overview(self) -> list[_Row]:
         values, size = self.result.imputed["observed"], self.calendar.size
         text = (
-            f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. {self.outcome} "
+            f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. "
+            f"{self.outcome} "
             f"is known on {values.count():,} of them ({values.count() / size:.0%}), and is usually between "
             f"{readable(values.quantile(0.1))} and {readable(values.quantile(0.9))} {self.points}."
         )
@@ -51,29 +52,46 @@ class _Words:
     def predictor(self, column: str, stretches: pd.DataFrame) -> list[_Row]:
         rows = [self._effect(column, row, several=len(stretches) > 1) for row in stretches.itertuples()]
         for term in (term for term in self.model.terms if term.column == column):
-            rows += self._changes(term.label, column, "The link") + self._drift(term.label, column, stretches["amount"].iloc[0])
+            rows += self._changes(term.label, column, "The link") + self._drift(
+                term.label, column, stretches["amount"].iloc[0]
+            )
         return rows
 
     def carry_over(self) -> list[_Row]:
         rows, table = [], self.result.coefficients
         for row in table[table["column"] == self.outcome].itertuples():
             when = self._when(row) if (table["term"] == row.term).sum() > 1 else ""
-            later = f"to the next {self.unit}" if row.lag == 1 else f"{counted(row.lag, self.unit)} later, beyond what the {self.unit}s between explain"
+            later = (
+                f"to the next {self.unit}"
+                if row.lag == 1
+                else f"{counted(row.lag, self.unit)} later, beyond what the {self.unit}s between explain"
+            )
             interval = f"({percent(self.result.level)} interval {row.lower:.0%} to {row.upper:.0%})"
             if clear := row.lower * row.upper > 0:
                 average = " on average" * (row.dynamics in ("random-walk", "autoregressive"))
-                text = f"about {abs(row.estimate):.0%} of a swing in {self.outcome} {'carries over' if row.estimate > 0 else 'is reversed'} {later}{average} {interval}."
+                text = (
+                    f"about {abs(row.estimate):.0%} of a swing in {self.outcome} "
+                    f"{'carries over' if row.estimate > 0 else 'is reversed'} {later}{average} {interval}."
+                )
             else:
                 text = f"there is no clear evidence that {self.outcome} carries over {later} {interval}."
             rows.append(("Carry-over", clear, _sentence(when + text)))
         for term in (term for term in self.model.terms if term.column == self.outcome):
-            rows += self._changes(term.label, "Carry-over", "The carry-over") + self._drift(term.label, "Carry-over", 1.0)
+            rows += self._changes(term.label, "Carry-over", "The carry-over") + self._drift(
+                term.label, "Carry-over", 1.0
+            )
         return rows
 
     def baseline(self) -> list[_Row]:
         rows = self._changes("intercept", "Baseline", f"The baseline of {self.outcome}")
         if self.model.intercept.dynamics in ("random-walk", "autoregressive"):
-            rows.append(("Baseline", False, f"The baseline of {self.outcome} may move over time. The other findings allow for that."))
+            rows.append(
+                (
+                    "Baseline",
+                    False,
+                    f"The baseline of {self.outcome} may move over time. The other findings allow for that.",
+                )
+            )
         if self.model.noise.dynamics != "constant":
             rows += self._changes("noise", "Baseline", f"The size of the unexplained swings in {self.outcome}")
         return rows
@@ -90,15 +108,24 @@ class _Words:
         drifts = any(t.column == column and t.dynamics in ("random-walk", "autoregressive") for t in self.model.terms)
         timing += ", on average" * drifts
         if clear := row.lower * row.upper > 0:
-            text = f"{rise} goes with {self.outcome} {self._size(row.estimate)} {timing} {self._interval(row.lower, row.upper)}."
+            text = (
+                f"{rise} goes with {self.outcome} {self._size(row.estimate)} "
+                f"{timing} {self._interval(row.lower, row.upper)}."
+            )
         else:
-            text = f"there is no clear evidence that {rise} goes with {self.outcome} {timing} {self._interval(row.lower, row.upper)}."
+            text = (
+                f"there is no clear evidence that {rise} goes with {self.outcome} "
+                f"{timing} {self._interval(row.lower, row.upper)}."
+            )
         accumulates = row.accumulated_lower * row.accumulated_upper > 0
         if np.isnan(row.accumulated):
             text += " The accumulated effect is withheld, because the carry-over may be as high as 100%."
         elif not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
             verdict = f"it is {self._size(row.accumulated)}" if accumulates else "there is no clear evidence of a link"
-            text += f" Added up over the following {self.unit}s, {verdict} {self._interval(row.accumulated_lower, row.accumulated_upper)}."
+            text += (
+                f" Added up over the following {self.unit}s, {verdict} "
+                f"{self._interval(row.accumulated_lower, row.accumulated_upper)}."
+            )
         return column, bool(clear or accumulates), _sentence(when + text)
 
     def _changes(self, label: str, topic: str, subject: str) -> list[_Row]:
@@ -108,8 +135,17 @@ class _Words:
                 if given := np.isnan(change.threshold):
                     text = f"{subject} was allowed to change on {self._day(change.time)}, a date given to the model."
                 else:
-                    text = f"{subject} changed around {self._day(change.time)}, plausibly between {self._day(change.earliest)} and {self._day(change.latest)}."
-                rows.append((topic, not given, text + (f" Events then: {'; '.join(e.label for e in events)}." if events else "")))
+                    text = (
+                        f"{subject} changed around {self._day(change.time)}, plausibly between "
+                        f"{self._day(change.earliest)} and {self._day(change.latest)}."
+                    )
+                rows.append(
+                    (
+                        topic,
+                        not given,
+                        text + (f" Events then: {'; '.join(e.label for e in events)}." if events else ""),
+                    )
+                )
         return rows
 
     def _drift(self, label: str, topic: str, amount: float) -> list[_Row]:
@@ -120,8 +156,10 @@ class _Words:
             return []
         last, share = path.iloc[-1], (path["lower"] * path["upper"] > 0).mean()
         text = (
-            f"It may vary over time, and there is clear evidence of it on {share:.0%} of the {self.unit}s. On {self._day(last['time'])} "
-            f"it stood at {readable(amount * last['estimate'], sign=True)} {self._interval(amount * last['lower'], amount * last['upper'])}."
+            f"It may vary over time, and there is clear evidence of it on {share:.0%} of the {self.unit}s. "
+            f"On {self._day(last['time'])} "
+            f"it stood at {readable(amount * last['estimate'], sign=True)} "
+            f"{self._interval(amount * last['lower'], amount * last['upper'])}."
         )
         return [(topic, bool(share > 0.2), text)]
 
@@ -137,7 +175,13 @@ class _Words:
     def _when(self, row: Any) -> str:
         first, last = self.calendar.index[[0, -1]]
         start, end = self._day(row.start), self._day(row.end)
-        return f"until {end}, " if row.start == first else f"since {start}, " if row.end == last else f"from {start} to {end}, "
+        return (
+            f"until {end}, "
+            if row.start == first
+            else f"since {start}, "
+            if row.end == last
+            else f"from {start} to {end}, "
+        )
 
 
 def _sentence(text: str) -> str:

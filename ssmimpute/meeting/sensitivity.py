@@ -14,7 +14,9 @@ from ssmimpute.result import Result
 from ssmimpute.wording import readable
 
 
-def sensitivity(result: Result, deltas: Sequence[float] | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
+def sensitivity(
+    result: Result, deltas: Sequence[float] | None = None, *, progress: Progress | None = None
+) -> pd.DataFrame:
     """Each coefficient if every missing outcome lay `delta` above its imputation.
 
     By default, delta runs to two of the outcome's standard deviations either way. Zero is always included.
@@ -24,13 +26,21 @@ def sensitivity(result: Result, deltas: Sequence[float] | None = None, *, progre
         raise SSMImputeError("No outcome is missing, so there is nothing to shift.")
     if not result.converged or np.isnan(fit.draws).any():
         raise SSMImputeError("This needs a converged fit with imputations. Use the exact method, or a simpler model.")
-    grid = observed.std() * np.linspace(-2, 2, 17) if deltas is None else [number(delta, "Each delta") for delta in deltas]
+    grid = (
+        observed.std() * np.linspace(-2, 2, 17) if deltas is None else [number(delta, "Each delta") for delta in deltas]
+    )
     grid = np.unique([0.0, *grid])
-    tables, converged = shifted_coefficients(fit, design_of(result.data, result.settled_model), grid, progress or no_progress)
+    tables, converged = shifted_coefficients(
+        fit, design_of(result.data, result.settled_model), grid, progress or no_progress
+    )
     base, parts = result.coefficients, []
     for delta, table in zip(grid, tables, strict=True):
-        numbers = pd.DataFrame([(c.estimate, *c.limits(result.level)) for c in table], columns=["estimate", "lower", "upper"])
-        parts.append(base[["term", "column", "lag", "start", "end"]].assign(delta=delta).join(numbers)[base["estimate"].notna()])
+        numbers = pd.DataFrame(
+            [(c.estimate, *c.limits(result.level)) for c in table], columns=["estimate", "lower", "upper"]
+        )
+        parts.append(
+            base[["term", "column", "lag", "start", "end"]].assign(delta=delta).join(numbers)[base["estimate"].notna()]
+        )
     return pd.concat(parts, ignore_index=True).assign(converged=converged)
 
 
@@ -56,12 +66,23 @@ def sentences(table: pd.DataFrame, result: Result) -> list[str]:
     if not table["converged"].all():
         found.append("Some refits did not converge, so these limits cannot be trusted.")
     for row in points[points["clear"]].itertuples():
-        since = f" from {calendar.name(calendar.index.get_loc(row.start))}" * int((points["term"] == row.term).sum() > 1)
-        lost = [f"{readable(abs(d))} {side}" for d, side in ((row.lost_above, "higher"), (row.lost_below, "lower")) if np.isfinite(d)]
+        since = f" from {calendar.name(calendar.index.get_loc(row.start))}" * int(
+            (points["term"] == row.term).sum() > 1
+        )
+        lost = [
+            f"{readable(abs(d))} {side}"
+            for d, side in ((row.lost_above, "higher"), (row.lost_below, "lower"))
+            if np.isfinite(d)
+        ]
         found.append(
-            f"The finding on {row.term}{since} would be lost if {result.model.outcome} on the missing {calendar.unit}s were {' or '.join(lost)} than imputed."
+            f"The finding on {row.term}{since} would be lost if {result.model.outcome} on the missing "
+            f"{calendar.unit}s were {' or '.join(lost)} than imputed."
             if lost
-            else f"The finding on {row.term}{since} holds for any shift from {readable(table['delta'].min(), sign=True)} to {readable(table['delta'].max(), sign=True)}."
+            else (
+                f"The finding on {row.term}{since} holds for any shift from "
+                f"{readable(table['delta'].min(), sign=True)} "
+                f"to {readable(table['delta'].max(), sign=True)}."
+            )
         )
     return found or ["No coefficient has clear evidence, so there is no finding to lose."]
 

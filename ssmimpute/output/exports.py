@@ -1,6 +1,7 @@
 """A result for other programs: a workbook, imputations for R's mice, and a script."""
 
 import io
+import zipfile
 from collections.abc import Sequence
 from pprint import pformat
 
@@ -11,6 +12,7 @@ from ssmimpute.meeting.checks import checks
 from ssmimpute.meeting.display import Display
 from ssmimpute.meeting.effects import effects
 from ssmimpute.meeting.findings import findings
+from ssmimpute.output.files import summary_json, to_csv
 from ssmimpute.output.meeting_tables import event_table
 from ssmimpute.output.tables import multiple_imputations
 from ssmimpute.result import TABLES, Result
@@ -24,20 +26,45 @@ def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.D
     return said | {name: getattr(result, name) for name in TABLES}
 
 
+def output_files(result: Result, display: Display | None = None) -> dict[str, str]:
+    return {f"{name}.csv": to_csv(table) for name, table in all_tables(result, display).items()} | {
+        "mice.csv": to_csv(mice_table(result)),
+        "summary.json": summary_json(result),
+    }
+
+
+def zipped_tables(result: Result, display: Display | None = None) -> bytes:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, text in output_files(result, display).items():
+            archive.writestr(name, text)
+    return buffer.getvalue()
+
+
 def workbook(result: Result, display: Display | None = None) -> bytes:
     """A sheet for each table, after one with the warnings. Text stays text, even if it starts like a formula."""
     tables = all_tables(result, display) | {"events": event_table(display.events if display else ())}
-    about = [("converged", "yes" if result.converged else "NO: do not trust these numbers"), *(("warning", w) for w in result.warnings)]
+    about = [
+        ("converged", "yes" if result.converged else "NO: do not trust these numbers"),
+        *(("warning", w) for w in result.warnings),
+    ]
     about += [(key, str(getattr(result, key))) for key in ("method", "seed", "level", "fingerprint")]
     about += [("version", __version__), *(("log", line) for line in result.log)]
-    about += [("left out", f"'{name}' is too long: take its CSV file.") for name, t in tables.items() if len(t) > _MOST_SHEET_ROWS]
+    about += [
+        ("left out", f"'{name}' is too long: take its CSV file.")
+        for name, t in tables.items()
+        if len(t) > _MOST_SHEET_ROWS
+    ]
     buffer = io.BytesIO()
     with pd.ExcelWriter(buffer, engine="openpyxl", datetime_format="YYYY-MM-DD") as writer:
         for name, table in {"about": pd.DataFrame(about, columns=["what", "value"]), **tables}.items():
             if 0 < len(table) <= _MOST_SHEET_ROWS:
-                table.replace(ILLEGAL_CHARACTERS_RE, "", regex=True).to_excel(writer, sheet_name=name, index=False, freeze_panes=(1, 0))
+                table.replace(ILLEGAL_CHARACTERS_RE, "", regex=True).to_excel(
+                    writer, sheet_name=name, index=False, freeze_panes=(1, 0)
+                )
                 for column in writer.sheets[name].columns:
-                    column[0].parent.column_dimensions[column[0].column_letter].width = min(4 + max(len(str(c.value)) for c in column[:50]), 90)
+                    column[0].parent.column_dimensions[column[0].column_letter].width = min(
+                        4 + max(len(str(c.value)) for c in column[:50]), 90
+                    )
                     for cell in column:
                         if cell.data_type in ("f", "e"):
                             cell.data_type = "s"
@@ -67,7 +94,8 @@ def script(result: Result, files: Sequence[str]) -> str:
         "import tomllib\n\nimport ssmimpute\n\n"
         f"FILES = {pformat(sources)}  # Each with its sheet.\nMODEL = (\n{lines})\n\n"
         "tables = [ssmimpute.read(name, sheet=sheet) for name, sheet in FILES]\n"
-        f"result = ssmimpute.fit(tables, tomllib.loads(MODEL), {result.method!r}, seed={result.seed}, level={result.level}, "
+        f"result = ssmimpute.fit(tables, tomllib.loads(MODEL), {result.method!r}, seed={result.seed}, "
+        f"level={result.level}, "
         f"imputations={max(len(result._fit.draws), 2)})\n"
         'print(result.coefficients.to_string(), *result.warnings, sep="\\n")\n'
         f'print("The same data, model and version as before:", result.fingerprint == {result.fingerprint!r})\n'

@@ -2,13 +2,14 @@
 
 import json
 import math
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.result import TABLES, Result
+from ssmimpute.result import Result
 from ssmimpute.version import __version__
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -23,8 +24,7 @@ def to_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def result_files(result: Result) -> dict[str, str]:
-    """The text of each table and of the summary, by file name."""
+def summary_json(result: Result) -> str:
     summary = {
         "converged": result.converged,
         "warnings": result.warnings,
@@ -36,19 +36,29 @@ def result_files(result: Result) -> dict[str, str]:
         "fingerprint": result.fingerprint,
         "version": __version__,
     }
-    files = {f"{name}.csv": to_csv(getattr(result, name)) for name in TABLES}
-    return files | {"summary.json": json.dumps(summary, indent=2, ensure_ascii=False) + "\n"}
+    return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
 
 
-def write_files(folder: Path, files: Mapping[str, str]) -> None:
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, text in files.items():
-            (folder / name).write_text(text, encoding="utf-8")
+        for name, content in files.items():
+            _write_atomically(folder / name, content.encode() if isinstance(content, str) else content)
     except OSError as error:
-        raise SSMImputeError(
-            f"Cannot write '{error.filename}': {error.strerror}. Choose another place for --out."
-        ) from None
+        raise SSMImputeError(f"Cannot write in '{folder}': {error.strerror}. Choose another place.") from None
+
+
+def _write_atomically(path: Path, content: bytes) -> None:
+    """A crash or a full disk leaves the old file whole."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def _as_text(cell: object) -> object:

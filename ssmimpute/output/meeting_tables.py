@@ -20,7 +20,9 @@ def effect_table(result: Result) -> pd.DataFrame:
         text = pd.Series(["{} ({} to {})".format(*row) for row in rows], dtype="str")
         return text.mask(table[columns[0]].isna(), np.where(table["estimate"].isna(), "no estimate", "withheld"))
 
-    first = cells(["estimate", "lower", "upper"]) + table["lag"].map(lambda lag: f" at lag {lag}" * bool(lag)).astype("str")
+    first = cells(["estimate", "lower", "upper"]) + table["lag"].map(lambda lag: f" at lag {lag}" * bool(lag)).astype(
+        "str"
+    )
     return pd.DataFrame(
         {
             "Predictor": table["column"],
@@ -34,7 +36,9 @@ def effect_table(result: Result) -> pd.DataFrame:
 
 def changes_with_events(result: Result, events: Sequence[Event]) -> pd.DataFrame:
     table, near = change_point_table(result), events_near(result, events)
-    return table.assign(**{"Events in that range": ["; ".join(e.label for e in own) for own in near]}) if events else table
+    return (
+        table.assign(**{"Events in that range": ["; ".join(e.label for e in own) for own in near]}) if events else table
+    )
 
 
 def event_table(events: Sequence[Event]) -> pd.DataFrame:
@@ -44,4 +48,6 @@ def event_table(events: Sequence[Event]) -> pd.DataFrame:
 
 def check_table(checks: pd.DataFrame) -> pd.DataFrame:
     marks = checks["passed"].map({True: "✓ ", False: "⚠ "})
-    return pd.DataFrame({"Check": marks + checks["check"], "Verdict": checks["verdict"], "Next step": checks["next_step"]})
+    return pd.DataFrame(
+        {"Check": marks + checks["check"], "Verdict": checks["verdict"], "Next step": checks["next_step"]}
+    )

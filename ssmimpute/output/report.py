@@ -1,12 +1,10 @@
 """A result as one HTML file that opens offline and prints on A4."""
 
-from dataclasses import replace
 from functools import partial
 
 import pandas as pd
 
 from ssmimpute import figures
-from ssmimpute.cells.origin import origin
 from ssmimpute.figures.results import drawn_terms
 from ssmimpute.meeting import sensitivity as shifts
 from ssmimpute.meeting.checks import checks
@@ -23,14 +21,21 @@ _CITATION = (
     "missing data in non-stationary multivariate time series with application in digital Psychiatry"
 )
 _METHODS = {
-    "exact": "Estimates come from the likelihood of the observed days, and missing outcomes were drawn given all of them. "
-    "This departs from the published algorithm, which draws each from the days before it.",
+    "exact": "Estimates come from the likelihood of the observed days, and missing outcomes were drawn given all of "
+    "them. This departs from the published algorithm, which draws each from the days before it.",
     "ssmimpute": "The published SSMimpute algorithm was used, with Rubin's rules.",
     "ssmmp": "The published SSMmp algorithm was used, with Rubin's rules.",
 }
 
 
-def report(result: Result, display: Display | None = None, *, name: str = "", sensitivity: pd.DataFrame | None = None) -> str:
+def report(
+    result: Result,
+    display: Display | None = None,
+    *,
+    name: str = "",
+    sensitivity: pd.DataFrame | None = None,
+    synthetic: bool = False,
+) -> str:
     """The text of the web page. `name` says whose data these are, and `sensitivity` is that function's table."""
     display = display or Display()
     said, anonymous = findings(result, display), display.hide_identifier
@@ -38,12 +43,16 @@ def report(result: Result, display: Display | None = None, *, name: str = "", se
     marked = partial(figures.with_events, events=display.events, calendar=result.data.calendar)
     who = "" if anonymous else name or result.model.data.participant
     parts: list[Part] = [element("p", who, "subtitle")] if who else []
+    parts += [element("p", "These data are synthetic.", "note")] * synthetic
     parts += [element("p", warning, "warning") for warning in result.warnings]
     parts += [element("h2", "Findings"), element("p", CAVEAT, "note")]
     for topic, own in said.groupby("topic", sort=False):
         parts.append(section([element("h3", topic), *(element("p", text) for text in own["text"])]))
     if result.model.predictors:
-        parts += [section([element("h2", "How each effect fades"), figures.fading(result)]), meeting_tables.effect_table(result)]
+        parts += [
+            section([element("h2", "How each effect fades"), figures.fading(result)]),
+            meeting_tables.effect_table(result),
+        ]
     parts += [element("h2", "Coefficients over time")]
     parts += [section([marked(figures.trajectories(result, terms=chunk))]) for chunk in _pages_of_terms(result)]
     parts += [tables.coefficient_table(result), meeting_tables.changes_with_events(result, display.events)]
@@ -52,11 +61,16 @@ def report(result: Result, display: Display | None = None, *, name: str = "", se
     if sensitivity is not None:
         sensitivity = shifts.as_shown(sensitivity, result)
         parts += [element("h3", "What if the missing days were different?")]
-        parts += [*(element("p", text) for text in shifts.sentences(sensitivity, result)), figures.sensitivity(sensitivity, result)]
+        parts += [
+            *(element("p", text) for text in shifts.sentences(sensitivity, result)),
+            figures.sensitivity(sensitivity, result),
+        ]
     parts += [section([element("h2", "Can this fit be trusted?"), meeting_tables.check_table(checks(result))])]
     parts += [marked(figures.residuals(result)), figures.residual_checks(result)]
     parts += [section([element("h2", "Methods"), element("p", _methods(result))]), tables.variance_table(result)]
-    parts += [element("p", text, "note") for text in (" ".join(result.dynamics["evidence"]), " ".join(result.log)) if text]
+    parts += [
+        element("p", text, "note") for text in (" ".join(result.dynamics["evidence"]), " ".join(result.log)) if text
+    ]
     return page(f"SSMimpute: {result.model.outcome}", parts)
 
 
@@ -68,11 +82,13 @@ def _pages_of_terms(result: Result) -> list[list[str]]:
 
 def _methods(result: Result) -> str:
     model = result.chosen_model
-    varying = [f"{term.label} ({term.dynamics})" for term in (*model.all_terms, model.noise) if term.dynamics != "constant"]
+    varying = [
+        f"{term.label} ({term.dynamics})" for term in (*model.all_terms, model.noise) if term.dynamics != "constant"
+    ]
     return (
         f"A state space model was fitted with SSMimpute {__version__} ({_CITATION}): {equation(model)}. "
         + (f"These terms vary over time: {', '.join(varying)}. " if varying else "All terms are constant. ")
-        + f"{_METHODS.get(result.method, 'A rival method was used, for comparison only.')} Days are taken to be missing at "
-        f"random. Method {result.method}, {len(result._fit.draws)} imputations, seed {result.seed}, {tables.percent(result.level)} "
-        f"intervals, fingerprint {result.fingerprint}."
+        + _METHODS.get(result.method, "A rival method was used, for comparison only.")
+        + f" Days are taken to be missing at random. Method {result.method}, {len(result._fit.draws)} imputations, "
+        f"seed {result.seed}, {tables.percent(result.level)} intervals, fingerprint {result.fingerprint}."
     )

@@ -17,7 +17,7 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.columns import time_columns
-from ssmimpute.cells.origin import noted
+from ssmimpute.cells.origin import noted, origin
 from ssmimpute.cells.questions import OpenQuestion
 from ssmimpute.cells.words import plain
 from ssmimpute.reading import beiwe, statistical
@@ -68,6 +68,17 @@ class DataFile:
         if not self._sheets:
             raise SSMImputeError(f"'{self.name}' holds no table. Put a CSV file, a workbook or Beiwe's surveys in it.")
         self._tables: dict[str, pd.DataFrame] = {}
+
+    @classmethod
+    def holding(cls, table: pd.DataFrame, name: str | None = None) -> "DataFile":
+        """Stands for the file that a table was read from."""
+        file = cls.__new__(cls)
+        file.name, file._sheets, file._tables = (
+            name or origin(table).get("file", "data"),
+            {"": lambda _: table},
+            {"": table},
+        )
+        return file
 
     @property
     def sheets(self) -> list[str]:

@@ -17,6 +17,7 @@ CHROMIUM = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
 )
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+_HEADINGS = {"Start": "SSMimpute", "Checks": "Can I trust", "Missing days": "What if"}
 expect.set_options(timeout=60_000)
 
 
@@ -87,8 +88,11 @@ class App:
         self.settle()
 
     def go(self, title):
-        self.page.get_by_test_id("stSidebarNav").get_by_text(title, exact=True).click()
-        expect(self.page.get_by_role("heading", name=title, exact=True)).to_be_visible()
+        menu = self.page.get_by_test_id("stSidebarNav")
+        if not menu.get_by_text(title, exact=True).count():
+            menu.get_by_test_id("stSidebarNavViewButton").click()
+        menu.get_by_text(title, exact=True).click()
+        expect(self.page.get_by_role("heading", name=_HEADINGS.get(title, title)).first).to_be_visible()
         self.settle()
 
     def keyed(self, key):

@@ -4,10 +4,10 @@ import io
 
 import numpy as np
 
-from pages.widgets.analysis import Analysis
 from ssmimpute import Model
 from ssmimpute.model.editing import with_term_changed
 from ssmimpute.reading.files import DataFile
+from ssmimpute.workspace.analysis import Analysis
 from tests.helpers import diary
 
 TABLE = diary()

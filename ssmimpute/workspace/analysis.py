@@ -1,13 +1,14 @@
 """The files that are open, and the model chosen for them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from ssmimpute import Model, SSMImputeError
+from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.columns import time_columns
+from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.guessing import carried_over
 from ssmimpute.data.participants import participants
@@ -16,6 +17,7 @@ from ssmimpute.demos import Demo
 from ssmimpute.fitting import Settings, fingerprint
 from ssmimpute.model import editing
 from ssmimpute.model.choices import CALENDAR_KINDS, Join
+from ssmimpute.model.spec import Model
 from ssmimpute.reading.files import DataFile
 
 # Choices after which a categorical predictor may have other levels, or none.
@@ -37,6 +39,9 @@ class Analysis:
     files: tuple[DataFile, ...]
     model: Model
     demo: Demo | None = None
+    study: object = field(default_factory=object)  # Stays the same when a longer export replaces a file.
+    edition: int = 0  # How often that has happened.
+    synthetic: bool = False
     _surveyed: tuple[object, _Survey] | None = None
     _prepared: tuple[object, Prepared] | None = None
 
@@ -44,6 +49,17 @@ class Analysis:
     def name(self) -> str:
         name = f"Synthetic demo: {self.demo.title}" if self.demo else " + ".join(file.name for file in self.files)
         return name if (who := self.model.data.participant) is None else f"{name}, participant {who}"
+
+    @property
+    def person(self) -> object:
+        return (self.study, self.model.data.participant)
+
+    @property
+    def calendar(self) -> Calendar | None:
+        try:
+            return self.prepared().calendar
+        except SSMImputeError:
+            return None
 
     @property
     def tables(self) -> list[pd.DataFrame]:
@@ -140,6 +156,10 @@ class Analysis:
             editing.with_data_choices(self.model, join=[*self.model.data.join, Join(sheet=sheet, time=time)]),
             (*self.files, file),
         )
+
+    def updated(self, position: int, file: DataFile) -> "Analysis":
+        files = (*self.files[:position], file, *self.files[position + 1 :])
+        return replace(self, files=files, demo=None, edition=self.edition + 1, synthetic=False)
 
     def remove_file(self, position: int) -> None:
         joins = self.model.data.join

@@ -1,0 +1,72 @@
+from functools import partial
+
+import streamlit as st
+
+import ssmimpute
+from pages.widgets.binding import on_input
+from pages.widgets.display import labelled, show_figure
+from pages.widgets.downloads import download_file
+from pages.widgets.frame import open_page, require_data, require_result
+from pages.widgets.memory import KEPT_HOURS
+from pages.widgets.text import literal
+from ssmimpute import figures
+from ssmimpute.meeting.outlook import changed_coefficients, what_changed
+from ssmimpute.wording import counted
+from ssmimpute.workspace import archive
+
+visit = open_page("Save and update")
+save, update = st.columns(2, border=True)
+with save:
+    st.markdown("#### Save for later")
+    analysis, data = require_data(visit)
+    runs = visit.own_runs()
+    st.caption(
+        f"One file holds this participant's columns in use, your choices, the events and {counted(len(runs), 'run')}"
+        + (", but not the runs of other data" if len(runs) < len(visit.runs) else "")
+        + f". Open it on the Start page. Unsaved work lasts until the app stops, or for {KEPT_HOURS} idle hours."
+    )
+    with st.container(horizontal=True):
+        download_file(
+            "Save the analysis",
+            f"analysis{archive.ENDING}",
+            partial(archive.to_bytes, visit),
+            primary=True,
+            who=analysis.model.data.participant,
+        )
+        with st.popover("Close it"):
+            st.button("Forget all data and results of this tab", on_click=visit.forget)
+with update:
+    st.markdown("#### Next month")
+    for position, file in enumerate(analysis.files):
+        label = literal(f"A longer export in place of {file.name}. It is refitted at once.")
+        st.file_uploader(label, **on_input(f"newer-{position}", partial(visit.update_file, position)))
+
+if not (run := visit.shown) or run.analysis.person != analysis.person:
+    st.stop()
+result = labelled(visit, require_result(visit))
+earlier = visit.before_update(run)
+titles = ["What changed"] * bool(earlier) + ["Two-week forecast"]
+*changes, ahead = st.tabs(titles)
+if earlier:
+    with changes[0]:
+        old = labelled(visit, earlier.result)
+        st.markdown(literal(" ".join(what_changed(old, result))))
+        st.dataframe(changed_coefficients(old, result), hide_index=True, height="content", row_height=28)
+        show_figure(figures.overlay({"now": result, "before": old}), "update", over_time=run.analysis)
+with ahead:
+    if (forecast := run.extras.get("forecast")) is None:
+        st.button(
+            "Forecast",
+            type="primary",
+            disabled=bool(visit.job),
+            on_click=visit.extend,
+            args=(run, "forecast", partial(ssmimpute.forecast, run.result)),
+        )
+    else:
+        if not forecast["converged"].all():
+            st.error("The forecast's fit did not converge. Do not trust it.")
+        figure = figures.forecast(forecast, result, visit.display_of(run.analysis).events)
+        show_figure(figure, "forecast")
+        st.caption(
+            "It assumes that nothing new happens, and that the predictors carry on as usual. It is no warning system."
+        )

@@ -1,0 +1,94 @@
+"""How figures are shown, on every page alike."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import plotly.graph_objects as go
+import streamlit as st
+
+from pages.widgets.binding import mirror, remembered
+from pages.widgets.state import Visit, current_visit
+from ssmimpute import Display, Result, figures
+from ssmimpute.figures.style import PLOT_CONFIG
+from ssmimpute.meeting.display import shown
+from ssmimpute.model.editing import with_entry
+from ssmimpute.workspace.analysis import Analysis
+
+_LARGE = """<style>
+[data-testid=stMain] :is(p, li, td, th) { font-size: 1.3rem }
+[data-testid=stMain] button p { font-size: 1.05rem }
+</style>"""
+
+
+def offer_display_options(visit: Visit, analysis: Analysis | None) -> None:
+    with st.popover("Display", icon=":material/visibility:", type="tertiary", key="display"):
+        if st.toggle("Large text, for a projector", **remembered("large")):
+            st.html(_LARGE)
+        st.toggle("Hide the participant's identifier", **display_option(visit, "hide_identifier", "hidden"))
+        st.radio("The camera on a figure saves", ("PNG", "SVG"), horizontal=True, **remembered("picture"))
+        if analysis and (calendar := analysis.calendar) and calendar.size > 2:
+            ends: Any = (calendar.time(0), calendar.time(calendar.size - 1))
+            zoom = visit.zoom[1] if visit.zoom and visit.zoom[0] == calendar else ends
+            st.slider(
+                "Zoom every time plot",
+                *ends,
+                value=ends,
+                width=380,
+                **mirror("zoom", zoom, lambda span: setattr(visit, "zoom", (calendar, span))),
+            )
+        st.caption("Light and dark are in the ⋮ menu, at the top right.")
+
+
+def display_option(visit: Visit, name: str, key: str) -> dict[str, Any]:
+    return mirror(
+        key, getattr(visit.display, name), lambda on: setattr(visit, "display", replace(visit.display, **{name: on}))
+    )
+
+
+def labelled(visit: Visit, result: Result) -> Result:
+    """In the team's own names. Study days are for the report only."""
+    return shown(result, on_screen(visit))[0]
+
+
+def on_screen(visit: Visit) -> Display:
+    assert visit.shown
+    return replace(visit.display_of(visit.shown.analysis), study_days=False)
+
+
+def edit_names(visit: Visit, result: Result) -> None:
+    def store(key: str, column: str, text: str) -> None:
+        visit.display = replace(visit.display, **{key: with_entry(getattr(visit.display, key), column, text)})
+
+    for position, column in enumerate(result.model.columns):
+        name, *fields = st.columns(3, vertical_alignment="bottom")
+        name.text(column)
+        for field, key, title, default in zip(
+            fields, ("labels", "units"), ("Label", "Unit"), (column, "" if position else "points"), strict=True
+        ):
+            field.text_input(
+                title,
+                placeholder=default,
+                label_visibility="collapsed" if position else "visible",
+                **mirror(f"{key}-{position}", getattr(visit.display, key).get(column, ""), partial(store, key, column)),
+            )
+
+
+def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = None, **options: Any) -> None:
+    """A figure `over_time` gets that participant's events, and the zoom."""
+    visit = current_visit()
+    if over_time and (calendar := over_time.calendar):
+        figures.with_events(figure, visit.events.get(over_time.person, ()), calendar)
+        if (
+            visit.zoom
+            and visit.zoom[0] == calendar
+            and visit.zoom[1] != (calendar.time(0), calendar.time(calendar.size - 1))
+        ):
+            figure.update_xaxes(range=visit.zoom[1])
+    if st.session_state.get("large"):
+        figure.update_annotations(font_size=17).update_xaxes(tickfont_size=16).update_yaxes(tickfont_size=16)
+        figure.update_layout(legend_font_size=16)
+    picture = {"format": st.session_state.get("picture", "PNG").lower(), "filename": key, "scale": 2}
+    st.plotly_chart(
+        figure, config=PLOT_CONFIG | {"toImageButtonOptions": picture}, key=key, height=figure.layout.height, **options
+    )
