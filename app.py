@@ -5,6 +5,7 @@ import streamlit as st
 if __name__ == "__main__":
     # An emoji, because a Material icon on the tab would be fetched from Google.
     st.set_page_config(page_title="SSMimpute", page_icon="📈", layout="wide", initial_sidebar_state=230)
+    st.sidebar.caption("Data stay on this computer.")  # The menu folds only above other content.
     st.navigation(
         {
             "": [

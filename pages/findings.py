@@ -29,7 +29,7 @@ with words:
         title.markdown(f"**{literal(topic)}**")
         if own["clear"].any():
             title.badge("Clear evidence", color="blue")
-        text.markdown("  \n".join(map(literal, own["text"])))
+        text.markdown("\n".join("- " * (len(own) > 1) + literal(sentence) for sentence in own["text"]))
     st.caption(CAVEAT)
 if over_time.open:
     with over_time:

@@ -33,7 +33,6 @@ def offer_display_options(visit: Visit, analysis: Analysis | None) -> None:
             st.slider(
                 "Zoom every time plot",
                 *ends,
-                value=ends,
                 width=380,
                 **mirror("zoom", zoom, lambda span: setattr(visit, "zoom", (calendar, span))),
             )

@@ -79,7 +79,7 @@ def _memory(result: Result) -> _Check:
             "Treat the carry-over as rough.",
         )
     if (excess := table["correlation"].abs() / table["limit"]).max() <= 1:
-        return _Check("Autocorrelation", True, f"One {unit}'s error says nothing of the next ones'.")
+        return _Check("Autocorrelation", True, f"One {unit}'s error says nothing of later ones.")
     lag, correlation = table.loc[excess.idxmax(), ["lag", "correlation"]]
     free = free_lags(model, model.outcome)
     if lag % 7 == 0 and unit == "day" and not any(name.startswith("weekday") for name in model.predictors):

@@ -20,8 +20,8 @@ def is_indicator(values: pd.Series) -> bool:
 
 
 def readable_amount(values: pd.Series) -> float:
-    """The power of ten nearest under the column's usual variation. For counts and indicators, at least 1."""
-    amount = 10.0 ** np.floor(np.log10(values.std()))
+    """The highest power of ten within two standard deviations. For counts and indicators, at least 1."""
+    amount = 10.0 ** np.floor(np.log10(2 * values.std()))
     return float(max(amount, 1.0) if (values.dropna() % 1 == 0).all() else amount)
 
 

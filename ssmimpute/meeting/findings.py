@@ -121,11 +121,13 @@ class _Words:
         if np.isnan(row.accumulated):
             text += " The accumulated effect is withheld, because the carry-over may be as high as 100%."
         elif not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
-            verdict = f"it is {self._size(row.accumulated)}" if accumulates else "there is no clear evidence of a link"
-            text += (
-                f" Added up over the following {self.unit}s, {verdict} "
-                f"{self._interval(row.accumulated_lower, row.accumulated_upper)}."
-            )
+            interval = self._interval(row.accumulated_lower, row.accumulated_upper)
+            if accumulates:
+                text += f" Added up over the following {self.unit}s, {self.outcome} is {self._size(row.accumulated)} {interval}."
+            elif clear:
+                text += f" Added up over the following {self.unit}s, there is no clear evidence of a link {interval}."
+            else:
+                text = f"{text[:-1]}, or added up over the following {self.unit}s {interval}."
         return column, bool(clear or accumulates), _sentence(when + text)
 
     def _changes(self, label: str, topic: str, subject: str) -> list[_Row]:

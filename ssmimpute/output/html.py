@@ -1,5 +1,6 @@
 """Self-contained web pages."""
 
+import re
 from collections.abc import Iterable
 from html import escape
 from typing import TypeAlias
@@ -20,7 +21,8 @@ h1 { margin-bottom: .2rem }
 h2 { border-bottom: 2px solid #0072b2; margin: 2rem 0 .6rem }
 h3 { margin: 1rem 0 .2rem }
 p { margin: .35rem 0; overflow-wrap: anywhere }
-table { border-collapse: collapse; margin: 1rem 0; font-size: 15px }
+table { border-collapse: collapse; margin: 1rem 0; font-size: 14px }
+time { white-space: nowrap }
 th, td { border-bottom: 1px solid #d5dbe1; padding: .3rem .7rem; text-align: left }
 .warning { background: #fff6dd; border-left: 4px solid #e69f00; padding: .4rem .8rem }
 .note, .subtitle { color: #52606d }
@@ -53,7 +55,8 @@ def section(parts: Iterable[Part]) -> str:
 
 def _html(part: Part) -> str:
     if isinstance(part, pd.DataFrame):
-        return "" if part.empty else part.to_html(index=False, border=0, escape=True)
+        table = "" if part.empty else part.to_html(index=False, border=0, escape=True)
+        return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", table)
     if isinstance(part, go.Figure):
         return part.update_layout(template="plotly_white", width=_WIDTH).to_html(
             full_html=False, include_plotlyjs=False, config=PLOT_CONFIG

@@ -28,7 +28,13 @@ def test_three_clicks_give_a_report_that_is_complete_offline(app, tmp_path):
     (tmp_path / "report.html").write_bytes(app.download("Download the report").read_bytes())
     app.page.context.set_offline(True)
     app.page.goto((tmp_path / "report.html").as_uri())
-    for text in ("These data are synthetic", "The link changed around", "Can this fit be trusted?", "95% band", "seed 0"):
+    for text in (
+        "These data are synthetic",
+        "The link changed around",
+        "Can this fit be trusted?",
+        "95% band",
+        "seed 0",
+    ):
         app.sees(text)
     plots = app.page.locator(".plotly-graph-div")
     expect(plots.filter(has=app.page.locator(".trace"))).to_have_count(plots.count())
