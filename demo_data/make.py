@@ -15,6 +15,7 @@ import tomli_w
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.linear.band import autoregression
 from ssmimpute import Model, Term
+from ssmimpute.model.choices import DataChoices
 
 OUTCOME = "negative_mood"
 SEED = 2016
@@ -137,7 +138,13 @@ def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, p
     dates = pd.date_range(person.start - datetime.timedelta(days=_BURN_IN), periods=_BURN_IN + person.days)
     passive, kept = passive_data(dates, rng), np.s_[_BURN_IN:]
     slopes = [Term(column, lag, effect.dynamics) for (column, lag), effect in person.effects.items()]
-    model = Model(OUTCOME, (Term(OUTCOME, 1), *slopes), Term("intercept", 0, person.intercept.dynamics), "date")
+    model = Model(
+        OUTCOME,
+        (Term(OUTCOME, 1), *slopes),
+        Term("intercept", 0, person.intercept.dynamics),
+        "date",
+        data=DataChoices(bounds={OUTCOME: (0, 32)}),
+    )
 
     effects = (person.intercept, Effect((person.rho,)), *person.effects.values())
     paths = {

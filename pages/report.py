@@ -33,7 +33,7 @@ with report:
         st.caption("To include the check of the missing days, run it on that page first.")
 with others:
     st.markdown("#### For other programs")
-    st.caption("These keep the real dates and the file's own column names.")
+    st.caption("These keep the real dates and column names. The script always names the participant's files.")
     download_file(
         "Excel workbook",
         "results.xlsx",

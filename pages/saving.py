@@ -38,7 +38,8 @@ with save:
 with update:
     st.markdown("#### Next month")
     for position, file in enumerate(analysis.files):
-        label = literal(f"A longer export in place of {file.name}. It is refitted at once.")
+        name = f"file {position + 1}" if visit.display.hide_identifier else file.name
+        label = literal(f"A longer export in place of {name}. It is refitted at once.")
         st.file_uploader(label, **on_input(f"newer-{position}", partial(visit.update_file, position)))
 
 if not (run := visit.shown) or run.analysis.person != analysis.person:
@@ -46,7 +47,7 @@ if not (run := visit.shown) or run.analysis.person != analysis.person:
 result = labelled(visit, require_result(visit))
 earlier = visit.before_update(run)
 titles = ["What changed"] * bool(earlier) + ["Two-week forecast"]
-*changes, ahead = st.tabs(titles)
+*changes, ahead = st.tabs(titles, key=f"update-{run.analysis.edition}")
 if earlier:
     with changes[0]:
         old = labelled(visit, earlier.result)

@@ -16,6 +16,7 @@ with demo:
     st.write("A synthetic participant, followed for 708 days with 164 missing, in the style of a bipolar study.")
     if st.button("Show the demo analysis", type="primary"):
         visit.open_demo(demos()[0])
+        visit.shown = None  # It may be a patient's.
         visit.run()
         st.switch_page("pages/coefficients.py")
 with own:

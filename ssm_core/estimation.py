@@ -58,7 +58,7 @@ def explore(design: Design, progress: Progress) -> dict[int, Band]:
     return paths
 
 
-def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, float]:
+def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, tuple[float, float]]:
     with _singular_as_refusal(design):
         return evidence_on(_completed(design, progress), day, progress)
 

@@ -23,7 +23,9 @@ _LARGE = """<style>
 
 def offer_display_options(visit: Visit, analysis: Analysis | None) -> None:
     with st.popover("Display", icon=":material/visibility:", type="tertiary", key="display"):
-        if st.toggle("Large text, for a projector", **remembered("large")):
+        if st.toggle(
+            "Large text, for a projector", **mirror("large", visit.large_text, partial(setattr, visit, "large_text"))
+        ):
             st.html(_LARGE)
         st.toggle("Hide the participant's identifier", **display_option(visit, "hide_identifier", "hidden"))
         st.radio("The camera on a figure saves", ("PNG", "SVG"), horizontal=True, **remembered("picture"))
@@ -84,8 +86,8 @@ def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = Non
             and visit.zoom[1] != (calendar.time(0), calendar.time(calendar.size - 1))
         ):
             figure.update_xaxes(range=visit.zoom[1])
-    if st.session_state.get("large"):
-        figure.update_annotations(font_size=17).update_xaxes(tickfont_size=16).update_yaxes(tickfont_size=16)
+    if visit.large_text:
+        figure.update_annotations(font_size=16).update_xaxes(tickfont_size=14).update_yaxes(tickfont_size=15)
         figure.update_layout(legend_font_size=16)
     picture = {"format": st.session_state.get("picture", "PNG").lower(), "filename": key, "scale": 2}
     st.plotly_chart(

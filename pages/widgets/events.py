@@ -86,6 +86,7 @@ def test_event(visit: Visit, analysis: Analysis, run: Run) -> None:
     table, action = st.columns(2)
     columns: dict[str, Any] = {
         "term": "A step in",
+        "step": st.column_config.NumberColumn("Size", format="%+.3f", help="For the noise, its relative change."),
         "evidence": st.column_config.NumberColumn("Evidence", format="%.1f", help="Twice the log likelihood ratio."),
         "p_value": st.column_config.TextColumn("p", help="Corrected for testing every row."),
     }

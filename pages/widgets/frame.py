@@ -108,8 +108,12 @@ def require_result(visit: Visit) -> Result:
     with st.container():
         if not visit.is_current(run):
             with st.container(horizontal=True, vertical_alignment="center"):
-                source = "the participant" if visit.display.hide_identifier else literal(run.analysis.name)
-                st.warning(f"**Out of date.** The data or the model changed after this fit of {source}.")
+                source = "" if visit.display.hide_identifier else f" of {literal(run.analysis.name)}"
+                same = visit.analysis and visit.analysis.person == run.analysis.person
+                cause = (
+                    "The data or the model changed after this fit" if same else "Other data are open than in this fit"
+                )
+                st.warning(f"**Out of date{'' if same else ': this may be another participant'}.** {cause}{source}.")
                 st.button("Run again", type="primary", on_click=visit.run, disabled=bool(visit.job))
         show_cautions(labelled(visit, run.result))
     return run.result

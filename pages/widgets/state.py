@@ -25,6 +25,7 @@ from ssmimpute.workspace.work import Run, Work
 @dataclass
 class Visit(Work):
     zoom: tuple[object, tuple[Any, Any]] | None = None  # A calendar, and the part of it on show.
+    large_text: bool = False
     job: Job | None = None
     # The values of other jobs by kind, each with the identity of what it was computed from.
     kept: dict[str, tuple[Any, Any]] = field(default_factory=dict)
@@ -61,11 +62,13 @@ class Visit(Work):
             for_next_participant(old.model, table, sheet) if old and not old.demo and old.files[0] is not file else None
         )
         if model:
-            self.notice = "This file has the same columns, so your model was kept."
+            self.notice = "The columns are the same, so your model was kept. For a longer export, use Save and update."
         self.analysis = Analysis((file,), model or guess_model(table, DataChoices(sheet=sheet, items=tuple(items))))
+        if model and old and old.model.data.participant:  # Identifiers tell the people apart, so their events can stay.
+            self.analysis.study, self.analysis.edition = old.study, old.edition + 1
 
     def open_saved(self, saved: Work) -> None:
-        """Runs that were open already stay, under other names if need be."""
+        """Runs and events that were open already stay."""
         self.cancel()
         before, self.runs = self.runs, saved.runs
         for name, run in before.items():
@@ -76,7 +79,8 @@ class Visit(Work):
             saved.shown,
             saved.display,
         )
-        self.events |= saved.events
+        for person, events in saved.events.items():
+            self.events[person] = tuple(dict.fromkeys([*events, *self.events.get(person, ())]))
         self.notice = "The saved analysis is open."
 
     def update_file(self, position: int, upload: IO[bytes]) -> None:

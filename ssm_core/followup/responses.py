@@ -44,6 +44,12 @@ def response(fit: Fit, design: Design, column: str, start: int, end: int, days: 
     return Response(daily, slopes.sum(axis=0) / np.maximum(1 - rho.sum(axis=0), 1e-9))
 
 
+def step_size(fit: Fit, term: int, day: int) -> FloatArray:
+    """(1 + draws,) the change of a coefficient at its change point on `day`."""
+    before, after = _joint_draws([coefficient_on(fit, term, own) for own in (day - 1, day)])
+    return after - before
+
+
 def _joint_draws(coefficients: list[Coefficient]) -> FloatArray:
     """Each keeps its own distribution, and a Gaussian copula ties them together."""
     directions = np.array([found.direction for found in coefficients])

@@ -25,6 +25,7 @@ class Prepared:
     calendar: Calendar
     model: Model  # With indicators in place of each categorical predictor.
     categories: list[str]  # Those that have all their indicators in the model.
+    references: dict[str, list[str]]  # The levels that each indicator is compared with.
     calendar_columns: dict[str, tuple[str, str | None]]  # The kind and level of those that only the date sets.
     log: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -49,7 +50,7 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     calendar = _calendar(sources, {raw.file for raw in answered} or {0}, model, notes)
     daily = Daily(catalogue, sources, calendar, choices, notes)
     model = _with_indicators(model, catalogue, daily)
-    whole = _whole_categories(model, catalogue, daily, notes)
+    whole, references = _categories(model, catalogue, daily, notes)
     table = pd.DataFrame({name: daily.values(catalogue.find(name)) for name in model.columns})
 
     bounds = {name: ends for name in model.columns if (ends := setting(choices.bounds, name))}
@@ -73,7 +74,19 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     table.attrs = {}
     log, warnings = (tuple(dict.fromkeys(sentences)) for sentences in (notes.log, notes.warnings))
     return Prepared(
-        table, calendar, model, whole, _dated(catalogue, model), log, warnings, bounds, answers, codes, rules, mixed
+        table,
+        calendar,
+        model,
+        whole,
+        references,
+        _dated(catalogue, model),
+        log,
+        warnings,
+        bounds,
+        answers,
+        codes,
+        rules,
+        mixed,
     )
 
 
@@ -136,9 +149,11 @@ def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
     return replace(model, terms=tuple({term.label: term for term in terms}.values()))
 
 
-def _whole_categories(model: Model, catalogue: Catalogue, daily: Daily, notes: Notes) -> list[str]:
-    """Also logs what each one's indicators are compared with."""
-    whole = []
+def _categories(
+    model: Model, catalogue: Catalogue, daily: Daily, notes: Notes
+) -> tuple[list[str], dict[str, list[str]]]:
+    """Those that have all their indicators, and what each indicator is compared with."""
+    whole, references = [], dict[str, list[str]]()
     for base in dict.fromkeys(
         catalogue.base_name(name) for name in model.predictors if catalogue.base_name(name) != name
     ):
@@ -149,8 +164,9 @@ def _whole_categories(model: Model, catalogue: Catalogue, daily: Daily, notes: N
                 f"The indicators of '{base}' are compared with "
                 f"{listed(left_out) if reference else 'days without each'}."
             )
+        references |= dict.fromkeys(own, left_out if reference else [])
         whole += [base] * (own == [base + LEVEL + level for level in wanted])
-    return whole
+    return whole, references
 
 
 def _dated(catalogue: Catalogue, model: Model) -> dict[str, tuple[str, str | None]]:

@@ -34,12 +34,11 @@ def with_events(figure: go.Figure, events: Sequence[Event], calendar: Calendar) 
             shapes.append(across | {"type": "line", "line": {"color": rgba(_EVENT, 0.8), "width": 1.5}})
         else:
             shapes.append(across | {"type": "rect", "fillcolor": rgba(_EVENT, 0.15), "line": {"width": 0}})
-        late, name = span[0] > 0.8 * calendar.size, plain(shortened(event.label, 28))
         notes.append(
-            {"text": f"{name} ▾" if late else f"▾ {name}", "hovertext": plain(event.label), "showarrow": False}
-            | {"x": start, "xref": "x", "xanchor": "right" if late else "left", "xshift": 6 if late else -6}
-            | {"y": 1, "yref": "paper", "yanchor": "bottom", "yshift": 22 + 16 * (number % rows)}
-            | {"font": {"color": rgba(_EVENT), "size": 13}}
+            {"text": plain(shortened(event.label, 28)), "x": start, "xref": "x", "y": 1, "yref": "paper"}
+            | {"ax": 0, "ay": -22 - 16 * (number % rows), "arrowcolor": rgba(_EVENT, 0.5), "arrowwidth": 1}
+            | {"arrowhead": 0, "xanchor": "right" if span[0] > 0.8 * calendar.size else "left", "yanchor": "bottom"}
+            | {"font": {"color": rgba(_EVENT), "size": 13}, "hovertext": plain(event.label)}
         )
     layout = figure.layout
     return figure.update_layout(

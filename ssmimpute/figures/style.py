@@ -73,6 +73,8 @@ def on_calendar(figure: go.Figure, calendar: Calendar) -> go.Figure:
             {"dtickrange": ["M1", None], "value": "%b %Y"},
         ]
         figure.update_xaxes(tickformatstops=stops, hoverformat="%a %-d %b %Y")
+    elif calendar.counts:
+        figure.update_xaxes(tickprefix=f"{calendar.counts} ")
     return figure.update_xaxes(range=calendar.index[[0, -1]])
 
 

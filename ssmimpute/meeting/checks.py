@@ -49,7 +49,7 @@ def checks(result: Result) -> pd.DataFrame:
     found = [_convergence(result)]
     if (count := residuals(result).count()) < _FEWEST:
         step = "Fit it with exact, ssmimpute or ssmmp, or add data." if count == 0 else "Add data, or use fewer terms."
-        found.append(_Check("Residuals", False, f"Only {count} one-step predictions are there to check.", step))
+        found.append(_Check("Residuals", False, f"There are too few one-step predictions to check: {count}.", step))
     else:
         found += [check(result) for check in (_memory, _missed_lags, _level, _spread, _shape, _outliers)]
     return pd.DataFrame([*found, _information(result)])

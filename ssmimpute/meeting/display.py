@@ -94,6 +94,7 @@ def shown(result: Result, display: Display | None, *, units: bool = True) -> tup
         model=model,
         log=log,
         warnings=warnings,
+        references={names[column]: levels for column, levels in data.references.items() if column in names},
         bounds={names[column]: ends for column, ends in data.bounds.items()},
     )
     fit = replace(

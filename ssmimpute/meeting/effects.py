@@ -39,7 +39,7 @@ def effects(result: Result) -> pd.DataFrame:
         )
         coefficient = coefficient_on(result._fit, first, start)
         numbers = [coefficient.estimate, *coefficient.limits(result.level)]
-        numbers += [np.nan] * 3 if found.accumulated is None else _interval(found.accumulated, result.level)
+        numbers += [np.nan] * 3 if found.accumulated is None else summarised(found.accumulated, result.level)
         learned = first not in result._fit.unlearned or not result._fit.unlearned[first][start : end + 1].all()
         rows.append((column, index[start], index[end], amount, lag, *amount * np.where(learned, numbers, np.nan)))
     return pd.DataFrame(rows, columns=["column", "start", "end", "amount", "lag", *_INTERVAL, *_ACCUMULATED])
@@ -51,12 +51,12 @@ def fading(result: Result) -> pd.DataFrame:
     for own, (*_, found) in zip(effects(result).itertuples(), _responses(result), strict=True):
         for step, values in enumerate(found.daily if np.isfinite(own.estimate) else ()):
             rows.append(
-                (own.column, own.start, own.end, own.amount, step, *_interval(own.amount * values, result.level))
+                (own.column, own.start, own.end, own.amount, step, *summarised(own.amount * values, result.level))
             )
     return pd.DataFrame(rows, columns=["column", "start", "end", "amount", "step", *_INTERVAL])
 
 
-def _interval(values: np.ndarray, level: float) -> list[float]:
+def summarised(values: np.ndarray, level: float) -> list[float]:
     return [values[0], *np.quantile(values[1:], [(1 - level) / 2, (1 + level) / 2])]
 
 

@@ -12,8 +12,9 @@ from ssm_core import estimation
 from ssm_core.arrays import Progress, no_progress
 from ssm_core.design import NOISE
 from ssm_core.errors import SSMImputeError
-from ssmimpute.cells.columns import named, participant_column, time_columns
+from ssmimpute.cells.columns import is_counter, named, participant_column, time_columns
 from ssmimpute.cells.origin import row_name
+from ssmimpute.cells.questions import OpenQuestion
 from ssmimpute.cells.times import parse_times, written_times
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.notes import Notes
@@ -23,6 +24,7 @@ from ssmimpute.model.checks import Time, check_text, settle, time_value
 from ssmimpute.model.editing import with_change_points
 from ssmimpute.model.spec import Model
 from ssmimpute.result import Result
+from ssmimpute.wording import listed
 
 MAX_EVENTS = 200
 _END = r"\b(end|stop|to|until|discharge)"
@@ -65,9 +67,7 @@ class Event:
 
 def events_in(table: pd.DataFrame, participant: str | None = None, date_order: str | None = None) -> tuple[Event, ...]:
     """From a table with a date, a description and perhaps an end. It may list several participants."""
-    person = participant_column(table, repeating=False)
-    if (person and not named(person, "^(id|name)$")) or (person and table[person].duplicated().any()):
-        table = one_participant(table, person, participant, Notes())[0].drop(columns=person)
+    table = _own_rows(table, participant)
     dates = list(
         dict.fromkeys([*time_columns(table), *(name for name in table if named(name, f"^(start|from|day)$|{_END}"))])
     )
@@ -81,18 +81,43 @@ def events_in(table: pd.DataFrame, participant: str | None = None, date_order: s
         raise SSMImputeError(
             f"The file lists {len(table):,} events, and the limit is {MAX_EVENTS}. Keep the main ones."
         )
-    label = min(texts, key=lambda name: not named(name, "event|label|descr|what"))
+    likely = [name for name in texts if named(name, "event|label|descr|what|^name$")] or texts
+    if len(likely) > 1 and likely == texts and not named(likely[0], "event"):
+        raise SSMImputeError(f"Which of {listed(texts)} describes the event? Name that column 'event'.")
+    label = likely[0]
     columns = [start, *[name for name in dates if named(name, _END)][:1]]
     # Starts and ends are read together, so that both follow one order of day and month.
     cells = pd.concat([table[name] for name in columns if table[name].count()], ignore_index=True).rename(start)
+    cells = cells.mask(cells.astype("str").str.fullmatch("ongoing|current|present|open", case=False))
     times = parse_times(cells, date_order)
     days = times.stamps["day"].reindex(range(2 * len(table)))
     unread = days.isna() & (days.index.isin(written_times(cells).index) | (days.index < len(table)))
     if unread.any():
         row = table.index[unread.argmax() % len(table)]
-        raise SSMImputeError(f"The event in {row_name(table, row)} has no valid date. Write it like 2024-03-31.")
+        raise SSMImputeError(f"The event in {row_name(table, row)} has no valid date or end. Write it like 2024-03-31.")
     values = [None if np.isnan(day) else Calendar(0, 0, times.dated).time(day) for day in days]
     return tuple(map(Event, table[label].fillna("Event").astype(str), values[: len(table)], values[len(table) :]))  # type: ignore[arg-type]
+
+
+def _own_rows(table: pd.DataFrame, participant: str | None) -> pd.DataFrame:
+    """A column named `id` may only count the events, and one named `name` may describe them."""
+    person = participant_column(table, repeating=False)
+    if person is None or (participant is None and is_counter(table[person])):
+        return table
+    texts = [
+        name for name in table if name not in time_columns(table) and not pd.api.types.is_numeric_dtype(table[name])
+    ]
+    if named(person, "^name$") and texts == [person]:
+        return table
+    try:
+        return one_participant(table, person, participant, Notes())[0].drop(columns=person)
+    except OpenQuestion:
+        raise
+    except SSMImputeError:
+        raise SSMImputeError(
+            f"The column '{person}' lists no event of participant '{participant}'. "
+            f"Check the file, or remove that column."
+        ) from None
 
 
 def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
@@ -108,13 +133,16 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
 def evidence_at(result: Result, time: Time | str, *, progress: Progress | None = None) -> pd.DataFrame:
     """Tests a step on that day in each coefficient, and in the noise, one at a time.
 
-    `p_value` is Bonferroni's over the rows. It holds only for a date that was not read off the same data.
+    `step` is in the coefficient's units, or the noise's relative change. `p_value` is Bonferroni's over the rows. It holds only for a date that was not read off the same data.
     """
-    day = result.data.calendar.position(time_value(time, f"The date '{time}'"), "the event")
-    evidence = estimation.date_evidence(design_of(result.data, result.settled_model), day, progress or no_progress)
-    table = pd.DataFrame(
-        {"term": [result.model.term(term).label for term in evidence], "evidence": list(evidence.values())}
-    )
+    calendar = result.data.calendar
+    if not (span := Event("the event", time).span(calendar)) or span[0] == 0:  # type: ignore[arg-type]
+        raise SSMImputeError(
+            f"{time} cannot be tested. Give a date from {calendar.time(1)} to {calendar.time(calendar.size - 1)}."
+        )
+    found = estimation.date_evidence(design_of(result.data, result.settled_model), span[0], progress or no_progress)
+    rows = [(result.model.term(term).label, *values) for term, values in found.items()]
+    table = pd.DataFrame(rows, columns=["term", "step", "evidence"])
     return table.assign(p_value=np.minimum(chi2.sf(table["evidence"], 1) * table["evidence"].count(), 1.0))
 
 
@@ -140,6 +168,7 @@ def verdict(evidence: pd.DataFrame) -> str:
     rivals = evidence["term"][(evidence["evidence"] > best["evidence"] - 6) & (evidence["term"] != best["term"])]
     others = f" A change in {' or '.join(map(repr, rivals))} explains it about as well." if len(rivals) else ""
     return (
-        f"The data show a change on this date, most clearly in '{best['term']}'.{others} "
+        f"The data show a change on this date, most clearly in '{best['term']}' "
+        f"({'up' if best['step'] > 0 else 'down'}).{others} "
         f"That does not show that the event caused it."
     )

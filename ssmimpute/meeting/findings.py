@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ssm_core.design import NOISE
+from ssm_core.followup.responses import coefficient_on, step_size
+from ssm_core.results import ChangePoint
 from ssmimpute.meeting.display import Display, shown
-from ssmimpute.meeting.effects import effects, is_indicator
+from ssmimpute.meeting.effects import effects, fading, is_indicator, summarised
 from ssmimpute.meeting.events import events_near
 from ssmimpute.output.tables import percent
 from ssmimpute.result import Result
@@ -37,6 +40,7 @@ class _Words:
     def __init__(self, result: Result, display: Display) -> None:
         self.result, self.display, self.model = result, display, result.chosen_model
         self.outcome, self.calendar = self.model.outcome, result.data.calendar
+        self.fading = fading(result)
         self.unit, self.points = self.calendar.unit, display.units.get(self.model.outcome, "points")
 
     def overview(self) -> list[_Row]:
@@ -44,13 +48,15 @@ class _Words:
         text = (
             f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. "
             f"{self.outcome} "
-            f"is known on {values.count():,} of them ({values.count() / size:.0%}), and is usually between "
+            f"is known on {values.count():,} of them, and is usually between "
             f"{readable(values.quantile(0.1))} and {readable(values.quantile(0.9))} {self.points}."
         )
         return [("Overview", False, text)]
 
     def predictor(self, column: str, stretches: pd.DataFrame) -> list[_Row]:
-        rows = [self._effect(column, row, several=len(stretches) > 1) for row in stretches.itertuples()]
+        rows = []
+        for stretch in stretches.itertuples():
+            rows += [self._effect(column, stretch, several=len(stretches) > 1), *self._later(column, stretch)]
         for term in (term for term in self.model.terms if term.column == column):
             rows += self._changes(term.label, column, "The link") + self._drift(
                 term.label, column, stretches["amount"].iloc[0]
@@ -78,7 +84,7 @@ class _Words:
             rows.append(("Carry-over", clear, _sentence(when + text)))
         for term in (term for term in self.model.terms if term.column == self.outcome):
             rows += self._changes(term.label, "Carry-over", "The carry-over") + self._drift(
-                term.label, "Carry-over", 1.0
+                term.label, "Carry-over", None
             )
         return rows
 
@@ -101,10 +107,16 @@ class _Words:
         if np.isnan(row.estimate):
             return column, False, _sentence(f"{when}{column} did not vary, so nothing can be said of it.")
         if is_indicator(self.result.data.table[column]):
-            rise = f"a {self.unit} with {column}"
+            rise = "a weekend day" if column == "weekend" else f"a {self.unit} with {column}"
+            if reference := self.result.data.references.get(column):
+                rise += f", compared with {' or '.join(reference)},"
         else:
             rise = f"a rise of {readable(row.amount)} {self.display.units.get(column, '')}".rstrip() + f" in {column}"
-        timing = f"on the same {self.unit}" if row.lag == 0 else f"{counted(row.lag, self.unit)} later"
+        timing = (
+            f"{'on' if self.unit == 'day' else 'in'} the same {self.unit}"
+            if row.lag == 0
+            else f"{counted(row.lag, self.unit)} later"
+        )
         drifts = any(t.column == column and t.dynamics in ("random-walk", "autoregressive") for t in self.model.terms)
         timing += ", on average" * drifts
         if clear := row.lower * row.upper > 0:
@@ -123,50 +135,110 @@ class _Words:
         elif not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
             interval = self._interval(row.accumulated_lower, row.accumulated_upper)
             if accumulates:
-                text += f" Added up over the following {self.unit}s, {self.outcome} is {self._size(row.accumulated)} {interval}."
+                size = self._size(row.accumulated)
+                text += f" Added up over the following {self.unit}s, {self.outcome} is {size} {interval}."
             elif clear:
                 text += f" Added up over the following {self.unit}s, there is no clear evidence of a link {interval}."
             else:
                 text = f"{text[:-1]}, or added up over the following {self.unit}s {interval}."
         return column, bool(clear or accumulates), _sentence(when + text)
 
+    def _later(self, column: str, stretch: Any) -> list[_Row]:
+        """A longer lag that has clear evidence of its own."""
+        table = self.result.coefficients
+        own = table[(table["column"] == column) & (table["lag"] > stretch.lag) & (table["lower"] * table["upper"] > 0)]
+        lags = own["lag"][(own["start"] <= stretch.start) & (own["end"] >= stretch.start)]
+        steps = self.fading[(self.fading["column"] == column) & (self.fading["start"] == stretch.start)]
+        return [
+            (
+                column,
+                True,
+                f"{counted(row.step, self.unit)} after the rise, {self.outcome} is {self._size(row.estimate)} "
+                f"{self._interval(row.lower, row.upper)}.",
+            )
+            for row in steps[steps["step"].isin(lags) & (steps["lower"] * steps["upper"] > 0)].itertuples()
+        ]
+
     def _changes(self, label: str, topic: str, subject: str) -> list[_Row]:
         rows, near = [], events_near(self.result, self.display.events)
-        for change, events in zip(self.result.change_points.itertuples(), near, strict=True):
-            if change.term == label:
-                if given := np.isnan(change.threshold):
-                    text = f"{subject} was allowed to change on {self._day(change.time)}, a date given to the model."
-                else:
-                    text = (
-                        f"{subject} changed around {self._day(change.time)}, plausibly between "
-                        f"{self._day(change.earliest)} and {self._day(change.latest)}."
-                    )
-                rows.append(
-                    (
-                        topic,
-                        not given,
-                        text + (f" Events then: {'; '.join(e.label for e in events)}." if events else ""),
-                    )
+        for change, found, events in zip(
+            self.result.change_points.itertuples(), self.result._fit.change_points, near, strict=True
+        ):
+            if change.term != label:
+                continue
+            day, earliest, latest = map(self._day, (change.time, change.earliest, change.latest))
+            size, differs = self._step(found)
+            if given := np.isnan(change.threshold):
+                verdict = (
+                    "changed"
+                    if differs
+                    else "shows no clear change"
+                    if found.term != NOISE
+                    else "was allowed to change"
                 )
+                text = f"{subject} {verdict} on {day}, a date given to the model.{size}"
+            else:
+                text = (
+                    f"{subject} changed around {day}"
+                    + f", plausibly between {earliest} and {latest}" * (earliest != latest)
+                    + f".{size}"
+                )
+            if any(f"The change in '{label}' at {day} " in warning for warning in self.result.warnings):
+                text += " Something else may have changed then instead: see the warning."
+            text += f" Events then: {'; '.join(event.label for event in events)}." * bool(events)
+            rows.append((topic, differs or not given, text))
         return rows
 
-    def _drift(self, label: str, topic: str, amount: float) -> list[_Row]:
+    def _step(self, change: ChangePoint) -> tuple[str, bool]:
+        """By how much, where the periods' own sentences do not say, and whether the periods clearly differ."""
+        fit = self.result._fit
+        if change.term == NOISE:
+            period = sum(other.term == NOISE and other.day < change.day for other in fit.change_points)
+            before, after = np.sqrt(fit.variances.noise[period : period + 2])
+            return f" Their standard deviation went from {readable(before)} to {readable(after)} {self.points}.", False
+        size, lower, upper = summarised(step_size(fit, change.term, change.day), self.result.level)
+        learned = (
+            change.term not in fit.unlearned or not fit.unlearned[change.term][change.day - 1 : change.day + 1].any()
+        )
+        if change.term:
+            return "", bool(lower * upper > 0 and learned)
+        text = f" With all else equal, {self.outcome} was then {self._size(size)} {self._interval(lower, upper)}"
+        kept = sum(
+            coefficient_on(fit, p, change.day).estimate
+            for p, t in enumerate(self.model.all_terms)
+            if t.column == self.outcome
+        )
+        if 0.1 < kept < 0.9:
+            text += f", and about {self._size(size / (1 - kept))} once the carry-over had built up"
+        return text + ".", bool(lower * upper > 0)
+
+    def _drift(self, label: str, topic: str, amount: float | None) -> list[_Row]:
+        """Without an `amount` it is a carry-over, told in percent."""
         if next(t for t in self.model.terms if t.label == label).dynamics not in ("random-walk", "autoregressive"):
             return []
         path = self.result.trajectories.query("term == @label").dropna()
         if path.empty:
             return []
-        last, share = path.iloc[-1], (path["lower"] * path["upper"] > 0).mean()
-        text = (
-            f"It may vary over time, and there is clear evidence of it on {share:.0%} of the {self.unit}s. "
-            f"On {self._day(last['time'])} "
-            f"it stood at {readable(amount * last['estimate'], sign=True)} "
-            f"{self._interval(amount * last['lower'], amount * last['upper'])}."
-        )
-        return [(topic, bool(share > 0.2), text)]
+
+        def on(row: pd.Series) -> str:
+            numbers = row[["estimate", "lower", "upper"]]
+            value, lower, upper = (readable(amount * v, sign=True) if amount else f"{v:.0%}" for v in numbers)
+            return f"{value} on {self._day(row['time'])} ({percent(self.result.level)} interval {lower} to {upper})"
+
+        shares = {"positive": (path["lower"] > 0).mean(), "negative": (path["upper"] < 0).mean()}
+        signs = " and ".join(f"clearly {sign} on {share:.0%}" for sign, share in shares.items() if share >= 0.005)
+        text = f"The model lets this link move. It is {signs or 'clear on none'} of the {self.unit}s. "
+        return [
+            (
+                topic,
+                bool(sum(shares.values()) > 0.2),
+                text + f"It stood at {on(path.iloc[0])}, and at {on(path.iloc[-1])}.",
+            )
+        ]
 
     def _size(self, value: float) -> str:
-        return f"{readable(abs(value))} {self.points} {'higher' if value > 0 else 'lower'}"
+        size = readable(abs(value))
+        return f"{size} {'point' if (size, self.points) == ('1', 'points') else self.points} {'higher' if value > 0 else 'lower'}"
 
     def _interval(self, lower: float, upper: float) -> str:
         return f"({percent(self.result.level)} interval {readable(lower, sign=True)} to {readable(upper, sign=True)})"

@@ -71,7 +71,10 @@ def changed_coefficients(old: Result, new: Result) -> pd.DataFrame:
             )
         )
     table = pd.DataFrame(rows, columns=["Term", "From", "old", "old_se", "new", "new_se", "Change"])
-    numbers = {title: with_errors(table[key], table[f"{key}_se"]) for title, key in (("Before", "old"), ("Now", "new"))}
+    numbers = {
+        title: with_errors(table[key], table[f"{key}_se"])
+        for title, key in (("Before (std. error)", "old"), ("Now (std. error)", "new"))
+    }
     return table[["Term"]].assign(From=table["From"].astype(str), **numbers, Change=table["Change"])
 
 
@@ -98,6 +101,8 @@ def what_changed(old: Result, new: Result) -> list[str]:
                 found.append(
                     sentence.format(change.term, one.data.calendar.name(one.data.calendar.index.get_loc(change.time)))
                 )
+    if not changed_coefficients(old, new)["Change"].any():
+        found.append("No coefficient has moved by two standard errors, or gained or lost clear evidence.")
     kinds = {term.label: term.dynamics for term in old.chosen_model.all_terms}
     changed = [term for term in new.chosen_model.all_terms if kinds.get(term.label, term.dynamics) != term.dynamics]
     return found + [f"'{term.label}' was {kinds[term.label]}, and is now {term.dynamics}." for term in changed]

@@ -27,7 +27,9 @@ def sensitivity(
     if not result.converged or np.isnan(fit.draws).any():
         raise SSMImputeError("This needs a converged fit with imputations. Use the exact method, or a simpler model.")
     grid = (
-        observed.std() * np.linspace(-2, 2, 17) if deltas is None else [number(delta, "Each delta") for delta in deltas]
+        observed.std() * np.linspace(-2, 2, 17)
+        if deltas is None
+        else [number(delta, "Each delta") for delta in np.ravel(deltas).tolist()]
     )
     grid = np.unique([0.0, *grid])
     tables, converged = shifted_coefficients(

@@ -9,7 +9,7 @@ import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ssmimpute.meeting.checks import checks
-from ssmimpute.meeting.display import Display
+from ssmimpute.meeting.display import Display, shown
 from ssmimpute.meeting.effects import effects
 from ssmimpute.meeting.findings import findings
 from ssmimpute.output.files import summary_json, to_csv
@@ -26,7 +26,12 @@ def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.D
     return said | {name: getattr(result, name) for name in TABLES}
 
 
+def _discreet(result: Result, display: Display | None) -> Result:
+    return shown(result, Display(hide_identifier=True))[0] if display and display.hide_identifier else result
+
+
 def output_files(result: Result, display: Display | None = None) -> dict[str, str]:
+    result = _discreet(result, display)
     return {f"{name}.csv": to_csv(table) for name, table in all_tables(result, display).items()} | {
         "mice.csv": to_csv(mice_table(result)),
         "summary.json": summary_json(result),
@@ -42,6 +47,7 @@ def zipped_tables(result: Result, display: Display | None = None) -> bytes:
 
 def workbook(result: Result, display: Display | None = None) -> bytes:
     """A sheet for each table, after one with the warnings. Text stays text, even if it starts like a formula."""
+    result = _discreet(result, display)
     tables = all_tables(result, display) | {"events": event_table(display.events if display else ())}
     about = [
         ("converged", "yes" if result.converged else "NO: do not trust these numbers"),

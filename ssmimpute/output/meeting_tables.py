@@ -13,7 +13,7 @@ from ssmimpute.wording import readable
 
 
 def effect_table(result: Result) -> pd.DataFrame:
-    table, unit = effects(result), result.data.calendar.unit
+    table, calendar = effects(result), result.data.calendar
 
     def cells(columns: list[str]) -> pd.Series:
         rows = [[readable(value, sign=True) for value in row] for row in table[columns].to_numpy()]
@@ -26,9 +26,9 @@ def effect_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Predictor": table["column"],
-            "From": table["start"].astype(str),
+            "From": [calendar.name(calendar.index.get_loc(start)) for start in table["start"]],
             "For a rise of": table["amount"].map(readable),
-            f"Same {unit} ({percent(result.level)} interval)": first,
+            f"Same {calendar.unit} ({percent(result.level)} interval)": first,
             "Accumulated": cells(["accumulated", "accumulated_lower", "accumulated_upper"]),
         }
     )

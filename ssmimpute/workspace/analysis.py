@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 
@@ -39,7 +40,7 @@ class Analysis:
     files: tuple[DataFile, ...]
     model: Model
     demo: Demo | None = None
-    study: object = field(default_factory=object)  # Stays the same when a longer export replaces a file.
+    study: str = field(default_factory=lambda: uuid4().hex)  # Stays the same when a longer export replaces a file.
     edition: int = 0  # How often that has happened.
     synthetic: bool = False
     _surveyed: tuple[object, _Survey] | None = None
@@ -128,6 +129,10 @@ class Analysis:
 
     def choose(self, **choices: Any) -> None:
         model = editing.with_data_choices(self.model, **choices)
+        if self.model.data.participant not in (None, model.data.participant):  # Given dates were the last one's.
+            for position in range(-1, len(model.all_terms)):
+                if model.term(position).change_points:
+                    model = editing.with_change_points(model, position, None)
         self.model = (
             editing.with_columns_renamed(model, self.catalogue.base_name) if _LEVEL_CHOICES & choices.keys() else model
         )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import pandas as pd
 
@@ -49,7 +50,7 @@ def save(path: str | PathLike[str], table: Tables, runs: Mapping[str, Result], d
         raise SSMImputeError("Give the runs to save as a dict from names to results.")
     files = tuple(DataFile.holding(own) for own in (table if isinstance(table, list | tuple) else [table]))
     display = display or Display()
-    work, study = Work(display=replace(display, events=())), object()
+    work, study = Work(display=replace(display, events=())), uuid4().hex
     for name, result in runs.items():
         work.analysis = Analysis(files, result.model, study=study)
         work.settings = Settings(result.method, result.seed, max(len(result._fit.draws), 2))
@@ -75,6 +76,7 @@ def to_bytes(work: Work) -> bytes:
     runs, members = work.own_runs(), dict[str, bytes]()
     content = {
         "analysis": _packed(work.analysis),
+        "study": work.analysis.study,
         "settings": work.settings,
         "display": work.display_of(work.analysis),
         "runs": {
@@ -133,7 +135,7 @@ def _packed(analysis: Analysis) -> dict[str, Any]:
 
 
 def _unpacked(content: dict[str, Any]) -> Work:
-    study = object()
+    study = str(content["study"])
 
     def analysis(packed: dict[str, Any]) -> Analysis:
         files = tuple(map(DataFile.holding, packed["tables"], packed["names"]))

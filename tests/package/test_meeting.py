@@ -15,6 +15,7 @@ from ssmimpute import Display, Event, SSMImputeError
 from ssmimpute.meeting.effects import fading
 from ssmimpute.meeting.events import verdict, with_step_at
 from ssmimpute.meeting.outlook import changed_coefficients, what_changed
+from ssmimpute.wording import readable
 from tests.helpers import diary, model_of, read_content
 
 MODEL = model_of("y", "constant", ("y", 1), ("x",))
@@ -99,7 +100,8 @@ def test_an_event_is_tested_by_the_likelihood_ratio(stepped):
         sm.OLS(table["y"], c).fit() for c in (columns, columns.assign(s=table["x"] * (table["date"] >= "2020-07-01")))
     )
     assert found["evidence"]["x"] == pytest.approx(2 * (stepping.llf - plain.llf), rel=0.01)
-    assert "most clearly in 'x'" in verdict(ssmimpute.evidence_at(stepped[1], "2020-10-27"))
+    assert found["step"]["x"] == pytest.approx(stepping.params["s"])
+    assert "most clearly in 'x' (up)" in verdict(ssmimpute.evidence_at(stepped[1], "2020-10-27"))
     assert "no clear evidence" in verdict(ssmimpute.evidence_at(stepped[1], "2020-04-01"))
     day = datetime.date(2020, 10, 20)
     assert with_step_at(stepped[1], "x", day).terms[1].change_points == (day,)
@@ -115,6 +117,38 @@ def test_events_are_read_from_a_table_of_several_people():
     )
     with pytest.raises(SSMImputeError, match="row 3 has no valid date"):
         ssmimpute.events_in(read_content("date,event\n2020-01-01,a\n2020-02-30,b\n2020-03-01,c\n"))
+
+
+@pytest.mark.parametrize("column", ["id", "name", "patient_id"])
+def test_nobody_elses_event_is_read(column):
+    table = read_content(f"{column},date,event,end\n54,2021-07-01,Mine,ongoing\n11,2021-08-03,Theirs,\n")
+    assert ssmimpute.events_in(table, "54") == (Event("Mine", "2021-07-01"),)
+    for who, message in ((None, "Choose one participant"), ("7", "no event of participant '7'")):
+        with pytest.raises(SSMImputeError, match=message):
+            ssmimpute.events_in(table, who)
+
+
+def test_findings_size_a_step_in_the_baseline_and_name_references_and_later_days():
+    table = _series(slope=0.0, added=lambda x: 0.8 * np.roll(x, 1) - 3.0 * (np.arange(600) >= 200))
+    intercept = {"dynamics": "periodic-stable", "change_points": ["2020-07-19"]}
+    result = ssmimpute.fit(table, model_of("y", intercept, ("y", 1), ("x",), ("x", 1), ("weekday",)))
+    said, step = " ".join(ssmimpute.findings(result)["text"]), -result.coefficients["estimate"].diff()[1]
+    assert (
+        f"changed on 2020-07-19, a date given to the model. "
+        f"With all else equal, y was then {readable(step)} points lower" in said
+    )
+    assert re.search(r"about (5\.[6-9]|6|6\.[1-4]) points lower once the carry-over", said)
+    assert re.search(r"1 day after the rise, y is 0\.[78]\d? points higher", said)
+    assert "weekday = Tue, compared with Mon," in said
+
+
+def test_findings_tell_of_a_link_that_changes_sign():
+    result = ssmimpute.fit(
+        _series(300, slope=np.linspace(-1, 1, 300)), model_of("y", "constant", ("y", 1), ("x", 0, "random-walk"))
+    )
+    assert re.search(
+        r"clearly positive on \d\d% and clearly negative on \d\d%", " ".join(ssmimpute.findings(result)["text"])
+    )
 
 
 DAYS = np.arange(600)

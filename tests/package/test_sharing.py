@@ -106,6 +106,13 @@ def test_the_workbook_holds_the_tables_and_no_formula(study):
     np.testing.assert_allclose(sheet["upper"], study[2].coefficients["upper"])
 
 
+def test_exports_can_hide_the_identifier(study):
+    hidden = Display(hide_identifier=True)
+    assert "P0815" in str(exports.output_files(study[2]))
+    assert "P0815" not in str(exports.output_files(study[2], hidden))
+    assert "P0815" not in pd.read_excel(io.BytesIO(ssmimpute.workbook(study[2], hidden))).to_csv()
+
+
 def test_the_mice_layout_starts_with_the_gaps(study):
     table, data = ssmimpute.mice_table(study[2]), study[2].data.table
     assert list(table) == [".imp", ".id", "date", *data]
