@@ -167,8 +167,5 @@ def verdict(evidence: pd.DataFrame) -> str:
         return "There is no clear evidence of a change on this date."
     rivals = evidence["term"][(evidence["evidence"] > best["evidence"] - 6) & (evidence["term"] != best["term"])]
     others = f" A change in {' or '.join(map(repr, rivals))} explains it about as well." if len(rivals) else ""
-    return (
-        f"The data show a change on this date, most clearly in '{best['term']}' "
-        f"({'up' if best['step'] > 0 else 'down'}).{others} "
-        f"That does not show that the event caused it."
-    )
+    change = f"'{best['term']}' ({'up' if best['step'] > 0 else 'down'})"
+    return f"The data show a change on this date, most clearly in {change}.{others} The event need not be its cause."

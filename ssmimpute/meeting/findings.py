@@ -238,7 +238,8 @@ class _Words:
 
     def _size(self, value: float) -> str:
         size = readable(abs(value))
-        return f"{size} {'point' if (size, self.points) == ('1', 'points') else self.points} {'higher' if value > 0 else 'lower'}"
+        points = "point" if (size, self.points) == ("1", "points") else self.points
+        return f"{size} {points} {'higher' if value > 0 else 'lower'}"
 
     def _interval(self, lower: float, upper: float) -> str:
         return f"({percent(self.result.level)} interval {readable(lower, sign=True)} to {readable(upper, sign=True)})"
