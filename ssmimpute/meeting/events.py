@@ -133,7 +133,8 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
 def evidence_at(result: Result, time: Time | str, *, progress: Progress | None = None) -> pd.DataFrame:
     """Tests a step on that day in each coefficient, and in the noise, one at a time.
 
-    `step` is in the coefficient's units, or the noise's relative change. `p_value` is Bonferroni's over the rows. It holds only for a date that was not read off the same data.
+    `step` is in the coefficient's units, or the noise's relative change. `p_value` is Bonferroni's over the rows.
+    It holds only for a date that was not read off the same data.
     """
     calendar = result.data.calendar
     if not (span := Event("the event", time).span(calendar)) or span[0] == 0:  # type: ignore[arg-type]
