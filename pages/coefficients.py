@@ -26,7 +26,7 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
     st.page_link("pages/findings.py", label="In plain words", icon=":material/lightbulb:")
 
 named = labelled(visit, result)
-plot, table = st.tabs(["Trajectories", "Table"])
+plot, table = st.tabs(["Trajectories", "Table"], key="coefficient-tab", on_change="rerun")
 with plot:
     show_figure(
         figures.trajectories(named, filtered="filtered" in view, change_ranges=ranges),
@@ -37,6 +37,8 @@ with plot:
         "Each line is the change in the outcome that goes with one more unit of that variable. "
         "Where its band holds the dotted zero line, there is no clear evidence of a link."
     )
+if not table.open:
+    st.stop()
 with table:
     st.dataframe(tables.coefficient_table(named), hide_index=True, height="content", key="coefficient-table")
     if not result.dynamics.empty:

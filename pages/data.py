@@ -108,29 +108,25 @@ with st.container():
             if st.button("Next: the model", type="primary"):
                 st.switch_page("pages/model.py")
 
-series, pattern, days, values, derived, files, reading = st.tabs(
-    ["Series", "Pattern of gaps", "Days", "Values", "New columns", "More files", "How the file was read"]
-)
-first_rows = survey.catalogue.tables[0].head(200)
-with series:
-    if data:
-        show_figure(figures.series(data, display=visit.display), "series", over_time=analysis)
-    else:
-        st.dataframe(first_rows, hide_index=True)
-with pattern:
-    if data:
+titles = ["Series", "Pattern of gaps", "Days", "Values", "New columns", "More files", "How the file was read"]
+series, pattern, days, values, derived, files, reading = tabs = st.tabs(titles, key="data-tab", on_change="rerun")
+with next((tab for tab in tabs if tab.open), series):  # Drawing only the open one keeps every click quick.
+    if days.open:
+        edit_days(analysis, data)
+    elif values.open:
+        edit_values(analysis)
+    elif derived.open:
+        edit_derived(analysis)
+    elif files.open:
+        edit_files(analysis)
+    elif reading.open:
+        st.text("\n".join(data.log if data else ()))
+        edit_layout(visit, analysis)
+        if data:
+            st.dataframe(data.table.set_axis(data.table.index.astype(str)))
+    elif not data:
+        st.dataframe(survey.catalogue.tables[0].head(200), hide_index=True)
+    elif pattern.open:
         show_figure(figures.gaps(data), "gaps")
-with days:
-    edit_days(analysis, data)
-with values:
-    edit_values(analysis)
-with derived:
-    edit_derived(analysis)
-with files:
-    edit_files(analysis)
-with reading:
-    if data:
-        st.text("\n".join(data.log))
-    edit_layout(visit, analysis)
-    if data:
-        st.dataframe(data.table.set_axis(data.table.index.astype(str)))
+    else:
+        show_figure(figures.series(data, display=visit.display), "series", over_time=analysis)

@@ -53,7 +53,7 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
         and not is_counter(table[name])
     ] or offered[:1]
     measured = [name for name in measured if not _is_lag_of_another(table, name, measured)]
-    numeric = [name for name in measured if name in catalogue.numeric]
+    numeric = [name for name in measured if pd.api.types.is_numeric_dtype(table[name])]
     # Among equally likely names, the fullest column is the one asked most often.
     fullest = sorted(measured, key=lambda name: -round(5 * table[name].count() / len(table)))
     hinted = [name for pattern in _OUTCOMES for name in fullest if named(catalogue.label(name), pattern)]

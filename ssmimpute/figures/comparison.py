@@ -15,7 +15,7 @@ from ssmimpute.figures.style import (
     plain,
     rgba,
     with_legend,
-    zero_line,
+    zero_lines,
 )
 from ssmimpute.result import Result
 
@@ -32,8 +32,7 @@ def overlay(results: Mapping[str, Result]) -> go.Figure:
             band = [] if number else band_traces(path, colour_of(name, list(results)))
             traces = [*band, _line(path, name, results).update(showlegend=row == 1)]
             figure.add_traces(traces, rows=row, cols=1)
-    for row in range(2, len(terms) + 1):
-        zero_line(figure, row)
+    zero_lines(figure, range(2, len(terms) + 1))
     longest = max((result.data.calendar for result in results.values()), key=lambda calendar: calendar.size)
     return with_legend(on_calendar(figure, longest))
 

@@ -17,7 +17,7 @@ from ssmimpute.figures.style import (
     plain,
     rgba,
     with_legend,
-    zero_line,
+    zero_lines,
 )
 from ssmimpute.model.checks import Time, check_choice, some_of
 from ssmimpute.model.description import DYNAMICS_IN_WORDS
@@ -48,6 +48,7 @@ def trajectories(
     )
     for row, term in enumerate(chosen, start=1):
         _draw_term(figure, row, result, term, filtered=filtered, change_ranges=change_ranges)
+    zero_lines(figure, range(1, len(chosen) + 1))
     return flagged(on_calendar(figure, result.data.calendar), result)
 
 
@@ -58,9 +59,8 @@ def exploration(paths: pd.DataFrame, columns: Sequence[str] = ()) -> go.Figure:
     for row, (_, path) in enumerate(groups, start=1):
         colour = colour_of(path["column"].iloc[0], columns)
         figure.add_traces([*band_traces(path, colour), _estimate(path, colour)], rows=row, cols=1)
-        if row > 1:
-            zero_line(figure, row)
-    return figure
+    zero_lines(figure, range(2, len(groups) + 1))
+    return figure.update_xaxes(type="date" if paths["time"].dtype.kind == "M" else "linear")
 
 
 def clickable(result: Result, term: Term, marked: Sequence[Time]) -> go.Figure:
@@ -68,6 +68,7 @@ def clickable(result: Result, term: Term, marked: Sequence[Time]) -> go.Figure:
     model, calendar = result.chosen_model, result.data.calendar
     figure = panels([_title(term, model), f"<b>{plain(model.outcome)}</b>"], panel_height=130)
     _draw_term(figure, 1, result, term, filtered=False, change_ranges=True)
+    zero_lines(figure, [1])
     dots = {"color": rgba(colour_of(model.outcome, model.columns)), "size": 3}
     figure.add_scatter(
         x=calendar.index, y=result.imputed["observed"], mode="markers", marker=dots, hoverinfo="skip", row=2, col=1
@@ -114,7 +115,6 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
         width = path["upper"] - path["lower"]
         # The first days' filtered bands are so wide that they would flatten all the rest.
         shown = path[["lower", "upper"]][(width <= 3 * width.median()) | (not filtered)].to_numpy()
-    zero_line(figure, row)
     changes = result.change_points[result.change_points["term"] == term.label]
     # Zero means "no association" for a slope. For the intercept it would only waste room.
     extent = padded_range(

@@ -1,7 +1,7 @@
 """What all figures share: colours, panels, bands and the shading of missing days."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -46,19 +46,12 @@ def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared
     rows = -(-len(titles) // columns)
     inner = rows * panel_height + (rows - 1) * _ROOM
     figure = make_subplots(rows, columns, vertical_spacing=_ROOM / inner if rows > 1 else 0, horizontal_spacing=0.07)
-    for index, title in enumerate(titles):
-        axis = index + 1 if index else ""
-        figure.add_annotation(
-            text=title,
-            x=0,
-            y=1,
-            xref=f"x{axis} domain",
-            yref=f"y{axis} domain",
-            xanchor="left",
-            yanchor="bottom",
-            showarrow=False,
-            font={"size": 14},
-        )
+    look = {"x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 14}}
+    axes = [number if number > 1 else "" for number in range(1, len(titles) + 1)]
+    figure.layout.annotations = [
+        {"text": title, "xref": f"x{axis} domain", "yref": f"y{axis} domain", **look}
+        for title, axis in zip(titles, axes, strict=True)
+    ]
     if shared_time:
         figure.update_xaxes(matches="x", showgrid=True)
     margin = {"l": 55, "r": 15, "t": 40, "b": 35}
@@ -72,7 +65,7 @@ def on_calendar(figure: go.Figure, calendar: Calendar) -> go.Figure:
             {"dtickrange": [None, 28 * 86_400_000], "value": "%-d %b %Y"},
             {"dtickrange": ["M1", None], "value": "%b %Y"},
         ]
-        figure.update_xaxes(tickformatstops=stops, hoverformat="%a %-d %b %Y")
+        figure.update_xaxes(type="date", tickformatstops=stops, hoverformat="%a %-d %b %Y")
     elif calendar.counts:
         figure.update_xaxes(tickprefix=f"{calendar.counts} ")
     return figure.update_xaxes(range=calendar.index[[0, -1]])
@@ -83,8 +76,26 @@ def with_legend(figure: go.Figure) -> go.Figure:
     return figure.update_layout(showlegend=True, legend=legend, height=figure.layout.height + 30, margin_t=70)
 
 
-def zero_line(figure: go.Figure, row: int) -> None:
-    figure.add_hline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"}, row=row, col=1)
+def zero_lines(figure: go.Figure, rows: Iterable[int]) -> None:
+    """All at once: plotly checks every shape again for each one that is added."""
+    look = {
+        "type": "line",
+        "x0": 0,
+        "x1": 1,
+        "y0": 0,
+        "y1": 0,
+        "line": {"color": rgba(NEUTRAL), "width": 1, "dash": "dot"},
+    }
+    axes = [row if row > 1 else "" for row in rows]
+    figure.layout.shapes += tuple({"xref": f"x{axis} domain", "yref": f"y{axis}", **look} for axis in axes)
+
+
+def with_numeric_dates(figure: go.Figure) -> go.Figure:
+    """The same picture. Milliseconds travel in binary, and a browser draws them far faster than dates as text."""
+    for trace in figure.data:
+        if isinstance(trace.x, np.ndarray) and trace.x.dtype.kind == "M":
+            trace.x = trace.x.astype("datetime64[ms]").astype(float)
+    return figure
 
 
 def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "") -> list[go.Scatter]:
@@ -97,7 +108,10 @@ def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, n
     traces: list[go.Scatter] = []
     # A fill would bridge the days that have no estimate, so each stretch has its own.
     for start, end in runs(table["lower"].notna().to_numpy()):
-        own, fill = table.iloc[start:end], {"fill": "tonexty", "fillcolor": rgba(colour, 0.3)}
+        own = table.iloc[start:end]
+        limits = own[["lower", "upper"]]
+        own = own[(limits.ne(limits.shift()) | limits.ne(limits.shift(-1))).any(axis=1)]  # Only a flat stretch's ends.
+        fill = {"fill": "tonexty", "fillcolor": rgba(colour, 0.3)}
         traces += [
             go.Scatter(x=own["time"], y=own["upper"], showlegend=False, **edge),
             go.Scatter(x=own["time"], y=own["lower"], name=name, showlegend=bool(name) and not traces, **fill, **edge),
@@ -118,10 +132,9 @@ def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:
     """Grey over each gap. One trace draws hundreds of gaps far faster than as many shapes."""
     gaps, index = Gaps.of(values), values.index
     half = (index[-1] - index[0]) / max(2 * (index.size - 1), 1)
-    x: list[Any] = []
-    for left, right in zip(index[gaps.starts] - half, index[gaps.starts + gaps.lengths - 1] + half, strict=True):
-        x += [left, left, right, right, None]
-    y = [extent[0], extent[1], extent[1], extent[0], None] * gaps.starts.size
+    left, right = (index[gaps.starts] - half).to_numpy(), (index[gaps.starts + gaps.lengths - 1] + half).to_numpy()
+    x = np.column_stack([left, left, right, right, right]).ravel()
+    y = np.tile([extent[0], extent[1], extent[1], extent[0], np.nan], gaps.starts.size)
     return go.Scatter(
         x=x, y=y, mode="none", fill="toself", fillcolor=rgba(NEUTRAL, 0.22), hoverinfo="skip", name="missing"
     )

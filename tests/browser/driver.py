@@ -1,6 +1,7 @@
 """Starts the real app, and drives it in Chromium as a user would."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -11,6 +12,7 @@ from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import pandas as pd
+from playwright.sync_api import TimeoutError as Timeout
 from playwright.sync_api import expect, sync_playwright
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(
@@ -62,7 +64,7 @@ def running_app(**context):
 class App:
     def __init__(self, page, address):
         self.page, self.address, self.foreign_requests = page, address, []
-        page.route(self._is_foreign, lambda route: route.abort())
+        page.route(re.compile(rf"^https?://(?!{re.escape(urlsplit(address).netloc)}/)"), lambda route: route.abort())
         page.on("request", lambda request: self._note(request.url))
         page.on("websocket", lambda connection: self._note(connection.url))
 
@@ -106,18 +108,26 @@ class App:
         self.page.get_by_role("tab", name=label).click()
         self.settle()
 
-    def choose(self, key, option):
-        self.keyed(key).get_by_role("combobox").click()
-        self.page.get_by_role("option", name=option).first.click()
+    def choose(self, key, option, *, typed=False):
+        """The list closes if the page scrolls or redraws under it, and is then opened again."""
+        field = self.keyed(key).get_by_role("combobox")
+        for tries_left in (2, 1, 0):
+            field.scroll_into_view_if_needed()
+            field.click()
+            if typed:
+                field.fill(option)
+            try:
+                self.page.get_by_role("option", name=option, exact=typed).first.click(timeout=4_000)
+                break
+            except Timeout:
+                if not tries_left:
+                    raise
+                self.page.keyboard.press("Escape")
         self.settle()
 
     def search(self, key, option):
         """For a list too long to show at once."""
-        field = self.keyed(key).get_by_role("combobox")
-        field.click()
-        field.fill(option)
-        self.page.get_by_role("option", name=option, exact=True).first.click()
-        self.settle()
+        self.choose(key, option, typed=True)
 
     def chosen(self, key):
         return self.keyed(key).get_by_role("combobox").input_value()

@@ -136,7 +136,7 @@ def test_open_questions_are_answered_on_the_page(app, tmp_path):
 def test_column_names_stay_text(app, tmp_path):
     name = f"![*a*]({app.address}/fetched) <b>x"
     table = diary().rename(columns={"steps": name})
-    table.assign(**{name: table[name].where(table.index % 5 < 2)}).to_csv(tmp_path / "odd.csv", index=False)
+    table.assign(**{name: table[name].where(table.index != 7, -99)}).to_csv(tmp_path / "odd.csv", index=False)
     requests = []
     app.page.on("request", lambda request: requests.append(request.url))
     _upload(app, tmp_path / "odd.csv")
