@@ -23,15 +23,13 @@ def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Dis
     figure = panels(titles, panel_height=115 if len(columns) > 1 else 280)
     for row, name in enumerate(columns, start=1):
         extent, colour = padded_range(table[name]), rgba(colour_of(name, list(table)))
+        values, hover = table[name], "%{y:.4~g}<extra></extra>"
         line = go.Scatter(
-            x=table.index,
-            y=table[name],
-            mode="lines+markers",
-            line={"color": colour, "width": 1},
-            marker={"size": 3},
-            hovertemplate="%{y:.4~g}<extra></extra>",
+            x=table.index, y=values, mode="lines", line={"color": colour, "width": 1.3}, hovertemplate=hover
         )
-        figure.add_traces([missing_days(table[name], extent), line], rows=row, cols=1)
+        alone = values[values.shift().isna() & values.shift(-1).isna()].dropna()  # A line would not show these.
+        dots = go.Scatter(x=alone.index, y=alone, mode="markers", marker={"color": colour, "size": 4}, hoverinfo="skip")
+        figure.add_traces([missing_days(values, extent), line, dots], rows=row, cols=1)
         figure.update_yaxes(range=extent, row=row)
     return on_calendar(figure, data.calendar)
 
