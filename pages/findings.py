@@ -9,6 +9,11 @@ from ssmimpute.figures.results import drawn_terms
 from ssmimpute.meeting.findings import CAVEAT
 from ssmimpute.output.meeting_tables import effect_table
 
+TOPICS = {
+    "Carry-over": "How much of an unusually high or low day is still there later.",
+    "Baseline": "The outcome's level, apart from the predictors and the carry-over.",
+}
+
 visit = open_page("Findings", shows_result=True)
 result = require_result(visit)
 view, said = labelled(visit, result), ssmimpute.findings(result, on_screen(visit))
@@ -26,9 +31,9 @@ with words:
         st.page_link("pages/checks.py", label="Can I trust this?", icon=":material/fact_check:")
     for topic, own in said[1:].groupby("topic", sort=False):
         title, text = st.container(border=True).columns([1, 5])
-        title.markdown(f"**{literal(topic)}**")
+        title.markdown(f"**{literal(topic)}**", help=TOPICS.get(topic))
         if own["clear"].any():
-            title.badge("Clear evidence", color="blue")
+            title.badge("Clear evidence", color="blue", help="At least one interval here leaves out zero.")
         text.markdown("\n".join("- " * (len(own) > 1) + literal(sentence) for sentence in own["text"]))
     st.caption(CAVEAT)
 if over_time.open:

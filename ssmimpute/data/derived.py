@@ -24,7 +24,7 @@ def calendar_levels(column: Derived, calendar: Calendar) -> pd.Series:
     if column.kind != "month" and calendar.unit != "day":
         raise SSMImputeError(f"'{column.name}' needs daily steps. Remove it, or make the step a day.")
     kind, numbers = (
-        ("month", calendar.index.month - 1) if column.kind == "month" else ("weekday", calendar.index.weekday)
+        ("month", calendar.index.month - 1) if column.kind == "month" else ("weekday", calendar.index.day_of_week)
     )
     return pd.Series(np.array(CALENDAR_LEVELS[kind])[numbers])
 

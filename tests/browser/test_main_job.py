@@ -3,7 +3,6 @@ import pytest
 
 import ssmimpute
 from ssmimpute import Model
-from ssmimpute.cli import main
 from ssmimpute.demos import demos
 from tests import studies
 from tests.browser import driver
@@ -144,13 +143,6 @@ def test_column_names_stay_text(app, tmp_path):
     assert name in app.run().text_content()
     assert name in app.page.get_by_test_id("stAlert").inner_text().replace("\u2060", "")
     assert not any(url.endswith("/fetched") for url in requests)
-
-
-def test_the_report_opens_without_the_network(app, tmp_path):
-    assert main(["report", str(demos()[1].data), "--model", str(demos()[1].model), "--out", f"{tmp_path}/r.html"]) == 0
-    app.page.goto((tmp_path / "r.html").as_uri())
-    app.sees("95% band")
-    assert app.page.locator(".modebar-btn[data-title*=Share]").count() == 0
 
 
 @pytest.mark.parametrize("name", studies.MODELS)

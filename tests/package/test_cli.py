@@ -22,7 +22,10 @@ def test_fit_writes_what_the_python_function_returns(file, tmp_path, capsys):
     options = ["--outcome", "mood", "--predictors", "=steps<b>", "--seed", "4", "--level", "0.8"]
     assert main(["fit", file, *options, "--out", str(tmp_path / "out")]) == 0
     assert "80% interval" in capsys.readouterr().out
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"summary.json", *(f"{t}.csv" for t in TABLES)}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        "summary.json",
+        *(f"{t}.csv" for t in (*TABLES, "findings", "effects", "checks", "mice")),
+    }
 
     expected = ssmimpute.fit(ssmimpute.read(file), ssmimpute.Model.default("mood", ["=steps<b>"]), seed=4, level=0.8)
     written = pd.read_csv(tmp_path / "out" / "coefficients.csv")

@@ -204,7 +204,7 @@ def test_the_true_shift_undoes_a_slope_that_the_gaps_made():
 
 def test_the_forecast_matches_an_autoregressions_and_knows_the_weekdays():
     table = _series(800, slope=0.0, rho=0.7, added=3.0 * (np.arange(800) % 7 == 3))
-    saturday = (pd.date_range("2020-01-01", periods=814).weekday == 5) * 1.0
+    saturday = (pd.date_range("2020-01-01", periods=814).day_of_week == 5) * 1.0
     expected = (
         sm.tsa.AutoReg(table["y"], 1, exog=saturday[:800]).fit().get_prediction(800, 813, exog_oos=saturday[800:])
     )
