@@ -5,6 +5,7 @@ from pages.widgets.display import labelled, show_figure
 from pages.widgets.downloads import download_table
 from pages.widgets.frame import choose_level, open_page, require_result, require_run
 from ssmimpute import figures
+from ssmimpute.figures.results import drawn_terms
 from ssmimpute.output import tables
 from ssmimpute.output.meeting_tables import changes_with_events
 
@@ -28,11 +29,14 @@ with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
 named = labelled(visit, result)
 plot, table = st.tabs(["Trajectories", "Table"], key="coefficient-tab", on_change="rerun")
 with plot:
-    show_figure(
-        figures.trajectories(named, filtered="filtered" in view, change_ranges=ranges),
-        "trajectories",
-        over_time=run.analysis,
-    )
+    varying = [term.label for term in drawn_terms(named) if term.dynamics != "constant"]
+    # Many flat lines would bury the few that move.
+    folded = bool(varying) and len(drawn_terms(named)) > max(6, len(varying))
+    terms = varying if folded and not st.session_state.get("constant-too") else None
+    figure = figures.trajectories(named, filtered="filtered" in view, change_ranges=ranges, terms=terms)
+    show_figure(figure, "trajectories", over_time=run.analysis)
+    if folded:
+        st.toggle("Also draw the coefficients that stay the same", **remembered("constant-too"))
     st.caption(
         "Each line is the change in the outcome that goes with one more unit of that variable. "
         "Where its band holds the dotted zero line, there is no clear evidence of a link."

@@ -10,7 +10,7 @@ import streamlit as st
 from pages.widgets.binding import mirror, remembered
 from pages.widgets.state import Visit, current_visit
 from ssmimpute import Display, Result, figures
-from ssmimpute.figures.style import PLOT_CONFIG, with_numeric_dates
+from ssmimpute.figures.style import PLOT_CONFIG
 from ssmimpute.meeting.display import shown
 from ssmimpute.model.editing import with_entry
 from ssmimpute.workspace.analysis import Analysis
@@ -90,7 +90,6 @@ def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = Non
         figure.update_annotations(font_size=16).update_xaxes(tickfont_size=14).update_yaxes(tickfont_size=15)
         figure.update_layout(legend_font_size=16)
     picture = {"format": st.session_state.get("picture", "PNG").lower(), "filename": key, "scale": 2}
-    figure = with_numeric_dates(figure)
     st.plotly_chart(
         figure, config=PLOT_CONFIG | {"toImageButtonOptions": picture}, key=key, height=figure.layout.height, **options
     )

@@ -110,6 +110,8 @@ def _as_packed_dates(numbers: pd.Series) -> pd.Series | None:
     whole = numbers.dropna()
     if whole.nunique() < 10 or (whole % 1).any() or not 10_000 < whole.min() <= whole.max() < 1e8:
         return None
+    if whole.between(20_000, 60_000).all() and (whole % 100).nunique() > 3:  # Excel's serials, and no year at the end.
+        return None
     digits = whole.map("{:06.0f}".format if whole.max() < 1e6 else "{:08.0f}".format)
     text = digits.str[:2] + "/" + digits.str[2:4] + "/" + digits.str[4:]
     valid = (all(np.isfinite(read_stamp(cell, order).day) for cell in text.unique()) for order in YEAR_MONTH_DAY)

@@ -16,6 +16,7 @@ from ssmimpute.figures.style import (
     panels,
     plain,
     rgba,
+    thinned,
     with_legend,
     zero_lines,
 )
@@ -44,7 +45,7 @@ def trajectories(
     chosen = [drawn[label] for label in some_of(list(drawn) if terms is None else terms, list(drawn), "term")]
     figure = panels(
         [_title(term, model) for term in chosen],
-        panel_height={1: 320 if terms is None else 170, 2: 170}.get(len(chosen), 100),
+        panel_height={1: 320 if terms is None else 200, 2: 170}.get(len(chosen), 100),
     )
     for row, term in enumerate(chosen, start=1):
         _draw_term(figure, row, result, term, filtered=filtered, change_ranges=change_ranges)
@@ -110,7 +111,7 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
     else:
         table = result.filtered if filtered else result.trajectories
         path = table[table["term"] == term.label]
-        traces = [*band_traces(path, colour, stepped=stepped), _estimate(path, colour, stepped=stepped)]
+        traces = [*band_traces(path, colour, stepped=stepped), _estimate(thinned(path, 100), colour, stepped=stepped)]
         figure.add_traces(traces, rows=row, cols=1)
         width = path["upper"] - path["lower"]
         # The first days' filtered bands are so wide that they would flatten all the rest.

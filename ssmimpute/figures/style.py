@@ -90,12 +90,11 @@ def zero_lines(figure: go.Figure, rows: Iterable[int]) -> None:
     figure.layout.shapes += tuple({"xref": f"x{axis} domain", "yref": f"y{axis}", **look} for axis in axes)
 
 
-def with_numeric_dates(figure: go.Figure) -> go.Figure:
-    """The same picture. Milliseconds travel in binary, and a browser draws them far faster than dates as text."""
-    for trace in figure.data:
-        if isinstance(trace.x, np.ndarray) and trace.x.dtype.kind == "M":
-            trace.x = trace.x.astype("datetime64[ms]").astype(float)
-    return figure
+def thinned(table: pd.DataFrame, points: int) -> pd.DataFrame:
+    """Of a flat stretch only its ends, and about `points` rows in all to hover over. It draws the same, but faster."""
+    values = table[["estimate", "lower", "upper"]]
+    corners = (values.ne(values.shift()) | values.ne(values.shift(-1))).any(axis=1)
+    return table[corners | (np.arange(len(table)) % max(len(table) // points, 1) == 0)]
 
 
 def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "") -> list[go.Scatter]:
@@ -108,9 +107,7 @@ def band_traces(table: pd.DataFrame, colour: Colour, *, stepped: bool = False, n
     traces: list[go.Scatter] = []
     # A fill would bridge the days that have no estimate, so each stretch has its own.
     for start, end in runs(table["lower"].notna().to_numpy()):
-        own = table.iloc[start:end]
-        limits = own[["lower", "upper"]]
-        own = own[(limits.ne(limits.shift()) | limits.ne(limits.shift(-1))).any(axis=1)]  # Only a flat stretch's ends.
+        own = thinned(table.iloc[start:end], 1)
         fill = {"fill": "tonexty", "fillcolor": rgba(colour, 0.3)}
         traces += [
             go.Scatter(x=own["time"], y=own["upper"], showlegend=False, **edge),

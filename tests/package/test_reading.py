@@ -161,6 +161,12 @@ def test_nines_on_a_short_scale_are_pointed_out():
     assert "holds 9" in _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9)))).warnings[0]
 
 
+@pytest.mark.parametrize("first", [42_800, 41_001, 45_000])
+def test_serials_that_could_pass_for_packed_dates_are_serials(first):
+    index = _prepare(_csv(TABLE.assign(date=range(first, first + 120)))).table.index
+    assert list(index) == list(pd.Timestamp("1899-12-30") + pd.to_timedelta(range(first, first + 120), unit="D"))
+
+
 def test_negatives_as_accountants_write_them():
     table = read_content("day,mood\n1,(1.5)\n2,2.5-\n3,−3\n4,4\n")
     assert list(table["mood"]) == [-1.5, -2.5, -3, 4]
