@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -27,7 +28,7 @@ expect.set_options(timeout=60_000)
 def server(command=(sys.executable, "-m", "ssmimpute"), cwd=None):
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
-    process = subprocess.Popen([*command, "app", "--port", str(port), "--no-browser"], cwd=cwd)
+    process = subprocess.Popen([*command, "app", "--port", str(port), "--no-browser"], cwd=cwd, start_new_session=True)
     address = f"http://127.0.0.1:{port}"
     try:
         for _ in range(600):
@@ -39,6 +40,8 @@ def server(command=(sys.executable, "-m", "ssmimpute"), cwd=None):
                 time.sleep(0.1)
         yield address
     finally:
+        if hasattr(os, "killpg") and process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)  # With the workers that a simulation has started.
         process.kill()
         process.wait()
 
