@@ -47,6 +47,7 @@ class Drifting(Dynamics, ABC):
 
     prior_scale: ClassVar[float]
     reports_average: ClassVar[bool]  # Whether the table shows the path's average, or its level.
+    order: int  # How many earlier days z depends on.
 
     @abstractmethod
     def starts(self) -> FloatArray:
@@ -56,12 +57,16 @@ class Drifting(Dynamics, ABC):
     def whitening(self, shape: FloatArray, days: int) -> FloatArray:
         """(order + 1, days) weights: the sum over k of row k times z_(t−k) is standard white noise."""
 
+    @abstractmethod
+    def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """At order 1: the persistence of z and the variance of its steps, as columns, for each row of `shapes`."""
+
     def bounds(self) -> list[tuple[float, float]]:
         return [LOG_SCALE_BOUNDS]
 
-    def log_prior(self, parameters: FloatArray) -> float:
-        """Half-Cauchy on the scale, as a density of its log, up to a constant."""
-        return -float(np.log(np.cosh(parameters[0] - np.log(self.prior_scale))))
+    def log_prior(self, parameters: FloatArray) -> FloatArray:
+        """For each row: half-Cauchy on the scale, as a density of its log, up to a constant."""
+        return -np.log(np.cosh(parameters[..., 0] - np.log(self.prior_scale)))
 
     def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
         """The learned AR coefficients of z, and the variance of its steps."""
@@ -73,6 +78,7 @@ class RandomWalk(Drifting):
     name = "random-walk"
     prior_scale = 0.03
     reports_average = True
+    order = 1
 
     def starts(self) -> FloatArray:
         return np.log([[0.01], [0.2], [2.0]])
@@ -83,6 +89,9 @@ class RandomWalk(Drifting):
         weights[1] = -1.0
         weights[1, 0] = 0.0
         return weights
+
+    def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.ones((1, 1)), np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -103,9 +112,9 @@ class Autoregressive(Drifting):
     def bounds(self) -> list[tuple[float, float]]:
         return [LOG_SCALE_BOUNDS] + [_PARTIAL_CORRELATION_BOUNDS] * self.order
 
-    def log_prior(self, parameters: FloatArray) -> float:
+    def log_prior(self, parameters: FloatArray) -> FloatArray:
         """Adds a flat prior on each partial correlation."""
-        return super().log_prior(parameters) - 2 * float(np.log(np.cosh(parameters[1:])).sum())
+        return super().log_prior(parameters) - 2 * np.log(np.cosh(parameters[..., 1:])).sum(axis=-1)
 
     def whitening(self, shape: FloatArray, days: int) -> FloatArray:
         # Day t < order is predicted from the t days before it, which is the stationary start.
@@ -113,6 +122,9 @@ class Autoregressive(Drifting):
         for day, (coefficients, variance) in enumerate(_durbin_levinson(np.tanh(shape))):
             weights[: day + 1, day:] = np.append(1.0, -coefficients)[:, None] / np.sqrt(variance)
         return weights
+
+    def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.tanh(shapes), 1 / np.cosh(shapes) ** 2
 
     def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
         return _durbin_levinson(np.tanh(shape))[-1]

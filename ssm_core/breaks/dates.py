@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ssm_core.arrays import FloatArray, IntArray, pick
-from ssm_core.breaks.placement import Placement, with_breaks, without_breaks
+from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.breaks.placement import with_breaks, without_breaks
 from ssm_core.breaks.search import Search, State
 from ssm_core.breaks.shifts import date_evidence
 from ssm_core.inference.integrate import even_points
-from ssm_core.inference.optimise import Objective, climb
+from ssm_core.inference.objective import Objective
+from ssm_core.inference.optimise import climb
 from ssm_core.inference.problem import Break, Breaks
 from ssm_core.inference.readout import Readout
-from ssm_core.linear.regression import Regression
+from ssm_core.inference.solver import Solver
 from ssm_core.results import ChangePoint
 
 _DATE_NODES = 32
@@ -23,7 +24,7 @@ _DATE_NODES = 32
 class _Cluster:
     members: Breaks
     days: IntArray  # (arrangements, members)
-    probabilities: FloatArray  # (arrangements,)
+    cumulative: FloatArray  # (arrangements,) sums of their probabilities
     marginals: FloatArray  # (members, days)
 
 
@@ -31,12 +32,13 @@ class Dates:
     """The likelihood of the dates under a flat prior, given the parameters and the number of changes."""
 
     def __init__(self, state: State) -> None:
-        self._state, self._placement = state, Placement(state.problem, state.parameters)
+        self._state, self._placement = state, state.placement
+        self._best = Readout(state.problem, state.breaks)
         self._clusters = [self._weigh(members) for members in self._placement.clusters(state.breaks)]
         for shift in state.problem.shifts:
             if shift.term in state.problem.searched_shifts:
                 chances = softmax(date_evidence(state.problem, state.breaks, state.parameters, shift) / 2)
-                self._clusters.append(_Cluster((shift,), np.arange(chances.size)[:, None], chances, chances[None]))
+                self._clusters.append(_Cluster((shift,), np.arange(chances.size)[:, None], chances.cumsum(), chances[None]))
 
     @property
     def dimensions(self) -> int:
@@ -44,15 +46,16 @@ class Dates:
 
     def draw(self, uniforms: FloatArray) -> Readout:
         """The model on plausible dates, from `dimensions` numbers in [0, 1)."""
-        return self._readout(self._draw(uniforms))
+        changes = self._draw(uniforms)
+        return self._best if changes == self._state.changes else self._readout(changes)
 
     def added_variance(self) -> FloatArray:
         """(periods,): how far the mean square error about each estimate grows when the dates may move."""
-        draws = [self._draw(uniforms) for uniforms in even_points(_DATE_NODES, self.dimensions)]
-        tables = {changes: self._table(changes) for changes in {self._state.changes, *draws}}
-        mean, variance = tables[self._state.changes]
-        errors = [(tables[changes][0] - mean) ** 2 + tables[changes][1] - variance for changes in draws]
-        return np.maximum(np.mean(errors, axis=0), 0.0)
+        if not self.dimensions:
+            return np.zeros(len(self._best.periods))
+        draws = [self._state.changes, *map(self._draw, even_points(_DATE_NODES, self.dimensions))]
+        means, variances = self._tables(draws).swapaxes(0, 1)
+        return np.maximum(np.mean((means[1:] - means[0]) ** 2 + variances[1:] - variances[0], axis=0), 0.0)
 
     def change_points(self, search: Search) -> tuple[ChangePoint, ...]:
         marginals = {
@@ -75,7 +78,7 @@ class Dates:
     def _draw(self, uniforms: FloatArray) -> Breaks:
         changes = self._state.changes
         for cluster, uniform in zip(self._clusters, uniforms, strict=True):
-            days = cluster.days[pick(cluster.probabilities, np.array([uniform]))[0]]
+            days = cluster.days[cluster.cumulative.searchsorted(uniform * cluster.cumulative[-1], "right")]
             moved = [Break(member.term, int(day)) for member, day in zip(cluster.members, days, strict=True)]
             candidate = with_breaks(without_breaks(changes, *cluster.members), *moved)
             if self._placement.is_allowed(candidate):
@@ -88,14 +91,22 @@ class Dates:
         shifts = without_breaks(changes, *breaks)
         return Readout(problem if shifts == problem.shifts else replace(problem, shifts=shifts), breaks)
 
-    def _table(self, changes: Breaks) -> FloatArray:
-        readout, parameters = self._readout(changes), self._state.parameters
-        problem = readout.problem
-        if not problem.searched_shifts:
-            return readout.table(parameters, Regression(self._placement.system, readout.columns))
-        if len(problem.rho_periods) > len(problem.lags):  # A lag's value in each period moves with the date.
+    def _tables(self, draws: list[Breaks]) -> FloatArray:
+        """(draws, 2, periods). Without shifts, one solve with every drawn break's column serves them all."""
+        problem, parameters = self._state.problem, self._state.parameters[None]
+        if problem.shifts:
+            tables = {changes: self._refitted(self._readout(changes)) for changes in set(draws)}
+            return np.array([tables[changes] for changes in draws])
+        every, levels = sorted({change for changes in draws for change in changes}), len(problem.static_terms)
+        chosen = np.array([[*range(levels), *(levels + every.index(change) for change in own)] for own in draws])
+        grams = Solver(problem, problem.columns(tuple(every))).at(parameters, averages=True)
+        return self._best.tables_from(grams.subsets(chosen), parameters).moments
+
+    def _refitted(self, readout: Readout) -> FloatArray:
+        problem, parameters = readout.problem, self._state.parameters
+        if problem.searched_shifts and len(problem.rho_periods) > len(problem.lags):  # Their values move with the date.
             parameters = climb(Objective(problem, readout.breaks, prior=True), parameters, tolerance=0.02).parameters
-        return readout.table(parameters, readout.solve(parameters))
+        return readout.table(parameters).moments[0]
 
     def _weigh(self, members: Breaks) -> _Cluster:
         """All arrangements near the best one, and those in which one member alone moves far."""
@@ -120,7 +131,7 @@ class Dates:
             marginals.append(np.bincount(np.append(near[:, position], far), weights=weights, minlength=size))
         days, probabilities = np.vstack(arrangements), softmax(np.concatenate(logs))
         order = np.argsort(days.sum(axis=1), kind="stable")  # So that even points spread over time.
-        return _Cluster(members, days[order], probabilities[order], np.array(marginals))
+        return _Cluster(members, days[order], probabilities[order].cumsum(), np.array(marginals))
 
     def _between_neighbours(self, member: Break) -> FloatArray:
         """A break that crossed another of its term would swap the meaning of their periods."""

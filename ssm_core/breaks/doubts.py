@@ -2,8 +2,7 @@
 
 from itertools import groupby
 
-from ssm_core.breaks.placement import Placement, without_breaks
-from ssm_core.breaks.scan import scan
+from ssm_core.breaks.placement import without_breaks
 from ssm_core.breaks.search import Search, Searcher, State
 from ssm_core.design import NOISE
 from ssm_core.inference.problem import Break
@@ -65,10 +64,9 @@ def _rival_evidence(state: State, found: ChangePoint) -> tuple[float, dict[int, 
         base, jump = searcher.refit(without).fit, Break(0, found.day)
         rivals = {} if jump in state.breaks else {0: searcher.adding(without, jump).fit - base}
         return searcher.refit(state).fit - base, rivals
-    regression = Placement(problem, state.parameters).regression(without.breaks)
     earliest, latest = found.limits(0.99)
     evidence = {
-        term: float(scan(regression, problem.regressors[term].loading)[earliest : latest + 1].max())
+        term: float(state.placement.scan(without.breaks, term)[earliest : latest + 1].max())
         for term in problem.static_terms
     }
     return evidence.pop(found.term), evidence

@@ -1,13 +1,13 @@
 """Where breaks may lie, and the evidence for each place, at given parameters."""
 
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, IntArray
-from ssm_core.breaks.scan import joint_scan, scan
+from ssm_core.breaks.scan import Candidate, Column, Scanner
 from ssm_core.inference.problem import Break, Breaks, Problem
-from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import BandedSystem
 
 FEWEST_OBSERVED = 5  # In a learned period.
@@ -34,30 +34,54 @@ class Placement:
     """Evidence is −inf where a break would leave a period too short or too thinly observed."""
 
     def __init__(self, problem: Problem, parameters: FloatArray) -> None:
-        self.problem = problem
-        self.system = BandedSystem(problem.model(parameters))
+        self.problem, self._parameters = problem, parameters
+        self._shortest, self._days = problem.design.shortest_period, problem.y.size
         self._observed_before: dict[int, IntArray] = {}
-        self._regressions: dict[Breaks, Regression] = {}
+        self._candidates: dict[int, Candidate] = {}
+        self._step_columns: dict[Break, Column] = {}
+        self._scanners: dict[Breaks, Scanner] = {}
 
-    def regression(self, breaks: Breaks) -> Regression:
-        if breaks not in self._regressions:  # Only the last is kept: each is as large as the data.
-            self._regressions = {breaks: Regression(self.system, self.problem.columns(breaks))}
-        return self._regressions[breaks]
+    @cached_property
+    def _system(self) -> BandedSystem:
+        return BandedSystem(self.problem.model(self._parameters))
+
+    @cached_property
+    def _bases(self) -> list[Column]:
+        weighted = self.problem.columns(()) * self._system.row_weights
+        return Column.each(self._system, np.vstack([weighted, self._system.response]))
+
+    def scan(self, breaks: Breaks, term: int) -> FloatArray:
+        """(days,) evidence for one more break in `term`, wherever it lies."""
+        if term not in self._candidates:
+            self._candidates[term] = Candidate(self._system, self.problem.regressors[term].loading)
+        return self._scanner(breaks).scan(self._candidates[term])
+
+    def _scanner(self, breaks: Breaks) -> Scanner:
+        if breaks not in self._scanners:  # Only the last is kept: each is as large as the data.
+            if new := [change for change in breaks if change not in self._step_columns]:
+                steps = np.array([self._step(change) for change in new]) * self._system.row_weights
+                self._step_columns.update(zip(new, Column.each(self._system, steps), strict=True))
+            columns = [*map(self._step_columns.__getitem__, breaks), *self._bases]
+            self._scanners = {breaks: Scanner(self._system, columns)}
+        return self._scanners[breaks]
+
+    def _step(self, change: Break) -> FloatArray:
+        """A break on the first day stands for the term's level."""
+        return self.problem.step(change) if change.day else self.problem.regressors[change.term].base
 
     def learned(self, breaks: Breaks) -> Breaks:
         return tuple(change for change in breaks if change.term in self.problem.searched_terms)
 
     def is_allowed(self, breaks: Breaks) -> bool:
         return all(
-            self._is_period(term, np.array(start), np.array(end))
+            self._is_period(term, start, end)
             for term in self.problem.searched_terms + self.problem.searched_shifts
             for start, end in pairwise(self._edges(breaks, term))
         )
 
     def evidence(self, breaks: Breaks, term: int) -> FloatArray:
         """(days,) for one more break in `term`."""
-        found = scan(self.regression(breaks), self.problem.regressors[term].loading)
-        return np.where(self.is_open(breaks, term, np.arange(found.size)), found, -np.inf)
+        return np.where(self.open_days(breaks, term), self.scan(breaks, term), -np.inf)
 
     def best_single(self, breaks: Breaks, terms: tuple[int, ...]) -> tuple[Break, float]:
         evidence = {term: self.evidence(breaks, term) for term in terms}
@@ -67,11 +91,10 @@ class Placement:
 
     def best_pair(self, breaks: Breaks, term: int) -> tuple[Breaks, float]:
         """Two more breaks on a coarse grid. A rise and a return can each look like nothing alone."""
-        days = np.unique(np.linspace(0, self.system.days - 1, _PAIR_GRID).round().astype(int))
-        steps = self._steps(term, days)
-        is_open = self.is_open(breaks, term, days)
+        days = np.unique(np.linspace(0, self._days - 1, _PAIR_GRID).round().astype(int))
+        is_open, every = self.open_days(breaks, term)[days], np.arange(days.size)
         allowed = is_open[:, None] & is_open & self._is_period(term, days[:, None], days)
-        evidence = np.where(allowed, joint_scan(self.regression(breaks), [steps, steps]), -np.inf)
+        evidence = np.where(allowed, self._scanner(breaks).joint_scan(self._steps(term, days), [every] * 2), -np.inf)
         best = best_of(evidence)
         return tuple(Break(term, int(days[index])) for index in best), float(evidence[best])
 
@@ -91,10 +114,11 @@ class Placement:
         radius = min(12, int((_MOST_COMBINATIONS ** (1 / len(cluster)) - 1) / 2))
         others, windows = without_breaks(breaks, *cluster), []
         for change in cluster:
-            days = np.arange(max(change.day - radius, 0), min(change.day + radius + 1, self.system.days))
-            windows.append(days[self.is_open(others, change.term, days)])
-        groups = [self._steps(change.term, days) for change, days in zip(cluster, windows, strict=True)]
-        return windows, joint_scan(self.regression(others), groups)
+            days = np.arange(max(change.day - radius, 0), min(change.day + radius + 1, self._days))
+            windows.append(days[self.open_days(others, change.term)[days]])
+        steps = np.vstack([self._steps(change.term, days) for change, days in zip(cluster, windows, strict=True)])
+        groups = np.split(np.arange(len(steps)), np.cumsum([days.size for days in windows])[:-1])
+        return windows, self._scanner(others).joint_scan(steps, groups)
 
     def settled(self, breaks: Breaks) -> Breaks:
         """Moves each learned break to its best day and term, given the others, until none moves."""
@@ -114,21 +138,28 @@ class Placement:
                 break
         return breaks
 
+    def open_days(self, breaks: Breaks, term: int) -> BoolArray:
+        """Where one more break in `term` would leave two proper periods."""
+        observed, is_open = self._observed(term), np.zeros(self._days, dtype=bool)
+        for start, end in pairwise(self._edges(breaks, term)):
+            earliest = max(start + self._shortest, observed.searchsorted(observed[start] + FEWEST_OBSERVED))
+            after = min(end - self._shortest + 1, observed.searchsorted(observed[end] - FEWEST_OBSERVED, "right"))
+            is_open[earliest : max(after, 0)] = True
+        return is_open
+
     def _steps(self, term: int, days: IntArray) -> FloatArray:
-        return np.array([self.problem.step(Break(term, int(day))) for day in days])
+        return self.problem.regressors[term].loading * (np.arange(self._days) >= days[:, None])
 
-    def _edges(self, breaks: Breaks, term: int) -> IntArray:
-        return np.array([0, *(change.day for change in breaks if change.term == term), self.system.days])
+    def _edges(self, breaks: Breaks, term: int) -> list[int]:
+        return [0, *(change.day for change in breaks if change.term == term), self._days]
 
-    def _is_period(self, term: int, start: IntArray, end: IntArray) -> BoolArray:
-        """A day on which the term's variable is zero says nothing of its coefficient."""
+    def _is_period(self, term: int, start: IntArray | int, end: IntArray | int) -> BoolArray:
+        observed = self._observed(term)
+        return (observed[end] - observed[start] >= FEWEST_OBSERVED) & (end - start >= self._shortest)
+
+    def _observed(self, term: int) -> IntArray:
+        """How many fitted days lie before each day. One on which the variable is zero says nothing of its term."""
         if term not in self._observed_before:
             heard = np.abs(self.problem.regressors[term].loading) > 1e-9 if term in self.problem.static_terms else True
             self._observed_before[term] = np.append(0, np.cumsum(self.problem.design.fitted_days & heard))
-        observed = self._observed_before[term][end] - self._observed_before[term][start]
-        return (end - start >= self.problem.design.shortest_period) & (observed >= FEWEST_OBSERVED)
-
-    def is_open(self, breaks: Breaks, term: int, days: IntArray) -> BoolArray:
-        edges = self._edges(breaks, term)
-        after = np.searchsorted(edges, days, side="right")
-        return self._is_period(term, edges[after - 1], days) & self._is_period(term, days, edges[after])
+        return self._observed_before[term]

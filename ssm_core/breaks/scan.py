@@ -1,61 +1,85 @@
-"""The evidence for adding breaks to a solved regression, with its parameters held still.
+"""The evidence for adding breaks to a solved model, with its parameters held still.
 
 Evidence is twice the log likelihood ratio. No function here builds a days × days matrix.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ssm_core.arrays import FloatArray
-from ssm_core.linear.regression import Regression
+from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.linear.system import BandedSystem
 
 _COLLINEAR = 1e-10  # The share of a column's squares that must be left once the model has taken its part.
 
 
-def scan(regression: Regression, loading: FloatArray) -> FloatArray:
-    """(days,) evidence for a break in the coefficient of `loading` on each day, from one pass.
+@dataclass(frozen=True)
+class Column:
+    """A column in the system's weighted equations. It serves every set of breaks that holds it."""
 
-    `loading` must lie in the span of the regression's columns. Adding loading · 1[t ≥ s] is then
-    the same as adding loading · 1[t < s], whose products are running sums.
-    """
-    system = regression.system
-    x = loading * system.row_weights
-    residuals = regression.stacked - system.effect(regression.absorbed)
-    shared = regression.inverse_root @ _sum_before(residuals * x)
-    squares = _sum_before(x**2)
-    left = squares - _absorbed_squares(system, x) - (shared[:-1] ** 2).sum(axis=0)
-    usable = (left > _COLLINEAR * squares[-1]) & (np.arange(system.days) >= system.reach)
-    return _evidence(regression, np.where(usable, shared[-1] ** 2 / np.where(usable, left, 1.0), 0.0))
+    values: FloatArray  # (days,)
+    residuals: FloatArray  # What the daily unknowns leave of it.
+
+    @classmethod
+    def each(cls, system: BandedSystem, weighted: FloatArray) -> list["Column"]:
+        return list(map(cls, weighted, weighted - system.effect(system.unproject(system.project(weighted)))))
 
 
-def joint_scan(regression: Regression, groups: Sequence[FloatArray]) -> FloatArray:
-    """Evidence for adding one column from each (candidates, days) group, with an axis for each group."""
-    system = regression.system
-    columns = np.vstack(groups) * system.row_weights
-    projections = system.project(columns)
-    shared = regression.inverse_root @ (regression.stacked @ columns.T - regression.projections @ projections.T)
-    squares = columns @ columns.T
-    gram = squares - projections @ projections.T - shared[:-1].T @ shared[:-1]
+class Candidate:
+    """What a scan needs of one term's loading, whatever the breaks."""
 
-    sizes = [len(group) for group in groups]
-    chosen = np.indices(sizes).reshape(len(sizes), -1) + np.cumsum([0, *sizes[:-1]])[:, None]
-    grams, scores = gram[chosen[:, None], chosen[None, :]], shared[-1][chosen]
-    explained, usable = np.zeros(chosen.shape[1]), np.ones(chosen.shape[1], dtype=bool)
-    for step in range(len(sizes)):  # Gaussian elimination, on all combinations at once.
-        usable &= grams[step, step] > _COLLINEAR * squares.diagonal()[chosen[step]]
-        pivot = np.where(usable, grams[step, step], np.inf)
-        explained += scores[step] ** 2 / pivot
-        scores = scores - grams[step] * (scores[step] / pivot)
-        grams = grams - grams[step][:, None] * (grams[step] / pivot)
-    return _evidence(regression, explained * usable).reshape(sizes)
+    def __init__(self, system: BandedSystem, loading: FloatArray) -> None:
+        self.values = loading * system.row_weights
+        squares = _sum_before(self.values**2)
+        self.left = squares - _absorbed_squares(system, self.values)
+        self.left[: system.reach] = 0.0
+        self.least = _COLLINEAR * squares[-1]
 
 
-def _evidence(regression: Regression, explained: FloatArray) -> FloatArray:
-    """From the share of the residual sum of squares that the new columns explain."""
-    return -regression.dof * np.log1p(-np.minimum(explained, 1 - 1e-12))
+class Scanner:
+    """The last of `columns` is the response. Raises `LinAlgError` if they are collinear."""
+
+    def __init__(self, system: BandedSystem, columns: Sequence[Column]) -> None:
+        self._system, self._dof = system, system.observations - len(columns) + 1
+        residuals = np.array([column.residuals for column in columns])
+        root, info = dpotrf(np.array([column.values for column in columns]) @ residuals.T, lower=1)
+        if info or not np.isfinite(root[-1, -1]):
+            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
+        self._whitened = dtrtri(root, lower=1)[0] @ residuals
+
+    def scan(self, candidate: Candidate) -> FloatArray:
+        """(days,) evidence for a break in the candidate's coefficient on each day, from one pass.
+
+        Its loading must lie in the span of the columns. Adding loading · 1[t ≥ s] is then the same
+        as adding loading · 1[t < s], whose products are running sums.
+        """
+        shared = _sum_before(self._whitened * candidate.values)
+        left = candidate.left - np.einsum("ct,ct->t", shared[:-1], shared[:-1])
+        return self._evidence(shared[-1] ** 2 / np.where(left > candidate.least, left, np.inf))
+
+    def joint_scan(self, columns: FloatArray, groups: Sequence[IntArray]) -> FloatArray:
+        """Evidence for adding one of the (candidates, days) `columns` from each group, with an axis for each group."""
+        columns = columns * self._system.row_weights
+        projections, shared, squares = self._system.project(columns), self._whitened @ columns.T, columns @ columns.T
+        gram = squares - projections @ projections.T - shared[:-1].T @ shared[:-1]
+
+        chosen = np.array(np.meshgrid(*groups, indexing="ij")).reshape(len(groups), -1)
+        grams, scores = gram[chosen[:, None], chosen[None, :]], shared[-1][chosen]
+        explained, usable = np.zeros(chosen.shape[1]), np.ones(chosen.shape[1], dtype=bool)
+        for step in range(len(groups)):  # Gaussian elimination, on all combinations at once.
+            usable &= grams[step, step] > _COLLINEAR * squares.diagonal()[chosen[step]]
+            pivot = np.where(usable, grams[step, step], np.inf)
+            explained += scores[step] ** 2 / pivot
+            scores = scores - grams[step] * (scores[step] / pivot)
+            grams = grams - grams[step][:, None] * (grams[step] / pivot)
+        return self._evidence(explained * usable).reshape([len(group) for group in groups])
+
+    def _evidence(self, explained: FloatArray) -> FloatArray:
+        """From the share of the residual sum of squares that the new columns explain."""
+        return -self._dof * np.log1p(-np.minimum(explained, 1 - 1e-12))
 
 
 def _sum_before(values: FloatArray) -> FloatArray:

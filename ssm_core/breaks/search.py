@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,8 @@ from ssm_core.arrays import FloatArray
 from ssm_core.breaks.placement import Placement, with_breaks, without_breaks
 from ssm_core.breaks.shifts import best_shift, settled_shifts
 from ssm_core.design import NOISE
-from ssm_core.inference.optimise import Objective, climb
+from ssm_core.inference.objective import Objective
+from ssm_core.inference.optimise import climb
 from ssm_core.inference.problem import Break, Breaks, Problem
 
 PENALTY = 3.0  # Times the log of the number of observed days. At 2, false breaks are common.
@@ -28,6 +30,11 @@ class State:
     @property
     def changes(self) -> Breaks:
         return with_breaks(self.breaks, *self.problem.shifts)
+
+    @cached_property
+    def placement(self) -> Placement:
+        """It keeps arrays as large as the data, so a state that is only kept should be a copy without it."""
+        return Placement(self.problem, self.parameters)
 
     @property
     def threshold(self) -> float:
@@ -71,7 +78,7 @@ class Searcher:
             return Search((start,), {}, {})
         route, tried = [self.settle(self.refit(start))], list[State]()
         while most_steps is None or len(route) <= most_steps:
-            state, tried = route[-1], []
+            state, tried = replace(route[-1]), []
             for propose in (self._singles, self._pairs, self._removals):
                 candidates = list(propose(state))
                 tried += candidates
@@ -102,8 +109,8 @@ class Searcher:
     def best_change(self, state: State, term: int) -> tuple[Break, float]:
         """The likeliest further change in `term`, and its evidence before any refit."""
         if term in state.problem.static_terms:
-            return Placement(state.problem, state.parameters).best_single(state.breaks, (term,))
-        return best_shift(state.problem, state.breaks, state.parameters, term)
+            return state.placement.best_single(state.breaks, (term,))
+        return best_shift(state.placement, state.breaks, state.parameters, term)
 
     def adding(self, state: State, *added: Break) -> State:
         return self.refit(state.with_changes(with_breaks(state.changes, *added)))
@@ -116,7 +123,7 @@ class Searcher:
                 yield self.settle(self.adding(state, change))
 
     def _pairs(self, state: State) -> Iterator[State]:
-        placement, terms = Placement(state.problem, state.parameters), state.problem.searched_terms
+        placement, terms = state.placement, state.problem.searched_terms
         options = [placement.best_pair(state.breaks, term) for term in terms]
         for term in terms:
             first, evidence = placement.best_single(state.breaks, (term,))

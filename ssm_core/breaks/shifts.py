@@ -6,10 +6,8 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.breaks.placement import Placement, best_of, with_breaks, without_breaks
-from ssm_core.breaks.scan import scan
 from ssm_core.design import NOISE
 from ssm_core.inference.problem import Break, Breaks, Problem
-from ssm_core.linear.regression import Regression
 
 _GRID = 24
 _MOST_DATES = 200
@@ -17,18 +15,18 @@ _PROBE = 0.25  # A trial change of the noise's log scale.
 _IMPLAUSIBLE = 14.0  # Evidence below the best date's.
 
 
-def best_shift(problem: Problem, breaks: Breaks, parameters: FloatArray, term: int) -> tuple[Break, float]:
+def best_shift(placement: Placement, breaks: Breaks, parameters: FloatArray, term: int) -> tuple[Break, float]:
     """A candidate and its rough evidence, for the exact likelihood to confirm."""
-    placement = Placement(problem, parameters)
-    is_open = placement.is_open(problem.shifts, term, np.arange(problem.y.size))
+    problem = placement.problem
+    is_open = placement.open_days(problem.shifts, term)
     evidence = np.full(is_open.size, -np.inf)
     if term == NOISE:
+        centre = problem.solve(parameters, problem.columns(breaks)).log_likelihood()
         for day in _spread(np.flatnonzero(is_open)):
-            evidence[day] = _noise_evidence(problem, placement.regression(breaks), breaks, parameters, int(day))
+            evidence[day] = _noise_evidence(problem, centre, breaks, parameters, int(day))
     else:  # The lag's values have gaps, so its guesses stand in for them.
-        own = [problem.step(shift) for shift in problem.shifts if shift.term == term]
-        columns = np.vstack([problem.columns(breaks), problem.regressors[term].base, *own])
-        evidence[is_open] = scan(Regression(placement.system, columns), problem.regressors[term].loading)[is_open]
+        own = [shift for shift in problem.shifts if shift.term == term]
+        evidence[is_open] = placement.scan(with_breaks(breaks, Break(term, 0), *own), term)[is_open]
     (day,) = best_of(evidence)
     return Break(term, day), float(evidence[day])
 
@@ -41,7 +39,7 @@ def date_evidence(problem: Problem, breaks: Breaks, parameters: FloatArray, shif
     others, columns, days = without_breaks(problem.shifts, shift), problem.columns(breaks), np.arange(problem.y.size)
     own = [other.day for other in others if other.term == shift.term]
     between = np.searchsorted(own, days) == np.searchsorted(own, shift.day)
-    allowed = np.flatnonzero(Placement(problem, parameters).is_open(others, shift.term, days) & between)
+    allowed = np.flatnonzero(Placement(problem, parameters).open_days(others, shift.term) & between)
     known: dict[int, float] = {}
     wanted = [shift.day, *_spread(allowed)]
     while wanted and len(known) < _MOST_DATES:
@@ -72,11 +70,11 @@ def _spread(days: np.ndarray) -> np.ndarray:
     return days[np.unique(np.linspace(0, days.size - 1, min(_GRID, days.size)).round().astype(int))]
 
 
-def _noise_evidence(problem: Problem, current: Regression, breaks: Breaks, parameters: FloatArray, day: int) -> float:
+def _noise_evidence(problem: Problem, centre: float, breaks: Breaks, parameters: FloatArray, day: int) -> float:
     """The top of a parabola through the likelihood with less and with more noise from `day` on."""
     split, start = problem.with_shifts(with_breaks(problem.shifts, Break(NOISE, day)), parameters)
     probe = np.zeros(start.size)
     probe[split.noise_start :] = [_PROBE * (period.start >= day) for period in split.noise_periods[1:]]
-    columns, centre = problem.columns(breaks), current.log_likelihood()
+    columns = problem.columns(breaks)
     less, more = (split.solve(start + sign * probe, columns).log_likelihood() - centre for sign in (-1, 1))
     return (more - less) ** 2 / (4 * max(-(more + less), 0.25))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -76,6 +77,10 @@ def dof_of(state: State) -> int:
     return int(state.problem.design.fitted_days.sum()) - len(state.problem.static_terms) - len(state.breaks)
 
 
-def record(state: State) -> dict[str, float]:
-    readout = Readout(state.problem, state.breaks)
-    return readout.record(state.parameters, readout.solve(state.parameters))
+def records(states: Iterable[State]) -> tuple[dict[str, float], ...]:
+    found = []
+    for _, group in groupby(states, key=lambda state: (id(state.problem), state.breaks)):
+        alike = list(group)
+        readout, points = Readout(alike[0].problem, alike[0].breaks), np.array([state.parameters for state in alike])
+        found += readout.records(points, readout.tables(points))
+    return tuple(found)

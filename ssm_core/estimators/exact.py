@@ -10,22 +10,25 @@ from functools import partial
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray, Progress, pick
+from ssm_core.arrays import FloatArray, pick
 from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.structure import find_structure
 from ssm_core.design import Design
-from ssm_core.estimators.assembly import assemble, record, with_filter, with_paths
+from ssm_core.estimators.assembly import assemble, records, with_filter, with_paths
 from ssm_core.estimators.cautions import boundary_cautions
 from ssm_core.estimators.options import Options
 from ssm_core.estimators.sampler import fit_by_sampling
 from ssm_core.inference.information import correlated, with_missing_information
-from ssm_core.inference.integrate import FEWEST_NODES, Nodes, even_points, integrate
+from ssm_core.inference.integrate import FEWEST_NODES, Nodes, even_points, integrate, thinned
 from ssm_core.inference.mixture import BandAverage, mixture
-from ssm_core.inference.optimise import Mode, Objective, maximum_likelihood
+from ssm_core.inference.objective import Objective
+from ssm_core.inference.optimise import Mode, maximum_likelihood
 from ssm_core.inference.readout import Readout
+from ssm_core.linear.regression import Regression
+from ssm_core.linear.system import BandedSystem
 from ssm_core.results import Coefficient, Fit
 
-_BAND_NODES = 64
+_BAND_DATES = 32
 
 
 def fit_exact(design: Design, options: Options) -> Fit:
@@ -41,17 +44,16 @@ def fit_exact(design: Design, options: Options) -> Fit:
         problem, state.breaks, prior=False, check_in=partial(progress, 0.5, "Maximising the likelihood")
     )
     top = maximum_likelihood(likelihood, [mode.parameters for mode in modes])
-    at_top = readout.solve(top.parameters)
+    at_top = readout.table(top.parameters)
+    dof = at_top.grams.dof
 
     nodes = _posterior(readout, modes, partial(progress, 0.6, "Averaging over persistence and drift"))
     coefficients = [
-        Coefficient(period, *mixture(nodes.weights, *nodes.summaries[:, :, row].T, dof=at_top.dof), float(best))
-        for row, (period, best) in enumerate(
-            zip(readout.periods, readout.table(top.parameters, at_top)[0], strict=True)
-        )
+        Coefficient(period, *mixture(nodes.weights, *nodes.summaries[:, :, row].T, dof=dof), float(best))
+        for row, (period, best) in enumerate(zip(readout.periods, at_top.means[0], strict=True))
     ]
     deviations = nodes.summaries[:, 0] - nodes.weights @ nodes.summaries[:, 0]
-    within = readout.covariance(state.parameters, readout.solve(state.parameters))
+    within = readout.table(state.parameters).covariances[0]
     coefficients = correlated(coefficients, within + (deviations.T * nodes.weights) @ deviations)
     if not problem.lags:
         drifting = [drift.term for drift in problem.drifts]
@@ -63,21 +65,19 @@ def fit_exact(design: Design, options: Options) -> Fit:
         structure.search,
         dates,
         coefficients,
-        readout.variances(top.parameters, at_top.noise_variance),
+        readout.variances(top.parameters, float(at_top.grams.noise_variance[0])),
         converged=top.converged and modes[0].converged and averaged,
         cautions=boundary_cautions(problem, top.parameters),
     )
     if not options.daily:
         return fit
 
-    bands = _daily_bands(nodes, dates, progress)
-    progress(0.95, "Drawing imputations")
-    draws = np.array([_draw(nodes, dates, options.rng) for _ in range(options.imputations)])
+    bands, draws = _daily_parts(nodes, dates, options)
     return replace(
-        with_paths(with_filter(fit, state), problem, bands.bands(at_top.dof), draws),
+        with_paths(with_filter(fit, state), problem, bands.bands(dof), draws),
         coefficients=tuple(with_missing_information(fit.coefficients, readout, state.parameters, draws)),
-        iterations=tuple(map(record, [*structure.route, *(replace(state, parameters=point) for point in top.route)])),
-        log_likelihood=readout.log_likelihood(at_top),
+        iterations=records([*structure.route, *(replace(state, parameters=point) for point in top.route)]),
+        log_likelihood=float(readout.log_likelihood(at_top.grams)[0]),
     )
 
 
@@ -87,32 +87,50 @@ def _at_maximum(found: Coefficient) -> Coefficient:
 
 
 def _posterior(readout: Readout, modes: list[Mode], check_in: Callable[[], None]) -> Nodes:
-    def evaluate(parameters: FloatArray) -> tuple[float, FloatArray]:
-        check_in()
-        regression = readout.solve(parameters)
-        density = regression.log_likelihood() + readout.problem.log_prior(parameters)
-        return density, readout.table(parameters, regression)
+    def evaluate(points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        tables = readout.tables(points, check_in)
+        return tables.grams.log_likelihood() + readout.problem.log_prior(points), tables.moments
 
     return integrate(Objective(readout.problem, readout.breaks, prior=True, check_in=check_in), modes, evaluate)
 
 
-def _daily_bands(nodes: Nodes, dates: Dates, progress: Progress) -> BandAverage:
-    """Each path, then each imputed series, averaged over an even selection of nodes and dates."""
-    count = _BAND_NODES if nodes.parameters.size or dates.dimensions else 1
-    order = np.argsort(nodes.summaries[:, 0, 0])  # The intercept moves most between nodes.
-    chosen = order[pick(nodes.weights[order], (np.arange(count) + 0.5) / count)]
-    average = BandAverage()
-    for done, (node, uniforms) in enumerate(zip(chosen, even_points(count, dates.dimensions), strict=True)):
-        progress(0.8 + 0.15 * done / count, "Computing the bands")
-        parameters, readout = nodes.parameters[node], dates.draw(uniforms)
-        regression = readout.solve(parameters, outcomes=True)
-        average.add(np.concatenate([readout.paths(parameters, regression), readout.imputed(regression)], axis=1))
-    return average
+def _daily_parts(nodes: Nodes, dates: Dates, options: Options) -> tuple[BandAverage, FloatArray]:
+    """The bands of each path and imputed series, and the imputations, from a few nodes that stand for all.
+
+    The imputations are proper: parameters, dates and V are drawn before the missing outcomes.
+    """
+    if len(nodes.weights) > 1:
+        level, variance = nodes.summaries[:, :, 0].T  # The intercept moves most between nodes.
+        nodes = thinned(nodes, np.column_stack([level, (level - nodes.weights @ level) ** 2 + variance]))
+    rng, average, draws = options.rng, BandAverage(), {}
+    drawn_nodes = pick(nodes.weights, rng.random(options.imputations))
+    repeats = np.maximum(np.round(_BAND_DATES * nodes.weights * bool(dates.dimensions)), 1).astype(int)
+    even_dates = np.split(even_points(int(repeats.sum()), dates.dimensions), repeats.cumsum()[:-1])
+    for node, (parameters, weight) in enumerate(zip(nodes.parameters, nodes.weights, strict=True)):
+        solver = _OnDates(dates, parameters)
+        for uniforms in even_dates[node]:
+            options.progress(0.8 + 0.2 * node / len(repeats), "Computing the bands and imputations")
+            readout, regression = solver.solve(uniforms)
+            moments = np.concatenate([readout.paths(parameters, regression), readout.imputed(regression)], axis=1)
+            average.add(moments, weight / repeats[node])
+        for number in np.flatnonzero(drawn_nodes == node):
+            readout, regression = solver.solve(rng.random(dates.dimensions))
+            draws[number] = readout.draw(regression, rng, regression.residual_squares / rng.chisquare(regression.dof))
+    return average, np.array([draws[number] for number in sorted(draws)])
 
 
-def _draw(nodes: Nodes, dates: Dates, rng: np.random.Generator) -> FloatArray:
-    """A proper imputation: parameters, dates and V are drawn before the missing outcomes."""
-    parameters = nodes.parameters[pick(nodes.weights, rng.random(1))[0]]
-    readout = dates.draw(rng.random(dates.dimensions))
-    regression = readout.solve(parameters, outcomes=True)
-    return readout.draw(regression, rng, regression.residual_squares / rng.chisquare(regression.dof))
+class _OnDates:
+    """Solves one node on drawn dates. Only a moved shift needs a new factorisation."""
+
+    def __init__(self, dates: Dates, parameters: FloatArray) -> None:
+        self._dates, self._parameters = dates, parameters
+        self._last: tuple[Readout, Regression] | None = None
+
+    def solve(self, uniforms: FloatArray) -> tuple[Readout, Regression]:
+        readout = self._dates.draw(uniforms)
+        if self._last is None or self._last[0].problem is not readout.problem:
+            system = BandedSystem(readout.problem.model(self._parameters), outcomes=True)
+            self._last = readout, Regression(system, readout.columns)
+        elif self._last[0].breaks != readout.breaks:
+            self._last = readout, Regression(self._last[1].system, readout.columns)
+        return self._last

@@ -62,8 +62,9 @@ class _Iteration:
         state = replace(state, problem=state.problem.calibrated(state.parameters, state.breaks))
         readout = Readout(state.problem, state.breaks)
         regression = readout.solve(state.parameters, outcomes=True)
-        table, record = readout.table(state.parameters, regression), readout.record(state.parameters, regression)
-        return cls(state, filled, table, readout.imputed(regression), record)
+        table = readout.table(state.parameters)
+        (record,) = readout.records(state.parameters[None], table)
+        return cls(state, filled, table.moments[0], readout.imputed(regression), record)
 
     def impute(self, seeds: np.ndarray, searcher: Searcher) -> tuple[FloatArray, Refits]:
         """The same seeds serve in every iteration, or SSMmp would never settle."""

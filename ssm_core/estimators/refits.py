@@ -53,14 +53,14 @@ class Refits:
                 climb(searcher.objective(state), start, tolerance=1e-4),
                 Readout(state.problem, state.breaks),
             )
-            regression = readout.solve(mode.parameters)
+            table = readout.table(mode.parameters)
             readouts.append(readout)
             parameters.append(mode.parameters)
-            tables.append(readout.table(mode.parameters, regression))
-            variances.append(readout.variances(mode.parameters, regression.noise_variance))
+            tables.append(table.moments[0])
+            variances.append(readout.variances(mode.parameters, float(table.grams.noise_variance[0])))
             converged &= mode.converged
         return cls(
-            readouts, parameters, np.array(tables), Variances.summary(variances, np.mean), regression.dof, converged
+            readouts, parameters, np.array(tables), Variances.summary(variances, np.mean), table.grams.dof, converged
         )
 
     def coefficients(self, at_convergence: FloatArray) -> list[Coefficient]:
@@ -76,7 +76,7 @@ class Refits:
             shares = zip(coefficients, pooled.missing_information, strict=True)
             coefficients = [replace(found, missing_information=float(share)) for found, share in shares]
         readout, deviations = self.readouts[0], self.tables[:, 0] - pooled.estimate
-        within = readout.covariance(self.parameters[0], readout.solve(self.parameters[0]))
+        within = readout.table(self.parameters[0]).covariances[0]
         return correlated(coefficients, within + deviations.T @ deviations / max(len(deviations) - 1, 1))
 
     def with_daily_parts(self, fit: Fit) -> Fit:

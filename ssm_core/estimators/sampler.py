@@ -16,9 +16,8 @@ from ssm_core.estimators.assembly import assemble, dof_of, with_filter, with_pat
 from ssm_core.estimators.options import Options
 from ssm_core.inference.chains import mixing
 from ssm_core.inference.information import correlated, with_missing_information
-from ssm_core.inference.integrate import curvature_root
 from ssm_core.inference.mixture import BandAverage
-from ssm_core.inference.optimise import Mode, Objective
+from ssm_core.inference.objective import Objective, curvature_root
 from ssm_core.inference.problem import Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.regression import Regression
@@ -109,7 +108,7 @@ def fit_by_sampling(structure: Structure, options: Options) -> Fit:
     readout, start = Readout(state.problem, state.breaks).as_regression(state.parameters)
     rho, bounds = state.problem.daily_rho(state.parameters), readout.problem.bounds
     objective = Objective(_Chain(readout, start, rho, rng).completed(), readout.breaks, prior=True)
-    root = curvature_root(objective, Mode(start, objective(start), True, ()))
+    root = curvature_root(objective, start)
     # Chains start far apart, so that their agreement means something.
     starts = np.clip(start + 2 * rng.standard_normal((CHAINS, start.size)) @ root.T, *bounds.T)
     chains = [_Chain(readout, point, rho, rng) for point in starts]

@@ -47,7 +47,7 @@ def _updated(state: State) -> Design:
     errors, readout = design.fill_errors, Readout(problem, state.breaks)
     assert errors
     regression = readout.solve(parameters)
-    coefficients = readout.by_day(readout.table(parameters, regression)[0])
+    coefficients = readout.by_day(readout.table(parameters).means[0])
     coefficients[[drift.term for drift in problem.drifts]] = readout.paths(parameters, regression)[0]
     effects = {0: np.zeros(errors.correlations.shape)}
     for term, coefficient in zip(design.terms, coefficients, strict=True):

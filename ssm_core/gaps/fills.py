@@ -12,7 +12,8 @@ import numpy as np
 from ssm_core.arrays import BoolArray, FloatArray, Progress, carried_forward, interpolated, lagged
 from ssm_core.design import Design, FillErrors, Term
 from ssm_core.dynamics import RandomWalk
-from ssm_core.inference.optimise import Objective, find_modes, fresh_starts
+from ssm_core.inference.objective import Objective
+from ssm_core.inference.optimise import find_modes, fresh_starts
 from ssm_core.inference.problem import Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.linear.system import OUTCOME_SLOT

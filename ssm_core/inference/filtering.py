@@ -12,31 +12,41 @@ import numpy as np
 from ssm_core.arrays import FloatArray
 from ssm_core.inference.problem import Breaks, Problem
 from ssm_core.inference.readout import Readout
-from ssm_core.linear.kalman import StaticPosterior, kalman_filter, state_space
+from ssm_core.linear.kalman import StaticPosterior, filtered_covariances, kalman_filter, state_space
 
 
 def with_guesses(problem: Problem, breaks: Breaks, parameters: FloatArray) -> Problem:
     """Sets each lag's values to the lagged outcome's mean, given the days before the one that it predicts."""
-    if not problem.lags:
-        return problem
+    return _guessed(problem, breaks, parameters)[0] if problem.lags else problem
+
+
+def _guessed(
+    problem: Problem, breaks: Breaks, parameters: FloatArray
+) -> tuple[Problem, float, tuple[FloatArray, FloatArray] | None]:
+    """Also V, and the filter's covariances if new guesses leave them as they are."""
     columns = problem.columns(breaks)
-    static_part = problem.solve(parameters, columns).coefficients @ columns
-    means = kalman_filter(state_space(problem.model(parameters), static_part[None])).updated.mean.sum(axis=2)
-    return problem.with_lag_values(np.pad(means[:-1, np.array(problem.lags) - 1].T, ((0, 0), (1, 0))))
+    regression = problem.solve(parameters, columns)
+    if not problem.lags:
+        return problem, regression.noise_variance, None
+    space = state_space(problem.model(parameters), (regression.coefficients @ columns)[None])
+    covariances = filtered_covariances(space)
+    means = kalman_filter(space, covariances).updated.mean.sum(axis=2)
+    guessed = problem.with_lag_values(np.pad(means[:-1, np.array(problem.lags) - 1].T, ((0, 0), (1, 0))))
+    drifting = any(drift.term in problem.lag_terms for drift in problem.drifts)
+    return guessed, regression.noise_variance, None if drifting else covariances
 
 
 class Filter:
     """Methods return means and variances in the data's units, NaN until the data can fix them."""
 
     def __init__(self, problem: Problem, breaks: Breaks, parameters: FloatArray) -> None:
-        self._noise_variance = problem.solve(parameters, problem.columns(breaks)).noise_variance
-        problem = with_guesses(problem, breaks, parameters)
+        problem, self._noise_variance, covariances = _guessed(problem, breaks, parameters)
         self._readout, self._parameters = Readout(problem, breaks).as_regression(parameters)
         rho = problem.daily_rho(parameters)
         guessed = sum(row * problem.regressors[term].base for row, term in zip(rho, problem.lag_terms, strict=True))
         model = replace(self._readout.problem.model(self._parameters), lags=problem.lags, rho=rho, offset=-guessed)
         self._space = state_space(model, self._readout.columns)
-        self._filtered = kalman_filter(self._space)
+        self._filtered = kalman_filter(self._space, covariances)
         self._posterior = StaticPosterior(self._filtered.squares)
 
     def coefficients(self) -> FloatArray:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.inference.objective import derivatives, stencil
 from ssm_core.inference.problem import Problem
-from ssm_core.inference.readout import Readout
+from ssm_core.inference.readout import Readout, Tables
 from ssm_core.results import Coefficient
 
-_STEP = 0.002
 _COMPLETIONS = 5
 
 
@@ -30,34 +30,25 @@ def with_missing_information(
     """
     problem, design = readout.problem, readout.problem.design
     columns = (design.outcome, *(design.fill_errors.columns if design.fill_errors else ()))
-    regression, complete = readout.solve(parameters), []
+    lags, complete = len(problem.rho_periods), []
+    nearby = readout.tables(parameters + stencil(lags) @ np.diag(problem.units)[:lags])
     for draw in draws[:_COMPLETIONS]:
         whole = replace(design, series={**design.series, **dict(zip(columns, draw, strict=True))}, fill_errors=None)
         own, rest = Readout(replace(Problem.of(whole), shifts=problem.shifts), readout.breaks).as_regression(parameters)
-        solved = own.solve(rest)
-        complete.append(own.table(rest, solved)[1] / solved.noise_variance / own.problem.y_scale**2)
-    observed = readout.table(parameters, regression)[1] + _from_the_lags(readout, parameters)
-    shares = 1 - np.mean(complete, axis=0) * regression.noise_variance * problem.y_scale**2 / observed
+        solved = own.table(rest)
+        complete.append(solved.moments[0, 1] / solved.grams.noise_variance[0] / own.problem.y_scale**2)
+    observed = nearby.moments[0, 1] + _from_the_lags(nearby, lags)
+    shares = 1 - np.mean(complete, axis=0) * nearby.grams.noise_variance[0] * problem.y_scale**2 / observed
     shares = np.clip(shares, 0.0, 1.0) * (np.isnan(design.y).any() or len(columns) > 1)
     return [replace(found, missing_information=float(share)) for found, share in zip(coefficients, shares, strict=True)]
 
 
-def _from_the_lags(readout: Readout, parameters: FloatArray) -> FloatArray | float:
-    """The variance that the uncertain lag coefficients add, from the likelihood's curvature."""
-    steps = _STEP * np.eye(len(readout.problem.rho_periods), parameters.size)
-    if len(steps) == 0:
+def _from_the_lags(nearby: Tables, lags: int) -> FloatArray | float:
+    """The variance that the uncertain lag coefficients add, from the likelihood's curvature on their stencil."""
+    if lags == 0:
         return 0.0
-
-    def value(step: FloatArray) -> float:
-        return readout.solve(parameters + step).log_likelihood()
-
-    def means(step: FloatArray) -> FloatArray:
-        return readout.table(parameters + step, readout.solve(parameters + step))[0]
-
-    curvature = (
-        np.array([[value(a - b) + value(b - a) - value(a + b) - value(-a - b) for b in steps] for a in steps]) / 4
-    )
-    slopes = np.array([(means(step) - means(-step)) / 2 for step in steps])
-    if np.linalg.eigvalsh(curvature).min() <= 0:
+    _, curvature = derivatives(nearby.grams.log_likelihood(), lags)
+    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
         return np.nan
+    slopes = np.array([derivatives(means, lags)[0] for means in nearby.means.T]).T
     return (slopes * np.linalg.solve(curvature, slopes)).sum(axis=0)

@@ -7,13 +7,16 @@ rule, so the result does not depend on a seed.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
-from scipy.special import logsumexp, softmax, stdtrit
+from scipy.optimize import nnls
+from scipy.special import softmax, stdtrit
 from scipy.stats import qmc
 
 from ssm_core.arrays import FloatArray
-from ssm_core.inference.optimise import Mode, Objective, climb
+from ssm_core.inference.objective import Objective, curvature_root
+from ssm_core.inference.optimise import Mode, climb
 
 WANTED_NODES = 200  # Effective ones.
 FEWEST_NODES = 50  # Below this the intervals cannot be trusted.
@@ -47,68 +50,75 @@ class _Component:
         return kernel - np.log(self.root.diagonal()).sum()
 
 
+@cache
 def even_points(count: int, dimensions: int) -> FloatArray:
     """(count, dimensions) points that fill the unit cube evenly, the same on every call."""
     return qmc.Sobol(max(dimensions, 1), rng=0).random_base2((count - 1).bit_length())[:count, :dimensions]
 
 
 def integrate(
-    objective: Objective, modes: list[Mode], evaluate: Callable[[FloatArray], tuple[float, FloatArray]]
+    objective: Objective, modes: list[Mode], evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 ) -> Nodes:
-    """`evaluate` gives a node's log posterior density and an array of summaries to keep."""
-    problem, best = objective.problem, modes[0].parameters
+    """For each row of parameters, `evaluate` gives the log posterior density and an array of summaries to keep."""
+    problem, best = objective.problem, modes[0].parameters[None]
     if best.size == 0:
-        return Nodes(best[None], np.ones(1), evaluate(best)[1][None])
+        return Nodes(best, np.ones(1), evaluate(best)[1])
 
     waiting = [_around(objective, mode) for mode in modes if mode.value > modes[0].value - _NEGLIGIBLE_MODE]
     waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 2]
-    uniforms = even_points(_ROUND_SIZE * _MAX_ROUNDS, best.size).reshape(_MAX_ROUNDS, _ROUND_SIZE, -1)
-    components, points, densities, summaries = [], [], [], []
-    for round_uniforms in uniforms:
-        component = waiting.pop(0)
-        components.append(component)
-        proposed = component.centre + stdtrit(_TAIL_DOF, round_uniforms) @ component.root.T
-        inside = ((proposed >= problem.bounds[:, 0]) & (proposed <= problem.bounds[:, 1])).all(axis=1)
-        for point in proposed[inside]:
-            if problem.root_radius(point) > 1:
-                continue
-            try:
-                density, summary = evaluate(point)
-            except np.linalg.LinAlgError:  # Only far in a tail, where the density is nil.
-                continue
-            points.append(point)
-            densities.append(density)
-            summaries.append(summary)
+    components, rounds = list[_Component](), list[tuple[FloatArray, ...]]()
+    for standard in _standard_points(best.size):
+        components.append(waiting.pop(0))
+        points = components[-1].centre + standard @ components[-1].root.T
+        points = points[((points >= problem.bounds[:, 0]) & (points <= problem.bounds[:, 1])).all(axis=1)]
+        if len(points := points[problem.root_radii(points) == 1]):
+            densities, summaries = evaluate(points)
+            solved = np.isfinite(densities)  # Others lie far in a tail, where the density is nil.
+            rounds += [(points[solved], densities[solved], summaries[solved])] * bool(solved.any())
         if waiting:
             continue
-        if not points:
-            return Nodes(best[None], np.ones(1), evaluate(best)[1][None])
-        proposal = logsumexp([part.log_density(np.array(points)) for part in components], axis=0)
-        nodes = Nodes(np.array(points), softmax(np.array(densities) - proposal), np.array(summaries))
+        if not rounds:
+            return Nodes(best, np.ones(1), evaluate(best)[1])
+        points, densities, summaries = map(np.concatenate, zip(*rounds, strict=True))
+        nodes = Nodes(points, softmax(densities - _log_density(components, points)), summaries)
         if nodes.effective >= WANTED_NODES:
             break
         waiting = [_matched(part, components[0]) for part in _halves(nodes, objective.units)]
     return nodes
 
 
+def thinned(nodes: Nodes, features: FloatArray) -> Nodes:
+    """A few of the nodes, weighted to keep the means of the (nodes, …) `features` and the parameters' low moments.
+
+    A scale's log has a long tail in which nothing changes, so moments are those of the parameters' ranks.
+    """
+    order = np.argsort(nodes.parameters, axis=0)
+    ranks = np.empty_like(nodes.parameters)
+    np.put_along_axis(ranks, order, nodes.weights[order].cumsum(axis=0) - nodes.weights[order] / 2 - 0.5, axis=0)
+    one, other = np.tril_indices(ranks.shape[1])
+    moments = np.column_stack([ranks, ranks[:, one] * ranks[:, other], ranks**3, features])
+    moments -= nodes.weights @ moments
+    moments /= np.sqrt(nodes.weights @ moments**2) + 1e-300
+    # Non-negative least squares keeps no more nodes than there are moments, and at this scaling prefers heavy ones.
+    scales = np.sqrt(nodes.weights) / (1 + (moments**2).mean(axis=1))
+    system = np.vstack([scales, moments.T * scales])
+    weights = scales * nnls(system, np.eye(1, len(system))[0], maxiter=100 * len(system))[0]
+    kept = weights > 1e-9
+    return Nodes(nodes.parameters[kept], weights[kept] / weights[kept].sum(), nodes.summaries[kept])
+
+
+@cache
+def _standard_points(dimensions: int) -> FloatArray:
+    """(rounds, nodes, dimensions) independent Student t variables."""
+    return stdtrit(_TAIL_DOF, even_points(_ROUND_SIZE * _MAX_ROUNDS, dimensions)).reshape(_MAX_ROUNDS, _ROUND_SIZE, -1)
+
+
+def _log_density(components: list[_Component], points: FloatArray) -> FloatArray:
+    return np.logaddexp.reduce([part.log_density(points) for part in components], axis=0)
+
+
 def _around(objective: Objective, mode: Mode) -> _Component:
-    return _Component(mode.parameters, curvature_root(objective, mode))
-
-
-def curvature_root(objective: Objective, mode: Mode) -> FloatArray:
-    """The Cholesky factor of the covariance that the curvature at a mode implies, finite along flat directions."""
-    size, step = mode.parameters.size, 0.02
-    moves = step * np.diag(objective.units)
-    up, down = (np.array([objective(mode.parameters + sign * move) for move in moves]) for sign in (1, -1))
-    curvature = np.diag(2 * mode.value - up - down)
-    for i in range(size):
-        for j in range(i):
-            both = objective(mode.parameters + moves[i] + moves[j])
-            curvature[i, j] = curvature[j, i] = up[i] + up[j] - both - mode.value
-    values, vectors = np.linalg.eigh(curvature / step**2)
-    directions = objective.units[:, None] * vectors
-    covariance = directions / np.maximum(np.abs(values), 0.1) @ directions.T
-    return np.linalg.cholesky(covariance)
+    return _Component(mode.parameters, curvature_root(objective, mode.parameters))
 
 
 def _with_ridges(objective: Objective, top: Mode, components: list[_Component]) -> list[_Component]:
@@ -119,7 +129,7 @@ def _with_ridges(objective: Objective, top: Mode, components: list[_Component]) 
     """
 
     def weight(mode: Mode) -> float:
-        return mode.value - logsumexp([part.log_density(mode.parameters[None]) for part in components])
+        return mode.value - float(_log_density(components, mode.parameters[None])[0])
 
     for drift in objective.problem.drifts:
         point = top

@@ -1,5 +1,7 @@
 """Summaries of weighted mixtures of Student t distributions, one for each node of the posterior."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtrit
 
@@ -16,6 +18,12 @@ def t_quantiles(dof: float, scores: FloatArray = NORMAL_SCORES) -> FloatArray:
     return -np.sign(scores) * stdtrit(dof, ndtr(-np.abs(scores)))
 
 
+@lru_cache(maxsize=16)
+def _tables(dof: float) -> tuple[FloatArray, FloatArray]:
+    """Where a mixture is evaluated, and a table of the t distribution: reading it is many times faster."""
+    return t_quantiles(dof, _GRID_SCORES), t_quantiles(dof, _TABLE_SCORES)
+
+
 def mixture(
     weights: FloatArray, means: FloatArray, variances: FloatArray, *, dof: float
 ) -> tuple[float, float, FloatArray]:
@@ -29,26 +37,25 @@ def mixture(
     if moved > 0:
         means, variances = mean + (means - mean) * np.sqrt(1 - moved / between), variances + moved
 
-    grid = mean + se * t_quantiles(dof, _GRID_SCORES)
-    standard = (grid[:, None] - means) / np.sqrt(variances)
-    # Reading the t distribution from a table of normal scores is many times faster than evaluating it.
-    cumulative = ndtr(np.interp(standard, t_quantiles(dof, _TABLE_SCORES), _TABLE_SCORES)) @ weights
+    grid = mean + se * _tables(dof)[0]
+    standard = (grid - means[:, None]) / np.sqrt(variances)[:, None]
+    cumulative = weights @ ndtr(np.interp(standard, _tables(dof)[1], _TABLE_SCORES))
     scores = ndtri(np.clip(cumulative, 1e-15, 1 - 1e-15))
     return mean, se, np.interp(NORMAL_SCORES, scores, grid)
 
 
 class BandAverage:
-    """Collects equally weighted (2, …) arrays of means and variances, without keeping them."""
+    """Collects weighted (2, …) arrays of means and variances, without keeping them."""
 
     def __init__(self) -> None:
-        self._count = 0
+        self._count = 0.0
         self._mean = self._squares = np.zeros(())
 
-    def add(self, moments: FloatArray) -> None:
-        self._count += 1
+    def add(self, moments: FloatArray, weight: float = 1.0) -> None:
+        self._count += weight
         step = moments[0] - self._mean
-        self._mean = self._mean + step / self._count
-        self._squares = self._squares + step * (moments[0] - self._mean) + moments[1]
+        self._mean = self._mean + step * (weight / self._count)
+        self._squares = self._squares + weight * (step * (moments[0] - self._mean) + moments[1])
 
     def bands(self, dof: float) -> list[Band]:
         return [

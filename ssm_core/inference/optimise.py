@@ -1,16 +1,19 @@
 """Modes of the likelihood and of the posterior, over lag coefficients and variance ratios."""
 
-from collections.abc import Callable
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from ssm_core.arrays import FloatArray, lagged
-from ssm_core.inference.problem import Breaks, Problem
+from ssm_core.inference.objective import IMPOSSIBLE, Objective, derivatives, stencil
+from ssm_core.inference.problem import Problem
 
 MAX_ITERATIONS = 200
-_IMPOSSIBLE = -1e12  # Finite, so that a line search can back away from it.
+_NEWTON_STEPS = 40
+_MOST_FOR_NEWTON = 4  # Parameters. The cost of their curvature grows with their square.
+_ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihood's own error.
 _DIFFERENCE_STEP = 1e-5
 _FEW_PAIRS = 30
 
@@ -23,66 +26,77 @@ class Mode:
     route: tuple[FloatArray, ...]  # The parameters at the start and after each iteration.
 
 
-class Objective:
-    """The log likelihood of `problem` under given breaks, with V profiled out.
-
-    `prior` adds the log prior. `comparable` maximises over the breaks' sizes instead of integrating
-    them, so that values under different breaks can be compared whatever the units.
-    `check_in` is called at every evaluation, and may raise to stop the work.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        breaks: Breaks,
-        *,
-        prior: bool,
-        comparable: bool = False,
-        check_in: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.problem = problem
-        self.columns = problem.columns(breaks)
-        self._prior = prior
-        self._integrated = len(problem.static_terms) if comparable else None
-        self._check_in = check_in
-        self.units = problem.units
-
-    def __call__(self, parameters: FloatArray) -> float:
-        self._check_in()
-        radius = self.problem.root_radius(parameters)
-        stable = parameters if radius == 1 else self.problem.stabilised(parameters)
-        try:
-            value = self.problem.solve(stable, self.columns).log_likelihood(integrated=self._integrated)
-        except np.linalg.LinAlgError:
-            return _IMPOSSIBLE
-        if self._prior:
-            value += self.problem.log_prior(stable)
-        # Beyond the edge of stability the value falls away, which leads the optimiser back.
-        return value - self.problem.y.size * (radius - 1) ** 2
-
-
 def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, held: int | None = None) -> Mode:
-    """The mode uphill from `start`. It stops when an iteration gains less than about `tolerance`.
-
-    The parameter at position `held` stays where it is.
-    """
-    units, bounds = objective.units, objective.problem.bounds.copy()
-    start = np.clip(start, bounds[:, 0], bounds[:, 1])
+    """The mode uphill from `start`, to within about `tolerance`. The parameter at position `held` stays where it is."""
+    bounds = objective.problem.bounds.copy()
     if held is not None:
-        bounds[held] = start[held]
-    origin = objective(start)
-    if (bounds[:, 0] == bounds[:, 1]).all() or origin == _IMPOSSIBLE:
-        return Mode(start, origin, origin > _IMPOSSIBLE, (start,))
+        bounds[held] = np.clip(start[held], *bounds[held])
+    return _climbs(objective, [start], bounds, tolerance)[0]
 
+
+def _climbs(objective: Objective, starts: Sequence[FloatArray], bounds: FloatArray, tolerance: float) -> list[Mode]:
+    """Newton's method from all starts in step, so that they share each batch. L-BFGS-B takes over where it fails."""
+    climbers = [_newton(objective, np.clip(start, *bounds.T), bounds, tolerance) for start in starts]
+    asked, modes = {climber: next(climber) for climber in climbers}, {}
+    while asked:
+        values, at = objective.values(np.concatenate(list(asked.values()))), 0
+        for climber, points in list(asked.items()):
+            at += len(points)
+            try:
+                asked[climber] = climber.send(values[at - len(points) : at])
+            except StopIteration as end:
+                modes[climber] = end.value
+                del asked[climber]
+    return [
+        mode if mode.converged or mode.value == IMPOSSIBLE else _quasi_newton(objective, mode, bounds, tolerance)
+        for mode in map(modes.__getitem__, climbers)
+    ]
+
+
+def _newton(
+    objective: Objective, point: FloatArray, bounds: FloatArray, tolerance: float
+) -> Generator[FloatArray, FloatArray, Mode]:
+    """Yields the points whose values it needs. Each step stays within a radius that shrinks when one fails."""
+    free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
+    if not 0 < free.size <= _MOST_FOR_NEWTON:
+        (value,) = yield point[None]
+        return Mode(point, float(value), free.size == 0 and value > IMPOSSIBLE, (point,))
+
+    axes, (lowest, highest) = np.diag(objective.units)[free], bounds.T
+    moves, route, radius, converged = stencil(free.size) @ axes, [point], 3.0, False
+    values = yield point + moves
+    for _ in range(min(_NEWTON_STEPS, MAX_ITERATIONS)):
+        if values.min() == IMPOSSIBLE or radius < 0.01:
+            break
+        gradient, curvature = derivatives(values, free.size)
+        inside = np.where(gradient > 0, point[free] < highest[free], point[free] > lowest[free])
+        bends, directions = np.linalg.eigh(curvature * inside * inside[:, None])
+        slopes = (gradient * inside) @ directions
+        steps = slopes / np.maximum(bends, np.abs(slopes) / radius + 1e-300)
+        promised = steps @ (slopes - bends * steps / 2)
+        trial = np.clip(point + directions @ steps @ axes, lowest, highest)
+        converged = promised < tolerance / 2 * min(radius, 1.0)
+        found = yield trial[None] if converged else trial + moves
+        if (gain := found[0] - values[0]) > 0:
+            point, values = trial, found
+            route.append(objective.problem.stabilised(point))
+        if converged := converged or (gain <= 0 and promised < _ROUNDING * min(radius, 1.0)):
+            break
+        radius = np.abs(steps).max() / 3 if gain < promised / 4 else max(radius, 2 * np.abs(steps).max())
+    stable = objective.problem.root_radius(point) == 1
+    return Mode(point, float(values[0]), bool(converged and stable), tuple(route))
+
+
+def _quasi_newton(objective: Objective, so_far: Mode, bounds: FloatArray, tolerance: float) -> Mode:
+    units, start, origin = objective.units, so_far.parameters, so_far.value
     # L-BFGS-B's tolerance is relative, so the loss is held near a known size.
     size = 1e4
 
     def loss(scaled: FloatArray) -> tuple[float, FloatArray]:
-        value = objective(scaled * units)
-        nearby = [objective((scaled + step) * units) for step in _DIFFERENCE_STEP * np.eye(scaled.size)]
-        return origin - value - size, (value - np.array(nearby)) / _DIFFERENCE_STEP
+        values = objective.values((scaled + _DIFFERENCE_STEP * np.eye(scaled.size + 1, scaled.size, -1)) * units)
+        return origin - values[0] - size, (values[0] - values[1:]) / _DIFFERENCE_STEP
 
-    route = [start]
+    route = list(so_far.route)
     found = minimize(
         loss,
         start / units,
@@ -101,7 +115,7 @@ def climb(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, h
 
 def find_modes(objective: Objective, starts: list[FloatArray]) -> list[Mode]:
     """The distinct modes reached from the starts, best first."""
-    climbs = [climb(objective, start) for start in starts]
+    climbs = _climbs(objective, starts, objective.problem.bounds, 1e-3)
     modes: list[Mode] = []
     for mode in sorted(climbs, key=lambda mode: -mode.value):
         distances = [np.linalg.norm((mode.parameters - kept.parameters) / objective.units) for kept in modes]
@@ -112,7 +126,7 @@ def find_modes(objective: Objective, starts: list[FloatArray]) -> list[Mode]:
 
 def maximum_likelihood(objective: Objective, starts: list[FloatArray]) -> Mode:
     """The best of precise climbs, with a drift's scale set to exactly zero where that fits as well."""
-    best = max((climb(objective, start, tolerance=1e-7) for start in starts), key=lambda mode: mode.value)
+    best = max(_climbs(objective, starts, objective.problem.bounds, 1e-7), key=lambda mode: mode.value)
     for drift in () if objective.problem.held else objective.problem.drifts:
         still = best.parameters.copy()
         still[drift.position] = -np.inf
@@ -124,7 +138,7 @@ def maximum_likelihood(objective: Objective, starts: list[FloatArray]) -> Mode:
 def _is_top(objective: Objective, parameters: FloatArray, value: float) -> bool:
     bounds = objective.problem.bounds
     steps = 0.02 * np.vstack([np.diag(objective.units), -np.diag(objective.units)])
-    return all(objective(np.clip(parameters + step, *bounds.T)) < value + 0.01 for step in steps)
+    return bool((objective.values(np.clip(parameters + steps, *bounds.T)) < value + 0.01).all())
 
 
 def fresh_starts(problem: Problem) -> list[FloatArray]:

@@ -18,6 +18,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray, IntArray, carried_forward, lagged
 from ssm_core.design import NOISE, Design
 from ssm_core.dynamics import Drifting, PeriodicStable
+from ssm_core.linear.collapsed import Stretches
 from ssm_core.linear.model import LinearModel, Path
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import BandedSystem
@@ -190,6 +191,10 @@ class Problem:
         units[len(self.rho_periods) : self.noise_start] = 1.0
         return units
 
+    @cached_property
+    def stretches(self) -> Stretches:
+        return Stretches(self.y, self.design.first, self.design.noise_scale, self._opening_mean)
+
     def step(self, change: Break) -> FloatArray:
         """The column that a break adds."""
         column = self.regressors[change.term].loading.copy()
@@ -234,7 +239,7 @@ class Problem:
             paths=(*paths, *self._fill_paths(parameters)),
             first=self.design.first,
             opening_mean=self._opening_mean,
-            opening_variance=self.opening_ratio * self.step_ratio(parameters),
+            opening_variance=self.opening_ratio * float(self.step_ratio(parameters)),
             offset=self.level_offset(rho - rho[:, :1]) if shifted else 0.0,
             noise_scale=self.noise_scale(parameters) * self.design.noise_scale,
         )
@@ -248,16 +253,25 @@ class Problem:
         Profiling V out needs that prior in multiples of V, so its width has to come from a first fit.
         """
         noise = self.solve(parameters, self.columns(breaks)).noise_variance
-        return replace(self, opening_ratio=1 / (noise * self.step_ratio(parameters)))
+        return replace(self, opening_ratio=1 / (noise * float(self.step_ratio(parameters))))
 
-    def log_prior(self, parameters: FloatArray) -> float:
-        """Of the drifting terms' parameters. The others' prior is flat, where the lags are stable."""
-        return sum(d.dynamics.log_prior(parameters[d.position : d.shape.stop]) for d in self.drifts)
+    def log_prior(self, parameters: FloatArray) -> FloatArray | float:
+        """For each row, of the drifting terms' parameters. The others' prior is flat, where the lags are stable."""
+        return sum(d.dynamics.log_prior(parameters[..., d.position : d.shape.stop]) for d in self.drifts)
+
+    def root_radii(self, points: FloatArray) -> FloatArray:
+        """`root_radius` for each row."""
+        radii = np.ones(len(points))
+        for row in np.flatnonzero(np.abs(points[:, : len(self.rho_periods)]).sum(axis=1) > 1):
+            radii[row] = self.root_radius(points[row])
+        return radii
 
     def root_radius(self, parameters: FloatArray) -> float:
         """1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
-        radius = 1.0
-        if np.abs(parameters[: len(self.rho_periods)]).sum() > 1:
+        radius, sizes = 1.0, np.abs(parameters[: len(self.rho_periods)])
+        if self.lags == (1,):
+            return max(radius, float(sizes.max()))
+        if sizes.sum() > 1:
             polynomial = np.eye(1, max(self.lags) + 1)[0]
             for rho in self.daily_rho(parameters).T[sorted({period.start for period in self.rho_periods})]:
                 polynomial[list(self.lags)] = -rho
@@ -285,9 +299,9 @@ class Problem:
                 paths.append(Path(loadings.pop(0), whitening, loadings))
         return paths
 
-    def step_ratio(self, parameters: FloatArray) -> float:
-        """About a one-step error's variance over V. The data fix that even where V is close to zero."""
-        return 1.0 + sum(float(np.exp(2 * parameters[drift.position])) for drift in self.drifts)
+    def step_ratio(self, parameters: FloatArray) -> FloatArray:
+        """For each row, about a one-step error's variance over V. The data fix that even where V is close to zero."""
+        return 1.0 + np.exp(2 * parameters[..., [drift.position for drift in self.drifts]]).sum(axis=-1)
 
 
 def _given(design: Design, terms: tuple[int, ...]) -> Breaks:

@@ -1,15 +1,32 @@
 """From a solved regression in standard units to coefficients, paths and outcomes in the data's units."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.inference.problem import Breaks, Drift, Problem, periods_of
+from ssm_core.inference.solver import Solver
+from ssm_core.linear.grams import Grams
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT
 from ssm_core.results import Variances
+
+
+class Tables(NamedTuple):
+    """Each period's value at each of several points. A random walk's is its average over time."""
+
+    grams: Grams
+    means: FloatArray  # (points, periods)
+    covariances: FloatArray  # (points, periods, periods)
+
+    @property
+    def moments(self) -> FloatArray:
+        """(points, 2, periods) means and variances."""
+        return np.stack([self.means, self.covariances.diagonal(axis1=1, axis2=2)], axis=1)
 
 
 class Readout:
@@ -47,9 +64,8 @@ class Readout:
                 self.lag_weights[intercept, position] = -problem.regressors[period.term].shift
 
         self.first_row = {term: int(np.argmax(terms == term)) for term in range(len(design.terms))}
-        self._averaged = [(s, drift) for s, drift in enumerate(problem.drifts) if drift.dynamics.reports_average]
-        averaged_rows = [self.first_row[drift.term] for _, drift in self._averaged]
-        self._order = np.array(averaged_rows + [row for row in range(terms.size) if row not in averaged_rows])
+        averaged = [drift.term for drift in problem.drifts if drift.dynamics.reports_average]
+        self._average_weights = (terms[:, None] == averaged) * np.array([self.unit(term) for term in averaged])
 
     def unit(self, term: int) -> float:
         """The size, in the coefficient's units, of one standard unit of a break or a path."""
@@ -59,8 +75,8 @@ class Readout:
         return float(np.exp(parameters[drift.position])) * self.unit(drift.term)
 
     def known_part(self, parameters: FloatArray) -> FloatArray:
-        """What the parameters alone contribute to each period's value."""
-        return self.offsets + self.lag_weights @ parameters[: len(self.problem.rho_periods)]
+        """What the parameters alone contribute to each period's value, for each row."""
+        return self.offsets + parameters[..., : len(self.problem.rho_periods)] @ self.lag_weights.T
 
     def solve(self, parameters: FloatArray, *, outcomes: bool = False) -> Regression:
         """`outcome`, `imputed` and `draw` need `outcomes`."""
@@ -76,26 +92,24 @@ class Readout:
         """(terms, days) from a value for each period."""
         return np.repeat(values, [end - start + 1 for _, start, end in self.periods]).reshape(-1, self.problem.y.size)
 
-    def table(self, parameters: FloatArray, regression: Regression) -> FloatArray:
-        """(2, periods). A random walk's row is its average over time."""
-        table = np.empty((2, len(self.periods)))
-        table[:, self._order] = regression.moments(self.weights[self._order], self._averages(parameters, regression))
-        table[0] += self.known_part(parameters)
-        table[1] *= regression.noise_variance
-        return table
+    def tables(self, points: FloatArray, check_in: Callable[[], None] = lambda: None) -> Tables:
+        """NaN at a point that cannot be solved."""
+        return self.tables_from(self._solver.at(points, averages=True, check_in=check_in), points)
 
-    def covariance(self, parameters: FloatArray, regression: Regression) -> FloatArray:
-        """(periods, periods), given the parameters."""
-        back = np.argsort(self._order)
-        ordered = regression.covariance(self.weights[self._order], self._averages(parameters, regression))
-        return regression.noise_variance * ordered[np.ix_(back, back)]
+    def table(self, parameters: FloatArray) -> Tables:
+        """At one point. Raises `LinAlgError` if it cannot be solved."""
+        found = self.tables(parameters[None])
+        if not np.isfinite(found.grams.log_likelihood()[0]):
+            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
+        return found
 
-    def _averages(self, parameters: FloatArray, regression: Regression) -> FloatArray:
-        days, slots = regression.system.days, regression.system.slots
-        averages = np.zeros((len(self._averaged), days * slots))
-        for row, (slot, drift) in enumerate(self._averaged):
-            averages[row, slot::slots] = self.path_scale(drift, parameters) / days
-        return averages
+    def tables_from(self, grams: Grams, points: FloatArray) -> Tables:
+        means, covariances = grams.moments(self.weights, self._average_weights)
+        return Tables(grams, means + self.known_part(points), covariances * grams.noise_variance[:, None, None])
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self.problem, self.columns)
 
     def paths(self, parameters: FloatArray, regression: Regression) -> FloatArray:
         """(2, drifting terms, days)."""
@@ -154,29 +168,39 @@ class Readout:
         noise = noise_variance * scales[[period.start for period in problem.noise_periods]] ** 2
         return Variances(noise, steps, autoregressions)
 
-    def log_likelihood(self, regression: Regression) -> float:
+    def log_likelihood(self, grams: Grams) -> FloatArray:
         """The diffuse log likelihood, with flat priors of height one in the data's own units."""
         problem = self.problem
         scales = [problem.regressors[term].base_scale for term in problem.static_terms]
         scales += [problem.regressors[change.term].loading_scale for change in self.breaks]
-        return regression.log_likelihood() - float(regression.dof * np.log(problem.y_scale) + np.log(scales).sum())
+        return grams.log_likelihood() - grams.dof * np.log(problem.y_scale) - np.log(scales).sum()
 
     def quantities(self, values: FloatArray, variances: Variances) -> dict[str, float]:
         """The variances, and each coefficient's average over time, from a value for each period."""
         found = {}
         for number, noise in enumerate(variances.noise, start=1):
             found["noise variance" + f", period {number}" * (number > 1)] = float(noise)
-        for index, (term, daily) in enumerate(zip(self.problem.design.terms, self.by_day(values), strict=True)):
-            found[f"{term.label}: coefficient"] = float(daily.mean())
+        for index, (term, mean) in enumerate(zip(self.problem.design.terms, self._shares @ values, strict=True)):
+            found[f"{term.label}: coefficient"] = float(mean)
             if index in variances.steps:
                 found[f"{term.label}: step variance"] = variances.steps[index]
         return found
 
-    def record(self, parameters: FloatArray, regression: Regression) -> dict[str, float]:
-        """What a convergence plot follows."""
-        values, variances = self.table(parameters, regression)[0], self.variances(parameters, regression.noise_variance)
-        record = {"log-likelihood": self.log_likelihood(regression), **self.quantities(values, variances)}
-        for term, changes in groupby(sorted([*self.breaks, *self.problem.shifts]), key=lambda change: change.term):
-            for number, change in enumerate(changes, start=1):
-                record[f"{self.problem.design.term(term).label}: change point {number}"] = float(change.day + 1)
-        return record
+    @cached_property
+    def _shares(self) -> FloatArray:
+        """(terms, periods): the share of a term's days that each period holds."""
+        terms, starts, ends = np.array(self.periods).T
+        return (terms == np.unique(terms)[:, None]) * (ends - starts + 1) / self.problem.y.size
+
+    def records(self, points: FloatArray, tables: Tables) -> list[dict[str, float]]:
+        """What a convergence plot follows, at each point."""
+        days = {
+            f"{self.problem.design.term(term).label}: change point {number}": float(change.day + 1)
+            for term, changes in groupby(sorted([*self.breaks, *self.problem.shifts]), key=lambda change: change.term)
+            for number, change in enumerate(changes, start=1)
+        }
+        rows = zip(points, tables.means, tables.grams.noise_variance, self.log_likelihood(tables.grams), strict=True)
+        return [
+            {"log-likelihood": float(value), **self.quantities(means, self.variances(point, float(noise))), **days}
+            for point, means, noise, value in rows
+        ]

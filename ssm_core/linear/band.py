@@ -17,23 +17,36 @@ def cholesky(band: FloatArray) -> FloatArray:
     return factor
 
 
+def substitute(unit: FloatArray, vectors: FloatArray, *, transposed: bool = False) -> FloatArray:
+    """U⁻¹ v or U⁻ᵀ v for each row v of `vectors`, which is (count, size). U's diagonal is taken to be 1."""
+    return dtbtrs(unit, vectors.T, uplo="L", trans="T" if transposed else "N", diag="U")[0].T
+
+
 def forward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻¹ v for each row v of `vectors`, which is (count, size)."""
-    return dtbtrs(factor, vectors.T, uplo="L")[0].T
+    """L⁻¹ v for each row v. Dividing outside the recursion halves its time."""
+    solved = substitute(_unit(factor), vectors)
+    solved *= 1 / factor[0]
+    return solved
 
 
 def backward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻ᵀ v for each row v of `vectors`."""
-    return dtbtrs(factor, vectors.T, uplo="L", trans="T")[0].T
+    """L⁻ᵀ v for each row v."""
+    return substitute(_unit(factor), vectors * (1 / factor[0]), transposed=True)
+
+
+def _unit(factor: FloatArray) -> FloatArray:
+    unit = np.empty_like(factor)
+    for distance in range(1, len(factor)):
+        np.divide(factor[distance], factor[0], out=unit[distance])
+    return unit
 
 
 def autoregression(inputs: FloatArray, rho: FloatArray | float, lags: tuple[int, ...] = (1,)) -> FloatArray:
     """x_t = Σ_k rho_k,t · x_(t − lags_k) + inputs_t, from zero. `rho` broadcasts to (lags, days)."""
     recursion = np.zeros((max(lags, default=0) + 1, inputs.size))
-    recursion[0] = 1.0
     for lag, values in zip(lags, np.broadcast_to(rho, (len(lags), inputs.size)), strict=True):
         recursion[lag, :-lag] = -values[lag:]
-    return forward(recursion, inputs[None])[0]
+    return substitute(recursion, inputs[None])[0]
 
 
 def inverse_band(factor: FloatArray) -> FloatArray:
@@ -49,14 +62,14 @@ def _inverse_by_one_solve(factor: FloatArray) -> FloatArray:
     so together they form one triangular band system.
     """
     rows, size = factor.shape
-    system = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1))
+    system, unit = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1)), _unit(factor)
     for d in range(rows):
-        for k in range(min(rows, size)):
+        for k in range(1, min(rows, size)):
             distance = min(k, d) * rows + abs(k - d) - d
-            system[: size - k, d, distance] = factor[k, : size - k]
+            system[: size - k, d, distance] = unit[k, : size - k]
     right = np.zeros((size, rows))
-    right[:, 0] = 1 / factor[0]
-    return backward(system.reshape(size * rows, -1).T, right.reshape(1, -1)).reshape(size, rows).T
+    right[:, 0] = 1 / factor[0] ** 2
+    return substitute(system.reshape(size * rows, -1).T, right.reshape(1, -1), transposed=True).reshape(size, rows).T
 
 
 def _inverse_by_blocks(factor: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""A plain Kalman filter and smoother: the source of filtered estimates, and a check on the banded path.
+"""The Kalman filter, the source of filtered estimates, without a loop over days.
 
 Static coefficients get their exact diffuse prior by augmentation (de Jong 1991): the filter carries
 the state's mean as a linear function of them. So a "mean" here has a first column for the constant
@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray
+from ssm_core.linear import band
 from ssm_core.linear.model import LinearModel
 
-_RANK_TOLERANCE = 1e-11  # On eigenvalues of an information matrix scaled to unit diagonal.
+_RANK_TOLERANCE = 1e-10  # On the pivots of an information matrix scaled to unit diagonal.
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class States:
 class Filtered:
     predicted: States
     updated: States
-    # (days, 1 + count, 1 + count): sum of squares, so far, of the standardised prediction errors.
+    # (1 + count, 1 + count, days): sum of squares, so far, of the standardised prediction errors.
     squares: FloatArray
 
 
@@ -71,72 +72,91 @@ def state_space(model: LinearModel, columns: FloatArray) -> StateSpace:
     return StateSpace(model.y, counted, transition, inputs, disturbance, tuple(starts[1:-1]))
 
 
-def kalman_filter(space: StateSpace) -> Filtered:
-    predicted = States(np.empty_like(space.inputs), np.empty_like(space.disturbance))
-    updated = States(np.empty_like(space.inputs), np.empty_like(space.disturbance))
-    mean, covariance = np.zeros_like(space.inputs[0]), np.zeros_like(space.disturbance[0])
-    for day, (y, transition) in enumerate(zip(space.y.tolist(), space.transition, strict=True)):
-        mean = transition @ mean + space.inputs[day]
-        covariance = transition @ covariance @ transition.T + space.disturbance[day]
-        predicted.mean[day], predicted.covariance[day] = mean, covariance
-        if y == y:  # Not NaN.
-            error = -mean[0]
-            error[0] += y
-            gain = covariance[:, :1] / covariance[0, 0]
-            mean = mean + gain * error
-            covariance = covariance - gain * covariance[0]
-        updated.mean[day], updated.covariance[day] = mean, covariance
+def kalman_filter(space: StateSpace, covariances: tuple[FloatArray, FloatArray] | None = None) -> Filtered:
+    """`covariances`, as from `filtered_covariances`, do not depend on the inputs and may be reused."""
+    before, after = covariances or filtered_covariances(space)
+    (days, size, _), transition, gains = space.inputs.shape, space.transition, _gains(space, before)
+    known = np.nan_to_num(space.y)
+    # Given the gains, the updated means follow a linear recursion: one triangular band system.
+    right = space.inputs - gains * space.inputs[:, :1]
+    right[:, :, 0] += gains[:, :, 0] * known[:, None]
+    kept, recursion = transition - gains * transition[:, :1], np.zeros((days, size, 2 * size))
+    for entry in range(size):
+        recursion[:-1, entry, size - entry : 2 * size - entry] = -kept[1:, :, entry]
+    updated = band.substitute(recursion.reshape(days * size, -1).T, right.reshape(days * size, -1).T)
+    updated = np.ascontiguousarray(updated.T).reshape(right.shape)
+    predicted = space.inputs.copy()
+    predicted[1:] += transition[1:] @ updated[:-1]
 
-    errors = _errors(space, predicted) / np.sqrt(predicted.covariance[:, 0, :1])
-    errors[~space.counted] = 0.0
-    return Filtered(predicted, updated, np.cumsum(errors[:, :, None] * errors[:, None, :], axis=0))
+    errors = -predicted[:, 0].T
+    errors[0] += known
+    errors = np.ascontiguousarray(errors) * (space.counted / np.sqrt(before[:, 0, 0]))
+    return Filtered(States(predicted, before), States(updated, after), np.cumsum(errors[:, None] * errors, axis=2))
 
 
-def kalman_smoother(space: StateSpace, filtered: Filtered) -> States:
-    """The states given all days, by the backward recursion of Durbin and Koopman (2012, §4.4)."""
-    predicted, errors = filtered.predicted, _errors(space, filtered.predicted)
-    smoothed = States(np.empty_like(predicted.mean), np.empty_like(predicted.covariance))
-    score, information = np.zeros_like(predicted.mean[0]), np.zeros_like(predicted.covariance[0])
-    for day in reversed(range(space.y.size)):
-        covariance = predicted.covariance[day]
-        if not np.isnan(space.y[day]):
-            kept = np.eye(len(covariance))
-            kept[:, 0] -= covariance[:, 0] / covariance[0, 0]
-            score, information = kept.T @ score, kept.T @ information @ kept
-            score[0] += errors[day] / covariance[0, 0]
-            information[0, 0] += 1 / covariance[0, 0]
-        smoothed.mean[day] = predicted.mean[day] + covariance @ score
-        smoothed.covariance[day] = covariance - covariance @ information @ covariance
-        transition = space.transition[day]
-        score, information = transition.T @ score, transition.T @ information @ transition
-    return smoothed
+def filtered_covariances(space: StateSpace) -> tuple[FloatArray, FloatArray]:
+    """The state's covariance before and after each day's outcome, by a prefix scan (Särkkä and García-Fernández 2021)."""
+    transition, disturbance = space.transition, space.disturbance
+    gains, first_row = _gains(space, disturbance), transition[:, :1]
+    information = first_row.mT * first_row * (~np.isnan(space.y) / disturbance[:, 0, 0])[:, None, None]
+    after = _prefixes(transition - gains * first_row, disturbance - gains * disturbance[:, :1], information)
+    before = disturbance.copy()
+    before[1:] += transition[1:] @ after[:-1] @ transition[1:].mT
+    return before, after
+
+
+def _gains(space: StateSpace, covariance: FloatArray) -> FloatArray:
+    return covariance[:, :, :1] * (~np.isnan(space.y) / covariance[:, 0, 0])[:, None, None]
+
+
+def _prefixes(carry: FloatArray, added: FloatArray, information: FloatArray) -> FloatArray:
+    """Each span of days maps the covariance P before it to carry (P⁻¹ + information)⁻¹ carryᵀ + added.
+
+    Neighbouring spans join into one of the same form, which halves their number at each level.
+    """
+    if len(carry) == 1:
+        return added
+    identity, early, late = np.eye(carry.shape[1]), np.s_[: len(carry) - 1 : 2], np.s_[1::2]
+    inverse = np.linalg.inv(identity + added[early] @ information[late])
+    through = inverse @ carry[early]
+    found = added.copy()
+    found[late] = _prefixes(
+        carry[late] @ through,
+        carry[late] @ inverse @ added[early] @ carry[late].mT + added[late],
+        through.mT @ information[late] @ carry[early] + information[early],
+    )
+    so_far, rest = found[1:-1:2], np.s_[2::2]
+    found[rest] += carry[rest] @ np.linalg.solve(identity + so_far @ information[rest], so_far) @ carry[rest].mT
+    return found
 
 
 class StaticPosterior:
-    """What is known of the static coefficients on each day, from `Filtered.squares` or its last entry."""
+    """What is known of the static coefficients on each day, from `Filtered.squares` or its last day.
+
+    Gaussian elimination runs on all days at once, and skips a coefficient until the data fix it.
+    """
 
     def __init__(self, squares: FloatArray) -> None:
-        information = squares[:, 1:, 1:]
-        size = np.sqrt(np.einsum("tii->ti", information))
+        size = np.sqrt(np.einsum("iit->it", squares))
         # A column that is still all rounding error must not be scaled up into information.
-        size = np.where(size > 1e-7 * size.max(axis=1, keepdims=True), size, 1.0)
-        values, vectors = np.linalg.eigh(information / size[:, :, None] / size[:, None, :])
-        self._known = values > _RANK_TOLERANCE
-        self._directions = vectors / size[:, :, None]
-        self._variances = self._known / np.where(self._known, values, 1.0)
-        self._means = -self._variances * (squares[:, :1, 1:] @ self._directions)[:, 0]
+        self._size = size = np.where(size > 1e-7 * size[1:].max(axis=0), size, 1.0)[1:]
+        information, score = squares[1:, 1:] / size[:, None] / size, -squares[0, 1:] / size
+        self._multipliers, self._variances = [], np.empty_like(size)
+        for step in range(len(size)):
+            pivot, rest = information[step, step], np.s_[step + 1 :]
+            self._variances[step] = 1 / np.where(pivot > _RANK_TOLERANCE, pivot, np.inf)
+            self._multipliers.append(multipliers := information[step, rest] * self._variances[step])
+            information[rest, rest] -= multipliers[:, None] * information[step, rest]
+            score[rest] -= multipliers * score[step]
+        self._means = self._variances * score
 
     def moments(self, linear: FloatArray, own_variance: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         """Mean and variance of linear_t · (1, b) plus an independent part; NaN until the data fix it."""
-        weights = (linear[:, None, 1:] @ self._directions)[:, 0]
-        undefined = np.abs(weights * ~self._known).max(axis=1) > 1e-6 * np.abs(weights).max(axis=1)
-        mean = linear[:, 0] + (weights * self._means).sum(axis=1)
-        variance = own_variance + (weights**2 * self._variances).sum(axis=1)
+        weights = np.ascontiguousarray(linear.T[1:]) / self._size
+        scale = np.abs(weights).max(axis=0)
+        for step, multipliers in enumerate(self._multipliers):
+            weights[step + 1 :] -= multipliers * weights[step]
+        undefined = (np.abs(weights) * (self._variances == 0)).max(axis=0) > 1e-6 * scale
+        mean = linear[:, 0] + (weights * self._means).sum(axis=0)
+        variance = own_variance + (weights**2 * self._variances).sum(axis=0)
         return np.where(undefined, np.nan, mean), np.where(undefined, np.nan, variance)
-
-
-def _errors(space: StateSpace, predicted: States) -> FloatArray:
-    """(days, 1 + count): the one-step prediction error, as a linear function of (1, b)."""
-    errors = -predicted.mean[:, 0]
-    errors[:, 0] += space.y
-    return errors

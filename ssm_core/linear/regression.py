@@ -1,12 +1,14 @@
-"""Static coefficients on top of a banded system: likelihood, smoothed moments and joint draws."""
+"""Static coefficients on top of a banded system: smoothed moments and joint draws."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dtrtri
 
 from ssm_core.arrays import FloatArray
 from ssm_core.linear import band
+from ssm_core.linear.grams import Grams
 from ssm_core.linear.system import BandedSystem
 
 
@@ -25,26 +27,23 @@ class Regression:
         self.stacked[-1] = system.response
         self.projections = system.project(self.stacked)
         gram = self.stacked @ self.stacked.T - self.projections @ self.projections.T
-        # With the response last, the factor's last entry is the root of the residual sum of squares.
-        self.root, info = dpotrf(gram, lower=1)
+        self.grams = Grams(gram[None], np.array([system.half_log_determinant]), self.count, system.observations)
+        self.root = self.grams.root[0]
         self.residual_squares = float(self.root[-1, -1] ** 2)
-        if info or not np.isfinite(self.residual_squares):
+        if not np.isfinite(self.residual_squares):
             raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
-        self.dof = system.observations - self.count
+        self.dof = self.grams.dof
         self.noise_variance = self.residual_squares / self.dof
 
-    def log_likelihood(self, *, noise_variance: float | None = None, integrated: int | None = None) -> float:
-        """Log density of the observed outcomes, at the best noise variance unless one is given.
+    def log_likelihood(self, *, noise_variance: float | None = None) -> float:
+        return float(self.grams.log_likelihood(noise_variance=noise_variance)[0])
 
-        The first `integrated` coefficients (by default all) are integrated under a flat prior of
-        height one. The others are maximised, which keeps their units out of the value.
-        """
-        integrated = self.count if integrated is None else integrated
-        dof = self.system.observations - integrated
-        variance = self.residual_squares / dof if noise_variance is None else noise_variance
-        determinants = self.system.half_log_determinant + np.log(self.root.diagonal()[:integrated]).sum()
-        misfit = dof * np.log(2 * np.pi * variance) + self.residual_squares / variance
-        return float(-0.5 * misfit - determinants)
+    def with_sums(self, slot_weights: FloatArray) -> Grams:
+        """With a row for each of the (sums, days · slots) weighted sums of the unknowns."""
+        whitened = band.forward(self.system.factor, slot_weights)
+        shared = whitened @ self.projections.T
+        products = np.block([[self.grams.products[0], -shared.T], [-shared, -whitened @ whitened.T]])
+        return replace(self.grams, products=products[None])
 
     @cached_property
     def inverse_root(self) -> FloatArray:
@@ -58,28 +57,6 @@ class Regression:
     def absorbed(self) -> FloatArray:
         """(count + 1, days, slots): what the slots take up of each column, and of the response."""
         return self.system.unproject(self.projections)
-
-    def moments(self, weights: FloatArray, slot_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Means and variances of the sums weights · b + slot_weights · u.
-
-        `weights` is (sums, count) and `slot_weights` is (sums, days · slots), for the first sums only.
-        """
-        mean, variance = np.zeros((2, len(weights)))
-        if summed := len(slot_weights):
-            whitened = band.forward(self.system.factor, slot_weights)
-            shared = whitened @ self.projections.T
-            weights = weights.copy()
-            weights[:summed] -= shared[:, :-1]
-            mean[:summed], variance[:summed] = shared[:, -1], (whitened**2).sum(axis=1)
-        return mean + weights @ self.coefficients, variance + self._static_variance(weights)
-
-    def covariance(self, weights: FloatArray, slot_weights: FloatArray) -> FloatArray:
-        """Of the same sums as in `moments`."""
-        whitened = np.zeros((len(weights), slot_weights.shape[1]))
-        if len(slot_weights):
-            whitened[: len(slot_weights)] = band.forward(self.system.factor, slot_weights)
-        static = (weights - whitened @ self.projections[:-1].T) @ self.inverse_root[:-1, :-1].T
-        return whitened @ whitened.T + static @ static.T
 
     def daily_moments(self, slot: int, scale: float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of weights · b + scale · that day's slot."""

@@ -11,7 +11,7 @@ from ssm_core.breaks.dates import Dates
 from ssm_core.breaks.search import Searcher, State
 from ssm_core.design import NOISE, Design
 from ssm_core.dynamics import Constant, Dynamics, PeriodicStable
-from ssm_core.estimators.assembly import assemble, record
+from ssm_core.estimators.assembly import assemble, records
 from ssm_core.estimators.options import Options
 from ssm_core.estimators.refits import Refits, maximised, off_the_boundary
 from ssm_core.inference.optimise import fresh_starts
@@ -73,7 +73,7 @@ def _fit_completed(designs: Sequence[Design], options: Options) -> Fit:
     fit = assemble(
         state, search, Dates(state), coefficients, refits.variances, converged=converged and refits.converged
     )
-    return replace(refits.with_daily_parts(fit), iterations=(record(state),)) if options.daily else fit
+    return replace(refits.with_daily_parts(fit), iterations=records([state])) if options.daily else fit
 
 
 def _fit_spliced(rows: Design, options: Options) -> Fit:

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ssm_core.breaks.scan import joint_scan, scan
+from ssm_core.breaks.scan import Candidate, Column, Scanner
 from ssm_core.linear import band
-from ssm_core.linear.kalman import StaticPosterior, kalman_filter, kalman_smoother, state_space
+from ssm_core.linear.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.linear.regression import Regression
 from ssm_core.linear.system import OUTCOME_SLOT, BandedSystem
 from tests.core.dense import Dense, random_case
+from tests.core.plain import plain_filter, plain_smoother
 
 SEEDS = range(40)
 
@@ -41,21 +42,31 @@ def test_banded_solution_matches_the_dense_formula(seed):
         assert_allclose(regression.daily_moments(slot, 1.0, none), [mean, covariance.diagonal()], atol=1e-6)
         average = np.zeros((model.y.size, len(model.paths) + 1))
         average[:, slot] = 1 / model.y.size
-        found = regression.moments(none[None], average.reshape(1, -1))
-        assert_allclose(np.ravel(found), [mean.mean(), covariance.mean()], atol=1e-6)
+        found = regression.with_sums(average.reshape(1, -1)).moments(none[None], np.ones((1, 1)))
+        assert_allclose([part.item() for part in found], [mean.mean(), covariance.mean()], atol=1e-6)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_banded_solution_matches_the_kalman_smoother(seed):
     model, columns, _ = random_case(seed)
     regression, space = Regression(BandedSystem(model, outcomes=True), columns), state_space(model, columns)
-    filtered = kalman_filter(space)
-    smoothed, posterior = kalman_smoother(space, filtered), StaticPosterior(filtered.squares[-1:])
+    filtered = plain_filter(space)
+    smoothed, posterior = plain_smoother(space, filtered), StaticPosterior(filtered.squares[..., -1:])
     for slot, at in [(OUTCOME_SLOT, 0), *enumerate(space.path_positions)]:
         days = np.isnan(model.y) if slot == OUTCOME_SLOT else np.s_[:]
         expected = np.array(posterior.moments(smoothed.mean[:, at], smoothed.covariance[:, at, at]))
         found = np.array(regression.daily_moments(slot, 1.0, np.zeros(len(columns))))
         assert_allclose(found[:, days], expected[:, days], rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_filter_without_a_loop_matches_the_plain_one(seed):
+    model, columns, _ = random_case(seed, days=30 + seed)
+    found, expected = (run(state_space(model, columns)) for run in (kalman_filter, plain_filter))
+    for ours, plain in ((found.predicted, expected.predicted), (found.updated, expected.updated)):
+        assert_allclose(ours.mean, plain.mean, rtol=1e-7, atol=1e-7)
+        assert_allclose(ours.covariance, plain.covariance, rtol=1e-7, atol=1e-7)
+    assert_allclose(found.squares, expected.squares, rtol=1e-7, atol=1e-7)
 
 
 def test_draws_have_the_joint_distribution_of_the_missing_days():
@@ -80,10 +91,11 @@ def _evidence_by_refitting(model, columns, covariances, *added):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_scans_match_a_refit_for_each_day(seed):
     model, columns, covariances = random_case(seed, days=70)
-    regression, days = Regression(BandedSystem(model), columns), np.arange(30, 52, 3)
+    system, days = BandedSystem(model), np.arange(30, 52, 3)
+    scanner = Scanner(system, Column.each(system, np.vstack([columns * system.row_weights, system.response])))
     steps = [column * (np.arange(70) >= days[:, None]) for column in columns]
     for column, candidates in zip(columns, steps, strict=True):
         expected = [_evidence_by_refitting(model, columns, covariances, step) for step in candidates]
-        assert_allclose(scan(regression, column)[days], expected, atol=1e-4)
+        assert_allclose(scanner.scan(Candidate(system, column))[days], expected, atol=1e-4)
     expected = _evidence_by_refitting(model, columns, covariances, steps[0][1], steps[1][4], steps[2][2])
-    assert joint_scan(regression, steps)[1, 4, 2] == pytest.approx(expected, abs=1e-4)
+    assert scanner.joint_scan(np.vstack(steps), np.arange(3 * days.size).reshape(3, -1))[1, 4, 2] == pytest.approx(expected, abs=1e-4)

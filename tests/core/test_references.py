@@ -140,10 +140,10 @@ def test_likelihood_and_smoother_match_statsmodels_with_the_lag_in_the_state():
     peer.ssm.initialization = start
     smoothed = peer.ssm.smooth()
 
-    assert readout.log_likelihood(regression) == pytest.approx(smoothed.llf + 2 * np.log(2 * np.pi), abs=1e-5)
+    assert readout.log_likelihood(regression.grams)[0] == pytest.approx(smoothed.llf + 2 * np.log(2 * np.pi), abs=1e-5)
     # In its diffuse phase, statsmodels' smoother departs from the dense formula when the transition varies.
     assert_allclose(readout.paths(parameters, regression)[0, 0, 21:], smoothed.smoothed_state[1, 20:], atol=1e-6)
-    assert_allclose(readout.table(parameters, regression)[0, 2:], smoothed.smoothed_state[2:5, -1], atol=1e-7)
+    assert_allclose(readout.table(parameters).means[0, 2:], smoothed.smoothed_state[2:5, -1], atol=1e-7)
     expected = [smoothed.smoothed_state[0], smoothed.smoothed_state_cov[0, 0]]
     assert_allclose(readout.outcome(regression)[:, 20:-1], np.array(expected)[:, 20:], atol=1e-6)
 

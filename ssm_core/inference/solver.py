@@ -1,0 +1,87 @@
+"""A problem's likelihood and static coefficients at many parameter values, by the fastest route that fits it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.inference.problem import Problem
+from ssm_core.linear.collapsed import Chain
+from ssm_core.linear.grams import Grams
+from ssm_core.linear.regression import Regression
+
+_BATCH_CELLS = 80_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
+
+
+class Solver:
+    """With `averages`, the sums of the `Grams` are the means over time of the paths that report one."""
+
+    def __init__(self, problem: Problem, columns: FloatArray) -> None:
+        self.problem, self.columns = problem, columns
+        self._polynomials = problem.stretches.polynomials(columns) if _is_first_order(problem) else None
+
+    def at(self, points: FloatArray, *, averages: bool = False, check_in: Callable[[], None] = lambda: None) -> Grams:
+        """`points` is (points, parameters). `check_in` is called between batches, and may raise."""
+        size = 1 if self._polynomials is None else max(_BATCH_CELLS // self._polynomials.shape[0], 1)
+        parts = []
+        for start in range(0, len(points), size):
+            check_in()
+            parts.append(self._batch(points[start : start + size], averages))
+        return Grams.joined(parts)
+
+    def _batch(self, points: FloatArray, averages: bool) -> Grams:
+        problem = self.problem
+        try:
+            if self._polynomials is None:
+                return self._banded(points[0], averages)
+            rho = points[:, 0] if problem.lags else np.zeros(len(points))
+            step_ratio = problem.step_ratio(points)
+            chains = [*_drift_chains(problem, points, averages), *_fill_chains(problem, step_ratio)]
+            return problem.stretches.grams(self._polynomials, rho, chains, problem.opening_ratio * step_ratio)
+        except np.linalg.LinAlgError:
+            if len(points) > 1:
+                return Grams.joined([self._batch(point[None], averages) for point in points])
+            rows = len(self.columns) + 1 + averages * sum(drift.dynamics.reports_average for drift in problem.drifts)
+            observations = int(problem.design.fitted_days.sum())
+            return Grams(np.full((1, rows, rows), np.nan), np.full(1, np.nan), len(self.columns), observations)
+
+    def _banded(self, parameters: FloatArray, averages: bool) -> Grams:
+        regression: Regression = self.problem.solve(parameters, self.columns)
+        days, slots = regression.system.days, regression.system.slots
+        averaged = [(slot, d) for slot, d in enumerate(self.problem.drifts) if averages and d.dynamics.reports_average]
+        sums = np.zeros((len(averaged), days * slots))
+        for row, (slot, drift) in enumerate(averaged):
+            sums[row, slot::slots] = np.exp(parameters[drift.position]) / days
+        return regression.with_sums(sums) if averaged else regression.grams
+
+
+def _is_first_order(problem: Problem) -> bool:
+    errors = problem.design.fill_errors
+    return (
+        problem.lags in ((), (1,))
+        and not problem.shifts
+        and all(drift.dynamics.order == 1 for drift in problem.drifts)
+        and max(errors.effects if errors else (), default=0) <= 1
+    )
+
+
+def _drift_chains(problem: Problem, points: FloatArray, averages: bool) -> list[Chain]:
+    return [
+        Chain(
+            np.exp(points[:, drift.position]),
+            problem.regressors[drift.term].loading if drift.term else None,
+            *drift.dynamics.first_order(points[:, drift.shape]),
+            averaged=averages and drift.dynamics.reports_average,
+        )
+        for drift in problem.drifts
+    ]
+
+
+def _fill_chains(problem: Problem, step_ratio: FloatArray) -> list[Chain]:
+    if not (errors := problem.design.fill_errors) or not errors.effects:
+        return []
+    scale, echoes = np.sqrt(step_ratio) / errors.step_size, errors.effects.get(1)
+    return [
+        Chain(scale, errors.effects[0][row], own[None], 1 - own[None] ** 2, None if echoes is None else echoes[row])
+        for row, own in enumerate(errors.correlations)
+    ]

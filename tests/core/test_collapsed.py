@@ -1,0 +1,66 @@
+"""The solver that collapses gaps, against the dense formula and the banded system."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from ssm_core.design import Design, FillErrors, Term
+from ssm_core.dynamics import Autoregressive, Constant, RandomWalk
+from ssm_core.inference import solver
+from ssm_core.inference.problem import Break, Problem
+from tests.core.dense import Dense
+
+DAYS = 50
+KINDS = (RandomWalk(), Autoregressive(), Constant())
+
+
+def _case(seed):
+    """A first-order problem with any gaps, opening days, weights and filled predictors, and points to solve it at."""
+    rng = np.random.default_rng(seed)
+    y = rng.normal(size=DAYS).cumsum()
+    y[rng.random(DAYS) < rng.choice([0.0, 0.2, 0.55])] = np.nan
+    y[[np.s_[:0], np.s_[:6], np.s_[15:27], np.s_[-6:]][rng.integers(4)]] = np.nan
+    terms = (
+        Term("intercept", dynamics=KINDS[seed % 3]),
+        Term("x", "x", lag=int(rng.choice([0, 0, 3])), dynamics=KINDS[seed // 3 % 3]),
+        *[Term("lag", "y", 1)] * (seed % 5 > 0),
+    )
+    design = Design({"y": y, "x": rng.normal(1, 1, DAYS)}, "y", terms)
+    if seed % 4 == 0:
+        design = replace(design, noise_scale=rng.uniform(0.5, 2, DAYS))
+    if seed % 7 < 3:
+        lost = np.isnan(y) if seed % 7 == 0 else rng.random(DAYS) < 0.4
+        effects = {lag: rng.normal(size=(1, DAYS)) * np.roll(lost, lag) for lag in range(1 + seed % 2)}
+        correlations = 0.8 * (lost & np.append(False, lost[:-1]))[None]
+        design = replace(design, fill_errors=FillErrors(("x",), np.zeros((DAYS, 1, 1)), correlations, effects, 0.7))
+    problem = Problem.of(design)
+    points = rng.normal(0, 0.8, (5, len(problem.bounds)))
+    points[:, : len(problem.lags)] = np.array([[0.0], [1.0], [-1.0], [0.6], [-0.3]])
+    for drift in problem.drifts:
+        points[:, drift.position] = rng.permutation([-np.inf, -9.0, -2.0, 0.0, 3.0])
+    return problem, problem.columns((Break(1, 30),)), points
+
+
+@pytest.mark.parametrize("seed", range(90))
+def test_collapsed_gaps_give_the_dense_likelihood_and_the_banded_products(seed, monkeypatch):
+    problem, columns, points = _case(seed)
+    assert solver._is_first_order(problem)
+    found = solver.Solver(problem, columns).at(points, averages=True)
+    for point, value in zip(points, found.log_likelihood(noise_variance=1.0), strict=True):
+        model = problem.model(point)
+        roots = [sum(row[:, None] * np.eye(DAYS, k=-k) for k, row in enumerate(p.whitening)) for p in model.paths]
+        assert value == pytest.approx(Dense(model, columns, [np.linalg.inv(r.T @ r) for r in roots]).log_likelihood)
+    monkeypatch.setattr(solver, "_is_first_order", lambda problem: False)
+    assert_allclose(found.products, solver.Solver(problem, columns).at(points, averages=True).products, atol=1e-7)
+
+
+def test_a_singular_point_spoils_no_other():
+    problem, columns, points = _case(1)
+    alone = solver.Solver(problem, columns).at(points).log_likelihood()
+    with np.errstate(all="ignore"):
+        points[2, 1] = np.nan
+        found = solver.Solver(problem, columns).at(points).log_likelihood()
+    assert np.isnan(found[2])
+    assert_allclose(np.delete(found, 2), np.delete(alone, 2))
