@@ -34,6 +34,8 @@ def interpolated(values: FloatArray) -> FloatArray:
 def carried_forward(values: FloatArray) -> FloatArray:
     """The last observed value on each day, and the first one before there is any."""
     seen = np.flatnonzero(~np.isnan(values))
+    if seen.size == values.size:
+        return values
     return values[seen[np.maximum(np.searchsorted(seen, np.arange(values.size), side="right") - 1, 0)]]
 
 

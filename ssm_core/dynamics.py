@@ -11,6 +11,7 @@ from ssm_core.arrays import FloatArray
 # A path's scale is relative to the noise's standard deviation. Above 100 the noise is as good as
 # zero and the banded solution starts to lose digits.
 LOG_SCALE_BOUNDS = (-12.0, float(np.log(100.0)))
+_ONE = np.ones((1, 1))
 _PARTIAL_CORRELATION_BOUNDS = (-3.8, 3.8)  # On the atanh scale: up to 0.999.
 
 
@@ -91,7 +92,7 @@ class RandomWalk(Drifting):
         return weights
 
     def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.ones((1, 1)), np.ones((1, 1))
+        return _ONE, _ONE
 
 
 @dataclass(frozen=True)

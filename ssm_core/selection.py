@@ -18,7 +18,6 @@ from ssm_core.design import Design
 from ssm_core.dynamics import Auto, Autoregressive, Constant, Drifting, Dynamics, PeriodicStable, RandomWalk
 from ssm_core.estimators.assembly import band_of, dof_of
 from ssm_core.estimators.refits import off_the_boundary
-from ssm_core.inference.optimise import fresh_starts
 from ssm_core.inference.problem import Break, Problem
 from ssm_core.inference.readout import Readout
 from ssm_core.results import Band, Choice
@@ -88,8 +87,9 @@ class _Selector:
     def start(self, design: Design) -> State:
         """An intercept left to choose starts as a walk, lest its drift be taken for breaks in every slope."""
         problem = Problem.of(design.with_dynamics({t: _STEPS if t else RandomWalk() for t in self.terms}))
-        fits = [self.searcher.refit(State(problem, problem.given_breaks, start)) for start in fresh_starts(problem)]
-        state = self.searcher.search(off_the_boundary(refined(max(fits, key=_score)))).final
+        state = self.searcher.search(
+            off_the_boundary(refined(self.searcher.afresh(problem, problem.given_breaks)))
+        ).final
         return self.searcher.refit(refined(state))
 
     def alternatives(self, state: State, term: int) -> dict[str, State]:
@@ -120,7 +120,7 @@ class _Selector:
 
     def _stepped(self, constant: State, term: int, current: Dynamics) -> State | None:
         """With at least one break in `term`. None if the series has no room for one."""
-        change, evidence = self.searcher.best_change(constant, term)
+        change, evidence = replace(constant).best_change(term)
         if not np.isfinite(evidence):
             return None
         one = self.searcher.adding(constant, change)
@@ -144,4 +144,4 @@ class _Selector:
         # A wild start is worth its cost only where the term has already been seen to move.
         moves = any(drift.term in dynamics for drift in old.drifts)
         moods = range(1 if len(new.drifts) == len(kept) else 2 + moves)
-        return max((self.searcher.refit(State(new, state.breaks, start(mood))) for mood in moods), key=_score)
+        return self.searcher.refit(State(new, state.breaks, start(0)), [start(mood) for mood in moods])

@@ -46,12 +46,11 @@ def check_level(level: Any) -> None:
 
 def by_term_and_day(model: Model, calendar: Calendar, bands: Mapping[int, tuple[FloatArray, ...]]) -> pd.DataFrame:
     """From each term's estimates, lower limits and upper limits."""
-    tables = []
-    for position, (estimate, lower, upper) in bands.items():
-        term = model.term(position)
-        known = {"term": term.label, "column": term.column, "lag": term.lag, "time": calendar.index}
-        tables.append(pd.DataFrame(known | {"estimate": estimate, "lower": lower, "upper": upper}))
-    return pd.concat(tables, ignore_index=True)
+    terms, own = [model.term(position) for position in bands], np.arange(len(bands)).repeat(calendar.size)
+    names = ([term.label for term in terms], [term.column for term in terms], [term.lag for term in terms])
+    known = {key: pd.Index(values).take(own) for key, values in zip(_TERM_COLUMNS, names, strict=True)}
+    numbers = dict(zip(("estimate", "lower", "upper"), np.concatenate(list(bands.values()), axis=1), strict=True))
+    return pd.DataFrame(known | {"time": np.tile(calendar.index, len(terms))} | numbers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -220,7 +219,7 @@ class Result:
             tables.append(
                 {"imputation": numbers, "column": column, "time": np.tile(time, len(draws)), "value": draws.ravel()}
             )
-        return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+        return pd.concat(map(pd.DataFrame, tables), ignore_index=True) if tables[1:] else pd.DataFrame(tables[0])
 
     def _by_day(self, bands: Mapping[int, tuple[FloatArray, ...]]) -> pd.DataFrame:
         unlearned = self._fit.unlearned

@@ -38,7 +38,9 @@ class Dates:
         for shift in state.problem.shifts:
             if shift.term in state.problem.searched_shifts:
                 chances = softmax(date_evidence(state.problem, state.breaks, state.parameters, shift) / 2)
-                self._clusters.append(_Cluster((shift,), np.arange(chances.size)[:, None], chances.cumsum(), chances[None]))
+                self._clusters.append(
+                    _Cluster((shift,), np.arange(chances.size)[:, None], chances.cumsum(), chances[None])
+                )
 
     @property
     def dimensions(self) -> int:

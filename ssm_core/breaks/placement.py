@@ -26,7 +26,7 @@ def without_breaks(breaks: Breaks, *removed: Break) -> Breaks:
 
 def best_of(evidence: FloatArray) -> tuple[int, ...]:
     """The index of the highest evidence. Days inside one gap can tie: then the middle one."""
-    ties = np.flatnonzero(evidence >= evidence.max() - 1e-5)
+    (ties,) = (evidence.ravel() >= evidence.max() - 1e-5).nonzero()
     return tuple(int(index) for index in np.unravel_index(ties[ties.size // 2], evidence.shape))
 
 
@@ -47,8 +47,7 @@ class Placement:
 
     @cached_property
     def _bases(self) -> list[Column]:
-        weighted = self.problem.columns(()) * self._system.row_weights
-        return Column.each(self._system, np.vstack([weighted, self._system.response]))
+        return Column.each(self._system, self._system.stacked(self.problem.columns(())))
 
     def scan(self, breaks: Breaks, term: int) -> FloatArray:
         """(days,) evidence for one more break in `term`, wherever it lies."""
@@ -122,18 +121,21 @@ class Placement:
 
     def settled(self, breaks: Breaks) -> Breaks:
         """Moves each learned break to its best day and term, given the others, until none moves."""
+        placed: set[Break] = set()  # Those that are known to be at their best, given the others as they are.
         for _ in range(10):
             before = breaks
             for change in self.learned(breaks):
-                others = without_breaks(breaks, change)
-                breaks = with_breaks(others, self.best_single(others, self.problem.searched_terms)[0])
+                if change not in placed:
+                    others = without_breaks(breaks, change)
+                    best = self.best_single(others, self.problem.searched_terms)[0]
+                    breaks, placed = with_breaks(others, best), {best, *(placed if best == change else ())}
             for cluster in self.clusters(breaks):
                 if len(cluster) > 1:
                     windows, evidence = self.joint_evidence(breaks, cluster)
                     places = zip(cluster, windows, best_of(evidence), strict=True)
                     moved = [Break(change.term, int(days[index])) for change, days, index in places]
                     if self.is_allowed(candidate := with_breaks(without_breaks(breaks, *cluster), *moved)):
-                        breaks = candidate
+                        breaks, placed = candidate, placed if candidate == breaks else set()
             if breaks == before:
                 break
         return breaks

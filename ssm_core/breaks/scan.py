@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
@@ -102,17 +101,18 @@ def _absorbed_squares(system: BandedSystem, x: FloatArray) -> FloatArray:
         return squares
 
     def windows(values: FloatArray) -> FloatArray:
-        return sliding_window_view(values, width)[::slots][:count]
+        values = np.ascontiguousarray(values)
+        return np.ndarray((width, count), float, values, strides=(values.itemsize, slots * values.itemsize))
 
-    right = np.zeros((count, width))
+    right = np.zeros((width, count))
     for distance in range(width):
-        right[:, distance:] += windows(system.factor[distance] * whole)[:, : width - distance]
+        right[distance:] += windows(system.factor[distance] * whole)[: width - distance]
     for lag, slot, weights in system.entries:  # Take out what the equations from day s on put in.
-        put_in = np.append(weights * x, np.zeros(reach))
+        put_in = np.concatenate([weights * x, np.zeros(reach)])
         for day in range(reach - lag, reach):
-            right[:, day * slots + slot] -= put_in[day + lag : day + lag + count]
+            right[day * slots + slot] -= put_in[day + lag : day + lag + count]
     for distance in range(width):
-        covariances = windows(system.covariance[distance])[:, : width - distance]
-        products = np.einsum("sa,sa,sa->s", right[:, : width - distance], right[:, distance:], covariances)
+        covariances = windows(system.covariance[distance])[: width - distance]
+        products = np.einsum("as,as,as->s", right[: width - distance], right[distance:], covariances)
         squares[reach:] += 2 * products if distance else products
     return squares

@@ -1,6 +1,6 @@
 """Chooses how many breaks and shifts there are, and where, by penalised likelihood."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -12,12 +12,13 @@ from ssm_core.breaks.placement import Placement, with_breaks, without_breaks
 from ssm_core.breaks.shifts import best_shift, settled_shifts
 from ssm_core.design import NOISE
 from ssm_core.inference.objective import Objective
-from ssm_core.inference.optimise import climb
+from ssm_core.inference.optimise import find_modes, fresh_starts
 from ssm_core.inference.problem import Break, Breaks, Problem
 
 PENALTY = 3.0  # Times the log of the number of observed days. At 2, false breaks are common.
 NEAR_MISS = 2.0  # On the same scale: a candidate above this is worth telling the user about.
 _WORTH_A_REFIT = 0.3  # A refit can multiply the scan's evidence, but seldom from below this share.
+_WORTH_MOVING = 0.6
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,12 @@ class State:
     @property
     def score(self) -> float:
         return self.fit - self.threshold * len(self.changes)
+
+    def best_change(self, term: int) -> tuple[Break, float]:
+        """The likeliest further change in `term`, and its evidence before any refit."""
+        if term in self.problem.static_terms:
+            return self.placement.best_single(self.breaks, (term,))
+        return best_shift(self.placement, self.breaks, self.parameters, term)
 
     def with_changes(self, changes: Breaks) -> "State":
         """Not yet refitted."""
@@ -76,15 +83,16 @@ class Searcher:
         """Adds, removes and moves changes while the penalised likelihood rises."""
         if not start.problem.searched_terms + start.problem.searched_shifts:
             return Search((start,), {}, {})
-        route, tried = [self.settle(self.refit(start))], list[State]()
+        proposals = _Proposals(self)
+        route, tried = [proposals.settled(proposals.fitted(start))], list[State]()
         while most_steps is None or len(route) <= most_steps:
             state, tried = replace(route[-1]), []
-            for propose in (self._singles, self._pairs, self._removals):
+            for propose in (proposals.singles, proposals.pairs, proposals.removals):
                 candidates = list(propose(state))
                 tried += candidates
                 best = max(candidates, key=lambda candidate: candidate.score, default=state)
                 if best.score > state.score + 0.01:
-                    route.append(self.settle(best))
+                    route.append(proposals.settled(best))
                     break
             else:
                 break
@@ -93,36 +101,62 @@ class Searcher:
     def objective(self, state: State, *, comparable: bool = False) -> Objective:
         return Objective(state.problem, state.breaks, prior=self.prior, comparable=comparable, check_in=self.check_in)
 
-    def refit(self, state: State) -> State:
-        mode = climb(self.objective(state, comparable=True), state.parameters, tolerance=0.02)
+    def refit(self, state: State, starts: Sequence[FloatArray] = ()) -> State:
+        """The best fit from `starts`, or else from the state's own parameters."""
+        mode = find_modes(self.objective(state, comparable=True), starts or [state.parameters], tolerance=0.02)[0]
         return replace(state, parameters=mode.parameters, fit=2 * mode.value)
 
-    def settle(self, state: State) -> State:
-        """Re-places the changes and refits the parameters, in turn, while that helps."""
-        while True:
-            breaks = Placement(state.problem, state.parameters).settled(state.breaks)
-            moved = State(settled_shifts(state.problem, breaks, state.parameters), breaks, state.parameters)
-            if moved.changes == state.changes or (refitted := self.refit(moved)).fit <= state.fit:
-                return state
-            state = refitted
-
-    def best_change(self, state: State, term: int) -> tuple[Break, float]:
-        """The likeliest further change in `term`, and its evidence before any refit."""
-        if term in state.problem.static_terms:
-            return state.placement.best_single(state.breaks, (term,))
-        return best_shift(state.placement, state.breaks, state.parameters, term)
+    def afresh(self, problem: Problem, breaks: Breaks) -> State:
+        starts = fresh_starts(problem)
+        return self.refit(State(problem, breaks, starts[0]), starts)
 
     def adding(self, state: State, *added: Break) -> State:
         return self.refit(state.with_changes(with_breaks(state.changes, *added)))
 
-    def _singles(self, state: State) -> Iterator[State]:
+
+class _Proposals:
+    """The neighbours of states in one search. Many lead to the same changes, whose fit is then reused."""
+
+    def __init__(self, searcher: Searcher) -> None:
+        self._searcher = searcher
+        self._fitted: dict[Breaks, State] = {}
+        self._settled: dict[Breaks, State] = {}
+
+    def fitted(self, state: State) -> State:
+        if state.changes not in self._fitted:
+            self._fitted[state.changes] = self._searcher.refit(state)
+        return self._fitted[state.changes]
+
+    def settled(self, state: State) -> State:
+        """Re-places the changes and refits the parameters, in turn, while that helps."""
+        if state.changes not in self._settled:
+            breaks = Placement(state.problem, state.parameters).settled(state.breaks)
+            moved = self.fitted(
+                State(settled_shifts(state.problem, breaks, state.parameters), breaks, state.parameters)
+            )
+            self._settled[state.changes] = self.settled(moved) if moved.fit > state.fit else state
+        return self._settled[state.changes]
+
+    def _adding(self, state: State, *added: Break) -> State:
+        return self.fitted(state.with_changes(with_breaks(state.changes, *added)))
+
+    def _placed(self, candidate: State, state: State) -> State:
+        """Moving a shift takes a solve for each date, which is wasted on one that is far from paying."""
+        shifts = len(candidate.problem.shifts) - len(state.problem.shifts)
+        return (
+            candidate
+            if candidate.fit - state.fit < _WORTH_MOVING * state.threshold * shifts
+            else self.settled(candidate)
+        )
+
+    def singles(self, state: State) -> Iterator[State]:
         """The best few, since terms that move together all point at the same change."""
-        found = [self.best_change(state, term) for term in state.problem.searched_terms + state.problem.searched_shifts]
+        found = [state.best_change(term) for term in state.problem.searched_terms + state.problem.searched_shifts]
         for change, evidence in sorted(found, key=lambda item: -item[1])[:3]:
             if evidence > _WORTH_A_REFIT * state.threshold:
-                yield self.settle(self.adding(state, change))
+                yield self._placed(self._adding(state, change), state)
 
-    def _pairs(self, state: State) -> Iterator[State]:
+    def pairs(self, state: State) -> Iterator[State]:
         placement, terms = state.placement, state.problem.searched_terms
         options = [placement.best_pair(state.breaks, term) for term in terms]
         for term in terms:
@@ -132,25 +166,25 @@ class Searcher:
                 options.append((with_breaks((first,), second), evidence + more))
         for pair, evidence in sorted(dict(options).items(), key=lambda item: -item[1])[:3]:
             if evidence > 2 * _WORTH_A_REFIT * state.threshold:
-                yield self.settle(self.adding(state, *pair))
+                yield self.settled(self._adding(state, *pair))
         for term in state.problem.searched_shifts:
-            first, evidence = self.best_change(state, term)
+            first, evidence = state.best_change(term)
             if evidence > _WORTH_A_REFIT * state.threshold:
-                halfway = self.adding(state, first)
-                second, more = self.best_change(halfway, term)
+                halfway = self._adding(state, first)
+                second, more = replace(halfway).best_change(term)
                 if more > _WORTH_A_REFIT * state.threshold:
-                    yield self.settle(self.adding(halfway, second))
+                    yield self._placed(self._adding(halfway, second), state)
 
-    def _removals(self, state: State) -> Iterator[State]:
+    def removals(self, state: State) -> Iterator[State]:
         searched = state.problem.searched_terms + state.problem.searched_shifts
         learned = [change for change in state.changes if change.term in searched]
         # The two ends of one period may only make sense together.
         ends = [(early, late) for early, late in pairwise(learned) if early.term == late.term]
         for removed in [*zip(learned), *ends]:
-            smaller = self.refit(state.with_changes(without_breaks(state.changes, *removed)))
+            smaller = self.fitted(state.with_changes(without_breaks(state.changes, *removed)))
             yield smaller
             # Two changes on either side of the true day can give way to one.
-            if len(removed) == 1 and (settled := self.settle(smaller)) is not smaller:
+            if len(removed) == 1 and (settled := self.settled(smaller)) is not smaller:
                 yield settled
 
 

@@ -12,7 +12,7 @@ from ssm_core.inference.problem import Break, Breaks, Problem
 _GRID = 24
 _MOST_DATES = 200
 _PROBE = 0.25  # A trial change of the noise's log scale.
-_IMPLAUSIBLE = 14.0  # Evidence below the best date's.
+_PLAUSIBLE = 14.0  # Evidence below the best date's.
 
 
 def best_shift(placement: Placement, breaks: Breaks, parameters: FloatArray, term: int) -> tuple[Break, float]:
@@ -31,10 +31,12 @@ def best_shift(placement: Placement, breaks: Breaks, parameters: FloatArray, ter
     return Break(term, day), float(evidence[day])
 
 
-def date_evidence(problem: Problem, breaks: Breaks, parameters: FloatArray, shift: Break) -> FloatArray:
+def date_evidence(
+    problem: Problem, breaks: Breaks, parameters: FloatArray, shift: Break, *, plausible: float = _PLAUSIBLE
+) -> FloatArray:
     """(days,) twice the log likelihood with `shift` on each day, and the parameters held still.
 
-    It is computed on a grid and then wherever the date is plausible, and interpolated elsewhere.
+    It is computed on a grid and then wherever it lies within `plausible` of the best, and interpolated elsewhere.
     """
     others, columns, days = without_breaks(problem.shifts, shift), problem.columns(breaks), np.arange(problem.y.size)
     own = [other.day for other in others if other.term == shift.term]
@@ -48,7 +50,7 @@ def date_evidence(problem: Problem, breaks: Breaks, parameters: FloatArray, shif
             known[int(day)] = 2 * moved.solve(parameters, columns).log_likelihood()
         evidence = np.interp(allowed, sorted(known), [known[day] for day in sorted(known)])
         near_best = np.abs(allowed - allowed[evidence.argmax()]) <= 8
-        unknown = (near_best | (evidence > evidence.max() - _IMPLAUSIBLE)) & ~np.isin(allowed, list(known))
+        unknown = (near_best | (evidence > evidence.max() - plausible)) & ~np.isin(allowed, list(known))
         wanted = list(_spread(allowed[unknown]))
     everywhere = np.full(days.size, -np.inf)
     everywhere[allowed] = evidence
@@ -59,7 +61,7 @@ def settled_shifts(problem: Problem, breaks: Breaks, parameters: FloatArray) -> 
     """Moves each learned shift to its best day."""
     for shift in problem.shifts:
         if shift.term in problem.searched_shifts:
-            (day,) = best_of(date_evidence(problem, breaks, parameters, shift))
+            (day,) = best_of(date_evidence(problem, breaks, parameters, shift, plausible=1.0))
             problem = replace(
                 problem, shifts=with_breaks(without_breaks(problem.shifts, shift), Break(shift.term, day))
             )

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from ssm_core.arrays import Progress
 from ssm_core.breaks.search import Search, Searcher, State
 from ssm_core.design import Design
@@ -36,7 +38,9 @@ def find_structure(design: Design, progress: Progress) -> Structure:
         unchanged, state = search.final.changes == state.changes, search.final
         objective = searcher.objective(state)
         if unchanged:
-            modes = find_modes(objective, [mode.parameters for mode in modes])
+            # Refining moves the modes only through the opening prior and the guesses.
+            if np.isnan(problem.y[: design.first]).any() or _needs_guesses(problem):
+                modes = find_modes(objective, [mode.parameters for mode in modes])
             break
         modes = find_modes(objective, [state.parameters, *fresh_starts(state.problem)])
         if modes[0].value < objective(state.parameters) + 1:
@@ -46,7 +50,11 @@ def find_structure(design: Design, progress: Progress) -> Structure:
 
 def refined(state: State) -> State:
     """Updates the parts of the problem that need a first fit: the opening prior, and the lags' guesses."""
-    problem, design = state.problem.calibrated(state.parameters, state.breaks), state.problem.design
-    if any(design.terms[term].dynamics != Constant() for term in problem.lag_terms):
+    problem = state.problem.calibrated(state.parameters, state.breaks)
+    if _needs_guesses(problem):
         problem = with_guesses(problem, state.breaks, state.parameters)
     return State(problem, state.breaks, state.parameters)
+
+
+def _needs_guesses(problem: Problem) -> bool:
+    return any(problem.design.terms[term].dynamics != Constant() for term in problem.lag_terms)

@@ -49,16 +49,16 @@ class Refits:
         start = off_the_boundary(reference).parameters
         for problem in problems:
             state = State(replace(problem, shifts=reference.problem.shifts), reference.breaks, start)
-            mode, readout = (
-                climb(searcher.objective(state), start, tolerance=1e-4),
-                Readout(state.problem, state.breaks),
-            )
-            table = readout.table(mode.parameters)
+            readout, point = Readout(state.problem, state.breaks), start
+            if start.size:
+                mode = climb(searcher.objective(state), start, tolerance=1e-4)
+                point, converged = mode.parameters, converged and mode.converged
+            searcher.check_in()
+            table = readout.table(point)
             readouts.append(readout)
-            parameters.append(mode.parameters)
+            parameters.append(point)
             tables.append(table.moments[0])
-            variances.append(readout.variances(mode.parameters, float(table.grams.noise_variance[0])))
-            converged &= mode.converged
+            variances.append(readout.variances(point, float(table.grams.noise_variance[0])))
         return cls(
             readouts, parameters, np.array(tables), Variances.summary(variances, np.mean), table.grams.dof, converged
         )

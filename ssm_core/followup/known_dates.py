@@ -24,8 +24,10 @@ def evidence_on(design: Design, day: int, progress: Progress) -> dict[int, tuple
     problem, searcher = Problem.of(design), Searcher(False, partial(progress, 0.0, "Fitting without the change"))
     state = State(problem, problem.given_breaks, fresh_starts(problem)[0])
     state = state.with_changes(tuple(c for c in state.changes if abs(c.day - day) >= design.shortest_period))
-    fits = [searcher.refit(State(state.problem, state.breaks, start)) for start in fresh_starts(state.problem)]
-    without, evidence = searcher.refit(refined(max(fits, key=lambda fit: fit.fit))), dict[int, tuple[float, float]]()
+    without, evidence = (
+        searcher.refit(refined(searcher.afresh(state.problem, state.breaks))),
+        dict[int, tuple[float, float]](),
+    )
     for term in (*range(len(design.terms)), NOISE):
         searcher = Searcher(False, partial(progress, len(evidence) / len(design.terms) / 2, "Testing each coefficient"))
         edges = np.array([0, *(change.day for change in without.changes if change.term == term), design.days])

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, lagged
 from ssm_core.inference.objective import derivatives, stencil
 from ssm_core.inference.problem import Problem
 from ssm_core.inference.readout import Readout, Tables
+from ssm_core.inference.solver import Solver
 from ssm_core.results import Coefficient
 
 _COMPLETIONS = 5
@@ -28,19 +29,37 @@ def with_missing_information(
 
     `draws` is (imputations, series, days), with the outcome first.
     """
-    problem, design = readout.problem, readout.problem.design
-    columns = (design.outcome, *(design.fill_errors.columns if design.fill_errors else ()))
-    lags, complete = len(problem.rho_periods), []
+    problem, lags = readout.problem, len(readout.problem.rho_periods)
     nearby = readout.tables(parameters + stencil(lags) @ np.diag(problem.units)[:lags])
-    for draw in draws[:_COMPLETIONS]:
-        whole = replace(design, series={**design.series, **dict(zip(columns, draw, strict=True))}, fill_errors=None)
-        own, rest = Readout(replace(Problem.of(whole), shifts=problem.shifts), readout.breaks).as_regression(parameters)
-        solved = own.table(rest)
-        complete.append(solved.moments[0, 1] / solved.grams.noise_variance[0] / own.problem.y_scale**2)
-    observed = nearby.moments[0, 1] + _from_the_lags(nearby, lags)
-    shares = 1 - np.mean(complete, axis=0) * nearby.grams.noise_variance[0] * problem.y_scale**2 / observed
-    shares = np.clip(shares, 0.0, 1.0) * (np.isnan(design.y).any() or len(columns) > 1)
+    observed = (nearby.moments[0, 1] + _from_the_lags(nearby, lags)) / nearby.grams.noise_variance[0]
+    shares = 1 - _complete_variances(readout, parameters, draws[:_COMPLETIONS]) / observed
+    shares = np.clip(shares, 0.0, 1.0) * (np.isnan(problem.y).any() or draws.shape[1] > 1)
     return [replace(found, missing_information=float(share)) for found, share in zip(coefficients, shares, strict=True)]
+
+
+def _complete_variances(readout: Readout, parameters: FloatArray, draws: FloatArray) -> FloatArray:
+    """For V = 1. The completions differ only in their columns, so one solve with all of those serves them."""
+    problems = [_completed(readout.problem, draw) for draw in draws]
+    own, rest = Readout(problems[0], readout.breaks).as_regression(parameters)
+    columns = [problem.as_regression().columns(own.breaks) for problem in problems]
+    distinct = {column.tobytes(): column for each in columns for column in each}
+    places = {key: place for place, key in enumerate(distinct)}
+    chosen = np.array([[places[column.tobytes()] for column in each] for each in columns])
+    grams = Solver(own.problem, np.array(list(distinct.values()))).at(rest[None], averages=True).subsets(chosen)
+    return (own.tables_from(grams, rest[None]).moments[:, 1] / grams.noise_variance[:, None]).mean(axis=0)
+
+
+def _completed(problem: Problem, draw: FloatArray) -> Problem:
+    """In the same standard units."""
+    design = problem.design
+    drawn = dict(zip(design.fill_errors.columns if design.fill_errors else (), draw[1:], strict=True))
+    regressors = list(problem.with_lags_from(draw[0]).regressors)
+    for index, (term, own) in enumerate(zip(design.terms, regressors, strict=True)):
+        if term.column in drawn:
+            errors = (drawn[term.column] - design.series[term.column]) / own.base_scale
+            regressors[index] = replace(own, base=own.base + lagged(errors, term.lag, fill=0.0))
+    whole = replace(design, series={**design.series, **drawn, design.outcome: draw[0]}, fill_errors=None)
+    return replace(problem, design=whole, y=(draw[0] - problem.y_mean) / problem.y_scale, regressors=tuple(regressors))
 
 
 def _from_the_lags(nearby: Tables, lags: int) -> FloatArray | float:

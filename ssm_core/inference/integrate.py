@@ -18,10 +18,12 @@ from ssm_core.arrays import FloatArray
 from ssm_core.inference.objective import Objective, curvature_root
 from ssm_core.inference.optimise import Mode, climb
 
-WANTED_NODES = 200  # Effective ones.
+WANTED_NODES = 150  # Effective ones.
+_AMPLE_NODES = 600
 FEWEST_NODES = 50  # Below this the intervals cannot be trusted.
-_ROUND_SIZE = 128
-_MAX_ROUNDS = 24
+_SPREAD_ERROR = 0.085  # Standard errors are then within about 1%, and interval limits within 0.05 of one.
+_ROUND_SIZE = 64
+_MAX_ROUNDS = 48
 _TAIL_DOF = 5
 _NEGLIGIBLE_MODE = 8.0  # In log density below the best.
 
@@ -59,13 +61,13 @@ def even_points(count: int, dimensions: int) -> FloatArray:
 def integrate(
     objective: Objective, modes: list[Mode], evaluate: Callable[[FloatArray], tuple[FloatArray, FloatArray]]
 ) -> Nodes:
-    """For each row of parameters, `evaluate` gives the log posterior density and an array of summaries to keep."""
+    """For each row of parameters, `evaluate` gives the log posterior density, and (2, …) means and variances."""
     problem, best = objective.problem, modes[0].parameters[None]
     if best.size == 0:
         return Nodes(best, np.ones(1), evaluate(best)[1])
 
     waiting = [_around(objective, mode) for mode in modes if mode.value > modes[0].value - _NEGLIGIBLE_MODE]
-    waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 2]
+    waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 4]
     components, rounds = list[_Component](), list[tuple[FloatArray, ...]]()
     for standard in _standard_points(best.size):
         components.append(waiting.pop(0))
@@ -81,7 +83,9 @@ def integrate(
             return Nodes(best, np.ones(1), evaluate(best)[1])
         points, densities, summaries = map(np.concatenate, zip(*rounds, strict=True))
         nodes = Nodes(points, softmax(densities - _log_density(components, points)), summaries)
-        if nodes.effective >= WANTED_NODES:
+        if nodes.effective >= _AMPLE_NODES or (
+            nodes.effective >= WANTED_NODES and _spread_error(nodes) < _SPREAD_ERROR
+        ):
             break
         waiting = [_matched(part, components[0]) for part in _halves(nodes, objective.units)]
     return nodes
@@ -105,6 +109,13 @@ def thinned(nodes: Nodes, features: FloatArray) -> Nodes:
     weights = scales * nnls(system, np.eye(1, len(system))[0], maxiter=100 * len(system))[0]
     kept = weights > 1e-9
     return Nodes(nodes.parameters[kept], weights[kept] / weights[kept].sum(), nodes.summaries[kept])
+
+
+def _spread_error(nodes: Nodes) -> float:
+    """The relative error of the least certain variance, were the nodes random. A thinly sampled tail raises it."""
+    means, variances = nodes.summaries.swapaxes(0, 1)
+    squares = (means - nodes.weights @ means) ** 2 + variances
+    return float(np.sqrt(nodes.weights**2 @ (squares / (nodes.weights @ squares + 1e-300) - 1) ** 2).max())
 
 
 @cache

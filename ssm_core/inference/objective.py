@@ -42,13 +42,14 @@ class Objective:
 
     def values(self, points: FloatArray) -> FloatArray:
         radii = self.problem.root_radii(points)
-        if radii.max() > 1:
+        if explosive := radii.max() > 1:
             points = np.array([self.problem.stabilised(point) for point in points])
         values = self._solver.at(points, check_in=self._check_in).log_likelihood(integrated=self._integrated)
         if self._prior:
             values += self.problem.log_prior(points)
-        # Beyond the edge of stability the value falls away, which leads the optimiser back.
-        return np.where(np.isfinite(values), values - self.problem.y.size * (radii - 1) ** 2, IMPOSSIBLE)
+        if explosive:  # Beyond the edge of stability the value falls away, which leads the optimiser back.
+            values -= self.problem.y.size * (radii - 1) ** 2
+        return np.fmax(values, IMPOSSIBLE)
 
 
 @cache

@@ -14,6 +14,7 @@ MAX_ITERATIONS = 200
 _NEWTON_STEPS = 40
 _MOST_FOR_NEWTON = 4  # Parameters. The cost of their curvature grows with their square.
 _ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihood's own error.
+_SAME_MODE = 0.5  # In the problem's units.
 _DIFFERENCE_STEP = 1e-5
 _FEW_PAIRS = 30
 
@@ -39,18 +40,27 @@ def _climbs(objective: Objective, starts: Sequence[FloatArray], bounds: FloatArr
     climbers = [_newton(objective, np.clip(start, *bounds.T), bounds, tolerance) for start in starts]
     asked, modes = {climber: next(climber) for climber in climbers}, {}
     while asked:
-        values, at = objective.values(np.concatenate(list(asked.values()))), 0
+        values, at, reached = objective.values(np.concatenate(list(asked.values()))), 0, {}
         for climber, points in list(asked.items()):
-            at += len(points)
+            reached[climber], at = values[at], at + len(points)
             try:
                 asked[climber] = climber.send(values[at - len(points) : at])
             except StopIteration as end:
                 modes[climber] = end.value
                 del asked[climber]
+        ahead = [mode.parameters for mode in modes.values()]
+        for climber in sorted(asked, key=lambda climber: -reached[climber]):
+            ahead.append(asked[climber][0])
+            if any(_is_same_mode(objective, ahead[-1], other) for other in ahead[:-1]):  # It would only follow.
+                del asked[climber]
     return [
         mode if mode.converged or mode.value == IMPOSSIBLE else _quasi_newton(objective, mode, bounds, tolerance)
-        for mode in map(modes.__getitem__, climbers)
+        for mode in (modes[climber] for climber in climbers if climber in modes)
     ]
+
+
+def _is_same_mode(objective: Objective, one: FloatArray, other: FloatArray) -> bool:
+    return bool((((one - other) / objective.units) ** 2).sum() <= _SAME_MODE**2)
 
 
 def _newton(
@@ -64,6 +74,7 @@ def _newton(
 
     axes, (lowest, highest) = np.diag(objective.units)[free], bounds.T
     moves, route, radius, converged = stencil(free.size) @ axes, [point], 3.0, False
+    scales, slow = [drift.position for drift in objective.problem.drifts], False
     values = yield point + moves
     for _ in range(min(_NEWTON_STEPS, MAX_ITERATIONS)):
         if values.min() == IMPOSSIBLE or radius < 0.01:
@@ -74,15 +85,22 @@ def _newton(
         slopes = (gradient * inside) @ directions
         steps = slopes / np.maximum(bends, np.abs(slopes) / radius + 1e-300)
         promised = steps @ (slopes - bends * steps / 2)
-        trial = np.clip(point + directions @ steps @ axes, lowest, highest)
-        converged = promised < tolerance / 2 * min(radius, 1.0)
+        move = directions @ steps @ axes
+        # Toward a variance of zero the likelihood is linear in it, and Newton's steps on the log scale stay at a half.
+        for scale in scales if slow else ():
+            move[scale] *= 3 if -0.62 < move[scale] < -0.44 else 1
+        trial = np.minimum(np.maximum(aim := point + move, lowest), highest)
+        converged, longest = promised < tolerance / 2 * min(radius, 1.0), np.abs(steps).max()
+        if converged and longest < 0.2 and (trial == aim).all() and objective.problem.root_radius(trial) == 1:
+            return Mode(trial, float(values[0] + promised), True, (*route, trial))  # So short a step needs no check.
         found = yield trial[None] if converged else trial + moves
         if (gain := found[0] - values[0]) > 0:
             point, values = trial, found
             route.append(objective.problem.stabilised(point))
-        if converged := converged or (gain <= 0 and promised < _ROUNDING * min(radius, 1.0)):
+        if converged := converged or (gain <= 0 and not slow and promised < _ROUNDING * min(radius, 1.0)):
             break
-        radius = np.abs(steps).max() / 3 if gain < promised / 4 else max(radius, 2 * np.abs(steps).max())
+        slow = gain > 1.15 * promised
+        radius = longest / 3 if gain < promised / 4 else max(radius, 2 * longest)
     stable = objective.problem.root_radius(point) == 1
     return Mode(point, float(values[0]), bool(converged and stable), tuple(route))
 
@@ -113,13 +131,12 @@ def _quasi_newton(objective: Objective, so_far: Mode, bounds: FloatArray, tolera
     return Mode(parameters, value, bool(converged), tuple(route))
 
 
-def find_modes(objective: Objective, starts: list[FloatArray]) -> list[Mode]:
+def find_modes(objective: Objective, starts: Sequence[FloatArray], *, tolerance: float = 1e-3) -> list[Mode]:
     """The distinct modes reached from the starts, best first."""
-    climbs = _climbs(objective, starts, objective.problem.bounds, 1e-3)
+    climbs = _climbs(objective, starts, objective.problem.bounds, tolerance)
     modes: list[Mode] = []
     for mode in sorted(climbs, key=lambda mode: -mode.value):
-        distances = [np.linalg.norm((mode.parameters - kept.parameters) / objective.units) for kept in modes]
-        if all(distance > 0.5 for distance in distances):
+        if not any(_is_same_mode(objective, mode.parameters, kept.parameters) for kept in modes):
             modes.append(mode)
     return modes
 

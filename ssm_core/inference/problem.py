@@ -86,15 +86,12 @@ class Problem:
 
     @classmethod
     def of(cls, design: Design) -> "Problem":
-        y_mean, y_scale = float(np.nanmean(design.y)), float(np.nanstd(design.y))
-        regressors = [Regressor(np.ones(design.days), 1.0, 0.0, 1.0)]
+        moments = {name: _mean_and_spread(series) for name, series in design.series.items()}
+        (y_mean, y_scale), regressors = moments[design.outcome], [Regressor(np.ones(design.days), 1.0, 0.0, 1.0)]
         for term in design.terms[1:]:
-            series = design.series[str(term.column)]
-            mean, spread = float(np.nanmean(series)), float(np.nanstd(series))
-            base, shift = (
-                lagged((carried_forward(series) - mean) / spread, term.lag, fill=0.0),
-                mean * (not term.center),
-            )
+            series, (mean, spread) = design.series[str(term.column)], moments[str(term.column)]
+            base = lagged((carried_forward(series) - mean) / spread, term.lag, fill=0.0)
+            shift = 0.0 if term.center else mean
             regressors.append(Regressor(base, spread, shift, float(np.hypot(spread, shift))))
         shifts = _given(design, (NOISE, *design.lag_terms))
         return cls(design, (design.y - y_mean) / y_scale, y_mean, y_scale, tuple(regressors), design.lag_terms, shifts)
@@ -261,17 +258,14 @@ class Problem:
 
     def root_radii(self, points: FloatArray) -> FloatArray:
         """`root_radius` for each row."""
-        radii = np.ones(len(points))
-        for row in np.flatnonzero(np.abs(points[:, : len(self.rho_periods)]).sum(axis=1) > 1):
-            radii[row] = self.root_radius(points[row])
-        return radii
+        if self.lags in ((), (1,)):
+            return np.abs(points[:, : len(self.rho_periods)]).max(axis=1, initial=1.0)
+        return np.array([self.root_radius(point) for point in points])
 
     def root_radius(self, parameters: FloatArray) -> float:
         """1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
-        radius, sizes = 1.0, np.abs(parameters[: len(self.rho_periods)])
-        if self.lags == (1,):
-            return max(radius, float(sizes.max()))
-        if sizes.sum() > 1:
+        radius = 1.0
+        if np.abs(parameters[: len(self.rho_periods)]).sum() > 1:
             polynomial = np.eye(1, max(self.lags) + 1)[0]
             for rho in self.daily_rho(parameters).T[sorted({period.start for period in self.rho_periods})]:
                 polynomial[list(self.lags)] = -rho
@@ -301,7 +295,12 @@ class Problem:
 
     def step_ratio(self, parameters: FloatArray) -> FloatArray:
         """For each row, about a one-step error's variance over V. The data fix that even where V is close to zero."""
-        return 1.0 + np.exp(2 * parameters[..., [drift.position for drift in self.drifts]]).sum(axis=-1)
+        return sum((np.exp(2 * parameters[..., d.position]) for d in self.drifts), np.ones(parameters.shape[:-1]))
+
+
+def _mean_and_spread(series: FloatArray) -> tuple[float, float]:
+    seen = series[~np.isnan(series)]
+    return float(seen.mean()), float(seen.std())
 
 
 def _given(design: Design, terms: tuple[int, ...]) -> Breaks:

@@ -63,7 +63,7 @@ class Readout:
             if period.start == 0:  # Later periods reach the outcome's level through the model's offset.
                 self.lag_weights[intercept, position] = -problem.regressors[period.term].shift
 
-        self.first_row = {term: int(np.argmax(terms == term)) for term in range(len(design.terms))}
+        self.first_row = {period.term: row for row, period in enumerate(self.periods) if period.start == 0}
         averaged = [drift.term for drift in problem.drifts if drift.dynamics.reports_average]
         self._average_weights = (terms[:, None] == averaged) * np.array([self.unit(term) for term in averaged])
 

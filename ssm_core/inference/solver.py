@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.dynamics import RandomWalk
 from ssm_core.inference.problem import Problem
 from ssm_core.linear.collapsed import Chain
 from ssm_core.linear.grams import Grams
-from ssm_core.linear.regression import Regression
+from ssm_core.linear.system import BandedSystem
 
-_BATCH_CELLS = 80_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
+_BATCH_CELLS = 60_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
 
 
 class Solver:
@@ -46,13 +47,13 @@ class Solver:
             return Grams(np.full((1, rows, rows), np.nan), np.full(1, np.nan), len(self.columns), observations)
 
     def _banded(self, parameters: FloatArray, averages: bool) -> Grams:
-        regression: Regression = self.problem.solve(parameters, self.columns)
-        days, slots = regression.system.days, regression.system.slots
+        system = BandedSystem(self.problem.model(parameters))
+        days, slots = system.days, system.slots
         averaged = [(slot, d) for slot, d in enumerate(self.problem.drifts) if averages and d.dynamics.reports_average]
         sums = np.zeros((len(averaged), days * slots))
         for row, (slot, drift) in enumerate(averaged):
             sums[row, slot::slots] = np.exp(parameters[drift.position]) / days
-        return regression.with_sums(sums) if averaged else regression.grams
+        return system.grams(self.columns, sums)
 
 
 def _is_first_order(problem: Problem) -> bool:
@@ -69,7 +70,7 @@ def _drift_chains(problem: Problem, points: FloatArray, averages: bool) -> list[
     return [
         Chain(
             np.exp(points[:, drift.position]),
-            problem.regressors[drift.term].loading if drift.term else None,
+            None if (drift.term, drift.dynamics) == (0, RandomWalk()) else problem.regressors[drift.term].loading,
             *drift.dynamics.first_order(points[:, drift.shape]),
             averaged=averages and drift.dynamics.reports_average,
         )

@@ -1,11 +1,12 @@
 """The static coefficients at many parameter values, from what is left once the daily unknowns are taken out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
 
@@ -39,16 +40,15 @@ class Grams:
         others = np.arange(self.count, self.products.shape[1])
         rows = np.hstack([chosen, np.tile(others, (len(chosen), 1))])
         determinants = np.repeat(self.half_log_determinant, len(chosen))
-        return Grams(self.products[0, rows[:, :, None], rows[:, None]], determinants, chosen.shape[1], self.observations)
+        return Grams(
+            self.products[0, rows[:, :, None], rows[:, None]], determinants, chosen.shape[1], self.observations
+        )
 
     @cached_property
     def root(self) -> FloatArray:
         """With the response last, the factor's last entry is the root of the residual sum of squares."""
         squares = self.products[:, : self.count + 1, : self.count + 1]
-        try:
-            return np.linalg.cholesky(squares)
-        except np.linalg.LinAlgError:
-            return np.array([root * (np.nan if info else 1) for root, info in (dpotrf(s, lower=1) for s in squares)])
+        return np.array([root * np.nan if info else root for root, info in (dpotrf(s, lower=1) for s in squares)])
 
     @property
     def dof(self) -> int:
@@ -66,19 +66,18 @@ class Grams:
         """
         integrated = self.count if integrated is None else integrated
         dof, diagonal = self.observations - integrated, self.root.diagonal(axis1=1, axis2=2)
-        squares = diagonal[:, -1] ** 2
-        variance = squares / dof if noise_variance is None else noise_variance
-        determinants = self.half_log_determinant + np.log(diagonal[:, :integrated]).sum(axis=1)
-        return -0.5 * (dof * np.log(2 * np.pi * variance) + squares / variance) - determinants
+        logs = np.log(diagonal)
+        determinants = self.half_log_determinant + logs[:, :integrated].sum(axis=1)
+        if noise_variance is None:
+            return -dof / 2 * (1 + math.log(2 * math.pi / dof)) - dof * logs[:, -1] - determinants
+        return (
+            -0.5 * (dof * math.log(2 * math.pi * noise_variance) + diagonal[:, -1] ** 2 / noise_variance) - determinants
+        )
 
     def moments(self, weights: FloatArray, sum_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """(points, rows) means and (points, rows, rows) covariances of weights · b + sum_weights · the sums."""
         count, sums = self.count, self.products[:, self.count + 1 :]
-        inverse = np.linalg.inv(np.nan_to_num(self.root[:, :-1, :-1]) + self._failed * np.eye(count))
+        inverse = np.array([dtrtri(root[:-1, :-1], lower=1)[0] for root in self.root])
         static = (weights + sum_weights @ sums[:, :, :count]) @ inverse.transpose(0, 2, 1)
         means = (static @ self.root[:, -1, :-1, None])[:, :, 0] - sums[:, :, count] @ sum_weights.T
         return means, static @ static.transpose(0, 2, 1) - sum_weights @ sums[:, :, count + 1 :] @ sum_weights.T
-
-    @property
-    def _failed(self) -> FloatArray:
-        return np.isnan(self.root[:, -1:, -1:]).astype(float)

@@ -1,14 +1,11 @@
 """Static coefficients on top of a banded system: smoothed moments and joint draws."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ssm_core.arrays import FloatArray
-from ssm_core.linear import band
-from ssm_core.linear.grams import Grams
 from ssm_core.linear.system import BandedSystem
 
 
@@ -22,12 +19,8 @@ class Regression:
     def __init__(self, system: BandedSystem, columns: FloatArray) -> None:
         self.system = system
         self.count = len(columns)
-        self.stacked = np.empty((self.count + 1, system.days))
-        np.multiply(columns, system.row_weights, out=self.stacked[:-1])
-        self.stacked[-1] = system.response
-        self.projections = system.project(self.stacked)
-        gram = self.stacked @ self.stacked.T - self.projections @ self.projections.T
-        self.grams = Grams(gram[None], np.array([system.half_log_determinant]), self.count, system.observations)
+        self.projections = system.project(stacked := system.stacked(columns))
+        self.grams = system.grams_from(stacked, self.projections)
         self.root = self.grams.root[0]
         self.residual_squares = float(self.root[-1, -1] ** 2)
         if not np.isfinite(self.residual_squares):
@@ -37,13 +30,6 @@ class Regression:
 
     def log_likelihood(self, *, noise_variance: float | None = None) -> float:
         return float(self.grams.log_likelihood(noise_variance=noise_variance)[0])
-
-    def with_sums(self, slot_weights: FloatArray) -> Grams:
-        """With a row for each of the (sums, days · slots) weighted sums of the unknowns."""
-        whitened = band.forward(self.system.factor, slot_weights)
-        shared = whitened @ self.projections.T
-        products = np.block([[self.grams.products[0], -shared.T], [-shared, -whitened @ whitened.T]])
-        return replace(self.grams, products=products[None])
 
     @cached_property
     def inverse_root(self) -> FloatArray:
@@ -61,10 +47,10 @@ class Regression:
     def daily_moments(self, slot: int, scale: float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of weights · b + scale · that day's slot."""
         absorbed = scale * self.absorbed[:, :, slot]
-        daily_weights = weights - absorbed[:-1].T
+        daily_weights = np.atleast_2d(weights).T - absorbed[:-1]
         own_variance = self.system.covariance[0].reshape(self.system.days, -1)[:, slot]
         return (
-            absorbed[-1] + daily_weights @ self.coefficients,
+            absorbed[-1] + self.coefficients @ daily_weights,
             scale**2 * own_variance + self._static_variance(daily_weights),
         )
 
@@ -74,7 +60,7 @@ class Regression:
         for distance, covariances in enumerate(self.system.covariance[: self.system.slots]):
             products = (weights * covariances.reshape(weights.shape))[:, : self.system.slots - distance]
             own_variance += (2 if distance else 1) * (products * weights[:, distance:]).sum(axis=1)
-        return absorbed[-1] - self.coefficients @ absorbed[:-1], own_variance + self._static_variance(absorbed[:-1].T)
+        return absorbed[-1] - self.coefficients @ absorbed[:-1], own_variance + self._static_variance(absorbed[:-1])
 
     def neighbour_correlation(self, slot: int) -> FloatArray:
         """(days,) of each day's slot with the day before's."""
@@ -93,4 +79,5 @@ class Regression:
         return static, self.system.unproject(whitened[None])[0]
 
     def _static_variance(self, weights: FloatArray) -> FloatArray:
-        return ((weights @ self.inverse_root[:-1, :-1].T) ** 2).sum(axis=1)
+        whitened = self.inverse_root[:-1, :-1] @ weights
+        return np.einsum("ct,ct->t", whitened, whitened)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.linear import band
+from ssm_core.linear.grams import Grams
 from ssm_core.linear.model import LinearModel
 
 OUTCOME_SLOT = -1
@@ -85,6 +86,25 @@ class BandedSystem:
     def covariance(self) -> FloatArray:
         """The band of Q⁻¹."""
         return band.inverse_band(self.factor)
+
+    def stacked(self, columns: FloatArray) -> FloatArray:
+        """The (count, days) `columns` in the weighted equations, and the response under them."""
+        stacked = np.empty((len(columns) + 1, self.days))
+        np.multiply(columns, self.row_weights, out=stacked[:-1])
+        stacked[-1] = self.response
+        return stacked
+
+    def grams(self, columns: FloatArray, sums: FloatArray) -> Grams:
+        """`sums` is (sums, days · slots): the weights of each sum of unknowns."""
+        projections = self.project(stacked := self.stacked(columns))
+        if len(sums):
+            projections = np.vstack([projections, band.forward(self.factor, sums)])
+        return self.grams_from(stacked, projections)
+
+    def grams_from(self, stacked: FloatArray, projections: FloatArray) -> Grams:
+        products = -(projections @ projections.T)
+        products[: len(stacked), : len(stacked)] += stacked @ stacked.T
+        return Grams(products[None], np.array([self.half_log_determinant]), len(stacked) - 1, self.observations)
 
     def project(self, columns: FloatArray) -> FloatArray:
         """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb."""

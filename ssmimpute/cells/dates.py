@@ -50,6 +50,8 @@ def has_open_order(cell: str) -> bool:
 def read_stamp(cell: str, order: str) -> Stamp:
     """All NaN if the cell is no date. `order` applies where it does not start with a four-digit year."""
     try:
+        if len(cell) == 10 and cell[4] == cell[7] == "-" and cell[:4].isdigit() and cell.isascii():  # The usual case.
+            return Stamp((datetime.date.fromisoformat(cell) - EPOCH).days)
         if match := _THREE_NUMBERS.fullmatch(cell) or _COMPACT.fullmatch(cell):
             year, month, day = (match[i + 1] for i in YEAR_MONTH_DAY["year-first" if len(match[1]) == 4 else order])
             century = 0 if len(year) > 2 else 2000 if int(year) < 69 else 1900

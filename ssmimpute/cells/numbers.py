@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
@@ -70,8 +71,8 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
             raise OpenQuestion(question, "decimal", (".", ","))
         numbers = found.get(decimal or ".", next(iter(found.values()))).reindex(cells.index)
         numbers = numbers.fillna(text.map(scored).astype(float))
-    if (absurd := numbers.abs() > 1e100).any():
-        row = absurd.idxmax()
+    if (absurd := np.abs(numbers.to_numpy()) > 1e100).any():
+        row = numbers.index[absurd.argmax()]
         raise SSMImputeError(
             f"'{cells.name}' is {numbers[row]:g} in {row_name(cells, row)}. Correct the cell, or empty it."
         )
@@ -95,7 +96,9 @@ def share_of_numbers(cells: pd.Series) -> float:
 
 def is_clock(cells: pd.Series) -> bool:
     """Whether the column holds hours and minutes, such as 7:30."""
-    text = present_text(cells[:0] if pd.api.types.is_numeric_dtype(cells) else cells)
+    if pd.api.types.is_numeric_dtype(cells):
+        return False
+    text = present_text(cells)
     return len(text) > 0 and bool(text.str.fullmatch(_CLOCK).all())
 
 

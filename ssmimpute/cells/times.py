@@ -72,34 +72,37 @@ def share_of_dates(cells: pd.Series) -> float:
 
 
 def _frame(day: pd.Series, seconds: pd.Series | float = np.nan, offset: pd.Series | float = np.nan) -> pd.DataFrame:
-    return pd.DataFrame({"day": day, "seconds": seconds, "offset": offset}, dtype=float)
+    parts = np.broadcast_arrays(*(np.asarray(part, dtype=float) for part in (day, seconds, offset)))
+    return pd.DataFrame(np.column_stack(parts), day.index, Stamp._fields)
 
 
 def _from_numbers(numbers: pd.Series, date_order: str | None) -> Times:
-    typical, name = numbers[numbers != 0].abs().median(), numbers.name
+    present, name = numbers.to_numpy()[numbers.notna().to_numpy()], numbers.name
+    typical = np.median(np.abs(present[present != 0])) if present.any() else np.nan
     for unit, per_second in _UNIX_UNITS.items():
         if typical > 1e8 * per_second:
             seconds = numbers.where(numbers != 0) / per_second
             return Times(_frame(seconds // DAY, seconds % DAY, 0.0), True, (f"Read '{name}' as Unix {unit}.",))
-    months = 190001 <= typical <= 210012 and (numbers.dropna() % 100).between(1, 12).all()
+    months = 190001 <= typical <= 210012 and ((present % 100 >= 1) & (present % 100 <= 12)).all()
     if months or 19000101 <= typical <= 21001231:
         return Times(_from_text(numbers.dropna().map("{:.0f}".format), None)[0].reindex(numbers.index), True)
-    if (text := _as_packed_dates(numbers)) is not None:
+    if typical > 10_000 and (text := _as_packed_dates(numbers)) is not None:
         stamps, log = _from_text(text, date_order)
         return Times(stamps.reindex(numbers.index), True, log)
     if 25_000 < typical < 60_000 and (numbers.min() > 20_000 or "date" in str(name).lower()):
         seconds = ((numbers + _EXCEL_EPOCH) * DAY).round()
         return Times(_frame(seconds // DAY, seconds % DAY), True, (f"Read '{name}' as Excel serial dates.",))
-    if (fractional := numbers.dropna() % 1 != 0).any():
-        row = fractional.idxmax()
+    if (fractional := ~np.isfinite(present) | (present != np.floor(present))).any():
+        row = numbers.dropna().index[fractional.argmax()]
         raise SSMImputeError(
             f"The time column '{name}' is {numbers[row]:g} in {row_name(numbers, row)}. "
             "It must hold dates or whole numbers: correct it, or choose another time column."
         )
-    jumps = numbers.dropna().diff()
-    if numbers.max() <= 366 and (jumps < -300).any() and (jumps[1:] >= 0).mean() > 0.95:
+    jumps = np.diff(present)
+    if (jumps < -300).any() and present.max() <= 366 and (jumps >= 0).mean() > 0.95:
+        row = numbers.dropna().index[jumps.argmin() + 1]
         raise SSMImputeError(
-            f"'{name}' starts again in {row_name(numbers, jumps.idxmin())}, like a day of the year, which would put "
+            f"'{name}' starts again in {row_name(numbers, row)}, like a day of the year, which would put "
             "the end of the series first. Choose the column of dates."
         )
     return Times(_frame(numbers), False)
@@ -119,7 +122,8 @@ def _as_packed_dates(numbers: pd.Series) -> pd.Series | None:
 
 
 def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    codes, cells = pd.factorize(text)
+    codes, distinct = pd.factorize(text)
+    cells = distinct.tolist()
 
     def read(reader: Callable[[str], Stamp]) -> pd.DataFrame:
         stamps = np.array([reader(cell) for cell in cells], dtype=float).reshape(-1, len(Stamp._fields))
@@ -150,12 +154,15 @@ def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, t
 
 def _unswapped(text: pd.Series, stamps: pd.DataFrame) -> pd.DataFrame:
     """A spreadsheet set to the other order swaps day and month up to the 12th. Undoing that puts the rows in order."""
+    steps = stamps["day"].dropna().diff()
+    if min((steps > 20).sum(), (steps < -20).sum()) < 2:
+        return stamps
     dates = pd.to_datetime(stamps["day"].dropna(), unit="D").dt
     swapped = 10_000 * dates.year + (100 * dates.day + dates.month).where(
         dates.day <= 12, 100 * dates.month + dates.day
     )
-    steps, other = stamps["day"].dropna().diff(), swapped.diff()
-    if min((steps > 20).sum(), (steps < -20).sum()) >= 2 and not min((other > 0).sum(), (other < 0).sum()):
+    other = swapped.diff()
+    if not min((other > 0).sum(), (other < 0).sum()):
         raise _swapped(text, (dates.day <= 12).idxmax())
     return stamps
 

@@ -64,13 +64,19 @@ class Calendar:
 
     def positions(self, days: pd.Series) -> pd.Series:
         """The step that each day falls in. It may lie outside the calendar."""
-        numbers = days.to_numpy(dtype=float).clip(-1e15, 1e15).astype(int)
-        steps = _months(numbers) - _months(self.start) if self.step == _MONTH else (numbers - self.start) // self.step
-        return pd.Series(steps, days.index)
+        return pd.Series(self.steps(days.to_numpy()), days.index)
+
+    def steps(self, days: np.ndarray) -> np.ndarray:
+        numbers = days.astype(float).clip(-1e15, 1e15).astype(int)
+        return _months(numbers) - _months(self.start) if self.step == _MONTH else (numbers - self.start) // self.step
 
     def time(self, position: int) -> Time:
         number = int(self._numbers(np.array(position)))
         return EPOCH + datetime.timedelta(days=number) if self.dated else number
+
+    def name_of(self, time: Any) -> str:
+        """Of a time in `index`."""
+        return self.name(self.index.get_loc(time))
 
     def name(self, position: int) -> str:
         return f"{self.counts} {self.time(position)}" if self.counts else str(self.time(position))
@@ -101,7 +107,7 @@ class Calendar:
 
     def step_of(self, time: Time) -> int:
         """It may lie outside the calendar."""
-        return int(self.positions(pd.Series([as_number(time)])).iloc[0])
+        return int(self.steps(np.array([as_number(time)]))[0])
 
     def _numbers(self, positions: np.ndarray) -> np.ndarray:
         return (
@@ -129,8 +135,11 @@ def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
             f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "
             "far from the rest of the series. Correct it if it is mistyped, or restrict the date range."
         )
-    size = days.max() - days.min() + 1
-    if size > min(MAX_STEPS, max(5000, 100 * days.size)) or (dated and not days.between(*_DATE_RANGE).all()):
+    first, last = days.min(), days.max()
+    size = last - first + 1
+    if size > min(MAX_STEPS, max(5000, 100 * days.size)) or (
+        dated and (first < _DATE_RANGE[0] or last > _DATE_RANGE[1])
+    ):
         raise SSMImputeError(
             f"'{cells.name}' spans {size:,.0f} {'days' if dated else 'steps'} with {days.size:,} rows, from "
             f"{row_name(cells, days.idxmin())} to {row_name(cells, days.idxmax())}. That is too many (the limit is "
@@ -158,18 +167,19 @@ def _own_step(days: np.ndarray, dated: bool) -> int:
 
 def _stray_row(steps: pd.Series) -> int | None:
     """A row whose time is probably mistyped."""
-    ordered = steps.sort_values()
-    values, few = ordered.to_numpy(), max(1, min(3, steps.size // 20))
+    written = steps.to_numpy()
+    order = written.argsort()
+    values, few = written[order], max(1, min(3, steps.size // 20))
     if values.size < 8:
         return None
     # A few rows lie further from the others than the others' whole span.
     far = max(180, values[-few - 1] - values[few])
     if (gaps := np.diff(values[: few + 1])).max() > far:
-        return int(ordered.index[gaps.argmax()])
+        return int(steps.index[order[gaps.argmax()]])
     if (gaps := np.diff(values[-few - 1 :])).max() > far:
-        return int(ordered.index[-few + gaps.argmax()])
+        return int(steps.index[order[-few + gaps.argmax()]])
     # Or a file in order jumps by whole years for one row, and then carries on where it was.
-    before, after = steps.diff(), -steps.diff(-1)
+    before, after = np.diff(written, prepend=np.nan), np.diff(written, append=np.nan)
     in_order = max((before >= 0).mean(), (before <= 0).mean()) > 0.9
-    jumps = (before.abs() > 330) & (after.abs() > 330) & ((before + after).abs() < 30)
-    return int(jumps.idxmax()) if in_order and jumps.any() else None
+    jumps = (np.abs(before) > 330) & (np.abs(after) > 330) & (np.abs(before + after) < 30)
+    return int(steps.index[jumps.argmax()]) if in_order and jumps.any() else None

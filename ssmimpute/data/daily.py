@@ -35,6 +35,7 @@ class Daily:
         self._catalogue, self._sources, self._calendar = catalogue, sources, calendar
         self._choices, self._notes = choices, notes
         self.numbered: dict[Raw, pd.Series] = {}  # The rows of each column that has been read as numbers.
+        self._read: dict[Raw, pd.Series] = {}
         self.positions = [calendar.positions(source.days) for source in sources]
 
     def values(self, column: Column) -> pd.Series:
@@ -72,6 +73,8 @@ class Daily:
 
     def counts(self, raw: Raw) -> pd.Series:
         """How many answers each day's mean is of. One answer repeated on all of a day's rows counts once."""
+        if self.positions[raw.file].is_unique:
+            return self._placed(raw, self.numbered[raw].notna())
         grouped = self.numbered[raw].groupby(self.positions[raw.file])
         varies = self._how(raw) == "mean" and (grouped.nunique() > 1).any()
         return self._on_calendar(grouped.count().clip(upper=None if varies else 1))
@@ -116,7 +119,9 @@ class Daily:
         return len(scores) <= _MOST_LEVELS and all(score is None for score in scores.values())
 
     def _cells(self, raw: Raw) -> pd.Series:
-        return self._sources[raw.file].table[raw.column].rename(raw.name)
+        if raw not in self._read:
+            self._read[raw] = self._sources[raw.file].table[raw.column].rename(raw.name)
+        return self._read[raw]
 
     def _how(self, raw: Raw) -> str:
         return setting(self._choices.combine, raw.name, "mean")
@@ -150,9 +155,10 @@ class Daily:
             log.append(f"Read {listed(dict.fromkeys(markers))} in '{raw.name}' as missing.")
         if scores:
             log.append(f"Scored '{raw.name}': {', '.join(f'{word} = {score:g}' for word, score in scores.items())}.")
-        if (coded := numbers.isin([code for code in codes if not isinstance(code, str)])).any():
+        if codes and (coded := numbers.isin([code for code in codes if not isinstance(code, str)])).any():
             log.append(f"Read {counted(coded.sum(), 'cell')} of '{raw.name}' with a missing code as missing.")
-        return numbers.mask(coded)
+            return numbers.mask(coded)
+        return numbers
 
     def _without_false(self, raw: Raw, numbers: pd.Series) -> pd.Series:
         for rule in self._choices.missing_when:
@@ -203,17 +209,7 @@ class Daily:
 
     def _combined(self, raw: Raw, rows: pd.Series) -> pd.Series:
         how, positions, unit = self._how(raw), self.positions[raw.file], self._calendar.unit
-        grouped = rows.groupby(positions)
-        daily = grouped.mean() if how == "mean" else grouped.last() if how == "last" else grouped.sum(min_count=1)
-        # The mean of equal values must be that value, to the last digit.
-        daily = self._on_calendar(daily.clip(grouped.min(), grouped.max()) if how == "mean" else daily)
-        if several := int((grouped.count() > 1).sum()):
-            self._notes.log.append(f"Took the {how} of '{raw.name}' on {counted(several, unit)} with several values.")
-            if how == "sum" and several >= 10 and grouped.nunique().max() == 1 and rows.nunique() > 1:
-                self._notes.warnings.append(
-                    f"'{raw.name}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. "
-                    f"Take its mean."
-                )
+        daily = self._placed(raw, rows) if positions.is_unique else self._merged(raw, rows)
         if (
             how == "sum"
             and unit != "day"
@@ -235,6 +231,26 @@ class Daily:
             )
             daily = daily.mask(absent, 0.0)
         return daily
+
+    def _merged(self, raw: Raw, rows: pd.Series) -> pd.Series:
+        how, grouped, unit = self._how(raw), rows.groupby(self.positions[raw.file]), self._calendar.unit
+        daily = grouped.mean() if how == "mean" else grouped.last() if how == "last" else grouped.sum(min_count=1)
+        if several := int((grouped.count() > 1).sum()):
+            self._notes.log.append(f"Took the {how} of '{raw.name}' on {counted(several, unit)} with several values.")
+            if how == "sum" and several >= 10 and grouped.nunique().max() == 1 and rows.nunique() > 1:
+                self._notes.warnings.append(
+                    f"'{raw.name}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. "
+                    f"Take its mean."
+                )
+        # The mean of equal values must be that value, to the last digit.
+        return self._on_calendar(daily.clip(grouped.min(), grouped.max()) if how == "mean" else daily)
+
+    def _placed(self, raw: Raw, rows: pd.Series) -> pd.Series:
+        """Where no two rows share a step. Grouping them would cost more than a small fit."""
+        positions, daily = self.positions[raw.file].to_numpy(), np.full(self._calendar.size, np.nan)
+        inside = (positions >= 0) & (positions < daily.size)
+        daily[positions[inside]] = rows.to_numpy(dtype=float)[inside]
+        return pd.Series(daily, name=rows.name)
 
     def _on_calendar(self, by_position: pd.Series) -> pd.Series:
         return by_position.reindex(range(self._calendar.size)).astype(float)

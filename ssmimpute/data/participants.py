@@ -60,7 +60,7 @@ def interleaving_column(table: pd.DataFrame, positions: pd.Series, in_use: list[
         sizes = positions.groupby(list(keys), observed=True).size().astype(float)
         return float((sizes * (sizes - 1)).sum() / 2)
 
-    if positions.duplicated().mean() < 0.1:
+    if positions.is_unique or positions.duplicated().mean() < 0.1:
         return None
     for name, cells in table.items():
         few = 1 < cells.nunique() <= len(table) / 10 and name not in in_use and not named(name, _OCCASIONS)

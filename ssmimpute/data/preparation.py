@@ -59,7 +59,7 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
             raise outside_bounds(name, table[name][outside].iloc[0], f"on {calendar.name(outside.argmax())}", ends)
     answers = np.ones(calendar.size)
     if averaged := [raw for raw in answered if raw in daily.numbered]:
-        answers = np.maximum(np.mean([daily.counts(raw).fillna(0) for raw in averaged], axis=0), 1.0)
+        answers = np.maximum(np.mean([np.nan_to_num(daily.counts(raw).to_numpy()) for raw in averaged], axis=0), 1.0)
     if choices.weight_by_count:
         notes.log.append(
             f"Weighted each {calendar.unit} by its number of answers, {answers.min():g} to {answers.max():g}."
@@ -113,16 +113,16 @@ def _calendar(sources: list[Source], answered: set[int], model: Model, notes: No
     steps = f" of {calendar.step}{' days' * calendar.dated}" * (unit == "step" and calendar.step != 1)
     notes.log.append(f"{main.title}'{main.cells.name}' runs from {span}: {counted(calendar.size, unit)}{steps}.")
     for source in sources:
-        positions = calendar.positions(source.days)
-        inside = positions[positions.between(0, calendar.size - 1)]
-        if inside.empty:
+        positions = calendar.steps(source.days.to_numpy())
+        inside = positions[(positions >= 0) & (positions < calendar.size)]
+        if inside.size == 0:
             raise SSMImputeError(
                 f"{source.title}No row lies within the outcome's span, {span}. "
                 f"Check its time column, or remove the file."
             )
         if outside := len(positions) - len(inside):
             notes.log.append(f"{source.title}Left out {counted(outside, 'row')} outside the outcome's span.")
-        if absent := calendar.size - inside.nunique():
+        if absent := calendar.size - np.unique(inside).size:
             notes.log.append(f"{source.title}Added {counted(absent, unit)} without a row, as missing.")
     gaps = np.diff(np.unique(days))
     if model.data.step is None and unit == "day" and gaps.size >= 8 and np.quantile(gaps, 0.25) >= 5:

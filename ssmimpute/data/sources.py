@@ -85,8 +85,9 @@ def _timed(table: pd.DataFrame, file: int, title: str, catalogue: Catalogue, mod
     times = parse_times(cells, rule.date_order)
     notes.log += times.log
     when, dated = days_and_order(table, str(cells.name), times, rule, notes), times.dated
-    when = when[_timed_rows(when["day"].notna(), cells, table[used], notes)].sort_values("order")
-    days = when["day"]
+    if when["day"].hasnans:
+        when = when[_timed_rows(when["day"].notna(), cells, table[used], notes)]
+    days = when["day"].take(when["order"].to_numpy().argsort())
     if model.data.first_date and not dated:
         days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
         notes.log.append(f"Dated the numbers in '{cells.name}' from {model.data.first_date}.")
@@ -128,6 +129,8 @@ def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notes: N
 
 
 def _within_range(days: pd.Series, dated: bool, choices: DataChoices, notes: Notes) -> pd.Series:
+    if choices.start is None and choices.end is None and np.isfinite(days.to_numpy()).all():
+        return days
     ends = {-np.inf: choices.start, np.inf: choices.end}
     if any(end is not None and isinstance(end, int) == dated for end in ends.values()):
         raise SSMImputeError(

@@ -1,5 +1,6 @@
 """Values that are probably not measurements. They are pointed out, and never dropped unasked."""
 
+import numpy as np
 import pandas as pd
 
 from ssmimpute.cells.columns import named
@@ -15,41 +16,40 @@ _SENSED = (
 
 def suspected_codes(numbers: pd.Series) -> list[float]:
     """Values such as −99 that lie far outside all the others."""
-    others = numbers[~numbers.isin(_CODES)].dropna()
-    if others.empty:
+    values = numbers.to_numpy(dtype=float)
+    coded = values[:, None] == _CODES
+    if (others := values[~coded.any(axis=1) & ~np.isnan(values)]).size == 0:
         return []
     low, high = others.min(), others.max()
     # A 9 is a common code on a short scale, where it stands alone above the answers.
-    nine = [9.0] * bool((others == 9).sum() >= 3 and others[others != 9].max() <= 7 and low >= 0)
+    nine = [9.0] * bool((others == 9).sum() >= 3 and others[others != 9].max(initial=-np.inf) <= 7 and 0 <= low < 9)
     return (
-        [0.0] * _zero_is_false(others)
+        [0.0] * _zero_is_false(others, numbers.name)
         + nine
         + [
             float(code)
-            for code in _CODES
-            if (numbers == code).any()
-            and (code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0) or (code < 0 and low >= 1))
+            for code in np.compress(coded.any(axis=0), _CODES)
+            if code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0) or (code < 0 and low >= 1)
         ]
     )
 
 
-def _zero_is_false(values: pd.Series) -> bool:
+def _zero_is_false(values: np.ndarray, name: object) -> bool:
     """It stands far below the rest, or fills only the days before a device started, or is a day without a step."""
     zero = values == 0
     rest = values[~zero]
-    if not zero.any() or rest.nunique() < 8 or rest.min() < 0:
+    if not zero.any() or np.unique(rest).size < 8 or rest.min() < 0:
         return False
-    leading = int(zero.cummin().sum())
+    leading = int(zero.argmin())
     apart = rest.min() > 0.5 * (rest.max() - rest.min())
-    return bool(
-        apart or (leading >= 3 and leading == zero.sum()) or (named(values.name, "step") and rest.median() > 1000)
-    )
+    return bool(apart or (leading >= 3 and leading == zero.sum()) or (named(name, "step") and np.median(rest) > 1000))
 
 
 def suspected_rules(table: pd.DataFrame, in_use: dict[str, str]) -> list[Rule]:
     """Days on which a device was barely worn. `in_use` gives the model's name for some of the table's columns."""
     rules = []
-    for name, cells in table.select_dtypes("number").items():
+    telling = [name for name in table if named(name, f"sedentary|{_WORN}")]
+    for name, cells in table[telling].select_dtypes("number").items() if telling else ():
         if named(name, "sedentary"):
             condition, false = {"equals": _MINUTES_PER_DAY}, cells == _MINUTES_PER_DAY
         elif named(name, _WORN) and cells.max() > 12:

@@ -17,11 +17,11 @@ _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 def days_and_order(table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notes: Notes) -> pd.DataFrame:
     """For each row, its `day`, and an `order` that ranks the rows in time."""
     day, seconds, offset = (times.stamps[part] for part in ("day", "seconds", "offset"))
-    if times.dated and not seconds.fillna(0).any() and (clock := rule.clock or clock_column(table, name)):
+    if times.dated and not seconds.any() and (clock := rule.clock or clock_column(table, name)):
         seconds = parse_clock(find_column(table, clock))
         notes.log.append(f"Took the time of day from '{clock}'.")
-    order = day * DAY + seconds.fillna(0) - offset.fillna(0)
-    if seconds.fillna(0).any():
+    order = day.to_numpy() * DAY + np.nan_to_num(seconds.to_numpy()) - np.nan_to_num(offset.to_numpy())
+    if seconds.any():
         day = _local_days(day * DAY + seconds, offset, name, rule, notes).fillna(day)
     elif rule.time_zone or rule.day_starts_at:
         notes.log.append(f"'{name}' holds no times of day, so the time zone and the day's start change nothing.")
@@ -29,9 +29,9 @@ def days_and_order(table: pd.DataFrame, name: str, times: Times, rule: FileChoic
         unit = counted(abs(rule.shift), "day" if times.dated else "step")
         notes.log.append(f"Moved every row {unit} {'later' if rule.shift > 0 else 'earlier'}.")
     # Rows at one time keep the file's order, or its reverse if the file starts with the newest.
-    backwards = (order.diff() < 0).sum() > (order.diff() > 0).sum()
-    ranks = order.iloc[:: -1 if backwards else 1].rank(method="first")
-    return pd.DataFrame({"day": day + rule.shift, "order": ranks.reindex(day.index)})
+    direction = -1 if (np.diff(order) < 0).sum() > (np.diff(order) > 0).sum() else 1
+    ranks = order[::direction].argsort(kind="stable").argsort()[::direction]
+    return pd.DataFrame({"day": day.to_numpy() + rule.shift, "order": ranks}, day.index)
 
 
 def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices, notes: Notes) -> pd.Series:

@@ -147,7 +147,7 @@ def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) 
 
 def _since(result: Result, table: pd.DataFrame, by: str, key: tuple) -> str:
     calendar, several = result.data.calendar, table["start"][table[by] == key[0]].nunique() > 1
-    return f"  from {calendar.name(calendar.index.get_loc(key[1]))}" if several else ""
+    return f"  from {calendar.name_of(key[1])}" if several else ""
 
 
 def _small_multiples(result: Result, table: pd.DataFrame, by: str, titles: dict[tuple, str], axis: str) -> go.Figure:

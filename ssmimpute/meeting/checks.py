@@ -174,7 +174,7 @@ def _outliers(result: Result) -> _Check:
     found, calendar = outliers(result), result.data.calendar
     if found.empty:
         return _Check("Outliers", True, f"No {calendar.unit} is further off than chance allows.")
-    days = ", ".join(calendar.name(calendar.index.get_loc(time)) for time in found.abs().nlargest(5).index)
+    days = ", ".join(calendar.name_of(time) for time in found.abs().nlargest(5).index)
     verdict = f"Far from the prediction on {counted(len(found), calendar.unit)}, above all {days}."
     return _Check("Outliers", False, verdict, "Check those for errors of entry, and for clinical events.")
 

@@ -245,7 +245,7 @@ class _Words:
         return f"({percent(self.result.level)} interval {readable(lower, sign=True)} to {readable(upper, sign=True)})"
 
     def _day(self, time: Any) -> str:
-        return self.calendar.name(self.calendar.index.get_loc(time))
+        return self.calendar.name_of(time)
 
     def _when(self, row: Any) -> str:
         first, last = self.calendar.index[[0, -1]]

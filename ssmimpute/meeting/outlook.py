@@ -98,9 +98,7 @@ def what_changed(old: Result, new: Result) -> list[str]:
         for change in one.change_points.itertuples():
             own = other.change_points[other.change_points["term"] == change.term]
             if not ((own["earliest"] <= change.latest) & (own["latest"] >= change.earliest)).any():
-                found.append(
-                    sentence.format(change.term, one.data.calendar.name(one.data.calendar.index.get_loc(change.time)))
-                )
+                found.append(sentence.format(change.term, one.data.calendar.name_of(change.time)))
     if not changed_coefficients(old, new)["Change"].any():
         found.append("No coefficient has moved by two standard errors, or gained or lost clear evidence.")
     kinds = {term.label: term.dynamics for term in old.chosen_model.all_terms}

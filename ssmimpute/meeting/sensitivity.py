@@ -68,9 +68,7 @@ def sentences(table: pd.DataFrame, result: Result) -> list[str]:
     if not table["converged"].all():
         found.append("Some refits did not converge, so these limits cannot be trusted.")
     for row in points[points["clear"]].itertuples():
-        since = f" from {calendar.name(calendar.index.get_loc(row.start))}" * int(
-            (points["term"] == row.term).sum() > 1
-        )
+        since = f" from {calendar.name_of(row.start)}" * int((points["term"] == row.term).sum() > 1)
         lost = [
             f"{readable(abs(d))} {side}"
             for d, side in ((row.lost_above, "higher"), (row.lost_below, "lower"))

@@ -26,7 +26,7 @@ def effect_table(result: Result) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Predictor": table["column"],
-            "From": [calendar.name(calendar.index.get_loc(start)) for start in table["start"]],
+            "From": [calendar.name_of(start) for start in table["start"]],
             "For a rise of": table["amount"].map(readable),
             f"Same {calendar.unit} ({percent(result.level)} interval)": first,
             "Accumulated": cells(["accumulated", "accumulated_lower", "accumulated_upper"]),

@@ -42,7 +42,7 @@ def test_banded_solution_matches_the_dense_formula(seed):
         assert_allclose(regression.daily_moments(slot, 1.0, none), [mean, covariance.diagonal()], atol=1e-6)
         average = np.zeros((model.y.size, len(model.paths) + 1))
         average[:, slot] = 1 / model.y.size
-        found = regression.with_sums(average.reshape(1, -1)).moments(none[None], np.ones((1, 1)))
+        found = regression.system.grams(columns, average.reshape(1, -1)).moments(none[None], np.ones((1, 1)))
         assert_allclose([part.item() for part in found], [mean.mean(), covariance.mean()], atol=1e-6)
 
 
@@ -92,10 +92,12 @@ def _evidence_by_refitting(model, columns, covariances, *added):
 def test_scans_match_a_refit_for_each_day(seed):
     model, columns, covariances = random_case(seed, days=70)
     system, days = BandedSystem(model), np.arange(30, 52, 3)
-    scanner = Scanner(system, Column.each(system, np.vstack([columns * system.row_weights, system.response])))
+    scanner = Scanner(system, Column.each(system, system.stacked(columns)))
     steps = [column * (np.arange(70) >= days[:, None]) for column in columns]
     for column, candidates in zip(columns, steps, strict=True):
         expected = [_evidence_by_refitting(model, columns, covariances, step) for step in candidates]
         assert_allclose(scanner.scan(Candidate(system, column))[days], expected, atol=1e-4)
     expected = _evidence_by_refitting(model, columns, covariances, steps[0][1], steps[1][4], steps[2][2])
-    assert scanner.joint_scan(np.vstack(steps), np.arange(3 * days.size).reshape(3, -1))[1, 4, 2] == pytest.approx(expected, abs=1e-4)
+    assert scanner.joint_scan(np.vstack(steps), np.arange(3 * days.size).reshape(3, -1))[1, 4, 2] == pytest.approx(
+        expected, abs=1e-4
+    )

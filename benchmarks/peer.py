@@ -1,0 +1,114 @@
+"""Our speed against statsmodels', on the same data with one BLAS thread. Exits with 1 on a miss or a disagreement.
+
+python -m benchmarks.peer [--series 10]
+"""
+
+import argparse
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+import ssmimpute
+from benchmarks.nonstationary import breaks_of, model_of, table_of, whole_fit
+from benchmarks.peer_model import Peer
+from benchmarks.targets import Figure, mean, show
+from benchmarks.timing import in_turns
+from ssm_core.arrays import FloatArray
+from ssm_core.design import Design
+from ssm_core.inference.objective import Objective
+from ssm_core.inference.optimise import fresh_starts, maximum_likelihood
+from ssm_core.inference.problem import Problem
+from ssm_core.inference.readout import Readout
+from ssmimpute.fitting import design_of
+
+FORMS = {"slopes as states": True, "slopes as parameters": False}
+
+
+def peer_of(table: pd.DataFrame, in_state: bool) -> Peer:
+    a, steps = table["a"].to_numpy(), [table["day"] >= day for day in breaks_of(len(table))]
+    slopes = np.column_stack([a, *(a * step for step in steps), np.roll(a, 1), table["c"]])
+    return Peer(table["y"].to_numpy(), slopes, in_state=in_state)
+
+
+def peer_fit(table: pd.DataFrame, in_state: bool) -> Any:
+    return peer_of(table, in_state).fit(disp=False, maxiter=500)
+
+
+def given_design(table: pd.DataFrame) -> Design:
+    model = model_of(breaks_of(len(table)))
+    return design_of(ssmimpute.prepare(table, model), model)
+
+
+def our_maximum(design: Design) -> FloatArray:
+    """From our three usual starts, with the coefficients and their covariance at the top."""
+    problem = Problem.of(design)
+    top = maximum_likelihood(Objective(problem, problem.given_breaks, prior=False), fresh_starts(problem))
+    return Readout(problem, problem.given_breaks).table(top.parameters).means[0]
+
+
+def compared(name: str, ours: FloatArray, theirs: FloatArray, lowest: float) -> list[Figure]:
+    """`theirs` has a row for each form, and the ratio is to the faster."""
+    times = [mean(f"{name}: statsmodels, {form}, ms", 1e3 * own) for form, own in zip(FORMS, theirs, strict=True)]
+    ratios = theirs[theirs.sum(axis=1).argmin()] / ours
+    return [mean(f"{name}: ours, ms", 1e3 * ours), *times, mean(f"{name}: times faster", ratios, lowest)]
+
+
+def likelihood(days: int) -> list[Figure]:
+    table, point = table_of(days, 0), np.array([0.5, np.log(3.0)])
+    problem, peers = Problem.of(given_design(table)), [peer_of(table, in_state) for in_state in FORMS.values()]
+    readout, objective = Readout(problem, problem.given_breaks), Objective(problem, problem.given_breaks, prior=False)
+    found = readout.table(point)
+    variances = readout.variances(point, float(found.grams.noise_variance[0]))
+    parameters = np.array([point[0], variances.steps[0], variances.noise[0], -1.0, -1.0, 1.0, -0.5, -1.0])
+    works = [
+        partial(objective, point),
+        partial(peers[0].loglike, parameters[:3]),
+        partial(peers[1].loglike, parameters),
+    ]
+    repeats = max(20_000 // days, 1)
+    times = (
+        in_turns(*(lambda work=work: [work() for _ in range(repeats)] for work in works), rounds=11)[:, 1:] / repeats
+    )
+    # statsmodels counts the constant of a normal density for the diffuse days too.
+    theirs = peers[0].loglike(parameters[:3]) + found.grams.count * np.log(2 * np.pi) / 2
+    gap = abs(readout.log_likelihood(found.grams)[0] - theirs)
+    name = f"one likelihood, T = {days:,}"
+    return [*compared(name, times[0], times[1:], 4.0), Figure(f"{name}: the values differ by", gap, 0.0, highest=1e-3)]
+
+
+def fits(series: int) -> list[Figure]:
+    times, gaps = [], []
+    for seed in range(series):
+        table, model = table_of(1000, seed), model_of(breaks_of(1000))
+        theirs = [partial(peer_fit, table, in_state) for in_state in FORMS.values()]
+        works = partial(our_maximum, given_design(table)), theirs[0], partial(whole_fit, table, model), theirs[1]
+        times.append(np.median(in_turns(*works, rounds=3), axis=1))
+        ours, peer = whole_fit(table, model), theirs[0]()
+        state, found = peer.filtered_state[2:, -1], ours.coefficients.iloc[1:]
+        estimates = [peer.params[0], *np.cumsum(state[:3]), *state[3:]]
+        likeliest = peer.llf + 3 * np.log(2 * np.pi)
+        gaps.append([abs(ours.log_likelihood - likeliest), max(abs(found["at_convergence"] - estimates) / found["se"])])
+    seconds, worst = np.array(times).T, np.max(gaps, axis=0)
+    return [
+        *compared("the maximum-likelihood step", seconds[0], seconds[[1, 3]], 8.0),
+        *compared("all of fit()", seconds[2], seconds[[1, 3]], 2.0),
+        Figure("the maxima differ by at most", worst[0], 0.0, highest=1e-3),
+        Figure("the estimates there differ by at most, in standard errors", worst[1], 0.0, highest=0.01),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--series", type=int, default=10)
+    series = parser.parse_args().series
+    with threadpool_limits(1):
+        figures = [*(figure for days in (1_000, 10_000, 100_000) for figure in likelihood(days)), *fits(series)]
+    return 0 if show("Against statsmodels", figures) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

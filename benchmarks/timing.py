@@ -1,0 +1,19 @@
+"""Clocks for a shared machine, whose speed drifts from one second to the next."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+
+
+def in_turns(*works: Callable[[], object], rounds: int) -> FloatArray:
+    """(works, rounds) seconds. Taking turns gives each the same share of the slow moments."""
+    times = np.empty((len(works), rounds))
+    for turn in range(rounds):
+        for row, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            times[row, turn] = time.perf_counter() - start
+    return times
