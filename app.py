@@ -15,6 +15,7 @@ if __name__ == "__main__":
                 st.Page("pages/findings.py", title="Findings", icon=":material/lightbulb:"),
                 st.Page("pages/report.py", title="Report", icon=":material/description:"),
                 st.Page("pages/saving.py", title="Save and update", icon=":material/save:"),
+                st.Page("pages/cohort.py", title="Cohort", icon=":material/groups:"),
             ],
             "Look closer": [
                 st.Page("pages/coefficients.py", title="Coefficients", icon=":material/show_chart:"),
@@ -30,5 +31,5 @@ if __name__ == "__main__":
                 st.Page("pages/simulation.py", title="Simulation", icon=":material/casino:"),
             ],
         },
-        expanded=11,  # The experts' pages start folded away.
+        expanded=12,  # The experts' pages start folded away.
     ).run()

@@ -5,7 +5,7 @@ python -m demo_data.make [FOLDER]
 
 import datetime
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from ssmimpute.model.choices import DataChoices
 OUTCOME = "negative_mood"
 SEED = 2016
 _BURN_IN = 60
+_TYPICAL = {"calls": 2.1, "texts": 4.2, "temperature": 11.0, "activity": 2.3}
 
 
 @dataclass(frozen=True)
@@ -111,6 +112,62 @@ PARTICIPANTS = {
 }  # fmt: skip
 
 
+# For each effect in the cohort: its mean, and its standard deviation between participants.
+COHORT_EFFECTS = {"calls": (-0.15, 0.08), "texts": (-0.2, 0.1), "temperature": (-0.02, 0.0), "activity": (-0.5, 0.3)}
+COHORT_SIZE = 74
+
+
+def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Participant:
+    """About one in three has a change in the effect of texts, and one in five in that of activity."""
+    days = days or int(np.clip(rng.lognormal(np.log(520), 0.6), 70, 1500))
+    effects = {}
+    for column, (mean, spread) in COHORT_EFFECTS.items():
+        average, (chance, size) = (
+            rng.normal(mean, spread),
+            {"texts": (0.33, 0.45), "activity": (0.2, 1.2)}.get(column, (0, 0)),
+        )
+        day, step = int(days * rng.uniform(0.25, 0.75)), size * rng.choice([-1, 1])
+        first = average - step * (days - day) / days
+        stepped = rng.random() < chance and days > 200
+        effects[column, 0] = Effect((first, first + step), (day,)) if stepped else Effect((average,))
+    rho, start = rng.normal(0.5, 0.1), datetime.date(2016, 2, 1) + datetime.timedelta(days=int(rng.integers(900)))
+    # The baseline keeps the mood inside its scale, whatever the effects.
+    pull = sum(np.mean(effects[column, 0].values) * typical for column, typical in _TYPICAL.items())
+    intercept = Effect((rng.uniform(13, 19) * (1 - rho) - pull,), step_sd=rng.uniform(0.0, 0.08))
+    missing, gap = int(days * rng.uniform(0.1, 0.75)), rng.uniform(3.5, 8.0)
+    return Participant("", "", start, days, missing, gap, intercept, rho, effects, rng.uniform(1.3, 2.0))
+
+
+def make_cohort(rng: np.random.Generator, size: int = COHORT_SIZE) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
+    """A long file, each true coefficient's average and change point, and one model for all.
+
+    Two participants cannot be fitted: one left within two weeks, and one always gives the same answer.
+    """
+    tables, truths = {}, []
+    for number in range(1, size + 1):
+        name, person = f"S{number:02}", cohort_member(rng, days=12 if number == 17 else None)
+        data, truth, model = make(person, rng)
+        tables[name] = data.assign(**{OUTCOME: data[OUTCOME] * 0 + 10}) if number == 52 else data
+        changes = {
+            column: truth["date"].iloc[effect.breaks[0]]
+            for (column, _), effect in person.effects.items()
+            if effect.breaks
+        }
+        truths += [(name, term.label, truth[term.label].mean(), changes.get(term.label)) for term in model.all_terms]
+    stepped = tuple(
+        replace(term, dynamics="periodic-stable" if term.column in ("texts", "activity") else "constant")
+        for term in model.terms
+    )
+    long = pd.concat(tables, names=["participant"]).reset_index(0)
+    true_values = pd.DataFrame(truths, columns=["participant", "term", "average", "change_point"])
+    choices = replace(model.data, valid={"calls": (9,)})  # On a short scale, a 9 is often a code for no answer.
+    return (
+        long,
+        true_values,
+        replace(model, data=choices, terms=stepped, intercept=Term("intercept", dynamics="random-walk")),
+    )
+
+
 def passive_data(dates: pd.DatetimeIndex, rng: np.random.Generator) -> dict[str, FloatArray]:
     """Contacts by call and by text, degrees Celsius, and active hours."""
     size = dates.size
@@ -161,15 +218,19 @@ def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, p
     return data[~missing] if person.absent_rows else data, truth, model
 
 
+def _write_files(folder: Path, name: str, data: pd.DataFrame, truth: pd.DataFrame, model: Model, about: str) -> None:
+    for table, file in ((data, f"{name}.csv"), (truth, f"{name}-truth.csv")):
+        table.to_csv(folder / file, index=False, float_format="%.5g", lineterminator="\n")
+    (folder / f"{name}.toml").write_text(f"# {about}\n{model.to_toml()}", encoding="utf-8")
+
+
 def write(folder: Path) -> None:
+    cohort = make_cohort(np.random.default_rng([SEED, COHORT_SIZE]))
+    _write_files(folder, "cohort", *cohort, "One model for a synthetic cohort.")
     index = {}
     for number, (name, person) in enumerate(PARTICIPANTS.items()):
-        data, truth, model = make(person, np.random.default_rng([SEED, number]))
-        for table, file in ((data, f"{name}.csv"), (truth, f"{name}-truth.csv")):
-            table.to_csv(folder / file, index=False, float_format="%.5g", lineterminator="\n")
-        (folder / f"{name}.toml").write_text(
-            f"# A synthetic participant's true model.\n{model.to_toml()}", encoding="utf-8"
-        )
+        made = make(person, np.random.default_rng([SEED, number]))
+        _write_files(folder, name, *made, "A synthetic participant's true model.")
         title = f"{person.title} ({person.days} days, {person.missing / person.days:.0%} missing)"
         index[name] = {"title": title, "description": person.description, "noise_sd": person.noise_sd}
     (folder / "index.toml").write_text(f"# All participants are synthetic.\n{tomli_w.dumps(index)}", encoding="utf-8")

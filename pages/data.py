@@ -3,6 +3,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import mirror, on_input
+from pages.widgets.columns import choose_columns
 from pages.widgets.days import edit_days, edit_files
 from pages.widgets.derived import edit_derived
 from pages.widgets.display import show_figure
@@ -45,7 +46,7 @@ try:
     data = analysis.prepared()
 except SSMImputeError as refusal:
     error = refusal
-model, survey, label, sheets = analysis.model, analysis.survey, analysis.catalogue.label, analysis.files[0].sheets
+model, survey, sheets = analysis.model, analysis.survey, analysis.files[0].sheets
 
 several_sheets, several_people = len(sheets) > 1, len(survey.people) > 1
 cells = iter(st.columns([*[1] * (several_sheets + several_people), 1, 1.2, 2]))
@@ -72,21 +73,7 @@ next(cells).selectbox(
     help="A column of dates, or of whole numbers such as study days or years.",
     **mirror("time", model.time, partial(visit.edit, editing.with_time)),
 )
-next(cells).selectbox(
-    "Outcome",
-    analysis.offered(),
-    format_func=label,
-    help="The score to explain and to impute.",
-    **mirror("outcome", model.outcome, partial(visit.edit, editing.with_outcome)),
-)
-next(cells).multiselect(
-    "Predictors",
-    [name for name in analysis.offered(calendar=True) if name != model.outcome],
-    format_func=label,
-    wrap=True,
-    help="What may go with the outcome. Their lags are chosen on the next page.",
-    **mirror("predictors", analysis.predictors, analysis.choose_predictors),
-)
+choose_columns(analysis, *cells)
 
 with st.container():
     ask_about_files(analysis, error)

@@ -24,6 +24,7 @@ with own:
     st.write("A study's export as it comes: CSV, Excel, SPSS, Stata, R, Parquet, or a zip of Beiwe's surveys.")
     if st.button("Open a file"):
         st.switch_page("pages/data.py")
+    st.page_link("pages/cohort.py", label="Or a whole cohort", icon=":material/groups:")
 
 with saved:
     st.markdown("#### Pick up saved work")

@@ -11,6 +11,8 @@ from ssmimpute.version import __version__
 
 if TYPE_CHECKING:
     from ssmimpute import figures
+    from ssmimpute.cohort.fitting import fit_cohort
+    from ssmimpute.cohort.result import Cohort
     from ssmimpute.comparison.methods import compare_methods, hold_out
     from ssmimpute.comparison.models import compare_models, try_more_lags
     from ssmimpute.data.preparation import prepare
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
     from ssmimpute.workspace.archive import load, save
 
 __all__ = [
+    "Cohort",
     "Display",
     "Event",
     "Model",
@@ -49,6 +52,7 @@ __all__ = [
     "figures",
     "findings",
     "fit",
+    "fit_cohort",
     "forecast",
     "hold_out",
     "load",
@@ -65,6 +69,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Cohort": "cohort.result",
     "Display": "meeting.display",
     "Event": "meeting.events",
     "Model": "model.spec",
@@ -79,6 +84,7 @@ _HOMES = {
     "explore": "exploring",
     "findings": "meeting.findings",
     "fit": "fitting",
+    "fit_cohort": "cohort.fitting",
     "forecast": "meeting.outlook",
     "hold_out": "comparison.methods",
     "load": "workspace.archive",

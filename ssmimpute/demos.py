@@ -18,13 +18,14 @@ class Demo:
 
 def demos() -> list[Demo]:
     """The one that mirrors the paper's patient comes first."""
+    index = tomllib.loads((app_folder() / "demo_data" / "index.toml").read_text(encoding="utf-8"))
+    return [_demo(name, entry["title"], entry["description"]) for name, entry in index.items()]
+
+
+def demo_cohort() -> Demo:
+    return _demo("cohort", "74 participants", "As many as in the paper's study, followed for up to four years.")
+
+
+def _demo(name: str, title: str, description: str) -> Demo:
     folder = app_folder() / "demo_data"
-    index = tomllib.loads((folder / "index.toml").read_text(encoding="utf-8"))
-    return [
-        Demo(
-            entry["title"],
-            entry["description"],
-            *(folder / f"{name}{end}" for end in (".csv", ".toml", "-truth.csv")),
-        )
-        for name, entry in index.items()
-    ]
+    return Demo(title, description, *(folder / f"{name}{end}" for end in (".csv", ".toml", "-truth.csv")))

@@ -88,6 +88,11 @@ class Result:
         return list(self.data.log)
 
     @property
+    def imputations(self) -> int:
+        """How many completed series it holds."""
+        return len(self._fit.draws)
+
+    @property
     def log_likelihood(self) -> float:
         """Not comparable between models."""
         return float(self._fit.log_likelihood)

@@ -39,6 +39,14 @@ def diary(days=120, seed=0):
     return pd.DataFrame({"date": pd.date_range("2023-03-15", periods=days), "mood": mood, "steps": steps})
 
 
+def people():
+    return {f"p{number}": diary(80 + 10 * number, seed=number) for number in range(1, 5)}
+
+
+def long_file(tables):
+    return pd.concat(tables, names=["participant"]).reset_index(0).reset_index(drop=True)
+
+
 def diary_model(**keys):
     return {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "steps"}], **keys}
 

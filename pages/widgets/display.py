@@ -11,6 +11,7 @@ from pages.widgets.binding import mirror, remembered
 from pages.widgets.state import Visit, current_visit
 from ssmimpute import Display, Result, figures
 from ssmimpute.figures.style import PLOT_CONFIG
+from ssmimpute.figures.thinning import THINNED, thin
 from ssmimpute.meeting.display import shown
 from ssmimpute.model.editing import with_entry
 from ssmimpute.workspace.analysis import Analysis
@@ -78,6 +79,7 @@ def edit_names(visit: Visit, result: Result) -> None:
 def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = None, **options: Any) -> None:
     """A figure `over_time` gets that participant's events, and the zoom."""
     visit = current_visit()
+    window = None
     if over_time and (calendar := over_time.calendar):
         figures.with_events(figure, visit.events.get(over_time.person, ()), calendar)
         if (
@@ -85,7 +87,8 @@ def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = Non
             and visit.zoom[0] == calendar
             and visit.zoom[1] != (calendar.time(0), calendar.time(calendar.size - 1))
         ):
-            figure.update_xaxes(range=visit.zoom[1])
+            figure.update_xaxes(range=(window := visit.zoom[1]))
+    thinned = thin(figure, window)
     if visit.large_text:
         figure.update_annotations(font_size=16).update_xaxes(tickfont_size=14).update_yaxes(tickfont_size=15)
         figure.update_layout(legend_font_size=16)
@@ -93,3 +96,5 @@ def show_figure(figure: go.Figure, key: str, *, over_time: Analysis | None = Non
     st.plotly_chart(
         figure, config=PLOT_CONFIG | {"toImageButtonOptions": picture}, key=key, height=figure.layout.height, **options
     )
+    if thinned:
+        st.caption(THINNED + " To see every day, zoom in under **Display**." * bool(over_time))

@@ -51,7 +51,7 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
                 st.caption(literal(source.name))
             st.space("stretch")
             offer_display_options(visit, source)
-            remember(holds_data=visit.analysis is not None)
+            remember(holds_data=bool(visit.analysis or visit.cohort))
         if error := visit.error or visit.failure:
             st.error(literal(error))
         if visit.notice:
@@ -60,10 +60,14 @@ def open_page(title: str, *, follows_run: bool = False, shows_result: bool = Fal
         if visit.job:
             _progress(visit)
         elif fit_ended and follows_run:
-            with st.container(key="to-results"):
-                st.page_link("pages/coefficients.py", label="See the results", icon=":material/arrow_forward:")
-                st.html(_FOLLOW_THE_LINK, unsafe_allow_javascript=True)
+            follow_link("coefficients", "See the results")
     return visit
+
+
+def follow_link(page: str, label: str) -> None:
+    with st.container(key="to-results"):
+        st.page_link(f"pages/{page}.py", label=label, icon=":material/arrow_forward:")
+        st.html(_FOLLOW_THE_LINK, unsafe_allow_javascript=True)
 
 
 @st.fragment(run_every=0.3)

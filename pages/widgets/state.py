@@ -19,6 +19,7 @@ from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import archive
 from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.cohort import OpenCohort
 from ssmimpute.workspace.work import Run, Work
 
 
@@ -29,12 +30,14 @@ class Visit(Work):
     job: Job | None = None
     # The values of other jobs by kind, each with the identity of what it was computed from.
     kept: dict[str, tuple[Any, Any]] = field(default_factory=dict)
+    cohort: OpenCohort | None = None
     simulated_series: dict[str, Any] = field(default_factory=dict)
     failure: str | None = None  # Of the last job. It stays until the user does something else.
     # Used once, at the top of the next page.
     error: str | None = None
     notice: str | None = None
     fit_ended: bool = False
+    destination: str | None = None  # A page to go to.
 
     @contextmanager
     def attempt(self) -> Iterator[None]:

@@ -83,9 +83,7 @@ def integrate(
             return Nodes(best, np.ones(1), evaluate(best)[1])
         points, densities, summaries = map(np.concatenate, zip(*rounds, strict=True))
         nodes = Nodes(points, softmax(densities - _log_density(components, points)), summaries)
-        if nodes.effective >= _AMPLE_NODES or (
-            nodes.effective >= WANTED_NODES and _spread_error(nodes) < _SPREAD_ERROR
-        ):
+        if nodes.effective >= (WANTED_NODES if _spread_error(nodes) < _SPREAD_ERROR else _AMPLE_NODES):
             break
         waiting = [_matched(part, components[0]) for part in _halves(nodes, objective.units)]
     return nodes

@@ -9,7 +9,7 @@ That leaves one equation for each observed day, and with one path a tridiagonal 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import isfinite, prod
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -135,7 +135,9 @@ class Stretches:
         weights, later = powers.take(self._ages, axis=1) * self._modelled, np.arange(self._days) > 0
         persistence, steps = chain.persistence * later, np.where(later, chain.step_variance, 1.0)
         inside = self._ages[:-1] > 0
-        on_equation, echo = weights * chain.loading, np.zeros(1)
+        assert chain.loading is not None
+        on_equation: FloatArray = weights * chain.loading
+        echo: FloatArray | float = 0.0
         if chain.echo is not None:
             echoes = weights * (chain.echo * later)
             on_equation[:, :-1] += echoes[:, 1:] * inside
@@ -206,7 +208,7 @@ def _absorbed(
     `right` holds (rows, points, stretches) for each path. The points' systems are solved as one, end to end.
     """
     (rows, points, size), slots = right[0].shape, len(right)
-    precision = np.zeros((points, size, slots, 2 * slots))
+    precision: FloatArray = np.zeros((points, size, slots, 2 * slots))
     for slot, (link, (before, last)) in enumerate(zip(links, sides, strict=True)):
         tightness = 1 / link.step_variance
         pull = link.persistence * tightness
@@ -230,7 +232,8 @@ def _absorbed(
     factor = band.cholesky(precision)
     whitened = band.forward(factor, np.stack(right, axis=-1).reshape(rows, -1)).reshape(rows, points, -1)
     pivots = factor[0].reshape(points, size, slots) ** 2
-    return _products(whitened, whitened), prod(pivots[..., i] * link.step_variance for i, link in enumerate(links))
+    factors = [pivots[..., slot] * link.step_variance for slot, link in enumerate(links)]
+    return _products(whitened, whitened), np.prod(factors, axis=0)
 
 
 def _products(left: FloatArray, right: FloatArray) -> FloatArray:

@@ -95,7 +95,7 @@ def kalman_filter(space: StateSpace, covariances: tuple[FloatArray, FloatArray] 
 
 
 def filtered_covariances(space: StateSpace) -> tuple[FloatArray, FloatArray]:
-    """The state's covariance before and after each day's outcome, by a prefix scan (Särkkä and García-Fernández 2021)."""
+    """Before and after each day's outcome, by a prefix scan (Särkkä and García-Fernández 2021)."""
     transition, disturbance = space.transition, space.disturbance
     gains, first_row = _gains(space, disturbance), transition[:, :1]
     information = first_row.mT * first_row * (~np.isnan(space.y) / disturbance[:, 0, 0])[:, None, None]

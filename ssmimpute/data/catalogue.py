@@ -133,17 +133,27 @@ class Catalogue:
 
 
 def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
-    """Times kept in the index become a column, every row gets a label of its own, and items become columns."""
-    if not isinstance(table, pd.DataFrame):
-        raise SSMImputeError(
-            f"The data must be a DataFrame or a list of them, not {type(table).__name__}. "
-            "Open a file with ssmimpute.read()."
-        )
+    """With its items as columns."""
+    table = with_plain_rows(table)
     if table.empty:
         raise SSMImputeError("The data have no rows. Check the file, or the selection of rows.")
     if choices.sheet and (read := origin(table).get("sheet")) and plain(read) != plain(choices.sheet):
         raise SSMImputeError(
             f"The model is for the sheet '{choices.sheet}', but '{read}' was read. Use read(file, sheet=…)."
+        )
+    if choices.items and not origin(table).get("arranged"):
+        return items_as_columns(
+            table, choices.items[0], choices.items[1], keep=[choices.participant_column, choices.clock]
+        )
+    return table
+
+
+def with_plain_rows(table: Any) -> pd.DataFrame:
+    """Times kept in the index become a column, and every row gets a label of its own."""
+    if not isinstance(table, pd.DataFrame):
+        raise SSMImputeError(
+            f"The data must be a DataFrame or a list of them, not {type(table).__name__}. "
+            "Open a file with ssmimpute.read()."
         )
     index = table.index
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and index.name is None:
@@ -156,9 +166,5 @@ def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
     if not table.columns.is_unique:
         raise SSMImputeError(
             f"Several columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename all but one."
-        )
-    if choices.items and not origin(table).get("arranged"):
-        return items_as_columns(
-            table, choices.items[0], choices.items[1], keep=[choices.participant_column, choices.clock]
         )
     return table

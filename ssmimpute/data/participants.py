@@ -1,5 +1,7 @@
 """Takes one person's rows from a long file."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -39,7 +41,7 @@ def one_participant(
         raise SSMImputeError(f"'{people.name}' has no participant '{who}'. {nearest(who, names)}")
     if len(names) == 1:
         return table, names[0]
-    if len(nobody := table.index[_holds_data(table)].difference(people.index)):
+    if len(nobody := nobodys_rows(table, people)):
         notes.warnings.append(
             f"Left out {counted(len(nobody), 'row')} without a '{people.name}', first {row_name(table, nobody[0])}. "
             f"If some belong to '{who}', fill in that column."
@@ -51,6 +53,18 @@ def one_participant(
     own = people.index[people == matches[0]]
     notes.log.append(f"Kept the {counted(len(own), 'row')} of participant '{who}'.")
     return table.loc[own], matches[0]
+
+
+def nobodys_rows(table: pd.DataFrame, people: pd.Series) -> pd.Index:
+    return table.index[_holds_data(table)].difference(people.index)
+
+
+def alike_names(names: Iterable[str]) -> list[list[str]]:
+    """The groups of names that differ only in case or in leading zeros."""
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        groups.setdefault(_loosely(name), []).append(name)
+    return [group for group in groups.values() if len(group) > 1]
 
 
 def interleaving_column(table: pd.DataFrame, positions: pd.Series, in_use: list[str]) -> str | None:

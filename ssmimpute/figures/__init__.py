@@ -1,5 +1,6 @@
-"""Plotly figures of prepared data, results, comparisons and simulation studies."""
+"""Plotly figures of prepared data, results, comparisons, cohorts and simulation studies."""
 
+from ssmimpute.figures.cohort import cohort_changes, cohort_forest, cohort_gaps, cohort_trajectories
 from ssmimpute.figures.comparison import forest, imputations, overlay
 from ssmimpute.figures.data import gaps, series
 from ssmimpute.figures.meeting import fading, forecast, residual_checks, residuals, sensitivity, with_events
@@ -7,6 +8,10 @@ from ssmimpute.figures.results import convergence, exploration, imputation, traj
 from ssmimpute.figures.simulation import study_change_points, study_estimates
 
 __all__ = [
+    "cohort_changes",
+    "cohort_forest",
+    "cohort_gaps",
+    "cohort_trajectories",
     "convergence",
     "exploration",
     "fading",

@@ -111,8 +111,7 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
     else:
         table = result.filtered if filtered else result.trajectories
         path = table[table["term"] == term.label]
-        traces = [*band_traces(path, colour, stepped=stepped), _estimate(thinned(path, 100), colour, stepped=stepped)]
-        figure.add_traces(traces, rows=row, cols=1)
+        figure.add_traces(path_traces(path, colour, stepped=stepped), rows=row, cols=1)
         width = path["upper"] - path["lower"]
         # The first days' filtered bands are so wide that they would flatten all the rest.
         shown = path[["lower", "upper"]][(width <= 3 * width.median()) | (not filtered)].to_numpy()
@@ -122,7 +121,7 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
         shown if term is model.intercept else np.append(shown, 0.0), headroom=1.0 if changes.empty else 3.5
     )
     figure.update_yaxes(range=extent, zeroline=False, nticks=5, row=row)
-    _mark_changes(figure, changes, row, colour, ranges=change_ranges)
+    mark_changes(figure, changes, row, colour, ranges=change_ranges)
 
 
 def imputation(result: Result, column: str | None = None) -> go.Figure:
@@ -179,6 +178,10 @@ def convergence(result: Result) -> go.Figure:
     return flagged(figure.update_annotations(font={"size": 13}), result)
 
 
+def path_traces(path: pd.DataFrame, colour: Colour, *, stepped: bool) -> list[go.Scatter]:
+    return [*band_traces(path, colour, stepped=stepped), _estimate(thinned(path, 100), colour, stepped=stepped)]
+
+
 def _estimate(table: pd.DataFrame, colour: Colour, *, stepped: bool = False) -> go.Scatter:
     return go.Scatter(
         x=table["time"],
@@ -190,7 +193,7 @@ def _estimate(table: pd.DataFrame, colour: Colour, *, stepped: bool = False) -> 
     )
 
 
-def _mark_changes(figure: go.Figure, changes: pd.DataFrame, row: int, colour: Colour, *, ranges: bool) -> None:
+def mark_changes(figure: go.Figure, changes: pd.DataFrame, row: int, colour: Colour, *, ranges: bool) -> None:
     axis = row if row > 1 else ""
     height = {"xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1}
     names = changes["time"].astype(str)

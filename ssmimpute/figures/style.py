@@ -22,6 +22,7 @@ PLOT_CONFIG = {
     "showSendToCloud": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d"],
 }
+MISSING_DAYS = "missing days"  # Marks the trace that shades them, with five points for each gap.
 _ROOM = 56  # Pixels between panels, for the dates of one and the title of the next.
 
 Colour = tuple[int, int, int]
@@ -133,5 +134,12 @@ def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:
     x = np.column_stack([left, left, right, right, right]).ravel()
     y = np.tile([extent[0], extent[1], extent[1], extent[0], np.nan], gaps.starts.size)
     return go.Scatter(
-        x=x, y=y, mode="none", fill="toself", fillcolor=rgba(NEUTRAL, 0.22), hoverinfo="skip", name="missing"
+        x=x,
+        y=y,
+        mode="none",
+        fill="toself",
+        fillcolor=rgba(NEUTRAL, 0.22),
+        hoverinfo="skip",
+        name="missing",
+        meta=MISSING_DAYS,
     )

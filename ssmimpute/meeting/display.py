@@ -83,10 +83,10 @@ def shown(result: Result, display: Display | None, *, units: bool = True) -> tup
         old.min_period,
         choices,
     )
-    new_calendar = Calendar(1, calendar.size, False, counts=calendar.unit) if numbered else calendar
+    new_calendar = as_study_days(calendar) if numbered else calendar
     log, warnings = (tuple(map(text, sentences)) for sentences in (data.log, data.warnings))
     if display.hide_identifier:
-        log, warnings = (), tuple(_anonymous(sentence, old.data.participant) for sentence in warnings)
+        log, warnings = (), tuple(anonymous(sentence, old.data.participant) for sentence in warnings)
     data = replace(
         data,
         table=data.table.rename(columns=names).set_axis(new_calendar.index.rename(calendar.unit)),
@@ -110,20 +110,29 @@ def shown(result: Result, display: Display | None, *, units: bool = True) -> tup
     return replace(result, model=model, data=data, _fit=fit), left
 
 
-def without_dates(sentence: str, calendar: Calendar) -> str:
+def as_study_days(calendar: Calendar) -> Calendar:
+    return Calendar(1, calendar.size, False, counts=calendar.unit)
+
+
+def without_dates(sentence: str, calendar: Calendar | None) -> str:
     def number(match: re.Match[str]) -> str:
         date = pd.to_datetime(match[0], errors="coerce")
         return (
             "a date"
-            if pd.isna(date)
+            if pd.isna(date) or calendar is None
             else f"{calendar.unit} {calendar.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
         )
 
     return re.sub(r"\d{4}-\d\d-\d\d", number, sentence)
 
 
-def _anonymous(sentence: str, participant: str | None) -> str:
+def anonymous(sentence: str, participant: str | None) -> str:
     """Files are often named after the participant."""
     sentence = re.sub(r"^(File \d+) \(.*?\):", r"\1:", sentence)
-    sentence = re.sub(r"'[^']*\.(csv|tsv|txt|gz)'", "a file", sentence, flags=re.IGNORECASE)
+    sentence = re.sub(
+        r"'[^']*\.(csv|tsv|txt|gz|xls[xm]?|z?sav|dta|rds|rda|rdata|parquet|zip)'",
+        "a file",
+        sentence,
+        flags=re.IGNORECASE,
+    )
     return sentence.replace(f"'{participant}'", "the participant") if participant else sentence

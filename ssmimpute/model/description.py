@@ -25,6 +25,14 @@ METHODS_IN_WORDS = {
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
+def dynamics_in_words(model: Model) -> str:
+    """Such as "Drifts: intercept. Stays the same: calls, texts."."""
+    kinds: dict[str, list[str]] = {}
+    for term in (*model.all_terms, *[model.noise] * (model.noise.dynamics != "constant")):
+        kinds.setdefault(DYNAMICS_IN_WORDS[term.dynamics].name, []).append(term.label)
+    return " ".join(f"{name}: {', '.join(labels)}." for name, labels in kinds.items())
+
+
 def equation(model: Model) -> str:
     """Plain text. A coefficient followed by (t) varies over time."""
     parts, slopes = ["intercept" + _varying(model.intercept)], 0

@@ -21,6 +21,13 @@ def with_change_points(model: Model, position: int, times: Sequence[Any] | None)
     return with_term_changed(model, position, dynamics="periodic-stable", change_points=times)
 
 
+def without_given_dates(model: Model) -> Model:
+    for position in range(-1, len(model.all_terms)):
+        if model.term(position).change_points:
+            model = with_change_points(model, position, None)
+    return model
+
+
 def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:
     for position, kind in dynamics.items():
         model = with_term_changed(model, position, dynamics=kind)

@@ -1,7 +1,6 @@
 """A result for other programs: a workbook, imputations for R's mice, and a script."""
 
 import io
-import zipfile
 from collections.abc import Sequence
 from pprint import pformat
 
@@ -12,7 +11,7 @@ from ssmimpute.meeting.checks import checks
 from ssmimpute.meeting.display import Display, shown
 from ssmimpute.meeting.effects import effects
 from ssmimpute.meeting.findings import findings
-from ssmimpute.output.files import summary_json, to_csv
+from ssmimpute.output.files import summary_json, to_csv, zipped
 from ssmimpute.output.meeting_tables import event_table
 from ssmimpute.output.tables import multiple_imputations
 from ssmimpute.result import TABLES, Result
@@ -39,10 +38,7 @@ def output_files(result: Result, display: Display | None = None) -> dict[str, st
 
 
 def zipped_tables(result: Result, display: Display | None = None) -> bytes:
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in output_files(result, display).items():
-            archive.writestr(name, text)
-    return buffer.getvalue()
+    return zipped(output_files(result, display))
 
 
 def workbook(result: Result, display: Display | None = None) -> bytes:
@@ -102,7 +98,7 @@ def script(result: Result, files: Sequence[str]) -> str:
         "tables = [ssmimpute.read(name, sheet=sheet) for name, sheet in FILES]\n"
         f"result = ssmimpute.fit(tables, tomllib.loads(MODEL), {result.method!r}, seed={result.seed}, "
         f"level={result.level}, "
-        f"imputations={max(len(result._fit.draws), 2)})\n"
+        f"imputations={max(result.imputations, 2)})\n"
         'print(result.coefficients.to_string(), *result.warnings, sep="\\n")\n'
         f'print("The same data, model and version as before:", result.fingerprint == {result.fingerprint!r})\n'
     )

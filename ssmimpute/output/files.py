@@ -1,8 +1,10 @@
 """Results as CSV and JSON files."""
 
+import io
 import json
 import math
 import os
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -37,6 +39,13 @@ def summary_json(result: Result) -> str:
         "version": __version__,
     }
     return json.dumps(summary, indent=2, ensure_ascii=False) + "\n"
+
+
+def zipped(files: Mapping[str, str | bytes]) -> bytes:
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
 
 
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
 from ssmimpute.figures.style import PLOT_CONFIG
+from ssmimpute.figures.thinning import THINNED, thin
 
 Part: TypeAlias = str | pd.DataFrame | go.Figure  # A string is HTML, from `element` or `section`.
 
@@ -58,7 +59,7 @@ def _html(part: Part) -> str:
         table = "" if part.empty else part.to_html(index=False, border=0, escape=True)
         return re.sub(r"\d{4}-\d\d-\d\d", r"<time>\g<0></time>", table)
     if isinstance(part, go.Figure):
-        return part.update_layout(template="plotly_white", width=_WIDTH).to_html(
-            full_html=False, include_plotlyjs=False, config=PLOT_CONFIG
-        )
+        note = element("p", THINNED, "note") if thin(part) else ""
+        figure = part.update_layout(template="plotly_white", width=_WIDTH)
+        return figure.to_html(full_html=False, include_plotlyjs=False, config=PLOT_CONFIG) + note
     return part

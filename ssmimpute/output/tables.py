@@ -14,7 +14,7 @@ def coefficient_table(result: Result) -> pd.DataFrame:
     """All text. Each row shows as many digits as its standard error makes meaningful."""
     table = result.coefficients
     numbers = table[["estimate", "se", "lower", "upper"]].to_numpy()
-    estimate, se, lower, upper = zip(*([_rounded(value, row[1]) for value in row] for row in numbers), strict=True)
+    estimate, se, lower, upper = zip(*([rounded(value, row[1]) for value in row] for row in numbers), strict=True)
     return pd.DataFrame(
         {
             "Term": table["term"],
@@ -66,7 +66,7 @@ def dynamics_table(result: Result) -> pd.DataFrame:
 def with_errors(values: pd.Series, errors: pd.Series) -> list[str]:
     """Such as "0.61 (0.04)"."""
     pairs = zip(values, errors, strict=True)
-    return [f"{_rounded(value, se)} ({_rounded(se, se)})" if np.isfinite(value) else "" for value, se in pairs]
+    return [f"{rounded(value, se)} ({rounded(se, se)})" if np.isfinite(value) else "" for value, se in pairs]
 
 
 def completed_series(result: Result) -> pd.DataFrame:
@@ -96,7 +96,7 @@ def _with_columns(result: Result, completed: dict[str, np.ndarray], more: dict[s
     return pd.concat(parts, axis=1).reset_index(allow_duplicates=True)
 
 
-def _rounded(value: float, se: float) -> str:
+def rounded(value: float, se: float) -> str:
     if np.isnan(value):
         return ""
     decimals = 1 - int(np.floor(np.log10(se))) if se > 0 else 3

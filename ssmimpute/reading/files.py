@@ -40,7 +40,7 @@ _KINDS = {
     "a Parquet file": (".parquet",),
     "a zip archive": (".zip",),
 }
-_TABLE_ENDINGS = (".csv", ".tsv", ".txt", *(end for ends in _KINDS.values() for end in ends if end != ".zip"))
+TABLE_ENDINGS = (".csv", ".tsv", ".txt", *(end for ends in _KINDS.values() for end in ends if end != ".zip"))
 
 
 def read(source: FileSource, *, sheet: str | None = None) -> pd.DataFrame:
@@ -200,5 +200,5 @@ def _archive_sheets(content: bytes, name: str) -> Sheets:
     surveys = next((own for own in by_kind.values() if own), [])
     sheets: Sheets = {"surveys": lambda _: beiwe.survey_table(unpacked(surveys), name)} if surveys else {}
     return sheets | {
-        path: partial(member, path) for path in paths if path not in raw and path.lower().endswith(_TABLE_ENDINGS)
+        path: partial(member, path) for path in paths if path not in raw and path.lower().endswith(TABLE_ENDINGS)
     }

@@ -1,13 +1,11 @@
 """A simulation study: its grid, its run, and its tables."""
 
 import hashlib
-from collections.abc import MutableMapping, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from functools import cached_property
 from itertools import product
 from numbers import Real
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,8 +18,9 @@ from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Source
 from ssmimpute.fitting import Settings, as_source
 from ssmimpute.methods import chosen_methods
 from ssmimpute.model.checks import some_of, whole_number
+from ssmimpute.parallel.journal import Resume, finished_tasks
+from ssmimpute.parallel.runner import Runner
 from ssmimpute.result import Result
-from ssmimpute.simulation.runner import Journal, run_tasks
 from ssmimpute.simulation.series import Series
 from ssmimpute.version import __version__
 
@@ -42,14 +41,15 @@ def simulate(
     seed: int = 0,
     imputations: int = 10,
     workers: int | None = None,
-    resume: str | PathLike[str] | MutableMapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    resume: Resume = None,
     progress: Progress | None = None,
 ) -> "Study":
     """Fits every method to `series` simulated series for each scenario, mechanism and missing rate.
 
     A `Result` as the scenario simulates that participant, by default with their own gaps; other
     scenarios default to 50% MCAR. `methods="all"` takes every one. `resume` is a folder, or a dict, in
-    which finished series are kept, and found again by a later call.
+    which finished series are kept, and found again by a later call. `scheduler` is the address of a Dask cluster.
     """
     own = isinstance(scenarios, Result)
     sources: dict[str, Source]
@@ -70,7 +70,7 @@ def simulate(
         raise SSMImputeError(f"Each missing rate must lie between 0 and 0.99, such as 0.5 for half, not {missing!r}.")
     series = whole_number(series, "The number of series", 2, 100_000)
     _, seed, imputations = astuple(Settings(methods[0], seed, imputations))
-    workers = None if workers is None else whole_number(workers, "The number of workers", 1, 1024)
+    runner = Runner(workers, scheduler)
     if isinstance(scenarios, Result) and "mar" in mechanisms and not scenarios.model.predictors:
         raise SSMImputeError("MAR gaps depend on the predictors, and this model has none. Choose another mechanism.")
 
@@ -82,14 +82,8 @@ def simulate(
         task = Series(name, sources[name], mechanism, rate, number, methods, imputations, seed)
         tasks[f"{settings} {name} {mechanism} {rate:g} {number}"] = task
 
-    done = (
-        Journal(Path(resume, "journal.jsonl").expanduser())
-        if isinstance(resume, str | PathLike)
-        else {}
-        if resume is None
-        else resume
-    )
-    run_tasks(tasks, done, workers, progress or no_progress)
+    done = finished_tasks(resume)
+    runner.run(tasks, done, progress or no_progress, "series")
     return Study(tuple(((t.scenario, t.mechanism, t.missing, t.number), done[key]) for key, t in tasks.items()))
 
 

@@ -130,9 +130,7 @@ class Analysis:
     def choose(self, **choices: Any) -> None:
         model = editing.with_data_choices(self.model, **choices)
         if self.model.data.participant not in (None, model.data.participant):  # Given dates were the last one's.
-            for position in range(-1, len(model.all_terms)):
-                if model.term(position).change_points:
-                    model = editing.with_change_points(model, position, None)
+            model = editing.without_given_dates(model)
         self.model = (
             editing.with_columns_renamed(model, self.catalogue.base_name) if _LEVEL_CHOICES & choices.keys() else model
         )
@@ -146,6 +144,9 @@ class Analysis:
 
     def choose_for_file(self, position: int, **choices: Any) -> None:
         self.change(editing.with_file_choices(self.model, position, **choices))
+
+    def choose_outcome(self, name: str) -> None:
+        self.model = editing.with_outcome(self.model, name)
 
     def choose_predictors(self, names: Sequence[str]) -> None:
         base_name = self.catalogue.base_name

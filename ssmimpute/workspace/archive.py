@@ -17,7 +17,7 @@ from ssmimpute.data.catalogue import Tables
 from ssmimpute.fitting import Settings
 from ssmimpute.meeting.display import Display
 from ssmimpute.model.spec import Model
-from ssmimpute.output.files import write_files
+from ssmimpute.output.files import write_files, zipped
 from ssmimpute.reading.decoding import read_bytes
 from ssmimpute.reading.files import DataFile
 from ssmimpute.reading.limits import check_bytes
@@ -53,7 +53,7 @@ def save(path: str | PathLike[str], table: Tables, runs: Mapping[str, Result], d
     work, study = Work(display=replace(display, events=())), uuid4().hex
     for name, result in runs.items():
         work.analysis = Analysis(files, result.model, study=study)
-        work.settings = Settings(result.method, result.seed, max(len(result._fit.draws), 2))
+        work.settings = Settings(result.method, result.seed, max(result.imputations, 2))
         if not work.analysis.prepared().table.equals(result.data.table):
             raise SSMImputeError(f"'{name}' was fitted to other data. Give the table that it came from.")
         work.shown = work.runs[str(name)] = Run(result, work.analysis, work.settings)
@@ -91,10 +91,7 @@ def to_bytes(work: Work) -> bytes:
         "shown": next((name for name, run in runs.items() if run is work.shown), None),
     }
     index = {"format": _FORMAT, "version": VERSION, "written_by": __version__, "content": encode(content, members)}
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in {_INDEX: json.dumps(index).encode(), **members}.items():
-            archive.writestr(name, data)
-    return buffer.getvalue()
+    return zipped({_INDEX: json.dumps(index), **members})
 
 
 def is_saved_analysis(name: str, content: bytes) -> bool:

@@ -3,9 +3,11 @@
 The names of these types and of their fields are the format: renaming one needs a new version and a migration.
 """
 
+import base64
 import datetime
 import hashlib
 import io
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
@@ -48,7 +50,7 @@ def encode(value: Any, members: dict[str, bytes]) -> Any:
 
     def member(ending: str, write: Callable[[io.BytesIO], object]) -> list[str]:
         write(buffer := io.BytesIO())
-        name = f"{hashlib.sha256(buffer.getvalue()).hexdigest()[:20]}.{ending}"
+        name = f"{_digest(buffer.getvalue())}.{ending}"
         members[name] = buffer.getvalue()
         return [ending, name]
 
@@ -70,6 +72,28 @@ def encode(value: Any, members: dict[str, bytes]) -> Any:
         return [type(value).__name__, [encode(item, members) for item in value]]
     assert type(value) in _RECORDS.values()
     return [type(value).__name__, {item.name: encode(getattr(value, item.name), members) for item in fields(value)}]
+
+
+def to_text(value: Any) -> str:
+    """With its members inside, for a journal."""
+    content = encode(value, members := dict[str, bytes]())
+    return json.dumps([content, {name: base64.b64encode(data).decode() for name, data in members.items()}])
+
+
+def from_text(text: str) -> Any:
+    content, members = json.loads(text)
+
+    def read(name: str) -> bytes:
+        data = base64.b64decode(members[name])
+        if not name.startswith(_digest(data)):
+            raise ValueError(f"{name} is damaged.")
+        return data
+
+    return decode(content, read)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:20]
 
 
 def decode(value: Any, read: Callable[[str], bytes]) -> Any:

@@ -1,0 +1,42 @@
+import streamlit as st
+
+from pages.widgets.cohort_model import edit_model, offer_files
+from pages.widgets.cohort_results import RESULT_TABS
+from pages.widgets.cohort_roster import show_roster
+from pages.widgets.cohort_state import last_fit, on_screen
+from pages.widgets.frame import follow_link, open_page, show_warnings
+from ssmimpute.cohort.wording import shown_cohort
+
+visit = open_page("Cohort", names_data=False)
+if visit.destination:
+    follow_link(visit.destination, "Go to this participant")
+    visit.destination = None
+    st.stop()
+if (cohort := visit.cohort) is None:
+    st.write("Fit one model to every participant of a study, and see what they have in common.")
+    offer_files(visit)
+    st.caption(
+        "A long file needs a column such as 'participant' or 'id'. If yours has another name, open the file on the "
+        "Data page and choose that column under **How the file was read**."
+    )
+    st.stop()
+
+fitted, current = last_fit(visit, cohort)
+if fitted and st.session_state.get("cohort-seen") is not fitted:
+    st.session_state["cohort-seen"] = fitted
+    st.session_state["cohort-tab"] = "Summary" if fitted.results and current else "Participants"
+fitted = fitted and shown_cohort(fitted, on_screen(visit))
+with st.container():
+    if fitted and not current:
+        st.warning("**Out of date.** The results are from another model or other settings. Fit everyone again.")
+    show_warnings(fitted.warnings if fitted else () if visit.display.hide_identifier else cohort.members.warnings)
+
+titles = ["Participants", *(RESULT_TABS if fitted and fitted.results else ())]
+tabs = dict(zip(titles, st.tabs(titles, key="cohort-tab", on_change="rerun"), strict=True))
+title = next((title for title, tab in tabs.items() if tab.open), titles[0])
+with tabs[title]:
+    if fitted and title in RESULT_TABS:
+        RESULT_TABS[title](fitted)
+    else:
+        edit_model(visit, cohort)
+        show_roster(visit, cohort)

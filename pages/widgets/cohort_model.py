@@ -1,0 +1,68 @@
+"""The choice of a cohort's files and of its model."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets import cohort_state as state
+from pages.widgets.binding import act, mirror, on_input, remembered
+from pages.widgets.columns import choose_columns
+from pages.widgets.state import Visit
+from pages.widgets.text import literal
+from ssmimpute import Model
+from ssmimpute.model.description import dynamics_in_words
+from ssmimpute.wording import counted
+from ssmimpute.workspace.cohort import OpenCohort
+
+
+def offer_files(visit: Visit) -> None:
+    st.file_uploader(
+        "One long file, a file for each participant, or a zip",
+        accept_multiple_files=True,
+        **on_input("cohort-files", partial(state.open_files, visit)),
+    )
+    if visit.analysis and len(people := visit.analysis.survey.people) > 1:
+        label = f"Use the {counted(len(people), 'participant')} of the open file"
+        st.button(label, on_click=act(partial(state.open_long_file, visit)))
+    st.button("Open the synthetic demo cohort", on_click=act(partial(state.open_demo, visit)))
+
+
+def edit_model(visit: Visit, cohort: OpenCohort) -> None:
+    *columns, other = st.columns([1.2, 3.0, 0.9], vertical_alignment="bottom")
+    choose_columns(cohort.example, *columns, key="cohort-")
+    with other.popover("Other data", icon=":material/upload:", width="stretch"):
+        offer_files(visit)
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.button(
+            "Fit everyone",
+            type="primary",
+            icon=":material/play_arrow:",
+            disabled=bool(visit.job),
+            on_click=lambda: state.fit_everyone(visit, cohort, st.session_state["cohort-folder"]),
+        )
+        with st.popover("Model and settings"):
+            _settings(visit, cohort)
+        st.caption(literal(f"{dynamics_in_words(cohort.model)} Method: {visit.settings.method}."), width="stretch")
+
+
+def _settings(visit: Visit, cohort: OpenCohort) -> None:
+    st.toggle(
+        "Let the data choose each participant's dynamics (slower)",
+        **mirror("cohort-auto", cohort.auto, partial(setattr, cohort, "auto")),
+    )
+    st.button(
+        "Use the model from the Model page",
+        disabled=not visit.analysis,
+        on_click=act(partial(state.share_model, visit, cohort)),
+    )
+    st.caption("Open a participant to tune the model and the reading choices. The method and seed are set there too.")
+    st.file_uploader(
+        "Or load a model file (.toml)", **on_input("cohort-model", lambda file: cohort.use(Model.load(file.getvalue())))
+    )
+    st.text_input(
+        "Save progress in a folder",
+        placeholder="memory only",
+        help="A cancelled run resumes where it stopped. A folder lets it resume after a restart too, and then holds "
+        "the participants' data.",
+        **remembered("cohort-folder"),
+    )

@@ -1,0 +1,106 @@
+"""The tabs of a fitted cohort."""
+
+import streamlit as st
+
+import ssmimpute
+from pages.widgets.binding import remembered
+from pages.widgets.display import display_option, show_figure
+from pages.widgets.downloads import download_file
+from pages.widgets.state import current_visit
+from pages.widgets.text import literal
+from ssmimpute import Cohort, figures
+from ssmimpute.cohort import wording
+from ssmimpute.output.cohort import cohort_files, most_observed
+from ssmimpute.output.files import zipped
+
+_MOST_COMPARED = 12
+
+
+def show_summary(cohort: Cohort) -> None:
+    terms = list(cohort.summary["term"])
+    st.dataframe(
+        wording.summary_table(cohort),
+        hide_index=True,
+        height="content",
+        row_height=25,
+        column_config={
+            "A new participant": st.column_config.Column(help="Where another participant's true value probably lies."),
+            "Spread τ": st.column_config.Column(help="The standard deviation of the participants' true values."),
+            "I²": st.column_config.Column(help="The share of the estimates' variation that is real, and not noise."),
+        },
+    )
+    words, plot = st.columns([1, 1.5], gap="medium")
+    slopes = [row for row, lag in enumerate(cohort.summary["lag"]) if row and not lag]
+    term = words.selectbox("Coefficient", terms, index=next(iter(slopes), 0), **remembered("cohort-term"))
+    words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
+    words.caption(
+        "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the "
+        f"less data they have, the further. {wording.CAVEAT}"
+    )
+    with plot:
+        show_figure(figures.cohort_forest(cohort, term), "cohort-forest")
+
+
+def show_side_by_side(cohort: Cohort) -> None:
+    people, coefficients = st.columns(2)
+    names = people.multiselect(
+        "Participants",
+        list(cohort.results),
+        most_observed(cohort),
+        max_selections=_MOST_COMPARED,
+        **remembered("compared"),
+    )
+    known = list(dict.fromkeys(term.label for name in names for term in cohort.results[name].model.all_terms))
+    moving = {
+        term.label
+        for name in names
+        for term in cohort.results[name].chosen_model.all_terms
+        if term.dynamics != "constant"
+    }
+    terms = coefficients.multiselect(
+        "Coefficients", known, placeholder="those that vary", **remembered("compared-terms")
+    )
+    if names:
+        terms = terms or [term for term in known if term in moving] or known
+        show_figure(figures.cohort_trajectories(cohort, names, terms), "cohort-trajectories")
+
+
+def show_changes(cohort: Cohort) -> None:
+    if cohort.change_points.empty:
+        st.caption("No change points were found. Only coefficients that may change in steps are searched for them.")
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        dates = st.toggle("On the calendar", **remembered("cohort-dates"))
+        st.caption(
+            f"{cohort.change_points['participant'].nunique()} of {len(cohort.results)} fitted participants have a "
+            "change point. The bar around each is its plausible range. A short follow-up can hide a change."
+        )
+    show_figure(figures.cohort_changes(cohort, dates=dates), "cohort-changes")
+
+
+def show_downloads(cohort: Cohort) -> None:
+    visit = current_visit()
+    opened, display, (_, fitted) = visit.cohort, visit.display, visit.kept["cohort"]
+    assert opened
+    st.write("The report is one web page with the findings, figures, participants and methods. It opens offline.")
+    st.checkbox("Hide the participants' identifiers", **display_option(visit, "hide_identifier", "cohort-anonymous"))
+    st.checkbox(
+        "Show study days in the report, in place of dates", **display_option(visit, "study_days", "cohort-study-days")
+    )
+    with st.container(horizontal=True):
+        download_file(
+            "Download the report",
+            "cohort-report.html",
+            lambda: ssmimpute.report(fitted, display, name=opened.name, synthetic=opened.synthetic),
+            primary=True,
+        )
+        download_file("All tables as CSV", "cohort-tables.zip", lambda: zipped(cohort_files(cohort)))
+        download_file("The model", "model.toml", fitted.model.to_toml)
+
+
+RESULT_TABS = {
+    "Summary": show_summary,
+    "Side by side": show_side_by_side,
+    "Change points": show_changes,
+    "Download": show_downloads,
+}

@@ -1,0 +1,70 @@
+"""A cohort's map of gaps and table of follow-up. A click on either opens that participant."""
+
+from typing import Any
+
+import streamlit as st
+
+from pages.widgets.binding import act
+from pages.widgets.cohort_state import last_fit, on_screen, open_member
+from pages.widgets.display import show_figure
+from pages.widgets.state import Visit
+from pages.widgets.text import literal
+from ssmimpute.cohort.entries import follow_up
+from ssmimpute.cohort.wording import aliases, shown_entries
+from ssmimpute.figures.cohort import gap_map
+from ssmimpute.output.cohort import fitted_share
+from ssmimpute.wording import counted
+from ssmimpute.workspace.cohort import OpenCohort
+
+_COLUMNS: dict[str, Any] = {
+    "participant": st.column_config.TextColumn("Participant", pinned=True),
+    "days": st.column_config.NumberColumn("Length", help="From the first row to the last."),
+    "missing": st.column_config.ProgressColumn(
+        "Missing", format="%.0f%%", min_value=0, max_value=100, color="gray", width=110
+    ),
+    "longest_gap": st.column_config.NumberColumn("Longest gap"),
+    "status": "Fit",
+    "notes": st.column_config.TextColumn("Reason or warnings", width="medium"),
+    "predictors_missing": st.column_config.NumberColumn("Predictors missing", format="%.0f%%"),
+    "start": "From",
+    "end": "To",
+}
+
+
+def show_roster(visit: Visit, cohort: OpenCohort) -> None:
+    fitted, current = last_fit(visit, cohort)
+    with st.spinner("Reading everyone's days"):
+        entries = dict(fitted._entries) if fitted and current else cohort.entries()
+    names, entries = list(aliases(list(entries), visit.display)), shown_entries(entries, on_screen(visit))
+
+    def open_clicked(rows: list[int]) -> None:
+        if rows:
+            open_member(visit, cohort, names[round(rows[0])])
+
+    source = "" if visit.display.hide_identifier else f"{cohort.name}: "
+    count = fitted_share(fitted) if fitted and current else counted(len(entries), "participant")
+    st.caption(literal(f"{source}{count}. Click a row of the map or the table to open that participant."))
+    if refused := {name: entry.refusal for name, entry in entries.items() if entry.refusal}:
+        with st.expander(f"Why {counted(len(refused), 'participant')} cannot be fitted"):
+            st.text("\n".join(f"{name}: {reason}" for name, reason in refused.items()))
+    (picture, listing), figure = st.columns([1, 1.1]), gap_map(entries, clickable=True)
+    with picture:
+        clicked = act(lambda: open_clicked([point["y"] for point in st.session_state["gap-map"].selection.points]))
+        show_figure(figure, "gap-map", on_select=clicked, selection_mode="points")
+    table = follow_up(entries)
+    table = table.assign(
+        **{share: 100 * table[share] for share in ("missing", "predictors_missing")},
+        status=[entry.status if entry.result or entry.refusal else "" for entry in entries.values()],
+        notes=[entry.notes for entry in entries.values()],
+    )
+    listing.dataframe(
+        table.astype({"start": "string", "end": "string"}),
+        column_order=list(_COLUMNS),
+        column_config=_COLUMNS,
+        hide_index=True,
+        height=min(figure.layout.height, 28 * len(table) + 38),
+        row_height=28,
+        key="roster",
+        selection_mode="single-cell",
+        on_select=act(lambda: open_clicked([row for row, _ in st.session_state["roster"].selection.cells])),
+    )

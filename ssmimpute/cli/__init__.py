@@ -1,0 +1,22 @@
+"""The command line. Heavy modules load only once a command needs them."""
+
+import sys
+from collections.abc import Sequence
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.cli.arguments import parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if not arguments or arguments[0].startswith(("--port", "--no-browser")):
+        arguments.insert(0, "app")
+    options = parser().parse_args(arguments)
+    try:
+        options.run(options)
+    except SSMImputeError as error:
+        print(f"ssmimpute: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,115 @@
+"""The commands' flags."""
+
+import argparse
+from pathlib import Path
+
+import ssmimpute
+from ssmimpute.cli import commands as run
+
+
+def parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ssmimpute",
+        description="Time-varying effects and imputation for daily series with gaps. With no command, starts the app.",
+    )
+    parser.add_argument("--version", action="version", version=f"ssmimpute {ssmimpute.__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    app = commands.add_parser("app", help="start the app in the browser", allow_abbrev=False)
+    app.add_argument("--port", type=int, metavar="N", help="default: the first free one from 8501")
+    app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
+    app.set_defaults(run=run.app)
+
+    fit = commands.add_parser("fit", help="fit a model and print its coefficients", allow_abbrev=False)
+    _add_fit_options(fit)
+    fit.add_argument("--out", type=Path, metavar="DIR", help="write every table there as CSV, with summary.json")
+    fit.set_defaults(run=run.fit)
+
+    report = commands.add_parser("report", help="fit a model and write one HTML file", allow_abbrev=False)
+    _add_fit_options(report)
+    report.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
+    report.add_argument("--events", type=Path, metavar="FILE", help="a table of dated clinical events")
+    _add_report_options(report)
+    report.set_defaults(run=run.report)
+
+    cohort = commands.add_parser("cohort", help="fit one model to every participant", allow_abbrev=False)
+    cohort.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="a long file, several files, a zip or a folder"
+    )
+    _add_model_options(cohort)
+    cohort.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
+    _add_runner_options(cohort, "for tables and a report")
+    _add_report_options(cohort)
+    cohort.set_defaults(run=run.cohort)
+
+    simulate = commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
+    _add_study_options(simulate)
+    simulate.set_defaults(run=run.simulate)
+    return parser
+
+
+def _add_fit_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the data; further files join on the day")
+    _add_model_options(parser)
+    parser.add_argument("--participant", metavar="ID", help="whose rows to take from a file with several people")
+
+
+def _add_report_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--hide-identifier", action="store_true", help="leave participants' and files' names out of the report"
+    )
+    parser.add_argument("--study-days", action="store_true", help="show day numbers in the report, in place of dates")
+
+
+def _add_runner_options(parser: argparse.ArgumentParser, output: str) -> None:
+    place = parser.add_mutually_exclusive_group()
+    place.add_argument("--workers", type=int, metavar="N", help="default: all cores")
+    place.add_argument("--scheduler", metavar="ADDRESS", help="send the work, with its data, to your Dask cluster")
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"{output}; the same command resumes from it")
+
+
+def _add_model_options(parser: argparse.ArgumentParser) -> None:
+    model = parser.add_mutually_exclusive_group(required=True)
+    model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
+    model.add_argument("--outcome", metavar="COLUMN", help="explain this column, with dynamics chosen by auto")
+    parser.add_argument(
+        "--predictors", type=_names, metavar="A,B", help="with --outcome: columns with a same-day effect"
+    )
+    parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
+    parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
+    parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
+    parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
+    parser.add_argument("--imputations", type=int, default=20, metavar="M", help="completed series (default: 20)")
+
+
+def _add_study_options(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group()
+    scenarios = "stationary, non-stationary, clinical (default), clinical-break"
+    source.add_argument("--scenarios", type=_names, default=["clinical"], metavar="A,B", help=scenarios)
+    source.add_argument(
+        "--like", type=Path, nargs="+", metavar="FILE", help="simulate this participant, as fitted by --model"
+    )
+    parser.add_argument("--model", type=Path, metavar="MODEL.toml", help="with --like")
+    parser.add_argument(
+        "--mechanisms", type=_names, metavar="A,B", help="mcar (default), mar, mnar; with --like, own (default)"
+    )
+    parser.add_argument("--missing", type=_rates, metavar="P,Q", help="missing rates (default: 0.5)")
+    parser.add_argument(
+        "--methods", type=_names, metavar="A,B", help="or all (default: exact,ssmimpute,complete-cases+ssm)"
+    )
+    parser.add_argument("--series", type=int, default=100, metavar="N", help="for each cell (default: 100)")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    parser.add_argument("--imputations", type=int, default=10, metavar="M", help="default: 10")
+    _add_runner_options(parser, "for tables and figures")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _rates(text: str) -> list[float]:
+    try:
+        return [float(rate) for rate in _names(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write rates like 0.25,0.5, not {text}") from None

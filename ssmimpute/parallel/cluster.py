@@ -1,0 +1,71 @@
+"""Points joblib at the user's own Dask cluster. Dask is optional, and nothing connects unless given an address."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from joblib import parallel_config
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute import version
+
+_PATIENCE = 10  # Seconds, for the scheduler and then for a first worker.
+
+
+@contextmanager
+def on_cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    with _connected(address) as client:
+        _check_workers(client, address)
+        try:
+            with parallel_config(backend="dask", client=client):
+                yield
+        except SSMImputeError:
+            raise
+        except Exception as error:
+            if client.status == "running" and not type(error).__module__.startswith("distributed"):
+                raise
+            raise SSMImputeError(
+                f"The cluster at '{address}' stopped, or kept losing its workers. Check it, and run this again."
+            ) from error
+
+
+def _connected(address: str) -> Any:
+    if not isinstance(address, str) or not address.strip():
+        raise SSMImputeError("Give the scheduler's address, as in tcp://127.0.0.1:8786.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SSMImputeError(
+            "A scheduler needs Dask, which is an optional extra. In SSMimpute's folder, run: pip install '.[dask]'"
+        ) from None
+    try:
+        return Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError):
+        raise SSMImputeError(
+            f"No Dask scheduler answers at '{address}'. Check that it runs, and write its address as in "
+            "tcp://127.0.0.1:8786."
+        ) from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    """Before any data are sent. Another version would give other numbers."""
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        raise SSMImputeError(f"The cluster at '{address}' has no workers. Start some: dask worker {address}") from None
+    try:
+        found = {client.run_on_scheduler(_version), *client.run(_version).values()}
+    except Exception:  # Without the package, the function itself cannot be read there.
+        found = set()
+    if found != {version.__version__}:
+        raise SSMImputeError(
+            f"The cluster at '{address}' does not run SSMimpute {version.__version__} throughout. "
+            "Install that version on its scheduler and on every worker."
+        )
+
+
+def _version() -> str:
+    return version.__version__
