@@ -1,6 +1,5 @@
 """Time and memory until a participant can be chosen from a long file: python -m benchmarks.reading"""
 
-import resource
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.targets import Figure, show
+from benchmarks.timing import peak_gigabytes
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis
@@ -43,11 +43,10 @@ def measure(path: Path) -> bool:
     people, ready = analysis.survey.people, time.perf_counter()
     analysis.choose(participant=people[-1])
     assert (len(people), len(analysis.prepared().table)) == (PEOPLE, DAYS)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
     figures = [
         Figure("until a participant can be chosen, s", ready - start, 0.0, highest=10.0),
         Figure("from the choice to the daily table, s", time.perf_counter() - ready, 0.0),
-        Figure("peak memory of the process, GB", peak, 0.0, highest=1.5),
+        Figure("peak memory of the process, GB", peak_gigabytes(), 0.0, highest=1.5),
     ]
     return show(f"{PEOPLE * DAYS:,} rows of 8 columns, {path.stat().st_size / 1e6:.0f} MB", figures)
 

@@ -1,63 +1,91 @@
-"""Seconds per fit on one core, and how time and memory grow with the series: python -m benchmarks.speed"""
+"""Seconds per fit on one core, and how time and memory grow with the series. Exits with 1 if a target is missed.
 
+python -m benchmarks.speed [--parts fits growth]
+"""
+
+import argparse
+import subprocess
 import sys
-import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import ssmimpute
 from benchmarks.dynamics import drifting
+from benchmarks.nonstationary import model_of, table_of, whole_fit
 from benchmarks.targets import Figure, mean, show
+from benchmarks.timing import in_turns, peak_gigabytes
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.estimators.options import Options
-from ssm_core.simulation.scenarios import SCENARIOS
 from ssmimpute.demos import demos
-from ssmimpute.model.editing import with_all_dynamics
+from ssmimpute.model.editing import with_all_dynamics, with_next_lag, with_term_changed
+
+LENGTHS = (1_000, 10_000, 100_000)
 
 
-def seconds(name: str, work: Callable[[], object], *, runs: int = 5, highest: float = np.inf) -> Figure:
-    times = []
-    for _ in range(runs):
-        start = time.perf_counter()
+def seconds(name: str, *works: Callable[[], object], rounds: int = 3, highest: float = np.inf) -> Figure:
+    return mean(f"{name}, s", in_turns(*works, rounds=rounds).ravel(), highest=highest)
+
+
+def fits() -> list[Figure]:
+    focal, rng = demos()[0], np.random.default_rng(0)
+    table, model = ssmimpute.read(focal.data), ssmimpute.Model.load(focal.model)
+    edits = [
+        with_next_lag(model, "temperature"),
+        with_term_changed(model, 2, dynamics="periodic-stable"),
+        with_term_changed(model, 7, dynamics="constant"),
+        with_term_changed(model, 4, change_points=["2017-05-11"]),
+    ]
+    learned = [partial(whole_fit, table_of(1000, seed), model_of(None)) for seed in range(5)]
+    fit, undecided = partial(ssmimpute.fit, table), with_all_dynamics(model, "auto")
+    drifting_rho = partial(estimate, drifting("random-walk ρ", rng).design, ESTIMATORS["exact"], Options(rng))
+    ask_for_help = partial(
+        subprocess.run, [sys.executable, "-m", "ssmimpute", "--help"], capture_output=True, check=True
+    )
+    learned[0]()  # The first fit loads libraries.
+    return [
+        seconds("non-stationary, breaks learned, 20 imputations", *learned, highest=0.3),
+        seconds("focal demo, a refit after one edit", *(partial(whole_fit, table, own) for own in edits), highest=0.5),
+        seconds("focal demo, every term auto", partial(whole_fit, table, undecided), highest=5.0),
+        seconds("focal demo, exact", partial(fit, model)),
+        seconds("focal demo, ssmimpute", partial(fit, model, "ssmimpute")),
+        seconds("focal demo, ssmmp", partial(fit, model, "ssmmp"), rounds=2),
+        seconds("focal demo, explore", partial(ssmimpute.explore, table, model), rounds=2),
+        seconds("random-walk ρ, 700 days, 30% missing", drifting_rho, rounds=2, highest=10.0),
+        seconds("ssmimpute --help", ask_for_help, rounds=5, highest=0.3),
+    ]
+
+
+def growth() -> list[Figure]:
+    works = [[partial(whole_fit, table_of(days, seed), model_of(None)) for seed in range(3)] for days in LENGTHS]
+    times = np.array([in_turns(*own, rounds=1)[:, 0] for own in zip(*works, strict=True)]).T
+    process, megabytes = peak_gigabytes(), []
+    for work, *_ in works:
+        tracemalloc.start()
         work()
-        times.append(time.perf_counter() - start)
-    return mean(f"{name}, s", times, highest=highest)
-
-
-def growth(days: int) -> list[Figure]:
-    scenario = replace(SCENARIOS["non-stationary"], days=days, change_points=(4 * days // 10, 7 * days // 10))
-    design = scenario.simulate(np.random.default_rng(0), "mcar", 0.5).design
-    work = partial(estimate, design, ESTIMATORS["exact"], Options(np.random.default_rng(0)))
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    name = f"non-stationary, breaks learned, T = {days:,}"
-    return [seconds(name, work, runs=2), Figure(f"{name}, MB", peak, 0.0)]
+        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
+        tracemalloc.stop()
+    figures = []
+    for days, own, memory in zip(LENGTHS, times, megabytes, strict=True):
+        figures += [mean(f"T = {days:,}, s", own), Figure(f"T = {days:,}, MB", memory, 0.0)]
+    for short, long in pairwise(range(len(LENGTHS))):
+        name = f"{LENGTHS[long]:,} against {LENGTHS[short]:,}"
+        figures.append(mean(f"{name}: time", times[long] / times[short], highest=13.0))
+        figures.append(Figure(f"{name}: memory", megabytes[long] / megabytes[short], 0.0, highest=13.0))
+    return [*figures, Figure("peak memory of the whole process, GB", process, 0.0, highest=1.0)]
 
 
 def main() -> int:
-    focal = demos()[0]
-    table, undecided = ssmimpute.read(focal.data), with_all_dynamics(ssmimpute.Model.load(focal.model), "auto")
-    fit, rng = partial(ssmimpute.fit, table), np.random.default_rng(0)
-    drifting_rho = partial(estimate, drifting("random-walk ρ", rng).design, ESTIMATORS["exact"], Options(rng))
+    parts = {"fits": fits, "growth": growth}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     with threadpool_limits(1):
-        figures = [
-            seconds("focal demo, exact, breaks learned", partial(fit, focal.model), highest=2.0),
-            seconds("focal demo, ssmimpute, breaks learned", partial(fit, focal.model, "ssmimpute"), runs=2),
-            seconds("focal demo, ssmmp, breaks learned", partial(fit, focal.model, "ssmmp"), runs=2),
-            seconds("focal demo, every term auto", partial(fit, undecided), runs=3, highest=10.0),
-            seconds("focal demo, explore", partial(ssmimpute.explore, table, focal.model), runs=2),
-            seconds("random-walk ρ, 700 days, 30% missing", drifting_rho, runs=3, highest=10.0),
-            *growth(1_000),
-            *growth(10_000),
-        ]
-    return 0 if show("Speed on one core", figures) else 1
+        passed = [show(f"Speed on one core: {name}", parts[name]()) for name in parser.parse_args().parts]
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":

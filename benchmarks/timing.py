@@ -1,11 +1,17 @@
-"""Clocks for a shared machine, whose speed drifts from one second to the next."""
+"""Clocks and a gauge of memory, for a shared machine, whose speed drifts from one second to the next."""
 
+import resource
+import sys
 import time
 from collections.abc import Callable
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+
+
+def peak_gigabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
 
 
 def in_turns(*works: Callable[[], object], rounds: int) -> FloatArray:

@@ -114,6 +114,7 @@ PARTICIPANTS = {
 
 # For each effect in the cohort: its mean, and its standard deviation between participants.
 COHORT_EFFECTS = {"calls": (-0.15, 0.08), "texts": (-0.2, 0.1), "temperature": (-0.02, 0.0), "activity": (-0.5, 0.3)}
+CARRY_OVER = (0.5, 0.1)
 COHORT_SIZE = 74
 
 
@@ -130,7 +131,7 @@ def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Parti
         first = average - step * (days - day) / days
         stepped = rng.random() < chance and days > 200
         effects[column, 0] = Effect((first, first + step), (day,)) if stepped else Effect((average,))
-    rho, start = rng.normal(0.5, 0.1), datetime.date(2016, 2, 1) + datetime.timedelta(days=int(rng.integers(900)))
+    rho, start = rng.normal(*CARRY_OVER), datetime.date(2016, 2, 1) + datetime.timedelta(days=int(rng.integers(900)))
     # The baseline keeps the mood inside its scale, whatever the effects.
     pull = sum(np.mean(effects[column, 0].values) * typical for column, typical in _TYPICAL.items())
     intercept = Effect((rng.uniform(13, 19) * (1 - rho) - pull,), step_sd=rng.uniform(0.0, 0.08))

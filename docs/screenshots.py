@@ -30,6 +30,11 @@ def main() -> None:
         app.click("Shift the missing days")
         app.wait_for_plot("sensitivity")
         take("missing-days")
+        app.go("Cohort")
+        app.click("Open the synthetic demo cohort")
+        app.click("Fit everyone")
+        app.wait_for_plot("cohort-forest")
+        take("cohort")
 
 
 if __name__ == "__main__":

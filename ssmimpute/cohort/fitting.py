@@ -17,7 +17,7 @@ from ssmimpute.cohort.result import Cohort
 from ssmimpute.fitting import Settings, fit_prepared
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model, ModelSource
-from ssmimpute.parallel.journal import Resume, finished_tasks
+from ssmimpute.parallel.journal import Journal, Resume, finished_tasks
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.result import check_level
 from ssmimpute.version import __version__
@@ -53,7 +53,9 @@ def fit_members(
     members: Members, model: Model, settings: Settings, runner: Runner, resume: Resume, progress: Progress
 ) -> Cohort:
     model, done = with_data_choices(model, participant=None), finished_tasks(resume)
-    tasks = {name: _Task(member, model, settings) for name, member in members.by_name.items()}
+    tasks = {
+        name: _Task(member, model, settings, isinstance(done, Journal)) for name, member in members.by_name.items()
+    }
     keys = {name: task.key(name) for name, task in tasks.items()}
     # The longest first, so that no core is left alone with one at the end.
     order = sorted(tasks, key=lambda name: -sum(map(len, members.by_name[name].tables)))
@@ -61,14 +63,18 @@ def fit_members(
     entries = {}
     for name, key in keys.items():
         try:
-            entries[name] = Entry(**from_text(done[key]))
+            entries[name] = _entry(done[key])
         except Exception:  # Damaged on the disk.
             done[key] = tasks[name]()
-            entries[name] = Entry(**from_text(done[key]))
+            entries[name] = _entry(done[key])
     steps = {name: entry.result.data.calendar.step for name, entry in entries.items() if entry.result}
     usual = mode(steps.values()) if steps else None
     entries = {name: replace(entry, usual_step=steps.get(name, usual) == usual) for name, entry in entries.items()}
     return Cohort(model, settings.method, settings.seed, 0.95, entries, members.warnings)
+
+
+def _entry(value: Entry | str) -> Entry:
+    return value if isinstance(value, Entry) else Entry(**from_text(value))
 
 
 @dataclass(frozen=True)
@@ -76,8 +82,9 @@ class _Task:
     member: Member
     model: Model
     settings: Settings
+    as_text: bool
 
-    def __call__(self) -> str:
+    def __call__(self) -> Entry | str:
         entry = Entry()
         try:
             entry = prepared_entry(self.member, self.model)
@@ -88,7 +95,7 @@ class _Task:
         except Exception as error:  # Whatever one participant's data provoke, the others go on.
             logging.getLogger(__name__).debug("A participant's fit failed", exc_info=True)
             entry = Entry(entry.data, refusal=f"The fit stopped on an internal error ({type(error).__name__}).")
-        return to_text(vars(entry))
+        return to_text(vars(entry)) if self.as_text else entry
 
     def key(self, name: str) -> str:
         member = self.member

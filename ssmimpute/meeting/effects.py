@@ -1,6 +1,6 @@
 """Each predictor's first and accumulated effect, for an amount of it that people can picture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -31,8 +31,12 @@ def effects(result: Result) -> pd.DataFrame:
     `estimate` is the effect at the predictor's shortest `lag`, and `accumulated` its sum over all days.
     That is empty where persistence may reach 1.
     """
+    return _effects(result, _responses(result))
+
+
+def _effects(result: Result, responses: Iterable[tuple[str, int, int, Response]]) -> pd.DataFrame:
     rows, index = [], result.data.calendar.index
-    for column, start, end, found in _responses(result):
+    for column, start, end, found in responses:
         amount = readable_amount(result.data.table[column])
         lag, first = min(
             (term.lag, position) for position, term in enumerate(result.model.all_terms) if term.column == column
@@ -47,8 +51,8 @@ def effects(result: Result) -> pd.DataFrame:
 
 def fading(result: Result) -> pd.DataFrame:
     """The effect on each `step` after the rise, for the rows of `effects` that have an estimate."""
-    rows = []
-    for own, (*_, found) in zip(effects(result).itertuples(), _responses(result), strict=True):
+    rows, responses = [], list(_responses(result))
+    for own, (*_, found) in zip(_effects(result, responses).itertuples(), responses, strict=True):
         for step, values in enumerate(found.daily if np.isfinite(own.estimate) else ()):
             rows.append(
                 (own.column, own.start, own.end, own.amount, step, *summarised(own.amount * values, result.level))

@@ -11,6 +11,7 @@ from ssm_core.results import ChangePoint
 from ssmimpute.meeting.display import Display, shown
 from ssmimpute.meeting.effects import effects, fading, is_indicator, summarised
 from ssmimpute.meeting.events import events_near
+from ssmimpute.model.spec import DRIFTING
 from ssmimpute.output.tables import percent
 from ssmimpute.result import Result
 from ssmimpute.wording import counted, readable
@@ -74,7 +75,7 @@ class _Words:
             )
             interval = f"({percent(self.result.level)} interval {row.lower:.0%} to {row.upper:.0%})"
             if clear := row.lower * row.upper > 0:
-                average = " on average" * (row.dynamics in ("random-walk", "autoregressive"))
+                average = " on average" * (row.dynamics in DRIFTING)
                 text = (
                     f"about {abs(row.estimate):.0%} of a swing in {self.outcome} "
                     f"{'carries over' if row.estimate > 0 else 'is reversed'} {later}{average} {interval}."
@@ -90,7 +91,7 @@ class _Words:
 
     def baseline(self) -> list[_Row]:
         rows = self._changes("intercept", "Baseline", f"The baseline of {self.outcome}")
-        if self.model.intercept.dynamics in ("random-walk", "autoregressive"):
+        if self.model.intercept.dynamics in DRIFTING:
             rows.append(
                 (
                     "Baseline",
@@ -117,7 +118,7 @@ class _Words:
             if row.lag == 0
             else f"{counted(row.lag, self.unit)} later"
         )
-        drifts = any(t.column == column and t.dynamics in ("random-walk", "autoregressive") for t in self.model.terms)
+        drifts = any(t.column == column and t.dynamics in DRIFTING for t in self.model.terms)
         timing += ", on average" * drifts
         if clear := row.lower * row.upper > 0:
             text = (
@@ -214,7 +215,7 @@ class _Words:
 
     def _drift(self, label: str, topic: str, amount: float | None) -> list[_Row]:
         """Without an `amount` it is a carry-over, told in percent."""
-        if next(t for t in self.model.terms if t.label == label).dynamics not in ("random-walk", "autoregressive"):
+        if next(t for t in self.model.terms if t.label == label).dynamics not in DRIFTING:
             return []
         path = self.result.trajectories.query("term == @label").dropna()
         if path.empty:

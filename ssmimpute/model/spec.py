@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
 
-from ssm_core.dynamics import KINDS
+from ssm_core.dynamics import KINDS, Drifting
 from ssm_core.errors import SSMImputeError
 from ssmimpute.model.checks import Time, built, check_choice, check_flag, check_text, time_value, whole_number
 from ssmimpute.model.choices import DataChoices
@@ -14,6 +14,7 @@ INTERCEPT = "intercept"
 NOISE = "noise"
 NOISE_DYNAMICS = ("constant", "periodic-stable")
 DYNAMICS = tuple(KINDS)
+DRIFTING = tuple(name for name, kind in KINDS.items() if issubclass(kind, Drifting))
 MAX_LAG = 60
 MAX_ORDER = 7
 

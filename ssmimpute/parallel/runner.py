@@ -38,7 +38,7 @@ class Runner:
     def run(
         self, tasks: Mapping[str, Callable[[], Any]], done: MutableMapping[str, Any], progress: Progress, plural: str
     ) -> None:
-        """Adds the value of each task that `done` lacks. A task's key must fix its value, which must suit JSON."""
+        """Adds the value of each task that `done` lacks. A task's key must fix its value."""
 
         def report() -> None:
             progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} {plural}")

@@ -1,5 +1,6 @@
 """Starts the real app, and drives it in Chromium as a user would."""
 
+import atexit
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import cache
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
@@ -49,13 +51,19 @@ def server(command=(sys.executable, "-m", "ssmimpute"), cwd=None):
 @contextmanager
 def visitor(address, **context):
     """Fails on leaving if the page asked any other host for anything. Such requests are never sent."""
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
-        app = App(browser.new_page(viewport={"width": 1366, "height": 768}, **context), address)
+    with _browser().new_context(viewport={"width": 1366, "height": 768}, **context) as profile:
+        app = App(profile.new_page(), address)
         yield app
         assert app.foreign_requests == []
         assert app.page.get_by_test_id("stException").count() == 0
-        browser.close()
+
+
+@cache
+def _browser():
+    """One for each process: a visitor needs only a profile of their own."""
+    playwright = sync_playwright().start()
+    atexit.register(playwright.stop)
+    return playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
 
 
 @contextmanager

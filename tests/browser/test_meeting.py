@@ -128,6 +128,6 @@ def test_a_reload_restores_the_work_but_its_address_shows_nobody_else(app):
     app.page.reload()
     app.sees("Synthetic demo: Steady responder")
 
-    stranger = app.page.context.browser.new_page()
-    stranger.goto(app.page.url)
-    expect(stranger.get_by_text("No data are open yet")).to_be_visible()
+    with app.page.context.browser.new_page() as stranger:
+        stranger.goto(app.page.url)
+        expect(stranger.get_by_text("No data are open yet")).to_be_visible()
