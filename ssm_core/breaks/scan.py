@@ -82,7 +82,7 @@ class Scanner:
 
 
 def _sum_before(values: FloatArray) -> FloatArray:
-    return np.cumsum(values, axis=-1) - values
+    return values.cumsum(axis=-1) - values
 
 
 def _absorbed_squares(system: BandedSystem, x: FloatArray) -> FloatArray:

@@ -11,6 +11,8 @@ from ssm_core.linear.collapsed import Chain
 from ssm_core.linear.grams import Grams
 from ssm_core.linear.system import BandedSystem
 
+_MOST_PATHS = 5  # Collapsing nearly doubles the bandwidth, which then costs more than the gaps save.
+_UNUSED = np.ones(1)
 _BATCH_CELLS = 60_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
 
 
@@ -19,12 +21,15 @@ class Solver:
 
     def __init__(self, problem: Problem, columns: FloatArray) -> None:
         self.problem, self.columns = problem, columns
-        self._polynomials = problem.stretches.polynomials(columns) if _is_first_order(problem) else None
+        self._polynomials = problem.stretches.polynomials(columns) if _collapses(problem) else None
+        errors = problem.design.fill_errors
+        cells = self._polynomials.shape[0] * max(len(problem.drifts), 1) if self._polynomials is not None else np.inf
+        self._batch_size = max(int(_BATCH_CELLS / cells), 1)
+        self._needs_step_ratio = bool(errors) or bool(np.isnan(problem.y[: problem.design.first]).any())
 
     def at(self, points: FloatArray, *, averages: bool = False, check_in: Callable[[], None] = lambda: None) -> Grams:
         """`points` is (points, parameters). `check_in` is called between batches, and may raise."""
-        size = 1 if self._polynomials is None else max(_BATCH_CELLS // self._polynomials.shape[0], 1)
-        parts = []
+        parts, size = [], self._batch_size
         for start in range(0, len(points), size):
             check_in()
             parts.append(self._batch(points[start : start + size], averages))
@@ -36,7 +41,7 @@ class Solver:
             if self._polynomials is None:
                 return self._banded(points[0], averages)
             rho = points[:, 0] if problem.lags else np.zeros(len(points))
-            step_ratio = problem.step_ratio(points)
+            step_ratio = problem.step_ratio(points) if self._needs_step_ratio else _UNUSED
             chains = [*_drift_chains(problem, points, averages), *_fill_chains(problem, step_ratio)]
             return problem.stretches.grams(self._polynomials, rho, chains, problem.opening_ratio * step_ratio)
         except np.linalg.LinAlgError:
@@ -56,11 +61,12 @@ class Solver:
         return system.grams(self.columns, sums)
 
 
-def _is_first_order(problem: Problem) -> bool:
+def _collapses(problem: Problem) -> bool:
     errors = problem.design.fill_errors
     return (
         problem.lags in ((), (1,))
         and not problem.shifts
+        and len(problem.drifts) <= _MOST_PATHS
         and all(drift.dynamics.order == 1 for drift in problem.drifts)
         and max(errors.effects if errors else (), default=0) <= 1
     )

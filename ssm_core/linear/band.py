@@ -35,7 +35,9 @@ def backward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
 
 
 def _unit(factor: FloatArray) -> FloatArray:
-    unit = np.empty_like(factor)
+    if len(factor) > 5:
+        return factor / factor[0]
+    unit = np.empty_like(factor)  # On so few rows, broadcasting would spend its time between them.
     for distance in range(1, len(factor)):
         np.divide(factor[distance], factor[0], out=unit[distance])
     return unit

@@ -9,6 +9,7 @@ That leaves one equation for each observed day, and with one path a tridiagonal 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from math import isfinite
 from typing import NamedTuple
 
@@ -57,6 +58,7 @@ class Stretches:
         self._starts = np.concatenate([[0], ends[:-1] + 1])
         self._lengths = ends + 1 - self._starts
         self._reaches = ends + 1 - np.maximum(self._starts, first)  # Back to the outcome that each starts from.
+        self._last_ages = self._reaches - 1
         self._ages = np.repeat(ends, self._lengths) - np.arange(y.size)
         self._modelled = np.arange(y.size) >= first
         self._counted = 1.0 * (np.arange(ends.size) < observed.size)
@@ -107,9 +109,9 @@ class Stretches:
             for own, (before, _) in zip(right, sides, strict=True):
                 own.reshape(-1)[:-1] += (rows * before).reshape(-1)[1:]  # A first stretch has nothing before it.
             for row, index in enumerate(averaged, start=count + 1):
-                share = chains[index].scale / self._days
-                right[felt.index(index)][row] += share[:, None] * self._sum_weights[0]
-                gram[:, row, row] -= share**2 * self._sum_weights[1]
+                share, (on_ends, between) = chains[index].scale / self._days, self._sum_weights(chains[index])
+                right[felt.index(index)][row] += share[:, None] * on_ends
+                gram[:, row, row] -= share**2 * between
             absorbed, pivots = _absorbed(right, sides, [links[index] for index in felt])
             gram -= absorbed
             variance *= pivots
@@ -117,18 +119,20 @@ class Stretches:
             raise np.linalg.LinAlgError("A system is singular.")
         return Grams(gram, 0.5 * _log_product(variance), count, self._observations)
 
-    @cached_property
-    def _sum_weights(self) -> tuple[FloatArray, float]:
-        """A walk's sum over all days, as weights on the stretches' ends, and the variance of its bridges between."""
-        lengths = self._lengths.astype(float)
-        return (lengths + 1 + np.append(lengths[1:] - 1, 0.0)) / 2, float((lengths**3 - lengths).sum() / 12)
+    def _sum_weights(self, chain: Chain) -> tuple[FloatArray, float]:
+        """A walk's sum over all days, as weights on the stretches' ends, and the variance of the rest of it."""
+        lengths = 1.0 * (self._reaches if chain.loading is None else self._lengths)
+        opening = sum(day**2 for day in range(self._first)) if chain.loading is None else 0
+        weights = (lengths + 1) / 2
+        weights[:-1] += weights[1:] - 1
+        return weights, float((lengths**2 - 1) @ lengths / 12 + opening)
 
     def _sums(self, values: FloatArray) -> FloatArray:
         return np.add.reduceat(values, self._starts, axis=-1)
 
     def _noise_variance(self, powers: FloatArray) -> FloatArray:
         if self._noise.size == 1:
-            return (self._noise * (powers**2).cumsum(axis=1)).take(self._reaches - 1, axis=1)
+            return (self._noise * (powers**2).cumsum(axis=1)).take(self._last_ages, axis=1)
         return self._sums((powers**2).take(self._ages, axis=1) * (self._noise * self._modelled))
 
     def _link(self, powers: FloatArray, chain: Chain) -> _Link:
@@ -158,31 +162,26 @@ class Stretches:
         return _Link(scale * before, scale * last, variance, scale * with_sum, through, step_variance)
 
     def _level_link(self, powers: FloatArray, chain: Chain) -> _Link:
-        """The same, from tables by a stretch's length: nothing else tells one from another."""
-        kinds, lengths, step_variance, persistence = self._kinds
-        on_equation = powers.cumsum(axis=1) * chain.scale[:, None]
+        """The same, from tables by a stretch's length: nothing else tells one from another.
+
+        This walk starts from zero on the last opening day. The intercept's flat prior makes any start as good.
+        """
+        lengths, step_variance, persistence = self._walk
         parts = np.empty((3 + chain.averaged, *powers.shape))
-        parts[0], shared, own = on_equation, on_equation.cumsum(axis=1), (on_equation**2).cumsum(axis=1)
-        # The last entry, which no length needs, stands for the first stretch. Its opening days are steps too.
-        reach, first = self._reaches[0], self._first
-        whole = on_equation[:, reach - 1]
-        shared[:, -1], own[:, -1] = shared[:, reach - 1] + first * whole, own[:, reach - 1] + first * whole**2
+        on_equation = powers.cumsum(axis=1) * chain.scale[:, None]
+        shared = on_equation.cumsum(axis=1)
         parts[1] = last = shared / lengths
-        parts[0] -= last
-        parts[0, :, -1], parts[2] = 0.0, own - last * shared
+        parts[0], parts[2] = on_equation - last, (on_equation**2).cumsum(axis=1) - last * shared
         if chain.averaged:
-            with_sum = (lengths * on_equation).cumsum(axis=1)
-            with_sum[:, -1] = with_sum[:, reach - 1] + first * (reach + (first + 1) / 2) * whole
-            parts[3] = with_sum - shared * (lengths + 1) / 2
-        parts = parts.take(kinds, axis=2)
+            parts[3] = (lengths * on_equation).cumsum(axis=1) - shared * (lengths + 1) / 2
+        parts = parts.take(self._last_ages, axis=2)
+        parts[0, :, 0] = 0.0
         return _Link(parts[0], parts[1], parts[2], parts[-1], persistence, step_variance)
 
     @cached_property
-    def _kinds(self) -> tuple[IntArray, FloatArray, FloatArray, FloatArray]:
-        """Each stretch's entry in those tables, each entry's length, and a walk's step variance and persistence."""
-        longest, persistence = self._lengths.max(), 1.0 * (self._starts > 0)
-        lengths = np.append(np.arange(1.0, longest + 1), self._lengths[0])
-        return np.append(longest, self._lengths[1:] - 1), lengths, 1.0 * self._lengths[None], persistence[None]
+    def _walk(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The length that each entry of those tables is for, and each stretch's step variance and persistence."""
+        return np.arange(1.0, self._lengths.max() + 2), 1.0 * self._reaches[None], 1.0 * (self._starts[None] > 0)
 
 
 def _powers(rho: FloatArray, count: int) -> FloatArray:
@@ -208,32 +207,42 @@ def _absorbed(
     `right` holds (rows, points, stretches) for each path. The points' systems are solved as one, end to end.
     """
     (rows, points, size), slots = right[0].shape, len(right)
-    precision: FloatArray = np.zeros((points, size, slots, 2 * slots))
-    for slot, (link, (before, last)) in enumerate(zip(links, sides, strict=True)):
-        tightness = 1 / link.step_variance
-        pull = link.persistence * tightness
-        for other, (other_before, other_last) in enumerate(sides):
-            across = before * other_last - pull if other == slot else before * other_last
-            precision[:, :-1, slot, slots + other - slot] = across[:, 1:]
-            if other >= slot:
-                within, following = last * other_last, before * other_before
-                if other == slot:
-                    within += tightness
-                    following += pull * link.persistence
-                within[:, :-1] += following[:, 1:]
-                precision[:, :, slot, other - slot] = within
-    precision = precision.reshape(-1, 2 * slots).T
     if slots == 1:
-        pivots, multipliers, info = dpttrf(precision[0], precision[1, :-1])
+        diagonal, below = _coupling(sides[0], sides[0], links[0])
+        pivots, multipliers, info = dpttrf(diagonal, below[1:], overwrite_d=1, overwrite_e=1)
         if info:
             raise np.linalg.LinAlgError("The band matrix is not positive definite.")
         solved = dpttrs(pivots, multipliers, right[0].reshape(rows, -1).T)[0].T.reshape(rows, points, -1)
         return _products(right[0], solved), pivots.reshape(points, size) * links[0].step_variance
-    factor = band.cholesky(precision)
+    precision = np.zeros((points * size, slots, 2 * slots))
+    for slot, other in product(range(slots), repeat=2):
+        within, across = _coupling(sides[slot], sides[other], links[slot] if slot == other else None)
+        precision[:-1, slot, slots + other - slot] = across[1:]
+        if other >= slot:
+            precision[:, slot, other - slot] = within
+    factor = band.cholesky(precision.reshape(-1, 2 * slots).T)
     whitened = band.forward(factor, np.stack(right, axis=-1).reshape(rows, -1)).reshape(rows, points, -1)
     pivots = factor[0].reshape(points, size, slots) ** 2
     factors = [pivots[..., slot] * link.step_variance for slot, link in enumerate(links)]
     return _products(whitened, whitened), np.prod(factors, axis=0)
+
+
+def _coupling(
+    one: tuple[FloatArray, FloatArray], other: tuple[FloatArray, FloatArray], own: _Link | None
+) -> tuple[FloatArray, FloatArray]:
+    """Q's entries between two paths at one stretch's end, and between the one's end before and the other's.
+
+    `own` adds the prior, where the two are the same path.
+    """
+    within, across, following = one[1] * other[1], one[0] * other[1], one[0] * other[0]
+    if own is not None:
+        pull = own.persistence / own.step_variance
+        within += 1 / own.step_variance
+        across -= pull
+        following += pull * own.persistence
+    within = within.ravel()
+    within[:-1] += following.ravel()[1:]
+    return within, across.ravel()
 
 
 def _products(left: FloatArray, right: FloatArray) -> FloatArray:

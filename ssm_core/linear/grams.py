@@ -47,8 +47,11 @@ class Grams:
     @cached_property
     def root(self) -> FloatArray:
         """With the response last, the factor's last entry is the root of the residual sum of squares."""
-        squares = self.products[:, : self.count + 1, : self.count + 1]
-        return np.array([root * np.nan if info else root for root, info in (dpotrf(s, lower=1) for s in squares)])
+        roots = self.products[:, : self.count + 1, : self.count + 1].copy()
+        for point in range(len(roots)):
+            root, info = dpotrf(roots[point], lower=1)
+            roots[point] = np.nan if info else root
+        return roots
 
     @property
     def dof(self) -> int:

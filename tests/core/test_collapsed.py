@@ -10,9 +10,11 @@ from ssm_core.design import Design, FillErrors, Term
 from ssm_core.dynamics import Autoregressive, Constant, RandomWalk
 from ssm_core.inference import solver
 from ssm_core.inference.problem import Break, Problem
+from ssm_core.inference.readout import Readout
 from tests.core.dense import Dense
 
 DAYS = 50
+BREAKS = (Break(1, 30),)
 KINDS = (RandomWalk(), Autoregressive(), Constant())
 
 
@@ -40,20 +42,22 @@ def _case(seed):
     points[:, : len(problem.lags)] = np.array([[0.0], [1.0], [-1.0], [0.6], [-0.3]])
     for drift in problem.drifts:
         points[:, drift.position] = rng.permutation([-np.inf, -9.0, -2.0, 0.0, 3.0])
-    return problem, problem.columns((Break(1, 30),)), points
+    return problem, problem.columns(BREAKS), points
 
 
 @pytest.mark.parametrize("seed", range(90))
-def test_collapsed_gaps_give_the_dense_likelihood_and_the_banded_products(seed, monkeypatch):
+def test_collapsed_gaps_give_the_dense_likelihood_and_the_banded_table(seed, monkeypatch):
     problem, columns, points = _case(seed)
-    assert solver._is_first_order(problem)
-    found = solver.Solver(problem, columns).at(points, averages=True)
-    for point, value in zip(points, found.log_likelihood(noise_variance=1.0), strict=True):
+    assert solver._collapses(problem)
+    found = Readout(problem, BREAKS).tables(points)
+    for point, value in zip(points, found.grams.log_likelihood(noise_variance=1.0), strict=True):
         model = problem.model(point)
         roots = [sum(row[:, None] * np.eye(DAYS, k=-k) for k, row in enumerate(p.whitening)) for p in model.paths]
         assert value == pytest.approx(Dense(model, columns, [np.linalg.inv(r.T @ r) for r in roots]).log_likelihood)
-    monkeypatch.setattr(solver, "_is_first_order", lambda problem: False)
-    assert_allclose(found.products, solver.Solver(problem, columns).at(points, averages=True).products, atol=1e-7)
+    monkeypatch.setattr(solver, "_collapses", lambda problem: False)
+    banded = Readout(problem, BREAKS).tables(points)
+    assert_allclose(found.means, banded.means, rtol=1e-6, atol=1e-7)
+    assert_allclose(found.covariances, banded.covariances, rtol=1e-6, atol=1e-7)
 
 
 def test_a_singular_point_spoils_no_other():
