@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.targets import Figure, mean, rmse, show
+from benchmarks.support.targets import Figure, mean, rmse, show
 from ssm_core.dynamics import PeriodicStable
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.estimators.options import Options

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import ssmimpute
-from benchmarks.targets import Figure, mean, show
-from benchmarks.timing import in_turns
+from benchmarks.support.targets import Figure, mean, show
+from benchmarks.support.timing import in_turns
 from demo_data.make import CARRY_OVER, COHORT_EFFECTS, OUTCOME, make_cohort
 from ssmimpute.demos import demo_cohort
 

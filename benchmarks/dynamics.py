@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.targets import Figure, mean, show
+from benchmarks.support.targets import Figure, mean, show
 from ssm_core.arrays import FloatArray, no_progress
 from ssm_core.design import NOISE, Design
 from ssm_core.dynamics import Auto, Autoregressive, Constant, Dynamics, PeriodicStable, RandomWalk

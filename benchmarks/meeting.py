@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import ssmimpute
-from benchmarks.targets import mean, show
+from benchmarks.support.targets import mean, show
 from ssm_core.simulation.scenarios import SCENARIOS
 
 SCENARIO = SCENARIOS["clinical"]

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from benchmarks.nonstationary import model_of, table_of
-from benchmarks.targets import Figure, mean, show
+from benchmarks.support.nonstationary import model_of, table_of
+from benchmarks.support.targets import Figure, mean, show
 from tests.browser.driver import App, running_app
 
 # Something that each page draws last.

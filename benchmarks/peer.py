@@ -13,10 +13,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import ssmimpute
-from benchmarks.nonstationary import breaks_of, model_of, table_of, whole_fit
-from benchmarks.peer_model import Peer
-from benchmarks.targets import Figure, mean, show
-from benchmarks.timing import in_turns
+from benchmarks.support.nonstationary import breaks_of, model_of, table_of, whole_fit
+from benchmarks.support.peer_model import Peer
+from benchmarks.support.targets import Figure, mean, show
+from benchmarks.support.timing import in_turns
 from ssm_core.arrays import FloatArray
 from ssm_core.design import Design
 from ssm_core.inference.objective import Objective

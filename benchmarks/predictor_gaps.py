@@ -12,7 +12,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks.calibration import LEVEL, SYMBOLS
-from benchmarks.targets import Figure, mean, show
+from benchmarks.support.targets import Figure, mean, show
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.estimators.options import Options
 from ssm_core.simulation.scenarios import SCENARIOS

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.targets import Figure, show
-from benchmarks.timing import peak_gigabytes
+from benchmarks.support.targets import Figure, show
+from benchmarks.support.timing import peak_gigabytes
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import ssmimpute
 from benchmarks.dynamics import drifting
-from benchmarks.nonstationary import model_of, table_of, whole_fit
-from benchmarks.targets import Figure, mean, show
-from benchmarks.timing import in_turns, peak_gigabytes
+from benchmarks.support.nonstationary import model_of, table_of, whole_fit
+from benchmarks.support.targets import Figure, mean, show
+from benchmarks.support.timing import in_turns, peak_gigabytes
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.estimators.options import Options
 from ssmimpute.demos import demos

@@ -18,6 +18,7 @@ from ssm_core.inference.solver import Solver
 from ssm_core.results import ChangePoint
 
 _DATE_NODES = 32
+_MOST_CELLS = 2_000_000  # In the columns of one solve.
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,9 @@ class Dates:
         if not self.dimensions:
             return np.zeros(len(self._best.periods))
         draws = [self._state.changes, *map(self._draw, even_points(_DATE_NODES, self.dimensions))]
-        means, variances = self._tables(draws).swapaxes(0, 1)
+        size = max(_MOST_CELLS // (self._state.problem.y.size * len(draws[0])), 1)
+        tables = [self._tables(draws[start : start + size]) for start in range(0, len(draws), size)]
+        means, variances = np.concatenate(tables).swapaxes(0, 1)
         return np.maximum(np.mean((means[1:] - means[0]) ** 2 + variances[1:] - variances[0], axis=0), 0.0)
 
     def change_points(self, search: Search) -> tuple[ChangePoint, ...]:

@@ -18,7 +18,7 @@ from ssm_core.inference.problem import Break, Breaks, Problem
 PENALTY = 3.0  # Times the log of the number of observed days. At 2, false breaks are common.
 NEAR_MISS = 2.0  # On the same scale: a candidate above this is worth telling the user about.
 _WORTH_A_REFIT = 0.3  # A refit can multiply the scan's evidence, but seldom from below this share.
-_WORTH_MOVING = 0.6
+_WORTH_MOVING = 0.6  # Likewise for moving a refitted shift to its best day.
 
 
 @dataclass(frozen=True)
@@ -143,11 +143,8 @@ class _Proposals:
     def _placed(self, candidate: State, state: State) -> State:
         """Moving a shift takes a solve for each date, which is wasted on one that is far from paying."""
         shifts = len(candidate.problem.shifts) - len(state.problem.shifts)
-        return (
-            candidate
-            if candidate.fit - state.fit < _WORTH_MOVING * state.threshold * shifts
-            else self.settled(candidate)
-        )
+        hopeless = candidate.fit - state.fit < _WORTH_MOVING * state.threshold * shifts
+        return candidate if hopeless else self.settled(candidate)
 
     def singles(self, state: State) -> Iterator[State]:
         """The best few, since terms that move together all point at the same change."""

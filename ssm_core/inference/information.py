@@ -30,7 +30,9 @@ def with_missing_information(
     `draws` is (imputations, series, days), with the outcome first.
     """
     problem, lags = readout.problem, len(readout.problem.rho_periods)
-    nearby = readout.tables(parameters + stencil(lags) @ np.diag(problem.units)[:lags])
+    moves = stencil(lags) @ np.diag(problem.units)[:lags]
+    # Neighbouring lags are nearly collinear, which magnifies a one-sided difference's error. Its mirror cancels it.
+    nearby = readout.tables(parameters + np.vstack([moves, -moves]))
     observed = (nearby.moments[0, 1] + _from_the_lags(nearby, lags)) / nearby.grams.noise_variance[0]
     shares = 1 - _complete_variances(readout, parameters, draws[:_COMPLETIONS]) / observed
     shares = np.clip(shares, 0.0, 1.0) * (np.isnan(problem.y).any() or draws.shape[1] > 1)
@@ -66,8 +68,8 @@ def _from_the_lags(nearby: Tables, lags: int) -> FloatArray | float:
     """The variance that the uncertain lag coefficients add, from the likelihood's curvature on their stencil."""
     if lags == 0:
         return 0.0
-    _, curvature = derivatives(nearby.grams.log_likelihood(), lags)
+    curvature = np.mean([derivatives(side, lags)[1] for side in np.split(nearby.grams.log_likelihood(), 2)], axis=0)
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
         return np.nan
-    slopes = np.array([derivatives(means, lags)[0] for means in nearby.means.T]).T
+    slopes = np.array([derivatives(means, lags)[0] for means in np.split(nearby.means, 2)[0].T]).T
     return (slopes * np.linalg.solve(curvature, slopes)).sum(axis=0)

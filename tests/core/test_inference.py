@@ -179,3 +179,22 @@ def test_memory_is_linear_in_the_number_of_days():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 10 * peaks[0]
+
+
+def test_missing_information_holds_when_two_lags_are_nearly_collinear():
+    y = autoregression(np.random.default_rng(0).normal(size=150), np.array([[0.9], [0.09]]), (1, 2))
+    y[40:90] = np.nan
+    design = Design({"y": y}, "y", (Term("intercept"), Term("1", "y", 1), Term("2", "y", 2)))
+    fit, objective, step = _fit(design), optimise.Objective(Problem.of(design), (), prior=False), 1e-4 * np.eye(2)
+    top = np.array([found.at_convergence for found in fit.coefficients[1:]])
+    curvature = [
+        [
+            objective(top + a - b) + objective(top - a + b) - objective(top + a + b) - objective(top - a - b)
+            for a in step
+        ]
+        for b in step
+    ]
+    observed = np.linalg.inv(np.array(curvature) / 4e-8)[0, 0]
+    rows = [np.column_stack([draw[1:-1], draw[:-2], np.ones(148)]) for draw in fit.draws]
+    complete = fit.variances.noise[0] * np.mean([np.linalg.inv(x.T @ x)[0, 0] for x in rows])
+    assert fit.coefficients[1].missing_information == pytest.approx(1 - complete / observed, abs=0.005)
