@@ -1,9 +1,9 @@
 import streamlit as st
 
-from pages.widgets.cohort_model import edit_model, offer_files
-from pages.widgets.cohort_results import RESULT_TABS
-from pages.widgets.cohort_roster import show_roster
-from pages.widgets.cohort_state import last_fit, on_screen
+from pages.widgets.cohort.model import edit_model, offer_files
+from pages.widgets.cohort.results import RESULT_TABS
+from pages.widgets.cohort.roster import show_roster
+from pages.widgets.cohort.state import last_fit, on_screen
 from pages.widgets.frame import follow_link, open_page, show_warnings
 from ssmimpute.cohort.wording import shown_cohort
 

@@ -3,14 +3,20 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import mirror, on_input
-from pages.widgets.columns import choose_columns
-from pages.widgets.days import edit_days, edit_files
-from pages.widgets.derived import edit_derived
+from pages.widgets.data.columns import choose_columns
+from pages.widgets.data.days import edit_days, edit_files
+from pages.widgets.data.derived import edit_derived
+from pages.widgets.data.reading import (
+    ask_about_files,
+    ask_about_people,
+    ask_about_suspects,
+    edit_layout,
+    offer_model_file,
+)
+from pages.widgets.data.values import edit_values
 from pages.widgets.display import show_figure
 from pages.widgets.frame import open_page, show_warnings
-from pages.widgets.reading import ask_about_files, ask_about_people, ask_about_suspects, edit_layout, offer_model_file
 from pages.widgets.text import literal
-from pages.widgets.values import edit_values
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.demos import demos

@@ -4,10 +4,10 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import mirror
+from pages.widgets.data.reading import offer_model_file
 from pages.widgets.frame import open_page, require_data, show_warnings
-from pages.widgets.reading import offer_model_file
-from pages.widgets.suggestions import explored_paths, offer_aids, show_paths, show_suggestions
-from pages.widgets.terms import edit_terms, explain_dynamics
+from pages.widgets.model.suggestions import explored_paths, offer_aids, show_paths, show_suggestions
+from pages.widgets.model.terms import edit_terms, explain_dynamics
 from pages.widgets.text import literal
 from ssmimpute.fitting import MAX_IMPUTATIONS
 from ssmimpute.model.description import METHODS_IN_WORDS, equation

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.sparse import csr_array
 
-from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.arrays import FloatArray
 from ssm_core.linear import band
 from ssm_core.linear.grams import Grams
 

@@ -1,6 +1,6 @@
 """From cells to numbers. A cell is never turned into a missing day unless it says that it is one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,12 @@ def present_text(cells: pd.Series) -> pd.Series:
     """The cells that hold something, as stripped text."""
     text = cells.dropna().astype("str").str.strip()
     return text[~text.str.lower().isin(_MISSING)]
+
+
+def answers_in(cells: pd.Series, missing: Sequence[float | str]) -> pd.Series:
+    """As text, without those that a code marks as missing."""
+    text = present_text(cells).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+    return text[~text.map(plain).isin([plain(code if isinstance(code, str) else f"{code:g}") for code in missing])]
 
 
 def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None) -> pd.DataFrame:

@@ -55,10 +55,8 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_report_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--hide-identifier", action="store_true", help="leave participants' and files' names out of the report"
-    )
-    parser.add_argument("--study-days", action="store_true", help="show day numbers in the report, in place of dates")
+    parser.add_argument("--hide-identifier", action="store_true", help="leave out the names of participants and files")
+    parser.add_argument("--study-days", action="store_true", help="show day numbers in place of dates")
 
 
 def _add_runner_options(parser: argparse.ArgumentParser, output: str) -> None:

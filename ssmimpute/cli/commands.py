@@ -106,6 +106,7 @@ def report(options: argparse.Namespace) -> None:
 def cohort(options: argparse.Namespace) -> None:
     from statistics import mode
 
+    from ssmimpute.cohort.wording import shown_cohort
     from ssmimpute.output.cohort import cohort_files, cohort_text
     from ssmimpute.output.files import write_files
 
@@ -117,7 +118,10 @@ def cohort(options: argparse.Namespace) -> None:
     if options.out:
         display = ssmimpute.Display(hide_identifier=options.hide_identifier, study_days=options.study_days)
         name = options.files[0].name if len(options.files) == 1 else ""
-        write_files(options.out, cohort_files(found) | {"report.html": ssmimpute.report(found, display, name=name)})
+        report = ssmimpute.report(found, display, name=name)
+        write_files(options.out, cohort_files(shown_cohort(found, display)) | {"report.html": report})
+        if options.hide_identifier or options.study_days:
+            warn([f"'{options.out / 'journal.jsonl'}' still holds identifiers and dates. Do not share it."])
     show(cohort_text(found))
     if not found.results:
         raise SSMImputeError(f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}")

@@ -13,6 +13,7 @@ from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.origin import origin
 from ssmimpute.cohort.entries import Entry, prepared_entry
 from ssmimpute.cohort.members import CohortSource, Member, Members, members_of
+from ssmimpute.cohort.references import with_shared_references
 from ssmimpute.cohort.result import Cohort
 from ssmimpute.fitting import Settings, fit_prepared
 from ssmimpute.model.editing import with_data_choices
@@ -52,7 +53,7 @@ def fit_cohort(
 def fit_members(
     members: Members, model: Model, settings: Settings, runner: Runner, resume: Resume, progress: Progress
 ) -> Cohort:
-    model, done = with_data_choices(model, participant=None), finished_tasks(resume)
+    model, done = with_shared_references(with_data_choices(model, participant=None), members), finished_tasks(resume)
     tasks = {
         name: _Task(member, model, settings, isinstance(done, Journal)) for name, member in members.by_name.items()
     }

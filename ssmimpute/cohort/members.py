@@ -23,7 +23,9 @@ from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, FileSource
 from ssmimpute.wording import counted, listed
 
 _One: TypeAlias = pd.DataFrame | FileSource | DataFile
+_Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
 CohortSource: TypeAlias = _One | Sequence[_One] | Mapping[str, Tables]
+_NOTES = re.compile(r"read.?me|code.?book|dictionary|licen[sc]e|notes", re.IGNORECASE)
 _ENDING = re.compile(r"(\.\w{2,7})?(\.gz|\.bz2|\.xz)?$")
 
 
@@ -50,8 +52,17 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
         return _checked(Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}))
     tables, unread = _tables(source if isinstance(source, list | tuple) else [source], choices)
-    kinds, warnings = _by_kind(tables), list[str]()
-    members = {_ENDING.sub("", path): Member(refusal=refusal) for path, refusal in unread.items()}
+    kinds, notes = _without_notes(_by_kind(tables), choices.participant_column)
+    notes += [path for path in unread if _NOTES.search(Path(path).name)]
+    warnings = [
+        f"Left out {listed(Path(path).name for path in notes)}: no participant's days were found there."
+    ] * bool(notes)
+    names = (
+        _file_names([*(kinds[0] if kinds else ()), *(path for path in unread if path not in notes)], len(kinds) > 1)
+        if unread
+        else {}
+    )
+    members = {names[path]: Member(refusal=refusal) for path, refusal in unread.items() if path not in notes}
     for position, kind in enumerate(kinds):
         column = choices.of_file(position).participant_column
         for name, part in _of_one_kind(kind, column, len(kinds) > 1, warnings).items():
@@ -96,7 +107,7 @@ def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.
         except SSMImputeError as error:
             if isinstance(source, str | PathLike) and not Path(source).exists():
                 raise
-            unread[Path(path).name] = str(error)
+            unread[path] = str(error)
             continue
         packed = [sheet for sheet in file.sheets if sheet.lower().endswith(TABLE_ENDINGS)]
         sheets = file.sheets if packed else [choices.sheet] if choices.sheet else file.likely_sheets
@@ -107,7 +118,7 @@ def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.
             except OpenQuestion:
                 raise
             except SSMImputeError as error:
-                unread[sheet if packed else Path(path).name] = str(error)
+                unread[own] = str(error)
     return tables, unread
 
 
@@ -121,9 +132,9 @@ def _expanded(sources: Iterable[Any]) -> Iterable[Any]:
             yield source
 
 
-def _by_kind(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, pd.DataFrame]]:
+def _by_kind(tables: Mapping[str, pd.DataFrame]) -> list[_Kind]:
     """Files are of one kind if they share most of what they measure."""
-    kinds: list[tuple[set[str], dict[str, pd.DataFrame]]] = []
+    kinds: list[tuple[set[str], _Kind]] = []
     for path, table in tables.items():
         times = time_columns(table.head(200))
         own = {plain(name) for name in table if name not in times and not is_identifier(name)}
@@ -132,6 +143,17 @@ def _by_kind(tables: Mapping[str, pd.DataFrame]) -> list[dict[str, pd.DataFrame]
             kinds.append((own, kind := {}))
         kind[path] = table
     return [kind for _, kind in kinds]
+
+
+def _without_notes(kinds: list[_Kind], column: str | None) -> tuple[list[_Kind], list[str]]:
+    """The kinds that hold days, and the paths of the rest: a lone file that names nobody, or files without times."""
+
+    def is_data(kind: _Kind) -> bool:
+        named = len(kind) > 1 or any(column in table or participant_column(table) for table in kind.values())
+        return named and any(time_columns(table) for table in kind.values())
+
+    kept = list(filter(is_data, kinds)) or kinds
+    return kept, [path for kind in kinds if not any(kind is own for own in kept) for path in kind]
 
 
 def _of_one_kind(
@@ -178,8 +200,8 @@ def _stacked(name: str, parts: Mapping[str, Member], alone: set[str]) -> Member:
 def _file_names(paths: Sequence[str], joined: bool) -> dict[str, str]:
     """What differs between the paths. To be joined, 'p1_mood' and 'p1_steps' must come to the same name."""
     pieces = [re.split(r"([/_\-. ])" if joined else "(/)", _ENDING.sub("", path)) for path in paths]
-    if len(pieces) == 1:
-        return {paths[0]: _ENDING.sub("", Path(paths[0]).name)}
+    if len(pieces) < 2:
+        return {path: _ENDING.sub("", Path(path).name) for path in paths}
     for end in (0, -1):
         while min(map(len, pieces)) > 1 and len({own[end] for own in pieces}) == 1:
             for own in pieces:

@@ -1,5 +1,6 @@
 """A cohort's fits as tables, and their random-effects summary."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ import pandas as pd
 from ssm_core.cohort.averages import Average, time_average
 from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
 from ssmimpute.cohort.entries import NOT_CONVERGED, NOT_FITTED, Entry, follow_up
+from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.model.spec import Model
 from ssmimpute.result import Result, check_level
 from ssmimpute.wording import counted, listed
@@ -105,13 +107,24 @@ class Cohort:
             for why, names in left_out.items()
             if names
         ]
+        references = {
+            (name.partition(LEVEL)[0], *own)
+            for r in self.results.values()
+            for name, own in r.data.references.items()
+            if own
+        }
+        if mixed := [base for base, count in Counter(base for base, *_ in references).items() if count > 1]:
+            sentences.append(
+                f"The levels of {listed(mixed)} are not compared with the same one for everyone. Each comparison has a "
+                "row of its own, but the intercept's summary mixes them."
+            )
         if coded := [name for name, result in self.results.items() if result.data.suspected_codes]:
             sentences.append(
                 f"Some values of {listed(coded)} look like codes for a missing value. If they are, the results are "
                 "wrong until you mark them as missing."
             )
         if warned := sum(bool(result.warnings) for result in self.results.values()):
-            sentences.append(f"The participants' table gives the warnings of {counted(warned, 'fit')}.")
+            sentences.append(f"{counted(warned, 'fit')} came with warnings: see the table of participants.")
         counts = self.summary.set_index("term")["participants"]
         if len(none := counts.index[counts < FEWEST]):
             sentences.append(f"Fewer than {FEWEST} participants inform {listed(none)}, so there is no summary of that.")
@@ -128,26 +141,11 @@ class Cohort:
             counts = result.converged and self._entries[name].usual_step
             for position, term in enumerate(result.chosen_model.all_terms):
                 average = time_average(result._fit, position, self.level)
-                known = (name, self._label(result, position), term.column, term.lag, term.dynamics, *average)
+                known = (name, _label(result, position), term.column, term.lag, term.dynamics, *average)
                 rows.append((*known, result.converged, counts and bool(0 < average.se < np.inf)))
         return pd.DataFrame(
             rows, columns=["participant", *_IDENTITY, "dynamics", *Average._fields, "converged", "pooled"]
         )
-
-    def _label(self, result: Result, position: int) -> str:
-        """An indicator means something else against another reference, so those are told apart."""
-        term = result.model.term(position)
-        if len(self._references.get(term.column, ())) < 2:
-            return term.label
-        return f"{term.label}, against {' or '.join(sorted(result.data.references[term.column])) or 'none'}"
-
-    @cached_property
-    def _references(self) -> dict[str, set[frozenset[str]]]:
-        found: dict[str, set[frozenset[str]]] = {}
-        for result in self.results.values():
-            for column, levels in result.data.references.items():
-                found.setdefault(column, set()).add(frozenset(levels))
-        return found
 
     @cached_property
     def _pooled(self) -> dict[tuple[str, str, int], tuple[pd.Index, RandomEffects | None]]:
@@ -164,3 +162,10 @@ class Cohort:
             return pd.DataFrame(columns=["participant", *_IDENTITY])
         filled = {who: table for who, table in tables.items() if len(table)} or tables
         return pd.concat(filled, names=["participant"]).reset_index(0).reset_index(drop=True)
+
+
+def _label(result: Result, position: int) -> str:
+    """An indicator means something else against another reference, so its name includes that."""
+    term = result.model.term(position)
+    references = result.data.references.get(term.column)
+    return f"{term.label}, against {' or '.join(sorted(references))}" if references else term.label

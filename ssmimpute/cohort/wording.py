@@ -1,5 +1,6 @@
 """A cohort for people to read: its findings in sentences, its tables as text, and the names that are shown."""
 
+import re
 import zlib
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,8 @@ import pandas as pd
 
 from ssmimpute.cohort.entries import Entry
 from ssmimpute.cohort.result import Cohort
-from ssmimpute.meeting.display import Display, anonymous, as_study_days, shown, without_dates
-from ssmimpute.model.spec import INTERCEPT
+from ssmimpute.meeting.display import Display, as_study_days, shown, without_dates
+from ssmimpute.model.spec import INTERCEPT, Model
 from ssmimpute.output.tables import percent, rounded
 from ssmimpute.wording import counted, readable
 
@@ -88,17 +89,29 @@ def aliases(names: list[str], display: Display) -> dict[str, str]:
     return {name: f"No. {number}" for number, name in enumerate(scrambled, start=1)}
 
 
-def shown_entries(entries: dict[str, Entry], display: Display) -> dict[str, Entry]:
+def shown_entries(entries: dict[str, Entry], model: Model, display: Display) -> dict[str, Entry]:
     display, found = replace(display, events=()), {}
     for name, alias in aliases(list(entries), display).items():
         entry = entries[name]
-        data, refusal = entry.data, anonymous(entry.refusal, name) if display.hide_identifier else entry.refusal
+        data, refusal = entry.data, _discreet(entry.refusal, model) if display.hide_identifier else entry.refusal
         if display.study_days and (data is None or data.calendar.dated):
             refusal = without_dates(refusal, data.calendar if data else None)
             data = data and replace(data, calendar=as_study_days(data.calendar))
         result = entry.result and shown(entry.result, display)[0]
         found[alias] = replace(entry, data=data, result=result, refusal=refusal)
     return found
+
+
+def _discreet(refusal: str, model: Model) -> str:
+    """A message about a file may quote its name, its header or its cells."""
+    rest = refusal
+    for name in (*model.columns, *(term.label for term in model.all_terms)):
+        rest = rest.replace(f"'{name}'", "")
+    return (
+        "The data could not be read. The reason is hidden, since it quotes them."
+        if re.search(r"\B'|\"|^File ", rest)
+        else refusal
+    )
 
 
 def shown_cohort(cohort: Cohort, display: Display | None) -> Cohort:
@@ -108,4 +121,6 @@ def shown_cohort(cohort: Cohort, display: Display | None) -> Cohort:
     notes = cohort._reading_warnings
     if display.hide_identifier and notes:
         notes = ("Reading the files raised warnings, which are left out because they name participants.",)
-    return replace(cohort, _entries=shown_entries(dict(cohort._entries), display), _reading_warnings=notes)
+    return replace(
+        cohort, _entries=shown_entries(dict(cohort._entries), cohort.model, display), _reading_warnings=notes
+    )

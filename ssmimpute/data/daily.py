@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssmimpute.cells.numbers import is_clock, present_text, to_numbers, words_in
+from ssmimpute.cells.numbers import answers_in, is_clock, present_text, to_numbers, words_in
 from ssmimpute.cells.origin import origin, row_name
 from ssmimpute.cells.words import MOST_WORDS, NO_TAG, TAG_SEPARATOR, distinct, plain, suggested_scores
 from ssmimpute.data.calendar import Calendar
@@ -84,7 +84,7 @@ class Daily:
         if isinstance(column, Derived) and column.kind in CALENDAR_LEVELS:
             present = set(calendar_levels(column, self._calendar))
             levels = [level for level in CALENDAR_LEVELS[column.kind] if level in present]
-            return levels[:1], levels[1:]
+            return self._against_reference(column.name, levels)
         if not isinstance(column, Raw) or not (forced or self._is_categorical(column)):
             return None
         answers = (
@@ -98,7 +98,15 @@ class Daily:
             raise SSMImputeError(
                 f"'{column.name}' has {len(uses):,} different values, too many for categories. Remove it."
             )
-        return [names[level] for level in uses.index[:1]], [names[level] for level in uses.index[1:]]
+        return self._against_reference(column.name, [names[level] for level in uses.index])
+
+    def _against_reference(self, name: str, levels: list[str]) -> tuple[list[str], list[str]]:
+        """The first level, unless the model names another, and the rest."""
+        wanted = setting(self._choices.reference, name, "")
+        levels = sorted(levels, key=lambda level: plain(level) != plain(wanted))
+        if wanted and levels and plain(levels[0]) != plain(wanted):
+            self._notes.warnings.append(f"'{name}' is never '{wanted}', so its levels are compared with '{levels[0]}'.")
+        return levels[:1], levels[1:]
 
     def _is_categorical(self, raw: Raw) -> bool:
         """Words are, unless they look like a scale, or stand among numbers: those need scores."""
@@ -127,12 +135,7 @@ class Daily:
         return setting(self._choices.combine, raw.name, "mean")
 
     def _answers(self, raw: Raw) -> pd.Series:
-        text = present_text(self._cells(raw)).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
-        codes = [
-            plain(code if isinstance(code, str) else f"{code:g}")
-            for code in setting(self._choices.missing, raw.name, ())
-        ]
-        return text[~text.map(plain).isin(codes)]
+        return answers_in(self._cells(raw), setting(self._choices.missing, raw.name, ()))
 
     def _numbers(self, raw: Raw) -> pd.Series:
         cells, log = self._cells(raw), self._notes.log

@@ -168,6 +168,7 @@ class DataChoices(FileChoices):
     missing_when: tuple[Rule, ...] = ()
     derived: tuple[Derived, ...] = ()
     join: tuple[Join, ...] = ()
+    reference: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -212,6 +213,10 @@ def _scores(value: Any, name: str) -> dict[str, float]:
     return {str(word): checks.number(score, f"The score of '{word}'") for word, score in value.items()}
 
 
+def _level(value: Any, name: str) -> str:
+    return value if isinstance(value, str) else f"{checks.number(value, name):g}"
+
+
 def _combination(value: Any, name: str) -> str:
     checks.check_choice(value, COMBINATIONS, name)
     return "" if value == "mean" else value
@@ -222,5 +227,6 @@ BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
     "valid": (_codes, "[0]"),
     "scores": (_scores, "{ bad = 1, good = 2 }"),
     "combine": (_combination, '"last"'),
+    "reference": (_level, '"home"'),
     "bounds": (lambda value, name: checks.interval(value, name, finite=False), "[0, 32]"),
 }

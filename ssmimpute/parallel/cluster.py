@@ -1,5 +1,6 @@
 """Points joblib at the user's own Dask cluster. Dask is optional, and nothing connects unless given an address."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,7 +18,7 @@ def on_cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
-    with _connected(address) as client:
+    with _without_dasks_tracebacks(), _connected(address) as client:
         _check_workers(client, address)
         try:
             with parallel_config(backend="dask", client=client):
@@ -30,6 +31,17 @@ def on_cluster(address: str | None) -> Iterator[None]:
             raise SSMImputeError(
                 f"The cluster at '{address}' stopped, or kept losing its workers. Check it, and run this again."
             ) from error
+
+
+@contextmanager
+def _without_dasks_tracebacks() -> Iterator[None]:
+    """Its background tasks log one each when a connection drops, and our own message says as much."""
+    before = logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(before)
 
 
 def _connected(address: str) -> Any:

@@ -10,6 +10,7 @@ from ssm_core.errors import SSMImputeError
 from ssmimpute.cells.origin import origin
 from ssmimpute.cohort.entries import Entry, prepared_entry
 from ssmimpute.cohort.members import Members, members_of
+from ssmimpute.cohort.references import with_shared_references
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.model import editing
 from ssmimpute.model.choices import DataChoices
@@ -30,6 +31,7 @@ class OpenCohort:
     study: str = field(default_factory=lambda: uuid4().hex)
     finished: dict[str, Any] = field(default_factory=dict)  # The fits so far, from which a cancelled run resumes.
     example: Analysis = field(init=False)
+    _shared: tuple[object, Model | None] = (None, None)
     _surveyed: tuple[object, dict[str, Entry]] = (None, {})
 
     @classmethod
@@ -41,7 +43,10 @@ class OpenCohort:
 
     @property
     def model(self) -> Model:
-        model = for_everyone(self.example)
+        if self._shared[0] != (key := (self.example.model, id(self.members))):
+            self._shared = (key, with_shared_references(for_everyone(self.example), self.members))
+        model = self._shared[1]
+        assert model
         return editing.with_all_dynamics(model, "auto") if self.auto else model
 
     def use(self, model: Model) -> None:

@@ -115,11 +115,25 @@ def test_what_cannot_be_compared_stays_out_of_the_summary(plain, monkeypatch):
     assert "Over 4 participants" in shown
 
 
-def test_indicators_against_different_references_are_not_averaged_together():
-    places = {name: ["home", "home", "work"] if name < "p4" else ["home", "work", "work"] for name in people()}
-    own = {n: t.assign(place=np.resize([*places[n], *places[n], "away"], len(t))) for n, t in people().items()}
+def test_indicators_share_a_reference_and_are_never_averaged_across_two():
+    places = {"p1": ["home", "home", "work"], "p2": ["home", "work", "work"], "p3": ["home", "away", "away", "work"]}
+    places["p4"] = ["away", "away", "work"]
+    own = {name: table.assign(place=np.resize(places[name], len(table))) for name, table in people().items()}
     counts = _fit(own, model_of("mood", "constant", ("place",))).summary.set_index("term")["participants"]
-    assert (counts["place = away, against home"], counts["place = away, against work"]) == (3, 1)
+    assert counts[1:].to_dict() == {"place = home, against work": 3, "place = away, against work": 2}
+    named = _fit(own, model_of("mood", "constant", ("place",), data={"reference": {"place": "Home"}}))
+    counts = named.summary.set_index("term")["participants"]
+    assert (counts["place = work, against home"], counts["place = work, against away"]) == (3, 1)
+    assert "not compared with the same one" in named.warnings[0]
+
+
+def test_notes_beside_the_data_are_nobody(plain):
+    files = {f"study/{name}.csv": _csv(table) for name, table in people().items()} | {"study/p5.csv": ""}
+    notes = {"README.txt": "Exported by the ward.", "study/items.csv": "name,meaning\nmood,0 to 20\nsteps,a count"}
+    found = _fit(_upload("study.zip", zipped(notes | files)))
+    assert list(found.participants["participant"]) == ["p1", "p2", "p3", "p4", "p5"]
+    assert all(name in found.warnings[0] for name in ("README.txt", "items.csv"))
+    assert_frame_equal(found.summary, plain.summary)
 
 
 def test_a_stepped_coefficients_average_is_the_least_squares_contrast():
@@ -158,15 +172,19 @@ def test_a_run_resumes_and_refits_only_what_changed_or_was_damaged(plain, tmp_pa
 
 def test_the_report_keeps_names_as_text_and_can_hide_them():
     own = {f"<img src=x>{name}": table for name, table in people().items()} | {"=secret": diary().assign(mood=1)}
+    own["headless"] = pd.DataFrame({"secret ward": [1, 2]})
     cohort = _fit(own, diary_model(intercept={"dynamics": "periodic-stable", "change_points": ["2023-05-01"]}))
     page = ssmimpute.report(cohort, name="ward7.csv").partition("</head>")[2]
     assert "<img" not in page
     assert all(text in page for text in ("Hartung", "=secret", "never varies", "2023-05-01", "ward7"))
     hidden = ssmimpute.report(cohort, Display(hide_identifier=True, study_days=True), name="ward7.csv")
     assert not any(text in hidden.partition("</head>")[2] for text in ("secret", "src=x", "2023-", "ward7"))
+    assert "never varies" in hidden
     changes = figures.cohort_changes(cohort).data[-1]
     assert (list(changes.x), list(changes.y)) == ([48] * 4, [0, 1, 2, 3])
-    assert np.nansum(figures.cohort_gaps(cohort).data[0].z) == sum(table["mood"].isna().sum() for table in own.values())
+    assert np.nansum(figures.cohort_gaps(cohort).data[0].z) == sum(
+        t["mood"].isna().sum() for t in own.values() if "mood" in t
+    )
 
 
 def test_the_command_writes_tables_and_a_report(plain, tmp_path, capsys):

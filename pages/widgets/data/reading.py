@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import act, mirror, on_input
-from pages.widgets.scores import ask_for_scores
+from pages.widgets.data.scores import ask_for_scores
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError

@@ -4,9 +4,9 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets import cohort_state as state
 from pages.widgets.binding import act, mirror, on_input, remembered
-from pages.widgets.columns import choose_columns
+from pages.widgets.cohort import state
+from pages.widgets.data.columns import choose_columns
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Model
@@ -38,6 +38,7 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
             type="primary",
             icon=":material/play_arrow:",
             disabled=bool(visit.job),
+            help="On all cores. After a cancel, it goes on where it stopped.",
             on_click=lambda: state.fit_everyone(visit, cohort, st.session_state["cohort-folder"]),
         )
         with st.popover("Model and settings"):

@@ -1,5 +1,7 @@
 """The tabs of a fitted cohort."""
 
+import zlib
+
 import streamlit as st
 
 import ssmimpute
@@ -48,7 +50,7 @@ def show_side_by_side(cohort: Cohort) -> None:
         list(cohort.results),
         most_observed(cohort),
         max_selections=_MOST_COMPARED,
-        **remembered("compared"),
+        **remembered(f"compared-{zlib.crc32(repr(list(cohort.results)).encode())}"),
     )
     known = list(dict.fromkeys(term.label for name in names for term in cohort.results[name].model.all_terms))
     moving = {

@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets.binding import act
-from pages.widgets.cohort_state import last_fit, on_screen, open_member
+from pages.widgets.cohort.state import last_fit, on_screen, open_member
 from pages.widgets.display import show_figure
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
@@ -24,7 +24,9 @@ _COLUMNS: dict[str, Any] = {
     ),
     "longest_gap": st.column_config.NumberColumn("Longest gap"),
     "status": "Fit",
-    "notes": st.column_config.TextColumn("Reason or warnings", width="medium"),
+    "notes": st.column_config.TextColumn(
+        "Reason or warnings", help="Double-click a cell to read it all.", width="medium"
+    ),
     "predictors_missing": st.column_config.NumberColumn("Predictors missing", format="%.0f%%"),
     "start": "From",
     "end": "To",
@@ -35,7 +37,7 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
     fitted, current = last_fit(visit, cohort)
     with st.spinner("Reading everyone's days"):
         entries = dict(fitted._entries) if fitted and current else cohort.entries()
-    names, entries = list(aliases(list(entries), visit.display)), shown_entries(entries, on_screen(visit))
+    names, entries = list(aliases(list(entries), visit.display)), shown_entries(entries, cohort.model, on_screen(visit))
 
     def open_clicked(rows: list[int]) -> None:
         if rows:
@@ -43,9 +45,10 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
 
     source = "" if visit.display.hide_identifier else f"{cohort.name}: "
     count = fitted_share(fitted) if fitted and current else counted(len(entries), "participant")
-    st.caption(literal(f"{source}{count}. Click a row of the map or the table to open that participant."))
+    st.caption(literal(f"{source}{count}. To open one, click their row of the map, or Open in the table."))
     if refused := {name: entry.refusal for name, entry in entries.items() if entry.refusal}:
-        with st.expander(f"Why {counted(len(refused), 'participant')} cannot be fitted"):
+        trouble = "could not be fitted" if fitted and current else "cannot be read"
+        with st.expander(f"Why {counted(len(refused), 'participant')} {trouble}"):
             st.text("\n".join(f"{name}: {reason}" for name, reason in refused.items()))
     (picture, listing), figure = st.columns([1, 1.1]), gap_map(entries, clickable=True)
     with picture:
@@ -57,14 +60,15 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         status=[entry.status if entry.result or entry.refusal else "" for entry in entries.values()],
         notes=[entry.notes for entry in entries.values()],
     )
+    opening = act(lambda: open_clicked([st.session_state["open-row"].row]))
+    button = st.column_config.ButtonColumn("", type="tertiary", pinned=True, width=60, key="open-row", on_click=opening)
     listing.dataframe(
-        table.astype({"start": "string", "end": "string"}),
-        column_order=list(_COLUMNS),
-        column_config=_COLUMNS,
+        table.astype({"start": "string", "end": "string"}).assign(open="Open"),
+        column_order=["open", *_COLUMNS],
+        column_config={"open": button, **_COLUMNS},
         hide_index=True,
         height=min(figure.layout.height, 28 * len(table) + 38),
         row_height=28,
+        placeholder="",
         key="roster",
-        selection_mode="single-cell",
-        on_select=act(lambda: open_clicked([row for row, _ in st.session_state["roster"].selection.cells])),
     )

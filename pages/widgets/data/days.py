@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import act, mirror, on_input
-from pages.widgets.reading import file_choice
+from pages.widgets.data.reading import file_choice
 from pages.widgets.text import literal
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import STEPS, time_zones
