@@ -13,6 +13,7 @@ from ssmimpute.cells.questions import OpenQuestion
 from ssmimpute.data.notes import Notes
 from ssmimpute.wording import counted, listed, nearest
 
+TOTALS = r"(grand )?(totals?|sum|mean|average):?"  # What a spreadsheet's last row is called.
 _OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list"
 
 
@@ -21,7 +22,9 @@ def participants(table: pd.DataFrame, column: str | None) -> pd.Series:
     if (name := column or participant_column(table)) is None:
         return pd.Series([], dtype="str")
     codes, cells = pd.factorize(find_column(table, name))
-    names = present_text(pd.Series(cells)).str.removesuffix(".0").reindex(codes).set_axis(table.index)
+    names = present_text(pd.Series(cells)).str.removesuffix(".0")
+    totals = names.str.fullmatch(TOTALS, case=False) & (np.bincount(codes[codes >= 0])[names.index] == 1)
+    names = names[~totals].reindex(codes).set_axis(table.index)
     return names[_holds_data(table)].dropna().rename(name)
 
 
@@ -56,7 +59,10 @@ def one_participant(
 
 
 def nobodys_rows(table: pd.DataFrame, people: pd.Series) -> pd.Index:
-    return table.index[_holds_data(table)].difference(people.index)
+    others = table.index[_holds_data(table)].difference(people.index)
+    return others[
+        ~find_column(table, str(people.name))[others].astype("str").str.fullmatch(TOTALS, case=False).to_numpy()
+    ]
 
 
 def alike_names(names: Iterable[str]) -> list[list[str]]:

@@ -16,7 +16,7 @@ from ssmimpute.cells.times import parse_times, written_times
 from ssmimpute.data.calendar import as_number, numbers_as_dates
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.notes import Notes
-from ssmimpute.data.participants import one_participant
+from ssmimpute.data.participants import TOTALS, one_participant
 from ssmimpute.data.timing import days_and_order
 from ssmimpute.model.choices import DataChoices, Join
 from ssmimpute.model.spec import Model
@@ -122,7 +122,7 @@ def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notes: N
         raise SSMImputeError(f"The time column '{cells.name}' is empty. Choose another one.")
     if dropped := int((~timed).sum()):
         sentence = f"Left out {counted(dropped, 'row')} without a time, first {row_name(cells, timed.idxmin())}."
-        totals = cells.astype("str").str.fullmatch(r"(grand )?(totals?|sum|mean|average):?", case=False)
+        totals = cells.astype("str").str.fullmatch(TOTALS, case=False)
         lost = any(len(present_text(column[~timed & ~totals])) for _, column in used.items())
         (notes.warnings if lost else notes.log).append(sentence + " If it holds a day's data, give it its date." * lost)
     return timed

@@ -21,7 +21,10 @@ def on_cluster(address: str | None) -> Iterator[None]:
     with _without_dasks_tracebacks(), _connected(address) as client:
         _check_workers(client, address)
         try:
-            with parallel_config(backend="dask", client=client):
+            with parallel_config(backend="dask", client=client) as config:
+                # Told of a single thread, joblib would do the work on this machine instead.
+                threads = config["backend"].effective_n_jobs
+                config["backend"].effective_n_jobs = lambda jobs: max(threads(jobs), 2)
                 yield
         except SSMImputeError:
             raise

@@ -62,6 +62,7 @@ SOURCES = {
     "overlapping exports": lambda own: [
         long_file(own).query(when) for when in ("date < '2023-05-20'", "date > '2023-05-01'")
     ],
+    "a row of totals": lambda own: _upload("s.csv", _csv(long_file(own)) + "Total,,3000,90000\n"),
     "shuffled": lambda own: long_file(own).sample(frac=1, random_state=0).set_index(["participant", "date"]),
 }
 
@@ -227,7 +228,7 @@ def test_workers_and_a_real_cluster_give_the_same_results(plain):
     study = {"methods": ["exact"], "series": 2}
     local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster,
+        distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster,
         cluster.get_client() as client,
     ):
         with distributed.get_task_stream(client) as stream:

@@ -23,7 +23,7 @@ _COLUMNS: dict[str, Any] = {
         "Missing", format="%.0f%%", min_value=0, max_value=100, color="gray", width=110
     ),
     "longest_gap": st.column_config.NumberColumn("Longest gap"),
-    "status": "Fit",
+    "status": st.column_config.TextColumn("Fit", width=100),
     "notes": st.column_config.TextColumn(
         "Reason or warnings", help="Double-click a cell to read it all.", width="medium"
     ),
@@ -70,5 +70,4 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         height=min(figure.layout.height, 28 * len(table) + 38),
         row_height=28,
         placeholder="",
-        key="roster",
     )
