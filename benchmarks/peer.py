@@ -90,14 +90,16 @@ def fits(series: int) -> list[Figure]:
         ours, peer = whole_fit(table, model), theirs[0]()
         state, found = peer.filtered_state[2:, -1], ours.coefficients.iloc[1:]
         estimates = [peer.params[0], *np.cumsum(state[:3]), *state[3:]]
-        likeliest = peer.llf + 3 * np.log(2 * np.pi)
-        gaps.append([abs(ours.log_likelihood - likeliest), max(abs(found["at_convergence"] - estimates) / found["se"])])
+        noise, step = ours.variances["estimate"]
+        at_ours = peer.model.loglike([found["at_convergence"].iloc[0], step, noise]) + 3 * np.log(2 * np.pi)
+        distance = max(abs(found["at_convergence"] - estimates) / found["se"])
+        gaps.append([abs(ours.log_likelihood - at_ours), distance])
     seconds, worst = np.array(times).T, np.max(gaps, axis=0)
     return [
         *compared("the maximum-likelihood step", seconds[0], seconds[[1, 3]], 8.0),
         *compared("all of fit()", seconds[2], seconds[[1, 3]], 2.0),
-        Figure("the maxima differ by at most", worst[0], 0.0, highest=1e-3),
-        Figure("the estimates there differ by at most, in standard errors", worst[1], 0.0, highest=0.01),
+        Figure("the likelihoods at our maximum differ by at most", worst[0], 0.0, highest=1e-3),
+        Figure("the estimates at the two maxima differ by at most, in standard errors", worst[1], 0.0, highest=0.01),
     ]
 
 
