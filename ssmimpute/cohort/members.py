@@ -54,15 +54,11 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     tables, unread = _tables(source if isinstance(source, list | tuple) else [source], choices)
     kinds, notes = _without_notes(_by_kind(tables), choices.participant_column)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
-    warnings = [
-        f"Left out {listed(Path(path).name for path in notes)}: no participant's days were found there."
-    ] * bool(notes)
-    names = (
-        _file_names([*(kinds[0] if kinds else ()), *(path for path in unread if path not in notes)], len(kinds) > 1)
-        if unread
-        else {}
-    )
-    members = {names[path]: Member(refusal=refusal) for path, refusal in unread.items() if path not in notes}
+    left_out = listed(Path(path).name for path in notes)
+    warnings = [f"Left out {left_out}: no participant's days were found there."] if notes else []
+    broken = [path for path in unread if path not in notes]
+    names = _file_names([*(kinds[0] if kinds else ()), *broken], len(kinds) > 1)
+    members = {names[path]: Member(refusal=unread[path]) for path in broken}
     for position, kind in enumerate(kinds):
         column = choices.of_file(position).participant_column
         for name, part in _of_one_kind(kind, column, len(kinds) > 1, warnings).items():
@@ -175,6 +171,11 @@ def _of_one_kind(
         for name, rows in groups.items():
             part = noted(table.loc[rows] if len(groups) > 1 else table.copy(deep=False), person=own)
             found.setdefault(str(name), {})[path] = Member((part,), str(name))
+    if shared := [name for name, parts in found.items() if len(parts) > 1 and alone.isdisjoint(parts)]:
+        warnings.append(
+            f"The rows of {listed(shared)} in several files were stacked. If those files are different sites' and "
+            "reuse identifiers, the results are wrong until you make the identifiers differ."
+        )
     return {name: _stacked(name, parts, alone) for name, parts in found.items()}
 
 

@@ -44,10 +44,14 @@ class OpenCohort:
     @property
     def model(self) -> Model:
         if self._shared[0] != (key := (self.example.model, id(self.members))):
-            self._shared = (key, with_shared_references(for_everyone(self.example), self.members))
+            self._shared = (key, with_shared_references(self._chosen, self.members))
         model = self._shared[1]
         assert model
         return editing.with_all_dynamics(model, "auto") if self.auto else model
+
+    @property
+    def _chosen(self) -> Model:
+        return editing.with_data_choices(self.example.model, participant=None)
 
     def use(self, model: Model) -> None:
         """Refuses a model whose columns the cohort lacks, and then changes nothing."""
@@ -60,7 +64,7 @@ class OpenCohort:
 
     def entries(self) -> dict[str, Entry]:
         """Everyone's days, before any fit. A click that interrupts this loses nothing."""
-        model = for_everyone(self.example)
+        model = self._chosen
         if self._surveyed[0] != (key := (model.columns, model.time, model.data, id(self.members))):
             self._surveyed = (key, {})
         found = self._surveyed[1]
@@ -73,7 +77,11 @@ class OpenCohort:
         member = self.members.by_name[name]
         if member.refusal:
             raise SSMImputeError(member.refusal)
-        titles = [origin(table).get("file", self.name) if member.identifier else name for table in member.tables]
+        # A member of a zip, or a sheet, has no name of its own but the participant's.
+        titles = [
+            name if facts.get("sheet") and not member.identifier else facts.get("file", name)
+            for facts in map(origin, member.tables)
+        ]
         titles = [self.name] * len(titles) if self.synthetic else titles
         files = tuple(map(DataFile.holding, member.tables, titles))
         return Analysis(files, member.own(model), study=f"{self.study} {name}", synthetic=self.synthetic)
@@ -90,7 +98,7 @@ def for_everyone(analysis: Analysis) -> Model:
     """Without the participant, and with a categorical predictor in place of that participant's indicators."""
     model = analysis.model
     with suppress(SSMImputeError):
-        model = editing.with_columns_renamed(model, analysis.catalogue.base_name)
+        model = analysis.portable_model
     return editing.with_data_choices(model, participant=None)
 
 

@@ -15,6 +15,7 @@ from ssmimpute.cli import main
 from ssmimpute.cohort import fitting
 from ssmimpute.cohort.result import COHORT_TABLES
 from ssmimpute.demos import demo_cohort
+from ssmimpute.workspace.cohort import OpenCohort, for_everyone
 from tests.helpers import diary, diary_model, long_file, model_of, people, study_file, workbook, zipped
 
 
@@ -71,6 +72,18 @@ SOURCES = {
 def test_every_layout_gives_the_same_cohort(layout, plain):
     found = _fit(SOURCES[layout](people()), diary_model(data={"combine": {"steps": "sum"}}))
     assert_frame_equal(found.averages, plain.averages)
+    assert ("were stacked" in found.warnings[0]) == (layout == "overlapping exports")
+
+
+def test_an_open_cohort_keeps_its_model_as_given_and_refuses_one_for_other_data():
+    model = ssmimpute.Model.load(model_of("mood", "constant", ("weekday = Saturday",)))
+    cohort = OpenCohort.of([_upload("study.csv", _csv(long_file(people())))], model)
+    with pytest.raises(SSMImputeError, match="no column 'sleep'"):
+        cohort.use(ssmimpute.Model.load(model_of("mood", "constant", ("sleep",))))
+    assert cohort.model == model
+    tuned = cohort.analysis_of("p2", ssmimpute.Model.load(model_of("mood", "constant", ("weekday",))))
+    assert len(tuned.prepared().model.predictors) == 6
+    assert (for_everyone(tuned).predictors, for_everyone(tuned).data.participant) == (("weekday",), None)
 
 
 def test_whoever_cannot_be_fitted_is_listed_and_stops_nobody(plain, monkeypatch):
