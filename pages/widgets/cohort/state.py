@@ -6,7 +6,7 @@ from functools import partial
 from typing import IO
 
 from pages.widgets.state import Visit
-from ssmimpute import Cohort, Display, Model
+from ssmimpute import Cohort, Display, Model, SSMImputeError
 from ssmimpute.cohort.fitting import fit_members
 from ssmimpute.demos import demo_cohort
 from ssmimpute.model.editing import without_given_dates
@@ -65,6 +65,8 @@ def on_screen(visit: Visit) -> Display:
 
 def open_member(visit: Visit, cohort: OpenCohort, name: str) -> None:
     """With their fit, if they have one that is up to date."""
+    if cohort.members.by_name[name].refusal and visit.display.hide_identifier:  # The reason names their file.
+        raise SSMImputeError("This participant's file cannot be read. Show the identifiers to see why.")
     fitted, current = last_fit(visit, cohort)
     visit.analysis = cohort.analysis_of(name, cohort.model)
     result = fitted.results.get(name) if fitted and current else None
