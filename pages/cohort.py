@@ -24,7 +24,7 @@ fitted, current = last_fit(visit.work)
 if fitted and st.session_state.get("cohort-seen") is not fitted:
     st.session_state["cohort-seen"] = fitted
     st.session_state["cohort-tab"] = "Summary" if fitted.results and current else "Participants"
-fitted = fitted and shown_cohort(fitted, on_screen(visit))
+fitted = fitted and shown_cohort(fitted, on_screen(visit), plain=True)
 with st.container():
     if fitted and not current:
         st.warning("**Out of date.** The results are from another model or other settings. Fit everyone again.")

@@ -52,6 +52,7 @@ else:
 
 data, error = analysis.days, analysis.problem
 model, survey, sheets = analysis.model, analysis.survey, analysis.files[0].sheets
+display = with_readable_names(visit.work.display, model)
 
 several_sheets, several_people = len(sheets) > 1, len(survey.people) > 1
 cells = iter(st.columns([*[1] * (several_sheets + several_people), 1, 1.2, 2]))
@@ -88,11 +89,12 @@ with st.container():
     if data:
         ask_about_suspects(analysis, data)
         gaps, calendar = Gaps.of(data.table[model.outcome]), replace(data.calendar, spelled=True)
+        outcome = display.names(model, units=False)[model.outcome]
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(
                 f"**{counted(calendar.size, calendar.unit)}**, {calendar.name(0)} to "
                 f"{calendar.name(calendar.size - 1)}. "
-                f"{literal(model.outcome)} is missing on **{gaps.days:,} ({gaps.days / calendar.size:.0%})**"
+                f"{literal(outcome)} is missing on **{gaps.days:,} ({gaps.days / calendar.size:.0%})**"
                 + (
                     f", shown in grey. The longest gap is {counted(gaps.longest, calendar.unit)}." if gaps.days else "."
                 ),
@@ -122,6 +124,4 @@ with next((tab for tab in tabs if tab.open), series):  # Drawing only the open o
     elif pattern.open:
         show_figure(figures.gaps(data), "gaps")
     else:
-        show_figure(
-            figures.series(data, display=with_readable_names(visit.work.display, model)), "series", over_time=analysis
-        )
+        show_figure(figures.series(data, display=display), "series", over_time=analysis)

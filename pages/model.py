@@ -20,9 +20,18 @@ work, choices = visit.work, visit.choices
 # A fit of other answers has no place on this axis.
 run = work.shown if work.shown and work.shown.result.data.table.iloc[:, :1].equals(data.table.iloc[:, :1]) else None
 result = run.result.at_level(choices.get("coefficient-level", 0.95)) if run else None
-named, current = result and plain(visit, result), bool(run and work.is_current(run))
 
-with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+toolbar = st.container(horizontal=True, vertical_alignment="center", gap="xsmall")
+standing = st.container(key="standing")
+
+# The figure goes first, so that the browser draws it while the rest is made.
+paths, suggested = proposals(visit, analysis)
+previous = work.previous.result if run and work.previous else None
+filtered, ranges = choices.get("filtered", False), choices.get("ranges", True)
+show_bench(visit, analysis, Views(result, previous, paths, filtered, ranges), suggested)
+
+named, current = result and plain(visit, result), bool(run and work.is_current(run))
+with toolbar:
     offer_last_runs(visit)
     if not current and run:
         st.badge("Out of date", color="orange")
@@ -32,16 +41,11 @@ with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
     offer_aids(visit, analysis)
     offer_method(visit, analysis)
     offer_notes(gravest_first(named._notices, named._scope).notes if named else ())
-with st.container(key="standing"):
+with standing:
     if visit.unfitted:
         st.error(literal(with_field_names(visit.unfitted)))
     if named:
         show_cautions(named)
-
-paths, suggested = proposals(visit, analysis)
-previous = work.previous.result if run and work.previous else None
-filtered, ranges = choices.get("filtered", False), choices.get("ranges", True)
-show_bench(visit, analysis, Views(result, previous, paths, filtered, ranges), suggested)
 
 with st.container(horizontal=True, vertical_alignment="center"):
     offer_terms(analysis)

@@ -64,26 +64,30 @@ def on_screen(visit: Visit) -> Display:
 def show_figure(
     figure: go.Figure, key: str, *, over_time: Analysis | None = None, has_events: bool = False, **options: Any
 ) -> None:
-    """A figure `over_time` gets the zoom, and that participant's events unless it has them."""
-    visit = current_visit()
-    window = None
+    thinned = fit_to_screen(figure, over_time, has_events=has_events)
+    st.plotly_chart(figure, config=plot_config(key), key=key, height=figure.layout.height, **options)
+    if thinned:
+        st.caption(thinned)
+
+
+def fit_to_screen(figure: go.Figure, over_time: Analysis | None, *, has_events: bool) -> str:
+    """A figure `over_time` gets the zoom, and that participant's events unless it has them. Says if it was thinned."""
+    work, window = current_visit().work, None
     if over_time and (calendar := over_time.calendar):
         if not has_events:
-            figures.with_events(figure, visit.work.on_screen(over_time).events, calendar)
-        if (
-            visit.work.zoom
-            and visit.work.zoom[0] == calendar
-            and visit.work.zoom[1] != (calendar.time(0), calendar.time(calendar.size - 1))
-        ):
-            figure.update_xaxes(range=(window := visit.work.zoom[1])).update_layout(uirevision=str(window))
-    thinned = thin(figure, window)
-    if visit.work.large_text:
+            figures.with_events(figure, work.on_screen(over_time).events, calendar)
+        ends = (calendar.time(0), calendar.time(calendar.size - 1))
+        if work.zoom and work.zoom[0] == calendar and work.zoom[1] != ends:
+            figure.update_xaxes(range=(window := work.zoom[1])).update_layout(uirevision=str(window))
+    if work.large_text:
         figure.update_annotations(font_size=16, selector=lambda note: (note.font.size or 0) < 16)
         figure.update_xaxes(tickfont_size=14).update_yaxes(tickfont_size=15)
         figure.update_layout(legend_font_size=16)
-    picture = {"format": visit.choices.get("picture", "PNG").lower(), "filename": key, "scale": 2}
-    st.plotly_chart(
-        figure, config=PLOT_CONFIG | {"toImageButtonOptions": picture}, key=key, height=figure.layout.height, **options
-    )
-    if thinned:
-        st.caption(THINNED + (" To see every day, zoom in under **Display**." if over_time else ""))
+    if not thin(figure, window):
+        return ""
+    return THINNED + (" To see every day, zoom in under **Display**." if over_time else "")
+
+
+def plot_config(name: str) -> dict[str, Any]:
+    kind = current_visit().choices.get("picture", "PNG").lower()
+    return PLOT_CONFIG | {"toImageButtonOptions": {"format": kind, "filename": name, "scale": 2}}

@@ -112,8 +112,13 @@ class Model:
         """By its position in `all_terms`, with −1 for the noise."""
         return (*self.all_terms, self.noise)[position]
 
+    def find(self, label: str) -> int | None:
+        """The position of the coefficient with that label, if the model has it."""
+        return next((position for position, term in enumerate(self.all_terms) if term.label == label), None)
+
     def position_of(self, label: str) -> int:
-        return next(own for own in (*range(len(self.all_terms)), -1) if self.term(own).label == label)
+        """For a label of one of its own tables, which may be the noise's."""
+        return -1 if (position := self.find(label)) is None else position
 
     @property
     def predictors(self) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.scope import Audience
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import counted, readable
-from ssmimpute.present.display import Display, shown, shown_data
+from ssmimpute.present.display import Display, shown, shown_data, with_readable_names
 from ssmimpute.present.tables import percent, rounded
 
 CAVEAT = (
@@ -26,7 +26,9 @@ def sentences(cohort: Cohort) -> dict[str, str]:
     """By term."""
     found = {}
     for row in cohort.summary.dropna(subset="estimate").itertuples():
-        subject = "the intercept" if row.column == INTERCEPT else f"the coefficient of '{row.term}'"
+        name = cohort._term_name(row.term)
+        is_link = row.column != INTERCEPT and not name.startswith("Carry-over")
+        subject = f"the coefficient of '{name}'" if is_link else f"the {name.lower()}"
         evidence = "clear evidence" if row.lower * row.upper > 0 else "no clear evidence"
         verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
         found[row.term] = (
@@ -60,7 +62,8 @@ def summary_table(cohort: Cohort) -> pd.DataFrame:
             f"{text['tau']} ({text['tau_lower']} to {text['tau_upper']})",
             f"{row['i_squared']:.0%}",
         )
-        rows.append((row["term"], str(row["participants"]), *(numbers if text["se"] else ("too few", "", "", "", ""))))
+        cells = numbers if text["se"] else ("too few", "", "", "", "")
+        rows.append((cohort._term_name(row["term"]), str(row["participants"]), *cells))
     names = ["Term", "Participants", "Mean", f"{level} interval", "A new participant", "Spread τ", "I²"]
     return pd.DataFrame(rows, columns=names)
 
@@ -90,22 +93,24 @@ def aliases(names: list[str], display: Display) -> dict[str, str]:
     return {name: f"No. {number}" for number, name in enumerate(scrambled, start=1)}
 
 
-def shown_entries(entries: Mapping[str, Entry], display: Display) -> dict[str, Entry]:
+def shown_entries(entries: Mapping[str, Entry], display: Display, *, plain: bool = False) -> dict[str, Entry]:
     """By alias, in the display's names and days."""
     display, found = replace(display, events=()), {}
     for name, alias in aliases(list(entries), display).items():
         entry = entries[name]
-        data, result = entry.data and shown_data(entry.data, display), entry.result and shown(entry.result, display)[0]
+        own = with_readable_names(display, entry.prepared.model) if plain and entry.prepared else display
+        data = entry.data and shown_data(entry.data, own, plain=plain)
+        result = entry.result and shown(entry.result, own, plain=plain)[0]
         unread = Audience(anonymous=display.hide_identifier, study_days=display.study_days)
         found[alias] = replace(entry, data=data, result=result, audience=data.audience if data else unread)
     return found
 
 
-def shown_cohort(cohort: Cohort, display: Display | None) -> Cohort:
-    """In the display's names and days, for any figure or table."""
-    if display is None or replace(display, events=()) == Display():
+def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False) -> Cohort:
+    """In the display's names and days, for any figure or table. If `plain`, in a clinician's words."""
+    if display is None or (replace(display, events=()) == Display() and not plain):
         return cohort
     notices = cohort._reading_notices
     if display.hide_identifier and notices:
         notices = (warning("hidden-reading-notices"),)
-    return replace(cohort, _entries=shown_entries(cohort._entries, display), _reading_notices=notices)
+    return replace(cohort, _entries=shown_entries(cohort._entries, display, plain=plain), _reading_notices=notices)

@@ -5,7 +5,7 @@ import json
 from ssmimpute.analyses.cohort.result import COHORT_TABLES, Cohort
 from ssmimpute.phrases import counted
 from ssmimpute.present import cohort as wording
-from ssmimpute.present.display import Display
+from ssmimpute.present.display import Display, with_readable_names
 from ssmimpute.present.figures.cohort import (
     SIDE_BY_SIDE,
     cohort_changes,
@@ -22,10 +22,8 @@ _ROWS_ON_A_PAGE = 6
 
 
 def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool) -> str:
-    outcome, cohort = (
-        display.labels.get(cohort.model.outcome, cohort.model.outcome),
-        wording.shown_cohort(cohort, display),
-    )
+    outcome = with_readable_names(display, cohort.model).labels.get(cohort.model.outcome, cohort.model.outcome)
+    cohort = wording.shown_cohort(cohort, display, plain=True)
     said = wording.sentences(cohort)
     subtitle = (f"{name}: " if name and not display.hide_identifier else "") + fitted_share(cohort)
     parts: list[Part] = [element("p", subtitle, "subtitle")]
@@ -36,7 +34,7 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
     parts += [*(element("p", text) for text in said.values()), wording.summary_table(cohort)]
     parts += [section([element("h2", "Follow-up and gaps"), cohort_gaps(cohort)])]
     parts += [
-        section([element("h2", f"Each participant's average: {term}"), cohort_forest(cohort, term)])
+        section([element("h2", f"Each participant's average: {cohort._term_name(term)}"), cohort_forest(cohort, term)])
         for term in cohort.summary["term"]
     ]
     changes = cohort_changes(cohort) if len(cohort.change_points) else element("p", "None were found.")

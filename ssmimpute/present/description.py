@@ -1,10 +1,12 @@
 """A model in a clinician's words."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
+from ssm_core.spec.design import NOISE
 from ssmimpute.analyses.preview import DayCounts
 from ssmimpute.model.choices import Derived, Rule
+from ssmimpute.model.editing import with_columns_renamed
 from ssmimpute.model.spec import Model, Term
 from ssmimpute.phrases import counted, listed
 
@@ -49,12 +51,13 @@ def term_in_words(model: Model, position: int, unit: str) -> str:
     return f"{term.column}, {counted(term.lag, unit)} before" if term.lag else term.column
 
 
-def dynamics_in_words(model: Model) -> str:
-    """Such as "Drifts: intercept. Stays the same: calls, texts."."""
-    kinds: dict[str, list[str]] = {}
-    for term in model.all_terms if model.noise.dynamics == "constant" else (*model.all_terms, model.noise):
-        kinds.setdefault(DYNAMICS_IN_WORDS[term.dynamics].name, []).append(term.label)
-    return " ".join(f"{name}: {', '.join(labels)}." for name, labels in kinds.items())
+def dynamics_in_words(model: Model, names: Mapping[str, str]) -> str:
+    """Such as "Drifts: Baseline. Stays the same: Calls; Texts.", with `names` by column."""
+    kinds, named = dict[str, list[str]](), with_columns_renamed(model, names.__getitem__)
+    for position in [*range(len(model.all_terms)), *[NOISE] * (model.noise.dynamics != "constant")]:
+        kind = DYNAMICS_IN_WORDS[model.term(position).dynamics].name
+        kinds.setdefault(kind, []).append(term_in_words(named, position, "day"))
+    return " ".join(f"{kind}: {'; '.join(terms)}." for kind, terms in kinds.items())
 
 
 def equation(model: Model) -> str:

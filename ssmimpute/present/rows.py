@@ -108,8 +108,7 @@ class Rows:
     def _in(self, result: Result | None, position: int) -> int | None:
         if result is None or position == NOISE:
             return None if result is None else NOISE
-        labels = [term.label for term in result.model.all_terms]
-        return labels.index(label) if (label := self.data.model.term(position).label) in labels else None
+        return result.model.find(self.data.model.term(position).label)
 
 
 def _jumps(term: Term) -> bool:

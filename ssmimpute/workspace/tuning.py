@@ -123,6 +123,4 @@ def _tuned(work: Workspace, label: str, edit: Callable[[Model, int], Model], *, 
 
 
 def _position(model: Model, label: str) -> int | None:
-    if label == NOISE_LABEL:
-        return NOISE
-    return next((position for position, term in enumerate(model.all_terms) if term.label == label), None)
+    return NOISE if label == NOISE_LABEL else model.find(label)

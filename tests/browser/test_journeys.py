@@ -13,6 +13,14 @@ from tests.browser.driver import expect
 from tests.helpers import diary, people, zipped
 
 _A4_HEIGHT = (297 - 2 * 15) / 25.4 * 96  # Pixels, inside the margins.
+_OLD_ADDRESSES = {
+    "change_points": "Click a path to add a change",
+    "compare_models": "Try one more lag of each variable",
+    "events": "There is no event yet",
+    "sensitivity": "Shift the missing days",
+    "compare_methods": "Fits the current model with each",
+    "saving": "Save the analysis",
+}
 
 
 def _upload(app, path):
@@ -157,7 +165,7 @@ def test_a_reload_restores_work_and_choices_old_addresses_lead_on_and_a_stranger
     app.page.reload()
     expect(app.keyed("series-count").locator("input")).to_have_value("7")
     tab = urlsplit(app.page.url).query
-    for old, sign in {"events": "There is no event yet", "compare_methods": "Fits the current model with each"}.items():
+    for old, sign in _OLD_ADDRESSES.items():
         app.open(f"/{old}?{tab}")
         app.sees(sign)
     app.page.context.clear_cookies()

@@ -142,15 +142,18 @@ class Pages:
         widgets = [own for own in self.test.main if hasattr(own, "set_value")]
         parts = [str(getattr(own.proto, key, "")) for own in widgets for key in ("label", "options", "value")]
         parts += [own.value.to_csv() for own in self.test.dataframe]
-        parts += [
-            re.sub(r'"(bdata|uirevision)": ?"[^"]*"', "", own.proto.spec) for own in self.test.get("plotly_chart")
-        ]
+        parts += [re.sub(r'"(bdata|uirevision)": ?"[^"]*"', "", spec) for spec in self._plots().values()]
         return _unescaped("\n".join([self.text, *parts]))
 
     def plot(self, key):
         """As JSON."""
-        (chart,) = (own for own in self.test.get("plotly_chart") if own.proto.id.endswith(f"-{key}"))
-        return json.dumps(json.loads(chart.proto.spec), ensure_ascii=False)
+        (spec,) = (spec for name, spec in self._plots().items() if name.endswith(f"-{key}"))
+        return json.dumps(json.loads(spec), ensure_ascii=False)
+
+    def _plots(self):
+        in_place = (own.proto for own in self.test.get("bidi_component") if own.proto.component_name == "chart")
+        specs = {own.id: json.loads(own.json) for own in in_place}
+        return specs | {own.proto.id: own.proto.spec for own in self.test.get("plotly_chart")}
 
 
 def _unescaped(markdown):

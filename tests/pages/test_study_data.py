@@ -23,7 +23,7 @@ def test_a_beiwe_zip_becomes_a_score_that_the_command_line_repeats(app, tmp_path
     app.click("Add as the outcome")
     assert "holds words where numbers are needed" in app.text
     app.click("Confirm the scores")
-    assert "score is missing on **1 (1%)" in app.text
+    assert "Score is missing on **1 (1%)" in app.text
     app.tab("data-tab", "Values")
     app.set("lowest-0", 0.0)
     app.set("highest-0", 6.0)
@@ -100,7 +100,7 @@ def test_a_long_file_of_real_fitbit_days(app):
     app.open(study_file(studies.LIFESNAPS))
     app.set("participant", "54")
     app.set("outcome", "resting_hr")
-    assert "resting_hr is missing on **6 (2%)" in app.text
+    assert "Resting hr is missing on **6 (2%)" in app.text
     app.set("participant", "22")
     app.go("model")
     assert "Too few days" in app.text

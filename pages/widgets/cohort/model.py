@@ -11,6 +11,7 @@ from pages.widgets.text import literal
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.phrases import counted
 from ssmimpute.present.description import dynamics_in_words
+from ssmimpute.present.display import with_readable_names
 from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import cohorts
 from ssmimpute.workspace.open_cohort import OpenCohort
@@ -41,7 +42,10 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
         )
         with st.popover("Model and settings"):
             _settings(visit, cohort)
-        st.caption(literal(f"{dynamics_in_words(cohort.model)} Method: {visit.work.settings.method}."), width="stretch")
+        names = with_readable_names(visit.work.display, cohort.model).names(cohort.model, units=False)
+        st.caption(
+            literal(f"{dynamics_in_words(cohort.model, names)} Method: {visit.work.settings.method}."), width="stretch"
+        )
 
 
 def _fit_everyone(visit: Visit, cohort: OpenCohort, folder: str) -> None:

@@ -6,12 +6,13 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.binding import remembered
-from pages.widgets.display import display_option, show_figure
+from pages.widgets.display import display_option, on_screen, show_figure
 from pages.widgets.downloads import download_file
 from pages.widgets.state import current_visit
 from pages.widgets.text import literal
 from ssmimpute import Cohort, figures
 from ssmimpute.present import cohort as wording
+from ssmimpute.present.cohort import shown_cohort
 from ssmimpute.present.cohort_report import cohort_files, most_observed
 from ssmimpute.present.files import zipped_for_excel
 
@@ -33,7 +34,8 @@ def show_summary(cohort: Cohort) -> None:
     )
     words, plot = st.columns([1, 1.5], gap="medium")
     slopes = [row for row, lag in enumerate(cohort.summary["lag"]) if row and not lag]
-    term = words.selectbox("Coefficient", terms, **remembered("cohort-term", terms[next(iter(slopes), 0)], among=terms))
+    choice = remembered("cohort-term", terms[next(iter(slopes), 0)], among=terms)
+    term = words.selectbox("Coefficient", terms, format_func=cohort._term_name, **choice)
     words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
     words.caption(
         "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the "
@@ -59,7 +61,11 @@ def show_side_by_side(cohort: Cohort) -> None:
         if term.dynamics != "constant"
     }
     terms = coefficients.multiselect(
-        "Coefficients", known, placeholder="those that vary", **remembered("compared-terms", [], among=known)
+        "Coefficients",
+        known,
+        format_func=cohort._term_name,
+        placeholder="those that vary",
+        **remembered("compared-terms", [], among=known),
     )
     if names:
         terms = terms or [term for term in known if term in moving] or known
@@ -95,7 +101,11 @@ def show_downloads(cohort: Cohort) -> None:
             lambda: ssmimpute.report(fitted, display, name=opened.name, synthetic=opened.synthetic),
             primary=True,
         )
-        download_file("All tables as CSV", "cohort-tables.zip", lambda: zipped_for_excel(cohort_files(cohort)))
+        download_file(
+            "All tables as CSV",
+            "cohort-tables.zip",
+            lambda: zipped_for_excel(cohort_files(shown_cohort(fitted, on_screen(visit)))),
+        )
         download_file("The model", "model.toml", fitted.model.to_toml)
 
 

@@ -6,8 +6,8 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.widgets.binding import act, mirror, stable_key
-from pages.widgets.display import on_screen, show_figure
-from pages.widgets.model.pointer import follow_pointer
+from pages.widgets.display import fit_to_screen, on_screen
+from pages.widgets.model.chart import load_plotly, show_chart
 from pages.widgets.model.terms import DYNAMICS_HELP, offer_dynamics, row_label
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
@@ -28,15 +28,19 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
     figure = workbench(data, drawn, views, rows.display.events)
     with st.container(gap=None):
         with st.container(horizontal=True, wrap=False, gap=None, key="bench"):
-            with st.container(width=_CONTROLS, gap=None):
+            controls = st.container(width=_CONTROLS, gap=None)
+            with st.container():
+                thinned = fit_to_screen(figure, analysis, has_events=True)
+                show_chart(figure, data.calendar)
+                if thinned:
+                    st.caption(thinned)
+            with controls:
                 _describe_outcome(rows, OUTCOME_HEIGHT + figure.layout.margin.t - 4)
                 for position in drawn:
                     with _row(analysis, position, height=PATH_HEIGHT, gap="xxsmall", vertical_alignment="center"):
                         _name(rows, position, with_remark=True)
                         with st.container(horizontal=True, wrap=False, vertical_alignment="center", gap="xsmall"):
                             offer_dynamics(analysis, position)
-            with st.container():
-                show_figure(figure, "trajectories", over_time=analysis, has_events=True)
         with st.container(key="constants", gap=None):
             for position in (own for own in rows.positions if own not in drawn):
                 with _row(analysis, position, height=38, horizontal=True, wrap=False, vertical_alignment="center"):
@@ -48,7 +52,7 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
                         offer_dynamics(analysis, position)
                     value, interval = rows.value(position)
                     st.markdown(f"{value} :gray[{literal(f'{interval} {rows.remark(position)}')}]")
-    follow_pointer(data.calendar)
+    load_plotly()
 
 
 def offer_terms(analysis: Analysis) -> None:

@@ -27,6 +27,7 @@ _SUMMARY = [
     *("tau", "tau_lower", "tau_upper", "i_squared", "q", "q_p_value"),
 ]
 _FEW = 10
+_AGAINST = ", against "
 # Scripts may count on the places of the columns before these.
 _AFTER_CONVERGED = ("standardised", "standardised_lower", "standardised_upper", "probability")
 
@@ -100,6 +101,14 @@ class Cohort:
         """Of the cohort as a whole. Each participant's own are in `participants`."""
         return Scope().warnings([*self._reading_notices, *self._notices_on_people(), *self._notices_on_terms()])
 
+    def _term_name(self, label: str) -> str:
+        """As its audience knows it."""
+        own, _, against = label.partition(_AGAINST)
+        for result in self.results.values():
+            if result.data.audience.plain and result.model.find(own) is not None:
+                return result._term_name(own) + (against and _AGAINST + against)
+        return label
+
     def _notices_on_people(self) -> Iterator[Notice]:
         entries, results = self._entries, self.results
         left_out = {
@@ -122,7 +131,7 @@ class Cohort:
             yield remark("fits-with-warnings", fits=warned)
 
     def _notices_on_terms(self) -> Iterator[Notice]:
-        counts = self.summary.set_index("term")["participants"]
+        counts = self.summary.set_index("term")["participants"].rename(self._term_name)
         if none := list(counts.index[counts < FEWEST]):
             yield warning("too-few-people", limit=FEWEST, terms=none)
         if few := list(counts.index[counts.between(FEWEST, _FEW - 1)]):
@@ -163,4 +172,4 @@ def _label(result: Result, position: int) -> str:
     """An indicator means something else against another reference, so its name includes that."""
     term = result.model.term(position)
     references = result.data.references.get(term.column)
-    return f"{term.label}, against {' or '.join(sorted(references))}" if references else term.label
+    return term.label + _AGAINST + " or ".join(sorted(references)) if references else term.label

@@ -75,7 +75,7 @@ def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
     names = table["participant"] + np.where(
         table["pooled"], "", np.where(table["converged"], " (left out)", " (not converged)")
     )
-    figure = _by_participant(["Cohort", "New participant", *names], escaped(term))
+    figure = _by_participant(["Cohort", "New participant", *names], escaped(cohort._term_name(term)))
     colour, rows, level = _colour(cohort, summary["column"]), np.arange(len(table)) + 2, percent(cohort.level)
 
     colour = _ANSWERED if colour == NEUTRAL else colour  # Grey is taken by the participants' own estimates.
@@ -156,7 +156,7 @@ def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
             text=own["text"],
             mode="markers",
             marker=marker,
-            name=escaped(term),
+            name=escaped(cohort._term_name(str(term))),
             hoverinfo="text+name",
         )
     return figure
@@ -171,7 +171,7 @@ def cohort_trajectories(cohort: Cohort, participants: Sequence[str], terms: Sequ
     titles = [
         ""
         if name is None
-        else f"<b>{escaped(shortened(name, 14))}</b>  {escaped(shortened(term, 24))}"
+        else f"<b>{escaped(shortened(name, 14))}</b>  {escaped(cohort._term_name(term), 24)}"
         + ("" if results[name].converged else "  <b>not converged</b>")
         for term, name in cells
     ]

@@ -1,11 +1,25 @@
-// Clicks and drags on the Model page's paths. The listeners sit on the document, since the plot is often replaced.
-export default function ({ setTriggerValue }) {
-  const REACH = 7, STILL = 4, DOUBLE_CLICK = 260;
+// Draws the Model page's figure, and reports clicks and drags on its paths. It runs again for each new figure.
+export default function ({ data, parentElement, setTriggerValue }) {
+  const REACH = 7, STILL = 4, DOUBLE_CLICK = 260, WATCH = 150;
+  const plot = parentElement.querySelector(".chart") ?? parentElement.appendChild(document.createElement("div"));
+  plot.classList.add("chart");
   let press = null, guide = null, pending = null;
 
+  // Also called on a timer: the library may not have come yet, and the theme or the width may change.
+  function draw() {
+    const style = getComputedStyle(plot), width = plot.clientWidth, paper = style.getPropertyValue("--st-background-color");
+    const state = [width, paper, data].join();
+    if (!window.Plotly || !width || plot.drawn === state) return;
+    plot.drawn = state;
+    const figure = JSON.parse(data), font = { family: style.fontFamily, color: style.color, size: 12 };
+    const axis = { gridcolor: "rgba(128, 128, 128, .2)", tickfont: { color: "#7d8390" }, ticklabelstandoff: 4 };
+    const hoverlabel = { bgcolor: paper, bordercolor: axis.gridcolor, font };
+    const look = { font, hoverlabel, paper_bgcolor: paper, plot_bgcolor: paper, xaxis: axis, yaxis: axis };
+    window.Plotly.react(plot, { ...figure, layout: { ...figure.layout, width, template: { layout: look } } });
+  }
+
   function aim(event) {
-    const plot = event.target.closest?.(".st-key-trajectories .js-plotly-plot");
-    if (!plot?._fullLayout || event.target.closest(".modebar")) return null;
+    if (!plot._fullLayout || !plot.contains(event.target) || event.target.closest(".modebar")) return null;
     const box = plot.getBoundingClientRect(), axis = plot._fullLayout.xaxis;
     const left = box.left + axis._offset, x = event.clientX - left;
     for (const row of plot.layout.meta ?? []) {
@@ -53,29 +67,13 @@ export default function ({ setTriggerValue }) {
     else if (!moved) pending = setTimeout(send, DOUBLE_CLICK, null, timeAt(from, event.clientX));
   }
 
-  // Streamlit draws a new figure from scratch, so the zoom is put back by hand.
-  function keepZoom() {
-    const plot = document.querySelector(".st-key-trajectories .js-plotly-plot"), zoom = window.ssmimputeZoom;
-    if (!plot?.on || !plot._fullLayout || plot._dragging) return;
-    if (!plot.followsZoom) {
-      plot.followsZoom = true;
-      plot.on("plotly_relayout", change => {
-        if (!Object.keys(change).some(key => key.startsWith("xaxis."))) return;
-        window.ssmimputeZoom = { of: plot.layout.uirevision, range: [...plot._fullLayout.xaxis.range] };
-      });
-    }
-    if (zoom?.of === plot.layout.uirevision && String(zoom.range) !== String(plot._fullLayout.xaxis.range)) {
-      window.Plotly.relayout(plot, { "xaxis.range": [...zoom.range] });
-    }
-  }
-
-  const timer = setInterval(keepZoom, 120);
-  const listeners = Object.entries({ mousedown: down, mousemove: move, mouseup: up });
-  window.ssmimputePointer?.();
+  draw();
+  const timer = setInterval(draw, WATCH), listeners = Object.entries({ mousedown: down, mousemove: move, mouseup: up });
+  plot.release?.();
   listeners.forEach(([name, listener]) => document.addEventListener(name, listener, true));
-  window.ssmimputePointer = () => {
+  plot.release = () => {
     clearInterval(timer);
     listeners.forEach(([name, listener]) => document.removeEventListener(name, listener, true));
   };
-  return window.ssmimputePointer;
+  return plot.release;
 }
