@@ -29,7 +29,10 @@ PAGES = {
     "Report": "text=Python script",
 }
 PLOTS = {"Data": "series", "Model": "trajectories", "Imputation": "imputation"}
-EDITS = [("texts", "Drifts"), ("calls", "Steps"), ("texts", "Same"), ("temperature", "Drifts"), ("calls", "Same")]
+EDITS = [
+    *(("texts", "Drifts"), ("calls", "Steps"), ("texts", "Same"), ("temperature", "Drifts"), ("calls", "Same")),
+    *(("texts", "Steps"), ("temperature", "Steps"), ("calls", "Drifts"), ("temperature", "Same"), ("texts", "Same")),
+]
 ROUNDS = 4
 _ZOOM = """async (plot, start) => {
   const before = performance.now();
@@ -38,8 +41,14 @@ _ZOOM = """async (plot, start) => {
   return (performance.now() - before) / 1000;
 }"""
 
-_REDRAWN = """([before, run]) => document.querySelector(".st-key-runs [aria-checked=true]")?.innerText.startsWith(run)
-  && (document.querySelector(".st-key-trajectories .js-plotly-plot")?.data ?? before) !== before"""
+# From the button's release until the frame that shows the next figure has been painted.
+_TIME_THE_PICTURE = """plot => { window.picture = new Promise(drawn => {
+  let start;
+  document.addEventListener("mouseup", event => start = event.timeStamp, { once: true, capture: true });
+  const painted = () => setTimeout(() => drawn((performance.now() - start) / 1000));
+  plot.once("plotly_afterplot", () => requestAnimationFrame(painted));
+}) }"""
+_IS_SHOWN = """run => document.querySelector(".st-key-runs [aria-checked=true]")?.innerText.startsWith(run)"""
 
 
 def seconds(app: App, click: Callable[[], None], drawn: str) -> float:
@@ -74,16 +83,17 @@ def edits(app: App) -> list[Figure]:
     """From a click on another dynamics to its picture, against the same model's fit in this process."""
     app.go("Model")
     app.fitted()
-    table, waits, fits = ssmimpute.read(demos()[0].data), [], []
+    table, waits, wholes, fits = ssmimpute.read(demos()[0].data), [], [], []
     for number, (term, kind) in enumerate(EDITS, start=2):
         app.keyed(f"dynamics-{stable_key(term)}").get_by_text(kind, exact=True).hover()
-        before = app.keyed("trajectories").locator(".js-plotly-plot").evaluate_handle("plot => plot.data")
         app.settle()
+        app.keyed("trajectories").locator(".js-plotly-plot").evaluate(_TIME_THE_PICTURE)
         start = time.perf_counter()
         app.page.mouse.down()
         app.page.mouse.up()
-        app.page.wait_for_function(_REDRAWN, arg=[before, f"{number} "])
-        waits.append(time.perf_counter() - start)
+        waits.append(app.page.evaluate("window.picture"))
+        app.page.wait_for_function(_IS_SHOWN, arg=f"{number} ")
+        wholes.append(time.perf_counter() - start)
         app.click("Equation")
         model = ssmimpute.Model.load(app.download("Download model"))
         app.page.keyboard.press("Escape")
@@ -92,7 +102,7 @@ def edits(app: App) -> list[Figure]:
         ssmimpute.fit(table, model)
         fits.append(time.perf_counter() - start)
     beyond = mean("beyond the fit's own time, s", np.subtract(waits, fits), highest=0.5)
-    return [mean("from a click to the new picture, s", waits), beyond]
+    return [mean("from a click to the new picture, s", waits), beyond, mean("to the whole page, s", wholes)]
 
 
 def upload(app: App) -> list[Figure]:

@@ -1,5 +1,6 @@
 """What surrounds every page: whose data are open, undo, messages and progress."""
 
+import gc
 from pathlib import Path
 
 import streamlit as st
@@ -12,6 +13,9 @@ from pages.widgets.memory import remember
 from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute.workspace import runs
+
+# The libraries are loaded by now. Each full collection would walk them again, for a tenth of a second.
+gc.freeze()
 
 _LOOK = f"<style>{(Path(__file__).parent / 'look.css').read_text(encoding='utf-8')}</style>"
 _TICK = 0.05

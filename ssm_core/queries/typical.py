@@ -59,16 +59,19 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
     usual, lag_terms = float(np.nanmean(design.y)), list(design.lag_terms)
     inputs = _inputs(design, usual)
     swinging = [row for row, term in enumerate(design.terms) if isinstance(term.dynamics, Autoregressive)]
+    drifting = [drift.term for drift in posterior.structure.layout.drifts]
     for solved, count in posterior.conditionals(int(np.clip(_MOST_NUMBERS // design.days, _FEWEST_DRAWS, _MOST_DRAWS))):
         draw = solved.draw(rng, solved.draw_noise_variance(rng, count))
-        coefficients = draw.values[:, solved.units.by_day(np.arange(draw.values.shape[1], dtype=float)).astype(int)]
+        periods = solved.units.by_day(np.arange(draw.values.shape[1], dtype=float)).astype(int)
+        carried = sum((draw.values[:, periods[row]] for row in lag_terms), np.zeros(design.days))
         # Swings pass too fast for the carry-over to settle on them, which would magnify each.
-        kept = float(np.clip(coefficients[:, lag_terms].sum(axis=1).mean(), 0.0, 1 - _LEAST_RETURN))
+        kept = float(np.clip(carried.mean(), 0.0, 1 - _LEAST_RETURN))
         for path in (paths[row] for paths in draw.paths for row in swinging):
             path[:] = (1 - kept) * autoregression(path, kept)
-        coefficients += draw.paths
-        pull = (coefficients * inputs).sum(axis=1) - usual
-        states = usual + pull / np.maximum(1 - coefficients[:, lag_terms].sum(axis=1), _LEAST_RETURN)
+        in_periods = np.zeros((draw.values.shape[1], design.days))
+        in_periods[periods, np.arange(design.days)] = inputs
+        pull = draw.values @ in_periods + np.einsum("ntd,td->nd", draw.paths[:, drifting], inputs[drifting]) - usual
+        states = usual + pull / np.maximum(1 - carried - draw.paths[:, lag_terms].sum(axis=1), _LEAST_RETURN)
         yield states, ((draw.series[:, 0] - states) ** 2).mean(axis=1)
 
 

@@ -27,10 +27,10 @@ def show_chart(figure: go.Figure, calendar: Calendar) -> None:
             do(tuning.move_date, move["row"], old, new)
 
     parts = figure.to_dict()
-    spec = {"data": list(map(_with_short_dates, parts["data"])), "layout": parts["layout"] | {"template": None}}
+    spec = {"data": list(map(_with_short_dates, parts["data"])), "layout": parts["layout"], "config": plot_config(KEY)}
     st.components.v2.component("chart", js=_SCRIPT, isolate_styles=False)(
         key=KEY,
-        data=to_json_plotly(spec | {"config": plot_config(KEY)}),
+        data=to_json_plotly(spec),
         height=figure.layout.height,
         on_moved_change=guarded(moved),
     )

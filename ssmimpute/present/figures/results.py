@@ -17,6 +17,7 @@ from ssmimpute.present.description import DYNAMICS_IN_WORDS
 from ssmimpute.present.figures.style import (
     NEUTRAL,
     Colour,
+    as_arrays,
     band_traces,
     colour_of,
     escaped,
@@ -193,10 +194,11 @@ def path_traces(path: pd.DataFrame, colour: Colour, *, stepped: bool) -> list[go
 
 
 def _estimate(table: pd.DataFrame, colour: Colour, *, stepped: bool = False) -> go.Scatter:
+    own = as_arrays(table, "time", "estimate", "lower", "upper")
     return go.Scatter(
-        x=table["time"],
-        y=table["estimate"],
-        customdata=np.column_stack([table["lower"], table["upper"]]),
+        x=own["time"],
+        y=own["estimate"],
+        customdata=np.column_stack([own["lower"], own["upper"]]),
         mode="lines",
         line={"color": rgba(colour), "width": 2, "shape": "hv" if stepped else "linear"},
         hovertemplate=_INTERVAL_HOVER,

@@ -102,6 +102,11 @@ def without_flat_stretches(table: pd.DataFrame, points: int) -> pd.DataFrame:
     return table if kept.all() else table[kept]
 
 
+def as_arrays(table: pd.DataFrame, *columns: str) -> dict[str, np.ndarray]:
+    """plotly takes these several times faster than pandas's own."""
+    return {name: table[name].to_numpy() for name in columns}
+
+
 def band_traces(
     table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "", opacity: float = 0.3
 ) -> list[go.Scatter]:
@@ -114,7 +119,7 @@ def band_traces(
     traces: list[go.Scatter] = []
     # A fill would bridge the days that have no estimate, so each stretch has its own.
     for start, end in runs(table["lower"].notna().to_numpy()):
-        own = without_flat_stretches(table.iloc[start:end], 1)
+        own = as_arrays(without_flat_stretches(table.iloc[start:end], 1), "time", "lower", "upper")
         fill = {"fill": "tonexty", "fillcolor": rgba(colour, opacity)}
         traces += [
             go.Scatter(x=own["time"], y=own["upper"], showlegend=False, **edge),

@@ -27,6 +27,7 @@ from ssmimpute.present.figures.style import (
 
 OUTCOME_HEIGHT, PATH_HEIGHT = 170, 92
 _GAP, _AXIS = 8, 24
+_PATH = ["time", "estimate", "lower", "upper"]
 _PROPOSED = (142, 104, 190)
 
 
@@ -72,6 +73,7 @@ def workbench(data: Prepared, positions: Sequence[int], views: Views, events: Se
         "shapes": shapes,
         "annotations": notes,
         "showlegend": False,
+        "template": {},  # The page gives it the theme's look.
         "hovermode": "x",
         "uirevision": str(data.calendar),  # A zoom is kept while this stays the same.
         "meta": [
@@ -108,7 +110,7 @@ def _path(result: Result | None, position: int, label: str, *, filtered: bool) -
 
 
 def _own(paths: pd.DataFrame | None, label: str) -> pd.DataFrame | None:
-    return None if paths is None or (own := paths[paths["term"] == label]).empty else own
+    return None if paths is None or (own := paths.loc[paths["term"] == label, _PATH]).empty else own
 
 
 class _Change(NamedTuple):
@@ -138,9 +140,10 @@ class _Row:
         values = [np.zeros(int(self.position != 0))]  # Zero means no link. For the baseline it would waste room.
         for path in (self._now, self._proposed):
             if path is not None:
-                width = path["upper"] - path["lower"]
+                limits = path[["lower", "upper"]].dropna().to_numpy()
+                width = np.diff(limits)[:, 0]
                 # The first days' filtered bands are so wide that they would flatten all the rest.
-                values.append(path[["lower", "upper"]][width <= 4 * width.median()].to_numpy().ravel())
+                values.append(limits[width <= 4 * np.median(width)].ravel() if width.size else width)
         if self._before is not None:
             values.append(self._before["estimate"].quantile([0.02, 0.98]).to_numpy())
         return padded_range(np.concatenate(values), headroom=4.0 if self._changes else 1.0)
@@ -154,7 +157,7 @@ class _Row:
         given = self.data.model.term(self.position).given_times
         changes = [_Change(time, f"{name(time)}, your date", None) for time in given]
         table = result.change_points if result else pd.DataFrame(columns=["term", "threshold"])
-        for own in table[(table["term"] == self.label) & table["threshold"].notna()].itertuples():
+        for own in (own for own in table.itertuples() if own.term == self.label and not np.isnan(own.threshold)):
             text = name(own.time) + (f", {own.probability:.0%}" if own.probability >= 0 else "")
             changes.append(_Change(calendar.parse(own.time), text, (own.earliest, own.latest)))
         return sorted(changes, key=lambda change: change.time)
