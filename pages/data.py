@@ -3,26 +3,27 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.widgets.binding import act, edit, mirror
+from pages.widgets.data.behind import show_series
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.data.days import edit_days, edit_files
 from pages.widgets.data.derived import edit_derived
+from pages.widgets.data.questions import ask_about_doubts
 from pages.widgets.data.reading import (
     ask_about_files,
-    ask_about_people,
-    ask_about_suspects,
     edit_layout,
+    list_answers,
 )
 from pages.widgets.data.values import edit_values
 from pages.widgets.display import show_figure
 from pages.widgets.frame import open_page
 from pages.widgets.intake import ask_about_sequel, offer_any_files
-from pages.widgets.needs import show_warnings
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.model import editing
 from ssmimpute.phrases import counted
 from ssmimpute.present.display import with_readable_names
+from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.demos import demos
 
@@ -41,7 +42,7 @@ demo.selectbox(
 )
 if analysis is None:
     st.caption(
-        "CSV, Excel, SPSS, Stata, R or Parquet, or a zip of Beiwe's surveys. It needs a column of dates or day "
+        "CSV, Excel, SPSS, Stata, R or Parquet, or Beiwe's raw download. It needs a column of dates or day "
         "numbers, and an outcome in numbers or in fixed words."
     )
     st.stop()
@@ -57,7 +58,9 @@ display = with_readable_names(visit.work.display, model)
 several_sheets, several_people = len(sheets) > 1, len(survey.people) > 1
 cells = iter(st.columns([*[1] * (several_sheets + several_people), 1, 1.2, 2]))
 if several_sheets:
-    sheet = mirror("sheet", model.data.sheet, act(opening.open_sheet, analysis.files[0]))
+    sheet = mirror(
+        "sheet", SHEET if model.data.sheet in CODINGS else model.data.sheet, act(opening.open_sheet, analysis.files[0])
+    )
     next(cells).selectbox("Sheet", sheets, index=None, **sheet)
 if several_people:
     who = model.data.participant
@@ -69,25 +72,26 @@ if several_people:
         placeholder="Choose one",
         **choice,
     )
+time = model.time or next(iter(survey.times[0]), None)
+if data and not model.time:  # The one that was taken.
+    time = next((own.values["column"] for own in data.notices if own.code == "span"), time)
 next(cells).selectbox(
     "Date",
     [
         name
-        for name in dict.fromkeys([*survey.times[0], *analysis.catalogue.tables[0], model.time])
-        if name != model.outcome
+        for name in dict.fromkeys([*survey.times[0], *analysis.catalogue.tables[0], time])
+        if name not in (model.outcome, None)
     ],
     help="A column of dates, or of whole numbers such as study days or years.",
-    **mirror("time", model.time, edit(editing.with_time)),
+    **mirror("time", time, edit(editing.with_time)),
 )
 choose_columns(survey, model, choosing.edit_model, *cells)
 
 with st.container():
     ask_about_sequel(visit)
     ask_about_files(analysis, error)
-    show_warnings(data.warnings if data else ())
-    ask_about_people(analysis, data)
     if data:
-        ask_about_suspects(analysis, data)
+        ask_about_doubts(analysis, data)
         gaps, calendar = Gaps.of(data.table[model.outcome]), replace(data.calendar, spelled=True)
         outcome = display.names(model, units=False)[model.outcome]
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -116,6 +120,7 @@ with next((tab for tab in tabs if tab.open), series):  # Drawing only the open o
         edit_files(analysis)
     elif reading.open:
         st.text("\n".join(data.log if data else ()))
+        list_answers(analysis)
         edit_layout(analysis)
         if data:
             st.dataframe(data.table.set_axis(data.table.index.astype(str)))
@@ -124,4 +129,4 @@ with next((tab for tab in tabs if tab.open), series):  # Drawing only the open o
     elif pattern.open:
         show_figure(figures.gaps(data), "gaps")
     else:
-        show_figure(figures.series(data, display=display), "series", over_time=analysis)
+        show_series(visit, analysis, figures.series(data, display=display))

@@ -7,7 +7,7 @@ MAX_UNPACKED_BYTES = 500_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 50_000_000
-MAX_MEMBERS = 100_000
+MAX_MEMBERS = 1_000_000  # Beiwe writes a file for each hour of each log.
 
 
 def check_bytes(size: int, name: str, *, unpacked: bool = False) -> None:

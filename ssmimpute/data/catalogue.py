@@ -1,22 +1,25 @@
 """The columns that a model can name: those of each file, derived ones, and indicators."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.data.participants import with_people_of
 from ssmimpute.model.choices import CALENDAR_KINDS, DataChoices, Derived, FileChoices
 from ssmimpute.reading.cells.columns import is_identifier, matching_name, no_such_column
+from ssmimpute.reading.cells.lists import choices_in, separator_in
 from ssmimpute.reading.cells.numbers import present_text, share_of_numbers, words_in
 from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import share_of_dates
-from ssmimpute.reading.cells.words import MOST_WORDS, TAG_SEPARATOR, distinct, folded
+from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded
 from ssmimpute.reading.items import items_as_columns
+from ssmimpute.reading.redcap import without_unopened_boxes
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 LEVEL = " = "  # Between a categorical column's name and a level, in an indicator's name.
@@ -45,7 +48,11 @@ class Catalogue:
             raise SSMImputeError(
                 f"The model joins {len(choices.join) + 1} files, and got {len(given)}. Give them all, in its order."
             )
-        self.tables = [_arranged(table, choices.of_file(position)) for position, table in enumerate(given)]
+        self.tables = [_arranged(given[0], choices)]
+        self.tables += [
+            _arranged(table, choices.of_file(file), partial(with_people_of, self.tables[0], choices.participant_column))
+            for file, table in enumerate(given[1:], start=1)
+        ]
         self.derived = choices.derived
         self.raw: dict[str, Raw] = {}
         for file, table in enumerate(self.tables):
@@ -120,7 +127,8 @@ class Catalogue:
         found = []
         for name, cells in self._cells.items():
             if name not in self.numeric and not is_identifier(self.raw[name].column):
-                answers = present_text(cells.dropna().head(3000)).str.split(TAG_SEPARATOR, regex=False).explode()
+                answers = present_text(cells.dropna().head(3000))
+                answers = choices_in(answers, separator_in(answers))
                 few = 1 < answers.nunique() <= (MOST_WORDS if answers.index.is_unique else 10 * MOST_WORDS)
                 if few and share_of_dates(cells) < 0.5:
                     found.append(name)
@@ -138,7 +146,7 @@ class Catalogue:
         return Derived(name, name) if name in CALENDAR_KINDS else None
 
 
-def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
+def _arranged(table: Any, choices: FileChoices, with_people: Callable[..., pd.DataFrame] | None = None) -> pd.DataFrame:
     """With its items as columns."""
     table = with_plain_rows(table)
     if table.empty:
@@ -147,11 +155,14 @@ def _arranged(table: Any, choices: FileChoices) -> pd.DataFrame:
         raise SSMImputeError(
             f"The model is for the sheet '{choices.sheet}', but '{read}' was read. Use read(file, sheet=…)."
         )
-    if choices.items and not origin(table).get("arranged"):
-        return items_as_columns(
-            table, choices.items[0], choices.items[1], keep=[choices.participant_column, choices.clock]
-        )
-    return table
+    if origin(table).get("arranged"):
+        return table
+    if with_people and not choices.participant_column:
+        table = with_people(table)
+    if choices.items:
+        kept = [choices.participant_column, choices.clock, *choices.splitting_columns]
+        return items_as_columns(table, choices.items[0], choices.items[1], keep=kept)
+    return without_unopened_boxes(table)
 
 
 def with_plain_rows(table: Any) -> pd.DataFrame:

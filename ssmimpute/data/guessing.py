@@ -9,11 +9,12 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssmimpute.data.catalogue import Catalogue
-from ssmimpute.data.sources import likeliest_times
-from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices
+from ssmimpute.data.time_choice import choose_time
+from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices, FileChoices
 from ssmimpute.model.editing import with_columns_renamed, with_data_choices, with_predictors, without_own_dates
 from ssmimpute.model.spec import INTERCEPT, Model
 from ssmimpute.reading.cells.columns import find_column, is_counter, named, time_columns
+from ssmimpute.reading.cells.origin import origin
 
 _OUTCOMES = (
     r"negative mood",
@@ -29,6 +30,7 @@ _BOOKKEEPING = (
     r"^(year|month|day|hour|time|survey|status|progress|finished|duration|level|type|weekday)$"
     r"|duration in seconds|survey duration|latitude|longitude|redcap|complete$|beep|resptime|timezone|deltautc|metadata"
 )
+_CONTACTS = ("people_called", "people_texted")  # The paper's exposures.
 _GUESSED_PREDICTORS = 4
 
 
@@ -54,6 +56,7 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
         and not is_counter(table[name])
     ] or offered[:1]
     measured = [name for name in measured if not _is_lag_of_another(table, name, measured)]
+    measured = [name for name in measured if name not in origin(table).get("logs", ())] or measured
     numeric = [name for name in measured if pd.api.types.is_numeric_dtype(table[name])]
     # Among equally likely names, the fullest column is the one asked most often.
     fullest = sorted(measured, key=lambda name: -round(5 * table[name].count() / len(table)))
@@ -64,8 +67,18 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
     likely = {name for name in others if named(name, _PREDICTORS)}
     shortest = sorted(likely, key=lambda name: (len(name), name))[:_GUESSED_PREDICTORS]  # 'steps' before 'step_goal'.
     predictors = [name for name in others if name in shortest] or others
-    time = next(iter(likeliest_times(table, [outcome, *predictors])), time)
-    return replace(Model.default(outcome, predictors[:_GUESSED_PREDICTORS], time=time), data=choices)
+    predictors = [name for name in _CONTACTS if name in origin(table).get("logs", ()) and name != outcome] or predictors
+    sure = sure_time(table, [outcome, *predictors], choices) if times else time
+    return replace(Model.default(outcome, predictors[:_GUESSED_PREDICTORS], time=sure), data=choices)
+
+
+def sure_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> str | None:
+    """None where the calendars disagree. The time then stays open, and the user is asked."""
+    try:
+        choice = choose_time(table, used, rule)
+    except SSMImputeError:
+        return next(iter(time_columns(table)), None)
+    return None if choice.is_doubtful else choice.name
 
 
 def carried_over(model: Model, catalogue: Catalogue) -> Model:
@@ -94,7 +107,9 @@ def for_next_participant(model: Model, table: pd.DataFrame, sheet: str | None, j
         catalogue = Catalogue(table, model.data)
         model = with_columns_renamed(model, catalogue.base_name)
         catalogue.in_use([name for name in model.columns if name == model.outcome or name not in joined])
-        for name in filter(None, (model.time, model.data.participant_column, model.data.clock)):
+        for name in filter(
+            None, (model.time, model.data.participant_column, model.data.clock, *model.data.splitting_columns)
+        ):
             find_column(catalogue.tables[0], name)
     except SSMImputeError:
         return None

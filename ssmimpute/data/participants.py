@@ -1,7 +1,7 @@
 """Takes one person's rows from a long file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,13 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
 from ssmimpute.phrases import listed, nearest
-from ssmimpute.reading.cells.columns import find_column, named, participant_column
+from ssmimpute.reading.cells.columns import find_column, is_identifier, matching_name, participant_column
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import row_of
+from ssmimpute.reading.cells.origin import noted, row_of
 from ssmimpute.reading.cells.questions import OpenQuestion
 
 TOTALS = r"(grand )?(totals?|sum|mean|average):?"  # What a spreadsheet's last row is called.
 PERSON = r"(?:participant|patient|subject|subj?|user|id|pt|p|s)"  # What may stand before someone's number.
-_OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list"
 
 
 def participants(table: pd.DataFrame, column: str | None) -> pd.Series:
@@ -86,25 +85,20 @@ def alike_names(names: Iterable[str]) -> list[list[str]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def interleaving_column(table: pd.DataFrame, positions: pd.Series, in_use: list[str]) -> str | None:
-    """A column in which two rows of a day agree far less often than chance, as a participant's code would."""
+def with_people_of(first: pd.DataFrame, column: str | None, table: pd.DataFrame) -> pd.DataFrame:
+    """A joined table takes the first one's participant column: by its name, or else by what it holds."""
+    if participant_column(table) or not (name := column or participant_column(first)):
+        return table
+    found = matching_name(name, table)
+    if found is None and matching_name(name, first):
+        known = set(participants(first, name).unique())
+        texts = [own for own in table if is_identifier(own) or not pd.api.types.is_numeric_dtype(table[own])]
+        found = next((own for own in texts if _mostly_among(participants(table, own).unique(), known)), None)
+    return noted(table.copy(deep=False), person=found) if found else table
 
-    def pairs(*keys: pd.Series) -> float:
-        sizes = positions.groupby(list(keys), observed=True).size().astype(float)
-        return float((sizes * (sizes - 1)).sum() / 2)
 
-    if positions.is_unique or positions.duplicated().mean() < 0.1:
-        return None
-    for name, cells in table.items():
-        few = 1 < cells.nunique() <= len(table) / 10 and name not in in_use and not named(name, _OCCASIONS)
-        if few and cells.notna().mean() > 0.95 and not cells.astype("str").str.match(r"\d\d?:\d\d").any():
-            by_chance = pairs(positions) * pairs(cells) / (len(cells) * (len(cells) - 1) / 2)
-            agreeing = pairs(positions, cells)
-            if (agreeing < 0.5 * by_chance and by_chance - agreeing > 3 * np.sqrt(by_chance)) or (
-                not agreeing and by_chance > 3
-            ):
-                return str(name)
-    return None
+def _mostly_among(names: Collection[str], known: set[str]) -> bool:
+    return len(known.intersection(names)) > min(len(names), len(known)) / 2 and len(names) <= 100 * len(known)
 
 
 def _holds_data(table: pd.DataFrame) -> np.ndarray:

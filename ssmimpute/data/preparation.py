@@ -1,6 +1,6 @@
 """Puts one participant on a regular calendar, and logs what was done."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,13 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, Severity, critical, logged, warning
 from ssmimpute.data.calendar import Calendar, check_span
-from ssmimpute.data.catalogue import LEVEL, Catalogue, Indicator, Raw, Tables
-from ssmimpute.data.daily import Daily, outside_bounds, setting
-from ssmimpute.data.participants import interleaving_column
+from ssmimpute.data.catalogue import LEVEL, Catalogue, Indicator, Tables
+from ssmimpute.data.cell_values import setting
+from ssmimpute.data.daily import Daily, outside_bounds
+from ssmimpute.data.doubts import doubts
 from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.data.sources import Source, about_file, sources_of
-from ssmimpute.data.suspicions import suspected_codes, suspected_rules
-from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, Derived, Rule
+from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, Derived
 from ssmimpute.model.spec import Model, ModelSource, Term
 from ssmimpute.reading.cells.words import folded
 
@@ -33,10 +33,9 @@ class Prepared:
     bounds: dict[str, tuple[float, float]]
     answers: np.ndarray  # How many of them each day's outcome is the mean of.
     suspected_codes: dict[str, list[float]]
-    # For the Data page's questions. A saved result does not keep them.
+    # For the Data page. A saved result does not keep them.
     categories: list[str] = field(default_factory=list)  # Those that have all their indicators in the model.
-    suspected_rules: list[Rule] = field(default_factory=list)
-    suspected_participants: dict[int, str] = field(default_factory=dict)  # By file, a column that may mark people.
+    combined: dict[str, str] = field(default_factory=dict)  # How a day's rows were, for each of the files' columns.
     audience: Audience = field(default_factory=Audience)
 
     @property
@@ -71,11 +70,8 @@ def prepare(table: Tables, model: ModelSource) -> Prepared:
 
 def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     notices, choices = list[Notice](), model.data
-    _check_names(catalogue, model)
-    sources, answered = sources_of(catalogue, model, notices), catalogue.in_use([model.outcome])
-    main = answered[0].file if answered else 0
-    calendar = _calendar(sources, {raw.file for raw in answered} or {0}, model, notices)
-    daily = Daily(catalogue, sources, calendar, choices, notices)
+    daily, answered = daily_of(catalogue, model, notices), catalogue.in_use([model.outcome])
+    sources, calendar, main = daily.sources, daily.calendar, answered[0].file if answered else 0
     model = _with_indicators(model, catalogue, daily)
     whole, references = _categories(model, catalogue, daily, notices)
     table = pd.DataFrame({name: daily.values(catalogue.find(name)) for name in model.columns})
@@ -90,11 +86,7 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     if choices.weight_by_count:
         notices.append(logged("weighted", fewest=answers.min(), most=answers.max()))
 
-    in_use = catalogue.in_use(model.columns)
-    codes = _codes(daily, model, notices)
-    rules = _rules(catalogue, sources, in_use, model, notices)
-    notices += _circularity(catalogue, model)
-    mixed = _mixed_people(sources, in_use, notices)
+    notices += list(doubts(catalogue, daily, model))
     table = table.set_axis(calendar.index.rename(sources[main].cells.name))
     table.attrs = {}
     return Prepared(
@@ -107,10 +99,16 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         bounds=bounds,
         answers=answers,
         categories=whole,
-        suspected_codes=codes,
-        suspected_rules=rules,
-        suspected_participants=mixed,
+        suspected_codes={own.values["column"]: own.values["codes"] for own in notices if own.code == "suspected-codes"},
+        combined={raw.name: daily.how(raw) for raw in catalogue.in_use(model.columns)},
     )
+
+
+def daily_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> Daily:
+    _check_names(catalogue, model)
+    sources, answered = sources_of(catalogue, model, notices), catalogue.in_use([model.outcome])
+    columns = {raw.file: [own.column for own in answered if own.file == raw.file] for raw in answered} or {0: []}
+    return Daily(catalogue, sources, _calendar(sources, columns, model, notices), model.data, notices)
 
 
 def _check_names(catalogue: Catalogue, model: Model) -> None:
@@ -125,18 +123,19 @@ def _check_names(catalogue: Catalogue, model: Model) -> None:
                 raise SSMImputeError(f"{error} It is named in '{key}' under [data].") from None
 
 
-def _calendar(sources: list[Source], answered: set[int], model: Model, notices: list[Notice]) -> Calendar:
-    """It spans the files that hold the outcome."""
-    for file in answered:
+def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Model, notices: list[Notice]) -> Calendar:
+    """It spans the files that hold the outcome, whose columns `answered` gives by file."""
+    spans = {file: sources[file].days_of(columns) for file, columns in answered.items()}
+    for file, own in spans.items():
         with about_file(file, sources[file].title):
-            check_span(sources[file].days, sources[file].cells, dated=sources[file].dated)
-    days, main = pd.concat([sources[file].days for file in answered]), sources[min(answered)]
+            check_span(own, sources[file].cells, dated=sources[file].dated)
+    days, main = pd.concat(spans.values()), sources[min(answered)]
     calendar = Calendar.spanning(days, model.data.step, dated=main.dated)
     unit, first, last = calendar.unit, calendar.time(0), calendar.time(calendar.size - 1)
     span: dict[str, Any] = {"first": first, "last": last, "size": calendar.size, "unit": unit, "step": calendar.step}
     notices.append(main.own(logged("span", column=main.cells.name, dated=calendar.dated, **span)))
-    for source in sources:
-        positions = calendar.steps(source.days.to_numpy())
+    for file, source in enumerate(sources):
+        positions = calendar.steps(spans.get(file, source.days).to_numpy())
         inside = positions[(positions >= 0) & (positions < calendar.size)]
         if inside.size == 0:
             raise SSMImputeError(
@@ -195,46 +194,3 @@ def _dated(catalogue: Catalogue, model: Model) -> dict[str, tuple[str, str | Non
         if isinstance(base, Derived) and base.kind in CALENDAR_KINDS:
             found[name] = (base.kind, level)
     return found
-
-
-def _codes(daily: Daily, model: Model, notices: list[Notice]) -> dict[str, list[float]]:
-    suspected = {}
-    for raw, rows in daily.numbered.items():
-        valid = setting(model.data.valid, raw.name, ())
-        if codes := [code for code in suspected_codes(rows.rename(raw.name)) if code not in valid]:
-            suspected[raw.name] = codes
-            notices.append(warning("suspected-codes", column=raw.name, codes=codes))
-    return suspected
-
-
-def _rules(
-    catalogue: Catalogue, sources: list[Source], in_use: list[Raw], model: Model, notices: list[Notice]
-) -> list[Rule]:
-    names = {(raw.file, raw.column): name for name, raw in catalogue.raw.items()}
-    rules = [
-        replace(rule, column=names[file, rule.column])
-        for file, source in enumerate(sources)
-        for rule in suspected_rules(source.table, {raw.column: raw.name for raw in in_use if raw.file == file})
-        if all(given.column != names[file, rule.column] for given in model.data.missing_when)
-    ]
-    notices += [logged("device-not-worn", rule=asdict(rule)) for rule in rules]
-    return rules
-
-
-def _mixed_people(sources: list[Source], in_use: list[Raw], notices: list[Notice]) -> dict[int, str]:
-    mixed = {}
-    for file, source in enumerate(sources):
-        used = [raw.column for raw in in_use if raw.file == file]
-        if used and (column := interleaving_column(source.table, source.days, used)):
-            mixed[file] = column
-            notices.append(source.own(warning("mixed-people", column=column)))
-    return mixed
-
-
-def _circularity(catalogue: Catalogue, model: Model) -> list[Notice]:
-    answered = set(catalogue.in_use([model.outcome]))
-    return [
-        warning("circular-predictor", column=term.column, shared=sorted(raw.name for raw in shared))
-        for term in model.terms
-        if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column])))
-    ]

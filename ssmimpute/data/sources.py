@@ -12,13 +12,15 @@ from ssm_core.notices import Notice, logged, warning
 from ssmimpute.data.calendar import as_number, numbers_as_dates
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.participants import TOTALS, one_participant
+from ssmimpute.data.splitting import kept_rows
+from ssmimpute.data.time_choice import choose_time, sleep_totals, split_nights
 from ssmimpute.data.timing import days_and_order
-from ssmimpute.model.choices import DataChoices, Join
+from ssmimpute.model.choices import AS_WRITTEN, DataChoices, Join
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import file_title, listed, shortened
-from ssmimpute.reading.cells.columns import find_column, is_row_counter, time_columns
+from ssmimpute.phrases import file_title, shortened
+from ssmimpute.reading.cells.columns import find_column
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import notices_of, origin, row_name, row_of
+from ssmimpute.reading.cells.origin import is_for, notices_of, origin, row_name, row_of
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.times import parse_times, written_times
 
@@ -30,6 +32,23 @@ class Source:
     days: pd.Series  # Since 1970 if `dated`.
     dated: bool
     heading: tuple[int, str | None] | None  # Its number and name, where there are several files.
+    combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
+    is_zoned: bool  # Whether its times are in UTC, or have an offset.
+
+    @property
+    def logs(self) -> list[str]:
+        return [name for name in origin(self.table).get("logs", ()) if name in self.table]
+
+    def days_of(self, columns: list[str]) -> pd.Series:
+        """In a table of both surveys and logs, only those of the kind of `columns`."""
+        if not self.logs:
+            return self.days
+        own = (
+            self.table[columns].notna().any(axis=1)
+            if {*columns} <= {*self.logs}
+            else self.table[self.logs].isna().all(axis=1)
+        )
+        return self.days[own] if own.any() else self.days
 
     @property
     def title(self) -> str:
@@ -48,12 +67,15 @@ def sources_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> lis
     sources, who, named = [], model.data.participant, False
     for file, table in enumerate(catalogue.tables):
         heading = (file + 1, origin(table).get("file")) if len(catalogue.tables) > 1 else None
-        own = notices_of(table)
+        own, rule = list[Notice](), model.data.of_file(file)
+        used = [raw.column for raw in catalogue.in_use(model.columns) if raw.file == file]
         with about_file(file, _title(heading)):
-            table, found = one_participant(table, model.data.of_file(file).participant_column, who, own)
+            table, found = one_participant(table, rule.participant_column, who, own)
             who, named = who or found, named or bool(found)
-            sources.append(_timed(table, file, heading, catalogue, model, own))
-        notices += map(sources[-1].own, own)
+            sources.append(_timed(kept_rows(table, rule, own), file, heading, used, model, own))
+        read = [notice for notice in notices_of(table) if is_for(notice, found, used)]
+        notices += map(sources[-1].own, [*read, *own])
+    notices += _zone_notices(sources, model.data)
     if who and not named:
         raise SSMImputeError(
             f"The model asks for participant '{who}', but no column of participants was found. "
@@ -81,26 +103,21 @@ def about_file(file: int, title: str) -> Iterator[None]:
         raise SSMImputeError(title + str(error)) from None
 
 
-def likeliest_times(table: pd.DataFrame, columns: list[str]) -> list[str]:
-    """Judged on the rows that hold the first of `columns`: a form in REDCap has its own rows and its own date."""
-    filled = table[table[columns[0]].notna()] if columns and table[columns[0]].count() > 2 else table
-    return [name for name in time_columns(filled) or time_columns(table) if name not in columns]
-
-
 def _timed(
     table: pd.DataFrame,
     file: int,
     heading: tuple[int, str | None] | None,
-    catalogue: Catalogue,
+    used: list[str],
     model: Model,
     notices: list[Notice],
 ) -> Source:
-    rule, used = model.data.of_file(file), [raw.column for raw in catalogue.in_use(model.columns) if raw.file == file]
-    cells = find_column(
-        table, (rule.time if isinstance(rule, Join) else model.time) or _guessed_time(table, used, notices)
-    )
+    rule = model.data.of_file(file)
+    if not (name := rule.time if isinstance(rule, Join) else model.time):
+        name, doubts = choose_time(table, used, rule)
+        notices += doubts
+    cells = find_column(table, name)
     times = parse_times(cells, rule.date_order)
-    notices += times.log
+    notices += [*times.log, *split_nights(table, name, times.stamps, rule)]
     when, dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
     if when["day"].hasnans:
         when = when[_timed_rows(when["day"].notna(), cells, table[used], notices)]
@@ -109,17 +126,20 @@ def _timed(
         days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
         notices.append(logged("dated-numbers", column=cells.name, first=model.data.first_date))
     days = _within_range(days, dated, model.data, notices)
-    return Source(table.loc[days.index], cells, days, dated, heading)
+    combine = dict.fromkeys(sleep_totals(table, name, rule), "sum") | origin(table).get("combine", {})
+    is_zoned = bool(times.stamps["offset"].count() and times.stamps["seconds"].any())
+    return Source(table.loc[days.index], cells, days, dated, heading, combine, is_zoned)
 
 
-def _guessed_time(table: pd.DataFrame, used: list[str], notices: list[Notice]) -> str:
-    if not (found := likeliest_times(table, used)):
-        raise SSMImputeError(
-            f"No column of dates or day numbers was found among {listed(table)}. Name the time column, or add one."
-        )
-    if is_row_counter(found[0]):
-        notices.append(warning("row-numbers-as-time", column=found[0]))
-    return found[0]
+def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:
+    """Where a zone matters, all files must count their days in the same."""
+    zones = [choices.of_file(file).time_zone for file in range(len(sources))]
+    usual = next((zone for zone in zones if zone not in (None, AS_WRITTEN)), None)
+    return [
+        source.own(warning("zones-differ", zone=zone, usual=usual))
+        for source, zone in zip(sources, zones, strict=True)
+        if usual and source.is_zoned and zone not in (usual, AS_WRITTEN)
+    ]
 
 
 def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notices: list[Notice]) -> pd.Series:

@@ -43,6 +43,10 @@ def _zero_is_false(values: np.ndarray, name: object) -> bool:
     return bool(apart or (leading >= 3 and leading == zero.sum()) or (named(name, "step") and np.median(rest) > 1000))
 
 
+def is_sensed(name: str) -> bool:
+    return named(name, _SENSED)
+
+
 def suspected_rules(table: pd.DataFrame, in_use: dict[str, str]) -> list[Rule]:
     """Days on which a device was barely worn. `in_use` gives the model's name for some of the table's columns."""
     rules = []
@@ -55,7 +59,7 @@ def suspected_rules(table: pd.DataFrame, in_use: dict[str, str]) -> list[Rule]:
             condition, false = {"below": limit}, cells < limit
         else:
             continue
-        affected = [ours for own, ours in in_use.items() if named(own, _SENSED) and table.loc[false, own].count()]
+        affected = [ours for own, ours in in_use.items() if is_sensed(own) and table.loc[false, own].count()]
         if affected:
             rules.append(Rule(name, affects=tuple(affected), **condition))
     return rules

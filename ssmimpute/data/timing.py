@@ -10,6 +10,7 @@ from ssmimpute.reading.cells.columns import clock_column, find_column
 from ssmimpute.reading.cells.times import DAY, Times, parse_clock
 
 _HOUR = 3600
+_NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a warning.
 _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 
 
@@ -51,7 +52,7 @@ def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices
         wall = converted.fillna(wall)
     elif offset.count() and not offset.fillna(0).any():
         notices.append(logged("days-in-utc", column=name))
-        if (near := ((wall.dropna() + 3 * _HOUR) % DAY < 7 * _HOUR).mean()) > 0.2:
+        if (near := ((wall.dropna() + 3 * _HOUR) % DAY < 7 * _HOUR).mean()) > _NEAR_MIDNIGHT:
             notices.append(warning("near-utc-midnight", column=name, share=near))
     if rule.day_starts_at and (wall % DAY).fillna(0).any():
         early = int((wall % DAY < rule.day_starts_at * _HOUR).sum())

@@ -12,8 +12,9 @@ from ssmimpute.model import checks
 from ssmimpute.model.checks import Time, settle
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
+AS_WRITTEN = "UTC"  # As the zone of a further file: its times are local already, though marked as UTC.
 STEPS = ("day", "week", "month")
-COMBINATIONS = ("mean", "sum", "last", "count")
+COMBINATIONS = ("mean", "sum", "last", "count", "distinct")
 COLUMN_LISTS = ("categories", "absent_is_zero")
 CALENDAR_KINDS = ("weekday", "weekend", "month")
 # For each kind of derived column: the fewest and most columns that it is made of, and its own keys.
@@ -108,9 +109,17 @@ class FileChoices:
     recorded_in: str | None = None
     day_starts_at: int = 0
     shift: int = 0
+    # What to do with a column that tells a day's rows apart.
+    keep: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # Only the rows with that value.
+    largest: str | None = field(default=None, kw_only=True)  # Each day takes the highest among its values' own.
+    together: tuple[str, ...] = field(default=(), kw_only=True)  # Nothing: its rows do belong together.
 
     def __post_init__(self) -> None:
-        for key in ("sheet", "participant_column", "clock"):
+        if not isinstance(self.keep, Mapping):
+            raise SSMImputeError("'keep' gives a value by column, as in keep = { source = \"Watch\" }.")
+        keep = {str(column): _level(value, f"'keep' of '{column}'") for column, value in self.keep.items()}
+        settle(self, keep=keep, together=checks.column_names(self.together, "'together'"))
+        for key in ("sheet", "participant_column", "clock", "largest"):
             if getattr(self, key) is not None:
                 checks.check_text(getattr(self, key), f"'{key}'")
         checks.check_choice(self.date_order, (None, *DATE_ORDERS), "date_order")
@@ -128,6 +137,10 @@ class FileChoices:
         )
         if len(set(self.items)) != len(self.items) or len(self.items) not in (0, 2):
             raise SSMImputeError('\'items\' names two different columns, as in items = ["question", "answer"].')
+
+    @property
+    def splitting_columns(self) -> list[str]:
+        return [*self.keep, *filter(None, [self.largest]), *self.together]
 
 
 @dataclass(frozen=True)
@@ -166,6 +179,8 @@ class DataChoices(FileChoices):
     derived: tuple[Derived, ...] = ()
     join: tuple[Join, ...] = ()
     reference: Mapping[str, str] = field(default_factory=dict)
+    missing_days: Mapping[str, tuple[Time, ...]] = field(default_factory=dict)
+    valid_days: Mapping[str, tuple[Time, ...]] = field(default_factory=dict)  # They looked thin or idle, but are real.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -211,12 +226,16 @@ def _scores(value: Any, name: str) -> dict[str, float]:
 
 
 def _level(value: Any, name: str) -> str:
-    return value if isinstance(value, str) else f"{checks.number(value, name):g}"
+    return value if isinstance(value, str) else f"{checks.number(value, name):.15g}"
 
 
 def _combination(value: Any, name: str) -> str:
     checks.check_choice(value, COMBINATIONS, name)
-    return "" if value == "mean" else value
+    return value
+
+
+def _times(value: Any, name: str) -> tuple[Time, ...]:
+    return tuple(checks.time_value(time, f"{time} in {name}") for time in checks.list_of(value, name, "[2024-03-31]"))
 
 
 BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
@@ -225,5 +244,7 @@ BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
     "scores": (_scores, "{ bad = 1, good = 2 }"),
     "combine": (_combination, '"last"'),
     "reference": (_level, '"home"'),
+    "missing_days": (_times, "[2024-03-31]"),
+    "valid_days": (_times, "[2024-03-31]"),
     "bounds": (lambda value, name: checks.interval(value, name, finite=False), "[0, 32]"),
 }

@@ -40,8 +40,8 @@ def without_given_dates(model: Model) -> Model:
 
 
 def without_own_dates(model: Model) -> Model:
-    """Given change points and a date range belong to one participant."""
-    return with_data_choices(without_given_dates(model), start=None, end=None)
+    """Given change points, a date range and listed days belong to one participant."""
+    return with_data_choices(without_given_dates(model), start=None, end=None, missing_days={}, valid_days={})
 
 
 def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:

@@ -10,6 +10,8 @@ from ssmimpute.model.editing import with_columns_renamed
 from ssmimpute.model.spec import Model, Term
 from ssmimpute.phrases import counted, listed
 
+COMBINATIONS_IN_WORDS = {"mean": "mean", "sum": "sum", "last": "last", "count": "count", "distinct": "distinct count"}
+
 
 class Explanation(NamedTuple):
     name: str

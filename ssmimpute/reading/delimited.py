@@ -67,7 +67,10 @@ def _rows(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
 
 def _whole(content: bytes, separator: str, name: str, most_rows: int | None) -> pd.DataFrame:
     cut = _cut_off_row(content, separator)
-    table = table_of(islice(_rows(content.removesuffix(cut), separator, name), most_rows), name, separator)
+    rows = islice(_rows(content.removesuffix(cut), separator, name), most_rows)
+    # Only the row names are quoted among the numbers.
+    is_quoted = re.match(rb'"[^\n]*\n"\d+"', content) and not re.match(rb'[^\n]*\n"\d+"\W"[-\d.]+"\W"[-\d.]+"', content)
+    table = table_of(rows, name, separator, quotes_first=bool(is_quoted))
     return noted(table, warning("cut-off-row", file=name)) if cut else table
 
 

@@ -6,21 +6,23 @@ import io
 import lzma
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from os import PathLike
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
+import pyarrow as pa
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
 from ssmimpute.decoding import read_bytes
-from ssmimpute.limits import MAX_BYTES, MAX_MEMBERS, MAX_UNPACKED_BYTES, check_bytes
+from ssmimpute.limits import MAX_BYTES, MAX_MEMBERS, check_bytes
 from ssmimpute.phrases import listed, nearest
-from ssmimpute.reading import beiwe, statistical
+from ssmimpute.reading import statistical
+from ssmimpute.reading.beiwe import download
 from ssmimpute.reading.cells.columns import time_columns
 from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.questions import OpenQuestion
@@ -32,7 +34,13 @@ from ssmimpute.reading.layouts import understood
 FileSource: TypeAlias = str | PathLike[str] | IO[Any]
 
 _PEEKED_ROWS = 200
-_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh91AY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"(\xb5/\xfd": partial(pa.CompressedInputStream, compression="zstd"),
+}
+_CHUNK = 1 << 16
 _KINDS = {
     "an Excel file": (".xlsx", ".xlsm", ".xls"),
     "an SPSS file": (".sav", ".zsav"),
@@ -90,34 +98,30 @@ class DataFile:
 
     @property
     def sheets(self) -> list[str]:
-        return list(self._sheets)
+        return [sheet for sheet in self._sheets if sheet not in download.CODINGS]
 
     @cached_property
     def likely_sheets(self) -> list[str]:
         """Those that look like dated data, and not like notes."""
-        if len(self._sheets) == 1:
+        if len(self.sheets) == 1:
             return self.sheets
-        peeks = {sheet: table for sheet in self._sheets if (table := self._peek(sheet)) is not None}
-        return [sheet for sheet, table in peeks.items() if len(table) > 2 and time_columns(table)] or [
-            *peeks,
-            *self._sheets,
-        ][:1]
+        peeks = {sheet: table for sheet in self.sheets if (table := self._peek(sheet)) is not None}
+        dated = [sheet for sheet, table in peeks.items() if len(table) > 2 and time_columns(table)]
+        return dated or [*peeks, *self.sheets][:1]
 
     def table(self, sheet: str | None = None) -> pd.DataFrame:
         sheet = self._chosen(sheet)
         if sheet not in self._tables:
             with _damage_as_refusal(self.name):
                 table = self._sheets[sheet](None)
-            log = [logged("read-sheet", sheet=sheet, sheets=len(self._sheets), file=self.name)]
-            if len(self._sheets) == 1:
-                log = []
+            log = [logged("read-sheet", sheet=sheet, sheets=len(self.sheets), file=self.name)] * (len(self.sheets) > 1)
             self._tables[sheet] = noted(understood(table, self.name), *log, file=self.name, sheet=sheet)
         return self._tables[sheet]
 
     def _peek(self, sheet: str) -> pd.DataFrame | None:
         try:
             with _damage_as_refusal(self.name):
-                return self._sheets[sheet](_PEEKED_ROWS)
+                return self.table(sheet) if sheet == download.SHEET else self._sheets[sheet](_PEEKED_ROWS)
         except SSMImputeError:
             return None
 
@@ -130,7 +134,7 @@ class DataFile:
         for name in sorted(self._sheets, key=lambda name: name != sheet):
             if folded(name) == folded(sheet):
                 return name
-        raise SSMImputeError(f"'{self.name}' has no sheet '{sheet}'. {nearest(sheet, self._sheets)}")
+        raise SSMImputeError(f"'{self.name}' has no sheet '{sheet}'. {nearest(sheet, self.sheets)}")
 
 
 @contextmanager
@@ -153,11 +157,19 @@ def _claimed_kind(name: str) -> str | None:
     return next((kind for kind, endings in _KINDS.items() if name.lower().endswith(endings)), None)
 
 
-def _sheets(content: bytes, name: str) -> Sheets:
+def _unpacked(content: bytes, name: str) -> bytes:
     for signature, unpack in _PACKED.items():
         if content.startswith(signature):
-            content = unpack(io.BytesIO(content)).read(MAX_UNPACKED_BYTES + 1)
-            check_bytes(len(content), name, unpacked=True)
+            stream, whole = unpack(io.BytesIO(content)), bytearray()
+            while chunk := stream.read(_CHUNK):
+                whole += chunk
+                check_bytes(len(whole), name, unpacked=True)
+            content = bytes(whole)
+    return content
+
+
+def _sheets(content: bytes, name: str) -> Sheets:
+    content = _unpacked(content, name)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _archive_sheets(content, name)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -171,7 +183,9 @@ def _sheets(content: bytes, name: str) -> Sheets:
     if content.startswith(b"<stata_dta>") or (content[:1] in b"nopqrs" and content[1:3] in (b"\x01\x01", b"\x02\x01")):
         return statistical.labelled_sheets("read_dta", content, name)
     if content.startswith((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\0", b"A\n2\n", b"A\n3\n")):
-        return statistical.r_sheets(content, name)
+        from ssmimpute.reading.r_files import r_sheets
+
+        return r_sheets(content, name)
     if content and (kind := _claimed_kind(name)):
         raise SSMImputeError(f"'{name}' is not {kind}, despite its name. If it is a CSV, rename it to end in .csv.")
     return text_sheets(content, name)
@@ -179,7 +193,7 @@ def _sheets(content: bytes, name: str) -> Sheets:
 
 def _archive_sheets(content: bytes, name: str) -> Sheets:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    paths = [path for path in archive.namelist() if not PurePosixPath(path).name.startswith((".", "~$"))]
+    paths = [path for path in archive.namelist() if not path.rpartition("/")[2].startswith((".", "~$"))]
     if "mimetype" in paths or "word/document.xml" in paths:
         raise SSMImputeError(f"'{name}' is an OpenDocument or Word file. Save the table as .xlsx or CSV.")
     if "xl/workbook.xml" in paths:
@@ -190,25 +204,23 @@ def _archive_sheets(content: bytes, name: str) -> Sheets:
     if len(paths) > MAX_MEMBERS:
         raise SSMImputeError(f"'{name}' holds more than {MAX_MEMBERS:,} files, which is the limit. Zip fewer of them.")
 
-    def unpacked(chosen: list[str]) -> Iterator[tuple[str, bytes]]:
-        check_bytes(sum(archive.getinfo(path).file_size for path in chosen), name, unpacked=True)
-        return ((path.replace("\\", "/"), archive.read(path)) for path in chosen)
+    def unpacked(chosen: Iterable[str]) -> Iterator[tuple[str, bytes]]:
+        size = 0
+        for path in chosen:
+            check_bytes(size + archive.getinfo(path).file_size, name, unpacked=True)
+            size += len(inner := _unpacked(archive.read(path), name))
+            check_bytes(size, name, unpacked=True)
+            yield path, inner
+
+    def first_bytes(path: str) -> bytes:
+        return next(unpacked([path]))[1][:60] if path.endswith(".zst") else archive.open(path).read(60)
 
     def member(path: str, most_rows: int | None) -> pd.DataFrame:
-        ((path, inner),) = unpacked([path])
-        sheets = _sheets(inner, path)
-        if len(sheets) != 1:
+        sheets = _sheets(next(unpacked([path]))[1], path)
+        if len(sheets.keys() - download.CODINGS) != 1:
             raise SSMImputeError(f"'{path}' in '{name}' holds several tables. Unpack it, and open it on its own.")
         return next(iter(sheets.values()))(most_rows)
 
-    raw = {path: place for path in sorted(paths) if (place := beiwe.SURVEY_PATH.search(path.replace("\\", "/")))}
-    by_kind = {
-        kind: [path for path, place in raw.items() if place["kind"] == kind] for kind in ("answers", "timings", None)
-    }
-    # Without its folders, only the header tells a survey from Beiwe's other streams.
-    by_kind[None] = [path for path in by_kind[None] if b"question id" in archive.open(path).read(60)]
-    surveys = next((own for own in by_kind.values() if own), [])
-    sheets: Sheets = {"surveys": lambda _: beiwe.survey_table(unpacked(surveys), name)} if surveys else {}
-    return sheets | {
-        path: partial(member, path) for path in paths if path not in raw and path.lower().endswith(TABLE_ENDINGS)
-    }
+    raw = download.raw_files(paths)
+    tables = (path for path in paths if path not in raw and path.lower().removesuffix(".zst").endswith(TABLE_ENDINGS))
+    return download.download_sheets(raw, unpacked, first_bytes, name) | {path: partial(member, path) for path in tables}

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import NamedTuple, TypeAlias
 
@@ -14,8 +15,9 @@ import pyarrow as pa
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
 from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.columns import participant_column
-from ssmimpute.reading.cells.numbers import with_numbers
+from ssmimpute.reading.cells.columns import is_time_name, participant_column
+from ssmimpute.reading.cells.dates import read_month, read_stamp
+from ssmimpute.reading.cells.numbers import is_missing, with_numbers
 from ssmimpute.reading.cells.origin import noted, numbered
 
 # A file's tables by name. Each is read when called, up to a number of rows if one is given.
@@ -45,9 +47,25 @@ class Row(NamedTuple):
         """How many cells are numbers or dates."""
         return sum(bool(_VALUE.fullmatch(cell)) for cell in self.cells)
 
+    @property
+    def is_worded(self) -> bool:
+        """As a header is. An NA stands for a value."""
+        values = self.values + sum(is_missing(cell) for cell in self.cells if cell)
+        return 2 * values < len(self.cells) and not any(re.fullmatch(_DATE, cell) for cell in self.cells)
 
-def table_of(rows: Iterable[Sequence[str]], name: str, separator: str | None, first_number: int = 1) -> pd.DataFrame:
-    """`separator` is None for a sheet, where a cell beyond the header is a note and no sign of a broken row."""
+
+def table_of(
+    rows: Iterable[Sequence[str]],
+    name: str,
+    separator: str | None,
+    first_number: int = 1,
+    *,
+    quotes_first: bool = False,
+) -> pd.DataFrame:
+    """`separator` is None for a sheet, where a cell beyond the header is a note and no sign of a broken row.
+
+    `quotes_first` says that the rows start with a quoted cell.
+    """
     rows = iter(rows)
     filled = (row for number, cells in enumerate(rows, first_number) if (row := Row.of(number, cells)).cells)
     top = list(islice(filled, _HEADER_SEARCH))
@@ -58,6 +76,9 @@ def table_of(rows: Iterable[Sequence[str]], name: str, separator: str | None, fi
     table = _text_columns(body, len(header.cells), name)
     table.index += last_heading + 1
 
+    if separator and _has_row_names(table, header, separator, quoted=quotes_first):
+        header = header._replace(cells=["", *header.cells])
+        top = [header if row.number == header.number else row for row in top]
     if separator and (beyond := table.iloc[:, len(header.cells) :].ne("").any(axis=1)).any():
         row = Row.of(beyond.idxmax(), table.loc[beyond.idxmax()])
         raise SSMImputeError(
@@ -80,6 +101,18 @@ def table_of(rows: Iterable[Sequence[str]], name: str, separator: str | None, fi
     log = [logged("skipped-rows", rows=count, which=which) for which, count in skipped.items() if count]
     table = noted(numbered(table, table.index), *log, **_about_columns(list(table), labels))
     return with_numbers(table, separator or ",", kept=participant_column(table))
+
+
+def _has_row_names(table: pd.DataFrame, header: Row, separator: str, *, quoted: bool) -> bool:
+    """R's write.table puts a row's name first, and nothing above it. A stray separator also makes rows one longer."""
+    table = table[table[0].ne("")]
+    if table.shape[1] != len(header.cells) + 1 or table.iloc[:, -1].eq("").all() or not table[0].is_unique:
+        return False
+    if not table[0].str.isdecimal().all():
+        return False
+    starts_with_time = is_time_name(header.cells[0])
+    fits_header = table[1].str.fullmatch(_DATE).all() or (not starts_with_time and separator != ",")
+    return bool(quoted or (fits_header and table.iloc[:, -1].ne("").mean() > 0.5))
 
 
 def options_of(text: str) -> list[str]:
@@ -137,9 +170,9 @@ def _find_header(top: list[Row], name: str) -> tuple[Row, list[Row]]:
             f"'{name}' has only one column. It needs a date and an outcome, separated by commas, semicolons or tabs."
         )
     check_shape(1, width, name)
-    worded = [
-        row for row in top if 2 * row.values < len(row.cells) and not any(re.fullmatch(_DATE, c) for c in row.cells)
-    ]
+    worded = [row for row in top if row.is_worded]
+    # Under R's header, each row starts with its name, and is one cell longer.
+    worded = [row for row in worded if not (row.cells[0].isdecimal() and len(row.cells) == len(worded[0].cells) + 1)]
     worded = [row for row in worded if not row.cells[0].startswith("# ")] or worded
     # A title can sit in any column, and a first column often has no name.
     header = max(worded, key=lambda row: sum(map(bool, row.cells[1:])), default=None)
@@ -152,11 +185,11 @@ def _find_header(top: list[Row], name: str) -> tuple[Row, list[Row]]:
 
 
 def _holds_data(row: Row) -> bool:
-    if row.cells[0] in _QUESTION_ROWS or row.cells[0].startswith(("StartDate", '{"ImportId"')):
+    if row.cells[0] in _QUESTION_ROWS or row.cells[0].startswith(("StartDate", "Start Date", '{"ImportId"')):
         return False
-    return bool(row.values) or any(
-        len(cell) < 45 and re.search(r"\b(19|20)\d\d\b|^\d{4}年", cell) for cell in row.cells
-    )
+    readers = (read_month, partial(read_stamp, order="day-first"), partial(read_stamp, order="month-first"))
+    with_year = (cell for cell in row.cells if len(cell) < 45 and re.search(r"\b(19|20)\d\d\b|^\d{4}年", cell))
+    return bool(row.values) or any(np.isfinite(read(cell).day) for cell in with_year for read in readers)
 
 
 def _is_comment(row: Row) -> bool:

@@ -4,8 +4,10 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
-from ssmimpute.reading.beiwe import QUESTION_COLUMNS, from_questions
-from ssmimpute.reading.cells.origin import noted
+from ssmimpute.reading.beiwe import logs
+from ssmimpute.reading.beiwe.surveys import QUESTION_COLUMNS, from_questions
+from ssmimpute.reading.cells.columns import participant_column
+from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.words import NO_TAG, TAG_SEPARATOR
 from ssmimpute.reading.items import item_columns, items_as_columns
 
@@ -18,11 +20,26 @@ def understood(table: pd.DataFrame, name: str) -> pd.DataFrame:
                 f"'{name}' is a single Beiwe submission. Open a zip of the participant's whole folder instead."
             )
         return from_questions(table)
+    for stream, kind in logs.KINDS.items():
+        if {"timestamp", logs.CONTACT, kind} <= columns and (stream == "texts" or "duration in seconds" in columns):
+            return _with_counts(table, stream)
     if {"connectionId", "timeStampSent"} <= columns:
         return _m_path(table)
     if {"full_date", "mood", "activities"} <= columns:  # Daylio.
         return table.assign(activities=table["activities"].astype("str").fillna(NO_TAG))
     return items_as_columns(table, *pair) if (pair := item_columns(table)) else table
+
+
+def _with_counts(table: pd.DataFrame, stream: str) -> pd.DataFrame:
+    """One of Beiwe's logs as a single file. It keeps its own columns, but for the hashed numbers."""
+    log, own = logs.log_of(table, stream, participant_column(table)), origin(table)
+    added = {column: log[column] for column in origin(log)["logs"] if column not in table}
+    return noted(
+        table.drop(columns=logs.CONTACT).assign(**added),
+        combine=origin(log)["combine"],
+        logs=list(added),
+        labels=own.get("labels", {}) | origin(log)["labels"],
+    )
 
 
 def _m_path(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,8 +1,8 @@
-"""SPSS, Stata, R and Parquet files, whose columns come with names and types."""
+"""SPSS, Stata and Parquet files, whose columns come with names and types."""
 
 import io
-from collections.abc import Callable, Mapping
-from functools import partial
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,13 @@ from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.columns import participant_column
+from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.cells.numbers import with_numbers
 from ssmimpute.reading.cells.origin import noted, numbered
 from ssmimpute.reading.grid import Sheets, unique_names
+
+_DAY = 86_400
+_STATA_EPOCH, _SPSS_EPOCH = "1960-01-01", "1582-10-14"
 
 
 def labelled_sheets(reader: str, content: bytes, name: str) -> Sheets:
@@ -24,11 +28,44 @@ def labelled_sheets(reader: str, content: bytes, name: str) -> Sheets:
     read: Callable[..., Any] = getattr(pyreadstat, reader)
     about = read(io.BytesIO(content), metadataonly=True)[1]
     check_shape(about.number_rows or 0, about.number_columns, name)
-    table, about = read(io.BytesIO(content))
+    table, about = read(io.BytesIO(content), disable_datetime_conversion=True)
+    as_declared = _stata_times if reader == "read_dta" else _spss_times
+    for column, cells in table.select_dtypes("number").items():
+        if (times := as_declared(cells.astype(float), about.original_variable_types.get(column) or "")) is not None:
+            table[column] = times
     labels = {column: label for column, label in about.column_names_to_labels.items() if label}
     coded = list(about.variable_value_labels)
     log = [logged("value-labels", columns=coded)] if coded else []
-    return {"": lambda _: noted(_typed(table, name), *log, labels=labels)}
+    return {"": lambda _: noted(typed(table, name), *log, labels=labels)}
+
+
+def _stata_times(numbers: pd.Series, form: str) -> pd.Series | None:
+    """The letter after %t gives the unit. What follows only says how to show it."""
+    if not (match := re.match(r"%-?(?:t([cCdwmqh])|d)(.*)", form)):
+        return None
+    unit, shown = match[1] or "d", match[2]
+    if unit in "cC" and shown and not re.search("[DNYy]|dd|[Mm]on|nn", shown) and numbers.max() < _DAY * 1000:
+        return _as_clock(numbers / 1000)
+    if unit in "cCd":  # With C, leap seconds count too. Those 27 s would matter only just before midnight.
+        return _since(_STATA_EPOCH, numbers * (_DAY if unit == "d" else 1e-3))
+    years, part = np.divmod(numbers, {"w": 52, "m": 12, "q": 4, "h": 2}[unit])
+    months = 1 + part * {"w": 0, "m": 1, "q": 3, "h": 6}[unit]
+    firsts = pd.to_datetime(pd.DataFrame({"year": 1960 + years, "month": months, "day": 1}), errors="coerce")
+    return firsts + pd.to_timedelta(part * 7 * (unit == "w"), unit="D")
+
+
+def _spss_times(seconds: pd.Series, form: str) -> pd.Series | None:
+    if re.match(r"[AEJS]?DATE|MOYR|QYR|WKYR|YMDHMS", form):
+        return _since(_SPSS_EPOCH, seconds)
+    return _as_clock(seconds) if re.match(r"[DM]?TIME", form) else None
+
+
+def _since(epoch: str, seconds: pd.Series) -> pd.Series:
+    return pd.to_datetime((seconds + np.datetime64(epoch, "s").astype(float)).round(), unit="s", errors="coerce")
+
+
+def _as_clock(seconds: pd.Series) -> pd.Series:
+    return seconds.map(clock_text, na_action="ignore").astype("str")
 
 
 def parquet_sheets(content: bytes, name: str) -> Sheets:
@@ -36,38 +73,10 @@ def parquet_sheets(content: bytes, name: str) -> Sheets:
 
     file = parquet.ParquetFile(io.BytesIO(content))
     check_shape(file.metadata.num_rows, file.metadata.num_columns, name)
-    return {"": lambda _: _typed(file.read().to_pandas(), name)}
+    return {"": lambda _: typed(file.read().to_pandas(), name)}
 
 
-def r_sheets(content: bytes, name: str) -> Sheets:
-    """An .rds file holds one object, and an .RData file any number by name. No R code is run."""
-    import rdata
-
-    classes: dict[Any, Any] = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": partial(_r_times, "D"),
-        "POSIXct": partial(_r_times, "s"),
-    }
-    classes["hms"] = lambda seconds, _: pd.to_datetime(seconds, unit="s").strftime("%H:%M:%S")
-    found = rdata.conversion.convert(rdata.parser.parse_data(content), classes, default_encoding="utf-8")
-    objects = found if isinstance(found, dict) else {"": found}
-    tables = {str(key): table for key, table in objects.items() if isinstance(table, pd.DataFrame)}
-    if not tables:
-        raise SSMImputeError(f"'{name}' holds no data frame. Save one with saveRDS() or save().")
-    return {key: partial(lambda table, _: _typed(table, name), table) for key, table in tables.items()}
-
-
-def _r_times(unit: str, values: Any, attributes: Mapping[str, Any]) -> Any:
-    numbers: np.ndarray = np.ma.filled(np.ma.asarray(values, dtype=float), np.nan)
-    times = pd.to_datetime(np.where(np.isnan(numbers), np.nan, numbers), unit=unit)  # R's NA is an unusual NaN.
-    return (
-        times.array
-        if unit == "D"
-        else times.tz_localize("UTC").tz_convert(attributes.get("tzone", [""])[0] or "UTC").array
-    )
-
-
-def _typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
+def typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
     check_shape(len(table), table.shape[1], name)
     if table.empty:
         raise SSMImputeError(f"'{name}' has no rows of data. Export it again.")

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
@@ -11,7 +12,10 @@ import openpyxl
 import pandas as pd
 import xlrd
 
+from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.grid import Row, Sheets, table_of
+
+_LONGEST_DURATION = 40  # Days. No diary is dated in January 1900.
 
 
 def xlsx_sheets(content: bytes, name: str) -> Sheets:
@@ -30,8 +34,8 @@ def xls_sheets(content: bytes, name: str) -> Sheets:
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
+            is_duration = cell.value < _LONGEST_DURATION
+            return datetime.timedelta(cell.value) if is_duration else xlrd.xldate_as_datetime(cell.value, book.datemode)
         return xlrd.error_text_from_code[cell.value] if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
     def rows(sheet: Any) -> Iterator[list[str]]:
@@ -47,6 +51,8 @@ def _table(rows: Any, name: str, most_rows: int | None) -> pd.DataFrame:
 def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime.timedelta):
+        return clock_text(value.total_seconds())
+    if isinstance(value, float):  # A further 0 shows that the point in 10.655 marks no thousands, as it may in text.
+        return re.sub(r"^-?\d{1,3}\.\d{3}$", r"\g<0>0", repr(value).removesuffix(".0"))
     return "" if value is None else str(value)

@@ -1,14 +1,16 @@
 """Cuts each file down to one participant's rows and the columns in use. Names and addresses stay behind."""
 
+from typing import Any
+
 import pandas as pd
 
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.participants import one_participant
-from ssmimpute.data.sources import sources_of
+from ssmimpute.data.sources import Source, sources_of
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.cells.columns import clock_column, matching_name, participant_column
-from ssmimpute.reading.cells.origin import noted, origin
+from ssmimpute.reading.cells.origin import has_first_rules, is_for, noted, notices_of, origin
 from ssmimpute.reading.cells.words import folded
 
 
@@ -25,26 +27,36 @@ def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
             person,
             *times,
             rule.clock or clock_column(table, time),
+            *rule.splitting_columns,
             *(raw.column for raw in in_use if raw.file == file),
         ]
+        # Calls and texts stay only if they are in use, and then whole: either shows that the phone was on.
+        uses_logs = not {*wanted}.isdisjoint(source.logs)
+        wanted += source.logs * uses_logs
         columns = [name for name in table if folded(name) in map(folded, filter(None, wanted))]
         rows, found = one_participant(table, rule.participant_column, who, [])
         who = who or found
+        if source.logs and not uses_logs and (is_survey := rows[source.logs].isna().all(axis=1)).any():
+            rows = rows[is_survey]
         slim = rows[columns].astype({name: "str" for name in columns if table[name].dtype == object})
         # A later file's column is named after its file only while an earlier file has that name too.
         taken = [folded(raw.column) for raw in in_use if raw.file > file]
         slim = slim.assign(**{name: float("nan") for name in table if folded(name) in taken and name not in columns})
-        tables.append(_with_own_origin(slim, origin(table), person))
+        tables.append(_with_own_origin(slim, table, source, person, found))
     return tables
 
 
-def _with_own_origin(table: pd.DataFrame, facts: dict, person: str | None) -> pd.DataFrame:
-    kept = {key: facts[key] for key in ("file", "sheet", "notices") if key in facts}
+def _with_own_origin(
+    table: pd.DataFrame, whole: pd.DataFrame, source: Source, person: str | None, who: str | None
+) -> pd.DataFrame:
+    facts = origin(whole) | {"combine": source.combine}
+    kept: dict[str, Any] = {key: facts[key] for key in ("file", "sheet") if key in facts}
     kept |= {
         key: {name: fact for name, fact in facts.get(key, {}).items() if name in table}
-        for key in ("labels", "orders", "markers")
+        for key in ("labels", "orders", "markers", "combine")
     }
+    kept |= {"logs": [name for name in source.logs if name in table]} | ({} if has_first_rules(whole) else {"rules": 2})
+    notices = [notice for notice in notices_of(whole) if is_for(notice, who, table.columns)]
     table.attrs = {}
-    return noted(
-        table, **kept, jumps=None if "row_names" in facts else facts.get("jumps"), arranged=True, person=person
-    )
+    jumps = None if "row_names" in facts else facts.get("jumps")
+    return noted(table, *notices, **kept, jumps=jumps, arranged=True, person=person)

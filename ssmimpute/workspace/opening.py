@@ -8,21 +8,22 @@ from typing import IO
 
 from ssm_core.notices import logged
 from ssmimpute.analyses.events import events_in
-from ssmimpute.data.guessing import for_next_participant, guess_model
-from ssmimpute.data.participants import check_participant
+from ssmimpute.data.guessing import for_next_participant, guess_model, sure_time
+from ssmimpute.data.participants import check_participant, with_people_of
 from ssmimpute.model.choices import DataChoices, Join
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
-from ssmimpute.reading.cells.columns import time_columns
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.files import DataFile, read
 from ssmimpute.workspace.analysis import Analysis, analysis_of, revised
-from ssmimpute.workspace.choosing import with_columns_gone
+from ssmimpute.workspace.choosing import choose_for_file, with_columns_gone
 from ssmimpute.workspace.demos import DEMO_DISPLAY, Demo
 from ssmimpute.workspace.showing import add_events
 from ssmimpute.workspace.survey import Survey
 from ssmimpute.workspace.work import Workspace
+
+_WHOSE_AND_WHERE = ("sheet", "participant", "participant_column", "time_zone", "keep", "join")
 
 
 def open_file(work: Workspace, file: DataFile) -> Workspace:
@@ -92,10 +93,11 @@ def join_file(work: Workspace, file: DataFile) -> Workspace:
     """By the rule that the last participant's file had, if one is awaited."""
     old, sheet = work.opened, file.likely_sheets[0] if len(file.sheets) > 1 else None
     columns, who = list(file.table(sheet)), old.model.data.participant
-    join = Join(sheet=sheet, time=next(iter(time_columns(file.table(sheet))), None))
+    join = Join(sheet=sheet, time=sure_time(file.table(sheet), [], Join()), time_zone=old.model.data.time_zone)
     if rule := next((rule for rule in old.awaited if rule.time in columns), None):
         join = replace(rule, sheet=rule.sheet if rule.sheet in file.sheets else sheet)
-    check_participant(file.table(join.sheet), join.participant_column, who, old.files[0].name)
+    table = with_people_of(old.tables[0], old.model.data.participant_column, file.table(join.sheet))
+    check_participant(table, join.participant_column, who, old.files[0].name)
     model, files = with_data_choices(old.model, join=[*old.model.data.join, join]), (*old.files, file)
     if not old.awaited:
         return with_columns_gone(work, model, files)
@@ -104,6 +106,17 @@ def join_file(work: Workspace, file: DataFile) -> Workspace:
         () if all(map(joined.catalogue.has, model.columns)) else tuple(own for own in old.awaited if own is not rule)
     )
     return replace(work, analysis=replace(joined, awaited=awaited))
+
+
+def spread_items(work: Workspace, position: int, items: tuple[str, str]) -> Workspace:
+    """Gives each value of the first column a column of the second's answers."""
+    if position:
+        return choose_for_file(work, position, items=items)
+    old = work.opened
+    choices = replace(DataChoices(), **{key: getattr(old.model.data, key) for key in _WHOSE_AND_WHERE}, items=items)
+    return replace(
+        work, analysis=revised(old, replace(guess_model(old.tables[0], replace(choices, join=())), data=choices))
+    )
 
 
 def remove_file(work: Workspace, position: int) -> Workspace:

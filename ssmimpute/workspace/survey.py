@@ -25,7 +25,10 @@ class Survey:
     def of(cls, files: tuple[DataFile, ...], choices: DataChoices, known: "Survey | None" = None) -> "Survey":
         """`known` itself, if that still holds."""
         rules = [choices.of_file(position) for position in range(len(files))]
-        layout = [(rule.sheet, rule.items, rule.participant_column, rule.clock) for rule in rules]
+        layout = [
+            (rule.sheet, rule.items, rule.participant_column, rule.clock, rule.items and rule.splitting_columns)
+            for rule in rules
+        ]
         if known and (known.files, known._layout) == (files, layout):
             return known
         found = Catalogue([file.table(rule.sheet) for file, rule in zip(files, rules, strict=True)], choices)

@@ -1,6 +1,7 @@
-"""Times as people type them."""
+"""Times and codes as people type them."""
 
 import datetime
+import re
 
 import pandas as pd
 
@@ -23,6 +24,26 @@ def typed_time(analysis: Analysis, text: str, *, like_own: bool = True) -> Time:
         kind, example = "a date" if calendar.dated else "a whole number", calendar.time(calendar.size // 2)
         raise SSMImputeError(f"'{text}' is not {kind}, as this participant's times are. Write it like {example}.")
     return time
+
+
+def typed_codes(text: str) -> list[float | str]:
+    """Semicolons always separate. Commas and spaces do between numbers: a code has no decimals."""
+    chunks = [chunk.strip() for chunk in text.split(";")]
+    parts = (re.split(r"[,\s]+", chunk) if re.fullmatch(r"[-−\d.,\s]+", chunk) else _words(chunk) for chunk in chunks)
+    return [typed_value(part) for own in parts for part in own if part.strip()]
+
+
+def typed_value(text: str) -> float | str:
+    try:
+        return float(text.replace("−", "-")) if re.search(r"\d", text) else text.strip()
+    except ValueError:
+        return text.strip()
+
+
+def _words(chunk: str) -> list[str]:
+    """A comma belongs to an answer such as "No, never", unless a number stands beside it."""
+    parts = chunk.split(",")
+    return parts if any(isinstance(typed_value(part), float) for part in parts) else [chunk]
 
 
 def _as_in_a_file(text: str, order: str | None) -> Time:

@@ -56,6 +56,17 @@ def edit_days(analysis: Analysis, data: Prepared | None) -> None:
         )
 
 
+def choose_zone(analysis: Analysis, key: str, **look: Any) -> None:
+    st.selectbox(
+        "Participant's time zone",
+        time_zones(),
+        index=None,
+        help="In every file, times in UTC or with an offset are converted to it.",
+        **look,
+        **mirror(key, analysis.model.data.time_zone, act(choosing.choose_zone), clearable=True),
+    )
+
+
 def edit_files(analysis: Analysis) -> None:
     more, newer = st.columns(2)
     with newer:
@@ -105,19 +116,15 @@ def _sheet(analysis: Analysis, position: int) -> dict:
 def _time_rule(analysis: Analysis, file: int) -> None:
     rule = analysis.model.data.of_file(file)
     zone, recorded, start, shift = st.columns(4)
-    zone.selectbox(
-        "Participant's time zone",
-        time_zones(),
-        index=None,
-        placeholder="as written",
-        help="Times in UTC or with an offset are converted to it. Leave it empty if they are local already.",
-        **mirror(
-            f"time_zone-{file}",
-            rule.time_zone,
-            lambda new: do(choosing.choose_for_file, file, time_zone=new, recorded_in=new and rule.recorded_in),
-            clearable=True,
-        ),
-    )
+    with zone:
+        if file:
+            st.checkbox(
+                "Its times are local, though marked as UTC",
+                help="Otherwise they are converted to the participant's time zone, which is set under Days.",
+                **mirror(f"as-written-{file}", rule.time_zone == "UTC", act(choosing.take_as_written, file)),
+            )
+        else:
+            choose_zone(analysis, "time_zone-0", placeholder="as written")
     recorded.selectbox(
         "Times without a zone are in",
         time_zones(),

@@ -1,5 +1,6 @@
 """Asks what a file leaves open. The answers go into the model's `[data]` choices."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -9,10 +10,10 @@ from pages.widgets.data.scores import ask_for_scores
 from pages.widgets.needs import problem_of
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
-from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import DATE_ORDERS
+from ssmimpute.model.editing import with_entry
 from ssmimpute.phrases import listed
-from ssmimpute.present.description import condition
+from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.analysis import Analysis
@@ -48,35 +49,40 @@ def file_choice(file: int, key: str, value: object, *, clearable: bool = False) 
     return mirror(name, value, lambda new: do(choosing.choose_for_file, file, **{key: new}), clearable=clearable)
 
 
-def ask_about_people(analysis: Analysis, data: Prepared | None) -> None:
-    def mark(file: int, column: str, is_people: bool) -> None:
-        do(choosing.choose_participant_column, file, column if is_people else None)
-
-    for file in range(len(analysis.files)):
-        chosen = analysis.model.data.of_file(file).participant_column
-        if column := chosen or (data and data.suspected_participants.get(file)):
-            label = literal(f"'{column}' is the participant column")
-            st.checkbox(label, **mirror(f"people-{file}", bool(chosen), partial(mark, file, column)))
-
-
-def ask_about_suspects(analysis: Analysis, data: Prepared) -> None:
+def list_answers(analysis: Analysis) -> None:
+    """What was said of columns that tell rows apart, and of doubtful days. Each can be taken back."""
     choices = analysis.model.data
-
-    for column, codes in data.suspected_codes.items():
-        for code in codes:
-            with st.container(horizontal=True, vertical_alignment="center"):
-                st.markdown(literal(f"{code:g} in '{column}':"), width="content")
-                for key, label in (("missing", "It means missing"), ("valid", "It is a real value")):
-                    mark = act(choosing.choose_for_column, key, column, [*getattr(choices, key).get(column, ()), code])
-                    st.button(label, key=f"{key}-code-{stable_key(column, code)}", on_click=mark)
-    for rule in data.suspected_rules:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown(literal(f"Where {condition(rule)}, the device was probably not worn."), width="content")
-            st.button(
-                literal(f"Make {listed(rule.affects)} missing there"),
-                key=f"suspected-rule-{stable_key(rule)}",
-                on_click=act(choosing.choose, "missing_when", [*choices.missing_when, rule]),
+    for file in range(len(analysis.files)):
+        rule, revoke = choices.of_file(file), partial(act, choosing.choose_for_file, file)
+        where = f"In file {file + 1}: " * (len(analysis.files) > 1)
+        said = {
+            f"Only rows where '{name}' is '{value}'": revoke(keep=with_entry(rule.keep, name, None))
+            for name, value in rule.keep.items()
+        }
+        said |= {
+            f"Rows belong together whatever '{name}' is": revoke(together=with_entry(rule.together, name, False))
+            for name in rule.together
+        }
+        if rule.largest:
+            said[f"Each day takes the largest '{rule.largest}'"] = revoke(largest=None)
+        if file and rule.participant_column:
+            said[f"'{rule.participant_column}' marks participants"] = act(
+                choosing.choose_participant_column, file, None
             )
+        if rule.sheet in CODINGS:
+            said[f"Android's doubtful answers are {CODINGS[rule.sheet]}"] = revoke(sheet=SHEET)
+        for text, take_back in said.items():
+            offer_removal(where + text, take_back)
+    for key, verdict in (("missing_days", "missing"), ("valid_days", "real")):
+        for column, times in getattr(choices, key).items():
+            text = f"'{column}' is {verdict} on {listed(map(str, times))}"
+            offer_removal(text, act(choosing.choose_for_column, key, column, None))
+
+
+def offer_removal(text: str, on_click: Callable[[], None], label: str = "Remove") -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(literal(text), width="content")
+        st.button(label, key=f"undo-{stable_key(text)}", type="tertiary", icon=":material/close:", on_click=on_click)
 
 
 def edit_layout(analysis: Analysis) -> None:

@@ -1,14 +1,13 @@
 """Controls for each column's values: how a day's rows combine, which are false, and the ends of the scale."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, edit, guarded, mirror, stable_key
-from pages.widgets.text import literal
+from pages.widgets.binding import act, do, edit, guarded, mirror
+from pages.widgets.data.reading import offer_removal
 from ssmimpute import SSMImputeError
 from ssmimpute.model.choices import COMBINATIONS, Rule
 from ssmimpute.model.editing import with_scores
@@ -16,12 +15,13 @@ from ssmimpute.phrases import listed
 from ssmimpute.present.description import condition
 from ssmimpute.workspace import choosing
 from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.typed import typed_codes, typed_value
 
 _WIDTHS = (3, 2, 2.5, 1.5, 1.5, 1.6, 1.6)
 _HEADINGS = {
     "Column": None,
     "Combine a day by": "How the rows of one day combine.",
-    "Codes for missing": "Values or words, separated by semicolons.",
+    "Codes for missing": "Values or words, separated by commas or semicolons.",
     "Lowest": "The ends of the scale. Imputations stay inside them.",
     "Highest": None,
     "Absent is 0": "For counts: a day without a value had none.",
@@ -42,9 +42,9 @@ def edit_values(analysis: Analysis) -> None:
             cell.caption(heading, help=help)
         for position, name in enumerate(dict.fromkeys([*derived, *raw])):
             _row(analysis, position, name, is_raw=name in raw)
-    for position, (name, scores) in enumerate(model.data.scores.items()):
+    for name, scores in model.data.scores.items():
         text = f"Scores of '{name}': " + ", ".join(f"{word} = {score:g}" for word, score in scores.items())
-        _listed(text, f"scores-{position}", "Score again", edit(with_scores, name, None))
+        offer_removal(text, edit(with_scores, name, None), "Score again")
     _edit_rules(analysis, raw)
 
 
@@ -72,8 +72,9 @@ def _row(analysis: Analysis, position: int, name: str, *, is_raw: bool) -> None:
     if not is_raw:
         return
     codes = "; ".join(code if isinstance(code, str) else f"{code:.12g}" for code in choices.missing.get(name, ()))
-    cells[1].selectbox("Combine a day by", COMBINATIONS, **entry("combine", choices.combine.get(name, "mean")))
-    cells[2].text_input("Codes for missing", **entry("missing", codes, _codes))
+    how = choices.combine.get(name) or (analysis.days.combined if analysis.days else {}).get(name, "mean")
+    cells[1].selectbox("Combine a day by", COMBINATIONS, **entry("combine", how))
+    cells[2].text_input("Codes for missing", **entry("missing", codes, typed_codes))
     cells[5].checkbox("Absent is 0", **entry("absent_is_zero", name in choices.absent_is_zero))
     if name in analysis.predictors:
         cells[6].checkbox("Categories", **entry("categories", name in choices.categories))
@@ -84,7 +85,7 @@ def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
     for position, rule in enumerate(rules):
         text = f"Missing where {condition(rule)}: {listed(rule.affects) or 'every column of its file'}"
         others = rules[:position] + rules[position + 1 :]
-        _listed(text, f"rule-{stable_key(rule)}", "Remove", act(choosing.choose, "missing_when", others))
+        offer_removal(text, act(choosing.choose, "missing_when", others))
 
     def add() -> None:
         column, relation, value, affects = (
@@ -92,7 +93,7 @@ def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
         )
         if not (column and value.strip() and affects):
             raise SSMImputeError("A rule needs a column, a value, and the columns that it makes missing.")
-        limit: dict[str, Any] = {_RELATIONS[relation]: _value(value)}
+        limit: dict[str, Any] = {_RELATIONS[relation]: typed_value(value)}
         do(choosing.choose, "missing_when", [*rules, Rule(column, affects=affects, **limit)])
 
     with st.form("rule", border=True):
@@ -102,25 +103,3 @@ def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
         cells[2].text_input("Value", key="rule-value")
         cells[3].multiselect("these are missing", in_use, key="rule-affects")
         cells[4].form_submit_button("Add rule", on_click=guarded(add))
-
-
-def _listed(text: str, key: str, label: str, on_click: Callable[[], None]) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown(literal(text), width="content")
-        st.button(label, key=f"undo-{key}", type="tertiary", icon=":material/close:", on_click=on_click)
-
-
-def _codes(text: str) -> list[float | str]:
-    parts = [
-        part
-        for chunk in text.split(";")
-        for part in (chunk.split(", ") if chunk.strip()[:1] in "-0123456789" else [chunk])
-    ]
-    return [_value(part) for part in parts if part.strip()]
-
-
-def _value(text: str) -> float | str:
-    try:
-        return float(text.replace("−", "-"))
-    except ValueError:
-        return text.strip()

@@ -9,7 +9,7 @@ from ssm_core.families.scale import Scale
 from ssm_core.notices import Notice, remark
 from ssmimpute.analyses.cohort.entries import prepared_entry
 from ssmimpute.analyses.cohort.members import Members
-from ssmimpute.data.daily import setting
+from ssmimpute.data.cell_values import setting
 from ssmimpute.fitting.design import score_ends
 from ssmimpute.model.spec import Model
 

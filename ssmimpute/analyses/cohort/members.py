@@ -12,7 +12,7 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
 from ssmimpute.data.catalogue import Tables, with_plain_rows
-from ssmimpute.data.participants import alike_names, nobodys_rows, participants
+from ssmimpute.data.participants import alike_names, nobodys_rows, participants, with_people_of
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
@@ -53,7 +53,7 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
         return _checked(Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}))
     tables, unread = _tables(source if isinstance(source, list | tuple) else [source], choices)
-    kinds, notes = _without_notes(_by_kind(tables), choices.participant_column)
+    kinds, notes = _without_notes(_by_kind(tables, choices.participant_column), choices.participant_column)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
     warnings = [warning("files-without-days", files=[Path(path).name for path in notes])] if notes else []
     broken = [path for path in unread if path not in notes]
@@ -61,6 +61,9 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     members = {names[path]: Member(refusal=unread[path]) for path in broken}
     for position, kind in enumerate(kinds):
         column = choices.of_file(position).participant_column
+        if position and not column:
+            first = next(iter(kinds[0].values()))
+            kind = {path: with_people_of(first, choices.participant_column, table) for path, table in kind.items()}
         for name, part in _of_one_kind(kind, column, len(kinds) > 1, warnings).items():
             known = members.get(name, Member())
             members[name] = Member(
@@ -125,12 +128,12 @@ def _expanded(sources: Iterable[Any]) -> Iterable[Any]:
             yield source
 
 
-def _by_kind(tables: Mapping[str, pd.DataFrame]) -> list[_Kind]:
+def _by_kind(tables: Mapping[str, pd.DataFrame], person: str | None) -> list[_Kind]:
     """Files are of one kind if they share most of what they measure."""
     kinds: list[tuple[set[str], _Kind]] = []
     for path, table in tables.items():
         times = time_columns(table.head(200))
-        own = {folded(name) for name in table if name not in times and not is_identifier(name)}
+        own = {folded(name) for name in table if name not in (*times, person) and not is_identifier(name)}
         kind = next((kind for seen, kind in kinds if 2 * len(seen & own) > min(len(seen), len(own))), None)
         if kind is None:
             kinds.append((own, kind := {}))

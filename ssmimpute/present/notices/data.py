@@ -2,11 +2,14 @@
 
 from functools import partial
 
+import numpy as np
+
 from ssmimpute.model.choices import Derived, Rule
 from ssmimpute.phrases import counted, listed
-from ssmimpute.present.description import condition, described
+from ssmimpute.present.description import COMBINATIONS_IN_WORDS, condition, described
 from ssmimpute.present.notices.words import Template, Words
 
+_MOST_NAMED = 4
 _SKIPPED = {"above": "above the header", "headers": "of further headers or comments", "empty": "with nothing in them"}
 
 
@@ -67,6 +70,28 @@ def _suspected_codes(words: Words) -> str:
     )
 
 
+def _stretches(words: Words, template: str) -> str:
+    """The notice's days, with those that follow each other as one."""
+    days = np.array(words.notice.days)
+    ends = [own[[0, -1]] for own in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)]
+    names = [" to ".join(dict.fromkeys(map(words.calendar.name, own))) for own in ends]
+    more = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return words(template, stretches=", ".join(names[:_MOST_NAMED]) + more, count=days.size)
+
+
+def _combined_rows(words: Words) -> str:
+    how = COMBINATIONS_IN_WORDS[words.values["how"]]
+    return words("Took the {how} of '{column:column}' on {steps:#unit} with several values.", how=how)
+
+
+def _zones_differ(words: Words) -> str:
+    return words(
+        "Its days are counted in {own}, but another file's in {usual}, so evenings may fall on different days. Give "
+        "both the participant's time zone.",
+        own=words.values["zone"] or "the zone that it is written in",
+    )
+
+
 TEMPLATES: dict[str, Template] = {
     "free-text": _free_text,
     # Files.
@@ -84,6 +109,23 @@ TEMPLATES: dict[str, Template] = {
     "beiwe-timings": (
         "Took each question's last change before a submission, and left out {unsent:#change} never submitted."
     ),
+    "beiwe-log": "Read {files:#file} of Beiwe's {stream}, without the hashed numbers.",
+    "beiwe-broken-rows": "Left out {rows:#damaged row} of the {stream}. If there are many, download the logs again.",
+    "android-coding": (
+        "{answers:#Android answer} from {first:date} to {last:date} may be the option's text or its position from 0, "
+        "which differ by one. They were read as {taken}. Download the survey_timings too, which settle it, or choose "
+        "the sheet 'surveys: text' or 'surveys: positions'."
+    ),
+    "android-options": (
+        "Android wrote the answers to {only_with:list} as positions, among options that seem to hold commas. They were "
+        "taken to be {options:list}. If that is wrong, download the survey_timings too, which hold the words."
+    ),
+    "unread-columns": "Left out {columns:list}, which R holds as a list, a matrix or another object.",
+    "unopened-forms": "Read the check boxes as missing where '{column}' shows that their form was never filled in.",
+    "doubtful-point": (
+        "'{column:column}' holds {cell}, in a file that has decimal commas. It was read as {number:g}. If that is "
+        "wrong, write the column without thousands marks, and with the same decimal mark as the others."
+    ),
     "stacked-files": "Stacked the rows of {files:list}, and left out {repeated:,} that a later file repeats.",
     # People.
     "kept-participant": "Kept the {rows:#row} of participant {who:person}.",
@@ -94,9 +136,29 @@ TEMPLATES: dict[str, Template] = {
     "alike-participant": _alike_participant,
     "mixed-people": (
         "Rows that share a day were combined, but '{column}' tells them apart. If it marks different people, make it "
-        "the participant column."
+        "the participant column. If it marks waves, devices or kinds of measure, keep one of them."
     ),
+    "people-in-turn": (
+        "'{column}' holds {people} codes, each for its own stretch of days, and all were read as one series. If it "
+        "marks different people, make it the participant column."
+    ),
+    "kept-rows": "Kept the {rows:#row} where '{column}' is '{value}'.",
     # Times.
+    "chose-time": "Of several columns of times, took '{column}'.",
+    "times-disagree": (
+        "The rows were dated by '{column}', but {others:list} would put {share:.0%} of them on another day. Choose the "
+        "time column."
+    ),
+    "dated-by-waking": "Dated each sleep by its end, in '{column}'.",
+    "nights-by-start": (
+        "'{column}' dates each night by its start, which is mostly the day before the morning that it ends on. Date it "
+        "by its end, or let a day start at 12:00 and count toward the next."
+    ),
+    "zones-differ": _zones_differ,
+    "logs-in-utc": (
+        "Calls and texts were counted by the day in UTC, so some fall on the wrong day. Give the participant's time "
+        "zone (time_zone, under Days)."
+    ),
     "unix-times": "Read '{column}' as Unix {unit}.",
     "excel-dates": "Read '{column}' as Excel serial dates.",
     "date-order": "Read the dates in '{column}' as {order}.",
@@ -132,6 +194,18 @@ TEMPLATES: dict[str, Template] = {
     # Values.
     "clock-as-hours": "Read the hours and minutes in '{column:column}' as hours.",
     "clock-around-midnight": "If '{column:column}' is a time of day, note that 23:30 and 0:30 count as 23 hours apart.",
+    "past-midnight": "Let the times of day in '{column:column}' run through midnight, so that {cell} is {hours:.4g}.",
+    "choices-as-numbers": (
+        "'{column:column}' seems to list several choices, but was read with a decimal comma. Use it as a predictor on "
+        "its own, or say that the decimal mark is a comma."
+    ),
+    "idle-codes": (
+        "No cell of '{column:column}' is {codes:list}, which is given as missing. Check the spelling, or remove it."
+    ),
+    "idle-scores": "'{column:column}' holds numbers, so its scores for words do nothing. Remove them.",
+    "idle-rule": partial(
+        _with_rule, template="The rule for where {condition} makes nothing missing. Check its value, or remove it."
+    ),
     "missing-markers": "Read {markers:list} in '{column:column}' as missing.",
     "missing-codes": "Read {cells:#cell} of '{column:column}' with a missing code as missing.",
     "missing-by-rule": partial(
@@ -149,7 +223,26 @@ TEMPLATES: dict[str, Template] = {
         "differ in meaning, add a rule on 'survey' that makes the others missing."
     ),
     # Days.
-    "combined-rows": "Took the {how} of '{column:column}' on {steps:#unit} with several values.",
+    "combined-rows": _combined_rows,
+    "largest-source": (
+        "Combined '{column:column}' for each '{source_column}' alone, and took the largest of each {unit}."
+    ),
+    "thin-days": partial(
+        _stretches,
+        template="{columns:list} has at most {most:.0f} of its usual {usual:.0f} rows on {stretches}. A part of a "
+        "{unit} is not like a whole one, so mark those as missing.",
+    ),
+    "idle-days": partial(
+        _stretches,
+        template="{columns:list} is under a tenth of its usual value on {stretches}. If the device was not worn then, "
+        "mark those as missing.",
+    ),
+    "silent-logs": partial(
+        _stretches,
+        template="There is no call or text at all on {stretches}, which counts as 0. If the phone was off, mark those "
+        "as missing.",
+    ),
+    "missing-days": "Made '{column:column}' missing on {steps:#unit} of those listed for it.",
     "repeated-in-sum": (
         "'{column:column}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. Take its mean."
     ),

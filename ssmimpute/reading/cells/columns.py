@@ -12,7 +12,7 @@ from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import share_of_dates
 from ssmimpute.reading.cells.words import folded
 
-_SPLIT_DATES = ("year-month-day", "year-month")  # Each stands for the columns of those names.
+_SPLIT_DATES = ("year-month-day", "year-month", "month-day")  # Each stands for the columns of those names.
 _TIME_NAMES = (
     r"^record time$",
     r"date|datum|fecha",
@@ -44,6 +44,8 @@ def no_such_column(name: str, names: Iterable[object]) -> SSMImputeError:
 
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table and name in _split_dates(table):
+        if not name.startswith("year"):
+            return _days_without_year(find_column(table, "month"), find_column(table, "day")).rename(name)
         parts = [find_column(table, part).astype("str").str.removesuffix(".0").str.zfill(2) for part in name.split("-")]
         joined = parts[0].str.cat(parts[1:], sep="-", na_rep="?")
         joined.attrs = table.attrs
@@ -72,10 +74,17 @@ def time_columns(table: pd.DataFrame) -> list[str]:
             -table[name].count(),
         )
     )
-    timely = [name for name in numeric if _rank(name) < len(_TIME_NAMES) and table[name].nunique() > 1]
+    timely = [name for name in numeric if (is_time_name(name) or _is_unix(table[name])) and table[name].nunique() > 1]
     timely.sort(key=lambda name: (_rank(name), -(table[name] > 0).sum()))
     counters = [name for name in numeric if is_row_counter(name) and is_counter(table[name])]
     return list(dict.fromkeys(map(str, [*dated, *_split_dates(table)[:1], *timely, *counters])))
+
+
+def _is_unix(cells: pd.Series) -> bool:
+    """Named like a moment, and counting seconds or milliseconds up to this century."""
+    if not named(cells.name, r"time|\b(at|ts|start|end)$"):
+        return False
+    return any(cells.head(200).dropna().between(1e9 * scale, 3e9 * scale).mean() > 0.9 for scale in (1, 1000))
 
 
 def clock_column(table: pd.DataFrame, time: str) -> str | None:
@@ -88,6 +97,10 @@ def clock_column(table: pd.DataFrame, time: str) -> str | None:
             if len(sample) and sample.str.match(r"\d\d?:\d\d").all():
                 return str(name)
     return None
+
+
+def is_time_name(name: str) -> bool:
+    return _rank(name) < len(_TIME_NAMES)
 
 
 def is_row_counter(name: str) -> bool:
@@ -106,7 +119,9 @@ def participant_column(table: pd.DataFrame, *, repeating: bool = True) -> str | 
     """A column named like an identifier whose values repeat, as a person's would. In REDCap it is the first."""
     if origin(table).get("person") in table:  # A saved table has lost the columns that gave it away.
         return origin(table)["person"]
-    redcap = any(named(name, "^redcap (event name|repeat inst)") for name in table)
+    redcap = "Event Name" in table.columns[1:2] or any(
+        named(name, "^(redcap event name|(redcap )?repeat inst(rument|ance))") for name in table
+    )
     for position, name in enumerate(table):
         if (named(name, _PARTICIPANT) or (redcap and position == 0)) and (
             0 < (1 + repeating) * table[name].nunique() <= table[name].count()
@@ -120,4 +135,23 @@ def _rank(name: str) -> int:
 
 
 def _split_dates(table: pd.DataFrame) -> list[str]:
-    return [name for name in _SPLIT_DATES if set(name.split("-")) <= set(map(folded, table))]
+    names = {folded(name): name for name in table}
+    found = [name for name in _SPLIT_DATES if set(name.split("-")) <= set(names)]
+    if "month-day" in found and not all(
+        _is_within(table[names[part]], most) for part, most in (("month", 12), ("day", 31))
+    ):
+        found.remove("month-day")
+    return found
+
+
+def _is_within(cells: pd.Series, most: int) -> bool:
+    return (
+        pd.api.types.is_numeric_dtype(cells) and cells.nunique() > 1 and cells.dropna().isin(range(1, most + 1)).all()
+    )
+
+
+def _days_without_year(months: pd.Series, days: pd.Series) -> pd.Series:
+    """Day numbers from 1 January. A new year starts where the months fall by more than half a year."""
+    lengths = np.array([0, 31, 28 + (months.eq(2) & days.eq(29)).any(), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+    years = months.ffill().diff().lt(-6).cumsum()
+    return months.map(dict(enumerate(lengths.cumsum(), start=1))) + days + lengths.sum() * years

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core.notices import logged, warning
+from ssmimpute.reading.cells.hours import hours_in
+from ssmimpute.reading.cells.lists import separator_in
 from ssmimpute.reading.cells.origin import noted, row_name
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded, suggested_scores
@@ -14,11 +16,15 @@ from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded, suggeste
 _MISSING = {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "missing", "\\n"}
 _MISSING |= {"skipped", "no_answer_selected", "not_presented", "[not completed]"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#null!", "#ref!", "#num!"}
-_CLOCK = r"\d{1,3}:[0-5]\d(?::[0-5]\d)?"
+_MISSING |= {"#name?", "#spill!", "#calc!", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#¡valor!", "#waarde!"}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vrai", "si", "sí"), "1")
 _TRUTH |= dict.fromkeys(("false", "no", "n", "unchecked", "nein", "nee", "falsch", "non", "faux"), "0")
 _OTHER_MARK = {".": ",", ",": "."}
 _DIGIT_SPACE = "[ '’]"
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
 
 
 def present_text(cells: pd.Series) -> pd.Series:
@@ -41,16 +47,24 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
     # A long file repeats its cells, so each distinct one is read once.
     coded = {name: pd.factorize(table[name]) for name in table if table[name].dtype == "str"}
     texts = {name: present_text(pd.Series(cells)) for name, (_, cells) in coded.items()}
+    readings = {name: _readings(text) for name, text in texts.items()}
     if kept in texts and not texts[kept].str.fullmatch(r"0|[1-9][0-9]{0,14}").all():
-        readings = {name: {} if name == kept else _readings(text) for name, text in texts.items()}
-    else:
-        readings = {name: _readings(text) for name, text in texts.items()}
+        readings[kept] = {}
+    readings = {
+        name: {} if [*found] == [","] and separator_in(texts[name]) else found for name, found in readings.items()
+    }
     proven = {next(iter(found)) for found in readings.values() if len(found) == 1}
-    table, commas, markers = table.copy(deep=False), [], {}
+    table, commas, markers, notices = table.copy(deep=False), [], {}, []
     for name, found in readings.items():
         if len(found) > 1 and not _agree(found):
-            # A program that separates by commas writes its decimals with points.
-            likely = {"."} if separator == "," and not texts[name].str.contains(",").any() else proven
+            likely = proven
+            if separator == "," and not texts[name].str.contains(",").any():
+                # A program that separates by commas writes its decimals with points, unless the file shows otherwise.
+                likely = {","} if proven == {","} else {"."}
+                if "," in proven:
+                    row = (found["."] != found[","]).idxmax()
+                    example = {"cell": texts[name][row], "number": found[min(likely)][row]}
+                    notices.append(warning("doubtful-point", column=name, only_with=[name], **example))
             found = {mark: found[mark] for mark in likely} if len(likely) == 1 else {}
         codes, cells = coded[name]
         table[name] = (next(iter(found.values())) if found else texts[name]).reindex(codes).set_axis(table.index)
@@ -58,7 +72,7 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
         if list(found) == [","]:
             commas.append(name)
     log = [logged("decimal-comma", columns=commas)] if commas else []
-    return noted(table, *log, markers=markers)
+    return noted(table, *log, *notices, markers=markers)
 
 
 def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float]) -> pd.Series:
@@ -69,7 +83,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
         text, known = present_text(cells), {folded(word): score for word, score in scores.items()}
         scored = {word: known[folded(word)] for word in (text.unique() if known else ()) if folded(word) in known}
         rest = text[~text.isin(scored)]
-        found = {".": _hours(rest)} if is_clock(rest) else _readings(rest)
+        found = _readings(rest) if (hours := hours_in(rest)) is None else {".": hours}
         if not found:
             raise _not_numbers(cells, rest)
         if not _agree(found) and decimal is None:
@@ -89,7 +103,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
 def words_in(cells: pd.Series) -> pd.Series:
     """The cells that are neither numbers nor missing."""
     text = present_text(cells[:0] if pd.api.types.is_numeric_dtype(cells) else cells)
-    text = text[:0] if is_clock(text) else text
+    text = text if hours_in(text) is None else text[:0]
     tidied = _tidied(text)
     return text[~_matches(tidied, ".") & ~_matches(tidied, ",")]
 
@@ -101,16 +115,9 @@ def share_of_numbers(cells: pd.Series) -> float:
     return 1 - len(words_in(sample)) / max(len(sample), 1)
 
 
-def is_clock(cells: pd.Series) -> bool:
-    """Whether the column holds hours and minutes, such as 7:30."""
-    if pd.api.types.is_numeric_dtype(cells):
-        return False
-    text = present_text(cells)
-    return len(text) > 0 and bool(text.str.fullmatch(_CLOCK).all())
-
-
-def _hours(text: pd.Series) -> pd.Series:
-    return text.map(lambda cell: sum(int(part) / 60**place for place, part in enumerate(cell.split(":")))).astype(float)
+def truth_of(word: object) -> float | None:
+    """The number that a column of yes and no holds for this word."""
+    return float(_TRUTH[folded(word)]) if folded(word) in _TRUTH else None
 
 
 def _tidied(text: pd.Series) -> pd.Series:

@@ -1,7 +1,7 @@
 """What a table remembers of its file: what the reader did and saw, and each row's number."""
 
 from bisect import bisect_right
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from numbers import Integral
 from typing import Any
 
@@ -22,7 +22,10 @@ class _Origin(dict[str, Any]):
 
 
 def origin(cells: pd.DataFrame | pd.Series) -> dict[str, Any]:
-    """Any of `file`, `sheet`, `notices` and `row_names`, and by column `labels`, `orders` and `markers`."""
+    """Any of `file`, `sheet`, `notices` and `row_names`, and by column `labels`, `orders`, `markers` and `combine`.
+
+    `logs` lists the columns of a device's log, in which a day without a row had none.
+    """
     return cells.attrs.get(_KEY, {})
 
 
@@ -35,6 +38,17 @@ def noted(table: pd.DataFrame, *notices: Notice, **facts: Any) -> pd.DataFrame:
 
 def notices_of(table: pd.DataFrame) -> list[Notice]:
     return list(map(Notice.from_json, origin(table).get("notices", ())))
+
+
+def is_for(notice: Notice, who: str | None, columns: Collection[str]) -> bool:
+    """A reader's notice may hold only for one participant of the file, or only with some of its columns."""
+    whose, about = notice.values.get("only_for"), notice.values.get("only_with")
+    return (not whose or who in (None, whose)) and (not about or any(name in columns for name in about))
+
+
+def has_first_rules(cells: pd.DataFrame | pd.Series) -> bool:
+    """Whether it was saved before clock times, lists and yes or no had their present readings. Its days must stay."""
+    return bool(origin(cells).get("arranged")) and "rules" not in origin(cells)
 
 
 def numbered(table: pd.DataFrame, numbers: ArrayLike) -> pd.DataFrame:
@@ -56,7 +70,7 @@ def row_of(cells: pd.DataFrame | pd.Series, label: int) -> int | str:
         return label
     start, number = jumps[bisect_right(jumps, label, key=lambda jump: jump[0]) - 1]
     number += label - start
-    return names[number] if 0 <= number < len(names) else number
+    return names[min(number, len(names) - 1)] if names and number >= 0 else number
 
 
 def row_name(cells: pd.DataFrame | pd.Series, label: Hashable) -> str:

@@ -1,0 +1,48 @@
+"""The files' rows behind one day, and how they became its values."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
+from ssmimpute.data.daily import Daily
+from ssmimpute.data.preparation import daily_of
+from ssmimpute.model.choices import Derived
+from ssmimpute.model.spec import Model
+from ssmimpute.reading.cells.origin import row_of
+
+
+class Making(NamedTuple):
+    """Of one column's value on that day."""
+
+    name: str
+    column: Column
+    value: float
+    how: str | None  # How the rows were combined. None for a column that is made of others.
+    rows: pd.DataFrame  # `row`, `time`, `cell` and `number`. The last is empty where the cell counts as missing.
+
+
+def behind(catalogue: Catalogue, model: Model, position: int) -> list[Making]:
+    """For each of the model's columns, and after it for those that it is made of."""
+    daily = daily_of(catalogue, model, [])
+
+    def makings(name: str, column: Column) -> Iterator[Making]:
+        value, raw = daily.values(column)[position], column.of if isinstance(column, Indicator) else column
+        if isinstance(raw, Raw):
+            yield Making(name, column, value, daily.how(raw), _rows(daily, raw, daily.rows(column), position))
+        else:
+            yield Making(name, column, value, None, pd.DataFrame())
+        if isinstance(column, Derived):
+            yield from (own for part in column.of for own in makings(part, catalogue.find(part, column)))
+
+    return list({own.name: own for name in model.columns for own in makings(name, catalogue.find(name))}.values())
+
+
+def _rows(daily: Daily, raw: Raw, numbers: pd.Series, position: int) -> pd.DataFrame:
+    source, positions = daily.sources[raw.file], daily.positions[raw.file]
+    cells = source.table[raw.column][positions == position]
+    if source.logs:  # The other rows are of another kind.
+        cells = cells[cells.gt(0) if raw.column in source.logs else cells.notna()]
+    rows = [row_of(source.table, label) for label in cells.index]
+    return pd.DataFrame({"row": rows, "time": source.cells[cells.index], "cell": cells, "number": numbers[cells.index]})

@@ -1,0 +1,87 @@
+"""All that may be wrong with days that have been read, and settings that did nothing. None of it changes a value."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from ssm_core.notices import Notice, logged, warning
+from ssmimpute.data.catalogue import Catalogue, Raw
+from ssmimpute.data.cell_values import idle_codes, setting
+from ssmimpute.data.coverage import idle_days, thin_days
+from ssmimpute.data.daily import Daily
+from ssmimpute.data.splitting import splitting_notices
+from ssmimpute.data.suspicions import is_sensed, suspected_codes, suspected_rules
+from ssmimpute.model.spec import Model
+
+_BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
+_LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a scale or of a quiet week.
+
+
+def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]:
+    in_use = catalogue.in_use(model.columns)
+    for raw, rows in daily.numbered.items():
+        is_log, valid = raw.column in daily.sources[raw.file].logs, setting(model.data.valid, raw.name, ())
+        codes = [] if is_log else [code for code in suspected_codes(rows.rename(raw.name)) if code not in valid]
+        if codes:
+            yield warning("suspected-codes", column=raw.name, codes=codes)
+        if not is_log and daily.calendar.step == 1:
+            yield from _poorly_covered(raw, daily, model, zero_is_settled=0 in (*codes, *valid))
+    for file, source in enumerate(daily.sources):
+        if own := [raw for raw in in_use if raw.file == file]:
+            yield from _unworn_by_its_own_word(catalogue, daily, model, own)
+            yield from _silent_logs(daily, model, own)
+            used = [raw.column for raw in own if raw.column not in source.logs]
+            rule, time = model.data.of_file(file), str(source.cells.name)
+            yield from map(source.own, splitting_notices(source.table, source.days, used, time, rule) if used else ())
+    for raw in in_use:
+        yield from idle_codes(catalogue.tables[raw.file][raw.column].rename(raw.name), raw.column, model.data)
+    for unused in (rule for rule in model.data.missing_when if rule not in daily.rules_at_work):
+        yield warning("idle-rule", rule=asdict(unused))
+    answered = set(catalogue.in_use([model.outcome]))
+    for term in model.terms:
+        if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column]))):
+            yield warning("circular-predictor", column=term.column, shared=sorted(raw.name for raw in shared))
+
+
+def _poorly_covered(raw: Raw, daily: Daily, model: Model, *, zero_is_settled: bool) -> Iterator[Notice]:
+    how, is_single = daily.how(raw), daily.positions[raw.file].is_unique
+    if (
+        how not in ("mean", "sum")
+        or setting(model.data.absent_is_zero, raw.name)
+        or (is_single and not is_sensed(raw.column))
+    ):
+        return
+    values = daily.values(raw)
+    rows = daily.numbered[raw].groupby(daily.positions[raw.file]).count().reindex(values.dropna().index)
+    if (thin := _unconfirmed(thin_days(rows, summed=how == "sum"), raw, daily, model)).size:
+        yield warning("thin-days", days=thin, columns=[raw.name], most=rows[thin].max(), usual=rows.median())
+    if rows.median() >= _BY_THE_HOUR or (is_sensed(raw.column) and values.quantile(0.75) >= _LEAST_AMOUNT):
+        idle = _unconfirmed(idle_days(values), raw, daily, model)
+        if idle.size and (values[idle].any() or not zero_is_settled):
+            yield warning("idle-days", days=idle, columns=[raw.name])
+
+
+def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
+    """Someone may stop calling. If nothing comes in either, the phone was probably off."""
+    source, positions = daily.sources[own[0].file], daily.positions[own[0].file]
+    if not (used := [raw for raw in own if raw.column in source.logs]):
+        return
+    if source.is_zoned and not model.data.of_file(used[0].file).time_zone:
+        yield source.own(warning("logs-in-utc"))
+    rows = positions[source.table[source.logs].notna().any(axis=1)].value_counts()
+    counts = rows.reindex(daily.values(used[0]).dropna().index, fill_value=0)
+    if (idle := _unconfirmed(idle_days(counts.clip(upper=1)), used[0], daily, model)).size:
+        yield warning("silent-logs", days=idle, columns=[raw.name for raw in used])
+
+
+def _unconfirmed(days: np.ndarray, raw: Raw, daily: Daily, model: Model) -> np.ndarray:
+    return np.setdiff1d(days, daily.steps_of(setting(model.data.valid_days, raw.name, ())))
+
+
+def _unworn_by_its_own_word(catalogue: Catalogue, daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
+    file = own[0].file
+    for rule in suspected_rules(daily.sources[file].table, {raw.column: raw.name for raw in own}):
+        (name,) = (name for name, raw in catalogue.raw.items() if (raw.file, raw.column) == (file, rule.column))
+        if all(given.column != name for given in model.data.missing_when):
+            yield logged("device-not-worn", rule=asdict(replace(rule, column=name)))

@@ -1,0 +1,112 @@
+"""Finds a column that tells apart rows which are about to become one series: people, waves, devices or measures."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssm_core.notices import Notice, logged, warning
+from ssmimpute.model.choices import FileChoices
+from ssmimpute.phrases import nearest
+from ssmimpute.reading.cells.columns import find_column, is_identifier, named
+from ssmimpute.reading.cells.words import folded
+
+_OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list"
+_TIMES_OF_DAY = r"\d\d?:\d\d|(?:[ap]\.?m\.?|morning|noon|midday|afternoon|evening|night|bedtime)$"
+_SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant)\b"
+_STAGES = (
+    r"phase|condition|week|month|period|wave|event|arm|block|visit|study|version|stage|treat|dose|drug|cycle|group"
+)
+_CODE = re.compile(r"[A-Za-z]{1,8}[-_ ]?\d{1,6}|(?=.*\d)(?=.*[a-z])[a-z\d-]{6,}|\S+@\S+")
+_FEWEST_SHARED, _FEWEST_IN_TURN = 3, 7  # Days.
+
+
+def levels_of(cells: pd.Series) -> pd.Series:
+    return cells.astype("str").str.strip().str.removesuffix(".0")
+
+
+def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> pd.DataFrame:
+    for column in rule.splitting_columns:
+        find_column(table, column)
+    for column, wanted in rule.keep.items():
+        levels = levels_of(find_column(table, column)).dropna()
+        if not (kept := levels[levels.map(folded) == folded(wanted)].index).size:
+            raise SSMImputeError(f"No row has '{wanted}' in '{column}'. {nearest(wanted, levels.unique())}")
+        notices.append(logged("kept-rows", rows=kept.size, column=column, value=wanted))
+        table = table.loc[kept]
+    return table
+
+
+def splitting_notices(
+    table: pd.DataFrame, days: pd.Series, used: list[str], time: str, rule: FileChoices
+) -> list[Notice]:
+    """At most one. The rows are in order of time, under the labels that they have in the file."""
+    is_shared, settled = not days.is_unique, [find_column(table, name) for name in rule.splitting_columns]
+    others = [name for name in table if name not in (*used, time) and not named(name, _OCCASIONS)]
+    if not is_shared:
+        others = [name for name in others if is_identifier(name) or not pd.api.types.is_numeric_dtype(table[name])]
+    if others and not (is_filled := table[used].notna().any(axis=1)).all():
+        table, days = table[is_filled], days[is_filled]
+    for name in others:
+        codes, levels = pd.factorize(table[name])
+        if not 1 < len(levels) <= len(table) / 5 or (codes < 0).mean() > 0.05:
+            continue
+        own, words = pd.Series(codes, table.index), levels.astype("str")
+        if words.str.match(_TIMES_OF_DAY, case=False).any() or any(
+            own.groupby(by).nunique().max() == 1 for by in settled
+        ):
+            continue
+        if is_shared and _splits_days(name, own, days, table[used]):
+            return [warning("mixed-people", column=name)]
+        if _is_people_in_turn(name, own, words, days):
+            return [warning("people-in-turn", column=name, people=len(levels))]
+    return []
+
+
+def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFrame) -> bool:
+    """An answer also differs among a day's rows, but at random."""
+    counts = codes.groupby([days, codes]).size()
+    per_day, levels = counts.groupby(level=0).size(), codes.nunique()
+    shared = int((per_day > 1).sum())
+    if shared < _FEWEST_SHARED:
+        return False
+    is_stacked = _stretches(codes.sort_index()) < 2 * levels <= 2 * shared and codes.value_counts(True).max() < 0.9
+    if named(name, _SPLITS) or _takes_turns(counts) or is_stacked:
+        return True
+    if (per_day == levels).mean() < 0.8:
+        return False
+    is_regular = counts.eq(counts.groupby(level=1).transform("median")).mean() > 0.9
+    return bool(is_regular and shared >= 10) or any(_differ_in_kind(own, codes) for _, own in values.items())
+
+
+def _takes_turns(counts: pd.Series) -> bool:
+    """Two rows of a day agree far less often than chance, as participants' codes would."""
+
+    def pairs(sizes: pd.Series) -> float:
+        return float((sizes.astype(float) * (sizes - 1)).sum() / 2)
+
+    rows, agreeing = counts.sum(), pairs(counts)
+    by_chance = pairs(counts.groupby(level=0).sum()) * pairs(counts.groupby(level=1).sum()) / (rows * (rows - 1) / 2)
+    is_rare = agreeing < 0.5 * by_chance and by_chance - agreeing > 3 * np.sqrt(by_chance)
+    return is_rare or (not agreeing and by_chance > 3)
+
+
+def _differ_in_kind(values: pd.Series, codes: pd.Series) -> bool:
+    """As a pulse and a number of steps do. A label of the answer itself leaves no spread."""
+    if not pd.api.types.is_numeric_dtype(values):
+        return False
+    sizes = np.log1p(values.astype(float).abs())
+    means = sizes.groupby(codes).transform("mean")
+    return bool(0 < (sizes - means).var() < 0.2 * sizes.var() and np.ptp(means.dropna()) > np.log(4))
+
+
+def _is_people_in_turn(name: str, codes: pd.Series, words: pd.Index, days: pd.Series) -> bool:
+    """Codes that each have one stretch of days to themselves."""
+    if named(name, _STAGES) or not (is_identifier(name) or all(map(_CODE.fullmatch, words))):
+        return False
+    return _stretches(codes.sort_index()) == len(words) and days.groupby(codes).nunique().median() >= _FEWEST_IN_TURN
+
+
+def _stretches(codes: pd.Series) -> int:
+    return int(np.count_nonzero(np.diff(codes[codes >= 0].to_numpy()))) + 1

@@ -1,0 +1,1 @@
+"""Beiwe's raw download: surveys, and logs of calls and texts."""

@@ -1,0 +1,81 @@
+"""Calls and texts: a row for each, with columns that add up to a day's counts in any time zone.
+
+Hashed numbers go no further than this module. A contact becomes 1, 2, … in the order of their first appearance.
+"""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssm_core.notices import logged, warning
+from ssmimpute.limits import check_shape
+from ssmimpute.reading.cells.origin import noted
+
+CONTACT = "hashed phone number"
+KINDS = {"calls": "call type", "texts": "sent vs received"}
+_SECONDS = "duration in seconds"
+# Each column's kind of row, what it takes from those, and its label.
+COLUMNS = {
+    "calls": {
+        "calls_out": ("outgoing", "count", "calls made"),
+        "calls_in": ("incoming", "count", "calls answered"),
+        "calls_missed": ("missed", "count", "calls not answered"),
+        "minutes_out": ("outgoing", "minutes", "of calls made"),
+        "minutes_in": ("incoming", "minutes", "of calls answered"),
+        "people_called": ("outgoing", "contact", "distinct people"),
+        "people_calling": ("incoming", "contact", "distinct people"),
+    },
+    "texts": {
+        "texts_out": ("sent", "count", "SMS and MMS sent"),
+        "texts_in": ("received", "count", "SMS and MMS received"),
+        "people_texted": ("sent", "contact", "distinct people"),
+        "people_texting": ("received", "contact", "distinct people"),
+    },
+}
+
+
+def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name: str) -> pd.DataFrame:
+    """From each file's place in the download, and its content. A file without rows still shows that the log ran."""
+    wanted = ["timestamp", CONTACT, KINDS[stream], *[_SECONDS] * (stream == "calls")]
+    rows, count, broken = list[tuple[str | None, ...]](), 0, 0
+    for place, content in files:
+        header, *lines = content.decode("utf-8-sig", "replace").splitlines() or [",".join(wanted)]
+        names = header.replace('"', "").split(",")
+        if not set(wanted) <= set(names):
+            raise SSMImputeError(
+                f"'{place.string}' in '{name}' lacks the header of Beiwe's {stream}. Download it again, or remove it."
+            )
+        positions, count = list(map(names.index, wanted)), count + 1
+        records = [line.replace('"', "").split(",") for line in lines if line.strip() and line != header]
+        sound = [cells for cells in records if len(cells) == len(names) and cells[positions[0]].isdecimal()]
+        broken += len(records) - len(sound)
+        rows += [(place["participant"], *(cells[position] for position in positions)) for cells in sound]
+        if not sound:
+            hour = np.datetime64(f"{place['date']}T{place['clock'].replace('_', ':')}", "ms")
+            rows.append((place["participant"], str(hour.astype(int)), *[""] * (len(wanted) - 1)))
+        check_shape(len(rows), 1, name)
+    table = log_of(pd.DataFrame(rows, columns=["participant", *wanted], dtype="str").dropna(axis=1, how="all"), stream)
+    damage = [warning("beiwe-broken-rows", rows=broken, stream=stream)] if broken else []
+    return noted(table, logged("beiwe-log", files=count, stream=stream), *damage)
+
+
+def log_of(raw: pd.DataFrame, stream: str, person: str | None = "participant") -> pd.DataFrame:
+    """A row is 0 in the columns that it does not count toward."""
+    owner = raw[person] if person in raw else pd.Series(0, raw.index)
+    kind = raw[KINDS[stream]].astype("str").str.strip().str.lower()
+    pairs = raw[CONTACT].groupby([owner, raw[CONTACT]], sort=False, dropna=False).ngroup()
+    amounts = {"count": 1.0, "contact": pairs.groupby(owner, dropna=False).rank(method="dense")}
+    if stream == "calls":
+        amounts["minutes"] = pd.to_numeric(raw[_SECONDS], errors="coerce") / 60
+    moments = pd.to_datetime(pd.to_numeric(raw["timestamp"], errors="coerce"), unit="ms", errors="coerce")
+    table = pd.DataFrame({person: owner} if person in raw else {})
+    table["timestamp"] = moments.dt.floor("s").dt.strftime("%Y-%m-%d %H:%M:%S") + "+00:00"
+    combine, labels = {}, {column: label for column, (*_, label) in COLUMNS[stream].items()}
+    for column, (direction, amount, _) in COLUMNS[stream].items():
+        table[column] = np.where(kind.str.startswith(direction), amounts[amount], 0.0)
+        combine[column] = "distinct" if amount == "contact" else "sum"
+    table.attrs = {}
+    return noted(table, combine=combine, labels=labels, logs=list(combine))
