@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from demo_data import beiwe
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Model, Term
@@ -20,6 +21,7 @@ from ssmimpute.model.choices import DataChoices
 OUTCOME = "negative_mood"
 SEED = 2016
 _BURN_IN = 60
+_ITEMS = ("anxious", "irritable", "upset", "angry", "lonely", "ashamed", "stressed", "afraid")
 _TYPICAL = {"calls": 2.1, "texts": 4.2, "temperature": 11.0, "activity": 2.3}
 
 
@@ -60,6 +62,7 @@ class Participant:
     items: tuple[str, ...] = ()  # Of 0 to 4, which sum to the outcome.
     cuts: tuple[float, ...] = ()  # If there are any, the outcome is one item: how many of them the state passes.
     events: tuple[tuple[str, int, int | None], ...] = ()  # With their first and last days.
+    is_raw: bool = False  # Whether it is written as Beiwe's download.
 
 
 PARTICIPANTS = {
@@ -76,7 +79,7 @@ PARTICIPANTS = {
             ("activity", 0): Effect((0.0, -2.4, 0.0), (162, 267)),
         },
         centred=("activity",),
-        items=("anxious", "irritable", "upset", "angry", "lonely", "ashamed", "stressed", "afraid"),
+        items=_ITEMS,
         events=(("Relapse", 162, 266), ("Dose raised", 466, None)),
     ),
     "steady": Participant(
@@ -122,6 +125,13 @@ PARTICIPANTS = {
         datetime.date(2019, 1, 7), 365, 110, 2.5, Effect((2.2, 1.2), (200,)), 0.45,
         {("calls", 0): Effect((-0.1,)), ("activity", 0): Effect((-0.35,))},
         noise_sd=1.0, cuts=(-0.3, 0.9, 2.0, 3.1), events=(("Therapy began", 200, None),),
+    ),
+    "beiwe": Participant(
+        "A raw Beiwe download",
+        "A file for each survey, and for each hour of calls and texts. Days with more people called are better ones.",
+        datetime.date(2019, 2, 4), 140, 35, 2.0, Effect((9.0,)), 0.5,
+        {("calls", 0): Effect((-0.6,)), ("texts", 0): Effect((-0.25,))},
+        items=_ITEMS, is_raw=True,
     ),
 }  # fmt: skip
 
@@ -244,9 +254,14 @@ def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, p
     return data[~missing] if person.absent_rows else data, truth, model
 
 
-def _write_files(folder: Path, name: str, data: pd.DataFrame, truth: pd.DataFrame, model: Model, about: str) -> None:
-    for table, file in ((data, f"{name}.csv"), (truth, f"{name}-truth.csv")):
-        table.to_csv(folder / file, index=False, float_format="%.5g", lineterminator="\n")
+def _write_files(
+    folder: Path, name: str, data: pd.DataFrame | bytes, truth: pd.DataFrame, model: Model, about: str
+) -> None:
+    for table, ending in ((data, ".csv"), (truth, "-truth.csv")):
+        if isinstance(table, bytes):
+            (folder / f"{name}.zip").write_bytes(table)
+        else:
+            table.to_csv(folder / f"{name}{ending}", index=False, float_format="%.5g", lineterminator="\n")
     (folder / f"{name}.toml").write_text(f"# {about}\n{model.to_toml()}", encoding="utf-8")
 
 
@@ -263,8 +278,12 @@ def write(folder: Path) -> None:
     _write_files(folder, "cohort", *cohort, "One model for a synthetic cohort.")
     index = {}
     for number, (name, person) in enumerate(PARTICIPANTS.items()):
-        made = make(person, np.random.default_rng([SEED, number]))
-        _write_files(folder, name, *made, "A synthetic participant's true model.")
+        data, truth, model = make(person, rng := np.random.default_rng([SEED, number]))
+        if person.is_raw:
+            model = beiwe.model_for(model, person.items)
+            truth = truth.rename(columns=beiwe.NAMES).assign(**{model.terms[-1].label: 0.0})
+        written = beiwe.download(data, person.items, rng) if person.is_raw else data
+        _write_files(folder, name, written, truth, model, "A synthetic participant's true model.")
         title = f"{person.title} ({person.days} days, {person.missing / person.days:.0%} missing)"
         index[name] = {"title": title, "description": person.description, "noise_sd": person.noise_sd}
         if person.events:

@@ -15,7 +15,19 @@ ORDER = {
         *("estimation", "cohort", "simulation"),
     ],
     "ssmimpute": [
-        *("version", "voice", "phrases", "limits", "decoding", "model", "reading", "data", "fitting", "parallel"),
+        *(
+            "version",
+            "voice",
+            "phrases",
+            "limits",
+            "decoding",
+            "writing",
+            "model",
+            "reading",
+            "data",
+            "fitting",
+            "parallel",
+        ),
         *("analyses", "present", "figures", "store", "workspace", "cli", "__main__"),
     ],
 }

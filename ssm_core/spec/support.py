@@ -9,7 +9,7 @@ from ssm_core.arrays import BoolArray, FloatArray, is_constant, lagged, runs
 from ssm_core.families.continuous import Gaussian, Student
 from ssm_core.notices import Notice, Refusal, critical, warning
 from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.dynamics import Drifting
+from ssm_core.spec.dynamics import Auto, Drifting
 from ssm_core.spec.stillness import without_silent_periods
 
 FEWEST_DAYS = 15
@@ -20,12 +20,14 @@ _FEWEST_TELLING = 10
 _NEEDED_PER_UNKNOWN = 3
 _WANTED_PER_UNKNOWN = 10
 _LONG_GAP = 60
+_MOST_GIGABYTES, _MATRIX_COPIES = 2.0, 4
 _CROWDED = 0.15  # The share of the answers at one end of their scale.
 _COLLINEAR = 1e-5  # The share of a column's spread that the others must leave unexplained.
 
 
 def check_support(design: Design) -> list[Notice]:
     """Raises `Refusal`, or returns warnings."""
+    _check_size(design)
     design = without_silent_periods(design)
     _check_outcome(design)
     for position in (*range(len(design.terms)), NOISE):
@@ -36,6 +38,21 @@ def check_support(design: Design) -> list[Notice]:
             _check_periods(design, position, term.dynamics.given)
     _check_collinearity(design)
     return [*_thin_data_warnings(design), *_gap_warnings(design)]
+
+
+def _check_size(design: Design) -> None:
+    """The band matrix has a row for each path and day, and is as wide as they reach back. `auto` tries them all.
+
+    The filter keeps a covariance matrix of all terms for each day.
+    """
+    paths = [term.dynamics for term in design.terms if isinstance(term.dynamics, Drifting | Auto)]
+    gappy = sum(column != design.outcome and np.isnan(values).any() for column, values in design.series.items())
+    slots, reach = len(paths) + gappy + 1, max([1, *design.lags, *(getattr(own, "order", 1) for own in paths)])
+    gigabytes = _MATRIX_COPIES * 8 * design.days * max(slots * (slots * reach + 1), len(design.terms) ** 2) / 1e9
+    if gigabytes > _MOST_GIGABYTES:
+        raise Refusal(
+            critical("too-large", terms=len(design.terms), paths=len(paths), needed=gigabytes, limit=_MOST_GIGABYTES)
+        )
 
 
 def _unknowns(design: Design) -> int:

@@ -4,12 +4,14 @@ import argparse
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import ssmimpute
 from ssmimpute import SSMImputeError
-from ssmimpute.cli.console import ProgressLine, show, warn
+from ssmimpute.cli.console import ProgressLine, warn
+from ssmimpute.writing import JOURNAL, Files, is_among, write_files, write_results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,19 +55,37 @@ def _tables(paths: Sequence[Path], model: "Model") -> "list[pd.DataFrame]":
     return tables
 
 
+def _inputs(options: argparse.Namespace) -> list[Path]:
+    from ssmimpute.analyses.cohort.members import expanded
+
+    lists = (getattr(options, name, None) or () for name in ("files", "like"))
+    single = (getattr(options, name, None) for name in ("model", "events"))
+    return list(expanded([*chain(*lists), *filter(None, single)]))
+
+
+def _write(options: argparse.Namespace, files: Files) -> None:
+    for name, other in write_results(options.out, files, _inputs(options)).items():
+        warn([f"'{options.out / name}' is an input, and stays as it is. That result is in '{other}'."])
+
+
+def _check_page(options: argparse.Namespace) -> None:
+    if options.out.suffix.lower() not in (".html", ".htm"):
+        raise SSMImputeError(f"This writes a web page, so give --out a name that ends in .html, not '{options.out}'.")
+    if is_among(options.out, _inputs(options)):
+        raise SSMImputeError(f"'{options.out}' is one of the inputs, and would be lost. Give --out another name.")
+
+
 def fit(options: argparse.Namespace) -> None:
     from ssmimpute.present.exports import output_files
-    from ssmimpute.present.files import write_files
     from ssmimpute.present.text import summary
 
     result = _result(options)
     if options.out:
-        write_files(options.out, output_files(result))
-    show(summary(result))
+        _write(options, output_files(result))
+    print(summary(result))
 
 
 def simulate(options: argparse.Namespace) -> None:
-    from ssmimpute.present.files import write_files
     from ssmimpute.present.study import readable_summary, study_files, troubles
 
     if bool(options.like) != bool(options.model):
@@ -80,15 +100,12 @@ def simulate(options: argparse.Namespace) -> None:
     study = ssmimpute.simulate(source, **grid, resume=options.out, progress=ProgressLine())
     warn(troubles(study))
     if options.out:
-        write_files(options.out, study_files(study))
-    show(readable_summary(study.summary).to_string(index=False))
+        _write(options, study_files(study))
+    print(readable_summary(study.summary).to_string(index=False))
 
 
 def report(options: argparse.Namespace) -> None:
-    from ssmimpute.present.files import write_files
-
-    if options.out.suffix.lower() not in (".html", ".htm"):
-        raise SSMImputeError(f"The report is a web page, so give --out a name that ends in .html, not '{options.out}'.")
+    _check_page(options)
     table, result = options.events and ssmimpute.read(options.events), _result(options)
     who = result.model.data.participant
     events = ssmimpute.events_in(table, who) if options.events else ()
@@ -108,7 +125,6 @@ def cohort(options: argparse.Namespace) -> None:
 
     from ssmimpute.present.cohort import shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text
-    from ssmimpute.present.files import write_files
 
     names = ("method", "seed", "level", "imputations", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
@@ -119,9 +135,9 @@ def cohort(options: argparse.Namespace) -> None:
         display = ssmimpute.Display(hide_identifier=options.hide_identifier, study_days=options.study_days)
         name = options.files[0].name if len(options.files) == 1 else ""
         report = ssmimpute.report(found, display, name=name)
-        write_files(options.out, cohort_files(shown_cohort(found, display)) | {"report.html": report})
+        _write(options, cohort_files(shown_cohort(found, display)) | {"report.html": report})
         if options.hide_identifier or options.study_days:
-            warn([f"'{options.out / 'journal.jsonl'}' still holds identifiers and dates. Do not share it."])
-    show(cohort_text(found))
+            warn([f"'{options.out / JOURNAL}' still holds identifiers and dates. Do not share it."])
+    print(cohort_text(found))
     if not found.results:
         raise SSMImputeError(f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}")

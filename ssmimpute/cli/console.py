@@ -1,7 +1,22 @@
 """Progress, warnings and tables on a terminal or in a log."""
 
+import codecs
+import io
 import sys
 from collections.abc import Container, Sequence
+
+_STAND_INS = {
+    "−": "-",
+    "–": "-",
+    "…": "...",
+    "²": "2",
+    "×": "x",
+    "≤": "<=",
+    "≥": ">=",
+    "ρ": "rho",
+    "τ": "tau",
+    "δ": "delta",
+}
 
 
 class ProgressLine:
@@ -24,7 +39,14 @@ def warn(warnings: Sequence[str], *, notes: Container[str] = ()) -> None:
         print(f"{'Note' if warning in notes else 'Warning'}: {warning}", file=sys.stderr)
 
 
-def show(text: str) -> None:
-    """A console that lacks a column's script must not cost the user the table."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding))
+def forgive_missing_letters() -> None:
+    """A console that lacks a column's script, or a minus sign, must not cost the user the output."""
+    codecs.register_error("ssmimpute", _nearest)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ssmimpute")
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_STAND_INS.get(letter, "?") for letter in error.object[error.start : error.end]), error.end

@@ -15,6 +15,10 @@ _PRIVATE = (
     f"--server.address={_ADDRESS}",
     f"--server.allowedHosts={_ADDRESS}",
     "--server.allowedHosts=localhost",
+    "--server.enableCORS=true",
+    "--server.enableXsrfProtection=true",
+    f"--server.corsAllowedOrigins=http://{_ADDRESS}",
+    f"--browser.serverAddress={_ADDRESS}",
     "--server.headless=true",
     "--server.fileWatcherType=none",
     "--browser.gatherUsageStats=false",
@@ -25,12 +29,15 @@ _PRIVATE = (
 
 
 def run_app(port: int | None, *, open_browser: bool) -> None:
+    from streamlit import net_util
     from streamlit.runtime.pages_manager import PagesManager
     from streamlit.web import cli
 
     port = _free_port(port)
     # Otherwise a deep link to a new server runs that file of pages/ alone, without app.py.
     PagesManager.uses_pages_directory = False
+    # Before it refuses an origin, Streamlit would ask an outside service for this machine's address.
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
     if open_browser:
         threading.Thread(target=_open_when_ready, args=(port,), daemon=True).start()
     cli.main(["run", str(app_folder() / "app.py"), f"--server.port={port}", *_PRIVATE], standalone_mode=False)

@@ -15,10 +15,7 @@ _PATIENCE = 10  # Seconds, for the scheduler and then for a first worker.
 
 
 @contextmanager
-def on_cluster(address: str | None) -> Iterator[None]:
-    if address is None:
-        yield
-        return
+def on_cluster(address: str) -> Iterator[None]:
     with _without_dasks_tracebacks(), _connected(address) as client:
         _check_workers(client, address)
         try:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ssm_core.errors import SSMImputeError
+from ssmimpute.writing import JOURNAL
 
 Resume: TypeAlias = str | PathLike[str] | MutableMapping[str, Any] | None
 
 
 def finished_tasks(resume: Resume) -> MutableMapping[str, Any]:
     if isinstance(resume, str | PathLike):
-        return Journal(Path(resume, "journal.jsonl").expanduser())
+        return Journal(Path(resume, JOURNAL).expanduser())
     if resume is not None and not isinstance(resume, MutableMapping):
         raise SSMImputeError(f"Give 'resume' as a folder or a dict, not {resume!r}.")
     return {} if resume is None else resume

@@ -1,14 +1,17 @@
 """Runs independent tasks on all cores, or on a cluster."""
 
+import os
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import threadpool_limits
 
 from ssm_core.errors import SSMImputeError
@@ -20,6 +23,12 @@ from ssmimpute.parallel.cluster import on_cluster
 _POOL = threading.Lock()
 # The limit on BLAS threads holds for a whole process, so two tasks in one would undo each other's.
 _TASK = threading.Lock()
+
+
+class Passing(NamedTuple):
+    """A task's value that another try may better, as after a lack of memory. It is not kept as done."""
+
+    value: Any
 
 
 @dataclass(frozen=True)
@@ -37,26 +46,30 @@ class Runner:
 
     def run(
         self, tasks: Mapping[str, Callable[[], Any]], done: MutableMapping[str, Any], progress: Progress, plural: str
-    ) -> None:
-        """Adds the value of each task that `done` lacks. A task's key must fix its value."""
+    ) -> dict[str, Any]:
+        """Adds the value of each task that `done` lacks, and returns the passing ones. A key must fix its value."""
 
         def report() -> None:
             progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} {plural}")
 
-        finished = sum(key in done for key in tasks)
+        finished, passing = sum(key in done for key in tasks), {}
         report()
         with _turn(partial(progress, finished / len(tasks), "Waiting for another run to stop")):
             waiting = {key: task for key, task in tasks.items() if key not in done}
             finished = len(tasks) - len(waiting)
             with self._values(waiting) as values:
                 for key, value in values:
-                    done[key] = value
+                    if isinstance(value, Passing):
+                        passing[key] = value.value
+                    else:
+                        done[key] = value
                     finished += 1
                     report()
+        return passing
 
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
-        with on_cluster(self.scheduler if tasks else None):
+        with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
             jobs = (self.workers or -1) if tasks else 1
             parallel = Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
             values = parallel(delayed(_run)(key, task) for key, task in tasks.items())
@@ -65,6 +78,30 @@ class Runner:
             finally:
                 with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that a cancel drops.
                     values.close()
+
+
+@contextmanager
+def _own_workers() -> Iterator[None]:
+    try:
+        with parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
+            yield
+    except (BrokenProcessPool, MemoryError) as error:
+        raise SSMImputeError(
+            "A worker process was stopped, most often for lack of memory. Run this again with fewer workers: with a "
+            "folder to resume from, what was finished is kept."
+        ) from error
+
+
+def _end_with(parent: int) -> None:
+    """In each worker. A command that is killed cannot stop them itself. On Windows they end when long idle."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

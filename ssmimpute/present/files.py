@@ -3,14 +3,11 @@
 import io
 import json
 import math
-import os
 import zipfile
 from collections.abc import Mapping
-from pathlib import Path
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
 from ssmimpute.fitting.result import Result
 from ssmimpute.version import __version__
 
@@ -57,28 +54,6 @@ def zipped(files: Mapping[str, str | bytes]) -> bytes:
         for name, content in files.items():
             archive.writestr(name, content)
     return buffer.getvalue()
-
-
-def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            _write_atomically(folder / name, content.encode() if isinstance(content, str) else content)
-    except OSError as error:
-        raise SSMImputeError(f"Cannot write in '{folder}': {error.strerror}. Choose another place.") from None
-
-
-def _write_atomically(path: Path, content: bytes) -> None:
-    """A crash or a full disk leaves the old file whole."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _as_text(cell: object) -> object:

@@ -21,7 +21,7 @@ from ssmimpute.fitting.settings import Settings
 from ssmimpute.limits import check_bytes
 from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
-from ssmimpute.present.files import write_files, zipped
+from ssmimpute.present.files import zipped
 from ssmimpute.reading.cells.origin import origin
 from ssmimpute.store import format1
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
@@ -29,6 +29,7 @@ from ssmimpute.store.format2 import analysis as format2
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.version import __version__
+from ssmimpute.writing import write_files
 
 VERSION = 2
 ENDING = ".ssmimpute"

@@ -31,9 +31,8 @@ def demo_cohort() -> Demo:
 
 def _demo(name: str, title: str, description: str) -> Demo:
     folder = app_folder() / "demo_data"
-    return Demo(
-        title, description, *(folder / f"{name}{end}" for end in (".csv", ".toml", "-truth.csv", "-events.csv"))
-    )
+    endings = (".zip" if (folder / f"{name}.zip").exists() else ".csv", ".toml", "-truth.csv", "-events.csv")
+    return Demo(title, description, *(folder / f"{name}{ending}" for ending in endings))
 
 
 def app_folder() -> Path:

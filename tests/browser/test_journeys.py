@@ -174,6 +174,15 @@ def test_a_reload_restores_work_and_choices_old_addresses_lead_on_and_a_stranger
         expect(stranger.get_by_text("No data are open yet")).to_be_visible()
 
 
+def test_a_click_on_a_day_of_a_raw_download_shows_its_rows(app):
+    app.open("/data")
+    app.choose("demo", "A raw Beiwe download")
+    box = app.wait_for_plot("series").locator(".nsewdrag").first.bounding_box()
+    app.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 10, delay=100)
+    app.sees(re.compile(r"Behind 1[45] April 2019"))
+    app.sees(re.compile("people_called is"))
+
+
 def test_a_cohorts_zip_is_fitted_and_a_click_on_its_map_opens_a_participant(app, tmp_path):
     files = {f"{name}.csv": table.to_csv(index=False) for name, table in people().items()}
     (tmp_path / "study.zip").write_bytes(zipped(files))

@@ -24,6 +24,7 @@ def test_fit_writes_what_the_python_function_returns(file, tmp_path, capsys):
     assert "80% interval" in capsys.readouterr().out
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "summary.json",
+        "ssmimpute-manifest.json",
         *(f"{t}.csv" for t in (*TABLES, "findings", "effects", "checks", "mice")),
     }
 

@@ -1,5 +1,7 @@
 """From rows to days: time rules, steps, joins, false values and derived columns."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,7 +214,7 @@ def test_people_under_an_unknown_name_are_pointed_out_in_any_file():
         columns="mood"
     )
     tables = [TABLE[["date", "mood"]], watch]
-    assert _prepare(tables, "mood", "steps").suspected_participants == {1: "who"}
+    assert re.match("File 2: .* 'who' tells them apart", _prepare(tables, "mood", "steps").warnings[0])
     assert _prepare(tables, "mood", "steps", participant="ann", join=[{"participant_column": "who"}]).warnings == ()
     by_chance = watch.assign(who=np.random.default_rng(0).choice(list("abcd"), len(watch)))
     assert _prepare([tables[0], by_chance], "mood", "steps").warnings == ()

@@ -9,7 +9,11 @@ from ssmimpute.workspace.demos import demos
 def test_the_files_are_what_the_script_writes(tmp_path):
     make.write(tmp_path)
     for path in tmp_path.iterdir():
-        assert path.read_text() == (demos()[0].data.parent / path.name).read_text(), path.name
+        kept = demos()[0].data.parent / path.name
+        if path.suffix == ".zip":  # Its bytes depend on the compressor's version.
+            assert ssmimpute.read(path).equals(ssmimpute.read(kept))
+        else:
+            assert path.read_text() == kept.read_text(), path.name
 
 
 def test_the_focal_participant_mirrors_the_papers_and_the_others_span_the_range():

@@ -79,7 +79,9 @@ def test_sycamore_has_four_more_header_rows():
 def test_jasmine_days_with_little_gps_are_pointed_out():
     rows = [f"{d.year},{d.month},{d.day},{3 if m == 1 else 22},{m}" for d, m in ROWS]
     table = _file("year,month,day,obs_duration,home_time", rows)
-    (rule,) = ssmimpute.prepare(table, {"outcome": "home_time"}).suspected_rules
+    (rule,) = (
+        own.values["rule"] for own in ssmimpute.prepare(table, {"outcome": "home_time"}).notices if "rule" in own.values
+    )
     assert_array_equal(_days(table, "home_time", missing_when=[rule])["home_time"].isna(), MOOD == 1)
 
 

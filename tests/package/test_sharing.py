@@ -16,7 +16,7 @@ import ssmimpute
 from ssmimpute import Display, Event, SSMImputeError
 from ssmimpute.cli import main
 from ssmimpute.fitting.result import TABLES
-from ssmimpute.present import exports, files
+from ssmimpute.present import exports
 from tests.helpers import FIXTURES, diary, model_of
 
 ODD = '=cmd("</script><b>")'
@@ -188,17 +188,6 @@ def test_a_damaged_or_newer_file_is_refused(saved, tmp_path, damage, message):
     (tmp_path / "x").write_bytes(damage(saved))
     with pytest.raises(SSMImputeError, match=message):
         ssmimpute.load(tmp_path / "x")
-
-
-def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
-    def full(_):
-        raise OSError(28, "No space left on device")
-
-    (tmp_path / "a").write_text("old")
-    monkeypatch.setattr(files.os, "fsync", full)
-    with pytest.raises(SSMImputeError, match="No space left"):
-        files.write_files(tmp_path, {"a": b"new"})
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a", "old")]
 
 
 def test_a_version_1_analysis_opens_whole():

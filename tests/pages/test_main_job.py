@@ -100,7 +100,7 @@ def test_open_questions_are_answered_on_the_page(app):
     app.open("two.csv", pd.concat([table.assign(participant="A")[:50], table.assign(participant="B")]))
     assert "Choose one participant" in app.text
     app.set("participant", "B")
-    app.click("It means missing")
+    app.click("-99 means missing")
     assert f"is missing on **{diary()['mood'].isna().sum()}" in app.text
 
 

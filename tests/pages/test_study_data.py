@@ -5,7 +5,7 @@ import pandas as pd
 
 from ssmimpute.cli import main
 from tests import studies
-from tests.helpers import beiwe_export, diary, study_file, workbook
+from tests.helpers import FIXTURES, beiwe_export, diary, study_file, workbook
 
 
 def test_a_beiwe_zip_becomes_a_score_that_the_command_line_repeats(app, tmp_path):
@@ -104,3 +104,29 @@ def test_a_long_file_of_real_fitbit_days(app):
     app.set("participant", "22")
     app.go("model")
     assert "Too few days" in app.text
+
+
+def test_each_doubt_is_settled_by_one_click_under_it(app):
+    for file, answer, sign in (
+        ("two-waves.csv", "They belong together", "tells them apart"),
+        ("mixed-measures.csv", "Give each a column", "tells them apart"),
+        ("two-people-in-turn.csv", "They are different people", "tells them apart"),
+        ("partial-days.csv", "Mark them as missing", "of its usual 24 rows"),
+    ):
+        app.visit.forget()
+        app.open(FIXTURES / "exports" / file)
+        assert sign in app.text
+        app.click(answer)
+        assert sign not in app.text
+    app.set("behind-day", "2 May 2023")
+    assert "activity is missing: this day is listed as missing" in app.text
+
+
+def test_one_time_zone_serves_every_file(app):
+    app.open(FIXTURES / "exports" / "zones-diary.csv")
+    app.upload("upload", FIXTURES / "exports" / "zones-calls.csv")
+    app.set("predictors", ["calls"])
+    app.tab("data-tab", "Days")
+    app.set("time_zone-0", "America/New_York")
+    days = app.work.opened.days
+    assert (days.table["calls"].iloc[0], days.warnings) == (1, ())

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import plotly.graph_objects as go
 import streamlit as st
 
@@ -36,7 +35,7 @@ def show_series(visit: Visit, analysis: Analysis, figure: go.Figure) -> None:
     for number, axis in enumerate(figure.select_yaxes(), start=1):  # Only markers can be clicked.
         place = {
             "x": calendar.index,
-            "y": np.full(calendar.size, np.mean(axis.range)),
+            "y": [sum(axis.range) / 2] * calendar.size,
             "xaxis": f"x{number}",
             "yaxis": f"y{number}",
         }

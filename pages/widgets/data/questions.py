@@ -12,8 +12,7 @@ from pages.widgets.fields import with_field_names
 from pages.widgets.needs import show_warnings
 from pages.widgets.state import Action
 from pages.widgets.text import literal
-from ssm_core.notices import Notice
-from ssmimpute.data.preparation import Prepared
+from ssmimpute.data.preparation import Notice, Prepared
 from ssmimpute.data.splitting import levels_of
 from ssmimpute.model.choices import Rule
 from ssmimpute.phrases import listed, shortened

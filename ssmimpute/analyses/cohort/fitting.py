@@ -21,7 +21,7 @@ from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
-from ssmimpute.parallel.runner import Runner
+from ssmimpute.parallel.runner import Passing, Runner
 from ssmimpute.reading.cells.origin import origin
 
 
@@ -56,14 +56,15 @@ def fit_members(
     keys = {name: task.key(name) for name, task in tasks.items()}
     # The longest first, so that no core is left alone with one at the end.
     order = sorted(tasks, key=lambda name: -sum(map(len, members.by_name[name].tables)))
-    runner.run({keys[name]: tasks[name] for name in order}, done, progress, "participants")
+    passing = runner.run({keys[name]: tasks[name] for name in order}, done, progress, "participants")
     entries = {}
     for name, key in keys.items():
         try:
-            entries[name] = codec.unpack(done[key])
+            entries[name] = codec.unpack(passing[key] if key in passing else done[key])
         except Exception:  # Damaged on the disk.
-            done[key] = tasks[name]()
-            entries[name] = codec.unpack(done[key])
+            if not isinstance(value := tasks[name](), Passing):
+                done[key] = value
+            entries[name] = codec.unpack(value.value if isinstance(value, Passing) else value)
     steps = {name: entry.result.data.calendar.step for name, entry in entries.items() if entry.result}
     usual = mode(steps.values()) if steps else None
     entries = {name: replace(entry, usual_step=steps.get(name, usual) == usual) for name, entry in entries.items()}
@@ -91,7 +92,7 @@ class _Task:
             entry = Entry(entry.data, refusal=notice_of(error))
         except Exception as error:  # Whatever one participant's data provoke, the others go on.
             logging.getLogger(__name__).debug("A participant's fit failed", exc_info=True)
-            entry = Entry(entry.data, refusal=critical("internal-error", kind=type(error).__name__))
+            return Passing(self.pack(Entry(entry.data, refusal=critical("internal-error", kind=type(error).__name__))))
         return self.pack(entry)
 
     def key(self, name: str) -> str:

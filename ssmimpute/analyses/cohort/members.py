@@ -22,6 +22,7 @@ from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.words import folded
 from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, FileSource
+from ssmimpute.writing import without_results
 
 _One: TypeAlias = pd.DataFrame | FileSource | DataFile
 _Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
@@ -89,7 +90,7 @@ def _checked(members: Members) -> Members:
 def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.DataFrame], dict[str, str]]:
     """By path, the tables and the reasons why others cannot be read. One broken file stops nobody else."""
     tables, unread = dict[str, pd.DataFrame](), dict[str, str]()
-    for number, source in enumerate(_expanded(sources), start=1):
+    for number, source in enumerate(expanded(sources), start=1):
         if isinstance(source, pd.DataFrame):
             path = origin(source).get("file", f"table {number}")
             tables[f"{number}/{path}" if path in tables else path] = with_plain_rows(source)
@@ -118,12 +119,13 @@ def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.
     return tables, unread
 
 
-def _expanded(sources: Iterable[Any]) -> Iterable[Any]:
-    """A folder stands for the tables in it."""
+def expanded(sources: Iterable[Any]) -> Iterable[Any]:
+    """A folder stands for the tables in it, other than our own results."""
     for source in sources:
         if isinstance(source, str | PathLike) and Path(source).is_dir():
             found = (path for path in Path(source).rglob("*") if not path.name.startswith((".", "~$")))
-            yield from sorted(path for path in found if path.name.lower().endswith(TABLE_ENDINGS))
+            tables = sorted(path for path in found if path.name.lower().endswith(TABLE_ENDINGS))
+            yield from without_results(tables, Path(source))
         else:
             yield source
 

@@ -15,6 +15,7 @@ from ssmimpute.phrases import shortened
 from ssmimpute.present.figures.results import mark_changes, path_traces
 from ssmimpute.present.figures.style import (
     NEUTRAL,
+    Figure,
     colour_of,
     escaped,
     padded_range,
@@ -199,7 +200,7 @@ def _by_participant(names: Sequence[str], axis_title: str, *, row_height: int = 
     """A row for each, from the top. The axis is above them, where it shows without scrolling."""
     height = max(row_height, min(26, 340 // max(len(names), 1)))
     ticks = {"tickvals": list(range(len(names))), "ticktext": [escaped(shortened(name, 32)) for name in names]}
-    figure = go.Figure(layout={"height": height * len(names) + 70, "margin": {"l": 10, "r": 15, "b": 10}})
+    figure = Figure(layout={"height": height * len(names) + 70, "margin": {"l": 10, "r": 15, "b": 10}})
     figure.update_yaxes(range=(len(names) - 0.5, -0.7), showgrid=False, zeroline=False, automargin=True, **ticks)
     figure.update_yaxes(tickfont_size=min(height - 1, 13))
     figure.update_xaxes(side="top", showgrid=True, title={"text": axis_title, "standoff": 4, "font": {"size": 13}})

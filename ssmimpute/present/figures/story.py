@@ -7,7 +7,16 @@ from ssmimpute.fitting.result import Result
 from ssmimpute.phrases import counted
 from ssmimpute.present.figures.analyses import with_events
 from ssmimpute.present.figures.results import flagged
-from ssmimpute.present.figures.style import NEUTRAL, band_traces, colour_of, escaped, on_calendar, padded_range, rgba
+from ssmimpute.present.figures.style import (
+    NEUTRAL,
+    Figure,
+    band_traces,
+    colour_of,
+    escaped,
+    on_calendar,
+    padded_range,
+    rgba,
+)
 from ssmimpute.present.story import Story
 
 MOST_LINKS = 10
@@ -59,7 +68,7 @@ def course(story: Story, *, height: int = 290, font: int = 14) -> go.Figure:
         "xaxis": {"tickfont": {"size": font - 1}},
         "yaxis": {"range": extent, "nticks": 5, "zeroline": False, "tickfont": {"size": font - 1}},
     }
-    figure = on_calendar(go.Figure(traces, layout), calendar)
+    figure = on_calendar(Figure(traces, layout), calendar)
     if story.measure.is_chance:
         figure.update_yaxes(tickvals=[0, 0.5, 1], ticktext=["no", "50%", "yes"])
     return flagged(with_events(figure, story.display.events, calendar, font=font), result)
@@ -109,4 +118,4 @@ def links(story: Story, *, row: int = 27, font: int = 14) -> go.Figure:
         ],
         "annotations": [heading | {"text": text, "xanchor": side} for side, text in sides.items()],
     }
-    return go.Figure(traces, layout)
+    return Figure(traces, layout)

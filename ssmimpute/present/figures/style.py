@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+import plotly.io as pio
 from plotly.subplots import make_subplots
 
 from ssm_core.arrays import runs
@@ -28,6 +29,32 @@ _ROOM = 56  # Pixels between panels, for the dates of one and the title of the n
 Colour = tuple[int, int, int]
 
 
+class Figure(go.Figure):
+    """However it is shown or written, it has no button that sends its data to plotly's cloud."""
+
+    def show(self, *arguments: Any, **options: Any) -> Any:
+        return super().show(*arguments, **_privately(options))
+
+    def to_html(self, config: dict[str, Any] | None = None, *arguments: Any, **options: Any) -> Any:
+        return super().to_html(PLOT_CONFIG | (config or {}), *arguments, **options)
+
+    def write_html(self, *arguments: Any, **options: Any) -> Any:
+        return super().write_html(*arguments, **(options if len(arguments) > 1 else _privately(options)))
+
+    def _ipython_display_(self) -> None:
+        if pio.renderers.render_on_display and pio.renderers.default:
+            self.show()
+        else:
+            super()._ipython_display_()
+
+    def _repr_mimebundle_(self, *arguments: Any, **options: Any) -> Any:
+        return super()._repr_mimebundle_(*arguments, **_privately(options))
+
+
+def _privately(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {"config": PLOT_CONFIG | (options.get("config") or {})}
+
+
 def colour_of(column: str, columns: Sequence[str]) -> Colour:
     """A variable keeps its colour in every figure. The intercept is neutral."""
     return _PALETTE[list(columns).index(column) % len(_PALETTE)] if column in columns else NEUTRAL
@@ -46,7 +73,9 @@ def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared
     """A grid of panels with titles on their left. The titles must already be safe."""
     rows = -(-len(titles) // columns)
     inner = rows * panel_height + (rows - 1) * _ROOM
-    figure = make_subplots(rows, columns, vertical_spacing=_ROOM / inner if rows > 1 else 0, horizontal_spacing=0.07)
+    figure = make_subplots(
+        rows, columns, vertical_spacing=_ROOM / inner if rows > 1 else 0, horizontal_spacing=0.07, figure=Figure()
+    )
     look = {"x": 0, "y": 1, "xanchor": "left", "yanchor": "bottom", "showarrow": False, "font": {"size": 14}}
     axes = [number if number > 1 else "" for number in range(1, len(titles) + 1)]
     figure.layout.annotations = [

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from plotly.io.json import to_json_plotly
 
 from ssmimpute.present.figures.style import MISSING_DAYS
 
@@ -68,3 +69,20 @@ def _merge_gaps(trace: go.Scatter, x: np.ndarray) -> None:
     corners = np.column_stack([left, left, right, right, right]).ravel()
     trace.x = corners.astype("int64").astype("datetime64[s]") if _is_dated(trace.x) else corners
     trace.y = np.tile(trace.y[:5], widths.size)
+
+
+def as_json(figure: go.Figure, config: dict[str, Any]) -> str:
+    parts = figure.to_dict()
+    return to_json_plotly(
+        {"data": list(map(_with_short_dates, parts["data"])), "layout": parts["layout"], "config": config}
+    )
+
+
+def _with_short_dates(trace: dict[str, Any]) -> dict[str, Any]:
+    """Reading dates is much of the browser's work, so even steps go as a start and a step."""
+    if (x := np.asarray(trace.get("x"))).dtype.kind != "M":
+        return trace
+    steps = np.unique(np.diff(x)) / np.timedelta64(1, "ms")
+    if steps.size != 1:
+        return trace | {"x": np.datetime_as_string(x, "auto").tolist()}
+    return trace | {"x": None, "x0": np.datetime_as_string(x[0], "auto"), "dx": steps[0]}

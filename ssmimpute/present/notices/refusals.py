@@ -34,7 +34,7 @@ def _unreadable(words: Words) -> str:
 TEMPLATES: dict[str, Template] = {
     "unreadable": _unreadable,
     "unanswered-question": lambda words: _unreadable(words) + " In the app, open this participant to answer.",
-    "internal-error": "The fit stopped on an internal error ({kind}).",
+    "internal-error": "The fit stopped on an internal error ({kind}). The next run tries it again.",
     "one-level": "'{column:column}' hardly varies, so its effect cannot be learned. Remove it from the predictors.",
     "change-point-of-other-kind": (
         "The change point {time:date} of '{term}' does not match the time axis. Write it like {example:date}."
@@ -44,6 +44,10 @@ TEMPLATES: dict[str, Template] = {
         "{last:date}, or remove it."
     ),
     "empty-outcome": "The outcome '{outcome}' is empty. Choose another outcome, or check the file.",
+    "too-large": (
+        "This model would need about {needed:.1f} GB of memory, and the limit is {limit:g} GB. It has {terms:#term}, "
+        "of which {paths} may drift. Use fewer terms or shorter lags, or analyse fewer {unit}s."
+    ),
     "too-few-days": (
         "Too few {unit}s: '{outcome}' has a value on {found}, and this model needs at least {needed}. Add more data, "
         "or use fewer terms and shorter lags."
