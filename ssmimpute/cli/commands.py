@@ -123,14 +123,14 @@ def report(options: argparse.Namespace) -> None:
 def cohort(options: argparse.Namespace) -> None:
     from statistics import mode
 
-    from ssmimpute.present.cohort import shown_cohort
+    from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text
 
     names = ("method", "seed", "level", "imputations", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
     model = _model(options, participant_column=options.participant_column)
     found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())
-    warn(found.warnings)
+    warn([*found.warnings, *shared_doubts(found._entries)])
     if options.out:
         display = ssmimpute.Display(hide_identifier=options.hide_identifier, study_days=options.study_days)
         name = options.files[0].name if len(options.files) == 1 else ""

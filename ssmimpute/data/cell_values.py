@@ -59,8 +59,11 @@ def numbers(
         setting(choices.scores, name, {}),
     )
     words = {code: np.nan for code in codes if isinstance(code, str)}
-    found = to_numbers(cells.sort_index(), decimal, {**scores, **words}).reindex(cells.index)
-    if pd.api.types.is_numeric_dtype(cells):
+    is_text = not pd.api.types.is_numeric_dtype(cells)
+    hours = hours_in(text := answers(cells, choices)) if is_text else None
+    among_hours = {f"{code:g}": np.nan for code in codes if hours is not None and not isinstance(code, str)}
+    found = to_numbers(cells.sort_index(), decimal, {**scores, **words, **among_hours}).reindex(cells.index)
+    if not is_text:
         # Scores of numbers do nothing, but those of a yes and a no do.
         truths = {as_in(cells, word): score for word, score in scores.items() if truth_of(word) is not None}
         scores = scores if {*truths} >= {*found.dropna()} - {*codes} else {}
@@ -68,7 +71,7 @@ def numbers(
         notices += [warning("idle-scores", column=name)] * bool(setting(choices.scores, name) and not scores)
     else:
         bounds = (0.0, 24.0) if has_first_rules(cells) else setting(choices.bounds, name)
-        found = _on_one_axis(found, answers(cells, choices), bounds, notices)
+        found = found if hours is None else _on_one_axis(found, text, hours, bounds, notices)
         if not scores and list_separator(cells, present_text(cells), decimal):
             notices.append(warning("choices-as-numbers", column=name))
     if markers := [*origin(cells).get("markers", {}).get(column, []), *(word for word in words if _holds(cells, word))]:
@@ -76,7 +79,7 @@ def numbers(
     if scores:
         notices.append(logged("scored", column=name, scores=list(scores.items())))
     is_coded = found.isin([code for code in codes if not isinstance(code, str)])
-    if scores and pd.api.types.is_numeric_dtype(cells):
+    if scores and not is_text:
         is_coded = cells.isin(codes)
     if is_coded.any():
         notices.append(logged("missing-codes", column=name, cells=is_coded.sum()))
@@ -106,12 +109,12 @@ def _holds(cells: pd.Series, code: float | str) -> bool:
 
 
 def _on_one_axis(
-    found: pd.Series, text: pd.Series, bounds: tuple[float, float] | None, notices: list[Notice]
+    found: pd.Series, text: pd.Series, hours: pd.Series, bounds: tuple[float, float] | None, notices: list[Notice]
 ) -> pd.Series:
     """Times of day that gather around midnight go on past 24, unless bounds forbid that."""
-    if (hours := hours_in(text)) is None:
-        return found
     notices.append(logged("clock-as-hours", column=found.name))
+    if (colons := text.str.count(":")).nunique() > 1 and hours[colons == 1].median() > hours[colons == 2].max():
+        notices.append(warning("minutes-as-hours", column=found.name, cell=text[colons == 1].iloc[0]))
     if not is_time_of_day(text, hours) or not hours.equals(found[hours.index]):
         return found
     moved = through_midnight(hours)

@@ -10,19 +10,24 @@ from ssmimpute.data.catalogue import Catalogue, Raw
 from ssmimpute.data.cell_values import idle_codes, setting
 from ssmimpute.data.coverage import idle_days, thin_days
 from ssmimpute.data.daily import Daily
-from ssmimpute.data.splitting import splitting_notices
-from ssmimpute.data.suspicions import is_sensed, suspected_codes, suspected_rules
+from ssmimpute.data.splitting import repeated_rows, splitting_notices
+from ssmimpute.data.suspicions import is_sensed, is_split_at_midnight, suspected_codes, suspected_rules
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.cells.origin import origin
 
 _BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
 _LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a scale or of a quiet week.
 
 
 def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]:
-    in_use = catalogue.in_use(model.columns)
+    in_use, answered = catalogue.in_use(model.columns), set(catalogue.in_use([model.outcome]))
     for raw, rows in daily.numbered.items():
         is_log, valid = raw.column in daily.sources[raw.file].logs, setting(model.data.valid, raw.name, ())
-        codes = [] if is_log else [code for code in suspected_codes(rows.rename(raw.name)) if code not in valid]
+        labelled = origin(daily.sources[raw.file].table).get("no_answers", {}).get(raw.column, ())
+        found = [*suspected_codes(rows.rename(raw.name)), *(code for code in labelled if rows.eq(code).any())]
+        codes = [] if is_log else [code for code in dict.fromkeys(found) if code not in valid]
+        if is_split_at_midnight(rows.rename(raw.name)):
+            yield warning("bedtime-in-numbers", column=raw.name)
         if codes:
             yield warning("suspected-codes", column=raw.name, codes=codes)
         if not is_log and daily.calendar.step == 1:
@@ -32,13 +37,17 @@ def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]
             yield from _unworn_by_its_own_word(catalogue, daily, model, own)
             yield from _silent_logs(daily, model, own)
             used = [raw.column for raw in own if raw.column not in source.logs]
-            rule, time = model.data.of_file(file), str(source.cells.name)
-            yield from map(source.own, splitting_notices(source.table, source.days, used, time, rule) if used else ())
+            skipped = [str(source.cells.name), *(raw.column for raw in answered if raw.file == file), *source.logs]
+            skipped += used * (len(used) == 1)
+            rule = model.data.of_file(file)
+            yield from map(
+                source.own, splitting_notices(source.table, source.days, used, skipped, rule) if used else ()
+            )
+            yield from map(source.own, _counted_twice(daily, own))
     for raw in in_use:
         yield from idle_codes(catalogue.tables[raw.file][raw.column].rename(raw.name), raw.column, model.data)
     for unused in (rule for rule in model.data.missing_when if rule not in daily.rules_at_work):
         yield warning("idle-rule", rule=asdict(unused))
-    answered = set(catalogue.in_use([model.outcome]))
     for term in model.terms:
         if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column]))):
             yield warning("circular-predictor", column=term.column, shared=sorted(raw.name for raw in shared))
@@ -67,12 +76,19 @@ def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]
     source, positions = daily.sources[own[0].file], daily.positions[own[0].file]
     if not (used := [raw for raw in own if raw.column in source.logs]):
         return
-    if source.is_zoned and not model.data.of_file(used[0].file).time_zone:
-        yield source.own(warning("logs-in-utc"))
     rows = positions[source.table[source.logs].notna().any(axis=1)].value_counts()
     counts = rows.reindex(daily.values(used[0]).dropna().index, fill_value=0)
     if (idle := _unconfirmed(idle_days(counts.clip(upper=1)), used[0], daily, model)).size:
         yield warning("silent-logs", days=idle, columns=[raw.name for raw in used])
+
+
+def _counted_twice(daily: Daily, own: list[Raw]) -> Iterator[Notice]:
+    """As where exports overlap. Without a time of day, two equal rows may well be two events."""
+    source = daily.sources[own[0].file]
+    if source.has_clock and any(daily.how(raw) in ("sum", "count") and raw.column not in source.logs for raw in own):
+        same_time = source.cells[source.days.index].duplicated(keep=False)
+        if count := repeated_rows(source.table, same_time.index[same_time]):
+            yield warning("repeated-rows", rows=count)
 
 
 def _unconfirmed(days: np.ndarray, raw: Raw, daily: Daily, model: Model) -> np.ndarray:

@@ -13,7 +13,7 @@ from ssmimpute.data.time_choice import choose_time
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices, FileChoices
 from ssmimpute.model.editing import with_columns_renamed, with_data_choices, with_predictors, without_own_dates
 from ssmimpute.model.spec import INTERCEPT, Model
-from ssmimpute.reading.cells.columns import find_column, is_counter, named, time_columns
+from ssmimpute.reading.cells.columns import find_column, is_counter, is_row_counter, named, time_columns
 from ssmimpute.reading.cells.origin import origin
 
 _OUTCOMES = (
@@ -53,7 +53,7 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
         if name not in times
         and not named(name, _BOOKKEEPING)
         and table[name].nunique() > 1
-        and not is_counter(table[name])
+        and not (is_counter(table[name]) or is_row_counter(name))
     ] or offered[:1]
     measured = [name for name in measured if not _is_lag_of_another(table, name, measured)]
     measured = [name for name in measured if name not in origin(table).get("logs", ())] or measured

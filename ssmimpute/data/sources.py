@@ -33,6 +33,7 @@ class Source:
     dated: bool
     heading: tuple[int, str | None] | None  # Its number and name, where there are several files.
     combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
+    has_clock: bool
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
 
     @property
@@ -127,8 +128,11 @@ def _timed(
         notices.append(logged("dated-numbers", column=cells.name, first=model.data.first_date))
     days = _within_range(days, dated, model.data, notices)
     combine = dict.fromkeys(sleep_totals(table, name, rule), "sum") | origin(table).get("combine", {})
-    is_zoned = bool(times.stamps["offset"].count() and times.stamps["seconds"].any())
-    return Source(table.loc[days.index], cells, days, dated, heading, combine, is_zoned)
+    has_clock = bool(times.stamps["seconds"].any())
+    is_zoned = has_clock and bool(times.stamps["offset"].count())
+    if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
+        notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), warning("logs-in-utc")]
+    return Source(table.loc[days.index], cells, days, dated, heading, combine, has_clock, is_zoned)
 
 
 def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:

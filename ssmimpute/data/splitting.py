@@ -12,14 +12,19 @@ from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.columns import find_column, is_identifier, named
 from ssmimpute.reading.cells.words import folded
 
-_OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list"
+_OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list|signal|ping|\bnap\b"
 _TIMES_OF_DAY = r"\d\d?:\d\d|(?:[ap]\.?m\.?|morning|noon|midday|afternoon|evening|night|bedtime)$"
-_SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant)\b"
+_WAVES = r"(?:pre|post|baseline|follow.?up|wave ?\d|t\d)$"
+_SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant|app)\b"
+_PEOPLE = r"^(your|first|last|full|user|nick) ?name$|\b(e ?mail|initials|alias|pseudonym)\b"
+_UNITS = r"^(\w+ )?units?$"
 _STAGES = (
-    r"phase|condition|week|month|period|wave|event|arm|block|visit|study|version|stage|treat|dose|drug|cycle|group"
+    r"phase|condition|week|month|period|wave|event|arm|block|visit|study|stage|treat|dose|drug|cycle|group"
+    r"|version|build|firmware|\b(app|os)\b"
 )
 _CODE = re.compile(r"[A-Za-z]{1,8}[-_ ]?\d{1,6}|(?=.*\d)(?=.*[a-z])[a-z\d-]{6,}|\S+@\S+")
 _FEWEST_SHARED, _FEWEST_IN_TURN = 3, 7  # Days.
+_MOST_BLANK = 0.25
 
 
 def levels_of(cells: pd.Series) -> pd.Series:
@@ -29,6 +34,9 @@ def levels_of(cells: pd.Series) -> pd.Series:
 def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> pd.DataFrame:
     for column in rule.splitting_columns:
         find_column(table, column)
+    if rule.repeats_once and (repeats := table.astype("str").duplicated()).any():
+        notices.append(logged("dropped-repeats", rows=repeats.sum()))
+        table = table[~repeats]
     for column, wanted in rule.keep.items():
         levels = levels_of(find_column(table, column)).dropna()
         if not (kept := levels[levels.map(folded) == folded(wanted)].index).size:
@@ -39,32 +47,44 @@ def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> 
 
 
 def splitting_notices(
-    table: pd.DataFrame, days: pd.Series, used: list[str], time: str, rule: FileChoices
+    table: pd.DataFrame, days: pd.Series, used: list[str], skipped: list[str], rule: FileChoices
 ) -> list[Notice]:
     """At most one. The rows are in order of time, under the labels that they have in the file."""
     is_shared, settled = not days.is_unique, [find_column(table, name) for name in rule.splitting_columns]
-    others = [name for name in table if name not in (*used, time) and not named(name, _OCCASIONS)]
+    others = [name for name in table if name not in (*skipped, "survey")]  # Several surveys have their own warning.
     if not is_shared:
         others = [name for name in others if is_identifier(name) or not pd.api.types.is_numeric_dtype(table[name])]
     if others and not (is_filled := table[used].notna().any(axis=1)).all():
         table, days = table[is_filled], days[is_filled]
     for name in others:
         codes, levels = pd.factorize(table[name])
-        if not 1 < len(levels) <= len(table) / 5 or (codes < 0).mean() > 0.05:
+        if not 1 < len(levels) <= len(table) / 5 or (codes < 0).mean() > _MOST_BLANK:
             continue
-        own, words = pd.Series(codes, table.index), levels.astype("str")
+        own, words = pd.Series(codes, table.index)[codes >= 0], levels.astype("str")
         if words.str.match(_TIMES_OF_DAY, case=False).any() or any(
             own.groupby(by).nunique().max() == 1 for by in settled
         ):
             continue
-        if is_shared and _splits_days(name, own, days, table[used]):
+        is_occasion = named(name, _OCCASIONS) and not (
+            all(map(_CODE.fullmatch, words)) or words.str.match(_WAVES, case=False).all()
+        )
+        if is_shared and _splits_days(
+            name, own, days[own.index], table[used].drop(columns=name, errors="ignore"), is_occasion=is_occasion
+        ):
             return [warning("mixed-people", column=name)]
-        if _is_people_in_turn(name, own, words, days):
+        if name not in used and named(name, _UNITS):
+            return [warning("mixed-units", column=name, units=list(words))]
+        if name not in used and not is_occasion and _is_people_in_turn(name, own, words, days[own.index]):
             return [warning("people-in-turn", column=name, people=len(levels))]
     return []
 
 
-def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFrame) -> bool:
+def repeated_rows(table: pd.DataFrame, rows: pd.Index) -> int:
+    """How many of `rows` repeat an earlier one in every cell."""
+    return int(table.loc[rows].astype("str").duplicated().sum())
+
+
+def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFrame, *, is_occasion: bool) -> bool:
     """An answer also differs among a day's rows, but at random."""
     counts = codes.groupby([days, codes]).size()
     per_day, levels = counts.groupby(level=0).size(), codes.nunique()
@@ -72,7 +92,9 @@ def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFr
     if shared < _FEWEST_SHARED:
         return False
     is_stacked = _stretches(codes.sort_index()) < 2 * levels <= 2 * shared and codes.value_counts(True).max() < 0.9
-    if named(name, _SPLITS) or _takes_turns(counts) or is_stacked:
+    if is_occasion:  # Such as a beep's number. But a wave's rows come in one block, and several to a day.
+        return bool(is_stacked and (levels == 2 or counts.median() > 1))
+    if named(name, f"{_SPLITS}|{_PEOPLE}") or _takes_turns(counts) or is_stacked:
         return True
     if (per_day == levels).mean() < 0.8:
         return False

@@ -7,6 +7,8 @@ from ssmimpute.model.choices import Rule
 from ssmimpute.reading.cells.columns import named
 
 _CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, -1, 77, 88, 98, 99, 888, 999, 9999, 99999)
+_RARER_CODES = (-999.9, -99.9, -8, -7, 66, 96, 97, 255, 777, 996, 997, 998, 999.9, 65535)  # Suspected if they repeat.
+_BEDTIME = r"bed ?time|to bed|lights (off|out)|sleep (onset|start)|fell asleep"
 _MINUTES_PER_DAY = 1440
 _WORN = r"\b(wear|worn|weartime)\b|^obs duration$"
 _SENSED = (
@@ -17,7 +19,8 @@ _SENSED = (
 def suspected_codes(numbers: pd.Series) -> list[float]:
     """Values such as −99 that lie far outside all the others."""
     values = numbers.to_numpy(dtype=float)
-    coded = values[:, None] == _CODES
+    known = (*_CODES, *(code for code in _RARER_CODES if (values == code).sum() > 1))
+    coded = values[:, None] == known
     if (others := values[~coded.any(axis=1) & ~np.isnan(values)]).size == 0:
         return []
     low, high = others.min(), others.max()
@@ -27,7 +30,7 @@ def suspected_codes(numbers: pd.Series) -> list[float]:
         found.append(9.0)
     return found + [
         float(code)
-        for code in np.compress(coded.any(axis=0), _CODES)
+        for code in np.compress(coded.any(axis=0), known)
         if code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0) or (code < 0 and low >= 1)
     ]
 
@@ -41,6 +44,13 @@ def _zero_is_false(values: np.ndarray, name: object) -> bool:
     leading = int(zero.argmin())
     apart = rest.min() > 0.5 * (rest.max() - rest.min())
     return bool(apart or (leading >= 3 and leading == zero.sum()) or (named(name, "step") and np.median(rest) > 1000))
+
+
+def is_split_at_midnight(numbers: pd.Series) -> bool:
+    """Bedtimes such as 2330 and 15, or 11:30 and 1:00, fall into two far groups with the latest in the lower one."""
+    if not named(numbers.name, _BEDTIME) or (values := np.unique(numbers.dropna())).size < 3:
+        return False
+    return bool(values[0] < values[-1] / 5 and np.diff(values).max() > np.ptp(values) / 2 and values[0] >= 0)
 
 
 def is_sensed(name: str) -> bool:

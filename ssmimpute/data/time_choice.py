@@ -16,6 +16,7 @@ from ssmimpute.reading.cells.times import DAY, parse_times
 
 _HOUR = 3600
 _SAMPLE, _MOST_RIVALS = 3000, 6
+_LATEST_ENTRY = 2  # Days.
 _DISAGREEING = 0.1  # The share of rows on another day.
 _BOOKKEEPING = r"\b(updated?|created?|modif|export|sync|upload|download|import|insert|receiv)|birth|^dob$"
 _SLEEP = r"sleep|\bbed|\b(wake|woke|nap|rem)\b"
@@ -60,6 +61,8 @@ class _Candidate:
             self.is_zoned and not self.stamps["offset"].equals(other.stamps["offset"])
         ):
             differs = differs.mask(differs <= 1, 0)
+        if other.has_clock and not self.has_clock:  # A day's entry is often made on one of the next.
+            differs = differs.mask((other.days - self.days).between(0, _LATEST_ENTRY), 0)
         return float(differs.gt(0).mean())
 
 

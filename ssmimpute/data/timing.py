@@ -6,10 +6,11 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
 from ssmimpute.model.choices import FileChoices
-from ssmimpute.reading.cells.columns import clock_column, find_column
+from ssmimpute.reading.cells.columns import clock_column, find_column, named
 from ssmimpute.reading.cells.times import DAY, Times, parse_clock
 
 _HOUR = 3600
+_EASTMOST = 13  # In UTC, midnight in eastern Australia. Later ones than 21:00 count as near midnight.
 _NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a warning.
 _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 
@@ -24,6 +25,7 @@ def days_and_order(
         notices.append(logged("clock-column", column=clock))
     order = day.to_numpy() * DAY + np.nan_to_num(seconds.to_numpy()) - np.nan_to_num(offset.to_numpy())
     if seconds.any():
+        notices += _unsaid_zone(table, name, seconds, offset, rule)
         day = _local_days(day * DAY + seconds, offset, name, rule, notices).fillna(day)
     elif rule.time_zone or rule.day_starts_at:
         notices.append(logged("no-time-of-day", column=name))
@@ -33,6 +35,20 @@ def days_and_order(
     direction = -1 if (np.diff(order) < 0).sum() > (np.diff(order) > 0).sum() else 1
     ranks = order[::direction].argsort(kind="stable").argsort()[::direction]
     return pd.DataFrame({"day": day.to_numpy() + rule.shift, "order": ranks}, day.index)
+
+
+def _unsaid_zone(
+    table: pd.DataFrame, name: str, seconds: pd.Series, offset: pd.Series, rule: FileChoices
+) -> list[Notice]:
+    """Signs that the times are UTC without saying so, or that they are midnights of another zone."""
+    if offset.count():
+        is_unix = name in table and pd.api.types.is_numeric_dtype(table[name])
+        is_midnight = seconds.nunique() <= 2 and not (seconds % 1800).any() and _EASTMOST <= seconds.min() / _HOUR < 21
+        return [warning("foreign-midnights", column=name)] * bool(is_unix and is_midnight and not rule.time_zone)
+    beside = [own for own in table if named(own, "offset") and table[own].astype("str").str.match(r"UTC[-+]").any()]
+    return [warning("unsaid-utc", column=name)] * bool(
+        (named(name, r"\b(utc|gmt)\b") or beside) and not rule.recorded_in
+    )
 
 
 def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices, notices: list[Notice]) -> pd.Series:

@@ -113,10 +113,12 @@ class FileChoices:
     keep: Mapping[str, str] = field(default_factory=dict, kw_only=True)  # Only the rows with that value.
     largest: str | None = field(default=None, kw_only=True)  # Each day takes the highest among its values' own.
     together: tuple[str, ...] = field(default=(), kw_only=True)  # Nothing: its rows do belong together.
+    repeats_once: bool = field(default=False, kw_only=True)  # A row that repeats another in every cell is left out.
 
     def __post_init__(self) -> None:
         if not isinstance(self.keep, Mapping):
             raise SSMImputeError("'keep' gives a value by column, as in keep = { source = \"Watch\" }.")
+        checks.check_flag(self.repeats_once, "'repeats_once'")
         keep = {str(column): _level(value, f"'keep' of '{column}'") for column, value in self.keep.items()}
         settle(self, keep=keep, together=checks.column_names(self.together, "'together'"))
         for key in ("sheet", "participant_column", "clock", "largest"):

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.notices import warning
+from ssm_core.notices import Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.scope import Audience
@@ -114,3 +114,12 @@ def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False
     if display.hide_identifier and notices:
         notices = (warning("hidden-reading-notices"),)
     return replace(cohort, _entries=shown_entries(cohort._entries, display, plain=plain), _reading_notices=notices)
+
+
+def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
+    """The warnings on reading that several participants have, each once, in the first one's words."""
+    found: dict[object, list[str]] = {}
+    for data in (entry.prepared for entry in entries.values() if entry.prepared):
+        for notice in (own for own in data.notices if own.severity == Severity.WARNING):
+            found.setdefault((notice.code, notice.values.get("column")), []).append(data.scope.word(notice))
+    return [f"For {counted(len(texts), 'participant')}: {texts[0]}" for texts in found.values() if texts[1:]]

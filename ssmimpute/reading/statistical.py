@@ -11,12 +11,13 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
 from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.columns import participant_column
+from ssmimpute.reading.cells.columns import named, participant_column
 from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.cells.numbers import with_numbers
 from ssmimpute.reading.cells.origin import noted, numbered
 from ssmimpute.reading.grid import Sheets, unique_names
 
+_NO_ANSWER = r"do ?n[o ]?t know|refus|declin|not (applicable|asked|answered)|no answer|missing|prefer not|^n a$"
 _DAY = 86_400
 _STATA_EPOCH, _SPSS_EPOCH = "1960-01-01", "1582-10-14"
 
@@ -35,8 +36,12 @@ def labelled_sheets(reader: str, content: bytes, name: str) -> Sheets:
             table[column] = times
     labels = {column: label for column, label in about.column_names_to_labels.items() if label}
     coded = list(about.variable_value_labels)
+    no_answers = {
+        column: [float(code) for code, label in own.items() if not isinstance(code, str) and named(label, _NO_ANSWER)]
+        for column, own in about.variable_value_labels.items()
+    }
     log = [logged("value-labels", columns=coded)] if coded else []
-    return {"": lambda _: noted(typed(table, name), *log, labels=labels)}
+    return {"": lambda _: noted(typed(table, name), *log, labels=labels, no_answers=no_answers)}
 
 
 def _stata_times(numbers: pd.Series, form: str) -> pd.Series | None:

@@ -13,6 +13,8 @@ from ssmimpute.reading.cells.columns import clock_column, matching_name, partici
 from ssmimpute.reading.cells.origin import has_first_rules, is_for, noted, notices_of, origin
 from ssmimpute.reading.cells.words import folded
 
+_ROW = "row in the file"
+
 
 def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
     data, tables, who = model.data, [], model.data.participant
@@ -36,9 +38,12 @@ def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
         columns = [name for name in table if folded(name) in map(folded, filter(None, wanted))]
         rows, found = one_participant(table, rule.participant_column, who, [])
         who = who or found
+        if rule.repeats_once:  # With fewer columns, more rows would look alike.
+            rows = rows[~rows.astype("str").duplicated()].assign(**{_ROW: lambda own: own.index})
+            columns.append(_ROW)
         if source.logs and not uses_logs and (is_survey := rows[source.logs].isna().all(axis=1)).any():
             rows = rows[is_survey]
-        slim = rows[columns].astype({name: "str" for name in columns if table[name].dtype == object})
+        slim = rows[columns].astype({name: "str" for name in columns if rows[name].dtype == object})
         # A later file's column is named after its file only while an earlier file has that name too.
         taken = [folded(raw.column) for raw in in_use if raw.file > file]
         slim = slim.assign(**{name: float("nan") for name in table if folded(name) in taken and name not in columns})
@@ -53,7 +58,7 @@ def _with_own_origin(
     kept: dict[str, Any] = {key: facts[key] for key in ("file", "sheet") if key in facts}
     kept |= {
         key: {name: fact for name, fact in facts.get(key, {}).items() if name in table}
-        for key in ("labels", "orders", "markers", "combine")
+        for key in ("labels", "orders", "markers", "combine", "no_answers")
     }
     kept |= {"logs": [name for name in source.logs if name in table]} | ({} if has_first_rules(whole) else {"rules": 2})
     notices = [notice for notice in notices_of(whole) if is_for(notice, who, table.columns)]

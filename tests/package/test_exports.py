@@ -164,6 +164,44 @@ def test_a_column_that_splits_rows_is_found_by_what_it_holds_and_an_answer_is_no
         assert _days([table.reset_index(drop=True)], "y", together=["zz"]).warnings == ()
 
 
+def _with_clock(**columns):
+    return diary(60).assign(date=lambda own: own["date"] + pd.Timedelta("3h"), **columns)
+
+
+@pytest.mark.parametrize(
+    ("table", "data", "named"),
+    [
+        (_with_clock(x=[997, 3, 4, 5] * 15), {}, "holds 997"),
+        (_with_clock(x=["45:09", "1:02:00", "38:30"] * 20), {}, "minutes and seconds"),
+        (_with_clock(x=np.arange(60), unit=np.repeat(["kg", "lb"], 30)), {}, "'kg', 'lb'"),
+        (_with_clock(x=np.arange(60), time_offset="UTC-0800"), {}, "seem to be in UTC"),
+        (
+            pd.concat([_with_clock(x=np.arange(60))] * 2, ignore_index=True)[:70],
+            {"combine": {"x": "sum"}},
+            "10 rows repeat",
+        ),
+        (pd.concat([diary(60).assign(x=0), diary(60, 1).assign(x=1)], ignore_index=True), {}, "'x' tells them apart"),
+        (
+            pd.concat([diary(60).assign(timepoint=own) for own in ("pre", "post")]).assign(x=np.arange(120)),
+            {},
+            "'timepoint'",
+        ),
+    ],
+)
+def test_further_doubts(table, data, named):
+    assert named in _said(_days([table], "mood", "x", **data))
+
+
+def test_repeated_rows_count_once_also_when_saved_and_a_code_may_stand_among_clock_times():
+    table = pd.concat([_with_clock(x=1.0, note=note) for note in "aab"], ignore_index=True)
+    model = _model("x", repeats_once=True, together=["note"], combine={"x": "sum"})
+    for tables in (table, slim_tables(Catalogue(table, model.data), model)):
+        assert set(ssmimpute.prepare(tables, model).table["x"]) == {2}
+    days = _days([_with_clock(x=["23:30", "99", "0:15"] * 20)], "x", missing={"x": [99]})
+    assert_allclose(days.table["x"][:3], [23.5, NAN, 24.25])
+    assert "around midnight" in _said(_days([_with_clock(bedtime=[2330, 15, 2245] * 20)], "bedtime"))
+
+
 def test_calendars_that_disagree_are_asked_about_and_a_given_time_or_shift_is_obeyed():
     table = diary().assign(entry_date=lambda own: own["date"] + pd.to_timedelta(own.index % 2, "D"))
     assert "'entry_date' would put" in _said(_days([table], "mood"))

@@ -67,6 +67,11 @@ def _mixed_rows(doubt: _Doubt) -> None:
         doubt.offer("Give each a column", opening.spread_items, file, (column, used[0]))
     if "sum" in analysis.prepared().combined.values():
         doubt.offer("Take the largest of each day", choosing.choose_for_file, file, largest=column)
+    _keep_only(doubt)
+
+
+def _keep_only(doubt: _Doubt) -> None:
+    analysis, file, column = doubt.analysis, doubt.file, doubt["column"]
     st.selectbox(
         "Keep only",
         levels_of(analysis.catalogue.tables[file][column]).dropna().unique()[:_MOST_LEVELS],
@@ -95,6 +100,18 @@ def _zone(doubt: _Doubt) -> None:
         width=320,
         placeholder="The participant's time zone…",
     )
+
+
+def _utc(doubt: _Doubt) -> None:
+    if zone := doubt.analysis.model.data.of_file(doubt.file).time_zone:
+        for label, recorded in (("They are in UTC", "UTC"), ("They are local", zone)):
+            doubt.offer(label, choosing.choose_for_file, doubt.file, recorded_in=recorded)
+    else:
+        _zone(doubt)
+
+
+def _repeats(doubt: _Doubt) -> None:
+    doubt.offer("Count them once", choosing.choose_for_file, doubt.file, repeats_once=True)
 
 
 def _zones(doubt: _Doubt) -> None:
@@ -132,6 +149,10 @@ _ANSWERS: dict[str, Callable[[_Doubt], None]] = {
     "nights-by-start": _nights,
     "near-utc-midnight": _zone,
     "logs-in-utc": _zone,
+    "foreign-midnights": _zone,
+    "unsaid-utc": _utc,
+    "mixed-units": _keep_only,
+    "repeated-rows": _repeats,
     "zones-differ": _zones,
     **dict.fromkeys(("thin-days", "idle-days", "silent-logs"), _days),
     "android-coding": _coding,

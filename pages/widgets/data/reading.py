@@ -63,6 +63,8 @@ def list_answers(analysis: Analysis) -> None:
             f"Rows belong together whatever '{name}' is": revoke(together=with_entry(rule.together, name, False))
             for name in rule.together
         }
+        if rule.repeats_once:
+            said["A repeated row counts once"] = revoke(repeats_once=False)
         if rule.largest:
             said[f"Each day takes the largest '{rule.largest}'"] = revoke(largest=None)
         if file and rule.participant_column:

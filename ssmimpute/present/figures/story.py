@@ -26,7 +26,7 @@ _LEVEL = (96, 110, 128)  # Shows on light and on dark.
 
 def answer_dots(result: Result, size: float = 4) -> go.Scatter:
     answers = result.imputed.dropna(subset="observed")
-    marker = {"color": rgba(colour_of(result.model.outcome, result.model.columns), 0.6), "size": size}
+    marker = {"color": rgba(colour_of(result.model.outcome, result.model.columns), 0.75), "size": size}
     hover = "answered %{y:.4~g}<extra></extra>"
     return go.Scatter(x=answers["time"], y=answers["observed"], mode="markers", marker=marker, hovertemplate=hover)
 

@@ -142,6 +142,30 @@ TEMPLATES: dict[str, Template] = {
         "'{column}' holds {people} codes, each for its own stretch of days, and all were read as one series. If it "
         "marks different people, make it the participant column."
     ),
+    "mixed-units": (
+        "'{column}' changes among {units:list}, and all were read as one series. Convert the values, or keep one unit."
+    ),
+    "repeated-rows": (
+        "{rows:#row} repeat another in every cell, as where exports overlap, and were counted again. Count them once "
+        "(repeats_once)."
+    ),
+    "dropped-repeats": "Left out {rows:#row} that repeat another in every cell.",
+    "unsaid-utc": (
+        "The times in '{column}' seem to be in UTC, but were taken as local. Give the participant's time zone, and say "
+        "that they were recorded in UTC."
+    ),
+    "foreign-midnights": (
+        "All times in '{column}' fall on the same hour in UTC. If that is midnight where the participant lives, each "
+        "is a day early. Give the participant's time zone (time_zone, under Days)."
+    ),
+    "minutes-as-hours": (
+        "'{column:column}' holds {cell}, which was read as hours and minutes, though it may be minutes and seconds. "
+        "Write all its cells like 0:45:00."
+    ),
+    "bedtime-in-numbers": (
+        "'{column:column}' seems to hold times of day around midnight, and the latest count as the lowest. Write them "
+        "like 23:30 and 0:15."
+    ),
     "kept-rows": "Kept the {rows:#row} where '{column}' is '{value}'.",
     # Times.
     "chose-time": "Of several columns of times, took '{column}'.",

@@ -18,7 +18,7 @@ def separator_in(text: pd.Series) -> str | None:
         return BAR
     for mark in ",;":
         if text.str.contains(mark, regex=False).any():
-            lists = [[part.strip() for part in cell.split(mark)] for cell in text.unique()[:_MOST_CELLS]]
+            lists = [[part.strip() for part in re.split(_between(mark), cell)] for cell in text.unique()[:_MOST_CELLS]]
             are_codes = all(re.fullmatch(r"0|[1-9]\d?", part) for part in chain(*lists))
             if _are_coded_choices(lists, mark) if are_codes else _are_worded_choices(lists):
                 return mark
@@ -27,7 +27,12 @@ def separator_in(text: pd.Series) -> str | None:
 
 def choices_in(text: pd.Series, separator: str | None) -> pd.Series:
     """One row for each choice, under its answer's label."""
-    return text.str.split(separator, regex=False).explode().astype("str").str.strip() if separator else text
+    return text.str.split(_between(separator), regex=True).explode().astype("str").str.strip() if separator else text
+
+
+def _between(mark: str) -> str:
+    """Not inside brackets, as in "Work (office, remote)"."""
+    return re.escape(mark) + r"(?![^(]*\))" * (mark != BAR)
 
 
 def _are_coded_choices(lists: list[list[str]], mark: str) -> bool:
