@@ -140,6 +140,7 @@ PARTICIPANTS = {
 COHORT_EFFECTS = {"calls": (-0.15, 0.08), "texts": (-0.2, 0.1), "temperature": (-0.02, 0.0), "activity": (-0.5, 0.3)}
 CARRY_OVER = (0.5, 0.1)
 COHORT_SIZE = 74
+_EXPORT, _WORSENED, _SILENT = datetime.date(2021, 4, 11), (8, 23, 41), (10, 40)
 
 
 def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Participant:
@@ -163,7 +164,21 @@ def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Parti
     return Participant("", "", start, days, missing, gap, intercept, rho, effects, rng.uniform(1.3, 2.0))
 
 
-def make_cohort(rng: np.random.Generator, size: int = COHORT_SIZE) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
+def on_the_ward(person: Participant, number: int) -> Participant:
+    """Most are still followed on the export's last day, and a few of those have just worsened."""
+    if number % 6 == 0:
+        return person
+    start = _EXPORT - datetime.timedelta(days=person.days - 1 + 24 * (number in _SILENT))
+    if number not in _WORSENED:
+        return replace(person, start=start)
+    (level,) = person.intercept.values
+    rise = replace(person.intercept, values=(level, level + 6 * (1 - person.rho)), breaks=(person.days - 20,))
+    return replace(person, start=start, intercept=rise)
+
+
+def make_cohort(
+    rng: np.random.Generator, size: int = COHORT_SIZE, *, is_ward: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
     """A long file, each true coefficient's average and change point, and one model for all.
 
     Two participants cannot be fitted: one left within two weeks, and one always gives the same answer.
@@ -171,7 +186,7 @@ def make_cohort(rng: np.random.Generator, size: int = COHORT_SIZE) -> tuple[pd.D
     tables, truths = {}, []
     for number in range(1, size + 1):
         name, person = f"S{number:02}", cohort_member(rng, days=12 if number == 17 else None)
-        data, truth, model = make(person, rng)
+        data, truth, model = make(on_the_ward(person, number) if is_ward else person, rng)
         tables[name] = data.assign(**{OUTCOME: data[OUTCOME] * 0 + 10}) if number == 52 else data
         changes = {
             column: truth["date"].iloc[effect.breaks[0]]
@@ -274,7 +289,7 @@ def _events(person: Participant) -> pd.DataFrame:
 
 
 def write(folder: Path) -> None:
-    cohort = make_cohort(np.random.default_rng([SEED, COHORT_SIZE]))
+    cohort = make_cohort(np.random.default_rng([SEED, COHORT_SIZE]), is_ward=True)
     _write_files(folder, "cohort", *cohort, "One model for a synthetic cohort.")
     index = {}
     for number, (name, person) in enumerate(PARTICIPANTS.items()):

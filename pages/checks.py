@@ -1,13 +1,16 @@
 import streamlit as st
 
 import ssmimpute
+from pages.widgets.binding import act
 from pages.widgets.display import labelled, show_figure
 from pages.widgets.fields import with_field_names
 from pages.widgets.frame import choose_section, open_page
 from pages.widgets.needs import require_run
 from pages.widgets.text import literal
 from ssmimpute import figures
+from ssmimpute.analyses.checks import bending
 from ssmimpute.present.text import gravest_first, mixing
+from ssmimpute.workspace import tuning
 
 visit = open_page("checks", "Can I trust this fit?", needs_fit=True)
 run = require_run(visit)
@@ -31,6 +34,9 @@ if section == "Verdicts":
             verdict.markdown(literal(check.verdict))
             advice = literal(with_field_names(check.next_step))
             step.markdown(f":gray[{advice}]" if check.passed else f"**{advice}**")
+            if check.check == "Straight lines" and (column := bending(run.result)):
+                bend = act(tuning.bend, column)
+                step.button("Fit a curve", size="small", disabled=not visit.work.is_current(run), on_click=bend)
     st.caption("No check can tell whether the missing days were different. The Imputation page asks that.")
 elif section == "Plots":
     show_figure(figures.residuals(result), "residuals", over_time=run.analysis)

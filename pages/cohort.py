@@ -1,5 +1,6 @@
 import streamlit as st
 
+from pages.widgets.cohort.follow_up import show_follow_up
 from pages.widgets.cohort.model import edit_model, offer_files
 from pages.widgets.cohort.results import RESULT_TABS
 from pages.widgets.cohort.roster import show_roster
@@ -10,9 +11,10 @@ from ssmimpute.data.scope import Scope
 from ssmimpute.present.cohort import shown_cohort
 from ssmimpute.workspace.cohorts import last_fit
 
-visit = open_page("cohort", "Cohort")
+visit = open_page("cohort")
 if (cohort := visit.work.cohort) is None:
-    st.write("Fit one model to every participant of a study, and see what they have in common.")
+    st.subheader("Cohort", anchor=False)
+    st.write("See who has changed lately, and fit one model to everyone to see what they have in common.")
     offer_files(visit)
     st.caption(
         "A long file needs a column such as 'participant' or 'id'. If yours has another name, open the file on the "
@@ -21,8 +23,8 @@ if (cohort := visit.work.cohort) is None:
     st.stop()
 
 fitted, current = last_fit(visit.work)
-if fitted and st.session_state.get("cohort-seen") is not fitted:
-    st.session_state["cohort-seen"] = fitted
+if fitted and visit.choices.get("cohort-seen") is not fitted:  # A fit has just ended.
+    visit.choices["cohort-seen"] = fitted
     st.session_state["cohort-tab"] = "Summary" if fitted.results and current else "Participants"
 fitted = fitted and shown_cohort(fitted, on_screen(visit), plain=True)
 with st.container():
@@ -33,7 +35,7 @@ with st.container():
     elif not visit.work.display.hide_identifier:
         show_warnings(Scope().warnings(cohort.members.notices))
 
-titles = ["Participants", *(RESULT_TABS if fitted and fitted.results else ())]
+titles = ["Roster", "Participants", *(RESULT_TABS if fitted and fitted.results else ())]
 tabs = dict(zip(titles, st.tabs(titles, key="cohort-tab", on_change="rerun"), strict=True))
 title = next((title for title, tab in tabs.items() if tab.open), titles[0])
 with tabs[title]:
@@ -41,4 +43,4 @@ with tabs[title]:
         RESULT_TABS[title](fitted)
     else:
         edit_model(visit, cohort)
-        show_roster(visit, cohort)
+        (show_roster if title == "Roster" else show_follow_up)(visit, cohort)

@@ -7,6 +7,7 @@ from pages.widgets.findings.presenting import present
 from pages.widgets.frame import choose_section, open_page
 from pages.widgets.needs import offer_notes, require_run, show_cautions
 from pages.widgets.text import literal
+from ssmimpute import figures
 from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.findings import CAVEAT
 from ssmimpute.present.story import Story
@@ -36,6 +37,8 @@ with st.container(gap="xsmall"):
     if story.links:
         st.markdown(f"**What goes with {literal(story.outcome)}** :gray[:small[{pictures.links_key(story)}]]")
         show_figure(pictures.links(story), "links")
+    if story.has_curves:
+        show_figure(figures.curves(story.result), "curves")
 
 st.caption(CAVEAT)
 titles = [title for title in SECTIONS if title != UPDATE or visit.work.before_update(run)]

@@ -7,6 +7,7 @@ import ssmimpute
 from pages.widgets.display import display_option, plain
 from pages.widgets.downloads import download_file, download_table
 from pages.widgets.findings.presenting import slides_of
+from pages.widgets.findings.questions import effects_on
 from pages.widgets.frame import open_page
 from pages.widgets.memory import KEPT_HOURS
 from pages.widgets.needs import require_data, require_run, show_cautions
@@ -52,6 +53,7 @@ with report:
     )
     st.checkbox("Show study days in place of dates", **display_option(visit, "study_days", "study-days"))
     about: dict[str, Any] = {"name": analysis.name, "sensitivity": sensitivity, "synthetic": analysis.synthetic}
+    about["effects"] = effects_on(visit, run)
     download_file(
         "Download the report", "report.html", partial(ssmimpute.report, result, display, **about), result, primary=True
     )

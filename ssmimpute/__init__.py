@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from ssmimpute.analyses.cohort.result import Cohort
     from ssmimpute.analyses.comparison.methods import compare_methods, hold_out
     from ssmimpute.analyses.comparison.models import compare_models, try_more_lags
+    from ssmimpute.analyses.counterfactuals import Effect, event_effect, what_if
+    from ssmimpute.analyses.curves import curves
     from ssmimpute.analyses.effects import effects
     from ssmimpute.analyses.events import Event, events_in, evidence_at
     from ssmimpute.analyses.exploring import explore
     from ssmimpute.analyses.forecast import forecast
+    from ssmimpute.analyses.recent import recent_change
     from ssmimpute.analyses.sensitivity import sensitivity, tipping_points
     from ssmimpute.analyses.simulation.study import simulate
     from ssmimpute.data.preparation import prepare
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Cohort",
     "Display",
+    "Effect",
     "Event",
     "Model",
     "Result",
@@ -46,7 +50,9 @@ __all__ = [
     "checks",
     "compare_methods",
     "compare_models",
+    "curves",
     "effects",
+    "event_effect",
     "events_in",
     "evidence_at",
     "explore",
@@ -60,18 +66,21 @@ __all__ = [
     "mice_table",
     "prepare",
     "read",
+    "recent_change",
     "report",
     "save",
     "sensitivity",
     "simulate",
     "tipping_points",
     "try_more_lags",
+    "what_if",
     "workbook",
 ]
 
 _HOMES = {
     "Cohort": "analyses.cohort.result",
     "Display": "present.display",
+    "Effect": "analyses.counterfactuals",
     "Event": "analyses.events",
     "Model": "model.spec",
     "Result": "fitting.result",
@@ -79,7 +88,9 @@ _HOMES = {
     "checks": "present.checks",
     "compare_methods": "analyses.comparison.methods",
     "compare_models": "analyses.comparison.models",
+    "curves": "analyses.curves",
     "effects": "analyses.effects",
+    "event_effect": "analyses.counterfactuals",
     "events_in": "analyses.events",
     "evidence_at": "analyses.events",
     "explore": "analyses.exploring",
@@ -92,12 +103,14 @@ _HOMES = {
     "mice_table": "present.exports",
     "prepare": "data.preparation",
     "read": "reading.files",
+    "recent_change": "analyses.recent",
     "report": "present.report",
     "save": "store.archive",
     "sensitivity": "analyses.sensitivity",
     "simulate": "analyses.simulation.study",
     "tipping_points": "analyses.sensitivity",
     "try_more_lags": "analyses.comparison.models",
+    "what_if": "analyses.counterfactuals",
     "workbook": "present.exports",
 }
 

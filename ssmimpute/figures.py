@@ -4,6 +4,7 @@ from ssmimpute.present.figures.analyses import fading, forecast, residual_checks
 from ssmimpute.present.figures.cohort import cohort_changes, cohort_forest, cohort_gaps, cohort_trajectories
 from ssmimpute.present.figures.comparison import forest, imputations, overlay
 from ssmimpute.present.figures.data import gaps, series
+from ssmimpute.present.figures.questions import curves, effect
 from ssmimpute.present.figures.results import convergence, exploration, imputation, trajectories
 from ssmimpute.present.figures.simulation import study_change_points, study_estimates
 
@@ -13,6 +14,8 @@ __all__ = [
     "cohort_gaps",
     "cohort_trajectories",
     "convergence",
+    "curves",
+    "effect",
     "exploration",
     "fading",
     "forecast",

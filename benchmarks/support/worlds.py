@@ -35,8 +35,12 @@ def diary(
     missing: float = 0.35,
     level: FloatArray | None = None,
     slope: FloatArray | None = None,
+    more_texts: FloatArray | None = None,
 ) -> pd.DataFrame:
-    """`level` and `slope` are added to the baseline and to the slope of texts on each day. `level` sets the length."""
+    """`level` and `slope` are added to the baseline and to the slope of texts on each day. `level` sets the length.
+
+    `more_texts` are sent beyond those that would have been. The `state` column is the answer before any gap or reading.
+    """
     days = level.size if level is not None else 90 if world == "short" else 365
     size, inputs = days + _BURN_IN, 0.92 * rng.standard_normal(days + _BURN_IN)
     baseline = {"weak-drift": 0.03, "drift": 0.08}.get(world, 0.0) * rng.standard_normal(size).cumsum()
@@ -46,17 +50,18 @@ def diary(
     baseline[_BURN_IN:] += 0.0 if level is None else level
     slopes[_BURN_IN:] += 0.0 if slope is None else slope
     texts, z, feedback = np.zeros(size), np.zeros(size), -0.45 * (world == "feedback")
+    added = np.pad(np.zeros(days) if more_texts is None else more_texts, (_BURN_IN, 0))
     for day in range(1, size):
         texts[day] = 0.4 * texts[day - 1] + feedback * z[day - 1] + inputs[day]
-        z[day] = baseline[day] + RHO * z[day - 1] + slopes[day] * texts[day]
+        z[day] = baseline[day] + RHO * z[day - 1] + slopes[day] * (texts[day] + added[day])
     columns = {
         "mood": np.where(gaps(size, missing, rng), np.nan, _answers(world, z, rng)),
-        "texts": texts + 6,
+        "texts": texts + added + 6,
         "temperature": season(size, rng),
         "calls": rng.negative_binomial(2, 0.4, size),
     }
     table = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=size), **columns})[_BURN_IN:]
-    return table.assign(true_baseline=walk[_BURN_IN:] + (0.0 if level is None else level))
+    return table.assign(state=z[_BURN_IN:], true_baseline=walk[_BURN_IN:] + (0.0 if level is None else level))
 
 
 def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:

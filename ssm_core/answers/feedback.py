@@ -24,11 +24,38 @@ class _Response(NamedTuple):
     evidence: float
     precision: FloatArray  # (days,), on the day of the outcome
     weighted: FloatArray  # The reading times its precision.
+    regression: FloatArray | None = None  # Rows: the predictor, the lagged outcome, and the controls.
+
+
+class Loop(NamedTuple):
+    """Each is (draws,), the first of them at the estimates."""
+
+    gamma: FloatArray
+    own: dict[int, FloatArray]  # By lag.
 
 
 def responding_predictors(design: Design) -> tuple[str, ...]:
     """`design` has its predictors' gaps filled. Without a missing outcome, feedback changes nothing."""
-    if design.feedback is False or not np.isnan(design.y).any():
+    return _responding(design) if np.isnan(design.y).any() else ()
+
+
+def loops(design: Design, count: int, rng: np.random.Generator) -> dict[str, Loop]:
+    """Draws of how each responding predictor follows the outcome and its own past."""
+    stand_ins, found = design.stand_ins, {}
+    names = list(stand_ins.responding if stand_ins and np.isnan(design.y).any() else _responding(design))
+    for name, response in zip(names, _responses(design, design.y, names), strict=True):
+        if response.regression is not None:
+            x, columns = response.regression[0], response.regression[1:]
+            inverse = np.linalg.pinv(columns @ columns.T)
+            slopes = inverse @ columns @ x
+            covariance = inverse * np.var(x - slopes @ columns) * x.size / (x.size - len(columns))
+            draws = np.vstack([slopes, rng.multivariate_normal(slopes, covariance, count - 1, check_valid="ignore")]).T
+            found[name] = Loop(draws[0] * design.series[name].std(), dict(zip(_OWN_LAGS, draws[2:], strict=False)))
+    return found
+
+
+def _responding(design: Design) -> tuple[str, ...]:
+    if design.feedback is False:
         return ()
     needed = 0.0 if design.feedback else np.log(design.fitted_days.sum()) + _MARGIN
     names = [name for name in design.series if name != design.outcome]
@@ -85,7 +112,7 @@ def _response(design: Design, states: FloatArray, name: str, same_day: Iterable[
     spread = max(variance * (outcome @ outcome), errors**2 @ outcome**2)
     unexplained = np.where(usable, x - (slopes[0] - gamma * slopes[1]) @ np.nan_to_num(controls), 0.0)
     precision, weighted = np.roll(usable * gamma**2 / variance, -1), np.roll(unexplained * gamma / variance, -1)
-    return _Response(float((own @ outcome) ** 2 / spread), precision, weighted)
+    return _Response(float((own @ outcome) ** 2 / spread), precision, weighted, np.vstack([both, controls])[:, days])
 
 
 def _observed(design: Design, name: str) -> BoolArray:

@@ -1,19 +1,39 @@
-"""How one day's change in a predictor shows in the outcome on that day and later ones."""
+"""How a change in the predictors shows in the outcome, on its own days and later ones.
 
+Every effect comes from `propagate`: one day's rise, a what-if over a stretch, and an event.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ssm_core.answers.feedback import Loop
 from ssm_core.arrays import FloatArray
+from ssm_core.families.family import Latent
 from ssm_core.posterior.mixture import even_normals
 from ssm_core.posterior.posterior import Fit
 from ssm_core.spec.changes import row_on
 from ssm_core.spec.design import Design
-from ssm_core.summary import NORMAL_SCORES, Coefficient
+from ssm_core.summary import NORMAL_SCORES, Coefficient, Summary
 
 _DRAWS = 4096
+_DAILY_DRAWS, _MOST_NUMBERS = 800, 2_000_000  # Draws times days, for a long series.
+_SEED = 0  # An integral should not change with the imputations' seed.
 _UNIT_ROOT = 0.99
+_NEGLIGIBLE = 1e-7
+
+Changes: TypeAlias = Mapping[str, FloatArray]  # By predictor, how much higher it is on each day.
+Coefficients: TypeAlias = Mapping[int, FloatArray]  # By term, (days or 1, draws).
+
+
+class Feedback(NamedTuple):
+    """A predictor that follows the outcome."""
+
+    loop: Loop
+    ripples: Changes  # Of one unit more of it on one day: in itself, and in what is made of it.
 
 
 @dataclass(frozen=True)
@@ -24,40 +44,126 @@ class Response:
     accumulated: FloatArray | None  # (1 + draws,). None if persistence may reach 1, where the sum has no limit.
 
 
-def response(fit: Fit, design: Design, column: str, start: int, end: int, days: int) -> Response:
-    """For a stretch in which only drifting terms have change points. Those count at their average over time."""
-    summary = fit.summary
-    own = [index for index, term in enumerate(design.terms) if term.column == column]
+def moved_terms(design: Design, changes: Changes, feedback: list[Feedback]) -> list[int]:
+    """Those whose coefficients the effect depends on."""
+    columns = {*changes, *(column for own in feedback for column in own.ripples)}
+    return [*(index for index, term in enumerate(design.terms) if term.column in columns), *design.lag_terms]
+
+
+def propagate(
+    design: Design, coefficients: Coefficients, changes: Changes, feedback: list[Feedback], days: int
+) -> FloatArray:
+    """(days, draws): how much higher the state is. What follows from feedback comes on top of the `changes`."""
+    count = max((own.shape[1] for own in coefficients.values()), default=1)
+    state, induced = np.zeros((days, count)), np.zeros((len(feedback), days, count))
+    slopes = {term: np.broadcast_to(own, (days, count)) for term, own in coefficients.items()}
+    for term, slope in slopes.items():
+        if (own := changes.get(str(design.terms[term].column))) is not None:
+            lag = design.terms[term].lag
+            pushed = own[: max(days - lag, 0), None]
+            state[lag : lag + len(pushed)] += slope[lag : lag + len(pushed)] * pushed
+    paths = [
+        (source, design.terms[term].lag + delay, size, slopes[term])
+        for source, own in enumerate(feedback)
+        for term in slopes
+        for delay, size in enumerate(own.ripples.get(str(design.terms[term].column), ()))
+        if size
+    ]
+    carried = [(design.terms[term].lag, slopes[term]) for term in design.lag_terms]
+    pushed_days = np.flatnonzero(state.any(axis=1))
+    for day in range(pushed_days[0], days) if pushed_days.size and (carried or feedback) else ():
+        for source, (loop, _) in enumerate(feedback if day else ()):
+            own_past = sum(
+                weight[:count] * induced[source, day - lag] for lag, weight in loop.own.items() if lag <= day
+            )
+            induced[source, day] = loop.gamma[:count] * state[day - 1] + own_past
+        for lag, rho in carried:
+            state[day] += rho[day] * state[day - lag] if lag <= day else 0.0
+        for source, lag, size, slope in paths:
+            state[day] += size * slope[day] * induced[source, day - lag] if lag <= day else 0.0
+        if day > pushed_days[-1] + 60 and not day % 30 and np.abs(state[day - 30 : day]).max() < _NEGLIGIBLE:
+            break
+    return state
+
+
+def response(
+    fit: Fit, design: Design, ripples: Changes, feedback: list[Feedback], start: int, end: int, days: int
+) -> Response:
+    """To one day's rise, in a stretch in which only drifting terms have change points. Those count at their average."""
+    summary, terms = fit.summary, moved_terms(design, ripples, feedback)
     rows, shares = [], []
-    for term in (*own, *design.lag_terms):
+    for term in terms:
         periods = [found for found in summary.coefficients if found.period.term == term]
         if term not in summary.variances.steps:
             periods = [summary.coefficient_on(term, start)]
         lengths = np.array([found.period.length for found in periods])
         rows += periods
         shares.append(lengths / lengths.sum())
-    values = block_diag(*shares) @ _joint_draws(fit, rows)
-    slopes, rho = values[: len(own)], values[len(own) :]
-    daily = np.zeros((days, values.shape[1]))
-    for day in range(days):
-        daily[day] = sum(row for row, term in zip(slopes, own, strict=True) if design.terms[term].lag == day)
-        daily[day] += sum(row * daily[day - lag] for row, lag in zip(rho, design.lags, strict=True) if lag <= day)
-    highest = float(np.quantile(rho.sum(axis=0), 0.975))
-    for row, term in zip(rho, design.lag_terms, strict=True):
+    values = dict(zip(terms, block_diag(*shares) @ joint_draws(fit, rows), strict=True))
+    daily = propagate(design, {term: own[None] for term, own in values.items()}, ripples, feedback, days)
+
+    def total(own: Changes) -> FloatArray:
+        return sum((values[t] * own[name].sum() for t in terms if (name := str(design.terms[t].column)) in own), zero)
+
+    zero = np.zeros(daily.shape[1])
+    kept = sum((values[term] for term in design.lag_terms), zero)
+    for loop, own in feedback:
+        kept = kept + total(own) * (loop.gamma / np.maximum(1 - sum(loop.own.values()), 0.01))[: zero.size]
+    highest = float(np.quantile(kept, 0.975))
+    for term in design.lag_terms:
         if term in summary.paths:  # Its average can lie well below its peak.
-            highest += max(summary.paths[term].limits(0.95)[1][start : end + 1].max() - np.quantile(row, 0.975), 0.0)
-    if highest >= _UNIT_ROOT:
-        return Response(daily, None)
-    return Response(daily, slopes.sum(axis=0) / np.maximum(1 - rho.sum(axis=0), 1e-9))
+            peak = summary.paths[term].limits(0.95)[1][start : end + 1].max()
+            highest += max(peak - np.quantile(values[term], 0.975), 0.0)
+    return Response(daily, None if highest >= _UNIT_ROOT else total(ripples) / np.maximum(1 - kept, 1e-9))
+
+
+def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: list[Feedback]) -> FloatArray:
+    """(days, draws) of the expected answer. A drifting term needs the fit's posterior."""
+    terms = moved_terms(design, changes, feedback)
+    count = int(np.clip(_MOST_NUMBERS // design.days, 100, _DAILY_DRAWS))
+    if any(term in fit.summary.variances.steps for term in terms):
+        coefficients = _drifting_draws(fit, terms, count)
+    else:
+        rows = [found for found in fit.summary.coefficients if found.period.term in terms]
+        draws = joint_draws(fit, rows)[:, 1:]
+        draws = draws[:, np.random.default_rng(_SEED).permutation(draws.shape[1])[:count]]
+        coefficients = {}
+        for term in terms:
+            own = [row for row, found in enumerate(rows) if found.period.term == term]
+            coefficients[term] = draws[own].repeat([rows[row].period.length for row in own] if own[1:] else 1, axis=0)
+    return _in_answers(fit.summary, propagate(design, coefficients, changes, feedback, design.days))
+
+
+def _drifting_draws(fit: Fit, terms: list[int], count: int) -> Coefficients:
+    assert fit.posterior
+    rng, parts = np.random.default_rng(_SEED), []
+    for solved, share in fit.posterior.conditionals(count):
+        draw = solved.draw(rng, solved.draw_noise_variance(rng, share))
+        periods = solved.units.by_day(np.arange(draw.values.shape[1], dtype=float)).astype(int)
+        parts.append(draw.values[:, periods[terms]] + draw.paths[:, terms])
+    return dict(zip(terms, np.concatenate(parts).transpose(1, 2, 0), strict=True))
+
+
+def _in_answers(summary: Summary, shifts: FloatArray) -> FloatArray:
+    """Near an end of its scale, the answer moves less than the state."""
+    reading = summary.imputed.reading
+    if not reading or not isinstance(reading.family, Latent):
+        return shifts
+    family, mean, sd = reading
+    lowest, highest = np.quantile(shifts[:, :200], [0.0005, 0.9995])
+    grid = np.union1d(np.linspace(lowest, highest, 15), 0.0)
+    answers = np.array([family.moments(mean + shift / family.factor, sd)[0] for shift in grid])
+    answers = np.nan_to_num(answers - answers[np.searchsorted(grid, 0.0)])
+    return np.array([np.interp(own, grid, curve) for own, curve in zip(shifts, answers.T, strict=True)])
 
 
 def step_size(fit: Fit, term: int, day: int) -> FloatArray:
     """(1 + draws,) the change of a coefficient at its change point on `day`."""
-    before, after = _joint_draws(fit, [fit.summary.coefficient_on(term, own) for own in (day - 1, day)])
+    before, after = joint_draws(fit, [fit.summary.coefficient_on(term, own) for own in (day - 1, day)])
     return after - before
 
 
-def _joint_draws(fit: Fit, coefficients: list[Coefficient]) -> FloatArray:
+def joint_draws(fit: Fit, coefficients: list[Coefficient]) -> FloatArray:
     """(coefficients, 1 + draws): each one's estimate, and then its draws."""
     if posterior := fit.posterior:
         rows = [row_on(posterior.structure.periods, found.period.term, found.period.middle) for found in coefficients]

@@ -118,6 +118,13 @@ class RandomWalk(Drifting):
 
 
 @dataclass(frozen=True)
+class FreeWalk(RandomWalk):
+    """For a baseline that must be able to explain an apparent step. The usual prior shrinks a walk."""
+
+    prior_scale = 0.3
+
+
+@dataclass(frozen=True)
 class Autoregressive(Drifting):
     """A stationary AR(order) path of unit variance, shaped by the atanh of its partial correlations."""
 

@@ -11,6 +11,7 @@ from ssm_core.answers.stage import ERROR_EVIDENCE, error_evidence
 from ssm_core.notices import Notice, critical, remark, warning
 from ssm_core.posterior.posterior import Posterior
 from ssm_core.structure.search import State
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.editing import free_lags
 from ssmimpute.model.spec import INTERCEPT
@@ -37,7 +38,8 @@ def verdicts(result: Result) -> dict[str, Verdict]:
         found |= {name: check(result) for name, check in _OF_RESIDUALS.items()}
     if verdict := _measurement_error(result):
         found["measurement"] = verdict
-    return found | {"information": _information(result)}
+    found["information"] = _information(result)
+    return found | ({"lines": _straightness(result)} if count >= _FEWEST and result.model.predictors else {})
 
 
 def residuals(result: Result) -> pd.Series:
@@ -103,6 +105,29 @@ def _missed_lags(result: Result) -> Verdict:
         return Verdict(remark("no-missed-lag"))
     column, lag = max(scores, key=lambda key: scores[key])
     return Verdict(warning("missed-lag", column=column, lag=lag), remark("add-lag", column=column, lag=lag))
+
+
+def _straightness(result: Result) -> Verdict:
+    if (column := bending(result)) is None:
+        return Verdict(remark("lines-fit"))
+    return Verdict(warning("line-misfits", column=column), remark("add-curve", column=column))
+
+
+def bending(result: Result) -> str | None:
+    """The predictor whose square goes with the errors, if any. With White's error, a few far days do not decide."""
+    errors, levers, scores = residuals(result), Levers(result.data), {}
+    for column in (name for name in result.model.predictors if name in levers.offered and name not in levers.curves):
+        lag = min(term.lag for term in result.model.terms if term.column == column)
+        pairs = pd.DataFrame(
+            {"x": result.data.table[column].shift(lag).to_numpy(), "error": errors.to_numpy()}
+        ).dropna()
+        if pairs["x"].nunique() >= 3 and len(pairs) >= _FEWEST:
+            x = stats.zscore(pairs["x"].to_numpy())
+            bend, error = (own - np.polyval(np.polyfit(x, own, 1), x) for own in (x**2, pairs["error"].to_numpy()))
+            scores[column] = abs(bend @ error) / np.sqrt(bend**2 @ error**2 + 1e-300)
+    if not scores or max(scores.values()) < stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
+        return None
+    return max(scores, key=scores.__getitem__)
 
 
 def _stretches(result: Result) -> list[np.ndarray]:

@@ -2,16 +2,20 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ssm_core.answers.feedback import loops
 from ssm_core.cohort.averages import time_average
-from ssm_core.queries.responses import Response, response
+from ssm_core.queries.responses import Feedback, Response, moved_terms, response
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
 
 _FADE_STEPS = 10
+_MOST_DRAWS = 1000  # That a daily effect takes.
 _INTERVAL = ["estimate", "lower", "upper"]
 _ACCUMULATED = ["accumulated", "accumulated_lower", "accumulated_upper"]
 
@@ -30,7 +34,7 @@ def effects(result: Result) -> pd.DataFrame:
     """One row for each predictor and stretch between change points, for a rise of `amount` on one day.
 
     `estimate` is the effect at the predictor's shortest `lag`, and `accumulated` its sum over all days.
-    That is empty where persistence may reach 1.
+    That is empty where persistence may reach 1. All that is made of the predictor rises with it, as in `what_if`.
 
     Args:
         result: What `fit` returned.
@@ -41,21 +45,33 @@ def effects(result: Result) -> pd.DataFrame:
     return _effects(result, _responses(result))
 
 
-def _effects(result: Result, responses: Iterable[tuple[str, int, int, Response]]) -> pd.DataFrame:
-    rows, index = [], result.data.calendar.index
-    for column, start, end, found in responses:
-        amount = readable_amount(result.data.table[column])
-        lag, first = min(
-            (term.lag, position) for position, term in enumerate(result.model.all_terms) if term.column == column
-        )
-        coefficient = result._summary.coefficient_on(first, start)
-        numbers = [coefficient.estimate, *coefficient.limits(result.level)]
-        if first in result._summary.variances.steps:  # It drifts, and its jumps do not end a stretch.
-            average = time_average(result._summary, first, result.level)
-            numbers = [average.estimate, average.lower, average.upper]
+class _Rise(NamedTuple):
+    """One day's, in one stretch."""
+
+    column: str
+    start: int
+    end: int
+    amount: float
+    lag: int  # Of its first effect.
+    pushes: dict[int, float]  # By term, on that day.
+    response: Response
+
+
+def _effects(result: Result, rises: Iterable[_Rise]) -> pd.DataFrame:
+    rows, index, summary = [], result.data.calendar.index, result._summary
+    for column, start, end, amount, lag, pushes, found in rises:
+        numbers = summarised(found.daily[lag], result.level)
+        if len(pushes) == 1:  # The table's own limits have no Monte Carlo error.
+            ((term, push),) = pushes.items()
+            coefficient = summary.coefficient_on(term, start)
+            own = [coefficient.estimate, *coefficient.limits(result.level)]
+            if term in summary.variances.steps:  # It drifts, and its jumps do not end a stretch.
+                average = time_average(summary, term, result.level)
+                own = [average.estimate, average.lower, average.upper]
+            numbers = [push * own[0], *sorted(push * limit for limit in own[1:])]
         numbers += [np.nan] * 3 if found.accumulated is None else summarised(found.accumulated, result.level)
-        learned = result._summary.is_identified(first, start, end)
-        rows.append((column, index[start], index[end], amount, lag, *amount * np.where(learned, numbers, np.nan)))
+        learned = all(summary.is_identified(term, start, end) for term in pushes)
+        rows.append((column, index[start], index[end], amount, lag, *np.where(learned, numbers, np.nan)))
     return pd.DataFrame(rows, columns=["column", "start", "end", "amount", "lag", *_INTERVAL, *_ACCUMULATED])
 
 
@@ -64,9 +80,7 @@ def fading(result: Result) -> pd.DataFrame:
     rows, responses = [], list(_responses(result))
     for own, (*_, found) in zip(_effects(result, responses).itertuples(), responses, strict=True):
         for step, values in enumerate(found.daily if np.isfinite(own.estimate) else ()):
-            rows.append(
-                (own.column, own.start, own.end, own.amount, step, *summarised(own.amount * values, result.level))
-            )
+            rows.append((own.column, own.start, own.end, own.amount, step, *summarised(values, result.level)))
     return pd.DataFrame(rows, columns=["column", "start", "end", "amount", "step", *_INTERVAL])
 
 
@@ -74,16 +88,32 @@ def summarised(values: np.ndarray, level: float) -> list[float]:
     return [values[0], *np.quantile(values[1:], [(1 - level) / 2, (1 + level) / 2])]
 
 
-def _responses(result: Result) -> Iterator[tuple[str, int, int, Response]]:
-    model, fit = result.model, result._fit
-    design = design_of(result.data, model)
-    for column in model.predictors:
+def feedback_in(result: Result, levers: Levers) -> list[Feedback]:
+    """Only `exact` looks for it. A column that is made of others follows those instead."""
+    if not (posterior := result._fit.posterior):
+        return []
+    design, own = posterior.structure.design, result.data.unshown or result.data
+    if "loops" not in result._known:
+        count = len(posterior.table_draws) + 1
+        result._known["loops"] = loops(design, max(count, _MOST_DRAWS), np.random.default_rng(0))
+    names = dict(zip(own.table, result.data.table, strict=True)) | {name: name for name in result.data.table}
+    found = {names[name]: loop for name, loop in result._known["loops"].items() if name in names}
+    return [Feedback(loop, levers.ripples(name, 1.0)) for name, loop in found.items() if name in levers.offered]
+
+
+def _responses(result: Result) -> Iterator[_Rise]:
+    model, fit, levers = result.model, result._fit, Levers(result.data)
+    design, feedback = design_of(result.data, model), feedback_in(result, levers)
+    for column in levers.names(model.predictors):
+        amount = readable_amount(levers.observed(column))
+        moved = moved_terms(design, levers.ripples(column, amount), [])
         days = {
-            c.day
-            for c in fit.summary.change_points
-            if c.term > 0
-            and c.term not in fit.summary.variances.steps
-            and model.term(c.term).column in (column, model.outcome)
+            c.day for c in fit.summary.change_points if c.term in moved and c.term not in fit.summary.variances.steps
         }
         for start, end in pairwise([0, *sorted(days), design.days]):
-            yield column, start, end - 1, response(fit, design, column, start, end - 1, design.first + _FADE_STEPS)
+            ripples = levers.ripples(column, amount, start, end - 1)
+            own = {index: term for index, term in enumerate(design.terms) if term.column in ripples}
+            lag = min(term.lag for term in own.values())
+            pushes = {index: ripples[str(term.column)][0] for index, term in own.items() if term.lag == lag}
+            found = response(fit, design, ripples, feedback, start, end - 1, design.first + _FADE_STEPS)
+            yield _Rise(column, start, end - 1, amount, lag, pushes, found)

@@ -172,3 +172,9 @@ def with_step_at(result: Result, label: str, time: Time) -> Model:
     near, day = design_of(result.data, model).shortest_period, calendar.step_of(time)
     kept = [own for own in model.term(position).given_times if abs(calendar.step_of(own) - day) >= near]
     return with_given_times(model, position, [*kept, time])
+
+
+def by_label(events: Sequence[Event], calendar: Calendar) -> dict[str, tuple[Event, ...]]:
+    """Those on the calendar. Events with one label are taken for one treatment, as in an ABAB trial."""
+    shown = [event for event in events if event.span(calendar)]
+    return {event.label: tuple(own for own in shown if own.label == event.label) for event in shown}

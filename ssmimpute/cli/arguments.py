@@ -28,19 +28,23 @@ def parser() -> argparse.ArgumentParser:
     report = commands.add_parser("report", help="fit a model and write one HTML file", allow_abbrev=False)
     _add_fit_options(report)
     report.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
-    report.add_argument("--events", type=Path, metavar="FILE", help="a table of dated clinical events")
     _add_report_options(report)
     report.set_defaults(run=run.report)
 
     cohort = commands.add_parser("cohort", help="fit one model to every participant", allow_abbrev=False)
+    _add_cohort_options(cohort)
     cohort.add_argument(
-        "files", type=Path, nargs="+", metavar="FILE", help="a long file, several files, a zip or a folder"
+        "--out", type=Path, metavar="DIR", help="for tables and a report; the same command resumes from it"
     )
-    _add_model_options(cohort)
-    cohort.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
-    _add_runner_options(cohort, "for tables and a report")
-    _add_report_options(cohort)
     cohort.set_defaults(run=run.cohort)
+
+    review = commands.add_parser(
+        "review", help="write one page on who has changed lately, or is silent", allow_abbrev=False
+    )
+    _add_cohort_options(review)
+    review.add_argument("--out", type=Path, metavar="FILE.html", required=True, help="the file to write")
+    review.add_argument("--as-of", metavar="DATE", help="the last day to count (default: the export's last)")
+    review.set_defaults(run=run.review)
 
     simulate = commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
     _add_study_options(simulate)
@@ -52,18 +56,42 @@ def _add_fit_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the data; further files join on the day")
     _add_model_options(parser)
     parser.add_argument("--participant", metavar="ID", help="whose rows to take from a file with several people")
+    _add_question_options(parser)
+
+
+def _add_cohort_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="a long file, several files, a zip or a folder"
+    )
+    _add_model_options(parser)
+    parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
+    _add_runner_options(parser)
+    _add_report_options(parser)
+
+
+def _add_question_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--events", type=Path, metavar="FILE", help="a table of dated clinical events; each one's effect is told"
+    )
+    parser.add_argument("--shape", choices=("step", "ramp"), default="step", help="of those effects (default: step)")
+    parser.add_argument(
+        "--what-if", type=_changes, metavar="A=2,B=-1", help="tell the effect of adding that to predictors"
+    )
+    parser.add_argument(
+        "--between", nargs=2, default=(), metavar=("START", "END"), help="the days of --what-if (default: all)"
+    )
 
 
 def _add_report_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--hide-identifier", action="store_true", help="leave out the names of participants and files")
     parser.add_argument("--study-days", action="store_true", help="show day numbers in place of dates")
+    parser.add_argument("--higher-is", choices=("worse", "better"), help="what a higher outcome means, for the wording")
 
 
-def _add_runner_options(parser: argparse.ArgumentParser, output: str) -> None:
+def _add_runner_options(parser: argparse.ArgumentParser) -> None:
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--workers", type=int, metavar="N", help="default: all cores")
     place.add_argument("--scheduler", metavar="ADDRESS", help="send the work, with its data, to your Dask cluster")
-    parser.add_argument("--out", type=Path, metavar="DIR", help=f"{output}; the same command resumes from it")
 
 
 def _add_model_options(parser: argparse.ArgumentParser) -> None:
@@ -99,11 +127,21 @@ def _add_study_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--series", type=int, default=100, metavar="N", help="for each cell (default: 100)")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
     parser.add_argument("--imputations", type=int, default=10, metavar="M", help="default: 10")
-    _add_runner_options(parser, "for tables and figures")
+    _add_runner_options(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="for tables and figures; the same command resumes from it"
+    )
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _changes(text: str) -> dict[str, float]:
+    try:
+        return {name.strip(): float(amount) for name, amount in (own.rsplit("=", 1) for own in _names(text))}
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write changes like steps=2000,sleep=-1, not {text}") from None
 
 
 def _rates(text: str) -> list[float]:

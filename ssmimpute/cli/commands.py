@@ -16,7 +16,9 @@ from ssmimpute.writing import JOURNAL, Files, is_among, write_files, write_resul
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ssmimpute import Model, Result
+    from ssmimpute import Display, Effect, Event, Model, Result
+
+_MOST_EFFECTS = 8
 
 
 def app(options: argparse.Namespace) -> None:
@@ -43,6 +45,32 @@ def _result(options: argparse.Namespace) -> "Result":
     result = ssmimpute.fit(table, model, options.method, options.seed, options.level, options.imputations)
     warn(result.warnings, notes=set(result.notices.query("severity == 'remark'")["text"]))
     return result
+
+
+def _with_questions(options: argparse.Namespace) -> "tuple[Result, tuple[Event, ...], list[Effect]]":
+    """The fit, the events, and the effects that were asked for. An event with too few answers costs no other."""
+    from ssmimpute.analyses.events import by_label
+
+    if options.between and not options.what_if:
+        raise SSMImputeError("--between gives the days of --what-if. Add that, as in --what-if steps=2000.")
+    table, result, effects = options.events and ssmimpute.read(options.events), _result(options), []
+    events = ssmimpute.events_in(table, result.model.data.participant) if options.events else ()
+    for own in list(by_label(events, result.data.calendar).values())[:_MOST_EFFECTS]:
+        try:
+            effects.append(ssmimpute.event_effect(result, own, shape=options.shape))
+        except SSMImputeError as error:
+            warn([str(error)])
+    return (
+        result,
+        events,
+        effects + ([ssmimpute.what_if(result, options.what_if, *options.between)] if options.what_if else []),
+    )
+
+
+def _display(options: argparse.Namespace) -> "Display":
+    return ssmimpute.Display(
+        hide_identifier=options.hide_identifier, study_days=options.study_days, higher_is=options.higher_is
+    )
 
 
 def _tables(paths: Sequence[Path], model: "Model") -> "list[pd.DataFrame]":
@@ -76,13 +104,20 @@ def _check_page(options: argparse.Namespace) -> None:
 
 
 def fit(options: argparse.Namespace) -> None:
+    from ssmimpute.present.counterfactuals import Told
     from ssmimpute.present.exports import output_files
+    from ssmimpute.present.files import to_csv
+    from ssmimpute.present.story import Story
     from ssmimpute.present.text import summary
 
-    result = _result(options)
+    result, _, effects = _with_questions(options)
     if options.out:
-        _write(options, output_files(result))
-    print(summary(result))
+        daily = {f"effect-{number}.csv": to_csv(own.daily) for number, own in enumerate(effects, start=1)}
+        _write(options, output_files(result) | daily)
+    print(summary(result), f"Lately. {Story.of(result, None).sentences['Lately']}", sep="\n\n")
+    for told in (Told.of(effect, result, None) for effect in effects):
+        warn(told.warnings)
+        print(f"\n{told.title}? {told.verdict} {told.assumptions}")
 
 
 def simulate(options: argparse.Namespace) -> None:
@@ -106,16 +141,15 @@ def simulate(options: argparse.Namespace) -> None:
 
 def report(options: argparse.Namespace) -> None:
     _check_page(options)
-    table, result = options.events and ssmimpute.read(options.events), _result(options)
-    who = result.model.data.participant
-    events = ssmimpute.events_in(table, who) if options.events else ()
-    display = ssmimpute.Display(events=events, hide_identifier=options.hide_identifier, study_days=options.study_days)
+    result, events, effects = _with_questions(options)
+    who, display = result.model.data.participant, replace(_display(options), events=events)
     name = " + ".join(path.name for path in options.files) + (f", participant {who}" if who else "")
     shifted = None
     with suppress(SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
         shifted = ssmimpute.sensitivity(result)
     write_files(
-        options.out.parent, {options.out.name: ssmimpute.report(result, display, name=name, sensitivity=shifted)}
+        options.out.parent,
+        {options.out.name: ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects)},
     )
     print(f"Wrote {options.out}")
 
@@ -132,7 +166,7 @@ def cohort(options: argparse.Namespace) -> None:
     found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())
     warn([*found.warnings, *shared_doubts(found._entries)])
     if options.out:
-        display = ssmimpute.Display(hide_identifier=options.hide_identifier, study_days=options.study_days)
+        display = _display(options)
         name = options.files[0].name if len(options.files) == 1 else ""
         report = ssmimpute.report(found, display, name=name)
         _write(options, cohort_files(shown_cohort(found, display)) | {"report.html": report})
@@ -141,3 +175,27 @@ def cohort(options: argparse.Namespace) -> None:
     print(cohort_text(found))
     if not found.results:
         raise SSMImputeError(f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}")
+
+
+def review(options: argparse.Namespace) -> None:
+    from ssmimpute.analyses.cohort.entries import prepared_entry
+    from ssmimpute.analyses.cohort.members import members_of
+    from ssmimpute.data.scope import Scope
+    from ssmimpute.model.checks import time_value
+    from ssmimpute.present.cohort import shared_doubts, shown_entries
+    from ssmimpute.present.roster import review_page, roster_of
+
+    _check_page(options)
+    model, display = _model(options, participant_column=options.participant_column), _display(options)
+    as_of, members = (
+        options.as_of and time_value(options.as_of, f"'{options.as_of}'"),
+        members_of(options.files, model.data),
+    )
+    entries = {name: prepared_entry(member, replace(model, terms=())) for name, member in members.by_name.items()}
+    unread = [f"{name}: {entry.reason}" for name, entry in entries.items() if not entry.prepared]
+    if len(unread) == len(entries):
+        raise SSMImputeError(f"Nobody's answers could be read. {unread[0]}")
+    warn([*Scope().warnings(members.notices), *unread])
+    found, doubts = roster_of(entries, display, as_of), shared_doubts(shown_entries(entries, display, plain=True))
+    write_files(options.out.parent, {options.out.name: review_page(found, doubts)})
+    print(f"{found.title}: {found.tally} {found.chance}\nWrote {options.out}")

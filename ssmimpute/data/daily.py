@@ -8,7 +8,7 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
-from ssmimpute.data import cell_values
+from ssmimpute.data import cell_values, curves
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
 from ssmimpute.data.cell_values import setting
@@ -50,6 +50,8 @@ class Daily:
             return self._indicator(column)
         if column.kind in CALENDAR_LEVELS:
             raise SSMImputeError(f"'{column.name}' is a category, not a number. Use it as a predictor on its own.")
+        if column.kind == "curve":
+            raise SSMImputeError(f"'{column.name}' is a curve, not a number. Use it as a predictor on its own.")
         inputs = [self.values(self._catalogue.find(name, column)).rename(name) for name in column.of]
         self._notices.append(logged("derived", column=asdict(column)))
         daily = computed(column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self.calendar)
@@ -94,6 +96,8 @@ class Daily:
             present = set(calendar_levels(column, self.calendar))
             levels = [level for level in CALENDAR_LEVELS[column.kind] if level in present]
             return self._against_reference(column.name, levels)
+        if isinstance(column, Derived) and column.kind == "curve":
+            return [], curves.parts_for(self._bent(column))
         if not isinstance(column, Raw) or not (forced or self._is_categorical(column)):
             return None
         answers = choices_in(self._answers(column), separator := self._separator(column))
@@ -194,6 +198,9 @@ class Daily:
 
     def _indicator(self, column: Indicator) -> pd.Series:
         """On a day with several rows, the share of them."""
+        if isinstance(column.of, Derived) and column.of.kind == "curve" and column.level in curves.PARTS:
+            observed = self._bent(column.of)
+            return pd.Series(curves.part_of(column.level, observed.to_numpy(), observed))
         if isinstance(column.of, Derived):
             if column.of.kind not in CALENDAR_LEVELS:
                 raise SSMImputeError(
@@ -201,6 +208,10 @@ class Daily:
                 )
             return from_the_calendar(column.of.kind, column.level, self.calendar)
         return self._combined(column.of, self.rows(column))
+
+    def _bent(self, curve: Derived) -> pd.Series:
+        self._notices.append(logged("derived", column=asdict(curve)))
+        return self.values(self._catalogue.find(curve.of[0], curve))
 
     def _has_level(self, raw: Raw, level: str) -> pd.Series:
         cell, answers = cell_values.as_in(self._cells(raw), level), self._answers(raw)

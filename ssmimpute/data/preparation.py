@@ -1,5 +1,6 @@
 """Puts one participant on a regular calendar, and logs what was done."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,14 +9,15 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, Severity, critical, logged, warning
-from ssmimpute.data.calendar import Calendar, check_span
-from ssmimpute.data.catalogue import LEVEL, Catalogue, Indicator, Tables
+from ssmimpute.data.calendar import MAX_STEPS, Calendar, as_number, check_span
+from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Tables
 from ssmimpute.data.cell_values import setting
 from ssmimpute.data.daily import Daily, outside_bounds
 from ssmimpute.data.doubts import doubts
 from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.data.sources import Source, about_file, sources_of
-from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, Derived
+from ssmimpute.model.checks import Time
+from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, DataChoices, Derived
 from ssmimpute.model.spec import Model, ModelSource, Term
 from ssmimpute.reading.cells.words import folded
 
@@ -33,10 +35,14 @@ class Prepared:
     bounds: dict[str, tuple[float, float]]
     answers: np.ndarray  # How many of them each day's outcome is the mean of.
     suspected_codes: dict[str, list[float]]
+    inputs: pd.DataFrame = field(default_factory=pd.DataFrame)  # By position, what the derived predictors are made of.
+    export_end: Time | None = None  # The last day of anyone in the files, if that is after the calendar's.
+    last_row: Time | None = None  # The same, of this participant in any file.
     # For the Data page. A saved result does not keep them.
     categories: list[str] = field(default_factory=list)  # Those that have all their indicators in the model.
     combined: dict[str, str] = field(default_factory=dict)  # How a day's rows were, for each of the files' columns.
     audience: Audience = field(default_factory=Audience)
+    unshown: "Prepared | None" = None  # These days under their own names, if they are shown under others.
 
     @property
     def scope(self) -> Scope:
@@ -98,6 +104,8 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         calendar_columns=_dated(catalogue, model),
         bounds=bounds,
         answers=answers,
+        inputs=_inputs(catalogue, daily, model),
+        **_later_ends(sources, calendar, choices),
         categories=whole,
         suspected_codes={own.values["column"]: own.values["codes"] for own in notices if own.code == "suspected-codes"},
         combined={raw.name: daily.how(raw) for raw in catalogue.in_use(model.columns)},
@@ -109,6 +117,30 @@ def daily_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> Daily
     sources, answered = sources_of(catalogue, model, notices), catalogue.in_use([model.outcome])
     columns = {raw.file: [own.column for own in answered if own.file == raw.file] for raw in answered} or {0: []}
     return Daily(catalogue, sources, _calendar(sources, columns, model, notices), model.data, notices)
+
+
+def _inputs(catalogue: Catalogue, daily: Daily, model: Model) -> pd.DataFrame:
+    def parts(column: Column) -> Iterator[tuple[str, Column]]:
+        base = column.of if isinstance(column, Indicator) else column
+        for name in base.of if isinstance(base, Derived) else ():
+            yield name, (part := catalogue.find(name, base))  # type: ignore[arg-type]
+            yield from parts(part)
+
+    found = {name: part for own in model.predictors for name, part in parts(catalogue.find(own))}
+    inputs = pd.DataFrame({name: daily.values(part) for name, part in found.items() if name not in model.columns})
+    inputs.attrs = {}
+    return inputs
+
+
+def _later_ends(sources: list[Source], calendar: Calendar, choices: DataChoices) -> dict[str, Any]:
+    """Study days are each person's own, and a given end is the end."""
+    if not calendar.dated or choices.first_date:
+        return {}
+    own = max(source.days.max() for source in sources)
+    anyones = max(own, *(source.export_end for source in sources))
+    ends = {"last_row": own, "export_end": min(anyones, as_number(choices.end)) if choices.end else anyones}
+    times = {key: Calendar(0, 0, dated=True).time(day) for key, day in ends.items() if day <= own + MAX_STEPS // 100}
+    return {key: time for key, time in times.items() if calendar.step_of(time) >= calendar.size}
 
 
 def _check_names(catalogue: Catalogue, model: Model) -> None:

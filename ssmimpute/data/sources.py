@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
 from ssmimpute.data.calendar import as_number, numbers_as_dates
 from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.export_end import export_end
 from ssmimpute.data.participants import TOTALS, one_participant
 from ssmimpute.data.splitting import kept_rows
 from ssmimpute.data.time_choice import choose_time, sleep_totals, split_nights
@@ -35,6 +36,7 @@ class Source:
     combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
     has_clock: bool
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
+    export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
 
     @property
     def logs(self) -> list[str]:
@@ -71,9 +73,10 @@ def sources_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> lis
         own, rule = list[Notice](), model.data.of_file(file)
         used = [raw.column for raw in catalogue.in_use(model.columns) if raw.file == file]
         with about_file(file, _title(heading)):
-            table, found = one_participant(table, rule.participant_column, who, own)
+            rows, found = one_participant(table, rule.participant_column, who, own)
             who, named = who or found, named or bool(found)
-            sources.append(_timed(kept_rows(table, rule, own), file, heading, used, model, own))
+            source = _timed(kept_rows(rows, rule, own), file, heading, used, model, own)
+            sources.append(replace(source, export_end=export_end(table, rows.index, str(source.cells.name), rule)))
         read = [notice for notice in notices_of(table) if is_for(notice, found, used)]
         notices += map(sources[-1].own, [*read, *own])
     notices += _zone_notices(sources, model.data)

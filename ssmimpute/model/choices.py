@@ -24,6 +24,7 @@ DERIVED_KINDS: dict[str, tuple[int, int, tuple[str, ...]]] = {
     "log": (1, 1, ("add",)),
     "z-score": (1, 1, ()),
     "product": (2, 2, ()),
+    "curve": (1, 1, ()),
     **dict.fromkeys(CALENDAR_KINDS, (0, 0, ())),
 }
 

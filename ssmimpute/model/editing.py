@@ -1,10 +1,11 @@
 """Small edits of a model. Each returns a new one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from ssm_core.spec.design import NOISE
+from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import DRIFTING, LEARNED, MAX_LAG, Model, Term
 
 
@@ -148,3 +149,20 @@ def with_columns_renamed(model: Model, rename: Callable[[str], str]) -> Model:
     return replace(
         model, terms=tuple(t if t.column == model.outcome else replace(t, column=rename(t.column)) for t in kept)
     )
+
+
+def with_curve(model: Model, column: str) -> Model:
+    """The column's shortest lag takes a curve in place of its line."""
+    curve = next((own for own in model.data.derived if (own.kind, own.of) == ("curve", (column,))), None)
+    if curve is None:
+        curve = Derived(f"{column} curve", "curve", (column,))
+        model = with_data_choices(model, derived=[*model.data.derived, curve])
+    line = min((term for term in model.terms if term.column == column), key=lambda term: term.lag)
+    return replace(model, terms=tuple(Term(curve.name, term.lag) if term is line else term for term in model.terms))
+
+
+def without_curve(model: Model, curve: Derived, parts: Container[str]) -> Model:
+    """Back to a line, in place of the terms of its `parts`."""
+    terms = (Term(curve.of[0], term.lag) if term.column in parts else term for term in model.terms)
+    others = [own for own in model.data.derived if own != curve]
+    return with_data_choices(replace(model, terms=tuple({term.label: term for term in terms}.values())), derived=others)

@@ -17,6 +17,7 @@ _TITLES = {
     "outliers": "Outliers",
     "measurement": "Measurement error",
     "information": "Missing information",
+    "lines": "Straight lines",
 }
 
 

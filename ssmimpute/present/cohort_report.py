@@ -16,6 +16,7 @@ from ssmimpute.present.figures.cohort import (
 from ssmimpute.present.files import to_csv
 from ssmimpute.present.html import Part, element, page, section
 from ssmimpute.present.methods import cohort_methods
+from ssmimpute.present.roster import roster_of, roster_parts
 from ssmimpute.version import __version__
 
 _ROWS_ON_A_PAGE = 6
@@ -23,7 +24,7 @@ _ROWS_ON_A_PAGE = 6
 
 def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool) -> str:
     outcome = with_readable_names(display, cohort.model).labels.get(cohort.model.outcome, cohort.model.outcome)
-    cohort = wording.shown_cohort(cohort, display, plain=True)
+    lately, cohort = roster_of(cohort._entries, display), wording.shown_cohort(cohort, display, plain=True)
     said = wording.sentences(cohort)
     subtitle = (f"{name}: " if name and not display.hide_identifier else "") + fitted_share(cohort)
     parts: list[Part] = [element("p", subtitle, "subtitle")]
@@ -46,6 +47,7 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
             section([cohort_trajectories(cohort, names, terms[start : start + _ROWS_ON_A_PAGE])])
             for start in range(0, len(terms), _ROWS_ON_A_PAGE)
         ]
+    parts += [element("h2", lately.title), *roster_parts(lately)]
     parts += [element("h2", "Participants"), wording.participant_table(cohort)]
     parts += [section([element("h2", "Methods"), element("p", cohort_methods(cohort))])]
     return page(f"SSMimpute: {outcome} in a cohort", parts)

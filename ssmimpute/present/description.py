@@ -91,6 +91,8 @@ def described(column: Derived, name: Callable[[str], str] = str) -> str:
             return f"the mean of {inputs} over the last {column.window} steps, if half have a value"
         case "log":
             return f"the natural log of {inputs}" + (f" plus {column.add:g}" if column.add else "")
+        case "curve":
+            return f"a smooth curve in {inputs}"
         case "weekend":
             return "1 on Saturday and Sunday"
     return f"the {column.kind} of {inputs or 'the date'}"

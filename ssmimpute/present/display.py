@@ -106,7 +106,11 @@ def shown(
 def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: bool = False) -> Prepared:
     """The days in the display's names and numbering. With the identifier hidden, they have no log."""
     old, calendar, names = data.model, data.calendar, display.names(data.model, units=units)
-    numbered = display.study_days and calendar.dated
+    numbered, inputs = display.study_days and calendar.dated, [] if data.unshown else list(data.inputs)
+    wanted = (readable_names(inputs) if plain else {}) | {
+        own: display.labels[own] for own in inputs if own in display.labels
+    }
+    names |= {own: name for own, name in wanted.items() if name not in (*names.values(), *inputs)}
 
     def term(own: Term) -> Term:
         points = own.change_points
@@ -137,6 +141,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         notices=tuple(own for own in data.notices if own.severity != Severity.LOG or not display.hide_identifier),
         references={names[column]: levels for column, levels in data.references.items() if column in names},
         bounds={names[column]: ends for column, ends in data.bounds.items()},
+        unshown=data.unshown or data,
         audience=Audience(names, display.hide_identifier, numbered, plain, calendar),
     )
 

@@ -8,6 +8,7 @@ import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ssmimpute.analyses.effects import effects
+from ssmimpute.analyses.recent import lately, recent_table
 from ssmimpute.fitting.result import TABLES, Result
 from ssmimpute.present.analysis_tables import event_table
 from ssmimpute.present.checks import checks
@@ -22,6 +23,7 @@ _MOST_SHEET_ROWS = 200_000
 
 def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.DataFrame]:
     said = {"findings": findings(result, display), "effects": effects(result), "checks": checks(result)}
+    said["recent"] = recent_table([lately(result.data, level=result.level)])
     return said | {name: getattr(result, name) for name in TABLES}
 
 

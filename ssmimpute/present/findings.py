@@ -10,8 +10,10 @@ from ssm_core.queries.responses import step_size
 from ssm_core.spec.design import NOISE
 from ssm_core.summary import ChangePoint
 from ssmimpute.analyses.changes import is_sure, weak_change
-from ssmimpute.analyses.effects import effects, fading, is_indicator, summarised
+from ssmimpute.analyses.curves import Contrast, contrasts
+from ssmimpute.analyses.effects import effects, fading, is_indicator, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.phrases import capitalised, counted, readable
@@ -56,7 +58,7 @@ class _Words:
     def __init__(self, result: Result, display: Display) -> None:
         self.result, self.display, self.model = result, display, result.chosen_model
         self.outcome, self.calendar = self.model.outcome, result.data.calendar
-        self.fading = fading(result)
+        self.fading, self.levers = fading(result), Levers(result.data)
         self.unit, self.measure = self.calendar.unit, Measure.of(result, display)
         self.points, self.is_chance = self.measure.unit, self.measure.is_chance
 
@@ -71,9 +73,14 @@ class _Words:
         return [("Overview", False, text)]
 
     def predictor(self, column: str, stretches: pd.DataFrame) -> list[_Row]:
-        rows = []
+        if column in self.levers.curves:
+            return [self._contrast(column, own) for own in contrasts(self.result, self.levers, column)]
+        rows, factors = [], self.levers.interactions(self.model.predictors).get(column)
         for stretch in stretches.itertuples():
-            rows += [self._effect(column, stretch, several=len(stretches) > 1), *self._later(column, stretch)]
+            if factors and np.isfinite(stretch.estimate):
+                rows.append(self._interaction(column, factors, stretch, several=len(stretches) > 1))
+            else:
+                rows += [self._effect(column, stretch, several=len(stretches) > 1), *self._later(column, stretch)]
         for term in (term for term in self.model.terms if term.column == column):
             rows += self._changes(term.label, column, "The link") + self._drift(
                 term.label, column, stretches["amount"].iloc[0]
@@ -165,6 +172,37 @@ class _Words:
             else:
                 text = f"{text[:-1]}, or added up over the following {self.unit}s {interval}."
         return column, bool(clear or accumulates), capitalised(when + text)
+
+    def _contrast(self, column: str, own: Contrast) -> _Row:
+        days = f"{column} of {own.value:,.8g} rather than {own.usual:,.8g}"
+        interval, is_clear = self._interval(own.lower, own.upper), own.lower * own.upper > 0
+        if is_clear:
+            return (
+                column,
+                True,
+                capitalised(f"{days} goes with {self.outcome} {self.measure.difference(own.estimate)} {interval}."),
+            )
+        return column, False, f"There is no clear evidence that {days} goes with {self.outcome} {interval}."
+
+    def _interaction(self, column: str, factors: list[str], row: Any, *, several: bool) -> _Row:
+        """A product cannot rise alone, so it is told as a change in the first factor's link."""
+        (one, other), when = factors, self._when(row) if several else ""
+        amounts = [readable_amount(self.levers.observed(name)) for name in factors]
+        estimate, lower, upper = np.array([row.estimate, row.lower, row.upper]) * np.prod(amounts) / row.amount
+        interval = self._interval(lower, upper)
+        if lower * upper <= 0:
+            return (
+                column,
+                False,
+                capitalised(
+                    f"{when}there is no clear evidence that the link with {one} depends on {other} {interval}."
+                ),
+            )
+        text = (
+            f"the link with {one} depends on {other}. Where that is {readable(amounts[1])} higher, the effect of "
+            f"{readable(amounts[0])} more {one} is {self.measure.difference(estimate)} {interval}."
+        )
+        return column, True, capitalised(when + text)
 
     def _later(self, column: str, stretch: Any) -> list[_Row]:
         """A longer lag that has clear evidence of its own."""

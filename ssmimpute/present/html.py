@@ -30,6 +30,9 @@ th, td { border-bottom: 1px solid #d5dbe1; padding: .3rem .7rem; text-align: lef
 .cards { display: flex; gap: .7rem; margin: .8rem 0 }
 .cards > div { flex: 1; border: 1px solid #d5dbe1; border-radius: .5rem; padding: .5rem .9rem; font-size: 17px }
 .cards h3 { margin: 0; font-size: 14px; font-weight: 400; color: #52606d }
+.roster { width: 100% }
+.roster td { padding: .1rem .5rem }
+.roster svg { display: block }
 .appendix { margin-top: 3rem; break-before: page }
 @page { size: A4; margin: 15mm }
 @media print {
@@ -45,11 +48,15 @@ def page(title: str, parts: Iterable[Part]) -> str:
     return document(title, _STYLE, element("h1", title) + "".join(map(_html, parts)))
 
 
-def document(title: str, style: str, body: str) -> str:
+def plain_page(title: str, parts: Iterable[str]) -> str:
+    """Without figures, and so without their library."""
+    return document(title, _STYLE, element("h1", title) + "".join(parts), script="")
+
+
+def document(title: str, style: str, body: str, script: str | None = None) -> str:
     head = f'<meta charset="utf-8">{element("title", title)}<link rel="icon" href="data:,"><style>{style}</style>'
-    return (
-        f'<!doctype html><html lang="en"><head>{head}<script>{get_plotlyjs()}</script></head><body>{body}</body></html>'
-    )
+    script = f"<script>{get_plotlyjs()}</script>" if script is None else script
+    return f'<!doctype html><html lang="en"><head>{head}{script}</head><body>{body}</body></html>'
 
 
 def element(tag: str, text: str, kind: str = "") -> str:

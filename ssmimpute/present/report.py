@@ -1,17 +1,21 @@
 """A result as one HTML file that opens offline and prints on A4."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
 
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.counterfactuals import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.present import analysis_tables, tables
 from ssmimpute.present.checks import checks
 from ssmimpute.present.cohort_report import cohort_report
+from ssmimpute.present.counterfactuals import Told
 from ssmimpute.present.display import Display, plainly, shown, with_readable_names
 from ssmimpute.present.figures import analyses as draw
 from ssmimpute.present.figures import story as pictures
+from ssmimpute.present.figures.questions import curves
 from ssmimpute.present.figures.results import drawn_terms, imputation, trajectories
 from ssmimpute.present.findings import CAVEAT, sentences
 from ssmimpute.present.html import Part, cards, element, page, section
@@ -27,6 +31,7 @@ def report(
     name: str = "",
     sensitivity: pd.DataFrame | None = None,
     synthetic: bool = False,
+    effects: Sequence[Effect] = (),
 ) -> str:
     """The text of one web page that opens offline. Its first printed page is a summary.
 
@@ -36,6 +41,7 @@ def report(
         name: Whose data these are.
         sensitivity: The table from `sensitivity`, to include it.
         synthetic: Whether to say that the data are synthetic.
+        effects: From `what_if` or `event_effect`, to include them.
 
     Example:
         >>> _ = (folder / "report.html").write_text(report(result, name="P01"), encoding="utf-8")
@@ -45,10 +51,13 @@ def report(
         return cohort_report(result, display, name, synthetic=synthetic)
     story, anonymous = Story.of(result, display), display.hide_identifier
     who = "" if anonymous else name or result.model.data.participant
+    questions = [_question(Told.of(effect, result, display)) for effect in effects]
     said, columns = sentences(*plainly(result, display)), result.model.columns
     result, display = shown(result, with_readable_names(display, result.model))
     marked = partial(draw.with_events, events=display.events, calendar=result.data.calendar)
-    parts = [*_summary(story, who or "", synthetic=synthetic), element("h2", "Appendix: the statistics", "appendix")]
+    parts = [*_summary(story, who or "", synthetic=synthetic), *questions]
+    parts += [section([element("h2", "Links that bend"), curves(story.result)])] if story.has_curves else []
+    parts += [element("h2", "Appendix: the statistics", "appendix")]
     parts += [element("p", warning, "warning") for warning in result.warnings]
     parts += [element("h2", "Findings")]
     for topic, own in said.groupby("topic", sort=False):
@@ -97,6 +106,19 @@ def _summary(story: Story, who: str, *, synthetic: bool) -> list[Part]:
         parts += [element("h3", f"What goes with {story.outcome}"), pictures.links(story)]
         parts.append(element("p", pictures.links_key(story), "note"))
     return [*parts, element("p", CAVEAT, "note")]
+
+
+def _question(told: Told) -> str:
+    warnings = (element("p", text, "caution") for text in told.warnings)
+    return section(
+        [
+            element("h2", told.title),
+            *warnings,
+            element("p", told.verdict),
+            told.figure,
+            element("p", told.assumptions, "note"),
+        ]
+    )
 
 
 def _pages_of_terms(result: Result) -> list[list[str]]:

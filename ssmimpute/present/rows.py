@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ssm_core.spec.design import NOISE
+from ssmimpute.data.curves import PARTS
+from ssmimpute.data.levers import Levers
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING, Model, Term
@@ -33,7 +35,16 @@ class Rows:
 
     @property
     def positions(self) -> list[int]:
-        return [*range(len(self.data.model.all_terms)), NOISE]
+        """A curve takes one row, for all its parts."""
+        later = {part for parts in self._curves.values() for part in list(parts)[1:]}
+        return [*(own for own, term in enumerate(self.data.model.all_terms) if term.column not in later), NOISE]
+
+    @cached_property
+    def _curves(self) -> dict[str, dict[str, str]]:
+        return Levers(self.data).curves
+
+    def is_curve(self, position: int) -> bool:
+        return position > 0 and any(self.data.model.term(position).column in parts for parts in self._curves.values())
 
     @property
     def outcome(self) -> str:
@@ -49,7 +60,8 @@ class Rows:
         return percent(self.views.result.level if self.views.result else 0.95)
 
     def name(self, position: int) -> str:
-        return shortened(term_in_words(self._named, position, self.data.calendar.unit), 28)
+        name = term_in_words(self._named, position, self.data.calendar.unit)
+        return shortened(name.replace(f": {PARTS[0]}", "") if self.is_curve(position) else name, 28)
 
     def has_path(self, position: int) -> bool:
         """Any other takes one line."""

@@ -10,6 +10,7 @@ from ssmimpute.phrases import counted
 from ssmimpute.present.display import Display
 from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.figures.analyses import with_events
+from ssmimpute.present.figures.questions import curves
 from ssmimpute.present.figures.results import drawn_terms, imputation, trajectories
 from ssmimpute.present.findings import CAVEAT
 from ssmimpute.present.html import document, drawn, element
@@ -105,6 +106,9 @@ def _slides(story: Story) -> Iterator[_Slide]:
     if story.links:
         figure = pictures.links(story, row=min(70, _HEIGHT // len(story.links[: pictures.MOST_LINKS])), font=_FONT - 2)
         yield _Slide(f"What goes with {story.outcome}", figure, linked, pictures.links_key(story))
+    if story.has_curves:
+        figure = curves(result).update_annotations(font_size=_FONT).update_layout(height=_HEIGHT, font_size=_FONT - 4)
+        yield _Slide("Links that bend", figure, "", "The band is a 95% one. Ticks show the values that occurred.")
     for term in drawn_terms(result) if result.converged else ():
         if term.column in result.model.predictors and term.dynamics != "constant":
             text = f"Below zero, more goes with {story.outcome} being {story.measure.direction(-1)}."

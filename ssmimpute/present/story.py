@@ -8,15 +8,18 @@ import numpy as np
 
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.course import Spell, spells
+from ssmimpute.analyses.curves import Contrast, contrasts
 from ssmimpute.analyses.effects import effects, is_indicator
+from ssmimpute.analyses.recent import lately
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.phrases import capitalised, counted, readable, shortened
 from ssmimpute.present.display import Display, plainly
+from ssmimpute.present.lately import sentence
 from ssmimpute.present.measure import Measure
 from ssmimpute.present.text import gravest_first
 
-_RECENT_STEPS = {"week": 4, "month": 3, "day": 14}
 _BY_MONTH_FROM = 180  # Days of follow-up. A longer one is told in months.
 _NAME = 36
 
@@ -86,11 +89,26 @@ class Story:
         if not self.result.converged:
             return []
         links = [self._link(row) for row in self._effects.itertuples() if np.isfinite(row.estimate)]
+        links += [self._contrast(name, own) for name, found in self._contrasts.items() for own in found]
         return sorted(links, key=lambda link: (not link.is_clear, -abs(link.estimate)))
 
     @cached_property
     def _effects(self) -> Any:
-        return effects(self.result)
+        """Of straight lines. A product is part of its factors' links."""
+        table, levers = effects(self.result), self._levers
+        return table[~table["column"].isin([*levers.curves, *levers.interactions(self.result.model.predictors)])]
+
+    @cached_property
+    def _levers(self) -> Levers:
+        return Levers(self.result.data)
+
+    @cached_property
+    def _contrasts(self) -> dict[str, list[Contrast]]:
+        return {name: contrasts(self.result, self._levers, name) for name in self._levers.curves}
+
+    @property
+    def has_curves(self) -> bool:
+        return self.result.converged and bool(self._levers.curves)
 
     def _course(self) -> str:
         found, value, measure = self.spells, self.measure.value, self.measure
@@ -123,15 +141,7 @@ class Story:
         return f"{self.outcome} {', and '.join(parts)}."
 
     def _lately(self) -> str:
-        unit = self.result.data.calendar.unit
-        recent = self.result.imputed["observed"].tail(_RECENT_STEPS.get(unit, 5))
-        last = self.result.data.calendar.name(self.result.data.calendar.size - 1)
-        stretch = f"the {counted(recent.size, unit)} up to {last}"
-        if not recent.count():
-            return f"There was no answer in {stretch}."
-        mean = self.measure.value(recent.mean())
-        answers = f"{mean} of the answers were yes" if self.measure.is_chance else f"Answers averaged {mean}"
-        return f"{answers} in {stretch}, with {counted(recent.count(), unit)} answered."
+        return sentence(lately(self.result.data), self.measure)
 
     def _changed(self) -> tuple[str, str] | None:
         """The latest learned change in a link that is clear on one side of it."""
@@ -164,6 +174,13 @@ class Story:
             return "The model has no predictor."
         table = self.result.data.table
         clear = [row for row in self._effects.itertuples() if _is_clear(row)]
+        for name, found in self._contrasts.items():  # A bend is the news, where there is one.
+            if bends := list(filter(_is_clear, found)):
+                ways = {own.value > own.usual: self.measure.direction(own.estimate) for own in bends}
+                sides = [f"{way} with {'more' if more else 'less'}" for more, way in ways.items()]
+                sides = [f"{ways[True]} with both less and more"] if ways.get(True) == ways.get(False) else sides
+                usual = f"{shortened(name, _NAME)} of about {found[0].usual:,.8g}"
+                return f"Against {usual}, {self.outcome} tends to be {', and '.join(sides)}."
         if not clear:
             return "No predictor shows a clear link. A small one may still be there."
         row = max(clear, key=lambda own: abs(own.estimate) * table[own.column].std() / own.amount)
@@ -184,6 +201,13 @@ class Story:
         label = ", ".join(filter(None, [name, self._stretch(row), "on average" if drifts else ""]))
         verdict = f"{self.measure.difference(row.estimate)} {self._timing(row)}" if _is_clear(row) else "no clear link"
         return Link(row.column, capitalised(label), verdict, row.estimate, row.lower, row.upper, _is_clear(row))
+
+    def _contrast(self, name: str, own: Contrast) -> Link:
+        label = f"{shortened(name, _NAME)}: {own.value:,.8g} rather than {own.usual:,.8g}"
+        verdict = f"{self.measure.difference(own.estimate)} {self._timing(own)}" if _is_clear(own) else "no clear link"
+        return Link(
+            next(iter(self._levers.curves[name])), label, verdict, own.estimate, own.lower, own.upper, _is_clear(own)
+        )
 
     def _is_indicator(self, column: str) -> bool:
         return is_indicator(self.result.data.table[column])

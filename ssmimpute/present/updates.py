@@ -3,11 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from ssmimpute.analyses.recent import lately
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import counted
 from ssmimpute.present.description import DYNAMICS_IN_WORDS
+from ssmimpute.present.display import Display
+from ssmimpute.present.lately import sentence
+from ssmimpute.present.measure import Measure
 from ssmimpute.present.tables import with_errors
+
+_LAST_ANSWERS = 60
 
 
 def changed_coefficients(old: Result, new: Result) -> pd.DataFrame:
@@ -40,7 +46,8 @@ def changed_coefficients(old: Result, new: Result) -> pd.DataFrame:
     return table[["Term"]].assign(From=table["From"], **numbers, Change=table["Change"])
 
 
-def what_changed(old: Result, new: Result) -> list[str]:
+def what_changed(old: Result, new: Result, display: Display | None = None) -> list[str]:
+    """How the outcome has moved comes first."""
     before, now = (result.imputed.set_index("time")["observed"] for result in (old, new))
     unit, added = new.data.calendar.unit, now[~now.index.isin(before.index)]
     found = [
@@ -48,19 +55,24 @@ def what_changed(old: Result, new: Result) -> list[str]:
         for name, r in (("old", old), ("new", new))
         if not r.converged
     ]
+    measure, last = Measure.of(new, display or Display()), before.dropna().tail(_LAST_ANSWERS)
+    if added.count():
+        means = (measure.value(own.mean()) for own in (added, last))
+        found.append("{} has averaged {} since the last export, after {} before it.".format(new.model.outcome, *means))
+    found.append(sentence(lately(new.data), measure))
     found.append(f"The export adds {counted(len(added), unit)}, {added.count():,} with an outcome.")
     if revised := int((~np.isclose(before, now.reindex(before.index), rtol=1e-9, atol=0, equal_nan=True)).sum()):
         found.append(
             f"The outcome differs on {counted(revised, 'earlier ' + unit)}. Check that this is the same participant."
         )
-    for one, other, sentence in (
+    for one, other, template in (
         (new, old, "There is a new change in '{}' at {}."),
         (old, new, "The change in '{}' at {} is gone."),
     ):
         for change in one.change_points.itertuples():
             own = other.change_points[other.change_points["term"] == change.term]
             if not ((own["earliest"] <= change.latest) & (own["latest"] >= change.earliest)).any():
-                found.append(sentence.format(one._term_name(change.term), one.data.calendar.name_of(change.time)))
+                found.append(template.format(one._term_name(change.term), one.data.calendar.name_of(change.time)))
     if not changed_coefficients(old, new)["Change"].any():
         found.append("No coefficient has moved by two standard errors, or gained or lost clear evidence.")
     kinds = {term.label: term.dynamics for term in old.chosen_model.all_terms}

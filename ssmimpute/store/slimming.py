@@ -61,6 +61,7 @@ def _with_own_origin(
         for key in ("labels", "orders", "markers", "combine", "no_answers")
     }
     kept |= {"logs": [name for name in source.logs if name in table]} | ({} if has_first_rules(whole) else {"rules": 2})
+    kept |= {"export_end": source.export_end} if source.export_end > 0 else {}
     notices = [notice for notice in notices_of(whole) if is_for(notice, who, table.columns)]
     table.attrs = {}
     jumps = None if "row_names" in facts else facts.get("jumps")

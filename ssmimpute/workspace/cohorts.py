@@ -14,7 +14,7 @@ from ssmimpute.model.spec import Model
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import open_cohort
 from ssmimpute.workspace.analysis import Analysis, revised
-from ssmimpute.workspace.demos import demo_cohort
+from ssmimpute.workspace.demos import DEMO_DISPLAY, demo_cohort
 from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.runs import keep
 from ssmimpute.workspace.work import Run, Workspace
@@ -31,7 +31,7 @@ def open_long_file(work: Workspace) -> Workspace:
 
 def open_demo(work: Workspace) -> Workspace:
     demo = demo_cohort()
-    model = Model.load(demo.model)
+    model, work = Model.load(demo.model), replace(work, display=replace(work.display, higher_is=DEMO_DISPLAY.higher_is))
     return _opened(work, open_cohort.cohort_of([DataFile(demo.data)], model, name="Synthetic demo", synthetic=True))
 
 

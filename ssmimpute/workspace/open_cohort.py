@@ -9,6 +9,7 @@ from ssm_core.errors import SSMImputeError
 from ssmimpute.analyses.cohort.entries import Entry, prepared_entry
 from ssmimpute.analyses.cohort.members import Member, Members, members_of
 from ssmimpute.analyses.cohort.references import with_shared_references
+from ssmimpute.analyses.cohort.roster import with_export_end
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.model import editing
 from ssmimpute.model.choices import DataChoices
@@ -45,7 +46,7 @@ class OpenCohort:
         for name, member in self.members.by_name.items():
             if name not in self._entries:
                 self._entries[name] = prepared_entry(member, self.chosen)
-        return dict(self._entries)
+        return with_export_end(self._entries)
 
     def member_analysis(self, name: str, model: Model) -> Analysis:
         member = self.members.by_name[name]

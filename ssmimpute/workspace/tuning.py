@@ -76,6 +76,20 @@ def remove_term(work: Workspace, label: str) -> Workspace:
     return _tuned(work, label, editing.without_term)
 
 
+def bend(work: Workspace, column: str) -> Workspace:
+    return set_model(work, editing.with_curve(pinned(work), column)) if column in work.opened.model.predictors else work
+
+
+def straighten(work: Workspace, part: str) -> Workspace:
+    """Of the curve that this predictor is a part of."""
+    catalogue, model = work.opened.catalogue, pinned(work)
+    name = catalogue.base_name(part)
+    if (curve := next((own for own in model.data.derived if own.name == name), None)) is None:
+        return work
+    parts = [own for own in model.predictors if catalogue.base_name(own) == name]
+    return set_model(work, editing.without_curve(model, curve, parts))
+
+
 def add_term(work: Workspace, column: str) -> Workspace:
     return set_model(work, editing.with_next_lag(pinned(work), column))
 

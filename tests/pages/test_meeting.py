@@ -10,7 +10,7 @@ import pytest
 
 import ssmimpute
 from pages.widgets.binding import stable_key
-from tests.helpers import diary, diary_model, people, zipped
+from tests.helpers import diary, diary_model, long_file, people, zipped
 from tests.promises.record import RELEASE
 
 
@@ -155,6 +155,7 @@ def test_a_zip_goes_to_a_summary_and_a_report(app):
     app.go("cohort")
     content = zipped({f"{name}.csv": table.to_csv(index=False) for name, table in own.items()})
     app.set("cohort-files", [("study.zip", content, "application/zip")])
+    app.tab("cohort-tab", "Participants")
     assert "p3" in app.plot("gap-map")
     app.click("Fit everyone")
     assert "left out of the summary: '*flat*'" in app.text
@@ -169,3 +170,39 @@ def test_a_zip_goes_to_a_summary_and_a_report(app):
     assert "*flat*: The outcome 'mood' never varies" in app.text
     app.set("cohort-predictors", [])
     assert "Out of date" in app.text
+
+
+def test_an_event_becomes_a_term_and_a_what_if_reaches_the_report(app):
+    app.open_demo("One question a day")
+    app.go("findings")
+    app.set("findings-section", "Events")
+    app.click("a step")
+    assert "than expected without 'Therapy began'" in app.text
+    app.set("findings-section", "What if")
+    assert "would have been" in app.text
+    app.go("report")
+    page = app.download("Download the report").decode()
+    assert "What followed" in page
+    assert "What if Calls had been" in page
+
+
+def test_checks_fits_a_curve_in_one_click_and_the_model_page_takes_it_back(app):
+    table = diary(200)
+    app.open("bent.csv", table.assign(mood=table["mood"] + ((table["steps"] - 6400) / 3000) ** 2))
+    app.go("checks")
+    app.click("Fit a curve")
+    app.go("findings")
+    assert "against an average day" in app.plot("curves")
+    app.go("model")
+    app.click("Make it a line")
+    assert (app.work.opened.model.predictors, app.work.opened.model.data.derived) == (("steps",), ())
+
+
+def test_a_cohort_opens_on_its_roster(app):
+    app.open("ward.csv", long_file(people()))
+    app.go("cohort")
+    app.click("Use the 4 participants")
+    assert "3 silent" in app.text
+    app.set("As of", "2023-06-01")
+    assert "as of 1 June 2023" in app.text
+    assert b"p4" in app.download("One page")

@@ -68,7 +68,7 @@ def result_answers(result, display=None):
     answers["settings"] = [result.method, result.seed, result.level, result.imputations]
     answers |= {name: getattr(result, name).to_toml() for name in ("model", "chosen_model", "settled_model")}
     said = {"effects": ssmimpute.effects(result), "findings": ssmimpute.findings(result, display)}
-    return answers | said | {"checks": ssmimpute.checks(result)}
+    return answers | said | {"checks": ssmimpute.checks(result).query("check != 'Straight lines'")}  # A later addition.
 
 
 def saved_answers(path):

@@ -1,74 +1,67 @@
-"""A cohort's map of gaps and table of follow-up. A click on either opens that participant."""
+"""Who needs a look."""
 
-from typing import Any
+from base64 import b64encode
+from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import guarded
-from pages.widgets.display import on_screen, show_figure
+from pages.widgets.binding import guarded, remembered
+from pages.widgets.cohort.follow_up import entries_of, open_shown
+from pages.widgets.display import on_screen
+from pages.widgets.downloads import download_file
+from pages.widgets.findings.details import ask_for_direction
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
-from ssmimpute.analyses.cohort.entries import follow_up
-from ssmimpute.phrases import counted
-from ssmimpute.present.cohort import aliases, shown_entries
-from ssmimpute.present.cohort_report import fitted_share
-from ssmimpute.present.figures.cohort import gap_map
-from ssmimpute.workspace.cohorts import last_fit, open_member
+from ssmimpute import SSMImputeError
+from ssmimpute.model.checks import time_value
+from ssmimpute.present.cohort import shared_doubts, shown_entries
+from ssmimpute.present.lately import NO_ALARM
+from ssmimpute.present.roster import COLOURS, KEY, review_page, roster_of
+from ssmimpute.workspace import runs
 from ssmimpute.workspace.open_cohort import OpenCohort
 
-_COLUMNS: dict[str, Any] = {
-    "participant": st.column_config.TextColumn("Participant", pinned=True),
-    "days": st.column_config.NumberColumn("Length", help="From the first row to the last."),
-    "missing": st.column_config.ProgressColumn(
-        "Missing", format="%.0f%%", min_value=0, max_value=100, color="gray", width=110
-    ),
-    "longest_gap": st.column_config.NumberColumn("Longest gap"),
-    "status": st.column_config.TextColumn("Fit", width=100),
-    "notes": st.column_config.TextColumn(
-        "Reason or warnings", help="Double-click a cell to read it all.", width="medium"
-    ),
-    "predictors_missing": st.column_config.NumberColumn("Predictors missing", format="%.0f%%"),
-    "start": "From",
-    "end": "To",
-}
+_ROW_HEIGHT, _MOST_IN_VIEW = 46, 9
 
 
 def show_roster(visit: Visit, cohort: OpenCohort) -> None:
-    fitted, current = last_fit(visit.work)
-    with st.spinner("Reading everyone's days"):
-        entries = dict(fitted._entries) if fitted and current else cohort.entries()
-    names, entries = list(aliases(list(entries), visit.work.display)), shown_entries(entries, on_screen(visit))
-
-    def open_clicked(rows: list[int]) -> None:
-        if rows:
-            visit.do(open_member, names[round(rows[0])])
-            visit.destination = "findings" if visit.work.shown else "data"
-
-    source = "" if visit.work.display.hide_identifier else f"{cohort.name}: "
-    count = fitted_share(fitted) if fitted and current else counted(len(entries), "participant")
-    st.caption(literal(f"{source}{count}. To open one, click their row of the map, or Open in the table."))
-    if refused := {name: entry.reason for name, entry in entries.items() if entry.refusal}:
-        trouble = "could not be fitted" if fitted and current else "cannot be read"
-        with st.expander(f"Why {counted(len(refused), 'participant')} {trouble}"):
-            st.text("\n".join(f"{name}: {reason}" for name, reason in refused.items()))
-    (picture, listing), figure = st.columns([1, 1.1]), gap_map(entries, clickable=True)
-    with picture:
-        clicked = guarded(lambda: open_clicked([point["y"] for point in st.session_state["gap-map"].selection.points]))
-        show_figure(figure, "gap-map", on_select=clicked, selection_mode="points")
-    table = follow_up(entries)
-    table = table.assign(
-        **{share: 100 * table[share] for share in ("missing", "predictors_missing")},
-        status=[entry.status if entry.result or entry.refusal else "" for entry in entries.values()],
-        notes=[entry.notes for entry in entries.values()],
+    entries, display, key = entries_of(visit, cohort), on_screen(visit), f"as-of-{cohort.study}"
+    text = (visit.choices.get(key) or "").strip()
+    with st.container(horizontal=True, vertical_alignment="center", gap="small"):
+        heading = st.empty()
+        st.space("stretch")
+        ask_for_direction(visit, label_visibility="collapsed")
+        st.text_input(
+            "As of", placeholder="As of another date…", label_visibility="collapsed", width=170, **remembered(key, "")
+        )
+        tools = st.container(width="content")
+    try:
+        if (found := visit.work.computed("roster", inputs := (cohort.members, cohort.chosen, display, text))) is None:
+            found = roster_of(entries, display, time_value(text, f"'{text}'") if text else None)
+            visit.amend(runs.keep_computed, "roster", inputs, found)
+    except SSMImputeError as error:
+        st.error(literal(str(error)))
+        return
+    heading.markdown(f"**{literal(found.title)}:** {literal(found.tally)}", width="content")
+    with tools:
+        page = partial(review_page, found, synthetic=cohort.synthetic)
+        download_file(
+            "One page", "review.html", lambda: page(shared_doubts(shown_entries(entries, display, plain=True)))
+        )
+    plots = found.table["Recent months"].map(
+        lambda svg: svg and f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
     )
-    opening = guarded(lambda: open_clicked([st.session_state["open-row"].row]))
-    button = st.column_config.ButtonColumn("", type="tertiary", pinned=True, width=60, key="open-row", on_click=opening)
-    listing.dataframe(
-        table.astype({"start": "string", "end": "string"}).assign(open="Open"),
-        column_order=["open", *_COLUMNS],
-        column_config={"open": button, **_COLUMNS},
+    opening = guarded(lambda: open_shown(visit, entries, [found.table.index[st.session_state["open-flagged"].row]]))
+    table = found.table.assign(**{"Recent months": plots, "open": "Open"}).reset_index(drop=True)
+    st.dataframe(
+        table.style.map(lambda flag: f"color: {COLOURS[flag]}; font-weight: 600", subset="Flag"),
+        column_order=["open", *found.table],
+        column_config={
+            "open": st.column_config.ButtonColumn("", type="tertiary", width=60, key="open-flagged", on_click=opening),
+            "Recent months": st.column_config.ImageColumn(width=340, help=KEY),
+        },
         hide_index=True,
-        height=min(figure.layout.height, 28 * len(table) + 38),
-        row_height=28,
-        placeholder="",
+        height=_ROW_HEIGHT * min(len(table), _MOST_IN_VIEW) + 38,
+        row_height=_ROW_HEIGHT,
+        key="roster",
     )
+    st.caption(f"{KEY} {found.chance} {NO_ALARM}")

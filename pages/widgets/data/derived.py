@@ -19,6 +19,7 @@ _KINDS = {
     "log": "Logarithm",
     "z-score": "z-score",
     "product": "Product of two columns",
+    "curve": "Smooth curve of one column",
     **{kind: kind.capitalize() for kind in CALENDAR_KINDS},
 }
 
@@ -61,7 +62,7 @@ def edit_derived(analysis: Analysis) -> None:
             ("predictor", "Add as a predictor"),
             (None, "Just add it"),
         ):
-            if role != "outcome" or kind not in CALENDAR_KINDS:
+            if role != "outcome" or kind not in (*CALENDAR_KINDS, "curve"):
                 st.button(text, disabled=len(of) < DERIVED_KINDS[kind][0], on_click=guarded(partial(add, role)))
 
 

@@ -8,6 +8,7 @@ import ssmimpute
 from pages.widgets.binding import act, mirror, stable_key
 from pages.widgets.display import on_screen, plain, show_figure
 from pages.widgets.findings.events import show_events
+from pages.widgets.findings.questions import show_what_if
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
 from ssmimpute import figures
@@ -15,6 +16,8 @@ from ssmimpute.present.analysis_tables import effect_table
 from ssmimpute.present.display import plainly, readable_names
 from ssmimpute.present.figures.results import drawn_terms
 from ssmimpute.present.findings import sentences
+from ssmimpute.present.lately import NO_ALARM
+from ssmimpute.present.story import Story
 from ssmimpute.present.updates import changed_coefficients, what_changed
 from ssmimpute.workspace import showing
 from ssmimpute.workspace.work import Run
@@ -57,6 +60,7 @@ def _show_fading(visit: Visit, run: Run) -> None:
 
 
 def _show_forecast(visit: Visit, run: Run) -> None:
+    st.markdown(literal(Story.of(run.result, on_screen(visit)).sentences["Lately"]))
     if (forecast := run.extras.get("forecast")) is None:
         start = (run.result, "forecast", ssmimpute.forecast)
         st.button("Forecast two weeks", type="primary", disabled=bool(visit.job), on_click=visit.extend, args=start)
@@ -64,15 +68,13 @@ def _show_forecast(visit: Visit, run: Run) -> None:
     if not forecast["converged"].all():
         st.error("The forecast's fit did not converge. Do not trust it.")
     show_figure(figures.forecast(forecast, plain(visit, run.result), on_screen(visit).events), "forecast")
-    st.caption(
-        "It assumes that nothing new happens, and that the predictors carry on as usual. It is no warning system."
-    )
+    st.caption(f"It assumes that nothing new happens, and that the predictors carry on as usual. {NO_ALARM}")
 
 
 def _show_update(visit: Visit, run: Run) -> None:
     if earlier := visit.work.before_update(run):
         old, new = plain(visit, earlier.result), plain(visit, run.result)
-        st.markdown(literal(" ".join(what_changed(old, new))))
+        st.markdown(literal(" ".join(what_changed(old, new, on_screen(visit)))))
         st.dataframe(changed_coefficients(old, new), hide_index=True, height="content", row_height=28)
         show_figure(figures.overlay({"now": new, "before": old}), "update", over_time=run.analysis)
 
@@ -115,6 +117,7 @@ SECTIONS = {
     "Links over time": _show_paths,
     "How effects fade": _show_fading,
     "Events": show_events,
+    "What if": show_what_if,
     "Forecast": _show_forecast,
     UPDATE: _show_update,
     "Names and units": _edit_names,

@@ -8,6 +8,7 @@ import streamlit as st
 import ssmimpute
 from pages.widgets.binding import act, do, guarded, offer_upload, stable_key
 from pages.widgets.display import on_screen, plain
+from pages.widgets.findings.questions import offer_event_effects
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result
@@ -42,6 +43,7 @@ def show_events(visit: Visit, run: Run) -> None:
     if not events:
         st.info("There is no event yet. **Add an event** is above the picture.")
         return
+    offer_event_effects(visit, run)
     with st.container(horizontal=True, gap="small"):
         for event in events:
             when = " to ".join(map(calendar.written, filter(None, [event.start, event.end])))

@@ -46,6 +46,16 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
                 with _row(analysis, position, height=38, horizontal=True, wrap=False, vertical_alignment="center"):
                     with st.container(width=200):
                         _name(rows, position, with_remark=False)
+                    if rows.is_curve(position):
+                        line = act(tuning.straighten, analysis.model.term(position).column)
+                        st.button(
+                            "Make it a line",
+                            f"line-{stable_key(row_label(analysis, position))}",
+                            on_click=line,
+                            size="small",
+                        )
+                        st.page_link("pages/findings.py", label="See the curve", icon=":material/arrow_forward:")
+                        continue
                     with st.container(
                         horizontal=True, wrap=False, vertical_alignment="center", width=_CONTROLS, gap="xsmall"
                     ):

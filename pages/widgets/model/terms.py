@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 
 from pages.widgets.binding import act, do, mirror, stable_key
+from ssmimpute.data.curves import parts_for
 from ssmimpute.model import editing
 from ssmimpute.model.spec import DYNAMICS, MAX_ORDER, NOISE_DYNAMICS
 from ssmimpute.phrases import counted
@@ -75,6 +76,8 @@ def _edit_details(analysis: Analysis, position: int, label: str) -> None:
     if position > 0:
         explanation = "Then a change in this coefficient leaves the outcome's average level as it was."
         st.checkbox("Measure it from its mean", help=explanation, **field("center"))
+        if term.column != model.outcome and parts_for(analysis.prepared().table[term.column]):
+            st.button("Let it take a curve", f"bend-{key}", on_click=act(tuning.bend, term.column))
         st.button("Remove", f"remove-{key}", icon=":material/close:", on_click=act(tuning.remove_term, label))
 
 

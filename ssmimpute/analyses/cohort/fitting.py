@@ -16,6 +16,7 @@ from ssmimpute.analyses.cohort.family import shared_family
 from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.references import with_shared_references
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.cohort.roster import with_export_end
 from ssmimpute.fitting.fingerprint import key_of
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.settings import Settings
@@ -68,7 +69,9 @@ def fit_members(
     steps = {name: entry.result.data.calendar.step for name, entry in entries.items() if entry.result}
     usual = mode(steps.values()) if steps else None
     entries = {name: replace(entry, usual_step=steps.get(name, usual) == usual) for name, entry in entries.items()}
-    return Cohort(model, settings.method, settings.seed, 0.95, entries, (*members.notices, *family.notices))
+    return Cohort(
+        model, settings.method, settings.seed, 0.95, with_export_end(entries), (*members.notices, *family.notices)
+    )
 
 
 @dataclass(frozen=True)

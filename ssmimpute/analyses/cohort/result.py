@@ -12,14 +12,17 @@ from ssm_core.cohort.averages import Average, time_average
 from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
 from ssm_core.notices import Notice, remark, warning
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED, Entry, follow_up
+from ssmimpute.analyses.cohort.roster import roster
+from ssmimpute.analyses.recent import recent_table
 from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.data.levers import Levers
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.spec import Model
 
-COHORT_TABLES = ("participants", "summary", "averages", "coefficients", "change_points")
+COHORT_TABLES = ("participants", "summary", "averages", "coefficients", "change_points", "recent")
 _IDENTITY = ["term", "column", "lag"]
 _SHRUNKEN = ["shrunken", "shrunken_lower", "shrunken_upper"]
 _SUMMARY = [
@@ -74,6 +77,13 @@ class Cohort:
     @handed_out
     def change_points(self) -> pd.DataFrame:
         return self._stacked("change_points")
+
+    @handed_out
+    def recent(self) -> pd.DataFrame:
+        """Each one's `recent_change` on the export's last day, and whether their follow-up has `finished`."""
+        people = roster(self._entries, level=self.level)
+        table = recent_table(list(people.values())).assign(finished=[own.is_finished for own in people.values()])
+        return pd.concat([pd.Series(list(people), name="participant", dtype="str"), table], axis=1)
 
     @handed_out
     def averages(self) -> pd.DataFrame:
@@ -142,7 +152,12 @@ class Cohort:
         rows = []
         for name, result in self.results.items():
             counts = result.converged and self._entries[name].usual_step
-            for position, term in enumerate(result.chosen_model.all_terms):
+            bent = {
+                part for parts in Levers(result.data).curves.values() for part in parts
+            }  # Each has their own knots.
+            for position, term in (
+                own for own in enumerate(result.chosen_model.all_terms) if own[1].column not in bent
+            ):
                 average = time_average(result._summary, position, self.level)
                 known = (name, _label(result, position), term.column, term.lag, term.dynamics, *average)
                 rows.append((*known, result.converged, counts and bool(0 < average.se < np.inf)))

@@ -50,6 +50,15 @@ def _stands_still(words: Words) -> str:
 
 
 TEMPLATES: dict[str, Template] = {
+    "begun-before": ("The level was already changing in the weeks before the event, so this may not be its effect."),
+    "never-done": (
+        "That takes '{column:column}' outside all that this participant ever had, {lowest:.4g} to {highest:.4g}. The "
+        "answer rests on the model alone."
+    ),
+    "never-kept-up": (
+        "That makes '{column:column}' {mean:.3g} on average. Over {steps:#unit}, this participant's average was always "
+        "{lowest:.3g} to {highest:.3g}, so the answer rests on the model alone."
+    ),
     # The data.
     "few-days": (
         "Only {found} {unit}s of '{outcome}' inform {unknowns} unknowns. Treat the estimates as rough, or use fewer "

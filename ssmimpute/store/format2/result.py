@@ -1,7 +1,10 @@
 """A result, with the days that it was fitted to."""
 
+import datetime
 from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from ssm_core.posterior.posterior import Fit
 from ssmimpute.data.calendar import Calendar
@@ -52,6 +55,9 @@ def write_days(data: Prepared, parts: Parts) -> dict[str, Any]:
         "references": data.references,
         "calendar_columns": data.calendar_columns,
         "suspected_codes": data.suspected_codes,
+        "inputs": None if data.inputs.empty else parts.add_table(data.inputs),
+        "export_end": data.export_end and str(data.export_end),
+        "last_row": data.last_row and str(data.last_row),
         "notices": write_notices(data.notices, data.scope),
     }
 
@@ -69,4 +75,7 @@ def read_days(entry: dict[str, Any], parts: Parts) -> Prepared:
         bounds={column: read_bounds(ends) for column, ends in entry["bounds"].items()},
         answers=parts.array(entry["answers"]),
         suspected_codes=entry["suspected_codes"],
+        inputs=parts.table(entry["inputs"]) if entry.get("inputs") else pd.DataFrame(),
+        export_end=entry.get("export_end") and datetime.date.fromisoformat(entry["export_end"]),
+        last_row=entry.get("last_row") and datetime.date.fromisoformat(entry["last_row"]),
     )

@@ -1,0 +1,147 @@
+"""Whether the last days differ from the months before them.
+
+A fit of the whole series has already bent its baseline and its carry-over to a fresh change. So the answers get a small
+model of their own: a usual level, an AR(1) state plus noise, and a shift from some onset. It works on normal scores,
+and its threshold comes from steady series with the same gaps and the same answers, so it holds in every family.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import logsumexp, ndtri, softmax, stdtrit
+from scipy.stats import rankdata
+
+from ssm_core.arrays import FloatArray, IntArray
+
+FALSE_FLAGS = 0.04  # Of steady series.
+# In multiples of the recent stretch: how long a change stays news, and how far back the usual level reaches.
+_OLDEST_ONSET, _MEMORY = 6.5, 20
+_USUAL_AGE = 1.2  # Of a change, beyond which its prior falls off.
+_FEWEST_USUAL, _FEWEST_FOR_A_FLAG, _SHARE_FOR_STEADY = 15, 3, 1 / 3
+_MOST_ANSWERS = 400
+_SHIFT_SD = 1.5  # Of the prior, in standard deviations of the answers.
+# The state's persistence, its share of the variance, and their prior weight.
+_NOISES = np.array(
+    [
+        *((0.0, 1.0, 2.0), (0.2, 1.0, 2.0), (0.35, 1.0, 2.0), (0.5, 1.0, 2.0), (0.65, 1.0, 2.0), (0.8, 1.0, 1.0)),
+        *((0.92, 1.0, 1.0), (0.7, 0.6, 1.0), (0.85, 0.3, 0.5), (0.9, 0.6, 0.5)),
+    ]
+)
+_SURELY_STEADY, _SURELY_CHANGED = 0.0, 6.0  # Log Bayes factors that need no simulation.
+_AS_GOOD_AS_UNTIED = 0.97
+_SERIES, _SEED = 1000, 0
+
+
+class Recent(NamedTuple):
+    usual: float = np.nan
+    recent: float = np.nan
+    lower: float = np.nan  # Of the difference.
+    upper: float = np.nan
+    direction: int | None = None  # 0 is steady. None if there are too few answers to say.
+    onset: int | None = None
+    evidence: float = np.nan  # The log Bayes factor for a shift.
+
+
+def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
+    """`answers` end on the day in question, and are NaN where there is none."""
+    start = answers.size - steps
+    days = np.flatnonzero(~np.isnan(answers))
+    days = days[days >= answers.size - _MEMORY * steps][-_MOST_ANSWERS:]
+    values, is_recent = answers[days], days >= start
+    if is_recent.sum() < _FEWEST_FOR_A_FLAG or (~is_recent).sum() < _FEWEST_USUAL:
+        usual, recent = (float(own.mean()) if own.size else np.nan for own in (values[~is_recent], values[is_recent]))
+        return Recent(usual, recent)
+    steady = 0 if is_recent.sum() >= _SHARE_FOR_STEADY * steps else None
+    if np.ptp(values) == 0:
+        return Recent(values[0], values[0], 0.0, 0.0, steady)
+
+    scan, scores = _Scan(days, answers.size, steps), ndtri((rankdata(values) - 0.375) / (values.size + 0.25))
+    correlations = _correlations(days)
+    fits = [
+        scan.likelihoods(own, rho * share, scores[:, None])
+        for own, (rho, share, _) in zip(correlations, _NOISES, strict=True)
+    ]
+    # Each kind of noise is weighed with a shift allowed, or else a fresh change would pass for more carry-over.
+    weights = softmax([steady[0] + np.logaddexp(0, logsumexp(gains)) for steady, gains in fits] + np.log(_NOISES[:, 2]))
+    correlation = np.tensordot(weights, correlations, 1)
+    likelihoods = partial(scan.likelihoods, correlation, float(weights @ _NOISES[:, :2].prod(axis=1)))
+    gains = likelihoods(scores[:, None])[1][:, 0]
+    evidence, onset = float(logsumexp(gains)), int(scan.onsets[(gains - scan.log_prior).argmax()])
+    is_usual = days < min(onset, start)
+    sign = int(np.sign(scores[days >= onset].mean() - scores[days < onset].mean()))
+    # An older shift counts only while it lasts.
+    is_flagged = sign * np.divide(*_difference(scores, is_usual, is_recent, correlation)) > (onset < start)
+    is_flagged &= sign * (values[is_recent].mean() - values[is_usual].mean()) > 0 and evidence > _SURELY_STEADY
+    if is_flagged and evidence < _SURELY_CHANGED:
+        by_chance = logsumexp(likelihoods(_steady_series(scores, correlations, weights))[1], axis=0)
+        is_flagged = np.mean(by_chance >= evidence) <= FALSE_FLAGS
+    if not is_flagged:
+        is_usual = ~is_recent
+    change, se = _difference(values, is_usual, is_recent, correlation)
+    reach = se * stdtrit(max(is_usual.sum() / 3, 5), (1 + level) / 2)
+    usual, recent = float(values[is_usual].mean()), float(values[is_recent].mean())
+    found = Recent(usual, recent, change - reach, change + reach, steady, None, evidence)
+    return found._replace(direction=sign, onset=onset) if is_flagged else found
+
+
+def _correlations(days: IntArray) -> FloatArray:
+    """(noises, answers, answers)."""
+    apart = np.abs(days[:, None] - days)
+    lags = np.arange(apart.max() + 1)
+    return np.array([np.where(lags, share * rho**lags, 1.0)[apart] for rho, share, _ in _NOISES])
+
+
+class _Scan:
+    """Over the onsets that leave enough answers on both sides. An old one needs little weight: it has many days."""
+
+    def __init__(self, days: IntArray, size: int, steps: int) -> None:
+        ages = np.unique(np.geomspace(1, _OLDEST_ONSET * steps, 60).round()).astype(int)
+        before = np.searchsorted(days, size - ages)
+        ages = ages[(before >= _FEWEST_USUAL) & (days.size - before >= _FEWEST_FOR_A_FLAG)]
+        if not ages.size:
+            ages = np.array([size - days[-_FEWEST_FOR_A_FLAG]])
+        prior = np.diff(ages, prepend=ages[0] - 1) / (1 + (ages / (_USUAL_AGE * steps)) ** 4)
+        self.onsets, self.log_prior = size - ages, np.log(prior / prior.sum())
+        self._since = np.maximum(days[:, None] - self.onsets + 1, 0)
+
+    def likelihoods(
+        self, correlation: FloatArray, carry_over: float, scores: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """For (answers, series): the (series,) log likelihoods if steady, and each onset's gain, with its prior."""
+        factor, half = np.linalg.cholesky(correlation), (len(scores) - 1) / 2
+        columns = [np.ones((len(scores), 1)), 1 - min(carry_over, 0.7) ** self._since, scores]  # A shift builds up.
+        white = solve_triangular(factor, np.hstack(columns), lower=True, check_finite=False)
+        level, rest = white[:, 0], white[:, 1:]
+        shifts, own = np.hsplit(rest - np.outer(level, level @ rest / (level @ level)), [self.onsets.size])
+        squares = np.maximum(np.einsum("as,as->s", own, own), 1e-12)
+        precision = np.einsum("ak,ak->k", shifts, shifts)[:, None] + _SHIFT_SD**-2
+        steady = -np.log(level @ level) / 2 - np.log(factor.diagonal()).sum() - half * np.log(squares)
+        gains = -half * np.log1p(-((shifts.T @ own) ** 2) / precision / squares) - np.log(precision * _SHIFT_SD**2) / 2
+        return steady, gains + self.log_prior[:, None]
+
+
+def _steady_series(scores: FloatArray, correlations: FloatArray, weights: FloatArray) -> FloatArray:
+    """(answers, series) that are like this one. With ties, its own answers are dealt in a simulated state's order."""
+    rng, ranked, states = np.random.default_rng(_SEED), np.sort(scores), []
+    seen = np.corrcoef(ranked, ndtri((np.arange(scores.size) + 0.5) / scores.size))[0, 1] ** 2
+    for (rho, share, _), own, count in zip(_NOISES, correlations, rng.multinomial(_SERIES, weights), strict=True):
+        if count:  # Ties hide a part of the state's correlation. The bound keeps it a correlation matrix.
+            raised = min(1 / seen, 0.98 * (1 + rho) / (2 * rho * share + 1e-9))
+            factor = np.linalg.cholesky(raised * own + (1 - raised) * np.eye(scores.size))
+            states.append(rng.standard_normal((count, scores.size)) @ factor.T)
+    series = np.vstack(states)
+    if seen < _AS_GOOD_AS_UNTIED:
+        np.put_along_axis(series, series.argsort(axis=1), ranked, axis=1)
+    return series.T
+
+
+def _difference(
+    values: FloatArray, usual: np.ndarray, recent: np.ndarray, correlation: FloatArray
+) -> tuple[float, float]:
+    """Of two means, and its error. The spread is the usual one, raised if the recent one is larger."""
+    contrast, own = recent / recent.sum() - usual / usual.sum(), correlation[np.ix_(usual, usual)]
+    variance = values[usual].var() / (1 - own.mean())
+    variance = max(variance, (variance + values[recent].var(ddof=1)) / 2, 1e-12)
+    return float(contrast @ values), float(np.sqrt(variance * contrast @ correlation @ contrast))

@@ -1,0 +1,75 @@
+"""The outcome against each predictor that takes a curve."""
+
+from collections.abc import Container
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.queries.responses import joint_draws
+from ssmimpute.analyses.effects import readable_amount, summarised
+from ssmimpute.data.curves import part_of
+from ssmimpute.data.levers import Levers
+from ssmimpute.fitting.result import Result
+
+_POINTS = 61
+
+
+class Contrast(NamedTuple):
+    value: float
+    usual: float
+    lag: int
+    estimate: float
+    lower: float
+    upper: float
+
+
+def curves(result: Result) -> pd.DataFrame:
+    """For each `column` that takes a curve, at each `value` of its range: the outcome against the average day's.
+
+    It is the link on the curve's first day, and the latest if it has changed.
+
+    Args:
+        result: What `fit` returned.
+
+    Example:
+        >>> list(curves(result))
+        ['column', 'value', 'estimate', 'lower', 'upper']
+    """
+    levers, rows = Levers(result.data), list[tuple[object, ...]]()
+    for column in levers.curves:
+        values = np.linspace(levers.observed(column).min(), levers.observed(column).max(), _POINTS)
+        draws = curve_draws(result, levers, column, values)
+        limits = np.quantile(draws[:, 1:], [(1 - result.level) / 2, (1 + result.level) / 2], axis=1)
+        rows += zip([column] * _POINTS, values, draws[:, 0], *limits, strict=True)
+    return pd.DataFrame(rows, columns=["column", "value", "estimate", "lower", "upper"])
+
+
+def contrasts(result: Result, levers: Levers, column: str) -> list[Contrast]:
+    """A low and a high day against a middling one."""
+    observed = levers.observed(column)
+    values = observed.quantile([0.5, 0.05, 0.95]).round(1 - round(np.log10(readable_amount(observed)))).to_numpy()
+    draws, lag = curve_draws(result, levers, column, values), _first_lag(result, levers.curves[column])
+    return [
+        Contrast(values[row], values[0], lag, *summarised(draws[row] - draws[0], result.level))
+        for row in (1, 2)
+        if values[row] != values[0]
+    ]
+
+
+def _first_lag(result: Result, parts: Container[str]) -> int:
+    return min(term.lag for term in result.model.terms if term.column in parts)
+
+
+def curve_draws(result: Result, levers: Levers, column: str, values: np.ndarray) -> np.ndarray:
+    """(values, 1 + draws), the first at the estimates."""
+    observed, parts = levers.observed(column).dropna(), levers.curves[column]
+    first = _first_lag(result, parts)
+    terms = {own: term for own, term in enumerate(result.model.all_terms) if term.column in parts and term.lag == first}
+    shapes = [
+        part_of(parts[term.column], values, observed)
+        - part_of(parts[term.column], observed.to_numpy(), observed).mean()
+        for term in terms.values()
+    ]
+    rows = [result._summary.coefficient_on(position, result.data.calendar.size - 1) for position in terms]
+    return np.transpose(shapes) @ joint_draws(result._fit, rows)

@@ -1,0 +1,99 @@
+"""How the last two weeks compare with that person's usual level, as of a stated day."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssm_core.queries import recent
+from ssmimpute.data.calendar import MAX_STEPS
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.result import Result
+from ssmimpute.model.checks import Time, time_value, whole_number
+
+FLAGS = {1: "higher", -1: "lower", 0: "steady", None: "too few answers"}
+COLUMNS = ["as_of", "usual", "recent", "change", "lower", "upper", "flag", "since", "last_answer", "silent"]
+_STEPS = {"week": 4, "month": 3}
+_FINISHED_AFTER = 4  # Recent stretches without a row of any kind.
+
+
+class Lately(NamedTuple):
+    """Days are positions on the participant's calendar, and `as_of` may lie beyond it."""
+
+    data: Prepared
+    steps: int
+    as_of: int
+    found: recent.Recent
+    last_answer: int | None
+    is_finished: bool
+
+    @property
+    def flag(self) -> str:
+        return FLAGS[self.found.direction]
+
+    @property
+    def silent(self) -> int:
+        """Steps since the last answer."""
+        return max(self.as_of + 1, 0) if self.last_answer is None else self.as_of - self.last_answer
+
+    @property
+    def is_silent(self) -> bool:
+        return not self.is_finished and 2 * self.silent >= self.steps
+
+
+def recent_change(result: Result, steps: int = 14, *, as_of: Time | str | None = None) -> pd.DataFrame:
+    """One row, which compares the last answers with the months before. It is an aid to review, and no alarm.
+
+    `flag` is "higher", "lower", "steady" or "too few answers", and `since` is when a flagged change began.
+    `silent` counts the steps since the `last_answer`.
+
+    Args:
+        result: What `fit` returned.
+        steps: How many of the calendar's steps count as recent.
+        as_of: The last day to count. By default, the last day of the export, in anyone's rows.
+
+    Example:
+        >>> recent_change(result)["flag"][0]
+        'steady'
+    """
+    return recent_table([lately(result.data, whole_number(steps, "The number of steps", 3, 366), as_of, result.level)])
+
+
+def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = None, level: float = 0.95) -> Lately:
+    own, steps = data.unshown or data, steps or _STEPS.get(data.calendar.unit, 14)
+    calendar, answers = own.calendar, own.table.iloc[:, 0].to_numpy(dtype=float)
+    time = own.export_end or calendar.time(calendar.size - 1) if as_of is None else time_value(as_of, f"'{as_of}'")
+    if isinstance(time, int) == calendar.dated or abs(day := calendar.step_of(time)) > MAX_STEPS:
+        raise SSMImputeError(
+            f"'{time}' is not on this participant's calendar. Write it like {calendar.time(calendar.size - 1)}."
+        )
+    answers = np.pad(answers, (0, max(day + 1 - answers.size, 0)), constant_values=np.nan)[: max(day + 1, 0)]
+    given, last_row = (
+        np.flatnonzero(~np.isnan(answers)),
+        calendar.step_of(own.last_row) if own.last_row else calendar.size - 1,
+    )
+    found, is_finished = recent.recent_change(answers, steps, level), day - last_row >= _FINISHED_AFTER * steps
+    return Lately(data, steps, day, found, int(given[-1]) if given.size else None, is_finished)
+
+
+def at_its_end(found: Lately) -> Lately:
+    """A finished follow-up, as of its own last day."""
+    calendar = (found.data.unshown or found.data).calendar
+    return lately(found.data, found.steps, calendar.time(calendar.size - 1))
+
+
+def recent_table(people: list[Lately]) -> pd.DataFrame:
+    def row(own: Lately) -> tuple[object, ...]:
+        found, calendar = own.found, own.data.calendar
+        as_of, since, last = (
+            None if day is None else calendar.time(day) for day in (own.as_of, found.onset, own.last_answer)
+        )
+        numbers = found.usual, found.recent, found.recent - found.usual, found.lower, found.upper
+        return as_of, *numbers, own.flag, since, last, own.silent
+
+    table = pd.DataFrame(map(row, people), columns=COLUMNS)
+    is_dated = all(own.data.calendar.dated for own in people)
+    if is_dated or not any(own.data.calendar.dated for own in people):
+        return table.astype(dict.fromkeys(("as_of", "since", "last_answer"), "datetime64[us]" if is_dated else "Int64"))
+    return table

@@ -1,0 +1,34 @@
+"""The last day of a file with several people, against which one person's silence shows."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.data.participants import participants
+from ssmimpute.data.timing import days_and_order
+from ssmimpute.model.choices import FileChoices
+from ssmimpute.reading.cells.columns import find_column
+from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.times import parse_times
+
+_MISTYPED = 300  # Days. One person's end so far beyond everyone else's is more likely a wrong year.
+_OWN_ROWS = 60  # They show the order of day and month.
+
+
+def latest(ends: Iterable[float]) -> float:
+    *others, last = sorted(ends)
+    return others[-1] if others and last - others[-1] > _MISTYPED else last
+
+
+def export_end(table: pd.DataFrame, own: pd.Index, time: str, rule: FileChoices) -> float:
+    """In days since 1970, or −inf. Only each person's first and last rows are read, as a file may have a million."""
+    if len(own) < len(table) and len(people := participants(table, rule.participant_column)):
+        people = people[find_column(table, time)[people.index].notna()]
+        rows = table.loc[people.index[~people.duplicated() | ~people.duplicated(keep="last")].union(own[:_OWN_ROWS])]
+        with suppress(SSMImputeError):
+            days = days_and_order(rows, time, parse_times(find_column(rows, time), rule.date_order), rule, [])["day"]
+            return float(latest([*days.groupby(people).max().dropna()] or [-np.inf]))
+    return origin(table).get("export_end") or -np.inf

@@ -1,0 +1,132 @@
+"""The columns that can be raised, and what that does to each of a model's predictors."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.data import curves
+from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.model.choices import Derived
+from ssmimpute.phrases import nearest
+from ssmimpute.reading.cells.columns import matching_name
+
+_PHASES = 4  # Of the days over which one day's rise is averaged, where it reaches further than a day.
+
+
+class Levers:
+    """Names are those under which the days are shown. A column that is not in the model keeps its own."""
+
+    def __init__(self, data: Prepared) -> None:
+        own = data.unshown or data
+        self._outcome, self._shown = own.model.outcome, dict(zip(own.table, data.table, strict=True))
+        self._values = {name: cells.reset_index(drop=True) for name, cells in (*own.inputs.items(), *own.table.items())}
+        self._derived: list[tuple[Derived, list[str]]] = []
+        for column in own.model.data.derived:
+            parts = list(filter(None, (matching_name(name, self._values) for name in column.of)))
+            if parts and len(parts) == len(column.of) and column.name != self._outcome:
+                self._derived.append((column, parts))
+        self._shown |= {name: data.audience.names.get(name, name) for name in own.inputs}
+
+    @cached_property
+    def curves(self) -> dict[str, dict[str, str]]:
+        """By the column that bends: each of its curve's predictors, with its part."""
+        found = {
+            self._shown[parts[0]]: self._parts(column) for column, parts in self._derived if column.kind == "curve"
+        }
+        return {name: {self._shown[own]: part for own, part in parts.items()} for name, parts in found.items() if parts}
+
+    def interactions(self, predictors: tuple[str, ...]) -> dict[str, list[str]]:
+        """The factors of each product that has one among the `predictors`, which comes first."""
+        products = (
+            (matching_name(column.name, self._shown), parts)
+            for column, parts in self._derived
+            if column.kind == "product"
+        )
+        found = {self._shown[name]: [self._shown[part] for part in parts] for name, parts in products if name}
+        ordered = {name: sorted(parts, key=lambda part: part not in predictors) for name, parts in found.items()}
+        return {name: parts for name, parts in ordered.items() if parts[0] in predictors}
+
+    def names(self, predictors: tuple[str, ...]) -> list[str]:
+        """The `predictors`, with the column that bends in place of its curve's parts."""
+        bent = {part: name for name, parts in self.curves.items() for part in parts}
+        return list(dict.fromkeys(bent.get(name, name) for name in predictors))
+
+    @property
+    def offered(self) -> list[str]:
+        """All but the outcome, and those that follow from others."""
+        made = {
+            name
+            for column, _ in self._derived
+            if column.kind != "score"
+            for name in (column.name, *self._parts(column))
+        }
+        return [shown for name, shown in self._shown.items() if name not in (self._outcome, *made)]
+
+    def find(self, name: str) -> str:
+        names = [shown for own, shown in self._shown.items() if own != self._outcome]
+        if (found := matching_name(str(name), names)) is None:
+            remedy = nearest(name, self.offered) if self.offered else "Add it to the model first."
+            raise SSMImputeError(f"'{name}' is neither a predictor of this fit, nor part of one. {remedy}")
+        return found
+
+    def observed(self, name: str) -> pd.Series:
+        return self._values[self._own(name)]
+
+    def moved(self, changes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """How much higher each column is on each day, with all that is made of the changed ones."""
+        moved = {self._own(name): np.asarray(own, dtype=float) for name, own in changes.items()}
+        for column, parts in self._derived:
+            if not moved.keys().isdisjoint(parts):
+                before = [self._values[part].fillna(self._values[part].mean()).to_numpy() for part in parts]
+                after = [values + moved.get(part, 0.0) for values, part in zip(before, parts, strict=True)]
+                for name, level in (
+                    self._parts(column) or {matching_name(column.name, self._values) or "": ""}
+                ).items():
+                    if name:
+                        then, now = (self._computed(column, parts, level, own) for own in (before, after))
+                        moved[name] = moved.get(name, 0.0) + now - then
+        return {self._shown[name]: own for name, own in moved.items() if name != self._outcome}
+
+    def ripples(self, name: str, amount: float, start: int = 0, end: int | None = None) -> dict[str, np.ndarray]:
+        """The same on each day after one day's rise, averaged over the days from `start` to `end`."""
+        size = len(self.observed(name))
+        reach = 1 + sum(column.window - 1 for column, _ in self._derived if column.kind == "moving-average")
+        if not self._derived:
+            return {name: np.array([amount])}
+        sums, count = dict[str, np.ndarray](), 0
+        for phase in range(0, reach, -(-reach // _PHASES)):
+            days = np.arange(start + phase, size if end is None else end + 1, reach)
+            days = days[days + reach <= size] if days.size and days[0] + reach <= size else days[:1]
+            for column, own in self.moved({name: amount * np.isin(np.arange(size), days)}).items():
+                later = np.pad(own, (0, reach))[days[:, None] + np.arange(reach)]
+                sums[column] = sums.get(column, 0.0) + later.sum(axis=0)
+            count += days.size
+        return {column: own / count for column, own in sums.items()}
+
+    def _own(self, name: str) -> str:
+        return next(own for own, shown in self._shown.items() if shown == name)
+
+    def _parts(self, column: Derived) -> dict[str, str]:
+        names = {matching_name(column.name + LEVEL + part, self._values): part for part in curves.PARTS}
+        return {name: part for name, part in names.items() if name and column.kind == "curve"}
+
+    def _computed(self, column: Derived, parts: list[str], level: str, values: list[np.ndarray]) -> np.ndarray:
+        """But for a constant. A scale that the observed values set stays as it was."""
+        first, observed = values[0], self._values[parts[0]]
+        match column.kind:
+            case "curve":
+                return curves.part_of(level, first, observed)
+            case "product":
+                return first * values[1]
+            case "z-score":
+                return first / (observed.std() or 1.0)
+            case "moving-average":
+                return np.convolve(first, np.ones(column.window) / column.window)[: first.size]
+            case "log":  # It has no value beyond zero, so a fall stops at the lowest that was seen.
+                return np.log(np.where(first + column.add > 0, first, observed.min()) + column.add)
+        signs = np.where(np.isin(column.of, column.reverse), -1.0, 1.0)
+        return signs @ values / (len(parts) if column.total == "mean" else 1)

@@ -1,0 +1,81 @@
+"""An `Effect` in sentences and in a picture."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ssmimpute.analyses.counterfactuals import Effect
+from ssmimpute.fitting.result import Result
+from ssmimpute.phrases import capitalised, counted, readable, shortened
+from ssmimpute.present.display import Display, plainly
+from ssmimpute.present.figures.questions import two_courses
+from ssmimpute.present.measure import Measure
+from ssmimpute.present.tables import percent
+
+
+@dataclass(frozen=True)
+class Told:
+    effect: Effect
+    result: Result  # In plain names and dates, as are the events of `display`.
+    display: Display
+
+    @classmethod
+    def of(cls, effect: Effect, result: Result, display: Display | None) -> "Told":
+        return cls(effect, *plainly(result, replace(display or Display(), events=effect._events)))
+
+    @property
+    def title(self) -> str:
+        return f"What followed '{self._label}'" if self.effect._events else f"What if {self._changes}"
+
+    @property
+    def verdict(self) -> str:
+        estimate, lower, upper = self.effect.average.iloc[0]
+        measure, outcome = Measure.of(self.result, self.display), self.result.model.outcome
+        factor = 100 if measure.is_chance else 1
+        limits = " to ".join(readable(factor * own, sign=True) for own in (lower, upper))
+        size = f"{measure.difference(estimate)} on average ({percent(self.effect.level)} interval {limits})"
+        if self.effect._events:
+            text = f"{self._when}, {outcome} was {size} than expected without '{self._label}'."
+        else:
+            text = f"{self._when}, {outcome} would have been {size}."
+        way = f"That is clearly {measure.direction(estimate)}." if lower * upper > 0 else "That is no clear difference."
+        return f"{capitalised(text)} {way}"
+
+    @property
+    def assumptions(self) -> str:
+        if not self.effect._events:
+            feedback = ", and predictors that follow the outcome respond to it" * self.effect._has_feedback
+            return f"This takes the links to be causes, which the data cannot show. Carry-over counts{feedback}."
+        way = "grew evenly" if self.effect._shape == "ramp" else "began at once"
+        return (
+            f"This assumes that the effect {way} and not before the event, that nothing else happened then, and that "
+            "the baseline otherwise only drifts."
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.result._scope.warnings(self.effect._notices)
+
+    @property
+    def figure(self) -> go.Figure:
+        return two_courses(self.effect, self.result, self.display.events)
+
+    @property
+    def _label(self) -> str:
+        return shortened(self.display.events[0].label if self.display.events else "the event", 40)
+
+    @property
+    def _changes(self) -> str:
+        names = self.result.data.audience.names
+        return " and ".join(
+            f"{names.get(name, name)} had been {readable(abs(amount))} {'higher' if amount > 0 else 'lower'}"
+            for name, amount in self.effect._changes.items()
+        )
+
+    @property
+    def _when(self) -> str:
+        calendar, days = self.result.data.calendar, np.flatnonzero(self.effect._days)
+        if days.size <= days[-1] - days[0]:
+            return f"on the {counted(days.size, calendar.unit)} concerned"
+        return f"from {calendar.name(days[0])} to {calendar.name(days[-1])}"

@@ -1,0 +1,43 @@
+"""How someone has been lately, in a sentence and in a word."""
+
+from ssm_core.queries.recent import FALSE_FLAGS
+from ssmimpute.analyses.recent import Lately, at_its_end
+from ssmimpute.phrases import capitalised, counted, readable
+from ssmimpute.present.measure import Measure
+
+NO_ALARM = "This is an aid to review. It is no alarm system, and no advice on treatment."
+
+
+def sentence(lately: Lately, measure: Measure) -> str:
+    calendar, found = lately.data.calendar, lately.found
+    if lately.is_finished:
+        return f"Follow-up has ended. {sentence(at_its_end(lately), measure)}"
+    stretch, as_of = f"the {counted(lately.steps, calendar.unit)} to", calendar.name(lately.as_of)
+    if lately.last_answer is None:
+        return f"There was no answer up to {as_of}."
+    silence = (
+        f"No answer since {calendar.name(lately.last_answer)}, {counted(lately.silent, calendar.unit)} before {as_of}."
+    )
+    if found.direction is None:
+        return silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}."
+    recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (found.recent, found.usual))
+    verdict = "No clear change"
+    if found.onset is not None:
+        verdict = f"{capitalised(measure.direction(found.direction))} since about {calendar.name(found.onset)}"
+    return f"{verdict}: {recent} in {stretch} {as_of}, against the usual {usual}." + f" {silence}" * lately.is_silent
+
+
+def status(lately: Lately, measure: Measure) -> str:
+    if lately.is_finished:
+        return "Finished"
+    if lately.found.direction:
+        return capitalised(measure.direction(lately.found.direction))
+    return "Silent" if lately.is_silent else capitalised(lately.flag)
+
+
+def false_flags(people: list[Lately]) -> str:
+    judged = sum(own.found.direction is not None and not own.is_finished for own in people)
+    if not judged:
+        return "Nobody has enough recent answers to be judged."
+    expected = readable(FALSE_FLAGS * judged)
+    return f"If none of the {judged:,} who could be judged had changed, about {expected} would be flagged by chance."

@@ -1,0 +1,123 @@
+"""The roster for a weekly meeting: a line and a small plot for each person, with those who need a look on top."""
+
+from collections.abc import Mapping
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ssmimpute.analyses.cohort.entries import Entry
+from ssmimpute.analyses.cohort.roster import last_day, roster
+from ssmimpute.analyses.recent import Lately, at_its_end
+from ssmimpute.model.checks import Time
+from ssmimpute.phrases import counted
+from ssmimpute.present.cohort import shown_entries
+from ssmimpute.present.display import Display
+from ssmimpute.present.figures.style import padded_range
+from ssmimpute.present.html import element, plain_page
+from ssmimpute.present.lately import NO_ALARM, false_flags, status
+from ssmimpute.present.measure import Measure
+
+KEY = "Dots are answers, the dashed line is the usual level, and the shaded end is the recent stretch."
+UNREAD = "Not read"
+# In the order of the roster.
+COLOURS = {
+    **dict.fromkeys(("Worse", "Higher", "Lower"), "#d55e00"),
+    **dict.fromkeys(("Silent", UNREAD), "#b8860b"),
+    "Better": "#009e73",
+    **dict.fromkeys(("Too few answers", "Steady", "Finished"), "#7d8390"),
+}
+_WIDTH, _HEIGHT, _STRETCHES = 330, 44, 7
+_COLUMNS = ["Participant", "Flag", "Since", "Recent months", "Usual", "Recent", "Last answer"]
+
+
+class Roster(NamedTuple):
+    table: pd.DataFrame  # All text, indexed by each one's position among the shown entries. `Recent months` is an SVG.
+    title: str
+    tally: str
+    chance: str
+
+
+def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None = None) -> Roster:
+    """A finished follow-up shows its own last months."""
+    shown = shown_entries(entries, display, plain=True)
+    people = roster(shown, as_of)
+    rows = [
+        _row(name, people[name], display) if name in people else {"Participant": name, "Flag": UNREAD} for name in shown
+    ]
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, "urgency"])
+    ranks = table["Flag"].map(list(COLOURS).index).clip(lower=list(COLOURS).index("Lower"))  # Either way is as urgent.
+    table = table.assign(rank=ranks).sort_values(["rank", "urgency"], kind="stable")
+    first = next(iter(people.values()), None)
+    when, time = "each one's last day", as_of or last_day(entries)
+    if first and time:
+        when = "one day for all" if display.study_days else first.data.calendar.written(time)
+    counts = table["Flag"].value_counts(sort=False)
+    tally = ", ".join(f"{count} {flag.lower()}" for flag, count in counts.items()) + "."
+    title = f"{first.data.model.outcome if first else 'Answers'} as of {when}"
+    return Roster(table[_COLUMNS].fillna(""), title, tally, false_flags(list(people.values())))
+
+
+def _row(name: str, lately: Lately, display: Display) -> dict[str, object]:
+    measure, calendar = Measure.of_answers(lately.data, display), lately.data.calendar
+    flag, own = status(lately, measure), at_its_end(lately) if lately.is_finished else lately
+    last = "none" if lately.last_answer is None else calendar.name(lately.last_answer)
+    ago = (
+        f" ({counted(lately.silent, calendar.unit)} ago)" if lately.is_silent and lately.last_answer is not None else ""
+    )
+    return {
+        "Participant": name,
+        "Flag": flag,
+        "Since": "" if lately.found.onset is None else calendar.name(lately.found.onset),
+        "Recent months": _sparkline(own, COLOURS[flag]),
+        **{
+            key: "" if np.isnan(value) else measure.value(value)
+            for key, value in (("Usual", own.found.usual), ("Recent", own.found.recent))
+        },
+        "Last answer": last + ago,
+        "urgency": lately.silent if flag in ("Silent", "Finished") else -np.nan_to_num(lately.found.evidence),
+    }
+
+
+def _sparkline(lately: Lately, colour: str) -> str:
+    """On the scale of all that person's answers."""
+    answers, span = lately.data.table.iloc[:, 0].to_numpy(dtype=float), _STRETCHES * lately.steps
+    low, high = padded_range(answers)
+
+    def x(day: float) -> str:
+        return f"{_WIDTH * (day - lately.as_of + span - 0.5) / span:.1f}"
+
+    def y(value: float) -> str:
+        return f"{_HEIGHT * (high - value) / (high - low):.1f}"
+
+    start, found = lately.as_of - lately.steps + 0.5, lately.found
+    parts = [f'<rect x="{x(start)}" width="{_WIDTH}" height="{_HEIGHT}" fill="{colour}" opacity=".16"/>']
+    if np.isfinite(found.usual):
+        parts.append(f'<path d="M0 {y(found.usual)}H{_WIDTH}" stroke="#7d8390" stroke-dasharray="4 3"/>')
+    days = (
+        day
+        for day in range(max(lately.as_of - span + 1, 0), min(lately.as_of + 1, answers.size))
+        if np.isfinite(answers[day])
+    )
+    dots = "".join(f"M{x(day)} {y(answers[day])}h0" for day in days)
+    parts.append(f'<path d="{dots}" stroke="#2b8cc4" stroke-width="3.4" stroke-linecap="round"/>')
+    if np.isfinite(found.recent):
+        parts.append(f'<path d="M{x(start)} {y(found.recent)}H{_WIDTH}" stroke="{colour}" stroke-width="2.5"/>')
+    return f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}">{"".join(parts)}</svg>'
+
+
+def roster_parts(found: Roster) -> list[str]:
+    def cell(column: str, text: str) -> str:
+        look = f' style="color: {COLOURS[text]}; font-weight: 600"' if column == "Flag" else ""
+        return f"<td{look}>{text if column == 'Recent months' else escape(text)}</td>"
+
+    head = "".join(element("th", column) for column in found.table)
+    rows = "".join(f"<tr>{''.join(map(cell, found.table, row))}</tr>" for row in found.table.to_numpy())
+    notes = element("p", f"{KEY} {found.chance} {NO_ALARM}", "note")
+    return [element("p", found.tally), notes, f'<table class="roster"><tr>{head}</tr>{rows}</table>']
+
+
+def review_page(found: Roster, doubts: list[str], *, synthetic: bool = False) -> str:
+    notes = [element("p", "These data are synthetic.", "note")] * synthetic
+    return plain_page(found.title, [*notes, *(element("p", text, "warning") for text in doubts), *roster_parts(found)])
