@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from ssmimpute.analyses.cohort.result import Cohort
     from ssmimpute.analyses.comparison.methods import compare_methods, hold_out
     from ssmimpute.analyses.comparison.models import compare_models, try_more_lags
-    from ssmimpute.analyses.counterfactuals import Effect, event_effect, what_if
+    from ssmimpute.analyses.counterfactuals.effect import Effect
+    from ssmimpute.analyses.counterfactuals.event import event_effect
+    from ssmimpute.analyses.counterfactuals.what_if import what_if
     from ssmimpute.analyses.curves import curves
     from ssmimpute.analyses.effects import effects
     from ssmimpute.analyses.events import Event, events_in, evidence_at
@@ -80,7 +82,7 @@ __all__ = [
 _HOMES = {
     "Cohort": "analyses.cohort.result",
     "Display": "present.display",
-    "Effect": "analyses.counterfactuals",
+    "Effect": "analyses.counterfactuals.effect",
     "Event": "analyses.events",
     "Model": "model.spec",
     "Result": "fitting.result",
@@ -90,7 +92,7 @@ _HOMES = {
     "compare_models": "analyses.comparison.models",
     "curves": "analyses.curves",
     "effects": "analyses.effects",
-    "event_effect": "analyses.counterfactuals",
+    "event_effect": "analyses.counterfactuals.event",
     "events_in": "analyses.events",
     "evidence_at": "analyses.events",
     "explore": "analyses.exploring",
@@ -110,7 +112,7 @@ _HOMES = {
     "simulate": "analyses.simulation.study",
     "tipping_points": "analyses.sensitivity",
     "try_more_lags": "analyses.comparison.models",
-    "what_if": "analyses.counterfactuals",
+    "what_if": "analyses.counterfactuals.what_if",
     "workbook": "present.exports",
 }
 

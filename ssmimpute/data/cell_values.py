@@ -41,12 +41,11 @@ def answers(cells: pd.Series, choices: DataChoices) -> pd.Series:
 
 def list_separator(cells: pd.Series, text: pd.Series, decimal: str | None) -> str | None:
     """Between the choices in a column's `text`, if it has lists."""
-    found = None if pd.api.types.is_numeric_dtype(cells) else separator_in(text)
-    return (
-        found
-        if found == BAR or not (has_first_rules(cells) or (found == decimal and text.str.match(r"\d").all()))
-        else None
-    )
+    if pd.api.types.is_numeric_dtype(cells):
+        return None
+    found = separator_in(text)
+    are_decimals = found == decimal and text.str.match(r"\d").all()
+    return None if found != BAR and (has_first_rules(cells) or are_decimals) else found
 
 
 def numbers(
@@ -54,33 +53,31 @@ def numbers(
 ) -> pd.Series:
     """`cells` go by their name in the model, and `column` is that in their file."""
     name = str(cells.name)
-    codes, scores = (
-        [as_in(cells, code) for code in setting(choices.missing, name, ())],
-        setting(choices.scores, name, {}),
-    )
+    codes = [as_in(cells, code) for code in setting(choices.missing, name, ())]
+    scores = setting(choices.scores, name, {})
     words = {code: np.nan for code in codes if isinstance(code, str)}
+    numeric_codes = [code for code in codes if not isinstance(code, str)]
     is_text = not pd.api.types.is_numeric_dtype(cells)
     hours = hours_in(text := answers(cells, choices)) if is_text else None
-    among_hours = {f"{code:g}": np.nan for code in codes if hours is not None and not isinstance(code, str)}
+    among_hours = {} if hours is None else {f"{code:g}": np.nan for code in numeric_codes}
     found = to_numbers(cells.sort_index(), decimal, {**scores, **words, **among_hours}).reindex(cells.index)
-    if not is_text:
-        # Scores of numbers do nothing, but those of a yes and a no do.
-        truths = {as_in(cells, word): score for word, score in scores.items() if truth_of(word) is not None}
-        scores = scores if {*truths} >= {*found.dropna()} - {*codes} else {}
-        found = found.map(truths).fillna(found).where(~found.isin(codes), found) if scores else found
-        notices += [warning("idle-scores", column=name)] * bool(setting(choices.scores, name) and not scores)
-    else:
+    if hours is not None:
         bounds = (0.0, 24.0) if has_first_rules(cells) else setting(choices.bounds, name)
-        found = found if hours is None else _on_one_axis(found, text, hours, bounds, notices)
-        if not scores and list_separator(cells, present_text(cells), decimal):
-            notices.append(warning("choices-as-numbers", column=name))
+        found = _on_one_axis(found, text, hours, bounds, notices)
+    is_coded = found.isin(numeric_codes)
+    if is_text and not scores and list_separator(cells, present_text(cells), decimal):
+        notices.append(warning("choices-as-numbers", column=name))
+    if scores and not is_text:  # Scores of numbers do nothing, but those of a yes and a no do.
+        truths = {as_in(cells, word): score for word, score in scores.items() if truth_of(word) is not None}
+        if {*truths} >= {*found[~is_coded].dropna()}:
+            found = found.map(truths).fillna(found)
+        else:
+            scores = {}
+            notices.append(warning("idle-scores", column=name))
     if markers := [*origin(cells).get("markers", {}).get(column, []), *(word for word in words if _holds(cells, word))]:
         notices.append(logged("missing-markers", column=name, markers=list(dict.fromkeys(markers))))
     if scores:
         notices.append(logged("scored", column=name, scores=list(scores.items())))
-    is_coded = found.isin([code for code in codes if not isinstance(code, str)])
-    if scores and not is_text:
-        is_coded = cells.isin(codes)
     if is_coded.any():
         notices.append(logged("missing-codes", column=name, cells=is_coded.sum()))
     return found.mask(is_coded)

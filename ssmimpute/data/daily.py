@@ -280,10 +280,9 @@ def _combine(rows: pd.Series, keys: list[pd.Series], how: str) -> pd.Series:
     grouped = rows.groupby(keys, dropna=False, observed=True)
     if how == "mean":  # The mean of equal values must be that value, to the last digit.
         return grouped.mean().clip(grouped.min(), grouped.max())
-    if how == "distinct":  # A 0 stands for nobody.
-        return (grouped.nunique() - rows.eq(0).groupby(keys, dropna=False, observed=True).any()).where(
-            grouped.count() > 0
-        )
+    if how == "distinct":  # Contacts are numbered from 1. A log's row that is about another column holds a 0.
+        others = rows.mask(rows == 0).groupby(keys, dropna=False, observed=True)
+        return others.nunique().where(grouped.count() > 0)
     return grouped.last() if how == "last" else grouped.sum(min_count=1)
 
 

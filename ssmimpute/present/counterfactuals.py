@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import plotly.graph_objects as go
 
-from ssmimpute.analyses.counterfactuals import Effect
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.phrases import capitalised, counted, readable, shortened
 from ssmimpute.present.display import Display, plainly

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.analyses.counterfactuals import Effect
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.present import analysis_tables, tables
 from ssmimpute.present.checks import checks

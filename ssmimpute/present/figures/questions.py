@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
-from ssmimpute.analyses.counterfactuals import Effect
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.curves import curves as curve_table
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.levers import Levers

@@ -1,7 +1,7 @@
-"""The course as it was, beside the course with other predictors, or without an event."""
+"""The course without an event."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,15 @@ from ssm_core.notices import Notice, warning
 from ssm_core.options import Options
 from ssm_core.posterior.posterior import Fit
 from ssm_core.progress import Progress, no_progress
-from ssm_core.queries.responses import daily_effect, moved_terms
+from ssm_core.queries.responses import daily_effect
 from ssm_core.spec.dynamics import FreeWalk
+from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.effects import feedback_in
 from ssmimpute.analyses.events import Event
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
 from ssmimpute.model import checks
-from ssmimpute.model.checks import Time
 from ssmimpute.model.editing import with_change_points, with_predictors, with_term_changed
 from ssmimpute.model.spec import DRIFTING, Model, Term
 
@@ -31,70 +30,6 @@ _RAMP = {"week": 4, "month": 2}  # Steps, and otherwise 28, where a ramp has no 
 _NEAR, _LEAD_UP = 7, 28  # Steps around an event in which a change may be its own, and before it.
 _FEWEST_ANSWERS = 5  # With the event, and without it.
 _SAME_COLUMN = 0.98  # The correlation from which a predictor is the event under another name.
-_SUSTAINED, _MOSTLY = 14, 0.2
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Effect:
-    """What `what_if` and `event_effect` return. Every interval holds the probability `level`."""
-
-    daily: pd.DataFrame
-    average: pd.DataFrame
-    level: float
-    warnings: list[str]
-    _days: np.ndarray  # Which are concerned.
-    _notices: tuple[Notice, ...]
-    _changes: Mapping[str, float] = field(default_factory=dict)
-    _events: tuple[Event, ...] = ()
-    _shape: str = "step"
-    _has_feedback: bool = False
-
-    def __repr__(self) -> str:
-        estimate, lower, upper = self.average.iloc[0]
-        return f"<Effect: {estimate:.3g} ({lower:.3g} to {upper:.3g}) on average, warnings: {len(self.warnings)}>"
-
-
-def what_if(
-    result: Result, changes: Mapping[str, float], start: Time | str | None = None, end: Time | str | None = None
-) -> Effect:
-    """The effect of higher or lower predictors on a stretch of days, with carry-over and feedback.
-
-    All that is made of a column changes with it. `counterfactual` is the course with the changes.
-
-    Args:
-        result: What `fit` returned.
-        changes: By column, how much to add on each of those days.
-        start: The first day. By default, that of the series.
-        end: The last day. By default, that of the series.
-
-    Example:
-        >>> effect = what_if(result, {"texts": 2}, "2017-09-01", "2017-09-30")
-    """
-    _check_converged(result)
-    if not isinstance(changes, Mapping) or not changes:
-        raise SSMImputeError("Give the changes as amounts by column, as in {'steps': 2000}.")
-    levers, days = Levers(result.data), _stretch(result.data.calendar, start, end)
-    amounts = {levers.find(name): checks.number(amount, f"The change of '{name}'") for name, amount in changes.items()}
-    moved, design = (
-        levers.moved({name: amount * days for name, amount in amounts.items()}),
-        design_of(result.data, result.model),
-    )
-    feedback, fit = feedback_in(result, levers), result._fit
-    terms = moved_terms(design, moved, feedback)
-    if any(term in fit.summary.variances.steps for term in terms):
-        fit = result._with_posterior(no_progress, quick=True)
-    notices = [
-        own for name, amount in amounts.items() for own in _beyond_experience(name, levers.observed(name), amount, days)
-    ]
-    if unknown := [
-        term for term in terms if term in fit.summary.unidentified and (fit.summary.unidentified[term] & days).any()
-    ]:
-        raise SSMImputeError(
-            f"'{result.model.term(unknown[0]).column}' never varied in a part of that stretch, so its effect there is "
-            "unknown. Choose other days."
-        )
-    effect = _effect(result, daily_effect(fit, design, moved, feedback), days, notices, sign=1)
-    return replace(effect, _changes=amounts, _has_feedback=bool(feedback))
 
 
 def event_effect(
@@ -113,7 +48,7 @@ def event_effect(
     Example:
         >>> effect = event_effect(result, Event("Dose raised", "2017-05-12"))
     """
-    _check_converged(result)
+    check_converged(result)
     checks.check_choice(shape, SHAPES, "shape")
     events = (events,) if isinstance(events, Event) else events
     if not isinstance(events, list | tuple) or not events or not all(isinstance(own, Event) for own in events):
@@ -133,28 +68,8 @@ def event_effect(
     kept = [own for own in feedback_in(result, Levers(result.data)) if {*own.ripples} & {*model.predictors}]
     # Taking it away, since the answers lie where it has put them.
     draws = -daily_effect(fit, design, {name: -dose}, kept)
-    effect = _effect(result, draws, dose > 0, list(_begun_before(result, fit, dose)), sign=-1)
+    effect = effect_of(result, draws, dose > 0, list(_begun_before(result, fit, dose)), sign=-1)
     return replace(effect, _events=tuple(events), _shape=shape, _has_feedback=bool(kept))
-
-
-def _check_converged(result: Result) -> None:
-    if not result.converged:
-        raise SSMImputeError("This fit did not converge, so it cannot tell an effect. Try a simpler model.")
-
-
-def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | None) -> np.ndarray:
-    first, last = calendar.time(0), calendar.time(calendar.size - 1)
-    times = [
-        default if own is None else checks.time_value(own, f"'{own}'") for own, default in ((start, first), (end, last))
-    ]
-    days = np.arange(calendar.size)
-    if all(type(time) is type(first) for time in times):
-        inside = (days >= calendar.step_of(times[0])) & (days <= calendar.step_of(times[1]))
-        if inside.any():
-            return inside
-    raise SSMImputeError(
-        f"From {times[0]} to {times[1]} is no stretch of this series. Give one within {first} to {last}."
-    )
 
 
 def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
@@ -210,32 +125,3 @@ def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice
         has_drifted and abs(own.estimate) > 2 * own.se
     ):
         yield warning("begun-before")
-
-
-def _beyond_experience(name: str, observed: pd.Series, amount: float, days: np.ndarray) -> Iterator[Notice]:
-    """Single days outside all that was seen, or an average that was never kept up."""
-    changed, window = observed[days].dropna() + amount, min(int(days.sum()), _SUSTAINED)
-    kept_up = observed.rolling(window, min_periods=(window + 1) // 2).mean()
-    if changed.empty:
-        changed = pd.Series([observed.mean() + amount])
-    if (~changed.between(observed.min(), observed.max())).mean() > _MOSTLY:
-        yield warning("never-done", column=name, lowest=observed.min(), highest=observed.max())
-    elif not kept_up.min() <= changed.mean() <= kept_up.max():
-        yield warning(
-            "never-kept-up", column=name, mean=changed.mean(), steps=window, lowest=kept_up.min(), highest=kept_up.max()
-        )
-
-
-def _effect(result: Result, draws: np.ndarray, days: np.ndarray, notices: list[Notice], *, sign: int) -> Effect:
-    """`draws` are (days, draws). `sign` times the effect leads from the factual course to the other."""
-    shares, names = [0.5, (1 - result.level) / 2, (1 + result.level) / 2], ("estimate", "lower", "upper")
-    numbers, is_moved = np.zeros((3, len(draws))), draws.any(axis=1)
-    numbers[:, is_moved] = np.sort(draws[is_moved], axis=1)[:, (np.array(shares) * draws.shape[1]).astype(int)].T
-    factual, scale = (
-        result.imputed["estimate"].to_numpy(),
-        design_of(result.data, result.model).scale(result.model.outcome),
-    )
-    courses = {"factual": factual, "counterfactual": np.clip(factual + sign * numbers[0], scale.lowest, scale.highest)}
-    daily = pd.DataFrame({"time": result.data.calendar.index} | courses | dict(zip(names, numbers, strict=True)))
-    average = pd.DataFrame([np.quantile(draws[days].mean(axis=0), shares)], columns=names)
-    return Effect(daily, average, result.level, result._scope.warnings(notices), days, tuple(notices))
