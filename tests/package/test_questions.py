@@ -212,7 +212,7 @@ def test_a_raw_column_moves_all_that_is_made_of_it_also_once_saved(tmp_path):
 )
 def test_an_events_effect_is_found_though_the_fit_has_explained_it_otherwise(fall, spans, shape):
     table = diary("weak-drift", _rng(), level=-1.5 * fall)
-    result = ssmimpute.fit(table, Model.default("mood", ["texts"]), level=0.99)
+    result = ssmimpute.fit(table, Model.default("mood", ["texts"]), level=0.9)
     effect = ssmimpute.event_effect(
         result, [Event("Dose", *table["date"].iloc[list(span)]) for span in spans], shape=shape
     )
