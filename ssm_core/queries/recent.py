@@ -31,6 +31,9 @@ _NOISES = np.array(
 )
 _SURELY_STEADY, _SURELY_CHANGED = 0.0, 6.0  # Log Bayes factors that need no simulation.
 _AS_GOOD_AS_UNTIED = 0.97
+# In standard deviations of the earlier answers: each of a sharp run's, and their mean in its own standard errors.
+_FAR, _SHARP = 2.0, 3.5
+_LAST_FEW = 5
 _SERIES, _SEED = 1000, 0
 
 
@@ -42,6 +45,9 @@ class Recent(NamedTuple):
     direction: int | None = None  # 0 is steady. None if there are too few answers to say.
     onset: int | None = None
     evidence: float = np.nan  # The log Bayes factor for a shift.
+    since_onset: float = np.nan  # The answers' mean from then.
+    may_be_older: bool = False  # The onset is the earliest that was tried.
+    has_returned: bool = False  # The last few answers are near the usual level again.
 
 
 def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
@@ -77,13 +83,39 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
     if is_flagged and evidence < _SURELY_CHANGED:
         by_chance = logsumexp(likelihoods(_steady_series(scores, correlations, weights))[1], axis=0)
         is_flagged = np.mean(by_chance >= evidence) <= FALSE_FLAGS
+    if (run := _sharp_run(values, is_recent, correlation)) and not (is_flagged and sign == run[0]):
+        (sign, first), is_flagged, evidence = run, True, max(evidence, _SURELY_CHANGED)
+        onset, is_usual = int(days[first]), ~is_recent
     if not is_flagged:
         is_usual = ~is_recent
     change, se = _difference(values, is_usual, is_recent, correlation)
     reach = se * stdtrit(max(is_usual.sum() / 3, 5), (1 + level) / 2)
     usual, recent = float(values[is_usual].mean()), float(values[is_recent].mean())
     found = Recent(usual, recent, change - reach, change + reach, steady, None, evidence)
-    return found._replace(direction=sign, onset=onset) if is_flagged else found
+    if not is_flagged:
+        return found
+    since = values[days >= onset]
+    return found._replace(
+        direction=sign,
+        onset=onset,
+        since_onset=float(since.mean()),
+        may_be_older=bool(onset == scan.onsets[-1] < start),
+        has_returned=bool(sign * (since[-_LAST_FEW:].mean() - usual) < sign * (since.mean() - usual) / 4),
+    )
+
+
+def _sharp_run(values: FloatArray, is_recent: np.ndarray, correlation: FloatArray) -> tuple[int, int] | None:
+    """The side and the start of a last run of answers far from all that is usual.
+
+    The scan allows for one shift, and in ranks. So a spell on the other side, just before, would hide such a run.
+    """
+    earlier = values[~is_recent]
+    apart = (values - earlier.mean()) / max(earlier.std(), values.std() / 2)
+    sign = int(np.sign(apart[-1]))
+    first = int(np.flatnonzero(~is_recent | (sign * apart <= _FAR))[-1]) + 1
+    if values.size - first < _FEWEST_FOR_A_FLAG:
+        return None
+    return (sign, first) if sign * apart[first:].mean() > _SHARP * np.sqrt(correlation[first:, first:].mean()) else None
 
 
 def _correlations(days: IntArray) -> FloatArray:

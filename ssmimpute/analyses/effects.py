@@ -35,6 +35,7 @@ def effects(result: Result) -> pd.DataFrame:
 
     `estimate` is the effect at the predictor's shortest `lag`, and `accumulated` its sum over all days.
     That is empty where persistence may reach 1. All that is made of the predictor rises with it, as in `what_if`.
+    For one that takes a curve, it is an average over days whose effects may differ in sign: see `curves`.
 
     Args:
         result: What `fit` returned.
@@ -76,8 +77,9 @@ def _effects(result: Result, rises: Iterable[_Rise]) -> pd.DataFrame:
 
 
 def fading(result: Result) -> pd.DataFrame:
-    """The effect on each `step` after the rise, for the rows of `effects` that have an estimate."""
-    rows, responses = [], list(_responses(result))
+    """The effect on each `step` after the rise, for the rows of `effects` that have an estimate, but for curves."""
+    bent = Levers(result.data).curves
+    rows, responses = [], [own for own in _responses(result) if own.column not in bent]
     for own, (*_, found) in zip(_effects(result, responses).itertuples(), responses, strict=True):
         for step, values in enumerate(found.daily if np.isfinite(own.estimate) else ()):
             rows.append((own.column, own.start, own.end, own.amount, step, *summarised(values, result.level)))

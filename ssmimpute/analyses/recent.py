@@ -41,8 +41,13 @@ class Lately(NamedTuple):
     def is_silent(self) -> bool:
         return not self.is_finished and 2 * self.silent >= self.steps
 
+    @property
+    def is_fresh(self) -> bool:
+        """The change began within the recent stretch, whose mean then mixes the days before it and after."""
+        return self.found.onset is not None and self.found.onset > self.as_of - self.steps + 1
 
-def recent_change(result: Result, steps: int = 14, *, as_of: Time | str | None = None) -> pd.DataFrame:
+
+def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str | None = None) -> pd.DataFrame:
     """One row, which compares the last answers with the months before. It is an aid to review, and no alarm.
 
     `flag` is "higher", "lower", "steady" or "too few answers", and `since` is when a flagged change began.
@@ -50,14 +55,15 @@ def recent_change(result: Result, steps: int = 14, *, as_of: Time | str | None =
 
     Args:
         result: What `fit` returned.
-        steps: How many of the calendar's steps count as recent.
+        steps: How many of the calendar's steps count as recent. By default 14, or 4 weeks, or 3 months.
         as_of: The last day to count. By default, the last day of the export, in anyone's rows.
 
     Example:
         >>> recent_change(result)["flag"][0]
         'steady'
     """
-    return recent_table([lately(result.data, whole_number(steps, "The number of steps", 3, 366), as_of, result.level)])
+    steps = None if steps is None else whole_number(steps, "The number of steps", 3, 366)
+    return recent_table([lately(result.data, steps, as_of, result.level)])
 
 
 def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = None, level: float = 0.95) -> Lately:

@@ -21,17 +21,8 @@ _LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a
 
 def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]:
     in_use, answered = catalogue.in_use(model.columns), set(catalogue.in_use([model.outcome]))
-    for raw, rows in daily.numbered.items():
-        is_log, valid = raw.column in daily.sources[raw.file].logs, setting(model.data.valid, raw.name, ())
-        labelled = origin(daily.sources[raw.file].table).get("no_answers", {}).get(raw.column, ())
-        found = [*suspected_codes(rows.rename(raw.name)), *(code for code in labelled if rows.eq(code).any())]
-        codes = [] if is_log else [code for code in dict.fromkeys(found) if code not in valid]
-        if is_split_at_midnight(rows.rename(raw.name)):
-            yield warning("bedtime-in-numbers", column=raw.name)
-        if codes:
-            yield warning("suspected-codes", column=raw.name, codes=codes)
-        if not is_log and daily.calendar.step == 1:
-            yield from _poorly_covered(raw, daily, model, zero_is_settled=0 in (*codes, *valid))
+    for raw in daily.numbered:
+        yield from _odd_values(raw, daily, model)
     for file, source in enumerate(daily.sources):
         if own := [raw for raw in in_use if raw.file == file]:
             yield from _unworn_by_its_own_word(catalogue, daily, model, own)
@@ -51,6 +42,20 @@ def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]
     for term in model.terms:
         if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column]))):
             yield warning("circular-predictor", column=term.column, shared=sorted(raw.name for raw in shared))
+
+
+def _odd_values(raw: Raw, daily: Daily, model: Model) -> Iterator[Notice]:
+    rows, source = daily.numbered[raw].rename(raw.name), daily.sources[raw.file]
+    is_log, valid = raw.column in source.logs, setting(model.data.valid, raw.name, ())
+    labelled = origin(source.table).get("no_answers", {}).get(raw.column, ())
+    found = [*suspected_codes(rows), *(code for code in labelled if rows.eq(code).any())]
+    codes = [] if is_log else [code for code in dict.fromkeys(found) if code not in valid]
+    if is_split_at_midnight(rows):
+        yield warning("bedtime-in-numbers", column=raw.name)
+    if codes:
+        yield warning("suspected-codes", column=raw.name, codes=codes)
+    if not is_log and daily.calendar.step == 1:
+        yield from _poorly_covered(raw, daily, model, zero_is_settled=0 in (*codes, *valid))
 
 
 def _poorly_covered(raw: Raw, daily: Daily, model: Model, *, zero_is_settled: bool) -> Iterator[Notice]:

@@ -15,6 +15,7 @@ from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.columns import matching_name
 
 _PHASES = 4  # Of the days over which one day's rise is averaged, where it reaches further than a day.
+_FILLS = 12
 
 
 class Levers:
@@ -81,14 +82,14 @@ class Levers:
         moved = {self._own(name): np.asarray(own, dtype=float) for name, own in changes.items()}
         for column, parts in self._derived:
             if not moved.keys().isdisjoint(parts):
-                before = [self._values[part].fillna(self._values[part].mean()).to_numpy() for part in parts]
-                after = [values + moved.get(part, 0.0) for values, part in zip(before, parts, strict=True)]
-                for name, level in (
-                    self._parts(column) or {matching_name(column.name, self._values) or "": ""}
-                ).items():
-                    if name:
+                names = self._parts(column) or {matching_name(column.name, self._values) or "": ""}
+                for name, level in (own for own in names.items() if own[0]):
+                    rises = []
+                    for before in self._filled(column, parts):
+                        after = [values + moved.get(part, 0.0) for values, part in zip(before, parts, strict=True)]
                         then, now = (self._computed(column, parts, level, own) for own in (before, after))
-                        moved[name] = moved.get(name, 0.0) + now - then
+                        rises.append(now - then)
+                    moved[name] = moved.get(name, 0.0) + np.mean(rises, axis=0)
         return {self._shown[name]: own for name, own in moved.items() if name != self._outcome}
 
     def ripples(self, name: str, amount: float, start: int = 0, end: int | None = None) -> dict[str, np.ndarray]:
@@ -106,6 +107,14 @@ class Levers:
                 sums[column] = sums.get(column, 0.0) + later.sum(axis=0)
             count += days.size
         return {column: own / count for column, own in sums.items()}
+
+    def _filled(self, column: Derived, parts: list[str]) -> list[list[np.ndarray]]:
+        """The parts with their gaps at the mean. What bends is averaged over all that a gap may have held."""
+        first = self._values[parts[0]]
+        if column.kind in ("log", "curve") and first.hasnans:
+            fills = np.nanquantile(first, (np.arange(_FILLS) + 0.5) / _FILLS)
+            return [[np.where(first.isna(), fill, first)] for fill in fills]
+        return [[self._values[part].fillna(self._values[part].mean()).to_numpy() for part in parts]]
 
     def _own(self, name: str) -> str:
         return next(own for own, shown in self._shown.items() if shown == name)

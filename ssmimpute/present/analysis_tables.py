@@ -7,13 +7,16 @@ import pandas as pd
 
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.events import Event, events_near
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.phrases import counted, readable
 from ssmimpute.present.tables import change_point_table, percent
 
 
 def effect_table(result: Result) -> pd.DataFrame:
+    """Without the predictors that take a curve, which have no one effect."""
     table, calendar = effects(result), result.data.calendar
+    table = table[~table["column"].isin(Levers(result.data).curves)].reset_index(drop=True)
 
     def cells(columns: list[str]) -> pd.Series:
         rows = [[readable(value, sign=True) for value in row] for row in table[columns].to_numpy()]

@@ -6,6 +6,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ssmimpute.analyses.counterfactuals.effect import Effect
+from ssmimpute.analyses.effects import is_indicator
+from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.phrases import capitalised, counted, readable, shortened
 from ssmimpute.present.display import Display, plainly
@@ -39,6 +41,8 @@ class Told:
             text = f"{self._when}, {outcome} was {size} than expected without '{self._label}'."
         else:
             text = f"{self._when}, {outcome} would have been {size}."
+        if lower == upper:
+            return capitalised(f"{self._when}, {outcome} would have been the same.")
         way = f"That is clearly {measure.direction(estimate)}." if lower * upper > 0 else "That is no clear difference."
         return f"{capitalised(text)} {way}"
 
@@ -47,10 +51,11 @@ class Told:
         if not self.effect._events:
             feedback = ", and predictors that follow the outcome respond to it" * self.effect._has_feedback
             return f"This takes the links to be causes, which the data cannot show. Carry-over counts{feedback}."
-        way = "grew evenly" if self.effect._shape == "ramp" else "began at once"
+        way = "grew evenly and then stayed" if self.effect._shape == "ramp" else "began at once"
         return (
-            f"This assumes that the effect {way} and not before the event, that nothing else happened then, and that "
-            "the baseline otherwise only drifts."
+            f"This assumes that the effect {way}, that it did not begin before the event, that nothing else happened "
+            f"then, and that the baseline otherwise only "
+            f"drifts.{' The predictors are held as they were.' * bool(self.result.model.predictors)}"
         )
 
     @property
@@ -67,11 +72,14 @@ class Told:
 
     @property
     def _changes(self) -> str:
-        names = self.result.data.audience.names
-        return " and ".join(
-            f"{names.get(name, name)} had been {readable(abs(amount))} {'higher' if amount > 0 else 'lower'}"
-            for name, amount in self.effect._changes.items()
-        )
+        names, levers = self.result.data.audience.names, Levers(self.result.data)
+
+        def told(name: str, amount: float) -> str:
+            if abs(amount) >= 1 and is_indicator(levers.observed(name)):
+                return f"'{name}' had {'always' if amount > 0 else 'never'} held"
+            return f"{name} had been {readable(abs(amount))} {'higher' if amount > 0 else 'lower'}"
+
+        return " and ".join(told(names.get(name, name), amount) for name, amount in self.effect._changes.items())
 
     @property
     def _when(self) -> str:

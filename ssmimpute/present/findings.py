@@ -182,7 +182,7 @@ class _Words:
                 True,
                 capitalised(f"{days} goes with {self.outcome} {self.measure.difference(own.estimate)} {interval}."),
             )
-        return column, False, f"There is no clear evidence that {days} goes with {self.outcome} {interval}."
+        return column, False, f"With {days}, {self.outcome} is not clearly different {interval}."
 
     def _interaction(self, column: str, factors: list[str], row: Any, *, several: bool) -> _Row:
         """A product cannot rise alone, so it is told as a change in the first factor's link."""

@@ -1,5 +1,7 @@
 """How someone has been lately, in a sentence and in a word."""
 
+import numpy as np
+
 from ssm_core.queries.recent import FALSE_FLAGS
 from ssmimpute.analyses.recent import Lately, at_its_end
 from ssmimpute.phrases import capitalised, counted, readable
@@ -19,17 +21,38 @@ def sentence(lately: Lately, measure: Measure) -> str:
         f"No answer since {calendar.name(lately.last_answer)}, {counted(lately.silent, calendar.unit)} before {as_of}."
     )
     if found.direction is None:
-        return silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}."
-    recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (found.recent, found.usual))
-    verdict = "No clear change"
-    if found.onset is not None:
-        verdict = f"{capitalised(measure.direction(found.direction))} since about {calendar.name(found.onset)}"
-    return f"{verdict}: {recent} in {stretch} {as_of}, against the usual {usual}." + f" {silence}" * lately.is_silent
+        remedy = " If the question comes once a week, make the time step a week." * _seems_weekly(lately)
+        return silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}.{remedy}"
+    recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (recent_level(lately), found.usual))
+    verdict, stretch = "No clear change", "from then to" if lately.is_fresh else f"in {stretch}"
+    if found.direction:
+        verdict = f"{capitalised(measure.direction(found.direction))} since about {since(lately)}"
+    returned = " The last few answers are near that again." * found.has_returned
+    return (
+        f"{verdict}: {recent} {stretch} {as_of}, against the usual {usual}.{returned}"
+        + f" {silence}" * lately.is_silent
+    )
+
+
+def recent_level(lately: Lately) -> float:
+    return lately.found.since_onset if lately.is_fresh else lately.found.recent
+
+
+def since(lately: Lately) -> str:
+    found = lately.found
+    return "" if found.onset is None else lately.data.calendar.name(found.onset) + " or earlier" * found.may_be_older
+
+
+def _seems_weekly(lately: Lately) -> bool:
+    days = np.flatnonzero(lately.data.table.iloc[:, 0].notna())
+    return lately.data.calendar.unit == "day" and days.size > 2 and 6 <= int(np.median(np.diff(days))) <= 8
 
 
 def status(lately: Lately, measure: Measure) -> str:
     if lately.is_finished:
         return "Finished"
+    if lately.as_of < 0:
+        return "Not started"
     if lately.found.direction:
         return capitalised(measure.direction(lately.found.direction))
     return "Silent" if lately.is_silent else capitalised(lately.flag)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from ssmimpute.analyses.effects import is_indicator
-from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
 from ssmimpute.phrases import readable
 from ssmimpute.present.display import Display
@@ -19,11 +18,6 @@ class Measure(NamedTuple):
         outcome = result.model.outcome
         unit = display.units.get(outcome, "" if result.family == "count" else "points")
         return cls(unit, result.family == "binary" and is_indicator(result.data.table[outcome]), display.higher_is)
-
-    @classmethod
-    def of_answers(cls, data: Prepared, display: Display) -> "Measure":
-        """Before any fit."""
-        return cls("", is_indicator(data.table.iloc[:, 0]), display.higher_is)
 
     def value(self, value: float) -> str:
         return f"{value:.0%}" if self.is_chance else readable(value)

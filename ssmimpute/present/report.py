@@ -62,11 +62,8 @@ def report(
     parts += [element("h2", "Findings")]
     for topic, own in said.groupby("topic", sort=False):
         parts.append(section([element("h3", topic), *(element("p", text) for text in own["text"])]))
-    if result.model.predictors:
-        parts += [
-            section([element("h2", "How each effect fades"), draw.fading(result)]),
-            analysis_tables.effect_table(result),
-        ]
+    if len(straight := analysis_tables.effect_table(result)):
+        parts += [section([element("h2", "How each effect fades"), draw.fading(result)]), straight]
     parts += [element("h2", "Coefficients over time")]
     parts += [section([marked(trajectories(result, terms=chunk))]) for chunk in _pages_of_terms(result)]
     parts += [tables.coefficient_table(result), analysis_tables.changes_with_events(result, display.events)]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.roster import last_day, roster
+from ssmimpute.analyses.effects import is_indicator
 from ssmimpute.analyses.recent import Lately, at_its_end
 from ssmimpute.model.checks import Time
 from ssmimpute.phrases import counted
@@ -16,7 +17,7 @@ from ssmimpute.present.cohort import shown_entries
 from ssmimpute.present.display import Display
 from ssmimpute.present.figures.style import padded_range
 from ssmimpute.present.html import element, plain_page
-from ssmimpute.present.lately import NO_ALARM, false_flags, status
+from ssmimpute.present.lately import NO_ALARM, false_flags, recent_level, since, status
 from ssmimpute.present.measure import Measure
 
 KEY = "Dots are answers, the dashed line is the usual level, and the shaded end is the recent stretch."
@@ -26,7 +27,7 @@ COLOURS = {
     **dict.fromkeys(("Worse", "Higher", "Lower"), "#d55e00"),
     **dict.fromkeys(("Silent", UNREAD), "#b8860b"),
     "Better": "#009e73",
-    **dict.fromkeys(("Too few answers", "Steady", "Finished"), "#7d8390"),
+    **dict.fromkeys(("Too few answers", "Steady", "Finished", "Not started"), "#7d8390"),
 }
 _WIDTH, _HEIGHT, _STRETCHES = 330, 44, 7
 _COLUMNS = ["Participant", "Flag", "Since", "Recent months", "Usual", "Recent", "Last answer"]
@@ -43,8 +44,10 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
     """A finished follow-up shows its own last months."""
     shown = shown_entries(entries, display, plain=True)
     people = roster(shown, as_of)
+    # One person's answers may be all 0 and 1 on a longer scale.
+    measure = Measure("", all(is_indicator(own.data.table.iloc[:, 0]) for own in people.values()), display.higher_is)
     rows = [
-        _row(name, people[name], display) if name in people else {"Participant": name, "Flag": UNREAD} for name in shown
+        _row(name, people[name], measure) if name in people else {"Participant": name, "Flag": UNREAD} for name in shown
     ]
     table = pd.DataFrame(rows, columns=[*_COLUMNS, "urgency"])
     ranks = table["Flag"].map(list(COLOURS).index).clip(lower=list(COLOURS).index("Lower"))  # Either way is as urgent.
@@ -52,15 +55,19 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
     first = next(iter(people.values()), None)
     when, time = "each one's last day", as_of or last_day(entries)
     if first and time:
-        when = "one day for all" if display.study_days else first.data.calendar.written(time)
+        when = (
+            ("the chosen day" if as_of else "the export's last day")
+            if display.study_days
+            else first.data.calendar.written(time)
+        )
     counts = table["Flag"].value_counts(sort=False)
     tally = ", ".join(f"{count} {flag.lower()}" for flag, count in counts.items()) + "."
     title = f"{first.data.model.outcome if first else 'Answers'} as of {when}"
     return Roster(table[_COLUMNS].fillna(""), title, tally, false_flags(list(people.values())))
 
 
-def _row(name: str, lately: Lately, display: Display) -> dict[str, object]:
-    measure, calendar = Measure.of_answers(lately.data, display), lately.data.calendar
+def _row(name: str, lately: Lately, measure: Measure) -> dict[str, object]:
+    calendar = lately.data.calendar
     flag, own = status(lately, measure), at_its_end(lately) if lately.is_finished else lately
     last = "none" if lately.last_answer is None else calendar.name(lately.last_answer)
     ago = (
@@ -69,11 +76,11 @@ def _row(name: str, lately: Lately, display: Display) -> dict[str, object]:
     return {
         "Participant": name,
         "Flag": flag,
-        "Since": "" if lately.found.onset is None else calendar.name(lately.found.onset),
+        "Since": since(lately),
         "Recent months": _sparkline(own, COLOURS[flag]),
         **{
             key: "" if np.isnan(value) else measure.value(value)
-            for key, value in (("Usual", own.found.usual), ("Recent", own.found.recent))
+            for key, value in (("Usual", own.found.usual), ("Recent", recent_level(own)))
         },
         "Last answer": last + ago,
         "urgency": lately.silent if flag in ("Silent", "Finished") else -np.nan_to_num(lately.found.evidence),
@@ -103,7 +110,8 @@ def _sparkline(lately: Lately, colour: str) -> str:
     dots = "".join(f"M{x(day)} {y(answers[day])}h0" for day in days)
     parts.append(f'<path d="{dots}" stroke="#2b8cc4" stroke-width="3.4" stroke-linecap="round"/>')
     if np.isfinite(found.recent):
-        parts.append(f'<path d="M{x(start)} {y(found.recent)}H{_WIDTH}" stroke="{colour}" stroke-width="2.5"/>')
+        start = max(start, (found.onset or -np.inf) - 0.5)
+        parts.append(f'<path d="M{x(start)} {y(recent_level(lately))}H{_WIDTH}" stroke="{colour}" stroke-width="2.5"/>')
     return f'<svg xmlns="http://www.w3.org/2000/svg" width="{_WIDTH}" height="{_HEIGHT}">{"".join(parts)}</svg>'
 
 

@@ -134,7 +134,7 @@ def test_a_what_if_is_the_recursion_of_the_coefficients(clean):
 
 def test_a_what_if_warns_beyond_experience_and_refuses_in_words(clean):
     assert ssmimpute.what_if(clean, {"texts": 0.3}).warnings == []
-    assert "always" in ssmimpute.what_if(clean, {"texts": 1.6}).warnings[0]
+    assert "never kept that up" in ssmimpute.what_if(clean, {"texts": 1.6}).warnings[0]
     assert "ever had" in ssmimpute.what_if(clean, {"texts": -9}).warnings[0]
     for arguments, message in (
         ([{"txts": 1}], "nearest is 'texts'"),
@@ -301,3 +301,65 @@ def test_the_command_line_answers_all_three(tmp_path, capsys):
         assert text in printed.out
     assert "Too late" in printed.err
     assert len(pd.read_csv(tmp_path / "out" / "effect-2.csv")) == 365
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("good", "bad", "height"), [(26, 4, 8), (7, 7, 6.3)])
+def test_a_good_spell_does_not_hide_the_fall_that_ends_it(good, bad, height, seed):
+    answers = _rng(seed).normal(3, 0.8, 200).round()
+    answers[-good - bad :] -= 2
+    answers[-bad:] = height
+    found = recent_change(answers, 14, 0.9)
+    assert (found.direction, found.onset, found.since_onset) == (1, 200 - bad, pytest.approx(height))
+
+
+def _table(rng, pushes, **columns):
+    mood = autoregression(pushes + 0.3 * rng.normal(size=DAYS.size), 0.5)
+    return pd.DataFrame({"date": pd.date_range("2023-01-02", periods=DAYS.size), "mood": mood, **columns})
+
+
+def _fitted(table, *terms, derived=()):
+    return ssmimpute.fit(table, model_of("mood", "constant", ("mood", 1), *terms, data={"derived": list(derived)}))
+
+
+def test_a_dose_that_takes_the_events_effect_is_named():
+    dose = np.select([DAYS < 120, DAYS < 240], [0.0, 50.0], 100.0)
+    table = _table(_rng(), -dose / 50, dose=dose)
+    (said,) = ssmimpute.event_effect(_fitted(table, ("dose",)), Event("Started", table["date"][120])).warnings
+    assert "'dose' changed along with the event" in said
+
+
+def test_gaps_do_not_shrink_an_effect_through_a_log_and_a_patchy_average_is_pointed_out():
+    rng = _rng()
+    walk = rng.lognormal(1, 1, DAYS.size)
+    table = _table(rng, np.log(walk), walk=np.where(rng.random(DAYS.size) < 0.4, np.nan, walk))
+    result = _fitted(table, ("log",), derived=[{"name": "log", "kind": "log", "of": ["walk"]}])
+    found = ssmimpute.what_if(result, {"walk": 1}).average["estimate"][0]
+    assert found == pytest.approx(2 * np.log1p(1 / walk).mean(), rel=0.1)
+    week = [{"name": "week", "kind": "moving-average", "of": ["walk"]}]
+    for own, is_patchy in ((table, True), (table.assign(walk=walk), False)):
+        assert ("is chance" in str(_fitted(own, ("week",), derived=week).warnings)) == is_patchy
+
+
+def test_an_effect_that_falls_after_the_stretch_is_pointed_out():
+    texts = (rng := _rng()).normal(size=DAYS.size)
+    result = _fitted(_table(rng, np.roll(texts, 2), texts=texts), ("texts", 2))
+    effect = ssmimpute.what_if(result, {"texts": 0.5}, "2023-04-01", "2023-04-02")
+    assert "It peaks on 2023-04-04, at +0.7" in effect.warnings[0]
+    assert not ssmimpute.what_if(result, {"texts": 0.1}, "2023-04-01", "2023-04-30").warnings
+
+
+def test_a_level_that_always_holds_takes_the_place_of_the_others():
+    place = (rng := _rng()).choice(["home", "work", "away"], DAYS.size, p=[0.5, 0.3, 0.2])
+    pushes = np.select([place == "work", place == "away"], [1.0, -1.0])
+    result = _fitted(_table(rng, pushes, place=place), ("place",))
+    found = ssmimpute.what_if(result, {"place = work": 1}).average["estimate"][0]
+    assert found == pytest.approx(2 * (1 - pushes.mean()), abs=0.12)
+
+
+def test_a_model_of_curves_alone_reports_no_straight_effect():
+    sleep = (rng := _rng()).normal(7, 1.5, DAYS.size)
+    curve = [{"name": "bent", "kind": "curve", "of": ["sleep"]}]
+    result = _fitted(_table(rng, 0.4 * (sleep - 7) ** 2, sleep=sleep), ("bent",), derived=curve)
+    assert "How each effect fades" not in ssmimpute.report(result)
+    assert not ssmimpute.figures.fading(result).data

@@ -50,12 +50,12 @@ def _show_paths(visit: Visit, run: Run) -> None:
 
 
 def _show_fading(visit: Visit, run: Run) -> None:
-    if not (result := plain(visit, run.result)).model.predictors:
-        st.info("This model has no predictor.")
+    if (table := effect_table(result := plain(visit, run.result))).empty:
+        st.info("This model has no predictor, or only curves.")
         return
     st.caption("The outcome on each day after one day's rise in a predictor.")
     show_figure(figures.fading(result), "fading")
-    st.dataframe(effect_table(result), hide_index=True, height="content")
+    st.dataframe(table, hide_index=True, height="content")
     st.caption("The sum is spread over many days. It is also where the outcome would settle if the rise lasted.")
 
 

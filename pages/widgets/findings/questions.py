@@ -32,8 +32,11 @@ def offer_event_effects(visit: Visit, run: Run) -> None:
     for label, events in by_label(visit.work.display_of(run.analysis).events, run.result.data.calendar).items():
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.markdown(f"What followed **{literal(discreet(label))}**? Fit it as", width="content")
-            has_end = any(event.end for event in events)
-            for shape, words in (("step", "on and off" if has_end else "a step"), ("ramp", "a ramp")):
+            periods = sum(bool(event.end) for event in events)
+            shapes = {"step": "on and off" if periods else "a step"} | (
+                {} if periods > 1 else {"ramp": "a ramp that stays"}
+            )
+            for shape, words in shapes.items():
                 work = partial(ssmimpute.event_effect, run.result, events, shape=shape)
                 start = ("event effect", run.result.fingerprint, "Fitting the event", work)
                 key = f"effect-{shape}-{stable_key(label)}"

@@ -24,12 +24,14 @@ from ssmimpute.fitting.result import Result
 from ssmimpute.model import checks
 from ssmimpute.model.editing import with_change_points, with_predictors, with_term_changed
 from ssmimpute.model.spec import DRIFTING, Model, Term
+from ssmimpute.phrases import counted
 
 SHAPES = ("step", "ramp")
 _RAMP = {"week": 4, "month": 2}  # Steps, and otherwise 28, where a ramp has no end.
 _NEAR, _LEAD_UP = 7, 28  # Steps around an event in which a change may be its own, and before it.
 _FEWEST_ANSWERS = 5  # With the event, and without it.
 _SAME_COLUMN = 0.98  # The correlation from which a predictor is the event under another name.
+_ALONG = 0.5  # The same, from which it changed along with the event.
 
 
 def event_effect(
@@ -68,7 +70,10 @@ def event_effect(
     kept = [own for own in feedback_in(result, Levers(result.data)) if {*own.ripples} & {*model.predictors}]
     # Taking it away, since the answers lie where it has put them.
     draws = -daily_effect(fit, design, {name: -dose}, kept)
-    effect = effect_of(result, draws, dose > 0, list(_begun_before(result, fit, dose)), sign=-1)
+    notices = [*_begun_before(result, fit, dose), *_changed_with_it(result, model, fit, dose)]
+    if shape == "ramp" and sum(bool(event.end) for event in events) > 1:
+        notices.append(warning("ramp-of-periods"))
+    effect = effect_of(result, draws, dose > 0, notices, sign=-1)
     return replace(effect, _events=tuple(events), _shape=shape, _has_feedback=bool(kept))
 
 
@@ -88,9 +93,9 @@ def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
     if (fewest := min((answered > 0).sum(), (answered == 0).sum())) < _FEWEST_ANSWERS:
         side = "with" if fewest == (answered > 0).sum() else "without"
         raise SSMImputeError(
-            f"Only {fewest} answers fall on days {side} '{events[0].label}', and its effect needs {_FEWEST_ANSWERS} on "
-            f"each side. Check its date against the series, which runs from {calendar.name(0)} to "
-            f"{calendar.name(calendar.size - 1)}."
+            f"The days {side} '{events[0].label}' have only {counted(fewest, 'answer')}, and its effect needs "
+            f"{_FEWEST_ANSWERS} on each side. Give a longer period, or check its date against the series, which runs "
+            f"from {calendar.name(0)} to {calendar.name(calendar.size - 1)}."
         )
     return dose
 
@@ -125,3 +130,14 @@ def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice
         has_drifted and abs(own.estimate) > 2 * own.se
     ):
         yield warning("begun-before")
+
+
+def _changed_with_it(result: Result, model: Model, fit: Fit, dose: np.ndarray) -> Iterator[Notice]:
+    """Such as the drug's own dose. It stays in the model, and so takes its share of the effect."""
+    table, levers = result.data.table.reset_index(drop=True), Levers(result.data)
+    linked = {model.term(own.period.term).column for own in fit.summary.coefficients if abs(own.estimate) > 2 * own.se}
+    along = (
+        name for name in table if name in linked - {model.outcome} and abs(table[name].corr(pd.Series(dose))) > _ALONG
+    )
+    for name in levers.names(tuple(along)):
+        yield warning("changed-with-event", column=name)

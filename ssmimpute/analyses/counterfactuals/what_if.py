@@ -11,8 +11,9 @@ from ssm_core.notices import Notice, warning
 from ssm_core.progress import no_progress
 from ssm_core.queries.responses import daily_effect, moved_terms
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
-from ssmimpute.analyses.effects import feedback_in
+from ssmimpute.analyses.effects import feedback_in, is_indicator
 from ssmimpute.data.calendar import Calendar
+from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
@@ -20,6 +21,7 @@ from ssmimpute.model import checks
 from ssmimpute.model.checks import Time
 
 _SUSTAINED, _MOSTLY = 14, 0.2  # Steps over which a level counts as kept up, and the share of days that may be new.
+_LATER = 1.5  # Times the average effect, from which a later day's is pointed out.
 
 
 def what_if(
@@ -27,7 +29,8 @@ def what_if(
 ) -> Effect:
     """The effect of higher or lower predictors on a stretch of days, with carry-over and feedback.
 
-    All that is made of a column changes with it. `counterfactual` is the course with the changes.
+    All that is made of a column changes with it, and a yes or no stays within 0 and 1.
+    `counterfactual` is the course with the changes.
 
     Args:
         result: What `fit` returned.
@@ -43,10 +46,11 @@ def what_if(
         raise SSMImputeError("Give the changes as amounts by column, as in {'steps': 2000}.")
     levers, days = Levers(result.data), _stretch(result.data.calendar, start, end)
     amounts = {levers.find(name): checks.number(amount, f"The change of '{name}'") for name, amount in changes.items()}
-    moved, design = (
-        levers.moved({name: amount * days for name, amount in amounts.items()}),
-        design_of(result.data, result.model),
-    )
+    daily: dict[str, np.ndarray] = {}
+    for name, amount in amounts.items():
+        for column, change in _possible(result, levers, name, amount * days).items():
+            daily[column] = daily.get(column, 0.0) + change
+    moved, design = levers.moved(daily), design_of(result.data, result.model)
     feedback, fit = feedback_in(result, levers), result._fit
     terms = moved_terms(design, moved, feedback)
     if any(term in fit.summary.variances.steps for term in terms):
@@ -61,8 +65,34 @@ def what_if(
             f"'{result.model.term(unknown[0]).column}' never varied in a part of that stretch, so its effect there is "
             "unknown. Choose other days."
         )
-    effect = effect_of(result, daily_effect(fit, design, moved, feedback), days, notices, sign=1)
+    draws = daily_effect(fit, design, moved, feedback)
+    effect = effect_of(result, draws, days, [*notices, *_coming_later(draws, days)], sign=1)
     return replace(effect, _changes=amounts, _has_feedback=bool(feedback))
+
+
+def _possible(result: Result, levers: Levers, name: str, change: np.ndarray) -> dict[str, np.ndarray]:
+    """A yes cannot be more so. A category's level takes the place of its others."""
+    if not is_indicator(observed := levers.observed(name)):
+        return {name: change}
+
+    def share(column: str) -> np.ndarray:
+        return levers.observed(column).fillna(levers.observed(column).mean()).to_numpy()
+
+    chance = observed.fillna(observed.mean()).to_numpy()
+    taken = change.clip(0, 1)
+    possible = {name: taken * (1 - chance) + change.clip(-1, 0) * chance}
+    references = result.data.references
+    rivals = (own for own in references if references[own] and own.partition(LEVEL)[0] == name.partition(LEVEL)[0])
+    return {own: -taken * share(own) for own in rivals} | possible
+
+
+def _coming_later(draws: np.ndarray, days: np.ndarray) -> Iterator[Notice]:
+    """After a short stretch, where the predictor acts at a lag."""
+    after, middle = int(np.flatnonzero(days)[-1]) + 1, draws.mean(axis=1)
+    if after < days.size:
+        day = after + int(np.abs(middle[after:]).argmax())
+        if abs(middle[day]) > max(_LATER * np.abs(middle[days]).mean(), 2 * draws[day].std()):
+            yield warning("effect-comes-later", day=day, size=middle[day])
 
 
 def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | None) -> np.ndarray:
@@ -83,6 +113,7 @@ def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | Non
 def _beyond_experience(name: str, observed: pd.Series, amount: float, days: np.ndarray) -> Iterator[Notice]:
     """Single days outside all that was seen, or an average that was never kept up."""
     changed, window = observed[days].dropna() + amount, min(int(days.sum()), _SUSTAINED)
+    changed = changed.clip(0, 1) if is_indicator(observed) else changed
     kept_up = observed.rolling(window, min_periods=(window + 1) // 2).mean()
     if changed.empty:
         changed = pd.Series([observed.mean() + amount])

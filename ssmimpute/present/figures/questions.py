@@ -35,13 +35,15 @@ def effect(effect: Effect, result: Result) -> go.Figure:
 
 
 def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.Figure:
-    """Both are running means, since the two share each day's own noise."""
+    """The two share each day's own noise. So the untouched one is a running mean, and the effect is added to that."""
     calendar, days, daily = result.data.calendar, np.flatnonzero(effect._days), effect.daily
     window, sign = min(_SMOOTHING, max(days.size // 4, 1)), -1 if effect._events else 1
-    other = {name: daily["factual"] + sign * daily[name] for name in ("lower", "upper")}
-    table = daily[["factual", "counterfactual"]].assign(**other).rolling(window, center=True, min_periods=1).mean()
-    table = table.assign(time=calendar.index, estimate=table["counterfactual"])
-    moved = table[max(days[0] - window // 2 - 1, 0) :]
+    untouched = daily["counterfactual" if effect._events else "factual"]
+    factual = daily["factual"] - untouched + untouched.rolling(window, center=True, min_periods=1).mean()
+    table = factual.to_frame("factual").assign(**{name: factual + sign * daily[name] for name in ("lower", "upper")})
+    other = factual + daily["counterfactual"] - daily["factual"]
+    table = table.assign(time=calendar.index, counterfactual=other, estimate=other)
+    moved = table[max(days[0] - 1, 0) :]
     smoothed = f"  lines are means of {window} {calendar.unit}s" * (window > 1)
     figure = panels([f"<b>{escaped(result.model.outcome)}</b>{smoothed}"], panel_height=230)
     figure.add_traces(

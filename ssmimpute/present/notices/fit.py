@@ -56,9 +56,15 @@ TEMPLATES: dict[str, Template] = {
         "answer rests on the model alone."
     ),
     "never-kept-up": (
-        "That makes '{column:column}' {mean:.3g} on average. Over {steps:#unit}, this participant's average was always "
-        "{lowest:.3g} to {highest:.3g}, so the answer rests on the model alone."
+        "That makes '{column:column}' {mean:.3g} on average. This participant never kept that up for {steps:#unit}, so "
+        "the answer rests on the model alone."
     ),
+    "effect-comes-later": "Most of the effect would come after those {unit}s. It peaks on {day:day}, at {size:+.2g}.",
+    "changed-with-event": (
+        "'{column:column}' changed along with the event, and its share of the effect is not counted here. If it is "
+        "part of the event, as a dose is, take it out of the model, or ask what if it had stayed as it was."
+    ),
+    "ramp-of-periods": "A ramp stays after its period ends. For a treatment that went on and off, fit a step.",
     # The data.
     "few-days": (
         "Only {found} {unit}s of '{outcome}' inform {unknowns} unknowns. Treat the estimates as rough, or use fewer "
