@@ -1,5 +1,6 @@
 import streamlit as st
 
+from pages.widgets.cohort.doubts import ask_about_doubts
 from pages.widgets.cohort.follow_up import show_follow_up
 from pages.widgets.cohort.model import edit_model, offer_files
 from pages.widgets.cohort.results import RESULT_TABS
@@ -43,4 +44,6 @@ with tabs[title]:
         RESULT_TABS[title](fitted)
     else:
         edit_model(visit, cohort)
+        if title == "Participants":
+            ask_about_doubts(visit, cohort)
         (show_roster if title == "Roster" else show_follow_up)(visit, cohort)

@@ -1,7 +1,8 @@
 """The public figures. Each function returns a plotly figure."""
 
 from ssmimpute.present.figures.analyses import fading, forecast, residual_checks, residuals, sensitivity, with_events
-from ssmimpute.present.figures.cohort import cohort_changes, cohort_forest, cohort_gaps, cohort_trajectories
+from ssmimpute.present.figures.cohort import cohort_changes, cohort_gaps, cohort_trajectories
+from ssmimpute.present.figures.cohort_forest import cohort_forest
 from ssmimpute.present.figures.comparison import forest, imputations, overlay
 from ssmimpute.present.figures.data import gaps, series
 from ssmimpute.present.figures.questions import curves, effect

@@ -6,13 +6,13 @@ from pathlib import Path
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.widgets.binding import remembered
+from pages.widgets.binding import act, remembered
 from pages.widgets.display import offer_display_options
 from pages.widgets.fields import with_field_names
 from pages.widgets.memory import remember
 from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
-from ssmimpute.workspace import runs
+from ssmimpute.workspace import cohorts, runs
 
 # The libraries are loaded by now. Each full collection would walk them again, for a tenth of a second.
 gc.freeze()
@@ -76,6 +76,12 @@ def _offer_tools(visit: Visit) -> None:
             st.caption(literal(f"Participant {who}" if who else analysis.name), width="content")
         elif hidden:
             st.caption("Identifier hidden", width="content")
+        if visit.page != "cohort" and (around := cohorts.neighbours(visit.work)):
+            for way, icon, other in zip(("Previous", "Next"), ("chevron_left", "chevron_right"), around, strict=True):
+                step, look = act(cohorts.open_member, other), f":material/{icon}:"
+                st.button(
+                    "", f"{way}-participant", f"{way} participant", step, type="tertiary", icon=look, disabled=not other
+                )
         for name, steps, move in (("undo", visit.history.past, visit.undo), ("redo", visit.history.future, visit.redo)):
             icon = f":material/{name}:"
             st.button("", name, name.title(), move, type="tertiary", icon=icon, disabled=not steps)

@@ -1,11 +1,15 @@
-"""A coefficient's average over a participant's follow-up."""
+"""A coefficient's average over a participant's follow-up, and the outcome's."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from ssm_core.arrays import FloatArray
+from ssm_core.gaussian.band import autoregression
 from ssm_core.summary import Summary
+
+_MOST_ALIKE = 0.95
 
 
 class Average(NamedTuple):
@@ -26,5 +30,20 @@ def time_average(summary: Summary, term: int, level: float) -> Average:
     shares = lengths / lengths.sum()
     estimate = float(shares @ [found.estimate for found in periods])
     se = float(np.linalg.norm(shares @ np.array([found.se * found.direction for found in periods])))
+    reach = float(ndtri((1 + level) / 2)) * se
+    return Average(estimate, se, estimate - reach, estimate + reach)
+
+
+def level_average(answers: FloatArray, completed: FloatArray, level: float) -> Average:
+    """The mean of the `completed` outcome. Its error is that of the answers' mean, if they follow an AR(1)."""
+    is_answered = ~np.isnan(answers)
+    count, apart = int(is_answered.sum()), answers - np.nanmean(answers)
+    squares, steps = np.nanmean(apart**2), np.diff(apart[is_answered])
+    # Of each answer with the next, with Kendall's correction, and then of two days in a row.
+    alike = 1 - np.mean(steps**2) / (2 * squares)
+    alike = np.clip(alike + (1 + 3 * alike) / count, 0.0, _MOST_ALIKE)
+    alike **= 1 / np.median(np.diff(np.flatnonzero(is_answered)))
+    share = (2 * autoregression(is_answered.astype(float), alike)[is_answered].sum() - count) / count**2
+    estimate, se = float(np.nanmean(completed)), float(np.sqrt(squares * share / (1 - share)))
     reach = float(ndtri((1 + level) / 2)) * se
     return Average(estimate, se, estimate - reach, estimate + reach)

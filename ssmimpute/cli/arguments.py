@@ -36,6 +36,9 @@ def parser() -> argparse.ArgumentParser:
     cohort.add_argument(
         "--out", type=Path, metavar="DIR", help="for tables and a report; the same command resumes from it"
     )
+    cohort.add_argument(
+        "--moderators", type=_names, default=(), metavar="A,B", help="columns, such as an arm, that tell who differs"
+    )
     cohort.set_defaults(run=run.cohort)
 
     review = commands.add_parser(

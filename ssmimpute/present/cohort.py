@@ -1,21 +1,25 @@
 """A cohort for people to read: its findings in sentences, its tables as text, and the names that are shown."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ssm_core.notices import Severity, warning
+from ssm_core.notices import Notice, Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
+from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.data.scope import Audience
+from ssmimpute.analyses.effects import readable_amount
+from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import counted, readable
 from ssmimpute.present.display import Display, shown, shown_data, with_readable_names
 from ssmimpute.present.tables import percent, rounded
 
+_NAMING_NOBODY = ("family-for-all", "trait-as-predictor")
 CAVEAT = (
     "These are associations, each averaged over a participant's follow-up. Averaging narrows the intervals, but keeps "
     "any bias that the participants share."
@@ -26,9 +30,9 @@ def sentences(cohort: Cohort) -> dict[str, str]:
     """By term."""
     found = {}
     for row in cohort.summary.dropna(subset="estimate").itertuples():
-        name = cohort._term_name(row.term)
+        name = cohort._average_name(row.term)
         is_link = row.column != INTERCEPT and not name.startswith("Carry-over")
-        subject = f"the coefficient of '{name}'" if is_link else f"the {name.lower()}"
+        subject = f"the effect of '{name}'" if is_link else f"the {name.lower()}"
         evidence = "clear evidence" if row.lower * row.upper > 0 else "no clear evidence"
         verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
         found[row.term] = (
@@ -36,6 +40,41 @@ def sentences(cohort: Cohort) -> dict[str, str]:
             f"({percent(cohort.level)} interval {_span(row.lower, row.upper)}).{verdict} {_differences(row)}"
         )
     return found
+
+
+def who_differs(cohort: Cohort, term: str) -> str:
+    """Empty without moderators, or where they cannot be told apart."""
+    said, rows = [], cohort.moderators.query("term == @term").dropna(subset="estimate")
+    for row in rows.itertuples():
+        if row.moderator in cohort._moderators:
+            amount = readable_amount(cohort._moderating[row.moderator])
+            who, against = f"With each {readable(amount)} more of '{row.moderator}'", ""
+        else:
+            trait = next(name for name in cohort._moderators if row.moderator.startswith(name + LEVEL))
+            reference = groups_of(cohort._moderating.dropna()[trait], cohort.model.data)[0]
+            amount, who, against = 1.0, f"Where {row.moderator}", f" than for {reference}"
+        size = f"{readable(abs(amount * row.estimate))} {'higher' if row.estimate > 0 else 'lower'}"
+        said.append(
+            f"{who}, it is {size}{against} ({percent(cohort.level)} interval "
+            f"{_span(amount * row.lower, amount * row.upper)}): {'a' if row.lower * row.upper > 0 else 'no'} clear "
+            f"difference."
+        )
+    if said and (share := rows["explained"].iloc[0]) >= 0:
+        said.append(f"That explains about {round(share, 1):.0%} of the spread between people.")
+    return " ".join(said)
+
+
+def moderator_table(cohort: Cohort) -> pd.DataFrame:
+    """All text."""
+    table = cohort.moderators.dropna(subset="estimate")
+    columns = {
+        "Term": table["term"].map(cohort._average_name),
+        "Moderator": table["moderator"],
+        "Difference": table["estimate"].map(readable),
+        f"{percent(cohort.level)} interval": list(map(_span, table["lower"], table["upper"])),
+        "Spread explained": table["explained"].map("{:.0%}".format, na_action="ignore").fillna(""),
+    }
+    return pd.DataFrame(columns)
 
 
 def _differences(row: Any) -> str:
@@ -63,7 +102,7 @@ def summary_table(cohort: Cohort) -> pd.DataFrame:
             f"{row['i_squared']:.0%}",
         )
         cells = numbers if text["se"] else ("too few", "", "", "", "")
-        rows.append((cohort._term_name(row["term"]), str(row["participants"]), *cells))
+        rows.append((cohort._average_name(row["term"]), str(row["participants"]), *cells))
     names = ["Term", "Participants", "Mean", f"{level} interval", "A new participant", "Spread τ", "I²"]
     return pd.DataFrame(rows, columns=names)
 
@@ -111,15 +150,24 @@ def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False
     if display is None or (replace(display, events=()) == Display() and not plain):
         return cohort
     notices = cohort._reading_notices
-    if display.hide_identifier and notices:
-        notices = (warning("hidden-reading-notices"),)
+    if display.hide_identifier and (kept := [own for own in notices if own.code in _NAMING_NOBODY]) != list(notices):
+        notices = (*kept, warning("hidden-reading-notices"))
     return replace(cohort, _entries=shown_entries(cohort._entries, display, plain=plain), _reading_notices=notices)
 
 
-def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
-    """The warnings on reading that several participants have, each once, in the first one's words."""
-    found: dict[object, list[str]] = {}
+def doubts_in_common(entries: Mapping[str, Entry], *, codes: Collection[str] = ()) -> list[tuple[Notice, str]]:
+    """The warnings on reading that several participants have, each once, in the first one's words.
+
+    Notices with one of the `codes` count whatever their severity.
+    """
+    found: dict[str, list[tuple[Notice, Scope]]] = {}
     for data in (entry.prepared for entry in entries.values() if entry.prepared):
-        for notice in (own for own in data.notices if own.severity == Severity.WARNING):
-            found.setdefault((notice.code, notice.values.get("column")), []).append(data.scope.word(notice))
-    return [f"For {counted(len(texts), 'participant')}: {texts[0]}" for texts in found.values() if texts[1:]]
+        for notice in (own for own in data.notices if own.severity == Severity.WARNING or own.code in codes):
+            subject = [notice.code, *map(notice.values.get, ("column", "columns", "codes", "rule"))]
+            found.setdefault(repr(subject), []).append((notice, data.scope))
+    shared = [(*own[0], len(own)) for own in found.values() if own[1:]]
+    return [(notice, f"For {counted(count, 'participant')}: {scope.word(notice)}") for notice, scope, count in shared]
+
+
+def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
+    return [text for _, text in doubts_in_common(entries)]

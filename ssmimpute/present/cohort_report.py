@@ -9,17 +9,17 @@ from ssmimpute.present.display import Display, with_readable_names
 from ssmimpute.present.figures.cohort import (
     SIDE_BY_SIDE,
     cohort_changes,
-    cohort_forest,
     cohort_gaps,
     cohort_trajectories,
 )
+from ssmimpute.present.figures.cohort_forest import cohort_forest
 from ssmimpute.present.files import to_csv
 from ssmimpute.present.html import Part, element, page, section
 from ssmimpute.present.methods import cohort_methods
 from ssmimpute.present.roster import roster_of, roster_parts
 from ssmimpute.version import __version__
 
-_ROWS_ON_A_PAGE = 6
+_ROWS_ON_A_PAGE = 5
 
 
 def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool) -> str:
@@ -33,9 +33,13 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
     parts += [element("p", warning, "warning") for warning in cohort.warnings]
     parts += [element("h2", "Findings"), element("p", wording.CAVEAT, "note")]
     parts += [*(element("p", text) for text in said.values()), wording.summary_table(cohort)]
+    if cohort._moderators:
+        parts += [section([element("h2", "Who differs"), wording.moderator_table(cohort)])]
     parts += [section([element("h2", "Follow-up and gaps"), cohort_gaps(cohort)])]
     parts += [
-        section([element("h2", f"Each participant's average: {cohort._term_name(term)}"), cohort_forest(cohort, term)])
+        section(
+            [element("h2", f"Each participant's average: {cohort._average_name(term)}"), cohort_forest(cohort, term)]
+        )
         for term in cohort.summary["term"]
     ]
     changes = cohort_changes(cohort) if len(cohort.change_points) else element("p", "None were found.")
@@ -44,7 +48,7 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
         terms = list(dict.fromkeys(term.label for own in names for term in cohort.results[own].model.all_terms))
         parts += [element("h2", "The participants with the most answers, side by side")]
         parts += [
-            section([cohort_trajectories(cohort, names, terms[start : start + _ROWS_ON_A_PAGE])])
+            section([cohort_trajectories(cohort, names, terms[start : start + _ROWS_ON_A_PAGE], outcome=not start)])
             for start in range(0, len(terms), _ROWS_ON_A_PAGE)
         ]
     parts += [element("h2", lately.title), *roster_parts(lately)]
@@ -64,11 +68,12 @@ def fitted_share(cohort: Cohort) -> str:
 
 def cohort_files(cohort: Cohort) -> dict[str, str]:
     about = {key: getattr(cohort, key) for key in ("warnings", "refusals", "method", "seed", "level")}
-    files = {f"{name}.csv": to_csv(getattr(cohort, name)) for name in COHORT_TABLES}
+    names = [*COHORT_TABLES, *["moderators"] * bool(cohort._moderators)]
+    files = {f"{name}.csv": to_csv(getattr(cohort, name)) for name in names}
     return files | {"summary.json": json.dumps(about | {"version": __version__}, indent=2, ensure_ascii=False) + "\n"}
 
 
 def cohort_text(cohort: Cohort) -> str:
     lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {name}. {why}" for name, why in cohort.refusals.items())]
-    table = wording.summary_table(cohort)
-    return "\n".join(lines) + ("" if table.empty else f"\n\n{table.to_string(index=False)}")
+    tables = [wording.summary_table(cohort), *([wording.moderator_table(cohort)] if cohort._moderators else [])]
+    return "\n\n".join(["\n".join(lines), *(table.to_string(index=False) for table in tables if len(table))])

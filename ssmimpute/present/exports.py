@@ -1,14 +1,17 @@
 """A result for other programs: a workbook, imputations for R's mice, and a script."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pprint import pformat
 
 import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
+from ssm_core.errors import SSMImputeError
+from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table
+from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.fitting.result import TABLES, Result
 from ssmimpute.present.analysis_tables import event_table
 from ssmimpute.present.checks import checks
@@ -16,6 +19,7 @@ from ssmimpute.present.display import Display, shown
 from ssmimpute.present.files import summary_json, to_csv, zipped_for_excel
 from ssmimpute.present.findings import findings
 from ssmimpute.present.tables import multiple_imputations
+from ssmimpute.reading.cells.words import folded
 from ssmimpute.version import __version__
 
 _MOST_SHEET_ROWS = 200_000
@@ -85,15 +89,17 @@ def workbook(result: Result, display: Display | None = None) -> bytes:
     return buffer.getvalue()
 
 
-def mice_table(result: Result) -> pd.DataFrame:
+def mice_table(result: Result | Cohort) -> pd.DataFrame:
     """The long layout that `mice::as.mids` reads: the data with their gaps as `.imp` 0, and then each imputation.
 
     Args:
-        result: What `fit` returned.
+        result: What `fit` returned, or `fit_cohort`. A cohort's has a `participant`, and only the fits that converged.
 
     Example:
         >>> mice_table(result).to_csv(folder / "mice.csv", index=False)
     """
+    if isinstance(result, Cohort):
+        return _stacked_for_mice({name: own for name, own in result.results.items() if own.converged})
     original = result.data.table.reset_index(allow_duplicates=True)
     completed = multiple_imputations(result)
     numbers = [0] * len(original) + list(completed.iloc[:, 0])
@@ -101,6 +107,33 @@ def mice_table(result: Result) -> pd.DataFrame:
     table.insert(0, ".id", table.index % len(original) + 1)
     table.insert(0, ".imp", numbers)
     return table
+
+
+def _stacked_for_mice(results: Mapping[str, Result]) -> pd.DataFrame:
+    if not results:
+        raise SSMImputeError(
+            "No participant has a fit that converged, so there are no imputations. Try a simpler model."
+        )
+    indicators = dict.fromkeys(name for own in results.values() for name in own.data.references)
+    tables, before, time = [], 0, None
+    for name, result in results.items():
+        table = mice_table(result)
+        time = time or table.columns[2]
+        table.columns = [*table.columns[:2], time, *table.columns[3:]]
+        table = table.assign(**{own: _absent_level(own, result, table) for own in indicators if own not in table})
+        table[".id"] += before
+        table.insert(2, "participant", name, allow_duplicates=True)
+        tables.append(table)
+        before += result.data.calendar.size
+    return pd.concat(tables).sort_values([".imp", ".id"], ignore_index=True)
+
+
+def _absent_level(indicator: str, result: Result, table: pd.DataFrame) -> pd.Series:
+    """One that others have: this participant never chose it, or has it as their own reference."""
+    base, _, level = indicator.partition(LEVEL)
+    own = {name: levels for name, levels in result.data.references.items() if name.partition(LEVEL)[0] == base}
+    chosen = table[list(own)].sum(axis=1, skipna=False)
+    return 1 - chosen if any(list(map(folded, levels)) == [folded(level)] for levels in own.values()) else 0 * chosen
 
 
 def script(result: Result, files: Sequence[str]) -> str:

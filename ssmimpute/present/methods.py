@@ -31,7 +31,9 @@ def cohort_methods(cohort: Cohort) -> str:
         f"Each participant was analysed alone. {_fitted(cohort.model, cohort.method)} Each coefficient's average over "
         "a participant's follow-up then entered a random-effects summary: τ by REML with a Q-profile interval, the "
         "mean with Hartung and Knapp's interval, and a prediction interval for a new participant. Shrunken estimates "
-        f"are best linear unbiased predictions. Method {cohort.method}, seed {cohort.seed}, {percent(cohort.level)} "
+        "are best linear unbiased predictions. "
+        + ("Moderators entered a meta-regression of the same averages. " if cohort._moderators else "")
+        + f"Method {cohort.method}, seed {cohort.seed}, {percent(cohort.level)} "
         "intervals."
     )
 

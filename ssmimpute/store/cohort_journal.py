@@ -1,6 +1,8 @@
 """Cohort fits that resume from a folder, where each finished one is a line of the journal."""
 
 import base64
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ssm_core.notices import Notice
@@ -9,6 +11,7 @@ from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.fitting import IN_MEMORY, Codec, fit_members
 from ssmimpute.analyses.cohort.members import CohortSource, Members, members_of
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.cohort.traits import find_traits, traits_of
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.spec import Model, ModelSource
 from ssmimpute.parallel.journal import Journal, Resume, finished_tasks
@@ -25,6 +28,7 @@ def fit_cohort(
     level: float = 0.95,
     imputations: int = 20,
     *,
+    moderators: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     resume: Resume = None,
@@ -39,6 +43,7 @@ def fit_cohort(
         seed: Fixes every random draw.
         level: The probability that each interval holds.
         imputations: How many completed series to draw.
+        moderators: Columns with one value for each participant, such as an arm, that may explain how they differ.
         workers: How many processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead. Any data are sent there.
         resume: A folder, or a dict, in which finished fits are kept, and found again by a later call.
@@ -50,7 +55,9 @@ def fit_cohort(
     model, settings, runner = Model.load(model), Settings(method, seed, imputations), Runner(workers, scheduler)
     check_level(level)
     members = members_of(source, model.data)
-    return resume_members(members, model, settings, runner, resume, progress or no_progress).at_level(level)
+    named = find_traits(moderators, list(traits_of(members, model.data))) if moderators else ()
+    fitted = resume_members(members, model, settings, runner, resume, progress or no_progress)
+    return replace(fitted, level=level, _moderators=named)
 
 
 def resume_members(

@@ -11,6 +11,7 @@ from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices, without_given_dates, without_own_dates
 from ssmimpute.model.spec import Model
+from ssmimpute.present.cohort import aliases
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import open_cohort
 from ssmimpute.workspace.analysis import Analysis, revised
@@ -83,6 +84,17 @@ def open_member(work: Workspace, name: str) -> Workspace:
     model = replace(cohort.model, family=result.model.family) if result else cohort.model
     work = replace(work.with_analysis(cohort.member_analysis(name, model)), shown_name=None)
     return keep(work, Run(result, revised(work.opened, result.model), work.settings), show=True) if result else work
+
+
+def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
+    """Who comes before and after the open participant, in the order on show. None unless they are of the cohort."""
+    if work.cohort is None or work.analysis is None:
+        return None
+    members = work.cohort.members.by_name
+    names = [name for name in aliases(list(members), work.display) if not members[name].refusal]
+    row = next((row for row, name in enumerate(names) if work.cohort.study_of(name) == work.analysis.study), None)
+    around = [None, *names, None]
+    return None if row is None else (around[row], around[row + 2])
 
 
 def _cohort(work: Workspace) -> OpenCohort:

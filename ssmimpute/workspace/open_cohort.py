@@ -48,10 +48,13 @@ class OpenCohort:
                 self._entries[name] = prepared_entry(member, self.chosen)
         return with_export_end(self._entries)
 
+    def study_of(self, name: str) -> str:
+        return f"{self.study} {name}"
+
     def member_analysis(self, name: str, model: Model) -> Analysis:
         member = self.members.by_name[name]
         files = _files_of(name, member, self.name if self.synthetic else None)
-        return analysis_of(files, member.own(model), study=f"{self.study} {name}", synthetic=self.synthetic)
+        return analysis_of(files, member.own(model), study=self.study_of(name), synthetic=self.synthetic)
 
 
 def cohort_of(

@@ -1,6 +1,7 @@
 """The tabs of a fitted cohort."""
 
 import zlib
+from dataclasses import replace
 
 import streamlit as st
 
@@ -8,15 +9,21 @@ import ssmimpute
 from pages.widgets.binding import remembered
 from pages.widgets.display import display_option, on_screen, show_figure
 from pages.widgets.downloads import download_file
+from pages.widgets.needs import show_warnings
 from pages.widgets.state import current_visit
 from pages.widgets.text import literal
 from ssmimpute import Cohort, figures
 from ssmimpute.present import cohort as wording
 from ssmimpute.present.cohort import shown_cohort
 from ssmimpute.present.cohort_report import cohort_files, most_observed
-from ssmimpute.present.files import zipped_for_excel
+from ssmimpute.present.files import to_csv, zipped_for_excel
 
 _MOST_COMPARED = 12
+_POOLED = (
+    "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the less "
+    "data they have, the further."
+)
+_GROUPED = "Each group's mean is on top. Under them is each participant's own average over time."
 
 
 def show_summary(cohort: Cohort) -> None:
@@ -35,12 +42,18 @@ def show_summary(cohort: Cohort) -> None:
     words, plot = st.columns([1, 1.5], gap="medium")
     slopes = [row for row, lag in enumerate(cohort.summary["lag"]) if row and not lag]
     choice = remembered("cohort-term", terms[next(iter(slopes), 0)], among=terms)
-    term = words.selectbox("Coefficient", terms, format_func=cohort._term_name, **choice)
-    words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
-    words.caption(
-        "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the "
-        f"less data they have, the further. {wording.CAVEAT}"
+    term = words.selectbox("Coefficient", terms, format_func=cohort._average_name, **choice)
+    traits = list(cohort._traits)
+    trait = traits and words.selectbox(
+        "Who differs?", traits, index=None, placeholder="Compare by…", **remembered("cohort-trait", among=traits)
     )
+    words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
+    if trait:
+        before, cohort = cohort.warnings, replace(cohort, _moderators=(trait,))
+        words.markdown(literal(wording.who_differs(cohort, term)))
+        with words:
+            show_warnings([own for own in cohort.warnings if own not in before])
+    words.caption(f"{_GROUPED if trait else _POOLED} {wording.CAVEAT}")
     with plot:
         show_figure(figures.cohort_forest(cohort, term), "cohort-forest")
 
@@ -69,7 +82,7 @@ def show_side_by_side(cohort: Cohort) -> None:
     )
     if names:
         terms = terms or [term for term in known if term in moving] or known
-        show_figure(figures.cohort_trajectories(cohort, names, terms), "cohort-trajectories")
+        show_figure(figures.cohort_trajectories(cohort, names, terms, outcome=True), "cohort-trajectories")
 
 
 def show_changes(cohort: Cohort) -> None:
@@ -105,6 +118,11 @@ def show_downloads(cohort: Cohort) -> None:
             "All tables as CSV",
             "cohort-tables.zip",
             lambda: zipped_for_excel(cohort_files(shown_cohort(fitted, on_screen(visit)))),
+        )
+        download_file(
+            "Imputations for R's mice",
+            "cohort-mice.csv",
+            lambda: to_csv(ssmimpute.mice_table(shown_cohort(fitted, on_screen(visit)))),
         )
         download_file("The model", "model.toml", fitted.model.to_toml)
 

@@ -27,6 +27,7 @@ class Entry:
     refusal: Notice | None = None
     usual_step: bool = True  # A lag of a week cannot be averaged with lags of a day.
     audience: Audience = field(default_factory=Audience)  # Of the refusal.
+    traits: Mapping[str, float | str] = field(default_factory=dict)  # By column.
 
     @property
     def prepared(self) -> Prepared | None:

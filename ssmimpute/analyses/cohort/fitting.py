@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssm_core.notices import critical
+from ssm_core.notices import critical, warning
 from ssm_core.progress import Progress, no_progress
 from ssmimpute.analyses.cohort.entries import Entry, notice_of, prepared_entry
 from ssmimpute.analyses.cohort.family import shared_family
@@ -17,12 +17,14 @@ from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.references import with_shared_references
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.cohort.roster import with_export_end
+from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.fitting.fingerprint import key_of
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.parallel.runner import Passing, Runner
+from ssmimpute.reading.cells.columns import matching_name
 from ssmimpute.reading.cells.origin import origin
 
 
@@ -68,10 +70,14 @@ def fit_members(
             entries[name] = codec.unpack(value.value if isinstance(value, Passing) else value)
     steps = {name: entry.result.data.calendar.step for name, entry in entries.items() if entry.result}
     usual = mode(steps.values()) if steps else None
-    entries = {name: replace(entry, usual_step=steps.get(name, usual) == usual) for name, entry in entries.items()}
-    return Cohort(
-        model, settings.method, settings.seed, 0.95, with_export_end(entries), (*members.notices, *family.notices)
-    )
+    traits = traits_of(members, model.data)
+    for name, entry in entries.items():
+        own = {column: values[name] for column, values in traits.items() if name in values}
+        entries[name] = replace(entry, usual_step=steps.get(name, usual) == usual, traits=own)
+    notices = [*members.notices, *family.notices]
+    if fixed := [name for name in model.predictors if matching_name(name, traits)]:
+        notices.append(warning("trait-as-predictor", traits=fixed))
+    return Cohort(model, settings.method, settings.seed, 0.95, with_export_end(entries), tuple(notices))
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,7 @@ class Member:
     tables: tuple[pd.DataFrame, ...] = ()  # One of each kind of file, to join on the day.
     identifier: str | None = None  # As the tables have it, if they do.
     refusal: str = ""
+    about: tuple[pd.DataFrame, ...] = ()  # Their rows of the tables that describe people, and hold no days.
 
     def own(self, model: Model) -> Model:
         return with_data_choices(model, participant=self.identifier)
@@ -56,8 +57,7 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     tables, unread = _tables(source if isinstance(source, list | tuple) else [source], choices)
     kinds, notes = _without_notes(_by_kind(tables, choices.participant_column), choices.participant_column)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
-    warnings = [warning("files-without-days", files=[Path(path).name for path in notes])] if notes else []
-    broken = [path for path in unread if path not in notes]
+    broken, warnings = [path for path in unread if path not in notes], list[Notice]()
     names = _file_names([*(kinds[0] if kinds else ()), *broken], len(kinds) > 1)
     members = {names[path]: Member(refusal=unread[path]) for path in broken}
     for position, kind in enumerate(kinds):
@@ -70,11 +70,25 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
             members[name] = Member(
                 known.tables + part.tables, known.identifier or part.identifier, known.refusal or part.refusal
             )
+    if notes := [path for path in notes if path in unread or not _describe(members, tables[path], kinds[0], choices)]:
+        warnings.insert(0, warning("files-without-days", files=[Path(path).name for path in notes]))
     warnings += [warning("alike-participants", people=alike) for alike in alike_names(members)]
     if not kinds and unread:
         raise SSMImputeError(next(iter(unread.values())))
     by_name = {name: members[name] for name in sorted(members, key=_natural_order)}
     return _checked(Members(by_name, tuple(warnings), max(kinds[0].values(), key=len) if kinds else pd.DataFrame()))
+
+
+def _describe(members: dict[str, Member], table: pd.DataFrame, days: _Kind, choices: DataChoices) -> bool:
+    """If the table has one row for each of several members, it gives them that row."""
+    table = with_people_of(next(iter(days.values())), choices.participant_column, table)
+    column = choices.participant_column if choices.participant_column in table else participant_column(table)
+    people = participants(table, column)
+    if (known := people[people.isin(list(members))]).size < 2 or not known.is_unique:
+        return False
+    for row, name in known.items():
+        members[name] = replace(members[name], about=(*members[name].about, table.loc[[row]].drop(columns=column)))
+    return True
 
 
 def _checked(members: Members) -> Members:

@@ -8,29 +8,30 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.averages import Average, time_average
 from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
 from ssm_core.notices import Notice, remark, warning
+from ssmimpute.analyses.cohort.averages import AGAINST, IDENTITY, TYPICAL_LEVEL, own_averages, usual_amounts
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED, Entry, follow_up
+from ssmimpute.analyses.cohort.moderation import moderation, moderation_notices
 from ssmimpute.analyses.cohort.roster import roster
 from ssmimpute.analyses.recent import recent_table
 from ssmimpute.data.catalogue import LEVEL
-from ssmimpute.data.levers import Levers
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.spec import Model
+from ssmimpute.phrases import capitalised, readable
 
 COHORT_TABLES = ("participants", "summary", "averages", "coefficients", "change_points", "recent")
-_IDENTITY = ["term", "column", "lag"]
 _SHRUNKEN = ["shrunken", "shrunken_lower", "shrunken_upper"]
 _SUMMARY = [
     *("estimate", "se", "lower", "upper", "prediction_lower", "prediction_upper"),
     *("tau", "tau_lower", "tau_upper", "i_squared", "q", "q_p_value"),
 ]
 _FEW = 10
-_AGAINST = ", against "
+_HEAVY, _TIMES_EQUAL = 0.2, 2.5  # A weight, and its multiple of an equal share, from which one person stands out.
+_NOTABLE_BIAS = 0.025
 # Scripts may count on the places of the columns before these.
 _AFTER_CONVERGED = ("standardised", "standardised_lower", "standardised_upper", "probability")
 
@@ -45,6 +46,7 @@ class Cohort:
     level: float
     _entries: Mapping[str, Entry]
     _reading_notices: tuple[Notice, ...] = ()
+    _moderators: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Cohort for {self.model.outcome!r}: {len(self.results)} of {len(self._entries)} participants fitted>"
@@ -104,20 +106,37 @@ class Cohort:
                 numbers = [found.mean, found.se, *found.interval, *found.prediction, found.tau, *found.tau_interval]
                 numbers += [found.i_squared, found.q, found.q_p_value]
             rows.append((*identity, len(own), *numbers))
-        return pd.DataFrame(rows, columns=[*_IDENTITY, "participants", *_SUMMARY])
+        return pd.DataFrame(rows, columns=[*IDENTITY, "participants", *_SUMMARY])
+
+    @handed_out
+    def moderators(self) -> pd.DataFrame:
+        """How the typical level and each coefficient differ with the moderators. Empty if none was named."""
+        averages = own_averages(self._entries, self.level, typical=True, amounts=self._amounts)
+        return moderation(averages, self._moderating, self.model.data, self.level)
 
     @handed_out
     def warnings(self) -> list[str]:
         """Of the cohort as a whole. Each participant's own are in `participants`."""
-        return Scope().warnings([*self._reading_notices, *self._notices_on_people(), *self._notices_on_terms()])
+        notices = [*self._reading_notices, *self._notices_on_people(), *self._notices_on_terms()]
+        notices += [*self._notices_on_weights(), *self._notices_on_short_series()]
+        notices += moderation_notices(self.moderators, self._moderating) if self._moderators else ()
+        return Scope().warnings(notices)
 
     def _term_name(self, label: str) -> str:
         """As its audience knows it."""
-        own, _, against = label.partition(_AGAINST)
+        own, _, against = label.partition(AGAINST)
         for result in self.results.values():
             if result.data.audience.plain and result.model.find(own) is not None:
-                return result._term_name(own) + (against and _AGAINST + against)
+                return result._term_name(own) + (against and AGAINST + against)
         return label
+
+    def _average_name(self, label: str) -> str:
+        """Of a row of the summary, with the amount that it is for."""
+        if label == TYPICAL_LEVEL:
+            return capitalised(label)
+        columns = self._own_averages["column"][self._own_averages["term"] == label]
+        amount = self._amounts.get(columns.iloc[0], 1.0)
+        return self._term_name(label) + ("" if amount == 1 else f", per {readable(amount)}")
 
     def _notices_on_people(self) -> Iterator[Notice]:
         entries, results = self._entries, self.results
@@ -141,34 +160,64 @@ class Cohort:
             yield remark("fits-with-warnings", fits=warned)
 
     def _notices_on_terms(self) -> Iterator[Notice]:
-        counts = self.summary.set_index("term")["participants"].rename(self._term_name)
+        counts = self.summary.set_index("term")["participants"].rename(self._average_name)
         if none := list(counts.index[counts < FEWEST]):
             yield warning("too-few-people", limit=FEWEST, terms=none)
         if few := list(counts.index[counts.between(FEWEST, _FEW - 1)]):
             yield warning("few-people", limit=_FEW, terms=few)
 
+    def _notices_on_weights(self) -> Iterator[Notice]:
+        """Someone whose answers hardly vary seems to be known very well."""
+        for (term, *_), (rows, found) in self._pooled.items():
+            if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
+                heaviest = rows[found.weights.argmax()]
+                others = self._own_averages.loc[rows.drop(heaviest)]
+                yield warning(
+                    "heavy-participant",
+                    people=[self._own_averages["participant"][heaviest]],
+                    about=self._average_name(term),
+                    share=found.weights.max(),
+                    mean=found.mean,
+                    without=random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), self.level).mean,
+                )
+
+    def _notices_on_short_series(self) -> Iterator[Notice]:
+        """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""
+        averages, results = self._own_averages, self.results
+        for (_, column, lag), (rows, found) in self._pooled.items():
+            people = [results[name] for name in averages["participant"][rows]]
+            if found and lag == 1 and column == people[0].model.outcome:
+                answers = np.array([result.data.table[column].count() for result in people])
+                if (bias := (1 + 3 * found.mean) * found.weights @ (1 / answers)) >= _NOTABLE_BIAS:
+                    yield warning("short-series", answers=round(np.median(answers)), bias=bias)
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """For clinicians, who think in typical levels and readable amounts."""
+        return any(result.data.audience.plain for result in self.results.values())
+
+    @cached_property
+    def _amounts(self) -> dict[str, float]:
+        return usual_amounts(self.results.values()) if self._is_plain else {}
+
     @cached_property
     def _own_averages(self) -> pd.DataFrame:
-        rows = []
-        for name, result in self.results.items():
-            counts = result.converged and self._entries[name].usual_step
-            bent = {
-                part for parts in Levers(result.data).curves.values() for part in parts
-            }  # Each has their own knots.
-            for position, term in (
-                own for own in enumerate(result.chosen_model.all_terms) if own[1].column not in bent
-            ):
-                average = time_average(result._summary, position, self.level)
-                known = (name, _label(result, position), term.column, term.lag, term.dynamics, *average)
-                rows.append((*known, result.converged, counts and bool(0 < average.se < np.inf)))
-        return pd.DataFrame(
-            rows, columns=["participant", *_IDENTITY, "dynamics", *Average._fields, "converged", "pooled"]
-        )
+        return own_averages(self._entries, self.level, typical=self._is_plain, amounts=self._amounts)
+
+    @cached_property
+    def _traits(self) -> pd.DataFrame:
+        """Of those who were fitted."""
+        names = list(self.results)
+        return pd.DataFrame([self._entries[name].traits for name in names], index=names)
+
+    @property
+    def _moderating(self) -> pd.DataFrame:
+        return self._traits.reindex(columns=list(self._moderators))
 
     @cached_property
     def _pooled(self) -> dict[tuple[str, str, int], tuple[pd.Index, RandomEffects | None]]:
         pooled = {}
-        for identity, own in self._own_averages.groupby(_IDENTITY, sort=False):
+        for identity, own in self._own_averages.groupby(IDENTITY, sort=False):
             own = own[own["pooled"]]
             numbers = own["estimate"].to_numpy(), own["se"].to_numpy()
             pooled[identity] = own.index, random_effects(*numbers, self.level) if len(own) >= FEWEST else None
@@ -177,14 +226,7 @@ class Cohort:
     def _stacked(self, name: str) -> pd.DataFrame:
         tables = {who: getattr(result, name).assign(converged=result.converged) for who, result in self.results.items()}
         if not tables:
-            return pd.DataFrame(columns=["participant", *_IDENTITY])
+            return pd.DataFrame(columns=["participant", *IDENTITY])
         filled = {who: table for who, table in tables.items() if len(table)} or tables
         table = pd.concat(filled, names=["participant"]).reset_index(0).reset_index(drop=True)
         return table[sorted(table, key=lambda column: column in _AFTER_CONVERGED)]
-
-
-def _label(result: Result, position: int) -> str:
-    """An indicator means something else against another reference, so its name includes that."""
-    term = result.model.term(position)
-    references = result.data.references.get(term.column)
-    return term.label + _AGAINST + " or ".join(sorted(references)) if references else term.label

@@ -1,6 +1,6 @@
-"""Figures of a cohort: its gaps, its participants side by side, their averages, and their change points."""
+"""Figures of a cohort: its gaps, its participants side by side, and their change points."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,12 @@ import plotly.graph_objects as go
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.calendar import Calendar
-from ssmimpute.model.checks import check_choice, some_of
+from ssmimpute.fitting.result import Result
+from ssmimpute.model.checks import some_of
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import shortened
 from ssmimpute.present.figures.results import mark_changes, path_traces
+from ssmimpute.present.figures.story import answer_dots
 from ssmimpute.present.figures.style import (
     NEUTRAL,
     Figure,
@@ -24,13 +26,12 @@ from ssmimpute.present.figures.style import (
     with_legend,
     zero_lines,
 )
-from ssmimpute.present.tables import percent
 
 SIDE_BY_SIDE = 4
 _MAP_COLUMNS = 750
 _CLICK_POINTS = 40
 _ROW = 13  # Pixels for each participant.
-_ANSWERED, _MISSING = (0, 114, 178), (222, 226, 231)
+ANSWERED, _MISSING = (0, 114, 178), (222, 226, 231)
 
 
 def cohort_gaps(cohort: Cohort) -> go.Figure:
@@ -48,10 +49,10 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
         if data:
             cells = np.arange(data.calendar.size) // width
             shares[row, : cells[-1] + 1] = np.bincount(cells, data.table.iloc[:, 0].isna()) / np.bincount(cells)
-    figure = _by_participant(list(entries), _unit([data.calendar for data in found if data]), row_height=10)
-    look = {"colorscale": [[0, rgba(_ANSWERED)], [1, rgba(_MISSING)]], "zmin": 0, "zmax": 1, "showscale": False}
+    figure = by_participant(list(entries), _unit([data.calendar for data in found if data]), row_height=10)
+    look = {"colorscale": [[0, rgba(ANSWERED)], [1, rgba(_MISSING)]], "zmin": 0, "zmax": 1, "showscale": False}
     figure.add_heatmap(z=shares, x0=(width + 1) / 2, dx=width, ygap=1, hoverinfo="skip", **look)
-    for name, colour in (("answered", _ANSWERED), ("missing", _MISSING)):
+    for name, colour in (("answered", ANSWERED), ("missing", _MISSING)):
         marker = {"symbol": "square", "size": 11, "color": rgba(colour)}
         figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=name)
     if clickable:  # Only markers can be selected.
@@ -68,77 +69,13 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
     return figure.update_xaxes(range=(0.5, longest + 0.5)).update_layout(dragmode=False)
 
 
-def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
-    """Each participant's average of one coefficient, alone and shrunken, under the cohort's."""
-    check_choice(term, list(cohort.summary["term"]), "term")
-    table = cohort.averages[cohort.averages["term"] == term].dropna(subset="estimate").sort_values("estimate")
-    (summary,) = cohort.summary[cohort.summary["term"] == term].to_dict("records")
-    names = table["participant"] + np.where(
-        table["pooled"], "", np.where(table["converged"], " (left out)", " (not converged)")
-    )
-    figure = _by_participant(["Cohort", "New participant", *names], escaped(cohort._term_name(term)))
-    colour, rows, level = _colour(cohort, summary["column"]), np.arange(len(table)) + 2, percent(cohort.level)
-
-    colour = _ANSWERED if colour == NEUTRAL else colour  # Grey is taken by the participants' own estimates.
-
-    def add(name: str, y: np.ndarray, numbers: np.ndarray, text: Sequence[str], shade: str, **marker: object) -> None:
-        estimate, lower, upper = numbers.T
-        figure.add_scatter(
-            x=estimate,
-            y=y,
-            text=text,
-            customdata=numbers[:, 1:],
-            name=name,
-            mode="markers",
-            marker={"color": shade, "size": 5, **marker},
-            error_x={
-                "array": upper - estimate,
-                "arrayminus": estimate - lower,
-                "width": 0,
-                "thickness": 1.3,
-                "color": shade,
-            },
-            hovertemplate="%{text}: %{x:.3~g} (%{customdata[0]:.3~g} to %{customdata[1]:.3~g})",
-        )
-
-    labels = [escaped(name) for name in names]
-    add(
-        f"own data, {level}", rows - 0.17, table[["estimate", "lower", "upper"]].to_numpy(), labels, rgba(NEUTRAL, 0.75)
-    )
-    ends = [[summary[key] for key in ("estimate", f"{kind}lower", f"{kind}upper")] for kind in ("", "prediction_")]
-    if np.isfinite(summary["estimate"]):
-        add(
-            "shrunken",
-            rows + 0.17,
-            table[["shrunken", "shrunken_lower", "shrunken_upper"]].to_numpy(),
-            labels,
-            rgba(colour),
-        )
-        add(
-            "cohort",
-            np.arange(2),
-            np.array(ends),
-            ["Cohort", "New participant"],
-            rgba(colour),
-            symbol="diamond",
-            size=10,
-        )
-        figure.add_vrect(summary["lower"], summary["upper"], fillcolor=rgba(colour, 0.13), line_width=0, layer="below")
-    figure.add_vline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"})
-    # One thinly observed participant's interval must not squeeze all the others.
-    typical = [table["lower"].quantile(0.03), table["upper"].quantile(0.97), *table["estimate"], *ends[1]]
-    if summary["column"] != INTERCEPT:
-        typical.append(0.0)
-    return figure.update_xaxes(range=padded_range(typical), zeroline=False)
-
-
 def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
     """Each change point with its plausible range, on its participant's follow-up. Without `dates`, all start at 1."""
     changed = {name: result for name, result in cohort.results.items() if len(result._summary.change_points)}
     calendars = [result.data.calendar for result in changed.values()]
     dates = dates and all(calendar.dated for calendar in calendars)
     names = [name + ("" if result.converged else " (not converged)") for name, result in changed.items()]
-    figure = _by_participant(names, "" if dates else _unit(calendars))
+    figure = by_participant(names, "" if dates else _unit(calendars))
     spans, parts = [], []
     for row, (name, result) in enumerate(changed.items()):
         index, table = result.data.calendar.index, result.change_points
@@ -148,7 +85,7 @@ def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
         parts.append(table.assign(row=row, text=escaped(name) + ", " + table["time"].astype(str), **moved))
     figure.add_trace(_segments(spans, rgba(NEUTRAL, 0.3), 2))
     for term, own in pd.concat(parts).groupby("term", sort=False) if parts else ():
-        colour, lagged = _colour(cohort, own["column"].iloc[0]), own["lag"].iloc[0] > 0
+        colour, lagged = cohort_colour(cohort, own["column"].iloc[0]), own["lag"].iloc[0] > 0
         figure.add_trace(_segments(own[["row", "earliest", "latest"]].to_numpy().tolist(), rgba(colour, 0.45), 7))
         marker = {"color": rgba(colour), "size": 8, "symbol": "diamond" if lagged else "circle"}
         figure.add_scatter(
@@ -163,11 +100,18 @@ def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
     return figure
 
 
-def cohort_trajectories(cohort: Cohort, participants: Sequence[str], terms: Sequence[str] | None = None) -> go.Figure:
-    """A column for each participant and a row for each coefficient, on one scale. More than four wrap, term by term."""
+def cohort_trajectories(
+    cohort: Cohort, participants: Sequence[str], terms: Sequence[str] | None = None, *, outcome: bool = False
+) -> go.Figure:
+    """A column for each participant and a row for each coefficient, on one scale. More than four wrap, term by term.
+
+    With `outcome`, their answers come first.
+    """
     results = {name: cohort.results[name] for name in some_of(participants, list(cohort.results), "participant")}
     known = list(dict.fromkeys(term.label for result in results.values() for term in result.model.all_terms))
     terms, columns = some_of(known if terms is None else terms, known, "term"), min(len(results), SIDE_BY_SIDE)
+    answers = next(iter(results.values())).model.outcome
+    terms = [answers] * outcome + list(terms)  # No term goes by that name: its lags have theirs.
     cells = [(term, name) for term in terms for name in [*results, *[None] * (-len(results) % columns)]]
     titles = [
         ""
@@ -179,11 +123,13 @@ def cohort_trajectories(cohort: Cohort, participants: Sequence[str], terms: Sequ
     figure = panels(titles, panel_height=95, columns=columns, shared_time=False)
     paths = {name: dict(list(result.trajectories.groupby("term"))) for name, result in results.items()}
     for number, (term, name) in enumerate(cells, start=1):
+        if name is not None and term == answers:
+            _draw_answers(figure, number, results[name], results.values())
         if name is None or term not in paths[name]:
             continue
         result, path, axis = results[name], paths[name][term], number if number > 1 else ""
         (own,) = (own for own in result._fitted_model.all_terms if own.label == term)
-        colour = _colour(cohort, own.column)
+        colour = cohort_colour(cohort, own.column)
         traces = path_traces(path, colour, stepped=own.dynamics == "periodic-stable")
         figure.add_traces([trace.update(xaxis=f"x{axis}", yaxis=f"y{axis}") for trace in traces])
         changes = result.change_points[result.change_points["term"] == term]
@@ -192,11 +138,18 @@ def cohort_trajectories(cohort: Cohort, participants: Sequence[str], terms: Sequ
         extent = padded_range(limits if own.column == INTERCEPT else np.append(limits, 0.0), headroom=3.5)
         figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=4)
         figure.layout[f"xaxis{axis}"].update(range=path["time"].iloc[[0, -1]].tolist(), nticks=4, tickangle=0)
-    zero_lines(figure, [number for number, (_, name) in enumerate(cells, start=1) if name])
+    zero_lines(figure, [number for number, (term, name) in enumerate(cells, start=1) if name and term != answers])
     return figure
 
 
-def _by_participant(names: Sequence[str], axis_title: str, *, row_height: int = _ROW) -> go.Figure:
+def _draw_answers(figure: go.Figure, number: int, result: Result, everyone: Iterable[Result]) -> None:
+    axis, extent = number if number > 1 else "", padded_range(pd.concat(own.data.table.iloc[:, 0] for own in everyone))
+    figure.add_trace(answer_dots(result, 3).update(xaxis=f"x{axis}", yaxis=f"y{axis}"))
+    figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=4)
+    figure.layout[f"xaxis{axis}"].update(range=result.data.calendar.index[[0, -1]].tolist(), nticks=4, tickangle=0)
+
+
+def by_participant(names: Sequence[str], axis_title: str, *, row_height: int = _ROW) -> go.Figure:
     """A row for each, from the top. The axis is above them, where it shows without scrolling."""
     height = max(row_height, min(26, 340 // max(len(names), 1)))
     ticks = {"tickvals": list(range(len(names))), "ticktext": [escaped(shortened(name, 32)) for name in names]}
@@ -220,6 +173,6 @@ def _unit(calendars: Sequence[Calendar]) -> str:
     return f"{units.pop() if len(units) == 1 else 'step'} of follow-up"
 
 
-def _colour(cohort: Cohort, column: str) -> tuple[int, int, int]:
+def cohort_colour(cohort: Cohort, column: str) -> tuple[int, int, int]:
     columns = dict.fromkeys(name for result in cohort.results.values() for name in result.model.columns)
     return colour_of(column, list(columns))

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ssmimpute.phrases import counted, listed
+from ssmimpute.phrases import counted, listed, readable
 from ssmimpute.present.notices.words import Template, Words
 
 
@@ -10,6 +10,15 @@ def _left_out(words: Words, why: str) -> str:
     people = words.values["people"]
     verb = "is" if len(people) == 1 else "are"
     return f"{counted(len(people), 'participant')} {why}, and {verb} left out of the summary: {listed(people)}."
+
+
+def _heavy(words: Words) -> str:
+    own = words.values
+    return (
+        f"{listed(own['people'])} alone has {own['share']:.0%} of the weight for '{own['about']}'. Its mean is "
+        f"{readable(own['mean'])} with them, and {readable(own['without'])} without. See whether their answers hardly "
+        f"vary."
+    )
 
 
 TEMPLATES: dict[str, Template] = {
@@ -38,4 +47,20 @@ TEMPLATES: dict[str, Template] = {
     "fits-with-warnings": "{fits:#fit} came with warnings: see the table of participants.",
     "too-few-people": "Fewer than {limit} participants inform {terms:list}, so there is no summary of that.",
     "few-people": "Fewer than {limit} participants inform {terms:list}. How much people differ there is barely known.",
+    "heavy-participant": _heavy,
+    "short-series": (
+        "With about {answers} answers each, the mean carry-over is probably too low, by {bias:.2f} or more. Its "
+        "interval does not allow for that."
+    ),
+    "trait-as-predictor": (
+        "{traits:list} has one value for each participant, so it cannot predict their days. Take it out of the "
+        "predictors, and ask who differs by it: as a moderator, or on the Summary tab."
+    ),
+    "people-without-trait": "{people:list} have no '{trait}', and are left out of the comparison.",
+    "trait-with-codes": "'{trait}' holds {value:g}, which looks like a code for a missing value. If it is, mark it so.",
+    "small-groups": "In '{trait}', fewer than {limit} participants are {groups:list}. That comparison is barely known.",
+    "moderators-unknown": (
+        "There are too few participants to compare by {traits:list} in every term, or those columns say the same. "
+        "Name fewer."
+    ),
 }

@@ -1,0 +1,54 @@
+"""Who differs: how much of each average goes with a participant's traits."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ssm_core.cohort.meta_regression import meta_regression
+from ssm_core.notices import Notice, warning
+from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.data.cell_values import setting
+from ssmimpute.data.suspicions import suspected_codes
+from ssmimpute.model.choices import DataChoices
+from ssmimpute.reading.cells.words import folded
+
+_COLUMNS = ["term", "moderator", "estimate", "lower", "upper", "explained", "participants"]
+_FEWEST_IN_GROUP = 5
+
+
+def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
+    """The reference first: the one that the model names, or else the largest. Empty for a number."""
+    if pd.api.types.is_numeric_dtype(trait):
+        return []
+    sizes, wanted = trait.value_counts(), folded(setting(choices.reference, str(trait.name), ""))
+    return sorted(sizes.index, key=lambda group: (folded(group) != wanted, -sizes[group], folded(group)))
+
+
+def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:
+    """`traits` has a row for each participant. Each is adjusted for the others, among those who have them all."""
+    traits, columns, rows = traits.dropna(), dict[str, pd.Series](), []
+    for name, trait in traits.items():
+        groups = groups_of(trait, choices)
+        columns |= {f"{name}{LEVEL}{group}": trait == group for group in groups[1:]} if groups[1:] else {name: trait}
+    design = pd.DataFrame(columns, index=traits.index).apply(pd.to_numeric, errors="coerce").astype(float).fillna(0.0)
+    for term, own in averages.groupby("term", sort=False) if columns else ():
+        own = own[own["pooled"] & own["participant"].isin(design.index)]
+        known = design.loc[own["participant"]].to_numpy()
+        found = meta_regression(own["estimate"].to_numpy(), own["se"].to_numpy(), known, level)
+        slopes, explained = found or (np.full((len(columns), 3), np.nan), np.nan)
+        rows += [(term, name, *numbers, explained, len(own)) for name, numbers in zip(columns, slopes, strict=True)]
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def moderation_notices(table: pd.DataFrame, traits: pd.DataFrame) -> Iterator[Notice]:
+    for name, trait in traits.items():
+        if unknown := list(trait.index[trait.isna()]):
+            yield warning("people-without-trait", people=unknown, trait=name)
+        if pd.api.types.is_numeric_dtype(trait):
+            if codes := suspected_codes(trait):
+                yield warning("trait-with-codes", trait=name, value=codes[0])
+        elif small := [group for group, size in trait.value_counts().items() if size < _FEWEST_IN_GROUP]:
+            yield warning("small-groups", trait=name, groups=small, limit=_FEWEST_IN_GROUP)
+    if table["estimate"].isna().any():
+        yield warning("moderators-unknown", traits=list(traits))

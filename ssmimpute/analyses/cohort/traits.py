@@ -1,0 +1,79 @@
+"""Columns that hold one value for each participant, such as a diagnosis or an arm."""
+
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import pandas as pd
+
+from ssm_core.errors import SSMImputeError
+from ssmimpute.analyses.cohort.members import Members
+from ssmimpute.data.cell_values import answers, as_in, setting
+from ssmimpute.model.choices import DataChoices
+from ssmimpute.phrases import nearest
+from ssmimpute.reading.cells.columns import is_identifier, matching_name
+from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.words import folded
+
+Trait: TypeAlias = float | str
+MOST_GROUPS = 8
+
+
+def traits_of(members: Members, choices: DataChoices) -> dict[str, dict[str, Trait]]:
+    """By column and participant, for the columns that tell people apart, and that do not name them."""
+    found: dict[str, dict[str, Trait]] = {}
+    varying: set[str] = set()
+    for name, member in members.by_name.items():
+        for table in (*member.tables, *member.about):
+            for column in table.columns.difference([*varying, origin(table).get("person")], sort=False):
+                known = found.setdefault(column, {})
+                values = _values(table[column], choices) + ([known[name]] if name in known else [])
+                if len(set(map(_key, values))) > 1:
+                    varying.add(column)
+                elif values:
+                    known[name] = values[0]
+    alike = {column: _spelled_alike(own) for column, own in found.items() if column not in varying}
+    return {column: own for column, own in alike.items() if _tells_apart(own) and not is_identifier(column)}
+
+
+def find_traits(names: Sequence[str] | str, offered: Sequence[str]) -> tuple[str, ...]:
+    found = []
+    for name in [names] if isinstance(names, str) else names:
+        if (own := matching_name(str(name), offered)) is None:
+            remedy = nearest(name, offered) if offered else "Add one to the file, or give a table with a row for each."
+            raise SSMImputeError(
+                f"'{name}' cannot be a moderator. That takes a column with one value for each participant: a number, "
+                f"or one of 2 to {MOST_GROUPS} groups. {remedy}"
+            )
+        found.append(own)
+    return tuple(dict.fromkeys(found))
+
+
+def _values(cells: pd.Series, choices: DataChoices) -> list[Trait]:
+    """Two at most: that is enough to tell that it varies."""
+    cells, name = cells.dropna().drop_duplicates(), str(cells.name)
+    if pd.api.types.is_datetime64_any_dtype(cells):
+        return []
+    if not pd.api.types.is_numeric_dtype(cells):
+        text = answers(cells, choices)
+        return list(text[~text.map(folded).duplicated()][:2])
+    numbers = cells[~cells.isin([as_in(cells, code) for code in setting(choices.missing, name, ())])][:2]
+    return [f"{own:g}" if setting(choices.categories, name) else float(own) for own in numbers]
+
+
+def _key(value: Trait) -> Trait:
+    return folded(value) if isinstance(value, str) else value
+
+
+def _spelled_alike(values: dict[str, Trait]) -> dict[str, Trait]:
+    """Among words, a number is one more word."""
+    if not any(isinstance(value, str) for value in values.values()):
+        return values
+    words = {name: value if isinstance(value, str) else f"{value:g}" for name, value in values.items()}
+    first = {folded(word): word for word in reversed(words.values())}
+    return {name: first[folded(word)] for name, word in words.items()}
+
+
+def _tells_apart(values: dict[str, Trait]) -> bool:
+    different = set(values.values())
+    most = min(MOST_GROUPS, len(values) - 1) if any(isinstance(own, str) for own in different) else len(values)
+    return 2 <= len(different) <= most

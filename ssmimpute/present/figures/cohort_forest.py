@@ -1,0 +1,104 @@
+"""Each participant's average of one coefficient, under the cohort's or their group's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from ssm_core.cohort.random_effects import FEWEST, random_effects
+from ssmimpute.analyses.cohort.moderation import groups_of
+from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.model.checks import check_choice
+from ssmimpute.model.spec import INTERCEPT
+from ssmimpute.phrases import readable
+from ssmimpute.present.figures.cohort import ANSWERED, by_participant, cohort_colour
+from ssmimpute.present.figures.style import NEUTRAL, colour_of, escaped, padded_range, rgba
+from ssmimpute.present.tables import percent
+
+_OWN = ["estimate", "lower", "upper"]
+_DIAMOND = {"symbol": "diamond", "size": 10}
+
+
+def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
+    """Each participant's average of one coefficient, alone and shrunken, under the cohort's.
+
+    If the cohort has moderators, people are grouped by the first, under each group's mean.
+    """
+    check_choice(term, list(cohort.summary["term"]), "term")
+    table = cohort.averages[cohort.averages["term"] == term].dropna(subset="estimate").sort_values("estimate")
+    (summary,) = cohort.summary[cohort.summary["term"] == term].to_dict("records")
+    why = np.where(table["pooled"], "", np.where(table["converged"], " (left out)", " (not converged)"))
+    table = table.assign(name=table["participant"] + why)
+    figure = _grouped(cohort, table, term) if cohort._moderators else _pooled(cohort, table, pd.Series(summary))
+    figure.add_vline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"})
+    # One thinly observed participant's interval must not squeeze all the others.
+    typical = [table["lower"].quantile(0.03), table["upper"].quantile(0.97), *table["estimate"]]
+    typical += [summary["prediction_lower"], summary["prediction_upper"], *[0.0] * bool(summary["column"] != INTERCEPT)]
+    return figure.update_xaxes(range=padded_range(typical), zeroline=False)
+
+
+def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figure:
+    names, heads = list(table["name"]), ["Cohort", "New participant"]
+    figure, rows = (
+        by_participant([*heads, *names], escaped(cohort._average_name(summary["term"]))),
+        np.arange(len(table)) + 2,
+    )
+    colour = cohort_colour(cohort, summary["column"])
+    colour = ANSWERED if colour == NEUTRAL else colour  # Grey is taken by the participants' own estimates.
+    own = f"own data, {percent(cohort.level)}"
+    figure.add_trace(_intervals(own, rows - 0.17, table[_OWN].to_numpy(), names, rgba(NEUTRAL, 0.75)))
+    if np.isfinite(summary["estimate"]):
+        shrunken = table[["shrunken", "shrunken_lower", "shrunken_upper"]].to_numpy()
+        ends = summary[[*_OWN, "estimate", "prediction_lower", "prediction_upper"]].to_numpy(float).reshape(2, 3)
+        figure.add_trace(_intervals("shrunken", rows + 0.17, shrunken, names, rgba(colour)))
+        figure.add_trace(_intervals("cohort", np.arange(2), ends, heads, rgba(colour), **_DIAMOND))
+        figure.add_vrect(summary["lower"], summary["upper"], fillcolor=rgba(colour, 0.13), line_width=0, layer="below")
+    return figure
+
+
+def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
+    """The groups' means come first, where they can be compared without scrolling."""
+    groups = {name: table[table["participant"].isin(people)] for name, people in _groups(cohort).items()}
+    names = [*groups, *(name for own in groups.values() for name in own["name"])]
+    figure, first = by_participant(names, escaped(cohort._average_name(term))), len(groups)
+    for row, (name, own) in enumerate(groups.items()):
+        shade, pooled = rgba(colour_of(name, list(groups))), own[own["pooled"]]
+        rows, first = np.arange(len(own)) + first, first + len(own)
+        figure.add_trace(_intervals(escaped(name, 32), rows, own[_OWN].to_numpy(), list(own["name"]), shade))
+        if len(pooled) >= FEWEST:
+            found = random_effects(pooled["estimate"].to_numpy(), pooled["se"].to_numpy(), cohort.level)
+            mean = _intervals("", np.array([row]), np.array([[found.mean, *found.interval]]), [name], shade, **_DIAMOND)
+            figure.add_trace(mean.update(showlegend=False))
+    return figure
+
+
+def _groups(cohort: Cohort) -> dict[str, pd.Index]:
+    """A number splits people at its median."""
+    trait = cohort._moderating.iloc[:, 0].dropna()
+    if groups := groups_of(trait, cohort.model.data):
+        return {f"{trait.name}{LEVEL}{group}": trait.index[trait == group] for group in groups}
+    middle = min(trait.median(), trait[trait < trait.max()].max())
+    return {
+        f"{trait.name} ≤ {readable(middle)}": trait.index[trait <= middle],
+        f"{trait.name} > {readable(middle)}": trait.index[trait > middle],
+    }
+
+
+def _intervals(
+    name: str, y: np.ndarray, numbers: np.ndarray, labels: Sequence[str], shade: str, **marker: object
+) -> go.Scatter:
+    estimate, lower, upper = numbers.T
+    bars = {"array": upper - estimate, "arrayminus": estimate - lower, "width": 0, "thickness": 1.3, "color": shade}
+    return go.Scatter(
+        x=estimate,
+        y=y,
+        text=list(map(escaped, labels)),
+        customdata=numbers[:, 1:],
+        name=name,
+        mode="markers",
+        marker={"color": shade, "size": 5, **marker},
+        error_x=bars,
+        hovertemplate="%{text}: %{x:.3~g} (%{customdata[0]:.3~g} to %{customdata[1]:.3~g})",
+    )
