@@ -35,9 +35,15 @@ def sentences(cohort: Cohort) -> dict[str, str]:
         subject = f"the effect of '{name}'" if is_link else f"the {name.lower()}"
         evidence = "clear evidence" if row.lower * row.upper > 0 else "no clear evidence"
         verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
+        mean, limits = readable(row.estimate), _span(row.lower, row.upper)
+        if row.column == INTERCEPT:  # Far from zero, two digits may not tell its limits apart.
+            mean, limits = (
+                rounded(row.estimate, row.se),
+                " to ".join(rounded(own, row.se) for own in (row.lower, row.upper)),
+            )
         found[row.term] = (
-            f"Over {counted(row.participants, 'participant')}, {subject} is {readable(row.estimate)} on average "
-            f"({percent(cohort.level)} interval {_span(row.lower, row.upper)}).{verdict} {_differences(row)}"
+            f"Over {counted(row.participants, 'participant')}, {subject} is {mean} on average "
+            f"({percent(cohort.level)} interval {limits}).{verdict} {_differences(row)}"
         )
     return found
 

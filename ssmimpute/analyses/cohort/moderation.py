@@ -15,14 +15,18 @@ from ssmimpute.reading.cells.words import folded
 
 _COLUMNS = ["term", "moderator", "estimate", "lower", "upper", "explained", "participants"]
 _FEWEST_IN_GROUP = 5
+_CONTROLS = ("control", "placebo", "sham", "waitlist")
 
 
 def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
-    """The reference first: the one that the model names, or else the largest. Empty for a number."""
+    """The reference first: the one that the model names, or a control, or else the largest. Empty for a number."""
     if pd.api.types.is_numeric_dtype(trait):
         return []
     sizes, wanted = trait.value_counts(), folded(setting(choices.reference, str(trait.name), ""))
-    return sorted(sizes.index, key=lambda group: (folded(group) != wanted, -sizes[group], folded(group)))
+    ranks = {
+        own: (folded(own) != wanted, folded(own) not in _CONTROLS, -size, folded(own)) for own, size in sizes.items()
+    }
+    return sorted(ranks, key=ranks.__getitem__)
 
 
 def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:

@@ -137,7 +137,7 @@ def cohort_trajectories(
         limits = np.concatenate([each[term][["lower", "upper"]].to_numpy() for each in paths.values() if term in each])
         extent = padded_range(limits if own.column == INTERCEPT else np.append(limits, 0.0), headroom=3.5)
         figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=4)
-        figure.layout[f"xaxis{axis}"].update(range=path["time"].iloc[[0, -1]].tolist(), nticks=4, tickangle=0)
+        figure.layout[f"xaxis{axis}"].update(_own_days(result.data.calendar))
     zero_lines(figure, [number for number, (term, name) in enumerate(cells, start=1) if name and term != answers])
     return figure
 
@@ -145,8 +145,15 @@ def cohort_trajectories(
 def _draw_answers(figure: go.Figure, number: int, result: Result, everyone: Iterable[Result]) -> None:
     axis, extent = number if number > 1 else "", padded_range(pd.concat(own.data.table.iloc[:, 0] for own in everyone))
     figure.add_trace(answer_dots(result, 3).update(xaxis=f"x{axis}", yaxis=f"y{axis}"))
-    figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=4)
-    figure.layout[f"xaxis{axis}"].update(range=result.data.calendar.index[[0, -1]].tolist(), nticks=4, tickangle=0)
+    figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=5)
+    figure.layout[f"xaxis{axis}"].update(_own_days(result.data.calendar))
+
+
+def _own_days(calendar: Calendar) -> dict[str, object]:
+    """Dates on one line: a second would run into the title below."""
+    ends = calendar.index[[0, -1]]
+    dates = {"tickformat": "%b %Y" if (ends[1] - ends[0]).days > 150 else "%-d %b"} if calendar.dated else {}
+    return {"range": ends.tolist(), "nticks": 4, "tickangle": 0, **dates}
 
 
 def by_participant(names: Sequence[str], axis_title: str, *, row_height: int = _ROW) -> go.Figure:
