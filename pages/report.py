@@ -4,6 +4,7 @@ from typing import Any
 import streamlit as st
 
 import ssmimpute
+from pages.widgets.autosave import offer_autosave
 from pages.widgets.display import display_option, plain
 from pages.widgets.downloads import download_file, download_table
 from pages.widgets.findings.presenting import slides_of
@@ -35,8 +36,13 @@ with save:  # First, since work without a fit can be saved too.
         "Next month, drop it on the Start page together with the newer export. Unsaved work lasts until the app stops, "
         f"or for {KEPT_HOURS} idle hours."
     )
+    offer_autosave(visit)
     with st.popover("Close this analysis", type="tertiary"):
-        st.button("Forget all data and results of this tab", on_click=visit.forget, help="This cannot be undone.")
+        st.button(
+            "Forget all data and results of this tab",
+            on_click=visit.forget,
+            help="This cannot be undone. Saved files stay.",
+        )
 with standing:
     run = require_run(visit)
     show_cautions(plain(visit, run.result))

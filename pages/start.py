@@ -1,5 +1,6 @@
 import streamlit as st
 
+from pages.widgets.autosave import offer_autosave, offer_kept_work
 from pages.widgets.frame import open_page
 from pages.widgets.intake import offer_any_files
 from ssmimpute.workspace import opening
@@ -10,6 +11,8 @@ st.markdown(
     "See how one participant has been, what goes with their mood, **when that changed**, and what the **missing days** "
     "probably looked like."
 )
+
+offer_kept_work(visit)
 
 own, demo = st.columns([3, 2], border=True)
 with own:
@@ -38,4 +41,8 @@ steps = {
 }
 for number, (column, (title, text)) in enumerate(zip(st.columns(len(steps)), steps.items(), strict=True), start=1):
     column.markdown(f"**{number}. {title}**  \n{text}")
-st.caption("Your data stay on this computer, in memory. Nothing is written to disk unless you download it.")
+with st.container(horizontal=True, vertical_alignment="center"):
+    offer_autosave(visit)
+    st.caption(
+        "Your data stay on this computer. Without this switch, nothing is written to disk unless you download it."
+    )

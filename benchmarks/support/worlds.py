@@ -13,7 +13,7 @@ from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Result
 
-RHO, SLOPE = 0.5, -0.25
+RHO, SLOPE, STUDY_RHO = 0.5, -0.25, 0.4
 WORLDS = (
     *("clean", "weak-drift", "drift", "measurement-error", "heavy-tails", "five-point", "binary", "floor", "counts"),
     *("feedback", "item-sum", "short"),
@@ -107,3 +107,19 @@ def has_clear_link(result: Result, column: str) -> bool:
 def said_to_vary(result: Result) -> bool:
     """Any slope, or the carry-over."""
     return any(term.dynamics != "constant" for term in result.chosen_model.terms)
+
+
+def study(rng: np.random.Generator, arm_effect: float) -> pd.DataFrame:
+    """40 people of 45 days, a quarter missing. Their slopes lie around −0.15, plus `arm_effect` in arm B."""
+    tables = []
+    for person in range(40):
+        rho, slope = rng.normal([STUDY_RHO, -0.15 + arm_effect * (person % 2)], [0.1, 0.12])
+        texts = autoregression(0.92 * rng.standard_normal(45 + _BURN_IN), 0.4)
+        mood = rng.normal(10, 2) + autoregression(slope * texts + rng.standard_normal(texts.size), rho)
+        days = {
+            "day": np.arange(texts.size),
+            "mood": np.where(gaps(texts.size, 0.25, rng), np.nan, mood),
+            "texts": texts + 6,
+        }
+        tables.append(pd.DataFrame({"participant": f"P{person}", "arm": "AB"[person % 2], **days})[_BURN_IN:])
+    return pd.concat(tables, ignore_index=True)

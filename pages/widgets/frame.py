@@ -52,6 +52,8 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
                 _progress(visit)
         if error := visit.error or visit.failure:
             st.error(literal(with_field_names(error)))
+        if visit.autosave.failure:
+            st.error(literal(visit.autosave.failure))
         if visit.news:
             st.toast(literal(visit.news))
         visit.error = visit.news = None

@@ -12,6 +12,7 @@ from ssmimpute import Result, SSMImputeError
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.workspace import runs
+from ssmimpute.workspace.autosave import Autosave
 from ssmimpute.workspace.history import History
 from ssmimpute.workspace.work import Workspace
 
@@ -24,6 +25,7 @@ class Visit:
 
     history: History = field(default_factory=History)
     choices: dict[str, Any] = field(default_factory=dict)  # Of what to look at, by widget.
+    autosave: Autosave = field(default_factory=Autosave)
     page: str = ""
     fit: Job | None = None  # Of the open model. It does not wait for any other job.
     job: Job | None = None
@@ -78,6 +80,7 @@ class Visit:
     def _move(self, history: History) -> None:
         """A newer edit cancels the older fit."""
         self.history = history
+        self.autosave.follow(self.work)
         if self.fit and self._fitting != self._wanted:
             self.fit.cancel()
             self.fit = None

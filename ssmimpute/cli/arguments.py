@@ -18,6 +18,7 @@ def parser() -> argparse.ArgumentParser:
     app = commands.add_parser("app", help="start the app in the browser", allow_abbrev=False)
     app.add_argument("--port", type=int, metavar="N", help="default: the first free one from 8501")
     app.add_argument("--no-browser", action="store_true", help="print the address without opening it")
+    app.add_argument("--autosave", type=Path, metavar="DIR", help="keep the work there as it changes")
     app.set_defaults(run=run.app)
 
     fit = commands.add_parser("fit", help="fit a model and print its coefficients", allow_abbrev=False)

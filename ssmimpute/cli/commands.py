@@ -24,7 +24,7 @@ _MOST_EFFECTS = 8
 def app(options: argparse.Namespace) -> None:
     from ssmimpute.cli.launch import run_app
 
-    run_app(options.port, open_browser=not options.no_browser)
+    run_app(options.port, open_browser=not options.no_browser, autosave=options.autosave)
 
 
 def _model(options: argparse.Namespace, **choices: str | None) -> "Model":

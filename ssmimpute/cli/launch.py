@@ -4,9 +4,11 @@ import socket
 import threading
 import time
 import webbrowser
+from pathlib import Path
 
 from ssm_core.errors import SSMImputeError
 from ssmimpute.workspace.demos import app_folder
+from ssmimpute.writing import write_files
 
 _ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8521)
@@ -28,12 +30,17 @@ _PRIVATE = (
 )
 
 
-def run_app(port: int | None, *, open_browser: bool) -> None:
+def run_app(port: int | None, *, open_browser: bool, autosave: Path | None = None) -> None:
     from streamlit import net_util
     from streamlit.runtime.pages_manager import PagesManager
     from streamlit.web import cli
 
     port = _free_port(port)
+    if autosave:
+        from ssmimpute.workspace.autosave import Autosave
+
+        write_files(autosave, {})  # A folder that cannot be made is refused now, and not after the first edit.
+        Autosave.given_folder = autosave.resolve()
     # Otherwise a deep link to a new server runs that file of pages/ alone, without app.py.
     PagesManager.uses_pages_directory = False
     # Before it refuses an origin, Streamlit would ask an outside service for this machine's address.

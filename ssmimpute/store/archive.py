@@ -97,6 +97,17 @@ def is_saved_analysis(name: str, content: bytes) -> bool:
     return name.lower().endswith(ENDING) or content[30:].startswith(_INDEX.encode())
 
 
+def title_of(path: Path, *, anonymous: bool) -> str:
+    """What it is about, without opening it whole. Only for a file that this release wrote."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            model, file, display = format2.glance(json.loads(archive.read(_INDEX)))
+    except Exception:  # Opening it will say what is wrong.
+        return "An analysis"
+    outcome, who = display.labels.get(model.outcome, model.outcome), model.data.participant or file
+    return outcome if anonymous or display.hide_identifier else f"{who}: {outcome}"
+
+
 def to_bytes(contents: Contents) -> bytes:
     parts = Parts()
     index = {"format": _FORMAT, "version": VERSION, "written_by": __version__, **format2.write(contents, parts)}

@@ -50,7 +50,8 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
 
 def _fit_everyone(visit: Visit, cohort: OpenCohort, folder: str) -> None:
     inputs = cohorts.fit_inputs(visit.work)
-    work = partial(resume_members, *inputs, Runner(), folder.strip() or cohort.finished)
+    kept = visit.autosave.folder / "cohort" if visit.autosave.is_on else cohort.finished
+    work = partial(resume_members, *inputs, Runner(), folder.strip() or kept)
     visit.compute("cohort", inputs, "Fitting everyone", work)
 
 
@@ -68,7 +69,7 @@ def _settings(visit: Visit, cohort: OpenCohort) -> None:
     offer_upload("Or load a model file (.toml)", "cohort-model", act(cohorts.use_model_file))
     st.text_input(
         "Save progress in a folder",
-        placeholder="memory only",
+        placeholder="with the saved work" if visit.autosave.is_on else "memory only",
         help="A cancelled run resumes where it stopped. A folder lets it resume after a restart too, and then holds "
         "the participants' data.",
         **remembered("cohort-folder", ""),

@@ -57,6 +57,15 @@ def read(index: dict[str, Any], parts: Parts) -> Contents:
     )
 
 
+def glance(index: dict[str, Any]) -> tuple[Model, str, Display]:
+    """With the first file's name."""
+    return (
+        Model.load(index["data"]["model"].encode()),
+        index["data"]["files"][0]["name"],
+        _read_display(index["display"]),
+    )
+
+
 def _write_files(files: SavedFiles, parts: Parts) -> dict[str, Any]:
     def file(name: str, table: pd.DataFrame) -> dict[str, Any]:
         bare = table.copy(deep=False)

@@ -1,0 +1,38 @@
+"""The switch that saves work as it changes, and the offer to go on with what it kept."""
+
+from functools import partial
+from pathlib import Path
+
+import streamlit as st
+
+from pages.widgets.binding import guarded, mirror
+from pages.widgets.state import Visit
+from pages.widgets.text import literal
+from ssmimpute.store.archive import title_of
+
+_MOST_OFFERED = 3
+
+
+def offer_autosave(visit: Visit) -> None:
+    autosave = visit.autosave
+    switch = mirror("autosave", autosave.is_on, lambda on: autosave.switch(on, visit.work))
+    st.toggle("Save as I work", help=literal(f"In {autosave.folder}. It then holds identifiers and dates."), **switch)
+
+
+def offer_kept_work(visit: Visit) -> None:
+    if not (kept := visit.autosave.kept()):
+        return
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.markdown("**Go on with**", width="content")
+        for path, time in kept[:_MOST_OFFERED]:
+            label = f"{title_of(path, anonymous=visit.work.display.hide_identifier)}, {time.day} {time:%b, %H:%M}"
+            st.button(
+                literal(label), path.name, on_click=guarded(partial(_resume, visit, path)), icon=":material/history:"
+            )
+        if kept[_MOST_OFFERED:]:
+            st.caption(literal(f"Older ones are in {visit.autosave.folder}."), width="content")
+
+
+def _resume(visit: Visit, path: Path) -> None:
+    visit.do(visit.autosave.resumed, path)
+    visit.destination = "findings" if visit.work.shown else "data"
