@@ -34,5 +34,6 @@ def offer_kept_work(visit: Visit) -> None:
 
 
 def _resume(visit: Visit, path: Path) -> None:
+    cohort = visit.work.cohort
     visit.do(visit.autosave.resumed, path)
-    visit.destination = "findings" if visit.work.shown else "data"
+    visit.destination = "cohort" if visit.work.cohort is not cohort else "findings" if visit.work.shown else "data"

@@ -4,10 +4,11 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
 
 import pandas as pd
@@ -23,19 +24,21 @@ from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.present.files import zipped
 from ssmimpute.reading.cells.origin import origin
-from ssmimpute.store import format1
-from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
+from ssmimpute.store import cohort1, format1
+from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun
 from ssmimpute.store.format2 import analysis as format2
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.version import __version__
 from ssmimpute.writing import write_files
 
-VERSION = 2
 ENDING = ".ssmimpute"
 _INDEX = "analysis.json"
-_FORMAT = "ssmimpute-analysis"
-_READERS = {1: format1.read, 2: format2.read}
+_FORMAT, _COHORT_FORMAT = "ssmimpute-analysis", "ssmimpute-cohort"
+_READERS: dict[str, dict[int, Callable[[Any, Parts], Contents | CohortContents]]] = {
+    _FORMAT: {1: format1.read, 2: format2.read},
+    _COHORT_FORMAT: {1: cohort1.read},
+}
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,8 @@ def load(path: str | PathLike[str]) -> Saved:
         ['first fit']
     """
     contents = from_bytes(read_bytes(path), Path(path).name)
+    if isinstance(contents, CohortContents):
+        raise SSMImputeError(f"'{Path(path).name}' holds a cohort. Drop it on the app's Start page.")
     runs = {name: run.result for name, run in contents.runs.items()}
     return Saved(contents.files.tables, contents.files.model, runs, contents.display)
 
@@ -101,35 +106,39 @@ def title_of(path: Path, *, anonymous: bool) -> str:
     """What it is about, without opening it whole. Only for a file that this release wrote."""
     try:
         with zipfile.ZipFile(path) as archive:
-            model, file, display = format2.glance(json.loads(archive.read(_INDEX)))
+            index = json.loads(archive.read(_INDEX))
+        who, model, display = (format2 if index["format"] == _FORMAT else cohort1).glance(index)
     except Exception:  # Opening it will say what is wrong.
         return "An analysis"
-    outcome, who = display.labels.get(model.outcome, model.outcome), model.data.participant or file
-    return outcome if anonymous or display.hide_identifier else f"{who}: {outcome}"
+    outcome = display.labels.get(model.outcome, model.outcome)
+    return outcome if index["format"] == _FORMAT and (anonymous or display.hide_identifier) else f"{who}: {outcome}"
 
 
-def to_bytes(contents: Contents) -> bytes:
+def to_bytes(contents: Contents | CohortContents) -> bytes:
     parts = Parts()
-    index = {"format": _FORMAT, "version": VERSION, "written_by": __version__, **format2.write(contents, parts)}
+    if isinstance(contents, Contents):
+        kind, own = _FORMAT, format2.write(contents, parts)
+    else:
+        kind, own = _COHORT_FORMAT, cohort1.write(contents, parts)
+    index = {"format": kind, "version": max(_READERS[kind]), "written_by": __version__, **own}
     return zipped({_INDEX: json.dumps(index, allow_nan=False), **parts.contents})
 
 
-def from_bytes(content: bytes, name: str) -> Contents:
+def from_bytes(content: bytes, name: str) -> Contents | CohortContents:
     damaged = SSMImputeError(f"'{name}' is damaged, or is no saved analysis. Open another copy, or the original data.")
     try:
         archive = zipfile.ZipFile(io.BytesIO(content))
         check_bytes(sum(member.file_size for member in archive.infolist()), name, unpacked=True)
         members = {member: archive.read(member) for member in archive.namelist()}
         index = json.loads(members.pop(_INDEX))
-        if index["format"] != _FORMAT:
-            raise damaged
-        newer = index["version"] > VERSION or _release(index.get("written_by", "")) > _release(__version__)
+        readers = _READERS[index["format"]]
+        newer = index["version"] > max(readers) or _release(index.get("written_by", "")) > _release(__version__)
     except SSMImputeError:
         raise
     except Exception as error:  # Damage can surface in the zip or in the JSON, as any kind of error.
         raise damaged from error
     try:
-        return _checked(_READERS[index["version"]](index, Parts(members)))
+        return _checked(readers[index["version"]](index, Parts(members)))
     except Exception as error:
         if not newer:
             raise damaged from error
@@ -143,11 +152,16 @@ def _release(version: str) -> list[int]:
     return [int(number) for number in re.findall(r"\d+", version)[:3]]
 
 
-def _checked(contents: Contents) -> Contents:
+def _checked(contents: Contents | CohortContents) -> Contents | CohortContents:
     """What cannot give its tables must fail here, and not on a page."""
-    for files in (contents.files, *(run.files for run in contents.runs.values())):
-        Catalogue(files.tables, files.model.data)
-    for run in contents.runs.values():
+    if isinstance(contents, Contents):
+        runs = list(contents.runs.values())
+        Catalogue(contents.files.tables, contents.files.model.data)
+    else:
+        runs = [run for _, run in contents.runs.values()]
+        _ = contents.fit and contents.fit.summary
+    for run in runs:
+        Catalogue(run.files.tables, run.files.model.data)
         for table in (*TABLES, "notices"):
             getattr(run.result, table)
     return contents

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.notices import Notice
 from ssm_core.progress import Progress, no_progress
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.fitting import IN_MEMORY, Codec, fit_members
@@ -16,7 +15,7 @@ from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.spec import Model, ModelSource
 from ssmimpute.parallel.journal import Journal, Resume, finished_tasks
 from ssmimpute.parallel.runner import Runner
-from ssmimpute.store.format2.result import read_days, read_result, write_days, write_result
+from ssmimpute.store.cohort1 import read_entry, write_entry
 from ssmimpute.store.parts import Parts
 
 
@@ -61,27 +60,24 @@ def fit_cohort(
 
 
 def resume_members(
-    members: Members, model: Model, settings: Settings, runner: Runner, resume: Resume, progress: Progress
+    members: Members,
+    model: Model,
+    settings: Settings,
+    runner: Runner,
+    resume: Resume,
+    progress: Progress,
+    earlier: Cohort | None = None,
 ) -> Cohort:
     done = finished_tasks(resume)
     codec = Codec(_pack, _unpack) if isinstance(done, Journal) else IN_MEMORY
-    return fit_members(members, model, settings, runner, done, codec, progress)
+    return fit_members(members, model, settings, runner, done, codec, progress, earlier)
 
 
 def _pack(entry: Entry) -> dict[str, Any]:
-    """In the layout of a saved analysis, with its members inside."""
-    parts = Parts()
-    return {
-        "days": entry.data and write_days(entry.data, parts),
-        "result": entry.result and write_result(entry.result, parts),
-        "refusal": entry.refusal and entry.refusal.to_json(),
-        "parts": {name: base64.b64encode(content).decode() for name, content in parts.contents.items()},
-    }
+    """In the layout of a saved cohort, with its arrays and tables inside."""
+    line = write_entry(entry, parts := Parts())
+    return line | {"parts": {name: base64.b64encode(content).decode() for name, content in parts.contents.items()}}
 
 
 def _unpack(line: dict[str, Any]) -> Entry:
-    parts = Parts({name: base64.b64decode(text) for name, text in line["parts"].items()})
-    days, result, refusal = line["days"], line["result"], line["refusal"]
-    return Entry(
-        days and read_days(days, parts), result and read_result(result, parts), refusal and Notice.from_json(refusal)
-    )
+    return read_entry(line, Parts({name: base64.b64decode(text) for name, text in line["parts"].items()}))

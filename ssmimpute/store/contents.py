@@ -1,10 +1,14 @@
 """What a saved analysis holds, whatever its format."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
+from ssmimpute.analyses.cohort.members import Members
+from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.events import Event
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
@@ -38,3 +42,26 @@ class Contents:
     display: Display
     runs: Mapping[str, SavedRun]
     shown: str | None
+
+
+class Person(NamedTuple):
+    """As a workspace tells people apart."""
+
+    study: str
+    participant: str | None
+
+
+@dataclass(frozen=True)
+class CohortContents:
+    name: str
+    study: str
+    edition: int
+    synthetic: bool
+    members: Members  # With only the columns in use.
+    model: Model
+    auto: bool
+    settings: Settings
+    display: Display  # Without events.
+    fit: Cohort | None
+    events: Mapping[Person, Sequence[Event]]
+    runs: Mapping[str, tuple[str, SavedRun]]  # By name, with the study that each belongs to.

@@ -1,9 +1,13 @@
 """Cuts each file down to one participant's rows and the columns in use. Names and addresses stay behind."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from ssm_core.errors import SSMImputeError
+from ssmimpute.analyses.cohort.members import Member, Members
+from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.participants import one_participant
 from ssmimpute.data.sources import Source, sources_of
@@ -14,6 +18,19 @@ from ssmimpute.reading.cells.origin import has_first_rules, is_for, noted, notic
 from ssmimpute.reading.cells.words import folded
 
 _ROW = "row in the file"
+
+
+def slim_members(members: Members, model: Model) -> Members:
+    """Of their other columns, those stay that tell who differs. Whoever cannot be read keeps only the reason."""
+    traits, slim = traits_of(members, model.data), {}
+    for name, member in members.by_name.items():
+        own, known = member.own(model), {column: [values[name]] for column, values in traits.items() if name in values}
+        try:
+            tables = [] if member.refusal else slim_tables(Catalogue(member.tables, own.data), own)
+            slim[name] = replace(member, tables=tuple(tables), about=(pd.DataFrame(known),) if known else ())
+        except SSMImputeError as error:
+            slim[name] = Member(refusal=str(error))
+    return Members(slim, members.notices)
 
 
 def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:

@@ -17,6 +17,7 @@ from ssmimpute.model import editing
 from ssmimpute.model.choices import Join
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.files import DataFile
+from ssmimpute.store.contents import Person
 from ssmimpute.workspace.demos import Demo
 from ssmimpute.workspace.survey import Survey
 
@@ -45,8 +46,8 @@ class Analysis:
         return name if (who := self.model.data.participant) is None else f"{name}, participant {who}"
 
     @property
-    def person(self) -> object:
-        return (self.study, self.model.data.participant)
+    def person(self) -> Person:
+        return Person(self.study, self.model.data.participant)
 
     @property
     def identifiers(self) -> set[str]:

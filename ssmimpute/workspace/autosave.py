@@ -1,7 +1,9 @@
-"""Keeps each participant's analysis in a folder as it changes, for those who ask for that."""
+"""Keeps each participant's analysis, and each cohort, in a folder as it changes, for those who ask for that."""
 
 import datetime
 import threading
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 from uuid import uuid4
@@ -9,7 +11,8 @@ from uuid import uuid4
 from ssm_core.errors import SSMImputeError
 from ssmimpute.decoding import read_bytes
 from ssmimpute.store import archive
-from ssmimpute.workspace.saving import open_saved, saved_bytes
+from ssmimpute.store.contents import Contents
+from ssmimpute.workspace.saving import open_saved, saved_bytes, saved_cohort_bytes
 from ssmimpute.workspace.work import Workspace
 from ssmimpute.writing import write_files
 
@@ -31,23 +34,32 @@ class Autosave:
         self.is_on = self.given_folder is not None
         self.folder = self.given_folder or Path.home() / "SSMimpute autosave"
         self.failure: str | None = None
-        self._names: dict[object, str] = {}  # By person, as is the next.
-        self._waiting: dict[object, Workspace] = {}
-        self._last: tuple[object, ...] = ()
+        # Each by person, or by a cohort's study.
+        self._names: dict[object, str] = {}
+        self._waiting: dict[object, Callable[[], bytes]] = {}
+        self._last: dict[object, tuple[object, ...]] = {}
         self._writing = threading.Lock()
 
     def switch(self, on: bool, work: Workspace) -> None:
-        self.is_on, self.failure, self._last = on, None, ()
+        self.is_on, self.failure, self._last = on, None, {}
         self._waiting.clear()
         self.follow(work)
 
     def follow(self, work: Workspace) -> None:
         """Days that cannot be read leave the last save as it is."""
-        if not (self.is_on and work.analysis and work.analysis.days):
+        if not self.is_on:
             return
-        saved = (work.analysis, work.settings, work.display_of(work.analysis), work.own_runs(), work.shown_name)
-        if saved != self._last:
-            self._last, self._waiting[work.analysis.person] = saved, work
+        if (analysis := work.analysis) and analysis.days:
+            held = (analysis, work.settings, work.display_of(analysis), work.own_runs(), work.shown_name)
+            self._save_soon(analysis.person, held, partial(saved_bytes, work))
+        if cohort := work.cohort:  # It is slow to write, so not for each run: those are in the members' own files.
+            fit = work.kept.get("cohort")
+            shared = (cohort, fit and fit.value, work.settings, work.display, dict(work.events))
+            self._save_soon(cohort.study, shared, partial(saved_cohort_bytes, work))
+
+    def _save_soon(self, whose: object, held: tuple[object, ...], content: Callable[[], bytes]) -> None:
+        if held != self._last.get(whose):
+            self._last[whose], self._waiting[whose] = held, content
             timer = threading.Timer(_PAUSE, self.flush)
             timer.daemon = False  # So that stopping the app waits for it.
             timer.start()
@@ -55,15 +67,15 @@ class Autosave:
     def flush(self) -> None:
         with self._writing:
             for person in list(self._waiting):
-                if (work := self._waiting.pop(person, None)) is None:
+                if (content := self._waiting.pop(person, None)) is None:
                     continue
                 name = self._names.setdefault(person, f"{_PREFIX}{uuid4().hex[:12]}{archive.ENDING}")
                 try:
-                    write_files(self.folder, {name: saved_bytes(work)})
+                    write_files(self.folder, {name: content()})
                     self.failure = None
                 except Exception as error:  # In this thread nobody would hear of it.
-                    reason = error if isinstance(error, SSMImputeError) else "Save it on the Report page."
-                    self.failure, self._last = f"Your work is not being saved. {reason}", ()
+                    reason = error if isinstance(error, SSMImputeError) else "Try to download it."
+                    self.failure, self._last = f"Your work is not being saved. {reason}", {}
 
     def kept(self) -> list[Kept]:
         """The latest first."""
@@ -78,6 +90,6 @@ class Autosave:
 
     def resumed(self, work: Workspace, path: Path) -> Workspace:
         """Further changes go to the same file."""
-        work = open_saved(work, archive.from_bytes(read_bytes(path), path.name))
-        self.is_on, self._names[work.opened.person] = True, path.name
+        work = open_saved(work, saved := archive.from_bytes(read_bytes(path), path.name))
+        self.is_on, self._names[work.opened.person if isinstance(saved, Contents) else saved.study] = True, path.name
         return work

@@ -22,7 +22,16 @@ from ssmimpute.workspace.work import Run, Workspace
 
 
 def open_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
-    return _opened(work, open_cohort.cohort_of(uploads)) if uploads else work
+    """A longer export of the open cohort keeps its model, and everyone's events and runs."""
+    if not uploads:
+        return work
+    if not (work.cohort and (longer := open_cohort.updated(work.cohort, uploads))):
+        other = open_cohort.cohort_of(uploads)
+        looks_alike = work.cohort and work.cohort.members.by_name.keys() & other.members.by_name.keys()
+        return replace(_opened(work, other), news=logged("other-cohort") if looks_alike else None)
+    work = replace(work, cohort=longer, news=logged("cohort-updated"))
+    name = _open_name(work)
+    return open_member(work, name) if name and not longer.members.by_name[name].refusal else work
 
 
 def open_long_file(work: Workspace) -> Workspace:
@@ -88,13 +97,21 @@ def open_member(work: Workspace, name: str) -> Workspace:
 
 def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
     """Who comes before and after the open participant, in the order on show. None unless they are of the cohort."""
+    if (name := _open_name(work)) is None:
+        return None
+    members = _cohort(work).members.by_name
+    around = [
+        None,
+        *(own for own in aliases(list(members), work.display) if own == name or not members[own].refusal),
+        None,
+    ]
+    return around[around.index(name) - 1], around[around.index(name) + 1]
+
+
+def _open_name(work: Workspace) -> str | None:
     if work.cohort is None or work.analysis is None:
         return None
-    members = work.cohort.members.by_name
-    names = [name for name in aliases(list(members), work.display) if not members[name].refusal]
-    row = next((row for row, name in enumerate(names) if work.cohort.study_of(name) == work.analysis.study), None)
-    around = [None, *names, None]
-    return None if row is None else (around[row], around[row + 2])
+    return next((own for own in work.cohort.members.by_name if work.cohort.study_of(own) == work.analysis.study), None)
 
 
 def _cohort(work: Workspace) -> OpenCohort:

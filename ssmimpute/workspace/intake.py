@@ -24,7 +24,7 @@ _NO_MEASURE = r"\b(id|participant|subject|patient|day|date|start|end|from|to|unt
 
 def take_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
     """Saved work opens first. Then come the data, a model file, and tables of events."""
-    models, files = [], list[tuple[IO[bytes], DataFile]]()
+    models, files, before = [], list[tuple[IO[bytes], DataFile]](), work.cohort
     for upload in uploads:
         content = upload.read()
         upload.seek(0)
@@ -37,7 +37,7 @@ def take_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
             upload.seek(0)
     events = [file for _, file in files if _lists_events(file)]
     data = [(upload, file) for upload, file in files if file not in events]
-    if _is_cohort([file for _, file in data]):
+    if (data and work.cohort is not before) or _is_cohort([file for _, file in data]):
         work = cohorts.open_files(work, [upload for upload, _ in data])
         return cohorts.use_model_file(work, models[0]) if models else work
     work = _with_data(work, [file for _, file in data])
@@ -49,6 +49,12 @@ def take_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
     for file in events:
         work = showing.read_events(work, file)
     return work
+
+
+def take_cohort_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
+    """Where a cohort is asked for, one long file is taken as that too."""
+    is_saved = any(upload.name.lower().endswith(archive.ENDING) for upload in uploads)
+    return (take_files if is_saved else cohorts.open_files)(work, uploads)
 
 
 def _with_data(work: Workspace, files: list[DataFile]) -> Workspace:

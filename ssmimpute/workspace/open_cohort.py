@@ -19,18 +19,21 @@ from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis, analysis_of
 from ssmimpute.workspace.survey import Survey
 
+_SAME = 0.8  # Of someone's answers, and of the people. A few may have been corrected since.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OpenCohort:
     """Made by `cohort_of` and `with_model`, which keep its parts in step."""
 
     name: str
-    files: tuple[DataFile | IO[bytes], ...]
+    files: tuple[DataFile | IO[bytes], ...]  # Empty if it was saved.
     members: Members
     example: Survey  # Of the participant with the most rows, whose columns are on offer.
     chosen: Model
     shared: Model  # The same, with one reference level for everyone.
     study: str
+    edition: int = 0  # How often a longer export has replaced the files.
     synthetic: bool = False
     auto: bool = False  # Lets the data choose every term's dynamics, for each participant.
     # Caches, which an interrupted job resumes from. What they hold follows from the fields above.
@@ -54,7 +57,9 @@ class OpenCohort:
     def member_analysis(self, name: str, model: Model) -> Analysis:
         member = self.members.by_name[name]
         files = _files_of(name, member, self.name if self.synthetic else None)
-        return analysis_of(files, member.own(model), study=self.study_of(name), synthetic=self.synthetic)
+        return analysis_of(
+            files, member.own(model), study=self.study_of(name), edition=self.edition, synthetic=self.synthetic
+        )
 
 
 def cohort_of(
@@ -66,10 +71,44 @@ def cohort_of(
     return OpenCohort(name=name, files=tuple(files), study=uuid4().hex, synthetic=synthetic, **adopted)
 
 
+def restored(members: Members, model: Model, **about: Any) -> OpenCohort:
+    return OpenCohort(files=(), **about, **_adopted(members, model))
+
+
+def updated(cohort: OpenCohort, files: Sequence[DataFile | IO[bytes]]) -> OpenCohort | None:
+    """With a longer export of the same people. Another study may have the same identifiers, but not their answers."""
+    try:
+        new = cohort_of(files, cohort.chosen)
+    except SSMImputeError:
+        return None
+    answers = [
+        {name: own.prepared.table.iloc[:, 0].dropna() for name, own in each.entries().items() if own.prepared}
+        for each in (cohort, new)
+    ]
+    shared = [name for name, own in answers[0].items() if own.size and name in answers[1]]
+    alike = sum(
+        answers[1][name].reindex(answers[0][name].index).eq(answers[0][name]).mean() >= _SAME for name in shared
+    )
+    if not shared or alike < _SAME * len(shared):
+        return None
+    people = {name: _with_traits_of(cohort.members.by_name.get(name), own) for name, own in new.members.by_name.items()}
+    members = replace(new.members, by_name=people)
+    return replace(new, members=members, study=cohort.study, edition=cohort.edition + 1, auto=cohort.auto)
+
+
+def _with_traits_of(old: Member | None, new: Member) -> Member:
+    """A table of people does not come again with each export."""
+    known = [column for table in (*new.tables, *new.about) for column in table]
+    kept = (table.drop(columns=known, errors="ignore") for table in (old.about if old else ()))
+    return replace(new, about=(*new.about, *(table for table in kept if table.size)))
+
+
 def with_model(cohort: OpenCohort, model: Model) -> OpenCohort:
     """Refuses a model whose columns the cohort lacks."""
     members = cohort.members
     if _splitting(model) != _splitting(cohort.chosen):
+        if not cohort.files:
+            raise SSMImputeError("That model tells participants apart in another way. Open the original files for it.")
         members = members_of(list(cohort.files), model.data)
     return replace(cohort, **_adopted(members, model), _entries={})
 

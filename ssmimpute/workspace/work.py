@@ -19,6 +19,7 @@ from ssmimpute.model.checks import Time, settle
 from ssmimpute.present.anonymity import masked
 from ssmimpute.present.display import Display
 from ssmimpute.reading.files import DataFile
+from ssmimpute.store.contents import Person
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort
 
@@ -51,7 +52,7 @@ class Workspace:
     shown_name: str | None = None  # Always a run of the participant who is open.
     previous_name: str | None = None  # The one on show before it.
     display: Display = field(default_factory=Display)  # Without events: those belong to one person.
-    events: Mapping[object, tuple[Event, ...]] = field(default_factory=dict)  # By `Analysis.person`.
+    events: Mapping[Person, tuple[Event, ...]] = field(default_factory=dict)
     zoom: tuple[Calendar, tuple[Time, Time]] | None = None  # A calendar, and the part of it on show.
     large_text: bool = False
     cohort: OpenCohort | None = None

@@ -6,20 +6,24 @@ import streamlit as st
 
 from pages.widgets.binding import act, mirror, offer_upload, remembered
 from pages.widgets.data.columns import choose_columns
+from pages.widgets.downloads import download_file
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.phrases import counted
 from ssmimpute.present.description import dynamics_in_words
 from ssmimpute.present.display import with_readable_names
+from ssmimpute.store.archive import ENDING
 from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import cohorts
+from ssmimpute.workspace.intake import take_cohort_files
 from ssmimpute.workspace.open_cohort import OpenCohort
+from ssmimpute.workspace.saving import saved_cohort_bytes
 
 
 def offer_files(visit: Visit) -> None:
-    label = "One long file, a file for each participant, or a zip"
-    offer_upload(label, "cohort-files", act(cohorts.open_files), accept_multiple_files=True)
+    label = "One long file, a file for each participant, a zip, or a saved cohort"
+    offer_upload(label, "cohort-files", act(take_cohort_files), accept_multiple_files=True)
     if visit.work.analysis and len(people := visit.work.analysis.survey.people) > 1:
         label = f"Use the {counted(len(people), 'participant')} of the open file"
         st.button(label, on_click=act(cohorts.open_long_file))
@@ -42,6 +46,8 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
         )
         with st.popover("Model and settings"):
             _settings(visit, cohort)
+        save = partial(saved_cohort_bytes, visit.work)
+        download_file("Save the cohort", f"cohort{ENDING}", save, help="With its fits, events, identifiers and dates.")
         names = with_readable_names(visit.work.display, cohort.model).names(cohort.model, units=False)
         st.caption(
             literal(f"{dynamics_in_words(cohort.model, names)} Method: {visit.work.settings.method}."), width="stretch"
@@ -50,8 +56,8 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
 
 def _fit_everyone(visit: Visit, cohort: OpenCohort, folder: str) -> None:
     inputs = cohorts.fit_inputs(visit.work)
-    kept = visit.autosave.folder / "cohort" if visit.autosave.is_on else cohort.finished
-    work = partial(resume_members, *inputs, Runner(), folder.strip() or kept)
+    last = visit.work.kept.get("cohort")
+    work = partial(resume_members, *inputs, Runner(), folder.strip() or cohort.finished, earlier=last and last.value)
     visit.compute("cohort", inputs, "Fitting everyone", work)
 
 
@@ -69,7 +75,7 @@ def _settings(visit: Visit, cohort: OpenCohort) -> None:
     offer_upload("Or load a model file (.toml)", "cohort-model", act(cohorts.use_model_file))
     st.text_input(
         "Save progress in a folder",
-        placeholder="with the saved work" if visit.autosave.is_on else "memory only",
+        placeholder="memory only",
         help="A cancelled run resumes where it stopped. A folder lets it resume after a restart too, and then holds "
         "the participants' data.",
         **remembered("cohort-folder", ""),

@@ -18,8 +18,9 @@ from ssmimpute.analyses.cohort.references import with_shared_references
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.cohort.roster import with_export_end
 from ssmimpute.analyses.cohort.traits import traits_of
-from ssmimpute.fitting.fingerprint import key_of
+from ssmimpute.fitting.fingerprint import fingerprint, key_of
 from ssmimpute.fitting.fit import fit_prepared
+from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
@@ -50,12 +51,17 @@ def fit_members(
     done: MutableMapping[str, Any],
     codec: Codec,
     progress: Progress,
+    earlier: Cohort | None = None,
 ) -> Cohort:
-    """Fits those whose entries are not yet in `done`, and adds them there."""
+    """Fits those whose entries are not yet in `done`, and adds them there. An `earlier` fit of the same days serves."""
     model = with_shared_references(with_data_choices(model, participant=None), members)
     family = shared_family(model, members, settings.method)
     fitted = replace(model, family=family.name)
-    tasks = {name: _Task(member, fitted, family.ends, settings, codec.pack) for name, member in members.by_name.items()}
+    known = earlier.results if earlier else {}
+    tasks = {
+        name: _Task(member, fitted, family.ends, settings, codec.pack, known.get(name))
+        for name, member in members.by_name.items()
+    }
     keys = {name: task.key(name) for name, task in tasks.items()}
     # The longest first, so that no core is left alone with one at the end.
     order = sorted(tasks, key=lambda name: -sum(map(len, members.by_name[name].tables)))
@@ -87,6 +93,7 @@ class _Task:
     ends: tuple[float, float] | None  # Of the outcome's scale.
     settings: Settings
     pack: Callable[[Entry], Any]
+    earlier: Result | None
 
     def __call__(self) -> Any:
         entry = Entry()
@@ -96,7 +103,10 @@ class _Task:
                 data = replace(
                     entry.data, bounds=({self.model.outcome: self.ends} if self.ends else {}) | entry.data.bounds
                 )
-                entry = Entry(result=fit_prepared(data, data.model, self.settings, no_progress))
+                if self.earlier and self.earlier.fingerprint == fingerprint(data, data.model, self.settings):
+                    entry = Entry(result=replace(self.earlier, data=data, _known={}))
+                else:
+                    entry = Entry(result=fit_prepared(data, data.model, self.settings, no_progress))
         except SSMImputeError as error:
             entry = Entry(entry.data, refusal=notice_of(error))
         except Exception as error:  # Whatever one participant's data provoke, the others go on.

@@ -16,6 +16,7 @@ from ssmimpute.reading.cells.words import folded
 
 Trait: TypeAlias = float | str
 MOST_GROUPS = 8
+_LONG_NUMBER = 10_000  # Whole ones that differ for everyone are more likely a phone, a postcode or a record.
 
 
 def traits_of(members: Members, choices: DataChoices) -> dict[str, dict[str, Trait]]:
@@ -75,5 +76,7 @@ def _spelled_alike(values: dict[str, Trait]) -> dict[str, Trait]:
 
 def _tells_apart(values: dict[str, Trait]) -> bool:
     different = set(values.values())
-    most = min(MOST_GROUPS, len(values) - 1) if any(isinstance(own, str) for own in different) else len(values)
-    return 2 <= len(different) <= most
+    numbers = [own for own in different if not isinstance(own, str)]
+    if len(numbers) == len(values) and all(own >= _LONG_NUMBER and own % 1 == 0 for own in numbers):
+        return False
+    return 2 <= len(different) <= (len(values) if numbers else min(MOST_GROUPS, len(values) - 1))

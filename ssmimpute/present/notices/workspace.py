@@ -11,6 +11,9 @@ TEMPLATES: dict[str, Template] = {
     "updated-past-the-end": "The newer export is in. 'Analyse to' was lifted, so that its new days count.",
     "events-read": "Read {count:#event}.",
     "learned-date-stays": "The data found this change. Drag it to your own date, or stop the search under ⋯.",
+    "cohort-opened": "The saved cohort is open.",
+    "cohort-updated": "The cohort has the newer export. Fit everyone again: those with no new days keep their fits.",
+    "other-cohort": "These files lack the last cohort's answers or columns, so they open as another study.",
     "model-shared": "The cohort has that model now.",
     "model-shared-without-dates": "The cohort has that model now, without this participant's dates.",
 }

@@ -21,19 +21,10 @@ from ssmimpute.store.parts import Parts
 def write(contents: Contents, parts: Parts) -> dict[str, Any]:
     return {
         "study": contents.study,
-        "data": _write_files(contents.files, parts),
-        "settings": _write_settings(contents.settings),
-        "display": _write_display(contents.display),
-        "runs": [
-            {
-                "name": name,
-                "data": _write_files(run.files, parts),
-                "settings": _write_settings(run.settings),
-                "result": write_result(run.result, parts),
-                "extras": {kind: parts.add_table(table) for kind, table in run.extras.items()},
-            }
-            for name, run in contents.runs.items()
-        ],
+        "data": write_data(contents.files, parts),
+        "settings": write_settings(contents.settings),
+        "display": write_display(contents.display),
+        "runs": [write_run(name, run, parts) for name, run in contents.runs.items()],
         "shown": contents.shown,
     }
 
@@ -41,32 +32,40 @@ def write(contents: Contents, parts: Parts) -> dict[str, Any]:
 def read(index: dict[str, Any], parts: Parts) -> Contents:
     return Contents(
         study=index["study"],
-        files=_read_files(index["data"], parts),
-        settings=_read_settings(index["settings"]),
-        display=_read_display(index["display"]),
-        runs={
-            run["name"]: SavedRun(
-                result=read_result(run["result"], parts),
-                files=_read_files(run["data"], parts),
-                settings=_read_settings(run["settings"]),
-                extras={kind: parts.table(name) for kind, name in run["extras"].items()},
-            )
-            for run in index["runs"]
-        },
+        files=read_data(index["data"], parts),
+        settings=read_settings(index["settings"]),
+        display=read_display(index["display"]),
+        runs={run["name"]: read_run(run, parts) for run in index["runs"]},
         shown=index["shown"],
     )
 
 
-def glance(index: dict[str, Any]) -> tuple[Model, str, Display]:
-    """With the first file's name."""
-    return (
-        Model.load(index["data"]["model"].encode()),
-        index["data"]["files"][0]["name"],
-        _read_display(index["display"]),
+def write_run(name: str, run: SavedRun, parts: Parts) -> dict[str, Any]:
+    return {
+        "name": name,
+        "data": write_data(run.files, parts),
+        "settings": write_settings(run.settings),
+        "result": write_result(run.result, parts),
+        "extras": {kind: parts.add_table(table) for kind, table in run.extras.items()},
+    }
+
+
+def read_run(entry: dict[str, Any], parts: Parts) -> SavedRun:
+    return SavedRun(
+        result=read_result(entry["result"], parts),
+        files=read_data(entry["data"], parts),
+        settings=read_settings(entry["settings"]),
+        extras={kind: parts.table(name) for kind, name in entry["extras"].items()},
     )
 
 
-def _write_files(files: SavedFiles, parts: Parts) -> dict[str, Any]:
+def glance(index: dict[str, Any]) -> tuple[str, Model, Display]:
+    """Whose it is, by their identifier or their file's name."""
+    model = Model.load(index["data"]["model"].encode())
+    return model.data.participant or index["data"]["files"][0]["name"], model, read_display(index["display"])
+
+
+def write_data(files: SavedFiles, parts: Parts) -> dict[str, Any]:
     def file(name: str, table: pd.DataFrame) -> dict[str, Any]:
         bare = table.copy(deep=False)
         bare.attrs = {}
@@ -82,7 +81,7 @@ def _write_files(files: SavedFiles, parts: Parts) -> dict[str, Any]:
     }
 
 
-def _read_files(entry: dict[str, Any], parts: Parts) -> SavedFiles:
+def read_data(entry: dict[str, Any], parts: Parts) -> SavedFiles:
     model = Model.load(entry["model"].encode())
     tables = [
         noted(parts.table(file["table"]), *read_notices(file["notices"], Scope(model)), **file["origin"])
@@ -91,15 +90,15 @@ def _read_files(entry: dict[str, Any], parts: Parts) -> SavedFiles:
     return SavedFiles(tables, [file["name"] for file in entry["files"]], model, entry["edition"], entry["synthetic"])
 
 
-def _write_settings(settings: Settings) -> dict[str, Any]:
+def write_settings(settings: Settings) -> dict[str, Any]:
     return {"method": settings.method, "seed": settings.seed, "imputations": settings.imputations}
 
 
-def _read_settings(entry: dict[str, Any]) -> Settings:
+def read_settings(entry: dict[str, Any]) -> Settings:
     return Settings(entry["method"], entry["seed"], entry["imputations"])
 
 
-def _write_display(display: Display) -> dict[str, Any]:
+def write_display(display: Display) -> dict[str, Any]:
     def time(value: Time | None) -> str | int | None:
         return value.isoformat() if isinstance(value, datetime.date) else value
 
@@ -113,7 +112,7 @@ def _write_display(display: Display) -> dict[str, Any]:
     }
 
 
-def _read_display(entry: dict[str, Any]) -> Display:
+def read_display(entry: dict[str, Any]) -> Display:
     events = [Event(own["label"], own["start"], own["end"]) for own in entry["events"]]
     return Display(
         entry["labels"], entry["units"], events, entry["hide_identifier"], entry["study_days"], entry.get("higher_is")

@@ -1,0 +1,124 @@
+"""Saved cohorts of format 1, as `docs/saved-analyses.md` describes them. Their parts are those of a saved analysis."""
+
+from dataclasses import replace
+from typing import Any
+
+from ssm_core.notices import Notice
+from ssmimpute.analyses.cohort.entries import Entry
+from ssmimpute.analyses.cohort.members import Member, Members
+from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.data.scope import Scope
+from ssmimpute.model.spec import Model
+from ssmimpute.present.display import Display
+from ssmimpute.reading.cells.origin import origin
+from ssmimpute.store.contents import CohortContents, Person, SavedFiles
+from ssmimpute.store.format2 import analysis
+from ssmimpute.store.format2.result import read_days, read_result, write_days, write_result
+from ssmimpute.store.format2.values import read_notices, write_notices
+from ssmimpute.store.parts import Parts
+
+
+def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
+    members = contents.members
+    return {
+        "name": contents.name,
+        "study": contents.study,
+        "edition": contents.edition,
+        "synthetic": contents.synthetic,
+        "model": contents.model.to_toml(),
+        "auto": contents.auto,
+        "settings": analysis.write_settings(contents.settings),
+        "display": analysis.write_display(contents.display),
+        "members": [_write_member(name, member, contents.model, parts) for name, member in members.by_name.items()],
+        "notices": write_notices(members.notices, Scope()),
+        "fit": contents.fit and _write_fit(contents.fit, parts),
+        "events": [
+            {"study": study, "participant": who, "display": analysis.write_display(Display(events=events))}
+            for (study, who), events in contents.events.items()
+        ],
+        "runs": [
+            analysis.write_run(name, run, parts) | {"study": study} for name, (study, run) in contents.runs.items()
+        ],
+    }
+
+
+def read(index: dict[str, Any], parts: Parts) -> CohortContents:
+    members = {own["name"]: _read_member(own, parts) for own in index["members"]}
+    return CohortContents(
+        name=index["name"],
+        study=index["study"],
+        edition=index["edition"],
+        synthetic=index["synthetic"],
+        members=Members(members, tuple(read_notices(index["notices"], Scope()))),
+        model=Model.load(index["model"].encode()),
+        auto=index["auto"],
+        settings=analysis.read_settings(index["settings"]),
+        display=analysis.read_display(index["display"]),
+        fit=index["fit"] and _read_fit(index["fit"], parts),
+        events={
+            Person(own["study"], own["participant"]): analysis.read_display(own["display"]).events
+            for own in index["events"]
+        },
+        runs={run["name"]: (run["study"], analysis.read_run(run, parts)) for run in index["runs"]},
+    )
+
+
+def glance(index: dict[str, Any]) -> tuple[str, Model, Display]:
+    return (
+        f"Cohort of {len(index['members'])}",
+        Model.load(index["model"].encode()),
+        analysis.read_display(index["display"]),
+    )
+
+
+def write_entry(entry: Entry, parts: Parts) -> dict[str, Any]:
+    return {
+        "days": entry.data and write_days(entry.data, parts),
+        "result": entry.result and write_result(entry.result, parts),
+        "refusal": entry.refusal and entry.refusal.to_json(),
+    }
+
+
+def read_entry(entry: dict[str, Any], parts: Parts) -> Entry:
+    days, result, refusal = entry["days"], entry["result"], entry["refusal"]
+    return Entry(
+        days and read_days(days, parts), result and read_result(result, parts), refusal and Notice.from_json(refusal)
+    )
+
+
+def _write_member(name: str, member: Member, model: Model, parts: Parts) -> dict[str, Any]:
+    names = [origin(table).get("file", name) for table in member.tables]
+    return {
+        "name": name,
+        "identifier": member.identifier,
+        "refusal": member.refusal,
+        "data": analysis.write_data(SavedFiles(list(member.tables), names, member.own(model)), parts),
+        "about": list(map(parts.add_table, member.about)),
+    }
+
+
+def _read_member(entry: dict[str, Any], parts: Parts) -> Member:
+    tables = analysis.read_data(entry["data"], parts).tables
+    return Member(tuple(tables), entry["identifier"], entry["refusal"], tuple(map(parts.table, entry["about"])))
+
+
+def _write_fit(fit: Cohort, parts: Parts) -> dict[str, Any]:
+    return {
+        "model": fit.model.to_toml(),
+        "method": fit.method,
+        "seed": fit.seed,
+        "notices": write_notices(fit._reading_notices, Scope()),
+        "entries": [
+            {"name": name, "usual_step": own.usual_step, "traits": dict(own.traits), **write_entry(own, parts)}
+            for name, own in fit._entries.items()
+        ],
+    }
+
+
+def _read_fit(fit: dict[str, Any], parts: Parts) -> Cohort:
+    entries = {
+        own["name"]: replace(read_entry(own, parts), usual_step=own["usual_step"], traits=own["traits"])
+        for own in fit["entries"]
+    }
+    notices = tuple(read_notices(fit["notices"], Scope()))
+    return Cohort(Model.load(fit["model"].encode()), fit["method"], fit["seed"], 0.95, entries, notices)
