@@ -40,7 +40,7 @@ def one_participant(
         raise OpenQuestion(question, "participant", names)
     if who is None or not names:
         return table, names[0] if names else None
-    matches = [name for name in names if name == who] or [name for name in names if _loosely(name) == _loosely(who)]
+    matches = [name for name in names if name == who] or [name for name in names if loosely(name) == loosely(who)]
     if len(matches) != 1:
         raise SSMImputeError(f"'{people.name}' has no participant '{who}'. {nearest(who, names)}")
     if len(names) == 1:
@@ -48,7 +48,7 @@ def one_participant(
     if len(nobody := nobodys_rows(table, people)):
         first = row_of(table, nobody[0])
         notices.append(warning("rows-of-nobody", rows=len(nobody), column=people.name, first=first, who=who))
-    if alike := [name for name in names if name != matches[0] and _loosely(name) == _loosely(matches[0])]:
+    if alike := [name for name in names if name != matches[0] and loosely(name) == loosely(matches[0])]:
         notices.append(warning("alike-participant", others=alike, who=who))
     own = people.index[people == matches[0]]
     notices.append(logged("kept-participant", rows=len(own), who=who))
@@ -62,7 +62,7 @@ def check_participant(table: pd.DataFrame, column: str | None, who: str | None, 
     """
     names = participants(table, column if column in table else None).unique()
     if who is not None:
-        is_theirs = _loosely(who) in map(_loosely, names)
+        is_theirs = loosely(who) in map(loosely, names)
     else:
         number = re.search(rf"(?<![^\W_]){PERSON}[\W_]?(\d+)", first_file, re.IGNORECASE)
         is_theirs = not number or any(int(number[1]) in map(int, re.findall(r"\d+", name)) for name in names)
@@ -81,7 +81,7 @@ def alike_names(names: Iterable[str]) -> list[list[str]]:
     """The groups of names that differ only in case or in leading zeros."""
     groups: dict[str, list[str]] = {}
     for name in names:
-        groups.setdefault(_loosely(name), []).append(name)
+        groups.setdefault(loosely(name), []).append(name)
     return [group for group in groups.values() if len(group) > 1]
 
 
@@ -106,5 +106,5 @@ def _holds_data(table: pd.DataFrame) -> np.ndarray:
     return sum(cells.notna().to_numpy(dtype=np.int16) for _, cells in table.items()) > np.ones(len(table))
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     return name.casefold().strip().lstrip("0")

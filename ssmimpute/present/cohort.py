@@ -5,14 +5,13 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ssm_core.notices import Notice, Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
-from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import readable_amount
-from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import counted, readable
@@ -52,18 +51,17 @@ def who_differs(cohort: Cohort, term: str) -> str:
     """Empty without moderators, or where they cannot be told apart."""
     said, rows = [], cohort.moderators.query("term == @term").dropna(subset="estimate")
     for row in rows.itertuples():
-        if row.moderator in cohort._moderators:
-            amount = readable_amount(cohort._moderating[row.moderator])
-            who, against = f"With each {readable(amount)} more of '{row.moderator}'", ""
-        else:
-            trait = next(name for name in cohort._moderators if row.moderator.startswith(name + LEVEL))
-            reference = groups_of(cohort._moderating.dropna()[trait], cohort.model.data)[0]
-            amount, who, against = 1.0, f"Where {row.moderator}", f" than for {reference}"
-        size = f"{readable(abs(amount * row.estimate))} {'higher' if row.estimate > 0 else 'lower'}"
+        amount, who = 1.0, f"Where {row.moderator} rather than {row.against}"
+        if not row.against:
+            values = cohort._moderating[row.moderator].dropna()
+            amount = np.ptp(values) if values.nunique() == 2 else readable_amount(values)
+            who = f"With each {readable(amount)} more of '{row.moderator}'"
+            if values.nunique() == 2:
+                who = f"Where {row.moderator} = {values.max():g} rather than {values.min():g}"
+        estimate, lower, upper = (readable(amount * own, sign=True) for own in (row.estimate, row.lower, row.upper))
         said.append(
-            f"{who}, it is {size}{against} ({percent(cohort.level)} interval "
-            f"{_span(amount * row.lower, amount * row.upper)}): {'a' if row.lower * row.upper > 0 else 'no'} clear "
-            f"difference."
+            f"{who}, it differs by {estimate} ({percent(cohort.level)} interval {lower} to {upper}): "
+            f"{'a' if row.lower * row.upper > 0 else 'no'} clear difference."
         )
     if said and (share := rows["explained"].iloc[0]) >= 0:
         said.append(f"That explains about {round(share, 1):.0%} of the spread between people.")
@@ -73,12 +71,14 @@ def who_differs(cohort: Cohort, term: str) -> str:
 def moderator_table(cohort: Cohort) -> pd.DataFrame:
     """All text."""
     table = cohort.moderators.dropna(subset="estimate")
+    explained = table["explained"].mask(table["term"].duplicated())
     columns = {
         "Term": table["term"].map(cohort._average_name),
-        "Moderator": table["moderator"],
+        "Moderator": table["moderator"]
+        + table["against"].map(lambda own: f", against {own}" if own else ", per 1").astype("str"),
         "Difference": table["estimate"].map(readable),
         f"{percent(cohort.level)} interval": list(map(_span, table["lower"], table["upper"])),
-        "Spread explained": table["explained"].map("{:.0%}".format, na_action="ignore").fillna(""),
+        "Spread explained by all": explained.map("{:.0%}".format, na_action="ignore").fillna(""),
     }
     return pd.DataFrame(columns)
 
@@ -164,14 +164,14 @@ def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False
 def doubts_in_common(entries: Mapping[str, Entry], *, codes: Collection[str] = ()) -> list[tuple[Notice, str]]:
     """The warnings on reading that several participants have, each once, in the first one's words.
 
-    Notices with one of the `codes` count whatever their severity.
+    Notices with one of the `codes` count whatever their severity, and in one participant too.
     """
     found: dict[str, list[tuple[Notice, Scope]]] = {}
     for data in (entry.prepared for entry in entries.values() if entry.prepared):
         for notice in (own for own in data.notices if own.severity == Severity.WARNING or own.code in codes):
             subject = [notice.code, *map(notice.values.get, ("column", "columns", "codes", "rule"))]
             found.setdefault(repr(subject), []).append((notice, data.scope))
-    shared = [(*own[0], len(own)) for own in found.values() if own[1:]]
+    shared = [(*own[0], len(own)) for own in found.values() if own[1:] or own[0][0].code in codes]
     return [(notice, f"For {counted(count, 'participant')}: {scope.word(notice)}") for notice, scope, count in shared]
 
 

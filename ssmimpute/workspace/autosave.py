@@ -2,7 +2,7 @@
 
 import datetime
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -16,6 +16,7 @@ from ssmimpute.workspace.saving import open_saved, saved_bytes, saved_cohort_byt
 from ssmimpute.workspace.work import Workspace
 from ssmimpute.writing import write_files
 
+_WRITING = threading.Lock()
 _PREFIX = "autosave-"
 _PAUSE = 1.0  # Seconds after a change. The page is drawn first, and quick changes are saved once.
 
@@ -26,7 +27,7 @@ class Kept(NamedTuple):
 
 
 class Autosave:
-    """One visitor's. Their files are their own, so neither another tab nor an older copy can replace newer work."""
+    """One visitor's. Neither another tab nor an older copy can replace their work."""
 
     given_folder: ClassVar[Path | None] = None  # On the command line, which turns it on for everyone.
 
@@ -35,10 +36,10 @@ class Autosave:
         self.folder = self.given_folder or Path.home() / "SSMimpute autosave"
         self.failure: str | None = None
         # Each by person, or by a cohort's study.
-        self._names: dict[object, str] = {}
+        self._files: dict[object, tuple[Path, object]] = {}  # With its stamp when last seen.
         self._waiting: dict[object, Callable[[], bytes]] = {}
         self._last: dict[object, tuple[object, ...]] = {}
-        self._writing = threading.Lock()
+        self._flushing = threading.Lock()
 
     def switch(self, on: bool, work: Workspace) -> None:
         self.is_on, self.failure, self._last = on, None, {}
@@ -46,36 +47,32 @@ class Autosave:
         self.follow(work)
 
     def follow(self, work: Workspace) -> None:
-        """Days that cannot be read leave the last save as it is."""
-        if not self.is_on:
-            return
-        if (analysis := work.analysis) and analysis.days:
-            held = (analysis, work.settings, work.display_of(analysis), work.own_runs(), work.shown_name)
-            self._save_soon(analysis.person, held, partial(saved_bytes, work))
-        if cohort := work.cohort:  # It is slow to write, so not for each run: those are in the members' own files.
-            fit = work.kept.get("cohort")
-            shared = (cohort, fit and fit.value, work.settings, work.display, dict(work.events))
-            self._save_soon(cohort.study, shared, partial(saved_cohort_bytes, work))
-
-    def _save_soon(self, whose: object, held: tuple[object, ...], content: Callable[[], bytes]) -> None:
-        if held != self._last.get(whose):
-            self._last[whose], self._waiting[whose] = held, content
-            timer = threading.Timer(_PAUSE, self.flush)
-            timer.daemon = False  # So that stopping the app waits for it.
-            timer.start()
+        for whose, held, content in _parts_of(work) if self.is_on else ():
+            if held != self._last.get(whose):
+                self._last[whose], self._waiting[whose] = held, content
+                timer = threading.Timer(_PAUSE, self.flush)
+                timer.daemon = False  # So that stopping the app waits for it.
+                timer.start()
 
     def flush(self) -> None:
-        with self._writing:
-            for person in list(self._waiting):
-                if (content := self._waiting.pop(person, None)) is None:
-                    continue
-                name = self._names.setdefault(person, f"{_PREFIX}{uuid4().hex[:12]}{archive.ENDING}")
+        with self._flushing:
+            for whose in list(self._waiting):
                 try:
-                    write_files(self.folder, {name: content()})
+                    if content := self._waiting.pop(whose, None):
+                        self._write(whose, content())
                     self.failure = None
                 except Exception as error:  # In this thread nobody would hear of it.
                     reason = error if isinstance(error, SSMImputeError) else "Try to download it."
                     self.failure, self._last = f"Your work is not being saved. {reason}", {}
+
+    def _write(self, whose: object, content: bytes) -> None:
+        """If another tab has written that file since, both are kept."""
+        with _WRITING:
+            path, stamp = self._files.get(whose, (None, None))
+            if path is None or _stamp(path) != stamp:
+                path = self.folder / f"{_PREFIX}{uuid4().hex[:12]}{archive.ENDING}"
+            write_files(self.folder, {path.name: content})
+            self._files[whose] = path, _stamp(path)
 
     def kept(self) -> list[Kept]:
         """The latest first."""
@@ -91,5 +88,22 @@ class Autosave:
     def resumed(self, work: Workspace, path: Path) -> Workspace:
         """Further changes go to the same file."""
         work = open_saved(work, saved := archive.from_bytes(read_bytes(path), path.name))
-        self.is_on, self._names[work.opened.person if isinstance(saved, Contents) else saved.study] = True, path.name
+        self._files[work.opened.person if isinstance(saved, Contents) else saved.study] = path, _stamp(path)
+        self.is_on = True
+        self._last |= {whose: held for whose, held, _ in _parts_of(work) if self._files.get(whose, [None])[0] == path}
         return work
+
+
+def _parts_of(work: Workspace) -> Iterator[tuple[object, tuple[object, ...], Callable[[], bytes]]]:
+    """For each file: whose it is, what it holds, and its bytes. Unreadable days leave the last save as it is."""
+    if (analysis := work.analysis) and analysis.days:
+        held = (analysis, work.settings, work.display_of(analysis), work.own_runs(), work.shown_name)
+        yield analysis.person, held, partial(saved_bytes, work)
+    if cohort := work.cohort:  # It is slow to write, so not for each run: those are in the members' own files.
+        fit = work.kept.get("cohort")
+        shared = (cohort, fit and fit.value, work.settings, work.display, dict(work.events))
+        yield cohort.study, shared, partial(saved_cohort_bytes, work)
+
+
+def _stamp(path: Path) -> object:
+    return path.exists() and (path.stat().st_ino, path.stat().st_mtime_ns)

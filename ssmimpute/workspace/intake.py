@@ -10,7 +10,7 @@ from ssm_core.notices import logged
 from ssm_core.spec.support import FEWEST_DAYS
 from ssmimpute.analyses.events import MAX_EVENTS
 from ssmimpute.data.guessing import guess_model, has_likely_outcome
-from ssmimpute.reading.cells.columns import named, time_columns
+from ssmimpute.reading.cells.columns import named, participant_column, time_columns
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store import archive
 from ssmimpute.workspace import cohorts, opening, showing, updating
@@ -103,7 +103,10 @@ def _lists_events(file: DataFile) -> bool:
 
 
 def _is_cohort(files: list[DataFile]) -> bool:
-    """Several files with the same columns, loose or in a zip."""
+    """Several files with the same columns, loose or in a zip. Or one with days, and a table of its people."""
     zipped = [(file, file.likely_sheets[:12] if file.name.lower().endswith(".zip") else []) for file in files]
     tables = [file.table(sheet) for file, sheets in zipped for sheet in sheets or file.likely_sheets[:1]]
-    return len({tuple(table) for table in tables}) < len(tables)
+    lists_people = (
+        len(own) > 1 and participant_column(own, repeating=False) and not time_columns(own) for own in tables
+    )
+    return len({tuple(table) for table in tables}) < len(tables) or (len(files) > 1 and any(lists_people))

@@ -12,9 +12,14 @@ from ssm_core.cohort.meta_regression import meta_regression
 from ssm_core.cohort.random_effects import random_effects
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Display, SSMImputeError, figures
+from ssmimpute.analyses.cohort.members import members_of
+from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.cli import main
+from ssmimpute.model.choices import DataChoices
 from ssmimpute.present import cohort as wording
-from tests.helpers import FIXTURES, diary, diary_model, long_file, people, upload
+from ssmimpute.workspace.intake import take_files
+from ssmimpute.workspace.work import Workspace
+from tests.helpers import FIXTURES, diary, diary_model, long_file, people, upload, workbook
 
 ARMS = pd.DataFrame(
     {"participant": [f"p{n}" for n in range(12)], "arm": ["placebo"] * 7 + ["Drug", "drug"] + ["Drug"] * 3}
@@ -89,12 +94,31 @@ def test_a_table_of_people_serves_as_the_column_does(trial, by_arm, tmp_path):
     assert set(pd.read_csv(tmp_path / "out/moderators.csv")["moderator"]) == {"arm = Drug", "age"}
 
 
+@pytest.mark.parametrize("layout", ["sheets", "capitals", "a repeated row", "a stranger"])
+def test_a_table_of_people_is_found_as_people_save_it(trial, layout):
+    days, arms = (
+        trial.drop(columns="arm"),
+        {
+            "capitals": ARMS.assign(participant=ARMS["participant"].str.upper()),
+            "a repeated row": pd.concat([ARMS, ARMS[:1]]),
+            "a stranger": pd.concat([ARMS, ARMS[:1].assign(participant="p99")]),
+        }.get(layout, ARMS),
+    )
+    files = [upload("days.csv", days.to_csv(index=False)), upload("people.csv", arms.to_csv(index=False))]
+    if layout == "sheets":
+        members = members_of(upload("study.xlsx", workbook(daily=days, participants=arms)), DataChoices())
+    else:
+        members = take_files(Workspace(), files).cohort.members
+    assert list(traits_of(members, DataChoices())["arm"].values()) == ["placebo"] * 7 + ["Drug"] * 5
+    assert [own.code for own in members.notices] == ["rows-of-strangers"] * (layout == "a stranger")
+
+
 def test_what_cannot_be_a_moderator_or_a_predictor_is_explained(trial):
     with pytest.raises(SSMImputeError, match=r"'steps' cannot be a moderator.*'arm'"):
         _fit(trial, moderators=["steps"])
     assert "as a moderator" in str(_fit(trial, diary_model(terms=[{"column": "arm"}])).warnings)
     unknown = _fit(trial.assign(arm=trial["arm"].mask(trial["participant"] == "p0")), moderators=["arm"])
-    assert "'p0' have no 'arm'" in str(unknown.warnings)
+    assert "no value of it: 'p0'" in str(unknown.warnings)
     assert set(unknown.moderators["participants"]) == {11}
 
 
@@ -103,7 +127,7 @@ def test_clinicians_get_typical_levels_and_readable_amounts(trial, by_arm):
     assert list(wording.summary_table(shown)["Term"])[::2] == ["Typical level", "Steps, per 1,000"]
     assert shown.summary["estimate"][0] == pytest.approx(trial["mood"].mean(), abs=0.15)
     assert shown.summary["estimate"][2] == pytest.approx(1000 * by_arm.summary["estimate"][2])
-    assert "higher than for placebo" in wording.who_differs(shown, "typical level")
+    assert "Drug rather than placebo, it differs by +2." in wording.who_differs(shown, "typical level")
     assert any("carry-over is probably too low" in own for own in by_arm.warnings)
 
 

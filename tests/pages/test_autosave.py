@@ -49,6 +49,16 @@ def test_start_offers_it_again_and_further_work_goes_to_the_same_file(home, requ
     assert Autosave().resumed(Workspace(), path).settings.seed == 7
 
 
+def test_two_tabs_that_go_on_with_one_file_both_keep_their_work(home):
+    (first := Autosave()).switch(True, _opened())
+    first.flush()
+    tabs = {seed: (own := Autosave(), own.resumed(Workspace(), first.kept()[0].path)) for seed in (1, 2)}
+    for seed, (autosave, work) in tabs.items():
+        autosave.follow(choosing.set_setting(work, "seed", seed))
+        autosave.flush()
+    assert {Autosave().resumed(Workspace(), path).settings.seed for path, _ in first.kept()} == {1, 2}
+
+
 def test_a_folder_that_cannot_be_written_is_said(home):
     (home / "SSMimpute autosave").write_text("")
     autosave = Autosave()

@@ -1,4 +1,4 @@
-"""What may be wrong with the days of several participants, with the answers that settle it for all."""
+"""What may be wrong with the days of participants, with the answers that settle it for all."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -19,10 +19,12 @@ from ssmimpute.present.cohort import doubts_in_common, shown_entries
 from ssmimpute.workspace import cohorts, runs
 from ssmimpute.workspace.open_cohort import OpenCohort
 
+_MENDABLE = ("suspected-codes", "device-not-worn")
+
 
 def ask_about_doubts(visit: Visit, cohort: OpenCohort) -> None:
     if (doubts := visit.work.computed("doubts", inputs := (cohort.members, cohort.chosen, on_screen(visit)))) is None:
-        doubts = doubts_in_common(shown_entries(entries_of(visit, cohort), inputs[2]), codes=["device-not-worn"])
+        doubts = doubts_in_common(shown_entries(entries_of(visit, cohort), inputs[2]), codes=_MENDABLE)
         visit.amend(runs.keep_computed, "doubts", inputs, doubts)
     for notice, text in doubts:
         with st.container(gap="xxsmall"):

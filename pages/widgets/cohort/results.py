@@ -102,6 +102,8 @@ def show_downloads(cohort: Cohort) -> None:
     visit = current_visit()
     opened, display, (_, fitted) = visit.work.cohort, visit.work.display, visit.work.kept["cohort"]
     assert opened
+    if (trait := visit.choices.get("cohort-trait")) in list(fitted._traits):
+        fitted = replace(fitted, _moderators=(trait,))
     st.write("The report is one web page with the findings, figures, participants and methods. It opens offline.")
     st.checkbox("Hide the participants' identifiers", **display_option(visit, "hide_identifier", "cohort-anonymous"))
     st.checkbox(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,7 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
 from ssmimpute.data.catalogue import Tables, with_plain_rows
-from ssmimpute.data.participants import alike_names, nobodys_rows, participants, with_people_of
+from ssmimpute.data.participants import alike_names, loosely, nobodys_rows, participants, with_people_of
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
@@ -54,7 +55,7 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     if isinstance(source, Mapping):
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
         return _checked(Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}))
-    tables, unread = _tables(source if isinstance(source, list | tuple) else [source], choices)
+    tables, unread, aside = _tables(source if isinstance(source, list | tuple) else [source], choices)
     kinds, notes = _without_notes(_by_kind(tables, choices.participant_column), choices.participant_column)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
     broken, warnings = [path for path in unread if path not in notes], list[Notice]()
@@ -70,7 +71,11 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
             members[name] = Member(
                 known.tables + part.tables, known.identifier or part.identifier, known.refusal or part.refusal
             )
-    if notes := [path for path in notes if path in unread or not _describe(members, tables[path], kinds[0], choices)]:
+    for path in (own for own in (*notes, *aside) if own not in unread and kinds):
+        if (strangers := _describe(members, (tables | aside)[path], kinds[0], choices)) is not None:
+            notes = [own for own in notes if own != path]
+            warnings += [warning("rows-of-strangers", rows=strangers, file=Path(path).name)] * bool(strangers)
+    if notes:
         warnings.insert(0, warning("files-without-days", files=[Path(path).name for path in notes]))
     warnings += [warning("alike-participants", people=alike) for alike in alike_names(members)]
     if not kinds and unread:
@@ -79,16 +84,22 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     return _checked(Members(by_name, tuple(warnings), max(kinds[0].values(), key=len) if kinds else pd.DataFrame()))
 
 
-def _describe(members: dict[str, Member], table: pd.DataFrame, days: _Kind, choices: DataChoices) -> bool:
-    """If the table has one row for each of several members, it gives them that row."""
-    table = with_people_of(next(iter(days.values())), choices.participant_column, table)
-    column = choices.participant_column if choices.participant_column in table else participant_column(table)
-    people = participants(table, column)
-    if (known := people[people.isin(list(members))]).size < 2 or not known.is_unique:
-        return False
+def _describe(members: dict[str, Member], table: pd.DataFrame, days: _Kind, choices: DataChoices) -> int | None:
+    """If the table has one row for each of several members, it gives them that row, and counts its other rows."""
+    table = with_people_of(next(iter(days.values())), choices.participant_column, table.drop_duplicates())
+    column = (
+        choices.participant_column
+        if choices.participant_column in table
+        else participant_column(table, repeating=False)
+    )
+    people, spellings = participants(table, column), [loosely(name) for name in members]
+    alike = {own: name for own, name in zip(spellings, members, strict=True) if spellings.count(own) == 1}
+    known = people.map(lambda name: name if name in members else alike.get(loosely(name))).dropna()
+    if known.size < 2 or not known.is_unique:
+        return None
     for row, name in known.items():
         members[name] = replace(members[name], about=(*members[name].about, table.loc[[row]].drop(columns=column)))
-    return True
+    return people.size - known.size
 
 
 def _checked(members: Members) -> Members:
@@ -101,9 +112,12 @@ def _checked(members: Members) -> Members:
     return members
 
 
-def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.DataFrame], dict[str, str]]:
-    """By path, the tables and the reasons why others cannot be read. One broken file stops nobody else."""
-    tables, unread = dict[str, pd.DataFrame](), dict[str, str]()
+def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[_Kind, dict[str, str], _Kind]:
+    """By path, the tables, the reasons why others cannot be read, and a workbook's other sheets.
+
+    One broken file stops nobody else.
+    """
+    tables, unread, aside = dict[str, pd.DataFrame](), dict[str, str](), dict[str, pd.DataFrame]()
     for number, source in enumerate(expanded(sources), start=1):
         if isinstance(source, pd.DataFrame):
             path = origin(source).get("file", f"table {number}")
@@ -130,7 +144,10 @@ def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[dict[str, pd.
                 raise
             except SSMImputeError as error:
                 unread[own] = str(error)
-    return tables, unread
+        for sheet in (own for own in file.sheets if own not in sheets and not path.lower().endswith(".zip")):
+            with suppress(SSMImputeError):
+                aside[f"{path}/{sheet}"] = file.table(sheet)
+    return tables, unread, aside
 
 
 def expanded(sources: Iterable[Any]) -> Iterable[Any]:

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ssm_core.cohort.meta_regression import meta_regression
 from ssm_core.notices import Notice, warning
+from ssmimpute.analyses.cohort.traits import MOST_GROUPS
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.cell_values import setting
 from ssmimpute.data.suspicions import suspected_codes
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.words import folded
 
-_COLUMNS = ["term", "moderator", "estimate", "lower", "upper", "explained", "participants"]
+_COLUMNS = ["term", "moderator", "estimate", "lower", "upper", "explained", "participants", "against"]
 _FEWEST_IN_GROUP = 5
 _CONTROLS = ("control", "placebo", "sham", "waitlist")
 
@@ -32,16 +33,22 @@ def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
 def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:
     """`traits` has a row for each participant. Each is adjusted for the others, among those who have them all."""
     traits, columns, rows = traits.dropna(), dict[str, pd.Series](), []
+    against: dict[str, str] = {}
     for name, trait in traits.items():
         groups = groups_of(trait, choices)
-        columns |= {f"{name}{LEVEL}{group}": trait == group for group in groups[1:]} if groups[1:] else {name: trait}
+        own = {f"{name}{LEVEL}{group}": trait == group for group in groups[1:]} or {str(name): trait}
+        columns |= own
+        against |= dict.fromkeys(own, groups[0] if groups else "")
     design = pd.DataFrame(columns, index=traits.index).apply(pd.to_numeric, errors="coerce").astype(float).fillna(0.0)
-    for term, own in averages.groupby("term", sort=False) if columns else ():
-        own = own[own["pooled"] & own["participant"].isin(design.index)]
-        known = design.loc[own["participant"]].to_numpy()
-        found = meta_regression(own["estimate"].to_numpy(), own["se"].to_numpy(), known, level)
+    for term, people in averages.groupby("term", sort=False) if columns else ():
+        people = people[people["pooled"] & people["participant"].isin(design.index)]
+        known = design.loc[people["participant"]].to_numpy()
+        found = meta_regression(people["estimate"].to_numpy(), people["se"].to_numpy(), known, level)
         slopes, explained = found or (np.full((len(columns), 3), np.nan), np.nan)
-        rows += [(term, name, *numbers, explained, len(own)) for name, numbers in zip(columns, slopes, strict=True)]
+        rows += [
+            (term, name, *numbers, explained, len(known), against[name])
+            for name, numbers in zip(columns, slopes, strict=True)
+        ]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -49,10 +56,13 @@ def moderation_notices(table: pd.DataFrame, traits: pd.DataFrame) -> Iterator[No
     for name, trait in traits.items():
         if unknown := list(trait.index[trait.isna()]):
             yield warning("people-without-trait", people=unknown, trait=name)
-        if pd.api.types.is_numeric_dtype(trait):
-            if codes := suspected_codes(trait):
-                yield warning("trait-with-codes", trait=name, value=codes[0])
-        elif small := [group for group, size in trait.value_counts().items() if size < _FEWEST_IN_GROUP]:
-            yield warning("small-groups", trait=name, groups=small, limit=_FEWEST_IN_GROUP)
+        sizes = trait.value_counts()
+        if not pd.api.types.is_numeric_dtype(trait) or sizes.size == 2:
+            if small := [own if isinstance(own, str) else f"{own:g}" for own in sizes.index[sizes < _FEWEST_IN_GROUP]]:
+                yield warning("small-groups", trait=name, groups=small, limit=_FEWEST_IN_GROUP)
+        elif codes := suspected_codes(trait):
+            yield warning("trait-with-codes", trait=name, codes=[f"{code:g}" for code in codes])
+        elif sizes.size <= min(MOST_GROUPS, trait.count() / 2) and np.ptp(sizes.index) == sizes.size - 1:
+            yield warning("trait-as-number", trait=name)
     if table["estimate"].isna().any():
         yield warning("moderators-unknown", traits=list(traits))

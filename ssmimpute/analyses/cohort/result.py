@@ -104,6 +104,9 @@ class Cohort:
             numbers = [np.nan] * len(_SUMMARY)
             if found:
                 numbers = [found.mean, found.se, *found.interval, *found.prediction, found.tau, *found.tau_interval]
+                if identity[0] == TYPICAL_LEVEL:  # Levels crowd toward a floor, where a normal spread would pass it.
+                    answers = pd.concat(result.data.table.iloc[:, 0] for result in self.results.values())
+                    numbers[2:6] = np.clip(numbers[2:6], answers.min(), answers.max())
                 numbers += [found.i_squared, found.q, found.q_p_value]
             rows.append((*identity, len(own), *numbers))
         return pd.DataFrame(rows, columns=[*IDENTITY, "participants", *_SUMMARY])
@@ -171,15 +174,13 @@ class Cohort:
         for (term, *_), (rows, found) in self._pooled.items():
             if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
                 heaviest = rows[found.weights.argmax()]
-                others = self._own_averages.loc[rows.drop(heaviest)]
-                yield warning(
-                    "heavy-participant",
-                    people=[self._own_averages["participant"][heaviest]],
-                    about=self._average_name(term),
-                    share=found.weights.max(),
-                    mean=found.mean,
-                    without=random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), self.level).mean,
-                )
+                others, share = self._own_averages.loc[rows.drop(heaviest)], found.weights.max()
+                without = random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), self.level).mean
+                if share >= 2 * _HEAVY or abs(found.mean - without) > found.se / 2:
+                    who, about = [self._own_averages["participant"][heaviest]], self._average_name(term)
+                    yield warning(
+                        "heavy-participant", people=who, about=about, share=share, mean=found.mean, without=without
+                    )
 
     def _notices_on_short_series(self) -> Iterator[Notice]:
         """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""

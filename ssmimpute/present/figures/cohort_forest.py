@@ -18,6 +18,7 @@ from ssmimpute.present.figures.style import NEUTRAL, colour_of, escaped, padded_
 from ssmimpute.present.tables import percent
 
 _OWN = ["estimate", "lower", "upper"]
+_MOST_VALUES = 4
 _DIAMOND = {"symbol": "diamond", "size": 10}
 
 
@@ -75,10 +76,12 @@ def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
 
 
 def _groups(cohort: Cohort) -> dict[str, pd.Index]:
-    """A number splits people at its median."""
+    """A number with many values splits people at its median."""
     trait = cohort._moderating.iloc[:, 0].dropna()
     if groups := groups_of(trait, cohort.model.data):
         return {f"{trait.name}{LEVEL}{group}": trait.index[trait == group] for group in groups}
+    if trait.nunique() <= _MOST_VALUES:
+        return {f"{trait.name}{LEVEL}{value:g}": own.index for value, own in trait.groupby(trait)}
     middle = min(trait.median(), trait[trait < trait.max()].max())
     return {
         f"{trait.name} ≤ {readable(middle)}": trait.index[trait <= middle],

@@ -56,8 +56,10 @@ TEMPLATES: dict[str, Template] = {
         "{traits:list} has one value for each participant, so it cannot predict their days. Take it out of the "
         "predictors, and ask who differs by it: as a moderator, or on the Summary tab."
     ),
-    "people-without-trait": "{people:list} have no '{trait}', and are left out of the comparison.",
-    "trait-with-codes": "'{trait}' holds {value:g}, which looks like a code for a missing value. If it is, mark it so.",
+    "people-without-trait": "The comparison by '{trait}' leaves out whoever has no value of it: {people:list}.",
+    "trait-with-codes": "'{trait}' holds {codes:list}, unlike its other values. If that means missing, mark it so.",
+    "trait-as-number": "'{trait}' is taken as a number. If its values are codes for groups, list it under categories.",
+    "rows-of-strangers": "{rows:#row} of {file:file} name nobody who has days in these files.",
     "small-groups": "In '{trait}', fewer than {limit} participants are {groups:list}. That comparison is barely known.",
     "moderators-unknown": (
         "There are too few participants to compare by {traits:list} in every term, or those columns say the same. "
