@@ -84,7 +84,7 @@ def _tables(paths: Sequence[Path], model: "Model") -> "list[pd.DataFrame]":
 
 
 def _inputs(options: argparse.Namespace) -> list[Path]:
-    from ssmimpute.analyses.cohort.members import expanded
+    from ssmimpute.analyses.cohort.files import expanded
 
     lists = (getattr(options, name, None) or () for name in ("files", "like"))
     single = (getattr(options, name, None) for name in ("model", "events"))

@@ -1,32 +1,27 @@
 """Tells who is who, in a long file, in several files, or in a zip of them."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, logged, warning
+from ssmimpute.analyses.cohort.files import Kind, by_kind, tables_in, without_notes
 from ssmimpute.data.catalogue import Tables, with_plain_rows
 from ssmimpute.data.participants import alike_names, loosely, nobodys_rows, participants, with_people_of
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import is_identifier, participant_column, time_columns
+from ssmimpute.reading.cells.columns import participant_column
 from ssmimpute.reading.cells.origin import noted, origin
-from ssmimpute.reading.cells.questions import OpenQuestion
-from ssmimpute.reading.cells.words import folded
-from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, FileSource
-from ssmimpute.writing import without_results
+from ssmimpute.reading.files import DataFile, FileSource
 
 _One: TypeAlias = pd.DataFrame | FileSource | DataFile
-_Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
 CohortSource: TypeAlias = _One | Sequence[_One] | Mapping[str, Tables]
 _NOTES = re.compile(r"read.?me|code.?book|dictionary|licen[sc]e|notes", re.IGNORECASE)
 _ENDING = re.compile(r"(\.\w{2,7})?(\.gz|\.bz2|\.xz)?$")
@@ -55,8 +50,8 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     if isinstance(source, Mapping):
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
         return _checked(Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}))
-    tables, unread, aside = _tables(source if isinstance(source, list | tuple) else [source], choices)
-    kinds, notes = _without_notes(_by_kind(tables, choices.participant_column), choices.participant_column)
+    tables, unread, aside = tables_in(source if isinstance(source, list | tuple) else [source], choices)
+    kinds, notes = without_notes(by_kind(tables, choices.participant_column), choices.participant_column)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
     broken, warnings = [path for path in unread if path not in notes], list[Notice]()
     names = _file_names([*(kinds[0] if kinds else ()), *broken], len(kinds) > 1)
@@ -84,7 +79,7 @@ def members_of(source: CohortSource, choices: DataChoices) -> Members:
     return _checked(Members(by_name, tuple(warnings), max(kinds[0].values(), key=len) if kinds else pd.DataFrame()))
 
 
-def _describe(members: dict[str, Member], table: pd.DataFrame, days: _Kind, choices: DataChoices) -> int | None:
+def _describe(members: dict[str, Member], table: pd.DataFrame, days: Kind, choices: DataChoices) -> int | None:
     """If the table has one row for each of several members, it gives them that row, and counts its other rows."""
     table = with_people_of(next(iter(days.values())), choices.participant_column, table.drop_duplicates())
     column = (
@@ -110,79 +105,6 @@ def _checked(members: Members) -> Members:
             "participant_column under [data] in a model file."
         )
     return members
-
-
-def _tables(sources: Iterable[Any], choices: DataChoices) -> tuple[_Kind, dict[str, str], _Kind]:
-    """By path, the tables, the reasons why others cannot be read, and a workbook's other sheets.
-
-    One broken file stops nobody else.
-    """
-    tables, unread, aside = dict[str, pd.DataFrame](), dict[str, str](), dict[str, pd.DataFrame]()
-    for number, source in enumerate(expanded(sources), start=1):
-        if isinstance(source, pd.DataFrame):
-            path = origin(source).get("file", f"table {number}")
-            tables[f"{number}/{path}" if path in tables else path] = with_plain_rows(source)
-            continue
-        path = Path(source).as_posix() if isinstance(source, str | PathLike) else str(getattr(source, "name", number))
-        path = f"{number}/{path}" if path in tables and not isinstance(source, str | PathLike) else path
-        try:
-            if hasattr(source, "seekable") and source.seekable():  # It is read again when the choices change.
-                source.seek(0)
-            file = source if isinstance(source, DataFile) else DataFile(source)
-        except SSMImputeError as error:
-            if isinstance(source, str | PathLike) and not Path(source).exists():
-                raise
-            unread[path] = str(error)
-            continue
-        packed = [sheet for sheet in file.sheets if sheet.lower().endswith(TABLE_ENDINGS)]
-        sheets = file.sheets if packed else [choices.sheet] if choices.sheet else file.likely_sheets
-        for sheet in sheets:
-            own = f"{path}/{sheet}" if packed or len(sheets) > 1 else path
-            try:
-                tables[own] = file.table(sheet)
-            except OpenQuestion:
-                raise
-            except SSMImputeError as error:
-                unread[own] = str(error)
-        for sheet in (own for own in file.sheets if own not in sheets and not path.lower().endswith(".zip")):
-            with suppress(SSMImputeError):
-                aside[f"{path}/{sheet}"] = file.table(sheet)
-    return tables, unread, aside
-
-
-def expanded(sources: Iterable[Any]) -> Iterable[Any]:
-    """A folder stands for the tables in it, other than our own results."""
-    for source in sources:
-        if isinstance(source, str | PathLike) and Path(source).is_dir():
-            found = (path for path in Path(source).rglob("*") if not path.name.startswith((".", "~$")))
-            tables = sorted(path for path in found if path.name.lower().endswith(TABLE_ENDINGS))
-            yield from without_results(tables, Path(source))
-        else:
-            yield source
-
-
-def _by_kind(tables: Mapping[str, pd.DataFrame], person: str | None) -> list[_Kind]:
-    """Files are of one kind if they share most of what they measure."""
-    kinds: list[tuple[set[str], _Kind]] = []
-    for path, table in tables.items():
-        times = time_columns(table.head(200))
-        own = {folded(name) for name in table if name not in (*times, person) and not is_identifier(name)}
-        kind = next((kind for seen, kind in kinds if 2 * len(seen & own) > min(len(seen), len(own))), None)
-        if kind is None:
-            kinds.append((own, kind := {}))
-        kind[path] = table
-    return [kind for _, kind in kinds]
-
-
-def _without_notes(kinds: list[_Kind], column: str | None) -> tuple[list[_Kind], list[str]]:
-    """The kinds that hold days, and the paths of the rest: a lone file that names nobody, or files without times."""
-
-    def is_data(kind: _Kind) -> bool:
-        named = len(kind) > 1 or any(column in table or participant_column(table) for table in kind.values())
-        return named and any(time_columns(table) for table in kind.values())
-
-    kept = list(filter(is_data, kinds)) or kinds
-    return kept, [path for kind in kinds if not any(kind is own for own in kept) for path in kind]
 
 
 def _of_one_kind(

@@ -1,7 +1,6 @@
 """A cohort's fits as tables, and their random-effects summary."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
-from ssm_core.notices import Notice, remark, warning
+from ssm_core.notices import Notice
 from ssmimpute.analyses.cohort.averages import AGAINST, IDENTITY, TYPICAL_LEVEL, own_averages, usual_amounts
-from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED, Entry, follow_up
-from ssmimpute.analyses.cohort.moderation import moderation, moderation_notices
+from ssmimpute.analyses.cohort.cautions import cautions
+from ssmimpute.analyses.cohort.entries import Entry, follow_up
+from ssmimpute.analyses.cohort.moderation import moderation
 from ssmimpute.analyses.cohort.roster import roster
 from ssmimpute.analyses.recent import recent_table
-from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.result import Result
@@ -29,9 +28,6 @@ _SUMMARY = [
     *("estimate", "se", "lower", "upper", "prediction_lower", "prediction_upper"),
     *("tau", "tau_lower", "tau_upper", "i_squared", "q", "q_p_value"),
 ]
-_FEW = 10
-_HEAVY, _TIMES_EQUAL = 0.2, 2.5  # A weight, and its multiple of an equal share, from which one person stands out.
-_NOTABLE_BIAS = 0.025
 # Scripts may count on the places of the columns before these.
 _AFTER_CONVERGED = ("standardised", "standardised_lower", "standardised_upper", "probability")
 
@@ -120,10 +116,7 @@ class Cohort:
     @handed_out
     def warnings(self) -> list[str]:
         """Of the cohort as a whole. Each participant's own are in `participants`."""
-        notices = [*self._reading_notices, *self._notices_on_people(), *self._notices_on_terms()]
-        notices += [*self._notices_on_weights(), *self._notices_on_short_series()]
-        notices += moderation_notices(self.moderators, self._moderating) if self._moderators else ()
-        return Scope().warnings(notices)
+        return Scope().warnings([*self._reading_notices, *cautions(self)])
 
     def _term_name(self, label: str) -> str:
         """As its audience knows it."""
@@ -140,57 +133,6 @@ class Cohort:
         columns = self._own_averages["column"][self._own_averages["term"] == label]
         amount = self._amounts.get(columns.iloc[0], 1.0)
         return self._term_name(label) + ("" if amount == 1 else f", per {readable(amount)}")
-
-    def _notices_on_people(self) -> Iterator[Notice]:
-        entries, results = self._entries, self.results
-        left_out = {
-            "people-not-fitted": [name for name, entry in entries.items() if entry.status == NOT_FITTED],
-            "people-not-converged": [name for name, entry in entries.items() if entry.status == NOT_CONVERGED],
-            "people-on-other-steps": [name for name, entry in entries.items() if not entry.usual_step],
-        }
-        yield from (warning(code, people=people) for code, people in left_out.items() if people)
-        references = {
-            (name.partition(LEVEL)[0], *levels)
-            for result in results.values()
-            for name, levels in result.data.references.items()
-            if levels
-        }
-        if mixed := [base for base, count in Counter(base for base, *_ in references).items() if count > 1]:
-            yield warning("mixed-references", columns=sorted(mixed))
-        if coded := [name for name, result in results.items() if result.data.suspected_codes]:
-            yield warning("people-with-codes", people=coded)
-        if warned := sum(bool(result._notices) for result in results.values()):
-            yield remark("fits-with-warnings", fits=warned)
-
-    def _notices_on_terms(self) -> Iterator[Notice]:
-        counts = self.summary.set_index("term")["participants"].rename(self._average_name)
-        if none := list(counts.index[counts < FEWEST]):
-            yield warning("too-few-people", limit=FEWEST, terms=none)
-        if few := list(counts.index[counts.between(FEWEST, _FEW - 1)]):
-            yield warning("few-people", limit=_FEW, terms=few)
-
-    def _notices_on_weights(self) -> Iterator[Notice]:
-        """Someone whose answers hardly vary seems to be known very well."""
-        for (term, *_), (rows, found) in self._pooled.items():
-            if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
-                heaviest = rows[found.weights.argmax()]
-                others, share = self._own_averages.loc[rows.drop(heaviest)], found.weights.max()
-                without = random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), self.level).mean
-                if share >= 2 * _HEAVY or abs(found.mean - without) > found.se / 2:
-                    who, about = [self._own_averages["participant"][heaviest]], self._average_name(term)
-                    yield warning(
-                        "heavy-participant", people=who, about=about, share=share, mean=found.mean, without=without
-                    )
-
-    def _notices_on_short_series(self) -> Iterator[Notice]:
-        """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""
-        averages, results = self._own_averages, self.results
-        for (_, column, lag), (rows, found) in self._pooled.items():
-            people = [results[name] for name in averages["participant"][rows]]
-            if found and lag == 1 and column == people[0].model.outcome:
-                answers = np.array([result.data.table[column].count() for result in people])
-                if (bias := (1 + 3 * found.mean) * found.weights @ (1 / answers)) >= _NOTABLE_BIAS:
-                    yield warning("short-series", answers=round(np.median(answers)), bias=bias)
 
     @cached_property
     def _is_plain(self) -> bool:

@@ -1,0 +1,82 @@
+"""What a cohort's summary must not be read without."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ssm_core.cohort.random_effects import FEWEST, random_effects
+from ssm_core.notices import Notice, remark, warning
+from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
+from ssmimpute.analyses.cohort.moderation import moderation_notices
+from ssmimpute.data.catalogue import LEVEL
+
+if TYPE_CHECKING:
+    from ssmimpute.analyses.cohort.result import Cohort
+
+_FEW = 10
+_HEAVY, _TIMES_EQUAL = 0.2, 2.5  # A weight, and its multiple of an equal share, from which one person stands out.
+_NOTABLE_BIAS = 0.025
+
+
+def cautions(cohort: "Cohort") -> Iterator[Notice]:
+    for check in (_on_people, _on_terms, _on_weights, _on_short_series):
+        yield from check(cohort)
+    if cohort._moderators:
+        yield from moderation_notices(cohort.moderators, cohort._moderating)
+
+
+def _on_people(cohort: "Cohort") -> Iterator[Notice]:
+    entries, results = cohort._entries, cohort.results
+    left_out = {
+        "people-not-fitted": [name for name, entry in entries.items() if entry.status == NOT_FITTED],
+        "people-not-converged": [name for name, entry in entries.items() if entry.status == NOT_CONVERGED],
+        "people-on-other-steps": [name for name, entry in entries.items() if not entry.usual_step],
+    }
+    yield from (warning(code, people=people) for code, people in left_out.items() if people)
+    references = {
+        (name.partition(LEVEL)[0], *levels)
+        for result in results.values()
+        for name, levels in result.data.references.items()
+        if levels
+    }
+    if mixed := [base for base, count in Counter(base for base, *_ in references).items() if count > 1]:
+        yield warning("mixed-references", columns=sorted(mixed))
+    if coded := [name for name, result in results.items() if result.data.suspected_codes]:
+        yield warning("people-with-codes", people=coded)
+    if warned := sum(bool(result._notices) for result in results.values()):
+        yield remark("fits-with-warnings", fits=warned)
+
+
+def _on_terms(cohort: "Cohort") -> Iterator[Notice]:
+    counts = cohort.summary.set_index("term")["participants"].rename(cohort._average_name)
+    if none := list(counts.index[counts < FEWEST]):
+        yield warning("too-few-people", limit=FEWEST, terms=none)
+    if few := list(counts.index[counts.between(FEWEST, _FEW - 1)]):
+        yield warning("few-people", limit=_FEW, terms=few)
+
+
+def _on_weights(cohort: "Cohort") -> Iterator[Notice]:
+    """Someone whose answers hardly vary seems to be known very well."""
+    for (term, *_), (rows, found) in cohort._pooled.items():
+        if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
+            heaviest = rows[found.weights.argmax()]
+            others, share = cohort._own_averages.loc[rows.drop(heaviest)], found.weights.max()
+            without = random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), cohort.level).mean
+            if share >= 2 * _HEAVY or abs(found.mean - without) > found.se / 2:
+                who, about = [cohort._own_averages["participant"][heaviest]], cohort._average_name(term)
+                yield warning(
+                    "heavy-participant", people=who, about=about, share=share, mean=found.mean, without=without
+                )
+
+
+def _on_short_series(cohort: "Cohort") -> Iterator[Notice]:
+    """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""
+    averages, results = cohort._own_averages, cohort.results
+    for (_, column, lag), (rows, found) in cohort._pooled.items():
+        people = [results[name] for name in averages["participant"][rows]]
+        if found and lag == 1 and column == people[0].model.outcome:
+            answers = np.array([result.data.table[column].count() for result in people])
+            if (bias := (1 + 3 * found.mean) * found.weights @ (1 / answers)) >= _NOTABLE_BIAS:
+                yield warning("short-series", answers=round(np.median(answers)), bias=bias)
