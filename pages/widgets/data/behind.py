@@ -39,7 +39,8 @@ def show_series(visit: Visit, analysis: Analysis, figure: go.Figure) -> None:
             "xaxis": f"x{number}",
             "yaxis": f"y{number}",
         }
-        figure.add_scatter(mode="markers", hoverinfo="none", selected=unseen, unselected=unseen, **unseen, **place)
+        marker = {"opacity": 0, "maxdisplayed": 1}  # They need not be drawn, which would take over a second.
+        figure.add_scatter(mode="markers", hoverinfo="none", selected=unseen, unselected=unseen, marker=marker, **place)
     figure.update_traces(unselected={"marker": {"opacity": 1}}, selector={"hoverinfo": "skip"}).update_layout(
         dragmode="zoom"
     )
