@@ -21,7 +21,7 @@ with own:
     st.markdown(
         "- **A study's export** as it comes: CSV, Excel, SPSS, Stata, R, Parquet, or Beiwe's surveys\n"
         "- **More of the same participant:** sleep or calls, a table of events, a model file\n"
-        "- **A saved analysis,** and with it next month's export\n"
+        "- **A saved analysis or cohort,** and with it next month's export\n"
         "- **A whole cohort:** a file for each participant, or a zip of them"
     )
 with demo:
