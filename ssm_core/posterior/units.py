@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.solver import Solver, never_stop
 from ssm_core.posterior import build
@@ -78,6 +78,11 @@ class DataUnits:
     def by_day(self, values: FloatArray) -> FloatArray:
         """(terms, days) from a value for each period."""
         return np.repeat(values, [period.length for period in self.periods]).reshape(-1, self.structure.design.days)
+
+    @cached_property
+    def period_rows(self) -> IntArray:
+        """(terms, days): which of the periods each day lies in."""
+        return self.by_day(np.arange(len(self.periods), dtype=float)).astype(int)
 
     def of_term(self, term: int, values: FloatArray) -> FloatArray:
         """From (periods, …) to that term's (days, …), or to (1, …) if it has only one period."""

@@ -139,8 +139,7 @@ def _drifting_draws(fit: Fit, terms: list[int], count: int) -> Coefficients:
     rng, parts = np.random.default_rng(_SEED), []
     for solved, share in fit.posterior.conditionals(count):
         draw = solved.draw(rng, solved.draw_noise_variance(rng, share))
-        periods = solved.units.by_day(np.arange(draw.values.shape[1], dtype=float)).astype(int)
-        parts.append(draw.values[:, periods[terms]] + draw.paths[:, terms])
+        parts.append(draw.values[:, solved.units.period_rows[terms]] + draw.paths[:, terms])
     return dict(zip(terms, np.concatenate(parts).transpose(1, 2, 0), strict=True))
 
 

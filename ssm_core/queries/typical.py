@@ -62,7 +62,7 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
     drifting = [drift.term for drift in posterior.structure.layout.drifts]
     for solved, count in posterior.conditionals(int(np.clip(_MOST_NUMBERS // design.days, _FEWEST_DRAWS, _MOST_DRAWS))):
         draw = solved.draw(rng, solved.draw_noise_variance(rng, count))
-        periods = solved.units.by_day(np.arange(draw.values.shape[1], dtype=float)).astype(int)
+        periods = solved.units.period_rows
         carried = sum((draw.values[:, periods[row]] for row in lag_terms), np.zeros(design.days))
         # Swings pass too fast for the carry-over to settle on them, which would magnify each.
         kept = float(np.clip(carried.mean(), 0.0, 1 - _LEAST_RETURN))

@@ -1,6 +1,6 @@
 """What may be wrong with the days. Each doubt that a choice can settle has its answers under it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,12 +14,14 @@ from pages.widgets.state import Action
 from pages.widgets.text import literal
 from ssmimpute.data.preparation import Notice, Prepared
 from ssmimpute.data.splitting import levels_of
-from ssmimpute.model.choices import Rule
+from ssmimpute.model.choices import DataChoices, Rule
+from ssmimpute.model.editing import with_entry
 from ssmimpute.phrases import listed, shortened
 from ssmimpute.reading.beiwe.download import CODINGS
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.analysis import Analysis
 
+UNDATED = ("suspected-codes", "device-not-worn")
 _MOST_LEVELS = 200
 
 
@@ -129,17 +131,22 @@ def _coding(doubt: _Doubt) -> None:
         doubt.offer(f"They are {coding}", choosing.choose_for_file, doubt.file, sheet=sheet)
 
 
-def _codes(doubt: _Doubt) -> None:
-    choices, column = doubt.analysis.model.data, doubt["column"]
-    for code in doubt["codes"]:
-        for key, label in (("missing", "means missing"), ("valid", "is a real value")):
-            codes = [*getattr(choices, key).get(column, ()), code]
-            doubt.offer(f"{code:g} {label}", choosing.choose_for_column, key, column, codes)
+def undated_answers(notice: Notice, choices: DataChoices) -> Iterator[tuple[str, str, Any]]:
+    """To a doubt among `UNDATED`, which suit a whole cohort too: a label, a key of `[data]`, and its new value."""
+    if notice.code == "suspected-codes":
+        column = notice.values["column"]
+        for code in notice.values["codes"]:
+            for key, label in (("missing", "means missing"), ("valid", "is a real value")):
+                so_far = getattr(choices, key)
+                yield f"{code:g} {label}", key, with_entry(so_far, column, [*so_far.get(column, ()), code])
+    elif notice.code == "device-not-worn":
+        rule = Rule(**notice.values["rule"])
+        yield f"Make {listed(rule.affects)} missing there", "missing_when", [*choices.missing_when, rule]
 
 
-def _unworn(doubt: _Doubt) -> None:
-    rule, rules = Rule(**doubt["rule"]), doubt.analysis.model.data.missing_when
-    doubt.offer(f"Make {listed(rule.affects)} missing there", choosing.choose, "missing_when", [*rules, rule])
+def _undated(doubt: _Doubt) -> None:
+    for label, key, value in undated_answers(doubt.notice, doubt.analysis.model.data):
+        doubt.offer(label, choosing.choose, key, value)
 
 
 _ANSWERS: dict[str, Callable[[_Doubt], None]] = {
@@ -156,6 +163,5 @@ _ANSWERS: dict[str, Callable[[_Doubt], None]] = {
     "zones-differ": _zones,
     **dict.fromkeys(("thin-days", "idle-days", "silent-logs"), _days),
     "android-coding": _coding,
-    "suspected-codes": _codes,
-    "device-not-worn": _unworn,
+    **dict.fromkeys(UNDATED, _undated),
 }

@@ -110,7 +110,9 @@ class Cohort:
     @handed_out
     def moderators(self) -> pd.DataFrame:
         """How the typical level and each coefficient differ with the moderators. Empty if none was named."""
-        averages = own_averages(self._entries, self.level, typical=True, amounts=self._amounts)
+        averages = (
+            self._own_averages if self._is_plain else own_averages(self._entries, self.level, typical=True, amounts={})
+        )
         return moderation(averages, self._moderating, self.model.data, self.level)
 
     @handed_out

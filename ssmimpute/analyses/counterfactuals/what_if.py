@@ -72,14 +72,13 @@ def what_if(
 
 def _possible(result: Result, levers: Levers, name: str, change: np.ndarray) -> dict[str, np.ndarray]:
     """A yes cannot be more so. A category's level takes the place of its others."""
-    if not is_indicator(observed := levers.observed(name)):
+    if not is_indicator(levers.observed(name)):
         return {name: change}
 
     def share(column: str) -> np.ndarray:
         return levers.observed(column).fillna(levers.observed(column).mean()).to_numpy()
 
-    chance = observed.fillna(observed.mean()).to_numpy()
-    taken = change.clip(0, 1)
+    chance, taken = share(name), change.clip(0, 1)
     possible = {name: taken * (1 - chance) + change.clip(-1, 0) * chance}
     references = result.data.references
     rivals = (own for own in references if references[own] and own.partition(LEVEL)[0] == name.partition(LEVEL)[0])
