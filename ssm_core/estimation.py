@@ -8,7 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ssm_core.answers.stage import with_answers_read
-from ssm_core.exact import fit_exact
+from ssm_core.cohort.evidence import Evidence, evidence_of
+from ssm_core.exact import fit_exact, locate
 from ssm_core.families.choice import AUTO
 from ssm_core.families.continuous import Gaussian
 from ssm_core.families.family import Family
@@ -41,11 +42,8 @@ def estimate(design: Design, estimator: Estimator, options: Options, stage: Pred
         design = _as_published(design)
     doubts = check_support(design)
     with _singular_as_refusal():
-        completed, reasons = _completed(design, progress, stage)
-        chosen, choices = choose_dynamics(completed, within(progress, 0.0, 0.7))
-        if choices:  # A fill's error reaches the outcome times a coefficient, which may now vary.
-            progress = within(progress, 0.7, 1.0)
-            chosen = with_loadings(chosen, progress)
+        chosen, choices, reasons = _chosen(design, progress, stage)
+        progress = within(progress, 0.7, 1.0) if choices else progress
         summary, posterior = estimator(chosen, replace(options, progress=progress))
     if options.daily:
         summary = _on_the_scales(Fit(summary, posterior), design, estimator, options.rng)
@@ -55,13 +53,31 @@ def estimate(design: Design, estimator: Estimator, options: Options, stage: Pred
     return Fit(replace(summary, choices=choices, notices=(*summary.notices, *cautions, *doubts, *reasons)), posterior)
 
 
+def evidence(design: Design, progress: Progress) -> Evidence:
+    """What the data say of the quantities that a cohort shares, in the structure that `exact` finds under the prior."""
+    check_support(design)
+    with _singular_as_refusal():
+        return evidence_of(locate(_chosen(design, progress)[0], progress))
+
+
+def _chosen(
+    design: Design, progress: Progress, stage: PredictorStage | None = None
+) -> tuple[Design, dict[int, Choice], list[Notice]]:
+    """Completed, and with each `auto` settled."""
+    completed, reasons = _completed(design, progress, stage)
+    chosen, choices = choose_dynamics(completed, within(progress, 0.0, 0.7))
+    if choices:  # A fill's error reaches the outcome times a coefficient, which may now vary.
+        chosen = with_loadings(chosen, within(progress, 0.7, 1.0))
+    return chosen, choices, reasons
+
+
 def _as_published(design: Design) -> Design:
-    """Only `exact` has families, measurement error and feedback."""
+    """Only `exact` has families, measurement error, feedback and priors."""
     asked = {"family": design.family not in (AUTO, Gaussian.name)}
     asked |= {"measurement_error": design.measurement_error is True, "feedback": design.feedback is True}
     if keys := [key for key, is_asked in asked.items() if is_asked]:
         raise Refusal(critical("needs-exact", key=keys[0], family=design.family))
-    return plainly_gaussian(design)
+    return replace(plainly_gaussian(design), prior=None)
 
 
 def plainly_gaussian(design: Design) -> Design:

@@ -22,7 +22,7 @@ from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.posterior import Fit, Inference, Posterior
 from ssm_core.posterior.sampler import sample
-from ssm_core.progress import within
+from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
 from ssm_core.queries.assembly import assemble, records, with_filter, with_paths
 from ssm_core.queries.averaging import averaged, doubtful_changes
@@ -36,9 +36,7 @@ from ssm_core.summary import Coefficient, Summary
 
 
 def fit_exact(design: Design, options: Options) -> Fit:
-    located = (find_with_open_baseline if design.open_baseline else find_structure)(design, options.progress)
-    if design.stand_ins:
-        located = _with_own_stand_ins(located, partial(options.progress, 0.38, "Reading the answers"))
+    located = locate(design, options.progress)
     fit, structure = _inferred(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
         late = replace(options, progress=within(options.progress, 1.0, 1.0))
@@ -48,6 +46,12 @@ def fit_exact(design: Design, options: Options) -> Fit:
     if (stand_ins := structure.design.stand_ins) and isinstance(stand_ins.family, Student):
         summary = with_true_variances(summary, stand_ins.family)
     return Fit(summary, fit.posterior)
+
+
+def locate(design: Design, progress: Progress) -> Located:
+    """The changes, the stand-ins and the modes."""
+    located = (find_with_open_baseline if design.open_baseline else find_structure)(design, progress)
+    return _with_own_stand_ins(located, partial(progress, 0.38, "Reading the answers")) if design.stand_ins else located
 
 
 def _inferred(located: Located, options: Options) -> Fit:
@@ -91,7 +95,7 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
     ]
     coefficients = with_standardised(coefficients, nodes, state.structure.data.y_scale, np.inf if chains else dof)
     coefficients = correlated(coefficients, inference.within + nodes.between)
-    if not state.structure.lag_terms:
+    if not state.structure.lag_terms and not state.structure.design.prior:
         drifting = [drift.term for drift in state.structure.layout.drifts]
         coefficients = [found if found.period.term in drifting else _at_maximum(found) for found in coefficients]
     summary = assemble(

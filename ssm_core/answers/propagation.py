@@ -20,6 +20,7 @@ from ssm_core.posterior.maximise import maximise
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.units import DataUnits
 from ssm_core.spec.design import Design, StandIns
+from ssm_core.spec.prior import LEVEL
 from ssm_core.spec.standardised import Standardised
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.search import State
@@ -53,6 +54,10 @@ def with_first_stand_ins(design: Design, family: Family, responding: tuple[str, 
 def settled(state: State, check_in: Callable[[], None]) -> State:
     """At stand-ins and parameters that suit each other, with the state in the outcome's units."""
     structure, parameters, before, moved = state.structure, state.parameters, None, np.inf
+    prior, stand_ins = structure.design.prior, structure.design.stand_ins
+    assert stand_ins
+    if prior and isinstance(stand_ins.family, Latent) and stand_ins.family.fixes_noise:  # The cuts would only follow.
+        structure = structure.with_design(replace(structure.design, prior=prior.without(LEVEL)))
     for done in range(MAX_ROUNDS):
         check_in()
         sweep = _Sweep(structure, parameters)
@@ -64,6 +69,7 @@ def settled(state: State, check_in: Callable[[], None]) -> State:
             parameters = maximise(Objective(structure, prior=True), parameters, tolerance=0.01).parameters
         elif moved < _TOLERANCE:
             break
+    structure = structure.with_design(replace(structure.design, prior=prior))
     return State(sweep.in_outcome_units(structure, settled=bool(moved < _ACCEPTED)), parameters)
 
 
@@ -156,7 +162,7 @@ class _Sweep:
         readings = int(np.isfinite(self._old.values[self._structure.design.first :]).sum())
         return (
             self._regression.residual_squares * self._unit * self._shock_ratio - self._old.added_squares,
-            readings - self._regression.count,
+            readings + self._regression.pseudo_observations - self._regression.count,
         )
 
     def _best_shock_variance(self, squares: float, dof: int) -> float:

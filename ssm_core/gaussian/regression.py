@@ -7,6 +7,7 @@ from scipy.linalg.lapack import dtrtri
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian import band
+from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
 
@@ -17,12 +18,14 @@ class Regression:
     and for an outcome that they fit exactly.
     """
 
-    def __init__(self, system: BandedSystem, columns: FloatArray) -> None:
+    def __init__(self, system: BandedSystem, columns: FloatArray, prior: PseudoData | None = None) -> None:
         self.system = system
         self.count = len(columns)
         self._stacked = stacked = system.stacked(columns)
         self.projections = system.project(stacked)
-        self.cross_products = system.cross_products_from(stacked, self.projections).checked()
+        products = system.cross_products_from(stacked, self.projections)
+        self.cross_products = (prior.added_to(products) if prior else products).checked()
+        self.pseudo_observations = prior.size if prior else 0
         self.root = self.cross_products.root[0]
         self.residual_squares = float(self.root[-1, -1] ** 2)
         self.dof = self.cross_products.dof

@@ -8,6 +8,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.collapsed import CollapsedSystem
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.model import DailyCorrelation, ModelBatch
+from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
 _MOST_PATHS = 5  # Collapsing nearly doubles the bandwidth, which then costs more than the gaps save.
@@ -19,10 +20,19 @@ def never_stop() -> None:
 
 
 class Solver:
-    """`build` gives the models at (points, parameters), and `example` is any one of its batches."""
+    """`build` gives the models at (points, parameters), and `example` is any one of its batches.
 
-    def __init__(self, build: Callable[[FloatArray], ModelBatch], example: ModelBatch, columns: FloatArray) -> None:
-        self._build, self._columns = build, columns
+    `prior` gives any pseudo-data at those points.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[FloatArray], ModelBatch],
+        example: ModelBatch,
+        columns: FloatArray,
+        prior: Callable[[FloatArray], PseudoData | None] | None = None,
+    ) -> None:
+        self._build, self._columns, self._prior = build, columns, prior
         self._collapsed = CollapsedSystem(example, columns) if _collapses(example) else None
         self._batch_size = 1
         if self._collapsed:
@@ -40,7 +50,8 @@ class Solver:
         for start in range(0, len(points), self._batch_size):
             check_in()
             parts.append(self._batch(points[start : start + self._batch_size], averages))
-        return CrossProducts.joined(parts)
+        solved, prior = CrossProducts.joined(parts), self._prior and self._prior(points)
+        return prior.added_to(solved) if prior else solved
 
     def _batch(self, points: FloatArray, averages: bool) -> CrossProducts:
         models = self._build(points)

@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.model import DailyCorrelation, GaussianModel, ModelBatch, PathBatch
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.solver import Solver
 from ssm_core.gaussian.system import BandedSystem
+from ssm_core.posterior.priors import pseudo_data
 from ssm_core.spec.dynamics import RandomWalk
 from ssm_core.spec.layout import Drift
 from ssm_core.spec.structure import Structure
@@ -82,13 +84,23 @@ def model(structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray
 
 def regression(structure: Structure, parameters: FloatArray, columns: FloatArray | None = None) -> Regression:
     """Solved at one point. `columns` saves building the structure's own again."""
-    return Regression(BandedSystem(model(structure, parameters)), structure.columns() if columns is None else columns)
+    system, prior = BandedSystem(model(structure, parameters)), pseudo_data(structure, parameters[None])
+    return Regression(system, structure.columns() if columns is None else columns, prior)
 
 
 def solver(structure: Structure, columns: FloatArray | None = None) -> Solver:
-    """For many points, with the structure's own columns unless others are given."""
+    """For many points. `columns` is as for `regression`."""
     example = models(structure, np.zeros((1, len(structure.layout.bounds))))
-    return Solver(partial(models, structure), example, structure.columns() if columns is None else columns)
+    columns = structure.columns() if columns is None else columns
+    return Solver(partial(models, structure), example, columns, partial(pseudo_data, structure))
+
+
+def variants(structure: Structure, parameters: FloatArray, columns: FloatArray, chosen: IntArray) -> CrossProducts:
+    """With the columns that each row of `chosen` lists in place of the structure's own, all from one solve."""
+    point = parameters[None]
+    solved = Solver(partial(models, structure), models(structure, point), columns).at(point, averages=True)
+    prior = pseudo_data(structure, point)
+    return prior.added_to(solved.subsets(chosen)) if prior else solved.subsets(chosen)
 
 
 def calibrated(structure: Structure, parameters: FloatArray) -> Structure:

@@ -8,6 +8,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
 from ssm_core.posterior import build
+from ssm_core.posterior.priors import pseudo_data
 from ssm_core.posterior.units import DataUnits
 
 
@@ -38,7 +39,7 @@ class Conditional:
         self._drifts = build.unknown_drifts(units.structure, lag_paths)
         if system is None:
             system = BandedSystem(build.model(units.structure, parameters, lag_paths=lag_paths), outcomes=outcomes)
-        self.regression = Regression(system, units.columns)
+        self.regression = Regression(system, units.columns, pseudo_data(units.structure, parameters[None], lag_paths))
 
     def on_dates(self, units: DataUnits) -> "Conditional":
         """With the same changes on other days. Only a moved switch needs a new factorisation."""

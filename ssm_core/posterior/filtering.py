@@ -12,6 +12,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.kalman import StaticPosterior, filtered_covariances, kalman_filter, state_space
 from ssm_core.posterior import build
+from ssm_core.posterior.priors import pseudo_data
 from ssm_core.posterior.units import DataUnits
 from ssm_core.spec.structure import Structure
 
@@ -48,7 +49,12 @@ class Filter:
         model = replace(build.model(regression, self._parameters), lags=layout.lags, rho=rho, offset=-guessed)
         self._space = state_space(model, self._units.columns)
         self._filtered = kalman_filter(self._space, covariances)
-        self._posterior = StaticPosterior(self._filtered.squares)
+        squares = self._filtered.squares
+        if prior := pseudo_data(regression, self._parameters[None]):  # The filter has the response first, and negated.
+            rows = np.roll(prior.rows, 1, axis=2)
+            rows[:, :, 0] *= -1
+            squares = squares + prior._replace(rows=rows).products(np.array([self._noise_variance]))[0, :, :, None]
+        self._posterior = StaticPosterior(squares)
 
     def coefficients(self) -> FloatArray:
         """(2, terms, days)."""

@@ -72,7 +72,7 @@ def _complete_variances(units: DataUnits, parameters: FloatArray, draws: FloatAr
     distinct = {column.tobytes(): column for each in columns for column in each}
     places = {key: place for place, key in enumerate(distinct)}
     chosen = np.array([[places[column.tobytes()] for column in each] for each in columns])
-    solved = build.solver(completed[0], np.array(list(distinct.values()))).at(rest, averages=True).subsets(chosen)
+    solved = build.variants(completed[0], rest[0], np.array(list(distinct.values())), chosen)
     tables = DataUnits(completed[0]).to_data_units(solved, rest)
     return (tables.moments[:, 1] / tables.noise_variance[:, None]).mean(axis=0)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.notices import Notice, critical
+from ssm_core.posterior import build
 from ssm_core.posterior.filtering import Filter
 from ssm_core.posterior.traces import trace
 from ssm_core.posterior.units import DataUnits
@@ -74,6 +75,8 @@ def with_paths(summary: Summary, structure: Structure, bands: Sequence[Band], dr
 
 
 def _dof(state: State) -> int:
+    if state.structure.design.prior:
+        return build.regression(state.structure, state.parameters).dof
     return (
         int(state.structure.design.fitted_days.sum()) - len(state.structure.static_terms) - len(state.structure.breaks)
     )

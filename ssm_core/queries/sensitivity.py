@@ -24,9 +24,10 @@ def shifted_coefficients(
     """The fit's coefficients under each δ, and whether every refit converged. `design` has the fit's change points.
 
     The same imputations are shifted, refitted and pooled for each δ. Only their differences from δ = 0
-    are used, so the fit's own numbers hold there exactly. The refits are Gaussian in every family.
+    are used, so the fit's own numbers hold there exactly. The refits are Gaussian in every family, and
+    borrow nothing: what biases one participant would bias the others too.
     """
-    design = replace(without_silent_periods(design), measurement_error=False)
+    design = replace(without_silent_periods(design), measurement_error=False, prior=None)
     fills = {column: band.mean for column, band in summary.imputed_predictors.items()}
     missing, bounds = np.isnan(design.y), design.bounds.get(design.outcome, (-np.inf, np.inf))
     if summary.imputed.reading and isinstance(family := summary.imputed.reading.family, Latent):

@@ -16,13 +16,13 @@ from ssm_core.families.continuous import Gaussian
 from ssm_core.families.family import Latent
 from ssm_core.gaussian.band import autoregression
 from ssm_core.posterior.posterior import Fit, Posterior
+from ssm_core.posterior.priors import LEAST_RETURN
 from ssm_core.spec.design import Design
 from ssm_core.spec.dynamics import Autoregressive, RandomWalk
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
 _SEED = 0  # An integral should not change with the imputations' seed.
-_LEAST_RETURN = 0.02  # Of 1 − Σρ. Below it there is no level to return to, and the band is very wide.
 _LIVELIEST = 10.0  # Times the prior's scale. Beyond it, one far node would take all the weight.
 _BLOCK = 7  # Takes out a weekly rhythm, and most of what carries over from day to day.
 _TO_MOVE = 4.0  # In twice the log likelihood ratio.
@@ -65,13 +65,13 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
         periods = solved.units.period_rows
         carried = sum((draw.values[:, periods[row]] for row in lag_terms), np.zeros(design.days))
         # Swings pass too fast for the carry-over to settle on them, which would magnify each.
-        kept = float(np.clip(carried.mean(), 0.0, 1 - _LEAST_RETURN))
+        kept = float(np.clip(carried.mean(), 0.0, 1 - LEAST_RETURN))
         for path in (paths[row] for paths in draw.paths for row in swinging):
             path[:] = (1 - kept) * autoregression(path, kept)
         in_periods = np.zeros((draw.values.shape[1], design.days))
         in_periods[periods, np.arange(design.days)] = inputs
         pull = draw.values @ in_periods + np.einsum("ntd,td->nd", draw.paths[:, drifting], inputs[drifting]) - usual
-        states = usual + pull / np.maximum(1 - carried - draw.paths[:, lag_terms].sum(axis=1), _LEAST_RETURN)
+        states = usual + pull / np.maximum(1 - carried - draw.paths[:, lag_terms].sum(axis=1), LEAST_RETURN)
         yield states, ((draw.series[:, 0] - states) ** 2).mean(axis=1)
 
 

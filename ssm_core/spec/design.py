@@ -11,6 +11,7 @@ from ssm_core.families.family import Family
 from ssm_core.families.scale import Scale
 from ssm_core.spec.changes import Changes
 from ssm_core.spec.dynamics import Constant, Dynamics
+from ssm_core.spec.prior import Prior
 
 NOISE = -1  # Stands for the noise variance where a term's position is expected.
 PENALTY = 3.0  # A change's cost, times the log of the number of observed days. At 2, false breaks are common.
@@ -79,6 +80,7 @@ class Design:
     feedback: bool | None = None
     score_ends: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # Of sums of items; maybe infinite.
     stand_ins: StandIns | None = None  # Set once they are needed.
+    prior: Prior | None = None  # From a cohort. Without one, the coefficients' priors are flat.
 
     @property
     def open_baseline(self) -> bool:

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.spec.prior import Belief
 
 # A path's scale is relative to the noise's standard deviation. Above 100 the noise is as good as
 # zero and the banded solution starts to lose digits.
@@ -83,8 +84,10 @@ class Drifting(Dynamics, ABC):
     def bounds(self) -> list[tuple[float, float]]:
         return [LOG_SCALE_BOUNDS]
 
-    def log_prior(self, parameters: FloatArray) -> FloatArray:
-        """For each row: half-Cauchy on the scale, as a density of its log, up to a constant."""
+    def log_prior(self, parameters: FloatArray, belief: Belief | None = None) -> FloatArray:
+        """For each row, up to a constant. Without a `belief` about its log, the scale is half-Cauchy."""
+        if belief:
+            return belief.log_density(parameters[..., 0])
         return -np.log(np.cosh(parameters[..., 0] - np.log(self.prior_scale)))
 
     def step_variance(self, shapes: FloatArray) -> FloatArray:
@@ -142,9 +145,9 @@ class Autoregressive(Drifting):
     def bounds(self) -> list[tuple[float, float]]:
         return [LOG_SCALE_BOUNDS] + [_PARTIAL_CORRELATION_BOUNDS] * self.order
 
-    def log_prior(self, parameters: FloatArray) -> FloatArray:
+    def log_prior(self, parameters: FloatArray, belief: Belief | None = None) -> FloatArray:
         """Adds a flat prior on each partial correlation."""
-        return super().log_prior(parameters) - 2 * np.log(np.cosh(parameters[..., 1:])).sum(axis=-1)
+        return super().log_prior(parameters, belief) - 2 * np.log(np.cosh(parameters[..., 1:])).sum(axis=-1)
 
     def whitening(self, shape: FloatArray, days: int) -> FloatArray:
         # Day t < order is predicted from the t days before it, which is the stationary start.

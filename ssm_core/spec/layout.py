@@ -10,6 +10,7 @@ Methods that take `points` accept one vector or a row for each of many.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.spec.changes import Changes, periods_of, row_on
 from ssm_core.spec.design import NOISE
 from ssm_core.spec.dynamics import Drifting, Liveliness
+from ssm_core.spec.prior import Belief
 
 _RHO_BOUNDS = (-4.0, 4.0)  # Loose: stability is their real limit.
 _NOISE_BOUNDS = (-5.0, 5.0)
@@ -40,6 +42,8 @@ class LayoutOptions(NamedTuple):
     has_error: bool = False
     positive_rho: bool = False
     offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
+    drift_beliefs: tuple[Belief, ...] = ()  # A cohort's, about each drift's log scale.
+    error_belief: Belief | None = None
 
 
 @dataclass(frozen=True)
@@ -77,7 +81,9 @@ class Layout:
         held: tuple[float, ...] = (),
         options: LayoutOptions | None = None,
     ) -> None:
-        has_error, positive_rho, self._offsets_bias = options or LayoutOptions()
+        has_error, positive_rho, self._offsets_bias, self._drift_beliefs, self._error_belief = (
+            options or LayoutOptions()
+        )
         self.days, self.lags, self.is_held = days, tuple(lags.values()), bool(held)
         self.rho_periods = [period for term in lags for period in periods_of(term, switches, days)]
         self.noise_periods = periods_of(NOISE, switches, days)
@@ -148,8 +154,13 @@ class Layout:
         Stable lags are flat too, which leaves persistence too low by about (1 + 3ρ) / n (Kendall 1954), and by far
         more when answers are coarse or the baseline may drift. `offsets_bias` tilts it back by about as much.
         """
-        total: FloatArray | float = sum(drift.dynamics.log_prior(drift.parameters(points)) for drift in self.drifts)
-        if self.has_error:
+        total: FloatArray | float = sum(
+            drift.dynamics.log_prior(drift.parameters(points), belief)
+            for drift, belief in zip_longest(self.drifts, self._drift_beliefs)
+        )
+        if self._error_belief:
+            total = total + self._error_belief.log_density(points[..., self._error]).sum(axis=-1)
+        elif self.has_error:
             total = total - 2 * np.log(np.cosh(points[..., self._error])).sum(axis=-1)
         if self._offsets_bias and self.lags:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]

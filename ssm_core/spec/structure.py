@@ -11,6 +11,7 @@ from ssm_core.spec.changes import Change, Changes, Period, joined, periods_of, w
 from ssm_core.spec.design import NOISE, Design
 from ssm_core.spec.dynamics import Drifting
 from ssm_core.spec.layout import Layout, LayoutOptions
+from ssm_core.spec.shared import Quantities, quantities_of
 from ssm_core.spec.standardised import Standardised
 
 
@@ -89,7 +90,14 @@ class Structure:
         is_biased = noisy or not plain or self.design.open_baseline
         tilt = is_biased * float(np.clip((self.design.telling_answers - 15) / 30, 0.0, 1.0))
         options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
+        if self.design.prior:  # The belief about the level takes that bias away.
+            drifts, error = tuple(own.belief for own in self.shared.drifts), self.shared.error
+            options = options._replace(offsets_bias=0.0, drift_beliefs=drifts, error_belief=error and error.belief)
         return _shared_layout(self.design.days, lags, drifting, self.switches, self.held, options)
+
+    @cached_property
+    def shared(self) -> Quantities:
+        return quantities_of(self.data)
 
     @cached_property
     def uncertain_days(self) -> BoolArray:

@@ -13,6 +13,7 @@ from ssm_core.spec.dynamics import Auto, Drifting
 from ssm_core.spec.stillness import without_silent_periods
 
 FEWEST_DAYS = 15
+_FEWEST_TO_BORROW = 5  # Of the outcome's days, and of a predictor's.
 _FEWEST_PREDICTOR_DAYS = 10
 _FEWEST_PERIOD_DAYS = 3
 _FEWEST_PAIRS = 10
@@ -68,7 +69,7 @@ def _check_outcome(design: Design) -> None:
     found, usable = int((~np.isnan(design.y)).sum()), int(design.fitted_days.sum())
     if found == 0:
         raise Refusal(critical("empty-outcome"))
-    needed = max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design))
+    needed = _FEWEST_TO_BORROW if design.prior else max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design))
     if usable < needed:
         raise Refusal(critical("too-few-days", found=found, needed=needed + found - usable))
     if is_constant(fitted := design.y[design.fitted_days]):
@@ -77,8 +78,9 @@ def _check_outcome(design: Design) -> None:
 
 def _check_predictor(design: Design, term: int) -> None:
     values = design.values(design.terms[term])[design.fitted_days]
-    if (found := int((~np.isnan(values)).sum())) < _FEWEST_PREDICTOR_DAYS:
-        raise Refusal(critical("too-few-predictor-days", term, found=found, needed=_FEWEST_PREDICTOR_DAYS))
+    needed = _FEWEST_TO_BORROW if design.prior else _FEWEST_PREDICTOR_DAYS
+    if (found := int((~np.isnan(values)).sum())) < needed:
+        raise Refusal(critical("too-few-predictor-days", term, found=found, needed=needed))
     if is_constant(values):
         raise Refusal(critical("constant-predictor", term))
 
@@ -134,12 +136,14 @@ def _gap_warnings(design: Design) -> Iterator[Notice]:
 
 def _thin_data_warnings(design: Design) -> Iterator[Notice]:
     if (usable := int(design.fitted_days.sum())) < _WANTED_PER_UNKNOWN * _unknowns(design):
-        yield warning("few-days", found=usable, unknowns=_unknowns(design))
+        is_alone = design.prior is None
+        if is_alone or usable < max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design)):
+            yield warning("few-days" if is_alone else "rests-on-cohort", found=usable, unknowns=_unknowns(design))
     if (telling := design.telling_answers) < min(_FEWEST_TELLING, usable / 2):
         yield (critical if telling < _FEWEST_TELLING / 2 else warning)("few-telling-answers", found=telling)
     if (share := np.isnan(design.y).mean()) > 0.8:
         yield warning("outcome-mostly-missing", share=share)
-    for term, lag in zip(design.lag_terms, design.lags, strict=True):
+    for term, lag in () if design.prior else zip(design.lag_terms, design.lags, strict=True):
         if (pairs := int((~np.isnan(design.y + lagged(design.y, lag))).sum())) < _FEWEST_PAIRS:
             yield warning("sign-unknown" if design.hides_sign_of_lag else "few-pairs", term, pairs=pairs)
     if design.days < 2 * design.shortest_period:

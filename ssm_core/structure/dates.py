@@ -97,8 +97,8 @@ class Dates:
             return np.array([tables[changes] for changes in draws])
         every, levels = sorted({change for changes in draws for change in changes}), len(structure.static_terms)
         chosen = np.array([[*range(levels), *(levels + every.index(change) for change in own)] for own in draws])
-        solved = build.solver(structure.with_changes(tuple(every))).at(parameters, averages=True)
-        return self.reported.to_data_units(solved.subsets(chosen), parameters).moments
+        solved = build.variants(structure, parameters[0], structure.with_changes(tuple(every)).columns(), chosen)
+        return self.reported.to_data_units(solved, parameters).moments
 
     def _refitted(self, structure: Structure) -> FloatArray:
         parameters = self._state.parameters

@@ -6,8 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, IntArray
+from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import BandedSystem
 from ssm_core.posterior import build
+from ssm_core.posterior.priors import pseudo_data
 from ssm_core.spec.changes import Change, Changes, joined, without
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.scan import Candidate, Column, Scanner
@@ -43,6 +45,11 @@ class Placement:
         return BandedSystem(build.model(self._structure, self._parameters))
 
     @cached_property
+    def _under_prior(self) -> Regression | None:
+        prior = pseudo_data(self._structure, self._parameters[None])
+        return prior and Regression(self._system, self._structure.columns(), prior)
+
+    @cached_property
     def _bases(self) -> list[Column]:
         return Column.each(self._system, self._system.stacked(self._structure.with_breaks(()).columns()))
 
@@ -63,7 +70,7 @@ class Placement:
                 steps = np.array([self._step(change) for change in new]) * self._system.row_weights
                 self._step_columns.update(zip(new, Column.each(self._system, steps), strict=True))
             columns = [*map(self._step_columns.__getitem__, breaks), *self._bases]
-            self._scanners = {breaks: Scanner(self._system, columns)}
+            self._scanners = {breaks: Scanner(self._system, columns, self._under_prior)}
         return self._scanners[breaks]
 
     def _step(self, change: Change) -> FloatArray:

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.gaussian.pseudo_data import RIDGE
+from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import BandedSystem
 
 _COLLINEAR = 1e-10  # The share of a column's squares that must be left once the model has taken its part.
@@ -39,13 +41,21 @@ class Candidate:
 
 
 class Scanner:
-    """The last of `columns` is the response. Raises `LinAlgError` if they are collinear."""
+    """The last of `columns` is the response. Raises `LinAlgError` if they are collinear.
 
-    def __init__(self, system: BandedSystem, columns: Sequence[Column]) -> None:
+    `known` is the model solved under a prior. A scan takes what that says of V, and leaves the coefficients free.
+    """
+
+    def __init__(self, system: BandedSystem, columns: Sequence[Column], known: Regression | None = None) -> None:
         self._system, self._dof = system, system.observations - len(columns) + 1
         residuals = np.array([column.residuals for column in columns])
         products = np.array([column.values for column in columns]) @ residuals.T
         products[-1, -1] += system.added_squares
+        if known:
+            more = max(known.dof - max(self._dof, 0), 1)
+            products += RIDGE * np.eye(len(products))
+            products[-1, -1] += more * known.noise_variance
+            self._dof = max(self._dof, 0) + more
         root, info = dpotrf(products, lower=1)
         if info or not np.isfinite(root[-1, -1]):
             raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")

@@ -1,0 +1,117 @@
+"""One participant's likelihood of the quantities that a cohort shares, in a form that any prior can be tried on.
+
+It is their posterior under vague priors, as a mixture of normals. Dividing by those priors leaves the likelihood, with
+its skew: a normal in its place would keep much of the bias of a short series.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import digamma, polygamma
+
+from ssm_core.arrays import FloatArray, pick
+from ssm_core.gaussian.solver import never_stop
+from ssm_core.posterior.integrate import posterior_nodes
+from ssm_core.posterior.maximise import find_modes, fresh_starts
+from ssm_core.posterior.objective import Objective
+from ssm_core.posterior.priors import LEAST_RETURN
+from ssm_core.posterior.units import DataUnits
+from ssm_core.spec.prior import Key, Prior
+from ssm_core.structure.modes import Located
+
+_MOST_NODES = 400
+_KERNEL = 0.3  # Of the nodes' spread. It smooths them, and keeps their covariance (Liu and West 2001).
+
+
+@dataclass(frozen=True)
+class Evidence:
+    keys: tuple[Key, ...]
+    vague: FloatArray  # (2, keys): means and standard deviations, in the cohort's units
+    weights: FloatArray  # (nodes,)
+    means: FloatArray  # (nodes, keys), in standard deviations of the vague priors from their means
+    covariance: FloatArray  # (keys, keys) of every node, in the same units
+    slope_unit: float  # One of the cohort's units of a slope, in the outcome's.
+
+    def posterior(self, means: FloatArray, sds: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The mean and covariance under independent normal priors, as scores of those priors."""
+        information, pulls, logs = self._likelihood
+        centre, spread = (means - self.vague[0]) / self.vague[1], sds / self.vague[1]
+        covariance = np.linalg.inv(information * spread * spread[:, None] + np.eye(spread.size))
+        scores = (pulls - information @ centre) * spread
+        moved = scores @ covariance
+        logs = logs + pulls @ centre + (scores * moved).sum(axis=1) / 2
+        weights = np.exp(logs - logs.max())
+        weights /= weights.sum()
+        mean = weights @ moved
+        return mean, covariance + ((moved - mean).T * weights) @ (moved - mean)
+
+    @cached_property
+    def _likelihood(self) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Node k gives exp(logs_k + pulls_k · x − xᵀ information x / 2)."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        precision = vectors / np.clip(values, 1e-10, 1.0) @ vectors.T
+        pulls = self.means @ precision
+        return precision - np.eye(len(values)), pulls, np.log(self.weights) - (pulls * self.means).sum(axis=1) / 2
+
+    def to_json(self) -> dict[str, Any]:
+        arrays = {name: getattr(self, name).tolist() for name in ("vague", "weights", "means", "covariance")}
+        return {"keys": list(map(list, self.keys)), "slope_unit": self.slope_unit, **arrays}
+
+    @classmethod
+    def from_json(cls, entry: dict[str, Any]) -> "Evidence":
+        vague, weights, means, covariance = (
+            np.array(entry[name]) for name in ("vague", "weights", "means", "covariance")
+        )
+        return cls(tuple(Key(*key) for key in entry["keys"]), vague, weights, means, covariance, entry["slope_unit"])
+
+
+def evidence_of(located: Located) -> Evidence:
+    structure = located.state.structure
+    structure = structure.with_design(replace(structure.design, prior=Prior()))
+    starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]
+    units, modes = DataUnits(structure), find_modes(Objective(structure, prior=True), starts, tolerance=0.01)
+    nodes = posterior_nodes(units, modes, never_stop)
+    points, weights = nodes.parameters, nodes.weights
+    if weights.size > _MOST_NODES:
+        counts = np.bincount(pick(weights, (np.arange(_MOST_NODES) + 0.5) / _MOST_NODES), minlength=weights.size)
+        weights = counts / _MOST_NODES
+    points, weights = points[weights > 1e-9], weights[weights > 1e-9]
+    means, within = _moments(units, points, weights)
+
+    centre = weights @ means
+    between = ((means - centre).T * weights) @ (means - centre)
+    means = centre + np.sqrt(1 - _KERNEL**2) * (means - centre)
+    shared = structure.shared.all
+    vague_means, vague_sds = np.array([own.vague for own in shared]).T
+    offsets, factors = np.array([(own.offset, own.factor) for own in shared]).T
+    return Evidence(
+        keys=tuple(own.key for own in shared),
+        vague=np.array([offsets + factors * vague_means, factors * vague_sds]),
+        weights=weights,
+        means=(means - vague_means) / vague_sds,
+        covariance=(within + _KERNEL**2 * between) / vague_sds / vague_sds[:, None],
+        slope_unit=structure.shared.slope_unit,
+    )
+
+
+def _moments(units: DataUnits, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """In standard units: each point's means, and the covariance that is left at a typical one."""
+    structure, tables = units.structure, units.tables(points)
+    data, layout, lags = structure.data, structure.layout, list(structure.design.lag_terms)
+    averages, dof = tables.means @ units.time_shares.T, tables.cross_products.dof
+    # The level is this far from the outcome's mean, since a lag's input is that mean too.
+    inputs = np.array([1.0, *(own.mean for own in data.regressors[1:])])
+    returned = np.maximum(1 - averages[:, lags].sum(axis=1), LEAST_RETURN)
+    scales = np.array([own.base_scale for own in data.regressors]) / data.y_scale
+    columns = [(averages @ inputs - data.y_mean) / returned / data.y_scale, *(averages * scales).T[1:]]
+    linear = np.vstack([inputs / (weights @ returned) / data.y_scale, np.diag(scales)[1:]]) @ units.time_shares
+    within = np.zeros((len(structure.shared.all),) * 2)
+    widened = np.tensordot(weights, tables.covariances, 1) * dof / (dof - 2)
+    within[: len(columns), : len(columns)] = linear @ widened @ linear.T
+    if structure.shared.noise:
+        within[len(columns), len(columns)] = polygamma(1, dof / 2) / 4
+        columns.append((np.log(tables.noise_variance * dof / 2) - digamma(dof / 2)) / 2)
+    columns += [*(drift.log_scale(points) for drift in layout.drifts), *layout.parts(points).error.T]
+    return np.array(columns).T, within

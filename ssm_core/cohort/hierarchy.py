@@ -1,0 +1,178 @@
+"""Learns the cohort's priors: each participant's value of each shared quantity is N(xᵀγ, τ²), independently.
+
+Under the present priors, a participant's posterior over the prior is what their own data say (Minka 2001). Those
+messages hold nothing that was borrowed. They give a Newton step for all γ together, and each τ's posterior. At the
+fixed point, γ maximises the likelihood of the whole cohort.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import softmax
+
+from ssm_core.arrays import FloatArray
+from ssm_core.cohort.evidence import Evidence
+from ssm_core.cohort.random_effects import FEWEST
+from ssm_core.spec.prior import COEFFICIENT, LEVEL, NOISE_SIZE, Belief, Key, Prior
+
+MAX_ROUNDS = 200
+_TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of a spread.
+_TAU_DOF = 4  # τ is half-t, on half the scale of a vague prior.
+_GRID = np.geomspace(1e-5, 1e4, 160)  # Of τ, on that scale.
+_LEAST_SHARE = 1e-4
+_MOST_SCORE = 2.5
+_SAME_MEAN, _SAME_SPREAD = 0.5, 0.2  # In the mean's standard errors, and on the log of the spread.
+_NONE = Evidence((), np.empty((2, 0)), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), 1.0)
+
+
+class Message(NamedTuple):
+    """What one participant's own data say of one quantity, given what is known of their others."""
+
+    estimate: float
+    se: float
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    priors: dict[str, Prior]  # By participant. None of them has seen their own data, but for its spread.
+    messages: dict[str, dict[Key, Message]]
+    means: dict[Key, Belief]  # The cohort's mean, and its standard error.
+    spreads: dict[Key, float]
+    widening: dict[Key, float]  # What the doubt about the other means adds to that error, as a factor.
+    converged: bool
+
+    def is_close_to(self, other: "Hierarchy") -> bool:
+        """In what most participants have. The drift of a slope that `auto` chose for a few may come and go."""
+        counts = {key: sum(key in own for own in self.messages.values()) for key in self.means}
+        return all(
+            key in other.means
+            and abs(own.mean - other.means[key].mean) < _SAME_MEAN * own.sd
+            and abs(np.log(self.spreads[key] / other.spreads[key])) < _SAME_SPREAD
+            for key, own in self.means.items()
+            if 2 * counts[key] > len(self.messages)
+        )
+
+
+class _Quantity:
+    """The people who inform it, as rows, with their places in their own evidence."""
+
+    def __init__(self, key: Key, evidence: list[Evidence], traits: FloatArray) -> None:
+        self.people = [person for person, own in enumerate(evidence) if key in own.keys]
+        self.places = [evidence[person].keys.index(key) for person in self.people]
+        pairs = [(evidence[person], place) for person, place in zip(self.people, self.places, strict=True)]
+        vague_means, vague_sds = np.array([own.vague[:, place] for own, place in pairs]).T
+        self.scale = float(np.median(vague_sds)) / 2
+        # Of everyone: a one, and then the traits, if they may explain it and there are enough people to tell.
+        self.design = np.ones((len(traits), 1))
+        if key.kind in (LEVEL.kind, COEFFICIENT) and len(self.people) >= traits.shape[1] + 1 + FEWEST:
+            centred = np.column_stack([self.design, traits - traits[self.people].mean(axis=0)])
+            if np.linalg.matrix_rank(centred[self.people], tol=1e-6) == centred.shape[1]:
+                self.design = centred
+        self.x = self.design[self.people]
+        # The likelihood of a drift or an error is flat toward zero, so their mean keeps the vague prior.
+        self.anchor = np.zeros((2, self.x.shape[1]))
+        if key.kind not in (LEVEL.kind, NOISE_SIZE.kind, COEFFICIENT):
+            self.anchor[:, 0] = np.median(vague_means), np.median(vague_sds) ** -2
+        first = vague_means + vague_sds * [own.weights @ own.means[:, place] for own, place in pairs]
+        self.gamma = np.eye(1, self.x.shape[1])[0] * np.median(first)
+        self.spread = float(np.hypot(first.std(), self.scale / 10))
+        self.estimates = self.variances = np.zeros(len(pairs))
+
+    def hear(self, scores: FloatArray, shares: FloatArray) -> None:
+        """From each one's posterior mean, and the share of the prior's variance that their data took away.
+
+        A likelihood that bends the wrong way has no share, but its pull must still count.
+        """
+        shares = np.clip(np.maximum(shares, np.minimum((scores / _MOST_SCORE) ** 2, 0.1)), _LEAST_SHARE, 1 - 1e-12)
+        self.estimates = self.x @ self.gamma + self.spread * scores / shares
+        self.variances = self.spread**2 * (1 / shares - 1)
+
+    def new_spread(self) -> float:
+        """The root of τ²'s posterior mean. At its mode, often zero, everyone would seem known to be alike."""
+        taus, residuals = self.scale * _GRID, self.estimates - self.x @ self.gamma
+        weights = 1 / (self.variances + taus[:, None] ** 2)
+        information, pulls = (self.x.T * weights[:, None]) @ self.x, weights * residuals @ self.x
+        explained = (pulls * np.linalg.solve(information, pulls[:, :, None])[:, :, 0]).sum(axis=1)
+        deviance = weights @ residuals**2 - explained - np.log(weights).sum(axis=1) + np.linalg.slogdet(information)[1]
+        prior = np.log(_GRID) - (_TAU_DOF + 1) / 2 * np.log1p(_GRID**2 / _TAU_DOF)
+        return float(np.sqrt(softmax(prior - deviance / 2) @ taus**2))
+
+    def alone(self) -> FloatArray:
+        """The covariance of γ, were the other quantities' means known."""
+        return np.linalg.inv(self.x.T / (self.variances + self.spread**2) @ self.x + np.diag(self.anchor[1]))
+
+    def beliefs(self, covariance: FloatArray) -> list[Belief]:
+        """For everyone, with their own message taken back out."""
+        means, doubts = self.design @ self.gamma, ((self.design @ covariance) * self.design).sum(axis=1)
+        own = ((self.x @ self.alone()) * self.x).sum(axis=1)
+        leverage = np.minimum(own / (self.variances + self.spread**2), 0.9)
+        means[self.people] -= (self.estimates - means[self.people]) * leverage / (1 - leverage)
+        doubts[self.people] += own * leverage / (1 - leverage)
+        return list(map(Belief, means.tolist(), np.sqrt(self.spread**2 + doubts).tolist()))
+
+
+def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierarchy:
+    """`traits` is (participants, moderators). Whoever has no evidence still gets a prior."""
+    people = [own or _NONE for own in evidence.values()]
+    keys = dict.fromkeys(key for own in people for key in own.keys)
+    shared = {key: _Quantity(key, people, traits) for key in keys if sum(key in own.keys for own in people) >= FEWEST}
+    edges = np.cumsum([0, *(own.gamma.size for own in shared.values())])
+    parts = {key: slice(*edges[row : row + 2]) for row, key in enumerate(shared)}
+    covariance: FloatArray = np.empty((0, 0))
+    converged = not shared
+    for done in range(MAX_ROUNDS if shared else 0):
+        gradient, information = _heard(people, shared, parts)
+        covariance = np.linalg.inv(information)
+        step, largest = covariance @ gradient, 0.0
+        damping = 1.0 if done < MAX_ROUNDS // 8 else 0.4  # A long run is going back and forth.
+        for key, own in shared.items():
+            move, growth = step[parts[key]], np.log(own.new_spread() / own.spread)
+            largest = max(largest, abs(growth), *np.abs(move) / np.sqrt(covariance.diagonal()[parts[key]]))
+            own.gamma = own.gamma + damping * move / max(np.abs(own.x @ move).max() / own.spread, 1.0)
+            own.spread *= float(np.exp(damping * np.clip(growth, -0.7, 0.7)))
+        if converged := largest < _TOLERANCE:
+            break
+
+    names = list(evidence)
+    beliefs = {key: own.beliefs(covariance[parts[key], parts[key]]) for key, own in shared.items()}
+    messages: dict[str, dict[Key, Message]] = {name: {} for name, own in evidence.items() if own}
+    for key, own in shared.items():
+        for person, estimate, variance in zip(own.people, own.estimates, own.variances, strict=True):
+            messages[names[person]][key] = Message(float(estimate), float(np.sqrt(variance)))
+    errors = {key: float(np.sqrt(covariance.diagonal()[part][0])) for key, part in parts.items()}
+    return Hierarchy(
+        priors={name: Prior({key: own[row] for key, own in beliefs.items()}) for row, name in enumerate(names)},
+        messages=messages,
+        means={key: Belief(float(own.gamma[0]), errors[key]) for key, own in shared.items()},
+        spreads={key: own.spread for key, own in shared.items()},
+        widening={key: max(errors[key] / float(np.sqrt(own.alone()[0, 0])), 1.0) for key, own in shared.items()},
+        converged=bool(converged),
+    )
+
+
+def _heard(
+    people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]
+) -> tuple[FloatArray, FloatArray]:
+    """Renews the messages, and gives the gradient of the log posterior of all γ, and its information."""
+    centre, precision = np.hstack([own.anchor for own in shared.values()])
+    gradient = precision * (centre - np.concatenate([own.gamma for own in shared.values()]))
+    information, heard = np.diag(precision), {key: list[tuple[float, float]]() for key in shared}
+    for person, own in enumerate(people):
+        if not own.keys:
+            continue
+        (means, sds), x = own.vague.copy(), np.zeros((len(own.keys), gradient.size))
+        places = [(place, key) for place, key in enumerate(own.keys) if key in shared]
+        for place, key in places:
+            row, spread = shared[key].design[person], shared[key].spread
+            means[place], sds[place], x[place, parts[key]] = row @ shared[key].gamma, spread, row / spread
+        scores, covariance = own.posterior(means, sds)
+        values, vectors = np.linalg.eigh(covariance)
+        shares = vectors * np.maximum(1 - values, _LEAST_SHARE) @ vectors.T
+        gradient, information = gradient + scores @ x, information + x.T @ shares @ x
+        for place, key in places:
+            heard[key].append((scores[place], shares[place, place]))
+    for key, quantity in shared.items():
+        quantity.hear(*np.array(heard[key]).T)
+    return gradient, information

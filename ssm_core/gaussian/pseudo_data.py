@@ -1,0 +1,68 @@
+"""Normal priors on the static coefficients and on the log of V, as further observations.
+
+V can be profiled out only if every variance is a multiple of it. So V is first estimated at each point, and the priors
+are put in multiples of that estimate. The likelihood then has the right value there, and the coefficients the right
+posterior.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.gaussian.cross_products import CrossProducts
+
+RIDGE = 1e-7  # Keeps a solve without the priors going where there are more columns than answers.
+_NEWTON_STEPS = 5
+
+
+class PseudoData(NamedTuple):
+    rows: (
+        FloatArray  # (points, rows, count + 1): weights on the coefficients, and then what their sum is believed to be
+    )
+    variances: FloatArray  # (points, rows) of those beliefs
+    relative: FloatArray  # (points, rows): further variances, in multiples of V
+    noise: tuple[float, float] | None  # The mean and the standard deviation of log √V.
+
+    @property
+    def size(self) -> int:
+        """How many observations it counts for."""
+        return self.rows.shape[1] + math.ceil(self._weight)
+
+    @property
+    def _weight(self) -> float:
+        """The degrees of freedom that would tell as much of V."""
+        return 0.5 / self.noise[1] ** 2 if self.noise else 0.0
+
+    def added_to(self, solved: CrossProducts) -> CrossProducts:
+        own = np.s_[:, : solved.count + 1, : solved.count + 1]
+        ridged = replace(solved, products=solved.products[own] + RIDGE * np.eye(solved.count + 1))
+        variance, squares, cost = self._noise_variance(ridged.root[:, -1, -1] ** 2, max(solved.dof, 0))
+        products, spreads = solved.products.copy(), self._spreads(variance)
+        products[own] += self.products(variance)
+        products[:, solved.count, solved.count] += squares
+        determinant = solved.half_log_determinant + np.log(spreads).sum(axis=1) + cost
+        return CrossProducts(products, determinant, solved.count, solved.observations + self.size)
+
+    def products(self, noise_variance: FloatArray) -> FloatArray:
+        """(points, count + 1, count + 1) of the rows, at each point's V."""
+        weighted = self.rows / self._spreads(noise_variance)[:, :, None]
+        return weighted.mT @ weighted
+
+    def _spreads(self, noise_variance: FloatArray) -> FloatArray:
+        return np.sqrt(self.variances / noise_variance[:, None] + self.relative)
+
+    def _noise_variance(self, squares: FloatArray, dof: int) -> tuple[FloatArray, ...]:
+        """Its mode, the squares that put the estimate there, and what those leave out of the prior's log density."""
+        if not self.noise:
+            return squares / max(dof, 1), np.zeros(1), np.zeros(1)
+        weight, centre = self._weight, 2 * self.noise[0]
+        log = np.log((squares + weight * math.exp(centre)) / (dof + weight))
+        for _ in range(_NEWTON_STEPS):
+            pull = squares * np.exp(-log)
+            log += (pull - dof - weight * (log - centre)) / (pull + weight)
+        count, variance = math.ceil(weight), np.exp(log)
+        added = count - weight * (log - centre)
+        return variance, added * variance, weight / 4 * (log - centre) ** 2 - (count * log + added) / 2
