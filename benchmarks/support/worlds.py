@@ -13,7 +13,8 @@ from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Result
 
-RHO, SLOPE, STUDY_RHO = 0.5, -0.25, 0.4
+RHO, SLOPE = 0.5, -0.25
+STUDY_RHO, STUDY_SLOPE = 0.4, -0.15
 WORLDS = (
     *("clean", "weak-drift", "drift", "measurement-error", "heavy-tails", "five-point", "binary", "floor", "counts"),
     *("feedback", "item-sum", "short"),
@@ -109,17 +110,22 @@ def said_to_vary(result: Result) -> bool:
     return any(term.dynamics != "constant" for term in result.chosen_model.terms)
 
 
-def study(rng: np.random.Generator, arm_effect: float) -> pd.DataFrame:
-    """40 people of 45 days, a quarter missing. Their slopes lie around −0.15, plus `arm_effect` in arm B."""
-    tables = []
-    for person in range(40):
-        rho, slope = rng.normal([STUDY_RHO, -0.15 + arm_effect * (person % 2)], [0.1, 0.12])
-        texts = autoregression(0.92 * rng.standard_normal(45 + _BURN_IN), 0.4)
-        mood = rng.normal(10, 2) + autoregression(slope * texts + rng.standard_normal(texts.size), rho)
-        days = {
-            "day": np.arange(texts.size),
-            "mood": np.where(gaps(texts.size, 0.25, rng), np.nan, mood),
-            "texts": texts + 6,
-        }
-        tables.append(pd.DataFrame({"participant": f"P{person}", "arm": "AB"[person % 2], **days})[_BURN_IN:])
+def study(
+    rng: np.random.Generator, arm_effect: float, world: str = "clean", *, people: int = 40, days: int = 45
+) -> pd.DataFrame:
+    """A quarter of the days are missing. Slopes lie around −0.15, plus `arm_effect` in arm B.
+
+    The columns `slope` and `answer` hold the truth. Where answers are coarse, levels differ less, so that all vary.
+    """
+    tables, size = [], days + _BURN_IN
+    for person in range(people):
+        rho, slope = rng.normal([STUDY_RHO, STUDY_SLOPE + arm_effect * (person % 2)], [0.1, 0.12])
+        texts = autoregression(0.92 * rng.standard_normal(size), 0.4)
+        level = rng.normal(0.7, 0.5) if world in ("five-point", "binary", "floor", "counts") else rng.normal(0, 2)
+        shocks = rng.standard_t(3, size) / np.sqrt(3) if world == "heavy-tails" else rng.standard_normal(size)
+        walk = 0.15 * rng.standard_normal(size).cumsum() if world == "drift" else 0.0
+        answers = 1.0 * _answers(world, level + autoregression(walk + slope * texts + shocks, rho), rng)
+        columns = {"day": np.arange(size), "mood": np.where(gaps(size, 0.25, rng), np.nan, answers), "texts": texts + 6}
+        about = {"participant": f"P{person}", "arm": "AB"[person % 2], "slope": slope, "answer": answers}
+        tables.append(pd.DataFrame(about | columns)[_BURN_IN:])
     return pd.concat(tables, ignore_index=True)

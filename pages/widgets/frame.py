@@ -78,6 +78,11 @@ def _offer_tools(visit: Visit) -> None:
             st.caption(literal(f"Participant {who}" if who else analysis.name), width="content")
         elif hidden:
             st.caption("Identifier hidden", width="content")
+        if analysis and analysis.lent and visit.page != "cohort" and (run := visit.work.shown):
+            borrows = "Borrows from the cohort" if run.result.data.prior else "Fitted alone"
+            st.caption(
+                f"· {borrows}", width="content", help="With few answers, a fit that borrows mostly shows the others."
+            )
         if visit.page != "cohort" and (around := cohorts.neighbours(visit.work)):
             for way, icon, other in zip(("Previous", "Next"), ("chevron_left", "chevron_right"), around, strict=True):
                 step, look = act(cohorts.open_member, other), f":material/{icon}:"

@@ -41,6 +41,7 @@ class Hierarchy:
     means: dict[Key, Belief]  # The cohort's mean, and its standard error.
     spreads: dict[Key, float]
     widening: dict[Key, float]  # What the doubt about the other means adds to that error, as a factor.
+    slope_unit: Belief  # The mean of everyone's, and its standard error.
     converged: bool
 
     def is_close_to(self, other: "Hierarchy") -> bool:
@@ -135,7 +136,7 @@ def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierar
         if converged := largest < _TOLERANCE:
             break
 
-    names = list(evidence)
+    names, units = list(evidence), np.array([own.slope_unit for own in evidence.values() if own])
     beliefs = {key: own.beliefs(covariance[parts[key], parts[key]]) for key, own in shared.items()}
     messages: dict[str, dict[Key, Message]] = {name: {} for name, own in evidence.items() if own}
     for key, own in shared.items():
@@ -148,6 +149,7 @@ def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierar
         means={key: Belief(float(own.gamma[0]), errors[key]) for key, own in shared.items()},
         spreads={key: own.spread for key, own in shared.items()},
         widening={key: max(errors[key] / float(np.sqrt(own.alone()[0, 0])), 1.0) for key, own in shared.items()},
+        slope_unit=Belief(float(units.mean()), float(units.std() / np.sqrt(units.size))),
         converged=bool(converged),
     )
 

@@ -18,7 +18,7 @@ class MetaRegression(NamedTuple):
 
 
 def meta_regression(
-    estimates: FloatArray, errors: FloatArray, moderators: FloatArray, level: float
+    estimates: FloatArray, errors: FloatArray, moderators: FloatArray, level: float, *, widening: float = 1.0
 ) -> MetaRegression | None:
     """`moderators` is (participants, moderators). None if there are too few people to tell them apart."""
     count, scales = len(estimates), moderators.std(axis=0) if len(estimates) else np.zeros(1)
@@ -33,7 +33,7 @@ def meta_regression(
     slopes, covariance, squares = _weighted(y, variances + tau**2, columns)
     upper = (1 + level) / 2
     # As for the mean, never narrower than if the moderators left no spread at all.
-    margin = np.maximum(
+    margin = widening * np.maximum(
         stdtrit(spare, upper) * np.sqrt(np.diag(covariance) * squares / spare),
         ndtri(upper) * np.sqrt(np.diag(_weighted(y, variances, columns)[1])),
     )

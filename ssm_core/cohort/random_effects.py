@@ -27,16 +27,16 @@ class RandomEffects:
     shrunken: FloatArray  # (3, participants): best linear unbiased predictions, and their lower and upper limits
 
 
-def random_effects(estimates: FloatArray, errors: FloatArray, level: float) -> RandomEffects:
-    """Of at least `FEWEST` independent estimates and their standard errors."""
+def random_effects(estimates: FloatArray, errors: FloatArray, level: float, *, widening: float = 1.0) -> RandomEffects:
+    """Of at least `FEWEST` estimates and their standard errors. `widening` allows for an error that they share."""
     centre, unit = np.median(estimates), np.hypot(estimates.std(), np.median(errors))
     y, variances, count = (estimates - centre) / unit, (errors / unit) ** 2, estimates.size
     tau = _reml(y, variances)
     weights, mean, squares = _weighted(y, variances, tau)
-    se, upper = np.sqrt(squares / (count - 1) / weights.sum()), (1 + level) / 2
+    se, upper = widening * np.sqrt(squares / (count - 1) / weights.sum()), (1 + level) / 2
     sides = np.array([-1.0, 1.0])
     # Estimates that agree by chance would otherwise give an interval narrower than if all true values were equal.
-    margin = max(stdtrit(count - 1, upper) * se, ndtri(upper) / np.sqrt((1 / variances).sum()))
+    margin = max(stdtrit(count - 1, upper) * se, widening * ndtri(upper) / np.sqrt((1 / variances).sum()))
     interval = centre + unit * (mean + sides * margin)
     prediction = centre + unit * (mean + sides * max(stdtrit(count - 2, upper) * np.hypot(tau, se), margin))
     fixed, _, q = _weighted(y, variances, 0.0)

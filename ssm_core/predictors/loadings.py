@@ -14,7 +14,6 @@ from ssm_core.posterior.maximise import maximise
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import Progress, within
 from ssm_core.spec.design import Design
-from ssm_core.spec.dynamics import Auto, Constant, RandomWalk
 from ssm_core.structure.modes import find_structure
 from ssm_core.structure.search import Searcher, State
 
@@ -26,13 +25,7 @@ def with_loadings(design: Design, progress: Progress) -> Design:
     """Fits and updates the loadings in turn, until the noise that is left settles."""
     if design.fill_errors is None:
         return design
-    undecided = {
-        index: term.dynamics.given for index, term in enumerate(design.terms) if isinstance(term.dynamics, Auto)
-    }
-    pilot = design.with_dynamics(
-        {term: Constant(given=days) if term else RandomWalk(given=days) for term, days in undecided.items()}
-    )
-    state = find_structure(pilot, within(progress, 0.0, 0.0)).state
+    state = find_structure(design.undecided(), within(progress, 0.0, 0.0)).state
     searcher, before = (
         Searcher(prior=True, check_in=partial(progress, 0.0, "Weighing the gaps in the predictors")),
         np.inf,

@@ -10,7 +10,7 @@ from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.families.family import Family
 from ssm_core.families.scale import Scale
 from ssm_core.spec.changes import Changes
-from ssm_core.spec.dynamics import Constant, Dynamics
+from ssm_core.spec.dynamics import Auto, Constant, Dynamics, RandomWalk
 from ssm_core.spec.prior import Prior
 
 NOISE = -1  # Stands for the noise variance where a term's position is expected.
@@ -164,6 +164,11 @@ class Design:
     def with_dynamics(self, dynamics: Mapping[int, Dynamics]) -> "Design":
         terms = (replace(term, dynamics=dynamics.get(i, term.dynamics)) for i, term in enumerate(self.terms))
         return replace(self, terms=tuple(terms), noise=dynamics.get(NOISE, self.noise))
+
+    def undecided(self) -> "Design":
+        """With each `auto` term constant, but for the intercept, which walks."""
+        given = {row: term.dynamics.given for row, term in enumerate(self.terms) if isinstance(term.dynamics, Auto)}
+        return self.with_dynamics({row: (Constant if row else RandomWalk)(given=days) for row, days in given.items()})
 
     def values(self, term: Term) -> FloatArray:
         """What the term's coefficient multiplies on each day, before any centring."""

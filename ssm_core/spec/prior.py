@@ -43,6 +43,11 @@ class Prior:
     def without(self, key: Key) -> "Prior":
         return Prior({own: belief for own, belief in self.beliefs.items() if own != key})
 
+    def renamed(self, names: Mapping[str, str]) -> "Prior":
+        """Beliefs about terms that are not among the `names` are dropped."""
+        kept = {key: own for key, own in self.beliefs.items() if not key.term or key.term in names}
+        return Prior({key._replace(term=names.get(key.term, "")): own for key, own in kept.items()})
+
     def to_json(self) -> list[list[str | float]]:
         return [[*key, *belief] for key, belief in self.beliefs.items()]
 

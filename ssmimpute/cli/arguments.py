@@ -38,6 +38,9 @@ def parser() -> argparse.ArgumentParser:
         "--out", type=Path, metavar="DIR", help="for tables and a report; the same command resumes from it"
     )
     cohort.add_argument(
+        "--borrow", action="store_true", help="take each fit's priors from the cohort; for short series"
+    )
+    cohort.add_argument(
         "--moderators", type=_names, default=(), metavar="A,B", help="columns, such as an arm, that tell who differs"
     )
     cohort.set_defaults(run=run.cohort)

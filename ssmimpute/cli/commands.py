@@ -160,7 +160,7 @@ def cohort(options: argparse.Namespace) -> None:
     from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text
 
-    names = ("method", "seed", "level", "imputations", "moderators", "workers", "scheduler")
+    names = ("method", "seed", "level", "imputations", "borrow", "moderators", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
     model = _model(options, participant_column=options.participant_column)
     found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, Severity, critical, logged, warning
+from ssm_core.spec.prior import Prior
 from ssmimpute.data.calendar import MAX_STEPS, Calendar, as_number, check_span
 from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Tables
 from ssmimpute.data.cell_values import setting
@@ -38,6 +39,7 @@ class Prepared:
     inputs: pd.DataFrame = field(default_factory=pd.DataFrame)  # By position, what the derived predictors are made of.
     export_end: Time | None = None  # The last day of anyone in the files, if that is after the calendar's.
     last_row: Time | None = None  # The same, of this participant in any file.
+    prior: Prior | None = None  # What they borrow from their cohort.
     # For the Data page. A saved result does not keep them.
     categories: list[str] = field(default_factory=list)  # Those that have all their indicators in the model.
     combined: dict[str, str] = field(default_factory=dict)  # How a day's rows were, for each of the files' columns.

@@ -35,6 +35,7 @@ def design_of(data: Prepared, model: Model) -> core.Design:
         measurement_error=_decided(model.measurement_error),
         feedback=_decided(model.feedback),
         score_ends=score_ends(model),
+        prior=data.prior,
     )
 
 

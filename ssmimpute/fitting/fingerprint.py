@@ -52,5 +52,6 @@ def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
         data.calendar_columns,
         score_ends(model),
         astuple(settings),
+        data.prior.to_json() if data.prior and settings.method == "exact" else None,
     ]
     return key_of(facts, np.nan_to_num(values, nan=np.inf), np.asarray(noise_scale(data, model), dtype="<f8"))[:16]

@@ -59,6 +59,7 @@ def fit_prepared(
 ) -> Result:
     """Fits of the same days may share a `stage`."""
     method, options = settings.method, Options(np.random.default_rng(settings.seed), settings.imputations, progress)
+    data = replace(data, prior=None) if data.prior and method != "exact" else data
     fitted = with_all_dynamics(model, "constant") if method in BASELINES and BASELINES[method].linear else model
     with Scope(fitted, data.calendar).wording_refusals():
         found = estimate(design_of(data, fitted), METHODS[method], options, stage)

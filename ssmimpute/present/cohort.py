@@ -18,7 +18,7 @@ from ssmimpute.phrases import counted, readable
 from ssmimpute.present.display import Display, shown, shown_data, with_readable_names
 from ssmimpute.present.tables import percent, rounded
 
-_NAMING_NOBODY = ("family-for-all", "trait-as-predictor")
+_NAMING_NOBODY = ("family-for-all", "trait-as-predictor", "too-few-to-borrow", "priors-unsettled")
 CAVEAT = (
     "These are associations, each averaged over a participant's follow-up. Averaging narrows the intervals, but keeps "
     "any bias that the participants share."

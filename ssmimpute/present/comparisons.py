@@ -57,6 +57,8 @@ def differences(result: Result, other: Result) -> list[str]:
     new, old, found = result._fitted_model, other._fitted_model, []
     if not result.data.table.iloc[:, 0].equals(other.data.table.iloc[:, 0]):
         found.append("other data")
+    if result.data.prior != other.data.prior and result.method == other.method:
+        found.append("borrowing" if result.data.prior else "alone")
 
     def name(model: Model, position: int) -> str:
         return shortened(term_in_words(model, position, result.data.calendar.unit), 28)

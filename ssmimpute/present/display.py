@@ -141,6 +141,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         notices=tuple(own for own in data.notices if own.severity != Severity.LOG or not display.hide_identifier),
         references={names[column]: levels for column, levels in data.references.items() if column in names},
         bounds={names[column]: ends for column, ends in data.bounds.items()},
+        prior=data.prior and data.prior.renamed({own.label: term(own).label for own in old.all_terms}),
         unshown=data.unshown or data,
         audience=Audience(names, display.hide_identifier, numbered, plain, calendar),
     )

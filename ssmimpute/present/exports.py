@@ -141,6 +141,7 @@ def script(result: Result, files: Sequence[str]) -> str:
     model = result.model
     sources = [(name, model.data.of_file(position).sheet) for position, name in enumerate(files)]
     lines = "".join(f"    {line!r}\n" for line in model.to_toml().splitlines(keepends=True))
+    alone = 'print("That run borrowed from its cohort, and this one does not: see fit_cohort(borrow=True).")\n'
     return (
         f'"""Repeats an analysis made with SSMimpute {__version__}. Run it in the folder of the data."""\n\n'
         "import tomllib\n\nimport ssmimpute\n\n"
@@ -151,4 +152,4 @@ def script(result: Result, files: Sequence[str]) -> str:
         f"imputations={max(result.imputations, 2)})\n"
         'print(result.coefficients.to_string(), *result.warnings, sep="\\n")\n'
         f'print("The same data, model and version as before:", result.fingerprint == {result.fingerprint!r})\n'
-    )
+    ) + alone * bool(result.data.prior)

@@ -17,21 +17,27 @@ _METHODS = {
     "ssmimpute": "The published SSMimpute algorithm was used, with Rubin's rules.",
     "ssmmp": "The published SSMmp algorithm was used, with Rubin's rules.",
 }
+_ALONE = "Each participant was analysed alone. Shrunken estimates are best linear unbiased predictions."
+_BORROWING = (
+    "Each participant's level, coefficients, noise and drift had normal priors, learned from the whole cohort in a "
+    "hierarchical model. Those priors were divided out again for the summary."
+)
 
 
 def fit_methods(result: Result) -> str:
     return (
-        f"{_fitted(result._fitted_model, result.method)} Method {result.method}, {result.imputations} imputations, "
+        _fitted(result._fitted_model, result.method)
+        + (" Its priors came from the other participants of its cohort." if result.data.prior else "")
+        + f" Method {result.method}, {result.imputations} imputations, "
         f"seed {result.seed}, {percent(result.level)} intervals, fingerprint {result.fingerprint}."
     )
 
 
 def cohort_methods(cohort: Cohort) -> str:
     return (
-        f"Each participant was analysed alone. {_fitted(cohort.model, cohort.method)} Each coefficient's average over "
-        "a participant's follow-up then entered a random-effects summary: τ by REML with a Q-profile interval, the "
-        "mean with Hartung and Knapp's interval, and a prediction interval for a new participant. Shrunken estimates "
-        "are best linear unbiased predictions. "
+        f"{_fitted(cohort.model, cohort.method)} {_BORROWING if cohort.borrowed else _ALONE} Each coefficient's "
+        "average over a participant's follow-up then entered a random-effects summary: τ by REML with a Q-profile "
+        "interval, the mean with Hartung and Knapp's interval, and a prediction interval for a new participant. "
         + ("Moderators entered a meta-regression of the same averages. " if cohort._moderators else "")
         + f"Method {cohort.method}, seed {cohort.seed}, {percent(cohort.level)} "
         "intervals."

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ssm_core.notices import Notice
-from ssmimpute.analyses.cohort.entries import Entry
+from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.scope import Scope
@@ -27,6 +27,7 @@ def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
         "synthetic": contents.synthetic,
         "model": contents.model.to_toml(),
         "auto": contents.auto,
+        "borrow": contents.borrow,
         "settings": analysis.write_settings(contents.settings),
         "display": analysis.write_display(contents.display),
         "members": [_write_member(name, member, contents.model, parts) for name, member in members.by_name.items()],
@@ -52,6 +53,7 @@ def read(index: dict[str, Any], parts: Parts) -> CohortContents:
         members=Members(members, tuple(read_notices(index["notices"], Scope()))),
         model=Model.load(index["model"].encode()),
         auto=index["auto"],
+        borrow=index.get("borrow", False),
         settings=analysis.read_settings(index["settings"]),
         display=analysis.read_display(index["display"]),
         fit=index["fit"] and _read_fit(index["fit"], parts),
@@ -109,7 +111,13 @@ def _write_fit(fit: Cohort, parts: Parts) -> dict[str, Any]:
         "seed": fit.seed,
         "notices": write_notices(fit._reading_notices, Scope()),
         "entries": [
-            {"name": name, "usual_step": own.usual_step, "traits": dict(own.traits), **write_entry(own, parts)}
+            {
+                "name": name,
+                "usual_step": own.usual_step,
+                "traits": dict(own.traits),
+                "own": [[term, *numbers] for term, numbers in own.own.items()],
+                **write_entry(own, parts),
+            }
             for name, own in fit._entries.items()
         ],
     }
@@ -117,7 +125,12 @@ def _write_fit(fit: Cohort, parts: Parts) -> dict[str, Any]:
 
 def _read_fit(fit: dict[str, Any], parts: Parts) -> Cohort:
     entries = {
-        own["name"]: replace(read_entry(own, parts), usual_step=own["usual_step"], traits=own["traits"])
+        own["name"]: replace(
+            read_entry(own, parts),
+            usual_step=own["usual_step"],
+            traits=own["traits"],
+            own={term: Own(*numbers) for term, *numbers in own.get("own", ())},
+        )
         for own in fit["entries"]
     }
     notices = tuple(read_notices(fit["notices"], Scope()))

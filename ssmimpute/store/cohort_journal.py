@@ -2,15 +2,14 @@
 
 import base64
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from ssm_core.progress import Progress, no_progress
 from ssmimpute.analyses.cohort.entries import Entry
-from ssmimpute.analyses.cohort.fitting import IN_MEMORY, Codec, fit_members
-from ssmimpute.analyses.cohort.members import CohortSource, Members, members_of
+from ssmimpute.analyses.cohort.fitting import IN_MEMORY, Codec, Plan, fit_members
+from ssmimpute.analyses.cohort.members import CohortSource, members_of
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.analyses.cohort.traits import find_traits, traits_of
+from ssmimpute.analyses.cohort.tasks import Work
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.spec import Model, ModelSource
 from ssmimpute.parallel.journal import Journal, Resume, finished_tasks
@@ -27,6 +26,7 @@ def fit_cohort(
     level: float = 0.95,
     imputations: int = 20,
     *,
+    borrow: bool = False,
     moderators: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
@@ -42,6 +42,7 @@ def fit_cohort(
         seed: Fixes every random draw.
         level: The probability that each interval holds.
         imputations: How many completed series to draw.
+        borrow: Gives each fit its priors from the others instead, which short series need. Only for "exact".
         moderators: Columns with one value for each participant, such as an arm, that may explain how they differ.
         workers: How many processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead. Any data are sent there.
@@ -53,24 +54,16 @@ def fit_cohort(
     """
     model, settings, runner = Model.load(model), Settings(method, seed, imputations), Runner(workers, scheduler)
     check_level(level)
-    members = members_of(source, model.data)
-    named = find_traits(moderators, list(traits_of(members, model.data))) if moderators else ()
-    fitted = resume_members(members, model, settings, runner, resume, progress or no_progress)
-    return replace(fitted, level=level, _moderators=named)
+    plan = Plan(members_of(source, model.data), model, settings, bool(borrow), moderators)
+    return resume_members(plan, runner, resume, progress or no_progress).at_level(level)
 
 
 def resume_members(
-    members: Members,
-    model: Model,
-    settings: Settings,
-    runner: Runner,
-    resume: Resume,
-    progress: Progress,
-    earlier: Cohort | None = None,
+    plan: Plan, runner: Runner, resume: Resume, progress: Progress, earlier: Cohort | None = None
 ) -> Cohort:
     done = finished_tasks(resume)
     codec = Codec(_pack, _unpack) if isinstance(done, Journal) else IN_MEMORY
-    return fit_members(members, model, settings, runner, done, codec, progress, earlier)
+    return fit_members(plan, Work(runner, done), codec, progress, earlier)
 
 
 def _pack(entry: Entry) -> dict[str, Any]:

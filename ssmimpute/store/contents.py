@@ -60,6 +60,7 @@ class CohortContents:
     members: Members  # With only the columns in use.
     model: Model
     auto: bool
+    borrow: bool
     settings: Settings
     display: Display  # Without events.
     fit: Cohort | None

@@ -21,6 +21,8 @@ from ssmimpute.store.contents import Person
 from ssmimpute.workspace.demos import Demo
 from ssmimpute.workspace.survey import Survey
 
+_CORRECTED = 0.2  # The share of a column's values that may differ for it to be the same column.
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
@@ -35,6 +37,8 @@ class Analysis:
     demo: Demo | None = None
     synthetic: bool = False
     awaited: tuple[Join, ...] = ()  # The rules of files that the last participant had joined, and this one has not yet.
+    lent: Prepared | None = None  # Their days as their cohort fitted them, with its priors.
+    borrows: bool = True  # False turns those priors down.
 
     @property
     def files(self) -> tuple[DataFile, ...]:
@@ -119,8 +123,33 @@ def revised(analysis: Analysis, model: Model, survey: Survey | None = None) -> A
     """With another model, and perhaps the survey of other files. The days are read again only if they may differ."""
     survey = survey or Survey.of(analysis.files, model.data, analysis.survey)
     if analysis.days and survey is analysis.survey and _reading(model) == _reading(analysis.model):
-        return replace(analysis, model=model, days=replace(analysis.days, model=model))
-    return replace(analysis, **_read(survey, model))
+        found = replace(analysis, model=model, days=replace(analysis.days, model=model))
+    else:
+        found = replace(analysis, **_read(survey, model))
+    return lent_to(found, found.lent, borrows=found.borrows)
+
+
+def lent_to(analysis: Analysis, lent: Prepared | None, *, borrows: bool = True) -> Analysis:
+    """The priors of `lent` hold for the same terms of the same values, under any dynamics and with days left out."""
+    if not (lent and lent.prior):
+        return analysis
+    if days := analysis.days:
+        days = replace(
+            days, prior=lent.prior if borrows and _meaning(days) == _meaning(lent) and _agree(days, lent) else None
+        )
+    return replace(analysis, days=days, lent=lent, borrows=borrows)
+
+
+def _meaning(days: Prepared) -> object:
+    model = days.model
+    kind = model.family, model.measurement_error, model.data.participant, days.calendar.step, days.calendar.dated
+    return model.outcome, {term.label for term in model.terms}, days.references, kind
+
+
+def _agree(days: Prepared, other: Prepared) -> bool:
+    """On nearly every value that both have."""
+    apart = (days.table - other.table).abs()
+    return bool(apart.count().all() and ((apart > 1e-9).sum() <= _CORRECTED * apart.count()).all())
 
 
 def _read(survey: Survey, model: Model) -> dict[str, Any]:

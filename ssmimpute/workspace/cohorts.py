@@ -6,15 +6,14 @@ from typing import IO, Any
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged
-from ssmimpute.analyses.cohort.members import Members
+from ssmimpute.analyses.cohort.fitting import Plan
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices, without_given_dates, without_own_dates
 from ssmimpute.model.spec import Model
 from ssmimpute.present.cohort import aliases
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import open_cohort
-from ssmimpute.workspace.analysis import Analysis, revised
+from ssmimpute.workspace.analysis import Analysis, lent_to, revised
 from ssmimpute.workspace.demos import DEMO_DISPLAY, demo_cohort
 from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.runs import keep
@@ -71,28 +70,39 @@ def set_auto(work: Workspace, on: bool) -> Workspace:
     return replace(work, cohort=replace(_cohort(work), auto=on))
 
 
-def fit_inputs(work: Workspace) -> tuple[Members, Model, Settings]:
+def set_borrow(work: Workspace, on: bool) -> Workspace:
+    return replace(work, cohort=replace(_cohort(work), borrow=on))
+
+
+def fit_inputs(work: Workspace) -> Plan:
     """What a fit of everyone is computed from, and kept under."""
-    return _cohort(work).members, _cohort(work).model, work.settings
+    cohort = _cohort(work)
+    return Plan(cohort.members, cohort.model, work.settings, cohort.borrow and work.settings.method == "exact")
 
 
 def last_fit(work: Workspace) -> tuple[Cohort | None, bool]:
     """And whether it is up to date. A fit of other files is never shown."""
-    members, *inputs = fit_inputs(work)
-    if (fit := work.kept.get("cohort")) is None or fit.inputs[0] is not members:
+    plan = fit_inputs(work)
+    if (fit := work.kept.get("cohort")) is None or fit.inputs.members is not plan.members:
         return None, False
-    return fit.value, list(fit.inputs[1:]) == inputs
+    return fit.value, fit.inputs[1:] == plan[1:]
 
 
 def open_member(work: Workspace, name: str) -> Workspace:
-    """With their fit on show, and the family that it shares with the others, if they have one that is up to date."""
+    """With their fit on show, and its family and priors, if they have one that is up to date."""
     cohort, (fitted, current) = _cohort(work), last_fit(work)
     if cohort.members.by_name[name].refusal and work.display.hide_identifier:  # The reason names their file.
         raise SSMImputeError("This participant's file cannot be read. Show the identifiers to see why.")
     result = fitted.results.get(name) if fitted and current else None
     model = replace(cohort.model, family=result.model.family) if result else cohort.model
-    work = replace(work.with_analysis(cohort.member_analysis(name, model)), shown_name=None)
+    analysis = lent_to(cohort.member_analysis(name, model), result.data if result else None)
+    work = replace(work.with_analysis(analysis), shown_name=None)
     return keep(work, Run(result, revised(work.opened, result.model), work.settings), show=True) if result else work
+
+
+def set_own_borrow(work: Workspace, on: bool) -> Workspace:
+    """For the open participant alone."""
+    return work.with_analysis(lent_to(work.opened, work.opened.lent, borrows=on))
 
 
 def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:

@@ -36,6 +36,7 @@ class OpenCohort:
     edition: int = 0  # How often a longer export has replaced the files.
     synthetic: bool = False
     auto: bool = False  # Lets the data choose every term's dynamics, for each participant.
+    borrow: bool = True  # If the method can.
     # Caches, which an interrupted job resumes from. What they hold follows from the fields above.
     finished: dict[str, Any] = field(default_factory=dict)
     _entries: dict[str, Entry] = field(default_factory=dict)
@@ -93,7 +94,9 @@ def updated(cohort: OpenCohort, files: Sequence[DataFile | IO[bytes]]) -> OpenCo
         return None
     people = {name: _with_traits_of(cohort.members.by_name.get(name), own) for name, own in new.members.by_name.items()}
     members = replace(new.members, by_name=people)
-    return replace(new, members=members, study=cohort.study, edition=cohort.edition + 1, auto=cohort.auto)
+    return replace(
+        new, members=members, study=cohort.study, edition=cohort.edition + 1, auto=cohort.auto, borrow=cohort.borrow
+    )
 
 
 def _with_traits_of(old: Member | None, new: Member) -> Member:

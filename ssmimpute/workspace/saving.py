@@ -7,7 +7,7 @@ from ssmimpute.reading.files import DataFile
 from ssmimpute.store import archive
 from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun
 from ssmimpute.store.slimming import slim_members, slim_tables
-from ssmimpute.workspace.analysis import Analysis, analysis_of
+from ssmimpute.workspace.analysis import Analysis, analysis_of, lent_to
 from ssmimpute.workspace.cohorts import fit_inputs, last_fit
 from ssmimpute.workspace.open_cohort import restored
 from ssmimpute.workspace.runs import keep, keep_computed
@@ -37,6 +37,7 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
         members=slim_members(cohort.members, cohort.chosen),
         model=cohort.chosen,
         auto=cohort.auto,
+        borrow=cohort.borrow,
         settings=work.settings,
         display=work.display,
         fit=fit if is_current else None,
@@ -64,11 +65,14 @@ def open_saved(work: Workspace, saved: Contents | CohortContents) -> Workspace:
 
 
 def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
+    shown = saved.shown if saved.shown in saved.runs else next(reversed(list(saved.runs)), None)
+    borrowed = {name: run.result.data for name, run in saved.runs.items() if run.result.data.prior}
+    lent = borrowed.get(shown or "") or next(reversed(borrowed.values()), None)
     opened = replace(
         work,
-        analysis=_analysis(saved.files, saved.study),
+        analysis=lent_to(_analysis(saved.files, saved.study), lent, borrows=shown in borrowed),
         runs={name: _run(run, saved.study) for name, run in saved.runs.items()},
-        shown_name=saved.shown if saved.shown in saved.runs else next(reversed(list(saved.runs)), None),
+        shown_name=shown,
         previous_name=None,
         news=logged("analysis-opened"),
     )
@@ -78,7 +82,7 @@ def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
 
 
 def _with_cohort(work: Workspace, saved: CohortContents) -> Workspace:
-    about = {key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto")}
+    about = {key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto", "borrow")}
     events = {who: tuple(dict.fromkeys([*work.events.get(who, ()), *own])) for who, own in saved.events.items()}
     cohort = restored(saved.members, saved.model, **about)
     work = replace(work, cohort=cohort, events={**work.events, **events}, news=logged("cohort-opened"))
@@ -93,7 +97,7 @@ def _analysis(saved: SavedFiles, study: str) -> Analysis:
 
 
 def _run(saved: SavedRun, study: str) -> Run:
-    return Run(saved.result, _analysis(saved.files, study), saved.settings, saved.extras)
+    return Run(saved.result, lent_to(_analysis(saved.files, study), saved.result.data), saved.settings, saved.extras)
 
 
 def _saved_run(run: Run) -> SavedRun:

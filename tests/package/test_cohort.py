@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import ssmimpute
 from ssmimpute import Display, SSMImputeError, figures
-from ssmimpute.analyses.cohort import fitting
+from ssmimpute.analyses.cohort import tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
 from ssmimpute.workspace.demos import demo_cohort
@@ -71,10 +71,8 @@ def test_whoever_cannot_be_fitted_is_listed_and_stops_nobody(plain, monkeypatch)
     own = people() | {"flat": diary().assign(mood=3), "short": diary(9), "odd": diary(77)}
     files = {f"{name}.csv": _csv(table) for name, table in own.items()}
     files |= {"broken.xlsx": "no workbook", "words.csv": _csv(diary().assign(steps=["few", 3] * 60))}
-    fit = fitting.fit_prepared
-    monkeypatch.setattr(
-        fitting, "fit_prepared", lambda data, *rest: fit(data, *rest) if len(data.table) != 77 else 1 / 0
-    )
+    fit = tasks.fit_prepared
+    monkeypatch.setattr(tasks, "fit_prepared", lambda data, *rest: fit(data, *rest) if len(data.table) != 77 else 1 / 0)
     found = _fit(upload("study.zip", zipped(files)))
     causes = {
         "broken": "not an Excel",
@@ -153,10 +151,8 @@ def test_a_run_resumes_and_refits_only_what_changed_or_was_damaged(plain, tmp_pa
 
     with pytest.raises(KeyboardInterrupt):
         _fit(people(), resume=tmp_path, progress=interrupt)
-    fit, lengths = fitting.fit_prepared, []
-    monkeypatch.setattr(
-        fitting, "fit_prepared", lambda data, *rest: lengths.append(len(data.table)) or fit(data, *rest)
-    )
+    fit, lengths = tasks.fit_prepared, []
+    monkeypatch.setattr(tasks, "fit_prepared", lambda data, *rest: lengths.append(len(data.table)) or fit(data, *rest))
     assert_frame_equal(_fit(people(), resume=tmp_path).averages, plain.averages)
     _fit(people() | {"p3": people()["p3"].assign(steps=people()["p3"]["steps"] + 1)}, resume=tmp_path)
     journal = tmp_path / "journal.jsonl"

@@ -14,7 +14,7 @@ import pytest
 
 import ssmimpute
 from ssmimpute import SSMImputeError, writing
-from ssmimpute.analyses.cohort import fitting
+from ssmimpute.analyses.cohort import tasks
 from ssmimpute.cli import launch, main
 from ssmimpute.parallel.runner import Runner
 from tests.helpers import ROOT, diary, diary_model, long_file, people
@@ -81,7 +81,7 @@ def test_results_inside_the_data_folder_are_not_read_as_data(tmp_path, cohort, c
 def test_a_passing_fault_is_tried_again(tmp_path, monkeypatch):
     fit = partial(ssmimpute.fit_cohort, people(), diary_model(), workers=1, resume=tmp_path)
     with monkeypatch.context() as short_of_memory:
-        short_of_memory.setattr(fitting, "fit_prepared", lambda *_: np.empty(2**60, "u1"))
+        short_of_memory.setattr(tasks, "fit_prepared", lambda *_: np.empty(2**60, "u1"))
         assert "MemoryError" in fit().refusals["p1"]
     assert len(fit().results) == 4
 

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 import ssmimpute
 from ssm_core.progress import no_progress
 from ssmimpute import Event, SSMImputeError
-from ssmimpute.analyses.cohort import fitting
+from ssmimpute.analyses.cohort import tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.store.cohort_journal import resume_members
@@ -33,7 +33,7 @@ def _export(until="2023-06-20", shift=0):
 
 def _fitted(work):
     inputs, last = cohorts.fit_inputs(work), work.kept.get("cohort")
-    fit = resume_members(*inputs, Runner(1), None, no_progress, last and last.value)
+    fit = resume_members(inputs, Runner(1), None, no_progress, last and last.value)
     return runs.keep_computed(work, "cohort", inputs, fit)
 
 
@@ -68,9 +68,9 @@ def test_it_opens_whole_and_without_the_columns_that_were_not_in_use(work, saved
 
 
 def test_a_longer_export_gives_what_a_fresh_run_would_and_refits_only_those_with_new_days(saved, monkeypatch):
-    fresh, fitted, fit = _fitted(cohorts.open_files(Workspace(), [_export("2024")])), [], fitting.fit_prepared
+    fresh, fitted, fit = _fitted(cohorts.open_files(Workspace(), [_export("2024")])), [], tasks.fit_prepared
     monkeypatch.setattr(
-        fitting, "fit_prepared", lambda data, *rest: fitted.append(data.model.data.participant) or fit(data, *rest)
+        tasks, "fit_prepared", lambda data, *rest: fitted.append(data.model.data.participant) or fit(data, *rest)
     )
     updated = _fitted(intake.take_files(Workspace(), [_export("2024"), upload("cohort.ssmimpute", saved)]))
     _assert_alike(updated, fresh)

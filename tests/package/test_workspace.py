@@ -189,7 +189,7 @@ def test_a_member_opens_with_their_fit_only_while_it_is_up_to_date():
     work = cohorts.open_long_file(_opened(long_file(people())))
     work = cohorts.edit_model(work, lambda own: dataclasses.replace(own, family="auto"))
     inputs = cohorts.fit_inputs(work)
-    work = runs.keep_computed(work, "cohort", inputs, resume_members(*inputs, Runner(workers=1), None, no_progress))
+    work = runs.keep_computed(work, "cohort", inputs, resume_members(inputs, Runner(workers=1), None, no_progress))
     member = cohorts.open_member(work, "p3")
     assert (member.shown.result.model.data.participant, member.is_current(member.shown)) == ("p3", True)
     assert cohorts.open_member(cohorts.set_auto(work, True), "p3").shown is None

@@ -49,19 +49,28 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
         save = partial(saved_cohort_bytes, visit.work)
         download_file("Save the cohort", f"cohort{ENDING}", save, help="With its fits, events, identifiers and dates.")
         names = with_readable_names(visit.work.display, cohort.model).names(cohort.model, units=False)
+        how = "borrowing from the cohort" if cohorts.fit_inputs(visit.work).borrow else "each alone"
         st.caption(
-            literal(f"{dynamics_in_words(cohort.model, names)} Method: {visit.work.settings.method}."), width="stretch"
+            literal(f"{dynamics_in_words(cohort.model, names)} Method: {visit.work.settings.method}, {how}."),
+            width="stretch",
         )
 
 
 def _fit_everyone(visit: Visit, cohort: OpenCohort, folder: str) -> None:
     inputs = cohorts.fit_inputs(visit.work)
     last = visit.work.kept.get("cohort")
-    work = partial(resume_members, *inputs, Runner(), folder.strip() or cohort.finished, earlier=last and last.value)
+    work = partial(resume_members, inputs, Runner(), folder.strip() or cohort.finished, earlier=last and last.value)
     visit.compute("cohort", inputs, "Fitting everyone", work)
 
 
 def _settings(visit: Visit, cohort: OpenCohort) -> None:
+    st.toggle(
+        "Borrow from the cohort",
+        disabled=visit.work.settings.method != "exact",
+        help="Each participant's fit starts from what the others are like. Short series need that. Only the exact "
+        "method can.",
+        **mirror("cohort-borrow", cohorts.fit_inputs(visit.work).borrow, act(cohorts.set_borrow)),
+    )
     st.toggle(
         "Let the data choose each participant's dynamics (slower)",
         **mirror("cohort-auto", cohort.auto, act(cohorts.set_auto)),

@@ -12,7 +12,7 @@ from ssmimpute import Model
 from ssmimpute.analyses.preview import preview
 from ssmimpute.fitting.settings import MAX_IMPUTATIONS
 from ssmimpute.present.description import FAMILIES_IN_WORDS, METHODS_IN_WORDS, cost_of_lags, equation
-from ssmimpute.workspace import choosing, opening
+from ssmimpute.workspace import choosing, cohorts, opening
 from ssmimpute.workspace.analysis import Analysis
 
 _THREE_WAYS = {"No": False, "Yes": True, "If it fits better": "auto"}
@@ -71,6 +71,12 @@ def _edit_settings(visit: Visit, model: Model) -> None:
         captions=[words.meaning for words in METHODS_IN_WORDS.values()],
         **setting("method"),
     )
+    if (analysis := visit.work.opened).lent:
+        st.toggle(
+            "Borrow from the cohort",
+            help="Only with the exact method, and with the cohort's own terms and family. The dynamics may differ.",
+            **mirror("own-borrow", analysis.borrows, act(cohorts.set_own_borrow)),
+        )
     with st.container(horizontal=True, width=520):
         st.number_input(
             "Imputations", 2, MAX_IMPUTATIONS, help="How many completed series to draw.", **setting("imputations")

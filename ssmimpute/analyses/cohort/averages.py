@@ -7,14 +7,30 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.cohort.averages import Average, level_average, time_average
-from ssmimpute.analyses.cohort.entries import Entry
+from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
+from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.effects import readable_amount
 from ssmimpute.data.levers import Levers
+from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
 
 IDENTITY = ["term", "column", "lag"]
+OWN = ["own_estimate", "own_se"]  # With nothing borrowed in them.
 AGAINST = ", against "
 TYPICAL_LEVEL = "typical level"
+
+
+def shared_labels(data: Prepared) -> dict[int, str]:
+    """By position, of the terms that mean the same for everyone. A curve's parts do not: each has their own knots.
+
+    An indicator means something else against another reference, so its label includes that.
+    """
+    bent, labels = {part for parts in Levers(data).curves.values() for part in parts}, {}
+    for position, term in enumerate(data.model.all_terms):
+        if term.column not in bent:
+            references = data.references.get(term.column)
+            labels[position] = term.label + AGAINST + " or ".join(sorted(references)) if references else term.label
+    return labels
 
 
 def own_averages(
@@ -25,18 +41,31 @@ def own_averages(
     for name, entry in entries.items():
         if (result := entry.result) is None:
             continue
-        bent = {part for parts in Levers(result.data).curves.values() for part in parts}  # Each has their own knots.
-        for position, term in enumerate(result.chosen_model.all_terms):
-            if term.column in bent:
-                continue
-            if typical and not position:
+        for position, label in shared_labels(result.data).items():
+            term = result.chosen_model.term(position)
+            amount, is_level = amounts.get(term.column, 1.0), typical and not position
+            if is_level:
                 label, average = TYPICAL_LEVEL, _typical_level(result, level)
             else:
-                numbers = np.array(time_average(result._summary, position, level))
-                label, average = _label(result, position), Average(*numbers * amounts.get(term.column, 1.0))
-            is_pooled = result.converged and entry.usual_step and bool(0 < average.se < np.inf)
-            rows.append((name, label, term.column, term.lag, term.dynamics, *average, result.converged, is_pooled))
-    return pd.DataFrame(rows, columns=["participant", *IDENTITY, "dynamics", *Average._fields, "converged", "pooled"])
+                average = Average(*amount * np.array(time_average(result._summary, position, level)))
+            own = Own(average.estimate, average.se, 1.0)
+            if result.data.prior and not is_level:
+                estimate, se, widening = entry.own.get(position, [np.nan] * 3)
+                own = Own(amount * estimate, amount * se, widening)
+            is_pooled = result.converged and entry.usual_step and bool(0 < own.se < np.inf and average.se > 0)
+            rows.append(
+                (name, label, term.column, term.lag, term.dynamics, *average, result.converged, is_pooled, *own)
+            )
+    columns = ["participant", *IDENTITY, "dynamics", *Average._fields, "converged", "pooled", *OWN, "widening"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def pooled(averages: pd.DataFrame, level: float) -> RandomEffects | None:
+    """Of the rows of `own_averages` for one term that count. None if they are too few."""
+    if len(averages) < FEWEST:
+        return None
+    estimates, errors = averages[OWN].to_numpy().T
+    return random_effects(estimates, errors, level, widening=averages["widening"].max())
 
 
 def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
@@ -51,10 +80,3 @@ def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
 def _typical_level(result: Result, level: float) -> Average:
     answers, imputed = result.data.table.iloc[:, 0].to_numpy(), result.imputed["estimate"].to_numpy()
     return level_average(answers, imputed if imputed.size else answers, level)
-
-
-def _label(result: Result, position: int) -> str:
-    """An indicator means something else against another reference, so its name includes that."""
-    term = result.model.term(position)
-    references = result.data.references.get(term.column)
-    return term.label + AGAINST + " or ".join(sorted(references)) if references else term.label

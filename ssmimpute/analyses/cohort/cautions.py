@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssm_core.cohort.random_effects import FEWEST, random_effects
+from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.notices import Notice, remark, warning
+from ssmimpute.analyses.cohort.averages import pooled
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
 from ssmimpute.analyses.cohort.moderation import moderation_notices
 from ssmimpute.data.catalogue import LEVEL
@@ -62,8 +63,8 @@ def _on_weights(cohort: "Cohort") -> Iterator[Notice]:
     for (term, *_), (rows, found) in cohort._pooled.items():
         if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
             heaviest = rows[found.weights.argmax()]
-            others, share = cohort._own_averages.loc[rows.drop(heaviest)], found.weights.max()
-            without = random_effects(others["estimate"].to_numpy(), others["se"].to_numpy(), cohort.level).mean
+            others, share = pooled(cohort._own_averages.loc[rows.drop(heaviest)], cohort.level), found.weights.max()
+            without = others.mean if others else np.nan
             if share >= 2 * _HEAVY or abs(found.mean - without) > found.se / 2:
                 who, about = [cohort._own_averages["participant"][heaviest]], cohort._average_name(term)
                 yield warning(
@@ -76,7 +77,7 @@ def _on_short_series(cohort: "Cohort") -> Iterator[Notice]:
     averages, results = cohort._own_averages, cohort.results
     for (_, column, lag), (rows, found) in cohort._pooled.items():
         people = [results[name] for name in averages["participant"][rows]]
-        if found and lag == 1 and column == people[0].model.outcome:
+        if found and not cohort.borrowed and lag == 1 and column == people[0].model.outcome:
             answers = np.array([result.data.table[column].count() for result in people])
             if (bias := (1 + 3 * found.mean) * found.weights @ (1 / answers)) >= _NOTABLE_BIAS:
                 yield warning("short-series", answers=round(np.median(answers)), bias=bias)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,6 +21,14 @@ FITTED, NOT_CONVERGED, NOT_FITTED = "fitted", "not converged", "not fitted"
 _FOLLOW_UP = ["participant", "start", "end", "days", "observed", "missing", "longest_gap", "predictors_missing"]
 
 
+class Own(NamedTuple):
+    """What a borrowing participant's own data say of a coefficient's average."""
+
+    estimate: float
+    se: float
+    widening: float  # A factor on the error of a mean of such estimates, for the doubts that they all share.
+
+
 @dataclass(frozen=True)
 class Entry:
     data: Prepared | None = None  # Unless the result holds it.
@@ -28,6 +37,7 @@ class Entry:
     usual_step: bool = True  # A lag of a week cannot be averaged with lags of a day.
     audience: Audience = field(default_factory=Audience)  # Of the refusal.
     traits: Mapping[str, float | str] = field(default_factory=dict)  # By column.
+    own: Mapping[int, Own] = field(default_factory=dict)  # By term.
 
     @property
     def prepared(self) -> Prepared | None:

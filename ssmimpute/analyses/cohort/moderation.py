@@ -7,6 +7,7 @@ import pandas as pd
 
 from ssm_core.cohort.meta_regression import meta_regression
 from ssm_core.notices import Notice, warning
+from ssmimpute.analyses.cohort.averages import OWN
 from ssmimpute.analyses.cohort.traits import MOST_GROUPS
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.cell_values import setting
@@ -30,20 +31,27 @@ def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
     return sorted(ranks, key=ranks.__getitem__)
 
 
-def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:
-    """`traits` has a row for each participant. Each is adjusted for the others, among those who have them all."""
-    traits, columns, rows = traits.dropna(), dict[str, pd.Series](), []
-    against: dict[str, str] = {}
+def moderator_columns(traits: pd.DataFrame, choices: DataChoices) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Numbers and indicators of groups, for those who have every trait. Also the group that each is compared with."""
+    traits, columns, against = traits.dropna(), dict[str, pd.Series](), dict[str, str]()
     for name, trait in traits.items():
         groups = groups_of(trait, choices)
         own = {f"{name}{LEVEL}{group}": trait == group for group in groups[1:]} or {str(name): trait}
         columns |= own
         against |= dict.fromkeys(own, groups[0] if groups else "")
-    design = pd.DataFrame(columns, index=traits.index).apply(pd.to_numeric, errors="coerce").astype(float).fillna(0.0)
+    design = pd.DataFrame(columns, index=traits.index)
+    return design.apply(pd.to_numeric, errors="coerce").astype(float).fillna(0.0), against
+
+
+def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:
+    """`traits` has a row for each participant. Each is adjusted for the others."""
+    (design, against), rows = moderator_columns(traits, choices), []
+    columns = list(against)
     for term, people in averages.groupby("term", sort=False) if columns else ():
         people = people[people["pooled"] & people["participant"].isin(design.index)]
         known = design.loc[people["participant"]].to_numpy()
-        found = meta_regression(people["estimate"].to_numpy(), people["se"].to_numpy(), known, level)
+        estimates, errors = people[OWN].to_numpy().T
+        found = meta_regression(estimates, errors, known, level, widening=people["widening"].max())
         slopes, explained = found or (np.full((len(columns), 3), np.nan), np.nan)
         rows += [
             (term, name, *numbers, explained, len(known), against[name])

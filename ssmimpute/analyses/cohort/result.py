@@ -7,9 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
+from ssm_core.cohort.random_effects import RandomEffects
 from ssm_core.notices import Notice
-from ssmimpute.analyses.cohort.averages import AGAINST, IDENTITY, TYPICAL_LEVEL, own_averages, usual_amounts
+from ssmimpute.analyses.cohort.averages import (
+    AGAINST,
+    IDENTITY,
+    OWN,
+    TYPICAL_LEVEL,
+    own_averages,
+    pooled,
+    usual_amounts,
+)
 from ssmimpute.analyses.cohort.cautions import cautions
 from ssmimpute.analyses.cohort.entries import Entry, follow_up
 from ssmimpute.analyses.cohort.moderation import moderation
@@ -51,6 +59,11 @@ class Cohort:
         check_level(level)
         return self if level == self.level else replace(self, level=level)
 
+    @property
+    def borrowed(self) -> bool:
+        """Whether the fits took their priors from the cohort."""
+        return any(entry.result.data.prior for entry in self._entries.values() if entry.result)
+
     @handed_out
     def results(self) -> dict[str, Result]:
         return {name: entry.result.at_level(self.level) for name, entry in self._entries.items() if entry.result}
@@ -90,7 +103,11 @@ class Cohort:
         for rows, found in self._pooled.values():
             if found:
                 table.loc[rows, ["weight", *_SHRUNKEN]] = np.column_stack([found.weights, *found.shrunken])
-        return table
+        if not self.borrowed:
+            return table.drop(columns=[*OWN, "widening"])
+        is_fitted = table["term"] != TYPICAL_LEVEL  # Those are shrunken already.
+        table.loc[is_fitted, _SHRUNKEN] = table.loc[is_fitted, ["estimate", "lower", "upper"]].to_numpy()
+        return table[[*table.columns.drop([*OWN, "widening"]), *OWN]]
 
     @handed_out
     def summary(self) -> pd.DataFrame:
@@ -110,9 +127,9 @@ class Cohort:
     @handed_out
     def moderators(self) -> pd.DataFrame:
         """How the typical level and each coefficient differ with the moderators. Empty if none was named."""
-        averages = (
-            self._own_averages if self._is_plain else own_averages(self._entries, self.level, typical=True, amounts={})
-        )
+        averages = self._own_averages
+        if not (self._is_plain or self.borrowed):
+            averages = own_averages(self._entries, self.level, typical=True, amounts={})
         return moderation(averages, self._moderating, self.model.data, self.level)
 
     @handed_out
@@ -147,7 +164,7 @@ class Cohort:
 
     @cached_property
     def _own_averages(self) -> pd.DataFrame:
-        return own_averages(self._entries, self.level, typical=self._is_plain, amounts=self._amounts)
+        return own_averages(self._entries, self.level, typical=self._is_plain or self.borrowed, amounts=self._amounts)
 
     @cached_property
     def _traits(self) -> pd.DataFrame:
@@ -161,12 +178,8 @@ class Cohort:
 
     @cached_property
     def _pooled(self) -> dict[tuple[str, str, int], tuple[pd.Index, RandomEffects | None]]:
-        pooled = {}
-        for identity, own in self._own_averages.groupby(IDENTITY, sort=False):
-            own = own[own["pooled"]]
-            numbers = own["estimate"].to_numpy(), own["se"].to_numpy()
-            pooled[identity] = own.index, random_effects(*numbers, self.level) if len(own) >= FEWEST else None
-        return pooled
+        terms = {identity: own[own["pooled"]] for identity, own in self._own_averages.groupby(IDENTITY, sort=False)}
+        return {identity: (own.index, pooled(own, self.level)) for identity, own in terms.items()}
 
     def _stacked(self, name: str) -> pd.DataFrame:
         tables = {who: getattr(result, name).assign(converged=result.converged) for who, result in self.results.items()}

@@ -1,7 +1,7 @@
 """A simulation study: its grid, its run, and its tables."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -116,7 +116,7 @@ def as_source(result: Result) -> Participant:
     """The fitted participant, to simulate from."""
     if not result.converged:
         raise SSMImputeError("This fit did not converge, so it cannot serve as the truth. Fit a simpler model first.")
-    return Participant(design_of(result.data, result._fitted_model), result._summary)
+    return Participant(design_of(replace(result.data, prior=None), result._fitted_model), result._summary)
 
 
 def _rate_error(hits: pd.Series) -> float:

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
+from scipy.special import ndtri
 
-from ssm_core.cohort.random_effects import FEWEST, random_effects
+from ssmimpute.analyses.cohort.averages import OWN, pooled
 from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.catalogue import LEVEL
@@ -19,6 +20,7 @@ from ssmimpute.present.tables import percent
 
 _OWN = ["estimate", "lower", "upper"]
 _MOST_VALUES = 4
+_WIDEST = 3.0  # Times the median standard error.
 _DIAMOND = {"symbol": "diamond", "size": 10}
 
 
@@ -28,16 +30,34 @@ def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
     If the cohort has moderators, people are grouped by the first, under each group's mean.
     """
     check_choice(term, list(cohort.summary["term"]), "term")
-    table = cohort.averages[cohort.averages["term"] == term].dropna(subset="estimate").sort_values("estimate")
+    table = _unborrowed(cohort)
+    table = table[table["term"] == term].dropna(subset="estimate")
+    table = table.sort_values("shrunken" if cohort.borrowed and not cohort._moderators else "estimate")
     (summary,) = cohort.summary[cohort.summary["term"] == term].to_dict("records")
     why = np.where(table["pooled"], "", np.where(table["converged"], " (left out)", " (not converged)"))
     table = table.assign(name=table["participant"] + why)
     figure = _grouped(cohort, table, term) if cohort._moderators else _pooled(cohort, table, pd.Series(summary))
     figure.add_vline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"})
     # One thinly observed participant's interval must not squeeze all the others.
-    typical = [table["lower"].quantile(0.03), table["upper"].quantile(0.97), *table["estimate"]]
+    known = table[table["se"] <= _WIDEST * table["se"].median()]
+    typical = [
+        known["lower"].quantile(0.03),
+        known["upper"].quantile(0.97),
+        *known["estimate"],
+        *table["shrunken"].dropna(),
+    ]
     typical += [summary["prediction_lower"], summary["prediction_upper"], *[0.0] * bool(summary["column"] != INTERCEPT)]
     return figure.update_xaxes(range=padded_range(typical), zeroline=False)
+
+
+def _unborrowed(cohort: Cohort) -> pd.DataFrame:
+    """The averages, with what each one's own data say as their estimate."""
+    table = cohort._own_averages.join(cohort.averages.filter(like="shrunken"))
+    if not cohort.borrowed:
+        return table
+    estimate, se = table[OWN].to_numpy().T
+    reach = ndtri((1 + cohort.level) / 2) * se
+    return table.assign(estimate=estimate, se=se, lower=estimate - reach, upper=estimate + reach)
 
 
 def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figure:
@@ -65,11 +85,10 @@ def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
     names = [*groups, *(name for own in groups.values() for name in own["name"])]
     figure, first = by_participant(names, escaped(cohort._average_name(term))), len(groups)
     for row, (name, own) in enumerate(groups.items()):
-        shade, pooled = rgba(colour_of(name, list(groups))), own[own["pooled"]]
+        shade = rgba(colour_of(name, list(groups)))
         rows, first = np.arange(len(own)) + first, first + len(own)
         figure.add_trace(_intervals(escaped(name, 32), rows, own[_OWN].to_numpy(), list(own["name"]), shade))
-        if len(pooled) >= FEWEST:
-            found = random_effects(pooled["estimate"].to_numpy(), pooled["se"].to_numpy(), cohort.level)
+        if found := pooled(own[own["pooled"]], cohort.level):
             mean = _intervals("", np.array([row]), np.array([[found.mean, *found.interval]]), [name], shade, **_DIAMOND)
             figure.add_trace(mean.update(showlegend=False))
     return figure

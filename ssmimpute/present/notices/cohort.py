@@ -50,7 +50,12 @@ TEMPLATES: dict[str, Template] = {
     "heavy-participant": _heavy,
     "short-series": (
         "With about {answers} answers each, the mean carry-over is probably too low, by {bias:.2f} or more. Its "
-        "interval does not allow for that."
+        "interval does not allow for that. Borrowing from the cohort mends it."
+    ),
+    "too-few-to-borrow": "Fewer than {limit} participants have days to learn from, so each was fitted alone.",
+    "priors-unsettled": (
+        "The cohort's priors were still moving after the last round, so the summary may be off. Try a simpler model, "
+        "and compare with a fit that does not borrow."
     ),
     "trait-as-predictor": (
         "{traits:list} has one value for each participant, so it cannot predict their days. Take it out of the "

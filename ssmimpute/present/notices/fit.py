@@ -66,6 +66,11 @@ TEMPLATES: dict[str, Template] = {
     ),
     "ramp-of-periods": "A ramp stays after its period ends. For a treatment that went on and off, fit a step.",
     # The data.
+    "borrowed": "The priors of the level, the coefficients, the noise and any drift came from the rest of the cohort.",
+    "rests-on-cohort": (
+        "Only {found} {unit}s of '{outcome}' are too few for a fit of their own. These estimates say mostly what the "
+        "others in the cohort are like."
+    ),
     "few-days": (
         "Only {found} {unit}s of '{outcome}' inform {unknowns} unknowns. Treat the estimates as rough, or use fewer "
         "terms."

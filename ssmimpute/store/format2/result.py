@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ssm_core.posterior.posterior import Fit
+from ssm_core.spec.prior import Prior
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope
@@ -58,6 +59,7 @@ def write_days(data: Prepared, parts: Parts) -> dict[str, Any]:
         "inputs": None if data.inputs.empty else parts.add_table(data.inputs),
         "export_end": data.export_end and str(data.export_end),
         "last_row": data.last_row and str(data.last_row),
+        "prior": data.prior and data.prior.to_json(),
         "notices": write_notices(data.notices, data.scope),
     }
 
@@ -78,4 +80,5 @@ def read_days(entry: dict[str, Any], parts: Parts) -> Prepared:
         inputs=parts.table(entry["inputs"]) if entry.get("inputs") else pd.DataFrame(),
         export_end=entry.get("export_end") and datetime.date.fromisoformat(entry["export_end"]),
         last_row=entry.get("last_row") and datetime.date.fromisoformat(entry["last_row"]),
+        prior=None if entry.get("prior") is None else Prior.from_json(entry["prior"]),
     )

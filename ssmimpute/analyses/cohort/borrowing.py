@@ -1,0 +1,99 @@
+"""Learns each participant's priors from the cohort, in rounds, until they no longer move."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from statistics import mode
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ssm_core import estimation
+from ssm_core.arrays import FloatArray
+from ssm_core.cohort.evidence import Evidence
+from ssm_core.cohort.hierarchy import Hierarchy, learn
+from ssm_core.cohort.random_effects import FEWEST
+from ssm_core.errors import SSMImputeError
+from ssm_core.notices import Notice, warning
+from ssm_core.progress import Progress, no_progress, within
+from ssm_core.spec.prior import COEFFICIENT, Key, Prior
+from ssmimpute.analyses.cohort.averages import shared_labels
+from ssmimpute.analyses.cohort.entries import Entry, Own
+from ssmimpute.analyses.cohort.tasks import Case, Work
+from ssmimpute.fitting.design import design_of
+from ssmimpute.parallel.runner import Passing
+
+MAX_ROUNDS = 5
+
+
+class Borrowing(NamedTuple):
+    priors: Mapping[str, Prior]  # Of those who borrow.
+    notices: tuple[Notice, ...] = ()
+    hierarchy: Hierarchy | None = None
+
+    def told(self, name: str, entry: Entry) -> Entry:
+        """With what their own data say of each coefficient."""
+        if not (self.hierarchy and entry.result):
+            return entry
+        found, messages = {}, self.hierarchy.messages.get(name, {})
+        for position, label in shared_labels(entry.result.data).items():
+            if message := messages.get(key := Key(COEFFICIENT, label)):
+                is_lag = entry.result.model.term(position).column == entry.result.model.outcome
+                (unit, doubt), mean = (1.0, 0.0) if is_lag else self.hierarchy.slope_unit, self.hierarchy.means[key]
+                widening = self.hierarchy.widening[key] * np.hypot(1.0, doubt / unit * mean.mean / mean.sd)
+                found[position] = Own(unit * message.estimate, unit * message.se, float(widening))
+        return replace(entry, own=found)
+
+
+def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progress: Progress) -> Borrowing:
+    """`traits` is (participants, moderators). Those with another time step than most are left to themselves."""
+    tasks, last = {name: _EvidenceTask(case, None) for name, case in cases.items()}, None
+    for done in range(MAX_ROUNDS):
+        told = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
+        found = work.values(tasks, _unpacked, told, f"participants heard for the cohort's priors, round {done + 1}")
+        steps = [step for step, evidence in found.values() if evidence]
+        if not steps or steps.count(usual := mode(steps)) < FEWEST:
+            return Borrowing({}, (warning("too-few-to-borrow", limit=FEWEST),))
+        evidence = {name: own for name, (step, own) in found.items() if step == usual}
+        hierarchy = learn(evidence, traits[[name in evidence for name in cases]])
+        if is_settled := bool(last and hierarchy.is_close_to(last)):
+            break
+        tasks, last = {name: _EvidenceTask(cases[name], prior) for name, prior in hierarchy.priors.items()}, hierarchy
+    notices = () if is_settled and hierarchy.converged else (warning("priors-unsettled"),)
+    return Borrowing(hierarchy.priors, notices, hierarchy)
+
+
+@dataclass(frozen=True)
+class _EvidenceTask:
+    """It gives their time step and their evidence, as far as there are any. A refusal is left for their fit to word."""
+
+    case: Case
+    prior: Prior | None  # None in the first round, which also spares the search for dynamics.
+
+    @property
+    def facts(self) -> list[Any]:
+        return ["evidence", self.prior and self.prior.to_json()]
+
+    def __call__(self) -> Any:
+        step = None
+        try:
+            entry = self.case.entry(self.prior or Prior())
+            if (data := entry.data) is None or entry.refusal:
+                return [step, None]
+            step, design, labels = data.calendar.step, design_of(data, data.model), shared_labels(data)
+            found = estimation.evidence(design if self.prior else design.undecided(), no_progress)
+        except SSMImputeError:
+            return [step, None]
+        except Exception:  # Whatever one participant's data provoke, the others go on.
+            logging.getLogger(__name__).debug("A participant gave no evidence", exc_info=True)
+            return Passing([step, None])
+        names = {
+            term.name: labels.get(row, f"{term.name} of {self.case.name}") for row, term in enumerate(design.terms)
+        }
+        keys = tuple(key._replace(term=names.get(key.term, "")) for key in found.keys)
+        return [step, replace(found, keys=keys).to_json()]
+
+
+def _unpacked(value: Any) -> tuple[int | None, Evidence | None]:
+    step, evidence = value
+    return step, evidence and Evidence.from_json(evidence)
