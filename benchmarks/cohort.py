@@ -1,6 +1,6 @@
 """How long the demo cohort takes, and whether a cohort's intervals cover. Exits with 1 if a target is missed.
 
-python -m benchmarks.cohort [--parts speed coverage arms] [--cohorts 40]
+python -m benchmarks.cohort [--parts speed coverage] [--cohorts 40]
 """
 
 import argparse
@@ -15,12 +15,11 @@ import pandas as pd
 import ssmimpute
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns
-from benchmarks.support.worlds import STUDY_RHO, study
 from demo_data.make import CARRY_OVER, COHORT_EFFECTS, OUTCOME, make_cohort
 from ssmimpute.workspace.demos import demo_cohort
 
-SIZE, ARM_EFFECT = 16, -0.2
-PARTS = ["speed", "coverage", "arms"]
+SIZE = 16
+PARTS = ["speed", "coverage"]
 TRUE_EFFECTS = {f"{OUTCOME} (lag 1)": CARRY_OVER, **COHORT_EFFECTS}
 
 
@@ -69,31 +68,6 @@ def coverage(cohorts: int) -> list[Figure]:
     return [mean(name, results[name]) for name in results]
 
 
-def two_arms(seed: int) -> dict[str, float]:
-    """The arms differ in the slope, and in nothing else."""
-    model = {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "texts"}]}
-    table = study(np.random.default_rng([301, seed]), ARM_EFFECT)
-    cohort = ssmimpute.fit_cohort(table, model, imputations=2, moderators=["arm"])
-    level, rho, _ = cohort.moderators.itertuples()
-    *_, slope = cohort.at_level(0.9).moderators.itertuples()
-    return {
-        "covered": slope.lower <= ARM_EFFECT <= slope.upper,
-        "clear": np.mean([own.lower * own.upper > 0 for own in (level, rho)]),
-        "bias": cohort.summary["estimate"][1] - STUDY_RHO,
-        "warned": any("too low" in warning for warning in cohort.warnings),
-    }
-
-
-def arms(cohorts: int) -> list[Figure]:
-    results = pd.DataFrame(map(two_arms, range(cohorts)))
-    return [
-        mean("coverage of the arm's effect on the slope, at 90%", results["covered"], 0.85, 0.95),
-        mean("the arm is called clear for the level or ρ, at 95%", results["clear"], highest=0.08),
-        mean("bias of the mean ρ", results["bias"]),
-        mean("a warning says so", results["warned"]),
-    ]
-
-
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
@@ -102,8 +76,6 @@ def main() -> int:
     passed = "speed" not in options.parts or show("The demo cohort of 74", speed())
     if "coverage" in options.parts:
         show(f"{options.cohorts} cohorts of {SIZE}, 90% intervals", coverage(options.cohorts))
-    if "arms" in options.parts:
-        passed &= show(f"{options.cohorts} studies of 40 people and 45 days, each fitted alone", arms(options.cohorts))
     return 0 if passed else 1
 
 

@@ -37,7 +37,7 @@ def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[
         if name == Gaussian.name and _has_heavy_tails(design, searcher):
             name, reason = Student.name, remark("chose-student")
         design, notices = replace(design, family=name), [reason]
-    family = starting_family(design.family, answers, scale)
+    family = starting_family(design.family, answers, scale, borrows=bool(design.prior))
     if responding := responding_predictors(design):
         notices.append((logged if design.feedback else remark)("feedback", columns=responding))
     if family.name != Gaussian.name or responding:

@@ -18,10 +18,12 @@ from ssm_core.posterior.maximise import find_modes, fresh_starts
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.priors import LEAST_RETURN
 from ssm_core.posterior.units import DataUnits
+from ssm_core.progress import no_progress
 from ssm_core.spec.prior import Key, Prior
-from ssm_core.structure.modes import Located
+from ssm_core.structure.modes import Located, without_changes
 
 _MOST_NODES = 400
+_BEYOND_DOUBT = 9.0  # Evidence beyond what a change needs: odds of about 100 to 1.
 _KERNEL = 0.3  # Of the nodes' spread. It smooths them, and keeps their covariance (Liu and West 2001).
 
 
@@ -68,6 +70,12 @@ class Evidence:
 
 
 def evidence_of(located: Located) -> Evidence:
+    """A step that `auto` only just accepted is left to the baseline's walk. False ones would lower the carry-over."""
+    design = located.state.structure.design
+    margins = {own: found - design.change_cost(own.term) for own, found in located.search.evidence.items()}
+    doubtful = [own for own, margin in margins.items() if own.term in design.auto_terms and margin < _BEYOND_DOUBT]
+    if doubtful and design.open_baseline:
+        located = without_changes(located.state, tuple(doubtful), no_progress)
     structure = located.state.structure
     structure = structure.with_design(replace(structure.design, prior=Prior()))
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]

@@ -35,8 +35,8 @@ def family_for(answers: FloatArray, scale: Scale) -> tuple[str, Notice]:
     return Gaussian.name, logged("chose-gaussian")
 
 
-def starting_family(name: str, answers: FloatArray, scale: Scale) -> Family:
-    """Refuses answers that the family cannot have given."""
+def starting_family(name: str, answers: FloatArray, scale: Scale, *, borrows: bool = False) -> Family:
+    """Refuses answers that the family cannot have given. Whoever `borrows` has their spread from others."""
     levels = np.unique(answers)
     if name == Count.name and not _are_counts(answers):
         raise Refusal(critical("not-counts", value=levels[(levels < 0) | (levels % 1 != 0)][0]))
@@ -51,7 +51,7 @@ def starting_family(name: str, answers: FloatArray, scale: Scale) -> Family:
     if name == Count.name:
         return Count(scale=Scale(0.0, scale.highest, 1.0))
     family = FAMILIES[name](scale=scale)
-    if isinstance(family, Censored) and np.unique(answers[family.is_exact(answers)]).size < 2:
+    if isinstance(family, Censored) and np.unique(answers[family.is_exact(answers)]).size < 2 - borrows:
         raise Refusal(critical("all-censored"))
     return family
 

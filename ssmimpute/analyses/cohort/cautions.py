@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ssm_core.cohort.random_effects import FEWEST
-from ssm_core.notices import Notice, remark, warning
+from ssm_core.notices import Notice, Severity, remark, warning
 from ssmimpute.analyses.cohort.averages import pooled
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
 from ssmimpute.analyses.cohort.moderation import moderation_notices
@@ -46,7 +46,7 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
         yield warning("mixed-references", columns=sorted(mixed))
     if coded := [name for name, result in results.items() if result.data.suspected_codes]:
         yield warning("people-with-codes", people=coded)
-    if warned := sum(bool(result._notices) for result in results.values()):
+    if warned := sum(any(own.severity != Severity.REMARK for own in result._notices) for result in results.values()):
         yield remark("fits-with-warnings", fits=warned)
 
 
