@@ -6,21 +6,18 @@ Each side runs its own benchmarks in its own process, and they take turns at eve
 """
 
 import argparse
-import io
 import os
 import re
 import subprocess
 import sys
-import tarfile
-import tempfile
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.support.commits import ROOT, checked_out
 from benchmarks.support.targets import Figure, mean, show
 
-ROOT = Path(__file__).parents[1]
 PARTS = {"peer": ["--series", "5"], "speed": [], "cohort": ["--parts", "speed"], "reading": [], "pages": []}
 _TURN = "your turn"
 _IN_TURNS = f"""
@@ -105,12 +102,9 @@ def main() -> int:
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--parts", nargs="+", choices=list(PARTS), default=list(PARTS))
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        tree = subprocess.run(["git", "archive", options.commit], cwd=ROOT, capture_output=True, check=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(tree)) as archive:
-            archive.extractall(folder, filter="data")
+    with checked_out(options.commit) as folder:
         passed = [
-            show(f"benchmarks.{part}: time now over time then", compared(Path(folder), part, options.rounds))
+            show(f"benchmarks.{part}: time now over time then", compared(folder, part, options.rounds))
             for part in options.parts
         ]
     return 0 if all(passed) else 1

@@ -17,15 +17,11 @@ from joblib import Parallel, delayed
 import ssmimpute
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns
-from benchmarks.support.worlds import STUDY_RHO, STUDY_SLOPE, gaps, study
+from benchmarks.support.worlds import FAMILIES, STUDY_RHO, STUDY_SLOPE, gaps, study
 from ssmimpute import Cohort, Model, Term
 
 ARM_EFFECT = -0.2
 PARTS = ["study", "worlds", "speed"]
-FAMILIES = {
-    **dict.fromkeys(("clean", "drift"), "gaussian"),
-    **{"heavy-tails": "student", "five-point": "ordinal", "binary": "binary", "floor": "censored", "counts": "count"},
-}
 PLAIN = Model("mood", (Term("mood", 1), Term("texts")))
 _COVERAGE = 0.85, 0.95
 _THIN, _ANSWERS = 4, 10  # So many people keep only so many answers.

@@ -5,6 +5,7 @@ python -m benchmarks.peer [--series 10]
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -23,19 +24,20 @@ from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.units import DataUnits
 from ssm_core.spec.design import Design
 from ssm_core.spec.structure import Structure
+from ssmimpute import Term
 from ssmimpute.fitting.design import design_of
 
 FORMS = {"slopes as states": True, "slopes as parameters": False}
 
 
-def peer_of(table: pd.DataFrame, in_state: bool) -> Peer:
+def peer_of(table: pd.DataFrame, in_state: bool, lags: int = 1) -> Peer:
     a, steps = table["a"].to_numpy(), [table["day"] >= day for day in breaks_of(len(table))]
     slopes = np.column_stack([a, *(a * step for step in steps), np.roll(a, 1), table["c"]])
-    return Peer(table["y"].to_numpy(), slopes, in_state=in_state)
+    return Peer(table["y"].to_numpy(), slopes, in_state=in_state, lags=lags)
 
 
-def peer_fit(table: pd.DataFrame, in_state: bool) -> Any:
-    return peer_of(table, in_state).fit(disp=False, maxiter=500)
+def peer_fit(table: pd.DataFrame, in_state: bool, lags: int = 1) -> Any:
+    return peer_of(table, in_state, lags).fit(disp=False, maxiter=500)
 
 
 def given_design(table: pd.DataFrame) -> Design:
@@ -97,9 +99,30 @@ def fits(series: int) -> list[Figure]:
     seconds, worst = np.array(times).T, np.max(gaps, axis=0)
     return [
         *compared("the maximum-likelihood step", seconds[0], seconds[[1, 3]], 8.0),
-        *compared("all of fit()", seconds[2], seconds[[1, 3]], 2.0),
+        *compared("all of fit()", seconds[2], seconds[[1, 3]], 3.0),
         Figure("the likelihoods at our maximum differ by at most", worst[0], 0.0, highest=1e-3),
         Figure("the estimates at the two maxima differ by at most, in standard errors", worst[1], 0.0, highest=0.01),
+    ]
+
+
+def harder_fits(series: int) -> list[Figure]:
+    """The peer gets the predictor's gaps filled by straight lines."""
+    times, distances, model = [], [], model_of(breaks_of(1000))
+    two_lags = replace(model, terms=(model.terms[0], Term("y", 2), *model.terms[1:]))
+    for seed in range(series):
+        table = table_of(1000, seed, lags=2)
+        gappy = table.assign(c=table["c"].mask(np.random.default_rng(seed).random(1000) < 0.3))
+        filled = table.assign(c=gappy["c"].interpolate(limit_direction="both"))
+        works = [partial(whole_fit, table, two_lags), *(partial(peer_fit, table, own, 2) for own in FORMS.values())]
+        works += [partial(whole_fit, gappy, model), *(partial(peer_fit, filled, own) for own in FORMS.values())]
+        times.append(np.median(in_turns(*works, rounds=3), axis=1))
+        ours = works[0]().coefficients[1:3]
+        distances.append(max(abs(ours["at_convergence"] - works[1]().params[:2]) / ours["se"]))
+    seconds = np.array(times).T
+    return [
+        *compared("all of fit(), outcome lags 1 and 2", seconds[0], seconds[1:3], 2.0),
+        Figure("their maxima differ by at most, in standard errors", max(distances), 0.0, highest=0.05),
+        *compared("all of fit(), 30% gaps in a predictor", seconds[3], seconds[4:], 1.0),
     ]
 
 
@@ -108,7 +131,11 @@ def main() -> int:
     parser.add_argument("--series", type=int, default=10)
     series = parser.parse_args().series
     with threadpool_limits(1):
-        figures = [*(figure for days in (1_000, 10_000, 100_000) for figure in likelihood(days)), *fits(series)]
+        figures = [
+            *(figure for days in (1_000, 10_000, 100_000) for figure in likelihood(days)),
+            *fits(series),
+            *harder_fits(series),
+        ]
     return 0 if show("Against statsmodels", figures) else 1
 
 

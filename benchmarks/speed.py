@@ -1,6 +1,6 @@
 """Seconds per fit on one core, and how time and memory grow with the series. Exits with 1 if a target is missed.
 
-python -m benchmarks.speed [--parts fits growth]
+python -m benchmarks.speed [--parts fits growth families]
 """
 
 import argparse
@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -19,6 +20,7 @@ from benchmarks.dynamics import drifting
 from benchmarks.support.nonstationary import model_of, table_of, whole_fit
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns, peak_gigabytes
+from benchmarks.support.worlds import FAMILIES, diary
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.options import Options
 from ssmimpute.model.editing import with_all_dynamics, with_next_lag, with_term_changed
@@ -63,12 +65,7 @@ def fits() -> list[Figure]:
 def growth() -> list[Figure]:
     works = [[partial(whole_fit, table_of(days, seed), model_of(None)) for seed in range(3)] for days in LENGTHS]
     times = np.array([in_turns(*own, rounds=1)[:, 0] for own in zip(*works, strict=True)]).T
-    process, megabytes = peak_gigabytes(), []
-    for work, *_ in works:
-        tracemalloc.start()
-        work()
-        megabytes.append(tracemalloc.get_traced_memory()[1] / 1e6)
-        tracemalloc.stop()
+    process, megabytes = peak_gigabytes(), [_megabytes(work) for work, *_ in works]
     figures = []
     for days, own, memory in zip(LENGTHS, times, megabytes, strict=True):
         figures += [mean(f"T = {days:,}, s", own), Figure(f"T = {days:,}, MB", memory, 0.0)]
@@ -79,8 +76,38 @@ def growth() -> list[Figure]:
     return [*figures, Figure("peak memory of the whole process, GB", process, 0.0, highest=1.0)]
 
 
+def families() -> list[Figure]:
+    """The default model, which chooses the dynamics."""
+    figures = []
+    for world, family in FAMILIES.items():
+        model = replace(ssmimpute.Model.default("mood", ["texts"]), family=family)
+        works = [
+            [
+                partial(whole_fit, diary(world, np.random.default_rng(seed), level=np.zeros(days)), model)
+                for days in (365, 3650)
+            ]
+            for seed in range(3)
+        ]
+        short, long = np.hstack([in_turns(*pair, rounds=1) for pair in works])
+        memory = list(map(_megabytes, works[0]))
+        figures += [
+            mean(f"{world}, 365 days, s", short),
+            mean(f"{world}, ten times the days: time", long / short, highest=13.0),
+        ]
+        figures.append(Figure(f"{world}, ten times the days: memory", memory[1] / memory[0], 0.0, highest=13.0))
+    return figures
+
+
+def _megabytes(work: Callable[[], object]) -> float:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return peak
+
+
 def main() -> int:
-    parts = {"fits": fits, "growth": growth}
+    parts = {"fits": fits, "growth": growth, "families": families}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=list(parts), default=list(parts))
     with threadpool_limits(1):

@@ -14,11 +14,11 @@ def breaks_of(days: int) -> tuple[int, int]:
     return 4 * days // 10, 7 * days // 10
 
 
-def table_of(days: int, seed: int) -> pd.DataFrame:
-    """Half of the outcomes are missing, but not the first."""
+def table_of(days: int, seed: int, lags: int = 1) -> pd.DataFrame:
+    """Half of the outcomes are missing, but not those that start the lags."""
     scenario = replace(SCENARIOS["non-stationary"], days=days, change_points=breaks_of(days))
     simulated = scenario.simulate(np.random.default_rng(seed), "mcar", 0.5)
-    simulated.design.y[0] = simulated.complete_outcome[0]
+    simulated.design.y[:lags] = simulated.complete_outcome[:lags]
     return pd.DataFrame({"day": np.arange(days), **simulated.design.series})
 
 

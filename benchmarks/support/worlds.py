@@ -19,6 +19,10 @@ WORLDS = (
     *("clean", "weak-drift", "drift", "measurement-error", "heavy-tails", "five-point", "binary", "floor", "counts"),
     *("feedback", "item-sum", "short"),
 )
+FAMILIES = {
+    **dict.fromkeys(("clean", "drift"), "gaussian"),
+    **{"heavy-tails": "student", "five-point": "ordinal", "binary": "binary", "floor": "censored", "counts": "count"},
+}
 _BURN_IN = 30
 _MEAN_GAP = 2.5
 _FIVE_POINT_CUTS = (-0.3, 0.8, 1.6, 2.3)
