@@ -13,8 +13,8 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 
 def lagged(values: FloatArray, lag: int, *, fill: float = np.nan) -> FloatArray:
     """The value `lag` days earlier on each day, and `fill` before the series starts."""
-    shifted = np.full(values.size, fill)
-    shifted[lag:] = values[: max(values.size - lag, 0)]
+    shifted = np.full(values.shape, fill)
+    shifted[..., lag:] = values[..., : max(values.shape[-1] - lag, 0)]
     return shifted
 
 

@@ -37,7 +37,7 @@ from scipy.sparse import csr_array
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian import band
-from ssm_core.gaussian.cross_products import CrossProducts
+from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import ModelBatch, PathBatch
 
 
@@ -111,7 +111,7 @@ class CollapsedSystem:
         for row, index in enumerate(averaged, start=count + 1):
             rows[row] = links[index].with_sum * (paths[index].scale[:, None] / -self._days)
         rows *= weights
-        products = _products(rows, rows)
+        products = by_point(rows, rows)
 
         # A path that no equation or average feels at the stretches' ends needs no unknowns.
         felt = [
@@ -240,7 +240,7 @@ def _absorbed(
         if info:
             raise np.linalg.LinAlgError("The band matrix is not positive definite.")
         solved = dpttrs(pivots, multipliers, right[0].reshape(rows, -1).T)[0].T.reshape(rows, points, -1)
-        return _products(right[0], solved), pivots.reshape(points, size) * links[0].step_variance
+        return by_point(right[0], solved), pivots.reshape(points, size) * links[0].step_variance
     precision = np.zeros((points * size, slots, 2 * slots))
     for slot, other in product(range(slots), repeat=2):
         within, across = _coupling(sides[slot], sides[other], links[slot] if slot == other else None)
@@ -251,7 +251,7 @@ def _absorbed(
     whitened = band.forward(factor, np.stack(right, axis=-1).reshape(rows, -1)).reshape(rows, points, -1)
     pivots = factor[0].reshape(points, size, slots) ** 2
     factors = [pivots[..., slot] * link.step_variance for slot, link in enumerate(links)]
-    return _products(whitened, whitened), np.prod(factors, axis=0)
+    return by_point(whitened, whitened), np.prod(factors, axis=0)
 
 
 def _coupling(
@@ -270,11 +270,6 @@ def _coupling(
     within = within.ravel()
     within[:-1] += following.ravel()[1:]
     return within, across.ravel()
-
-
-def _products(left: FloatArray, right: FloatArray) -> FloatArray:
-    """(points, rows, rows) from two (rows, points, size) arrays."""
-    return left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
 
 
 def _log_product(factors: FloatArray) -> FloatArray:

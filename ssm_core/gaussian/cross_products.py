@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,7 +45,7 @@ class CrossProducts:
             self.products[0, rows[:, :, None], rows[:, None]], determinants, chosen.shape[1], self.observations
         )
 
-    def with_more(self, squares: float, observations: int) -> "CrossProducts":
+    def with_more(self, squares: FloatArray, observations: int) -> "CrossProducts":
         """With further observations that inform V alone."""
         products = self.products.copy()
         products[:, self.count, self.count] += squares
@@ -54,6 +55,9 @@ class CrossProducts:
     def root(self) -> FloatArray:
         """With the response last, the factor's last entry is the root of the residual sum of squares."""
         roots = self.products[:, : self.count + 1, : self.count + 1].copy()
+        if len(roots) > 2:
+            with suppress(np.linalg.LinAlgError):  # It does not say at which point.
+                return np.linalg.cholesky(roots)
         for point in range(len(roots)):
             root, info = dpotrf(roots[point], lower=1)
             roots[point] = np.nan if info else root
@@ -96,3 +100,8 @@ class CrossProducts:
         static = (weights + sum_weights @ sums[:, :, :count]) @ inverse.transpose(0, 2, 1)
         means = (static @ self.root[:, -1, :-1, None])[:, :, 0] - sums[:, :, count] @ sum_weights.T
         return means, static @ static.transpose(0, 2, 1) - sum_weights @ sums[:, :, count + 1 :] @ sum_weights.T
+
+
+def by_point(left: FloatArray, right: FloatArray) -> FloatArray:
+    """(points, rows, rows) from two (rows, points, size) arrays."""
+    return left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)

@@ -43,13 +43,16 @@ class GaussianModel:
     paths: tuple[Path, ...]
     first: int
     opening_mean: float = 0.0
-    opening_variance: float = 1.0
+    opening_variance: FloatArray | float = 1.0
     offset: FloatArray | float = 0.0  # A known part of each day's mean.
     noise_scale: FloatArray | float = 1.0  # The standard deviation of v_t, over √V.
     answer_variance: FloatArray | None = None  # (days,), finite. Zero, or none at all, makes an answer exact.
     # Where y only stands in for the data: added to the residual sum of squares, and a power on the likelihood.
-    added_squares: float = 0.0
+    added_squares: FloatArray | float = 0.0
     power: float = 1.0
+    stack: tuple[
+        int, ...
+    ] = ()  # For several models with the same gaps: an axis that any array may have before its days.
 
 
 class Process(Protocol):
@@ -93,6 +96,14 @@ class PathBatch(NamedTuple):
         loadings = {lag: self.scale[point] * loading for lag, loading in self.loadings.items()}
         return Path(loadings.pop(0), self.process.whitening(self.shapes[point], self.loadings[0].size), loadings)
 
+    def stacked(self) -> Path:
+        loadings, days = (
+            {lag: self.scale[:, None] * own for lag, own in self.loadings.items()},
+            self.loadings[0].shape[-1],
+        )
+        whitenings = [self.process.whitening(shape, days) for shape in self.shapes[: None if self.shapes.size else 1]]
+        return Path(loadings.pop(0), np.stack(whitenings, axis=1), loadings)
+
 
 class ModelBatch(NamedTuple):
     """A `GaussianModel` at each of many points, which share the data."""
@@ -125,4 +136,21 @@ class ModelBatch(NamedTuple):
             answer_variance=None if errors is None else errors[point],
             added_squares=0.0 if self.added_squares is None else float(self.added_squares[point]),
             power=self.power,
+        )
+
+    def stacked(self) -> GaussianModel:
+        return GaussianModel(
+            y=self.y,
+            lags=self.lags,
+            rho=(self.rho if self.rho.ndim == 3 else self.rho[:, :, None]).swapaxes(0, 1),
+            paths=tuple(path.stacked() for path in self.paths),
+            first=self.first,
+            opening_mean=self.opening_mean,
+            opening_variance=self.opening_variance[:, None],
+            offset=0.0 if self.offset is None else self.offset,
+            noise_scale=self.noise_scale,
+            answer_variance=self.answer_variance,
+            added_squares=0.0 if self.added_squares is None else self.added_squares,
+            power=self.power,
+            stack=(len(self.rho),),
         )

@@ -1,12 +1,14 @@
 """Static coefficients on top of a banded system: smoothed moments and joint draws."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian import band
+from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
@@ -96,3 +98,36 @@ class Regression:
     def _static_variance(self, weights: FloatArray) -> FloatArray:
         whitened = self.inverse_root[:-1, :-1] @ weights
         return np.einsum("ct,ct->t", whitened, whitened)
+
+
+class Stack(NamedTuple):
+    """The regressions of a stack of models, as far as a draw from each needs them."""
+
+    cross_products: CrossProducts
+    factor: FloatArray  # (models, days · slots, bandwidth + 1)
+    projections: FloatArray  # (count + 1, models, days · slots)
+    slots: int
+
+    @classmethod
+    def of(cls, system: BandedSystem, columns: FloatArray, prior: PseudoData | None) -> "Stack":
+        projections = system.project(stacked := system.stacked(columns))
+        products, models = system.cross_products_from(stacked, projections), system.shape[0]
+        return cls(
+            prior.added_to(products) if prior else products,
+            system.factor.T.reshape(models, -1, len(system.factor)),
+            projections.reshape(len(stacked), models, -1),
+            system.slots,
+        )
+
+    def draw(
+        self, rng: np.random.Generator, noise_variance: FloatArray, chosen: IntArray | slice = slice(None)
+    ) -> tuple[FloatArray, FloatArray]:
+        """As `Regression.draw`, once from each of the `chosen` models."""
+        root, factor, projections = self.cross_products.root[chosen], self.factor[chosen], self.projections[:, chosen]
+        spread = np.sqrt(noise_variance)[:, None]
+        scores = root[:, -1, :-1] + spread * rng.standard_normal((len(root), len(projections) - 1))
+        static = np.linalg.solve(root[:, :-1, :-1].mT, scores[:, :, None])[:, :, 0]
+        whitened = projections[-1] - np.einsum("mc,cms->ms", static, projections[:-1])
+        whitened += spread * rng.standard_normal(whitened.shape)
+        slots = band.backward(factor.reshape(-1, factor.shape[2]).T, whitened.reshape(1, -1))
+        return static, slots.reshape(len(root), -1, self.slots)

@@ -34,7 +34,7 @@ class Solver:
     ) -> None:
         self._build, self._columns, self._prior = build, columns, prior
         self._collapsed = CollapsedSystem(example, columns) if _collapses(example) else None
-        self._batch_size = 1
+        self._batch_size = max(2 * _BATCH_CELLS // (columns.size * (len(example.paths) + 1)), 1)
         if self._collapsed:
             drifts = sum(not isinstance(path.process, DailyCorrelation) for path in example.paths)
             self._batch_size = max(_BATCH_CELLS // (self._collapsed.cells * max(drifts, 1)), 1)
@@ -59,10 +59,10 @@ class Solver:
         try:
             if self._collapsed:
                 return self._collapsed.cross_products(models, averaged)
-            system = BandedSystem(models.at(0))
-            sums = np.zeros((len(averaged), system.days * system.slots))
+            system = BandedSystem(models.stacked())
+            sums = np.zeros((len(averaged), *system.shape, system.slots))
             for row, slot in enumerate(averaged):
-                sums[row, slot :: system.slots] = models.paths[slot].scale[0] / system.days
+                sums[row, :, :, slot] = models.paths[slot].scale[:, None] / system.days
             return system.cross_products(self._columns, sums)
         except np.linalg.LinAlgError:
             if len(points) > 1:

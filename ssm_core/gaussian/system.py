@@ -13,7 +13,7 @@ import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.gaussian import band
-from ssm_core.gaussian.cross_products import CrossProducts
+from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import GaussianModel
 
 OUTCOME_SLOT = -1
@@ -32,60 +32,67 @@ class BandedSystem:
 
     Without lags, nothing depends on a missing outcome, so its slot is left out unless `outcomes`
     asks for it. That halves the work.
+
+    A stack of models is solved end to end, as one. Its axis then stands before the days in every shape.
     """
 
     def __init__(self, model: GaussianModel, *, outcomes: bool = False) -> None:
         outcomes = outcomes or bool(model.lags) or not model.paths or model.answer_variance is not None
-        self.days = model.y.size
+        self.days, self.shape = model.y.shape[-1], (*model.stack, model.y.shape[-1])
         self.slots = len(model.paths) + outcomes
         self.reach = max([0, *model.lags, *(path.memory for path in model.paths)])
 
-        missing = np.isnan(model.y)
+        missing = np.isnan(model.y.reshape(-1, self.days)[0])
         self.observations = round(model.power * np.count_nonzero(~missing[model.first :]))
         self.added_squares = model.added_squares
         # Each day's equation is scaled to unit noise. Zero leaves it out.
         self.row_weights = (np.ones(self.days) if outcomes else ~missing) / model.noise_scale
-        self.row_weights[: model.first] = 0.0
+        self.row_weights[..., : model.first] = 0.0
         self.entries = [
             Entry(lag, slot, loading * self.row_weights)
             for slot, path in enumerate(model.paths)
             for lag, loading in path.loadings.items()
         ]
         known = np.where(missing, 0.0, model.y)
-        self.response = known - model.offset
+        self.response = np.subtract(known, model.offset, out=np.empty(self.shape))
         for lag, rho in zip(model.lags, model.rho, strict=True):
             self.response -= rho * lagged(known, lag, fill=0.0)
         self.response *= self.row_weights
 
-        precision = np.zeros((self.days, self.slots, self.slots * self.reach + 1))
+        # With the days last, each sum below runs through memory in order.
+        precision = np.zeros((self.slots, self.slots * self.reach + 1, *self.shape))
         scales: FloatArray = self.row_weights
-        log_normaliser = 0.0
+        log_normaliser = np.zeros(model.stack)
         if outcomes:
-            precision[:, OUTCOME_SLOT, 0], unknown = ~missing, missing
+            precision[OUTCOME_SLOT, 0], unknown = ~missing, missing
             if model.answer_variance is not None:
                 noisy = ~missing & (model.answer_variance > 0)
-                precision[noisy, OUTCOME_SLOT, 0], unknown = 1 / model.answer_variance[noisy], missing | noisy
-                log_normaliser -= np.log(model.answer_variance[noisy]).sum() / 2
+                variances, unknown = np.where(noisy, model.answer_variance, 1.0), missing | noisy
+                precision[OUTCOME_SLOT, 0] /= variances
+                log_normaliser -= np.log(variances).sum(axis=-1) / 2
             scales = self._add_outcomes(model, missing, unknown.astype(float))
         _add_squares(precision, self.entries)
-        log_normaliser += np.log(scales[scales > 0]).sum()
+        log_normaliser += np.log(scales + (scales == 0)).sum(axis=-1)
         for slot, path in enumerate(model.paths):
             _add_squares(precision, [Entry(lag, slot, row) for lag, row in enumerate(path.whitening)])
-            log_normaliser += np.log(path.whitening[0]).sum()
+            log_normaliser += np.log(path.whitening[0]).sum(axis=-1)
 
-        self.factor = band.cholesky(precision.reshape(self.days * self.slots, -1).T)
+        width = precision.shape[1]
+        self.factor = band.cholesky(precision.reshape(self.slots * width, -1).T.reshape(-1, width).T)
+        pivots = np.log(self.factor[0]).reshape(*model.stack, -1).sum(axis=-1)
         # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
-        self.half_log_determinant = model.power * float(np.log(self.factor[0]).sum() - log_normaliser)
+        self.half_log_determinant = model.power * (pivots - log_normaliser)
 
     def _add_outcomes(self, model: GaussianModel, missing: BoolArray, unknown: FloatArray) -> FloatArray:
         """Enters the unknown outcomes in the equations, and returns the weight of each day's equation."""
-        slot, opening = self.slots - 1, np.s_[: model.first]
+        slot, opening = self.slots - 1, np.s_[..., : model.first]
         for lag, rho in zip(model.lags, model.rho, strict=True):
-            self.entries.append(Entry(lag, slot, rho * lagged(unknown, lag, fill=0.0) * self.row_weights))
-        # An opening day has no equation, except the prior of a missing outcome.
-        scales = self.row_weights.copy()
-        scales[opening] = missing[opening] / np.sqrt(model.opening_variance)
-        self.response[opening] = -scales[opening] * model.opening_mean
+            self.entries.append(Entry(lag, slot, rho * (lagged(unknown, lag, fill=0.0) * self.row_weights)))
+        scales = self.row_weights
+        if missing[opening].any():  # An opening day has no equation, except the prior of a missing outcome.
+            scales = scales + np.zeros(self.shape)
+            scales[opening] = missing[opening] / np.sqrt(model.opening_variance)
+            self.response[opening] = -scales[opening] * model.opening_mean
         self.entries.append(Entry(0, slot, -unknown * scales))
         return scales
 
@@ -96,30 +103,43 @@ class BandedSystem:
 
     def stacked(self, columns: FloatArray) -> FloatArray:
         """The (count, days) `columns` in the weighted equations, and the response under them."""
-        stacked = np.empty((len(columns) + 1, self.days))
-        np.multiply(columns, self.row_weights, out=stacked[:-1])
+        stacked = np.empty((len(columns) + 1, *self.shape))
+        np.multiply(columns if columns.ndim == stacked.ndim else columns[:, None], self.row_weights, out=stacked[:-1])
         stacked[-1] = self.response
         return stacked
 
     def cross_products(self, columns: FloatArray, sums: FloatArray) -> CrossProducts:
         """`sums` is (sums, days · slots): the weights of each sum of unknowns."""
-        projections = self.project(stacked := self.stacked(columns))
-        if len(sums):
-            projections = np.vstack([projections, band.forward(self.factor, sums)])
-        return self.cross_products_from(stacked, projections)
+        stacked = self.stacked(columns)
+        return self.cross_products_from(stacked, self.project(stacked, sums))
 
     def cross_products_from(self, stacked: FloatArray, projections: FloatArray) -> CrossProducts:
-        products = -(projections @ projections.T)
-        products[: len(stacked), : len(stacked)] += stacked @ stacked.T
-        products[len(stacked) - 1, len(stacked) - 1] += self.added_squares
-        return CrossProducts(products[None], np.array([self.half_log_determinant]), len(stacked) - 1, self.observations)
+        count, determinants = len(stacked) - 1, np.atleast_1d(self.half_log_determinant)
+        stacked, projections = (own.reshape(len(own), determinants.size, -1) for own in (stacked, projections))
+        products = -by_point(projections, projections)
+        products[:, : count + 1, : count + 1] += by_point(stacked, stacked)
+        products[:, count, count] += self.added_squares
+        return CrossProducts(products, determinants, count, self.observations)
 
-    def project(self, columns: FloatArray) -> FloatArray:
-        """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb."""
-        spread = np.zeros((len(columns), self.days, self.slots))
-        for lag, slot, weights in self.entries:
-            spread[:, : self.days - lag, slot] += columns[:, lag:] * weights[lag:]
-        return band.forward(self.factor, spread.reshape(len(columns), -1))
+    def project(self, columns: FloatArray, sums: FloatArray | None = None) -> FloatArray:
+        """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb.
+
+        L⁻¹ of any `sums` follows.
+        """
+        count = len(columns)
+        spread = np.zeros((count + (0 if sums is None else len(sums)), *self.shape, self.slots))
+        for slot in range(self.slots):
+            total = None
+            for lag, _, weights in sorted((own for own in self.entries if own.slot == slot), key=lambda own: own.lag):
+                if total is None:  # Every slot enters its own day's equation.
+                    total = columns * weights
+                else:
+                    total[..., :-lag] += (columns * weights)[..., lag:]
+            spread[:count, ..., slot] = total
+        spread = spread.reshape(len(spread), -1)
+        if sums is not None:
+            spread[count:] = sums.reshape(-1, spread.shape[1])
+        return band.forward(self.factor, spread)
 
     def unproject(self, projections: FloatArray) -> FloatArray:
         """L⁻ᵀ of each row, as (count, days, slots). After `project`, that is Q⁻¹ Zᵀ c."""
@@ -134,11 +154,11 @@ class BandedSystem:
 
 
 def _add_squares(precision: FloatArray, entries: list[Entry]) -> None:
-    """Adds EᵀE to a (days, slots, bandwidth + 1) band, for the matrix E that `entries` describe."""
-    days, slots, _ = precision.shape
+    """Adds EᵀE to a (slots, bandwidth + 1, days) band, for the matrix E that `entries` describe."""
+    slots, days = len(precision), precision.shape[-1]
     for early in entries:
         for late in entries:
             distance = (early.lag - late.lag) * slots + late.slot - early.slot
             if distance >= 0:
-                products = early.weights[early.lag :] * late.weights[early.lag :]
-                precision[: days - early.lag, early.slot, distance] += products
+                products = early.weights[..., early.lag :] * late.weights[..., early.lag :]
+                precision[early.slot, distance, ..., : days - early.lag] += products

@@ -8,7 +8,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.model import DailyCorrelation, GaussianModel, ModelBatch, PathBatch
-from ssm_core.gaussian.regression import Regression
+from ssm_core.gaussian.regression import Regression, Stack
 from ssm_core.gaussian.solver import Solver
 from ssm_core.gaussian.system import BandedSystem
 from ssm_core.posterior.priors import pseudo_data
@@ -86,6 +86,12 @@ def regression(structure: Structure, parameters: FloatArray, columns: FloatArray
     """Solved at one point. `columns` saves building the structure's own again."""
     system, prior = BandedSystem(model(structure, parameters)), pseudo_data(structure, parameters[None])
     return Regression(system, structure.columns() if columns is None else columns, prior)
+
+
+def stack(structure: Structure, points: FloatArray, columns: FloatArray, lag_paths: FloatArray | None = None) -> Stack:
+    """Solved at each point. The outcome and any `lag_paths` may differ between them, along a first axis."""
+    system = BandedSystem(models(structure, points, lag_paths=lag_paths).stacked())
+    return Stack.of(system, columns, pseudo_data(structure, points, lag_paths))
 
 
 def solver(structure: Structure, columns: FloatArray | None = None) -> Solver:

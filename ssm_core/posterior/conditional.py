@@ -64,13 +64,8 @@ class Conditional:
         data, regression = self.units.structure.data, self.regression
         mean, variance = regression.daily_moments(OUTCOME_SLOT, data.y_scale, np.zeros(regression.count))
         uncertain = self.units.structure.uncertain_days
-        mean = np.where(uncertain, mean + self._readings(), data.design.y)
+        mean = np.where(uncertain, mean + data.readings, data.design.y)
         return np.array([mean, uncertain * variance * regression.noise_variance])
-
-    def _readings(self) -> FloatArray:
-        """(days,) what the outcome's slot is measured from."""
-        data = self.units.structure.data
-        return data.y_mean + data.y_scale * np.nan_to_num(data.y)
 
     def imputed(self) -> FloatArray:
         """(2, series, days) for the outcome, and then each predictor with gaps."""
@@ -90,21 +85,35 @@ class Conditional:
 
     def draw(self, rng: np.random.Generator, noise_variance: FloatArray, *, days: int | None = None) -> Draw:
         """One draw for each V in `noise_variance`, over the last `days`: by default, all."""
-        units, structure = self.units, self.units.structure
-        data, design = structure.data, structure.design
         static, slots = self.regression.draw(rng, noise_variance, days=days)
-        last = np.s_[design.days - slots.shape[1] :]
+        return in_data_units(self.units, self.parameters, self._lag_paths, noise_variance, static, slots)
 
-        paths = np.zeros((len(slots), len(design.terms), slots.shape[1]))
-        for slot, drift in enumerate(self._drifts):
-            paths[:, drift.term] = units.path_scale(drift, self.parameters) * slots[:, :, slot]
-        if self._lag_paths is not None:
-            paths[:, list(structure.lag_terms)] = self._lag_paths[:, last]
 
-        states = self._readings()[last] + data.y_scale * slots[:, :, OUTCOME_SLOT]
-        series = [np.where(structure.uncertain_days[last], states, design.y[last])]
-        if errors := design.fill_errors:
-            standard = slots[:, :, len(self._drifts) : OUTCOME_SLOT] / np.sqrt(noise_variance)[:, None, None]
-            drawn = np.einsum("tcp,ntp->cnt", errors.roots[last], standard)
-            series += [design.series[column][last] + own for column, own in zip(errors.columns, drawn, strict=True)]
-        return Draw(units.known_part(self.parameters) + static @ units.weights.T, paths, np.stack(series, axis=1))
+def in_data_units(
+    units: DataUnits,
+    parameters: FloatArray,
+    lag_paths: FloatArray | None,
+    noise_variance: FloatArray,
+    static: FloatArray,
+    slots: FloatArray,
+) -> Draw:
+    """From draws of a regression. The `parameters` and `lag_paths` are those of all of them, or of each."""
+    structure, drifts = units.structure, build.unknown_drifts(units.structure, lag_paths)
+    data, design = structure.data, structure.design
+    last = np.s_[design.days - slots.shape[1] :]
+
+    paths = np.zeros((len(slots), len(design.terms), slots.shape[1]))
+    for slot, drift in enumerate(drifts):
+        paths[:, drift.term] = (
+            np.exp(drift.log_scale(parameters))[..., None] * units.unit(drift.term) * slots[:, :, slot]
+        )
+    if lag_paths is not None:
+        paths[:, list(structure.lag_terms)] = lag_paths[..., last]
+
+    states = data.readings[last] + data.y_scale * slots[:, :, OUTCOME_SLOT]
+    series = [np.where(structure.uncertain_days[last], states, design.y[last])]
+    if errors := design.fill_errors:
+        standard = slots[:, :, len(drifts) : OUTCOME_SLOT] / np.sqrt(noise_variance)[:, None, None]
+        drawn = np.einsum("tcp,ntp->cnt", errors.roots[last], standard)
+        series += [design.series[column][last] + own for column, own in zip(errors.columns, drawn, strict=True)]
+    return Draw(units.known_part(parameters) + static @ units.weights.T, paths, np.stack(series, axis=1))

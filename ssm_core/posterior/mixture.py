@@ -107,7 +107,7 @@ class BandAverage:
         self._count = 0.0
         self._mean = self._squares = np.zeros(())
 
-    def add(self, moments: FloatArray | tuple[FloatArray, float], weight: float = 1.0) -> None:
+    def add(self, moments: FloatArray | tuple[FloatArray, FloatArray], weight: float = 1.0) -> None:
         self._count += weight
         step = moments[0] - self._mean
         self._mean = self._mean + step * (weight / self._count)

@@ -26,8 +26,13 @@ def trace(units: DataUnits, points: FloatArray, tables: Tables) -> list[Record]:
         for term, changes in groupby(units.structure.changes, key=lambda change: change.term)
         for number, change in enumerate(changes, start=1)
     }
-    rows = zip(points, tables.means, tables.noise_variance, units.log_likelihood(tables.cross_products), strict=True)
+    rows = zip(
+        tables.means,
+        units.variances_at(points, tables.noise_variance),
+        units.log_likelihood(tables.cross_products),
+        strict=True,
+    )
     return [
-        {LOG_LIKELIHOOD: float(value), **quantities(units, means, units.variances(point, float(noise))), **days}
-        for point, means, noise, value in rows
+        {LOG_LIKELIHOOD: float(value), **quantities(units, means, variances), **days}
+        for means, variances, value in rows
     ]

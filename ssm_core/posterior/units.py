@@ -103,14 +103,27 @@ class DataUnits:
 
     def variances(self, parameters: FloatArray, noise_variance: float) -> Variances:
         """`noise_variance` is V in standard units."""
-        layout, steps, autoregressions = self.structure.layout, {}, {}
-        for drift in layout.drifts:
-            autoregressions[drift.term], step = drift.dynamics.autoregression(drift.shape(parameters))
-            steps[drift.term] = step * noise_variance * self.path_scale(drift, parameters) ** 2
-        scales = np.broadcast_to(self.structure.data.y_scale * layout.noise_scale(parameters), layout.days)
-        noise = noise_variance * scales[[period.start for period in layout.noise_periods]] ** 2
-        error = noise_variance * self.structure.data.y_scale**2 * float(layout.error_ratio(parameters))
-        return Variances(noise, steps, autoregressions, error)
+        return self.variances_at(parameters[None], np.array([noise_variance]))[0]
+
+    def variances_at(self, points: FloatArray, noise_variance: FloatArray) -> list[Variances]:
+        layout, terms = self.structure.layout, [drift.term for drift in self.structure.layout.drifts]
+        steps = np.empty((len(points), len(terms)))
+        for row, drift in enumerate(layout.drifts):
+            scale = np.exp(drift.log_scale(points)) * self.unit(drift.term)
+            steps[:, row] = drift.dynamics.step_variance(drift.shape(points)) * noise_variance * scale**2
+        own, starts = noise_variance * self.structure.data.y_scale**2, [period.start for period in layout.noise_periods]
+        noise = own[:, None] * np.broadcast_to(layout.noise_scale(points), (len(points), layout.days))[:, starts] ** 2
+        return [
+            Variances(
+                noise[row],
+                dict(zip(terms, step, strict=True)),
+                {drift.term: drift.dynamics.autoregression(drift.shape(points[row])) for drift in layout.drifts},
+                error,
+            )
+            for row, (step, error) in enumerate(
+                zip(steps.tolist(), (own * layout.error_ratio(points)).tolist(), strict=True)
+            )
+        ]
 
     def log_likelihood(self, solved: CrossProducts) -> FloatArray:
         """The diffuse log likelihood, with flat priors of height one in the data's own units."""

@@ -94,9 +94,9 @@ class Drifting(Dynamics, ABC):
         """Of z given its past, for each row of `shapes`."""
         return 1 / np.cosh(shapes).prod(axis=-1) ** 2
 
-    def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
-        """The learned AR coefficients of z, and the variance of its steps."""
-        return np.empty(0), 1.0
+    def autoregression(self, shape: FloatArray) -> FloatArray:
+        """The learned AR coefficients of z."""
+        return np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -159,8 +159,8 @@ class Autoregressive(Drifting):
     def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
         return np.tanh(shapes), 1 / np.cosh(shapes) ** 2
 
-    def autoregression(self, shape: FloatArray) -> tuple[FloatArray, float]:
-        return _durbin_levinson(np.tanh(shape))[-1]
+    def autoregression(self, shape: FloatArray) -> FloatArray:
+        return _durbin_levinson(np.tanh(shape))[-1][0]
 
 
 def _durbin_levinson(partial_correlations: FloatArray) -> list[tuple[FloatArray, float]]:

@@ -33,7 +33,7 @@ class Regressor:
     def step(self, day: int) -> FloatArray:
         """The column that a break on `day` adds."""
         column = self.loading.copy()
-        column[:day] = 0.0
+        column[..., :day] = 0.0
         return column
 
 
@@ -61,6 +61,11 @@ class Standardised:
         y_mean, y_scale = moments[design.outcome]
         opening_mean = float(seen[design.outcome][:_OPENING_VALUES].mean() - y_mean) / y_scale
         return cls(design, design.y, y_mean, y_scale, opening_mean, tuple(regressors)).with_readings_of(design)
+
+    @cached_property
+    def readings(self) -> FloatArray:
+        """(days,) what the outcome's slot is measured from, in the data's units."""
+        return self.y_mean + self.y_scale * np.nan_to_num(self.y)
 
     def with_readings_of(self, design: Design) -> "Standardised":
         """For a design that differs in its stand-ins at most."""

@@ -114,7 +114,8 @@ class Structure:
         """(count, days): each static term's base, then each break's step."""
         regressors = self.data.regressors
         steps = (regressors[term].step(day) for term, day in self.breaks)
-        return np.array([*(regressors[term].base for term in self.static_terms), *steps])
+        rows = [*(regressors[term].base for term in self.static_terms), *steps]
+        return np.array(np.broadcast_arrays(*rows) if self.data.y.ndim > 1 else rows)
 
     def with_changes(self, changes: Changes) -> "Structure":
         return self if changes == self.changes else replace(self, changes=changes)

@@ -21,7 +21,7 @@ def random_case(seed, days=45):
         paths.append(
             Path(rng.choice([0.0, 1e-9, 0.05, 1.0, 8.0]) * loading, dynamics.whitening(shape, days), lagged_loadings)
         )
-        polynomial = np.append(1, -dynamics.autoregression(shape)[0])
+        polynomial = np.append(1, -dynamics.autoregression(shape))
         covariances.append(toeplitz(arma_acf(polynomial, [1], days)) if order else 1.0 + np.minimum.outer(steps, steps))
     y = rng.normal(size=days).cumsum()
     y[rng.random(days) < 0.3] = np.nan

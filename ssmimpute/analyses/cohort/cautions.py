@@ -46,7 +46,8 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
         yield warning("mixed-references", columns=sorted(mixed))
     if coded := [name for name, result in results.items() if result.data.suspected_codes]:
         yield warning("people-with-codes", people=coded)
-    if warned := sum(any(own.severity != Severity.REMARK for own in result._notices) for result in results.values()):
+    slight = Severity.REMARK if cohort._is_plain else None  # Nearly every fit under `auto` has one.
+    if warned := sum(any(own.severity != slight for own in result._notices) for result in results.values()):
         yield remark("fits-with-warnings", fits=warned)
 
 
