@@ -4,7 +4,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 
 from ssm_core.arrays import FloatArray, lagged
 from ssm_core.posterior.objective import IMPOSSIBLE, Objective, derivatives, stencil
@@ -17,6 +17,7 @@ _NEWTON_STEPS = 40
 _MOST_FOR_NEWTON = 4  # Parameters. The cost of their curvature grows with their square.
 _ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihood's own error.
 _SAME_MODE = 0.5  # In the layout's steps.
+_SAME_SLOPE = 1.0  # The same, along each axis.
 _DIFFERENCE_STEP = 1e-5
 _FEW_PAIRS = 30
 
@@ -57,10 +58,13 @@ def _maximise_each(
             ahead.append(asked[ascent][0])
             if any(_is_same_mode(objective, ahead[-1], other) for other in ahead[:-1]):  # It would only follow.
                 del asked[ascent]
-    return [
-        mode if mode.converged or mode.value == IMPOSSIBLE else _quasi_newton(objective, mode, bounds, tolerance)
-        for mode in (modes[ascent] for ascent in ascents if ascent in modes)
-    ]
+    found = list[Mode]()
+    for mode in (modes[ascent] for ascent in ascents if ascent in modes):
+        if mode.converged or mode.value == IMPOSSIBLE:
+            found.append(mode)
+        elif other := _quasi_newton(objective, mode, bounds, tolerance, [own for own in found if own.converged]):
+            found.append(other)
+    return found
 
 
 def _is_same_mode(objective: Objective, one: FloatArray, other: FloatArray) -> bool:
@@ -109,7 +113,10 @@ def _newton(
     return Mode(point, float(values[0]), bool(converged and stable), tuple(route))
 
 
-def _quasi_newton(objective: Objective, so_far: Mode, bounds: FloatArray, tolerance: float) -> Mode:
+def _quasi_newton(
+    objective: Objective, so_far: Mode, bounds: FloatArray, tolerance: float, known: list[Mode]
+) -> Mode | None:
+    """None if it only comes up the slope of a `known` mode."""
     steps, start, origin = objective.layout.steps, so_far.parameters, so_far.value
     # L-BFGS-B's tolerance is relative, so the loss is held near a known size.
     size = 1e4
@@ -118,6 +125,14 @@ def _quasi_newton(objective: Objective, so_far: Mode, bounds: FloatArray, tolera
         values = objective.values((scaled + _DIFFERENCE_STEP * np.eye(scaled.size + 1, scaled.size, -1)) * steps)
         return origin - values[0] - size, (values[0] - values[1:]) / _DIFFERENCE_STEP
 
+    def follows(point: FloatArray, value: float) -> bool:
+        return any(value < own.value and (np.abs(point - own.parameters) < _SAME_SLOPE * steps).all() for own in known)
+
+    def note(intermediate_result: OptimizeResult) -> None:
+        route.append(objective.layout.stabilised(intermediate_result.x * steps))
+        if follows(route[-1], origin - size - intermediate_result.fun):
+            raise StopIteration
+
     route = list(so_far.route)
     found = minimize(
         loss,
@@ -125,10 +140,12 @@ def _quasi_newton(objective: Objective, so_far: Mode, bounds: FloatArray, tolera
         jac=True,
         method="L-BFGS-B",
         bounds=bounds / steps[:, None],
-        callback=lambda scaled: route.append(objective.layout.stabilised(scaled * steps)),
+        callback=note,
         options={"maxiter": MAX_ITERATIONS, "ftol": tolerance / size / 10, "gtol": tolerance, "maxls": 12},
     )
     parameters = objective.layout.stabilised(found.x * steps)
+    if follows(parameters, origin - size - found.fun):
+        return None
     value = objective(parameters)
     # Rounding or a bound can stop the line search at the top, so a stop short of success is probed.
     converged = found.success or (found.nit < MAX_ITERATIONS and _is_top(objective, parameters, value))

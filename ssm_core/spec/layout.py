@@ -25,6 +25,7 @@ _RHO_BOUNDS = (-4.0, 4.0)  # Loose: stability is their real limit.
 _NOISE_BOUNDS = (-5.0, 5.0)
 _ERROR_BOUNDS = (-4.0, 2.5)
 _ERROR_START = -0.7
+_MOST_WILD = 4
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
 
 
@@ -168,9 +169,13 @@ class Layout:
         return total
 
     def start(self, rho: float, liveliness: Liveliness) -> FloatArray:
-        """A start for the optimiser, with `rho` on the shortest lag."""
+        """A start for the optimiser, with `rho` on the shortest lag.
+
+        Of many paths only the first starts wild. All at once would lie on a plateau that takes long to leave.
+        """
         on_shortest = rho * (self._rho_lags == min(self.lags, default=0))
-        drifting = [drift.dynamics.starts()[liveliness] for drift in self.drifts]
+        others = Liveliness.CALM if liveliness == Liveliness.WILD and len(self.drifts) > _MOST_WILD else liveliness
+        drifting = [own.dynamics.starts()[others if row else liveliness] for row, own in enumerate(self.drifts)]
         return np.concatenate([on_shortest, *drifting, np.zeros(len(self.noise_periods) - 1), self._error_start])
 
     def off_the_boundary(self, parameters: FloatArray) -> FloatArray:
