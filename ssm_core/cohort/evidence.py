@@ -19,10 +19,13 @@ from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.priors import LEAST_RETURN
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress
-from ssm_core.spec.prior import Key, Prior
+from ssm_core.spec.prior import Belief, Key, Prior
+from ssm_core.spec.structure import Structure
 from ssm_core.structure.modes import Located, without_changes
 
+_ARRAYS = ("vague", "used", "weights", "means", "covariance")
 _MOST_NODES = 400
+_LOOSENED = 0.8  # The least standard deviation of the log of a scale.
 _BEYOND_DOUBT = 9.0  # Evidence beyond what a change needs: odds of about 100 to 1.
 _KERNEL = 0.3  # Of the nodes' spread. It smooths them, and keeps their covariance (Liu and West 2001).
 
@@ -31,15 +34,16 @@ _KERNEL = 0.3  # Of the nodes' spread. It smooths them, and keeps their covarian
 class Evidence:
     keys: tuple[Key, ...]
     vague: FloatArray  # (2, keys): means and standard deviations, in the cohort's units
+    used: FloatArray  # The same, of the priors that the nodes were found under.
     weights: FloatArray  # (nodes,)
-    means: FloatArray  # (nodes, keys), in standard deviations of the vague priors from their means
+    means: FloatArray  # (nodes, keys), as scores of those
     covariance: FloatArray  # (keys, keys) of every node, in the same units
     slope_unit: float  # One of the cohort's units of a slope, in the outcome's.
 
     def posterior(self, means: FloatArray, sds: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The mean and covariance under independent normal priors, as scores of those priors."""
         information, pulls, logs = self._likelihood
-        centre, spread = (means - self.vague[0]) / self.vague[1], sds / self.vague[1]
+        centre, spread = (means - self.used[0]) / self.used[1], sds / self.used[1]
         covariance = np.linalg.inv(information * spread * spread[:, None] + np.eye(spread.size))
         scores = (pulls - information @ centre) * spread
         moved = scores @ covariance
@@ -58,15 +62,13 @@ class Evidence:
         return precision - np.eye(len(values)), pulls, np.log(self.weights) - (pulls * self.means).sum(axis=1) / 2
 
     def to_json(self) -> dict[str, Any]:
-        arrays = {name: getattr(self, name).tolist() for name in ("vague", "weights", "means", "covariance")}
+        arrays = {name: getattr(self, name).tolist() for name in _ARRAYS}
         return {"keys": list(map(list, self.keys)), "slope_unit": self.slope_unit, **arrays}
 
     @classmethod
     def from_json(cls, entry: dict[str, Any]) -> "Evidence":
-        vague, weights, means, covariance = (
-            np.array(entry[name]) for name in ("vague", "weights", "means", "covariance")
-        )
-        return cls(tuple(Key(*key) for key in entry["keys"]), vague, weights, means, covariance, entry["slope_unit"])
+        arrays = {name: np.array(entry[name]) for name in _ARRAYS}
+        return cls(tuple(Key(*key) for key in entry["keys"]), slope_unit=entry["slope_unit"], **arrays)
 
 
 def evidence_of(located: Located) -> Evidence:
@@ -77,7 +79,7 @@ def evidence_of(located: Located) -> Evidence:
     if doubtful and design.open_baseline:
         located = without_changes(located.state, tuple(doubtful), no_progress)
     structure = located.state.structure
-    structure = structure.with_design(replace(structure.design, prior=Prior()))
+    structure = structure.with_design(replace(structure.design, prior=_loosened(structure)))
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]
     units, modes = DataUnits(structure), find_modes(Objective(structure, prior=True), starts, tolerance=0.01)
     nodes = posterior_nodes(units, modes, never_stop)
@@ -92,15 +94,24 @@ def evidence_of(located: Located) -> Evidence:
     between = ((means - centre).T * weights) @ (means - centre)
     means = centre + np.sqrt(1 - _KERNEL**2) * (means - centre)
     shared = structure.shared.all
-    vague_means, vague_sds = np.array([own.vague for own in shared]).T
+    vague, used = np.array([(own.vague, own.belief) for own in shared]).transpose(1, 2, 0)
     offsets, factors = np.array([(own.offset, own.factor) for own in shared]).T
     return Evidence(
         keys=tuple(own.key for own in shared),
-        vague=np.array([offsets + factors * vague_means, factors * vague_sds]),
+        vague=np.array([offsets + factors * vague[0], factors * vague[1]]),
+        used=np.array([offsets + factors * used[0], factors * used[1]]),
         weights=weights,
-        means=(means - vague_means) / vague_sds,
-        covariance=(within + _KERNEL**2 * between) / vague_sds / vague_sds[:, None],
+        means=(means - used[0]) / used[1],
+        covariance=(within + _KERNEL**2 * between) / used[1] / used[1, :, None],
         slope_unit=structure.shared.slope_unit,
+    )
+
+
+def _loosened(structure: Structure) -> Prior:
+    """A short series hardly fixes a drift or an error, so their nodes must be sent to where the cohort lies."""
+    scales = filter(None, [*structure.shared.drifts, structure.shared.error])
+    return Prior(
+        {own.key: Belief(own.belief.mean, min(np.hypot(own.belief.sd, _LOOSENED), own.vague.sd)) for own in scales}
     )
 
 

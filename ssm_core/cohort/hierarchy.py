@@ -24,7 +24,7 @@ _GRID = np.geomspace(1e-5, 1e4, 160)  # Of τ, on that scale.
 _LEAST_SHARE = 1e-4
 _MOST_SCORE = 2.5
 _SAME_MEAN, _SAME_SPREAD = 0.5, 0.2  # In the mean's standard errors, and on the log of the spread.
-_NONE = Evidence((), np.empty((2, 0)), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), 1.0)
+_NONE = Evidence((), np.empty((2, 0)), np.empty((2, 0)), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), 1.0)
 
 
 class Message(NamedTuple):
@@ -76,7 +76,7 @@ class _Quantity:
         self.anchor = np.zeros((2, self.x.shape[1]))
         if key.kind not in (LEVEL.kind, NOISE_SIZE.kind, COEFFICIENT):
             self.anchor[:, 0] = np.median(vague_means), np.median(vague_sds) ** -2
-        first = vague_means + vague_sds * [own.weights @ own.means[:, place] for own, place in pairs]
+        first = np.array([own.used[:, place] @ [1.0, own.weights @ own.means[:, place]] for own, place in pairs])
         self.gamma = np.eye(1, self.x.shape[1])[0] * np.median(first)
         self.spread = float(np.hypot(first.std(), self.scale / 10))
         self.estimates = self.variances = np.zeros(len(pairs))
