@@ -1,12 +1,12 @@
 """The arrays behind every method's tables, in the data's own units. It can give intervals at any level."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy  # It loads `stats`, which takes most of a second, on first use.
 from scipy.special import ndtri, stdtr, stdtrit
-from scipy.stats import t as student
 
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.families.family import Family
@@ -52,7 +52,7 @@ class Band:
             return self.mean
         sign, ends = self._ends(self.bounds)
         dof, mass = np.minimum(self.dof, 1e6), np.diff(stdtr(self.dof, ends), axis=0)[0]
-        lower, upper = (dof + ends**2) / (dof - 1) * student.pdf(ends, dof)
+        lower, upper = (dof + ends**2) / (dof - 1) * scipy.stats.t.pdf(ends, dof)
         shift = np.divide(lower - upper, mass, out=np.zeros(mass.size), where=mass > 1e-250)
         return np.clip(self.mean + sign * np.nan_to_num(self.scale) * shift, *self.bounds)
 
@@ -200,7 +200,7 @@ class Summary:
     converged: bool
     notices: tuple[Notice, ...]
     paths: dict[int, Band] = field(default_factory=dict)  # Smoothed, for the drifting terms.
-    filtered: dict[int, Band] = field(default_factory=dict)
+    filtered: Mapping[int, Band] = field(default_factory=dict)
     imputed: Band = field(default_factory=_nothing)  # The observed value, with no spread, on an observed day.
     predictions: Band = field(default_factory=_nothing)  # Of each day's outcome, from earlier days.
     draws: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # (imputations, days) completed outcomes

@@ -1,6 +1,6 @@
 """The analysis of data that another method has completed, or cut down to its complete days."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -104,7 +104,7 @@ def _fit_spliced(rows: Design, options: Options) -> Summary:
     edges = np.array([0, *kept[1:], rows.days])  # The first calendar day that each row stands for.
     row_of_day = np.repeat(np.arange(kept.size), np.diff(edges))
 
-    def stretched(bands: dict[int, Band]) -> dict[int, Band]:
+    def stretched(bands: Mapping[int, Band]) -> dict[int, Band]:
         return {
             term: Band(band.mean[row_of_day], band.scale[row_of_day], np.broadcast_to(band.dof, kept.size)[row_of_day])
             for term, band in bands.items()

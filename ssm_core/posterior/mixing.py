@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from ssm_core.arrays import FloatArray
 
@@ -33,7 +33,7 @@ def worst(diagnostics: Mapping[Any, tuple[float, float]]) -> tuple[float, float]
 
 
 def _normal_scores(values: FloatArray) -> FloatArray:
-    return ndtri((rankdata(values).reshape(values.shape) - 0.375) / (values.size + 0.25))
+    return ndtri((scipy.stats.rankdata(values).reshape(values.shape) - 0.375) / (values.size + 0.25))
 
 
 def _variances(chains: FloatArray) -> tuple[float, float]:

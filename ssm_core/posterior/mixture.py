@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
+import scipy
 from scipy.special import ndtr, ndtri, stdtrit
-from scipy.stats import qmc
 
 from ssm_core.arrays import FloatArray, pick
 from ssm_core.summary import NORMAL_SCORES, Band
@@ -37,7 +37,7 @@ class Nodes:
 @cache
 def even_points(count: int, dimensions: int) -> FloatArray:
     """(count, dimensions) points that fill the unit cube evenly, the same on every call."""
-    return qmc.Sobol(max(dimensions, 1), rng=0).random_base2((count - 1).bit_length())[:count, :dimensions]
+    return scipy.stats.qmc.Sobol(max(dimensions, 1), rng=0).random_base2((count - 1).bit_length())[:count, :dimensions]
 
 
 @cache

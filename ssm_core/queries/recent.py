@@ -9,9 +9,9 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp, ndtri, softmax, stdtrit
-from scipy.stats import rankdata
 
 from ssm_core.arrays import FloatArray, IntArray
 
@@ -63,7 +63,10 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
     if np.ptp(values) == 0:
         return Recent(values[0], values[0], 0.0, 0.0, steady)
 
-    scan, scores = _Scan(days, answers.size, steps), ndtri((rankdata(values) - 0.375) / (values.size + 0.25))
+    scan, scores = (
+        _Scan(days, answers.size, steps),
+        ndtri((scipy.stats.rankdata(values) - 0.375) / (values.size + 0.25)),
+    )
     correlations = _correlations(days)
     fits = [
         scan.likelihoods(own, rho * share, scores[:, None])

@@ -1,7 +1,8 @@
 """Maximum likelihood fits of completed data sets, pooled by Rubin's rules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -93,13 +94,36 @@ class Refits:
         return [warning("rests-on-seed", terms=sorted(set(terms)), imputations=count)] if terms else []
 
     def with_daily_parts(self, summary: Summary) -> Summary:
-        """Adds the pooled paths and filtered estimates."""
-        fits = list(zip(self.units, self.parameters, strict=True))
-        paths = self._bands([Conditional(units, point, outcomes=False).paths() for units, point in fits])
-        filtered = self._bands([Filter(units.structure, point).coefficients() for units, point in fits])
+        """Adds the pooled paths, and the filtered estimates, which few ask for."""
+        fits = zip(self.units, self.parameters, strict=True)
+        paths = _pooled([Conditional(units, point, outcomes=False).paths() for units, point in fits], self.dof)
         terms = [drift.term for drift in self.units[0].structure.layout.drifts]
-        return replace(summary, paths=dict(zip(terms, paths, strict=True)), filtered=dict(enumerate(filtered)))
+        return replace(summary, paths=dict(zip(terms, paths, strict=True)), filtered=_Filtered(self))
 
-    def _bands(self, moments: list[FloatArray]) -> list[Band]:
-        pooled = pool(*np.swapaxes(moments, 0, 1), complete_dof=self.dof)
-        return list(map(Band, pooled.estimate, np.sqrt(pooled.variance), pooled.dof))
+
+class _Filtered(Mapping[int, Band]):
+    """By term. The filters run on first use."""
+
+    def __init__(self, refits: Refits) -> None:
+        self._fits, self._dof = (
+            list(zip((own.structure for own in refits.units), refits.parameters, strict=True)),
+            refits.dof,
+        )
+
+    @cached_property
+    def _bands(self) -> dict[int, Band]:
+        return dict(enumerate(_pooled([Filter(*own).coefficients() for own in self._fits], self._dof)))
+
+    def __getitem__(self, term: int) -> Band:
+        return self._bands[term]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._bands)
+
+    def __len__(self) -> int:
+        return len(self._fits[0][0].design.terms)
+
+
+def _pooled(moments: list[FloatArray], dof: int) -> list[Band]:
+    pooled = pool(*np.swapaxes(moments, 0, 1), complete_dof=dof)
+    return list(map(Band, pooled.estimate, np.sqrt(pooled.variance), pooled.dof))

@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from ssm_core.answers.stage import ERROR_EVIDENCE, error_evidence
 from ssm_core.notices import Notice, critical, remark, warning
@@ -53,12 +53,12 @@ def autocorrelation(result: Result) -> pd.DataFrame:
     errors = residuals(result)
     rows = [(lag, *_correlation(errors, errors.shift(lag))) for lag in range(1, _LAGS + 1)]
     table = pd.DataFrame(rows, columns=["lag", "correlation", "pairs"]).dropna()
-    return table.assign(limit=stats.norm.isf(_FALSE_ALARMS / 2 / _LAGS) / np.sqrt(table["pairs"]))
+    return table.assign(limit=scipy.stats.norm.isf(_FALSE_ALARMS / 2 / _LAGS) / np.sqrt(table["pairs"]))
 
 
 def outliers(result: Result) -> pd.Series:
     errors = residuals(result).dropna()
-    return errors[errors.abs() > stats.t.isf(_FALSE_ALARMS / 2 / max(len(errors), 1), max(len(errors), 2))]
+    return errors[errors.abs() > scipy.stats.t.isf(_FALSE_ALARMS / 2 / max(len(errors), 1), max(len(errors), 2))]
 
 
 def _correlation(one: pd.Series, other: pd.Series) -> tuple[float, int]:
@@ -101,7 +101,7 @@ def _missed_lags(result: Result) -> Verdict:
             new = shifted - known @ np.linalg.lstsq(known, shifted.fillna(0))[0]
             correlation, pairs = _correlation(errors, new)
             scores[column, lag] = np.nan_to_num(abs(correlation) * np.sqrt(pairs))
-    if not scores or max(scores.values()) < stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
+    if not scores or max(scores.values()) < scipy.stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
         return Verdict(remark("no-missed-lag"))
     column, lag = max(scores, key=lambda key: scores[key])
     return Verdict(warning("missed-lag", column=column, lag=lag), remark("add-lag", column=column, lag=lag))
@@ -122,10 +122,10 @@ def bending(result: Result) -> str | None:
             {"x": result.data.table[column].shift(lag).to_numpy(), "error": errors.to_numpy()}
         ).dropna()
         if pairs["x"].nunique() >= 3 and len(pairs) >= _FEWEST:
-            x = stats.zscore(pairs["x"].to_numpy())
+            x = scipy.stats.zscore(pairs["x"].to_numpy())
             bend, error = (own - np.polyval(np.polyfit(x, own, 1), x) for own in (x**2, pairs["error"].to_numpy()))
             scores[column] = abs(bend @ error) / np.sqrt(bend**2 @ error**2 + 1e-300)
-    if not scores or max(scores.values()) < stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
+    if not scores or max(scores.values()) < scipy.stats.norm.isf(_FALSE_ALARMS / 2 / len(scores)):
         return None
     return max(scores, key=scores.__getitem__)
 
@@ -138,7 +138,7 @@ def _stretches(result: Result) -> list[np.ndarray]:
 def _level(result: Result) -> Verdict:
     parts = _stretches(result)
     squares = sum(part.sum() ** 2 / part.size for part in parts) / np.concatenate(parts).var()
-    if stats.chi2.sf(squares, len(parts)) > _FALSE_ALARMS:
+    if scipy.stats.chi2.sf(squares, len(parts)) > _FALSE_ALARMS:
         return Verdict(remark("level-holds"))
     drifts = result._fitted_model.intercept.dynamics == "random-walk"
     return Verdict(warning("level-wanders"), remark("let-intercept-step" if drifts else "let-intercept-vary"))
@@ -146,7 +146,7 @@ def _level(result: Result) -> Verdict:
 
 def _spread(result: Result) -> Verdict:
     parts = _stretches(result)
-    if not stats.levene(*parts).pvalue < _FALSE_ALARMS:
+    if not scipy.stats.levene(*parts).pvalue < _FALSE_ALARMS:
         return Verdict(remark("spread-holds"))
     spreads = [part.std() for part in parts]
     step = remark("let-noise-step" if result.model.noise.dynamics == "constant" else "place-noise-steps")
@@ -155,9 +155,9 @@ def _spread(result: Result) -> Verdict:
 
 def _shape(result: Result) -> Verdict:
     errors = residuals(result).dropna()
-    skew, tails = stats.skew(errors), stats.kurtosis(errors)
+    skew, tails = scipy.stats.skew(errors), scipy.stats.kurtosis(errors)
     # A long series shows departures that are too small to matter.
-    if stats.normaltest(errors).pvalue > _FALSE_ALARMS or (abs(skew) < 0.5 and abs(tails) < 1):
+    if scipy.stats.normaltest(errors).pvalue > _FALSE_ALARMS or (abs(skew) < 0.5 and abs(tails) < 1):
         return Verdict(remark("normal-errors"))
     if abs(skew) >= 0.5:
         return Verdict(warning("skewed-errors", skewness=skew), remark("take-the-log" if skew > 0 else "give-bounds"))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.stats import chi2
+import scipy
 
 from ssm_core import estimation
 from ssm_core.errors import SSMImputeError
@@ -158,7 +158,7 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
         found = estimation.date_evidence(design_of(result.data, result.settled_model), span[0], progress or no_progress)
     rows = [(result.model.term(term).label, test.size, test.evidence) for term, test in found.items()]
     table = pd.DataFrame(rows, columns=["term", "step", "evidence"])
-    table["p_value"] = np.minimum(chi2.sf(table["evidence"], 1) * table["evidence"].count(), 1.0)
+    table["p_value"] = np.minimum(scipy.stats.chi2.sf(table["evidence"], 1) * table["evidence"].count(), 1.0)
     days = [(freed.day, *freed.limits(result.level)) if freed else (-1, -1, -1) for _, _, freed in found.values()]
     for name, own in zip(("likeliest", "earliest", "latest"), zip(*days, strict=True), strict=True):
         table[name] = pd.Series(calendar.index).reindex(own).to_numpy()

@@ -157,6 +157,10 @@ def report(options: argparse.Namespace) -> None:
 def cohort(options: argparse.Namespace) -> None:
     from statistics import mode
 
+    from ssmimpute.parallel.runner import Runner
+
+    Runner(options.workers, options.scheduler).start("ssmimpute.store.cohort_journal", "scipy.stats")
+
     from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text
 

@@ -6,12 +6,13 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from threadpoolctl import threadpool_limits
 
 from ssm_core.errors import SSMImputeError
@@ -67,6 +68,16 @@ class Runner:
                     report()
         return passing
 
+    def start(self, *modules: str) -> None:
+        """Has this machine's workers load those, while the caller goes on."""
+
+        def load() -> None:
+            with suppress(Exception), _POOL, _own_workers():  # A run will meet any trouble again, and report it.
+                Parallel(n_jobs=jobs, batch_size=1)(delayed(_load)(modules) for _ in range(jobs))
+
+        if self.scheduler is None and (jobs := effective_n_jobs(self.workers or -1)) > 1:
+            threading.Thread(target=load).start()
+
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
         with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
@@ -112,6 +123,11 @@ def _turn(check_in: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         _POOL.release()
+
+
+def _load(modules: tuple[str, ...]) -> None:
+    for module in modules:
+        import_module(module)
 
 
 def _run(key: str, task: Callable[[], Any]) -> tuple[str, Any]:

@@ -1,6 +1,7 @@
 """A cohort as a report, as files, and as text for a terminal."""
 
 import json
+from dataclasses import replace
 
 from ssmimpute.analyses.cohort.result import COHORT_TABLES, Cohort
 from ssmimpute.phrases import counted
@@ -74,6 +75,7 @@ def cohort_files(cohort: Cohort) -> dict[str, str]:
 
 
 def cohort_text(cohort: Cohort) -> str:
+    cohort = replace(cohort, _without_intercept=True)
     lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {name}. {why}" for name, why in cohort.refusals.items())]
     tables = [wording.summary_table(cohort), *([wording.moderator_table(cohort)] if cohort._moderators else [])]
     return "\n\n".join(["\n".join(lines), *(table.to_string(index=False) for table in tables if len(table))])

@@ -34,15 +34,20 @@ class Autosave:
     def __init__(self) -> None:
         self.is_on = self.given_folder is not None
         self.folder = self.given_folder or Path.home() / "SSMimpute autosave"
-        self.failure: str | None = None
         # Each by person, or by a cohort's study.
+        self._failures: dict[object, str] = {}
         self._files: dict[object, tuple[Path, object]] = {}  # With its stamp when last seen.
         self._waiting: dict[object, Callable[[], bytes]] = {}
         self._last: dict[object, tuple[object, ...]] = {}
         self._flushing = threading.Lock()
 
+    @property
+    def failure(self) -> str | None:
+        """Until that same file has been written."""
+        return next(iter(list(self._failures.values())), None)
+
     def switch(self, on: bool, work: Workspace) -> None:
-        self.is_on, self.failure, self._last = on, None, {}
+        self.is_on, self._failures, self._last = on, {}, {}
         self._waiting.clear()
         self.follow(work)
 
@@ -60,10 +65,10 @@ class Autosave:
                 try:
                     if content := self._waiting.pop(whose, None):
                         self._write(whose, content())
-                    self.failure = None
+                        self._failures.pop(whose, None)
                 except Exception as error:  # In this thread nobody would hear of it.
                     reason = error if isinstance(error, SSMImputeError) else "Try to download it."
-                    self.failure, self._last = f"Your work is not being saved. {reason}", {}
+                    self._failures[whose], self._last = f"Your work is not being saved. {reason}", {}
 
     def _write(self, whose: object, content: bytes) -> None:
         """If another tab has written that file since, both are kept."""

@@ -51,6 +51,7 @@ class Cohort:
     _entries: Mapping[str, Entry]
     _reading_notices: tuple[Notice, ...] = ()
     _moderators: tuple[str, ...] = ()
+    _without_intercept: bool = False
 
     def __repr__(self) -> str:
         return f"<Cohort for {self.model.outcome!r}: {len(self.results)} of {len(self._entries)} participants fitted>"
@@ -128,7 +129,7 @@ class Cohort:
     def moderators(self) -> pd.DataFrame:
         """How the typical level and each coefficient differ with the moderators. Empty if none was named."""
         averages = self._own_averages
-        if not (self._is_plain or self.borrowed):
+        if not self._has_levels:
             averages = own_averages(self._entries, self.level, typical=True, amounts={})
         return moderation(averages, self._moderating, self.model.data, self.level)
 
@@ -158,13 +159,18 @@ class Cohort:
         """For clinicians, who think in typical levels and readable amounts."""
         return any(result.data.audience.plain for result in self.results.values())
 
+    @property
+    def _has_levels(self) -> bool:
+        """In the intercept's place. Priors are shared for the level, so a cohort that borrows has no other."""
+        return self._without_intercept or self._is_plain or self.borrowed
+
     @cached_property
     def _amounts(self) -> dict[str, float]:
         return usual_amounts(self.results.values()) if self._is_plain else {}
 
     @cached_property
     def _own_averages(self) -> pd.DataFrame:
-        return own_averages(self._entries, self.level, typical=self._is_plain or self.borrowed, amounts=self._amounts)
+        return own_averages(self._entries, self.level, typical=self._has_levels, amounts=self._amounts)
 
     @cached_property
     def _traits(self) -> pd.DataFrame:
