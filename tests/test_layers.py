@@ -12,7 +12,7 @@ ORDER = {
     "ssm_core": [
         *("errors", "arrays", "progress", "options", "notices", "families", "spec", "summary", "gaussian"),
         *("posterior", "structure", "predictors", "answers", "queries", "exact", "published", "baselines"),
-        *("estimation", "cohort", "simulation"),
+        *("cohort", "estimation", "simulation"),
     ],
     "ssmimpute": [
         *(

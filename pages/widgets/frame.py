@@ -42,7 +42,7 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
     st.html(_LOOK)
     # One container, so that a message coming or going does not shift the page's other elements.
     with st.container(key="frame"):
-        _offer_tools(visit)
+        lending = _offer_tools(visit)
         remember(holds_data=bool(visit.work.analysis or visit.work.cohort or visit.work.kept or visit.job))
         with st.container(key="progress"):
             bar = st.empty()
@@ -50,6 +50,7 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
                 _follow_the_model(visit, bar)
             if visit.fit or visit.job:
                 _progress(visit)
+        _say_if_borrowed(visit, lending)
         if error := visit.error or visit.failure:
             st.error(literal(with_field_names(error)))
         if visit.autosave.failure:
@@ -70,7 +71,8 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
     return visit
 
 
-def _offer_tools(visit: Visit) -> None:
+def _offer_tools(visit: Visit) -> DeltaGenerator:
+    """Returns a place beside the participant's name."""
     analysis, hidden = visit.work.analysis, visit.work.display.hide_identifier
     with st.container(horizontal=True, vertical_alignment="center", key="tools", wrap=False):
         if analysis and not hidden and visit.page != "cohort":
@@ -78,11 +80,7 @@ def _offer_tools(visit: Visit) -> None:
             st.caption(literal(f"Participant {who}" if who else analysis.name), width="content")
         elif hidden:
             st.caption("Identifier hidden", width="content")
-        if analysis and analysis.lent and visit.page != "cohort" and (run := visit.work.shown):
-            borrows = "Borrows from the cohort" if run.result.data.prior else "Fitted alone"
-            st.caption(
-                f"· {borrows}", width="content", help="With few answers, a fit that borrows mostly shows the others."
-            )
+        place = st.empty()
         if visit.page != "cohort" and (around := cohorts.neighbours(visit.work)):
             for way, icon, other in zip(("Previous", "Next"), ("chevron_left", "chevron_right"), around, strict=True):
                 step, look = act(cohorts.open_member, other), f":material/{icon}:"
@@ -93,6 +91,13 @@ def _offer_tools(visit: Visit) -> None:
             icon = f":material/{name}:"
             st.button("", name, name.title(), move, type="tertiary", icon=icon, disabled=not steps)
         offer_display_options(visit)
+    return place
+
+
+def _say_if_borrowed(visit: Visit, place: DeltaGenerator) -> None:
+    if visit.work.analysis and visit.work.analysis.lent and visit.page != "cohort" and (run := visit.work.shown):
+        text = "· Borrows from the cohort" if run.result.data.prior else "· Fitted alone"
+        place.caption(text, width="content", help="With few answers, a fit that borrows mostly shows the others.")
 
 
 def _follow_the_model(visit: Visit, place: DeltaGenerator) -> None:

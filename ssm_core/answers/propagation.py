@@ -105,6 +105,8 @@ class _Sweep:
 
         squares, dof = self._squares()
         shocks = self._best_shock_variance(squares, dof)
+        if design.prior:  # A belief that outweighs the answers makes that update overshoot.
+            shocks = old.shock_variance * (shocks / old.shock_variance) ** (0.8 * damping)
         new = replace(old, family=family, values=values, variances=variances / shocks, shock_variance=shocks)
         if self._inexact.any():
             new = replace(new, added_squares=max(dof * old.shock_variance - squares, 0.0) * shocks / old.shock_variance)

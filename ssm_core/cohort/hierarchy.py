@@ -15,6 +15,7 @@ from scipy.special import softmax
 from ssm_core.arrays import FloatArray
 from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.random_effects import FEWEST
+from ssm_core.cohort.weighting import Weighted
 from ssm_core.spec.prior import COEFFICIENT, LEVEL, NOISE_SIZE, Belief, Key, Prior
 
 MAX_ROUNDS = 200
@@ -93,12 +94,9 @@ class _Quantity:
     def new_spread(self) -> float:
         """The root of τ²'s posterior mean. At its mode, often zero, everyone would seem known to be alike."""
         taus, residuals = self.scale * _GRID, self.estimates - self.x @ self.gamma
-        weights = 1 / (self.variances + taus[:, None] ** 2)
-        information, pulls = (self.x.T * weights[:, None]) @ self.x, weights * residuals @ self.x
-        explained = (pulls * np.linalg.solve(information, pulls[:, :, None])[:, :, 0]).sum(axis=1)
-        deviance = weights @ residuals**2 - explained - np.log(weights).sum(axis=1) + np.linalg.slogdet(information)[1]
+        likelihood = Weighted.at(taus, residuals, self.variances, self.x).log_likelihood
         prior = np.log(_GRID) - (_TAU_DOF + 1) / 2 * np.log1p(_GRID**2 / _TAU_DOF)
-        return float(np.sqrt(softmax(prior - deviance / 2) @ taus**2))
+        return float(np.sqrt(softmax(prior + likelihood) @ taus**2))
 
     def alone(self) -> FloatArray:
         """The covariance of γ, were the other quantities' means known."""

@@ -56,22 +56,14 @@ class _Iteration:
     table: FloatArray  # (2, periods)
     imputed: FloatArray  # (2, series, days), the outcome first
     record: Record
-    step: FloatArray  # From these fills to the next.
 
     @classmethod
-    def of(cls, state: State, filled: FloatArray, seeds: np.ndarray | None, searcher: Searcher) -> "_Iteration":
-        """With `seeds`, it imputes and pools."""
+    def of(cls, state: State, filled: FloatArray) -> "_Iteration":
         state = replace(state, structure=build.calibrated(state.structure, state.parameters))
         units = DataUnits(state.structure)
         solved, table = Conditional(units, state.parameters), units.table(state.parameters)
         (record,) = trace(units, state.parameters[None], table)
-        own = cls(state, solved, filled, table.moments[0], solved.imputed(), record, np.empty(0))
-        target = own.imputed[0, 0]
-        if seeds is not None:
-            draws, refits = own.impute(seeds, searcher)
-            target = draws[:, 0].mean(axis=0)
-            record |= quantities(refits.units[0], refits.tables[:, 0].mean(axis=0), refits.variances)
-        return replace(own, step=np.where(np.isnan(state.structure.design.y), own.as_fills(target) - filled, 0.0))
+        return cls(state, solved, filled, table.moments[0], solved.imputed(), record)
 
     def impute(self, seeds: np.ndarray, searcher: Searcher) -> tuple[FloatArray, Refits]:
         """The same seeds serve in every iteration, or SSMmp would never settle."""
@@ -84,12 +76,9 @@ class _Iteration:
         """The opening days have no prediction, only a prior far wider than the noise, so they keep their fills."""
         return np.where(np.arange(outcome.size) < self.state.structure.design.first, self.filled, outcome)
 
-    def follows(self, other: "_Iteration | None") -> bool:
-        """Whether it is as good as the same fit, and asks for the same fills again."""
+    def is_close_to(self, other: "_Iteration") -> bool:
         return (
-            other is not None
-            and bool(np.all(np.abs(self.step) <= _FILL_TOLERANCE * np.sqrt(self.imputed[1, 0])))
-            and self.state.changes == other.state.changes
+            self.state.changes == other.state.changes
             and abs(self.record[LOG_LIKELIHOOD] - other.record[LOG_LIKELIHOOD]) < _LIKELIHOOD_TOLERANCE
             and bool(np.all(np.abs(self.table[0] - other.table[0]) <= _COEFFICIENT_TOLERANCE * np.sqrt(self.table[1])))
         )
@@ -140,24 +129,27 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
     """With `seeds`, each iteration imputes and pools. `held` fixes the drifting terms' parameters."""
     filled, state = interpolated(design.y), State.starting(replace(Structure.of(design, lags_known=True), held=held))
     changes, records, sizes = _Changes(), list[Record](), list[float]()
-    previous, previous_step, damping, setbacks = None, np.zeros_like(filled), 1.0, 0
+    previous, previous_step, damping, settled, setbacks = None, np.zeros(design.days), 1.0, False, 0
 
     for done in range(MAX_ITERATIONS):
         searcher = Searcher(prior=False, check_in=partial(progress, done / (done + 6), f"Iteration {done + 1}"))
         state = replace(state, structure=_with_lags_from(state.structure, filled))
         state, at_top = maximised(state, searcher, afresh=done == 0)
         # The search is the costly part. Between the first iterations and the last, the fills barely move it.
-        if searched := done < 2 or done % 10 == 0:
+        if searched := done < 2 or settled or done % 10 == 0:
             state = changes.update(state, searcher)
-        current = _Iteration.of(state, filled, seeds, searcher)
-        is_last = current.follows(previous)
-        if is_last and not searched and (found := changes.update(state, searcher)) is not state:
-            state, searched, is_last = found, True, False
-            current = _Iteration.of(state, filled, seeds, searcher)
-        records.append(current.record)
-        if is_last:
+        current = _Iteration.of(state, filled)
+        records.append(dict(current.record))
+        target = current.imputed[0, 0]
+        if seeds is not None:
+            draws, refits = current.impute(seeds, searcher)
+            target = draws[:, 0].mean(axis=0)
+            records[-1] |= quantities(refits.units[0], refits.tables[:, 0].mean(axis=0), refits.variances)
+
+        step = np.where(np.isnan(design.y), current.as_fills(target) - filled, 0.0)
+        settled = bool(np.all(np.abs(step) <= _FILL_TOLERANCE * np.sqrt(current.imputed[1, 0])))
+        if settled and searched and previous is not None and current.is_close_to(previous):
             return _End(current, changes, records, at_top, swinging=False)
-        step = current.step
         sizes.append(float(np.linalg.norm(step)))
         if previous is not None and not searched:
             setbacks += sizes[-1] > 1.3 * sizes[-2]

@@ -52,15 +52,19 @@ def _case(seed):
     return structure, structure.columns(), points
 
 
+def _dense_likelihood(structure, point):
+    model = build.model(structure, point)
+    roots = [sum(row[:, None] * np.eye(DAYS, k=-k) for k, row in enumerate(p.whitening)) for p in model.paths]
+    return Dense(model, structure.columns(), [np.linalg.inv(r.T @ r) for r in roots]).log_likelihood
+
+
 @pytest.mark.parametrize("seed", range(90))
 def test_collapsed_gaps_give_the_dense_likelihood_and_the_banded_table(seed, monkeypatch):
-    structure, columns, points = _case(seed)
+    structure, _, points = _case(seed)
     assert solver._collapses(build.models(structure, points))
     found = DataUnits(structure).tables(points)
     for point, value in zip(points, found.cross_products.log_likelihood(noise_variance=1.0), strict=True):
-        model = build.model(structure, point)
-        roots = [sum(row[:, None] * np.eye(DAYS, k=-k) for k, row in enumerate(p.whitening)) for p in model.paths]
-        assert value == pytest.approx(Dense(model, columns, [np.linalg.inv(r.T @ r) for r in roots]).log_likelihood)
+        assert value == pytest.approx(_dense_likelihood(structure, point))
     monkeypatch.setattr(solver, "_collapses", lambda models: False)
     banded = DataUnits(structure).tables(points)
     assert_allclose(found.means, banded.means, rtol=1e-6, atol=1e-7)
@@ -75,3 +79,13 @@ def test_a_singular_point_spoils_no_other():
         found = build.solver(structure, columns).at(points).log_likelihood()
     assert np.isnan(found[2])
     assert_allclose(np.delete(found, 2), np.delete(alone, 2))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stack_of_banded_models_gives_each_ones_dense_likelihood(seed):
+    design = _case(seed)[0].design
+    terms = (*design.terms, Term("lag 2", "y", 2), Term("slow", "x", 5, Autoregressive(2)))
+    structure = Structure.of(replace(design, terms=terms, fill_errors=None))
+    points = np.random.default_rng(seed).normal(0, 0.3, (4, len(structure.layout.bounds)))
+    found = build.solver(structure, structure.columns()).at(points).log_likelihood(noise_variance=1.0)
+    assert_allclose(found, [_dense_likelihood(structure, point) for point in points])

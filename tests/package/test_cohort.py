@@ -223,12 +223,14 @@ def test_workers_and_a_real_cluster_give_the_same_results(plain):
     ):
         with distributed.get_task_stream(client) as stream:
             remote = _fit(long_file(people()), workers=None, scheduler=cluster.scheduler_address)
+            borrowed = _fit(people(), borrow=True, workers=None, scheduler=cluster.scheduler_address)
             simulated = ssmimpute.simulate(**study, scheduler=cluster.scheduler_address)
         assert len(stream.data) >= 6
         client.run(exec, "from ssmimpute.fitting import fingerprint; fingerprint.revision = lambda: '0'")
         with pytest.raises(SSMImputeError, match="Install that version"):
             ssmimpute.simulate(**study, scheduler=cluster.scheduler_address)
     assert_frame_equal(simulated.estimates, ssmimpute.simulate(**study, workers=1).estimates, check_exact=True)
+    assert_frame_equal(borrowed.averages, _fit(people(), borrow=True).averages, check_exact=True)
     for other in (remote, _fit(long_file(people()), workers=2)):
         for name in COHORT_TABLES:
             assert_frame_equal(getattr(other, name), getattr(plain, name), check_exact=True)

@@ -63,18 +63,27 @@ def test_it_opens_whole_and_without_the_columns_that_were_not_in_use(work, saved
     assert member.display_of(member.opened).events == (EVENT,)
     assert list(member.own_runs()) == list(work.runs)
     assert member.is_current(member.shown)
+    assert member.opened.days.prior == cohorts.last_fit(work)[0].results["p2"].data.prior is not None
     archive = zipfile.ZipFile(io.BytesIO(saved))
     assert not any("note" in pd.read_parquet(archive.open(own)) for own in archive.namelist() if "parquet" in own)
 
 
-def test_a_longer_export_gives_what_a_fresh_run_would_and_refits_only_those_with_new_days(saved, monkeypatch):
-    fresh, fitted, fit = _fitted(cohorts.open_files(Workspace(), [_export("2024")])), [], tasks.fit_prepared
+@pytest.mark.parametrize(("borrow", "refitted"), [(False, ["p2", "p3", "p4"]), (True, ["p1", "p2", "p3", "p4"])])
+def test_a_longer_export_gives_what_a_fresh_run_would_and_refits_only_where_days_or_priors_changed(
+    borrow, refitted, monkeypatch
+):
+    before, fresh = (
+        _fitted(cohorts.set_borrow(cohorts.open_files(Workspace(), [export]), borrow))
+        for export in (_export(), _export("2024"))
+    )
+    saved = saved_cohort_bytes(showing.add_events(cohorts.open_member(before, "p2"), [EVENT]))
+    fitted, fit = [], tasks.fit_prepared
     monkeypatch.setattr(
         tasks, "fit_prepared", lambda data, *rest: fitted.append(data.model.data.participant) or fit(data, *rest)
     )
     updated = _fitted(intake.take_files(Workspace(), [_export("2024"), upload("cohort.ssmimpute", saved)]))
     _assert_alike(updated, fresh)
-    assert sorted(fitted) == ["flat", "p2", "p3", "p4"]
+    assert sorted(fitted) == ["flat", *refitted]
     member = cohorts.open_member(updated, "p2")
     assert member.display_of(member.opened).events == (EVENT,)
 
@@ -100,11 +109,13 @@ def test_autosave_keeps_it(work, tmp_path, monkeypatch):
     assert sorted(own.cohort is None for own in kept) == [False, True]
 
 
-def test_the_sample_of_format_1_opens():
-    path = FIXTURES / "formats" / "cohort-v1.ssmimpute"
+@pytest.mark.parametrize(("name", "borrows"), [("cohort-v1", False), ("cohort-v1-borrowing", True)])
+def test_the_samples_of_format_1_open(name, borrows):
+    path = FIXTURES / "formats" / f"{name}.ssmimpute"
     opened = cohorts.open_member(intake.take_files(Workspace(), [upload(path.name, path.read_bytes())]), "p2")
     fit, is_current = cohorts.last_fit(opened)
     assert (is_current, list(fit.refusals), list(fit._traits)) == (True, ["flat"], ["arm"])
+    assert fit.borrowed == bool(opened.opened.days.prior) == borrows
     assert fit.summary["estimate"][2] == pytest.approx(-0.0003, abs=3e-5)
     assert opened.display_of(opened.opened).events == (EVENT,)
     with pytest.raises(SSMImputeError, match="holds a cohort"):

@@ -4,10 +4,10 @@ import pytest
 
 import ssmimpute
 from ssmimpute.reading.files import DataFile
-from ssmimpute.workspace import choosing, cohorts, opening
+from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.autosave import Autosave
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import diary, long_file, people, upload
+from tests.helpers import diary, upload
 
 
 @pytest.fixture
@@ -65,13 +65,3 @@ def test_a_folder_that_cannot_be_written_is_said(home):
     autosave.switch(True, _opened())
     autosave.flush()
     assert "not being saved. Cannot write" in autosave.failure
-
-
-def test_the_arrows_step_through_a_cohort(app):
-    app.visit.do(cohorts.open_files, [upload("all.csv", long_file(people()).to_csv(index=False))])
-    app.visit.do(cohorts.open_member, "p3")
-    app.test.run().button("Next-participant").click().run()
-    assert app.work.opened.model.data.participant == "p4"
-    assert app.test.button("Next-participant").disabled
-    app.test.button("Previous-participant").click().run()
-    assert app.work.opened.model.data.participant == "p3"

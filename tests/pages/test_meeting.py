@@ -163,7 +163,7 @@ def test_a_zip_goes_to_a_summary_and_a_report(app):
     assert "p4" in app.plot("cohort-trajectories")
     app.tab("cohort-tab", "Download")
     assert b"Over 4 participants" in app.download("Download the report")
-    expected = ssmimpute.fit_cohort(own, diary_model(intercept="random-walk"), workers=1).summary
+    expected = ssmimpute.fit_cohort(own, diary_model(intercept="random-walk"), borrow=True, workers=1).summary
     with zipfile.ZipFile(io.BytesIO(app.download("All tables as CSV"))) as tables:
         assert pd.read_csv(tables.open("summary.csv"))["upper"].tolist() == pytest.approx(expected["upper"].tolist())
     app.tab("cohort-tab", "Participants")

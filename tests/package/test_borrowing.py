@@ -1,0 +1,145 @@
+"""Cohorts whose participants take their priors from each other."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from pandas.testing import assert_frame_equal
+
+import ssmimpute
+from benchmarks.support.worlds import FAMILIES, STUDY_RHO, study
+from ssmimpute import Model, SSMImputeError, Term
+from ssmimpute.analyses.cohort import borrowing, tasks
+from ssmimpute.analyses.cohort.result import COHORT_TABLES
+from ssmimpute.cli import main
+from tests.helpers import diary_model, long_file, people
+
+MODEL = Model("mood", (Term("mood", 1), Term("texts")))
+
+
+def _fit(source, model=MODEL, **options):
+    return ssmimpute.fit_cohort(source, model, **{"workers": 1, "imputations": 2, "borrow": True} | options)
+
+
+def _study(world="clean", **size):
+    return study(np.random.default_rng(0), -0.2, world, **size)
+
+
+def _with_few_answers(table, count=10):
+    answered = table.query("participant == 'P0'").dropna().index
+    return table.assign(
+        mood=table["mood"].mask(table.index.isin(np.random.default_rng(0).permutation(answered)[count:]))
+    )
+
+
+@pytest.mark.filterwarnings("ignore:The MLE may be on the boundary")  # Said of any variance below 0.01.
+def test_the_means_of_long_complete_series_are_those_of_a_mixed_model():
+    table = _study(people=16, days=300).assign(mood=lambda t: t["answer"])
+    cohort = _fit(table, moderators=["arm"])
+    table["before"] = table.groupby("participant")["mood"].shift()
+    table = table.dropna().assign(armed=lambda t: (t["arm"] == "B") - 0.5)
+    table[["before", "texts"]] -= table.groupby("participant")[["before", "texts"]].transform("mean")
+    slopes = {name: f"0 + {name}" for name in ("before", "texts")}
+    mixed = smf.mixedlm(
+        "mood ~ (before + texts) * armed", table, groups="participant", re_formula="1", vc_formula=slopes
+    ).fit(method="powell")
+    summary, arm = cohort.summary.set_index("term"), cohort.moderators.set_index("term").loc["texts"]
+    # A mixed model keeps the bias of a lagged outcome, (1 + ρ) / days (Nickell 1981).
+    assert summary["estimate"]["mood (lag 1)"] == pytest.approx(mixed.params["before"] + 1.4 / 300, abs=0.004)
+    assert summary["se"]["mood (lag 1)"] == pytest.approx(mixed.bse["before"], rel=0.15)
+    assert summary["estimate"]["texts"] == pytest.approx(mixed.params["texts"], abs=0.004)
+    assert arm["estimate"] == pytest.approx(mixed.params["texts:armed"], abs=0.005)
+    assert (arm["upper"] - arm["lower"]) / 2 == pytest.approx(2.145 * mixed.bse["texts:armed"], rel=0.1)
+
+
+def test_short_series_lose_their_bias_and_its_warning():
+    table = _study(days=25)
+    alone, cohort = _fit(table, borrow=False), _fit(table)
+    assert alone.summary["estimate"][1] < STUDY_RHO - 0.08
+    assert cohort.summary["estimate"][1] == pytest.approx(STUDY_RHO, abs=2.5 * cohort.summary["se"][1])
+    assert [any("too low" in text for text in own.warnings) for own in (alone, cohort)] == [True, False]
+    truth = table.groupby("participant")["slope"].first()
+    errors = [
+        (own.averages.query("term == 'texts'").set_index("participant")["estimate"] - truth).std()
+        for own in (alone, cohort)
+    ]
+    assert errors[1] < 0.7 * errors[0]
+
+
+@pytest.mark.parametrize("world", [world for world in FAMILIES if world != "drift"])
+def test_ten_answers_get_estimates_and_imputations_in_every_family(world):
+    table = _with_few_answers(_study(world, people=8, days=60))
+    cohort = _fit(table, replace(MODEL, family=FAMILIES[world]))
+    result, own = cohort.results["P0"], table.query("participant == 'P0'").set_index("day")
+    assert result.converged
+    assert any("cohort" in warning for warning in result.warnings)
+    imputed = result.imputed.set_index("time").query("observed != observed")
+    assert own["answer"][imputed.index].between(imputed["lower"], imputed["upper"]).mean() > 0.8
+    errors = cohort.averages.query("term == 'texts'").set_index("participant")
+    assert errors["se"]["P0"] > errors["se"].median()
+
+
+def test_everyone_keeps_their_own_change_point():
+    table = _study(people=12, days=90)
+    table.loc[(table["participant"] == "P2") & (table["day"] >= 75), "mood"] += 4
+    changes = _fit(table, replace(MODEL, intercept=Term("intercept", dynamics="periodic-stable"))).change_points
+    assert changes["participant"].nunique() <= 2
+    assert list(changes.query("participant == 'P2'")["time"]) == pytest.approx([75], abs=3)
+
+
+def test_a_drifting_carry_over_borrows_too():
+    cohort = _fit(_study(people=4, days=60), Model("mood", (Term("mood", 1, "random-walk"), Term("texts"))))
+    rho = cohort.averages.query("lag == 1")
+    assert len(rho) == 4
+    assert (rho["se"] < rho["own_se"]).all()
+    assert cohort.summary["lower"][1] < STUDY_RHO < cohort.summary["upper"][1]
+
+
+def test_units_and_order_do_not_matter():
+    table = _study(people=6)
+    other = table.assign(mood=100 + 7 * table["mood"], texts=table["texts"] / 50)[::-1]
+    one, two = (_fit(own).averages.query("term == 'texts'").set_index("participant") for own in (table, other))
+    assert_frame_equal(350 * one[["estimate", "se"]], two[["estimate", "se"]], check_like=True, rtol=5e-3, atol=0.05)
+
+
+def test_a_cancelled_run_resumes_from_its_folder(tmp_path, monkeypatch):
+    def cancel(_, message):
+        if message.startswith("2 of 4") and message.endswith("round 2"):
+            raise KeyboardInterrupt
+
+    whole, heard, evidence = _fit(people(), diary_model()), [], borrowing.estimation.evidence
+    monkeypatch.setattr(borrowing.estimation, "evidence", lambda *given: heard.append(1) or evidence(*given))
+    with pytest.raises(KeyboardInterrupt):
+        _fit(people(), diary_model(), resume=tmp_path, progress=cancel)
+    resumed = _fit(people(), diary_model(), resume=tmp_path)
+    assert len(heard) % 4 == 0
+    monkeypatch.delattr(borrowing.estimation, "evidence")
+    monkeypatch.delattr(tasks, "fit_prepared")
+    for other in (resumed, _fit(people(), diary_model(), resume=tmp_path)):
+        for name in COHORT_TABLES:
+            assert_frame_equal(getattr(other, name), getattr(whole, name))
+
+
+def test_too_few_people_are_fitted_alone_and_told():
+    two = {name: people()[name] for name in ("p1", "p2")}
+    cohort = _fit(two, diary_model())
+    assert not cohort.borrowed
+    assert any("each was fitted alone" in warning for warning in cohort.warnings)
+    assert_frame_equal(cohort.coefficients, _fit(two, diary_model(), borrow=False).coefficients)
+
+
+def test_only_exact_borrows():
+    with pytest.raises(SSMImputeError, match="Only the exact method can borrow"):
+        _fit(people(), diary_model(), method="ssmimpute")
+
+
+def test_the_command_borrows_and_its_report_says_so(tmp_path):
+    long_file(people()).to_csv(tmp_path / "all.csv", index=False)
+    (tmp_path / "m.toml").write_text(Model.load(diary_model()).to_toml())
+    options = ["--model", f"{tmp_path}/m.toml", "--workers", "1", "--out", f"{tmp_path}/out"]
+    assert main(["cohort", f"{tmp_path}/all.csv", "--borrow", *options]) == 0
+    expected = _fit(people(), diary_model(), imputations=20).summary["upper"]
+    assert list(pd.read_csv(tmp_path / "out" / "summary.csv")["upper"]) == pytest.approx(list(expected))
+    assert "priors" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")

@@ -1,0 +1,63 @@
+"""A cohort in the app: borrowing, stepping through it, and mending everyone's days at once."""
+
+from dataclasses import replace
+
+from ssmimpute.workspace import cohorts
+from ssmimpute.workspace.analysis import revised
+from tests.helpers import long_file, people, upload
+
+
+def _open(app, table):
+    app.visit.do(cohorts.open_files, [upload("all.csv", table)])
+    app.go("cohort")
+
+
+def test_it_borrows_unless_told_not_to_and_so_does_an_open_participant(app):
+    _open(app, long_file(people()))
+    app.click("Fit everyone")
+    lent = cohorts.last_fit(app.work)[0].results["p3"]
+    app.visit.do(cohorts.open_member, "p3")
+    app.go("model")
+    assert "Borrows from the cohort" in app.text
+    assert app.work.shown.result.fingerprint == lent.fingerprint
+    app.tune("steps", "random-walk")
+    assert app.work.shown.result.data.prior == lent.data.prior
+    app.visit.do(cohorts.set_own_borrow, False)
+    app.go("model")
+    assert "Fitted alone" in app.text
+    assert app.work.shown.result.data.prior is None
+    app.go("cohort")
+    app.set("cohort-borrow", False)
+    assert "Out of date" in app.text
+    app.click("Fit everyone")
+    assert not cohorts.last_fit(app.work)[0].borrowed
+
+
+def test_priors_are_not_lent_to_other_terms(app):
+    _open(app, long_file(people()))
+    app.click("Fit everyone")
+    app.visit.do(cohorts.open_member, "p3")
+    assert app.work.opened.days.prior
+    model = app.work.opened.model
+    assert revised(app.work.opened, replace(model, terms=model.terms[:1])).days.prior is None
+
+
+def test_a_shared_doubt_is_named_once_and_mended_for_all(app):
+    table = long_file(people())
+    _open(app, table.assign(steps=table["steps"].mask(table.index % 9 == 0, 0)))
+    app.tab("cohort-tab", "Participants")
+    (button,) = [own for own in app.test.button if own.label.endswith(", for all") and "issing" in own.label]
+    button.click().run()
+    assert not any(own.label.endswith(", for all") for own in app.test.button)
+    assert all(entry.prepared.table["steps"].min() > 0 for entry in app.work.cohort.entries().values())
+
+
+def test_the_arrows_step_through_a_cohort(app):
+    _open(app, long_file(people()))
+    app.visit.do(cohorts.open_member, "p3")
+    app.go("data")
+    app.test.button("Next-participant").click().run()
+    assert app.work.opened.model.data.participant == "p4"
+    assert app.test.button("Next-participant").disabled
+    app.test.button("Previous-participant").click().run()
+    assert app.work.opened.model.data.participant == "p3"
