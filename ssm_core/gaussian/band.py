@@ -23,7 +23,9 @@ def substitute(unit: FloatArray, vectors: FloatArray, *, transposed: bool = Fals
 
 
 def forward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻¹ v for each row v. Dividing outside the recursion halves its time."""
+    """L⁻¹ v for each row v. In a narrow band, dividing outside the recursion halves its time."""
+    if len(factor) > len(vectors):
+        return dtbtrs(factor, vectors.T, uplo="L")[0].T
     solved = substitute(_unit(factor), vectors)
     solved *= 1 / factor[0]
     return solved

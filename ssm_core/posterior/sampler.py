@@ -15,10 +15,10 @@ from ssm_core.posterior.traces import quantities
 from ssm_core.spec.structure import Structure
 from ssm_core.summary import Quantity, Record, Variances
 
-MAX_ROUNDS = 14
+MAX_ROUNDS = 23
 _HIGHEST_R_HAT, _WANTED_R_HAT = 1.05, 1.03
 _FEWEST_DRAWS, _WANTED_DRAWS = 100, 200
-_WARM_UP, _ROUND = 48, 250  # A round of all chains gives the most imputations that can be asked for.
+_WARM_UP, _ROUND = 48, 150
 _WATCHED_DAYS = 5
 _COMPONENTS = 100
 
@@ -66,7 +66,7 @@ def sample(modes: list[Mode], dates: DateDraws, options: Options) -> Inference:
         values |= dict(zip(watched, np.transpose(on_days, (1, 2, 0)), strict=True))
         diagnostics = {name: mixing(drawn) for name, drawn in values.items()}
         r_hat, effective = worst(diagnostics)
-        if r_hat < _WANTED_R_HAT and effective > _WANTED_DRAWS:
+        if r_hat < _WANTED_R_HAT and effective > _WANTED_DRAWS and len(imputations) == options.imputations:
             break
 
     ends = np.linspace(0, len(tables), 21).astype(int)[1:]
