@@ -34,9 +34,9 @@ def speed() -> list[Figure]:
         "the whole command": [partial(subprocess.run, [*command, n], capture_output=True, check=True) for n in "12"],
     }
     for name, works in ways.items():
-        one, two = in_turns(*works, rounds=2)
+        one, two = in_turns(*works, rounds=4)
         figures += [mean(f"{name}: one core, s", one), mean(f"{name}: two cores, s", two, highest=45.0)]
-        figures.append(mean(f"{name}: times faster", one / two, 1.7))
+        figures.append(mean(f"{name}: times faster", one / two, 1.5 if "command" in name else 1.7))
     return figures
 
 

@@ -1,6 +1,7 @@
 """The command line. Heavy modules load only once a command needs them."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
 from ssm_core.errors import SSMImputeError
@@ -9,11 +10,12 @@ from ssmimpute.cli.console import forgive_missing_letters
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    is_program = arguments is None  # And not a call in somebody's script.
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if not arguments or arguments[0].startswith(("--port", "--no-browser")):
         arguments.insert(0, "app")
     forgive_missing_letters()
-    options = parser().parse_args(arguments)
+    options = parser().parse_args(arguments, Namespace(is_program=is_program))
     try:
         options.run(options)
     except SSMImputeError as error:

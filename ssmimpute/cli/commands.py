@@ -159,7 +159,8 @@ def cohort(options: argparse.Namespace) -> None:
 
     from ssmimpute.parallel.runner import Runner
 
-    Runner(options.workers, options.scheduler).start("ssmimpute.store.cohort_journal", "scipy.stats")
+    if options.is_program:
+        Runner(options.workers, options.scheduler).start("ssmimpute.store.cohort_journal", "scipy.stats")
 
     from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text

@@ -1,6 +1,7 @@
 """Runs independent tasks on all cores, or on a cluster."""
 
 import os
+import sys
 import threading
 import time
 import warnings
@@ -9,16 +10,15 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import Any, NamedTuple
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib import Parallel, delayed, parallel_config
+from joblib.externals.loky.backend.context import set_start_method
 from threadpoolctl import threadpool_limits
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.progress import Progress
 from ssmimpute.model.checks import whole_number
-from ssmimpute.parallel.cluster import on_cluster
 
 # joblib has one pool of workers per process, and a cancelled run shuts it down under any other.
 _POOL = threading.Lock()
@@ -69,17 +69,21 @@ class Runner:
         return passing
 
     def start(self, *modules: str) -> None:
-        """Has this machine's workers load those, while the caller goes on."""
+        """Has a server load those once for all workers, while the caller goes on. Workers then import `__main__`."""
+        if self.scheduler is None and self.workers != 1 and sys.platform == "linux":
+            from multiprocessing import forkserver
 
-        def load() -> None:
-            with suppress(Exception), _POOL, _own_workers():  # A run will meet any trouble again, and report it.
-                Parallel(n_jobs=jobs, batch_size=1)(delayed(_load)(modules) for _ in range(jobs))
-
-        if self.scheduler is None and (jobs := effective_n_jobs(self.workers or -1)) > 1:
-            threading.Thread(target=load).start()
+            forkserver.set_forkserver_preload(list(modules))
+            with suppress(OSError):  # It needs a temporary folder. Without it, each worker loads its own.
+                forkserver.ensure_running()
+                set_start_method("forkserver", force=True)
 
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
+        from ssmimpute.parallel.cluster import (
+            on_cluster,
+        )  # It loads all that computes, which `start` must not wait for.
+
         with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
             jobs = (self.workers or -1) if tasks else 1
             parallel = Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
@@ -107,10 +111,13 @@ def _end_with(parent: int) -> None:
     """In each worker. A command that is killed cannot stop them itself. On Windows they end when long idle."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        with suppress(OSError):
+            while os.getppid() == own_parent:
+                os.kill(parent, 0)  # Only asks whether it is there, since a server may stand between the two.
+                time.sleep(0.5)
         os._exit(1)
 
+    own_parent = os.getppid()
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -123,11 +130,6 @@ def _turn(check_in: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         _POOL.release()
-
-
-def _load(modules: tuple[str, ...]) -> None:
-    for module in modules:
-        import_module(module)
 
 
 def _run(key: str, task: Callable[[], Any]) -> tuple[str, Any]:

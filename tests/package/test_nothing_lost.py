@@ -92,11 +92,13 @@ def test_a_worker_that_dies_gives_a_message():
 
 
 @posix_only
-def test_a_killed_command_takes_its_workers_with_it():
-    code = """import os, time
+@pytest.mark.parametrize("start", ["", "Runner(2).start('numpy')"])
+def test_a_killed_command_takes_its_workers_with_it(start):
+    code = f"""import os, time
 from ssmimpute.parallel.runner import Runner
+{start}
 task = lambda: (print(os.getpid(), flush=True), time.sleep(60))
-Runner(2).run({"a": task, "b": task}, {}, lambda *_: None, "")"""
+Runner(2).run(dict(a=task, b=task), dict(), lambda *_: None, "")"""
     with _python(code, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as command:
         workers = [int(command.stdout.readline()) for _ in range(2)]
         command.kill()
