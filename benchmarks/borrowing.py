@@ -19,6 +19,7 @@ from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns
 from benchmarks.support.worlds import FAMILIES, STUDY_RHO, STUDY_SLOPE, gaps, study
 from ssmimpute import Cohort, Model, Term
+from ssmimpute.workspace.demos import demo_cohort
 
 ARM_EFFECT = -0.2
 PARTS = ["study", "worlds", "speed"]
@@ -146,10 +147,14 @@ def speed(model: Model) -> list[Figure]:
     _fit(few[:200], model)  # The first fit loads libraries.
     works = partial(_fit, few, model), partial(_fit, few, model, borrow=True), partial(_fit, many, model, borrow=True)
     alone, borrowing, tenfold = in_turns(*works, rounds=2)
+    demo = partial(_fit, demo_cohort().data, demo_cohort().model)
+    demo_alone, demo_borrowing = in_turns(demo, partial(demo, borrow=True), rounds=2)
     return [
         mean("40 people, each alone, s", alone),
         mean("borrowing, over that", borrowing / alone, highest=4.0),
         mean("400 people, over 40", tenfold / borrowing, highest=13.0),
+        mean("the demo cohort, each alone, s", demo_alone),
+        mean("borrowing, over that", demo_borrowing / demo_alone, highest=4.0),
     ]
 
 

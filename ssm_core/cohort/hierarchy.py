@@ -48,9 +48,15 @@ class Hierarchy:
     def is_close_to(self, other: "Hierarchy") -> bool:
         """In what most participants have. The drift of a slope that `auto` chose for a few may come and go."""
         counts = {key: sum(key in own for own in self.messages.values()) for key in self.means}
+
+        def leeway(key: Key) -> float:
+            """A mean that is not reported need only be steady beside its spread."""
+            is_reported = key.kind in (LEVEL.kind, COEFFICIENT)
+            return max(_SAME_MEAN * self.means[key].sd, 0.0 if is_reported else _SAME_SPREAD * self.spreads[key])
+
         return all(
             key in other.means
-            and abs(own.mean - other.means[key].mean) < _SAME_MEAN * own.sd
+            and abs(own.mean - other.means[key].mean) < leeway(key)
             and abs(np.log(self.spreads[key] / other.spreads[key])) < _SAME_SPREAD
             for key, own in self.means.items()
             if 2 * counts[key] > len(self.messages)
