@@ -116,11 +116,13 @@ def harder_fits(series: int) -> list[Figure]:
         works = [partial(whole_fit, table, two_lags), *(partial(peer_fit, table, own, 2) for own in FORMS.values())]
         works += [partial(whole_fit, gappy, model), *(partial(peer_fit, filled, own) for own in FORMS.values())]
         times.append(np.median(in_turns(*works, rounds=3), axis=1))
-        ours = works[0]().coefficients[1:3]
-        distances.append(max(abs(ours["at_convergence"] - works[1]().params[:2]) / ours["se"]))
+        ours, peer = works[0]().coefficients[1:3], works[1]()
+        if peer.mle_retvals["converged"]:  # Its diffuse filter loses all precision once it strays to an explosive ρ.
+            distances.append(max(abs(ours["at_convergence"] - peer.params[:2]) / ours["se"]))
     seconds = np.array(times).T
     return [
         *compared("all of fit(), outcome lags 1 and 2", seconds[0], seconds[1:3], 2.0),
+        Figure("series on which the peer converged", len(distances), 0.0),
         Figure("their maxima differ by at most, in standard errors", max(distances), 0.0, highest=0.05),
         *compared("all of fit(), 30% gaps in a predictor", seconds[3], seconds[4:], 1.0),
     ]
