@@ -23,8 +23,8 @@ def substitute(unit: FloatArray, vectors: FloatArray, *, transposed: bool = Fals
 
 
 def forward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻¹ v for each row v. In a narrow band, dividing outside the recursion halves its time."""
-    if len(factor) > len(vectors):
+    """L⁻¹ v for each row v. For several rows, dividing outside the recursion saves up to a third."""
+    if len(factor) > 3 * len(vectors):
         return dtbtrs(factor, vectors.T, uplo="L")[0].T
     solved = substitute(_unit(factor), vectors)
     solved *= 1 / factor[0]

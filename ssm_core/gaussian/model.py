@@ -50,9 +50,8 @@ class GaussianModel:
     # Where y only stands in for the data: added to the residual sum of squares, and a power on the likelihood.
     added_squares: FloatArray | float = 0.0
     power: float = 1.0
-    stack: tuple[
-        int, ...
-    ] = ()  # For several models with the same gaps: an axis that any array may have before its days.
+    # For several models with the same gaps: an axis that any array may have before its days.
+    stack: tuple[int, ...] = ()
 
 
 class Process(Protocol):
@@ -97,10 +96,8 @@ class PathBatch(NamedTuple):
         return Path(loadings.pop(0), self.process.whitening(self.shapes[point], self.loadings[0].size), loadings)
 
     def stacked(self) -> Path:
-        loadings, days = (
-            {lag: self.scale[:, None] * own for lag, own in self.loadings.items()},
-            self.loadings[0].shape[-1],
-        )
+        loadings = {lag: self.scale[:, None] * own for lag, own in self.loadings.items()}
+        days = self.loadings[0].shape[-1]
         whitenings = [self.process.whitening(shape, days) for shape in self.shapes[: None if self.shapes.size else 1]]
         return Path(loadings.pop(0), np.stack(whitenings, axis=1), loadings)
 

@@ -19,9 +19,7 @@ _NEWTON_STEPS = 5
 
 
 class PseudoData(NamedTuple):
-    rows: (
-        FloatArray  # (points, rows, count + 1): weights on the coefficients, and then what their sum is believed to be
-    )
+    rows: FloatArray  # (points, rows, count + 1): weights on the coefficients, then the belief about their sum
     variances: FloatArray  # (points, rows) of those beliefs
     relative: FloatArray  # (points, rows): further variances, in multiples of V
     noise: tuple[float, float] | None  # The mean and the standard deviation of log √V.
