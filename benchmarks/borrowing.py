@@ -95,10 +95,8 @@ def one_world(seed: int, world: str) -> dict[str, float]:
             np.nan
         )
     intercept = Term("intercept", dynamics="random-walk" if world == "drift" else "constant")
-    model, truth = (
-        Model("mood", PLAIN.terms, intercept, family=FAMILIES[world]),
-        table.set_index(["participant", "day"]),
-    )
+    model = Model("mood", PLAIN.terms, intercept, family=FAMILIES[world])
+    truth = table.set_index(["participant", "day"])
     alone, cohort = _fit(table, model), _fit(table, model, borrow=True)
     ours, theirs = (_gaps_scored(own, truth["answer"]) for own in (cohort, alone))
     rho, of_thin = cohort.summary.iloc[1], ours[ours.index.get_level_values(0).isin(thin)]

@@ -148,10 +148,8 @@ def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Parti
     days = days or int(np.clip(rng.lognormal(np.log(520), 0.6), 70, 1500))
     effects = {}
     for column, (mean, spread) in COHORT_EFFECTS.items():
-        average, (chance, size) = (
-            rng.normal(mean, spread),
-            {"texts": (0.33, 0.45), "activity": (0.2, 1.2)}.get(column, (0, 0)),
-        )
+        average = rng.normal(mean, spread)
+        chance, size = {"texts": (0.33, 0.45), "activity": (0.2, 1.2)}.get(column, (0, 0))
         day, step = int(days * rng.uniform(0.25, 0.75)), size * rng.choice([-1, 1])
         first = average - step * (days - day) / days
         stepped = rng.random() < chance and days > 200

@@ -26,10 +26,8 @@ def with_loadings(design: Design, progress: Progress) -> Design:
     if design.fill_errors is None:
         return design
     state = find_structure(design.undecided(), within(progress, 0.0, 0.0)).state
-    searcher, before = (
-        Searcher(prior=True, check_in=partial(progress, 0.0, "Weighing the gaps in the predictors")),
-        np.inf,
-    )
+    searcher = Searcher(prior=True, check_in=partial(progress, 0.0, "Weighing the gaps in the predictors"))
+    before = np.inf
     for _ in range(_MAX_ROUNDS):
         pilot = _updated(state)
         assert pilot.fill_errors

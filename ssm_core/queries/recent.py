@@ -63,10 +63,8 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
     if np.ptp(values) == 0:
         return Recent(values[0], values[0], 0.0, 0.0, steady)
 
-    scan, scores = (
-        _Scan(days, answers.size, steps),
-        ndtri((scipy.stats.rankdata(values) - 0.375) / (values.size + 0.25)),
-    )
+    scan = _Scan(days, answers.size, steps)
+    scores = ndtri((scipy.stats.rankdata(values) - 0.375) / (values.size + 0.25))
     correlations = _correlations(days)
     fits = [
         scan.likelihoods(own, rho * share, scores[:, None])

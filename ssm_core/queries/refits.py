@@ -105,10 +105,8 @@ class _Filtered(Mapping[int, Band]):
     """By term. The filters run on first use."""
 
     def __init__(self, refits: Refits) -> None:
-        self._fits, self._dof = (
-            list(zip((own.structure for own in refits.units), refits.parameters, strict=True)),
-            refits.dof,
-        )
+        self._fits = list(zip((own.structure for own in refits.units), refits.parameters, strict=True))
+        self._dof = refits.dof
 
     @cached_property
     def _bands(self) -> dict[int, Band]:

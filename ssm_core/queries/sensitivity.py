@@ -57,10 +57,8 @@ def _moved(found: Coefficient, unshifted: list[Coefficient], shifted: list[Coeff
     row = next(
         i for i, other in enumerate(shifted) if other.period.term == term and other.period.end >= (start + end) // 2
     )
-    estimate, factor = (
-        found.estimate + shifted[row].estimate - unshifted[row].estimate,
-        shifted[row].se / unshifted[row].se,
-    )
+    estimate = found.estimate + shifted[row].estimate - unshifted[row].estimate
+    factor = shifted[row].se / unshifted[row].se
     return replace(
         found, estimate=estimate, se=factor * found.se, quantiles=estimate + factor * (found.quantiles - found.estimate)
     )

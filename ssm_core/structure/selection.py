@@ -170,10 +170,8 @@ class _Selector:
         if lead < _TO_EARN or (design.stand_ins and isinstance(design.stand_ins.family, Latent)):
             return lead
         # The rival's residuals also hold any real movement, so a slope's own have a say. A lag's would hide mimicry.
-        fits, variable = (
-            [rival] if term in design.lag_terms else [rival, state],
-            state.structure.data.regressors[term].base,
-        )
+        fits = [rival] if term in design.lag_terms else [rival, state]
+        variable = state.structure.data.regressors[term].base
         spreads = [local_spread(design, build.regression(own.structure, own.parameters), variable) for own in fits]
         scale = design.noise_scale * np.exp(np.log(spreads).mean(axis=0))
 

@@ -75,10 +75,8 @@ def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = 
             f"'{time}' is not on this participant's calendar. Write it like {calendar.time(calendar.size - 1)}."
         )
     answers = np.pad(answers, (0, max(day + 1 - answers.size, 0)), constant_values=np.nan)[: max(day + 1, 0)]
-    given, last_row = (
-        np.flatnonzero(~np.isnan(answers)),
-        calendar.step_of(own.last_row) if own.last_row else calendar.size - 1,
-    )
+    given = np.flatnonzero(~np.isnan(answers))
+    last_row = calendar.step_of(own.last_row) if own.last_row else calendar.size - 1
     found, is_finished = recent.recent_change(answers, steps, level), day - last_row >= _FINISHED_AFTER * steps
     return Lately(data, steps, day, found, int(given[-1]) if given.size else None, is_finished)
 

@@ -192,10 +192,8 @@ def review(options: argparse.Namespace) -> None:
 
     _check_page(options)
     model, display = _model(options, participant_column=options.participant_column), _display(options)
-    as_of, members = (
-        options.as_of and time_value(options.as_of, f"'{options.as_of}'"),
-        members_of(options.files, model.data),
-    )
+    as_of = options.as_of and time_value(options.as_of, f"'{options.as_of}'")
+    members = members_of(options.files, model.data)
     entries = {name: prepared_entry(member, replace(model, terms=())) for name, member in members.by_name.items()}
     unread = [f"{name}: {entry.reason}" for name, entry in entries.items() if not entry.prepared]
     if len(unread) == len(entries):

@@ -36,10 +36,8 @@ def sentences(cohort: Cohort) -> dict[str, str]:
         verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
         mean, limits = readable(row.estimate), _span(row.lower, row.upper)
         if row.column == INTERCEPT:  # Far from zero, two digits may not tell its limits apart.
-            mean, limits = (
-                rounded(row.estimate, row.se),
-                " to ".join(rounded(own, row.se) for own in (row.lower, row.upper)),
-            )
+            mean = rounded(row.estimate, row.se)
+            limits = " to ".join(rounded(own, row.se) for own in (row.lower, row.upper))
         found[row.term] = (
             f"Over {counted(row.participants, 'participant')}, {subject} is {mean} on average "
             f"({percent(cohort.level)} interval {limits}).{verdict} {_differences(row)}"

@@ -89,11 +89,9 @@ class DataFile:
     def holding(cls, table: pd.DataFrame, name: str | None = None) -> "DataFile":
         """Stands for the file that a table was read from."""
         file = cls.__new__(cls)
-        file.name, file._sheets, file._tables = (
-            name or origin(table).get("file", "data"),
-            {"": lambda _: table},
-            {"": table},
-        )
+        file.name = name or origin(table).get("file", "data")
+        file._sheets = {"": lambda _: table}
+        file._tables = {"": table}
         return file
 
     @property

@@ -73,11 +73,9 @@ def test_the_filter_without_a_loop_matches_the_plain_one(seed):
 
 def test_draws_have_the_joint_distribution_of_the_missing_days():
     model, columns, covariances = random_case(6)
-    regression, rng, missing = (
-        Regression(BandedSystem(model, outcomes=True), columns),
-        np.random.default_rng(0),
-        np.isnan(model.y),
-    )
+    regression = Regression(BandedSystem(model, outcomes=True), columns)
+    rng = np.random.default_rng(0)
+    missing = np.isnan(model.y)
     draws = regression.draw(rng, np.full(8000, 4.0))[1][:, missing, OUTCOME_SLOT]
     mean, covariance = Dense(model, columns, covariances).outcome()
     white = np.linalg.solve(np.linalg.cholesky(4 * covariance[np.ix_(missing, missing)]), (draws - mean[missing]).T)

@@ -148,10 +148,8 @@ def test_a_model_too_large_for_memory_is_refused_with_the_limit(dynamics):
 def test_a_windows_console_gets_every_line(tmp_path):
     long_file(people()).rename(columns={"steps": "歩数"}).to_csv(tmp_path / "long.csv", index=False)
     command = ["cohort", tmp_path / "long.csv", "--outcome", "mood", "--predictors", "歩数", "--workers", "1"]
-    code, console = (
-        "import sys; from ssmimpute.cli import main; sys.exit(main())",
-        {"PYTHONIOENCODING": "cp1252:strict"},
-    )
+    code = "import sys; from ssmimpute.cli import main; sys.exit(main())"
+    console = {"PYTHONIOENCODING": "cp1252:strict"}
     with _python(code, *command, env=os.environ | console, stdout=subprocess.PIPE) as run:
         assert "Spread tau" in run.stdout.read().decode("cp1252")
     assert run.returncode == 0

@@ -236,10 +236,8 @@ def test_an_event_that_came_after_the_change_is_doubted_and_one_without_answers_
 
 def test_the_seat_belt_law_as_an_event_with_or_without_its_own_column():
     derived = [{"name": f"log {name}", "kind": "log", "of": [name]} for name in ("drivers", "PetrolPrice")]
-    data, table = (
-        {"derived": derived, "first_date": "1969-01-01", "step": "month"},
-        ssmimpute.read(study_file("real/seatbelts.csv")),
-    )
+    data = {"derived": derived, "first_date": "1969-01-01", "step": "month"}
+    table = ssmimpute.read(study_file("real/seatbelts.csv"))
     for terms in ([("law",)], []):
         result = ssmimpute.fit(
             table, model_of("log drivers", "random-walk", ("log PetrolPrice",), ("month",), *terms, data=data)

@@ -96,14 +96,12 @@ def test_a_table_of_people_serves_as_the_column_does(trial, by_arm, tmp_path):
 
 @pytest.mark.parametrize("layout", ["sheets", "capitals", "a repeated row", "a stranger"])
 def test_a_table_of_people_is_found_as_people_save_it(trial, layout):
-    days, arms = (
-        trial.drop(columns="arm"),
-        {
-            "capitals": ARMS.assign(participant=ARMS["participant"].str.upper()),
-            "a repeated row": pd.concat([ARMS, ARMS[:1]]),
-            "a stranger": pd.concat([ARMS, ARMS[:1].assign(participant="p99")]),
-        }.get(layout, ARMS),
-    )
+    days = trial.drop(columns="arm")
+    arms = {
+        "capitals": ARMS.assign(participant=ARMS["participant"].str.upper()),
+        "a repeated row": pd.concat([ARMS, ARMS[:1]]),
+        "a stranger": pd.concat([ARMS, ARMS[:1].assign(participant="p99")]),
+    }.get(layout, ARMS)
     files = [upload("days.csv", days.to_csv(index=False)), upload("people.csv", arms.to_csv(index=False))]
     if layout == "sheets":
         members = members_of(upload("study.xlsx", workbook(daily=days, participants=arms)), DataChoices())
@@ -141,10 +139,8 @@ def test_a_cohorts_imputations_stack_for_mice():
     places = {"p1": "ab", "p2": "abc", "p3": "bc", "p4": "ab"}
     own = {name: days.assign(place=np.resize(list(places[name]), len(days))) for name, days in people().items()}
     model = diary_model(terms=[{"column": "place"}], data={"reference": {"place": "a"}})
-    cohort, days = (
-        _fit([upload(f"{name}.csv", table.to_csv(index=False)) for name, table in own.items()], model),
-        long_file(own),
-    )
+    cohort = _fit([upload(f"{name}.csv", table.to_csv(index=False)) for name, table in own.items()], model)
+    days = long_file(own)
     table = ssmimpute.mice_table(cohort)
     assert list(table.groupby(".imp")["mood"].count()) == [days["mood"].count(), len(days), len(days)]
     for _, each in table.groupby(".imp"):

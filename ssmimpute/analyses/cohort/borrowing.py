@@ -50,7 +50,7 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
     tasks, last = {name: _EvidenceTask(case, None) for name, case in cases.items()}, None
     for done in range(MAX_ROUNDS):
         told = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
-        found = work.values(tasks, _unpacked, told, f"participants heard for the cohort's priors, round {done + 1}")
+        found = work.values(tasks, _unpacked, told, f"participants, learning from each other (round {done + 1})")
         steps = [step for step, evidence in found.values() if evidence]
         if not steps or steps.count(usual := mode(steps)) < FEWEST:
             return Borrowing({}, (warning("too-few-to-borrow", limit=FEWEST),))

@@ -68,10 +68,8 @@ def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlie
     if plan.borrow:
         columns = moderator_columns(pd.DataFrame({name: traits[name] for name in moderators}), model.data)[0]
         scores = ((columns - columns.mean()) / columns.std()).reindex(list(cases)).fillna(0.0).to_numpy(float)
-        lent, progress = (
-            borrowing(cases, scores, work, within(progress, 0.0, _LEARNING)),
-            within(progress, _LEARNING, 1.0),
-        )
+        lent = borrowing(cases, scores, work, within(progress, 0.0, _LEARNING))
+        progress = within(progress, _LEARNING, 1.0)
     tasks = {
         name: FitTask(case, lent.priors.get(name), settings, codec.pack, known.get(name))
         for name, case in cases.items()

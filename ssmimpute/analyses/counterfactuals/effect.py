@@ -43,10 +43,8 @@ def effect_of(result: Result, draws: np.ndarray, days: np.ndarray, notices: list
     shares, names = [0.5, (1 - result.level) / 2, (1 + result.level) / 2], ("estimate", "lower", "upper")
     numbers, is_moved = np.zeros((3, len(draws))), draws.any(axis=1)
     numbers[:, is_moved] = np.sort(draws[is_moved], axis=1)[:, (np.array(shares) * draws.shape[1]).astype(int)].T
-    factual, scale = (
-        result.imputed["estimate"].to_numpy(),
-        design_of(result.data, result.model).scale(result.model.outcome),
-    )
+    factual = result.imputed["estimate"].to_numpy()
+    scale = design_of(result.data, result.model).scale(result.model.outcome)
     courses = {"factual": factual, "counterfactual": np.clip(factual + sign * numbers[0], scale.lowest, scale.highest)}
     daily = pd.DataFrame({"time": result.data.calendar.index} | courses | dict(zip(names, numbers, strict=True)))
     average = pd.DataFrame([np.quantile(draws[days].mean(axis=0), shares)], columns=names)

@@ -180,10 +180,8 @@ def _since(result: Result, table: pd.DataFrame, by: str, key: tuple) -> str:
 def _small_multiples(result: Result, table: pd.DataFrame, by: str, titles: dict[tuple, str], axis: str) -> go.Figure:
     figure = panels(list(titles.values()) or ["No predictor"], panel_height=115, columns=_COLUMNS)
     for index, (name, start) in enumerate(titles):
-        own, place = (
-            table[(table[by] == name) & (table["start"] == start)],
-            (index // _COLUMNS + 1, index % _COLUMNS + 1),
-        )
+        own = table[(table[by] == name) & (table["start"] == start)]
+        place = (index // _COLUMNS + 1, index % _COLUMNS + 1)
         colour = colour_of(own["column"].iloc[0], result.model.columns)
         line = go.Scatter(
             x=own["time"],

@@ -40,12 +40,8 @@ def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
     figure.add_vline(0, line={"color": rgba(NEUTRAL), "width": 1, "dash": "dot"})
     # One thinly observed participant's interval must not squeeze all the others.
     known = table[table["se"] <= _WIDEST * table["se"].median()]
-    typical = [
-        known["lower"].quantile(0.03),
-        known["upper"].quantile(0.97),
-        *known["estimate"],
-        *table["shrunken"].dropna(),
-    ]
+    typical = [known["lower"].quantile(0.03), known["upper"].quantile(0.97)]
+    typical += [*known["estimate"], *table["shrunken"].dropna()]
     typical += [summary["prediction_lower"], summary["prediction_upper"], *[0.0] * bool(summary["column"] != INTERCEPT)]
     return figure.update_xaxes(range=padded_range(typical), zeroline=False)
 
@@ -62,10 +58,8 @@ def _unborrowed(cohort: Cohort) -> pd.DataFrame:
 
 def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figure:
     names, heads = list(table["name"]), ["Cohort", "New participant"]
-    figure, rows = (
-        by_participant([*heads, *names], escaped(cohort._average_name(summary["term"]))),
-        np.arange(len(table)) + 2,
-    )
+    figure = by_participant([*heads, *names], escaped(cohort._average_name(summary["term"])))
+    rows = np.arange(len(table)) + len(heads)
     colour = cohort_colour(cohort, summary["column"])
     colour = ANSWERED if colour == NEUTRAL else colour  # Grey is taken by the participants' own estimates.
     own = f"own data, {percent(cohort.level)}"
@@ -73,7 +67,8 @@ def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figur
     if np.isfinite(summary["estimate"]):
         shrunken = table[["shrunken", "shrunken_lower", "shrunken_upper"]].to_numpy()
         ends = summary[[*_OWN, "estimate", "prediction_lower", "prediction_upper"]].to_numpy(float).reshape(2, 3)
-        figure.add_trace(_intervals("shrunken", rows + 0.17, shrunken, names, rgba(colour)))
+        name = "borrowing" if cohort.borrowed else "shrunken"
+        figure.add_trace(_intervals(name, rows + 0.17, shrunken, names, rgba(colour)))
         figure.add_trace(_intervals("cohort", np.arange(2), ends, heads, rgba(colour), **_DIAMOND))
         figure.add_vrect(summary["lower"], summary["upper"], fillcolor=rgba(colour, 0.13), line_width=0, layer="below")
     return figure

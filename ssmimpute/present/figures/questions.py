@@ -80,10 +80,8 @@ def curves(result: Result) -> go.Figure:
     ]
     figure = panels(titles, panel_height=190, columns=min(len(titles), 2), shared_time=False)
     for number, (name, own) in enumerate(table.groupby("column", sort=False)):
-        place, colour = (
-            {"rows": 1 + number // 2, "cols": 1 + number % 2},
-            colour_of(next(iter(levers.curves[str(name)])), result.model.columns),
-        )
+        place = {"rows": 1 + number // 2, "cols": 1 + number % 2}
+        colour = colour_of(next(iter(levers.curves[str(name)])), result.model.columns)
         values = np.unique(levers.observed(str(name)).dropna())
         values = values[:: 1 + values.size // _MOST_TICKS]
         tick = {"symbol": "line-ns-open", "size": 7, "color": rgba(NEUTRAL, 0.6)}
