@@ -262,6 +262,8 @@ def test_checks_suggests_a_curve_which_then_follows_the_truth(clean):
         "worse with both less and more" in Story.of(result, Display(higher_is="worse")).sentences["What goes with it"]
     )
     assert "Links that bend" in ssmimpute.report(result)
+    _, _, drawn = (own.y for own in ssmimpute.figures.series(result.data).data if own.mode == "lines" and not own.fill)
+    np.testing.assert_array_equal(drawn, table["sleep"])
     cohort = ssmimpute.fit_cohort(dict.fromkeys("abc", table), with_curve(line, "sleep"), workers=1)
     assert list(cohort.summary["column"]) == ["intercept", "mood", "texts"]
 

@@ -65,3 +65,16 @@ def test_a_folder_that_cannot_be_written_is_said(home):
     autosave.switch(True, _opened())
     autosave.flush()
     assert "not being saved. Cannot write" in autosave.failure
+
+
+def test_a_file_that_failed_is_said_until_that_same_file_is_written(home):
+    (blocked := home / "SSMimpute autosave").write_text("")
+    (autosave := Autosave()).switch(True, first := _opened())
+    autosave.flush()
+    blocked.unlink()
+    autosave.follow(opening.open_file(Workspace(), DataFile(upload("p08.csv", diary()[5:].to_csv(index=False)))))
+    autosave.flush()
+    assert len(autosave.kept()) == 1 and autosave.failure
+    autosave.follow(first)
+    autosave.flush()
+    assert len(autosave.kept()) == 2 and autosave.failure is None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from ssmimpute.data.levers import Levers
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.checks import some_of
@@ -25,10 +26,11 @@ _MOST_STRETCHES = 36
 
 
 def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Display | None = None) -> go.Figure:
-    """Each column over time, with its missing days in grey."""
-    table, names = data.table, (display or Display()).names(data.model, units=True)
-    columns = some_of(list(table) if columns is None else columns, list(table), "column")
-    titles = [f"<b>{escaped(names[name])}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
+    """Each column over time, with its missing days in grey. A curve is shown by the column that it bends."""
+    levers, names = Levers(data), (display or Display()).names(data.model, units=True)
+    table = data.table.assign(**{name: levers.observed(name).to_numpy() for name in levers.curves})
+    columns = some_of(levers.names(tuple(data.table)) if columns is None else columns, list(table), "column")
+    titles = [f"<b>{escaped(names.get(name, name))}</b>  {table[name].isna().mean():.0%} missing" for name in columns]
     figure = panels(titles, panel_height=115 if len(columns) > 1 else 280)
     for row, name in enumerate(columns, start=1):
         extent, colour = padded_range(table[name]), rgba(colour_of(name, list(table)))
