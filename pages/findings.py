@@ -9,7 +9,7 @@ from pages.widgets.needs import offer_notes, require_run, show_cautions
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.present.figures import story as pictures
-from ssmimpute.present.findings import CAVEAT
+from ssmimpute.present.findings import caveat
 from ssmimpute.present.story import Story
 from ssmimpute.present.text import gravest_first
 
@@ -40,7 +40,7 @@ with st.container(gap="xsmall"):
     if story.has_curves:
         show_figure(figures.curves(story.result), "curves")
 
-st.caption(CAVEAT)
+st.caption(caveat(story.result))
 titles = [title for title in SECTIONS if title != UPDATE or visit.work.before_update(run)]
 if section := choose_section("findings-section", titles, folded=True):
     SECTIONS[section](visit, run)

@@ -13,7 +13,7 @@ from ssm_core.exact import fit_exact, locate
 from ssm_core.families.choice import AUTO
 from ssm_core.families.continuous import Gaussian
 from ssm_core.families.family import Family
-from ssm_core.notices import Notice, Refusal, critical, logged
+from ssm_core.notices import Notice, Refusal, critical
 from ssm_core.options import Options
 from ssm_core.posterior.posterior import Fit
 from ssm_core.predictors.loadings import with_loadings
@@ -21,13 +21,13 @@ from ssm_core.predictors.stage import PredictorStage
 from ssm_core.progress import Progress, within
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
-from ssm_core.queries.cautions import choice_cautions, path_cautions, persistence_cautions
+from ssm_core.queries.cautions import borrowing_notes, choice_cautions, path_cautions, persistence_cautions
 from ssm_core.queries.known_dates import StepTest, evidence_on
 from ssm_core.queries.unidentified import with_unidentified
 from ssm_core.spec.design import Design
 from ssm_core.spec.prior import NOISE_SIZE
 from ssm_core.spec.stillness import still_days, without_silent_periods
-from ssm_core.spec.support import check_support, misfit_warnings
+from ssm_core.spec.support import check_support, hardly_varies, misfit_warnings
 from ssm_core.structure.selection import all_drifting, choose_dynamics
 from ssm_core.summary import Band, Choice, Summary
 
@@ -50,7 +50,7 @@ def estimate(design: Design, estimator: Estimator, options: Options, stage: Pred
         summary = _on_the_scales(Fit(summary, posterior), design, estimator, options.rng)
     summary = with_unidentified(summary, design.with_dynamics({term: chosen.terms[term].dynamics for term in choices}))
     cautions = (*choice_cautions(choices), *persistence_cautions(design, summary), *path_cautions(design, summary))
-    doubts += [logged("borrowed")] if design.prior else []
+    doubts += borrowing_notes(posterior.structure, summary) if posterior and design.prior else []
     doubts += misfit_warnings(replace(design, family=chosen.family))
     return Fit(replace(summary, choices=choices, notices=(*summary.notices, *cautions, *doubts, *reasons)), posterior)
 
@@ -58,10 +58,13 @@ def estimate(design: Design, estimator: Estimator, options: Options, stage: Pred
 def evidence(design: Design, progress: Progress) -> Evidence:
     """What the data say of the quantities that a cohort shares, in the structure that `exact` finds under the prior.
 
-    Stand-ins would pass a belief about the noise off as evidence, so they do not get it.
+    Stand-ins would pass a belief about the noise off as evidence, so they do not get it. Answers that hardly vary keep
+    it, and say nothing of the noise: alone they could drive it to zero, and then seem to fix every slope.
     """
     assert design.prior
-    check_support(design := replace(design, prior=design.prior.without(NOISE_SIZE)))
+    check_support(design)
+    if not hardly_varies(design):
+        design = replace(design, prior=design.prior.without(NOISE_SIZE))
     with _singular_as_refusal():
         return evidence_of(locate(_chosen(design, progress)[0], progress))
 

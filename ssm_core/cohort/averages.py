@@ -34,8 +34,11 @@ def time_average(summary: Summary, term: int, level: float) -> Average:
     return Average(estimate, se, estimate - reach, estimate + reach)
 
 
-def level_average(answers: FloatArray, completed: FloatArray, level: float) -> Average:
-    """The mean of the `completed` outcome. Its error is that of the answers' mean, if they follow an AR(1)."""
+def level_average(answers: FloatArray, completed: FloatArray, draws: FloatArray, level: float) -> Average:
+    """The mean of the `completed` outcome. Its error is that of the answers' mean, if they follow an AR(1).
+
+    A few answers that lie together look steadier than the person is. The (imputations, days) `draws` know better.
+    """
     is_answered = ~np.isnan(answers)
     count, apart = int(is_answered.sum()), answers - np.nanmean(answers)
     squares, steps = np.nanmean(apart**2), np.diff(apart[is_answered])
@@ -44,6 +47,9 @@ def level_average(answers: FloatArray, completed: FloatArray, level: float) -> A
     alike = np.clip(alike + (1 + 3 * alike) / count, 0.0, _MOST_ALIKE)
     alike **= 1 / np.median(np.diff(np.flatnonzero(is_answered)))
     share = (2 * autoregression(is_answered.astype(float), alike)[is_answered].sum() - count) / count**2
-    estimate, se = float(np.nanmean(completed)), float(np.sqrt(squares * share / (1 - share)))
+    variance = squares * share / (1 - share)
+    if len(draws) > 1:
+        variance = max(variance, variance * is_answered.mean() + np.nanmean(draws, axis=1).var(ddof=1))
+    estimate, se = float(np.nanmean(completed)), float(np.sqrt(variance))
     reach = float(ndtri((1 + level) / 2)) * se
     return Average(estimate, se, estimate - reach, estimate + reach)

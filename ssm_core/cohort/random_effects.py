@@ -27,10 +27,12 @@ class RandomEffects:
     shrunken: FloatArray  # (3, participants): best linear unbiased predictions, and their lower and upper limits
 
 
-def random_effects(estimates: FloatArray, errors: FloatArray, level: float, *, widening: float = 1.0) -> RandomEffects:
+def random_effects(
+    estimates: FloatArray, errors: FloatArray, level: float, *, widening: float = 1.0, least_tau: float = 0.0
+) -> RandomEffects:
     """Of at least `FEWEST` estimates and their standard errors. `widening` allows for an error that they share."""
     (centre, unit, y, variances), count = standard_units(estimates, errors), estimates.size
-    tau = reml(y, variances, np.ones((count, 1)))
+    tau = max(reml(y, variances, np.ones((count, 1))), least_tau / unit)
     found = _around_mean(y, variances, tau)
     weights, mean, squares = found.weights, found.coefficients[0], found.squares
     se, upper = widening * np.sqrt(squares / (count - 1) / weights.sum()), (1 + level) / 2
@@ -50,7 +52,7 @@ def random_effects(estimates: FloatArray, errors: FloatArray, level: float, *, w
         interval=(float(interval[0]), float(interval[1])),
         prediction=(float(prediction[0]), float(prediction[1])),
         tau=float(unit * tau),
-        tau_interval=(float(lowest), float(highest)),
+        tau_interval=(float(lowest), float(max(highest, least_tau))),
         i_squared=float(tau**2 / (tau**2 + typical_variance)),
         q=float(q),
         q_p_value=float(chdtrc(count - 1, q)),

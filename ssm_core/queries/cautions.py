@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssm_core.arrays import FloatArray
-from ssm_core.notices import Notice, remark, warning
+from ssm_core.notices import Notice, logged, remark, warning
 from ssm_core.spec.design import NOISE, Design
 from ssm_core.spec.dynamics import LOG_SCALE_BOUNDS, Constant
 from ssm_core.spec.structure import Structure
@@ -50,6 +50,19 @@ def persistence_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
         # Neighbouring lags are negatively correlated, so the sum is about as sure as the surest of them.
         if not (estimates.sum(axis=0) + (upper - estimates).min(axis=0)).max() < 0.99:
             yield warning("unit-root")
+
+
+def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
+    """That a fit borrowed, and the slopes of which its own data did not even halve the prior's variance."""
+    data, lags, mostly = structure.data, structure.design.lag_terms, []
+    for term, shared in enumerate(structure.shared.coefficients):
+        spread = shared.belief.sd * data.y_scale / data.regressors[term].base_scale
+        least = min(found.se for found in summary.coefficients if found.period.term == term)
+        if term and term not in lags and shared.belief != shared.vague and least**2 > spread**2 / 2:
+            mostly.append(term)
+    yield logged("borrowed")
+    if mostly:
+        yield logged("mostly-borrowed", terms=mostly)
 
 
 def path_cautions(design: Design, summary: Summary) -> Iterator[Notice]:

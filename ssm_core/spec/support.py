@@ -65,11 +65,20 @@ def _unknowns(design: Design) -> int:
     return count
 
 
+def _needed_alone(design: Design) -> int:
+    return max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design))
+
+
+def hardly_varies(design: Design) -> bool:
+    """Whether all but a few answers are the same."""
+    return design.telling_answers < min(_FEWEST_TELLING, int(design.fitted_days.sum()) / 2)
+
+
 def _check_outcome(design: Design) -> None:
     found, usable = int((~np.isnan(design.y)).sum()), int(design.fitted_days.sum())
     if found == 0:
         raise Refusal(critical("empty-outcome"))
-    needed = _FEWEST_TO_BORROW if design.prior else max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design))
+    needed = _FEWEST_TO_BORROW if design.prior else _needed_alone(design)
     if usable < needed:
         raise Refusal(critical("too-few-days", found=found, needed=needed + found - usable))
     if is_constant(fitted := design.y[design.fitted_days]):
@@ -135,12 +144,15 @@ def _gap_warnings(design: Design) -> Iterator[Notice]:
 
 
 def _thin_data_warnings(design: Design) -> Iterator[Notice]:
-    if (usable := int(design.fitted_days.sum())) < _WANTED_PER_UNKNOWN * _unknowns(design):
-        is_alone = design.prior is None
-        if is_alone or usable < max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design)):
-            yield warning("few-days" if is_alone else "rests-on-cohort", found=usable, unknowns=_unknowns(design))
-    if (telling := design.telling_answers) < min(_FEWEST_TELLING, usable / 2):
-        yield (critical if telling < _FEWEST_TELLING / 2 else warning)("few-telling-answers", found=telling)
+    usable, telling = int(design.fitted_days.sum()), design.telling_answers
+    if design.prior:
+        if usable < _needed_alone(design) or hardly_varies(design):
+            yield warning("rests-on-cohort")
+    else:
+        if usable < _WANTED_PER_UNKNOWN * _unknowns(design):
+            yield warning("few-days", found=usable, unknowns=_unknowns(design))
+        if hardly_varies(design):
+            yield (critical if telling < _FEWEST_TELLING / 2 else warning)("few-telling-answers", found=telling)
     if (share := np.isnan(design.y).mean()) > 0.8:
         yield warning("outcome-mostly-missing", share=share)
     for term, lag in () if design.prior else zip(design.lag_terms, design.lags, strict=True):

@@ -24,6 +24,12 @@ def is_indicator(values: pd.Series) -> bool:
     return bool(values.dropna().isin([0, 1]).all())
 
 
+def mostly_borrowed(result: Result) -> set[str]:
+    """The predictors of whose effect the cohort told more than the participant's own answers."""
+    notices = (notice for notice in result._summary.notices if notice.code == "mostly-borrowed")
+    return {result.model.term(term).column for notice in notices for term in notice.values["terms"]}
+
+
 def readable_amount(values: pd.Series) -> float:
     """The highest power of ten within two standard deviations. For counts and indicators, at least 1."""
     amount = 10.0 ** np.floor(np.log10(2 * values.std()))

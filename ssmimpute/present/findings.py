@@ -11,7 +11,7 @@ from ssm_core.spec.design import NOISE
 from ssm_core.summary import ChangePoint
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.curves import Contrast, contrasts
-from ssmimpute.analyses.effects import effects, fading, is_indicator, readable_amount, summarised
+from ssmimpute.analyses.effects import effects, fading, is_indicator, mostly_borrowed, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
@@ -21,7 +21,12 @@ from ssmimpute.present.display import Display, shown
 from ssmimpute.present.measure import Measure
 from ssmimpute.present.tables import percent
 
-CAVEAT = "These are associations within one person. They do not show causes, and are no advice on treatment."
+MOSTLY_BORROWED = "That comes mostly from the others in the cohort, not from these answers."
+
+
+def caveat(result: Result) -> str:
+    helped = ", estimated with help from their cohort" if result.data.prior else ""
+    return f"These are associations within one person{helped}. They do not show causes, and are no advice on treatment."
 
 
 def findings(result: Result, display: Display | None = None) -> pd.DataFrame:
@@ -81,6 +86,8 @@ class _Words:
                 rows.append(self._interaction(column, factors, stretch, several=len(stretches) > 1))
             else:
                 rows += [self._effect(column, stretch, several=len(stretches) > 1), *self._later(column, stretch)]
+        if column in mostly_borrowed(self.result):
+            rows.append((column, False, MOSTLY_BORROWED))
         for term in (term for term in self.model.terms if term.column == column):
             rows += self._changes(term.label, column, "The link") + self._drift(
                 term.label, column, stretches["amount"].iloc[0]

@@ -1,5 +1,7 @@
 """The methods paragraph of a report."""
 
+from dataclasses import replace
+
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
@@ -20,7 +22,7 @@ _METHODS = {
 _ALONE = "Each participant was analysed alone. Shrunken estimates are best linear unbiased predictions."
 _BORROWING = (
     "Each participant's level, coefficients, noise and drift had normal priors, learned from the whole cohort in a "
-    "hierarchical model. Those priors were divided out again for the summary."
+    "hierarchical model. Those priors were divided out again for the summary, in which τ is at least their spread."
 )
 
 
@@ -34,8 +36,9 @@ def fit_methods(result: Result) -> str:
 
 
 def cohort_methods(cohort: Cohort) -> str:
+    model = replace(cohort.model, family=next((own.family for own in cohort.results.values()), cohort.model.family))
     return (
-        f"{_fitted(cohort.model, cohort.method)} {_BORROWING if cohort.borrowed else _ALONE} Each coefficient's "
+        f"{_fitted(model, cohort.method)} {_BORROWING if cohort.borrowed else _ALONE} Each coefficient's "
         "average over a participant's follow-up then entered a random-effects summary: τ by REML with a Q-profile "
         "interval, the mean with Hartung and Knapp's interval, and a prediction interval for a new participant. "
         + ("Moderators entered a meta-regression of the same averages. " if cohort._moderators else "")

@@ -17,7 +17,7 @@ from ssmimpute.present.figures import analyses as draw
 from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.figures.questions import curves
 from ssmimpute.present.figures.results import drawn_terms, imputation, trajectories
-from ssmimpute.present.findings import CAVEAT, sentences
+from ssmimpute.present.findings import caveat, sentences
 from ssmimpute.present.html import Part, cards, element, page, section
 from ssmimpute.present.methods import fit_methods
 from ssmimpute.present.story import Story
@@ -102,7 +102,7 @@ def _summary(story: Story, who: str, *, synthetic: bool) -> list[Part]:
     if story.links:
         parts += [element("h3", f"What goes with {story.outcome}"), pictures.links(story)]
         parts.append(element("p", pictures.links_key(story), "note"))
-    return [*parts, element("p", CAVEAT, "note")]
+    return [*parts, element("p", caveat(story.result), "note")]
 
 
 def _question(told: Told) -> str:

@@ -12,7 +12,7 @@ from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.figures.analyses import with_events
 from ssmimpute.present.figures.questions import curves
 from ssmimpute.present.figures.results import drawn_terms, imputation, trajectories
-from ssmimpute.present.findings import CAVEAT
+from ssmimpute.present.findings import caveat
 from ssmimpute.present.html import document, drawn, element
 from ssmimpute.present.story import Story
 
@@ -77,7 +77,7 @@ def slides(result: Result, display: Display, *, name: str = "", synthetic: bool 
     bodies.append(
         element("h1", "How far this can be trusted")
         + "".join(element("p", text, "warning") for text in cautions)
-        + element("p", CAVEAT)
+        + element("p", caveat(result))
         + element("p", "A skipped day is taken to be like the others. If the worst days were skipped, they are missed.")
     )
     alert = "Read with the warnings on the last slide" if cautions else ""

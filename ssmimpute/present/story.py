@@ -9,13 +9,14 @@ import numpy as np
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.course import Spell, spells
 from ssmimpute.analyses.curves import Contrast, contrasts
-from ssmimpute.analyses.effects import effects, is_indicator
+from ssmimpute.analyses.effects import effects, is_indicator, mostly_borrowed
 from ssmimpute.analyses.recent import lately
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.phrases import capitalised, counted, readable, shortened
 from ssmimpute.present.display import Display, plainly
+from ssmimpute.present.findings import MOSTLY_BORROWED
 from ssmimpute.present.lately import sentence
 from ssmimpute.present.measure import Measure
 from ssmimpute.present.text import gravest_first
@@ -183,12 +184,15 @@ class Story:
                 return f"Against {usual}, {self.outcome} tends to be {', and '.join(sides)}."
         if not clear:
             return "No predictor shows a clear link. A small one may still be there."
+        borrowed = mostly_borrowed(self.result)
+        clear = [row for row in clear if row.column not in borrowed] or clear
         row = max(clear, key=lambda own: abs(own.estimate) * table[own.column].std() / own.amount)
         more = "" if self._is_indicator(row.column) else "more "
         stretch = f", {self._stretch(row)}" if self._stretch(row) else ""
         return (
             f"With {more}{shortened(row.column, _NAME)}, {self.outcome} tends to be "
             f"{self.measure.direction(row.estimate)} {self._timing(row)}{stretch}."
+            + (f" {MOSTLY_BORROWED}" if row.column in borrowed else "")
         )
 
     def _link(self, row: Any) -> Link:
@@ -198,7 +202,8 @@ class Story:
         elif reference := self.result.data.references.get(row.column):
             name += f" (against {shortened(' or '.join(reference), 20)})"
         drifts = any(t.column == row.column and t.dynamics in DRIFTING for t in self.result.chosen_model.terms)
-        label = ", ".join(filter(None, [name, self._stretch(row), "on average" if drifts else ""]))
+        borrowed = "mostly from the cohort" if row.column in mostly_borrowed(self.result) else ""
+        label = ", ".join(filter(None, [name, self._stretch(row), "on average" if drifts else "", borrowed]))
         verdict = f"{self.measure.difference(row.estimate)} {self._timing(row)}" if _is_clear(row) else "no clear link"
         return Link(row.column, capitalised(label), verdict, row.estimate, row.lower, row.upper, _is_clear(row))
 

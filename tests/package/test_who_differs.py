@@ -65,7 +65,7 @@ def test_a_typical_levels_interval_covers(rho):
     rng, covered = np.random.default_rng(0), 0
     for _ in range(400):
         answers = np.where(rng.random(60) < 0.3, np.nan, autoregression(rng.normal(size=90), rho)[30:])
-        found = level_average(answers, answers, 0.9)
+        found = level_average(answers, answers, np.empty((0, 0)), 0.9)
         covered += found.lower < 0 < found.upper
     assert 0.83 < covered / 400 < 0.95
 

@@ -23,7 +23,6 @@ _POOLED = (
     "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the less "
     "data they have, the further."
 )
-_BORROWED = "Grey is what each participant's own data say, on average over time. Colour is their fit, which borrows."
 _GROUPED = "Each group's mean is on top. Under them is each participant's own average over time."
 
 
@@ -54,8 +53,7 @@ def show_summary(cohort: Cohort) -> None:
         words.markdown(literal(wording.who_differs(cohort, term)))
         with words:
             show_warnings([own for own in cohort.warnings if own not in before])
-    legend = _BORROWED if cohort.borrowed and term != terms[0] else _POOLED
-    words.caption(f"{_GROUPED if trait else legend} {wording.CAVEAT}")
+    words.caption(f"{_GROUPED if trait else _POOLED} {wording.CAVEAT}")
     with plot:
         show_figure(figures.cohort_forest(cohort, term), "cohort-forest")
 

@@ -16,6 +16,7 @@ from ssmimpute.fitting.result import Result
 
 IDENTITY = ["term", "column", "lag"]
 OWN = ["own_estimate", "own_se"]  # With nothing borrowed in them.
+FOR_POOLING = list(Own._fields[2:])
 AGAINST = ", against "
 TYPICAL_LEVEL = "typical level"
 
@@ -48,15 +49,15 @@ def own_averages(
                 label, average = TYPICAL_LEVEL, _typical_level(result, level)
             else:
                 average = Average(*amount * np.array(time_average(result._summary, position, level)))
-            own = Own(average.estimate, average.se, 1.0)
+            own = Own(average.estimate, average.se)
             if result.data.prior and not is_level:
-                estimate, se, widening = entry.own.get(position, [np.nan] * 3)
-                own = Own(amount * estimate, amount * se, widening)
+                estimate, se, widening, spread = entry.own.get(position, Own(np.nan, np.nan))
+                own = Own(amount * estimate, amount * se, widening, amount * spread)
             is_pooled = result.converged and entry.usual_step and bool(0 < own.se < np.inf and average.se > 0)
             rows.append(
                 (name, label, term.column, term.lag, term.dynamics, *average, result.converged, is_pooled, *own)
             )
-    columns = ["participant", *IDENTITY, "dynamics", *Average._fields, "converged", "pooled", *OWN, "widening"]
+    columns = ["participant", *IDENTITY, "dynamics", *Average._fields, "converged", "pooled", *OWN, *FOR_POOLING]
     return pd.DataFrame(rows, columns=columns)
 
 
@@ -65,7 +66,9 @@ def pooled(averages: pd.DataFrame, level: float) -> RandomEffects | None:
     if len(averages) < FEWEST:
         return None
     estimates, errors = averages[OWN].to_numpy().T
-    return random_effects(estimates, errors, level, widening=averages["widening"].max())
+    return random_effects(
+        estimates, errors, level, widening=averages["widening"].max(), least_tau=averages["spread"].max()
+    )
 
 
 def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
@@ -79,4 +82,5 @@ def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
 
 def _typical_level(result: Result, level: float) -> Average:
     answers, imputed = result.data.table.iloc[:, 0].to_numpy(), result.imputed["estimate"].to_numpy()
-    return level_average(answers, imputed if imputed.size else answers, level)
+    draws = result._summary.draws
+    return level_average(answers, imputed if imputed.size else answers, draws, level)

@@ -41,7 +41,8 @@ class Borrowing(NamedTuple):
                 is_lag = entry.result.model.term(position).column == entry.result.model.outcome
                 (unit, doubt), mean = (1.0, 0.0) if is_lag else self.hierarchy.slope_unit, self.hierarchy.means[key]
                 widening = self.hierarchy.widening[key] * np.hypot(1.0, doubt / unit * mean.mean / mean.sd)
-                found[position] = Own(unit * message.estimate, unit * message.se, float(widening))
+                spread = unit * self.hierarchy.spreads[key]
+                found[position] = Own(unit * message.estimate, unit * message.se, float(widening), spread)
         return replace(entry, own=found)
 
 

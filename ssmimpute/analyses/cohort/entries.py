@@ -26,7 +26,8 @@ class Own(NamedTuple):
 
     estimate: float
     se: float
-    widening: float  # A factor on the error of a mean of such estimates, for the doubts that they all share.
+    widening: float = 1.0  # A factor on the error of a mean of such estimates, for the doubts that they all share.
+    spread: float = 0.0  # Between people, as the priors have it.
 
 
 @dataclass(frozen=True)

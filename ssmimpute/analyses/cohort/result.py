@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.cohort.random_effects import RandomEffects
-from ssm_core.notices import Notice
+from ssm_core.notices import Notice, Severity
 from ssmimpute.analyses.cohort.averages import (
     AGAINST,
+    FOR_POOLING,
     IDENTITY,
     OWN,
     TYPICAL_LEVEL,
@@ -104,11 +105,10 @@ class Cohort:
         for rows, found in self._pooled.values():
             if found:
                 table.loc[rows, ["weight", *_SHRUNKEN]] = np.column_stack([found.weights, *found.shrunken])
-        if not self.borrowed:
-            return table.drop(columns=[*OWN, "widening"])
-        is_fitted = table["term"] != TYPICAL_LEVEL  # Those are shrunken already.
-        table.loc[is_fitted, _SHRUNKEN] = table.loc[is_fitted, ["estimate", "lower", "upper"]].to_numpy()
-        return table[[*table.columns.drop([*OWN, "widening"]), *OWN]]
+        levels, limits = table["term"] == TYPICAL_LEVEL, ["lower", "upper", *_SHRUNKEN[1:]]
+        if levels.any():
+            table.loc[levels, limits] = table.loc[levels, limits].clip(*self._answered_range)
+        return table[[*table.columns.drop([*OWN, *FOR_POOLING]), *(OWN if self.borrowed else ())]]
 
     @handed_out
     def summary(self) -> pd.DataFrame:
@@ -118,9 +118,8 @@ class Cohort:
             numbers = [np.nan] * len(_SUMMARY)
             if found:
                 numbers = [found.mean, found.se, *found.interval, *found.prediction, found.tau, *found.tau_interval]
-                if identity[0] == TYPICAL_LEVEL:  # Levels crowd toward a floor, where a normal spread would pass it.
-                    answers = pd.concat(result.data.table.iloc[:, 0] for result in self.results.values())
-                    numbers[2:6] = np.clip(numbers[2:6], answers.min(), answers.max())
+                if identity[0] == TYPICAL_LEVEL:
+                    numbers[2:6] = np.clip(numbers[2:6], *self._answered_range)
                 numbers += [found.i_squared, found.q, found.q_p_value]
             rows.append((*identity, len(own), *numbers))
         return pd.DataFrame(rows, columns=[*IDENTITY, "participants", *_SUMMARY])
@@ -135,8 +134,9 @@ class Cohort:
 
     @handed_out
     def warnings(self) -> list[str]:
-        """Of the cohort as a whole. Each participant's own are in `participants`."""
-        return Scope().warnings([*self._reading_notices, *cautions(self)])
+        """Of the cohort as a whole, with mere remarks last. Each participant's own are in `participants`."""
+        notices = [*self._reading_notices, *cautions(self)]
+        return Scope().warnings(sorted(notices, key=lambda notice: notice.severity == Severity.REMARK))
 
     def _term_name(self, label: str) -> str:
         """As its audience knows it."""
@@ -163,6 +163,12 @@ class Cohort:
     def _has_levels(self) -> bool:
         """In the intercept's place. Priors are shared for the level, so a cohort that borrows has no other."""
         return self._without_intercept or self._is_plain or self.borrowed
+
+    @cached_property
+    def _answered_range(self) -> tuple[float, float]:
+        """Levels crowd toward a floor, where a normal interval would pass it."""
+        answers = pd.concat(result.data.table.iloc[:, 0] for result in self.results.values())
+        return answers.min(), answers.max()
 
     @cached_property
     def _amounts(self) -> dict[str, float]:

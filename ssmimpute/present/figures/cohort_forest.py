@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from scipy.special import ndtri
 
-from ssmimpute.analyses.cohort.averages import OWN, pooled
+from ssmimpute.analyses.cohort.averages import OWN, TYPICAL_LEVEL, pooled
 from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.catalogue import LEVEL
@@ -48,12 +48,13 @@ def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
 
 def _unborrowed(cohort: Cohort) -> pd.DataFrame:
     """The averages, with what each one's own data say as their estimate."""
-    table = cohort._own_averages.join(cohort.averages.filter(like="shrunken"))
-    if not cohort.borrowed:
-        return table
-    estimate, se = table[OWN].to_numpy().T
-    reach = ndtri((1 + cohort.level) / 2) * se
-    return table.assign(estimate=estimate, se=se, lower=estimate - reach, upper=estimate + reach)
+    table = cohort.averages.combine_first(cohort._own_averages)
+    if cohort.borrowed:
+        slopes = table["term"] != TYPICAL_LEVEL
+        estimate, se = table.loc[slopes, OWN].to_numpy().T
+        reach = ndtri((1 + cohort.level) / 2) * se
+        table.loc[slopes, ["se", *_OWN]] = np.column_stack([se, estimate, estimate - reach, estimate + reach])
+    return table
 
 
 def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figure:
@@ -67,8 +68,7 @@ def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figur
     if np.isfinite(summary["estimate"]):
         shrunken = table[["shrunken", "shrunken_lower", "shrunken_upper"]].to_numpy()
         ends = summary[[*_OWN, "estimate", "prediction_lower", "prediction_upper"]].to_numpy(float).reshape(2, 3)
-        name = "borrowing" if cohort.borrowed else "shrunken"
-        figure.add_trace(_intervals(name, rows + 0.17, shrunken, names, rgba(colour)))
+        figure.add_trace(_intervals("shrunken", rows + 0.17, shrunken, names, rgba(colour)))
         figure.add_trace(_intervals("cohort", np.arange(2), ends, heads, rgba(colour), **_DIAMOND))
         figure.add_vrect(summary["lower"], summary["upper"], fillcolor=rgba(colour, 0.13), line_width=0, layer="below")
     return figure

@@ -22,6 +22,10 @@ def _kept_constant(words: Words) -> str:
     return f"Kept constant, although varying fits almost as well: {_quoted_terms(words, words.values['terms'], ', ')}."
 
 
+def _mostly_borrowed(words: Words) -> str:
+    return f"The cohort told more of {_quoted_terms(words, words.values['terms'], ', ')} than these answers did."
+
+
 def _possible_change(words: Words) -> str:
     changes = zip(words.values["terms"], map(words.calendar.name, words.notice.days), strict=True)
     places = " and in ".join(
@@ -67,9 +71,10 @@ TEMPLATES: dict[str, Template] = {
     "ramp-of-periods": "A ramp stays after its period ends. For a treatment that went on and off, fit a step.",
     # The data.
     "borrowed": "The priors of the level, the coefficients, the noise and any drift came from the rest of the cohort.",
+    "mostly-borrowed": _mostly_borrowed,
     "rests-on-cohort": (
-        "Only {found} {unit}s of '{outcome}' are too few for a fit of their own. These estimates say mostly what the "
-        "others in the cohort are like."
+        "'{outcome}' has too few answers, or too few that differ, for a fit of its own. These estimates say mostly "
+        "what the others in the cohort are like."
     ),
     "few-days": (
         "Only {found} {unit}s of '{outcome}' inform {unknowns} unknowns. Treat the estimates as rough, or use fewer "
