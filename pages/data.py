@@ -3,6 +3,7 @@ from dataclasses import replace
 import streamlit as st
 
 from pages.widgets.binding import act, edit, mirror
+from pages.widgets.cohort.model import offer_as_cohort
 from pages.widgets.data.behind import show_series
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.data.days import edit_days, edit_files
@@ -90,6 +91,8 @@ choose_columns(survey, model, choosing.edit_model, *cells)
 with st.container():
     ask_about_sequel(visit)
     ask_about_files(analysis, error)
+    if several_people and model.data.participant is None:
+        offer_as_cohort(visit, f"Or look at all {len(survey.people)} together")
     if data:
         ask_about_doubts(analysis, data)
         gaps, calendar = Gaps.of(data.table[model.outcome]), replace(data.calendar, spelled=True)

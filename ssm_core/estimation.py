@@ -27,7 +27,7 @@ from ssm_core.queries.unidentified import with_unidentified
 from ssm_core.spec.design import Design
 from ssm_core.spec.prior import NOISE_SIZE
 from ssm_core.spec.stillness import still_days, without_silent_periods
-from ssm_core.spec.support import check_support, hardly_varies, misfit_warnings
+from ssm_core.spec.support import check_noise_is_told, check_support, misfit_warnings
 from ssm_core.structure.selection import all_drifting, choose_dynamics
 from ssm_core.summary import Band, Choice, Summary
 
@@ -58,13 +58,11 @@ def estimate(design: Design, estimator: Estimator, options: Options, stage: Pred
 def evidence(design: Design, progress: Progress) -> Evidence:
     """What the data say of the quantities that a cohort shares, in the structure that `exact` finds under the prior.
 
-    Stand-ins would pass a belief about the noise off as evidence, so they do not get it. Answers that hardly vary keep
-    it, and say nothing of the noise: alone they could drive it to zero, and then seem to fix every slope.
+    Stand-ins would pass a belief about the noise off as evidence, so they do not get it.
     """
     assert design.prior
-    check_support(design)
-    if not hardly_varies(design):
-        design = replace(design, prior=design.prior.without(NOISE_SIZE))
+    check_support(design := replace(design, prior=design.prior.without(NOISE_SIZE)))
+    check_noise_is_told(design)
     with _singular_as_refusal():
         return evidence_of(locate(_chosen(design, progress)[0], progress))
 

@@ -19,7 +19,7 @@ from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.priors import LEAST_RETURN
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress
-from ssm_core.spec.prior import NOISE_SIZE, Belief, Key, Prior
+from ssm_core.spec.prior import Belief, Key, Prior
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.modes import Located, without_changes
 
@@ -72,19 +72,14 @@ class Evidence:
 
 
 def evidence_of(located: Located) -> Evidence:
-    """A step that `auto` only just accepted is left to the baseline's walk. False ones would lower the carry-over.
-
-    A belief about the noise is kept, and the noise is then integrated out.
-    """
+    """A step that `auto` only just accepted is left to the baseline's walk. False ones would lower the carry-over."""
     design = located.state.structure.design
     margins = {own: found - design.change_cost(own.term) for own, found in located.search.evidence.items()}
     doubtful = [own for own, margin in margins.items() if own.term in design.auto_terms and margin < _BEYOND_DOUBT]
     if doubtful and design.open_baseline:
         located = without_changes(located.state, tuple(doubtful), no_progress)
     structure = located.state.structure
-    assert design.prior
-    noise = {key: own for key, own in design.prior.beliefs.items() if key == NOISE_SIZE}
-    structure = structure.with_design(replace(structure.design, prior=Prior(_loosened(structure) | noise)))
+    structure = structure.with_design(replace(structure.design, prior=_loosened(structure)))
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]
     units, modes = DataUnits(structure), find_modes(Objective(structure, prior=True), starts, tolerance=0.01)
     nodes = posterior_nodes(units, modes, never_stop)
@@ -94,12 +89,11 @@ def evidence_of(located: Located) -> Evidence:
         weights = counts / _MOST_NODES
     points, weights = points[weights > 1e-9], weights[weights > 1e-9]
     means, within = _moments(units, points, weights)
-    told = [place for place, own in enumerate(structure.shared.all) if own.key not in noise]
-    shared, means, within = [structure.shared.all[place] for place in told], means[:, told], within[np.ix_(told, told)]
 
     centre = weights @ means
     between = ((means - centre).T * weights) @ (means - centre)
     means = centre + np.sqrt(1 - _KERNEL**2) * (means - centre)
+    shared = structure.shared.all
     vague, used = np.array([(own.vague, own.belief) for own in shared]).transpose(1, 2, 0)
     offsets, factors = np.array([(own.offset, own.factor) for own in shared]).T
     return Evidence(
@@ -113,10 +107,12 @@ def evidence_of(located: Located) -> Evidence:
     )
 
 
-def _loosened(structure: Structure) -> dict[Key, Belief]:
+def _loosened(structure: Structure) -> Prior:
     """A short series hardly fixes a drift or an error, so their nodes must be sent to where the cohort lies."""
     scales = filter(None, [*structure.shared.drifts, structure.shared.error])
-    return {own.key: Belief(own.belief.mean, min(np.hypot(own.belief.sd, _LOOSENED), own.vague.sd)) for own in scales}
+    return Prior(
+        {own.key: Belief(own.belief.mean, min(np.hypot(own.belief.sd, _LOOSENED), own.vague.sd)) for own in scales}
+    )
 
 
 def _moments(units: DataUnits, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -16,7 +16,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.cohort.weighting import Weighted
-from ssm_core.spec.prior import COEFFICIENT, LEVEL, NOISE_SIZE, Belief, Key, Prior
+from ssm_core.spec.prior import NOISE_SIZE, Belief, Key, Prior
 
 MAX_ROUNDS = 200
 _TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of a spread.
@@ -45,22 +45,22 @@ class Hierarchy:
     slope_unit: Belief  # The mean of everyone's, and its standard error.
     converged: bool
 
-    def is_close_to(self, other: "Hierarchy") -> bool:
-        """In what most participants have. The drift of a slope that `auto` chose for a few may come and go."""
-        counts = {key: sum(key in own for own in self.messages.values()) for key in self.means}
+    def moved_since(self, other: "Hierarchy") -> list[Key]:
+        """Of what most participants have. The drift of a slope that `auto` chose for a few may come and go."""
 
-        def leeway(key: Key) -> float:
+        def has_moved(key: Key) -> bool:
             """A mean that is not reported need only be steady beside its spread."""
-            is_reported = key.kind in (LEVEL.kind, COEFFICIENT)
-            return max(_SAME_MEAN * self.means[key].sd, 0.0 if is_reported else _SAME_SPREAD * self.spreads[key])
+            leeway = max(_SAME_MEAN * self.means[key].sd, 0.0 if key.is_reported else _SAME_SPREAD * self.spreads[key])
+            return (
+                key not in other.means
+                or abs(self.means[key].mean - other.means[key].mean) >= leeway
+                or abs(np.log(self.spreads[key] / other.spreads[key])) >= _SAME_SPREAD
+            )
 
-        return all(
-            key in other.means
-            and abs(own.mean - other.means[key].mean) < leeway(key)
-            and abs(np.log(self.spreads[key] / other.spreads[key])) < _SAME_SPREAD
-            for key, own in self.means.items()
-            if 2 * counts[key] > len(self.messages)
+        usual = (
+            key for key in self.means if 2 * sum(key in own for own in self.messages.values()) > len(self.messages)
         )
+        return list(filter(has_moved, usual))
 
 
 class _Quantity:
@@ -74,14 +74,14 @@ class _Quantity:
         self.scale = float(np.median(vague_sds)) / 2
         # Of everyone: a one, and then the traits, if they may explain it and there are enough people to tell.
         self.design = np.ones((len(traits), 1))
-        if key.kind in (LEVEL.kind, COEFFICIENT) and len(self.people) >= traits.shape[1] + 1 + FEWEST:
+        if key.is_reported and len(self.people) >= traits.shape[1] + 1 + FEWEST:
             centred = np.column_stack([self.design, traits - traits[self.people].mean(axis=0)])
             if np.linalg.matrix_rank(centred[self.people], tol=1e-6) == centred.shape[1]:
                 self.design = centred
         self.x = self.design[self.people]
         # The likelihood of a drift or an error is flat toward zero, so their mean keeps the vague prior.
         self.anchor = np.zeros((2, self.x.shape[1]))
-        if key.kind not in (LEVEL.kind, NOISE_SIZE.kind, COEFFICIENT):
+        if not key.is_reported and key != NOISE_SIZE:
             self.anchor[:, 0] = np.median(vague_means), np.median(vague_sds) ** -2
         first = np.array([own.used[:, place] @ [1.0, own.weights @ own.means[:, place]] for own, place in pairs])
         self.gamma = np.eye(1, self.x.shape[1])[0] * np.median(first)

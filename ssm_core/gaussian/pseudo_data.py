@@ -10,12 +10,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import wrightomega
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.cross_products import CrossProducts
 
 RIDGE = 1e-7  # Keeps a solve without the priors going where there are more columns than answers.
-_NEWTON_STEPS = 5
 
 
 class PseudoData(NamedTuple):
@@ -57,10 +57,8 @@ class PseudoData(NamedTuple):
         if not self.noise:
             return squares / max(dof, 1), np.zeros(1), np.zeros(1)
         weight, centre = self._weight, 2 * self.noise[0]
-        log = np.log((squares + weight * math.exp(centre)) / (dof + weight))
-        for _ in range(_NEWTON_STEPS):
-            pull = squares * np.exp(-log)
-            log += (pull - dof - weight * (log - centre)) / (pull + weight)
+        # The root of squares · e^(−log) = dof + weight · (log − centre).
+        log = np.log(squares / weight / wrightomega(np.log(squares / weight) + dof / weight - centre))
         count, variance = math.ceil(weight), np.exp(log)
         added = count - weight * (log - centre)
         return variance, added * variance, weight / 4 * (log - centre) ** 2 - (count * log + added) / 2

@@ -20,6 +20,11 @@ class Key(NamedTuple):
     kind: str
     term: str = ""
 
+    @property
+    def is_reported(self) -> bool:
+        """In a cohort's summary."""
+        return self.kind in (LEVEL.kind, COEFFICIENT)
+
 
 LEVEL, NOISE_SIZE, ERROR_SIZE = Key("level"), Key("noise"), Key("error")
 COEFFICIENT = "coefficient"

@@ -93,13 +93,16 @@ def mice_table(result: Result | Cohort) -> pd.DataFrame:
     """The long layout that `mice::as.mids` reads: the data with their gaps as `.imp` 0, and then each imputation.
 
     Args:
-        result: What `fit` returned, or `fit_cohort`. A cohort's has a `participant`, and only the fits that converged.
+        result: What `fit` returned, or `fit_cohort`. A cohort's has the fits that converged, with their
+            `participant` and any moderators.
 
     Example:
         >>> mice_table(result).to_csv(folder / "mice.csv", index=False)
     """
     if isinstance(result, Cohort):
-        return _stacked_for_mice({name: own for name, own in result.results.items() if own.converged})
+        table = _stacked_for_mice({name: own for name, own in result.results.items() if own.converged})
+        people = table.iloc[:, 2]
+        return table.assign(**{name: people.map(own) for name, own in result._moderating.items() if name not in table})
     original = result.data.table.reset_index(allow_duplicates=True)
     completed = multiple_imputations(result)
     numbers = [0] * len(original) + list(completed.iloc[:, 0])

@@ -2,6 +2,7 @@
 
 import datetime
 import threading
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from ssm_core.errors import SSMImputeError
 from ssmimpute.decoding import read_bytes
 from ssmimpute.store import archive
 from ssmimpute.store.contents import Contents
+from ssmimpute.workspace.cohorts import last_fit, open_name
 from ssmimpute.workspace.saving import open_saved, saved_bytes, saved_cohort_bytes
 from ssmimpute.workspace.work import Workspace
 from ssmimpute.writing import write_files
@@ -19,6 +21,7 @@ from ssmimpute.writing import write_files
 _WRITING = threading.Lock()
 _PREFIX = "autosave-"
 _PAUSE = 1.0  # Seconds after a change. The page is drawn first, and quick changes are saved once.
+_REST, _LONGEST_PAUSE = 3, 10.0  # Times the last save's length, so that a large cohort does not slow every click.
 
 
 class Kept(NamedTuple):
@@ -39,7 +42,8 @@ class Autosave:
         self._files: dict[object, tuple[Path, object]] = {}  # With its stamp when last seen.
         self._waiting: dict[object, Callable[[], bytes]] = {}
         self._last: dict[object, tuple[object, ...]] = {}
-        self._flushing = threading.Lock()
+        self._flushing, self._pause = threading.Lock(), _PAUSE
+        self._timer: threading.Timer | None = None
 
     @property
     def failure(self) -> str | None:
@@ -55,12 +59,14 @@ class Autosave:
         for whose, held, content in _parts_of(work) if self.is_on else ():
             if held != self._last.get(whose):
                 self._last[whose], self._waiting[whose] = held, content
-                timer = threading.Timer(_PAUSE, self.flush)
-                timer.daemon = False  # So that stopping the app waits for it.
-                timer.start()
+                if self._timer is None:
+                    self._timer = timer = threading.Timer(self._pause, self.flush)
+                    timer.daemon = False  # So that stopping the app waits for it.
+                    timer.start()
 
     def flush(self) -> None:
         with self._flushing:
+            self._timer, start = None, time.monotonic()
             for whose in list(self._waiting):
                 try:
                     if content := self._waiting.pop(whose, None):
@@ -69,6 +75,7 @@ class Autosave:
                 except Exception as error:  # In this thread nobody would hear of it.
                     reason = error if isinstance(error, SSMImputeError) else "Try to download it."
                     self._failures[whose], self._last = f"Your work is not being saved. {reason}", {}
+            self._pause = min(max(_PAUSE, _REST * (time.monotonic() - start)), _LONGEST_PAUSE)
 
     def _write(self, whose: object, content: bytes) -> None:
         """If another tab has written that file since, both are kept."""
@@ -100,13 +107,18 @@ class Autosave:
 
 
 def _parts_of(work: Workspace) -> Iterator[tuple[object, tuple[object, ...], Callable[[], bytes]]]:
-    """For each file: whose it is, what it holds, and its bytes. Unreadable days leave the last save as it is."""
-    if (analysis := work.analysis) and analysis.days:
+    """For each file: whose it is, what it holds, and its bytes. A cohort's holds its members' work.
+
+    Unreadable days leave the last save as it is.
+    """
+    if (analysis := work.analysis) and analysis.days and not open_name(work):
         held = (analysis, work.settings, work.display_of(analysis), work.own_runs(), work.shown_name)
         yield analysis.person, held, partial(saved_bytes, work)
-    if cohort := work.cohort:  # It is slow to write, so not for each run: those are in the members' own files.
-        fit = work.kept.get("cohort")
-        shared = (cohort, fit and fit.value, work.settings, work.display, dict(work.events))
+    if cohort := work.cohort:  # It is slow to write, so not for a look at someone's fit, which it holds already.
+        fit, _ = last_fit(work)
+        known = {own.fingerprint for own in fit.results.values()} if fit and work.runs else ()
+        tuned = {name: run for name, run in work.runs.items() if run.result.fingerprint not in known}
+        shared = (cohort, fit, work.settings, work.display, dict(work.events), tuned)
         yield cohort.study, shared, partial(saved_cohort_bytes, work)
 
 

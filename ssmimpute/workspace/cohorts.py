@@ -29,7 +29,7 @@ def open_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
         looks_alike = work.cohort and work.cohort.members.by_name.keys() & other.members.by_name.keys()
         return replace(_opened(work, other), news=logged("other-cohort") if looks_alike else None)
     work = replace(work, cohort=longer, news=logged("cohort-updated"))
-    name = _open_name(work)
+    name = open_name(work)
     return open_member(work, name) if name and not longer.members.by_name[name].refusal else work
 
 
@@ -107,7 +107,7 @@ def set_own_borrow(work: Workspace, on: bool) -> Workspace:
 
 def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
     """Who comes before and after the open participant, in the order on show. None unless they are of the cohort."""
-    if (name := _open_name(work)) is None:
+    if (name := open_name(work)) is None:
         return None
     members = _cohort(work).members.by_name
     around = [
@@ -118,7 +118,8 @@ def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
     return around[around.index(name) - 1], around[around.index(name) + 1]
 
 
-def _open_name(work: Workspace) -> str | None:
+def open_name(work: Workspace) -> str | None:
+    """Of the open participant, if they are of the cohort."""
     if work.cohort is None or work.analysis is None:
         return None
     return next((own for own in work.cohort.members.by_name if work.cohort.study_of(own) == work.analysis.study), None)

@@ -10,10 +10,12 @@ from pandas.testing import assert_frame_equal
 
 import ssmimpute
 from benchmarks.support.worlds import FAMILIES, STUDY_RHO, study
-from ssmimpute import Model, SSMImputeError, Term
+from ssmimpute import Display, Model, SSMImputeError, Term
 from ssmimpute.analyses.cohort import borrowing, tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
+from ssmimpute.present.slides import slides
+from ssmimpute.present.story import Story
 from tests.helpers import diary_model, long_file, people
 
 MODEL = Model("mood", (Term("mood", 1), Term("texts")))
@@ -81,6 +83,55 @@ def test_ten_answers_get_estimates_and_imputations_in_every_family(world):
     assert errors["se"]["P0"] > errors["se"].median()
 
 
+def test_a_link_that_is_mostly_the_cohorts_is_said_to_be_wherever_it_is_told():
+    short, long = _study(people=24), _study(people=1, days=900).assign(participant="long")
+    results = _fit(_with_few_answers(pd.concat([short, long], ignore_index=True), 8)).results
+    for name, is_borrowed in {"P0": True, "long": False}.items():
+        story = Story.of(results[name], None)
+        told = [story.links[0].label, " ".join(ssmimpute.findings(results[name])["text"])]
+        assert ["mostly from" in text for text in told] == [is_borrowed] * 2
+        assert "help from their cohort" in slides(results[name], Display())
+    assert "mostly from" not in story.sentences["What goes with it"]
+
+
+def test_one_answer_off_the_floor_does_not_carry_the_summary():
+    table = _study("floor", people=14)
+    texts = table["texts"][table["participant"] == "P0"]
+    table.loc[texts.index, "mood"] = 0.05 * (texts == texts[1:].min())
+    cohort = _fit(table, replace(MODEL, family="censored"))
+    slopes = cohort.averages.query("term == 'texts'").set_index("participant")
+    assert not slopes["pooled"]["P0"] and "'P0' tell too little" in cohort.warnings[0]
+    assert (
+        cohort.summary["lower"][2] < _fit(table.query("participant != 'P0'"), cohort.model).summary["estimate"][2] < 0
+    )
+    between = (slopes["shrunken"] - slopes["own_estimate"]) * (slopes["shrunken"] - cohort.summary["estimate"][2])
+    assert (between.drop("P0") <= 0).all()
+    assert cohort.averages.query("column == 'intercept'")[["lower", "shrunken_lower"]].min().min() >= 0
+
+
+@pytest.mark.parametrize("factor", [0.01, 100])
+def test_someone_far_quieter_or_wilder_than_the_rest_keeps_their_carry_over(factor):
+    table = _study(people=10)
+    own = table["mood"][table["participant"] == "P0"]
+    usual = _fit(table).results["P0"].coefficients["estimate"][1]
+    table.loc[own.index, "mood"] = own.mean() + factor * (own - own.mean())
+    assert _fit(table).results["P0"].coefficients["estimate"][1] == pytest.approx(usual, abs=0.08)
+
+
+def test_people_who_happen_to_agree_do_not_make_a_new_one_seem_known():
+    days = _study(people=1).drop(columns="participant")
+    rho = _fit(dict.fromkeys("abcdefgh", days)).summary.iloc[1]
+    assert rho["prediction_upper"] - rho["prediction_lower"] > 1.3 * (rho["upper"] - rho["lower"])
+
+
+def test_a_few_answers_that_lie_together_give_no_precise_level():
+    table = _study("drift", people=10, days=200)
+    table.loc[table["participant"] == "P0", "mood"] = [10.0, 11.5, 9.0, 10.5, 8.5, 11.0, 9.5, *[np.nan] * 193]
+    cohort = _fit(table, replace(MODEL, intercept=Term("intercept", dynamics="random-walk")), imputations=20)
+    levels = cohort.averages.query("column == 'intercept'").set_index("participant")
+    assert levels["se"].idxmax() == "P0"
+
+
 def test_everyone_keeps_their_own_change_point():
     table = _study(people=12, days=90)
     table.loc[(table["participant"] == "P2") & (table["day"] >= 75), "mood"] += 4
@@ -106,7 +157,7 @@ def test_units_and_order_do_not_matter():
 
 def test_a_cancelled_run_resumes_from_its_folder(tmp_path, monkeypatch):
     def cancel(_, message):
-        if message.startswith("2 of 4") and message.endswith("round 2"):
+        if message.startswith("2 of 4") and "round 2" in message:
             raise KeyboardInterrupt
 
     whole, heard, evidence = _fit(people(), diary_model()), [], borrowing.estimation.evidence

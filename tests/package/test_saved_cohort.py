@@ -17,7 +17,7 @@ from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import cohorts, intake, runs, showing
 from ssmimpute.workspace.autosave import Autosave
 from ssmimpute.workspace.saving import saved_cohort_bytes
-from ssmimpute.workspace.work import Workspace
+from ssmimpute.workspace.work import Run, Workspace
 from tests.helpers import FIXTURES, diary, long_file, people, upload
 
 EVENT = Event("Dose raised", "2023-05-01")
@@ -101,12 +101,20 @@ def test_another_study_with_the_same_identifiers_gets_nobodys_events(work):
     assert not other.own_runs()
 
 
-def test_autosave_keeps_it(work, tmp_path, monkeypatch):
+def test_autosave_keeps_it_with_its_members_runs_in_one_file(work, tmp_path, monkeypatch):
+    def saved_after(work):
+        autosave.follow(work)
+        autosave.flush()
+        ((path, _),) = autosave.kept()
+        return path, path.stat().st_mtime_ns
+
     monkeypatch.setattr(Autosave, "given_folder", tmp_path)
-    (autosave := Autosave()).follow(work)
-    autosave.flush()
-    kept = [Autosave().resumed(Workspace(), path) for path, _ in autosave.kept()]
-    assert sorted(own.cohort is None for own in kept) == [False, True]
+    autosave = Autosave()
+    first, work = saved_after(work), cohorts.open_member(work, "p1")
+    assert saved_after(work) == first
+    tuned = ssmimpute.fit(work.opened.catalogue.tables, work.opened.model, seed=5)
+    path, _ = saved_after(runs.keep(work, Run(tuned, work.opened, work.settings), "tuned"))
+    assert Autosave().resumed(Workspace(), path).runs["tuned"].result.fingerprint == tuned.fingerprint
 
 
 @pytest.mark.parametrize(("name", "borrows"), [("cohort-v1", False), ("cohort-v1-borrowing", True)])

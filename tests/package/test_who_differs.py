@@ -17,6 +17,7 @@ from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.cli import main
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.present import cohort as wording
+from ssmimpute.present.story import Story
 from ssmimpute.workspace.intake import take_files
 from ssmimpute.workspace.work import Workspace
 from tests.helpers import FIXTURES, diary, diary_model, long_file, people, upload, workbook
@@ -147,3 +148,14 @@ def test_a_cohorts_imputations_stack_for_mice():
         assert list(each[".id"]) == list(range(1, len(days) + 1))
         assert list(each["participant"]) == list(days["participant"])
         assert_allclose(each[["place = b", "place = c"]], pd.get_dummies(days["place"])[["b", "c"]])
+
+
+def test_the_moderators_come_along_for_mice(trial):
+    table = ssmimpute.mice_table(_fit(trial, moderators=["arm"]))
+    assert list(table.groupby("participant", sort=False)["arm"].first() == "placebo") == list(ARMS["arm"] == "placebo")
+
+
+@pytest.mark.parametrize(("column", "unit"), [("study_day", "day"), ("Week", "week"), ("holiday_nr", "step")])
+def test_numbered_times_are_told_in_the_unit_that_their_column_names(column, unit):
+    table = diary().drop(columns="date").rename_axis(column).reset_index()
+    assert Story.of(ssmimpute.fit(table, diary_model(time=column)), None).subtitle.endswith(f" {unit}s answered")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ssmimpute.workspace import cohorts
 from ssmimpute.workspace.analysis import revised
+from ssmimpute.workspace.intake import take_files
 from tests.helpers import long_file, people, upload
 
 
@@ -61,3 +62,10 @@ def test_the_arrows_step_through_a_cohort(app):
     assert app.test.button("Next-participant").disabled
     app.test.button("Previous-participant").click().run()
     assert app.work.opened.model.data.participant == "p3"
+
+
+def test_a_long_file_on_the_data_page_opens_as_a_cohort_in_one_click(app):
+    app.visit.do(take_files, [upload("all.csv", long_file(people()))])
+    app.go("data")
+    app.click("Or look at all 4 together")
+    assert list(app.work.cohort.members.by_name) == list(people())

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import act, mirror, offer_upload, remembered
+from pages.widgets.binding import act, guarded, mirror, offer_upload, remembered
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.downloads import download_file
 from pages.widgets.state import Visit
@@ -25,9 +25,18 @@ def offer_files(visit: Visit) -> None:
     label = "One long file, a file for each participant, a zip, or a saved cohort"
     offer_upload(label, "cohort-files", act(take_cohort_files), accept_multiple_files=True)
     if visit.work.analysis and len(people := visit.work.analysis.survey.people) > 1:
-        label = f"Use the {counted(len(people), 'participant')} of the open file"
-        st.button(label, on_click=act(cohorts.open_long_file))
+        offer_as_cohort(visit, f"Use the {counted(len(people), 'participant')} of the open file")
     st.button("Open the synthetic demo cohort", on_click=act(cohorts.open_demo))
+
+
+def offer_as_cohort(visit: Visit, label: str) -> None:
+    """The file that is open on the Data page."""
+
+    def open_all() -> None:
+        visit.do(cohorts.open_long_file)
+        visit.destination = None if visit.page == "cohort" else "cohort"
+
+    st.button(label, on_click=guarded(open_all))
 
 
 def edit_model(visit: Visit, cohort: OpenCohort) -> None:

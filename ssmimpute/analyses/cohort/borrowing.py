@@ -16,7 +16,7 @@ from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, warning
 from ssm_core.progress import Progress, no_progress, within
-from ssm_core.spec.prior import COEFFICIENT, Key, Prior
+from ssm_core.spec.prior import COEFFICIENT, LEVEL, Key, Prior
 from ssmimpute.analyses.cohort.averages import shared_labels
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.tasks import Case, Work
@@ -57,10 +57,13 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
             return Borrowing({}, (warning("too-few-to-borrow", limit=FEWEST),))
         evidence = {name: own for name, (step, own) in found.items() if step == usual}
         hierarchy = learn(evidence, traits[[name in evidence for name in cases]])
-        if is_settled := bool(last and hierarchy.is_close_to(last)):
+        moving = hierarchy.moved_since(last) if last else [LEVEL]
+        if not moving:
             break
         tasks, last = {name: _EvidenceTask(cases[name], prior) for name, prior in hierarchy.priors.items()}, hierarchy
-    notices = () if is_settled and hierarchy.converged else (warning("priors-unsettled"),)
+    # A drift that is too small to matter can wander for ever.
+    is_settled = hierarchy.converged and not any(key.is_reported for key in moving)
+    notices = () if is_settled else (warning("priors-unsettled"),)
     return Borrowing(hierarchy.priors, notices, hierarchy)
 
 

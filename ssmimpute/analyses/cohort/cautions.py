@@ -34,6 +34,7 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
         "people-not-fitted": [name for name, entry in entries.items() if entry.status == NOT_FITTED],
         "people-not-converged": [name for name, entry in entries.items() if entry.status == NOT_CONVERGED],
         "people-on-other-steps": [name for name, entry in entries.items() if not entry.usual_step],
+        "people-only-borrowing": [name for name, own in results.items() if own.data.prior and not entries[name].own],
     }
     yield from (warning(code, people=people) for code, people in left_out.items() if people)
     references = {

@@ -134,9 +134,10 @@ class Cohort:
 
     @handed_out
     def warnings(self) -> list[str]:
-        """Of the cohort as a whole, with mere remarks last. Each participant's own are in `participants`."""
+        """Of the cohort as a whole. Each participant's own are in `participants`."""
         notices = [*self._reading_notices, *cautions(self)]
-        return Scope().warnings(sorted(notices, key=lambda notice: notice.severity == Severity.REMARK))
+        # The app folds all but the first, so mere remarks come last there.
+        return Scope().warnings(sorted(notices, key=lambda own: self._is_plain and own.severity == Severity.REMARK))
 
     def _term_name(self, label: str) -> str:
         """As its audience knows it."""

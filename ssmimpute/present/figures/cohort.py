@@ -116,7 +116,7 @@ def cohort_trajectories(
     titles = [
         ""
         if name is None
-        else f"<b>{escaped(shortened(name, 14))}</b>  {escaped(cohort._term_name(term), 24)}"
+        else f"<b>{escaped(shortened(name, 14))}</b> · {escaped(cohort._term_name(term), 24)}"
         + ("" if results[name].converged else "  <b>not converged</b>")
         for term, name in cells
     ]

@@ -3,6 +3,7 @@
 from functools import partial
 
 from ssmimpute.phrases import counted, listed, readable
+from ssmimpute.present.description import FAMILIES_IN_WORDS
 from ssmimpute.present.notices.words import Template, Words
 
 
@@ -21,6 +22,13 @@ def _heavy(words: Words) -> str:
     )
 
 
+def _family_for_all(words: Words) -> str:
+    kind = FAMILIES_IN_WORDS[words.values["family"]][0].lower()
+    return words(
+        f"Everyone's outcome is read as {kind} (the {{family}} family), as all their answers together suggest."
+    )
+
+
 TEMPLATES: dict[str, Template] = {
     "files-without-days": "Left out {files:list}: no participant's days were found there.",
     "cohort-rows-of-nobody": "Left out {rows:#row} without a '{column}' in {file:file}.",
@@ -35,6 +43,9 @@ TEMPLATES: dict[str, Template] = {
     "people-not-fitted": partial(_left_out, why="could not be fitted"),
     "people-not-converged": partial(_left_out, why="did not converge"),
     "people-on-other-steps": partial(_left_out, why="had other time steps than the rest"),
+    "people-only-borrowing": (
+        "The answers of {people:list} tell too little to learn from. They borrow, and count for the typical level only."
+    ),
     "mixed-references": (
         "The levels of {columns:list} are not compared with the same one for everyone. Each comparison has a row of "
         "its own, but the intercept's summary mixes them."
@@ -43,7 +54,7 @@ TEMPLATES: dict[str, Template] = {
         "Some values of {people:list} look like codes for a missing value. If they are, the results are wrong until "
         "you mark them as missing."
     ),
-    "family-for-all": "Everyone's outcome is read in the {family} family, which all their answers together call for.",
+    "family-for-all": _family_for_all,
     "fits-with-warnings": "{fits:#fit} came with warnings: see the table of participants.",
     "too-few-people": "Fewer than {limit} participants inform {terms:list}, so there is no summary of that.",
     "few-people": "Fewer than {limit} participants inform {terms:list}. How much people differ there is barely known.",

@@ -12,7 +12,7 @@ TEMPLATES: dict[str, Template] = {
     "events-read": "Read {count:#event}.",
     "learned-date-stays": "The data found this change. Drag it to your own date, or stop the search under ⋯.",
     "cohort-opened": "The saved cohort is open.",
-    "cohort-updated": "The cohort has the newer export. Fit everyone again: those with no new days keep their fits.",
+    "cohort-updated": "The cohort has the newer export. Fit everyone again to bring the results up to date.",
     "other-cohort": "These files lack the last cohort's answers or columns, so they open as another study.",
     "model-shared": "The cohort has that model now.",
     "model-shared-without-dates": "The cohort has that model now, without this participant's dates.",
