@@ -133,8 +133,8 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
     shown_calendar = (
         Calendar(1, calendar.size, dated=False, counts=calendar.unit) if numbered else replace(calendar, spelled=plain)
     )
-    if plain and not calendar.dated and calendar.step == 1 and not calendar.counts:
-        shown_calendar = replace(shown_calendar, counts=_counted_by(data))
+    if plain and _numbers_days(data):
+        shown_calendar = replace(shown_calendar, counts="day")
     return replace(
         data,
         table=data.table.rename(columns=names).set_axis(shown_calendar.index.rename(calendar.unit)),
@@ -149,11 +149,11 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
     )
 
 
-def _counted_by(data: Prepared) -> str | None:
-    """What numbered times count, if their column's name says so, as `study_day` does."""
+def _numbers_days(data: Prepared) -> bool:
+    """Whether the times are numbers that their column's name calls days, as `study_day` does."""
     name = next((own.values["column"] for own in data.notices if own.code == "span"), data.model.time or "")
-    found = re.search(r"(?<![a-z])(day|week|month)s?(?![a-z])", str(name).lower())
-    return found[1] if found else None
+    is_numbered = not data.calendar.dated and data.calendar.step == 1 and not data.calendar.counts
+    return is_numbered and bool(re.search(r"(?<![a-z])days?(?![a-z])", str(name).lower()))
 
 
 def _study_day(time: Time, calendar: Calendar) -> int:

@@ -155,7 +155,7 @@ def test_the_moderators_come_along_for_mice(trial):
     assert list(table.groupby("participant", sort=False)["arm"].first() == "placebo") == list(ARMS["arm"] == "placebo")
 
 
-@pytest.mark.parametrize(("column", "unit"), [("study_day", "day"), ("Week", "week"), ("holiday_nr", "step")])
-def test_numbered_times_are_told_in_the_unit_that_their_column_names(column, unit):
+@pytest.mark.parametrize(("column", "unit"), [("study_day", "day"), ("holiday_nr", "step")])
+def test_numbered_times_are_told_as_days_if_their_column_says_so(column, unit):
     table = diary().drop(columns="date").rename_axis(column).reset_index()
     assert Story.of(ssmimpute.fit(table, diary_model(time=column)), None).subtitle.endswith(f" {unit}s answered")
