@@ -1,5 +1,6 @@
 """The command line. Heavy modules load only once a command needs them."""
 
+import gc
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
@@ -28,4 +29,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         return 130
+    if is_program:
+        gc.freeze()  # Or Python spends a third of a second on its way out, collecting what the system will.
     return 0

@@ -1,5 +1,6 @@
 """Runs independent tasks on all cores, or on a cluster."""
 
+import gc
 import os
 import sys
 import threading
@@ -73,16 +74,15 @@ class Runner:
         if self.scheduler is None and self.workers != 1 and sys.platform == "linux":
             from multiprocessing import forkserver
 
-            forkserver.set_forkserver_preload(list(modules))
+            forkserver.set_forkserver_preload([*modules, "ssmimpute.parallel.frozen"])
             with suppress(OSError):  # It needs a temporary folder. Without it, each worker loads its own.
                 forkserver.ensure_running()
                 set_start_method("forkserver", force=True)
 
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
-        from ssmimpute.parallel.cluster import (
-            on_cluster,
-        )  # It loads all that computes, which `start` must not wait for.
+        # It loads all that computes, which `start` must not wait for.
+        from ssmimpute.parallel.cluster import on_cluster
 
         with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
             jobs = (self.workers or -1) if tasks else 1
@@ -98,7 +98,7 @@ class Runner:
 @contextmanager
 def _own_workers() -> Iterator[None]:
     try:
-        with parallel_config("loky", initializer=_end_with, initargs=(os.getpid(),)):
+        with parallel_config("loky", initializer=_start_worker, initargs=(os.getpid(),)):
             yield
     except (BrokenProcessPool, MemoryError) as error:
         raise SSMImputeError(
@@ -107,8 +107,8 @@ def _own_workers() -> Iterator[None]:
         ) from error
 
 
-def _end_with(parent: int) -> None:
-    """In each worker. A command that is killed cannot stop them itself. On Windows they end when long idle."""
+def _start_worker(parent: int) -> None:
+    """It ends with its `parent`, which cannot stop it if killed. On Windows it ends when long idle."""
 
     def watch() -> None:
         with suppress(OSError):
@@ -118,6 +118,7 @@ def _end_with(parent: int) -> None:
         os._exit(1)
 
     own_parent = os.getppid()
+    gc.freeze()  # Or each full collection, and the last, would walk through all the libraries.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
