@@ -13,6 +13,7 @@ from ssm_core.gaussian.system import BandedSystem
 
 _MOST_PATHS = 5  # Collapsing nearly doubles the bandwidth, which then costs more than the gaps save.
 _BATCH_CELLS = 60_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
+_BAND_CELLS = 700_000  # The banded solver waits on its recursions, not on memory, and gains from more.
 
 # glibc hands freed memory back, and faults it in again for each batch, until it has once freed a block this large.
 np.empty(2**24, np.uint8)
@@ -39,7 +40,7 @@ class Solver:
         self._collapsed = CollapsedSystem(example, columns) if _collapses(example) else None
         slots = len(example.paths) + 1
         width = len(columns) + slots * max(example.lags, default=1)  # Of the columns and the band together.
-        self._batch_size = max(6 * _BATCH_CELLS // (columns.shape[1] * slots * width), 1)
+        self._batch_size = max(_BAND_CELLS // (columns.shape[1] * slots * width), 1)
         if self._collapsed:
             drifts = sum(not isinstance(path.process, DailyCorrelation) for path in example.paths)
             self._batch_size = max(_BATCH_CELLS // (self._collapsed.cells * max(drifts, 1)), 1)
