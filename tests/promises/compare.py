@@ -7,10 +7,10 @@ import numpy as np
 from tests.promises.record import digest
 
 _ROUNDING = 2e-4  # Of a column's largest value: another BLAS ends an optimiser's last step elsewhere.
-_MONTE_CARLO = 0.1  # Of the width of the row's interval.
+MONTE_CARLO = 0.1  # Of the width of the row's interval.
 
 
-def differences(answers, recorded, *, random=(), skipped=()):
+def differences(answers, recorded, *, random=(), skipped=(), share=MONTE_CARLO):
     """`random` and `skipped` are patterns for places such as "effects.accumulated_lower".
 
     Numbers in a `random` place come from random draws, so they need only be close. In its text they may be any.
@@ -30,7 +30,7 @@ def differences(answers, recorded, *, random=(), skipped=()):
                 own = f"{place}.{name}"
                 if listed(skipped, own):
                     continue
-                slack = _slack(then["columns"], name) if listed(random, own) else None
+                slack = _slack(then["columns"], name, share) if listed(random, own) else None
                 if own.endswith("findings.text"):  # A sentence may be reworded, but keeps its numbers.
                     now["columns"][name], cells = map(_numbers_alone, (now["columns"][name], cells))
                 if then["rows"] and now["kinds"][name] != then["kinds"][name]:
@@ -50,7 +50,7 @@ def differences(answers, recorded, *, random=(), skipped=()):
     return list(walk(digest(answers), recorded, ""))
 
 
-def _slack(columns, name):
+def _slack(columns, name, share):
     """For an estimate or a limit, a share of its interval. Any other number may move by a quarter."""
     prefix = "accumulated_" if name.startswith("accumulated") else ""
     if not any(isinstance(cell, float) for cell in columns[name]):
@@ -58,7 +58,7 @@ def _slack(columns, name):
     if f"{prefix}lower" not in columns or name == "missing_information":
         return 0.25 * np.abs(np.array(columns[name], dtype=float))
     lower, upper = (np.array(columns[prefix + side], dtype=float) for side in ("lower", "upper"))
-    return _MONTE_CARLO * (upper - lower)
+    return share * (upper - lower)
 
 
 def _same_cells(now, then, slack):

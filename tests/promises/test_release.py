@@ -4,7 +4,7 @@ import pytest
 
 import ssmimpute
 from tests.promises import record
-from tests.promises.compare import differences
+from tests.promises.compare import MONTE_CARLO, differences
 from tests.promises.record import CASES, DEMOS, METHODS, RELEASE, recorded
 
 # Each demo and each method once. `-m exhaustive` runs the other pairs.
@@ -13,7 +13,9 @@ _USUAL = {
     *("focal exact", "steady sampled", "new-treatment questions", "cohort", "study"),
 }
 _KEPT = [case for case in CASES if not case.endswith("auto")]
-_FROM_JOINT_DRAWS = (r"effects\.accumulated_", r"findings\.text", r"forecast\.(estimate|lower|upper)")
+_FROM_JOINT_DRAWS = (r"effects\.accumulated_", r"findings\.text")
+_FROM_THE_POSTERIOR = (r"forecast\.(estimate|lower|upper)",)
+_BETWEEN_CHAINS = 0.2  # From seed to seed, a sampled limit has a standard deviation of up to 0.04 of its interval.
 _FROM_THE_SAMPLER = (r"\.(estimate|se|lower|upper|accumulated|missing_information|ar1|verdict)$",)
 _SINGLE_DRAWS = (r"draws\.value", r"iterations\.value", r"diagnostics\.(r_hat|effective_draws)")
 # Corrected since: a sampled fit has the cautions of an integrated one, and its bands allow for uncertain dates.
@@ -53,14 +55,15 @@ def tables():
     "case", [pytest.param(case, marks=() if case in _USUAL else pytest.mark.exhaustive) for case in _KEPT]
 )
 def test_the_public_tables_are_as_recorded(case, tables):
-    answers, skipped, random = _without_additions(CASES[case](), tables[case]), _CORRECTED.get(case, ()), ()
+    answers, skipped = _without_additions(CASES[case](), tables[case]), _CORRECTED.get(case, ())
+    random, share = _FROM_JOINT_DRAWS, _BETWEEN_CHAINS if case.endswith("sampled") else MONTE_CARLO
     if case.endswith(("exact", "sampled", "questions", "comparisons")):
-        random, skipped = _FROM_JOINT_DRAWS + _ON_THE_SCALE, skipped + _ROUNDED
+        random, skipped = random + _FROM_THE_POSTERIOR + _ON_THE_SCALE, skipped + _ROUNDED
     if case.endswith("sampled"):
         random, skipped = random + _FROM_THE_SAMPLER, skipped + _SINGLE_DRAWS
     if case.endswith("spliced+ssm"):
         skipped += _NO_COPY
-    found = differences(answers, tables[case], random=random, skipped=skipped)
+    found = differences(answers, tables[case], random=random, skipped=skipped, share=share)
     assert not found, "\n".join(found)
 
 
