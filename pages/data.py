@@ -74,8 +74,8 @@ if several_people:
         **choice,
     )
 time = model.time or next(iter(survey.times[0]), None)
-if data and not model.time:  # The one that was taken.
-    time = next((own.values["column"] for own in data.notices if own.code == "span"), time)
+if data and not model.time:
+    time = data._time_column or time
 next(cells).selectbox(
     "Date",
     [

@@ -58,8 +58,8 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
         if visit.news:
             st.toast(literal(visit.news))
         visit.error = visit.news = None
-    if destination := visit.destination:
-        visit.destination = None
+    destination, visit.destination = visit.destination, None
+    if destination and destination != page:
         with st.container(key="onward"):
             st.page_link(
                 f"pages/{destination}.py", label=f"Go to {destination.title()}", icon=":material/arrow_forward:"

@@ -21,7 +21,7 @@ def offer_any_files(visit: Visit, label: str) -> None:
             page = "cohort"
         elif work.shown and not work.sequel and visit.page != "data":
             page = "findings"
-        visit.destination = None if page == visit.page else page
+        visit.destination = page
 
     offer_upload(label, "upload", take, accept_multiple_files=True)
 

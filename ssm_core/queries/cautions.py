@@ -56,9 +56,11 @@ def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
     """That a fit borrowed, and the slopes of which its own data did not even halve the prior's variance."""
     data, lags, mostly = structure.data, structure.design.lag_terms, []
     for term, shared in enumerate(structure.shared.coefficients):
+        if not term or term in lags or shared.belief == shared.vague:
+            continue
         spread = shared.belief.sd * data.y_scale / data.regressors[term].base_scale
         least = min(found.se for found in summary.coefficients if found.period.term == term)
-        if term and term not in lags and shared.belief != shared.vague and least**2 > spread**2 / 2:
+        if least**2 > spread**2 / 2:
             mostly.append(term)
     yield logged("borrowed")
     if mostly:

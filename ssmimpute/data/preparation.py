@@ -51,6 +51,11 @@ class Prepared:
         return Scope(self.model, self.calendar, self.audience)
 
     @property
+    def _time_column(self) -> str | None:
+        """The one that was taken, whether or not the model names it."""
+        return next((own.values["column"] for own in self.notices if own.code == "span"), self.model.time)
+
+    @property
     def log(self) -> tuple[str, ...]:
         """What was done."""
         return tuple(self.scope.word(notice) for notice in self.notices if notice.severity == Severity.LOG)

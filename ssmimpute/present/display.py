@@ -18,6 +18,7 @@ from ssmimpute.model.spec import Model, Term
 from ssmimpute.phrases import capitalised, told_apart
 from ssmimpute.present.anonymity import masked
 from ssmimpute.present.notices.words import without_dates
+from ssmimpute.reading.cells.columns import named
 
 
 @dataclass(frozen=True)
@@ -151,9 +152,8 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
 
 def _numbers_days(data: Prepared) -> bool:
     """Whether the times are numbers that their column's name calls days, as `study_day` does."""
-    name = next((own.values["column"] for own in data.notices if own.code == "span"), data.model.time or "")
     is_numbered = not data.calendar.dated and data.calendar.step == 1 and not data.calendar.counts
-    return is_numbered and bool(re.search(r"(?<![a-z])days?(?![a-z])", str(name).lower()))
+    return is_numbered and named(data._time_column, r"(?<![a-z])days?(?![a-z])")
 
 
 def _study_day(time: Time, calendar: Calendar) -> int:

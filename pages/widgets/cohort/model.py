@@ -34,7 +34,7 @@ def offer_as_cohort(visit: Visit, label: str) -> None:
 
     def open_all() -> None:
         visit.do(cohorts.open_long_file)
-        visit.destination = None if visit.page == "cohort" else "cohort"
+        visit.destination = "cohort"
 
     st.button(label, on_click=guarded(open_all))
 
