@@ -39,6 +39,8 @@ def _reader(content: bytes, separator: str, *, strict: bool = False) -> Any:
 
 def _plausibility(sample: bytes, separator: str) -> tuple[int, int]:
     """The right separator leaves the most cells that are numbers or dates. Spaces must split every row alike."""
+    if separator != _SEPARATORS[0] and separator.encode() not in sample:
+        return -1, 0
     rows = [row for cells in islice(_reader(sample, separator), 300) if (row := Row.of(0, cells)).cells]
     if separator == " " and (len({len(row.cells) for row in rows[:-1]}) > 1 or re.search(rb"[;\t|]|,[ \D]", sample)):
         return -1, 0

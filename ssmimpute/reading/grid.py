@@ -145,7 +145,9 @@ def _check_quotes(table: pd.DataFrame, separator: str, name: str) -> None:
     """Two stray quotes make one cell of all the rows between them."""
     like_a_row = re.compile(rf"[\r\n](?=[^\r\n]*\d)(?:[^\r\n]*?{re.escape(separator)}){{{min(table.shape[1] - 1, 3)}}}")
     for _, cells in table.items():
-        for row, cell in cells[cells.str.contains("\n", regex=False)].items():
+        if not (is_broken := cells.str.contains("\n", regex=False)).any():
+            continue
+        for row, cell in cells[is_broken].items():
             if re.search(rf"\n[^\n]*({_DATE}|\d{{10}})", cell[:2000]) and like_a_row.search(cell[:2000]):
                 raise SSMImputeError(
                     f"Row {row} of '{name}' opens a quote that swallows the rows after it. Close it, or remove it."

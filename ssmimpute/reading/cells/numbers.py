@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import logged, warning
@@ -21,6 +23,9 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vra
 _TRUTH |= dict.fromkeys(("false", "no", "n", "unchecked", "nein", "nee", "falsch", "non", "faux"), "0")
 _OTHER_MARK = {".": ",", ",": "."}
 _DIGIT_SPACE = "[ '’]"
+_MANY_CELLS = 1000  # The first of them show whether the rest are worth reading.
+# Columns go straight to Arrow here: pandas takes ten times as long to pass a short one on.
+_MISSING_CELLS, _TRUTH_CELLS = (pa.array(list(words), pa.large_string()) for words in (_MISSING, _TRUTH))
 
 
 def is_missing(cell: str) -> bool:
@@ -30,7 +35,7 @@ def is_missing(cell: str) -> bool:
 def present_text(cells: pd.Series) -> pd.Series:
     """The cells that hold something, as stripped text."""
     text = cells.dropna().astype("str").str.strip()
-    return text[~text.str.lower().isin(_MISSING)]
+    return text[~np.asarray(pc.is_in(pc.utf8_lower(pa.array(text)), _MISSING_CELLS))]
 
 
 def answers_in(cells: pd.Series, missing: Sequence[float | str]) -> pd.Series:
@@ -67,8 +72,10 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
                     notices.append(warning("doubtful-point", column=name, only_with=[name], **example))
             found = {mark: found[mark] for mark in likely} if len(likely) == 1 else {}
         codes, cells = coded[name]
-        table[name] = (next(iter(found.values())) if found else texts[name]).reindex(codes).set_axis(table.index)
-        markers[name] = [cell for cell in cells.delete(texts[name].index) if cell]
+        values, places = next(iter(found.values()), texts[name]).array, np.full(len(cells) + 1, -1)
+        places[texts[name].index] = np.arange(len(values))
+        table[name] = values.take(places[codes], allow_fill=True)
+        markers[name] = [cell for cell in cells[places[:-1] < 0] if cell]
         if list(found) == [","]:
             commas.append(name)
     log = [logged("decimal-comma", columns=commas)] if commas else []
@@ -120,37 +127,38 @@ def truth_of(word: object) -> float | None:
     return float(_TRUTH[folded(word)]) if folded(word) in _TRUTH else None
 
 
-def _tidied(text: pd.Series) -> pd.Series:
-    text = text.str.lower()
-    if len(text) and text.isin(_TRUTH).all():
-        return text.map(_TRUTH)
-    if text.str.endswith("%").all():
-        text = text.str.rstrip("% \u00a0")
-    if text.str.contains(rf"[^ -~]|[0-9]{_DIGIT_SPACE}[0-9]|[0-9][-)]$").any():
-        text = (
-            text.str.normalize("NFKC")
-            .str.replace("−", "-")
-            .str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
-        )
-        text = text.str.replace(rf"(?<=\d){_DIGIT_SPACE}(?=\d{{3}}(?!\d))", "", regex=True)
-    return text
+def _tidied(text: pd.Series) -> pa.Array:
+    cells = pc.utf8_lower(pa.array(text, pa.large_string()))
+    if len(text) and np.all(np.asarray(pc.is_in(cells, _TRUTH_CELLS))):
+        return pa.array(list(_TRUTH.values())).take(pc.index_in(cells, _TRUTH_CELLS))
+    if np.all(np.asarray(pc.ends_with(cells, "%"))):
+        cells = pc.utf8_rtrim(cells, "% \u00a0")
+    if not _found(cells, rf"[^ -~]|[0-9]{_DIGIT_SPACE}[0-9]|[0-9][-)]$").any():
+        return cells
+    text = pd.Series(cells, dtype="str").str.normalize("NFKC").str.replace("−", "-")
+    text = text.str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", r"-\1\2", regex=True)
+    return pa.array(text.str.replace(rf"(?<=\d){_DIGIT_SPACE}(?=\d{{3}}(?!\d))", "", regex=True))
 
 
-def _matches(text: pd.Series, decimal: str) -> pd.Series:
+def _found(cells: pa.Array, pattern: str) -> np.ndarray:
+    return np.asarray(pc.match_substring_regex(cells, pattern), dtype=bool)
+
+
+def _matches(cells: pa.Array, decimal: str) -> np.ndarray:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{_OTHER_MARK[decimal]}][0-9]{{3}})+"
-    return text.str.fullmatch(rf"[-+]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?")
+    return _found(cells, rf"^[-+]?(?:(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:e[-+]?[0-9]+)?$")
 
 
 def _readings(text: pd.Series) -> dict[str, pd.Series]:
     """The column's values under each decimal mark that fits all of its cells."""
-    if len(text) > 100 and not _readings(text.head(100)):
+    if len(text) > _MANY_CELLS and not _readings(text.head(_MANY_CELLS)):
         return {}
-    text = _tidied(text)
-    return {
-        mark: text.str.replace(other, "").str.replace(mark, ".").astype(float)
-        for mark, other in _OTHER_MARK.items()
-        if _matches(text, mark).all()
-    }
+    cells, found = _tidied(text), {}
+    for mark, other in _OTHER_MARK.items():
+        if _matches(cells, mark).all():
+            plain = pc.replace_substring(pc.replace_substring(cells, other, ""), mark, ".")
+            found[mark] = pd.Series(np.array(plain.cast(pa.float64())), text.index, name=text.name)
+    return found
 
 
 def _agree(readings: dict[str, pd.Series]) -> bool:
