@@ -103,7 +103,7 @@ def _on_the_scales(fit: Fit, design: Design, estimator: Estimator, rng: np.rando
     if posterior and (stand_ins := posterior.structure.design.stand_ins):
         families[design.outcome] = stand_ins.family
         if stand_ins.family.name != Gaussian.name:
-            summary = replace(summary, predictions=answer_band(summary.predictions, stand_ins.family))
+            summary = replace(summary, predictions=summary.predictions.then(answer_band, stand_ins.family))
     summary = as_answers(summary, families, design, rng)
     return replace(summary, notices=(*summary.notices, *scale_notices(families, design)))
 

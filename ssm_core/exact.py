@@ -12,6 +12,7 @@ import numpy as np
 
 from ssm_core.answers.propagation import settled
 from ssm_core.families.continuous import Student
+from ssm_core.later import Later
 from ssm_core.notices import critical, warning
 from ssm_core.options import Options
 from ssm_core.posterior.information import correlated, with_missing_information, with_standardised
@@ -126,7 +127,8 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
     informed = with_missing_information(summary.coefficients, units, state.parameters, daily.imputations)
     summary = replace(summary, coefficients=tuple(informed))
     if chains:
-        return Fit(replace(summary, iterations=chains.running_means, diagnostics=chains.diagnostics), posterior)
+        summary = replace(summary, iterations=Later.of(chains.running_means), diagnostics=chains.diagnostics)
+        return Fit(summary, posterior)
     iterations = records([*located.route, *(replace(state, parameters=point) for point in top.route)])
     log_likelihood = float(units.log_likelihood(at_top.cross_products)[0])
     return Fit(replace(summary, iterations=iterations, log_likelihood=log_likelihood), posterior)

@@ -10,6 +10,7 @@ from scipy.special import ndtri, stdtr, stdtrit
 
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.families.family import Family
+from ssm_core.later import Later
 from ssm_core.notices import Notice, remark
 from ssm_core.spec.changes import Period, row_on
 
@@ -200,11 +201,11 @@ class Summary:
     converged: bool
     notices: tuple[Notice, ...]
     paths: dict[int, Band] = field(default_factory=dict)  # Smoothed, for the drifting terms.
-    filtered: Mapping[int, Band] = field(default_factory=dict)
+    filtered: Later[Mapping[int, Band]] = field(default_factory=lambda: Later(dict))
     imputed: Band = field(default_factory=_nothing)  # The observed value, with no spread, on an observed day.
-    predictions: Band = field(default_factory=_nothing)  # Of each day's outcome, from earlier days.
+    predictions: Later[Band] = field(default_factory=lambda: Later(_nothing))  # Of each day, from earlier ones.
     draws: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # (imputations, days) completed outcomes
-    iterations: tuple[Record, ...] = ()
+    iterations: Later[tuple[Record, ...]] = field(default_factory=lambda: Later(tuple))
     log_likelihood: float = np.nan
     imputed_predictors: dict[str, Band] = field(default_factory=dict)
     predictor_draws: dict[str, FloatArray] = field(default_factory=dict)  # Each goes with its row of `draws`.

@@ -103,13 +103,6 @@ def _fit_spliced(rows: Design, options: Options) -> Summary:
         raise Refusal(on_the_calendar(refusal.notice)) from None
     edges = np.array([0, *kept[1:], rows.days])  # The first calendar day that each row stands for.
     row_of_day = np.repeat(np.arange(kept.size), np.diff(edges))
-
-    def stretched(bands: Mapping[int, Band]) -> dict[int, Band]:
-        return {
-            term: Band(band.mean[row_of_day], band.scale[row_of_day], np.broadcast_to(band.dof, kept.size)[row_of_day])
-            for term, band in bands.items()
-        }
-
     return replace(
         summary,
         coefficients=tuple(
@@ -128,9 +121,16 @@ def _fit_spliced(rows: Design, options: Options) -> Summary:
             term: np.bincount(edges[:-1], own, rows.days).astype(float) for term, own in summary.change_chances.items()
         },
         notices=tuple(map(on_the_calendar, summary.notices)),
-        paths=stretched(summary.paths),
-        filtered=stretched(summary.filtered),
+        paths=_stretched(summary.paths, row_of_day),
+        filtered=summary.filtered.then(_stretched, row_of_day),
     )
+
+
+def _stretched(bands: Mapping[int, Band], rows: IntArray) -> dict[int, Band]:
+    return {
+        term: Band(band.mean[rows], band.scale[rows], np.broadcast_to(band.dof, band.mean.size)[rows])
+        for term, band in bands.items()
+    }
 
 
 def _spliced(dynamics: Dynamics, kept: IntArray) -> Dynamics:

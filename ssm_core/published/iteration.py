@@ -11,6 +11,7 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, interpolated
 from ssm_core.gaussian.band import autoregression
+from ssm_core.later import Later
 from ssm_core.notices import remark, warning
 from ssm_core.options import Options
 from ssm_core.posterior import build
@@ -194,13 +195,13 @@ def _summary(design: Design, options: Options, *, imputes_inside: bool) -> Summa
         ],
     )
     records = [*first.records, *end.records] if first.swinging else end.records
-    summary = replace(summary, iterations=tuple(records), log_likelihood=current.record[LOG_LIKELIHOOD])
+    summary = replace(summary, iterations=Later.of(tuple(records)), log_likelihood=current.record[LOG_LIKELIHOOD])
     if not options.daily:
         return summary
     bands = [Band.of(moments, refits.dof) for moments in current.imputed.swapaxes(0, 1)]
     return replace(
         with_imputations(refits.with_daily_parts(summary), design, bands, draws),
-        predictions=Band.of(_predictions(current), refits.dof),
+        predictions=_predictions(current, refits.dof),
     )
 
 
@@ -208,9 +209,9 @@ def _with_lags_from(structure: Structure, outcome: FloatArray) -> Structure:
     return replace(structure, data=structure.data.with_lags_from(outcome))
 
 
-def _predictions(end: _Iteration) -> FloatArray:
+def _predictions(end: _Iteration, dof: int) -> Later[Band]:
     """The fills have seen later days, so honest predictions carry the lags through the filter instead."""
     regression, carried = end.state.structure, replace(end.state.structure, lags_known=False)
     rho = end.table[0, [period.term in carried.lag_terms for period in end.solved.units.periods]]
     parameters = regression.layout.parts(end.state.parameters)._replace(rho=rho).packed()
-    return Filter(carried, carried.layout.stabilised(parameters)).predictions()
+    return Later(Filter, carried, carried.layout.stabilised(parameters)).then(Filter.predictions).then(Band.of, dof)

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.later import Later
 from ssm_core.notices import Notice, critical
 from ssm_core.posterior import build
 from ssm_core.posterior.filtering import Filter
@@ -50,10 +52,14 @@ def assemble(
 
 
 def with_filter(summary: Summary, state: State) -> Summary:
+    both = Later(_filtered_and_predicted, replace(state))
+    return replace(summary, filtered=both.then(itemgetter(0)), predictions=both.then(itemgetter(1)))
+
+
+def _filtered_and_predicted(state: State) -> tuple[dict[int, Band], Band]:
     run, dof = Filter(state.structure, state.parameters), _dof(state)
-    means, variances = run.coefficients()
-    filtered = {term: Band(mean, np.sqrt(variances[term]), dof) for term, mean in enumerate(means)}
-    return replace(summary, filtered=filtered, predictions=Band.of(run.predictions(), dof))
+    filtered = {term: Band.of(moments, dof) for term, moments in enumerate(run.coefficients().swapaxes(0, 1))}
+    return filtered, Band.of(run.predictions(), dof)
 
 
 def with_imputations(summary: Summary, design: Design, bands: Sequence[Band], draws: FloatArray) -> Summary:
@@ -82,7 +88,11 @@ def _dof(state: State) -> int:
     )
 
 
-def records(states: Iterable[State]) -> tuple[Record, ...]:
+def records(states: Iterable[State]) -> Later[tuple[Record, ...]]:
+    return Later(_records, [replace(state) for state in states])
+
+
+def _records(states: list[State]) -> tuple[Record, ...]:
     found = []
     for _, group in groupby(
         states, key=lambda state: (id(state.structure.data), state.structure.opening_ratio, state.changes)

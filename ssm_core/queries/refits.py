@@ -1,12 +1,12 @@
 """Maximum likelihood fits of completed data sets, pooled by Rubin's rules."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.later import Later
 from ssm_core.notices import Notice, warning
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.filtering import Filter
@@ -94,32 +94,16 @@ class Refits:
         return [warning("rests-on-seed", terms=sorted(set(terms)), imputations=count)] if terms else []
 
     def with_daily_parts(self, summary: Summary) -> Summary:
-        """Adds the pooled paths, and the filtered estimates, which few ask for."""
-        fits = zip(self.units, self.parameters, strict=True)
+        """Adds the pooled paths and filtered estimates."""
+        fits = list(zip(self.units, self.parameters, strict=True))
         paths = _pooled([Conditional(units, point, outcomes=False).paths() for units, point in fits], self.dof)
         terms = [drift.term for drift in self.units[0].structure.layout.drifts]
-        return replace(summary, paths=dict(zip(terms, paths, strict=True)), filtered=_Filtered(self))
+        filtered = Later(_filtered, [State(units.structure, point) for units, point in fits], self.dof)
+        return replace(summary, paths=dict(zip(terms, paths, strict=True)), filtered=filtered)
 
 
-class _Filtered(Mapping[int, Band]):
-    """By term. The filters run on first use."""
-
-    def __init__(self, refits: Refits) -> None:
-        self._fits = list(zip((own.structure for own in refits.units), refits.parameters, strict=True))
-        self._dof = refits.dof
-
-    @cached_property
-    def _bands(self) -> dict[int, Band]:
-        return dict(enumerate(_pooled([Filter(*own).coefficients() for own in self._fits], self._dof)))
-
-    def __getitem__(self, term: int) -> Band:
-        return self._bands[term]
-
-    def __iter__(self) -> Iterator[int]:
-        return iter(self._bands)
-
-    def __len__(self) -> int:
-        return len(self._fits[0][0].design.terms)
+def _filtered(states: list[State], dof: int) -> dict[int, Band]:
+    return dict(enumerate(_pooled([Filter(own.structure, own.parameters).coefficients() for own in states], dof)))
 
 
 def _pooled(moments: list[FloatArray], dof: int) -> list[Band]:

@@ -44,7 +44,7 @@ def verdicts(result: Result) -> dict[str, Verdict]:
 
 def residuals(result: Result) -> pd.Series:
     """Each day's error of prediction from earlier days, as a normal score."""
-    observed, band = result.predictions.set_index("time")["observed"], result._summary.predictions
+    observed, band = result.predictions.set_index("time")["observed"], result._summary.predictions.value
     return pd.Series(band.residuals(observed.to_numpy()) if band.mean.size else np.nan, observed.index)
 
 

@@ -188,7 +188,7 @@ class Result:
     @handed_out
     def predictions(self) -> pd.DataFrame:
         """Each day's outcome as predicted from earlier days. Empty where that is still wild, and for a baseline."""
-        band = self._summary.predictions
+        band = self._summary.predictions.value
         if band.mean.size == 0:
             unknown = np.full(self.data.calendar.size, np.nan)
             band = Band(unknown, unknown, np.inf)
@@ -220,7 +220,7 @@ class Result:
     def filtered(self) -> pd.DataFrame:
         """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
         return self._by_day(
-            {term: (band.mean, *band.limits(self.level)) for term, band in self._summary.filtered.items()}
+            {term: (band.mean, *band.limits(self.level)) for term, band in self._summary.filtered.value.items()}
         )
 
     @handed_out
@@ -240,7 +240,7 @@ class Result:
 
     @handed_out
     def iterations(self) -> pd.DataFrame:
-        records, name = enumerate(self._summary.iterations, start=1), cache(self._scope.word)
+        records, name = enumerate(self._summary.iterations.value, start=1), cache(self._scope.word)
         rows = [(number, name(quantity), value) for number, record in records for quantity, value in record.items()]
         return pd.DataFrame(rows, columns=["iteration", "quantity", "value"])
 

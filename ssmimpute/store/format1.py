@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from ssm_core.later import Later
 from ssm_core.notices import Notice, Severity
 from ssm_core.posterior.posterior import Fit
 from ssm_core.spec.changes import Period
@@ -117,11 +118,13 @@ def _summary(fit: dict[str, Any], model: Model, calendar: Calendar) -> Summary:
         converged=fit["converged"],
         notices=_notices((), fit["warnings"], model),
         paths=bands("paths"),
-        filtered=bands("filtered"),
+        filtered=Later.of(bands("filtered")),
         imputed=_band(fit["imputed"]),
-        predictions=_band(fit["predictions"]),
+        predictions=Later.of(_band(fit["predictions"])),
         draws=fit["draws"],
-        iterations=tuple({Quantity(name): value for name, value in record.items()} for record in fit["iterations"]),
+        iterations=Later.of(
+            tuple({Quantity(name): value for name, value in record.items()} for record in fit["iterations"])
+        ),
         log_likelihood=fit["log_likelihood"],
         imputed_predictors=bands("imputed_predictors"),
         predictor_draws=fit["predictor_draws"],

@@ -161,5 +161,5 @@ def test_without_gaps_the_fit_is_least_squares_and_the_filter_is_recursive_least
     assert_allclose(([c.limits(0.9) for c in fit.coefficients] - peer.conf_int(0.1)) / peer.bse[:, None], 0, atol=0.03)
     for day in (8, 100, 999):
         so_far = np.linalg.lstsq(x[1 : day + 1], design.y[1 : day + 1])[0]
-        assert_allclose([band.mean[day] for band in fit.filtered.values()], so_far, rtol=1e-6)
-    assert np.isnan(fit.filtered[2].mean[:5]).all()
+        assert_allclose([band.mean[day] for band in fit.filtered.value.values()], so_far, rtol=1e-6)
+    assert np.isnan(fit.filtered.value[2].mean[:5]).all()

@@ -64,7 +64,7 @@ def test_a_change_of_persistence_or_of_noise_is_learned(method, term, truth):
     fit = _fit(_design(**truth, dynamics={1: PeriodicStable(), NOISE: PeriodicStable()}), method)
     assert fit.converged
     assert [(change.term, change.day) for change in fit.change_points] == [(term, pytest.approx(200, abs=12))]
-    assert np.nanstd((_design(**truth).y - fit.predictions.mean) / fit.predictions.scale) == pytest.approx(1, abs=0.1)
+    assert np.nanstd(fit.predictions.value.residuals(_design(**truth).y)) == pytest.approx(1, abs=0.1)
 
 
 def test_a_stretch_of_identical_answers_is_not_taken_for_certainty():

@@ -106,7 +106,7 @@ def _path(result: Result | None, position: int, label: str, *, filtered: bool) -
         index, periods = result.data.calendar.index, result.variances.head(len(result._summary.variances.noise))
         sd = np.sqrt(periods["estimate"].to_numpy())[np.searchsorted(periods["start"], index, side="right") - 1]
         return pd.DataFrame({"time": index, "estimate": sd, "lower": sd, "upper": sd})
-    return _own(result.filtered if filtered and result._summary.filtered else result.trajectories, label)
+    return _own(result.filtered if filtered and result._summary.filtered.value else result.trajectories, label)
 
 
 def _own(paths: pd.DataFrame | None, label: str) -> pd.DataFrame | None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.later import Later
 from ssm_core.spec.changes import Period
 from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Reading, Summary, Variances
 from ssmimpute.data.scope import Scope
@@ -28,7 +29,7 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         return [{key: own, **_write_band(band, parts)} for own, band in by_key.items()]
 
     coefficients, variances = summary.coefficients, summary.variances
-    quantities = list(dict.fromkeys(quantity for record in summary.iterations for quantity in record))
+    quantities = list(dict.fromkeys(quantity for record in summary.iterations.value for quantity in record))
     return {
         "converged": bool(summary.converged),
         "log_likelihood": write_number(summary.log_likelihood),
@@ -48,9 +49,9 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         ],
         "change_points": [_write_change_point(change, parts) for change in summary.change_points],
         "paths": bands(summary.paths, "term"),
-        "filtered": bands(summary.filtered, "term"),
+        "filtered": bands(summary.filtered.value, "term"),
         "unidentified": [{"term": term, "days": parts.add_array(days)} for term, days in summary.unidentified.items()],
-        "predictions": _write_band(summary.predictions, parts),
+        "predictions": _write_band(summary.predictions.value, parts),
         "imputed": _write_band(summary.imputed, parts),
         "draws": parts.add_array(summary.draws),
         "imputed_predictors": bands(summary.imputed_predictors, "column"),
@@ -67,7 +68,7 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         "quantities": list(map(list, quantities)),
         "iterations": [
             [[quantities.index(quantity), write_number(value)] for quantity, value in record.items()]
-            for record in summary.iterations
+            for record in summary.iterations.value
         ],
         "diagnostics": [
             {"quantity": list(quantity), "r_hat": write_number(r_hat), "effective_draws": write_number(draws)}
@@ -100,9 +101,9 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
         change_chances={own["term"]: parts.array(own["days"]) for own in entry["change_chances"]},
         change_points=tuple(_read_change_point(own, parts) for own in entry["change_points"]),
         paths=bands("paths", "term"),
-        filtered=bands("filtered", "term"),
+        filtered=Later.of(bands("filtered", "term")),
         unidentified={own["term"]: parts.array(own["days"]) for own in entry["unidentified"]},
-        predictions=_read_band(entry["predictions"], parts),
+        predictions=Later.of(_read_band(entry["predictions"], parts)),
         imputed=_read_band(entry["imputed"], parts),
         draws=parts.array(entry["draws"]),
         imputed_predictors=bands("imputed_predictors", "column"),
@@ -115,8 +116,8 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
             )
             for own in entry["choices"]
         },
-        iterations=tuple(
-            {quantities[at]: read_number(value) for at, value in record} for record in entry["iterations"]
+        iterations=Later.of(
+            tuple({quantities[at]: read_number(value) for at, value in record} for record in entry["iterations"])
         ),
         diagnostics={
             Quantity(*own["quantity"]): (read_number(own["r_hat"]), read_number(own["effective_draws"]))
