@@ -23,6 +23,7 @@ from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.posterior import Fit, Inference, Posterior
 from ssm_core.posterior.sampler import sample
+from ssm_core.posterior.surface import Surface
 from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
 from ssm_core.queries.assembly import assemble, records, with_filter, with_paths
@@ -56,12 +57,15 @@ def locate(design: Design, progress: Progress) -> Located:
 
 
 def _inferred(located: Located, options: Options) -> Fit:
-    dates, structure = Dates(located.state), located.state.structure
-    route = sample if structure.lag_drifts else integrate
-    check_in = partial(options.progress, 0.4, "Maximising the likelihood")
-    starts = [mode.parameters for mode in located.modes]
-    top = maximum_likelihood(Objective(structure, prior=False, check_in=check_in), starts)
-    return _assembled(route(located.modes, dates, options), located, dates, top, options)
+    dates, structure, modes = Dates(located.state), located.state.structure, located.modes
+    starts = [mode.parameters for mode in modes]
+    if structure.lag_drifts:
+        check_in = partial(options.progress, 0.4, "Maximising the likelihood")
+        top = maximum_likelihood(Objective(structure, prior=False, check_in=check_in), starts)
+        return _assembled(sample(modes, dates, options), located, dates, top, options)
+    surface = Surface(dates.reported, modes[0], partial(options.progress, 0.6, "Averaging over persistence and drift"))
+    top = maximum_likelihood(surface.objective(prior=False, tolerance=1e-3), starts)
+    return _assembled(integrate(surface, modes, dates, options), located, dates, top, options)
 
 
 def _with_own_stand_ins(located: Located, check_in: Callable[[], None]) -> Located:

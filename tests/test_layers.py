@@ -10,7 +10,7 @@ from tests.helpers import ROOT
 # Each may import only those before it, and itself.
 ORDER = {
     "ssm_core": [
-        *("errors", "arrays", "progress", "options", "notices", "families", "spec", "summary", "gaussian"),
+        *("errors", "arrays", "later", "progress", "options", "notices", "families", "spec", "summary", "gaussian"),
         *("posterior", "structure", "predictors", "answers", "queries", "exact", "published", "baselines"),
         *("cohort", "estimation", "simulation"),
     ],

@@ -5,7 +5,6 @@ matched to the weighted nodes so far (Cornuet et al. 2012). The nodes come from 
 rule, so the result does not depend on a seed.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -17,6 +16,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.posterior.maximise import Mode, maximise
 from ssm_core.posterior.mixture import Nodes, even_points
 from ssm_core.posterior.objective import Objective, curvature_root
+from ssm_core.posterior.surface import Surface
 
 WANTED_NODES = 150  # Effective ones.
 _AMPLE_NODES = 600
@@ -40,15 +40,14 @@ class _Proposal:
         return kernel - np.log(self.root.diagonal()).sum()
 
 
-def importance_nodes(
-    objective: Objective, modes: list[Mode], evaluate: Callable[[FloatArray], tuple[FloatArray, ...]]
-) -> Nodes:
-    """For each row of parameters, `evaluate` gives the log posterior density, (2, …) means and variances, and V."""
-    layout, best = objective.layout, modes[0].parameters[None]
+def importance_nodes(surface: Surface, modes: list[Mode]) -> Nodes:
+    """`surface` lies around the first of the `modes`."""
+    objective, best = surface.objective(prior=True), modes[0].parameters[None]
     if best.size == 0:
-        return Nodes(best, np.ones(1), *evaluate(best)[1:])
+        return Nodes(best, np.ones(1), *surface.at(best)[1:])
 
-    waiting = [_around(objective, mode) for mode in modes if mode.value > modes[0].value - _NEGLIGIBLE_MODE]
+    layout, others = objective.layout, (mode for mode in modes[1:] if mode.value > modes[0].value - _NEGLIGIBLE_MODE)
+    waiting = [_Proposal(best[0], surface.root), *(_around(objective, mode) for mode in others)]
     waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 4]
     components, rounds = list[_Proposal](), list[tuple[FloatArray, ...]]()
     for standard in _standard_points(best.size):
@@ -56,14 +55,14 @@ def importance_nodes(
         points = components[-1].centre + standard @ components[-1].root.T
         points = points[((points >= layout.bounds[:, 0]) & (points <= layout.bounds[:, 1])).all(axis=1)]
         if len(points := points[layout.root_radii(points) == 1]):
-            densities, *found = evaluate(points)
+            densities, *found = surface.at(points)
             solved = np.isfinite(densities)  # Others lie far in a tail, where the density is nil.
             if solved.any():
                 rounds.append(tuple(part[solved] for part in (points, densities, *found)))
         if waiting:
             continue
         if not rounds:
-            return Nodes(best, np.ones(1), *evaluate(best)[1:])
+            return Nodes(best, np.ones(1), *surface.at(best)[1:])
         points, densities, *found = map(np.concatenate, zip(*rounds, strict=True))
         nodes = Nodes(points, softmax(densities - _log_density(components, points)), *found)
         if nodes.effective >= (WANTED_NODES if _spread_error(nodes) < _SPREAD_ERROR else _AMPLE_NODES):

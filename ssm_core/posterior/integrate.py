@@ -3,44 +3,30 @@
 Only the imputations use random numbers.
 """
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from ssm_core.arrays import FloatArray, pick
+from ssm_core.arrays import pick
 from ssm_core.options import Options
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.importance import importance_nodes, recombined
 from ssm_core.posterior.maximise import Mode
 from ssm_core.posterior.mixture import BandAverage, Nodes, even_points
-from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.posterior import Component, DailyParts, DateDraws, Inference
-from ssm_core.posterior.units import DataUnits
+from ssm_core.posterior.surface import Surface
 
 _FEWEST_NODES = 50  # Effective ones. Below this the intervals cannot be trusted.
 _BAND_DATES = 32
 
 
-def integrate(modes: list[Mode], dates: DateDraws, options: Options) -> Inference:
-    """`modes` are the posterior's, on the reported dates, with the best first."""
-    units = dates.reported
-    nodes = posterior_nodes(units, modes, partial(options.progress, 0.6, "Averaging over persistence and drift"))
+def integrate(surface: Surface, modes: list[Mode], dates: DateDraws, options: Options) -> Inference:
+    """`modes` are the posterior's, on the reported dates. The `surface` lies around the first and best."""
+    units, nodes = dates.reported, importance_nodes(surface, modes)
     return Inference(
         table=nodes,
         within=units.table(modes[0].parameters).covariances[0],
         converged=modes[0].converged and (modes[0].parameters.size == 0 or nodes.effective >= _FEWEST_NODES),
         daily=_daily_parts(nodes, dates, options) if options.daily else None,
     )
-
-
-def posterior_nodes(units: DataUnits, modes: list[Mode], check_in: Callable[[], None]) -> Nodes:
-    def evaluate(points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        tables = units.tables(points, check_in)
-        density = tables.cross_products.log_likelihood() + units.structure.layout.log_prior(points)
-        return density, tables.moments, tables.noise_variance
-
-    return importance_nodes(Objective(units.structure, prior=True, check_in=check_in), modes, evaluate)
 
 
 def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts:

@@ -167,8 +167,9 @@ def maximum_likelihood(objective: Objective, starts: list[FloatArray]) -> Mode:
     best = max(_maximise_each(objective, starts, objective.layout.bounds, 1e-7), key=lambda mode: mode.value)
     for drift in () if objective.layout.is_held else objective.layout.drifts:
         still = drift.with_log_scale(best.parameters, -np.inf)
-        if (value := objective(still)) > best.value - 1e-6:
-            best = replace(best, parameters=still, value=value, route=(*best.route, still))
+        moving, value = objective.values(np.array([best.parameters, still]))
+        if value > moving - 1e-6:
+            best = replace(best, parameters=still, value=float(value), route=(*best.route, still))
     return best
 
 

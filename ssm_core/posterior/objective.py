@@ -1,12 +1,12 @@
 """The function that the optimisers maximise, and its derivatives from one batch of nearby points."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
-from ssm_core.gaussian.solver import never_stop
+from ssm_core.gaussian.solver import Solver, never_stop
 from ssm_core.posterior import build
 from ssm_core.spec.structure import Structure
 
@@ -19,17 +19,21 @@ class Objective:
 
     `prior` adds the log prior. `comparable` maximises over the breaks' sizes instead of integrating
     them, so that values under different breaks can be compared whatever the units.
-    `check_in` is called at every evaluation, and may raise to stop the work.
+    `check_in` is called at every evaluation, and may raise to stop the work. A `likelihood` replaces the solver's.
     """
 
     def __init__(
-        self, structure: Structure, *, prior: bool, comparable: bool = False, check_in: Callable[[], None] = never_stop
+        self,
+        structure: Structure,
+        *,
+        prior: bool,
+        comparable: bool = False,
+        check_in: Callable[[], None] = never_stop,
+        likelihood: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
-        self.layout = structure.layout
-        self._solver = build.solver(structure)
-        self._prior = prior
-        self._integrated = len(structure.static_terms) if comparable else None
-        self._check_in = check_in
+        self.layout, self._prior = structure.layout, prior
+        integrated = len(structure.static_terms) if comparable else None
+        self._likelihood = likelihood or partial(_solved, build.solver(structure), integrated, check_in)
 
     def __call__(self, parameters: FloatArray) -> float:
         return float(self.values(parameters[None])[0])
@@ -38,12 +42,16 @@ class Objective:
         radii = self.layout.root_radii(points)
         if explosive := radii.max() > 1:
             points = np.array([self.layout.stabilised(point) for point in points])
-        values = self._solver.at(points, check_in=self._check_in).log_likelihood(integrated=self._integrated)
+        values = self._likelihood(points)
         if self._prior:
             values += self.layout.log_prior(points)
         if explosive:  # Beyond the edge of stability the value falls away, which leads the optimiser back.
             values -= self.layout.days * (radii - 1) ** 2
         return np.fmax(values, IMPOSSIBLE)
+
+
+def _solved(solver: Solver, integrated: int | None, check_in: Callable[[], None], points: FloatArray) -> FloatArray:
+    return solver.at(points, check_in=check_in).log_likelihood(integrated=integrated)
 
 
 @cache

@@ -80,6 +80,11 @@ class DataUnits:
         return np.repeat(values, [period.length for period in self.periods]).reshape(-1, self.structure.design.days)
 
     @cached_property
+    def lag_rows(self) -> list[int]:
+        """The periods whose values are parameters."""
+        return list(map(self.periods.index, self.structure.layout.rho_periods))
+
+    @cached_property
     def period_rows(self) -> IntArray:
         """(terms, days): which of the periods each day lies in."""
         return self.by_day(np.arange(len(self.periods), dtype=float)).astype(int)
@@ -91,11 +96,11 @@ class DataUnits:
 
     def tables(self, points: FloatArray, check_in: Callable[[], None] = never_stop) -> Tables:
         """NaN at a point that cannot be solved."""
-        return self.to_data_units(self._solver.at(points, averages=True, check_in=check_in), points)
+        return self.to_data_units(self.solver.at(points, averages=True, check_in=check_in), points)
 
     def table(self, parameters: FloatArray) -> Tables:
         """At one point. Raises `LinAlgError` if it cannot be solved."""
-        return self.to_data_units(self._solver.at(parameters[None], averages=True).checked(), parameters[None])
+        return self.to_data_units(self.solver.at(parameters[None], averages=True).checked(), parameters[None])
 
     def to_data_units(self, solved: CrossProducts, points: FloatArray) -> Tables:
         means, covariances = solved.moments(self.weights, self._average_weights)
@@ -139,5 +144,5 @@ class DataUnits:
         return (terms == np.unique(terms)[:, None]) * (ends - starts + 1) / self.structure.design.days
 
     @cached_property
-    def _solver(self) -> Solver:
+    def solver(self) -> Solver:
         return build.solver(self.structure, self.columns)

@@ -26,6 +26,7 @@ _NOISE_BOUNDS = (-5.0, 5.0)
 _ERROR_BOUNDS = (-4.0, 2.5)
 _ERROR_START = -0.7
 _MOST_WILD = 4
+_CEILING = 4.0
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
 
 
@@ -108,6 +109,8 @@ class Layout:
         self.steps[self._drift], self.steps[self._error] = 1.0, 0.5
         self.is_log_scale = np.zeros(len(self.bounds), dtype=bool)
         self.is_log_scale[[drift._own.start for drift in drifts]] = True
+        self._scales = [*np.flatnonzero(self.is_log_scale), *[len(self.bounds) - 1] * has_error]
+        self._floors = np.array([min(np.pi / days, 0.5) ** 2] * len(drifts) + [0.25] * has_error)
         for shared in (self.bounds, self.steps, self.is_log_scale):
             shared.flags.writeable = False
 
@@ -167,6 +170,25 @@ class Layout:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
             total = total - 2 * self._offsets_bias * np.log(_BEYOND_ONE - np.minimum(persistence, 1.0))
         return total
+
+    def flat(self, points: FloatArray) -> FloatArray:
+        """In coordinates without plateaus. A variance hardly matters below its floor, or once it dwarfs the noise."""
+        flat, variances = points.copy(), np.exp(2 * points[..., self._scales])
+        flat[..., self._scales] = np.log((variances + self._floors) / (variances + _CEILING))
+        return flat
+
+    def from_flat(self, flat: FloatArray) -> FloatArray:
+        points, shares = flat.copy(), np.exp(flat[..., self._scales])
+        points[..., self._scales] = np.log((shares * _CEILING - self._floors) / (1 - shares)) / 2
+        return points
+
+    def flat_box(self, centre: FloatArray, radii: FloatArray) -> FloatArray:
+        """(2, parameters): the ends in `flat` coordinates, as far as a straight line says, and within the bounds."""
+        radii = (self.flat(centre + 0.01) - self.flat(centre - 0.01)) / 0.02 * radii
+        box = np.clip(self.flat(centre) + np.array([-radii, radii]), *self.flat(self.bounds.T))
+        if len(self.lags) == 1:
+            box[:, self._rho] = np.clip(box[:, self._rho], -1.0, 1.0)
+        return box
 
     def start(self, rho: float, liveliness: Liveliness) -> FloatArray:
         """A start for the optimiser, with `rho` on the shortest lag.

@@ -31,7 +31,7 @@ class Calendar:
     spelled: bool = False  # Whether a date is named as in "12 May 2017".
 
     @classmethod
-    def spanning(cls, days: pd.Series, step: str | int | None, *, dated: bool) -> "Calendar":
+    def spanning(cls, days: np.ndarray, step: str | int | None, *, dated: bool) -> "Calendar":
         """From the first row to the last. Without a `step`, rows that are evenly a week or more apart set it."""
         distinct = np.unique(days).astype(int)
         length = _own_step(distinct, dated) if step is None else step if isinstance(step, int) else _NAMED_STEPS[step]
@@ -48,7 +48,7 @@ class Calendar:
             return int(positions[-1]) + 1 - positions.size
 
         # A weekly survey that is answered a day early must still fall in its own week.
-        start = int(min(distinct[0] - np.arange(min(length, 31)), key=empty_steps))
+        start = int(min(distinct[0] - np.arange(min(length, 31)), key=empty_steps) if length > 1 else distinct[0])
         return cls(start, int(distinct[-1] - start) // length + 1, dated, length)
 
     @property
@@ -120,7 +120,7 @@ def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
             f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "
             "far from the rest of the series. Correct it if it is mistyped, or restrict the date range."
         )
-    first, last = days.min(), days.max()
+    first, last = days.to_numpy().min(), days.to_numpy().max()
     size = last - first + 1
     if size > min(MAX_STEPS, max(5000, 100 * days.size)) or (
         dated and (first < _DATE_RANGE[0] or last > _DATE_RANGE[1])
@@ -143,9 +143,10 @@ def _first_days(months: ArrayLike) -> np.ndarray:
 def _own_step(days: np.ndarray, dated: bool) -> int:
     if days.size < 8:
         return 1
-    into_month, month_ends = days - _first_days(_months(days)), _months(days + 1) > _months(days)
-    if dated and (np.ptp(into_month) == 0 or month_ends.all()):
-        return _MONTH
+    if dated and np.diff(days).min() >= 28:
+        into_month, month_ends = days - _first_days(_months(days)), _months(days + 1) > _months(days)
+        if np.ptp(into_month) == 0 or month_ends.all():
+            return _MONTH
     common = int(np.gcd.reduce(np.diff(days)))
     return common if common >= 5 else 1
 

@@ -60,11 +60,13 @@ def numbers(
     is_text = not pd.api.types.is_numeric_dtype(cells)
     hours = hours_in(text := answers(cells, choices)) if is_text else None
     among_hours = {} if hours is None else {f"{code:g}": np.nan for code in numeric_codes}
-    found = to_numbers(cells.sort_index(), decimal, {**scores, **words, **among_hours}).reindex(cells.index)
+    in_file_order = cells if cells.index.is_monotonic_increasing else cells.sort_index()
+    found = to_numbers(in_file_order, decimal, {**scores, **words, **among_hours})
+    found = found if in_file_order is cells else found.reindex(cells.index)
     if hours is not None:
         bounds = (0.0, 24.0) if has_first_rules(cells) else setting(choices.bounds, name)
         found = _on_one_axis(found, text, hours, bounds, notices)
-    is_coded = found.isin(numeric_codes)
+    is_coded = np.isin(found.to_numpy(), numeric_codes)
     if is_text and not scores and list_separator(cells, present_text(cells), decimal):
         notices.append(warning("choices-as-numbers", column=name))
     if scores and not is_text:  # Scores of numbers do nothing, but those of a yes and a no do.
@@ -80,14 +82,15 @@ def numbers(
         notices.append(logged("scored", column=name, scores=list(scores.items())))
     if is_coded.any():
         notices.append(logged("missing-codes", column=name, cells=is_coded.sum()))
-    return found.mask(is_coded)
+        return found.mask(is_coded)
+    return found
 
 
-def idle_codes(cells: pd.Series, column: str, choices: DataChoices) -> list[Notice]:
-    """Missing codes that match no cell."""
-    name = str(cells.name)
+def idle_codes(table: pd.DataFrame, column: str, name: str, choices: DataChoices) -> list[Notice]:
+    """Missing codes that match no cell of the `column`, which the model knows by `name`."""
     if not (codes := setting(choices.missing, name, ())):
         return []
+    cells = table[column]
     markers = set(map(folded, origin(cells).get("markers", {}).get(column, ())))
     idle = [code for code in codes if folded(code) not in markers and not _holds(cells, as_in(cells, code))]
     written = [code if isinstance(code, str) else f"{code:.12g}" for code in idle]

@@ -42,6 +42,7 @@ class Daily:
         self.rules_at_work: set[Rule] = set()
         self._read: dict[Raw, pd.Series] = {}
         self.positions = [calendar.positions(source.days) for source in sources]
+        self.is_single = [own.is_unique for own in self.positions]  # Whether no two of a file's rows share a step.
 
     def values(self, column: Column) -> pd.Series:
         """Indexed by position on the calendar."""
@@ -87,7 +88,7 @@ class Daily:
 
     def counts(self, raw: Raw) -> pd.Series:
         """How many answers each day's mean is of. One answer repeated on all of a day's rows counts once."""
-        if self.positions[raw.file].is_unique:
+        if self.is_single[raw.file]:
             return self._placed(raw, self.numbered[raw].notna())
         grouped = self.numbered[raw].groupby(self.positions[raw.file])
         varies = self.how(raw) == "mean" and (grouped.nunique() > 1).any()
@@ -224,7 +225,7 @@ class Daily:
 
     def _combined(self, raw: Raw, rows: pd.Series) -> pd.Series:
         how, positions, source = self.how(raw), self.positions[raw.file], self.sources[raw.file]
-        daily = self._placed(raw, rows) if positions.is_unique and how != "distinct" else self._merged(raw, rows)
+        daily = (self._placed if self.is_single[raw.file] and how != "distinct" else self._merged)(raw, rows)
         if raw.column in source.logs:  # Only its own rows show how long the log ran.
             daily = self._with_zeros(raw, daily, positions[self._cells(raw).notna()])
         elif setting(self._choices.absent_is_zero, raw.name):
@@ -273,7 +274,7 @@ class Daily:
         positions, daily = self.positions[raw.file].to_numpy(), np.full(self.calendar.size, np.nan)
         inside = (positions >= 0) & (positions < daily.size)
         daily[positions[inside]] = rows.to_numpy(dtype=float)[inside]
-        return pd.Series(daily, name=rows.name)
+        return pd.Series(daily, name=rows.name, copy=False)
 
     def _on_calendar(self, by_position: pd.Series) -> pd.Series:
         return by_position.reindex(range(self.calendar.size)).astype(float)

@@ -36,7 +36,7 @@ def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]
             )
             yield from map(source.own, _counted_twice(daily, own))
     for raw in in_use:
-        yield from idle_codes(catalogue.tables[raw.file][raw.column].rename(raw.name), raw.column, model.data)
+        yield from idle_codes(catalogue.tables[raw.file], raw.column, raw.name, model.data)
     for unused in (rule for rule in model.data.missing_when if rule not in daily.rules_at_work):
         yield warning("idle-rule", rule=asdict(unused))
     for term in model.terms:
@@ -59,7 +59,7 @@ def _odd_values(raw: Raw, daily: Daily, model: Model) -> Iterator[Notice]:
 
 
 def _poorly_covered(raw: Raw, daily: Daily, model: Model, *, zero_is_settled: bool) -> Iterator[Notice]:
-    how, is_single = daily.how(raw), daily.positions[raw.file].is_unique
+    how, is_single = daily.how(raw), daily.is_single[raw.file]
     if (
         how not in ("mean", "sum")
         or setting(model.data.absent_is_zero, raw.name)

@@ -29,6 +29,6 @@ def export_end(table: pd.DataFrame, own: pd.Index, time: str, rule: FileChoices)
         people = people[find_column(table, time)[people.index].notna()]
         rows = table.loc[people.index[~people.duplicated() | ~people.duplicated(keep="last")].union(own[:_OWN_ROWS])]
         with suppress(SSMImputeError):
-            days = days_and_order(rows, time, parse_times(find_column(rows, time), rule.date_order), rule, [])["day"]
+            days = days_and_order(rows, time, parse_times(find_column(rows, time), rule.date_order), rule, [])[0]
             return float(latest([*days.groupby(people).max().dropna()] or [-np.inf]))
     return origin(table).get("export_end") or -np.inf

@@ -33,6 +33,8 @@ def one_participant(
     table: pd.DataFrame, column: str | None, who: str | None, notices: list[Notice]
 ) -> tuple[pd.DataFrame, str | None]:
     """The rows, and whose they are if the table says."""
+    if (column := column or participant_column(table)) is None:
+        return table, None
     people = participants(table, column)
     names = list(people.unique())
     if who is None and len(names) > 1:

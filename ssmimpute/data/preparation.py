@@ -87,12 +87,12 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     sources, calendar, main = daily.sources, daily.calendar, answered[0].file if answered else 0
     model = _with_indicators(model, catalogue, daily)
     whole, references = _categories(model, catalogue, daily, notices)
-    table = pd.DataFrame({name: daily.values(catalogue.find(name)) for name in model.columns})
+    values = {name: daily.values(catalogue.find(name)).to_numpy() for name in model.columns}
 
     bounds = {name: ends for name in model.columns if (ends := setting(choices.bounds, name))}
     for name, ends in bounds.items():
-        if (outside := table[name].notna() & ~table[name].between(*ends)).any():
-            raise outside_bounds(name, table[name][outside].iloc[0], f"on {calendar.name(outside.argmax())}", ends)
+        if (outside := (values[name] < ends[0]) | (values[name] > ends[1])).any():
+            raise outside_bounds(name, values[name][outside][0], f"on {calendar.name(outside.argmax())}", ends)
     answers = np.ones(calendar.size)
     if averaged := [raw for raw in answered if raw in daily.numbered]:
         answers = np.maximum(np.mean([np.nan_to_num(daily.counts(raw).to_numpy()) for raw in averaged], axis=0), 1.0)
@@ -100,10 +100,8 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         notices.append(logged("weighted", fewest=answers.min(), most=answers.max()))
 
     notices += list(doubts(catalogue, daily, model))
-    table = table.set_axis(calendar.index.rename(sources[main].cells.name))
-    table.attrs = {}
     return Prepared(
-        table=table,
+        table=pd.DataFrame(values, calendar.index.rename(sources[main].cells.name)),
         calendar=calendar,
         model=model,
         notices=tuple({repr(notice): notice for notice in notices}.values()),
@@ -168,7 +166,7 @@ def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Mode
     for file, own in spans.items():
         with about_file(file, sources[file].title):
             check_span(own, sources[file].cells, dated=sources[file].dated)
-    days, main = pd.concat(spans.values()), sources[min(answered)]
+    days, main = np.concatenate([own.to_numpy() for own in spans.values()]), sources[min(answered)]
     calendar = Calendar.spanning(days, model.data.step, dated=main.dated)
     unit, first, last = calendar.unit, calendar.time(0), calendar.time(calendar.size - 1)
     span: dict[str, Any] = {"first": first, "last": last, "size": calendar.size, "unit": unit, "step": calendar.step}

@@ -122,10 +122,10 @@ def _timed(
     cells = find_column(table, name)
     times = parse_times(cells, rule.date_order)
     notices += [*times.log, *split_nights(table, name, times.stamps, rule)]
-    when, dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
-    if when["day"].hasnans:
-        when = when[_timed_rows(when["day"].notna(), cells, table[used], notices)]
-    days = when["day"].take(when["order"].to_numpy().argsort())
+    (days, in_time), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
+    if days.hasnans:
+        in_time = in_time[_timed_rows(days.notna(), cells, table[used], notices).to_numpy()[in_time]]
+    days = days.take(in_time)
     if model.data.first_date and not dated:
         days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
         notices.append(logged("dated-numbers", column=cells.name, first=model.data.first_date))
@@ -135,7 +135,8 @@ def _timed(
     is_zoned = has_clock and bool(times.stamps["offset"].count())
     if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
         notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), warning("logs-in-utc")]
-    return Source(table.loc[days.index], cells, days, dated, heading, combine, has_clock, is_zoned)
+    table = table if days.index.equals(table.index) else table.loc[days.index]
+    return Source(table, cells, days, dated, heading, combine, has_clock, is_zoned)
 
 
 def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:

@@ -17,8 +17,8 @@ _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 
 def days_and_order(
     table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notices: list[Notice]
-) -> pd.DataFrame:
-    """For each row, its `day`, and an `order` that ranks the rows in time."""
+) -> tuple[pd.Series, np.ndarray]:
+    """Each row's day, and the rows' positions in order of time."""
     day, seconds, offset = (times.stamps[part] for part in ("day", "seconds", "offset"))
     if times.dated and not seconds.any() and (clock := rule.clock or clock_column(table, name)):
         seconds = parse_clock(find_column(table, clock))
@@ -33,8 +33,8 @@ def days_and_order(
         notices.append(logged("shifted-rows", steps=rule.shift, unit="day" if times.dated else "step"))
     # Rows at one time keep the file's order, or its reverse if the file starts with the newest.
     direction = -1 if (np.diff(order) < 0).sum() > (np.diff(order) > 0).sum() else 1
-    ranks = order[::direction].argsort(kind="stable").argsort()[::direction]
-    return pd.DataFrame({"day": day.to_numpy() + rule.shift, "order": ranks}, day.index)
+    in_time = np.arange(order.size)[::direction][order[::direction].argsort(kind="stable")]
+    return day + rule.shift if rule.shift else day, in_time
 
 
 def _unsaid_zone(

@@ -61,7 +61,7 @@ def by_term_and_day(
     names = ([term.label for term in terms], [term.column for term in terms], [term.lag for term in terms])
     known = {key: pd.Index(values).take(own) for key, values in zip(_TERM_COLUMNS, names, strict=True)}
     numbers = dict(zip(columns, np.hstack([np.empty((len(columns), 0)), *bands.values()]), strict=True))
-    return pd.DataFrame(known | {"time": np.tile(calendar.index, len(terms))} | numbers)
+    return pd.DataFrame(known | {"time": np.tile(calendar.index, len(terms))} | numbers, copy=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

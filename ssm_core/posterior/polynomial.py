@@ -1,0 +1,60 @@
+"""Interpolates smooth functions of a few variables on a box, and says how wrong it may be at each point.
+
+It is Newton's form on Leja's points, up to a total degree (Chkifa, Cohen and Schwab 2014). Each term corrects those
+below it, so those of the highest degree measure the error.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from itertools import product
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray, IntArray
+
+
+class Polynomial:
+    """`function` takes (points, variables) and gives (points, outputs). `box` is (2, variables)."""
+
+    def __init__(self, function: Callable[[FloatArray], FloatArray], box: FloatArray, degree: int) -> None:
+        self._centre, self._radius, self._degree = box.mean(axis=0), (box[1] - box[0]) / 2, degree
+        grid, inverse = _grid(self._centre.size, degree)
+        values = function(self._centre + self._radius * grid)
+        self._coefficients = inverse @ (values - values[0])  # A large constant would cost the others their digits.
+        self._coefficients[0] = values[0]
+        self._highest = _terms(self._centre.size, degree).sum(axis=1) == degree
+
+    def __call__(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """(points, outputs) values, and bounds on their errors that are usually many times too wide."""
+        basis = _basis((points - self._centre) / self._radius, self._degree)
+        return basis @ self._coefficients, np.abs(basis[:, self._highest]) @ np.abs(self._coefficients[self._highest])
+
+
+@cache
+def _terms(variables: int, degree: int) -> IntArray:
+    """(terms, variables) powers."""
+    return np.array([powers for powers in product(range(degree + 1), repeat=variables) if sum(powers) <= degree])
+
+
+@cache
+def _leja(count: int) -> FloatArray:
+    """In [−1, 1], each as far as it can be from those before it."""
+    candidates, points = np.linspace(-1, 1, 2001), [0.0]
+    while len(points) < count:
+        points.append(candidates[np.abs(candidates[:, None] - points).prod(axis=1).argmax()])
+    return np.array(points)
+
+
+@cache
+def _grid(variables: int, degree: int) -> tuple[FloatArray, FloatArray]:
+    """A point for each term, and the matrix that takes their values to the coefficients."""
+    grid = _leja(degree + 1)[_terms(variables, degree)]
+    return grid, np.linalg.inv(_basis(grid, degree))
+
+
+def _basis(points: FloatArray, degree: int) -> FloatArray:
+    """(points, terms)."""
+    variables = points.shape[1]
+    factors = np.ones((variables, degree + 1, len(points)))
+    np.cumprod(points.T[:, None] - _leja(degree)[:, None], axis=1, out=factors[:, 1:])
+    return factors[np.arange(variables)[:, None], _terms(variables, degree).T].prod(axis=0).T

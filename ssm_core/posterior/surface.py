@@ -1,0 +1,87 @@
+"""The likelihood and the table of coefficients around a mode, at far more points than have to be solved.
+
+Both are smooth in the parameters, so a polynomial through a few dozen solutions stands in for the rest. Wherever its
+own estimate of its error is too large, the point is solved after all.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.posterior.maximise import Mode
+from ssm_core.posterior.objective import Objective, curvature_root
+from ssm_core.posterior.polynomial import Polynomial
+from ssm_core.posterior.units import DataUnits
+
+_DEGREES = {1: 10, 2: 8, 3: 5}  # By the number of parameters. With more, every point is solved.
+_REACH = 2.0  # Of the polynomial's box, in standard deviations.
+_TOLERANCE = 0.005  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
+
+
+class Surface:
+    """`mode` is the posterior's best. `root` is the `curvature_root` there.
+
+    A point's row holds its log likelihood, V, each period's mean, and each one's variance.
+    """
+
+    def __init__(self, units: DataUnits, mode: Mode, check_in: Callable[[], None]) -> None:
+        self.units, self._layout, self._top, self._check_in = units, units.structure.layout, mode.value, check_in
+        self._polynomial: Polynomial | None = None
+        point, self._dof, self._height = mode.parameters, 0, 0.0
+        self.root = curvature_root(self.objective(prior=True), point) if point.size else np.empty((0, 0))
+        if point.size in _DEGREES:
+            box = self._layout.flat_box(point, _REACH * np.linalg.norm(self.root, axis=1))
+            with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
+                self._polynomial = Polynomial(self._flattened, box, _DEGREES[point.size])
+
+    def objective(self, *, prior: bool, tolerance: float = _TOLERANCE) -> Objective:
+        return Objective(self.units.structure, prior=prior, likelihood=partial(self._log_likelihood, tolerance))
+
+    def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The log posterior density, (points, 2, periods) means and variances, and V. NaN without a solution."""
+        prior = self._layout.log_prior(points)
+        if self._polynomial:
+            rows, errors = self._interpolated(self._polynomial, points)
+            # A point that has little weight, even if it was underrated, can bear a larger error.
+            depth = np.clip(self._top - rows[:, 0] - prior - 3 * errors, 0.0, 100.0)
+            if (doubtful := ~(errors < _TOLERANCE * np.exp(depth / 2))).any():
+                rows[doubtful] = self._solved(points[doubtful])
+        else:
+            rows = self._solved(points)
+        return rows[:, 0] + prior, rows[:, 2:].reshape(len(rows), 2, -1), rows[:, 1]
+
+    def _log_likelihood(self, tolerance: float, points: FloatArray) -> FloatArray:
+        """All from one source, so that their differences give derivatives."""
+        if self._polynomial:
+            rows, errors = self._interpolated(self._polynomial, points)
+            if errors.max() < tolerance:
+                return rows[:, 0]
+        return self.units.solver.at(points, check_in=self._check_in).log_likelihood()
+
+    def _solved(self, points: FloatArray) -> FloatArray:
+        tables = self.units.tables(points, self._check_in)
+        self._dof, moments = tables.cross_products.dof, tables.moments.reshape(len(points), -1)
+        return np.column_stack([tables.cross_products.log_likelihood(), tables.noise_variance, moments])
+
+    def _flattened(self, flat: FloatArray) -> FloatArray:
+        """The likelihood becomes a sum of squares, nearly quadratic in ρ, and V the steadier variance of a step."""
+        rows = self._solved(points := self._layout.from_flat(flat))
+        self._height = rows[0, 0]
+        rows[:, 0] = np.exp(2 * (self._height - rows[:, 0]) / self._dof)
+        rows[:, 1] *= self._layout.step_ratio(points)
+        return rows
+
+    def _interpolated(self, polynomial: Polynomial, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The rows, and each one's largest error. That is NaN or infinite where a square may be negative."""
+        with np.errstate(all="ignore"):
+            rows, errors = polynomial(self._layout.flat(points))
+            sizes, periods = np.maximum(rows, 0.0), len(self.units.periods)
+            sizes[:, -periods:][:, self.units.lag_rows] = np.inf  # A lag's coefficient has no variance, and no error.
+            sizes[:, 2:-periods] = np.sqrt(sizes[:, -periods:])
+            errors /= sizes
+            errors[:, 0] = -self._dof / 2 * np.log1p(-errors[:, 0])
+            rows[:, 0] = self._height - self._dof / 2 * np.log(rows[:, 0])
+            rows[:, 1] /= self._layout.step_ratio(points)
+        return rows, errors.max(axis=1)
