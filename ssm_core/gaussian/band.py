@@ -1,5 +1,7 @@
 """Cholesky factors of symmetric band matrices, in LAPACK's lower storage: band[d, j] = A[j + d, j]."""
 
+from functools import cached_property
+
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri
 
@@ -9,40 +11,56 @@ _WIDEST_FOR_ONE_SOLVE = 4  # That route takes memory of size · bandwidth³.
 _SMALLEST_BLOCK = 32  # Below this, Python's overhead per block outweighs the arithmetic.
 
 
-def cholesky(band: FloatArray) -> FloatArray:
-    """The factor L of A = L Lᵀ. It overwrites `band`."""
-    factor, info = dpbtrf(band, lower=1, overwrite_ab=1)
-    if info:
-        raise np.linalg.LinAlgError("The band matrix is not positive definite.")
-    return factor
+class Factor:
+    """The `lower` factor L of A = L Lᵀ. Its methods take (count, size) `vectors`."""
+
+    def __init__(self, lower: FloatArray) -> None:
+        self.lower = lower
+
+    @classmethod
+    def of(cls, band: FloatArray) -> "Factor":
+        """It overwrites `band`."""
+        lower, info = dpbtrf(band, lower=1, overwrite_ab=1)
+        if info:
+            raise np.linalg.LinAlgError("The band matrix is not positive definite.")
+        return cls(lower)
+
+    def forward(self, vectors: FloatArray) -> FloatArray:
+        """L⁻¹ v for each row v. It overwrites `vectors`."""
+        if len(self.lower) > 3 * len(vectors):
+            return dtbtrs(self.lower, vectors.T, uplo="L", overwrite_b=1)[0].T
+        solved = substitute(self._unit, vectors)  # For several rows, dividing afterward saves up to a third.
+        solved *= self._reciprocals
+        return solved
+
+    def backward(self, vectors: FloatArray) -> FloatArray:
+        """L⁻ᵀ v for each row v."""
+        return substitute(self._unit, vectors * self._reciprocals, transposed=True)
+
+    def inverse_band(self) -> FloatArray:
+        """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
+        if len(self.lower) - 1 > _WIDEST_FOR_ONE_SOLVE:
+            return _inverse_by_blocks(self.lower)
+        return _inverse_by_one_solve(self._unit, self._reciprocals)
+
+    @cached_property
+    def _reciprocals(self) -> FloatArray:
+        return 1 / self.lower[0]
+
+    @cached_property
+    def _unit(self) -> FloatArray:
+        """L with each column over its diagonal entry, which is left unset."""
+        if len(self.lower) > 5:
+            return self.lower * self._reciprocals
+        unit = np.empty_like(self.lower)  # On so few rows, broadcasting would spend its time between them.
+        for distance in range(1, len(unit)):
+            np.multiply(self.lower[distance], self._reciprocals, out=unit[distance])
+        return unit
 
 
 def substitute(unit: FloatArray, vectors: FloatArray, *, transposed: bool = False) -> FloatArray:
-    """U⁻¹ v or U⁻ᵀ v for each row v of `vectors`, which is (count, size). U's diagonal is taken to be 1."""
-    return dtbtrs(unit, vectors.T, uplo="L", trans="T" if transposed else "N", diag="U")[0].T
-
-
-def forward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻¹ v for each row v. For several rows, dividing outside the recursion saves up to a third."""
-    if len(factor) > 3 * len(vectors):
-        return dtbtrs(factor, vectors.T, uplo="L")[0].T
-    solved = substitute(_unit(factor), vectors)
-    solved *= 1 / factor[0]
-    return solved
-
-
-def backward(factor: FloatArray, vectors: FloatArray) -> FloatArray:
-    """L⁻ᵀ v for each row v."""
-    return substitute(_unit(factor), vectors * (1 / factor[0]), transposed=True)
-
-
-def _unit(factor: FloatArray) -> FloatArray:
-    if len(factor) > 5:
-        return factor / factor[0]
-    unit = np.empty_like(factor)  # On so few rows, broadcasting would spend its time between them.
-    for distance in range(1, len(factor)):
-        np.divide(factor[distance], factor[0], out=unit[distance])
-    return unit
+    """U⁻¹ v or U⁻ᵀ v for each row v of the (count, size) `vectors`, which it overwrites. U's diagonal counts as 1."""
+    return dtbtrs(unit, vectors.T, uplo="L", trans="T" if transposed else "N", diag="U", overwrite_b=1)[0].T
 
 
 def autoregression(inputs: FloatArray, rho: FloatArray | float, lags: tuple[int, ...] = (1,)) -> FloatArray:
@@ -50,29 +68,23 @@ def autoregression(inputs: FloatArray, rho: FloatArray | float, lags: tuple[int,
     recursion = np.zeros((max(lags, default=0) + 1, inputs.size))
     for lag, values in zip(lags, np.broadcast_to(rho, (len(lags), inputs.size)), strict=True):
         recursion[lag, :-lag] = -values[lag:]
-    return substitute(recursion, inputs[None])[0]
+    return substitute(recursion, np.array(inputs, ndmin=2, dtype=float))[0]
 
 
-def inverse_band(factor: FloatArray) -> FloatArray:
-    """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
-    narrow = factor.shape[0] - 1 <= _WIDEST_FOR_ONE_SOLVE
-    return _inverse_by_one_solve(factor) if narrow else _inverse_by_blocks(factor)
-
-
-def _inverse_by_one_solve(factor: FloatArray) -> FloatArray:
+def _inverse_by_one_solve(unit: FloatArray, reciprocals: FloatArray) -> FloatArray:
     """Solves Σ_k L[j+k, j] · S[j+k, j+d] = [d = 0] / L[j, j] for all j and d at once.
 
     With S[j+d, j] numbered j · rows + d, each equation holds only its own unknown and later ones,
     so together they form one triangular band system.
     """
-    rows, size = factor.shape
-    system, unit = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1)), _unit(factor)
+    rows, size = unit.shape
+    system = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1))
     for d in range(rows):
         for k in range(1, min(rows, size)):
             distance = min(k, d) * rows + abs(k - d) - d
             system[: size - k, d, distance] = unit[k, : size - k]
     right = np.zeros((size, rows))
-    right[:, 0] = 1 / factor[0] ** 2
+    right[:, 0] = reciprocals**2
     return substitute(system.reshape(size * rows, -1).T, right.reshape(1, -1), transposed=True).reshape(size, rows).T
 
 

@@ -36,7 +36,7 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.sparse import csr_array
 
 from ssm_core.arrays import FloatArray
-from ssm_core.gaussian import band
+from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import ModelBatch, PathBatch
 
@@ -247,9 +247,9 @@ def _absorbed(
         precision[:-1, slot, slots + other - slot] = across[1:]
         if other >= slot:
             precision[:, slot, other - slot] = within
-    factor = band.cholesky(precision.reshape(-1, 2 * slots).T)
-    whitened = band.forward(factor, np.stack(right, axis=-1).reshape(rows, -1)).reshape(rows, points, -1)
-    pivots = factor[0].reshape(points, size, slots) ** 2
+    factor = Factor.of(precision.reshape(-1, 2 * slots).T)
+    whitened = factor.forward(np.stack(right, axis=-1).reshape(rows, -1)).reshape(rows, points, -1)
+    pivots = factor.lower[0].reshape(points, size, slots) ** 2
     factors = [pivots[..., slot] * link.step_variance for slot, link in enumerate(links)]
     return by_point(whitened, whitened), np.prod(factors, axis=0)
 

@@ -104,4 +104,8 @@ class CrossProducts:
 
 def by_point(left: FloatArray, right: FloatArray) -> FloatArray:
     """(points, rows, rows) from two (rows, points, size) arrays."""
-    return left.transpose(1, 0, 2) @ right.transpose(1, 2, 0)
+    left, right = left.transpose(1, 0, 2), right.transpose(1, 2, 0)
+    if not np.may_share_memory(left, right):
+        return left @ right
+    # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which is three times slower on few rows.
+    return np.concatenate([left[:, :1] @ right, left[:, 1:] @ right], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
-from ssm_core.gaussian import band
+from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
@@ -93,7 +93,8 @@ class Regression:
         noise = spread * rng.standard_normal((count, projections.shape[1]))
         static = self.coefficients + spread * rng.standard_normal((count, self.count)) @ self.inverse_root[:-1, :-1]
         whitened = projections[-1] - static @ projections[:-1] + noise
-        return static, band.backward(system.factor[:, last], whitened).reshape(count, -1, system.slots)
+        factor = Factor(system.factor.lower[:, last]) if days else system.factor
+        return static, factor.backward(whitened).reshape(count, -1, system.slots)
 
     def _static_variance(self, weights: FloatArray) -> FloatArray:
         whitened = self.inverse_root[:-1, :-1] @ weights
@@ -114,7 +115,7 @@ class Stack(NamedTuple):
         products, models = system.cross_products_from(stacked, projections), system.shape[0]
         return cls(
             prior.added_to(products) if prior else products,
-            system.factor.T.reshape(models, -1, len(system.factor)),
+            system.factor.lower.T.reshape(models, -1, len(system.factor.lower)),
             projections.reshape(len(stacked), models, -1),
             system.slots,
         )
@@ -129,5 +130,5 @@ class Stack(NamedTuple):
         static = np.linalg.solve(root[:, :-1, :-1].mT, scores[:, :, None])[:, :, 0]
         whitened = projections[-1] - np.einsum("mc,cms->ms", static, projections[:-1])
         whitened += spread * rng.standard_normal(whitened.shape)
-        slots = band.backward(factor.reshape(-1, factor.shape[2]).T, whitened.reshape(1, -1))
+        slots = Factor(factor.reshape(-1, factor.shape[2]).T).backward(whitened.reshape(1, -1))
         return static, slots.reshape(len(root), -1, self.slots)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged
-from ssm_core.gaussian import band
+from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import GaussianModel
 
@@ -78,8 +78,8 @@ class BandedSystem:
             log_normaliser += np.log(path.whitening[0]).sum(axis=-1)
 
         width = precision.shape[1]
-        self.factor = band.cholesky(precision.reshape(self.slots * width, -1).T.reshape(-1, width).T)
-        pivots = np.log(self.factor[0]).reshape(*model.stack, -1).sum(axis=-1)
+        self.factor = Factor.of(precision.reshape(self.slots * width, -1).T.reshape(-1, width).T)
+        pivots = np.log(self.factor.lower[0]).reshape(*model.stack, -1).sum(axis=-1)
         # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
         self.half_log_determinant = model.power * (pivots - log_normaliser)
 
@@ -99,7 +99,7 @@ class BandedSystem:
     @cached_property
     def covariance(self) -> FloatArray:
         """The band of Q⁻¹."""
-        return band.inverse_band(self.factor)
+        return self.factor.inverse_band()
 
     def stacked(self, columns: FloatArray) -> FloatArray:
         """The (count, days) `columns` in the weighted equations, and the response under them."""
@@ -139,11 +139,11 @@ class BandedSystem:
         spread = spread.reshape(len(spread), -1)
         if sums is not None:
             spread[count:] = sums.reshape(-1, spread.shape[1])
-        return band.forward(self.factor, spread)
+        return self.factor.forward(spread)
 
     def unproject(self, projections: FloatArray) -> FloatArray:
         """L⁻ᵀ of each row, as (count, days, slots). After `project`, that is Q⁻¹ Zᵀ c."""
-        return band.backward(self.factor, projections).reshape(-1, self.days, self.slots)
+        return self.factor.backward(projections).reshape(-1, self.days, self.slots)
 
     def effect(self, slots: FloatArray) -> FloatArray:
         """Z u for each (days, slots) array u, as (count, days)."""

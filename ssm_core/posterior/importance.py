@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 from scipy.optimize import nnls
 from scipy.special import softmax, stdtrit
 
@@ -29,13 +30,13 @@ _NEGLIGIBLE_MODE = 8.0  # In log density below the best.
 
 @dataclass(frozen=True)
 class _Proposal:
-    """centre + root · independent Student t variables."""
+    """centre + root · independent Student t variables, for a lower triangular root."""
 
     centre: FloatArray
     root: FloatArray
 
     def log_density(self, points: FloatArray) -> FloatArray:
-        standard = np.linalg.solve(self.root, (points - self.centre).T)
+        standard = dtrtri(self.root, lower=1)[0] @ (points - self.centre).T
         kernel = -(_TAIL_DOF + 1) / 2 * np.log1p(standard**2 / _TAIL_DOF).sum(axis=0)
         return kernel - np.log(self.root.diagonal()).sum()
 
@@ -125,14 +126,15 @@ def _with_ridges(objective: Objective, top: Mode, components: list[_Proposal]) -
         return mode.value - float(_log_density(components, mode.parameters[None])[0])
 
     for drift in objective.layout.drifts:
-        point = top
+        point, heaviest = top, weight(top) + 1
         for _ in range(4):
             start = drift.with_log_scale(point.parameters, drift.log_scale(point.parameters) + 1.0)
             point = maximise(objective, start, tolerance=0.1, held=drift)
             if point.value < top.value - _NEGLIGIBLE_MODE:
                 break
-            if weight(point) > weight(top) + 1:
+            if weight(point) > heaviest:
                 components = [*components, _around(objective, point)]
+                heaviest = weight(top) + 1
     return components
 
 

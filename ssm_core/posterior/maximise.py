@@ -4,6 +4,7 @@ from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 from scipy.optimize import OptimizeResult, minimize
 
 from ssm_core.arrays import FloatArray, lagged
@@ -89,7 +90,7 @@ def _newton(
             break
         gradient, curvature = derivatives(values, free.size)
         inside = np.where(gradient > 0, point[free] < highest[free], point[free] > lowest[free])
-        bends, directions = np.linalg.eigh(curvature * inside * inside[:, None])
+        bends, directions, _ = dsyev(curvature * inside * inside[:, None])
         slopes = (gradient * inside) @ directions
         steps = slopes / np.maximum(bends, np.abs(slopes) / radius + 1e-300)
         promised = steps @ (slopes - bends * steps / 2)

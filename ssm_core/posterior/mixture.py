@@ -12,6 +12,7 @@ from ssm_core.summary import NORMAL_SCORES, Band
 
 _GRID_SCORES = np.linspace(-5.5, 5.5, 45)
 _TABLE_SCORES = np.linspace(-8.0, 8.0, 321)
+_CELLS, _KNEE = 1024, 4.0  # On each side of zero, and the value of t that half of them lie within.
 JOINT_DRAWS = 2048
 _KERNEL = 0.3  # Of the whole spread.
 
@@ -75,9 +76,18 @@ def t_quantiles(dof: float, scores: FloatArray = NORMAL_SCORES) -> FloatArray:
 
 
 @lru_cache(maxsize=16)
-def _tables(dof: float) -> tuple[FloatArray, FloatArray]:
-    """Where a mixture is evaluated, and a table of the t distribution: reading it is many times faster."""
-    return t_quantiles(dof, _GRID_SCORES), t_quantiles(dof, _TABLE_SCORES)
+def _tables(dof: float) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Where a mixture is evaluated, and for `_t_below`, each cell's probability at its start and its rise."""
+    squeezed = np.linspace(-1, 1, 2 * _CELLS + 1).clip(-1 + 1e-12, 1 - 1e-12)
+    below = ndtr(np.interp(_KNEE * squeezed / (1 - np.abs(squeezed)), t_quantiles(dof, _TABLE_SCORES), _TABLE_SCORES))
+    return t_quantiles(dof, _GRID_SCORES), below, np.append(np.diff(below), 0.0)
+
+
+def _t_below(dof: float, values: FloatArray) -> FloatArray:
+    """Student's distribution function, from a table that needs no search. That is many times faster than `stdtr`."""
+    places = values / (np.abs(values) + _KNEE) * _CELLS + _CELLS
+    (_, below, rises), cells = _tables(dof), places.astype(np.intp)
+    return below.take(cells) + (places - cells) * rises.take(cells)
 
 
 def mixture(
@@ -94,8 +104,8 @@ def mixture(
         means, variances = mean + (means - mean) * np.sqrt(1 - moved / between), variances + moved
 
     grid = mean + se * _tables(dof)[0]
-    standard = (grid - means[:, None]) / np.sqrt(variances)[:, None]
-    cumulative = weights @ ndtr(np.interp(standard, _tables(dof)[1], _TABLE_SCORES))
+    standard = (grid[:, None] - means) * variances**-0.5
+    cumulative = _t_below(dof, standard) @ weights
     scores = ndtri(np.clip(cumulative, 1e-15, 1 - 1e-15))
     return mean, se, np.interp(NORMAL_SCORES, scores, grid)
 

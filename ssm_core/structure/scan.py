@@ -118,7 +118,7 @@ def _absorbed_squares(system: BandedSystem, x: FloatArray) -> FloatArray:
 
     right = np.zeros((width, count))
     for distance in range(width):
-        right[distance:] += windows(system.factor[distance] * whole)[: width - distance]
+        right[distance:] += windows(system.factor.lower[distance] * whole)[: width - distance]
     for lag, slot, weights in system.entries:  # Take out what the equations from day s on put in.
         put_in = np.concatenate([weights * x, np.zeros(reach)])
         for day in range(reach - lag, reach):

@@ -21,7 +21,7 @@ def test_inverse_band_matches_the_dense_inverse(width, size):
     root = np.triu(np.tril(np.random.default_rng(0).normal(0, 0.3, (size, size)), -1), -width) + 2 * np.eye(size)
     matrix = root @ root.T
     stored = np.array([np.pad(np.diag(matrix, -d), (0, min(d, size))) for d in range(width + 1)])
-    inverse = band.inverse_band(band.cholesky(np.asfortranarray(stored)))
+    inverse = band.Factor.of(np.asfortranarray(stored)).inverse_band()
     for d in range(min(width + 1, size)):
         assert_allclose(inverse[d, : size - d], np.diag(np.linalg.inv(matrix), -d), atol=1e-12)
 
