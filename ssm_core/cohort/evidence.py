@@ -14,9 +14,10 @@ from scipy.special import digamma, polygamma
 from ssm_core.arrays import FloatArray, pick
 from ssm_core.gaussian.solver import never_stop
 from ssm_core.posterior.importance import importance_nodes
-from ssm_core.posterior.maximise import find_modes, fresh_starts
+from ssm_core.posterior.maximise import find_modes
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.priors import LEAST_RETURN
+from ssm_core.posterior.starts import fresh_starts
 from ssm_core.posterior.surface import Surface
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress

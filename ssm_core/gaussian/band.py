@@ -3,11 +3,12 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri
+from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri, ztbtrs
 
 from ssm_core.arrays import FloatArray
 
 _WIDEST_FOR_ONE_SOLVE = 4  # That route takes memory of size · bandwidth³.
+_WIDEST_FOR_PAIRS = 9
 _SMALLEST_BLOCK = 32  # Below this, Python's overhead per block outweighs the arithmetic.
 
 
@@ -27,11 +28,18 @@ class Factor:
 
     def forward(self, vectors: FloatArray) -> FloatArray:
         """L⁻¹ v for each row v. It overwrites `vectors`."""
-        if len(self.lower) > 3 * len(vectors):
+        if len(self.lower) > 3 * len(vectors) or len(vectors) == 1:
             return dtbtrs(self.lower, vectors.T, uplo="L", overwrite_b=1)[0].T
-        solved = substitute(self._unit, vectors)  # For several rows, dividing afterward saves up to a third.
-        solved *= self._reciprocals
-        return solved
+        if len(self.lower) - 1 > _WIDEST_FOR_PAIRS:
+            return substitute(self._unit, vectors) * self._reciprocals  # Dividing afterward is faster.
+        # BLAS spends its time between the unknowns, so two rows as one complex row cost no more than one.
+        first, second = vectors[len(vectors) // 2 :], vectors[: len(vectors) // 2]
+        pairs = first.astype(complex)
+        pairs.imag[: len(second)] = second
+        pairs = ztbtrs(self._unit.astype(complex), pairs.T, uplo="L", diag="U", overwrite_b=1)[0].T
+        np.multiply(pairs.real, self._reciprocals, out=first)
+        np.multiply(pairs.imag[: len(second)], self._reciprocals, out=second)
+        return vectors
 
     def backward(self, vectors: FloatArray) -> FloatArray:
         """L⁻ᵀ v for each row v."""

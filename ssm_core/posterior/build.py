@@ -114,5 +114,7 @@ def calibrated(structure: Structure, parameters: FloatArray) -> Structure:
 
     Profiling V out needs that prior in multiples of V, so its width has to come from a first fit.
     """
+    if not structure.opens_unknown:
+        return structure
     step_variance = regression(structure, parameters).noise_variance * float(structure.layout.step_ratio(parameters))
     return replace(structure, opening_ratio=1 / step_variance)

@@ -7,11 +7,9 @@ import numpy as np
 from scipy.linalg.lapack import dsyev
 from scipy.optimize import OptimizeResult, minimize
 
-from ssm_core.arrays import FloatArray, lagged
+from ssm_core.arrays import FloatArray
 from ssm_core.posterior.objective import IMPOSSIBLE, Objective, derivatives, stencil
-from ssm_core.spec.dynamics import Liveliness
 from ssm_core.spec.layout import Drift
-from ssm_core.spec.structure import Structure
 
 MAX_ITERATIONS = 200
 _NEWTON_STEPS = 40
@@ -20,7 +18,6 @@ _ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihoo
 _SAME_MODE = 0.5  # In the layout's steps.
 _SAME_SLOPE = 1.0  # The same, along each axis.
 _DIFFERENCE_STEP = 1e-5
-_FEW_PAIRS = 30
 
 
 @dataclass(frozen=True)
@@ -178,17 +175,3 @@ def _is_top(objective: Objective, parameters: FloatArray, value: float) -> bool:
     bounds = objective.layout.bounds
     steps = 0.02 * np.vstack([np.diag(objective.layout.steps), -np.diag(objective.layout.steps)])
     return bool((objective.values(np.clip(parameters + steps, *bounds.T)) < value + 0.01).all())
-
-
-def fresh_starts(structure: Structure) -> list[FloatArray]:
-    """High persistence with calm paths, and lower persistence with lively and with wild ones.
-
-    Persistence and drift explain the same slow swings, so there can be a mode for each.
-    """
-    layout, y = structure.layout, structure.data.y
-    plans = [(0.7, Liveliness.CALM), (0.1, Liveliness.LIVELY), (0.4, Liveliness.WILD)]
-    if not layout.drifts:
-        plans = [(0.5, Liveliness.CALM)]
-    if layout.lags and np.isfinite(y + lagged(y, min(layout.lags))).sum() < _FEW_PAIRS:
-        plans.append((-0.5, Liveliness.CALM))  # Without neighbouring days, even the sign of persistence is open.
-    return [layout.start(rho, liveliness) for rho, liveliness in plans]

@@ -11,7 +11,7 @@ from ssm_core.posterior import build
 from ssm_core.spec.structure import Structure
 
 IMPOSSIBLE = -1e12  # Finite, so that a line search can back away from it.
-_STEP = 0.01  # In the layout's steps. Much smaller, and rounding shows in the curvature.
+STEP = 0.01  # In the layout's steps. Much smaller, and rounding shows in the curvature.
 
 
 class Objective:
@@ -58,7 +58,7 @@ def _solved(solver: Solver, integrated: int | None, check_in: Callable[[], None]
 def stencil(size: int) -> FloatArray:
     """Moves that fix a quadratic: none, each axis up, each axis down, and each pair of axes up."""
     axes, (one, other) = np.eye(size), _pairs(size)
-    return _STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
+    return STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
 
 
 def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
@@ -67,7 +67,7 @@ def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
     up, down = gains[:size], gains[size : 2 * size]
     curvature = np.diag(-up - down)
     curvature[one, other] = curvature[other, one] = up[one] + up[other] - gains[2 * size :]
-    return (up - down) / (2 * _STEP), curvature / _STEP**2
+    return (up - down) / (2 * STEP), curvature / STEP**2
 
 
 def curvature_root(objective: Objective, mode: FloatArray) -> FloatArray:

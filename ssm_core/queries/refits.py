@@ -11,8 +11,9 @@ from ssm_core.notices import Notice, warning
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.filtering import Filter
 from ssm_core.posterior.information import correlated
-from ssm_core.posterior.maximise import fresh_starts, maximise, maximum_likelihood
+from ssm_core.posterior.maximise import maximise, maximum_likelihood
 from ssm_core.posterior.mixture import t_quantiles
+from ssm_core.posterior.starts import fresh_starts
 from ssm_core.posterior.units import DataUnits
 from ssm_core.queries.pooling import pool
 from ssm_core.spec.structure import Structure

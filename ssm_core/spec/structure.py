@@ -51,6 +51,11 @@ class Structure:
         """Whether a drift multiplies a lagged outcome that may be missing."""
         return any(drift.term in self.lag_terms for drift in self.layout.drifts)
 
+    @property
+    def opens_unknown(self) -> bool:
+        """Whether an outcome that only starts the lags is missing. Otherwise `opening_ratio` has no effect."""
+        return bool(np.isnan(self.design.y[: self.design.first]).any())
+
     @cached_property
     def static_terms(self) -> tuple[int, ...]:
         """The terms whose level is a column."""

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from ssm_core.posterior import build
 from ssm_core.posterior.filtering import with_guesses
-from ssm_core.posterior.maximise import Mode, find_modes, fresh_starts
+from ssm_core.posterior.maximise import Mode, find_modes
+from ssm_core.posterior.starts import near_starts
 from ssm_core.progress import Progress
 from ssm_core.spec.changes import Changes, joined, without
 from ssm_core.spec.design import Design
@@ -31,9 +30,9 @@ def find_structure(design: Design, progress: Progress) -> Located:
     if found := [change for change in design.found_changes if change.term in design.searched_terms]:
         structure = structure.with_changes(joined(structure.changes, *found))
     searcher = Searcher(prior=True, check_in=partial(progress, 0.1, "Fitting persistence and drift"))
-    starts = fresh_starts(structure)
-    state = State(structure, starts[0])
-    modes = find_modes(searcher.objective(state), starts)
+    state = State.starting(structure)
+    objective = searcher.objective(state)
+    modes = find_modes(objective, near_starts(structure, objective))
     route = [replace(state, parameters=point) for point in modes[0].route]
 
     searcher = Searcher(prior=True, check_in=partial(progress, 0.3, "Looking for change points"))
@@ -42,14 +41,13 @@ def find_structure(design: Design, progress: Progress) -> Located:
         search = searcher.search(state)
         route += search.route[1:]
         unchanged, state = search.final.changes == state.changes, search.final
-        objective = searcher.objective(state)
         if unchanged:
             # Refining moves the modes only through the opening prior and the guesses.
-            if np.isnan(design.y[: design.first]).any() or _needs_guesses(structure):
-                modes = find_modes(objective, [mode.parameters for mode in modes])
+            if structure.opens_unknown or _needs_guesses(structure):
+                modes = find_modes(searcher.objective(state), [mode.parameters for mode in modes])
             break
         modes = _all_modes(state, searcher)
-        if modes[0].value < objective(state.parameters) + 1:
+        if modes[0].value < searcher.objective(state)(state.parameters) + 1:
             break
     return Located(replace(state, parameters=modes[0].parameters), search, modes, route)
 
@@ -83,8 +81,9 @@ def without_changes(state: State, removed: Changes, progress: Progress) -> Locat
 
 
 def _all_modes(state: State, searcher: Searcher) -> list[Mode]:
-    """From the state's own parameters, and from fresh starts."""
-    return find_modes(searcher.objective(state), [state.parameters, *fresh_starts(state.structure)])
+    """From the state's own parameters, and from new starts."""
+    objective = searcher.objective(state)
+    return find_modes(objective, [state.parameters, *near_starts(state.structure, objective)])
 
 
 def refined(state: State) -> State:

@@ -9,8 +9,9 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.solver import never_stop
-from ssm_core.posterior.maximise import find_modes, fresh_starts
+from ssm_core.posterior.maximise import find_modes
 from ssm_core.posterior.objective import Objective
+from ssm_core.posterior.starts import fresh_starts
 from ssm_core.spec.changes import Change, Changes, joined, without
 from ssm_core.spec.design import PENALTY
 from ssm_core.spec.structure import Structure

@@ -1,0 +1,64 @@
+"""Where the optimiser starts. Persistence and drift explain the same slow swings, so there can be a mode for each."""
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray, lagged
+from ssm_core.posterior.objective import IMPOSSIBLE, STEP, Objective, derivatives, stencil
+from ssm_core.spec.dynamics import Liveliness
+from ssm_core.spec.structure import Structure
+
+_FEW_PAIRS, _AMPLE_PAIRS = 30, 50  # Of answers that lie the shortest lag apart.
+_LOG_SCALES = (-3.5, -2.0, -0.5, 1.0)
+_MIDDLE_RHO, _RHO_SPACING, _LONGEST_MOVE = 0.35, 0.3, 0.6
+
+
+def fresh_starts(structure: Structure) -> list[FloatArray]:
+    """High persistence with calm paths, and lower persistence with lively and with wild ones."""
+    layout = structure.layout
+    plans = [(0.7, Liveliness.CALM), (0.1, Liveliness.LIVELY), (0.4, Liveliness.WILD)]
+    if not layout.drifts:
+        plans = [(0.5, Liveliness.CALM)]
+    if layout.lags and _pairs(structure) < _FEW_PAIRS:
+        plans.append((-0.5, Liveliness.CALM))  # Without neighbouring days, even the sign of persistence is open.
+    return [layout.start(rho, liveliness) for rho, liveliness in plans]
+
+
+def near_starts(structure: Structure, objective: Objective) -> list[FloatArray]:
+    """The peaks of a coarse profile over the drift's scale, from which a climb is half as long as from `fresh_starts`.
+
+    It gives those instead unless the scale is the only parameter beside the lags, and the data fix the lags well.
+    """
+    layout, lags = structure.layout, len(structure.layout.lags)
+    is_plain = len(layout.drifts) == 1 and len(layout.bounds) == lags + 1 and not layout.is_held
+    if not (is_plain and lags and _pairs(structure) >= _AMPLE_PAIRS):
+        return fresh_starts(structure)
+    middle = layout.start(_MIDDLE_RHO, Liveliness.CALM)
+    ridge = np.array([layout.drifts[0].with_log_scale(middle, scale) for scale in _LOG_SCALES])
+    axes = layout.rho(np.eye(middle.size)).T * _RHO_SPACING / STEP
+    around = objective.values((ridge[:, None] + stencil(lags) @ axes).reshape(-1, middle.size)).reshape(len(ridge), -1)
+    if around.min() == IMPOSSIBLE:
+        return fresh_starts(structure)
+    # The likelihood is a power of a sum of squares, which is nearly quadratic in the lags.
+    squares = np.exp(np.minimum(2 * (around[:, :1] - around) / structure.design.fitted_days.sum(), 50.0))
+    for point, own in zip(ridge, squares, strict=True):
+        gradient, curvature = derivatives(-own, lags)
+        bends, directions = np.linalg.eigh(curvature)
+        slopes = gradient @ directions
+        steps = slopes / np.maximum(bends, np.abs(slopes) * _RHO_SPACING / STEP / _LONGEST_MOVE + 1e-300)
+        point[:] = layout.stabilised(np.clip(point + directions @ steps @ axes, *layout.bounds.T))
+    return _peaks(ridge, objective.values(ridge))
+
+
+def _peaks(ridge: FloatArray, heights: FloatArray) -> list[FloatArray]:
+    """Each is moved toward its higher neighbour, as far as a parabola says."""
+    peaks, padded = [], [-np.inf, *heights, -np.inf]
+    for row, (before, own, after) in enumerate(zip(padded, heights, padded[2:], strict=False)):
+        if before < own >= after:
+            shift = (after - before) / (2 * own - before - after) / 2 if 0 < row < len(ridge) - 1 else 0.0
+            peaks.append(ridge[row] + abs(shift) * (ridge[row + int(np.sign(shift))] - ridge[row]))
+    return peaks
+
+
+def _pairs(structure: Structure) -> int:
+    y = structure.data.y
+    return int(np.isfinite(y + lagged(y, min(structure.layout.lags))).sum())
