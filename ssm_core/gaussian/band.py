@@ -86,7 +86,7 @@ def _inverse_by_one_solve(unit: FloatArray, reciprocals: FloatArray) -> FloatArr
     so together they form one triangular band system.
     """
     rows, size = unit.shape
-    system = np.zeros((size, rows, max(rows * (rows - 1), 1) + 1))
+    system = np.zeros((size, rows, max(rows - 1, 1) ** 2 + 1))
     for d in range(rows):
         for k in range(1, min(rows, size)):
             distance = min(k, d) * rows + abs(k - d) - d

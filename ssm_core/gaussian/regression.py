@@ -1,14 +1,13 @@
 """Static coefficients on top of a banded system: smoothed moments and joint draws."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.band import Factor
-from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
@@ -16,73 +15,81 @@ from ssm_core.gaussian.system import BandedSystem
 class Regression:
     """Takes the (count, days) `columns` out of `system` by a Schur complement.
 
-    Variances returned by the methods are for V = 1. Raises `LinAlgError` for collinear columns
-    and for an outcome that they fit exactly.
+    Variances returned by the methods are for V = 1. For a stack of models, every result leads with its axis.
+    Collinear columns, or an outcome that they fit exactly, raise `LinAlgError` if `checked`, and else give NaN.
     """
 
-    def __init__(self, system: BandedSystem, columns: FloatArray, prior: PseudoData | None = None) -> None:
+    def __init__(
+        self, system: BandedSystem, columns: FloatArray, prior: PseudoData | None = None, *, checked: bool = True
+    ) -> None:
         self.system = system
         self.count = len(columns)
+        self.unknowns = self.count, system.days * system.slots  # Of one model: the static ones, and the daily.
         self._stacked = stacked = system.stacked(columns)
         self.projections = system.project(stacked)
         products = system.cross_products_from(stacked, self.projections)
-        self.cross_products = (prior.added_to(products) if prior else products).checked()
+        self.cross_products = prior.added_to(products) if prior else products
+        if checked:
+            self.cross_products.checked()
         self.pseudo_observations = prior.size if prior else 0
-        self.root = self.cross_products.root[0]
-        self.residual_squares = float(self.root[-1, -1] ** 2)
+        self.root = self.cross_products.root.reshape(*system.shape[:-1], self.count + 1, -1)
+        self.residual_squares: Any = self.root[..., -1, -1] ** 2  # A number for each model.
         self.dof = self.cross_products.dof
-        self.noise_variance = self.residual_squares / self.dof
+        self.noise_variance: Any = self.residual_squares / self.dof
 
     def log_likelihood(self, *, noise_variance: float | None = None) -> float:
+        """Of a single model."""
         return float(self.cross_products.log_likelihood(noise_variance=noise_variance)[0])
 
     @cached_property
     def inverse_root(self) -> FloatArray:
-        return dtrtri(self.root, lower=1)[0]
+        """Of the columns alone. It whitens weights on the coefficients."""
+        inverses = [dtrtri(root[:-1, :-1], lower=1)[0] for root in self.cross_products.root]
+        return np.array(inverses).reshape(*self.root.shape[:-2], self.count, -1)
 
     @cached_property
     def coefficients(self) -> FloatArray:
-        return self.root[-1, :-1] @ self.inverse_root[:-1, :-1]
+        return (self.root[..., -1:, :-1] @ self.inverse_root)[..., 0, :]
 
     @cached_property
     def absorbed(self) -> FloatArray:
         """(count + 1, days, slots): what the slots take up of each column, and of the response."""
-        return self.system.unproject(self.projections)
+        return self.system.unproject(self.projections).swapaxes(0, -3)
 
     def residuals(self) -> FloatArray:
-        """(days,) the posterior mean of each day's noise, over its own scale."""
+        """(days,) the posterior mean of each day's noise, over its own scale. Of a single model."""
         weights = np.append(-self.coefficients, 1.0)
         return weights @ self._stacked - self.system.effect(np.tensordot(weights, self.absorbed, 1)[None])[0]
 
-    def daily_moments(self, slot: int, scale: float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def daily_moments(self, slot: int, scale: FloatArray | float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of weights · b + scale · that day's slot."""
-        absorbed = scale * self.absorbed[:, :, slot]
-        daily_weights = np.atleast_2d(weights).T - absorbed[:-1]
-        own_variance = self.system.covariance[0].reshape(self.system.days, -1)[:, slot]
-        return (
-            absorbed[-1] + self.coefficients @ daily_weights,
-            scale**2 * own_variance + self._static_variance(daily_weights),
-        )
+        scale = np.asarray(scale)[..., None]
+        absorbed = scale[..., None] * self.absorbed[..., slot]
+        absorbed[..., :-1, :] -= np.atleast_2d(weights).T
+        return self._moments(absorbed, scale**2 * self._covariance(0)[..., slot])
 
     def combined_moments(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of that day's slots times (days, slots) `weights`."""
-        absorbed, own_variance = (self.absorbed * weights).sum(axis=2), np.zeros(self.system.days)
-        for distance, covariances in enumerate(self.system.covariance[: self.system.slots]):
-            products = (weights * covariances.reshape(weights.shape))[:, : self.system.slots - distance]
-            own_variance += (2 if distance else 1) * (products * weights[:, distance:]).sum(axis=1)
-        return absorbed[-1] - self.coefficients @ absorbed[:-1], own_variance + self._static_variance(absorbed[:-1])
+        own = {int(slot): weights[:, slot].copy() for slot in np.flatnonzero(weights.any(axis=0))} or {0: weights[:, 0]}
+        absorbed: Any = sum(self.absorbed[..., slot] * daily for slot, daily in own.items())
+        variance: Any = sum(
+            self._covariance(abs(one - other))[..., min(one, other)] * (own[one] * own[other])
+            for one in own
+            for other in own
+        )
+        return self._moments(absorbed, variance)
 
     def neighbour_correlation(self, slot: int) -> FloatArray:
-        """(days,) of each day's slot with the day before's."""
-        shared = self.absorbed[:-1, :, slot].T @ self.inverse_root[:-1, :-1].T
-        own = self.system.covariance[[0, self.system.slots]].reshape(2, self.system.days, -1)[:, :, slot]
-        spread = np.sqrt(own[0] + (shared**2).sum(axis=1))
-        return np.append(0.0, (own[1, :-1] + (shared[1:] * shared[:-1]).sum(axis=1)) / (spread[1:] * spread[:-1]))
+        """(days,) of each day's slot with the day before's. Of a single model."""
+        shared = self.absorbed[:-1, :, slot].T @ self.inverse_root.T
+        spread = np.sqrt(self._covariance(0)[:, slot] + (shared**2).sum(axis=1))
+        neighbours = self._covariance(self.system.slots)[:-1, slot] + (shared[1:] * shared[:-1]).sum(axis=1)
+        return np.append(0.0, neighbours / (spread[1:] * spread[:-1]))
 
     def draw(
         self, rng: np.random.Generator, noise_variance: FloatArray, *, days: int | None = None
     ) -> tuple[FloatArray, FloatArray]:
-        """For each V given, a joint draw of the static coefficients and of the (days, slots) unknowns.
+        """For each V given, a joint draw of a single model's static coefficients and of its (days, slots) unknowns.
 
         The substitution runs backward, so the last `days` can be drawn at a cost that ignores the earlier ones.
         """
@@ -91,44 +98,33 @@ class Regression:
         projections = self.projections[:, last]
         # Taken first, so that a reused seed gives the same noise whatever the number of columns.
         noise = spread * rng.standard_normal((count, projections.shape[1]))
-        static = self.coefficients + spread * rng.standard_normal((count, self.count)) @ self.inverse_root[:-1, :-1]
+        static = self.coefficients + spread * rng.standard_normal((count, self.count)) @ self.inverse_root
         whitened = projections[-1] - static @ projections[:-1] + noise
         factor = Factor(system.factor.lower[:, last]) if days else system.factor
         return static, factor.backward(whitened).reshape(count, -1, system.slots)
 
-    def _static_variance(self, weights: FloatArray) -> FloatArray:
-        whitened = self.inverse_root[:-1, :-1] @ weights
-        return np.einsum("ct,ct->t", whitened, whitened)
+    def draw_each(self, chosen: IntArray, static: FloatArray, daily: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """As `draw`, once from each `chosen` model of a stack.
 
-
-class Stack(NamedTuple):
-    """The regressions of a stack of models, as far as a draw from each needs them."""
-
-    cross_products: CrossProducts
-    factor: FloatArray  # (models, days · slots, bandwidth + 1)
-    projections: FloatArray  # (count + 1, models, days · slots)
-    slots: int
-
-    @classmethod
-    def of(cls, system: BandedSystem, columns: FloatArray, prior: PseudoData | None) -> "Stack":
-        projections = system.project(stacked := system.stacked(columns))
-        products, models = system.cross_products_from(stacked, projections), system.shape[0]
-        return cls(
-            prior.added_to(products) if prior else products,
-            system.factor.lower.T.reshape(models, -1, len(system.factor.lower)),
-            projections.reshape(len(stacked), models, -1),
-            system.slots,
+        `static` and `daily` hold normal noise of variance V, with a row for each draw and a column for each unknown.
+        """
+        root, lower, models = self.root[chosen], self.system.factor.lower, len(self.root)
+        static = np.linalg.solve(root[:, :-1, :-1].mT, (root[:, -1, :-1] + static)[:, :, None])[:, :, 0]
+        projections, weights = (
+            self.projections.reshape(self.count + 1, models, -1),
+            np.ones((len(root), self.count + 1)),
         )
+        weights[:, :-1] = -static
+        whitened = daily + [own @ projections[:, model] for own, model in zip(weights, chosen, strict=True)]
+        factor = Factor(lower.T.reshape(models, -1)[chosen].reshape(-1, len(lower)).T)
+        return static, factor.backward(whitened.reshape(1, -1)).reshape(len(root), -1, self.system.slots)
 
-    def draw(
-        self, rng: np.random.Generator, noise_variance: FloatArray, chosen: IntArray | slice = slice(None)
-    ) -> tuple[FloatArray, FloatArray]:
-        """As `Regression.draw`, once from each of the `chosen` models."""
-        root, factor, projections = self.cross_products.root[chosen], self.factor[chosen], self.projections[:, chosen]
-        spread = np.sqrt(noise_variance)[:, None]
-        scores = root[:, -1, :-1] + spread * rng.standard_normal((len(root), len(projections) - 1))
-        static = np.linalg.solve(root[:, :-1, :-1].mT, scores[:, :, None])[:, :, 0]
-        whitened = projections[-1] - np.einsum("mc,cms->ms", static, projections[:-1])
-        whitened += spread * rng.standard_normal(whitened.shape)
-        slots = Factor(factor.reshape(-1, factor.shape[2]).T).backward(whitened.reshape(1, -1))
-        return static, slots.reshape(len(root), -1, self.slots)
+    def _covariance(self, distance: int) -> FloatArray:
+        """(days, slots) of each slot with the one `distance` after it, given the coefficients."""
+        return self.system.covariance[distance].reshape(*self.system.shape, -1)
+
+    def _moments(self, absorbed: FloatArray, own_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Of the last row of `absorbed`, less b times the others, plus an error that is independent of b."""
+        whitened = self.inverse_root @ absorbed[..., :-1, :]
+        mean = absorbed[..., -1, :] - (self.root[..., -1:, :-1] @ whitened)[..., 0, :]
+        return mean, own_variance + np.einsum("...ct,...ct->...t", whitened, whitened)

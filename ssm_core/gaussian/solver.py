@@ -26,7 +26,7 @@ def never_stop() -> None:
 class Solver:
     """`build` gives the models at (points, parameters), and `example` is any one of its batches.
 
-    `prior` gives any pseudo-data at those points.
+    `prior` gives any pseudo-data at those points. `stack_size` is how many of the models a banded system should hold.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Solver:
         self._collapsed = CollapsedSystem(example, columns) if _collapses(example) else None
         slots = len(example.paths) + 1
         width = len(columns) + slots * max(example.lags, default=1)  # Of the columns and the band together.
-        self._batch_size = max(_BAND_CELLS // (columns.shape[1] * slots * width), 1)
+        self.stack_size = self._batch_size = max(_BAND_CELLS // (columns.shape[1] * slots * width), 1)
         if self._collapsed:
             drifts = sum(not isinstance(path.process, DailyCorrelation) for path in example.paths)
             self._batch_size = max(_BATCH_CELLS // (self._collapsed.cells * max(drifts, 1)), 1)

@@ -143,7 +143,7 @@ class BandedSystem:
 
     def unproject(self, projections: FloatArray) -> FloatArray:
         """L⁻ᵀ of each row, as (count, days, slots). After `project`, that is Q⁻¹ Zᵀ c."""
-        return self.factor.backward(projections).reshape(-1, self.days, self.slots)
+        return self.factor.backward(projections).reshape(-1, *self.shape, self.slots)
 
     def effect(self, slots: FloatArray) -> FloatArray:
         """Z u for each (days, slots) array u, as (count, days)."""

@@ -8,7 +8,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.model import DailyCorrelation, GaussianModel, ModelBatch, PathBatch
-from ssm_core.gaussian.regression import Regression, Stack
+from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.solver import Solver
 from ssm_core.gaussian.system import BandedSystem
 from ssm_core.posterior.priors import pseudo_data
@@ -79,7 +79,9 @@ def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[
 
 
 def model(structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray | None = None) -> GaussianModel:
-    return models(structure, parameters[None], lag_paths=lag_paths).at(0)
+    """A stack, if there is a row of `parameters` for each of several."""
+    batch = models(structure, np.atleast_2d(parameters), lag_paths=lag_paths)
+    return batch.stacked() if parameters.ndim > 1 else batch.at(0)
 
 
 def regression(structure: Structure, parameters: FloatArray, columns: FloatArray | None = None) -> Regression:
@@ -88,10 +90,10 @@ def regression(structure: Structure, parameters: FloatArray, columns: FloatArray
     return Regression(system, structure.columns() if columns is None else columns, prior)
 
 
-def stack(structure: Structure, points: FloatArray, columns: FloatArray, lag_paths: FloatArray | None = None) -> Stack:
-    """Solved at each point. The outcome and any `lag_paths` may differ between them, along a first axis."""
-    system = BandedSystem(models(structure, points, lag_paths=lag_paths).stacked())
-    return Stack.of(system, columns, pseudo_data(structure, points, lag_paths))
+def stack(structure: Structure, points: FloatArray) -> Regression:
+    """Solved at each point, or NaN there. The outcome may differ between them, along a first axis."""
+    system = BandedSystem(model(structure, points))
+    return Regression(system, structure.columns(), pseudo_data(structure, points), checked=False)
 
 
 def solver(structure: Structure, columns: FloatArray | None = None) -> Solver:

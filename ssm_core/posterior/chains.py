@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, IntArray
-from ssm_core.gaussian.regression import Stack
+from ssm_core.gaussian.regression import Regression
 from ssm_core.posterior import build
-from ssm_core.posterior.conditional import Conditional, Draw, in_data_units
+from ssm_core.posterior.conditional import Conditional, Draw
 from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.posterior import DateDraws
 from ssm_core.posterior.units import DataUnits
@@ -68,13 +68,13 @@ class Chains:
         """With `drawn_dates`, its changes, paths and series are on plausible dates. The chains themselves stay."""
         units, rng, layout = self._units, self._rng, self._layout
         solved, chosen, noise_variance = self._move_ratios()
-        static, slots = solved.draw(rng, noise_variance, chosen)
+        static, slots = solved.draw_each(
+            chosen, *(np.sqrt(noise_variance)[:, None] * own for own in self._noise(solved))
+        )
         values = units.offsets + static @ units.weights.T
         table, drifts = values.copy(), np.zeros((CHAINS, len(units.structure.design.terms), layout.days))
         for slot, drift in enumerate(layout.drifts):
-            drifts[:, drift.term] = (
-                np.exp(drift.log_scale(self.ratios))[:, None] * units.unit(drift.term) * slots[:, :, slot]
-            )
+            drifts[:, drift.term] = units.path_scale(drift, self.ratios)[:, None] * slots[:, :, slot]
             if drift.dynamics.reports_average:
                 table[:, units.terms == drift.term] += drifts[:, drift.term].mean(axis=1, keepdims=True)
 
@@ -107,7 +107,7 @@ class Chains:
         points[..., self._moving] += scores @ self._root.T
         return points
 
-    def _move_ratios(self) -> tuple[Stack, IntArray, FloatArray]:
+    def _move_ratios(self) -> tuple[Regression, IntArray, FloatArray]:
         """Solves the completed series at each chain's ratios and proposals. Gives the models that won, and their V.
 
         Only a first proposal may depend on where its chain is, so that all can be solved at once.
@@ -122,7 +122,7 @@ class Chains:
         inside = np.clip(points, *layout.bounds.T)
 
         structure = self._completed(np.concatenate([self._series[:, 0]] * (tries + 1)))
-        solved = build.stack(structure, inside.reshape(-1, inside.shape[2]), structure.columns())
+        solved = build.stack(structure, inside.reshape(-1, inside.shape[2]))
         products, readings = solved.cross_products, self._readings
         if readings.answer_variance is not None:  # The inexact readings' errors inform V too.
             noisy = readings.answer_variance > 0
@@ -145,12 +145,13 @@ class Chains:
     def _gaps(self, units: DataUnits, step: Step) -> tuple[Draw, BoolArray]:
         """A draw given each chain's lag coefficients, and whether it has stayed within reason."""
         structure, data = units.structure, units.structure.data
-        solved = build.stack(structure, step.parameters, units.columns, step.lag_paths)
-        solved.cross_products.checked()
-        drawn = solved.draw(self._rng, step.noise_variance)
-        draw = in_data_units(units, step.parameters, step.lag_paths, step.noise_variance, *drawn)
+        solved = Conditional(units, step.parameters, lag_paths=step.lag_paths)
+        draw = solved.draw_each(np.arange(CHAINS), step.noise_variance, *self._noise(solved.regression))
         distances = np.abs(draw.series[:, 0] - data.y_mean) * structure.uncertain_days
         return draw, distances.max(axis=1) < _RUNAWAY * data.y_scale
+
+    def _noise(self, solved: Regression) -> list[FloatArray]:
+        return [self._rng.standard_normal((CHAINS, size)) for size in solved.unknowns]
 
     def _paths(self, units: DataUnits, values: FloatArray, drifts: FloatArray) -> FloatArray:
         return values[:, units.period_rows[self._drifting]] + drifts[:, self._drifting]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
 from ssm_core.posterior import build
@@ -24,6 +24,7 @@ class Conditional:
     """Moments are means and variances along the first axis, in the data's units, at the regression's estimate of V.
 
     `lag_paths` is as for `build.models`. Without `outcomes`, only the paths can be asked for.
+    Rows of `parameters` are solved as one stack, whose axis then stands before the days in every moment.
     """
 
     def __init__(
@@ -39,7 +40,8 @@ class Conditional:
         self._drifts = build.unknown_drifts(units.structure, lag_paths)
         if system is None:
             system = BandedSystem(build.model(units.structure, parameters, lag_paths=lag_paths), outcomes=outcomes)
-        self.regression = Regression(system, units.columns, pseudo_data(units.structure, parameters[None], lag_paths))
+        prior = pseudo_data(units.structure, np.atleast_2d(parameters), lag_paths)
+        self.regression = Regression(system, units.columns, prior)
 
     def on_dates(self, units: DataUnits) -> "Conditional":
         """With the same changes on other days. Only a moved switch needs a new factorisation."""
@@ -51,12 +53,12 @@ class Conditional:
     def paths(self) -> FloatArray:
         """(2, drifting terms, days) for each one's coefficient."""
         units, regression = self.units, self.regression
-        paths = np.empty((2, len(self._drifts), regression.system.days))
+        paths = np.empty((2, len(self._drifts), *regression.system.shape))
         for slot, drift in enumerate(self._drifts):
             scale = units.path_scale(drift, self.parameters)
             paths[:, slot] = regression.daily_moments(slot, scale, units.of_term(drift.term, units.weights))
-            paths[0, slot] += units.of_term(drift.term, units.known_part(self.parameters))
-        paths[1] *= regression.noise_variance
+            paths[0, slot] += units.of_term(drift.term, units.known_part(self.parameters).T).T
+        paths[1] *= regression.noise_variance[..., None]
         return paths
 
     def outcome(self) -> FloatArray:
@@ -65,55 +67,52 @@ class Conditional:
         mean, variance = regression.daily_moments(OUTCOME_SLOT, data.y_scale, np.zeros(regression.count))
         uncertain = self.units.structure.uncertain_days
         mean = np.where(uncertain, mean + data.readings, data.design.y)
-        return np.array([mean, uncertain * variance * regression.noise_variance])
+        return np.array([mean, uncertain * variance * regression.noise_variance[..., None]])
 
     def imputed(self) -> FloatArray:
         """(2, series, days) for the outcome, and then each predictor with gaps."""
         design, rows = self.units.structure.design, [self.outcome()]
         if errors := design.fill_errors:
-            weights = np.pad(errors.roots, ((0, 0), (0, 0), (len(self._drifts), 1)))
+            weights = np.zeros((design.days, self.regression.system.slots))
             for row, column in enumerate(errors.columns):
-                mean, variance = self.regression.combined_moments(weights[:, row])
-                rows.append(
-                    np.array([design.series[column] + mean / np.sqrt(self.regression.noise_variance), variance])
-                )
+                weights[:, len(self._drifts) : OUTCOME_SLOT] = errors.roots[:, row]
+                mean, variance = self.regression.combined_moments(weights)
+                mean = design.series[column] + mean / np.sqrt(self.regression.noise_variance)[..., None]
+                rows.append(np.array([mean, variance]))
         return np.stack(rows, axis=1)
 
-    def draw_noise_variance(self, rng: np.random.Generator, count: int = 1) -> FloatArray:
+    def draw_noise_variance(self, rng: np.random.Generator, count: int) -> FloatArray:
         """(count,) draws of V, in standard units."""
         return self.regression.residual_squares / rng.chisquare(self.regression.dof, count)
 
     def draw(self, rng: np.random.Generator, noise_variance: FloatArray, *, days: int | None = None) -> Draw:
         """One draw for each V in `noise_variance`, over the last `days`: by default, all."""
-        static, slots = self.regression.draw(rng, noise_variance, days=days)
-        return in_data_units(self.units, self.parameters, self._lag_paths, noise_variance, static, slots)
+        return self._in_data_units(slice(None), noise_variance, *self.regression.draw(rng, noise_variance, days=days))
 
+    def draw_each(self, chosen: IntArray, noise_variance: FloatArray, static: FloatArray, daily: FloatArray) -> Draw:
+        """One from each `chosen` model of a stack, as in `Regression.draw_each`, but from standard normal noise."""
+        spread = np.sqrt(noise_variance)[:, None]
+        drawn = self.regression.draw_each(chosen, spread * static, spread * daily)
+        return self._in_data_units(chosen, noise_variance, *drawn)
 
-def in_data_units(
-    units: DataUnits,
-    parameters: FloatArray,
-    lag_paths: FloatArray | None,
-    noise_variance: FloatArray,
-    static: FloatArray,
-    slots: FloatArray,
-) -> Draw:
-    """From draws of a regression. The `parameters` and `lag_paths` are those of all of them, or of each."""
-    structure, drifts = units.structure, build.unknown_drifts(units.structure, lag_paths)
-    data, design = structure.data, structure.design
-    last = np.s_[design.days - slots.shape[1] :]
+    def _in_data_units(
+        self, chosen: IntArray | slice, noise_variance: FloatArray, static: FloatArray, slots: FloatArray
+    ) -> Draw:
+        units, structure, parameters = self.units, self.units.structure, self.parameters[chosen]
+        data, design = structure.data, structure.design
+        last = np.s_[design.days - slots.shape[1] :]
 
-    paths = np.zeros((len(slots), len(design.terms), slots.shape[1]))
-    for slot, drift in enumerate(drifts):
-        paths[:, drift.term] = (
-            np.exp(drift.log_scale(parameters))[..., None] * units.unit(drift.term) * slots[:, :, slot]
-        )
-    if lag_paths is not None:
-        paths[:, list(structure.lag_terms)] = lag_paths[..., last]
+        paths = np.zeros((len(slots), len(design.terms), slots.shape[1]))
+        for slot, drift in enumerate(self._drifts):
+            scale = units.path_scale(drift, parameters)[..., None]
+            paths[:, drift.term] = scale * slots[:, :, slot]
+        if self._lag_paths is not None:
+            paths[:, list(structure.lag_terms)] = self._lag_paths[chosen][..., last]
 
-    states = data.readings[last] + data.y_scale * slots[:, :, OUTCOME_SLOT]
-    series = [np.where(structure.uncertain_days[last], states, design.y[last])]
-    if errors := design.fill_errors:
-        standard = slots[:, :, len(drifts) : OUTCOME_SLOT] / np.sqrt(noise_variance)[:, None, None]
-        drawn = np.einsum("tcp,ntp->cnt", errors.roots[last], standard)
-        series += [design.series[column][last] + own for column, own in zip(errors.columns, drawn, strict=True)]
-    return Draw(units.known_part(parameters) + static @ units.weights.T, paths, np.stack(series, axis=1))
+        states = data.readings[last] + data.y_scale * slots[:, :, OUTCOME_SLOT]
+        series = [np.where(structure.uncertain_days[last], states, design.y[last])]
+        if errors := design.fill_errors:
+            standard = slots[:, :, len(self._drifts) : OUTCOME_SLOT] / np.sqrt(noise_variance)[:, None, None]
+            drawn = np.einsum("tcp,ntp->cnt", errors.roots[last], standard)
+            series += [design.series[column][last] + own for column, own in zip(errors.columns, drawn, strict=True)]
+        return Draw(units.known_part(parameters) + static @ units.weights.T, paths, np.stack(series, axis=1))

@@ -3,9 +3,11 @@
 Only the imputations use random numbers.
 """
 
+from itertools import repeat
+
 import numpy as np
 
-from ssm_core.arrays import pick
+from ssm_core.arrays import FloatArray, IntArray, pick
 from ssm_core.options import Options
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.importance import importance_nodes, recombined
@@ -37,22 +39,35 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
     if len(nodes.weights) > 1:
         level, variance = nodes.summaries[:, :, 0].T  # The intercept moves most between nodes.
         nodes = recombined(nodes, np.column_stack([level, (level - nodes.weights @ level) ** 2 + variance]))
-    rng, components, moments, imputations = options.rng, [], BandAverage(), {}
-    drawn_nodes = pick(nodes.weights, rng.random(options.imputations))
-    repeats = np.ones(len(nodes.weights), dtype=int)
-    if dates.dimensions:
-        repeats = np.maximum(np.round(_BAND_DATES * nodes.weights), 1).astype(int)
+    rng, components, moments, imputations = options.rng, list[Component](), BandAverage(), dict[int, FloatArray]()
+    drawn_nodes, count = pick(nodes.weights, rng.random(options.imputations)), len(nodes.weights)
+    repeats, size = np.ones(count, dtype=int), dates.reported.solver.stack_size
+    if dates.dimensions:  # Each node has its own, so no two share a stack.
+        repeats, size = np.maximum(np.round(_BAND_DATES * nodes.weights), 1).astype(int), 1
     even_dates = np.split(even_points(int(repeats.sum()), dates.dimensions), repeats.cumsum()[:-1])
-    for node, (parameters, weight) in enumerate(zip(nodes.parameters, nodes.weights / repeats, strict=True)):
+    for first in range(0, count, size):
+        points, weights = (own[first : first + size] for own in (nodes.parameters, nodes.weights / repeats))
         solved: Conditional | None = None
-        for uniforms in even_dates[node]:
-            options.progress(0.8 + 0.2 * node / len(repeats), "Computing the bands and imputations")
+        for uniforms in even_dates[first]:
+            options.progress(0.8 + 0.2 * first / count, "Computing the bands and imputations")
             units = dates.draw(uniforms)
-            solved = solved.on_dates(units) if solved else Conditional(units, parameters)
-            moments.add(np.concatenate([solved.paths(), solved.imputed()], axis=1), weight)
-            components.append(Component(float(weight), units.structure.changes, parameters))
+            solved = solved.on_dates(units) if solved else Conditional(units, points)
+            moments.add_each(np.concatenate([solved.paths(), solved.imputed()], axis=1), weights)
+            components += map(Component, weights.tolist(), repeat(units.structure.changes), points)
         assert solved
-        for number in np.flatnonzero(drawn_nodes == node):
-            solved = solved.on_dates(dates.draw(rng.random(dates.dimensions)))
-            imputations[number] = solved.draw(rng, solved.draw_noise_variance(rng)).series[0]
+        numbers = [int(number) for node in range(first, first + size) for number in np.flatnonzero(drawn_nodes == node)]
+        for start in range(0, len(numbers), size):
+            solved, own = solved.on_dates(dates.draw(rng.random(dates.dimensions))), numbers[start : start + size]
+            imputations |= zip(own, _imputations(solved, drawn_nodes[own] - first, rng), strict=True)
     return DailyParts(tuple(components), moments, np.array([imputations[number] for number in sorted(imputations)]))
+
+
+def _imputations(solved: Conditional, chosen: IntArray, rng: np.random.Generator) -> FloatArray:
+    """Each takes its random numbers in turn, so that none depends on how many share a stack."""
+    regression, (static, daily) = solved.regression, solved.regression.unknowns
+    chi_squared, noise = np.empty(chosen.size), np.empty((chosen.size, daily + static))
+    for row in range(chosen.size):
+        chi_squared[row] = rng.chisquare(regression.dof)
+        rng.standard_normal(out=noise[row])
+    noise_variance = regression.residual_squares[chosen] / chi_squared
+    return solved.draw_each(chosen, noise_variance, noise[:, daily:], noise[:, :daily]).series

@@ -123,6 +123,12 @@ class BandAverage:
         self._mean = self._mean + step * (weight / self._count)
         self._squares = self._squares + weight * (step * (moments[0] - self._mean) + moments[1])
 
+    def add_each(self, moments: FloatArray, weights: FloatArray) -> None:
+        """With an axis for the `weights` before the last."""
+        shares = weights / weights.sum()
+        mean = shares @ moments[0]
+        self.add((mean, shares @ ((moments[0] - mean[..., None, :]) ** 2 + moments[1])), float(weights.sum()))
+
     def widen(self, factor: float) -> FloatArray:
         """Multiplies the spreads, and returns the means."""
         self._squares = self._squares * factor**2

@@ -68,8 +68,8 @@ class DataUnits:
         """The size, in the coefficient's units, of one standard unit of a break or a path."""
         return self.structure.data.y_scale / self.structure.data.regressors[term].loading_scale
 
-    def path_scale(self, drift: Drift, parameters: FloatArray) -> float:
-        return float(np.exp(drift.log_scale(parameters))) * self.unit(drift.term)
+    def path_scale(self, drift: Drift, points: FloatArray) -> FloatArray:
+        return np.exp(drift.log_scale(points)) * self.unit(drift.term)
 
     def known_part(self, points: FloatArray) -> FloatArray:
         """(…, periods): what the parameters alone contribute to each period's value."""
@@ -114,7 +114,7 @@ class DataUnits:
         layout, terms = self.structure.layout, [drift.term for drift in self.structure.layout.drifts]
         steps = np.empty((len(points), len(terms)))
         for row, drift in enumerate(layout.drifts):
-            scale = np.exp(drift.log_scale(points)) * self.unit(drift.term)
+            scale = self.path_scale(drift, points)
             steps[:, row] = drift.dynamics.step_variance(drift.shape(points)) * noise_variance * scale**2
         own, starts = noise_variance * self.structure.data.y_scale**2, [period.start for period in layout.noise_periods]
         noise = own[:, None] * np.broadcast_to(layout.noise_scale(points), (len(points), layout.days))[:, starts] ** 2

@@ -15,7 +15,7 @@ from ssm_core.posterior import build
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.maximise import find_modes
 from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.starts import near_starts
+from ssm_core.posterior.starts import fresh_starts
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import Progress
 from ssm_core.spec.design import Design, FillErrors, Term
@@ -68,7 +68,7 @@ def _smoothed(design: Design, progress: Progress) -> _Fill:
         return _Fill(np.where(missing, line, design.y), *np.zeros((2, design.days)))
     structure = Structure.of(design)
     objective = Objective(structure, prior=True, check_in=partial(progress, 0.0, f"Modelling '{design.outcome}'"))
-    best = find_modes(objective, near_starts(structure, objective))[0].parameters
+    best = find_modes(objective, fresh_starts(structure))[0].parameters
     try:
         solved = Conditional(DataUnits(build.calibrated(structure, best)), best)
     except np.linalg.LinAlgError:  # Another series without noise. Its rule is not known, so nor are its gaps.

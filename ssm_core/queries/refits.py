@@ -24,8 +24,12 @@ _SEED_ERRORS = 3.0
 
 
 def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State, bool]:
-    """The state at its maximum likelihood, and whether the optimiser converged."""
-    starts = [state.off_the_boundary().parameters, *(fresh_starts(state.structure) if afresh else [])]
+    """The state at its maximum likelihood, and whether the optimiser converged.
+
+    From a plateau, rounding would decide which maximum is reached, so that too calls for fresh starts.
+    """
+    start = state.off_the_boundary().parameters
+    starts = [start, *(fresh_starts(state.structure) if afresh or (start < state.parameters).any() else [])]
     top = maximum_likelihood(searcher.objective(state), starts)
     return replace(state, parameters=top.parameters), top.converged
 

@@ -10,10 +10,11 @@ _ROUNDING = 2e-4  # Of a column's largest value: another BLAS ends an optimiser'
 MONTE_CARLO = 0.1  # Of the width of the row's interval.
 
 
-def differences(answers, recorded, *, random=(), skipped=(), share=MONTE_CARLO):
+def differences(answers, recorded, *, random=(), skipped=(), routes=(), share=MONTE_CARLO):
     """`random` and `skipped` are patterns for places such as "effects.accumulated_lower".
 
     Numbers in a `random` place come from random draws, so they need only be close. In its text they may be any.
+    A table in `routes` follows an optimiser, which may take another way to the same end.
     """
 
     def listed(patterns, place):
@@ -23,8 +24,11 @@ def differences(answers, recorded, *, random=(), skipped=(), share=MONTE_CARLO):
         if listed(skipped, place):
             return
         if isinstance(then, dict) and "columns" in then:
-            if now["rows"] != then["rows"] or list(now["columns"])[: len(then["columns"])] != list(then["columns"]):
+            other_rows = now["rows"] != then["rows"]
+            has_columns = list(now["columns"])[: len(then["columns"])] == list(then["columns"])
+            if not has_columns or (other_rows and not listed(routes, place)):
                 yield f"{place}: {now['rows']} rows of {list(now['columns'])}, and had {then['rows']}"
+            if other_rows or not has_columns:
                 return
             for name, cells in then["columns"].items():
                 own = f"{place}.{name}"

@@ -63,7 +63,7 @@ def test_the_public_tables_are_as_recorded(case, tables):
         random, skipped = random + _FROM_THE_SAMPLER, skipped + _SINGLE_DRAWS
     if case.endswith("spliced+ssm"):
         skipped += _NO_COPY
-    found = differences(answers, tables[case], random=random, skipped=skipped, share=share)
+    found = differences(answers, tables[case], random=random, skipped=skipped, routes=(r"\.iterations$",), share=share)
     assert not found, "\n".join(found)
 
 
