@@ -34,13 +34,14 @@ def carried_forward(values: FloatArray) -> FloatArray:
 
 def is_constant(values: FloatArray) -> bool:
     """Whether the values that are there differ by no more than rounding."""
-    seen = values[~np.isnan(values)]
-    return seen.size == 0 or bool(np.ptp(seen) <= 1e-14 * np.abs(seen).max())
+    lowest, highest = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    return bool(highest < lowest or highest - lowest <= 1e-14 * max(highest, -lowest))
 
 
 def runs(marked: BoolArray) -> IntArray:
     """(runs, 2): the first day of each run of marked days, and the day after its last."""
-    return np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).reshape(-1, 2)
+    padded = np.concatenate([[False], marked, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:

@@ -223,8 +223,15 @@ class Summary:
             sd, answers = np.sqrt(self.variances.noise.mean()), int((self.imputed.scale == 0).sum())
             estimate = found.estimate / sd
             se = np.hypot(found.se / sd, estimate / np.sqrt(2 * max(answers, 1)))
-        lower, upper = estimate + (np.array(found.limits(level)) - found.estimate) * se / found.se
-        return estimate, lower, upper
+        own = found.limits(level)
+        limits = [estimate + (end - found.estimate) * se / found.se for end in own]
+        # Where the noise may be tiny, the error lies away from zero. No noise can change a slope's sign.
+        if own[0] * own[1] > 0 and estimate * found.estimate > 0:
+            near = int(estimate < 0)
+            of_noise = np.sqrt(max((se / estimate) ** 2 - (found.se / found.estimate) ** 2, 0.0))
+            share = own[near] / found.estimate / (1 + ndtri((1 + level) / 2) * of_noise)
+            limits[near] = estimate * max(limits[near] / estimate, share)
+        return estimate, limits[0], limits[1]
 
     def change_probability(self, change: ChangePoint, level: float) -> float:
         """That its term changed within its plausible range. NaN for a given date."""

@@ -83,36 +83,45 @@ def _responses(design: Design, states: FloatArray, names: list[str]) -> list[_Re
 
 
 def _response(design: Design, states: FloatArray, name: str, same_day: Iterable[str]) -> _Response:
-    series = {own: (values - values.mean()) / values.std() for own, values in design.series.items()}
-    x, seen, nothing = series[name], _observed(design, name), np.zeros(design.days)
-    controls = np.array(
+    series = {own: _standard(values) for own, values in design.series.items() if own != design.outcome}
+    x, seen, nothing = series[name], _observed(design, name), _Response(-np.inf, *np.zeros((2, design.days)))
+    rows = np.array(
         [
+            x,
+            lagged(states, 1),
             np.ones(design.days),
             *(lagged(x, lag) for lag in _OWN_LAGS),
             lagged(autoregression(x, _LEVEL_MEMORY), 1),
-            *(lagged(values, 1) for other, values in series.items() if other not in (name, design.outcome)),
+            *(lagged(values, 1) for other, values in series.items() if other != name),
             *(series[other] for other in same_day),
         ]
     )
-    usable = seen & np.roll(seen, 1) & ~np.isnan(controls).any(axis=0)
-    days = usable & ~np.isnan(lagged(states, 1))
-    if days.sum() < _DAYS_PER_CONTROL * len(controls):
-        return _Response(-np.inf, nothing, nothing)
-    both = np.array([x, lagged(states, 1)])
-    slopes = np.linalg.lstsq(controls[:, days].T, both[:, days].T)[0].T
-    own, outcome = both[:, days] - slopes @ controls[:, days]
-    if own.var() < 1e-8 or outcome.var() < 1e-8 * np.nanvar(states):
-        return _Response(-np.inf, nothing, nothing)
-    gamma = own @ outcome / (outcome @ outcome)
+    usable = seen & ~np.isnan(rows[2:]).any(axis=0)
+    usable[1:] &= seen[:-1]
+    regression = rows.compress(usable & ~np.isnan(rows[1]), axis=1)
+    both, controls, count = regression[:2], regression[2:], regression.shape[1]
+    if count < _DAYS_PER_CONTROL * len(controls):
+        return nothing
+    slopes = np.linalg.lstsq(controls.T, both.T)[0].T
+    own, outcome = both - slopes @ controls
+    squares = outcome @ outcome
+    if own @ own < 1e-8 * count or squares < 1e-8 * count * states[~np.isnan(states)].var():
+        return nothing
+    gamma = own @ outcome / squares
     errors = own - gamma * outcome
-    variance = errors @ errors / (days.sum() - len(controls) - 1)
-    if gamma**2 * outcome.var() > _MOST_PRECISION * variance:
-        return _Response(-np.inf, nothing, nothing)
+    variance = errors @ errors / (count - len(controls) - 1)
+    if gamma**2 * squares / count > _MOST_PRECISION * variance:
+        return nothing
     # White's error, so that a few wild days of a lopsided predictor do not pass for feedback.
-    spread = max(variance * (outcome @ outcome), errors**2 @ outcome**2)
-    unexplained = np.where(usable, x - (slopes[0] - gamma * slopes[1]) @ np.nan_to_num(controls), 0.0)
-    precision, weighted = np.roll(usable * gamma**2 / variance, -1), np.roll(unexplained * gamma / variance, -1)
-    return _Response(float((own @ outcome) ** 2 / spread), precision, weighted, np.vstack([both, controls])[:, days])
+    spread = max(variance * squares, errors**2 @ outcome**2)
+    unexplained = np.where(usable, x - (slopes[0] - gamma * slopes[1]) @ rows[2:], 0.0)
+    precision, weighted = (np.append(own[1:] * gamma / variance, 0.0) for own in (usable * gamma, unexplained))
+    return _Response(float((own @ outcome) ** 2 / spread), precision, weighted, regression)
+
+
+def _standard(values: FloatArray) -> FloatArray:
+    centred = values - values.sum() / values.size
+    return centred / np.sqrt(centred @ centred / values.size)
 
 
 def _observed(design: Design, name: str) -> BoolArray:

@@ -26,6 +26,7 @@ _ROUND_SIZE = 64
 _MAX_ROUNDS = 48
 _TAIL_DOF = 5
 _NEGLIGIBLE_MODE = 8.0  # In log density below the best.
+_RIDGE_TOLERANCE = 0.1  # In log density. An error there only makes a proposal a little worse.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class _Proposal:
 
 def importance_nodes(surface: Surface, modes: list[Mode]) -> Nodes:
     """`surface` lies around the first of the `modes`."""
-    objective, best = surface.objective(prior=True), modes[0].parameters[None]
+    objective, best = surface.objective(prior=True, tolerance=_RIDGE_TOLERANCE), modes[0].parameters[None]
     if best.size == 0:
         return Nodes(best, np.ones(1), *surface.at(best)[1:])
 

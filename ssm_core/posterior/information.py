@@ -48,7 +48,7 @@ def with_missing_information(
     lags = len(layout.rho_periods)
     moves = stencil(lags) @ layout.rho(np.diag(layout.steps)).T
     # Neighbouring lags are nearly collinear, which magnifies a one-sided difference's error. Its mirror cancels it.
-    nearby = units.tables(parameters + np.vstack([moves, -moves]))
+    nearby = units.tables(parameters + np.vstack([moves, -moves[2 * lags + 1 :]]))
     observed = (nearby.moments[0, 1] + _from_the_lags(nearby, lags)) / nearby.noise_variance[0]
     shares = 1 - _complete_variances(units, parameters, draws[:_COMPLETIONS]) / observed
     shares = np.clip(shares, 0.0, 1.0) * (np.isnan(units.structure.data.y).any() or draws.shape[1] > 1)
@@ -94,10 +94,10 @@ def _from_the_lags(nearby: Tables, lags: int) -> FloatArray | float:
     """The variance that the uncertain lag coefficients add, from the likelihood's curvature on their stencil."""
     if lags == 0:
         return 0.0
-    curvature = np.mean(
-        [derivatives(side, lags)[1] for side in np.split(nearby.cross_products.log_likelihood(), 2)], axis=0
-    )
+    values, size = nearby.cross_products.log_likelihood(), len(stencil(lags))
+    mirrored = np.concatenate([values[:1], values[lags + 1 : 2 * lags + 1], values[1 : lags + 1], values[size:]])
+    curvature = (derivatives(values[:size], lags)[1] + derivatives(mirrored, lags)[1]) / 2
     if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature).min() <= 0:
         return np.nan
-    slopes = np.array([derivatives(means, lags)[0] for means in np.split(nearby.means, 2)[0].T]).T
+    slopes = derivatives(nearby.means[:size], lags)[0]
     return (slopes * np.linalg.solve(curvature, slopes)).sum(axis=0)

@@ -57,27 +57,30 @@ def _solved(solver: Solver, integrated: int | None, check_in: Callable[[], None]
 @cache
 def stencil(size: int) -> FloatArray:
     """Moves that fix a quadratic: none, each axis up, each axis down, and each pair of axes up."""
-    axes, (one, other) = np.eye(size), _pairs(size)
+    axes, (one, other) = np.eye(size), np.tril_indices(size, -1)
     return STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
 
 
 def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
-    """The gradient and the negative Hessian, from the values on a `stencil`."""
-    gains, (one, other) = values[1:] - values[0], _pairs(size)
-    up, down = gains[:size], gains[size : 2 * size]
-    curvature = np.diag(-up - down)
-    curvature[one, other] = curvature[other, one] = up[one] + up[other] - gains[2 * size :]
-    return (up - down) / (2 * STEP), curvature / STEP**2
+    """The gradient and the negative Hessian, from the values on a `stencil`. Any further axis of those comes last."""
+    found = _differences(size) @ (values[1:] - values[0])
+    return found[:size], found[size:].reshape(size, size, *values.shape[1:])
 
 
-def curvature_root(objective: Objective, mode: FloatArray) -> FloatArray:
+def curvature_root(objective: Objective, mode: FloatArray, curvature: FloatArray | None = None) -> FloatArray:
     """The Cholesky factor of the covariance that the curvature at a mode implies, finite along flat directions."""
-    _, curvature = derivatives(objective.values(mode + stencil(mode.size) * objective.layout.steps), mode.size)
+    if curvature is None:
+        curvature = derivatives(objective.values(mode + stencil(mode.size) * objective.layout.steps), mode.size)[1]
     values, vectors = np.linalg.eigh(curvature)
     directions = objective.layout.steps[:, None] * vectors
     return np.linalg.cholesky(directions / np.maximum(np.abs(values), 0.1) @ directions.T)
 
 
 @cache
-def _pairs(size: int) -> tuple[np.ndarray, ...]:
-    return np.tril_indices(size, -1)
+def _differences(size: int) -> FloatArray:
+    """From the gains on a `stencil` to the gradient, and then the rows of the negative Hessian."""
+    gains, (one, other) = np.eye(len(stencil(size)) - 1), np.tril_indices(size, -1)
+    up, down, curvature = gains[:size], gains[size : 2 * size], np.empty((size, size, len(gains)))
+    curvature[range(size), range(size)] = -up - down
+    curvature[one, other] = curvature[other, one] = up[one] + up[other] - gains[2 * size :]
+    return np.vstack([(up - down) / (2 * STEP), curvature.reshape(size**2, len(gains)) / STEP**2])

@@ -22,12 +22,12 @@ class Polynomial:
         values = function(self._centre + self._radius * grid)
         self._coefficients = inverse @ (values - values[0])  # A large constant would cost the others their digits.
         self._coefficients[0] = values[0]
-        self._highest = _terms(self._centre.size, degree).sum(axis=1) == degree
+        self._errors = np.abs(self._coefficients) * (_terms(self._centre.size, degree).sum(axis=1) == degree)[:, None]
 
-    def __call__(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def __call__(self, points: FloatArray, outputs: int | slice) -> tuple[FloatArray, FloatArray]:
         """(points, outputs) values, and bounds on their errors that are usually many times too wide."""
         basis = _basis((points - self._centre) / self._radius, self._degree)
-        return basis @ self._coefficients, np.abs(basis[:, self._highest]) @ np.abs(self._coefficients[self._highest])
+        return basis @ self._coefficients[:, outputs], np.abs(basis) @ self._errors[:, outputs]
 
 
 @cache

@@ -15,9 +15,9 @@ from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.polynomial import Polynomial
 from ssm_core.posterior.units import DataUnits
 
-_DEGREES = {1: 10, 2: 8, 3: 5}  # By the number of parameters. With more, every point is solved.
+_DEGREES = {1: 10, 2: 6, 3: 5}  # By the number of parameters. With more, every point is solved.
 _REACH = 2.0  # Of the polynomial's box, in standard deviations.
-_TOLERANCE = 0.005  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
+_TOLERANCE = 0.01  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
 
 
 class Surface:
@@ -30,13 +30,15 @@ class Surface:
         self.units, self._layout, self._top, self._check_in = units, units.structure.layout, mode.value, check_in
         self._polynomial: Polynomial | None = None
         point, self._dof, self._height = mode.parameters, 0, 0.0
-        self.root = curvature_root(self.objective(prior=True), point) if point.size else np.empty((0, 0))
+        objective = self.objective(prior=True, tolerance=1e-3)
         if point.size in _DEGREES:
-            box = self._layout.flat_box(point, _REACH * np.linalg.norm(self.root, axis=1))
+            spreads = np.linalg.norm(curvature_root(objective, point, mode.curvature), axis=1)
+            box = self._layout.flat_box(point, _REACH * spreads)
             with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
                 self._polynomial = Polynomial(self._flattened, box, _DEGREES[point.size])
+        self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
 
-    def objective(self, *, prior: bool, tolerance: float = _TOLERANCE) -> Objective:
+    def objective(self, *, prior: bool, tolerance: float) -> Objective:
         return Objective(self.units.structure, prior=prior, likelihood=partial(self._log_likelihood, tolerance))
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -55,9 +57,9 @@ class Surface:
     def _log_likelihood(self, tolerance: float, points: FloatArray) -> FloatArray:
         """All from one source, so that their differences give derivatives."""
         if self._polynomial:
-            rows, errors = self._interpolated(self._polynomial, points)
-            if errors.max() < tolerance:
-                return rows[:, 0]
+            squares, errors = self._polynomial(self._layout.flat(points), 0)
+            if (self._dof / 2 * errors < tolerance * squares).all():
+                return self._height - self._dof / 2 * np.log(squares)
         return self.units.solver.at(points, check_in=self._check_in).log_likelihood()
 
     def _solved(self, points: FloatArray) -> FloatArray:
@@ -76,7 +78,7 @@ class Surface:
     def _interpolated(self, polynomial: Polynomial, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The rows, and each one's largest error. That is NaN or infinite where a square may be negative."""
         with np.errstate(all="ignore"):
-            rows, errors = polynomial(self._layout.flat(points))
+            rows, errors = polynomial(self._layout.flat(points), slice(None))
             sizes, periods = np.maximum(rows, 0.0), len(self.units.periods)
             sizes[:, -periods:][:, self.units.lag_rows] = np.inf  # A lag's coefficient has no variance, and no error.
             sizes[:, 2:-periods] = np.sqrt(sizes[:, -periods:])

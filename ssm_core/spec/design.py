@@ -112,7 +112,9 @@ class Design:
     @property
     def fitted_days(self) -> BoolArray:
         """The days whose outcome enters the likelihood."""
-        return ~np.isnan(self.y) & (np.arange(self.days) >= self.first)
+        fitted = ~np.isnan(self.y)
+        fitted[: self.first] = False
+        return fitted
 
     @cached_property
     def searched_terms(self) -> tuple[int, ...]:
@@ -162,6 +164,8 @@ class Design:
         return Term("noise", dynamics=self.noise) if position == NOISE else self.terms[position]
 
     def with_dynamics(self, dynamics: Mapping[int, Dynamics]) -> "Design":
+        if all(own == self.term(term).dynamics for term, own in dynamics.items()):
+            return self
         terms = (replace(term, dynamics=dynamics.get(i, term.dynamics)) for i, term in enumerate(self.terms))
         return replace(self, terms=tuple(terms), noise=dynamics.get(NOISE, self.noise))
 

@@ -112,12 +112,12 @@ def _check_collinearity(design: Design) -> None:
     """Looks at the values as given: filling gaps would hide an exact relation."""
     lags = {term: design.values(design.terms[term]) for term in design.lag_terms}
     predictors = {index: design.values(term) for index, term in enumerate(design.terms) if index and index not in lags}
-    for columns in (predictors, lags | predictors):
-        if relation := _first_relation(columns, design.fitted_days):
-            raise Refusal(critical("collinear", relation[0], others=relation[1]))
-    for columns in (predictors, lags | predictors):
-        if relation := _first_relation(columns | {len(design.terms): design.y}, design.fitted_days):
-            raise Refusal(critical("computable-outcome", others=relation[1]))
+    outcome, sets = len(design.terms), [predictors, lags | predictors] if lags else [predictors]
+    relations = [_first_relation(columns | {outcome: design.y}, design.fitted_days) for columns in sets]
+    if any(relations):
+        term, others = min(filter(None, relations), key=lambda relation: relation[0] == outcome)
+        refusal = critical("computable-outcome") if term == outcome else critical("collinear", term)
+        raise Refusal(refusal.with_values(others=others))
 
 
 def _first_relation(columns: dict[int, FloatArray], days: BoolArray) -> tuple[int, list[int]] | None:
@@ -125,7 +125,7 @@ def _first_relation(columns: dict[int, FloatArray], days: BoolArray) -> tuple[in
     if len(columns) < 2:
         return None
     table = np.array(list(columns.values()))
-    table = table[:, days & ~np.isnan(table).any(axis=0)]
+    table = table.compress(days & ~np.isnan(table).any(axis=0), axis=1)
     if table.shape[1] < len(columns) + _FEWEST_PAIRS:  # So few days fit a relation by chance.
         return None
     varying = [not is_constant(row) for row in table]
@@ -144,7 +144,8 @@ def _gap_warnings(design: Design) -> Iterator[Notice]:
         missing = np.isnan(values)
         if column != design.outcome and (share := missing[design.fitted_days].mean()) > 0.5:
             yield warning("predictor-mostly-missing", column=column, share=share)
-        start, end = max(runs(missing), key=lambda run: run[1] - run[0], default=(0, 0))
+        gaps = runs(missing)
+        start, end = gaps[np.diff(gaps).argmax()] if gaps.size else (0, 0)
         if end - start >= _LONG_GAP:
             yield warning("long-gap", days=(start, end - 1), column=column, length=end - start)
 

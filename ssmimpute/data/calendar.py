@@ -58,9 +58,13 @@ class Calendar:
         )
 
     @property
-    def index(self) -> pd.Index:
+    def times(self) -> np.ndarray:
         numbers = self._numbers(np.arange(self.size))
-        return pd.Index(numbers.astype("datetime64[D]").astype("datetime64[us]") if self.dated else numbers)
+        return numbers.astype("datetime64[D]").astype("datetime64[us]") if self.dated else numbers
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.Index(self.times)
 
     def positions(self, days: pd.Series) -> pd.Series:
         """The step that each day falls in. It may lie outside the calendar."""

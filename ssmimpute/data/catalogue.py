@@ -179,7 +179,7 @@ def with_plain_rows(table: Any) -> pd.DataFrame:
         table = table.reset_index(allow_duplicates=True)
     elif not (index.is_unique and pd.api.types.is_integer_dtype(index)):
         table = table.reset_index(drop=True)
-    table = table.set_axis([str(name) for name in table], axis=1)
+    table = table.set_axis(table.columns if table.columns.dtype == "str" else list(map(str, table)), axis=1)
     if not table.columns.is_unique:
         raise SSMImputeError(
             f"Several columns are named '{table.columns[table.columns.duplicated()][0]}'. Rename all but one."

@@ -47,6 +47,11 @@ class Prepared:
     unshown: "Prepared | None" = None  # These days under their own names, if they are shown under others.
 
     @property
+    def series(self) -> dict[str, np.ndarray]:
+        """The columns of `table`, as floats."""
+        return dict(zip(self.table.columns.tolist(), np.ascontiguousarray(self.table.to_numpy(float).T), strict=True))
+
+    @property
     def scope(self) -> Scope:
         return Scope(self.model, self.calendar, self.audience)
 
@@ -181,7 +186,7 @@ def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Mode
             )
         if outside := len(positions) - len(inside):
             notices.append(source.own(logged("outside-span", rows=outside)))
-        if absent := calendar.size - np.unique(inside).size:
+        if absent := calendar.size - np.count_nonzero(np.bincount(inside)):
             notices.append(source.own(logged("absent-days", steps=absent)))
     gaps = np.diff(np.unique(days))
     if model.data.step is None and unit == "day" and gaps.size >= 8 and np.quantile(gaps, 0.25) >= 5:

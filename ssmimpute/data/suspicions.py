@@ -19,9 +19,10 @@ _SENSED = (
 def suspected_codes(numbers: pd.Series) -> list[float]:
     """Values such as −99 that lie far outside all the others."""
     values = numbers.to_numpy(dtype=float)
-    known = (*_CODES, *(code for code in _RARER_CODES if (values == code).sum() > 1))
-    coded = values[:, None] == known
-    if (others := values[~coded.any(axis=1) & ~np.isnan(values)]).size == 0:
+    ranked, codes = np.sort(values), np.array(_CODES + _RARER_CODES)
+    uses = ranked.searchsorted(codes, "right") - ranked.searchsorted(codes)
+    present = codes[uses > (np.arange(codes.size) >= len(_CODES))]
+    if (others := values[(values != present[:, None]).all(axis=0) & ~np.isnan(values)]).size == 0:
         return []
     low, high = others.min(), others.max()
     found = [0.0] if _zero_is_false(others, numbers.name) else []
@@ -30,7 +31,7 @@ def suspected_codes(numbers: pd.Series) -> list[float]:
         found.append(9.0)
     return found + [
         float(code)
-        for code in np.compress(coded.any(axis=0), known)
+        for code in present
         if code > 2 * high - low or code < 2 * low - high or (code < -1 and low >= 0) or (code < 0 and low >= 1)
     ]
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import pandas as pd
+
 _Value = TypeVar("_Value")
 
 
@@ -13,6 +15,7 @@ def handed_out(build: Callable[[Any], _Value]) -> _Value:
     def copied(instance: Any) -> _Value:
         if key not in vars(instance):
             vars(instance)[key] = build(instance)
-        return vars(instance)[key].copy()
+        built = vars(instance)[key]
+        return built.copy(deep=False) if isinstance(built, pd.DataFrame) else built.copy()  # pandas copies on writing.
 
     return cast(_Value, property(copied, doc=build.__doc__))

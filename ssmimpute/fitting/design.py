@@ -18,13 +18,13 @@ from ssmimpute.reading.cells.words import folded
 
 
 def design_of(data: Prepared, model: Model) -> core.Design:
-    calendar = data.calendar
+    calendar, series = data.calendar, data.series
     terms = tuple(
         core.Term(term.label, term.column if index else None, term.lag, _dynamics(model, index, calendar), term.center)
         for index, term in enumerate(model.all_terms)
     )
     return core.Design(
-        series={column: data.table[column].to_numpy(dtype=float) for column in model.columns},
+        series={column: series[column] for column in model.columns},
         outcome=model.outcome,
         terms=terms,
         min_period=model.min_period,

@@ -44,7 +44,7 @@ def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
     """Equal for two fits only if they give the same result."""
     # How the file was read shows in the values, so the choices themselves are left out.
     structure = {key: value for key, value in to_dict(model).items() if key not in ("time", "data")}
-    values = np.column_stack([data.table[column].to_numpy(dtype="<f8") for column in model.columns])
+    values = np.column_stack(list(map(data.series.__getitem__, model.columns))).astype("<f8")
     facts = [
         structure,
         astuple(data.calendar),

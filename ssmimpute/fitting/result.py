@@ -59,9 +59,9 @@ def by_term_and_day(
     """From each term's (days,) values of the `columns`."""
     terms, own = [model.term(position) for position in bands], np.arange(len(bands)).repeat(calendar.size)
     names = ([term.label for term in terms], [term.column for term in terms], [term.lag for term in terms])
-    known = {key: pd.Index(values).take(own) for key, values in zip(_TERM_COLUMNS, names, strict=True)}
+    known = {key: pd.Index(values).array.take(own) for key, values in zip(_TERM_COLUMNS, names, strict=True)}
     numbers = dict(zip(columns, np.hstack([np.empty((len(columns), 0)), *bands.values()]), strict=True))
-    return pd.DataFrame(known | {"time": np.tile(calendar.index, len(terms))} | numbers, copy=False)
+    return pd.DataFrame(known | {"time": np.tile(calendar.times, len(terms))} | numbers, copy=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -196,19 +196,21 @@ class Result:
 
     @handed_out
     def coefficients(self) -> pd.DataFrame:
-        rows = []
-        for found in self._summary.coefficients:
+        summary, rows = self._summary, []
+        for found in summary.coefficients:
             term, start, end = found.period
-            identity = (*self._identity(term), self.chosen_model.term(term).dynamics, start, end)
-            numbers = np.array(
-                [found.estimate, found.se, *found.limits(self.level), found.at_convergence, found.missing_information]
-            )
+            numbers = [found.estimate, found.se, *found.limits(self.level), found.at_convergence]
             is_slope = term > 0 and self.model.term(term).column != self.model.outcome
-            numbers = np.append(numbers, self._summary.standardised(found, self.level) if is_slope else [np.nan] * 3)
-            rows.append((*identity, *np.where(self._summary.is_identified(*found.period), numbers, np.nan)))
+            numbers += [
+                found.missing_information,
+                *(summary.standardised(found, self.level) if is_slope else [np.nan] * 3),
+            ]
+            numbers = numbers if summary.is_identified(*found.period) else [np.nan] * len(numbers)
+            rows.append((*self._identity(term), self.chosen_model.term(term).dynamics, start, end, *numbers))
         names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
         names += ["missing_information", "standardised", "standardised_lower", "standardised_upper"]
-        return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), "start", "end")
+        columns: dict[str, Any] = dict(zip([*_TERM_COLUMNS, *names], zip(*rows, strict=True), strict=True))
+        return self._dated(columns | {name: np.array(columns[name]) for name in ["lag", *names[3:]]}, "start", "end")
 
     @handed_out
     def trajectories(self) -> pd.DataFrame:
@@ -290,13 +292,12 @@ class Result:
     @handed_out
     def draws(self) -> pd.DataFrame:
         """The completed outcome of each imputation, observed days included, and then each predictor with gaps."""
-        time, tables = self.data.calendar.index, []
+        time, tables = self.data.calendar.times, []
         for column, draws in {self.model.outcome: self._summary.draws, **self._summary.predictor_draws}.items():
             numbers = np.repeat(np.arange(1, len(draws) + 1), time.size)
-            tables.append(
-                {"imputation": numbers, "column": column, "time": np.tile(time, len(draws)), "value": draws.ravel()}
-            )
-        return pd.concat(map(pd.DataFrame, tables), ignore_index=True) if tables[1:] else pd.DataFrame(tables[0])
+            known = {"imputation": numbers, "column": column, "time": np.tile(time, len(draws))}
+            tables.append(pd.DataFrame(known | {"value": draws.flatten()}, copy=False))
+        return pd.concat(tables, ignore_index=True) if tables[1:] else tables[0]
 
     def _with_posterior(self, progress: Progress, *, quick: bool = False) -> Fit:
         """Other methods, and saved analyses of format 1, have none. `exact` then fits the same dynamics and dates.
@@ -324,16 +325,16 @@ class Result:
         found = self.model.term(term)
         return found.label, found.column, found.lag
 
-    def _dated(self, table: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    def _dated(self, table: pd.DataFrame | dict[str, Any], *columns: str) -> pd.DataFrame:
         """Turns positions on the calendar into times."""
-        index = self.data.calendar.index
-        return table.assign(**{column: index[table[column].to_numpy(dtype=int)] for column in columns})
+        times = self.data.calendar.times
+        return pd.DataFrame({**table, **{name: times[np.asarray(table[name], int)] for name in columns}}, copy=False)
 
     def _imputation(self, column: str, band: Band) -> pd.DataFrame:
         lower, upper = band.limits(self.level)
         known = {
             "column": column,
-            "time": self.data.calendar.index,
-            "observed": self.data.table[column].to_numpy(),
+            "time": self.data.calendar.times,
+            "observed": self.data.series[column].copy(),
         }
-        return pd.DataFrame(known | {"estimate": band.estimate, "lower": lower, "upper": upper})
+        return pd.DataFrame(known | {"estimate": band.estimate.copy(), "lower": lower, "upper": upper}, copy=False)
