@@ -15,9 +15,12 @@ from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.polynomial import Polynomial
 from ssm_core.posterior.units import DataUnits
 
-_DEGREES = {1: 10, 2: 6, 3: 5}  # By the number of parameters. With more, every point is solved.
+# By the number of parameters: with more, every point is solved. The second is for many answers, which narrow the box.
+_DEGREES = {1: (10, 10), 2: (8, 6), 3: (5, 5)}
+_MANY_ANSWERS = 400
 _REACH = 2.0  # Of the polynomial's box, in standard deviations.
 _TOLERANCE = 0.01  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
+_CURVATURE_TOLERANCE = 1e-6  # Second differences magnify an error.
 
 
 class Surface:
@@ -30,12 +33,13 @@ class Surface:
         self.units, self._layout, self._top, self._check_in = units, units.structure.layout, mode.value, check_in
         self._polynomial: Polynomial | None = None
         point, self._dof, self._height = mode.parameters, 0, 0.0
-        objective = self.objective(prior=True, tolerance=1e-3)
+        objective = self.objective(prior=True, tolerance=_CURVATURE_TOLERANCE)
         if point.size in _DEGREES:
             spreads = np.linalg.norm(curvature_root(objective, point, mode.curvature), axis=1)
             box = self._layout.flat_box(point, _REACH * spreads)
             with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
-                self._polynomial = Polynomial(self._flattened, box, _DEGREES[point.size])
+                degree = _DEGREES[point.size][int(units.structure.design.fitted_days.sum() >= _MANY_ANSWERS)]
+                self._polynomial = Polynomial(self._flattened, box, degree)
         self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
 
     def objective(self, *, prior: bool, tolerance: float) -> Objective:
