@@ -17,9 +17,15 @@ class Polynomial:
     """`function` takes (points, variables) and gives (points, outputs). `box` is (2, variables)."""
 
     def __init__(self, function: Callable[[FloatArray], FloatArray], box: FloatArray, degree: int) -> None:
-        self._centre, self._radius, self._degree = box.mean(axis=0), (box[1] - box[0]) / 2, degree
-        grid, inverse = _grid(self._centre.size, degree)
-        values = function(self._centre + self._radius * grid)
+        self._function, self._centre, self._radius = function, box.mean(axis=0), (box[1] - box[0]) / 2
+        self._values = list[FloatArray]()
+        self.raise_to(degree)
+
+    def raise_to(self, degree: int) -> None:
+        """It keeps the values that it has."""
+        self._degree, (grid, inverse) = degree, _grid(self._centre.size, degree)
+        self._values.append(self._function(self._centre + self._radius * grid[sum(map(len, self._values)) :]))
+        values = np.vstack(self._values)
         self._coefficients = inverse @ (values - values[0])  # A large constant would cost the others their digits.
         self._coefficients[0] = values[0]
         self._errors = np.abs(self._coefficients) * (_terms(self._centre.size, degree).sum(axis=1) == degree)[:, None]
@@ -32,8 +38,9 @@ class Polynomial:
 
 @cache
 def _terms(variables: int, degree: int) -> IntArray:
-    """(terms, variables) powers."""
-    return np.array([powers for powers in product(range(degree + 1), repeat=variables) if sum(powers) <= degree])
+    """(terms, variables) powers, the lowest degrees first."""
+    powers = (own for own in product(range(degree + 1), repeat=variables) if sum(own) <= degree)
+    return np.array(sorted(powers, key=sum))
 
 
 @cache

@@ -15,9 +15,9 @@ from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.polynomial import Polynomial
 from ssm_core.posterior.units import DataUnits
 
-# By the number of parameters: with more, every point is solved. The second is for many answers, which narrow the box.
-_DEGREES = {1: (10, 10), 2: (8, 6), 3: (5, 5)}
-_MANY_ANSWERS = 400
+# By the number of parameters: the degree to try first, and the highest. With more parameters, every point is solved.
+_DEGREES = {1: (10, 10), 2: (6, 8), 3: (5, 5)}
+_ENOUGH = 5e-4  # The error near the box's corners at which the first degree will do.
 _REACH = 2.0  # Of the polynomial's box, in standard deviations.
 _TOLERANCE = 0.01  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
 _CURVATURE_TOLERANCE = 1e-6  # Second differences magnify an error.
@@ -36,10 +36,8 @@ class Surface:
         objective = self.objective(prior=True, tolerance=_CURVATURE_TOLERANCE)
         if point.size in _DEGREES:
             spreads = np.linalg.norm(curvature_root(objective, point, mode.curvature), axis=1)
-            box = self._layout.flat_box(point, _REACH * spreads)
             with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
-                degree = _DEGREES[point.size][int(units.structure.design.fitted_days.sum() >= _MANY_ANSWERS)]
-                self._polynomial = Polynomial(self._flattened, box, degree)
+                self._interpolate(self._layout.flat_box(point, _REACH * spreads), *_DEGREES[point.size])
         self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
 
     def objective(self, *, prior: bool, tolerance: float) -> Objective:
@@ -58,6 +56,12 @@ class Surface:
             rows = self._solved(points)
         return rows[:, 0] + prior, rows[:, 2:].reshape(len(rows), 2, -1), rows[:, 1]
 
+    def _interpolate(self, box: FloatArray, first: int, highest: int) -> None:
+        self._polynomial = Polynomial(self._flattened, box, first)
+        probes = self._layout.from_flat(0.92 * box + 0.08 * box[::-1])  # The corners themselves have been solved.
+        if highest > first and not self._interpolated(self._polynomial, probes)[1].max() < _ENOUGH:
+            self._polynomial.raise_to(highest)
+
     def _log_likelihood(self, tolerance: float, points: FloatArray) -> FloatArray:
         """All from one source, so that their differences give derivatives."""
         if self._polynomial:
@@ -74,7 +78,7 @@ class Surface:
     def _flattened(self, flat: FloatArray) -> FloatArray:
         """The likelihood becomes a sum of squares, nearly quadratic in ρ, and V the steadier variance of a step."""
         rows = self._solved(points := self._layout.from_flat(flat))
-        self._height = rows[0, 0]
+        self._height = self._height if self._polynomial else rows[0, 0]
         rows[:, 0] = np.exp(2 * (self._height - rows[:, 0]) / self._dof)
         rows[:, 1] *= self._layout.step_ratio(points)
         return rows
