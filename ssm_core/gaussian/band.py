@@ -31,38 +31,41 @@ class Factor:
         if len(self.lower) > 3 * len(vectors) or len(vectors) == 1:
             return dtbtrs(self.lower, vectors.T, uplo="L", overwrite_b=1)[0].T
         if len(self.lower) - 1 > _WIDEST_FOR_PAIRS:
-            return substitute(self._unit, vectors) * self._reciprocals  # Dividing afterward is faster.
+            return substitute(self._real_unit, vectors) * self._reciprocals  # Dividing afterward is faster.
         # BLAS spends its time between the unknowns, so two rows as one complex row cost no more than one.
         first, second = vectors[len(vectors) // 2 :], vectors[: len(vectors) // 2]
         pairs = first.astype(complex)
         pairs.imag[: len(second)] = second
-        pairs = ztbtrs(self._unit.astype(complex), pairs.T, uplo="L", diag="U", overwrite_b=1)[0].T
+        pairs = ztbtrs(self._unit(complex), pairs.T, uplo="L", diag="U", overwrite_b=1)[0].T
         np.multiply(pairs.real, self._reciprocals, out=first)
         np.multiply(pairs.imag[: len(second)], self._reciprocals, out=second)
         return vectors
 
     def backward(self, vectors: FloatArray) -> FloatArray:
         """L⁻ᵀ v for each row v."""
-        return substitute(self._unit, vectors * self._reciprocals, transposed=True)
+        return substitute(self._real_unit, vectors * self._reciprocals, transposed=True)
 
     def inverse_band(self) -> FloatArray:
         """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
         if len(self.lower) - 1 > _WIDEST_FOR_ONE_SOLVE:
             return _inverse_by_blocks(self.lower)
-        return _inverse_by_one_solve(self._unit, self._reciprocals)
+        return _inverse_by_one_solve(self._real_unit, self._reciprocals)
 
     @cached_property
     def _reciprocals(self) -> FloatArray:
         return 1 / self.lower[0]
 
     @cached_property
-    def _unit(self) -> FloatArray:
+    def _real_unit(self) -> FloatArray:
+        return self._unit(float)
+
+    def _unit(self, kind: type) -> np.ndarray:
         """L with each column over its diagonal entry, which is left unset."""
         if len(self.lower) > 5:
-            return self.lower * self._reciprocals
-        unit = np.empty_like(self.lower)  # On so few rows, broadcasting would spend its time between them.
+            return (self.lower * self._reciprocals).astype(kind, copy=False)
+        unit = np.empty_like(self.lower, kind)  # On so few rows, broadcasting would spend its time between them.
         for distance in range(1, len(unit)):
-            np.multiply(self.lower[distance], self._reciprocals, out=unit[distance])
+            unit[distance] = self.lower[distance] * self._reciprocals
         return unit
 
 

@@ -41,7 +41,7 @@ class Objective:
     def values(self, points: FloatArray) -> FloatArray:
         radii = self.layout.root_radii(points)
         if explosive := radii.max() > 1:
-            points = np.array([self.layout.stabilised(point) for point in points])
+            points = self.layout.stabilised(points)
         values = self._likelihood(points)
         if self._prior:
             values += self.layout.log_prior(points)

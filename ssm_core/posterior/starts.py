@@ -45,7 +45,8 @@ def near_starts(structure: Structure, objective: Objective) -> list[FloatArray]:
         bends, directions = np.linalg.eigh(curvature)
         slopes = gradient @ directions
         steps = slopes / np.maximum(bends, np.abs(slopes) * _RHO_SPACING / STEP / _LONGEST_MOVE + 1e-300)
-        point[:] = layout.stabilised(np.clip(point + directions @ steps @ axes, *layout.bounds.T))
+        point += directions @ steps @ axes
+    ridge = layout.stabilised(np.clip(ridge, *layout.bounds.T))
     return _peaks(ridge, objective.values(ridge))
 
 

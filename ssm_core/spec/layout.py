@@ -26,7 +26,7 @@ _NOISE_BOUNDS = (-5.0, 5.0)
 _ERROR_BOUNDS = (-4.0, 2.5)
 _ERROR_START = -0.7
 _MOST_WILD = 4
-_CEILING = 4.0
+_CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
 
 
@@ -225,23 +225,24 @@ class Layout:
         return np.concatenate([rho, *drifting, noise[1:] - noise[0], error])
 
     def root_radii(self, points: FloatArray) -> FloatArray:
-        """`root_radius` for each row."""
+        """For each row, 1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
+        sizes = np.abs(self.rho(points))
         if self.lags in ((), (1,)):
-            return np.abs(self.rho(points)).max(axis=1, initial=1.0)
-        return np.array([self.root_radius(point) for point in points])
+            return sizes.max(axis=1, initial=1.0)
+        radii = np.ones(len(points))
+        if (doubtful := sizes.sum(axis=1) > 1).any():
+            starts, order = sorted({period.start for period in self.rho_periods}), max(self.lags)
+            rho = self.daily_rho(points[doubtful])[..., starts].mT
+            companions = np.tile(np.eye(order, k=-1), (*rho.shape[:2], 1, 1))
+            companions[:, :, 0, np.subtract(self.lags, 1)] = rho
+            radii[doubtful] = np.abs(np.linalg.eigvals(companions)).max(axis=(1, 2), initial=1.0)
+        return radii
 
     def root_radius(self, parameters: FloatArray) -> float:
-        """1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
-        radius = 1.0
-        if np.abs(self.rho(parameters)).sum() > 1:
-            polynomial = np.eye(1, max(self.lags) + 1)[0]
-            for rho in self.daily_rho(parameters).T[sorted({period.start for period in self.rho_periods})]:
-                polynomial[list(self.lags)] = -rho
-                radius = max(radius, float(np.abs(np.roots(polynomial)).max()))
-        return radius
+        return float(self.root_radii(parameters[None])[0])
 
-    def stabilised(self, parameters: FloatArray) -> FloatArray:
+    def stabilised(self, points: FloatArray) -> FloatArray:
         """The same parameters, with explosive lag coefficients shrunk to the edge of stability."""
-        stable = parameters.copy()
-        stable[self._rho] /= self.root_radius(parameters) ** self._rho_lags
-        return stable
+        stable = np.array(points, ndmin=2)
+        stable[:, self._rho] /= self.root_radii(stable)[:, None] ** self._rho_lags
+        return stable.reshape(points.shape)
