@@ -36,6 +36,10 @@ class CrossProducts:
             half_log_determinant=np.concatenate([part.half_log_determinant for part in parts]),
         )
 
+    def at(self, point: int) -> "CrossProducts":
+        own = np.s_[point : point + 1]
+        return CrossProducts(self.products[own], self.half_log_determinant[own], self.count, self.observations)
+
     def subsets(self, chosen: IntArray) -> "CrossProducts":
         """From one point, a new one for each row of `chosen`, which lists the columns to keep."""
         others = np.arange(self.count, self.products.shape[1])

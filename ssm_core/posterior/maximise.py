@@ -26,7 +26,6 @@ class Mode:
     value: float
     converged: bool
     route: tuple[FloatArray, ...]  # The parameters at the start and after each iteration.
-    curvature: FloatArray | None = None  # As `derivatives` gives it, one short step before the end.
 
 
 def maximise(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, held: Drift | None = None) -> Mode:
@@ -99,8 +98,7 @@ def _newton(
         trial = np.minimum(np.maximum(aim := point + move, lowest), highest)
         converged, longest = promised < tolerance / 2 * min(radius, 1.0), np.abs(steps).max()
         if converged and longest < 0.2 and (trial == aim).all() and objective.layout.root_radius(trial) == 1:
-            known = curvature if free.size == point.size else None  # So short a step needs no check.
-            return Mode(trial, float(values[0] + promised), True, (*route, trial), known)
+            return Mode(trial, float(values[0] + promised), True, (*route, trial))  # So short a step needs no check.
         found = yield trial[None] if converged else trial + moves
         if (gain := found[0] - values[0]) > 0:
             point, values = trial, found
@@ -169,7 +167,7 @@ def maximum_likelihood(objective: Objective, starts: list[FloatArray]) -> Mode:
         still = drift.with_log_scale(best.parameters, -np.inf)
         moving, value = objective.values(np.array([best.parameters, still]))
         if value > moving - 1e-6:
-            best = replace(best, parameters=still, value=float(value), route=(*best.route, still), curvature=None)
+            best = replace(best, parameters=still, value=float(value), route=(*best.route, still))
     return best
 
 

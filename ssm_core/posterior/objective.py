@@ -67,10 +67,9 @@ def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
     return found[:size], found[size:].reshape(size, size, *values.shape[1:])
 
 
-def curvature_root(objective: Objective, mode: FloatArray, curvature: FloatArray | None = None) -> FloatArray:
+def curvature_root(objective: Objective, mode: FloatArray) -> FloatArray:
     """The Cholesky factor of the covariance that the curvature at a mode implies, finite along flat directions."""
-    if curvature is None:
-        curvature = derivatives(objective.values(mode + stencil(mode.size) * objective.layout.steps), mode.size)[1]
+    curvature = derivatives(objective.values(mode + stencil(mode.size) * objective.layout.steps), mode.size)[1]
     values, vectors = np.linalg.eigh(curvature)
     directions = objective.layout.steps[:, None] * vectors
     return np.linalg.cholesky(directions / np.maximum(np.abs(values), 0.1) @ directions.T)

@@ -19,8 +19,7 @@ from ssm_core.posterior.units import DataUnits
 _DEGREES = {1: (10, 10), 2: (6, 8), 3: (5, 5)}
 _ENOUGH = 5e-4  # The error near the box's corners at which the first degree will do.
 _REACH = 2.0  # Of the polynomial's box, in standard deviations.
-_TOLERANCE = 0.01  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
-_CURVATURE_TOLERANCE = 1e-6  # Second differences magnify an error.
+_TOLERANCE = 0.005  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
 
 
 class Surface:
@@ -33,12 +32,11 @@ class Surface:
         self.units, self._layout, self._top, self._check_in = units, units.structure.layout, mode.value, check_in
         self._polynomial: Polynomial | None = None
         point, self._dof, self._height = mode.parameters, 0, 0.0
-        objective = self.objective(prior=True, tolerance=_CURVATURE_TOLERANCE)
+        self.root = curvature_root(self.objective(prior=True, tolerance=0.0), point) if point.size else np.empty((0, 0))
         if point.size in _DEGREES:
-            spreads = np.linalg.norm(curvature_root(objective, point, mode.curvature), axis=1)
+            box = self._layout.flat_box(point, _REACH * np.linalg.norm(self.root, axis=1))
             with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
-                self._interpolate(self._layout.flat_box(point, _REACH * spreads), *_DEGREES[point.size])
-        self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
+                self._interpolate(box, *_DEGREES[point.size])
 
     def objective(self, *, prior: bool, tolerance: float) -> Objective:
         return Objective(self.units.structure, prior=prior, likelihood=partial(self._log_likelihood, tolerance))
@@ -68,7 +66,7 @@ class Surface:
             squares, errors = self._polynomial(self._layout.flat(points), 0)
             if (self._dof / 2 * errors < tolerance * squares).all():
                 return self._height - self._dof / 2 * np.log(squares)
-        return self.units.solver.at(points, check_in=self._check_in).log_likelihood()
+        return self.units.solved(points, self._check_in).log_likelihood()
 
     def _solved(self, points: FloatArray) -> FloatArray:
         tables = self.units.tables(points, self._check_in)

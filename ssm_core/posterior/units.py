@@ -41,6 +41,7 @@ class DataUnits:
 
     def __init__(self, structure: Structure) -> None:
         self.structure, self.columns = structure, structure.columns()
+        self._known: dict[bytes, tuple[CrossProducts, int]] = {}  # For each point, its batch and its row there.
         data, layout, self.periods = structure.data, structure.layout, structure.periods
         terms, starts, _ = np.array(self.periods).T
         intercept = terms == 0
@@ -94,13 +95,23 @@ class DataUnits:
         rows = np.flatnonzero(self.terms == term)
         return values[rows if rows.size == 1 else rows.repeat([self.periods[row].length for row in rows])]
 
+    def solved(self, points: FloatArray, check_in: Callable[[], None] = never_stop) -> CrossProducts:
+        """With the averages. Several steps ask for the points around a mode, so each is solved only once."""
+        keys = [point.tobytes() for point in points]
+        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
+            found = self.solver.at(points[list(new.values())], averages=True, check_in=check_in)
+            self._known |= {key: (found, row) for row, key in enumerate(new)}
+            if len(new) == len(keys):
+                return found
+        return CrossProducts.joined([batch.at(row) for batch, row in map(self._known.__getitem__, keys)])
+
     def tables(self, points: FloatArray, check_in: Callable[[], None] = never_stop) -> Tables:
         """NaN at a point that cannot be solved."""
-        return self.to_data_units(self.solver.at(points, averages=True, check_in=check_in), points)
+        return self.to_data_units(self.solved(points, check_in), points)
 
     def table(self, parameters: FloatArray) -> Tables:
         """At one point. Raises `LinAlgError` if it cannot be solved."""
-        return self.to_data_units(self.solver.at(parameters[None], averages=True).checked(), parameters[None])
+        return self.to_data_units(self.solved(parameters[None]).checked(), parameters[None])
 
     def to_data_units(self, solved: CrossProducts, points: FloatArray) -> Tables:
         means, covariances = solved.moments(self.weights, self._average_weights)
