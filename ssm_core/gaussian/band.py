@@ -63,7 +63,8 @@ class Factor:
         """L with each column over its diagonal entry, which is left unset."""
         if len(self.lower) > 5:
             return (self.lower * self._reciprocals).astype(kind, copy=False)
-        unit = np.empty_like(self.lower, kind)  # On so few rows, broadcasting would spend its time between them.
+        # On so few rows, broadcasting would spend its time between them.
+        unit: np.ndarray = np.empty_like(self.lower, kind)
         for distance in range(1, len(unit)):
             unit[distance] = self.lower[distance] * self._reciprocals
         return unit

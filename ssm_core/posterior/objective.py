@@ -11,7 +11,7 @@ from ssm_core.posterior import build
 from ssm_core.spec.structure import Structure
 
 IMPOSSIBLE = -1e12  # Finite, so that a line search can back away from it.
-STEP = 0.01  # In the layout's steps. Much smaller, and rounding shows in the curvature.
+_STEP = 0.01  # In the layout's steps. Much smaller, and rounding shows in the curvature.
 
 
 class Objective:
@@ -58,7 +58,7 @@ def _solved(solver: Solver, integrated: int | None, check_in: Callable[[], None]
 def stencil(size: int) -> FloatArray:
     """Moves that fix a quadratic: none, each axis up, each axis down, and each pair of axes up."""
     axes, (one, other) = np.eye(size), np.tril_indices(size, -1)
-    return STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
+    return _STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
 
 
 def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
@@ -82,4 +82,4 @@ def _differences(size: int) -> FloatArray:
     up, down, curvature = gains[:size], gains[size : 2 * size], np.empty((size, size, len(gains)))
     curvature[range(size), range(size)] = -up - down
     curvature[one, other] = curvature[other, one] = up[one] + up[other] - gains[2 * size :]
-    return np.vstack([(up - down) / (2 * STEP), curvature.reshape(size**2, len(gains)) / STEP**2])
+    return np.vstack([(up - down) / (2 * _STEP), curvature.reshape(size**2, len(gains)) / _STEP**2])

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ssm_core.arrays import FloatArray, lagged
-from ssm_core.posterior.objective import IMPOSSIBLE, STEP, Objective, derivatives, stencil
+from ssm_core.posterior.objective import IMPOSSIBLE, Objective
 from ssm_core.spec.dynamics import Liveliness
 from ssm_core.spec.structure import Structure
 
 _FEW_PAIRS, _AMPLE_PAIRS = 30, 50  # Of answers that lie the shortest lag apart.
 _LOG_SCALES = (-3.5, -2.0, -0.5, 1.0)
-_MIDDLE_RHO, _RHO_SPACING, _LONGEST_MOVE = 0.35, 0.3, 0.6
+_MIDDLE_RHO, _RHO_SPACING, _MOST_SPACINGS = 0.35, 0.3, 2.0
 
 
 def fresh_starts(structure: Structure) -> list[FloatArray]:
@@ -24,29 +24,24 @@ def fresh_starts(structure: Structure) -> list[FloatArray]:
 
 
 def near_starts(structure: Structure, objective: Objective) -> list[FloatArray]:
-    """The peaks of a coarse profile over the drift's scale, from which a climb is half as long as from `fresh_starts`.
+    """The peaks of a coarse profile over the drift's scale, each at the best coefficient of the shortest lag.
 
-    It gives those instead unless the scale is the only parameter beside the lags, and the data fix the lags well.
+    They halve the climb. Where there are other parameters, or the data hardly fix the lag, it gives `fresh_starts`.
     """
     layout, lags = structure.layout, len(structure.layout.lags)
     is_plain = len(layout.drifts) == 1 and len(layout.bounds) == lags + 1 and not layout.is_held
     if not (is_plain and lags and _pairs(structure) >= _AMPLE_PAIRS):
         return fresh_starts(structure)
-    middle = layout.start(_MIDDLE_RHO, Liveliness.CALM)
-    ridge = np.array([layout.drifts[0].with_log_scale(middle, scale) for scale in _LOG_SCALES])
-    axes = layout.rho(np.eye(middle.size)).T * _RHO_SPACING / STEP
-    around = objective.values((ridge[:, None] + stencil(lags) @ axes).reshape(-1, middle.size)).reshape(len(ridge), -1)
-    if around.min() == IMPOSSIBLE:
+    grid = np.array([[layout.start(_MIDDLE_RHO + side * _RHO_SPACING, Liveliness.CALM) for side in (-1, 0, 1)]])
+    grid = layout.drifts[0].with_log_scale(grid.repeat(len(_LOG_SCALES), axis=0), np.array(_LOG_SCALES)[:, None])
+    values = objective.values(grid.reshape(-1, lags + 1)).reshape(-1, 3)
+    if values.min() == IMPOSSIBLE:
         return fresh_starts(structure)
-    # The likelihood is a power of a sum of squares, which is nearly quadratic in the lags.
-    squares = np.exp(np.minimum(2 * (around[:, :1] - around) / structure.design.fitted_days.sum(), 50.0))
-    for point, own in zip(ridge, squares, strict=True):
-        gradient, curvature = derivatives(-own, lags)
-        bends, directions = np.linalg.eigh(curvature)
-        slopes = gradient @ directions
-        steps = slopes / np.maximum(bends, np.abs(slopes) * _RHO_SPACING / STEP / _LONGEST_MOVE + 1e-300)
-        point += directions @ steps @ axes
-    ridge = layout.stabilised(np.clip(ridge, *layout.bounds.T))
+    # The likelihood is a power of a sum of squares, which is nearly quadratic in the lag.
+    low, middle, high = np.exp(2 * (values.min(axis=1) - values.T) / structure.design.fitted_days.sum())
+    slopes = (low - high) / 2
+    steps = slopes / np.maximum(low + high - 2 * middle, np.abs(slopes) / _MOST_SPACINGS + 1e-300)
+    ridge = np.clip(grid[:, 1] + steps[:, None] * (grid[:, 2] - grid[:, 1]), *layout.bounds.T)
     return _peaks(ridge, objective.values(ridge))
 
 
