@@ -70,9 +70,5 @@ def _competing_evidence(state: State, found: ChangePoint) -> tuple[float, dict[i
         base, jump = searcher.refit(unchanged).fit, Change(0, found.day)
         others = {} if jump in structure.breaks else {0: searcher.adding(unchanged, jump).fit - base}
         return searcher.refit(state).fit - base, others
-    earliest, latest = found.limits(0.99)
-    evidence = {
-        term: float(state.placement.scan(unchanged.structure.breaks, term)[earliest : latest + 1].max())
-        for term in structure.static_terms
-    }
+    evidence = state.placement.best_within(unchanged.structure.breaks, *found.limits(0.99))
     return evidence.pop(found.term), evidence

@@ -64,6 +64,14 @@ class Placement:
             self._candidates[term, centred] = Candidate(self._system, regressor.base if centred else regressor.loading)
         return self._scanner(breaks).scan(self._candidates[term, centred])
 
+    def best_within(self, breaks: Changes, earliest: int, latest: int) -> dict[int, float]:
+        """The highest evidence on those days for one more break, in each static term."""
+        terms = self._structure.static_terms
+        if earliest < latest:
+            return {term: float(self.scan(breaks, term)[earliest : latest + 1].max()) for term in terms}
+        steps = np.array([self._regressors[term].step(earliest) for term in terms])  # Far less work than the scans.
+        return dict(zip(terms, self._scanner(breaks).joint_scan(steps, [np.arange(len(terms))]).tolist(), strict=True))
+
     def _scanner(self, breaks: Changes) -> Scanner:
         if breaks not in self._scanners:  # Only the last is kept: each is as large as the data.
             if new := [change for change in breaks if change not in self._step_columns]:

@@ -77,7 +77,8 @@ class Scanner:
         projections, shared, squares = self._system.project(columns), self._whitened @ columns.T, columns @ columns.T
         products = squares - projections @ projections.T - shared[:-1].T @ shared[:-1]
 
-        chosen = np.array(np.meshgrid(*groups, indexing="ij")).reshape(len(groups), -1)
+        places = np.indices([len(group) for group in groups]).reshape(len(groups), -1)
+        chosen = np.array([group[own] for group, own in zip(groups, places, strict=True)])
         combined, scores = products[chosen[:, None], chosen[None, :]], shared[-1][chosen]
         explained, usable = np.zeros(chosen.shape[1]), np.ones(chosen.shape[1], dtype=bool)
         for step in range(len(groups)):  # Gaussian elimination, on all combinations at once.
