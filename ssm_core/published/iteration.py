@@ -112,9 +112,13 @@ class _Changes:
             if self.cycled:
                 cycle = list(self._visited.values())[list(self._visited).index(found) :]
                 self.search = max(cycle, key=lambda search: search.final.score)
-        if self.search.final.changes == state.changes:
-            return state
-        return maximised(state.with_changes(self.search.final.changes), searcher, afresh=True)[0]
+        return _on_changes(state, self.search, searcher)
+
+
+def _on_changes(state: State, search: Search, searcher: Searcher) -> State:
+    if search.final.changes == state.changes:
+        return state
+    return maximised(state.with_changes(search.final.changes), searcher, afresh=True)[0]
 
 
 @dataclass(frozen=True)
@@ -136,9 +140,12 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         searcher = Searcher(prior=False, check_in=partial(progress, done / (done + 6), f"Iteration {done + 1}"))
         state = replace(state, structure=_with_lags_from(state.structure, filled))
         state, at_top = maximised(state, searcher, afresh=done == 0)
-        # The search is the costly part. Between the first iterations and the last, the fills barely move it.
-        if searched := done < 2 or settled or done % 10 == 0:
+        # The search is the costly part. A rough one serves the first fills, and later ones barely move it.
+        rough = done == 0 or (done == 1 and any(map(state.structure.is_learned, state.changes)))
+        if searched := not rough and (done == 1 or settled or done % 10 == 0):
             state = changes.update(state, searcher)
+        elif rough:
+            state = _on_changes(state, searcher.search(state.off_the_boundary(), rough=True), searcher)
         current = _Iteration.of(state, filled)
         records.append(dict(current.record))
         target = current.imputed[0, 0]
@@ -152,7 +159,7 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         if settled and searched and previous is not None and current.is_close_to(previous):
             return _End(current, changes, records, at_top, swinging=False)
         sizes.append(float(np.linalg.norm(step)))
-        if previous is not None and not searched:
+        if not (rough or searched):
             setbacks += sizes[-1] > 1.3 * sizes[-2]
         if state.structure.layout.drifts and not held and (setbacks >= _SETBACKS or done >= _PATIENCE):
             return _End(current, changes, records, converged=False, swinging=True)

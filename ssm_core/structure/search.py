@@ -88,15 +88,15 @@ class Searcher:
     prior: bool
     check_in: Callable[[], None] = never_stop
 
-    def search(self, start: State, *, most_steps: int | None = None) -> Search:
-        """Adds, removes and moves changes while the penalised likelihood rises."""
+    def search(self, start: State, *, most_steps: int | None = None, rough: bool = False) -> Search:
+        """Adds, removes and moves changes while the penalised likelihood rises. A `rough` search only adds singles."""
         if not start.structure.design.searched_terms:
             return Search((start,), {}, {})
         proposals = _Proposals(self)
         route, tried = [proposals.settled(proposals.fitted(start))], list[State]()
         while most_steps is None or len(route) <= most_steps:
             state, tried = replace(route[-1]), []
-            for propose in (proposals.singles, proposals.pairs, proposals.removals):
+            for propose in (proposals.singles, *(() if rough else (proposals.pairs, proposals.removals))):
                 candidates = list(propose(state))
                 tried += candidates
                 best = max(candidates, key=lambda candidate: candidate.score, default=state)
