@@ -77,21 +77,23 @@ class CollapsedSystem:
         if self._opens_unknown:
             opening = example.opening_mean
         self._outcomes = np.concatenate([[opening], y[observed], [0.0] * (ends.size - observed.size)])
-        self._polynomials = self._polynomials_of(columns)
-        self.cells: int = self._polynomials.shape[0]  # The size of one point's arrays.
+        self._count, self._longest = len(columns), int(self._lengths.max())
+        # Without a lag, only each stretch's last day counts.
+        self._columns = self._polynomials_of(columns) if example.lags else columns.take(ends, axis=1)[:, None]
+        self.cells: int = len(columns) * ends.size  # The size of one point's arrays.
 
     def _polynomials_of(self, columns: FloatArray) -> csr_array:
         """(count · stretches, powers): times the powers of rho, it gives each column's weighted sums."""
-        count = len(columns)
+        count = self._count
         starts = np.append(self._starts + self._days * np.arange(count)[:, None], count * self._days)
         entries = (columns * self._modelled).ravel(), np.tile(self._ages, count), starts
-        return csr_array(entries, shape=(starts.size - 1, self._lengths.max() + 1))
+        return csr_array(entries, shape=(starts.size - 1, self._longest + 1))
 
     def cross_products(self, models: ModelBatch, averaged: list[int]) -> CrossProducts:
         """With a sum for each path in `averaged`. Raises `LinAlgError` if any point's system is singular."""
         paths, points, size = models.paths, len(models.rho), self._starts.size
         rho = models.rho[:, 0] if models.lags else np.zeros(points)
-        powers, count = _powers(rho, self._polynomials.shape[1]), self.cells // size
+        powers, count = _powers(rho, self._longest + 1), self._count
         links = [
             (self._level_link if path.is_level else self._link)(powers, path, averaged=bool(averaged) and path.averaged)
             for path in paths
@@ -106,7 +108,7 @@ class CollapsedSystem:
         variance[:, self._observations :] = 1.0
 
         rows = np.empty((count + 1 + len(averaged), points, size))
-        rows[:count] = (self._polynomials @ powers.T).reshape(count, size, points).transpose(0, 2, 1)
+        rows[:count] = (self._columns @ powers.T).reshape(count, size, points).mT if models.lags else self._columns
         rows[count] = self._outcomes[1:] - carry * self._outcomes[:-1]
         for row, index in enumerate(averaged, start=count + 1):
             rows[row] = links[index].with_sum * (paths[index].scale[:, None] / -self._days)
@@ -208,7 +210,7 @@ class CollapsedSystem:
     @cached_property
     def _walk(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The length that each entry of those tables is for, and each stretch's step variance and persistence."""
-        return np.arange(1.0, self._lengths.max() + 2), 1.0 * self._reaches[None], 1.0 * (self._starts[None] > 0)
+        return np.arange(1.0, self._longest + 2), 1.0 * self._reaches[None], 1.0 * (self._starts[None] > 0)
 
 
 def _powers(rho: FloatArray, count: int) -> FloatArray:

@@ -103,8 +103,10 @@ class _Changes:
         self.cycled = False
         self._visited: dict[Changes, Search] = {}
 
-    def update(self, state: State, searcher: Searcher) -> State:
-        if not self.cycled:
+    def update(self, state: State, searcher: Searcher, *, rough: bool) -> State:
+        if rough:
+            self.search = searcher.search(state.off_the_boundary(), rough=True)
+        elif not self.cycled:
             self.search = searcher.search(state.off_the_boundary())
             found = self.search.final.changes
             self.cycled = found != state.changes and found in self._visited
@@ -112,13 +114,9 @@ class _Changes:
             if self.cycled:
                 cycle = list(self._visited.values())[list(self._visited).index(found) :]
                 self.search = max(cycle, key=lambda search: search.final.score)
-        return _on_changes(state, self.search, searcher)
-
-
-def _on_changes(state: State, search: Search, searcher: Searcher) -> State:
-    if search.final.changes == state.changes:
-        return state
-    return maximised(state.with_changes(search.final.changes), searcher, afresh=True)[0]
+        if self.search.final.changes == state.changes:
+            return state
+        return maximised(state.with_changes(self.search.final.changes), searcher, afresh=True)[0]
 
 
 @dataclass(frozen=True)
@@ -142,10 +140,8 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         state, at_top = maximised(state, searcher, afresh=done == 0)
         # The search is the costly part. A rough one serves the first fills, and later ones barely move it.
         rough = done == 0 or (done == 1 and any(map(state.structure.is_learned, state.changes)))
-        if searched := not rough and (done == 1 or settled or done % 10 == 0):
-            state = changes.update(state, searcher)
-        elif rough:
-            state = _on_changes(state, searcher.search(state.off_the_boundary(), rough=True), searcher)
+        if (searched := not rough and (done == 1 or settled or done % 10 == 0)) or rough:
+            state = changes.update(state, searcher, rough=rough)
         current = _Iteration.of(state, filled)
         records.append(dict(current.record))
         target = current.imputed[0, 0]

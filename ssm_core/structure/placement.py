@@ -12,7 +12,7 @@ from ssm_core.posterior import build
 from ssm_core.posterior.priors import pseudo_data
 from ssm_core.spec.changes import Change, Changes, joined, without
 from ssm_core.spec.structure import Structure
-from ssm_core.structure.scan import Candidate, Column, Scanner
+from ssm_core.structure.scan import Candidate, Column, Scanner, Unbroken
 
 FEWEST_OBSERVED = 5  # In a learned period.
 _NEAR = 7  # Changes of different terms this close can stand in for each other, so they move together.
@@ -41,17 +41,11 @@ class Placement:
         self._scanners: dict[Changes, Scanner] = {}
 
     @cached_property
-    def _system(self) -> BandedSystem:
-        return BandedSystem(build.model(self._structure, self._parameters))
-
-    @cached_property
-    def _under_prior(self) -> Regression | None:
-        prior = pseudo_data(self._structure, self._parameters[None])
-        return prior and Regression(self._system, self._structure.columns(), prior)
-
-    @cached_property
-    def _bases(self) -> list[Column]:
-        return Column.each(self._system, self._system.stacked(self._structure.with_breaks(()).columns()))
+    def _unbroken(self) -> Unbroken:
+        structure, system = self._structure, BandedSystem(build.model(self._structure, self._parameters))
+        prior = pseudo_data(structure, self._parameters[None])
+        under_prior = prior and Regression(system, structure.columns(), prior)
+        return Unbroken(system, np.array([self._regressors[term].base for term in structure.static_terms]), under_prior)
 
     def scan(self, breaks: Changes, term: int) -> FloatArray:
         """(days,) evidence for one more break in `term`, wherever it lies."""
@@ -61,7 +55,7 @@ class Placement:
         """As `Scanner.scan`. A `centred` break turns the slope about the variable's mean, so the level stays."""
         if (term, centred) not in self._candidates:
             regressor = self._regressors[term]
-            self._candidates[term, centred] = Candidate(self._system, regressor.base if centred else regressor.loading)
+            self._candidates[term, centred] = self._unbroken.candidate(regressor.base if centred else regressor.loading)
         return self._scanner(breaks).scan(self._candidates[term, centred])
 
     def best_within(self, breaks: Changes, earliest: int, latest: int) -> dict[int, float]:
@@ -75,10 +69,9 @@ class Placement:
     def _scanner(self, breaks: Changes) -> Scanner:
         if breaks not in self._scanners:  # Only the last is kept: each is as large as the data.
             if new := [change for change in breaks if change not in self._step_columns]:
-                steps = np.array([self._step(change) for change in new]) * self._system.row_weights
-                self._step_columns.update(zip(new, Column.each(self._system, steps), strict=True))
-            columns = [*map(self._step_columns.__getitem__, breaks), *self._bases]
-            self._scanners = {breaks: Scanner(self._system, columns, self._under_prior)}
+                steps = np.array([self._step(change) for change in new])
+                self._step_columns.update(zip(new, self._unbroken.columns(steps), strict=True))
+            self._scanners = {breaks: Scanner(self._unbroken, [self._step_columns[change] for change in breaks])}
         return self._scanners[breaks]
 
     def _step(self, change: Change) -> FloatArray:

@@ -4,7 +4,7 @@ Evidence is twice the log likelihood ratio. No function here builds a days × da
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
@@ -17,49 +17,69 @@ from ssm_core.gaussian.system import BandedSystem
 _COLLINEAR = 1e-10  # The share of a column's squares that must be left once the model has taken its part.
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A column in the system's weighted equations. It serves every set of breaks that holds it."""
 
     values: FloatArray  # (days,)
-    residuals: FloatArray  # What the daily unknowns leave of it.
-
-    @classmethod
-    def each(cls, system: BandedSystem, weighted: FloatArray) -> list["Column"]:
-        return list(map(cls, weighted, weighted - system.effect(system.unproject(system.project(weighted)))))
+    residuals: FloatArray  # What the model without breaks leaves of it.
 
 
-class Candidate:
+class Candidate(NamedTuple):
     """What a scan needs of one term's loading, whatever the breaks."""
 
-    def __init__(self, system: BandedSystem, loading: FloatArray) -> None:
-        self.values = loading * system.row_weights
-        squares = _sum_before(self.values**2)
-        self.left = squares - _absorbed_squares(system, self.values)
-        self.left[: system.reach] = 0.0
-        self.least = _COLLINEAR * squares[-1]
+    values: FloatArray
+    left: FloatArray  # (days,): the squares that the model without breaks leaves of a step on each day.
+    least: float
+
+
+class Unbroken:
+    """The model without breaks, whose (count, days) `columns` are taken out once for all scans.
+
+    `known` is the model solved under a prior. A scan takes what that says of V, and leaves the coefficients free.
+    Raises `LinAlgError` if the columns are collinear.
+    """
+
+    def __init__(self, system: BandedSystem, columns: FloatArray, known: Regression | None = None) -> None:
+        self.system, self.known = system, known
+        values = system.stacked(columns)
+        residuals = self._unabsorbed(values)
+        self.whitened = self.whitening(values[:-1] @ residuals[:-1].T) @ residuals[:-1]
+        self.response = Column(values[-1], residuals[-1] - self.whitened @ values[-1] @ self.whitened)
+
+    def columns(self, steps: FloatArray) -> list[Column]:
+        values = steps * self.system.row_weights
+        return list(map(Column, values, self._unabsorbed(values) - values @ self.whitened.T @ self.whitened))
+
+    def candidate(self, loading: FloatArray) -> Candidate:
+        values = loading * self.system.row_weights
+        squares, shared = _sum_before(values**2), _sum_before(self.whitened * values)
+        left = squares - _absorbed_squares(self.system, values) - np.einsum("ct,ct->t", shared, shared)
+        left[: self.system.reach] = 0.0
+        return Candidate(values, left, _COLLINEAR * squares[-1])
+
+    def whitening(self, products: FloatArray) -> FloatArray:
+        root, info = dpotrf(products + RIDGE * np.eye(len(products)) if self.known else products, lower=1)
+        if info or not np.isfinite(root[-1, -1]):
+            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
+        return dtrtri(root, lower=1)[0]
+
+    def _unabsorbed(self, values: FloatArray) -> FloatArray:
+        return values - self.system.effect(self.system.unproject(self.system.project(values)))
 
 
 class Scanner:
-    """The last of `columns` is the response. Raises `LinAlgError` if they are collinear.
+    """The model with the `steps` of some breaks. Raises `LinAlgError` if they are collinear."""
 
-    `known` is the model solved under a prior. A scan takes what that says of V, and leaves the coefficients free.
-    """
-
-    def __init__(self, system: BandedSystem, columns: Sequence[Column], known: Regression | None = None) -> None:
-        self._system, self._dof = system, system.observations - len(columns) + 1
-        residuals = np.array([column.residuals for column in columns])
-        products = np.array([column.values for column in columns]) @ residuals.T
-        products[-1, -1] += system.added_squares
-        if known:
+    def __init__(self, unbroken: Unbroken, steps: Sequence[Column]) -> None:
+        self._unbroken, self._dof = unbroken, unbroken.system.observations - len(unbroken.whitened) - len(steps)
+        values, residuals = map(np.array, zip(*steps, unbroken.response, strict=True))
+        products = values @ residuals.T
+        products[-1, -1] += unbroken.system.added_squares
+        if known := unbroken.known:
             more = max(known.dof - max(self._dof, 0), 1)
-            products += RIDGE * np.eye(len(products))
             products[-1, -1] += more * known.noise_variance
             self._dof = max(self._dof, 0) + more
-        root, info = dpotrf(products, lower=1)
-        if info or not np.isfinite(root[-1, -1]):
-            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
-        self._whitened = dtrtri(root, lower=1)[0] @ residuals
+        self._whitened = unbroken.whitening(products) @ residuals
 
     def scan(self, candidate: Candidate) -> tuple[FloatArray, FloatArray]:
         """(days,) evidence for a break in the candidate's coefficient on each day, and its size's precision for V = 1.
@@ -67,14 +87,15 @@ class Scanner:
         Its loading must lie in the span of the columns. Adding loading · 1[t ≥ s] is then the same
         as adding loading · 1[t < s], whose products are running sums.
         """
-        shared = _sum_before(self._whitened * candidate.values)
-        left = candidate.left - np.einsum("ct,ct->t", shared[:-1], shared[:-1])
-        return self._evidence(shared[-1] ** 2 / np.where(left > candidate.least, left, np.inf)), np.maximum(left, 0.0)
+        squares = _sum_before(self._whitened * candidate.values) ** 2
+        left = candidate.left - squares[:-1].sum(axis=0)
+        return self._evidence(squares[-1] / np.where(left > candidate.least, left, np.inf)), np.maximum(left, 0.0)
 
     def joint_scan(self, columns: FloatArray, groups: Sequence[IntArray]) -> FloatArray:
         """Evidence for adding one of the (candidates, days) `columns` from each group, with an axis for each group."""
-        columns = columns * self._system.row_weights
-        projections, shared, squares = self._system.project(columns), self._whitened @ columns.T, columns @ columns.T
+        system, whitened = self._unbroken.system, np.vstack([self._unbroken.whitened, self._whitened])
+        columns = columns * system.row_weights
+        projections, shared, squares = system.project(columns), whitened @ columns.T, columns @ columns.T
         products = squares - projections @ projections.T - shared[:-1].T @ shared[:-1]
 
         places = np.indices([len(group) for group in groups]).reshape(len(groups), -1)

@@ -8,7 +8,7 @@ from ssm_core.gaussian import band
 from ssm_core.gaussian.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
-from ssm_core.structure.scan import Candidate, Column, Scanner
+from ssm_core.structure.scan import Scanner, Unbroken
 from tests.core.dense import Dense, random_case
 from tests.core.plain import plain_filter, plain_smoother
 
@@ -95,11 +95,12 @@ def _evidence_by_refitting(model, columns, covariances, *added):
 def test_scans_match_a_refit_for_each_day(seed):
     model, columns, covariances = random_case(seed, days=70)
     system, days = BandedSystem(model), np.arange(30, 52, 3)
-    scanner = Scanner(system, Column.each(system, system.stacked(columns)))
+    unbroken = Unbroken(system, columns[:-1])
+    scanner = Scanner(unbroken, unbroken.columns(columns[-1:]))
     steps = [column * (np.arange(70) >= days[:, None]) for column in columns]
     for column, candidates in zip(columns, steps, strict=True):
         expected = [_evidence_by_refitting(model, columns, covariances, step) for step in candidates]
-        assert_allclose(scanner.scan(Candidate(system, column))[0][days], expected, atol=1e-4)
+        assert_allclose(scanner.scan(unbroken.candidate(column))[0][days], expected, atol=1e-4)
     expected = _evidence_by_refitting(model, columns, covariances, steps[0][1], steps[1][4], steps[2][2])
     assert scanner.joint_scan(np.vstack(steps), np.arange(3 * days.size).reshape(3, -1))[1, 4, 2] == pytest.approx(
         expected, abs=1e-4
