@@ -77,7 +77,7 @@ class CollapsedSystem:
         if self._opens_unknown:
             opening = example.opening_mean
         self._outcomes = np.concatenate([[opening], y[observed], [0.0] * (ends.size - observed.size)])
-        self._count, self._longest = len(columns), int(self._lengths.max())
+        self._count, self._longest, self._carries = len(columns), int(self._lengths.max()), bool(example.lags)
         # Without a lag, only each stretch's last day counts.
         self._columns = self._polynomials_of(columns) if example.lags else columns.take(ends, axis=1)[:, None]
         self.cells: int = len(columns) * ends.size  # The size of one point's arrays.
@@ -128,7 +128,8 @@ class CollapsedSystem:
             sides = [(link.before * weights, link.last * weights) for link in links]
             right = [rows * last for _, last in sides]
             for own, (before, _) in zip(right, sides, strict=True):
-                own.reshape(-1)[:-1] += (rows * before).reshape(-1)[1:]  # A first stretch has nothing before it.
+                if self._carries or before.any():
+                    own.reshape(-1)[:-1] += (rows * before).reshape(-1)[1:]  # A first stretch has nothing before it.
             for row, index in enumerate(averaged, start=count + 1):
                 share, (on_ends, between) = paths[index].scale / self._days, self._sum_weights(paths[index])
                 right[felt.index(index)][row] += share[:, None] * on_ends
@@ -196,6 +197,9 @@ class CollapsedSystem:
         This walk starts from zero on the last opening day. The intercept's flat prior makes any start as good.
         """
         lengths, step_variance, persistence = self._walk
+        if not self._carries:  # The equation feels the last day alone.
+            nothing = np.zeros((len(powers), self._starts.size))
+            return _Link(nothing, nothing + path.scale[:, None], nothing, nothing, persistence, step_variance)
         parts = np.empty((3 + averaged, *powers.shape))
         on_equation = powers.cumsum(axis=1) * path.scale[:, None]
         shared = on_equation.cumsum(axis=1)

@@ -19,7 +19,8 @@ class Objective:
 
     `prior` adds the log prior. `comparable` maximises over the breaks' sizes instead of integrating
     them, so that values under different breaks can be compared whatever the units.
-    `check_in` is called at every evaluation, and may raise to stop the work. A `likelihood` replaces the solver's.
+    `check_in` is called at every evaluation, and may raise to stop the work.
+    A `solver` saves building the structure's own again, and a `likelihood` takes its place.
     """
 
     def __init__(
@@ -29,11 +30,12 @@ class Objective:
         prior: bool,
         comparable: bool = False,
         check_in: Callable[[], None] = never_stop,
+        solver: Solver | None = None,
         likelihood: Callable[[FloatArray], FloatArray] | None = None,
     ) -> None:
         self.layout, self._prior = structure.layout, prior
         integrated = len(structure.static_terms) if comparable else None
-        self._likelihood = likelihood or partial(_solved, build.solver(structure), integrated, check_in)
+        self._likelihood = likelihood or partial(_solved, solver or build.solver(structure), integrated, check_in)
 
     def __call__(self, parameters: FloatArray) -> float:
         return float(self.values(parameters[None])[0])

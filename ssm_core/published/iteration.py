@@ -116,7 +116,9 @@ class _Changes:
                 self.search = max(cycle, key=lambda search: search.final.score)
         if self.search.final.changes == state.changes:
             return state
-        return maximised(state.with_changes(self.search.final.changes), searcher, afresh=True)[0]
+        found = self.search.final.changes
+        only_moved = [change.term for change in found] == [change.term for change in state.changes]
+        return maximised(state.with_changes(found), searcher, afresh=not only_moved)[0]
 
 
 @dataclass(frozen=True)

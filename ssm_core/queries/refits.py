@@ -13,6 +13,7 @@ from ssm_core.posterior.filtering import Filter
 from ssm_core.posterior.information import correlated
 from ssm_core.posterior.maximise import maximise, maximum_likelihood
 from ssm_core.posterior.mixture import t_quantiles
+from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.starts import fresh_starts
 from ssm_core.posterior.units import DataUnits
 from ssm_core.queries.pooling import pool
@@ -21,6 +22,7 @@ from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import Band, Coefficient, Summary, Variances
 
 _SEED_ERRORS = 3.0
+_SCOUTS = 3  # Data sets whose maxima give the start for the others. Draws are rougher than the reference's fills.
 
 
 def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State, bool]:
@@ -47,13 +49,15 @@ class Refits:
 
     @classmethod
     def of(cls, structures: Iterable[Structure], reference: State, searcher: Searcher) -> "Refits":
-        units, parameters, tables, variances, converged = [], [], [], [], True
-        start = reference.off_the_boundary().parameters
+        units, parameters, tables, variances, converged = [], list[FloatArray](), [], [], True
+        point = reference.parameters
         for structure in structures:
-            state = State(structure.with_changes(reference.changes), start)
-            own, point = DataUnits(state.structure), start
-            if start.size:
-                mode = maximise(searcher.objective(state), start, tolerance=1e-4)
+            if len(parameters) == _SCOUTS:
+                reference = replace(reference, parameters=np.median(parameters, axis=0))
+            own = DataUnits(structure.with_changes(reference.changes))
+            if point.size:
+                objective = Objective(own.structure, prior=False, check_in=searcher.check_in, solver=own.solver)
+                mode = maximise(objective, reference.off_the_boundary().parameters, tolerance=1e-4)
                 point, converged = mode.parameters, converged and mode.converged
             searcher.check_in()
             table = own.table(point)

@@ -35,7 +35,7 @@ class Placement:
     def __init__(self, structure: Structure, parameters: FloatArray) -> None:
         self._structure, self._parameters, self._regressors = structure, parameters, structure.data.regressors
         self._shortest, self._days = structure.design.shortest_period, structure.design.days
-        self._observed_before: dict[int, IntArray] = {}
+        self._heard_days: dict[int, IntArray] = {}
         self._candidates: dict[tuple[int, bool], Candidate] = {}
         self._step_columns: dict[Change, Column] = {}
         self._scanners: dict[Changes, Scanner] = {}
@@ -159,14 +159,15 @@ class Placement:
 
     def open_days(self, breaks: Changes, term: int) -> BoolArray:
         """Where one more break in `term` would leave two proper periods."""
-        observed, is_open = self._observed(term), np.zeros(self._days, dtype=bool)
-        for start, end in pairwise(self._edges(breaks, term)):
-            earliest = max(start + self._shortest, observed.searchsorted(observed[start] + FEWEST_OBSERVED))
-            after = min(
-                end - self._shortest_until(term, end) + 1,
-                observed.searchsorted(observed[end] - FEWEST_OBSERVED, "right"),
-            )
-            is_open[earliest : max(after, 0)] = True
+        heard, is_open = self._heard(term), np.zeros(self._days, dtype=bool)
+        edges = self._edges(breaks, term)
+        for (start, end), (first, after) in zip(
+            pairwise(edges), pairwise(heard.searchsorted(edges).tolist()), strict=True
+        ):
+            if after - first >= 2 * FEWEST_OBSERVED:
+                earliest = max(start + self._shortest, heard.item(first + FEWEST_OBSERVED - 1) + 1)
+                latest = min(end - self._shortest_until(term, end), heard.item(after - FEWEST_OBSERVED))
+                is_open[earliest : max(latest + 1, 0)] = True
         return is_open
 
     def _steps(self, term: int, days: IntArray) -> FloatArray:
@@ -176,16 +177,18 @@ class Placement:
         return [0, *(change.day for change in breaks if change.term == term), self._days]
 
     def _is_period(self, term: int, start: IntArray | int, end: IntArray | int) -> BoolArray:
-        observed = self._observed(term)
-        return (observed[end] - observed[start] >= FEWEST_OBSERVED) & (end - start >= self._shortest_until(term, end))
+        days = self._heard(term)
+        return (days.searchsorted(end) - days.searchsorted(start) >= FEWEST_OBSERVED) & (
+            end - start >= self._shortest_until(term, end)
+        )
 
     def _shortest_until(self, term: int, end: IntArray | int) -> IntArray | int:
         last = self._structure.design.shortest_last_period(term)
         return self._shortest + (end == self._days) * (last - self._shortest)
 
-    def _observed(self, term: int) -> IntArray:
-        """How many fitted days lie before each day. One on which the variable is zero says nothing of its term."""
-        if term not in self._observed_before:
+    def _heard(self, term: int) -> IntArray:
+        """The fitted days that say something of the term: not those on which its variable is zero."""
+        if term not in self._heard_days:
             heard = np.abs(self._regressors[term].loading) > 1e-9 if term in self._structure.static_terms else True
-            self._observed_before[term] = np.append(0, np.cumsum(self._structure.design.fitted_days & heard))
-        return self._observed_before[term]
+            self._heard_days[term] = (self._structure.design.fitted_days & heard).nonzero()[0]
+        return self._heard_days[term]

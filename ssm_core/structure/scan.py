@@ -116,7 +116,9 @@ class Scanner:
 
 
 def _sum_before(values: FloatArray) -> FloatArray:
-    return values.cumsum(axis=-1) - values
+    sums = np.zeros(values.shape)
+    np.add.accumulate(values[..., :-1], axis=-1, out=sums[..., 1:])
+    return sums
 
 
 def _absorbed_squares(system: BandedSystem, x: FloatArray) -> FloatArray:
