@@ -29,7 +29,7 @@ from ssm_core.spec.design import Design
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.dates import Dates
 from ssm_core.structure.modes import find_structure
-from ssm_core.structure.search import Search, Searcher, State
+from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import LOG_LIKELIHOOD, Band, Record, Summary
 
 MAX_ITERATIONS = 200
@@ -97,28 +97,35 @@ class _Iteration:
 
 
 class _Changes:
-    """Searches for change points on each new set of fills, until they return to a set that they had left."""
+    """Searches for change points on each new set of fills, until they return to a set that they had left.
+
+    While the dates still move, the fills will too, so the full search waits until they stay or go round.
+    """
 
     def __init__(self) -> None:
         self.cycled = False
-        self._visited: dict[Changes, Search] = {}
+        self._visited: dict[Changes, State] = {}
 
     def update(self, state: State, searcher: Searcher, *, rough: bool) -> State:
         if rough:
             self.search = searcher.search(state.off_the_boundary(), rough=True)
         elif not self.cycled:
-            self.search = searcher.search(state.off_the_boundary())
-            found = self.search.final.changes
-            self.cycled = found != state.changes and found in self._visited
-            self._visited[found] = self.search
-            if self.cycled:
-                cycle = list(self._visited.values())[list(self._visited).index(found) :]
-                self.search = max(cycle, key=lambda search: search.final.score)
-        if self.search.final.changes == state.changes:
+            self._search(state.off_the_boundary(), searcher)
+        if (found := self.search.final.changes) == state.changes:
             return state
-        found = self.search.final.changes
         only_moved = [change.term for change in found] == [change.term for change in state.changes]
         return maximised(state.with_changes(found), searcher, afresh=not only_moved)[0]
+
+    def _search(self, start: State, searcher: Searcher) -> None:
+        self.search = searcher.search(start, most_steps=0)
+        if self.search.final.changes == start.changes:
+            self.search = searcher.search(start)
+        found = self.search.final.changes
+        self.cycled = found != start.changes and found in self._visited
+        self._visited[found] = self.search.final
+        if self.cycled:
+            cycle = list(self._visited.values())[list(self._visited).index(found) :]
+            self.search = searcher.search(max(cycle, key=lambda state: state.score))
 
 
 @dataclass(frozen=True)
@@ -140,10 +147,9 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         searcher = Searcher(prior=False, check_in=partial(progress, done / (done + 6), f"Iteration {done + 1}"))
         state = replace(state, structure=_with_lags_from(state.structure, filled))
         state, at_top = maximised(state, searcher, afresh=done == 0)
-        # The search is the costly part. A rough one serves the first fills, and later ones barely move it.
-        rough = done == 0 or (done == 1 and any(map(state.structure.is_learned, state.changes)))
-        if (searched := not rough and (done == 1 or settled or done % 10 == 0)) or rough:
-            state = changes.update(state, searcher, rough=rough)
+        # The search is the costly part. Between the first iterations and the last, the fills barely move it.
+        if searched := done < 2 or settled or done % 10 == 0:
+            state = changes.update(state, searcher, rough=done == 0)
         current = _Iteration.of(state, filled)
         records.append(dict(current.record))
         target = current.imputed[0, 0]
@@ -157,7 +163,7 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         if settled and searched and previous is not None and current.is_close_to(previous):
             return _End(current, changes, records, at_top, swinging=False)
         sizes.append(float(np.linalg.norm(step)))
-        if not (rough or searched):
+        if previous is not None and not searched:
             setbacks += sizes[-1] > 1.3 * sizes[-2]
         if state.structure.layout.drifts and not held and (setbacks >= _SETBACKS or done >= _PATIENCE):
             return _End(current, changes, records, converged=False, swinging=True)
