@@ -18,6 +18,8 @@ _ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihoo
 _SAME_MODE = 0.5  # In the layout's steps.
 _SAME_SLOPE = 1.0  # The same, along each axis.
 _DIFFERENCE_STEP = 1e-5
+_QUARTIC, _QUARTIC_REACH = np.array([0.0, -1.0, 1.0, -2.0, 2.0]), 4.0
+_TO_POWERS = np.linalg.inv(np.vander(_QUARTIC, increasing=True))
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ def _maximise_each(
     objective: Objective, starts: Sequence[FloatArray], bounds: FloatArray, tolerance: float
 ) -> list[Mode]:
     """Newton's method from all starts in step, so that they share each batch. L-BFGS-B takes over where it fails."""
-    ascents = [_newton(objective, np.clip(start, *bounds.T), bounds, tolerance) for start in starts]
+    climb = _by_a_quartic if objective.layout.is_log_scale.tolist() == [True] and len(starts) == 1 else _newton
+    ascents = [climb(objective, np.clip(start, *bounds.T), bounds, tolerance) for start in starts]
     asked, modes = {ascent: next(ascent) for ascent in ascents}, {}
     while asked:
         values, at, reached = objective.values(np.concatenate(list(asked.values()))), 0, {}
@@ -67,6 +70,31 @@ def _maximise_each(
 
 def _is_same_mode(objective: Objective, one: FloatArray, other: FloatArray) -> bool:
     return bool((((one - other) / objective.layout.steps) ** 2).sum() <= _SAME_MODE**2)
+
+
+def _by_a_quartic(
+    objective: Objective, point: FloatArray, bounds: FloatArray, tolerance: float
+) -> Generator[FloatArray, FloatArray, Mode]:
+    """As `_newton`, for a lone log scale. From a good start, one wide batch holds the top and fixes it well enough.
+
+    The likelihood is analytic within π / 2 of the real line, so each power of the spacing counts that much less.
+    """
+    start, spacing = point, 0.65 * tolerance**0.2
+    if bounds[0, 0] + 2 * spacing < point[0] < bounds[0, 1] - 2 * spacing:
+        values = yield point + spacing * _QUARTIC[:, None]
+        powers = (_TO_POWERS @ (values - values[0])).tolist()
+        (_, linear, square, cube, fourth), top = powers, _QUARTIC.item(values.argmax())
+        for _ in range(4):
+            bend = -(2 * square + top * (6 * cube + top * 12 * fourth))
+            step = (linear + top * (2 * square + top * (3 * cube + top * 4 * fourth))) / bend if bend > 0 else 0.0
+            top = min(max(top + step, -_QUARTIC_REACH), _QUARTIC_REACH)
+        if values.min() > IMPOSSIBLE:
+            point = point + spacing * top
+            if abs(top) <= 2 and abs(step) < 1e-4 and 0 < 2 * bend * (2 * spacing / np.pi) ** 3 < tolerance:
+                value = values[0] + sum(own * top**power for power, own in enumerate(powers))
+                return Mode(point, float(value), True, (start, point))
+    mode = yield from _newton(objective, np.clip(point, *bounds.T), bounds, tolerance)
+    return mode if point is start else replace(mode, route=(start, *mode.route))
 
 
 def _newton(
