@@ -53,3 +53,12 @@ def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:
 def neighbours_mean(values: FloatArray, count: int) -> FloatArray:
     """Of the `count` values around each, without its own. The ends are mirrored."""
     return (uniform_filter1d(values, count + 1) * (count + 1) - values) / count
+
+
+def log_product(factors: FloatArray) -> FloatArray:
+    """Of each row. Logs are slow, so eight factors share one."""
+    if factors.size < 2000:
+        return np.log(factors).sum(axis=1)
+    whole = factors.shape[1] // 8 * 8
+    grouped = factors[:, :whole].reshape(len(factors), 8, -1).prod(axis=1)
+    return np.log(grouped).sum(axis=1) + np.log(factors[:, whole:].prod(axis=1))

@@ -1,6 +1,7 @@
 """Cholesky factors of symmetric band matrices, in LAPACK's lower storage: band[d, j] = A[j + d, j]."""
 
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri, ztbtrs
@@ -31,43 +32,35 @@ class Factor:
         if len(self.lower) > 3 * len(vectors) or len(vectors) == 1:
             return dtbtrs(self.lower, vectors.T, uplo="L", overwrite_b=1)[0].T
         if len(self.lower) - 1 > _WIDEST_FOR_PAIRS:
-            return substitute(self._real_unit, vectors) * self._reciprocals  # Dividing afterward is faster.
+            return substitute(self._unit, vectors) * self._reciprocals  # Dividing afterward is faster.
         # BLAS spends its time between the unknowns, so two rows as one complex row cost no more than one.
         first, second = vectors[len(vectors) // 2 :], vectors[: len(vectors) // 2]
         pairs = first.astype(complex)
         pairs.imag[: len(second)] = second
-        pairs = ztbtrs(self._unit(complex), pairs.T, uplo="L", diag="U", overwrite_b=1)[0].T
+        pairs = ztbtrs(self._unit.astype(complex), pairs.T, uplo="L", diag="U", overwrite_b=1)[0].T
         np.multiply(pairs.real, self._reciprocals, out=first)
         np.multiply(pairs.imag[: len(second)], self._reciprocals, out=second)
         return vectors
 
     def backward(self, vectors: FloatArray) -> FloatArray:
         """L⁻ᵀ v for each row v."""
-        return substitute(self._real_unit, vectors * self._reciprocals, transposed=True)
+        return substitute(self._unit, vectors * self._reciprocals, transposed=True)
 
     def inverse_band(self) -> FloatArray:
         """The entries of A⁻¹ that lie inside A's band, in the same storage (Takahashi's recursion)."""
         if len(self.lower) - 1 > _WIDEST_FOR_ONE_SOLVE:
             return _inverse_by_blocks(self.lower)
-        return _inverse_by_one_solve(self._real_unit, self._reciprocals)
+        return _inverse_by_one_solve(self._unit, self._reciprocals)
 
     @cached_property
     def _reciprocals(self) -> FloatArray:
         return 1 / self.lower[0]
 
     @cached_property
-    def _real_unit(self) -> FloatArray:
-        return self._unit(float)
-
-    def _unit(self, kind: type) -> np.ndarray:
-        """L with each column over its diagonal entry, which is left unset."""
-        if len(self.lower) > 5:
-            return (self.lower * self._reciprocals).astype(kind, copy=False)
-        # On so few rows, broadcasting would spend its time between them.
-        unit: np.ndarray = np.empty_like(self.lower, kind)
-        for distance in range(1, len(unit)):
-            unit[distance] = self.lower[distance] * self._reciprocals
-        return unit
+    def _unit(self) -> FloatArray:
+        """L with each column over its diagonal entry. On so few rows, broadcasting would be slower than repeating."""
+        unit = self._reciprocals.repeat(len(self.lower)).reshape(-1, len(self.lower)).T
+        return np.multiply(unit, self.lower, out=unit)
 
 
 def substitute(unit: FloatArray, vectors: FloatArray, *, transposed: bool = False) -> FloatArray:
@@ -90,14 +83,18 @@ def _inverse_by_one_solve(unit: FloatArray, reciprocals: FloatArray) -> FloatArr
     so together they form one triangular band system.
     """
     rows, size = unit.shape
-    system = np.zeros((size, rows, max(rows - 1, 1) ** 2 + 1))
-    for d in range(rows):
-        for k in range(1, min(rows, size)):
-            distance = min(k, d) * rows + abs(k - d) - d
-            system[: size - k, d, distance] = unit[k, : size - k]
-    right = np.zeros((size, rows))
+    system, right = (unit.T @ _places(rows)).reshape(size * rows, -1), np.zeros((size, rows))
     right[:, 0] = reciprocals**2
-    return substitute(system.reshape(size * rows, -1).T, right.reshape(1, -1), transposed=True).reshape(size, rows).T
+    return substitute(system.T, right.reshape(1, -1), transposed=True).reshape(size, rows).T
+
+
+@cache
+def _places(rows: int) -> FloatArray:
+    """Takes a column of L to the band of its equations, one for each d."""
+    places = np.zeros((rows, rows, max(rows - 1, 1) ** 2 + 1))
+    for k, d in product(range(1, rows), range(rows)):
+        places[k, d, min(k, d) * rows + abs(k - d) - d] = 1.0
+    return places.reshape(rows, -1)
 
 
 def _inverse_by_blocks(factor: FloatArray) -> FloatArray:

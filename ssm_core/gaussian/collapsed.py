@@ -35,7 +35,7 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 from scipy.sparse import csr_array
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, log_product
 from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import ModelBatch, PathBatch
@@ -142,7 +142,7 @@ class CollapsedSystem:
         if models.added_squares is not None:
             products[:, count, count] += models.added_squares
         power = models.power
-        return CrossProducts(products, power / 2 * _log_product(variance), count, round(power * self._observations))
+        return CrossProducts(products, power / 2 * log_product(variance), count, round(power * self._observations))
 
     def _answer_link(self, variance: FloatArray, carry: FloatArray) -> _Link:
         last, nothing = np.sqrt(variance[:, self._ends]) * self._counted, np.zeros((1, self._ends.size))
@@ -276,12 +276,3 @@ def _coupling(
     within = within.ravel()
     within[:-1] += following.ravel()[1:]
     return within, across.ravel()
-
-
-def _log_product(factors: FloatArray) -> FloatArray:
-    """Of each row. Logs are slow, so eight factors share one."""
-    if factors.size < 2000:
-        return np.log(factors).sum(axis=1)
-    whole = factors.shape[1] // 8 * 8
-    grouped = factors[:, :whole].reshape(len(factors), 8, -1).prod(axis=1)
-    return np.log(grouped).sum(axis=1) + np.log(factors[:, whole:].prod(axis=1))

@@ -13,10 +13,10 @@ from ssm_core.gaussian.system import BandedSystem
 
 _MOST_PATHS = 5  # Collapsing nearly doubles the bandwidth, which then costs more than the gaps save.
 _BATCH_CELLS = 80_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
-_BAND_CELLS = 700_000  # The banded solver waits on its recursions, not on memory, and gains from more.
+_BAND_CELLS = 450_000  # The banded solver waits on its recursions, not on memory, and gains from more.
 
 # glibc hands freed memory back, and faults it in again for each batch, until it has once freed a block this large.
-np.empty(2**24, np.uint8)
+np.empty(30 * 2**20, np.uint8)
 
 
 def never_stop() -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.arrays import BoolArray, FloatArray, lagged, log_product
 from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import GaussianModel
@@ -79,7 +79,7 @@ class BandedSystem:
 
         width = precision.shape[1]
         self.factor = Factor.of(precision.reshape(self.slots * width, -1).T.reshape(-1, width).T)
-        pivots = np.log(self.factor.lower[0]).reshape(*model.stack, -1).sum(axis=-1)
+        pivots = log_product(self.factor.lower[0].reshape(-1, self.days * self.slots)).reshape(model.stack)
         # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
         self.half_log_determinant = model.power * (pivots - log_normaliser)
 
