@@ -27,7 +27,7 @@ class Regression:
         self.unknowns = self.count, system.days * system.slots  # Of one model: the static ones, and the daily.
         self._stacked = stacked = system.stacked(columns)
         self.projections = system.project(stacked)
-        products = system.cross_products_from(stacked, self.projections)
+        products = system.cross_products_from(columns, stacked, self.projections)
         self.cross_products = prior.added_to(products) if prior else products
         if checked:
             self.cross_products.checked()

@@ -111,13 +111,20 @@ class BandedSystem:
     def cross_products(self, columns: FloatArray, sums: FloatArray) -> CrossProducts:
         """`sums` is (sums, days · slots): the weights of each sum of unknowns."""
         stacked = self.stacked(columns)
-        return self.cross_products_from(stacked, self.project(stacked, sums))
+        return self.cross_products_from(columns, stacked, self.project(stacked, sums))
 
-    def cross_products_from(self, stacked: FloatArray, projections: FloatArray) -> CrossProducts:
+    def cross_products_from(self, columns: FloatArray, stacked: FloatArray, projections: FloatArray) -> CrossProducts:
         count, determinants = len(stacked) - 1, np.atleast_1d(self.half_log_determinant)
         stacked, projections = (own.reshape(len(own), determinants.size, -1) for own in (stacked, projections))
         products = -by_point(projections, projections)
-        products[:, : count + 1, : count + 1] += by_point(stacked, stacked)
+        if determinants.size > 2 and columns.ndim == 2 and self.row_weights.ndim == 1:  # Only the responses differ.
+            shared, responses = stacked[:-1, 0], stacked[-1]
+            products[:, :count, :count] += shared @ shared.T
+            products[:, count, :count] += responses @ shared.T
+            products[:, :count, count] = products[:, count, :count]
+            products[:, count, count] += np.einsum("mt,mt->m", responses, responses)
+        else:
+            products[:, : count + 1, : count + 1] += by_point(stacked, stacked)
         products[:, count, count] += self.added_squares
         return CrossProducts(products, determinants, count, self.observations)
 

@@ -6,6 +6,7 @@ from functools import partial
 from ssm_core.posterior import build
 from ssm_core.posterior.filtering import with_guesses
 from ssm_core.posterior.maximise import Mode, find_modes
+from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.starts import near_starts
 from ssm_core.progress import Progress
 from ssm_core.spec.changes import Changes, joined, without
@@ -29,11 +30,10 @@ def find_structure(design: Design, progress: Progress) -> Located:
     structure = Structure.of(design)
     if found := [change for change in design.found_changes if change.term in design.searched_terms]:
         structure = structure.with_changes(joined(structure.changes, *found))
-    searcher = Searcher(prior=True, check_in=partial(progress, 0.1, "Fitting persistence and drift"))
-    state = State.starting(structure)
-    objective = searcher.objective(state)
+    objective = Objective(structure, prior=True, check_in=partial(progress, 0.1, "Fitting persistence and drift"))
     modes = find_modes(objective, near_starts(structure, objective))
-    route = [replace(state, parameters=point) for point in modes[0].route]
+    route = [State(structure, point) for point in modes[0].route]
+    state = route[-1]
 
     searcher = Searcher(prior=True, check_in=partial(progress, 0.3, "Looking for change points"))
     for _ in range(3):  # New changes can bring another mode to the top, which may call for other changes.

@@ -75,7 +75,9 @@ def test_published_iteration_ends_at_the_fixed_point_of_the_plain_substitution()
 
 
 def test_cycling_change_points_end_in_the_better_state(monkeypatch):
-    def alternating(searcher, state):
+    def alternating(searcher, state, **_):
+        if np.isfinite(state.fit):  # It is a search's own end, on the same fills.
+            return Search((state,), {}, {})
         day, fit = (466, 0.0) if state.changes == (Change(2, 300),) else (300, -50.0)
         return Search((replace(state.with_changes((Change(2, day),)), fit=fit),), {}, {})
 
