@@ -40,6 +40,8 @@ from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import ModelBatch, PathBatch
 
+_MOST_DENSE = 60_000  # Cells. Where gaps are short, zeros cost less than the indices that would skip them.
+
 
 class _Link(NamedTuple):
     """A path in each stretch, given its value on the day `before` and on the `last`, as (points or 1, stretches)."""
@@ -82,12 +84,13 @@ class CollapsedSystem:
         self._columns = self._polynomials_of(columns) if example.lags else columns.take(ends, axis=1)[:, None]
         self.cells: int = len(columns) * ends.size  # The size of one point's arrays.
 
-    def _polynomials_of(self, columns: FloatArray) -> csr_array:
+    def _polynomials_of(self, columns: FloatArray) -> csr_array | FloatArray:
         """(count · stretches, powers): times the powers of rho, it gives each column's weighted sums."""
         count = self._count
         starts = np.append(self._starts + self._days * np.arange(count)[:, None], count * self._days)
         entries = (columns * self._modelled).ravel(), np.tile(self._ages, count), starts
-        return csr_array(entries, shape=(starts.size - 1, self._longest + 1))
+        sparse = csr_array(entries, shape=(starts.size - 1, self._longest + 1))
+        return sparse.toarray(order="F") if np.prod(sparse.shape) < _MOST_DENSE else sparse
 
     def cross_products(self, models: ModelBatch, averaged: list[int]) -> CrossProducts:
         """With a sum for each path in `averaged`. Raises `LinAlgError` if any point's system is singular."""
@@ -108,7 +111,7 @@ class CollapsedSystem:
         variance[:, self._observations :] = 1.0
 
         rows = np.empty((count + 1 + len(averaged), points, size))
-        rows[:count] = (self._columns @ powers.T).reshape(count, size, points).mT if models.lags else self._columns
+        rows[:count] = self._sums_of_columns(powers)
         rows[count] = self._outcomes[1:] - carry * self._outcomes[:-1]
         for row, index in enumerate(averaged, start=count + 1):
             rows[row] = links[index].with_sum * (paths[index].scale[:, None] / -self._days)
@@ -143,6 +146,13 @@ class CollapsedSystem:
             products[:, count, count] += models.added_squares
         power = models.power
         return CrossProducts(products, power / 2 * log_product(variance), count, round(power * self._observations))
+
+    def _sums_of_columns(self, powers: FloatArray) -> FloatArray:
+        """(count, points or 1, stretches)."""
+        if not self._carries:
+            return self._columns
+        sums = powers @ self._columns.T if isinstance(self._columns, np.ndarray) else (self._columns @ powers.T).T
+        return sums.reshape(len(powers), self._count, -1).swapaxes(0, 1)
 
     def _answer_link(self, variance: FloatArray, carry: FloatArray) -> _Link:
         last, nothing = np.sqrt(variance[:, self._ends]) * self._counted, np.zeros((1, self._ends.size))

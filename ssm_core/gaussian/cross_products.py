@@ -11,6 +11,8 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
 
+_FEW_PRODUCTS = 220_000  # Below this many multiplications, a matrix product does not repay its set-up.
+
 
 @dataclass(frozen=True)
 class CrossProducts:
@@ -58,12 +60,13 @@ class CrossProducts:
     @cached_property
     def root(self) -> FloatArray:
         """With the response last, the factor's last entry is the root of the residual sum of squares."""
-        roots = self.products[:, : self.count + 1, : self.count + 1].copy()
-        if len(roots) > 2:
+        own = self.products[:, : self.count + 1, : self.count + 1]
+        if len(own) > 6:
             with suppress(np.linalg.LinAlgError):  # It does not say at which point.
-                return np.linalg.cholesky(roots)
-        for point in range(len(roots)):
-            root, info = dpotrf(roots[point], lower=1)
+                return np.linalg.cholesky(own)
+        roots = np.empty(own.shape)
+        for point in range(len(own)):
+            root, info = dpotrf(own[point], lower=1)
             roots[point] = np.nan if info else root
         return roots
 
@@ -108,8 +111,7 @@ class CrossProducts:
 
 def by_point(left: FloatArray, right: FloatArray) -> FloatArray:
     """(points, rows, rows) from two (rows, points, size) arrays."""
-    left, right = left.transpose(1, 0, 2), right.transpose(1, 2, 0)
-    if not np.may_share_memory(left, right):
-        return left @ right
-    # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which is three times slower on few rows.
-    return np.concatenate([left[:, :1] @ right, left[:, 1:] @ right], axis=1)
+    if len(left) * left.size < _FEW_PRODUCTS:
+        return np.vecdot(left.swapaxes(0, 1)[:, :, None], right.swapaxes(0, 1)[:, None])
+    # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which is slow on some processors.
+    return left.swapaxes(0, 1) @ (right.copy() if left is right else right).transpose(1, 2, 0)

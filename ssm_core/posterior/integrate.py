@@ -41,6 +41,7 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
         nodes = recombined(nodes, np.column_stack([level, (level - nodes.weights @ level) ** 2 + variance]))
     rng, components, moments, imputations = options.rng, list[Component](), BandAverage(), dict[int, FloatArray]()
     drawn_nodes, count = pick(nodes.weights, rng.random(options.imputations)), len(nodes.weights)
+    by_node = drawn_nodes.argsort(kind="stable")
     repeats, size = np.ones(count, dtype=int), dates.reported.solver.stack_size
     if dates.dimensions:  # Each node has its own, so no two share a stack.
         repeats, size = np.maximum(np.round(_BAND_DATES * nodes.weights), 1).astype(int), 1
@@ -55,7 +56,7 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
             moments.add_each(np.concatenate([solved.paths(), solved.imputed()], axis=1), weights)
             components += map(Component, weights.tolist(), repeat(units.structure.changes), points)
         assert solved
-        numbers = [int(number) for node in range(first, first + size) for number in np.flatnonzero(drawn_nodes == node)]
+        numbers = by_node[(first <= drawn_nodes[by_node]) & (drawn_nodes[by_node] < first + size)].tolist()
         for start in range(0, len(numbers), size):
             solved, own = solved.on_dates(dates.draw(rng.random(dates.dimensions))), numbers[start : start + size]
             imputations |= zip(own, _imputations(solved, drawn_nodes[own] - first, rng), strict=True)

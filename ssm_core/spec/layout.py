@@ -143,7 +143,8 @@ class Layout:
 
     def step_ratio(self, points: FloatArray) -> FloatArray:
         """About a one-step error's variance over V. The data fix that variance even where V is close to zero."""
-        return 1 + np.exp(2 * points.compress(self.is_log_scale, axis=-1)).sum(axis=-1)
+        steps = (np.exp(2 * drift.log_scale(points)) for drift in self.drifts)
+        return sum(steps, np.ones(points.shape[:-1]))
 
     def shock_ratio(self, points: FloatArray) -> FloatArray:
         """The variance of all that is new on a day, over V: the noise, and the paths' steps."""

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ssm_core.arrays import FloatArray
 from ssm_core.estimation import estimate
@@ -57,11 +58,22 @@ def by_term_and_day(
     columns: tuple[str, ...] = ("estimate", "lower", "upper"),
 ) -> pd.DataFrame:
     """From each term's (days,) values of the `columns`."""
-    terms, own = [model.term(position) for position in bands], np.arange(len(bands)).repeat(calendar.size)
-    names = ([term.label for term in terms], [term.column for term in terms], [term.lag for term in terms])
-    known = {key: pd.Index(values).array.take(own) for key, values in zip(_TERM_COLUMNS, names, strict=True)}
+    terms, days = [model.term(position) for position in bands], calendar.size
+    known = {
+        "term": _repeated([term.label for term in terms], days),
+        "column": _repeated([term.column for term in terms], days),
+        "lag": np.array([term.lag for term in terms], dtype=int).repeat(days),
+    }
     numbers = dict(zip(columns, np.hstack([np.empty((len(columns), 0)), *bands.values()]), strict=True))
     return pd.DataFrame(known | {"time": np.tile(calendar.times, len(terms))} | numbers, copy=False)
+
+
+def _repeated(texts: list[str], count: int) -> Any:
+    """Each one `count` times. pandas would look at every copy."""
+    parts = [pa.repeat(pa.scalar(text, pa.large_string()), count) for text in texts]
+    return pd.arrays.ArrowStringArray(
+        pa.chunked_array(parts, pa.large_string()), dtype=pd.StringDtype("pyarrow", np.nan)
+    )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -295,7 +307,11 @@ class Result:
         time, tables = self.data.calendar.times, []
         for column, draws in {self.model.outcome: self._summary.draws, **self._summary.predictor_draws}.items():
             numbers = np.repeat(np.arange(1, len(draws) + 1), time.size)
-            known = {"imputation": numbers, "column": column, "time": np.tile(time, len(draws))}
+            known = {
+                "imputation": numbers,
+                "column": _repeated([column], draws.size),
+                "time": np.tile(time, len(draws)),
+            }
             tables.append(pd.DataFrame(known | {"value": draws.flatten()}, copy=False))
         return pd.concat(tables, ignore_index=True) if tables[1:] else tables[0]
 
@@ -333,7 +349,7 @@ class Result:
     def _imputation(self, column: str, band: Band) -> pd.DataFrame:
         lower, upper = band.limits(self.level)
         known = {
-            "column": column,
+            "column": _repeated([column], band.mean.size),
             "time": self.data.calendar.times,
             "observed": self.data.series[column].copy(),
         }
