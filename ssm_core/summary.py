@@ -17,6 +17,7 @@ from ssm_core.spec.changes import Period, row_on
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)
 CLOSE_SCORES = 4.0  # Penalised scores nearer than this, odds of about 7 to 1, leave a choice open.
+_LOOSE_NOISE = 0.25  # A relative error of its standard deviation beyond which that is far from normal.
 
 
 class Reading(NamedTuple):
@@ -225,12 +226,13 @@ class Summary:
             se = np.hypot(found.se / sd, estimate / np.sqrt(2 * max(answers, 1)))
         own = found.limits(level)
         limits = [estimate + (end - found.estimate) * se / found.se for end in own]
-        # Where the noise may be tiny, the error lies away from zero. No noise can change a slope's sign.
         if own[0] * own[1] > 0 and estimate * found.estimate > 0:
             near = int(estimate < 0)
             of_noise = np.sqrt(max((se / estimate) ** 2 - (found.se / found.estimate) ** 2, 0.0))
-            share = own[near] / found.estimate / (1 + ndtri((1 + level) / 2) * of_noise)
-            limits[near] = estimate * max(limits[near] / estimate, share)
+            # Where the noise may be tiny, the error lies away from zero. And no noise can change a slope's sign.
+            if of_noise > _LOOSE_NOISE or limits[near] * estimate <= 0:
+                share = own[near] / found.estimate / (1 + ndtri((1 + level) / 2) * of_noise)
+                limits[near] = estimate * max(limits[near] / estimate, share)
         return estimate, limits[0], limits[1]
 
     def change_probability(self, change: ChangePoint, level: float) -> float:
