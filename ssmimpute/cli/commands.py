@@ -157,10 +157,10 @@ def report(options: argparse.Namespace) -> None:
 def cohort(options: argparse.Namespace) -> None:
     from statistics import mode
 
-    from ssmimpute.parallel.runner import Runner
+    from ssmimpute.parallel.server import start_server
 
-    if options.is_program:
-        Runner(options.workers, options.scheduler).start("ssmimpute.store.cohort_journal", "scipy.stats")
+    if options.is_program and options.scheduler is None and options.workers != 1:
+        start_server("ssmimpute.store.cohort_journal", "scipy.stats")
 
     from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text

@@ -2,7 +2,6 @@
 
 import gc
 import os
-import sys
 import threading
 import time
 import warnings
@@ -14,12 +13,12 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from joblib import Parallel, delayed, parallel_config
-from joblib.externals.loky.backend.context import set_start_method
 from threadpoolctl import threadpool_limits
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.progress import Progress
 from ssmimpute.model.checks import whole_number
+from ssmimpute.parallel.cluster import on_cluster
 
 # joblib has one pool of workers per process, and a cancelled run shuts it down under any other.
 _POOL = threading.Lock()
@@ -69,21 +68,8 @@ class Runner:
                     report()
         return passing
 
-    def start(self, *modules: str) -> None:
-        """Has a server load those once for all workers, while the caller goes on. Workers then import `__main__`."""
-        if self.scheduler is None and self.workers != 1 and sys.platform == "linux":
-            from multiprocessing import forkserver
-
-            forkserver.set_forkserver_preload([*modules, "ssmimpute.parallel.frozen"])
-            with suppress(OSError):  # It needs a temporary folder. Without it, each worker loads its own.
-                forkserver.ensure_running()
-                set_start_method("forkserver", force=True)
-
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
-        # It loads all that computes, which `start` must not wait for.
-        from ssmimpute.parallel.cluster import on_cluster
-
         with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
             jobs = (self.workers or -1) if tasks else 1
             parallel = Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)

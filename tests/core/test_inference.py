@@ -205,3 +205,11 @@ def test_missing_information_holds_when_two_lags_are_nearly_collinear():
     rows = [np.column_stack([draw[1:-1], draw[:-2], np.ones(148)]) for draw in fit.draws]
     complete = fit.variances.noise[0] * np.mean([np.linalg.inv(x.T @ x)[0, 0] for x in rows])
     assert fit.coefficients[1].missing_information == pytest.approx(1 - complete / observed, abs=0.005)
+
+
+def test_a_standardised_slope_keeps_its_sign_where_the_noise_may_be_tiny():
+    fit = _fit(_simulated("non-stationary", noise_variance=0.02).design)
+    slope = fit.coefficients[-1]
+    estimate, lower, upper = fit.standardised(slope, 0.95)
+    assert slope.standardised[1] > abs(estimate) / 1.96  # So a symmetric interval would hold zero.
+    assert lower < -1 / np.sqrt(0.02) < upper < -0.5

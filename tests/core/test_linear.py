@@ -15,13 +15,18 @@ from tests.core.plain import plain_filter, plain_smoother
 SEEDS = range(40)
 
 
-@pytest.mark.parametrize("width", [0, 1, 2, 4, 5, 33])
+@pytest.mark.parametrize("width", [0, 1, 2, 4, 5, 11, 33])
 @pytest.mark.parametrize("size", [3, 64, 101])
-def test_inverse_band_matches_the_dense_inverse(width, size):
+def test_a_band_factor_matches_the_dense_one(width, size):
     root = np.triu(np.tril(np.random.default_rng(0).normal(0, 0.3, (size, size)), -1), -width) + 2 * np.eye(size)
     matrix = root @ root.T
     stored = np.array([np.pad(np.diag(matrix, -d), (0, min(d, size))) for d in range(width + 1)])
-    inverse = band.Factor.of(np.asfortranarray(stored)).inverse_band()
+    factor, lower = band.Factor.of(np.asfortranarray(stored)), np.linalg.cholesky(matrix)
+    for count in (1, 2, 7, 12):
+        vectors = np.random.default_rng(count).normal(size=(count, size))
+        assert_allclose(factor.backward(vectors) @ lower, vectors, atol=1e-10)
+        assert_allclose(factor.forward(vectors.copy()) @ lower.T, vectors, atol=1e-10)
+    inverse = factor.inverse_band()
     for d in range(min(width + 1, size)):
         assert_allclose(inverse[d, : size - d], np.diag(np.linalg.inv(matrix), -d), atol=1e-12)
 

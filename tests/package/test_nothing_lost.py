@@ -92,10 +92,11 @@ def test_a_worker_that_dies_gives_a_message():
 
 
 @posix_only
-@pytest.mark.parametrize("start", ["", "Runner(2).start('numpy')"])
+@pytest.mark.parametrize("start", ["", "start_server('numpy')"])
 def test_a_killed_command_takes_its_workers_with_it(start):
     code = f"""import os, time
 from ssmimpute.parallel.runner import Runner
+from ssmimpute.parallel.server import start_server
 {start}
 task = lambda: (print(os.getpid(), flush=True), time.sleep(60))
 Runner(2).run(dict(a=task, b=task), dict(), lambda *_: None, "")"""

@@ -1,5 +1,6 @@
 """Programs written against release 0.2.0, and files stored with it, keep working."""
 
+import numpy as np
 import pytest
 
 import ssmimpute
@@ -107,3 +108,11 @@ def test_the_comparison_sees_a_small_change(tables):
     assert differences(table, then) == []
     for changed in (table.assign(se=1.001 * table["se"]), table[1:], table.drop(columns="lag"), table.assign(term="")):
         assert len(differences(changed, then)) == 1
+
+
+def test_rounding_does_not_decide_where_a_published_fit_that_starts_without_noise_ends():
+    table, model = record._inputs("episodes")
+    for size in (0.0, 1e-12, 1e-10, 1e-8):
+        nudged = table.assign(calls=table["calls"] * (1 + size * np.sin(np.arange(len(table)))))
+        fit = ssmimpute.fit(nudged, model, "ssmimpute", imputations=2)
+        assert fit.log_likelihood == pytest.approx(-637.53, abs=0.01)
