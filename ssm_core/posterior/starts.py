@@ -7,7 +7,7 @@ from ssm_core.posterior.objective import IMPOSSIBLE, Objective
 from ssm_core.spec.dynamics import Liveliness
 from ssm_core.spec.structure import Structure
 
-_FEW_PAIRS, _AMPLE_PAIRS = 30, 50  # Of answers that lie the shortest lag apart.
+_FEW_PAIRS, _AMPLE_PAIRS = 30, 150  # Of answers that lie the shortest lag apart.
 _LOG_SCALES = (-3.5, -2.0, -0.5, 1.0)
 _MIDDLE_RHO, _RHO_SPACING, _MOST_SPACINGS = 0.35, 0.3, 2.0
 

@@ -22,7 +22,6 @@ from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import Band, Coefficient, Summary, Variances
 
 _SEED_ERRORS = 3.0
-_SCOUTS = 3  # Data sets whose maxima give the start for the others. Draws are rougher than the reference's fills.
 
 
 def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State, bool]:
@@ -49,15 +48,13 @@ class Refits:
 
     @classmethod
     def of(cls, structures: Iterable[Structure], reference: State, searcher: Searcher) -> "Refits":
-        units, parameters, tables, variances, converged = [], list[FloatArray](), [], [], True
-        point = reference.parameters
+        units, parameters, tables, variances, converged = [], [], [], [], True
+        point = start = reference.off_the_boundary().parameters
         for structure in structures:
-            if len(parameters) == _SCOUTS:
-                reference = replace(reference, parameters=np.median(parameters, axis=0))
             own = DataUnits(structure.with_changes(reference.changes))
             if point.size:
                 objective = Objective(own.structure, prior=False, check_in=searcher.check_in, solver=own.solver)
-                mode = maximise(objective, reference.off_the_boundary().parameters, tolerance=1e-4)
+                mode = maximise(objective, start, tolerance=1e-4)
                 point, converged = mode.parameters, converged and mode.converged
             searcher.check_in()
             table = own.table(point)

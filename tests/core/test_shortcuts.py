@@ -89,7 +89,7 @@ def test_interpolating_gives_the_table_that_solving_every_node_does(seed, days, 
 @pytest.mark.parametrize("lags", [(1,), (1, 2), (1, 7)])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_profiles_starts_reach_the_mode_that_a_dozen_others_do(seed, lags):
-    structure = Structure.of(_design(seed, 300, lags))
+    structure = Structure.of(_design(seed, 600, lags))
     objective, layout = Objective(structure, prior=True), structure.layout
     dozen = [layout.start(rho, liveliness) for rho in (-0.5, 0.1, 0.4, 0.7) for liveliness in Liveliness]
     assert len(starts := near_starts(structure, objective)) < 3
