@@ -9,6 +9,7 @@ from ssm_core.notices import Notice, logged, remark, warning
 from ssm_core.spec.design import NOISE, Design
 from ssm_core.spec.dynamics import LOG_SCALE_BOUNDS, Constant
 from ssm_core.spec.structure import Structure
+from ssm_core.spec.support import hardly_varies
 from ssm_core.summary import Choice, Coefficient, Summary
 
 _WIDEST_BAND = 3.0  # For a 95% band, over the range of the answers.
@@ -53,14 +54,17 @@ def persistence_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
 
 
 def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
-    """That a fit borrowed, and the slopes of which its own data did not even halve the prior's variance."""
+    """That a fit borrowed, and the slopes of which its own data did not even halve the prior's variance.
+
+    Answers that hardly vary make the noise seem small, and with it every error, but tell nothing of a slope.
+    """
     data, lags, mostly = structure.data, structure.design.lag_terms, []
     for term, shared in enumerate(structure.shared.coefficients):
         if not term or term in lags or shared.belief == shared.vague:
             continue
         spread = shared.belief.sd * data.y_scale / data.regressors[term].base_scale
         least = min(found.se for found in summary.coefficients if found.period.term == term)
-        if least**2 > spread**2 / 2:
+        if least**2 > spread**2 / 2 or hardly_varies(structure.design):
             mostly.append(term)
     yield logged("borrowed")
     if mostly:

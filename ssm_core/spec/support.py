@@ -43,7 +43,7 @@ def check_support(design: Design) -> list[Notice]:
 
 def check_noise_is_told(design: Design) -> None:
     """A score that nearly never leaves its floor can drive its noise to zero, and then seems to fix every slope."""
-    if design.family == Censored.name and _hardly_varies(design) and design.telling_answers < _FEWEST_TELLING / 2:
+    if design.family == Censored.name and hardly_varies(design) and design.telling_answers < _FEWEST_TELLING / 2:
         raise Refusal(critical("few-telling-answers", found=design.telling_answers))
 
 
@@ -75,7 +75,7 @@ def _needed_alone(design: Design) -> int:
     return max(FEWEST_DAYS, _NEEDED_PER_UNKNOWN * _unknowns(design))
 
 
-def _hardly_varies(design: Design) -> bool:
+def hardly_varies(design: Design) -> bool:
     """Whether all but a few answers are the same."""
     return design.telling_answers < min(_FEWEST_TELLING, int(design.fitted_days.sum()) / 2)
 
@@ -153,12 +153,12 @@ def _gap_warnings(design: Design) -> Iterator[Notice]:
 def _thin_data_warnings(design: Design) -> Iterator[Notice]:
     usable, telling = int(design.fitted_days.sum()), design.telling_answers
     if design.prior:
-        if usable < _needed_alone(design) or _hardly_varies(design):
+        if usable < _needed_alone(design) or hardly_varies(design):
             yield warning("rests-on-cohort")
     else:
         if usable < _WANTED_PER_UNKNOWN * _unknowns(design):
             yield warning("few-days", found=usable, unknowns=_unknowns(design))
-        if _hardly_varies(design):
+        if hardly_varies(design):
             yield (critical if telling < _FEWEST_TELLING / 2 else warning)("few-telling-answers", found=telling)
     if (share := np.isnan(design.y).mean()) > 0.8:
         yield warning("outcome-mostly-missing", share=share)

@@ -164,6 +164,7 @@ def cohort(options: argparse.Namespace) -> None:
 
     from ssmimpute.present.cohort import shared_doubts, shown_cohort
     from ssmimpute.present.cohort_report import cohort_files, cohort_text
+    from ssmimpute.present.files import to_csv
 
     names = ("method", "seed", "level", "imputations", "borrow", "moderators", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
@@ -174,7 +175,10 @@ def cohort(options: argparse.Namespace) -> None:
         display = _display(options)
         name = options.files[0].name if len(options.files) == 1 else ""
         report = ssmimpute.report(found, display, name=name)
-        _write(options, cohort_files(shown_cohort(found, display)) | {"report.html": report})
+        files = cohort_files(shown := shown_cohort(found, display)) | {"report.html": report}
+        if any(result.converged for result in found.results.values()):
+            files["mice.csv"] = to_csv(ssmimpute.mice_table(shown))
+        _write(options, files)
         if options.hide_identifier or options.study_days:
             warn([f"'{options.out / JOURNAL}' still holds identifiers and dates. Do not share it."])
     print(cohort_text(found))

@@ -83,7 +83,7 @@ def moderator_table(cohort: Cohort) -> pd.DataFrame:
 
 def _differences(row: Any) -> str:
     if row.tau_lower == 0:
-        return f"They do not clearly differ, but may by a standard deviation of up to {readable(row.tau_upper)}."
+        return f"They do not clearly differ, though a spread (SD) of up to {readable(row.tau_upper)} is possible."
     return (
         f"They differ: a new participant's would probably lie from {_span(row.prediction_lower, row.prediction_upper)}."
     )

@@ -64,7 +64,10 @@ def save(path: str | PathLike[str], table: Tables, runs: Mapping[str, Result], d
         >>> save(folder / "p01.ssmimpute", table, {"first fit": result})
     """
     if not isinstance(runs, Mapping) or not runs or not all(isinstance(result, Result) for result in runs.values()):
-        raise SSMImputeError("Give the runs to save as a dict from names to results.")
+        raise SSMImputeError(
+            "Give the runs to save as a dict from names to what `fit` returned. Only the app saves a cohort: "
+            "in Python, `fit_cohort` keeps its fits in the folder given as `resume`."
+        )
     saved = {}
     for name, result in runs.items():
         catalogue = Catalogue(table, result.model.data)

@@ -194,3 +194,14 @@ def test_the_command_borrows_and_its_report_says_so(tmp_path):
     expected = _fit(people(), diary_model(), imputations=20).summary["upper"]
     assert list(pd.read_csv(tmp_path / "out" / "summary.csv")["upper"]) == pytest.approx(list(expected))
     assert "priors" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    imputed = pd.read_csv(tmp_path / "out" / "mice.csv")
+    assert set(imputed.loc[imputed["mood"].isna(), ".imp"]) == {0} < set(imputed[".imp"])
+
+
+def test_a_link_of_someone_who_nearly_always_answers_the_same_is_the_cohorts():
+    table = _study("floor", people=12)
+    own = table.index[table["participant"] == "P0"]
+    table.loc[own, "mood"] = np.isin(own, table.loc[own, "texts"].nsmallest(2).index).astype(float)
+    told = ssmimpute.findings(_fit(table).results["P0"]).set_index("topic")["text"]
+    assert "mostly from" in " ".join(told[["texts"]])
+    assert "is usually 0" in told["Overview"]
