@@ -162,9 +162,7 @@ def cohort(options: argparse.Namespace) -> None:
     if options.is_program and options.scheduler is None and options.workers != 1:
         start_server("ssmimpute.store.cohort_journal", "scipy.stats")
 
-    from ssmimpute.present.cohort import shared_doubts, shown_cohort
-    from ssmimpute.present.cohort_report import cohort_files, cohort_text
-    from ssmimpute.present.files import to_csv
+    from ssmimpute.present.cohort import cohort_text, shared_doubts, shown_cohort
 
     names = ("method", "seed", "level", "imputations", "borrow", "moderators", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
@@ -172,6 +170,9 @@ def cohort(options: argparse.Namespace) -> None:
     found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())
     warn([*found.warnings, *shared_doubts(found._entries)])
     if options.out:
+        from ssmimpute.present.cohort_report import cohort_files
+        from ssmimpute.present.files import to_csv
+
         display = _display(options)
         name = options.files[0].name if len(options.files) == 1 else ""
         report = ssmimpute.report(found, display, name=name)

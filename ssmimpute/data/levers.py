@@ -24,13 +24,18 @@ class Levers:
     def __init__(self, data: Prepared) -> None:
         own = data.unshown or data
         self._outcome, self._shown = own.model.outcome, dict(zip(own.table, data.table, strict=True))
-        self._values = {name: cells.reset_index(drop=True) for name, cells in (*own.inputs.items(), *own.table.items())}
+        self._data = own
         self._derived: list[tuple[Derived, list[str]]] = []
         for column in own.model.data.derived:
             parts = list(filter(None, (matching_name(name, self._values) for name in column.of)))
             if parts and len(parts) == len(column.of) and column.name != self._outcome:
                 self._derived.append((column, parts))
         self._shown |= {name: data.audience.names.get(name, name) for name in own.inputs}
+
+    @cached_property
+    def _values(self) -> dict[str, pd.Series]:
+        columns = (*self._data.inputs.items(), *self._data.table.items())
+        return {name: cells.reset_index(drop=True) for name, cells in columns}
 
     @cached_property
     def curves(self) -> dict[str, dict[str, str]]:

@@ -9,11 +9,12 @@ from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import scipy.linalg  # noqa: F401  It has a BLAS of its own, which `_libraries` must find.
 from joblib import Parallel, delayed, parallel_config
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.progress import Progress
@@ -119,6 +120,12 @@ def _turn(check_in: Callable[[], None]) -> Iterator[None]:
         _POOL.release()
 
 
+@cache
+def _libraries() -> ThreadpoolController:
+    """Finding them takes as long as a tenth of a fit."""
+    return ThreadpoolController()
+
+
 def _run(key: str, task: Callable[[], Any]) -> tuple[str, Any]:
-    with _TASK, threadpool_limits(1):  # Sums then round the same way, whatever the number of workers.
+    with _TASK, _libraries().limit(limits=1):  # Sums then round the same way, whatever the number of workers.
         return key, task()

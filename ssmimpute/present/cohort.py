@@ -175,3 +175,14 @@ def doubts_in_common(entries: Mapping[str, Entry], *, codes: Collection[str] = (
 
 def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
     return [text for _, text in doubts_in_common(entries)]
+
+
+def fitted_share(cohort: Cohort) -> str:
+    return f"{len(cohort.results):,} of {counted(len(cohort._entries), 'participant')} fitted"
+
+
+def cohort_text(cohort: Cohort) -> str:
+    cohort = replace(cohort, _without_intercept=True)
+    lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {name}. {why}" for name, why in cohort.refusals.items())]
+    tables = [summary_table(cohort), *([moderator_table(cohort)] if cohort._moderators else [])]
+    return "\n\n".join(["\n".join(lines), *(table.to_string(index=False) for table in tables if len(table))])

@@ -1,10 +1,8 @@
-"""A cohort as a report, as files, and as text for a terminal."""
+"""A cohort as a report, and as files."""
 
 import json
-from dataclasses import replace
 
 from ssmimpute.analyses.cohort.result import COHORT_TABLES, Cohort
-from ssmimpute.phrases import counted
 from ssmimpute.present import cohort as wording
 from ssmimpute.present.display import Display, with_readable_names
 from ssmimpute.present.figures.cohort import (
@@ -27,7 +25,7 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
     outcome = with_readable_names(display, cohort.model).labels.get(cohort.model.outcome, cohort.model.outcome)
     lately, cohort = roster_of(cohort._entries, display), wording.shown_cohort(cohort, display, plain=True)
     said = wording.sentences(cohort)
-    subtitle = (f"{name}: " if name and not display.hide_identifier else "") + fitted_share(cohort)
+    subtitle = (f"{name}: " if name and not display.hide_identifier else "") + wording.fitted_share(cohort)
     parts: list[Part] = [element("p", subtitle, "subtitle")]
     if synthetic:
         parts.append(element("p", "These data are synthetic.", "note"))
@@ -63,19 +61,8 @@ def most_observed(cohort: Cohort) -> list[str]:
     return sorted(answers, key=lambda name: -answers[name])[: SIDE_BY_SIDE - 1]
 
 
-def fitted_share(cohort: Cohort) -> str:
-    return f"{len(cohort.results):,} of {counted(len(cohort.participants), 'participant')} fitted"
-
-
 def cohort_files(cohort: Cohort) -> dict[str, str]:
     about = {key: getattr(cohort, key) for key in ("warnings", "refusals", "method", "seed", "level")}
     names = [*COHORT_TABLES, *["moderators"] * bool(cohort._moderators)]
     files = {f"{name}.csv": to_csv(getattr(cohort, name)) for name in names}
     return files | {"summary.json": json.dumps(about | {"version": __version__}, indent=2, ensure_ascii=False) + "\n"}
-
-
-def cohort_text(cohort: Cohort) -> str:
-    cohort = replace(cohort, _without_intercept=True)
-    lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {name}. {why}" for name, why in cohort.refusals.items())]
-    tables = [wording.summary_table(cohort), *([wording.moderator_table(cohort)] if cohort._moderators else [])]
-    return "\n\n".join(["\n".join(lines), *(table.to_string(index=False) for table in tables if len(table))])

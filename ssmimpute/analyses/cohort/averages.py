@@ -81,6 +81,6 @@ def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
 
 
 def _typical_level(result: Result, level: float) -> Average:
-    answers, imputed = result.data.table.iloc[:, 0].to_numpy(), result.imputed["estimate"].to_numpy()
-    draws = result._summary.draws
-    return level_average(answers, imputed if imputed.size else answers, draws, level)
+    answers, found = result.data.series[result.model.outcome], result._summary
+    imputed = found.imputed.estimate
+    return level_average(answers, imputed if imputed.size else answers, found.draws, level)
