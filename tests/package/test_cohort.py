@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -247,3 +248,21 @@ def test_help_loads_no_heavy_library():
     code = "import sys, ssmimpute.cli as cli; cli.parser().format_help(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert {"numpy", "pandas", "scipy", "streamlit"}.isdisjoint(loaded)
+
+
+def test_every_task_has_one_blas_thread_though_it_is_the_first_to_load_the_core():
+    script = """
+from threadpoolctl import threadpool_info
+from ssmimpute.parallel.runner import Runner
+
+def threads():
+    import ssm_core.gaussian.band
+    return {library["num_threads"] for library in threadpool_info()}
+
+done = {}
+Runner(workers=1).run({"first": threads, "second": threads}, done, lambda *_: None, "tasks")
+print(*done.values())
+"""
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    ran = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+    assert ran.stdout == "{1} {1}\n"

@@ -11,8 +11,7 @@ from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.cohort.entries import Entry, follow_up
 from ssmimpute.phrases import counted
-from ssmimpute.present.cohort import aliases, shown_entries
-from ssmimpute.present.cohort_report import fitted_share
+from ssmimpute.present.cohort import aliases, fitted_share, shown_entries
 from ssmimpute.present.figures.cohort import gap_map
 from ssmimpute.workspace.cohorts import last_fit, open_member
 from ssmimpute.workspace.open_cohort import OpenCohort
