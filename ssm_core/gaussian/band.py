@@ -8,7 +8,8 @@ from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri, ztbtrs
 
 from ssm_core.arrays import FloatArray
 
-_WIDEST_FOR_ONE_SOLVE = 4  # That route takes memory of size · bandwidth³.
+_WIDEST_FOR_ONE_SOLVE = 4  # That route takes time of size · bandwidth⁴.
+_CACHED_CELLS = 60_000  # What the processor keeps close at hand.
 _WIDEST_FOR_PAIRS = 9
 _SMALLEST_BLOCK = 32  # Below this, Python's overhead per block outweighs the arithmetic.
 
@@ -80,12 +81,18 @@ def _inverse_by_one_solve(unit: FloatArray, reciprocals: FloatArray) -> FloatArr
     """Solves Σ_k L[j+k, j] · S[j+k, j+d] = [d = 0] / L[j, j] for all j and d at once.
 
     With S[j+d, j] numbered j · rows + d, each equation holds only its own unknown and later ones,
-    so together they form one triangular band system.
+    so together they form one triangular band system. It is built and solved in pieces, from the end.
     """
     rows, size = unit.shape
-    system, right = (unit.T @ _places(rows)).reshape(size * rows, -1), np.zeros((size, rows))
-    right[:, 0] = reciprocals**2
-    return substitute(system.T, right.reshape(1, -1), transposed=True).reshape(size, rows).T
+    places, inverse = _places(rows), np.zeros((size, rows))
+    inverse[:, 0], piece = reciprocals**2, _CACHED_CELLS // places.shape[1]
+    for end in range(size, 0, -piece):
+        own = np.s_[max(end - piece, 0) : end + rows - 1]
+        system = unit.T[own] @ places
+        system[end - own.start :] = 0.0  # These are solved already.
+        system = system.reshape(-1, places.shape[1] // rows).T
+        inverse[own] = substitute(system, inverse[own].reshape(1, -1), transposed=True).reshape(-1, rows)
+    return inverse.T
 
 
 @cache

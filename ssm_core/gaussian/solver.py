@@ -65,7 +65,7 @@ class Solver:
         try:
             if self._collapsed:
                 return self._collapsed.cross_products(models, averaged)
-            system = BandedSystem(models.stacked())
+            system = BandedSystem(models.stacked(), packed=True)
             sums = np.zeros((len(averaged), *system.shape, system.slots))
             for row, slot in enumerate(averaged):
                 sums[row, :, :, slot] = models.paths[slot].scale[:, None] / system.days

@@ -7,6 +7,7 @@ noisy answer. An exact answer keeps its slot as a decoupled unit row, so gaps ne
 """
 
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ssm_core.arrays import BoolArray, FloatArray, lagged, log_product
 from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import GaussianModel
+from ssm_core.gaussian.packing import packing
 
 OUTCOME_SLOT = -1
 
@@ -34,15 +36,19 @@ class BandedSystem:
     asks for it. That halves the work.
 
     A stack of models is solved end to end, as one. Its axis then stands before the days in every shape.
+
+    A `packed` system is faster, but gives only `cross_products`.
     """
 
-    def __init__(self, model: GaussianModel, *, outcomes: bool = False) -> None:
+    def __init__(self, model: GaussianModel, *, outcomes: bool = False, packed: bool = False) -> None:
         outcomes = outcomes or bool(model.lags) or not model.paths or model.answer_variance is not None
         self.days, self.shape = model.y.shape[-1], (*model.stack, model.y.shape[-1])
         self.slots = len(model.paths) + outcomes
         self.reach = max([0, *model.lags, *(path.memory for path in model.paths)])
 
         missing = np.isnan(model.y.reshape(-1, self.days)[0])
+        packed = packed and bool(model.lags) and model.answer_variance is None
+        self._packing = packing(missing.tobytes(), self.slots, self.reach) if packed else None
         self.observations = round(model.power * np.count_nonzero(~missing[model.first :]))
         self.added_squares = model.added_squares
         # Each day's equation is scaled to unit noise. Zero leaves it out.
@@ -60,15 +66,16 @@ class BandedSystem:
         self.response *= self.row_weights
 
         # With the days last, each sum below runs through memory in order.
-        precision = np.zeros((self.slots, self.slots * self.reach + 1, *self.shape))
+        width = self.slots * self.reach + 1
+        precision = np.zeros((*model.stack, self.slots, width, self.days))
         scales: FloatArray = self.row_weights
         log_normaliser = np.zeros(model.stack)
         if outcomes:
-            precision[OUTCOME_SLOT, 0], unknown = ~missing, missing
+            precision[..., OUTCOME_SLOT, 0, :], unknown = ~missing, missing
             if model.answer_variance is not None:
                 noisy = ~missing & (model.answer_variance > 0)
                 variances, unknown = np.where(noisy, model.answer_variance, 1.0), missing | noisy
-                precision[OUTCOME_SLOT, 0] /= variances
+                precision[..., OUTCOME_SLOT, 0, :] /= variances
                 log_normaliser -= np.log(variances).sum(axis=-1) / 2
             scales = self._add_outcomes(model, missing, unknown.astype(float))
         _add_squares(precision, self.entries)
@@ -77,9 +84,9 @@ class BandedSystem:
             _add_squares(precision, [Entry(lag, slot, row) for lag, row in enumerate(path.whitening)])
             log_normaliser += np.log(path.whitening[0]).sum(axis=-1)
 
-        width = precision.shape[1]
-        self.factor = Factor.of(precision.reshape(self.slots * width, -1).T.reshape(-1, width).T)
-        pivots = log_product(self.factor.lower[0].reshape(-1, self.days * self.slots)).reshape(model.stack)
+        band = self._packing.band(precision) if self._packing else np.moveaxis(precision, -1, -3).reshape(-1, width).T
+        self.factor = Factor.of(band)
+        pivots = log_product(self.factor.lower[0].reshape(prod(model.stack), -1)).reshape(model.stack)
         # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
         self.half_log_determinant = model.power * (pivots - log_normaliser)
 
@@ -134,19 +141,20 @@ class BandedSystem:
         L⁻¹ of any `sums` follows.
         """
         count = len(columns)
-        spread = np.zeros((count + (0 if sums is None else len(sums)), *self.shape, self.slots))
+        rows = (count + (0 if sums is None else len(sums)), *self.shape[:-1])
+        if self._packing:
+            spread = np.empty((*rows, self.slots, self.days))
+        else:
+            spread = np.empty((*rows, self.days, self.slots)).mT
         for slot in range(self.slots):
-            total = None
-            for lag, _, weights in sorted((own for own in self.entries if own.slot == slot), key=lambda own: own.lag):
-                if total is None:  # Every slot enters its own day's equation.
-                    total = columns * weights
-                else:
-                    total[..., :-lag] += (columns * weights)[..., lag:]
-            spread[:count, ..., slot] = total
-        spread = spread.reshape(len(spread), -1)
+            own_day, *earlier = sorted((own for own in self.entries if own.slot == slot), key=lambda own: own.lag)
+            total = np.multiply(columns, own_day.weights, out=spread[:count, ..., slot, :])
+            for lag, _, weights in earlier:
+                total[..., :-lag] += columns[..., lag:] * weights[..., lag:]
         if sums is not None:
-            spread[count:] = sums.reshape(-1, spread.shape[1])
-        return self.factor.forward(spread)
+            spread[count:] = sums.reshape(-1, *self.shape, self.slots).mT
+        vectors = self._packing.vectors(spread) if self._packing else spread.mT.reshape(len(spread), -1)
+        return self.factor.forward(vectors)
 
     def unproject(self, projections: FloatArray) -> FloatArray:
         """L⁻ᵀ of each row, as (count, days, slots). After `project`, that is Q⁻¹ Zᵀ c."""
@@ -161,11 +169,11 @@ class BandedSystem:
 
 
 def _add_squares(precision: FloatArray, entries: list[Entry]) -> None:
-    """Adds EᵀE to a (slots, bandwidth + 1, days) band, for the matrix E that `entries` describe."""
-    slots, days = len(precision), precision.shape[-1]
+    """Adds EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E that `entries` describe."""
+    slots, _, days = precision.shape[-3:]
     for early in entries:
         for late in entries:
             distance = (early.lag - late.lag) * slots + late.slot - early.slot
             if distance >= 0:
                 products = early.weights[..., early.lag :] * late.weights[..., early.lag :]
-                precision[early.slot, distance, ..., : days - early.lag] += products
+                precision[..., early.slot, distance, : days - early.lag] += products

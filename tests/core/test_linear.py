@@ -17,7 +17,8 @@ SEEDS = range(40)
 
 @pytest.mark.parametrize("width", [0, 1, 2, 4, 5, 11, 33])
 @pytest.mark.parametrize("size", [3, 64, 101])
-def test_a_band_factor_matches_the_dense_one(width, size):
+def test_a_band_factor_matches_the_dense_one(width, size, monkeypatch):
+    monkeypatch.setattr(band, "_CACHED_CELLS", 400)  # So that the inverse comes in many pieces.
     root = np.triu(np.tril(np.random.default_rng(0).normal(0, 0.3, (size, size)), -1), -width) + 2 * np.eye(size)
     matrix = root @ root.T
     stored = np.array([np.pad(np.diag(matrix, -d), (0, min(d, size))) for d in range(width + 1)])
@@ -51,6 +52,24 @@ def test_banded_solution_matches_the_dense_formula(seed):
         average[:, slot] = 1 / model.y.size
         found = regression.system.cross_products(columns, average.reshape(1, -1)).moments(none[None], np.ones((1, 1)))
         assert_allclose([part.item() for part in found], [mean.mean(), covariance.mean()], atol=1e-6)
+
+
+@pytest.mark.parametrize("gaps", [np.s_[:0], np.s_[:9], np.s_[-9:], np.s_[1::2], np.s_[10:25]])
+@pytest.mark.parametrize("seed", range(16))
+def test_a_packed_system_has_the_cross_products_of_the_whole_one(seed, gaps):
+    model, columns, _ = random_case(seed)
+    y = np.nan_to_num(model.y, nan=0.5)
+    y[gaps] = np.nan
+    model = replace(model, y=y)
+    whole, packed = BandedSystem(model), BandedSystem(model, packed=True)
+    sums = np.zeros((len(model.paths), y.size, whole.slots))
+    for slot in range(len(model.paths)):
+        sums[slot, :, slot] = 1 / y.size
+    found, expected = (system.cross_products(columns, sums) for system in (packed, whole))
+    assert_allclose(found.products, expected.products, rtol=1e-7, atol=1e-7)
+    assert packed.half_log_determinant == pytest.approx(whole.half_log_determinant)
+    can_pack = bool(model.lags) and model.answer_variance is None
+    assert whole.factor.lower.shape[1] - packed.factor.lower.shape[1] == can_pack * np.isfinite(y[:-1]).sum()
 
 
 @pytest.mark.parametrize("seed", SEEDS)
