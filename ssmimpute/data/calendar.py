@@ -118,7 +118,7 @@ def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int |
 
 def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
     """`cells` are the rows' times as written, for messages."""
-    if (stray := _stray_row(days.sort_index())) is not None:
+    if (stray := _stray_row(days if days.index.is_monotonic_increasing else days.sort_index())) is not None:
         cell = cells[stray]
         raise SSMImputeError(
             f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "

@@ -16,7 +16,7 @@ from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, f
 from ssmimpute.data.sources import Source, about_file
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import DataChoices, Derived, Rule
-from ssmimpute.reading.cells.columns import find_column
+from ssmimpute.reading.cells.columns import called, find_column
 from ssmimpute.reading.cells.lists import BAR, choices_in
 from ssmimpute.reading.cells.numbers import present_text, words_in
 from ssmimpute.reading.cells.origin import row_name
@@ -144,7 +144,7 @@ class Daily:
 
     def _cells(self, raw: Raw) -> pd.Series:
         if raw not in self._read:
-            self._read[raw] = self.sources[raw.file].table[raw.column].rename(raw.name)
+            self._read[raw] = called(self.sources[raw.file].table[raw.column], raw.name)
         return self._read[raw]
 
     def how(self, raw: Raw) -> str:

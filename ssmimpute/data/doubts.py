@@ -13,6 +13,7 @@ from ssmimpute.data.daily import Daily
 from ssmimpute.data.splitting import repeated_rows, splitting_notices
 from ssmimpute.data.suspicions import is_sensed, is_split_at_midnight, suspected_codes, suspected_rules
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.cells.columns import called
 from ssmimpute.reading.cells.origin import origin
 
 _BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
@@ -45,7 +46,7 @@ def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]
 
 
 def _odd_values(raw: Raw, daily: Daily, model: Model) -> Iterator[Notice]:
-    rows, source = daily.numbered[raw].rename(raw.name), daily.sources[raw.file]
+    rows, source = called(daily.numbered[raw], raw.name), daily.sources[raw.file]
     is_log, valid = raw.column in source.logs, setting(model.data.valid, raw.name, ())
     labelled = origin(source.table).get("no_answers", {}).get(raw.column, ())
     found = [*suspected_codes(rows), *(code for code in labelled if rows.eq(code).any())]

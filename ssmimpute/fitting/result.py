@@ -1,6 +1,6 @@
 """A fit as tables, on the participant's own calendar."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -48,6 +48,7 @@ TABLES = (
     "diagnostics",
 )
 _TERM_COLUMNS = ["term", "column", "lag"]
+_TEXT = pd.StringDtype("pyarrow", np.nan)
 _KINDS = [kind for kind in DYNAMICS if kind != "auto"]
 
 
@@ -68,12 +69,10 @@ def by_term_and_day(
     return pd.DataFrame(known | {"time": np.tile(calendar.times, len(terms))} | numbers, copy=False)
 
 
-def _repeated(texts: list[str], count: int) -> Any:
+def _repeated(texts: Sequence[str], count: int) -> Any:
     """Each one `count` times. pandas would look at every copy."""
-    parts = [pa.repeat(pa.scalar(text, pa.large_string()), count) for text in texts]
-    return pd.arrays.ArrowStringArray(
-        pa.chunked_array(parts, pa.large_string()), dtype=pd.StringDtype("pyarrow", np.nan)
-    )
+    parts = [pa.repeat(text, count) for text in pa.array(texts, pa.large_string())]
+    return pd.arrays.ArrowStringArray(pa.chunked_array(parts, pa.large_string()), dtype=_TEXT)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,8 +220,8 @@ class Result:
             rows.append((*self._identity(term), self.chosen_model.term(term).dynamics, start, end, *numbers))
         names = ["dynamics", "start", "end", "estimate", "se", "lower", "upper", "at_convergence"]
         names += ["missing_information", "standardised", "standardised_lower", "standardised_upper"]
-        columns: dict[str, Any] = dict(zip([*_TERM_COLUMNS, *names], zip(*rows, strict=True), strict=True))
-        return self._dated(columns | {name: np.array(columns[name]) for name in ["lag", *names[3:]]}, "start", "end")
+        columns = [_repeated(own, 1) if isinstance(own[0], str) else np.array(own) for own in zip(*rows, strict=True)]
+        return self._dated(dict(zip([*_TERM_COLUMNS, *names], columns, strict=True)), "start", "end")
 
     @handed_out
     def trajectories(self) -> pd.DataFrame:

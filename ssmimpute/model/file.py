@@ -3,8 +3,9 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
 import tomli_w
 
@@ -67,10 +68,13 @@ def _changed(value: Any) -> Any:
         return [_changed(item) for item in value]
     if not is_dataclass(value):
         return value
-    defaults = {
-        item.name: item.default if item.default_factory is MISSING else item.default_factory() for item in fields(value)
-    }
+    defaults = _defaults(cast(type, type(value)))
     return {key: _changed(getattr(value, key)) for key, default in defaults.items() if getattr(value, key) != default}
+
+
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    return {own.name: own.default if own.default_factory is MISSING else own.default_factory() for own in fields(kind)}
 
 
 def _from_dict(source: Mapping[str, Any]) -> Model:

@@ -17,7 +17,7 @@ _OF_THE_ROW = re.compile(
 def without_unopened_boxes(table: pd.DataFrame) -> pd.DataFrame:
     """They are missing where their form is incomplete and holds nothing else but a date."""
     form: list[str] = []
-    for name in table.columns[1:]:
+    for name in table.columns.tolist()[1:]:
         if not _STATUS.search(name):
             form.append(name)
             continue

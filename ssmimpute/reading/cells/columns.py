@@ -52,7 +52,12 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
         return joined.where(parts[0].notna()).rename(name)
     if (match := matching_name(name, table)) is None:
         raise no_such_column(name, table)
-    return table[match].rename(name)
+    return called(table[match], name)
+
+
+def called(cells: pd.Series, name: str) -> pd.Series:
+    """Renaming takes longer than most sums over a column, and is seldom needed."""
+    return cells if cells.name == name else cells.rename(name)
 
 
 def named(name: object, pattern: str) -> bool:
@@ -119,7 +124,7 @@ def participant_column(table: pd.DataFrame, *, repeating: bool = True) -> str | 
     """A column named like an identifier whose values repeat, as a person's would. In REDCap it is the first."""
     if origin(table).get("person") in table:  # A saved table has lost the columns that gave it away.
         return origin(table)["person"]
-    redcap = "Event Name" in table.columns[1:2] or any(
+    redcap = "Event Name" in table.columns.tolist()[1:2] or any(
         named(name, "^(redcap event name|(redcap )?repeat inst(rument|ance))") for name in table
     )
     for position, name in enumerate(table):

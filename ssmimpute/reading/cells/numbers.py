@@ -85,7 +85,7 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
 def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float]) -> pd.Series:
     """Floats, with NaN for missing cells. `scores` gives the value of words, or NaN for those that mean missing."""
     if pd.api.types.is_numeric_dtype(cells):
-        numbers = cells.astype(float)
+        numbers = cells if cells.dtype == float else cells.astype(float)
     else:
         text, known = present_text(cells), {folded(word): score for word, score in scores.items()}
         scored = {word: known[folded(word)] for word in (text.unique() if known else ()) if folded(word) in known}
