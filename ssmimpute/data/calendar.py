@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ssm_core.errors import SSMImputeError
 from ssmimpute.model.checks import Time
 from ssmimpute.reading.cells.dates import EPOCH
-from ssmimpute.reading.cells.origin import row_name
+from ssmimpute.reading.cells.origin import in_file_order, row_name
 
 MAX_STEPS = 500_000
 _MONTH = 0  # Stands for a step that is no fixed number of days.
@@ -118,7 +118,7 @@ def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int |
 
 def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
     """`cells` are the rows' times as written, for messages."""
-    if (stray := _stray_row(days if days.index.is_monotonic_increasing else days.sort_index())) is not None:
+    if (stray := _stray_row(in_file_order(days))) is not None:
         cell = cells[stray]
         raise SSMImputeError(
             f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "

@@ -12,7 +12,7 @@ from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.hours import hours_in, is_time_of_day, through_midnight
 from ssmimpute.reading.cells.lists import BAR, separator_in
 from ssmimpute.reading.cells.numbers import answers_in, present_text, to_numbers, truth_of
-from ssmimpute.reading.cells.origin import has_first_rules, origin
+from ssmimpute.reading.cells.origin import has_first_rules, in_file_order, origin
 from ssmimpute.reading.cells.words import folded
 
 
@@ -60,9 +60,9 @@ def numbers(
     is_text = not pd.api.types.is_numeric_dtype(cells)
     hours = hours_in(text := answers(cells, choices)) if is_text else None
     among_hours = {} if hours is None else {f"{code:g}": np.nan for code in numeric_codes}
-    in_file_order = cells if cells.index.is_monotonic_increasing else cells.sort_index()
-    found = to_numbers(in_file_order, decimal, {**scores, **words, **among_hours})
-    found = found if in_file_order is cells else found.reindex(cells.index)
+    ordered = in_file_order(cells)
+    found = to_numbers(ordered, decimal, {**scores, **words, **among_hours})
+    found = found if ordered is cells else found.reindex(cells.index)
     if hours is not None:
         bounds = (0.0, 24.0) if has_first_rules(cells) else setting(choices.bounds, name)
         found = _on_one_axis(found, text, hours, bounds, notices)

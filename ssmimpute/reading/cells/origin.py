@@ -58,6 +58,11 @@ def numbered(table: pd.DataFrame, numbers: ArrayLike) -> pd.DataFrame:
     return noted(table.reset_index(drop=True), jumps=np.column_stack([rows, numbers[rows]]).tolist())
 
 
+def in_file_order(cells: pd.Series) -> pd.Series:
+    """The same object if they are so already, which spares a copy."""
+    return cells if cells.index.is_monotonic_increasing else cells.sort_index()
+
+
 def row_numbers(cells: pd.DataFrame | pd.Series, labels: ArrayLike) -> np.ndarray:
     starts, numbers = np.array(origin(cells).get("jumps") or [[0, 0]]).T
     return np.asarray(labels) + (numbers - starts)[np.searchsorted(starts, labels, side="right") - 1]
