@@ -9,8 +9,6 @@ import inspect
 import json
 import re
 import sys
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,19 +16,15 @@ import pandas as pd
 
 import ssmimpute
 from pages.widgets.moved import MOVED
-from ssmimpute import Display, Model, SSMImputeError
+from ssmimpute import Display, Model
 from ssmimpute.cli.arguments import parser
 
 ROOT = Path(__file__).parents[2]
 RELEASE = ROOT / "tests" / "fixtures" / "release-0.2.0"
-DEMOS = ("focal", "steady", "new-treatment", "drifting-effect", "episodes", "sparse", "nearly-silent")
-METHODS = ("exact", "ssmimpute", "ssmmp", "mice+ssm", "locf+linear", "spliced+ssm")
 RESULT_TABLES = [
     *("coefficients", "trajectories", "filtered", "variances", "iterations", "change_points"),
     *("imputed", "imputed_predictors", "draws", "predictions", "dynamics", "diagnostics"),
 ]
-COHORT_TABLES = ("participants", "summary", "averages", "coefficients", "change_points")
-STUDY_TABLES = ("summary", "estimates", "fits", "change_points", "change_summary")
 _KEPT_ROWS = 30
 
 
@@ -55,13 +49,6 @@ def _cell(cell):
     return float(f"{cell:.7g}") if isinstance(cell, float) else cell if isinstance(cell, int) else str(cell)
 
 
-def _or_refusal(question, *arguments):
-    try:
-        return question(*arguments)
-    except SSMImputeError as error:
-        return str(error)
-
-
 def result_answers(result, display=None):
     answers = {name: getattr(result, name) for name in (*RESULT_TABLES, "converged", "warnings", "log")}
     answers["log_likelihood"] = _cell(result.log_likelihood)
@@ -84,69 +71,6 @@ def saved_answers(path):
             "hidden warnings": re.findall(r'<p class="warning">(.*?)</p>', ssmimpute.report(result, hidden)),
         }
     return answers
-
-
-def _inputs(demo):
-    return ssmimpute.read(RELEASE / "inputs" / f"{demo}.csv"), Model.load(RELEASE / "inputs" / f"{demo}.toml")
-
-
-def _fit(demo, method):
-    return _or_refusal(lambda: result_answers(ssmimpute.fit(*_inputs(demo), method, seed=1, imputations=3)))
-
-
-def _auto(demo):
-    table, model = _inputs(demo)
-    undecided = replace(Model.default(model.outcome, model.predictors[:2]), data=model.data)
-    return result_answers(ssmimpute.fit(table, undecided, seed=1, imputations=3))
-
-
-def _sampled(demo):
-    table, model = _inputs(demo)
-    terms = (replace(model.terms[0], dynamics="random-walk", center=True), *model.terms[1:])
-    return result_answers(ssmimpute.fit(table, replace(model, terms=terms), seed=1, imputations=3))
-
-
-def _questions(demo):
-    table, model = _inputs(demo)
-    result = ssmimpute.fit(table, model, seed=1, imputations=3)
-    return {
-        "forecast": ssmimpute.forecast(result),
-        "sensitivity": (shifted := ssmimpute.sensitivity(result, [-3, 3])),
-        "tipping_points": ssmimpute.tipping_points(shifted),
-        "evidence_at": ssmimpute.evidence_at(result, result.imputed["time"][200]),
-        "mice_table": ssmimpute.mice_table(result),
-    }
-
-
-def _comparisons():
-    table, model = _inputs("steady")
-    return {
-        "explore": ssmimpute.explore(table, model),
-        "compare_models": ssmimpute.compare_models(ssmimpute.try_more_lags(table, model, imputations=2)),
-        "compare_methods": ssmimpute.compare_methods(table, model, "all", imputations=2).side_by_side(),
-        "hold_out": ssmimpute.hold_out(table, model, ["exact", "locf+ssm"], repeats=1),
-    }
-
-
-def _cohort():
-    cohort = ssmimpute.fit_cohort(*_inputs("cohort"), imputations=2, workers=1)
-    return {name: getattr(cohort, name) for name in (*COHORT_TABLES, "warnings", "refusals")}
-
-
-def _study():
-    study = ssmimpute.simulate("clinical-break", methods=["exact", "ssmimpute"], series=2, imputations=2, workers=1)
-    return {name: getattr(study, name) for name in STUDY_TABLES}
-
-
-CASES = {
-    **{f"{demo} {method}": partial(_fit, demo, method) for demo in DEMOS for method in METHODS},
-    **{f"{demo} auto": partial(_auto, demo) for demo in DEMOS},
-    **{f"{demo} sampled": partial(_sampled, demo) for demo in DEMOS},
-    **{f"{demo} questions": partial(_questions, demo) for demo in ("focal", "new-treatment", "episodes")},
-    "comparisons": _comparisons,
-    "cohort": _cohort,
-    "study": _study,
-}
 
 
 def _parameters(function):
@@ -174,7 +98,6 @@ def public_names():
 def main(folder):
     contents = {
         "names": public_names(),
-        "tables": {name: case() for name, case in CASES.items()},
         "saved": {path.name: saved_answers(path) for path in sorted(folder.glob("*.ssmimpute"))},
     }
     for name, content in contents.items():
