@@ -23,7 +23,7 @@ FAMILIES = {
     **dict.fromkeys(("clean", "drift"), "gaussian"),
     **{"heavy-tails": "student", "five-point": "ordinal", "binary": "binary", "floor": "censored", "counts": "count"},
 }
-_BURN_IN = 30
+BURN_IN = 30
 _MEAN_GAP = 2.5
 _FIVE_POINT_CUTS = (-0.3, 0.8, 1.6, 2.3)
 
@@ -47,26 +47,26 @@ def diary(
     `more_texts` are sent beyond those that would have been. The `state` column is the answer before any gap or reading.
     """
     days = level.size if level is not None else 90 if world == "short" else 365
-    size, inputs = days + _BURN_IN, 0.92 * rng.standard_normal(days + _BURN_IN)
+    size, inputs = days + BURN_IN, 0.92 * rng.standard_normal(days + BURN_IN)
     baseline = {"weak-drift": 0.03, "drift": 0.08}.get(world, 0.0) * rng.standard_normal(size).cumsum()
     walk = baseline.copy()
     baseline += rng.standard_t(3, size) / np.sqrt(3) if world == "heavy-tails" else rng.standard_normal(size)
     slopes = np.full(size, SLOPE)
-    baseline[_BURN_IN:] += 0.0 if level is None else level
-    slopes[_BURN_IN:] += 0.0 if slope is None else slope
+    baseline[BURN_IN:] += 0.0 if level is None else level
+    slopes[BURN_IN:] += 0.0 if slope is None else slope
     texts, z, feedback = np.zeros(size), np.zeros(size), -0.45 * (world == "feedback")
-    added = np.pad(np.zeros(days) if more_texts is None else more_texts, (_BURN_IN, 0))
+    added = np.pad(np.zeros(days) if more_texts is None else more_texts, (BURN_IN, 0))
     for day in range(1, size):
         texts[day] = 0.4 * texts[day - 1] + feedback * z[day - 1] + inputs[day]
         z[day] = baseline[day] + RHO * z[day - 1] + slopes[day] * (texts[day] + added[day])
     columns = {
-        "mood": np.where(gaps(size, missing, rng), np.nan, _answers(world, z, rng)),
+        "mood": np.where(gaps(size, missing, rng), np.nan, answers(world, z, rng)),
         "texts": texts + added + 6,
         "temperature": season(size, rng),
         "calls": rng.negative_binomial(2, 0.4, size),
     }
-    table = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=size), **columns})[_BURN_IN:]
-    return table.assign(state=z[_BURN_IN:], true_baseline=walk[_BURN_IN:] + (0.0 if level is None else level))
+    table = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=size), **columns})[BURN_IN:]
+    return table.assign(state=z[BURN_IN:], true_baseline=walk[BURN_IN:] + (0.0 if level is None else level))
 
 
 def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:
@@ -78,7 +78,7 @@ def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:
     return pd.Series(ndtr((level[:, None] - _FIVE_POINT_CUTS) / np.sqrt(variance)).sum(axis=1))
 
 
-def _answers(world: str, z: FloatArray, rng: np.random.Generator) -> np.ndarray:
+def answers(world: str, z: FloatArray, rng: np.random.Generator) -> np.ndarray:
     match world:
         case "measurement-error":
             return z + 10 + 0.9 * rng.standard_normal(z.size)
@@ -121,15 +121,15 @@ def study(
 
     The columns `slope` and `answer` hold the truth. Where answers are coarse, levels differ less, so that all vary.
     """
-    tables, size = [], days + _BURN_IN
+    tables, size = [], days + BURN_IN
     for person in range(people):
         rho, slope = rng.normal([STUDY_RHO, STUDY_SLOPE + arm_effect * (person % 2)], [0.1, 0.12])
         texts = autoregression(0.92 * rng.standard_normal(size), 0.4)
         level = rng.normal(0.7, 0.5) if world in ("five-point", "binary", "floor", "counts") else rng.normal(0, 2)
         shocks = rng.standard_t(3, size) / np.sqrt(3) if world == "heavy-tails" else rng.standard_normal(size)
         walk = 0.15 * rng.standard_normal(size).cumsum() if world == "drift" else 0.0
-        answers = 1.0 * _answers(world, level + autoregression(walk + slope * texts + shocks, rho), rng)
-        columns = {"day": np.arange(size), "mood": np.where(gaps(size, 0.25, rng), np.nan, answers), "texts": texts + 6}
-        about = {"participant": f"P{person}", "arm": "AB"[person % 2], "slope": slope, "answer": answers}
-        tables.append(pd.DataFrame(about | columns)[_BURN_IN:])
+        given = 1.0 * answers(world, level + autoregression(walk + slope * texts + shocks, rho), rng)
+        columns = {"day": np.arange(size), "mood": np.where(gaps(size, 0.25, rng), np.nan, given), "texts": texts + 6}
+        about = {"participant": f"P{person}", "arm": "AB"[person % 2], "slope": slope, "answer": given}
+        tables.append(pd.DataFrame(about | columns)[BURN_IN:])
     return pd.concat(tables, ignore_index=True)
