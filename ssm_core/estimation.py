@@ -8,6 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ssm_core.answers.stage import with_answers_read
+from ssm_core.arrays import FloatArray
+from ssm_core.baselines.predictors import with_predictors_imputed
 from ssm_core.cohort.evidence import Evidence, evidence_of
 from ssm_core.exact import fit_exact, locate
 from ssm_core.families.choice import AUTO
@@ -16,14 +18,13 @@ from ssm_core.families.family import Family
 from ssm_core.notices import Notice, Refusal, critical
 from ssm_core.options import Options
 from ssm_core.posterior.posterior import Fit
-from ssm_core.predictors.loadings import with_loadings
-from ssm_core.predictors.stage import PredictorStage
 from ssm_core.progress import Progress, within
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
 from ssm_core.queries.cautions import borrowing_notes, choice_cautions, path_cautions, persistence_cautions
 from ssm_core.queries.known_dates import StepTest, evidence_on
 from ssm_core.queries.unidentified import with_unidentified
+from ssm_core.spec.columns import with_columns_ready
 from ssm_core.spec.design import Design
 from ssm_core.spec.prior import NOISE_SIZE
 from ssm_core.spec.stillness import still_days, without_silent_periods
@@ -35,24 +36,34 @@ Estimator: TypeAlias = Callable[[Design, Options], Fit]
 ESTIMATORS: dict[str, Estimator] = {"exact": fit_exact, "ssmimpute": fit_ssmimpute, "ssmmp": fit_ssmmp}
 
 
-def estimate(design: Design, estimator: Estimator, options: Options, stage: PredictorStage | None = None) -> Fit:
-    """Checks that the data can support the design, models its predictors' gaps, settles any `auto`, and fits it."""
-    progress = options.progress
+def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
+    """Checks that the data can support the design, selects the dynamics of each `auto` term, and fits it."""
+    progress, asked = options.progress, design
     progress(0.0, "Checking the data")
     if estimator is not fit_exact:
         design = _as_published(design)
     doubts = check_support(design)
+    (ready, remarks), bands, draws = with_columns_ready(design), dict[str, Band](), dict[str, FloatArray]()
     with _singular_as_refusal():
-        chosen, choices, reasons = _chosen(design, progress, stage)
+        if estimator is not fit_exact:
+            with_draws = options.daily and estimator in ESTIMATORS.values()
+            ready, bands, draws = with_predictors_imputed(
+                replace(ready, feedback=asked.feedback), options, draws=with_draws
+            )
+            ready = plainly_gaussian(ready)
+        chosen, choices, reasons = _chosen(ready, progress)
         progress = within(progress, 0.7, 1.0) if choices else progress
         summary, posterior = estimator(chosen, replace(options, progress=progress))
     if options.daily:
+        summary = _with_every_predictor(summary, design, ready, bands, draws)
         summary = _on_the_scales(Fit(summary, posterior), design, estimator, options.rng)
     summary = with_unidentified(summary, design.with_dynamics({term: chosen.terms[term].dynamics for term in choices}))
     cautions = (*choice_cautions(choices), *persistence_cautions(design, summary), *path_cautions(design, summary))
     doubts += borrowing_notes(posterior.structure, summary) if posterior and design.prior else []
     doubts += misfit_warnings(replace(design, family=chosen.family))
-    return Fit(replace(summary, choices=choices, notices=(*summary.notices, *cautions, *doubts, *reasons)), posterior)
+    return Fit(
+        replace(summary, choices=choices, notices=(*summary.notices, *cautions, *doubts, *reasons, *remarks)), posterior
+    )
 
 
 def evidence(design: Design, progress: Progress) -> Evidence:
@@ -67,15 +78,10 @@ def evidence(design: Design, progress: Progress) -> Evidence:
         return evidence_of(locate(_chosen(design, progress)[0], progress))
 
 
-def _chosen(
-    design: Design, progress: Progress, stage: PredictorStage | None = None
-) -> tuple[Design, dict[int, Choice], list[Notice]]:
-    """Completed, and with each `auto` settled."""
-    completed, reasons = _completed(design, progress, stage)
-    chosen, choices = choose_dynamics(completed, within(progress, 0.0, 0.7))
-    if choices:  # A fill's error reaches the outcome times a coefficient, which may now vary.
-        chosen = with_loadings(chosen, within(progress, 0.7, 1.0))
-    return chosen, choices, reasons
+def _chosen(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice], list[Notice]]:
+    """With its approximation found, and the dynamics of each `auto` term selected."""
+    completed, reasons = _completed(design, progress)
+    return *choose_dynamics(completed, within(progress, 0.0, 0.7)), reasons
 
 
 def _as_published(design: Design) -> Design:
@@ -91,10 +97,30 @@ def plainly_gaussian(design: Design) -> Design:
     return replace(design, family=Gaussian.name, measurement_error=False, feedback=False)
 
 
+def _with_every_predictor(
+    summary: Summary, design: Design, ready: Design, bands: dict[str, Band], draws: dict[str, FloatArray]
+) -> Summary:
+    """Adds the predictors that were imputed before the fit, and those whose gaps needed no model."""
+    bands, draws = summary.imputed_predictors | bands, summary.predictor_draws | draws
+    for name in design.predictors:
+        if name not in bands and np.isnan(design.series[name]).any():
+            bands[name] = Band(ready.series[name], np.zeros(design.days), np.inf)
+            draws[name] = np.tile(ready.series[name], (len(summary.draws), 1))
+    in_order = {name: bands[name] for name in design.predictors if name in bands}
+    return replace(
+        summary, imputed_predictors=in_order, predictor_draws={name: draws[name] for name in in_order if name in draws}
+    )
+
+
 def _on_the_scales(fit: Fit, design: Design, estimator: Estimator, rng: np.random.Generator) -> Summary:
     """Only `exact` assumes a scale. The others are cut off at given bounds, which would bias a few levels badly."""
     (summary, posterior), is_ours = fit, estimator in ESTIMATORS.values()
     scales = {column: design.scale(column) for column in (design.outcome, *summary.imputed_predictors)}
+    for name, band in summary.imputed_predictors.items():
+        if name in design.combinations and max(map(len, design.combinations[name].weights.values())) > 1:
+            # The mean of some of a window's days is not the mean of them all, which need not lie on any lattice.
+            given, scales[name] = np.where(band.scale > 0, np.nan, band.mean), replace(scales[name], step=0.0)
+            design = replace(design, series={**design.series, name: given})
     if not posterior:
         scales = {name: own for name, own in scales.items() if is_ours and name in design.bounds and own.is_coarse}
         bounds = {column: ends for column, ends in design.bounds.items() if column not in scales}
@@ -108,11 +134,11 @@ def _on_the_scales(fit: Fit, design: Design, estimator: Estimator, rng: np.rando
     return replace(summary, notices=(*summary.notices, *scale_notices(families, design)))
 
 
-def choose(design: Design, progress: Progress, stage: PredictorStage | None = None) -> dict[int, Choice]:
+def choose(design: Design, progress: Progress) -> dict[int, Choice]:
     """What `estimate` would choose for each `auto` term."""
     check_support(design)
     with _singular_as_refusal():
-        return choose_dynamics(_completed(design, progress, stage)[0], progress)[1]
+        return choose_dynamics(_completed(design, progress)[0], progress)[1]
 
 
 def explore(design: Design, progress: Progress) -> dict[int, Band]:
@@ -131,11 +157,9 @@ def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, Ste
         return evidence_on(_completed(design, progress)[0], day, progress)
 
 
-def _completed(design: Design, progress: Progress, stage: PredictorStage | None = None) -> tuple[Design, list[Notice]]:
-    """With its predictors' gaps modelled and its answers read, and the reasons for reading them so."""
-    filled = (stage or PredictorStage()).filled(without_silent_periods(design), progress)
-    read, reasons = with_answers_read(filled, progress)
-    return with_loadings(read, progress), reasons
+def _completed(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:
+    """With its answers read and its other equations made linear, and the reasons for reading them so."""
+    return with_answers_read(without_silent_periods(with_columns_ready(design)[0]), progress)
 
 
 @contextmanager

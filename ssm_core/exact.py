@@ -23,13 +23,14 @@ from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.posterior import Fit, Inference, Posterior
 from ssm_core.posterior.sampler import sample
-from ssm_core.posterior.surface import Surface
+from ssm_core.posterior.surface import Surface, reported_modes
 from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
 from ssm_core.queries.assembly import assemble, records, with_filter, with_paths
 from ssm_core.queries.averaging import averaged, doubtful_changes
 from ssm_core.queries.cautions import boundary_cautions
 from ssm_core.spec.design import Design
+from ssm_core.spec.dynamics import Constant
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.dates import Dates
 from ssm_core.structure.modes import Located, find_structure, find_with_open_baseline, refined, without_changes
@@ -52,8 +53,18 @@ def fit_exact(design: Design, options: Options) -> Fit:
 
 def locate(design: Design, progress: Progress) -> Located:
     """The changes, the stand-ins and the modes."""
-    located = (find_with_open_baseline if design.open_baseline else find_structure)(design, progress)
-    return _with_own_stand_ins(located, partial(progress, 0.38, "Reading the answers")) if design.stand_ins else located
+    find = find_with_open_baseline if design.open_baseline else find_structure
+    located, check_in = find(design, progress), partial(progress, 0.38, "Modelling the series together")
+    if not design.stand_ins:
+        return located
+    located, own = _with_own_stand_ins(located, check_in), design.linearisation
+    if own and design.searched_terms and any(design.terms[term].dynamics != Constant() for term in own.system.terms):
+        # The pilot weighed a predictor's gaps by a constant slope. Now that it varies, the dates may move.
+        fitted = located.state.structure
+        learned = tuple(filter(fitted.is_learned, fitted.changes))
+        design = replace(design, series=fitted.design.series, stand_ins=fitted.design.stand_ins, found_changes=learned)
+        located = _with_own_stand_ins(find(design, within(progress, 0.38, 0.38)), check_in)
+    return located
 
 
 def _inferred(located: Located, options: Options) -> Fit:
@@ -63,7 +74,9 @@ def _inferred(located: Located, options: Options) -> Fit:
         check_in = partial(options.progress, 0.4, "Maximising the likelihood")
         top = maximum_likelihood(Objective(structure, prior=False, check_in=check_in), starts)
         return _assembled(sample(modes, dates, options), located, dates, top, options)
-    surface = Surface(dates.reported, modes[0], partial(options.progress, 0.6, "Averaging over persistence and drift"))
+    check_in = partial(options.progress, 0.6, "Averaging over persistence and drift")
+    modes = reported_modes(dates.reported, modes, check_in)
+    surface = Surface(dates.reported, modes[0], check_in)
     top = maximum_likelihood(surface.objective(prior=False, tolerance=1e-3), starts)
     return _assembled(integrate(surface, modes, dates, options), located, dates, top, options)
 

@@ -10,8 +10,8 @@ from tests.helpers import ROOT
 # Each may import only those before it, and itself.
 ORDER = {
     "ssm_core": [
-        *("errors", "arrays", "later", "progress", "options", "notices", "families", "spec", "summary", "gaussian"),
-        *("posterior", "structure", "predictors", "answers", "queries", "exact", "published", "baselines"),
+        *("errors", "arrays", "later", "progress", "options", "notices", "families", "gaussian", "spec", "summary"),
+        *("posterior", "structure", "answers", "queries", "exact", "published", "baselines"),
         *("cohort", "estimation", "simulation"),
     ],
     "ssmimpute": [

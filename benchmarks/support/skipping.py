@@ -54,7 +54,7 @@ def symptoms(rng: np.random.Generator, days: int = 365, blocks: int = 1) -> pd.D
     """Blocks of four linked series with walking levels. Three are lost together, and the fourth on its own days."""
     links = 0.4 * np.eye(4)
     links[1, 0], links[2, 1], links[0, 3] = 0.25, 0.25, -0.2
-    root = np.linalg.cholesky([[1, 0.4, 0.2, 0], [0.4, 1, 0.3, 0], [0.2, 0.3, 1, 0], [0, 0, 0, 1]])
+    root = np.linalg.cholesky(np.array([[1, 0.4, 0.2, 0], [0.4, 1, 0.3, 0], [0.2, 0.3, 1, 0], [0, 0, 0, 1]]))
     series = rng.standard_normal((days, blocks, 4)) @ root.T
     for day in range(1, days):
         series[day] += series[day - 1] @ links.T
@@ -98,7 +98,7 @@ class Cell(NamedTuple):
             entered = {"same-day": recent[-1], "lag": recent[-2], "average": recent.mean()}[self.entry]
             z[day] = RHO * z[day - 1] + self.slope * entered + noise[day]
         skipped = gaps(size, 0.35, rng)
-        lost = {"outcome": False, "same": skipped, "own": gaps(size, 0.35, rng)}[self.gaps]
+        lost = {"outcome": np.zeros(size, dtype=bool), "same": skipped, "own": gaps(size, 0.35, rng)}[self.gaps]
         mood = np.where(skipped, np.nan, answers(_WORLD_OF_FAMILY[self.family], z, rng))
         return pd.DataFrame({"day": range(size), "mood": mood, "texts": np.where(lost, np.nan, texts + 6)})[BURN_IN:]
 

@@ -10,6 +10,7 @@ from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
 from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.result import OUTDATED
 from ssmimpute.phrases import counted, listed
 from ssmimpute.present.text import gravest_first
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
@@ -74,6 +75,8 @@ def show_cautions(result: Result) -> None:
         if not result.converged:
             st.error(f"**Do not trust the numbers below.** {literal(grave[0])}")
         show_warnings(grave[not result.converged :])
+        if result._is_outdated:
+            st.caption(OUTDATED)
 
 
 def offer_notes(notes: Sequence[str]) -> None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.answers.feedback import readings_of_gaps
+from ssm_core.answers.linearising import Relinearised, first_linearisation
 from ssm_core.answers.tails import first_scales, reweighted
 from ssm_core.arrays import FloatArray
 from ssm_core.families.continuous import Student
@@ -20,6 +20,7 @@ from ssm_core.posterior.maximise import maximise
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.units import DataUnits
 from ssm_core.spec.design import Design, StandIns
+from ssm_core.spec.equations import System
 from ssm_core.spec.prior import LEVEL
 from ssm_core.spec.standardised import Standardised
 from ssm_core.spec.structure import Structure
@@ -34,7 +35,7 @@ _ANCHOR = 0.003
 _LEAST_NOISE = 0.1  # Of a typical stand-in's variance. The drift's prior is relative to V, so V must not vanish.
 
 
-def with_first_stand_ins(design: Design, family: Family, responding: tuple[str, ...]) -> Design:
+def with_first_stand_ins(design: Design, family: Family, system: System | None) -> Design:
     """From each answer alone. The state gets about the answers' mean and spread."""
     answers, answered = design.y, ~np.isnan(design.y)
     guesses, variances = answers.copy(), np.zeros(design.days)
@@ -45,8 +46,9 @@ def with_first_stand_ins(design: Design, family: Family, responding: tuple[str, 
         guesses[answered], variances[answered] = family.shift + factor * own, factor**2 * errors
     spread = float(np.nanvar(guesses))
     scales = first_scales(design) if isinstance(family, Student) else 1.0
+    linearisation = first_linearisation(system) if system else None
     stand_ins = StandIns(
-        family, answers, guesses, variances / spread, spread, noise_scale=scales, responding=responding
+        family, answers, guesses, variances / spread, spread, noise_scale=scales, linearisation=linearisation
     )
     return replace(design, series={**design.series, design.outcome: guesses}, stand_ins=stand_ins)
 
@@ -58,15 +60,20 @@ def settled(state: State, check_in: Callable[[], None]) -> State:
     assert stand_ins
     if prior and isinstance(stand_ins.family, Latent) and stand_ins.family.fixes_noise:  # The cuts would only follow.
         structure = structure.with_design(replace(structure.design, prior=prior.without(LEVEL)))
+    # The sweeps estimate the other equations' variances themselves, so the factor on those stays at 1.
+    parameters, bounds = (structure.layout.with_others(own, 0.0) for own in (parameters, structure.layout.bounds.T))
     for done in range(MAX_ROUNDS):
         check_in()
         sweep = _Sweep(structure, parameters)
         if before is not None:
             moved = np.abs(sweep.mean - before).max() / np.sqrt(sweep.shock_variance)
+            moved = max(moved, sweep.others.moved if sweep.others else 0.0)
         # A long run is going back and forth.
         structure, before = sweep.refreshed(_DAMPING if done < MAX_ROUNDS // 3 else _DAMPING / 2), sweep.mean
         if done % 2 == 0:  # The parameters cost more than a sweep. Only a move that follows theirs can end the run.
-            parameters = maximise(Objective(structure, prior=True), parameters, tolerance=0.01).parameters
+            parameters = maximise(
+                Objective(structure, prior=True), parameters, tolerance=0.01, bounds=bounds.T
+            ).parameters
         elif moved < _TOLERANCE:
             break
     structure = structure.with_design(replace(structure.design, prior=prior))
@@ -86,6 +93,7 @@ class _Sweep:
         solved = Conditional(DataUnits(structure), parameters)
         self._regression, self._unit = solved.regression, structure.data.y_scale**2
         self.mean, variance = solved.outcome()
+        self.others = (own := design.linearisation) and Relinearised(own, solved, noise / self._unit)
         self._variance = variance * noise / (solved.regression.noise_variance * self._unit)
         self._error = noise * float(structure.layout.error_ratio(parameters)) * self._answered
         # An opening day has no equation, so its stand-in serves as its prior, and stays.
@@ -97,17 +105,13 @@ class _Sweep:
         family, values, variances = old.family, old.values.copy(), old.variances * old.shock_variance
         if isinstance(family, Latent) and self._free.any():
             family, values[self._free], variances[self._free] = self._propagated(family, damping)
-        if old.responding:
-            states = np.where(self._answered, self.mean, np.nan)
-            precision, weighted = readings_of_gaps(design, states, old.responding)
-            heard = precision > 0
-            values[heard], variances[heard] = weighted[heard] / precision[heard], 1 / precision[heard]
-
         squares, dof = self._squares()
         shocks = self._best_shock_variance(squares, dof)
         if design.prior:  # A belief that outweighs the answers makes that update overshoot.
             shocks = old.shock_variance * (shocks / old.shock_variance) ** (0.8 * damping)
         new = replace(old, family=family, values=values, variances=variances / shocks, shock_variance=shocks)
+        if self.others:
+            new = replace(new, linearisation=self.others.damped(damping / _DAMPING))
         if self._inexact.any():
             new = replace(new, added_squares=max(dof * old.shock_variance - squares, 0.0) * shocks / old.shock_variance)
         if isinstance(family, Student):
@@ -159,15 +163,16 @@ class _Sweep:
         precision, weighted = damping * np.array(own) + (1 - damping) * previous
         return family, weighted / precision, 1 / precision
 
-    def _squares(self) -> tuple[float, int]:
+    def _squares(self) -> tuple[float, float]:
         """The readings' own residual sum of squares, on the scale of the shocks, and its degrees of freedom."""
-        readings = int(np.isfinite(self._old.values[self._structure.design.first :]).sum())
-        return (
-            self._regression.residual_squares * self._unit * self._shock_ratio - self._old.added_squares,
-            readings + self._regression.pseudo_observations - self._regression.count,
-        )
+        regression, readings = self._regression, np.isfinite(self._old.values[self._structure.design.first :]).sum()
+        squares = regression.residual_squares * self._unit * self._shock_ratio - self._old.added_squares
+        dof = readings + regression.pseudo_observations - regression.count + regression.system.leading
+        if self.others:
+            return squares - self.others.squares * self.shock_variance, dof + self.others.surplus
+        return squares, dof
 
-    def _best_shock_variance(self, squares: float, dof: int) -> float:
+    def _best_shock_variance(self, squares: float, dof: float) -> float:
         """MacKay's update: the squares over the degrees of freedom, each less the stand-ins' own part."""
         old, inexact = self._old, self._inexact
         if isinstance(old.family, Latent) and old.family.fixes_noise:

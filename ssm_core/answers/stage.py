@@ -5,16 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from ssm_core.answers.feedback import responding_predictors
-from ssm_core.answers.propagation import settled, with_first_stand_ins
+from ssm_core.answers.pilots import fitted_pilot, pilot_of
 from ssm_core.answers.tails import tail_evidence
 from ssm_core.families.choice import AUTO, family_for, starting_family
 from ssm_core.families.continuous import Gaussian, Student
 from ssm_core.notices import Notice, logged, remark
 from ssm_core.posterior import build
 from ssm_core.progress import Progress
-from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.dynamics import Auto, Drifting, Dynamics, PeriodicStable, RandomWalk
+from ssm_core.spec.design import Design
+from ssm_core.spec.dynamics import Auto, Drifting
+from ssm_core.spec.equations import System
+from ssm_core.spec.ordering import clearly_responding, system_of
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.modes import refined
 from ssm_core.structure.search import Searcher, State
@@ -28,22 +29,36 @@ _MOST_TIED = 0.4  # Where one answer is this common, every other would count as 
 def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:
     """The design with its family and measurement error decided and any stand-ins made, and the reasons.
 
-    `design` has its predictors' gaps filled. Exact Gaussian answers without feedback leave it as it is.
+    Exact Gaussian answers that need no other equation leave it as it is.
     """
     answers, scale, notices = design.y[~np.isnan(design.y)], design.scale(design.outcome), list[Notice]()
-    searcher = Searcher(prior=True, check_in=partial(progress, 0.0, "Reading the answers"))
+    searcher = Searcher(prior=True, check_in=partial(progress, 0.0, "Modelling the series together"))
+    system = system_of(design)
+
+    def read_as(name: str, given: Design = design) -> Design:
+        family = starting_family(name, answers, scale, borrows=bool(given.prior))
+        given = replace(given, family=name)
+        own = system if _is_needed(system, given) else None
+        if own is None and name == Gaussian.name:
+            return given
+        pilot = fitted_pilot(given, family, own, progress).structure.design
+        return replace(given, series=pilot.series, stand_ins=pilot.stand_ins)
+
     if design.family == AUTO:
         name, reason = family_for(answers, scale)
+        design = read_as(name)
         if name == Gaussian.name and _has_heavy_tails(design, searcher):
-            name, reason = Student.name, remark("chose-student")
-        design, notices = replace(design, family=name), [reason]
-    family = starting_family(design.family, answers, scale, borrows=bool(design.prior))
-    if responding := responding_predictors(design):
+            design, reason = read_as(Student.name), remark("chose-student")
+        notices.append(reason)
+    else:
+        design = read_as(design.family)
+    if design.linearisation and system.columns:
+        notices.append(logged("joint", columns=system.columns))
+    predictors = (name for name in system.columns if name not in design.auxiliary and design.feedback is not False)
+    if responding := clearly_responding(design, predictors):
         notices.append((logged if design.feedback else remark)("feedback", columns=responding))
-    if family.name != Gaussian.name or responding:
-        design = _settled_on_pilot(with_first_stand_ins(design, family, responding), searcher)
     if design.measurement_error is None:
-        evidence = error_evidence(searcher.afresh(Structure.of(_pilot(design)))) if design.lag_terms else 0.0
+        evidence = error_evidence(searcher.afresh(Structure.of(pilot_of(design)))) if design.lag_terms else 0.0
         design = replace(design, measurement_error=evidence > ERROR_EVIDENCE)
         notices.append(remark("chose-error") if design.measurement_error else logged("chose-no-error"))
     elif design.measurement_error and not design.lag_terms:
@@ -60,24 +75,16 @@ def error_evidence(state: State) -> float:
     return max(searcher.refit(State(new, carried)).fit - searcher.refit(State(old, start)).fit, 0.0)
 
 
-def _settled_on_pilot(design: Design, searcher: Searcher) -> Design:
-    state = settled(State.starting(Structure.of(_pilot(design))), searcher.check_in)
-    return replace(design, series=state.structure.design.series, stand_ins=state.structure.design.stand_ins)
-
-
-def _pilot(design: Design) -> Design:
-    """A walk of the intercept stands for all that may vary."""
-    kinds: dict[int, Dynamics] = {
-        t: PeriodicStable.on(design.term(t).dynamics.given) for t in range(NOISE, len(design.terms))
-    }
-    if any(isinstance(term.dynamics, Auto | Drifting) or term.dynamics.learns for term in design.terms):
-        kinds[0] = RandomWalk(given=kinds[0].given)
-    return design.with_dynamics(kinds)
+def _is_needed(system: System, design: Design) -> bool:
+    """Where nothing is hidden, the likelihood falls apart into one regression for each equation."""
+    is_exact = design.family in (Gaussian.name, Student.name) and design.measurement_error is False
+    is_hidden = not is_exact or np.isnan(design.y).any() or system.missing.any()
+    return bool(is_hidden and (system.equations or system.terms))
 
 
 def _searched_pilot(design: Design) -> Design:
     """The same, with each slope's own drift, and a search for breaks wherever there may be any."""
-    pilot, kinds = _pilot(design), {}
+    pilot, kinds = pilot_of(design), {}
     for index, term in enumerate(design.terms):
         if index not in design.lag_terms:
             own = term.dynamics if isinstance(term.dynamics, Drifting) else pilot.terms[index].dynamics

@@ -34,16 +34,13 @@ class Baseline:
     def __call__(self, design: Design, options: Options) -> Fit:
         if self.linear:
             design = design.with_dynamics(dict.fromkeys(range(NOISE, len(design.terms)), Constant()))
-        errors, design = design.fill_errors, replace(design, fill_errors=None)  # A baseline takes the fills as known.
         completion = self.imputer(design, options)
         rows = [_as_rows(design, *completed) for completed in zip(completion.outcomes, completion.lags, strict=True)]
         summary = _fit_spliced(rows[0], options) if self.spliced else _fit_completed(rows, options)
         notices = (warning("for-comparison-only"), *summary.notices)
-        spreads = dict(zip(errors.columns, np.linalg.norm(errors.roots, axis=2).T, strict=True)) if errors else {}
-        fills = {column: Band(design.series[column], spread, np.inf) for column, spread in spreads.items()}
         imputed, draws = completion.band, completion.outcomes
         draws = draws[~np.isnan(draws).any(axis=1)]  # Complete cases complete nothing.
-        return Fit(replace(summary, imputed=imputed, draws=draws, imputed_predictors=fills, notices=notices))
+        return Fit(replace(summary, imputed=imputed, draws=draws, notices=notices))
 
 
 def _as_rows(design: Design, y: FloatArray, lag_values: FloatArray) -> Design:

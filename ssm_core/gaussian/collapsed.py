@@ -2,13 +2,13 @@
 
 With one path, for brevity, and variances in multiples of V, the model is
 
-    y_t = ρ y_(t−1) + x_tᵀ b + c (l_t z_t + m_t z_(t−1)) + v_t,    v_t ~ N(0, n_t²)
+    y_t = ρ y_(t−1) + x_tᵀ b + c l_t z_t + v_t,    v_t ~ N(0, n_t²)
     z_t = φ_t z_(t−1) + w_t,                                       w_t ~ N(0, q_t)
 
 Stretch i is an observed day e with the gap before it, and p is the observed day before that. Multiplying
 the equation of each of its days t by ρ^(e−t), and adding them, cancels the missing outcomes:
 
-    y_e − ρ^(e−p) y_p  =  Σ_t ρ^(e−t) x_tᵀ b  +  c Σ_t ρ^(e−t) (l_t z_t + m_t z_(t−1))  +  Σ_t ρ^(e−t) v_t
+    y_e − ρ^(e−p) y_p  =  Σ_t ρ^(e−t) x_tᵀ b  +  c Σ_t ρ^(e−t) l_t z_t  +  Σ_t ρ^(e−t) v_t
 
 Given z_p and z_e, the path between them is a Gaussian bridge, independent of every other stretch. So the middle sum
 is a_i z_p + d_i z_e plus an independent remainder, which joins the noise. Writing u_i for z_e, that leaves
@@ -118,13 +118,6 @@ class CollapsedSystem:
         rows *= weights
         products = by_point(rows, rows)
 
-        # A path that no equation or average feels at the stretches' ends needs no unknowns.
-        felt = [
-            i
-            for i, link in enumerate(links)
-            if paths[i].is_level or i in averaged or link.last.any() or link.before.any()
-        ]
-        links = [links[index] for index in felt]
         if models.answer_variance is not None:
             links.append(self._answer_link(models.answer_variance, carry))
         if links:
@@ -135,7 +128,7 @@ class CollapsedSystem:
                     own.reshape(-1)[:-1] += (rows * before).reshape(-1)[1:]  # A first stretch has nothing before it.
             for row, index in enumerate(averaged, start=count + 1):
                 share, (on_ends, between) = paths[index].scale / self._days, self._sum_weights(paths[index])
-                right[felt.index(index)][row] += share[:, None] * on_ends
+                right[index][row] += share[:, None] * on_ends
                 products[:, row, row] -= share**2 * between
             absorbed, pivots = _absorbed(right, sides, links)
             products -= absorbed
@@ -182,21 +175,14 @@ class CollapsedSystem:
         persistence, steps = path.process.first_order(path.shapes)
         persistence, steps = persistence * later, np.where(later, steps, 1.0)
         inside = self._ages[:-1] > 0
-        on_equation: FloatArray = weights * path.loadings[0]
-        on_day_before: FloatArray | float = 0.0
-        if 1 in path.loadings:
-            lagged = weights * (path.loadings[1] * later)
-            on_equation[:, :-1] += lagged[:, 1:] * inside
-            on_day_before = lagged.take(self._starts, axis=1)
-
         # What a unit step of z on each day adds to the stretch's equation, and to z on its last day.
         links = persistence[:, 1:] * inside
-        on_equation = _carried_back(on_equation, links)
+        on_equation = _carried_back(weights * path.loading, links)
         on_end = _carried_back(np.tile(self._ages == 0, (len(links), 1)).astype(float), links)
         stepped, scale = steps * on_equation, path.scale[:, None]
         shared, step_variance = self._sums(stepped * on_end), self._sums(steps * on_end**2)
         last, through = shared / step_variance, (on_end * persistence).take(self._starts, axis=1)
-        before = (on_equation * persistence).take(self._starts, axis=1) + on_day_before - last * through
+        before = (on_equation * persistence).take(self._starts, axis=1) - last * through
         variance = scale**2 * (self._sums(stepped * on_equation) - last * shared)
         with_sum = self._sums((self._ages + 1) * on_equation) - shared * (step_variance + 1) / 2 if averaged else 0
         return _Link(scale * before, scale * last, variance, scale * with_sum, through, step_variance)

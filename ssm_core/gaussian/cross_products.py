@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
@@ -50,6 +51,16 @@ class CrossProducts:
         return CrossProducts(
             self.products[0, rows[:, :, None], rows[:, None]], determinants, chosen.shape[1], self.observations
         )
+
+    def without_first(self, count: int) -> "CrossProducts":
+        """With that many coefficients integrated out, each of which has a prior that counts as an observation."""
+        if count == 0:
+            return self
+        root = np.linalg.cholesky(self.products[:, :count, :count])
+        shared = solve_triangular(root, self.products[:, :count, count:], lower=True, check_finite=False)
+        determinants = self.half_log_determinant + np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        rest = self.products[:, count:, count:] - shared.mT @ shared
+        return CrossProducts(rest, determinants, self.count - count, self.observations - count)
 
     def with_more(self, squares: FloatArray, observations: int) -> "CrossProducts":
         """With further observations that inform V alone."""

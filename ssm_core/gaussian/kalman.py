@@ -11,6 +11,7 @@ import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.gaussian import band
+from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.gaussian.model import GaussianModel
 
 _RANK_TOLERANCE = 1e-10  # On the pivots of an information matrix scaled to unit diagonal.
@@ -20,16 +21,18 @@ _RANK_TOLERANCE = 1e-10  # On the pivots of an information matrix scaled to unit
 class StateSpace:
     """state_t = transition_t state_(t−1) + inputs_t (1, b) + N(0, disturbance_t), from a zero state.
 
-    The state holds the outcome and its lags, then each path and its lags. y_t reads its first entry.
+    The state holds the outcome and its lags, then each path and its lags, and then the same of any other series.
+    The `values` are those of the entries in `positions`, in the order of a day's equations.
     """
 
-    y: FloatArray  # (days,)
-    counted: BoolArray  # (days,) the days whose outcome enters the likelihood
+    values: FloatArray  # (days, series), NaN where missing
+    error_variances: FloatArray  # (days, series)
+    positions: list[int]
+    counted: BoolArray  # (days,) the days whose values enter the likelihood
     transition: FloatArray  # (days, state, state)
     inputs: FloatArray  # (days, state, 1 + count)
     disturbance: FloatArray  # (days, state, state)
     path_positions: tuple[int, ...]
-    answer_variance: FloatArray | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -40,86 +43,124 @@ class States:
 
 @dataclass(frozen=True)
 class Filtered:
-    predicted: States
+    before_the_outcome: States  # Given the earlier days, and the series that come before the outcome on that day.
     updated: States
     # (1 + count, 1 + count, days): sum of squares, so far, of the standardised prediction errors.
     squares: FloatArray
 
 
 def state_space(model: GaussianModel, columns: FloatArray) -> StateSpace:
-    days, modelled = model.y.size, np.s_[model.first :]
-    sizes = [max([1, *model.lags]), *(path.memory for path in model.paths)]
-    starts = np.cumsum([0, *sizes])
-    transition = np.tile(np.eye(starts[-1], k=-1), (days, 1, 1))
+    """The coefficients and levels of any other equations must be held."""
+    days, others = model.y.size, model.others
+    opening, count = np.arange(days) < model.first, len(others.missing) if others else 0
+    memories = dict.fromkeys(range(OUTCOME, count), 1) | {OUTCOME: max([1, *model.lags])}
+    for series, lag in others.cells if others else ():
+        memories[series] = max(memories[series], lag)
+    sizes = [memories.pop(OUTCOME), *(path.memory for path in model.paths), *memories.values()]
+    starts = np.cumsum([0, *sizes]).tolist()
+    places = [*starts[1 + len(model.paths) : -1], 0]  # Of each other series, and then of the outcome.
+
+    # Each entry of the state as weights on the last state, on (1, b), and on the day's independent shocks.
+    weights = np.zeros((days, starts[-1], starts[-1] + 1 + len(columns) + len(sizes)))
+    transition, inputs, shocks = np.split(weights, [starts[-1], -len(sizes)], axis=2)
+    transition[:] = np.eye(starts[-1], k=-1)
     transition[:, starts[:-1]] = 0.0
-    y, opening = model.y, np.arange(days) < model.first
-    opening_mean, opening_variance = np.full(days, model.opening_mean), np.full(days, model.opening_variance)
+
+    def link(target: int, source: int, lag: int, weight: FloatArray) -> None:
+        if lag:
+            transition[:, target, source + lag - 1] += weight
+        else:
+            weights[:, target] += weight[:, None] * weights[:, source]
+
+    def add_other(series: int) -> None:
+        assert others
+        later, own = np.arange(days) > 0, places[series]
+        inputs[:, own, 0] = others.offsets[series]
+        shocks[:, own, starts.index(own)] = np.where(later, others.noise_sd[series], 1.0) * model.other_variance**0.5
+        for (source, lag), weight in zip(others.cells, others.links[series], strict=True):
+            if weight:
+                link(own, places[source], lag, weight * later)
+
+    before = others.before if others else 0
+    for series in range(before):
+        add_other(series)
+    y, opening_mean = model.y, np.full(days, model.opening_mean)
+    opening_variance = np.full(days, model.opening_variance)
     if model.answer_variance is not None:  # A noisy answer on an opening day is that day's prior.
         noisy = opening & ~np.isnan(y) & (model.answer_variance > 0)
         opening_mean[noisy], opening_variance[noisy] = y[noisy], model.answer_variance[noisy]
         y = np.where(noisy, np.nan, y)
-    shocks = np.zeros((days, starts[-1], len(sizes)))
+    inputs[:, 0, 0], inputs[:, 0, 1:] = np.where(opening, opening_mean, model.offset), (columns * ~opening).T
     shocks[:, 0, 0] = np.where(opening, np.sqrt(opening_variance), model.noise_scale)
-
     for lag, rho in zip(model.lags, model.rho, strict=True):
-        transition[modelled, 0, lag - 1] = np.broadcast_to(rho, days)[modelled]
+        link(0, 0, lag, rho * ~opening)
     for index, path in enumerate(model.paths, start=1):
         own = starts[index]
         transition[:, own, own : own + len(path.whitening) - 1] = (-path.whitening[1:] / path.whitening[0]).T
         shocks[:, own, index] = 1 / path.whitening[0]
-        for lag, loading in path.loadings.items():
-            transition[modelled, 0] += (loading[:, None] * transition[:, own + lag])[modelled]
-        shocks[modelled, 0] += (path.loading[:, None] * shocks[:, own])[modelled]
+        link(0, own, 0, path.loading * ~opening)
+    for (source, lag), weight in zip(others.cells, others.outcome_links, strict=True) if others else ():
+        if weight.any():
+            link(0, places[source], lag, weight * ~opening)
+    for series in range(before, count):
+        add_other(series)
 
-    inputs = np.zeros((days, starts[-1], 1 + len(columns)))
-    inputs[:, 0, 0] = np.where(opening, opening_mean, model.offset)
-    inputs[modelled, 0, 1:] = columns.T[modelled]
-    counted = ~np.isnan(model.y) & (np.arange(days) >= model.first)
-    disturbance = shocks @ shocks.transpose(0, 2, 1)
-    answer_variance = 0.0 if model.answer_variance is None else model.answer_variance
-    return StateSpace(y, counted, transition, inputs, disturbance, tuple(starts[1:-1]), answer_variance)
+    values = np.where(others.missing.T, np.nan, 0.0) if others else np.empty((days, 0))
+    errors = 0.0 if model.answer_variance is None else model.answer_variance
+    return StateSpace(
+        values=np.insert(values, before, y, axis=1),
+        error_variances=np.insert(np.zeros(values.shape), before, errors, axis=1),
+        positions=[*places[:before], 0, *places[before:-1]],
+        counted=~opening,
+        transition=transition.copy(),
+        inputs=inputs.copy(),
+        disturbance=shocks @ shocks.mT,
+        path_positions=tuple(starts[1 : 1 + len(model.paths)]),
+    )
 
 
 def kalman_filter(space: StateSpace, covariances: tuple[FloatArray, FloatArray] | None = None) -> Filtered:
     """`covariances`, as from `filtered_covariances`, do not depend on the inputs and may be reused."""
     before, after = covariances or filtered_covariances(space)
-    (days, size, _), transition, gains = space.inputs.shape, space.transition, _gains(space, before)
-    known = np.nan_to_num(space.y)
+    (days, size, _), transition, read = space.inputs.shape, space.transition, space.positions
+    whitening, known = _whitening(space, before), np.zeros((days, len(read), space.inputs.shape[2]))
+    known[:, :, 0] = np.nan_to_num(space.values)
+    pulls = before[:, :, read] @ whitening.mT  # Of each standardised error on the state.
+    gains = pulls @ whitening
     # Given the gains, the updated means follow a linear recursion: one triangular band system.
-    right = space.inputs - gains * space.inputs[:, :1]
-    right[:, :, 0] += gains[:, :, 0] * known[:, None]
-    kept, recursion = transition - gains * transition[:, :1], np.zeros((days, size, 2 * size))
+    right = space.inputs + gains @ (known - space.inputs[:, read])
+    kept, recursion = transition - gains @ transition[:, read], np.zeros((days, size, 2 * size))
     for entry in range(size):
         recursion[:-1, entry, size - entry : 2 * size - entry] = -kept[1:, :, entry]
     updated = band.substitute(recursion.reshape(days * size, -1).T, right.reshape(days * size, -1).T)
     updated = np.ascontiguousarray(updated.T).reshape(right.shape)
     predicted = space.inputs.copy()
     predicted[1:] += transition[1:] @ updated[:-1]
-
-    errors = -predicted[:, 0].T
-    errors[0] += known
-    errors = np.ascontiguousarray(errors) * (space.counted / np.sqrt(before[:, 0, 0] + space.answer_variance))
-    return Filtered(States(predicted, before), States(updated, after), np.cumsum(errors[:, None] * errors, axis=2))
+    errors, earlier = whitening @ (known - predicted[:, read]), np.s_[: read.index(0)]
+    pulls = pulls[:, :, earlier]
+    return Filtered(
+        States(predicted + pulls @ errors[:, earlier], before - pulls @ pulls.mT),
+        States(updated, after),
+        np.cumsum(np.moveaxis(errors.mT @ errors, 0, -1) * space.counted, axis=2),
+    )
 
 
 def filtered_covariances(space: StateSpace) -> tuple[FloatArray, FloatArray]:
-    """Before and after each day's outcome, by a prefix scan (Särkkä and García-Fernández 2021)."""
-    transition, disturbance = space.transition, space.disturbance
-    gains, first_row = _gains(space, disturbance), transition[:, :1]
-    information = first_row.mT * first_row * _answer_precision(space, disturbance)
-    after = _prefixes(transition - gains * first_row, disturbance - gains * disturbance[:, :1], information)
+    """Before and after each day's values, by a prefix scan (Särkkä and García-Fernández 2021)."""
+    transition, disturbance, whitening = space.transition, space.disturbance, _whitening(space, space.disturbance)
+    pulls, seen = disturbance[:, :, space.positions] @ whitening.mT, whitening @ transition[:, space.positions]
+    after = _prefixes(transition - pulls @ seen, disturbance - pulls @ pulls.mT, seen.mT @ seen)
     before = disturbance.copy()
     before[1:] += transition[1:] @ after[:-1] @ transition[1:].mT
     return before, after
 
 
-def _gains(space: StateSpace, covariance: FloatArray) -> FloatArray:
-    return covariance[:, :, :1] * _answer_precision(space, covariance)
-
-
-def _answer_precision(space: StateSpace, covariance: FloatArray) -> FloatArray:
-    """(days, 1, 1), for a state of that covariance. It is zero on a missing day."""
-    return (~np.isnan(space.y) / (covariance[:, 0, 0] + space.answer_variance))[:, None, None]
+def _whitening(space: StateSpace, covariance: FloatArray) -> FloatArray:
+    """(days, series, series): standardises each value's error given those before it. A missing value's row is zero."""
+    seen, identity = ~np.isnan(space.values), np.eye(len(space.positions))
+    own = covariance[:, space.positions][:, :, space.positions] + identity * space.error_variances[:, None]
+    own = np.where(seen[:, None] & seen[:, :, None], own, identity)
+    return (own**-0.5 if own.shape[1] == 1 else np.linalg.inv(np.linalg.cholesky(own))) * seen[:, :, None]
 
 
 def _prefixes(carry: FloatArray, added: FloatArray, information: FloatArray) -> FloatArray:

@@ -1,12 +1,12 @@
 """The linear Gaussian model that every solver takes: alone, or as a batch over many parameter values."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.gaussian.equations import OtherEquations
 
 
 @dataclass(frozen=True)
@@ -15,16 +15,11 @@ class Path:
 
     loading: FloatArray  # (days,)
     whitening: FloatArray  # (order + 1, days), as `Process.whitening` defines it
-    lagged_loadings: Mapping[int, FloatArray] = field(default_factory=dict)  # By lag k ≥ 1: day t's, on z_(t−k).
-
-    @property
-    def loadings(self) -> dict[int, FloatArray]:
-        return {0: self.loading, **self.lagged_loadings}
 
     @property
     def memory(self) -> int:
         """How many of its days a state must hold."""
-        return max(len(self.whitening) - 1, max(self.loadings) + 1)
+        return max(len(self.whitening) - 1, 1)
 
 
 @dataclass(frozen=True)
@@ -35,6 +30,7 @@ class GaussianModel:
     The columns of the static coefficients b come separately, so that one factorisation serves many
     sets of them; b has a flat prior. Every variance is a multiple of the noise variance V.
     Before day `first`, an outcome is normal around its answer, or has the opening prior if there is none.
+    Any `others` are the equations of further series, whose variances are `other_variance` times the stated ones.
     """
 
     y: FloatArray  # (days,), NaN on a missing day
@@ -50,8 +46,16 @@ class GaussianModel:
     # Where y only stands in for the data: added to the residual sum of squares, and a power on the likelihood.
     added_squares: FloatArray | float = 0.0
     power: float = 1.0
+    others: OtherEquations | None = None
+    other_variance: FloatArray | float = 1.0  # One for each model of a stack.
     # For several models with the same gaps: an axis that any array may have before its days.
     stack: tuple[int, ...] = ()
+
+    @property
+    def observations(self) -> int:
+        """How many values the likelihood counts."""
+        answers = np.count_nonzero(~np.isnan(self.y.reshape(-1, self.y.shape[-1])[0, self.first :]))
+        return round(self.power * (answers + (self.others.observations if self.others else 0)))
 
 
 class Process(Protocol):
@@ -68,38 +72,23 @@ class Process(Protocol):
         """At order 1: the persistence of z and the variance of its steps. Each broadcasts to (points, days)."""
 
 
-class DailyCorrelation(NamedTuple):
-    """A `Process` of unit variance, with a given correlation of each day with the one before."""
-
-    correlation: FloatArray  # (days,)
-    order: int = 1
-
-    def whitening(self, shape: FloatArray, days: int) -> FloatArray:
-        return np.array([np.ones(days), -self.correlation]) / np.sqrt(1 - self.correlation**2)
-
-    def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self.correlation[None], 1 - self.correlation[None] ** 2
-
-
 class PathBatch(NamedTuple):
-    """One path at each point. It adds scale · Σ_k loadings[k]_t · z_(t−k) to the outcome."""
+    """One path at each point. It adds scale · loading_t · z_t to the outcome."""
 
     scale: FloatArray  # (points,)
-    loadings: Mapping[int, FloatArray]  # By lag, from 0.
+    loading: FloatArray  # (days,)
     process: Process
     shapes: FloatArray  # (points, parameters of the process)
     averaged: bool = False  # Whether scale · its mean over all days may be asked for. Only for a random walk.
     is_level: bool = False  # A random walk of the intercept, for which the collapsed solver has a shortcut.
 
     def at(self, point: int) -> Path:
-        loadings = {lag: self.scale[point] * loading for lag, loading in self.loadings.items()}
-        return Path(loadings.pop(0), self.process.whitening(self.shapes[point], self.loadings[0].size), loadings)
+        return Path(self.scale[point] * self.loading, self.process.whitening(self.shapes[point], self.loading.size))
 
     def stacked(self) -> Path:
-        loadings = {lag: self.scale[:, None] * own for lag, own in self.loadings.items()}
-        days = self.loadings[0].shape[-1]
+        days = self.loading.shape[-1]
         whitenings = [self.process.whitening(shape, days) for shape in self.shapes[: None if self.shapes.size else 1]]
-        return Path(loadings.pop(0), np.stack(whitenings, axis=1), loadings)
+        return Path(self.scale[:, None] * self.loading, np.stack(whitenings, axis=1))
 
 
 class ModelBatch(NamedTuple):
@@ -117,6 +106,8 @@ class ModelBatch(NamedTuple):
     answer_variance: FloatArray | None = None  # (points, days)
     added_squares: FloatArray | None = None  # (points,)
     power: float = 1.0
+    others: OtherEquations | None = None
+    other_variance: FloatArray | None = None  # (points,)
 
     def at(self, point: int) -> GaussianModel:
         scale, errors = self.noise_scale, self.answer_variance
@@ -133,6 +124,8 @@ class ModelBatch(NamedTuple):
             answer_variance=None if errors is None else errors[point],
             added_squares=0.0 if self.added_squares is None else float(self.added_squares[point]),
             power=self.power,
+            others=self.others,
+            other_variance=1.0 if self.other_variance is None else float(self.other_variance[point]),
         )
 
     def stacked(self) -> GaussianModel:
@@ -149,5 +142,7 @@ class ModelBatch(NamedTuple):
             answer_variance=self.answer_variance,
             added_squares=0.0 if self.added_squares is None else self.added_squares,
             power=self.power,
+            others=self.others,
+            other_variance=1.0 if self.other_variance is None else self.other_variance,
             stack=(len(self.rho),),
         )

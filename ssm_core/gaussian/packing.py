@@ -1,4 +1,4 @@
-"""Leaves the slots of exact answers out of a banded system, where only its likelihood is wanted.
+"""Leaves the slots of known values out of a banded system, where only its likelihood is wanted.
 
 Each is a decoupled unit row, so it changes no product and no determinant. The band narrows with them.
 """
@@ -30,16 +30,15 @@ class Packing(NamedTuple):
         return by_model.take(self.unknowns, axis=1, mode="clip").reshape(len(by_slot), -1)
 
 
-@lru_cache(2)
-def packing(missing: bytes, slots: int, reach: int) -> Packing:
-    """`missing` has a byte for each day. The outcome has the last slot, and equations `reach` back a day or more."""
-    days, width = len(missing), slots * reach + 1
-    is_kept = np.ones((days, slots), dtype=bool)
-    is_kept[:-1, -1] = np.frombuffer(missing, dtype=bool)[:-1]  # The last stays, so that no system is empty.
+@lru_cache(4)
+def packing(unknown: bytes, slots: int, width: int, span: int) -> Packing:
+    """`unknown` has a byte for each slot of each day. No equation has two slots that lie more than `span` apart."""
+    is_kept = np.frombuffer(unknown, dtype=bool).copy()
+    is_kept[-1], days = True, is_kept.size // slots  # The last stays, so that no system is empty.
     kept = np.flatnonzero(is_kept)
     day, slot = np.divmod(kept, slots)
     distances = sliding_window_view(np.append(kept, np.full(width - 1, kept[-1] + width)), width) - kept[:, None]
-    distances = distances[:, (distances < width).any(axis=0)]
+    distances = distances[:, (distances <= span).any(axis=0)]
     entries = (slot[:, None] * width + distances) * days + day[:, None]
     beyond_the_matrix = slots * width * days - 1  # It holds a zero.
-    return Packing(slot * days + day, np.where(distances < width, entries, beyond_the_matrix))
+    return Packing(slot * days + day, np.where(distances <= span, entries, beyond_the_matrix))

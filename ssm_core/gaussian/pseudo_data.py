@@ -34,6 +34,10 @@ class PseudoData(NamedTuple):
         """The degrees of freedom that would tell as much of V."""
         return 0.5 / self.noise[1] ** 2 if self.noise else 0.0
 
+    def after(self, count: int) -> "PseudoData":
+        """For a regression that has that many further coefficients first."""
+        return self._replace(rows=np.pad(self.rows, ((0, 0), (0, 0), (count, 0)))) if count else self
+
     def added_to(self, solved: CrossProducts) -> CrossProducts:
         own = np.s_[:, : solved.count + 1, : solved.count + 1]
         ridged = replace(solved, products=solved.products[own] + RIDGE * np.eye(solved.count + 1))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
-from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.arrays import FloatArray, IntArray, lagged
 from ssm_core.gaussian.band import Factor
+from ssm_core.gaussian.equations import Entry
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
@@ -15,6 +16,7 @@ from ssm_core.gaussian.system import BandedSystem
 class Regression:
     """Takes the (count, days) `columns` out of `system` by a Schur complement.
 
+    The coefficients are those of any other equations, and then those of the columns.
     Variances returned by the methods are for V = 1. For a stack of models, every result leads with its axis.
     Collinear columns, or an outcome that they fit exactly, raise `LinAlgError` if `checked`, and else give NaN.
     """
@@ -23,12 +25,12 @@ class Regression:
         self, system: BandedSystem, columns: FloatArray, prior: PseudoData | None = None, *, checked: bool = True
     ) -> None:
         self.system = system
-        self.count = len(columns)
+        self.count = system.leading + len(columns)
         self.unknowns = self.count, system.days * system.slots  # Of one model: the static ones, and the daily.
         self._stacked = stacked = system.stacked(columns)
-        self.projections = system.project(stacked)
+        self.projections = system.project(stacked, whole=True)
         products = system.cross_products_from(columns, stacked, self.projections)
-        self.cross_products = prior.added_to(products) if prior else products
+        self.cross_products = prior.after(system.leading).added_to(products) if prior else products
         if checked:
             self.cross_products.checked()
         self.pseudo_observations = prior.size if prior else 0
@@ -56,35 +58,30 @@ class Regression:
         """(count + 1, days, slots): what the slots take up of each column, and of the response."""
         return self.system.unproject(self.projections).swapaxes(0, -3)
 
+    @cached_property
+    def slot_means(self) -> FloatArray:
+        """(days, slots) of a single model."""
+        return self.system.unproject((np.append(-self.coefficients, 1.0) @ self.projections)[None])[0]
+
     def residuals(self) -> FloatArray:
         """(days,) the posterior mean of each day's noise, over its own scale. Of a single model."""
-        weights = np.append(-self.coefficients, 1.0)
-        return weights @ self._stacked - self.system.effect(np.tensordot(weights, self.absorbed, 1)[None])[0]
+        weights = np.append(-self.coefficients[self.system.leading :], 1.0)
+        return weights @ self._stacked - self.system.effect(self.slot_means[None])[0]
 
     def daily_moments(self, slot: int, scale: FloatArray | float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Mean and variance, on each day, of weights · b + scale · that day's slot."""
-        scale = np.asarray(scale)[..., None]
+        """Mean and variance, on each day, of weights · the columns' coefficients + scale · that day's slot."""
+        scale, system = np.asarray(scale)[..., None], self.system
         absorbed = scale[..., None] * self.absorbed[..., slot]
-        absorbed[..., :-1, :] -= np.atleast_2d(weights).T
-        return self._moments(absorbed, scale**2 * self._covariance(0)[..., slot])
+        absorbed[..., system.leading : -1, :] -= np.atleast_2d(weights).T
+        return self._moments(absorbed, scale**2 * system.covariance[0].reshape(*system.shape, -1)[..., slot])
 
-    def combined_moments(self, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Mean and variance, on each day, of that day's slots times (days, slots) `weights`."""
-        own = {int(slot): weights[:, slot].copy() for slot in np.flatnonzero(weights.any(axis=0))} or {0: weights[:, 0]}
-        absorbed: Any = sum(self.absorbed[..., slot] * daily for slot, daily in own.items())
-        variance: Any = sum(
-            self._covariance(abs(one - other))[..., min(one, other)] * (own[one] * own[other])
-            for one in own
-            for other in own
-        )
+    def combined_moments(self, entries: list[Entry]) -> tuple[FloatArray, FloatArray]:
+        """Mean and variance, on each day, of a sum of slots."""
+        absorbed, variance = np.zeros(self.absorbed.shape[:-1]), np.zeros(self.system.shape)
+        for entry in entries:
+            absorbed += lagged(self.absorbed[..., entry.slot], entry.lag, fill=0.0) * entry.weights
+            variance += self.system.covariances(entry, entries).sum(axis=0)
         return self._moments(absorbed, variance)
-
-    def neighbour_correlation(self, slot: int) -> FloatArray:
-        """(days,) of each day's slot with the day before's. Of a single model."""
-        shared = self.absorbed[:-1, :, slot].T @ self.inverse_root.T
-        spread = np.sqrt(self._covariance(0)[:, slot] + (shared**2).sum(axis=1))
-        neighbours = self._covariance(self.system.slots)[:-1, slot] + (shared[1:] * shared[:-1]).sum(axis=1)
-        return np.append(0.0, neighbours / (spread[1:] * spread[:-1]))
 
     def draw(
         self, rng: np.random.Generator, noise_variance: FloatArray, *, days: int | None = None
@@ -118,10 +115,6 @@ class Regression:
         whitened = daily + [own @ projections[:, model] for own, model in zip(weights, chosen, strict=True)]
         factor = Factor(lower.T.reshape(models, -1)[chosen].reshape(-1, len(lower)).T)
         return static, factor.backward(whitened.reshape(1, -1)).reshape(len(root), -1, self.system.slots)
-
-    def _covariance(self, distance: int) -> FloatArray:
-        """(days, slots) of each slot with the one `distance` after it, given the coefficients."""
-        return self.system.covariance[distance].reshape(*self.system.shape, -1)
 
     def _moments(self, absorbed: FloatArray, own_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Of the last row of `absorbed`, less b times the others, plus an error that is independent of b."""

@@ -7,7 +7,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.collapsed import CollapsedSystem
 from ssm_core.gaussian.cross_products import CrossProducts
-from ssm_core.gaussian.model import DailyCorrelation, ModelBatch
+from ssm_core.gaussian.model import ModelBatch
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.gaussian.system import BandedSystem
 
@@ -38,12 +38,13 @@ class Solver:
     ) -> None:
         self._build, self._columns, self._prior = build, columns, prior
         self._collapsed = CollapsedSystem(example, columns) if _collapses(example) else None
-        slots = len(example.paths) + 1
-        width = len(columns) + slots * max(example.lags, default=1)  # Of the columns and the band together.
+        others = example.others
+        slots = len(example.paths) + (len(others.slots) if others else 1)
+        reach = max([1, *example.lags, *(cell.lag + 1 for cell in (others.cells if others else ()))])
+        width = len(columns) + (len(others.columns) if others else 0) + slots * reach  # Columns and band together.
         self.stack_size = self._batch_size = max(_BAND_CELLS // (columns.shape[1] * slots * width), 1)
         if self._collapsed:
-            drifts = sum(not isinstance(path.process, DailyCorrelation) for path in example.paths)
-            self._batch_size = max(_BATCH_CELLS // (self._collapsed.cells * max(drifts, 1)), 1)
+            self._batch_size = max(_BATCH_CELLS // (self._collapsed.cells * max(len(example.paths), 1)), 1)
 
     def at(
         self, points: FloatArray, *, averages: bool = False, check_in: Callable[[], None] = never_stop
@@ -69,23 +70,21 @@ class Solver:
             sums = np.zeros((len(averaged), *system.shape, system.slots))
             for row, slot in enumerate(averaged):
                 sums[row, :, :, slot] = models.paths[slot].scale[:, None] / system.days
-            return system.cross_products(self._columns, sums)
+            return system.cross_products(self._columns, sums).without_first(system.leading)
         except np.linalg.LinAlgError:
             if len(points) > 1:
                 return CrossProducts.joined([self._batch(point[None], averages) for point in points])
-            count, observations = len(self._columns), np.count_nonzero(~np.isnan(models.y[models.first :]))
-            rows = count + 1 + len(averaged)
-            return CrossProducts(
-                np.full((1, rows, rows), np.nan), np.full(1, np.nan), count, round(models.power * observations)
-            )
+            count, rows = len(self._columns), len(self._columns) + 1 + len(averaged)
+            return CrossProducts(np.full((1, rows, rows), np.nan), np.full(1, np.nan), count, models.at(0).observations)
 
 
 def _collapses(models: ModelBatch) -> bool:
-    """Whether nothing reaches back more than one day, and no parameter differs between days."""
+    """Whether there is one equation, nothing reaches back more than one day, and no parameter differs between days."""
     return (
-        models.lags in ((), (1,))
+        models.others is None
+        and models.lags in ((), (1,))
         and models.rho.ndim == 2
         and np.ndim(models.noise_scale) < 2
-        and sum(not isinstance(path.process, DailyCorrelation) for path in models.paths) <= _MOST_PATHS
-        and all(path.process.order == 1 and max(path.loadings) <= 1 for path in models.paths)
+        and len(models.paths) <= _MOST_PATHS
+        and all(path.process.order == 1 for path in models.paths)
     )

@@ -1,32 +1,24 @@
 """The time-indexed unknowns of a `GaussianModel` as one banded system (Rue 2001; Chan and Jeliazkov 2009).
 
-Each day has one slot per path and a last slot for its outcome. With u for all slots in order of
-days, the noise is v = response − columnsᵀ b − Z u, and Q = ZᵀZ + the paths' prior precision is
+Each day has a slot for each path, one for each other series with gaps, and a last one for its outcome. With u for all
+slots in order of days, the noise is v = response − columnsᵀ b − Z u, and Q = ZᵀZ + the paths' prior precision is
 banded. The outcome's slot holds what the answer leaves unknown: all of it on a missing day, and its distance from a
 noisy answer. An exact answer keeps its slot as a decoupled unit row, so gaps never change the layout.
+Any other equations add their own rows, in the same way.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 from math import prod
-from typing import NamedTuple
 
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, lagged, log_product
 from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
+from ssm_core.gaussian.equations import OUTCOME, Entry, OtherRows, other_rows
 from ssm_core.gaussian.model import GaussianModel
 from ssm_core.gaussian.packing import packing
-
-OUTCOME_SLOT = -1
-
-
-class Entry(NamedTuple):
-    """In the equation of day t, `slot` of day t − `lag` has the weight `weights[t]`."""
-
-    lag: int
-    slot: int
-    weights: FloatArray
 
 
 class BandedSystem:
@@ -41,53 +33,71 @@ class BandedSystem:
     """
 
     def __init__(self, model: GaussianModel, *, outcomes: bool = False, packed: bool = False) -> None:
-        outcomes = outcomes or bool(model.lags) or not model.paths or model.answer_variance is not None
+        others, errors = model.others, model.answer_variance
+        outcomes = outcomes or bool(model.lags) or not model.paths or errors is not None or others is not None
         self.days, self.shape = model.y.shape[-1], (*model.stack, model.y.shape[-1])
-        self.slots = len(model.paths) + outcomes
+        self.slots = len(model.paths) + (len(others.slots) if others else outcomes)
         self.reach = max([0, *model.lags, *(path.memory for path in model.paths)])
-
-        missing = np.isnan(model.y.reshape(-1, self.days)[0])
-        packed = packed and bool(model.lags) and model.answer_variance is None
-        self._packing = packing(missing.tobytes(), self.slots, self.reach) if packed else None
-        self.observations = round(model.power * np.count_nonzero(~missing[model.first :]))
+        self.leading = len(others.columns) if others else 0  # The other equations' coefficients come first.
+        self.observations = model.observations + self.leading
         self.added_squares = model.added_squares
+        missing = np.isnan(model.y.reshape(-1, self.days)[0])
+        noisy = np.zeros(self.days, dtype=bool) if errors is None else ~missing & (errors > 0)
+        unknown = missing | noisy
+
         # Each day's equation is scaled to unit noise. Zero leaves it out.
         self.row_weights = (np.ones(self.days) if outcomes else ~missing) / model.noise_scale
         self.row_weights[..., : model.first] = 0.0
-        self.entries = [
-            Entry(lag, slot, loading * self.row_weights)
-            for slot, path in enumerate(model.paths)
-            for lag, loading in path.loadings.items()
-        ]
+        self.entries = [Entry(0, slot, path.loading * self.row_weights) for slot, path in enumerate(model.paths)]
         known = np.where(missing, 0.0, model.y)
         self.response = np.subtract(known, model.offset, out=np.empty(self.shape))
         for lag, rho in zip(model.lags, model.rho, strict=True):
             self.response -= rho * lagged(known, lag, fill=0.0)
+        in_use = np.ones((self.days, self.slots), dtype=bool)
+        if outcomes:
+            in_use[:, OUTCOME] = unknown.reshape(-1, self.days).any(axis=0)
+        self.other_rows: OtherRows | None = None
+        if others:
+            self.other_rows = rows = other_rows(others, known, in_use[:, OUTCOME].copy(), self.slots)
+            self.reach = max([self.reach, *(lag + 1 for _, lag, _ in rows.places)])
+            self.entries += [
+                own._replace(weights=own.weights * self.row_weights) for own in rows.entries(others.outcome_links)
+            ]
+            self.response -= (others.outcome_links * rows.known).sum(axis=0)
+            self._other_weight = 1 / np.asarray(model.other_variance)[..., None]
+            for series, slot in list(others.slots.items())[1:]:
+                in_use[:, slot] = others.missing[series]
         self.response *= self.row_weights
 
         # With the days last, each sum below runs through memory in order.
         width = self.slots * self.reach + 1
         precision = np.zeros((*model.stack, self.slots, width, self.days))
+        precision[..., 0, :] = ~in_use.T
         scales: FloatArray = self.row_weights
         log_normaliser = np.zeros(model.stack)
         if outcomes:
-            precision[..., OUTCOME_SLOT, 0, :], unknown = ~missing, missing
-            if model.answer_variance is not None:
-                noisy = ~missing & (model.answer_variance > 0)
-                variances, unknown = np.where(noisy, model.answer_variance, 1.0), missing | noisy
-                precision[..., OUTCOME_SLOT, 0, :] /= variances
+            if errors is not None:
+                variances = np.where(noisy, errors, 1.0)
+                precision[..., OUTCOME, 0, :] = ~missing / variances
                 log_normaliser -= np.log(variances).sum(axis=-1) / 2
             scales = self._add_outcomes(model, missing, unknown.astype(float))
-        _add_squares(precision, self.entries)
+        span = _add_squares(precision, self.entries)
         log_normaliser += np.log(scales + (scales == 0)).sum(axis=-1)
         for slot, path in enumerate(model.paths):
-            _add_squares(precision, [Entry(lag, slot, row) for lag, row in enumerate(path.whitening)])
+            span = max(span, _add_squares(precision, [Entry(lag, slot, row) for lag, row in enumerate(path.whitening)]))
             log_normaliser += np.log(path.whitening[0]).sum(axis=-1)
+        if self.other_rows:
+            band = self.other_rows.precision
+            precision[..., : band.shape[1], :] += self._other_weight[..., None, None] * band
+            span = max(span, band.shape[1] - 1)
+            log_normaliser += self.other_rows.log_normaliser - self.other_rows.count / 2 * np.log(model.other_variance)
+        packed = packed and width > 1 and not in_use.all()
+        self._packing = packing(in_use.tobytes(), self.slots, width, span) if packed else None
 
         band = self._packing.band(precision) if self._packing else np.moveaxis(precision, -1, -3).reshape(-1, width).T
         self.factor = Factor.of(band)
         pivots = log_product(self.factor.lower[0].reshape(prod(model.stack), -1)).reshape(model.stack)
-        # Half the log determinant of the observed outcomes' covariance, given b and V = 1.
+        # Half the log determinant of the observed values' covariance, given b and V = 1.
         self.half_log_determinant = model.power * (pivots - log_normaliser)
 
     def _add_outcomes(self, model: GaussianModel, missing: BoolArray, unknown: FloatArray) -> FloatArray:
@@ -108,6 +118,16 @@ class BandedSystem:
         """The band of Q⁻¹."""
         return self.factor.inverse_band()
 
+    def covariances(self, one: Entry, others: Sequence[Entry]) -> FloatArray:
+        """(others, …, days): the covariance of each one's part in a day's equation with that of `one`, given b."""
+        found, band = np.zeros((len(others), *self.shape)), self.covariance.reshape(-1, *self.shape, self.slots)
+        for row, other in enumerate(others):
+            early, late = sorted((one, other), key=lambda own: (-own.lag, own.slot))
+            distance = (early.lag - late.lag) * self.slots + late.slot - early.slot
+            found[row, ..., early.lag :] = band[distance, ..., : self.days - early.lag, early.slot]
+            found[row] *= other.weights
+        return found * one.weights
+
     def stacked(self, columns: FloatArray) -> FloatArray:
         """The (count, days) `columns` in the weighted equations, and the response under them."""
         stacked = np.empty((len(columns) + 1, *self.shape))
@@ -118,39 +138,45 @@ class BandedSystem:
     def cross_products(self, columns: FloatArray, sums: FloatArray) -> CrossProducts:
         """`sums` is (sums, days · slots): the weights of each sum of unknowns."""
         stacked = self.stacked(columns)
-        return self.cross_products_from(columns, stacked, self.project(stacked, sums))
+        return self.cross_products_from(columns, stacked, self.project(stacked, sums, whole=True))
 
     def cross_products_from(self, columns: FloatArray, stacked: FloatArray, projections: FloatArray) -> CrossProducts:
-        count, determinants = len(stacked) - 1, np.atleast_1d(self.half_log_determinant)
+        """`projections` are those of the whole system."""
+        count, determinants = self.leading + len(stacked) - 1, np.atleast_1d(self.half_log_determinant)
         stacked, projections = (own.reshape(len(own), determinants.size, -1) for own in (stacked, projections))
-        products = -by_point(projections, projections)
+        products, own = -by_point(projections, projections), np.s_[self.leading : count + 1]
         if determinants.size > 2 and columns.ndim == 2 and self.row_weights.ndim == 1:  # Only the responses differ.
-            shared, responses = stacked[:-1, 0], stacked[-1]
-            products[:, :count, :count] += shared @ shared.T
-            products[:, count, :count] += responses @ shared.T
-            products[:, :count, count] = products[:, count, :count]
+            shared, responses, static = stacked[:-1, 0], stacked[-1], np.s_[self.leading : count]
+            products[:, static, static] += shared @ shared.T
+            products[:, count, static] += responses @ shared.T
+            products[:, static, count] = products[:, count, static]
             products[:, count, count] += np.einsum("mt,mt->m", responses, responses)
         else:
-            products[:, : count + 1, : count + 1] += by_point(stacked, stacked)
+            products[:, own, own] += by_point(stacked, stacked)
         products[:, count, count] += self.added_squares
+        if self.other_rows:
+            rows = np.append(np.arange(self.leading), count)
+            products[:, rows[:, None], rows] += self._other_weight[..., None] * self.other_rows.products
         return CrossProducts(products, determinants, count, self.observations)
 
-    def project(self, columns: FloatArray, sums: FloatArray | None = None) -> FloatArray:
+    def project(self, columns: FloatArray, sums: FloatArray | None = None, *, whole: bool = False) -> FloatArray:
         """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb.
 
-        L⁻¹ of any `sums` follows.
+        L⁻¹ of any `sums` follows. For the `whole` system, the last of the columns is the response, which reaches into
+        the other equations too, and their own columns come first.
         """
-        count = len(columns)
+        first = self.leading * whole
+        count = first + len(columns)
         rows = (count + (0 if sums is None else len(sums)), *self.shape[:-1])
         if self._packing:
-            spread = np.empty((*rows, self.slots, self.days))
+            spread = np.zeros((*rows, self.slots, self.days))
         else:
-            spread = np.empty((*rows, self.days, self.slots)).mT
-        for slot in range(self.slots):
-            own_day, *earlier = sorted((own for own in self.entries if own.slot == slot), key=lambda own: own.lag)
-            total = np.multiply(columns, own_day.weights, out=spread[:count, ..., slot, :])
-            for lag, _, weights in earlier:
-                total[..., :-lag] += columns[..., lag:] * weights[..., lag:]
+            spread = np.zeros((*rows, self.days, self.slots)).mT
+        for lag, slot, weights in self.entries:
+            spread[first:count, ..., slot, : self.days - lag] += columns[..., lag:] * weights[..., lag:]
+        if whole and self.other_rows:
+            self.other_rows.add_pulled_columns(spread[:first], self._other_weight)
+            spread[count - 1] += self._other_weight[..., None] * self.other_rows.pulled_response
         if sums is not None:
             spread[count:] = sums.reshape(-1, *self.shape, self.slots).mT
         vectors = self._packing.vectors(spread) if self._packing else spread.mT.reshape(len(spread), -1)
@@ -168,12 +194,14 @@ class BandedSystem:
         return total
 
 
-def _add_squares(precision: FloatArray, entries: list[Entry]) -> None:
-    """Adds EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E that `entries` describe."""
-    slots, _, days = precision.shape[-3:]
+def _add_squares(precision: FloatArray, entries: list[Entry]) -> int:
+    """Adds EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E that `entries` describe. Gives its width."""
+    (slots, _, days), span = precision.shape[-3:], 0
     for early in entries:
         for late in entries:
             distance = (early.lag - late.lag) * slots + late.slot - early.slot
             if distance >= 0:
                 products = early.weights[..., early.lag :] * late.weights[..., early.lag :]
                 precision[..., early.slot, distance, : days - early.lag] += products
+                span = max(span, distance)
+    return span

@@ -7,7 +7,7 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.gaussian.cross_products import CrossProducts
-from ssm_core.gaussian.model import DailyCorrelation, GaussianModel, ModelBatch, PathBatch
+from ssm_core.gaussian.model import GaussianModel, ModelBatch, PathBatch
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.solver import Solver
 from ssm_core.gaussian.system import BandedSystem
@@ -17,18 +17,21 @@ from ssm_core.spec.layout import Drift
 from ssm_core.spec.structure import Structure
 
 
-def models(structure: Structure, points: FloatArray, *, lag_paths: FloatArray | None = None) -> ModelBatch:
-    """The model at each row of `points`. Its paths are the drifting terms', and then those of the fills' errors.
+def models(
+    structure: Structure, points: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
+) -> ModelBatch:
+    """The model at each row of `points`. Its paths are the drifting terms'.
 
     `lag_paths` is (lags, days): what each outcome lag's drift adds to its coefficient. Once that is given,
-    the model is exact, and those terms have no path of their own.
+    the model is exact, and those terms have no path of their own. The other equations' coefficients and levels are
+    `held` at their estimates in a search, and integrated over in all that is reported.
     """
     data, design, layout = structure.data, structure.design, structure.layout
     step_ratio = layout.step_ratio(points)
     paths = [
         PathBatch(
             scale=np.exp(drift.log_scale(points)),
-            loadings={0: data.regressors[drift.term].loading},
+            loading=data.regressors[drift.term].loading,
             process=drift.dynamics,
             shapes=drift.shape(points),
             averaged=drift.dynamics.reports_average,
@@ -36,12 +39,6 @@ def models(structure: Structure, points: FloatArray, *, lag_paths: FloatArray | 
         )
         for drift in unknown_drifts(structure, lag_paths)
     ]
-    if (errors := design.fill_errors) and errors.loadings:
-        scale, no_shapes = np.sqrt(step_ratio) / errors.step_size, np.empty((len(points), 0))
-        for row, correlation in enumerate(errors.correlations):
-            loadings = {lag: own[row] for lag, own in errors.loadings.items()}
-            paths.append(PathBatch(scale, loadings, DailyCorrelation(correlation), no_shapes))
-
     rho, offset = layout.rho(points), None
     if layout.rho_switches or lag_paths is not None:
         in_periods = layout.daily_rho(points)
@@ -60,6 +57,13 @@ def models(structure: Structure, points: FloatArray, *, lag_paths: FloatArray | 
     )
     if stand_ins := design.stand_ins:
         batch = batch._replace(noise_scale=batch.noise_scale * stand_ins.noise_scale)
+    if stand_ins and (own := stand_ins.linearisation):
+        factor = np.exp(2 * layout.parts(points).others.sum(axis=-1)) * data.y_scale**2 / stand_ins.shock_variance
+        batch = batch._replace(
+            offset=own.outcome_offset + (np.zeros((len(points), 1)) if offset is None else offset),
+            others=own.held if held else own.free,
+            other_variance=factor * layout.shock_ratio(points),
+        )
     if structure.states_known or not (stand_ins or layout.has_error):
         return batch
     inexact = layout.error_ratio(points)[:, None] * ~np.isnan(design.y)
@@ -78,9 +82,11 @@ def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[
     return drifts if lag_paths is None else tuple(own for own in drifts if own.term not in structure.lag_terms)
 
 
-def model(structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray | None = None) -> GaussianModel:
+def model(
+    structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
+) -> GaussianModel:
     """A stack, if there is a row of `parameters` for each of several."""
-    batch = models(structure, np.atleast_2d(parameters), lag_paths=lag_paths)
+    batch = models(structure, np.atleast_2d(parameters), lag_paths=lag_paths, held=held)
     return batch.stacked() if parameters.ndim > 1 else batch.at(0)
 
 
@@ -96,11 +102,11 @@ def stack(structure: Structure, points: FloatArray) -> Regression:
     return Regression(system, structure.columns(), pseudo_data(structure, points), checked=False)
 
 
-def solver(structure: Structure, columns: FloatArray | None = None) -> Solver:
+def solver(structure: Structure, columns: FloatArray | None = None, *, held: bool = True) -> Solver:
     """For many points. `columns` is as for `regression`."""
-    example = models(structure, np.zeros((1, len(structure.layout.bounds))))
+    at = partial(models, structure, held=held)
     columns = structure.columns() if columns is None else columns
-    return Solver(partial(models, structure), example, columns, partial(pseudo_data, structure))
+    return Solver(at, at(np.zeros((1, len(structure.layout.bounds)))), columns, partial(pseudo_data, structure))
 
 
 def variants(structure: Structure, parameters: FloatArray, columns: FloatArray, chosen: IntArray) -> CrossProducts:

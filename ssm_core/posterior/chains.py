@@ -35,7 +35,7 @@ class Step(NamedTuple):
     changes: list[Changes]
     table: FloatArray  # (chains, periods)
     paths: FloatArray  # (chains, drifting terms, days)
-    series: FloatArray  # (chains, series, days): the outcome, then each predictor with gaps
+    series: FloatArray  # (chains, series, days): the outcome, then each incomplete column
     noise_variance: FloatArray  # (chains,) in standard units
 
 
@@ -44,16 +44,17 @@ class Chains:
 
     def __init__(self, dates: DateDraws, mode: FloatArray, rng: np.random.Generator) -> None:
         structure, self._dates, self._rng, self._steps = dates.reported.structure, dates, rng, 0
-        self._units = units = DataUnits(replace(structure, lags_known=True))
+        self._units = units = DataUnits(structure.for_completed_series())
+        self._system = structure.design.system
         self._layout, self._lag_terms = units.structure.layout, list(structure.lag_terms)
         self._lag_rows = [row for row, period in enumerate(units.periods) if period.term in self._lag_terms]
         self._drifting, self._readings = [drift.term for drift in self._layout.drifts], build.model(structure, mode)
 
         start = Conditional(dates.reported, mode, lag_paths=np.zeros((len(self._lag_terms), structure.design.days)))
         self._series = start.draw(rng, np.full(CHAINS, start.regression.noise_variance)).series
-        self._centre = structure.layout.without_rho(mode)
+        self._centre = structure.layout.for_completed_series(mode)
         self._moving = np.arange(self._centre.size - self._layout.has_error)
-        root = curvature_root(Objective(self._completed(self._series[0, 0]), prior=True), self._centre)
+        root = curvature_root(Objective(self._completed(self._series[0]), prior=True), self._centre)
         self._root = root[np.ix_(self._moving, self._moving)]
         # Chains start far apart, so that their agreement means something.
         starts = self._moved(self._centre, 2 * rng.standard_normal((CHAINS, self._moving.size)))
@@ -78,7 +79,8 @@ class Chains:
             if drift.dynamics.reports_average:
                 table[:, units.terms == drift.term] += drifts[:, drift.term].mean(axis=1, keepdims=True)
 
-        parameters = layout.parts(self.ratios)._replace(rho=values[:, self._lag_rows]).packed()
+        others = self._others_at(noise_variance)
+        parameters = layout.parts(self.ratios)._replace(rho=values[:, self._lag_rows], others=others).packed()
         changes, paths = [units.structure.changes] * CHAINS, self._paths(units, values, drifts)
         step = Step(parameters, drifts[:, self._lag_terms], changes, table, paths, self._series, noise_variance)
         with suppress(np.linalg.LinAlgError):  # So explosive that its draw would be refused.
@@ -95,12 +97,18 @@ class Chains:
                 )
         return step
 
-    def _completed(self, outcome: FloatArray) -> Structure:
-        data = self._units.structure.data
-        data = replace(data.with_lags_from(outcome), y=(outcome - data.y_mean) / data.y_scale)
-        completed = replace(self._units.structure, data=data, states_known=True)
+    def _completed(self, series: FloatArray) -> Structure:
+        completed = replace(self._units.structure, data=self._units.structure.data.completed(series, self._system))
         vars(completed)["layout"] = self._layout  # The same, and slow to find again.
         return completed
+
+    def _others_at(self, noise_variance: FloatArray) -> FloatArray:
+        """The layout's factor on the other equations' scales that leaves them at their estimates, whatever V is."""
+        structure = self._dates.reported.structure
+        if not (structure.layout.has_others and (stand_ins := structure.design.stand_ins)):
+            return np.empty((CHAINS, 0))
+        shocks = noise_variance * self._layout.shock_ratio(self.ratios) * structure.data.y_scale**2
+        return np.log(stand_ins.shock_variance / shocks)[:, None] / 2
 
     def _moved(self, points: FloatArray, scores: FloatArray) -> FloatArray:
         points = points + np.zeros((*scores.shape[:-1], 1))
@@ -121,7 +129,7 @@ class Chains:
             points[1] = self._moved(self.ratios, 2.4 / np.sqrt(size) * rng.standard_normal((CHAINS, size)))
         inside = np.clip(points, *layout.bounds.T)
 
-        structure = self._completed(np.concatenate([self._series[:, 0]] * (tries + 1)))
+        structure = self._completed(np.concatenate([self._series] * (tries + 1)))
         solved = build.stack(structure, inside.reshape(-1, inside.shape[2]))
         products, readings = solved.cross_products, self._readings
         if readings.answer_variance is not None:  # The inexact readings' errors inform V too.

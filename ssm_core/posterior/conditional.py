@@ -1,15 +1,18 @@
 """Everything else given a structure and its parameters, where the posterior is Gaussian."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.arrays import FloatArray, IntArray, lagged
+from ssm_core.gaussian.equations import OUTCOME, Entry
 from ssm_core.gaussian.regression import Regression
-from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
+from ssm_core.gaussian.system import BandedSystem
 from ssm_core.posterior import build
 from ssm_core.posterior.priors import pseudo_data
 from ssm_core.posterior.units import DataUnits
+from ssm_core.spec.equations import Input
 
 
 class Draw(NamedTuple):
@@ -17,7 +20,9 @@ class Draw(NamedTuple):
 
     values: FloatArray  # (count, periods): each period's value, without any drift
     paths: FloatArray  # (count, terms, days): what each term's drift adds to that
-    series: FloatArray  # (count, series, days): the hidden state, then each predictor with gaps
+    series: FloatArray  # (count, series, days): the hidden state, then each of the design's incomplete columns
+    other_coefficients: FloatArray  # (count, inputs) of the other equations, in standard units
+    last_levels: FloatArray  # (count, equations): theirs on the last day, in standard units
 
 
 class Conditional:
@@ -39,7 +44,8 @@ class Conditional:
         self.units, self.parameters, self._lag_paths = units, parameters, lag_paths
         self._drifts = build.unknown_drifts(units.structure, lag_paths)
         if system is None:
-            system = BandedSystem(build.model(units.structure, parameters, lag_paths=lag_paths), outcomes=outcomes)
+            model = build.model(units.structure, parameters, lag_paths=lag_paths, held=False)
+            system = BandedSystem(model, outcomes=outcomes)
         prior = pseudo_data(units.structure, np.atleast_2d(parameters), lag_paths)
         self.regression = Regression(system, units.columns, prior)
 
@@ -61,25 +67,52 @@ class Conditional:
         paths[1] *= regression.noise_variance[..., None]
         return paths
 
+    def coefficients(self) -> FloatArray:
+        """(terms, days): each one's mean, in a single model."""
+        units, regression = self.units, self.regression
+        static = regression.coefficients[regression.system.leading :]
+        coefficients = units.by_day(units.known_part(self.parameters) + units.weights @ static)
+        for slot, drift in enumerate(self._drifts):
+            coefficients[drift.term] += units.path_scale(drift, self.parameters) * regression.slot_means[:, slot]
+        return coefficients
+
     def outcome(self) -> FloatArray:
         """(2, days) for the hidden state. An exact answer holds its own value and no variance."""
         data, regression = self.units.structure.data, self.regression
-        mean, variance = regression.daily_moments(OUTCOME_SLOT, data.y_scale, np.zeros(regression.count))
+        mean, variance = regression.daily_moments(OUTCOME, data.y_scale, np.zeros(len(self.units.columns)))
         uncertain = self.units.structure.uncertain_days
         mean = np.where(uncertain, mean + data.readings, data.design.y)
         return np.array([mean, uncertain * variance * regression.noise_variance[..., None]])
 
     def imputed(self) -> FloatArray:
-        """(2, series, days) for the outcome, and then each predictor with gaps."""
-        design, rows = self.units.structure.design, [self.outcome()]
-        if errors := design.fill_errors:
-            weights = np.zeros((design.days, self.regression.system.slots))
-            for row, column in enumerate(errors.columns):
-                weights[:, len(self._drifts) : OUTCOME_SLOT] = errors.roots[:, row]
-                mean, variance = self.regression.combined_moments(weights)
-                mean = design.series[column] + mean / np.sqrt(self.regression.noise_variance)[..., None]
-                rows.append(np.array([mean, variance]))
+        """(2, series, days) for the outcome, and then each of the design's incomplete columns."""
+        rows = [self.outcome()]
+        for known, entries in self._incomplete:
+            mean, variance = self.regression.combined_moments(entries)
+            rows.append(np.array([known + mean, variance * self._other_noise_variance[..., None]]))
         return np.stack(rows, axis=1)
+
+    @property
+    def _other_noise_variance(self) -> FloatArray:
+        """Heavy tails widen the estimate of V, but only the outcome has them."""
+        stand_ins = self.units.structure.design.stand_ins
+        return self.regression.noise_variance * (stand_ins.efficiency if stand_ins else 1.0)
+
+    @cached_property
+    def _incomplete(self) -> list[tuple[FloatArray, list[Entry]]]:
+        """Each such column in its own units, as a known part and a sum of slots."""
+        own, rows = self.units.structure.design.linearisation, self.regression.system.other_rows
+        if own is None or rows is None:
+            return []
+        inputs = [Input(name, 0) for name in own.system.incomplete]
+        weights = np.pad(own.system.weights(inputs), ((0, 0), (0, len(rows.known) - len(own.system.cells))))
+        known = own.system.known(inputs, own.means) + weights @ rows.known
+        found = []
+        for row, name in enumerate(own.system.incomplete):
+            (mean, sd), given = own.system.moments[name], self.units.structure.design.series[name]
+            is_exact = ~np.isnan(given) & (name not in own.system.combinations)  # These stay free of rounding.
+            found.append((np.where(is_exact, given, mean + sd * known[row]), rows.entries(sd * weights[row])))
+        return found
 
     def draw_noise_variance(self, rng: np.random.Generator, count: int) -> FloatArray:
         """(count,) draws of V, in standard units."""
@@ -87,17 +120,15 @@ class Conditional:
 
     def draw(self, rng: np.random.Generator, noise_variance: FloatArray, *, days: int | None = None) -> Draw:
         """One draw for each V in `noise_variance`, over the last `days`: by default, all."""
-        return self._in_data_units(slice(None), noise_variance, *self.regression.draw(rng, noise_variance, days=days))
+        return self._in_data_units(slice(None), *self.regression.draw(rng, noise_variance, days=days))
 
     def draw_each(self, chosen: IntArray, noise_variance: FloatArray, static: FloatArray, daily: FloatArray) -> Draw:
         """One from each `chosen` model of a stack, as in `Regression.draw_each`, but from standard normal noise."""
         spread = np.sqrt(noise_variance)[:, None]
         drawn = self.regression.draw_each(chosen, spread * static, spread * daily)
-        return self._in_data_units(chosen, noise_variance, *drawn)
+        return self._in_data_units(chosen, *drawn)
 
-    def _in_data_units(
-        self, chosen: IntArray | slice, noise_variance: FloatArray, static: FloatArray, slots: FloatArray
-    ) -> Draw:
+    def _in_data_units(self, chosen: IntArray | slice, static: FloatArray, slots: FloatArray) -> Draw:
         units, structure, parameters = self.units, self.units.structure, self.parameters[chosen]
         data, design = structure.data, structure.design
         last = np.s_[design.days - slots.shape[1] :]
@@ -109,10 +140,18 @@ class Conditional:
         if self._lag_paths is not None:
             paths[:, list(structure.lag_terms)] = self._lag_paths[chosen][..., last]
 
-        states = data.readings[last] + data.y_scale * slots[:, :, OUTCOME_SLOT]
+        states = data.readings[last] + data.y_scale * slots[:, :, OUTCOME]
         series = [np.where(structure.uncertain_days[last], states, design.y[last])]
-        if errors := design.fill_errors:
-            standard = slots[:, :, len(self._drifts) : OUTCOME_SLOT] / np.sqrt(noise_variance)[:, None, None]
-            drawn = np.einsum("tcp,ntp->cnt", errors.roots[last], standard)
-            series += [design.series[column][last] + own for column, own in zip(errors.columns, drawn, strict=True)]
-        return Draw(units.known_part(parameters) + static @ units.weights.T, paths, np.stack(series, axis=1))
+        for known, entries in self._incomplete:
+            parts = (lagged(slots[:, :, slot], lag, fill=0.0) * weights[last] for lag, slot, weights in entries)
+            series.append(sum(parts, np.tile(known[last], (len(slots), 1))))
+        others, static = np.split(static, [self.regression.system.leading], axis=1)
+        levels = others[:, :0]
+        if own := design.linearisation:
+            count = len(own.levels)
+            others, levels = (
+                others + own.coefficients,
+                slots[:, -1, [own.free.slots[count + row] for row in range(count)]],
+            )
+        values = units.known_part(parameters) + static @ units.weights.T
+        return Draw(values, paths, np.stack(series, axis=1), others, levels)

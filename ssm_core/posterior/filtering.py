@@ -1,6 +1,7 @@
 """Filtered estimates and one-step predictions: what was known on each day, from the days so far.
 
-Variances and change points are those of the whole series. A lag's coefficient is filtered as that of
+Variances and change points are those of the whole series, and so are the other equations' coefficients and
+levels. A lag's coefficient is filtered as that of
 a predictor, the best guess of the lagged outcome; the guess's error passes on at the coefficient's
 final value. That is exact without gaps, and the extended Kalman filter's approximation with them.
 """
@@ -46,7 +47,8 @@ class Filter:
         self._units, self._parameters = DataUnits(regression), layout.without_rho(parameters)
         rho, regressors = layout.daily_rho(parameters), structure.data.regressors
         guessed = sum(row * regressors[term].base for row, term in zip(rho, structure.lag_terms, strict=True))
-        model = replace(build.model(regression, self._parameters), lags=layout.lags, rho=rho, offset=-guessed)
+        model = build.model(regression, self._parameters)
+        model = replace(model, lags=layout.lags, rho=rho, offset=model.offset - guessed)
         self._space = state_space(model, self._units.columns)
         self._filtered = kalman_filter(self._space, covariances)
         squares = self._filtered.squares
@@ -83,7 +85,7 @@ class Filter:
         A prediction is left out as wild while most of its variance comes from coefficients that the
         days so far have barely fixed.
         """
-        data, predicted = self._units.structure.data, self._filtered.predicted
+        data, predicted = self._units.structure.data, self._filtered.before_the_outcome
         # Day t's prediction goes with the coefficients' posterior of day t − 1.
         linear, own_variance = (
             np.roll(part, -1, axis=0) for part in (predicted.mean[:, 0], predicted.covariance[:, 0, 0])

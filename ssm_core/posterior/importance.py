@@ -129,8 +129,9 @@ def _with_ridges(objective: Objective, top: Mode, components: list[_Proposal]) -
     for drift in objective.layout.drifts:
         point, heaviest = top, weight(top) + 1
         for _ in range(4):
-            start = drift.with_log_scale(point.parameters, drift.log_scale(point.parameters) + 1.0)
-            point = maximise(objective, start, tolerance=0.1, held=drift)
+            scale = min(drift.log_scale(point.parameters) + 1.0, drift.log_scale(objective.layout.bounds[:, 1]))
+            start, bounds = (drift.with_log_scale(own, scale) for own in (point.parameters, objective.layout.bounds.T))
+            point = maximise(objective, start, tolerance=0.1, bounds=bounds.T)
             if point.value < top.value - _NEGLIGIBLE_MODE:
                 break
             if weight(point) > heaviest:

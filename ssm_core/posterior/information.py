@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray, lagged
+from ssm_core.arrays import FloatArray
 from ssm_core.posterior import build
 from ssm_core.posterior.mixture import Nodes, correlation_root
 from ssm_core.posterior.objective import derivatives, stencil
 from ssm_core.posterior.units import DataUnits, Tables
-from ssm_core.spec.standardised import Standardised
 from ssm_core.spec.structure import Structure
 from ssm_core.summary import Coefficient
 
@@ -64,10 +63,12 @@ def _with_exact_answers(structure: Structure, states: FloatArray) -> DataUnits:
 
 def _complete_variances(units: DataUnits, parameters: FloatArray, draws: FloatArray) -> FloatArray:
     """For V = 1. The completions differ only in their columns, so one solve with all of those serves them."""
-    structure, rest = units.structure, units.structure.layout.without_rho(parameters)[None]
-    completed = [
-        replace(structure, data=_completed(structure.data, draw), lags_known=True, states_known=True) for draw in draws
-    ]
+    structure, rest = (
+        units.structure.for_completed_series(),
+        units.structure.layout.for_completed_series(parameters)[None],
+    )
+    system = units.structure.design.system
+    completed = [replace(structure, data=structure.data.completed(draw, system)) for draw in draws]
     columns = [own.columns() for own in completed]
     distinct = {column.tobytes(): column for each in columns for column in each}
     places = {key: place for place, key in enumerate(distinct)}
@@ -75,19 +76,6 @@ def _complete_variances(units: DataUnits, parameters: FloatArray, draws: FloatAr
     solved = build.variants(completed[0], rest[0], np.array(list(distinct.values())), chosen)
     tables = DataUnits(completed[0]).to_data_units(solved, rest)
     return (tables.moments[:, 1] / tables.noise_variance[:, None]).mean(axis=0)
-
-
-def _completed(data: Standardised, draw: FloatArray) -> Standardised:
-    """In the same standard units."""
-    design = data.design
-    drawn = dict(zip(design.fill_errors.columns if design.fill_errors else (), draw[1:], strict=True))
-    regressors = list(data.with_lags_from(draw[0]).regressors)
-    for index, (term, own) in enumerate(zip(design.terms, regressors, strict=True)):
-        if term.column in drawn:
-            errors = (drawn[term.column] - design.series[term.column]) / own.base_scale
-            regressors[index] = replace(own, base=own.base + lagged(errors, term.lag, fill=0.0))
-    whole = replace(design, series={**design.series, **drawn, design.outcome: draw[0]}, fill_errors=None)
-    return replace(data, design=whole, y=(draw[0] - data.y_mean) / data.y_scale, regressors=tuple(regressors))
 
 
 def _from_the_lags(nearby: Tables, lags: int) -> FloatArray | float:

@@ -9,7 +9,6 @@ from scipy.optimize import OptimizeResult, minimize
 
 from ssm_core.arrays import FloatArray
 from ssm_core.posterior.objective import IMPOSSIBLE, Objective, derivatives, stencil
-from ssm_core.spec.layout import Drift
 
 MAX_ITERATIONS = 200
 _NEWTON_STEPS = 40
@@ -30,12 +29,11 @@ class Mode:
     route: tuple[FloatArray, ...]  # The parameters at the start and after each iteration.
 
 
-def maximise(objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, held: Drift | None = None) -> Mode:
-    """The mode uphill from `start`, to within about `tolerance`. The scale of the drift `held` stays where it is."""
-    bounds = objective.layout.bounds
-    if held is not None:
-        bounds = held.with_log_scale(bounds.T, np.clip(held.log_scale(start), *held.log_scale(bounds.T))).T
-    return _maximise_each(objective, [start], bounds, tolerance)[0]
+def maximise(
+    objective: Objective, start: FloatArray, *, tolerance: float = 1e-3, bounds: FloatArray | None = None
+) -> Mode:
+    """The mode uphill from `start`, to within about `tolerance`. Narrower `bounds` than the layout's may be given."""
+    return _maximise_each(objective, [start], objective.layout.bounds if bounds is None else bounds, tolerance)[0]
 
 
 def _maximise_each(
@@ -102,7 +100,7 @@ def _newton(
 ) -> Generator[FloatArray, FloatArray, Mode]:
     """Yields the points whose values it needs. Each step stays within a radius that shrinks when one fails."""
     free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
-    if not 0 < free.size <= _MOST_FOR_NEWTON:
+    if not 0 < free.size <= _MOST_FOR_NEWTON + objective.layout.has_others:
         (value,) = yield point[None]
         return Mode(point, float(value), free.size == 0 and value > IMPOSSIBLE, (point,))
 

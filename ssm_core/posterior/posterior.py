@@ -37,8 +37,11 @@ class Posterior:
         shares = np.bincount(pick(weights, (np.arange(count) + 0.5) / count), minlength=weights.size)
         for component, share in zip(self.components, shares, strict=True):
             if share:
-                units = DataUnits(self.structure.with_changes(component.changes))
-                yield Conditional(units, component.parameters, lag_paths=component.lag_paths), int(share)
+                yield self.solved(component), int(share)
+
+    def solved(self, component: Component) -> Conditional:
+        units = DataUnits(self.structure.with_changes(component.changes))
+        return Conditional(units, component.parameters, lag_paths=component.lag_paths)
 
 
 class DateDraws(Protocol):
@@ -58,7 +61,7 @@ class DailyParts(NamedTuple):
     """Averaged over the plausible dates."""
 
     components: tuple[Component, ...]
-    moments: BandAverage  # Of each drifting term's path, then the outcome, then each predictor with gaps.
+    moments: BandAverage  # Of each drifting term's path, then the outcome, then each incomplete column.
     imputations: FloatArray  # (imputations, series, days)
 
 

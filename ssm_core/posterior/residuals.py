@@ -18,8 +18,16 @@ def on_each_day(design: Design, by_answer: FloatArray) -> FloatArray:
 
 
 def squared_residuals(design: Design, regression: Regression) -> FloatArray:
-    """(answers,) in standard units, each over its own noise scale."""
-    return np.bincount(_next_answer(design), regression.residuals() ** 2)[: design.fitted_days.sum()].astype(float)
+    """(answers,) in standard units, each over its own noise scale.
+
+    A predictor's gap takes up part of a residual, and another series may reveal a missing day's. Both are allowed for.
+    """
+    stretches, count = _next_answer(design), design.fitted_days.sum()
+    squares = np.bincount(stretches, regression.residuals() ** 2)[:count].astype(float)
+    if (own := design.linearisation) is None:
+        return squares
+    freedom = np.bincount(stretches, own.freedom)[:count]
+    return squares * freedom.mean() / np.maximum(freedom, 1e-3 * freedom.mean())
 
 
 def local_spread(design: Design, regression: Regression, variable: FloatArray) -> FloatArray:

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from ssm_core.arrays import FloatArray
-from ssm_core.posterior.maximise import Mode
+from ssm_core.posterior.maximise import Mode, find_modes
 from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.polynomial import Polynomial
 from ssm_core.posterior.units import DataUnits
@@ -93,3 +93,11 @@ class Surface:
             rows[:, 0] = self._height - self._dof / 2 * np.log(rows[:, 0])
             rows[:, 1] /= self._layout.step_ratio(points)
         return rows, errors.max(axis=1)
+
+
+def reported_modes(units: DataUnits, modes: list[Mode], check_in: Callable[[], None]) -> list[Mode]:
+    """From those of a search, which held the other equations' coefficients and levels."""
+    if not units.structure.layout.has_others:
+        return modes
+    objective = Objective(units.structure, prior=True, check_in=check_in, solver=units.solver)
+    return find_modes(objective, [mode.parameters for mode in modes], tolerance=0.05)

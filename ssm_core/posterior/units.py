@@ -142,11 +142,14 @@ class DataUnits:
         ]
 
     def log_likelihood(self, solved: CrossProducts) -> FloatArray:
-        """The diffuse log likelihood, with flat priors of height one in the data's own units."""
+        """The diffuse log likelihood of every modelled series, with flat priors of height one in the data's units."""
         structure, regressors = self.structure, self.structure.data.regressors
         scales = [regressors[term].base_scale for term in structure.static_terms]
         scales += [regressors[change.term].loading_scale for change in structure.breaks]
-        return solved.log_likelihood() - solved.dof * np.log(structure.data.y_scale) - np.log(scales).sum()
+        system, logs = structure.design.system, solved.dof * np.log(structure.data.y_scale) + np.log(scales).sum()
+        for name, missing in zip(system.columns, system.missing, strict=True) if system else ():
+            logs += (~missing).sum() * np.log(structure.design.moments[name][1] / structure.data.y_scale)
+        return solved.log_likelihood() - logs
 
     @cached_property
     def time_shares(self) -> FloatArray:
@@ -156,4 +159,4 @@ class DataUnits:
 
     @cached_property
     def solver(self) -> Solver:
-        return build.solver(self.structure, self.columns)
+        return build.solver(self.structure, self.columns, held=False)

@@ -63,14 +63,14 @@ def _filtered_and_predicted(state: State) -> tuple[dict[int, Band], Band]:
 
 
 def with_imputations(summary: Summary, design: Design, bands: Sequence[Band], draws: FloatArray) -> Summary:
-    """`bands` and the (imputations, series, days) `draws` hold the outcome, and then each predictor with gaps."""
-    columns = design.fill_errors.columns if design.fill_errors else ()
+    """`bands` and the (imputations, series, days) `draws` hold the outcome, and then each incomplete column."""
+    rows = {name: design.incomplete.index(name) + 1 for name in design.predictors if name in design.incomplete}
     return replace(
         summary,
         imputed=bands[0],
         draws=draws[:, 0],
-        imputed_predictors=dict(zip(columns, bands[1:], strict=True)),
-        predictor_draws=dict(zip(columns, draws.swapaxes(0, 1)[1:], strict=True)),
+        imputed_predictors={name: bands[row] for name, row in rows.items()},
+        predictor_draws={name: draws[:, row] for name, row in rows.items()},
     )
 
 

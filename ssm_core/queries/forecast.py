@@ -1,19 +1,20 @@
 """The outcome after the last day, by running the posterior's joint draws forward."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, interpolated
 from ssm_core.families.continuous import Gaussian
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.posterior import Posterior
-from ssm_core.predictors.fills import fill_gaps
-from ssm_core.progress import Progress, within
+from ssm_core.progress import Progress
 from ssm_core.queries.answers import answer_band
+from ssm_core.queries.equations import Equation, drawn_equations, spelled_out
 from ssm_core.spec.changes import row_on
 from ssm_core.spec.design import Design
+from ssm_core.spec.equations import LONGEST_WINDOW, Input
 from ssm_core.summary import Band
 
 _DRAWS = 20_000  # A band's limits are then within about 0.01 of its standard deviation.
@@ -25,22 +26,23 @@ class _Start(NamedTuple):
 
     values: FloatArray  # (terms, draws): each term's value in its last period, without any drift
     paths: FloatArray  # (memory, terms, draws): what the drifts add to that, the latest day last
-    series: FloatArray  # (memory, series, draws): the outcome, then each predictor with gaps
+    series: FloatArray  # (memory, series, draws): the outcome, then each incomplete column
     persistence: FloatArray  # (memory, terms, draws): the weight of each of those days in a drift's next value
     step_sd: FloatArray  # (terms, draws)
     noise_sd: FloatArray  # (draws,)
     error_variance: FloatArray  # (draws,) of measurement
 
 
-def run_forward(posterior: Posterior, ahead: Design, progress: Progress) -> Band:
-    """On each day that `ahead` has beyond the fitted ones. No new change point is foreseen.
+def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray], progress: Progress) -> Band:
+    """On that many `days` after the fitted ones. No new change point is foreseen.
 
-    `ahead` is the design with its gaps, extended by days on which only the calendar's own columns are known.
-    The other predictors are forecast by their own models, whose errors the band includes.
+    `calendar` holds those days' values of the columns that the calendar sets. The other series run forward by their
+    own equations, together with the outcome.
     """
     structure, rng = posterior.structure, np.random.default_rng(_SEED)
     design, lag_terms = structure.design, list(structure.lag_terms)
-    memory = max([1, design.first, *(drift.dynamics.order for drift in structure.layout.drifts)])
+    reach = design.first + LONGEST_WINDOW * bool(design.combinations)
+    memory = min(max([1, reach, *(drift.dynamics.order for drift in structure.layout.drifts)]), design.days)
     starts, dof = list[_Start](), np.inf
     for solved, count in posterior.conditionals(_DRAWS):
         progress(0.5 * len(starts) / len(posterior.components), "Drawing from the fit")
@@ -48,14 +50,17 @@ def run_forward(posterior: Posterior, ahead: Design, progress: Progress) -> Band
         dof = solved.regression.dof
     start = _Start(*(np.concatenate(parts, axis=-1) for parts in zip(*starts, strict=True)))
 
-    drawn = (design.outcome, *(design.fill_errors.columns if design.fill_errors else ()))
-    recent = {name: list(values[-memory:]) for name, values in design.series.items()}
-    recent |= {name: list(start.series[:, row]) for row, name in enumerate(drawn)}
-    predictors = _future_predictors(fill_gaps(ahead, within(progress, 0.5, 0.5)), design.days, recent, rng)
+    before, after = drawn_equations(posterior, _DRAWS, rng, everything=True)
+    series = _Series(design, start.series, dict(zip(design.calendar, calendar, strict=True)), days, rng)
     centres = [np.nanmean(design.series[str(term.column)]) if term.center else 0.0 for term in design.terms]
-    drifting, paths, moments = [drift.term for drift in structure.layout.drifts], start.paths, []
-    for day, today in enumerate(predictors):
-        progress(0.5 + 0.5 * day / (ahead.days - design.days), "Forecasting")
+    drifting, paths, moments = (
+        [drift.term for drift in structure.layout.drifts],
+        start.paths,
+        list[tuple[float, float]](),
+    )
+    for day in range(design.days, design.days + days):
+        progress(0.5 + 0.5 * len(moments) / days, "Forecasting")
+        series.advance(before, day)
         path = (start.persistence * paths).sum(axis=0)
         path[drifting] += start.step_sd[drifting] * _shocks(rng, len(drifting))
         paths, coefficients = np.concatenate([paths[1:], path[None]]), start.values + path
@@ -63,12 +68,12 @@ def run_forward(posterior: Posterior, ahead: Design, progress: Progress) -> Band
             coefficients[lag_terms] /= np.maximum(np.abs(coefficients[lag_terms].sum(axis=0)), 1.0)
         y = coefficients[0] + start.noise_sd * _shocks(rng, 1)[0]
         for term, coefficient, centre in zip(design.terms[1:], coefficients[1:], centres[1:], strict=True):
-            column = str(term.column)
-            y += coefficient * ((recent[column][-term.lag] if term.lag else today[column]) - centre)
-        recent = {name: [*recent[name][1:], value] for name, value in (today | {design.outcome: y}).items()}
+            y += coefficient * (series.value(Input(str(term.column), term.lag), day) - centre)
+        series.values[design.outcome].append(y)
+        series.advance(after, day)
         variance = y.var() + start.error_variance.mean()
         moments.append((y.mean(), variance * (1 - 2 / dof)))  # Student's t is wider than its scale.
-    family = design.stand_ins.family if design.stand_ins else Gaussian(scale=ahead.scale(design.outcome))
+    family = design.stand_ins.family if design.stand_ins else Gaussian(scale=design.scale(design.outcome))
     return answer_band(Band.of(np.array(moments).T, dof), family)
 
 
@@ -92,23 +97,40 @@ def _start(solved: Conditional, count: int, memory: int, rng: np.random.Generato
     )
 
 
-def _future_predictors(
-    filled: Design, first: int, recent: Mapping[str, list[Any]], rng: np.random.Generator
-) -> Iterator[dict[str, Any]]:
-    """For each day from `first`: each predictor's known value, or its draws, which carry on from the `recent` ones."""
-    errors, names = filled.fill_errors, [name for name in filled.series if name != filled.outcome]
-    if errors:
-        last = [np.broadcast_to(recent[name][-1] - filled.series[name][first - 1], _DRAWS) for name in errors.columns]
-        standard = np.linalg.pinv(errors.roots[first - 1]) @ last
-    for day in range(first, filled.days):
-        today = {name: filled.series[name][day] for name in names}
-        if errors:
-            correlation = errors.correlations[:, day, None]
-            standard = correlation * standard + np.sqrt(1 - correlation**2) * _shocks(rng, len(standard))
-            today |= {
-                name: today[name] + own for name, own in zip(errors.columns, errors.roots[day] @ standard, strict=True)
-            }
-        yield today
+class _Series:
+    """Each series on every day so far: as a number, or as its draws from the (days, series, draws) `recent` ones on."""
+
+    def __init__(
+        self,
+        design: Design,
+        recent: FloatArray,
+        calendar: Mapping[str, FloatArray],
+        days: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self._design, self._rng, self._levels = design, rng, dict[str, FloatArray]()
+        self._room = 1 + 2 * days / design.days
+        self.values: dict[str, list[Any]] = {
+            name: [*interpolated(values), *calendar.get(name, ())] for name, values in design.series.items()
+        }
+        for row, name in enumerate((design.outcome, *design.incomplete)):
+            self.values[name][design.days - len(recent) : design.days] = recent[:, row]
+
+    def value(self, own: Input, day: int) -> Any:
+        design = self._design
+        offset = design.combinations[own.column].offset if own.column in design.combinations else 0.0
+        parts = spelled_out(design, own).items()
+        return sum((weight * self.values[name][max(day - lag, 0)] for (name, lag), weight in parts), offset)
+
+    def advance(self, equations: Mapping[str, Equation], day: int) -> None:
+        """Draws that day's values. They may go on as fast as they have moved, but a draw that explodes is stopped."""
+        for name, equation in equations.items():
+            step, noise = _shocks(self._rng, 2)
+            self._levels[name] = self._levels.get(name, equation.level) + equation.step_sd * step
+            parts = (coefficient * self.value(own, day) for own, coefficient in equation.coefficients.items())
+            drawn, seen = sum(parts, self._levels[name] + equation.noise_sd * noise), self._design.series[name]
+            room = self._room * (np.nanmax(seen) - np.nanmin(seen))
+            self.values[name].append(np.clip(drawn, np.nanmin(seen) - room, np.nanmax(seen) + room))
 
 
 def _shocks(rng: np.random.Generator, rows: int) -> FloatArray:

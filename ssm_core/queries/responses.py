@@ -5,16 +5,17 @@ Every effect comes from `propagate`: one day's rise, a what-if over a stretch, a
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from ssm_core.answers.feedback import Loop
 from ssm_core.arrays import FloatArray
 from ssm_core.families.family import Latent
+from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.posterior.mixture import even_normals
 from ssm_core.posterior.posterior import Fit
+from ssm_core.queries.feedback import Feedback, Link
 from ssm_core.spec.changes import row_on
 from ssm_core.spec.design import Design
 from ssm_core.summary import NORMAL_SCORES, Coefficient, Summary
@@ -29,13 +30,6 @@ Changes: TypeAlias = Mapping[str, FloatArray]  # By predictor, how much higher i
 Coefficients: TypeAlias = Mapping[int, FloatArray]  # By term, (days or 1, draws).
 
 
-class Feedback(NamedTuple):
-    """A predictor that follows the outcome."""
-
-    loop: Loop
-    ripples: Changes  # Of one unit more of it on one day: in itself, and in what is made of it.
-
-
 @dataclass(frozen=True)
 class Response:
     """The first entry along the last axis is at the estimates, and the others are plausible values."""
@@ -44,50 +38,48 @@ class Response:
     accumulated: FloatArray | None  # (1 + draws,). None if persistence may reach 1, where the sum has no limit.
 
 
-def moved_terms(design: Design, changes: Changes, feedback: list[Feedback]) -> list[int]:
+def moved_terms(design: Design, changes: Changes, feedback: Feedback) -> list[int]:
     """Those whose coefficients the effect depends on."""
-    columns = {*changes, *(column for own in feedback for column in own.ripples)}
-    return [*(index for index, term in enumerate(design.terms) if term.column in columns), *design.lag_terms]
+    moved = {*(index for index, term in enumerate(design.terms) if term.column in changes), *dict(feedback.terms)}
+    return [*sorted(moved), *design.lag_terms]
 
 
 def propagate(
-    design: Design, coefficients: Coefficients, changes: Changes, feedback: list[Feedback], days: int
+    design: Design, coefficients: Coefficients, changes: Changes, feedback: Feedback, days: int
 ) -> FloatArray:
     """(days, draws): how much higher the state is. What follows from feedback comes on top of the `changes`."""
     count = max((own.shape[1] for own in coefficients.values()), default=1)
-    state, induced = np.zeros((days, count)), np.zeros((len(feedback), days, count))
+    induced = np.zeros((len(feedback.series) + 1, days, count))
+    state = induced[OUTCOME]
     slopes = {term: np.broadcast_to(own, (days, count)) for term, own in coefficients.items()}
     for term, slope in slopes.items():
         if (own := changes.get(str(design.terms[term].column))) is not None:
             lag = design.terms[term].lag
             pushed = own[: max(days - lag, 0), None]
             state[lag : lag + len(pushed)] += slope[lag : lag + len(pushed)] * pushed
-    paths = [
-        (source, design.terms[term].lag + delay, size, slopes[term])
-        for source, own in enumerate(feedback)
-        for term in slopes
-        for delay, size in enumerate(own.ripples.get(str(design.terms[term].column), ()))
-        if size
-    ]
-    carried = [(design.terms[term].lag, slopes[term]) for term in design.lag_terms]
-    pushed_days = np.flatnonzero(state.any(axis=1))
-    for day in range(pushed_days[0], days) if pushed_days.size and (carried or feedback) else ():
-        for source, (loop, _) in enumerate(feedback if day else ()):
-            own_past = sum(
-                weight[:count] * induced[source, day - lag] for lag, weight in loop.own.items() if lag <= day
-            )
-            induced[source, day] = loop.gamma[:count] * state[day - 1] + own_past
-        for lag, rho in carried:
-            state[day] += rho[day] * state[day - lag] if lag <= day else 0.0
-        for source, lag, size, slope in paths:
-            state[day] += size * slope[day] * induced[source, day - lag] if lag <= day else 0.0
+    pushed, pushed_days = state.copy(), np.flatnonzero(state.any(axis=1))
+    own_links = [*((term, Link(OUTCOME, design.terms[term].lag, 1.0)) for term in design.lag_terms), *feedback.terms]
+
+    def follow(series: int, day: int) -> None:
+        for source, lag, weight in feedback.series[series]:
+            if lag <= day:
+                change = induced[source, day - lag] - (pushed[day] if (source, lag) == (OUTCOME, 0) else 0.0)
+                induced[series, day] += np.asarray(weight)[:count] * change
+
+    for day in range(pushed_days[0], days) if pushed_days.size and own_links else ():
+        for series in range(feedback.before):
+            follow(series, day)
+        for term, (source, lag, weight) in own_links:
+            state[day] += weight * slopes[term][day] * induced[source, day - lag] if lag <= day else 0.0
+        for series in range(feedback.before, len(feedback.series)):
+            follow(series, day)
         if day > pushed_days[-1] + 60 and not day % 30 and np.abs(state[day - 30 : day]).max() < _NEGLIGIBLE:
             break
     return state
 
 
 def response(
-    fit: Fit, design: Design, ripples: Changes, feedback: list[Feedback], start: int, end: int, days: int
+    fit: Fit, design: Design, ripples: Changes, feedback: Feedback, start: int, end: int, days: int
 ) -> Response:
     """To one day's rise, in a stretch in which only drifting terms have change points. Those count at their average."""
     summary, terms = fit.summary, moved_terms(design, ripples, feedback)
@@ -102,22 +94,19 @@ def response(
     values = dict(zip(terms, block_diag(*shares) @ joint_draws(fit, rows), strict=True))
     daily = propagate(design, {term: own[None] for term, own in values.items()}, ripples, feedback, days)
 
-    def total(own: Changes) -> FloatArray:
-        return sum((values[t] * own[name].sum() for t in terms if (name := str(design.terms[t].column)) in own), zero)
-
-    zero = np.zeros(daily.shape[1])
-    kept = sum((values[term] for term in design.lag_terms), zero)
-    for loop, own in feedback:
-        kept = kept + total(own) * (loop.gamma / np.maximum(1 - sum(loop.own.values()), 0.01))[: zero.size]
+    zero, columns = np.zeros(daily.shape[1]), {term: str(design.terms[term].column) for term in terms}
+    total = sum((values[term] * ripples[name].sum() for term, name in columns.items() if name in ripples), zero)
+    gain, shared = feedback.gains(values)
+    kept = sum((values[term] for term in design.lag_terms), gain)
     highest = float(np.quantile(kept, 0.975))
     for term in design.lag_terms:
         if term in summary.paths:  # Its average can lie well below its peak.
             peak = summary.paths[term].limits(0.95)[1][start : end + 1].max()
             highest += max(peak - np.quantile(values[term], 0.975), 0.0)
-    return Response(daily, None if highest >= _UNIT_ROOT else total(ripples) / np.maximum(1 - kept, 1e-9))
+    return Response(daily, None if highest >= _UNIT_ROOT else total * (1 - shared) / np.maximum(1 - kept, 1e-9))
 
 
-def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: list[Feedback]) -> FloatArray:
+def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: Feedback) -> FloatArray:
     """(days, draws) of the expected answer. A drifting term needs the fit's posterior."""
     terms = moved_terms(design, changes, feedback)
     count = int(np.clip(_MOST_NUMBERS // design.days, 100, _DAILY_DRAWS))

@@ -27,7 +27,7 @@ def shifted_coefficients(
     are used, so the fit's own numbers hold there exactly. The refits are Gaussian in every family, and
     borrow nothing: what biases one participant would bias the others too.
     """
-    design = replace(without_silent_periods(design), measurement_error=False, prior=None)
+    design = replace(without_silent_periods(design), measurement_error=False, prior=None, combinations={})
     fills = {column: band.mean for column, band in summary.imputed_predictors.items()}
     missing, bounds = np.isnan(design.y), design.bounds.get(design.outcome, (-np.inf, np.inf))
     if summary.imputed.reading and isinstance(family := summary.imputed.reading.family, Latent):

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.fft import dct, idct
 
-from ssm_core.arrays import FloatArray, lagged
+from ssm_core.arrays import FloatArray
 from ssm_core.families.continuous import Gaussian
 from ssm_core.families.family import Latent
 from ssm_core.gaussian.band import autoregression
 from ssm_core.posterior.posterior import Fit, Posterior
 from ssm_core.posterior.priors import LEAST_RETURN
-from ssm_core.spec.design import Design
 from ssm_core.spec.dynamics import Autoregressive, RandomWalk
+from ssm_core.spec.standardised import Standardised
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
@@ -57,7 +57,7 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
     """(draws, days) of the state's level, and (draws,) of the state's variance around it."""
     design, rng = posterior.structure.design, np.random.default_rng(_SEED)
     usual, lag_terms = float(np.nanmean(design.y)), list(design.lag_terms)
-    inputs = _inputs(design, usual)
+    inputs = _inputs(posterior.structure.data, usual)
     swinging = [row for row, term in enumerate(design.terms) if isinstance(term.dynamics, Autoregressive)]
     drifting = [drift.term for drift in posterior.structure.layout.drifts]
     for solved, count in posterior.conditionals(int(np.clip(_MOST_NUMBERS // design.days, _FEWEST_DRAWS, _MOST_DRAWS))):
@@ -75,13 +75,15 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
         yield states, ((draw.series[:, 0] - states) ** 2).mean(axis=1)
 
 
-def _inputs(design: Design, usual: float) -> FloatArray:
+def _inputs(data: Standardised, usual: float) -> FloatArray:
     """(terms, days): what each coefficient multiplies, if the outcome has been at its `usual` value."""
-    inputs = np.ones((len(design.terms), design.days))
-    for row, term in enumerate(design.terms[1:], start=1):
-        values = design.series[str(term.column)]
-        local = np.full(design.days, usual) if term.column == design.outcome else local_mean(values)
-        inputs[row] = lagged(local, term.lag, fill=local[0]) - (np.nanmean(values) if term.center else 0.0)
+    design, inputs = data.design, np.ones((len(data.regressors), data.design.days))
+    for row, (term, own) in enumerate(zip(design.terms[1:], data.regressors[1:], strict=True), start=1):
+        if row in design.lag_terms:
+            inputs[row] = 0.0 if term.center else usual
+        else:
+            local = local_mean(own.mean + own.base_scale * own.base[term.lag :])
+            inputs[row] = np.pad(local, (term.lag, 0), mode="edge")
     return inputs
 
 

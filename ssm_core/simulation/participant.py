@@ -33,7 +33,10 @@ class Participant:
     def simulate(self, rng: np.random.Generator, mechanism: str, missing: float) -> Simulated:
         summary, terms = self.summary, range(len(self.design.terms))
         filled = {name: band.mean for name, band in summary.imputed_predictors.items()}
-        design = replace(self.design, series={**self.design.series, **filled})
+        series = {name: filled.get(name, self.design.series[name]) for name in self.design.predictors}
+        # Any other column goes with the real outcome, and would say nothing of a simulated one.
+        own = replace(self.design, series={self.design.outcome: self.design.y}, auxiliary=(), combinations={})
+        design = replace(own, series={**own.series, **series})
         estimates, lengths = zip(*((c.estimate, c.period.length) for c in summary.coefficients), strict=True)
         levels = np.repeat(estimates, lengths).reshape(len(terms), -1)
         coefficients = np.array([self._path(term, levels[term], rng) for term in terms])
@@ -55,7 +58,9 @@ class Participant:
 
         complete = Simulated(design, y, coefficients, levels, changes)
         if mechanism == OWN_GAPS:
-            return replace(complete, design=self.design).with_gaps(np.isnan(design.y))
+            given = {name: self.design.series[name] for name in design.series}
+            given |= {name: series[name] for name in self.design.combinations}
+            return replace(complete, design=replace(own, series=given)).with_gaps(np.isnan(design.y))
         return complete.with_gaps(draw_gaps(complete, mechanism, missing, rng))
 
     def _path(self, term: int, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -11,6 +11,7 @@ from ssm_core.families.family import Family
 from ssm_core.families.scale import Scale
 from ssm_core.spec.changes import Changes
 from ssm_core.spec.dynamics import Auto, Constant, Dynamics, RandomWalk
+from ssm_core.spec.equations import Combination, Linearisation, System
 from ssm_core.spec.prior import Prior
 
 NOISE = -1  # Stands for the noise variance where a term's position is expected.
@@ -31,20 +32,8 @@ class Term:
 
 
 @dataclass(frozen=True)
-class FillErrors:
-    """How far the predictors' gaps may lie from their fills: `roots` times one standard AR(1) path for each."""
-
-    columns: tuple[str, ...]
-    roots: FloatArray  # (days, columns, paths), zero on a column's observed days
-    correlations: FloatArray  # (paths, days), of each day with the one before
-    # By lag, (paths, days): what one unit of each path, that many days earlier, adds to the outcome.
-    loadings: Mapping[int, FloatArray] = field(default_factory=dict)
-    step_size: float = 1.0  # Of the outcome's other one-step errors. The model needs `loadings` relative to it.
-
-
-@dataclass(frozen=True)
 class StandIns:
-    """Normal readings of the hidden state, in place of the answers and of what later predictors say of a gap.
+    """Normal readings of the hidden state, in place of the answers, and the other equations made linear.
 
     They keep the model linear and Gaussian. The design's outcome then holds a rough guess of the state.
     """
@@ -57,7 +46,7 @@ class StandIns:
     added_squares: float = 0.0  # What the residual sum of squares lacks for that variance to be the best.
     noise_scale: FloatArray | float = 1.0  # Under heavy tails: a factor on each day's noise, from its weight,
     efficiency: float = 1.0  # and the share of a weighted day's information that is real.
-    responding: tuple[str, ...] = ()  # The predictors that follow the day before's outcome.
+    linearisation: Linearisation | None = None  # If there are other equations, or the outcome's has hidden inputs.
     settled: bool = False
 
 
@@ -72,7 +61,9 @@ class Design:
     noise: Dynamics = field(default_factory=Constant)  # Constant or periodic-stable.
     noise_scale: FloatArray | float = 1.0  # A known factor on each day's noise standard deviation.
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # Of a column's scale.
-    fill_errors: FillErrors | None = None  # Set once the predictors' gaps are filled.
+    auxiliary: tuple[str, ...] = ()  # Columns that inform the gaps, and are no predictors.
+    combinations: Mapping[str, Combination] = field(default_factory=dict)  # Predictors that are linear in other series.
+    calendar: tuple[str, ...] = ()  # Predictors that only the date sets.
     auto_terms: tuple[int, ...] = ()  # Those whose dynamics were left to the data.
     found_changes: Changes = ()  # While choosing them. A search that started afresh might miss one.
     family: str = "gaussian"
@@ -99,6 +90,38 @@ class Design:
     @property
     def y(self) -> FloatArray:
         return self.series[self.outcome]
+
+    @property
+    def given_series(self) -> Mapping[str, FloatArray]:
+        """With the answers themselves for the outcome."""
+        return {**self.series, self.outcome: self.stand_ins.answers} if self.stand_ins else self.series
+
+    @cached_property
+    def moments(self) -> dict[str, tuple[float, float]]:
+        """The mean and the standard deviation of each of the `given_series`."""
+        seen = {name: values[~np.isnan(values)] for name, values in self.given_series.items()}
+        return {name: (float(values.mean()), float(values.std())) for name, values in seen.items()}
+
+    @cached_property
+    def predictors(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(str(term.column) for term in self.terms[1:] if term.column != self.outcome))
+
+    def sources(self, column: str) -> tuple[str, ...]:
+        """The series that a column is made of, which may be just itself."""
+        return tuple(self.combinations[column].weights) if column in self.combinations else (column,)
+
+    @property
+    def linearisation(self) -> Linearisation | None:
+        return self.stand_ins.linearisation if self.stand_ins else None
+
+    @property
+    def system(self) -> System | None:
+        return self.linearisation.system if self.linearisation else None
+
+    @property
+    def incomplete(self) -> tuple[str, ...]:
+        """The columns that a fit imputes beside the outcome."""
+        return self.system.incomplete if self.system else ()
 
     @property
     def days(self) -> int:

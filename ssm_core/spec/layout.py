@@ -4,6 +4,8 @@
     drift  for each drifting term, the log of its scale over the noise's, and then the parameters of its shape
     noise  the log of the noise's scale in each later period, over that in the first
     error  the log of the measurement error's scale over the noise's, if the answers have one
+    others the log of a factor on the other equations' scales, if there are any. Their variances are multiples of V, so
+           without this factor they would fix V. It is zero at the linearisation's own estimates.
 
 Methods that take `points` accept one vector or a row for each of many.
 """
@@ -35,6 +37,7 @@ class ParameterParts(NamedTuple):
     drift: FloatArray
     noise: FloatArray
     error: FloatArray
+    others: FloatArray
 
     def packed(self) -> FloatArray:
         return np.concatenate(self, axis=-1)
@@ -46,6 +49,7 @@ class LayoutOptions(NamedTuple):
     offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
     drift_beliefs: tuple[Belief, ...] = ()  # A cohort's, about each drift's log scale.
     error_belief: Belief | None = None
+    has_others: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,7 +87,7 @@ class Layout:
         held: tuple[float, ...] = (),
         options: LayoutOptions | None = None,
     ) -> None:
-        has_error, positive_rho, self._offsets_bias, self._drift_beliefs, self._error_belief = (
+        has_error, positive_rho, self._offsets_bias, self._drift_beliefs, self._error_belief, self.has_others = (
             options or LayoutOptions()
         )
         self.days, self.lags, self.is_held = days, tuple(lags.values()), bool(held)
@@ -99,23 +103,26 @@ class Layout:
         self.drifts = tuple(drifts)
         self._rho, self._drift = slice(len(self.rho_periods)), slice(len(self.rho_periods), len(bounds))
         self._noise = slice(len(bounds), len(bounds) + len(self.noise_periods) - 1)
-        self._error, self.has_error = slice(self._noise.stop, None), has_error
+        self._error, self.has_error = slice(self._noise.stop, self._noise.stop + has_error), has_error
+        self._others = slice(self._error.stop, None)
         if held:
             bounds[self._drift] = [(value, value) for value in held]
         bounds += [_NOISE_BOUNDS] * (len(self.noise_periods) - 1) + [_ERROR_BOUNDS] * has_error
+        bounds += [_NOISE_BOUNDS] * self.has_others
         self.bounds = np.array(bounds).reshape(-1, 2)
         # Steps of the parameters that change the likelihood by similar amounts.
         self.steps = np.full(len(self.bounds), 0.1)
         self.steps[self._drift], self.steps[self._error] = 1.0, 0.5
         self.is_log_scale = np.zeros(len(self.bounds), dtype=bool)
         self.is_log_scale[[drift._own.start for drift in drifts]] = True
-        self._scales = [*np.flatnonzero(self.is_log_scale), *[len(self.bounds) - 1] * has_error]
+        self._scales = [*np.flatnonzero(self.is_log_scale), *[self._error.start] * has_error]
         self._floors = np.array([min(np.pi / days, 0.5) ** 2] * len(drifts) + [0.25] * has_error)
         for shared in (self.bounds, self.steps, self.is_log_scale):
             shared.flags.writeable = False
 
     def parts(self, points: FloatArray) -> ParameterParts:
-        return ParameterParts(*(points[..., part] for part in (self._rho, self._drift, self._noise, self._error)))
+        parts = (self._rho, self._drift, self._noise, self._error, self._others)
+        return ParameterParts(*(points[..., part] for part in parts))
 
     def rho(self, points: FloatArray) -> FloatArray:
         return points[..., self._rho]
@@ -123,6 +130,15 @@ class Layout:
     def without_rho(self, points: FloatArray) -> FloatArray:
         """The parameters that remain once the lags' values are taken as known."""
         return points[..., self._rho.stop :]
+
+    def for_completed_series(self, points: FloatArray) -> FloatArray:
+        """The parameters that remain once every series is known."""
+        return points[..., self._rho.stop : self._others.start]
+
+    def with_others(self, points: FloatArray, value: FloatArray | float) -> FloatArray:
+        changed = points.copy()
+        changed[..., self._others] = value
+        return changed
 
     def daily_rho(self, points: FloatArray) -> FloatArray:
         """(…, lags, days)."""
@@ -199,7 +215,8 @@ class Layout:
         on_shortest = rho * (self._rho_lags == min(self.lags, default=0))
         others = Liveliness.CALM if liveliness == Liveliness.WILD and len(self.drifts) > _MOST_WILD else liveliness
         drifting = [own.dynamics.starts()[others if row else liveliness] for row, own in enumerate(self.drifts)]
-        return np.concatenate([on_shortest, *drifting, np.zeros(len(self.noise_periods) - 1), self._error_start])
+        noise = np.zeros(len(self.noise_periods) - 1)
+        return np.concatenate([on_shortest, *drifting, noise, self._error_start, np.zeros(int(self.has_others))])
 
     def off_the_boundary(self, parameters: FloatArray) -> FloatArray:
         """A start nearby. The likelihood is flat at extreme scales, so an optimiser would stay there."""
@@ -217,13 +234,13 @@ class Layout:
         self, old: "Layout", parameters: FloatArray, liveliness: Liveliness = Liveliness.CALM
     ) -> FloatArray:
         """From another layout's parameters: each period has the old value at its middle, and a new drift its start."""
-        rho, _, noise, error = old.parts(parameters)
+        rho, _, noise, error, others = old.parts(parameters)
         rho = rho[[row_on(old.rho_periods, period.term, period.middle) for period in self.rho_periods]]
         noise = np.append(0.0, noise)[[row_on(old.noise_periods, NOISE, own.middle) for own in self.noise_periods]]
         kept = {(drift.term, drift.dynamics): drift.parameters(parameters) for drift in old.drifts}
         drifting = [kept.get((own.term, own.dynamics), own.dynamics.starts()[liveliness]) for own in self.drifts]
         error = error if old.has_error == self.has_error else self._error_start
-        return np.concatenate([rho, *drifting, noise[1:] - noise[0], error])
+        return np.concatenate([rho, *drifting, noise[1:] - noise[0], error, others])
 
     def root_radii(self, points: FloatArray) -> FloatArray:
         """For each row, 1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""

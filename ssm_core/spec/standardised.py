@@ -1,6 +1,6 @@
 """A design's series in standard units, in which no result depends on how the data were measured."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, carried_forward, lagged
 from ssm_core.spec.design import Design
+from ssm_core.spec.equations import System
 
 _OPENING_VALUES = 10  # The first observed outcomes, whose mean centres the opening prior.
 
@@ -39,7 +40,10 @@ class Regressor:
 
 @dataclass(frozen=True)
 class Standardised:
-    """An outcome lag's regressor has no gaps: it holds stand-ins, such as guesses from earlier days or imputations."""
+    """An outcome lag's regressor has no gaps: it holds stand-ins, such as guesses from earlier days or imputations.
+
+    That of a predictor with gaps holds the linearisation's cavity means.
+    """
 
     design: Design
     y: FloatArray  # (outcome − y_mean) / y_scale, or the same of its stand-ins
@@ -50,8 +54,8 @@ class Standardised:
 
     @classmethod
     def of(cls, design: Design) -> "Standardised":
-        seen = {name: series[~np.isnan(series)] for name, series in design.series.items()}
-        moments = {name: (float(values.mean()), float(values.std())) for name, values in seen.items()}
+        seen = design.y[~np.isnan(design.y)]
+        moments = design.moments | {design.outcome: (float(seen.mean()), float(seen.std()))}
         regressors = [Regressor(np.ones(design.days), 1.0, 0.0, 1.0)]
         for term in design.terms[1:]:
             series, (mean, spread) = design.series[str(term.column)], moments[str(term.column)]
@@ -59,7 +63,7 @@ class Standardised:
             mean = 0.0 if term.center else mean
             regressors.append(Regressor(base, spread, mean, float(np.hypot(spread, mean))))
         y_mean, y_scale = moments[design.outcome]
-        opening_mean = float(seen[design.outcome][:_OPENING_VALUES].mean() - y_mean) / y_scale
+        opening_mean = float(seen[:_OPENING_VALUES].mean() - y_mean) / y_scale
         return cls(design, design.y, y_mean, y_scale, opening_mean, tuple(regressors)).with_readings_of(design)
 
     @cached_property
@@ -70,19 +74,38 @@ class Standardised:
     def with_readings_of(self, design: Design) -> "Standardised":
         """For a design that differs in its stand-ins at most."""
         readings = design.stand_ins.values if design.stand_ins else design.y
-        return replace(self, design=design, y=(readings - self.y_mean) / self.y_scale)
+        data = replace(self, design=design, y=(readings - self.y_mean) / self.y_scale)
+        own = design.linearisation
+        return data._with_bases(zip(own.system.terms, own.term_regressors, strict=True)) if own else data
 
     def with_lag_values(self, values: Sequence[FloatArray] | FloatArray) -> "Standardised":
         """Other stand-ins, in standard units, for each of the design's outcome lags."""
-        regressors = list(self.regressors)
-        for term, base in zip(self.design.lag_terms, values, strict=True):
-            regressors[term] = replace(regressors[term], base=base)
-        return replace(self, regressors=tuple(regressors))
+        return self._with_bases(zip(self.design.lag_terms, values, strict=True))
 
     def with_lags_from(self, outcome: FloatArray) -> "Standardised":
         """Reads the lags' values from a completed outcome, in its own units."""
         standard = (outcome - self.y_mean) / self.y_scale
         return self.with_lag_values([lagged(standard, lag, fill=0.0) for lag in self.design.lags])
+
+    def completed(self, series: FloatArray, system: System | None) -> "Standardised":
+        """From (…, series, days) draws of the outcome and of the system's incomplete columns, in their own units."""
+        outcome = series[..., 0, :]
+        data = replace(self.with_lags_from(outcome), y=(outcome - self.y_mean) / self.y_scale)
+        if system is None:
+            return data
+        drawn = {
+            name: (series[..., row, :] - system.moments[name][0]) / system.moments[name][1]
+            for row, name in enumerate(system.incomplete, start=1)
+        }
+        return data._with_bases(
+            (term, lagged(drawn[name], lag, fill=0.0)) for term, (name, lag) in system.terms.items()
+        )
+
+    def _with_bases(self, bases: Iterable[tuple[int, FloatArray]]) -> "Standardised":
+        regressors = list(self.regressors)
+        for term, base in bases:
+            regressors[term] = replace(regressors[term], base=base)
+        return replace(self, regressors=tuple(regressors))
 
     def level_offset(self, rho: FloatArray) -> FloatArray:
         """What (…, lags, days) changes of the lag coefficients add to the mean, since the lags are not centred."""

@@ -95,6 +95,8 @@ class Structure:
         is_biased = noisy or not plain or self.design.open_baseline
         tilt = is_biased * float(np.clip((self.design.telling_answers - 15) / 30, 0.0, 1.0))
         options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
+        if (own := self.design.linearisation) and own.system.equations:
+            options = options._replace(has_others=True)
         if self.design.prior:  # The belief about the level takes that bias away.
             drifts, error = tuple(own.belief for own in self.shared.drifts), self.shared.error
             options = options._replace(offsets_bias=0.0, drift_beliefs=drifts, error_belief=error and error.belief)
@@ -127,6 +129,12 @@ class Structure:
 
     def with_breaks(self, breaks: Changes) -> "Structure":
         return self.with_changes(joined(self.switches, *breaks))
+
+    def for_completed_series(self) -> "Structure":
+        """The regression that is left once every series is known, so that the other equations no longer matter."""
+        design = self.design
+        design = replace(design, stand_ins=design.stand_ins and replace(design.stand_ins, linearisation=None))
+        return replace(self, data=replace(self.data, design=design), lags_known=True, states_known=True)
 
     def with_design(self, design: Design) -> "Structure":
         """For a design with the same series and columns."""

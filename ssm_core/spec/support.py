@@ -10,6 +10,7 @@ from ssm_core.families.continuous import Censored, Gaussian, Student
 from ssm_core.notices import Notice, Refusal, critical, warning
 from ssm_core.spec.design import NOISE, Design
 from ssm_core.spec.dynamics import Auto, Drifting
+from ssm_core.spec.equations import LONGEST_WINDOW
 from ssm_core.spec.stillness import without_silent_periods
 
 FEWEST_DAYS = 15
@@ -50,12 +51,19 @@ def check_noise_is_told(design: Design) -> None:
 def _check_size(design: Design) -> None:
     """The band matrix has a row for each path and day, and is as wide as they reach back. `auto` tries them all.
 
-    The filter keeps a covariance matrix of all terms for each day.
+    Each series with gaps adds two rows a day, and the columns of its own equation. The filter keeps a covariance
+    matrix of all terms for each day.
     """
     paths = [term.dynamics for term in design.terms if isinstance(term.dynamics, Drifting | Auto)]
-    gappy = sum(column != design.outcome and np.isnan(values).any() for column, values in design.series.items())
-    slots, reach = len(paths) + gappy + 1, max([1, *design.lags, *(getattr(own, "order", 1) for own in paths)])
-    gigabytes = _MATRIX_COPIES * 8 * design.days * max(slots * (slots * reach + 1), len(design.terms) ** 2) / 1e9
+    others = [values for name, values in design.series.items() if name != design.outcome]
+    gappy = sum(np.isnan(values).any() for values in others)
+    windows = [min(own.size, LONGEST_WINDOW) for made in design.combinations.values() for own in made.weights.values()]
+    reach = max([1, *design.lags, *(getattr(own, "order", 1) for own in paths)])
+    reach = max([reach, 2, design.first + max(windows, default=1)]) if gappy else reach
+    slots, coefficients = len(paths) + 2 * gappy + 1, 3 * gappy * len(others) // 2
+    gigabytes = (
+        _MATRIX_COPIES * 8 * design.days * max(slots * (slots * reach + coefficients + 1), len(design.terms) ** 2) / 1e9
+    )
     if gigabytes > _MOST_GIGABYTES:
         raise Refusal(
             critical("too-large", terms=len(design.terms), paths=len(paths), needed=gigabytes, limit=_MOST_GIGABYTES)
@@ -140,8 +148,8 @@ def _first_relation(columns: dict[int, FloatArray], days: BoolArray) -> tuple[in
 
 
 def _gap_warnings(design: Design) -> Iterator[Notice]:
-    for column, values in design.series.items():
-        missing = np.isnan(values)
+    for column in (design.outcome, *design.predictors):
+        missing = np.isnan(design.series[column])
         if column != design.outcome and (share := missing[design.fitted_days].mean()) > 0.5:
             yield warning("predictor-mostly-missing", column=column, share=share)
         gaps = runs(missing)

@@ -42,13 +42,17 @@ class Unbroken:
     def __init__(self, system: BandedSystem, columns: FloatArray, known: Regression | None = None) -> None:
         self.system, self.known = system, known
         values = system.stacked(columns)
-        residuals = self._unabsorbed(values)
-        self.whitened = self.whitening(values[:-1] @ residuals[:-1].T) @ residuals[:-1]
-        self.response = Column(values[-1], residuals[-1] - self.whitened @ values[-1] @ self.whitened)
+        projections = system.project(values, whole=True)
+        products = system.cross_products_from(columns, values, projections).products[0]
+        residuals, whitening = self._unabsorbed(values, projections), self.whitening(products[:-1, :-1])
+        self.whitened, explained = whitening @ residuals[:-1], whitening @ products[-1, :-1]
+        self.response = Column(values[-1], residuals[-1] - explained @ self.whitened)
+        self.squares = products[-1, -1] - explained @ explained  # Of the residuals, in all equations.
 
     def columns(self, steps: FloatArray) -> list[Column]:
         values = steps * self.system.row_weights
-        return list(map(Column, values, self._unabsorbed(values) - values @ self.whitened.T @ self.whitened))
+        residuals = self._unabsorbed(values, self.system.project(values))
+        return list(map(Column, values, residuals - values @ self.whitened.T @ self.whitened))
 
     def candidate(self, loading: FloatArray) -> Candidate:
         values = loading * self.system.row_weights
@@ -63,8 +67,8 @@ class Unbroken:
             raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
         return dtrtri(root, lower=1)[0]
 
-    def _unabsorbed(self, values: FloatArray) -> FloatArray:
-        return values - self.system.effect(self.system.unproject(self.system.project(values)))
+    def _unabsorbed(self, values: FloatArray, projections: FloatArray) -> FloatArray:
+        return values - self.system.effect(self.system.unproject(projections))
 
 
 class Scanner:
@@ -73,8 +77,8 @@ class Scanner:
     def __init__(self, unbroken: Unbroken, steps: Sequence[Column]) -> None:
         self._unbroken, self._dof = unbroken, unbroken.system.observations - len(unbroken.whitened) - len(steps)
         values, residuals = map(np.array, zip(*steps, unbroken.response, strict=True))
-        products = values @ residuals.T
-        products[-1, -1] += unbroken.system.added_squares
+        products = residuals @ values.T
+        products[-1, -1] = unbroken.squares
         if known := unbroken.known:
             more = max(known.dof - max(self._dof, 0), 1)
             products[-1, -1] += more * known.noise_variance

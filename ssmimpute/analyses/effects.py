@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ssm_core.answers.feedback import loops
 from ssm_core.cohort.averages import time_average
-from ssm_core.queries.responses import Feedback, Response, moved_terms, response
+from ssm_core.progress import no_progress
+from ssm_core.queries.feedback import Feedback, feedback_of
+from ssm_core.queries.responses import Response, moved_terms, response
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
 
 _FADE_STEPS = 10
-_MOST_DRAWS = 1000  # That a daily effect takes.
 _INTERVAL = ["estimate", "lower", "upper"]
 _ACCUMULATED = ["accumulated", "accumulated_lower", "accumulated_upper"]
 
@@ -96,25 +96,22 @@ def summarised(values: np.ndarray, level: float) -> list[float]:
     return [values[0], *np.quantile(values[1:], [(1 - level) / 2, (1 + level) / 2])]
 
 
-def feedback_in(result: Result, levers: Levers) -> list[Feedback]:
-    """Only `exact` looks for it. A column that is made of others follows those instead."""
-    if not (posterior := result._fit.posterior):
-        return []
-    design, own = posterior.structure.design, result.data.unshown or result.data
-    if "loops" not in result._known:
-        count = len(posterior.table_draws) + 1
-        result._known["loops"] = loops(design, max(count, _MOST_DRAWS), np.random.default_rng(0))
-    names = dict(zip(own.table, result.data.table, strict=True)) | {name: name for name in result.data.table}
-    found = {names[name]: loop for name, loop in result._known["loops"].items() if name in names}
-    return [Feedback(loop, levers.ripples(name, 1.0)) for name, loop in found.items() if name in levers.offered]
+def feedback_in(result: Result) -> Feedback:
+    """Only `exact` has it. A saved fit that had feedback, but has kept no posterior, is refitted for it."""
+    if "feedback" not in result._known:
+        had_it = any(notice.code == "feedback" for notice in result._summary.notices)
+        result._known["feedback"] = feedback_of(
+            (result._with_posterior(no_progress) if had_it else result._fit).posterior
+        )
+    return result._known["feedback"]
 
 
 def _responses(result: Result) -> Iterator[_Rise]:
     model, fit, levers = result.model, result._fit, Levers(result.data)
-    design, feedback = design_of(result.data, model), feedback_in(result, levers)
+    design, feedback = design_of(result.data, model), feedback_in(result)
     for column in levers.names(model.predictors):
         amount = readable_amount(levers.observed(column))
-        moved = moved_terms(design, levers.ripples(column, amount), [])
+        moved = moved_terms(design, levers.ripples(column, amount), Feedback())
         days = {
             c.day for c in fit.summary.change_points if c.term in moved and c.term not in fit.summary.variances.steps
         }

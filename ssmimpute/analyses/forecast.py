@@ -2,15 +2,13 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
 from ssm_core.progress import Progress, no_progress, within
 from ssm_core.queries.forecast import run_forward
 from ssmimpute.data.derived import from_the_calendar
-from ssmimpute.data.preparation import Prepared
-from ssmimpute.fitting.design import design_of
+from ssmimpute.fitting.design import calendar_columns
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.checks import whole_number
 
@@ -34,20 +32,13 @@ def forecast(result: Result, steps: int | None = None, *, progress: Progress | N
         raise SSMImputeError("This fit did not converge, so it cannot forecast. Try a simpler model.")
     steps = _TWO_WEEKS.get(data.calendar.unit, 14) if steps is None else steps
     steps = whole_number(steps, "The number of steps", 1, 366)
-    (summary, posterior), longer = result._with_posterior(within(progress, 0.0, 0.5)), _extended(data, steps)
+    summary, posterior = result._with_posterior(within(progress, 0.0, 0.5))
     assert posterior
-    band = run_forward(posterior, design_of(longer, result.model), within(progress, 0.5, 1.0))
+    longer = replace(data.calendar, size=data.calendar.size + steps)
+    known = [
+        from_the_calendar(*own, longer).to_numpy()[-steps:] for own in calendar_columns(data, result.model).values()
+    ]
+    band = run_forward(posterior, steps, known, within(progress, 0.5, 1.0))
     lower, upper = band.limits(result.level)
     numbers = {"estimate": band.estimate, "lower": lower, "upper": upper}
-    return pd.DataFrame({"time": longer.calendar.index[-steps:], **numbers, "converged": bool(summary.converged)})
-
-
-def _extended(data: Prepared, steps: int) -> Prepared:
-    """With further days, on which only the calendar's own columns are known."""
-    calendar = replace(data.calendar, size=data.calendar.size + steps)
-    known = {
-        name: from_the_calendar(kind, level, calendar).to_numpy()
-        for name, (kind, level) in data.calendar_columns.items()
-    }
-    table = data.table.reindex(calendar.index).assign(**known)
-    return replace(data, table=table, calendar=calendar, answers=np.pad(data.answers, (0, steps), constant_values=1))
+    return pd.DataFrame({"time": longer.index[-steps:], **numbers, "converged": bool(summary.converged)})

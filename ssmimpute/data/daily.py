@@ -12,7 +12,7 @@ from ssmimpute.data import cell_values, curves
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
 from ssmimpute.data.cell_values import setting
-from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, from_the_calendar, share_of_chance
+from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, from_the_calendar
 from ssmimpute.data.sources import Source, about_file
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import DataChoices, Derived, Rule
@@ -23,7 +23,6 @@ from ssmimpute.reading.cells.origin import row_name
 from ssmimpute.reading.cells.words import MOST_WORDS, NO_TAG, distinct, folded, suggested_scores
 
 _MOST_LEVELS = 12
-_PATCHY = 0.2
 _FEWEST_TAGGED, _FEWEST_CHOSEN = 10, 3  # Days with a free tag, and with one of a question's few choices.
 
 
@@ -57,8 +56,6 @@ class Daily:
         inputs = [self.values(self._catalogue.find(name, column)).rename(name) for name in column.of]
         self._notices.append(logged("derived", column=asdict(column)))
         daily = computed(column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self.calendar)
-        if column.kind == "moving-average" and (share := share_of_chance(inputs[0], daily, column.window)) >= _PATCHY:
-            self._notices.append(warning("patchy-average", column=column.name, of=column.of[0], share=share))
         return self._without_days(column.name, daily)
 
     def rows(self, column: Column) -> pd.Series:

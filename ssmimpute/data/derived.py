@@ -56,13 +56,6 @@ def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Se
     return np.log(first + column.add)
 
 
-def share_of_chance(values: pd.Series, average: pd.Series, window: int) -> float:
-    """Of a moving average's variance: what comes from seeing only some of each window's days."""
-    rolling = values.rolling(window, min_periods=1)
-    chance = (rolling.var() * (1 / rolling.count() - 1 / window))[window:][average[window:].notna()].mean()
-    return min(float(chance / average.var()), 1.0) if average.var() > 0 else 0.0
-
-
 def _score(column: Derived, items: pd.DataFrame, calendar: Calendar) -> pd.Series:
     """An unanswered item counts as the mean of the answered ones."""
     if column.item_range:

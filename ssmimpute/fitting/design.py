@@ -13,6 +13,7 @@ from ssm_core.spec.dynamics import KINDS, Autoregressive, Dynamics
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope
+from ssmimpute.fitting.combinations import combinations_of
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.cells.words import folded
 
@@ -23,20 +24,30 @@ def design_of(data: Prepared, model: Model) -> core.Design:
         core.Term(term.label, term.column if index else None, term.lag, _dynamics(model, index, calendar), term.center)
         for index, term in enumerate(model.all_terms)
     )
+    combinations, sources = combinations_of(data, model)
     return core.Design(
-        series={column: series[column] for column in model.columns},
+        series=sources | {column: series[column] for column in model.columns},
         outcome=model.outcome,
         terms=terms,
         min_period=model.min_period,
         noise=_dynamics(model, NOISE, calendar),
         noise_scale=noise_scale(data, model),
         bounds=data.bounds,
+        auxiliary=model.auxiliary,
+        combinations=combinations,
+        calendar=tuple(calendar_columns(data, model)),
         family=model.family,
         measurement_error=_decided(model.measurement_error),
         feedback=_decided(model.feedback),
         score_ends=score_ends(model),
         prior=data.prior,
     )
+
+
+def calendar_columns(data: Prepared, model: Model) -> dict[str, tuple[str, str | None]]:
+    """The kind and level of each predictor that only the date sets, by the name under which it is shown."""
+    shown = {data.audience.names.get(name, name): own for name, own in data.calendar_columns.items()}
+    return {name: shown[name] for name in model.predictors if name in shown}
 
 
 def _decided(option: bool | str) -> bool | None:

@@ -13,6 +13,7 @@ import scipy
 
 import ssm_core
 from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.combinations import combinations_of
 from ssmimpute.fitting.design import noise_scale, score_ends
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.file import to_dict
@@ -44,12 +45,14 @@ def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
     """Equal for two fits only if they give the same result."""
     # How the file was read shows in the values, so the choices themselves are left out.
     structure = {key: value for key, value in to_dict(model).items() if key not in ("time", "data")}
-    values = np.column_stack(list(map(data.series.__getitem__, model.columns))).astype("<f8")
+    combinations, sources = combinations_of(data, model)
+    values = np.column_stack([*map(data.series.__getitem__, model.columns), *sources.values()]).astype("<f8")
     facts = [
         structure,
         astuple(data.calendar),
         data.bounds,
         data.calendar_columns,
+        [(own.offset, [each.tolist() for each in own.weights.values()]) for own in combinations.values()],
         score_ends(model),
         astuple(settings),
         data.prior.to_json() if data.prior and settings.method == "exact" else None,

@@ -6,7 +6,6 @@ import numpy as np
 
 from ssm_core.estimation import choose, estimate
 from ssm_core.options import Options
-from ssm_core.predictors.stage import PredictorStage
 from ssm_core.progress import Progress, no_progress, within
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import Prepared, prepare
@@ -54,15 +53,12 @@ def fit(
     return fit_prepared(data, data.model, settings, progress or no_progress).at_level(level)
 
 
-def fit_prepared(
-    data: Prepared, model: Model, settings: Settings, progress: Progress, stage: PredictorStage | None = None
-) -> Result:
-    """Fits of the same days may share a `stage`."""
+def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Progress) -> Result:
     method, options = settings.method, Options(np.random.default_rng(settings.seed), settings.imputations, progress)
     data = replace(data, prior=None) if data.prior and method != "exact" else data
     fitted = with_all_dynamics(model, "constant") if method in BASELINES and BASELINES[method].linear else model
     with Scope(fitted, data.calendar).wording_refusals():
-        found = estimate(design_of(data, fitted), METHODS[method], options, stage)
+        found = estimate(design_of(data, fitted), METHODS[method], options)
     return Result(fitted, data, method, settings.seed, 0.95, fingerprint(data, model, settings), found)
 
 
@@ -71,10 +67,10 @@ def for_method(chosen: Model, asked: Model, method: str) -> Model:
     return replace(chosen, intercept=asked.intercept) if method == "exact" else chosen
 
 
-def with_auto_chosen(data: Prepared, progress: Progress, stage: PredictorStage) -> Model:
+def with_auto_chosen(data: Prepared, progress: Progress) -> Model:
     """The data's model, with each `auto` replaced by its choice."""
     if all(term.dynamics != "auto" for term in data.model.all_terms):
         return data.model
     with data.scope.wording_refusals():
-        choices = choose(design_of(data, data.model), within(progress, 0.0, 0.0), stage)
+        choices = choose(design_of(data, data.model), within(progress, 0.0, 0.0))
     return with_choices(data.model, {term: choice.dynamics for term, choice in choices.items()})

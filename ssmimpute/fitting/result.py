@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,10 @@ from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.editing import with_change_points, with_choices, with_term_changed
 from ssmimpute.model.spec import DRIFTING, DYNAMICS, LEARNED, Model
 
+OUTDATED = (
+    "This run was saved by an earlier release. Its estimates are as they were saved. Forecasts, what-ifs and the "
+    "typical level come from a new fit of the same model, so they may differ a little. Run it again to renew them all."
+)
 TABLES = (
     "coefficients",
     "trajectories",
@@ -297,7 +302,11 @@ class Result:
 
     @handed_out
     def imputed_predictors(self) -> pd.DataFrame:
-        tables = [self._imputation(column, band) for column, band in self._summary.imputed_predictors.items()]
+        """A moving average counts as observed only on the days on which its whole window was."""
+        tables = [
+            self._imputation(column, band).assign(observed=lambda own, band=band: own["observed"].mask(band.scale > 0))
+            for column, band in self._summary.imputed_predictors.items()
+        ]
         return pd.concat(tables, ignore_index=True) if tables else self.imputed.iloc[:0]
 
     @handed_out
@@ -314,13 +323,20 @@ class Result:
             tables.append(pd.DataFrame(known | {"value": draws.flatten()}, copy=False))
         return pd.concat(tables, ignore_index=True) if tables[1:] else tables[0]
 
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether it was saved without a posterior that this release can use."""
+        return self.method == "exact" and self._fit.posterior is None
+
     def _with_posterior(self, progress: Progress, *, quick: bool = False) -> Fit:
-        """Other methods, and saved analyses of format 1, have none. `exact` then fits the same dynamics and dates.
+        """Other methods, and some older saved analyses, have none. `exact` then fits the same dynamics and dates.
 
         A `quick` refit holds a drifting carry-over still, which spares the sampler.
         """
         if self._fit.posterior:
             return self._fit
+        if self._is_outdated:
+            warn(OUTDATED, stacklevel=3)
         options = Options(np.random.default_rng(self.seed), 2, progress)
         design = design_of(self.data, self.settled_model)
         still = {term: PeriodicStable.on(design.terms[term].dynamics.given) for term in design.lag_terms if quick}

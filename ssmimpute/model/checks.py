@@ -13,7 +13,17 @@ from ssmimpute.phrases import nearest
 
 Time: TypeAlias = datetime.date | int
 _Kind = TypeVar("_Kind")
-_TOP_KEYS = ("outcome", "time", "intercept", "noise", "min_period", "family", "measurement_error", "feedback")
+_TOP_KEYS = (
+    "outcome",
+    "time",
+    "intercept",
+    "noise",
+    "min_period",
+    "family",
+    "measurement_error",
+    "feedback",
+    "auxiliary",
+)
 
 
 def whole_number(value: Any, name: str, lowest: int, highest: int) -> int:

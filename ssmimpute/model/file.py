@@ -15,6 +15,7 @@ from ssmimpute.model.checks import built, check_keys
 from ssmimpute.model.spec import INTERCEPT, NOISE, Model, Term
 
 VERSION = 1
+_OPTIONS = ("family", "measurement_error", "feedback", "auxiliary")
 
 
 def load(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> Model:
@@ -38,7 +39,7 @@ def to_dict(model: Model) -> dict[str, Any]:
         "version": VERSION,
         "outcome": model.outcome,
         "time": model.time,
-        **{key: value for key, value in _changed(model).items() if key in ("family", "measurement_error", "feedback")},
+        **{key: value for key, value in _changed(model).items() if key in _OPTIONS},
         INTERCEPT: _dynamics_or_table(model.intercept),
         NOISE: _dynamics_or_table(model.noise),
         "min_period": model.min_period,

@@ -8,7 +8,16 @@ from typing import Any, TypeAlias
 from ssm_core.errors import SSMImputeError
 from ssm_core.families.choice import AUTO, FAMILIES
 from ssm_core.spec.dynamics import KINDS, Drifting
-from ssmimpute.model.checks import Time, built, check_choice, check_flag, check_text, time_value, whole_number
+from ssmimpute.model.checks import (
+    Time,
+    built,
+    check_choice,
+    check_flag,
+    check_text,
+    column_names,
+    time_value,
+    whole_number,
+)
 from ssmimpute.model.choices import DataChoices
 
 INTERCEPT = "intercept"
@@ -81,6 +90,7 @@ class Model:
     family: str = "gaussian"
     measurement_error: bool | str = False
     feedback: bool | str = AUTO
+    auxiliary: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         check_text(self.outcome, "The outcome")
@@ -102,6 +112,7 @@ class Model:
         for name in ("measurement_error", "feedback"):
             if not isinstance(value := getattr(self, name), bool) and value != AUTO:
                 raise SSMImputeError(f"'{name}' must be true, false or \"auto\", not {value!r}.")
+        object.__setattr__(self, "auxiliary", tuple(dict.fromkeys(column_names(self.auxiliary, "'auxiliary'"))))
         self._check_terms()
 
     @property
@@ -126,7 +137,8 @@ class Model:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (self.outcome, *self.predictors)
+        """All that a fit reads."""
+        return (self.outcome, *self.predictors, *self.auxiliary)
 
     @classmethod
     def default(cls, outcome: str, predictors: Sequence[str] | None = (), *, time: str | None = None) -> "Model":
@@ -159,6 +171,10 @@ class Model:
             raise SSMImputeError(
                 f"'{self.time}' is the time column, so it cannot be in the model too. Choose another column."
             )
+        for name in self.auxiliary:
+            if name in (self.outcome, *self.predictors):
+                role = "the outcome" if name == self.outcome else "a predictor"
+                raise SSMImputeError(f"'{name}' is {role}, so it informs the gaps already. Remove it from 'auxiliary'.")
         labels = [term.label for term in self.terms]
         for term in self.terms:
             if labels.count(term.label) > 1:

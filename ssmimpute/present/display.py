@@ -130,6 +130,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         family=old.family,
         measurement_error=old.measurement_error,
         feedback=old.feedback,
+        auxiliary=tuple(map(names.__getitem__, old.auxiliary)),
     )
     shown_calendar = (
         Calendar(1, calendar.size, dated=False, counts=calendar.unit) if numbered else replace(calendar, spelled=plain)

@@ -24,10 +24,10 @@ from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.present.files import zipped
 from ssmimpute.reading.cells.origin import origin
-from ssmimpute.store import cohort1, format1
+from ssmimpute.store import format1
 from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun
-from ssmimpute.store.format2 import analysis as format2
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema import analysis, cohort
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.version import __version__
 from ssmimpute.writing import write_files
@@ -36,8 +36,8 @@ ENDING = ".ssmimpute"
 _INDEX = "analysis.json"
 _FORMAT, _COHORT_FORMAT = "ssmimpute-analysis", "ssmimpute-cohort"
 _READERS: dict[str, dict[int, Callable[[Any, Parts], Contents | CohortContents]]] = {
-    _FORMAT: {1: format1.read, 2: format2.read},
-    _COHORT_FORMAT: {1: cohort1.read},
+    _FORMAT: {1: format1.read, 2: analysis.read, 3: analysis.read},
+    _COHORT_FORMAT: {1: cohort.read, 2: cohort.read},
 }
 
 
@@ -110,7 +110,7 @@ def title_of(path: Path, *, anonymous: bool) -> str:
     try:
         with zipfile.ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
-        who, model, display = (format2 if index["format"] == _FORMAT else cohort1).glance(index)
+        who, model, display = (analysis if index["format"] == _FORMAT else cohort).glance(index)
     except Exception:  # Opening it will say what is wrong.
         return "An analysis"
     outcome = display.labels.get(model.outcome, model.outcome)
@@ -120,9 +120,9 @@ def title_of(path: Path, *, anonymous: bool) -> str:
 def to_bytes(contents: Contents | CohortContents) -> bytes:
     parts = Parts()
     if isinstance(contents, Contents):
-        kind, own = _FORMAT, format2.write(contents, parts)
+        kind, own = _FORMAT, analysis.write(contents, parts)
     else:
-        kind, own = _COHORT_FORMAT, cohort1.write(contents, parts)
+        kind, own = _COHORT_FORMAT, cohort.write(contents, parts)
     index = {"format": kind, "version": max(_READERS[kind]), "written_by": __version__, **own}
     return zipped({_INDEX: json.dumps(index, allow_nan=False), **parts.contents})
 
@@ -156,7 +156,7 @@ def _release(version: str) -> list[int]:
 
 
 def _checked(contents: Contents | CohortContents) -> Contents | CohortContents:
-    """What cannot give its tables must fail here, and not on a page."""
+    """What cannot give its tables must fail here, and not on a page. A table that needs a refit can wait."""
     if isinstance(contents, Contents):
         runs = list(contents.runs.values())
         Catalogue(contents.files.tables, contents.files.model.data)
@@ -165,6 +165,6 @@ def _checked(contents: Contents | CohortContents) -> Contents | CohortContents:
         _ = contents.fit and contents.fit.summary
     for run in runs:
         Catalogue(run.files.tables, run.files.model.data)
-        for table in (*TABLES, "notices"):
+        for table in {*TABLES, "notices"} - {"typical_level"} if run.result._is_outdated else (*TABLES, "notices"):
             getattr(run.result, table)
     return contents

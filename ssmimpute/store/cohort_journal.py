@@ -14,8 +14,8 @@ from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.spec import Model, ModelSource
 from ssmimpute.parallel.journal import Journal, Resume, finished_tasks
 from ssmimpute.parallel.runner import Runner
-from ssmimpute.store.cohort1 import read_entry, write_entry
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema.cohort import read_entry, write_entry
 
 
 def fit_cohort(

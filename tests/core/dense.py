@@ -17,10 +17,7 @@ def random_case(seed, days=45):
     for loading, order in zip([np.ones(days), *x], [(), (0,), (0, 2), (1, 0, 3)][seed % 4], strict=False):
         shape = rng.normal(0, 0.6, order)
         dynamics = Autoregressive(order) if order else RandomWalk()
-        lagged_loadings = {lag: np.cos(lag * steps) for lag in [(), (1,), (2, 9)][(seed + order) % 3]}
-        paths.append(
-            Path(rng.choice([0.0, 1e-9, 0.05, 1.0, 8.0]) * loading, dynamics.whitening(shape, days), lagged_loadings)
-        )
+        paths.append(Path(rng.choice([0.0, 1e-9, 0.05, 1.0, 8.0]) * loading, dynamics.whitening(shape, days)))
         polynomial = np.append(1, -dynamics.autoregression(shape))
         covariances.append(toeplitz(arma_acf(polynomial, [1], days)) if order else 1.0 + np.minimum.outer(steps, steps))
     y = rng.normal(size=days).cumsum()
@@ -49,7 +46,7 @@ class Dense:
         self.covariance = spread * np.where(modelled, model.noise_scale**2, opening) @ spread.T
         self.paths = []
         for path, covariance in zip(model.paths, covariances, strict=True):
-            loading = sum(spread * (row * modelled) @ np.eye(days, k=-lag) for lag, row in path.loadings.items())
+            loading = spread * (path.loading * modelled)
             self.covariance += loading @ covariance @ loading.T
             self.paths.append((covariance, covariance @ loading.T))
 

@@ -12,7 +12,7 @@ from ssm_core.gaussian import solver
 from ssm_core.posterior import build
 from ssm_core.posterior.units import DataUnits
 from ssm_core.spec.changes import Change
-from ssm_core.spec.design import Design, FillErrors, StandIns, Term
+from ssm_core.spec.design import Design, StandIns, Term
 from ssm_core.spec.dynamics import Autoregressive, Constant, RandomWalk
 from ssm_core.spec.structure import Structure
 from tests.core.dense import Dense
@@ -23,7 +23,7 @@ KINDS = (RandomWalk(), Autoregressive(), Constant())
 
 
 def _case(seed):
-    """A first-order structure with any gaps, opening days, weights, fills and inexact answers, and points for it."""
+    """A first-order structure with any gaps, opening days, weights and inexact answers, and points for it."""
     rng = np.random.default_rng(seed)
     y = rng.normal(size=DAYS).cumsum()
     y[rng.random(DAYS) < rng.choice([0.0, 0.2, 0.55])] = np.nan
@@ -36,11 +36,6 @@ def _case(seed):
     design = Design({"y": y, "x": rng.normal(1, 1, DAYS)}, "y", terms)
     if seed % 4 == 0:
         design = replace(design, noise_scale=rng.uniform(0.5, 2, DAYS))
-    if seed % 7 < 3:
-        lost = np.isnan(y) if seed % 7 == 0 else rng.random(DAYS) < 0.4
-        effects = {lag: rng.normal(size=(1, DAYS)) * np.roll(lost, lag) for lag in range(1 + seed % 2)}
-        correlations = 0.8 * (lost & np.append(False, lost[:-1]))[None]
-        design = replace(design, fill_errors=FillErrors(("x",), np.zeros((DAYS, 1, 1)), correlations, effects, 0.7))
     if seed % 6 < 2:
         inexact = rng.uniform(0, 3, DAYS) * (rng.random(DAYS) < 0.6) * ~np.isnan(y)
         design = replace(design, stand_ins=StandIns(Gaussian(scale=Scale()), y, y, inexact, 1.0))
@@ -85,7 +80,7 @@ def test_a_singular_point_spoils_no_other():
 def test_a_stack_of_banded_models_gives_each_ones_dense_likelihood(seed):
     design = _case(seed)[0].design
     terms = (*design.terms, Term("lag 2", "y", 2), Term("slow", "x", 5, Autoregressive(2)))
-    structure = Structure.of(replace(design, terms=terms, fill_errors=None))
+    structure = Structure.of(replace(design, terms=terms))
     points = np.random.default_rng(seed).normal(0, 0.3, (4, len(structure.layout.bounds)))
     found = build.solver(structure, structure.columns()).at(points).log_likelihood(noise_variance=1.0)
     assert_allclose(found, [_dense_likelihood(structure, point) for point in points])

@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ssm_core.gaussian import band
+from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.gaussian.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.gaussian.regression import Regression
-from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
+from ssm_core.gaussian.system import BandedSystem
 from ssm_core.structure.scan import Scanner, Unbroken
 from tests.core.dense import Dense, random_case
 from tests.core.plain import plain_filter, plain_smoother
@@ -42,7 +43,7 @@ def test_banded_solution_matches_the_dense_formula(seed):
     assert lean.log_likelihood() == pytest.approx(regression.log_likelihood(), abs=1e-7)
 
     missing, none = np.isnan(model.y), np.zeros(len(columns))
-    mean, variance = regression.daily_moments(OUTCOME_SLOT, 1.0, none)
+    mean, variance = regression.daily_moments(OUTCOME, 1.0, none)
     assert_allclose(mean[missing], dense.outcome()[0][missing], atol=1e-6)
     assert_allclose(variance[missing], dense.outcome()[1].diagonal()[missing], rtol=1e-6)
     for slot in range(len(model.paths)):
@@ -78,8 +79,8 @@ def test_banded_solution_matches_the_kalman_smoother(seed):
     regression, space = Regression(BandedSystem(model, outcomes=True), columns), state_space(model, columns)
     filtered = plain_filter(space)
     smoothed, posterior = plain_smoother(space, filtered), StaticPosterior(filtered.squares[..., -1:])
-    for slot, at in [(OUTCOME_SLOT, 0), *enumerate(space.path_positions)]:
-        days = np.isnan(model.y) if slot == OUTCOME_SLOT else np.s_[:]
+    for slot, at in [(OUTCOME, 0), *enumerate(space.path_positions)]:
+        days = np.isnan(model.y) if slot == OUTCOME else np.s_[:]
         expected = np.array(posterior.moments(smoothed.mean[:, at], smoothed.covariance[:, at, at]))
         found = np.array(regression.daily_moments(slot, 1.0, np.zeros(len(columns))))
         assert_allclose(found[:, days], expected[:, days], rtol=1e-6, atol=1e-6)
@@ -89,7 +90,7 @@ def test_banded_solution_matches_the_kalman_smoother(seed):
 def test_the_filter_without_a_loop_matches_the_plain_one(seed):
     model, columns, _ = random_case(seed, days=30 + seed)
     found, expected = (run(state_space(model, columns)) for run in (kalman_filter, plain_filter))
-    for ours, plain in ((found.predicted, expected.predicted), (found.updated, expected.updated)):
+    for ours, plain in ((found.before_the_outcome, expected.before_the_outcome), (found.updated, expected.updated)):
         assert_allclose(ours.mean, plain.mean, rtol=1e-7, atol=1e-7)
         assert_allclose(ours.covariance, plain.covariance, rtol=1e-7, atol=1e-7)
     assert_allclose(found.squares, expected.squares, rtol=1e-7, atol=1e-7)
@@ -100,12 +101,12 @@ def test_draws_have_the_joint_distribution_of_the_missing_days():
     regression = Regression(BandedSystem(model, outcomes=True), columns)
     rng = np.random.default_rng(0)
     missing = np.isnan(model.y)
-    draws = regression.draw(rng, np.full(8000, 4.0))[1][:, missing, OUTCOME_SLOT]
+    draws = regression.draw(rng, np.full(8000, 4.0))[1][:, missing, OUTCOME]
     mean, covariance = Dense(model, columns, covariances).outcome()
     white = np.linalg.solve(np.linalg.cholesky(4 * covariance[np.ix_(missing, missing)]), (draws - mean[missing]).T)
     assert_allclose(white.mean(axis=1), 0, atol=0.05)
     assert_allclose(np.cov(white), np.eye(missing.sum()), atol=0.06)
-    last = regression.draw(rng, np.full(8000, 4.0), days=20)[1][:, missing[-20:], OUTCOME_SLOT]
+    last = regression.draw(rng, np.full(8000, 4.0), days=20)[1][:, missing[-20:], OUTCOME]
     assert_allclose(np.corrcoef(last.T), np.corrcoef(draws[:, -last.shape[1] :].T), atol=0.06)
     assert_allclose(last.std(axis=0), draws[:, -last.shape[1] :].std(axis=0), rtol=0.04)
 
@@ -138,7 +139,7 @@ def test_noisy_answers_match_the_dense_formula_in_both_solvers(seed):
     regression, dense = Regression(BandedSystem(model), columns), Dense(model, columns, covariances)
     assert regression.log_likelihood(noise_variance=1.0) == pytest.approx(dense.log_likelihood, abs=1e-6)
     unknown, (expected, covariance) = np.isnan(model.y) | (model.answer_variance > 0), dense.outcome()
-    mean, variance = regression.daily_moments(OUTCOME_SLOT, 1.0, np.zeros(len(columns)))
+    mean, variance = regression.daily_moments(OUTCOME, 1.0, np.zeros(len(columns)))
     assert_allclose((np.nan_to_num(model.y) + mean)[unknown], expected[unknown], atol=1e-6)
     assert_allclose(variance[unknown], covariance.diagonal()[unknown], rtol=1e-6)
 

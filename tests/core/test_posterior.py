@@ -9,12 +9,11 @@ from numpy.testing import assert_allclose
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.gaussian.band import autoregression
 from ssm_core.options import Options
-from ssm_core.predictors import stage
 from ssm_core.progress import no_progress
 from ssm_core.queries.forecast import run_forward
 from ssm_core.spec.changes import Change
 from ssm_core.spec.design import NOISE, Design, Term
-from ssm_core.spec.dynamics import Auto, Autoregressive, Liveliness, PeriodicStable, RandomWalk
+from ssm_core.spec.dynamics import Autoregressive, Liveliness, PeriodicStable, RandomWalk
 from ssm_core.spec.structure import Structure
 from tests.helpers import codes
 
@@ -22,8 +21,8 @@ DAYS, STEPS = 200, 10
 LATE = np.arange(DAYS) >= 120
 
 
-def _fit(design, **options):
-    return estimate(design, ESTIMATORS["exact"], Options(np.random.default_rng(0), 5), **options)
+def _fit(design):
+    return estimate(design, ESTIMATORS["exact"], Options(np.random.default_rng(0), 5))
 
 
 def _design(dynamics=None, *, added=0.0, noise=1.0, lags=(1,), center=False, x_gaps=False):
@@ -37,6 +36,10 @@ def _design(dynamics=None, *, added=0.0, noise=1.0, lags=(1,), center=False, x_g
     outcome = [Term(f"lag {lag}", "y", lag, center=center) for lag in lags]
     terms = (Term("intercept"), *outcome, Term("x", "x", center=center), Term("x before", "x", 1))
     return Design({"y": y, "x": x}, "y", terms).with_dynamics(dynamics or {})
+
+
+def _forecast(posterior, known):
+    return run_forward(posterior, STEPS, [] if known is None else [known + np.zeros(STEPS)], no_progress)
 
 
 def _extended(design, known=None):
@@ -64,8 +67,8 @@ SWINGS = autoregression(np.random.default_rng(1).normal(size=DAYS), np.array([[1
     ids=["constant", "walk", "swings", "slope", "switches", "unknown predictor", "predictor with gaps"],
 )
 def test_running_the_draws_forward_agrees_with_smoothing_over_further_missing_days(design, known):
-    ahead = _extended(design, known)
-    found, smoothed = run_forward(_fit(design).posterior, ahead, no_progress), _fit(ahead).summary.imputed
+    design = replace(design, calendar=() if known is None else ("x",))
+    found, smoothed = _forecast(_fit(design).posterior, known), _fit(_extended(design, known)).summary.imputed
     scale = smoothed.scale[DAYS:]
     assert_allclose((found.mean - smoothed.mean[DAYS:]) / scale, 0, atol=0.06)
     assert_allclose(found.scale, scale, rtol=0.05)
@@ -83,7 +86,7 @@ def test_the_tables_draws_have_its_intervals_and_its_correlations():
 @pytest.fixture(scope="module")
 def both_routes():
     """A jump of the intercept inside a long gap. Carry-over is constant, whether or not the model lets it drift."""
-    design = _design({0: PeriodicStable()}, added=6.0 * LATE, center=True)
+    design = replace(_design({0: PeriodicStable()}, added=6.0 * LATE, center=True), calendar=("x",))
     design.y[105:135] = np.nan
     return design, _fit(design), _fit(design.with_dynamics({1: RandomWalk()}))
 
@@ -104,30 +107,17 @@ def test_the_sampler_has_the_cautions_of_integration(both_routes):
 
 
 def test_both_routes_forecast_alike_where_nothing_drifts(both_routes):
-    design, *fits = both_routes
-    integrated, sampled = (run_forward(fit.posterior, _extended(design, 3.0), no_progress) for fit in fits)
+    integrated, sampled = (_forecast(fit.posterior, 3.0) for fit in both_routes[1:])
     assert_allclose((sampled.mean - integrated.mean) / integrated.scale, 0, atol=0.2)
     assert_allclose(sampled.scale, integrated.scale, rtol=0.1)
-
-
-def test_the_predictors_stage_runs_once_for_given_series(monkeypatch):
-    calls, fill, shared = [], stage.fill_gaps, stage.PredictorStage()
-    monkeypatch.setattr(stage, "fill_gaps", lambda *arguments: calls.append(1) or fill(*arguments))
-    design = _design(x_gaps=True)
-    _fit(design.with_dynamics({0: Auto(), 2: Auto()}), stage=shared)
-    again = _fit(design, stage=shared).summary
-    assert len(calls) == 1
-    np.testing.assert_array_equal(again.draws, _fit(design).summary.draws)
-    _fit(replace(design, series={**design.series, "x": 2 * design.series["x"]}), stage=shared)
-    assert len(calls) == 3
 
 
 def test_a_layout_carries_each_parameter_to_its_new_place():
     old = Structure.of(_design({0: RandomWalk(), 1: PeriodicStable.on((100,)), NOISE: PeriodicStable.on((50,))}))
     parameters = np.array([0.2, 0.7, -1.0, 0.4])
-    assert [list(part) for part in old.layout.parts(parameters)] == [[0.2, 0.7], [-1.0], [0.4], []]
+    assert [list(part) for part in old.layout.parts(parameters)] == [[0.2, 0.7], [-1.0], [0.4], [], []]
     new = old.with_design(old.design.with_dynamics({2: Autoregressive()}))
     new = new.with_changes((Change(NOISE, 150), Change(NOISE, 180), Change(1, 40), Change(1, 120)))
-    rho, drift, noise, _ = new.layout.parts(new.layout.carried_from(old.layout, parameters, Liveliness.WILD))
+    rho, drift, noise, *_ = new.layout.parts(new.layout.carried_from(old.layout, parameters, Liveliness.WILD))
     assert (list(rho), list(noise)) == ([0.2, 0.2, 0.7], [0, 0])
     assert list(drift) == [-1.0, *Autoregressive().starts()[Liveliness.WILD]]

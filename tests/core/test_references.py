@@ -8,10 +8,11 @@ from statsmodels.tsa.statespace.initialization import Initialization
 from statsmodels.tsa.statespace.mlemodel import MLEModel
 
 from ssm_core.estimation import ESTIMATORS, estimate
+from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.gaussian.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.gaussian.model import GaussianModel, Path
 from ssm_core.gaussian.regression import Regression
-from ssm_core.gaussian.system import OUTCOME_SLOT, BandedSystem
+from ssm_core.gaussian.system import BandedSystem
 from ssm_core.options import Options
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.units import DataUnits
@@ -62,7 +63,7 @@ def test_dynamic_regression_matches_kfas(prior):
         assert_allclose([mean[known.index], V * variance[known.index]], known.T, atol=1e-8)
         assert np.isnan(mean[0]) or (name, prior) == ("b1", "diffuse")
 
-    mean, variance = regression.daily_moments(OUTCOME_SLOT, 1.0, np.zeros(len(columns)))
+    mean, variance = regression.daily_moments(OUTCOME, 1.0, np.zeros(len(columns)))
     gaps = np.isnan(y)
     assert_allclose([mean[gaps], V * variance[gaps] - V], expected[["signal", "signal_var"]][gaps].T, atol=1e-9)
 
@@ -79,7 +80,7 @@ def test_proper_prior_matches_dlm():
     )
     prior_mean = 4 - 0.5 * data["x2"].to_numpy()
     model = GaussianModel(data["y"].to_numpy() - prior_mean, (), np.empty(0), paths, 0)
-    predicted = kalman_filter(state_space(model, np.empty((0, 60)))).predicted
+    predicted = kalman_filter(state_space(model, np.empty((0, 60)))).before_the_outcome
     assert_allclose(predicted.mean[:, 0, 0] + prior_mean, expected["forecast"], atol=1e-7)
     assert_allclose(V * predicted.covariance[:, 0, 0], expected["forecast_var"], atol=1e-7)
 

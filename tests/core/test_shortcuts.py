@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import minimize_scalar
 
+from ssm_core.answers.stage import with_answers_read
 from ssm_core.gaussian.band import autoregression
 from ssm_core.gaussian.solver import never_stop
 from ssm_core.later import Later
@@ -21,8 +22,6 @@ from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.polynomial import Polynomial
 from ssm_core.posterior.starts import fresh_starts, near_starts
 from ssm_core.posterior.units import DataUnits
-from ssm_core.predictors.fills import fill_gaps
-from ssm_core.predictors.loadings import with_loadings
 from ssm_core.progress import no_progress
 from ssm_core.spec.changes import Change, joined
 from ssm_core.spec.design import NOISE, Design, Term
@@ -114,7 +113,7 @@ def test_a_lone_scales_maximum_is_within_the_tolerance_from_near_and_far(days, t
 def test_a_stack_of_points_has_the_moments_and_the_draws_of_each_alone(dynamics):
     design = _design(0, 90, (1, 2), step=0.3).with_dynamics(dynamics)
     design.series["x"][5::4] = np.nan
-    units = DataUnits(Structure.of(with_loadings(fill_gaps(design, no_progress), no_progress)))
+    units = DataUnits(Structure.of(with_answers_read(design, no_progress)[0]))
     points = np.array(fresh_starts(units.structure))
     stack, chosen = Conditional(units, points), np.array([2, 0, 2])
     static, daily = stack.regression.unknowns

@@ -32,10 +32,10 @@ def _drawn(result, column):
 
 @pytest.fixture(scope="module", params=WORLDS)
 def fitted(request):
-    table = _table(WORLDS[request.param])
+    table = _table(WORLDS[request.param], level=np.zeros(800))
     table.loc[table.index[::7], "texts"] = np.nan
     model = replace(PLAIN, intercept="random-walk", family="auto")
-    return request.param, table, ssmimpute.fit(table, model, level=0.99)
+    return request.param, table, ssmimpute.fit(table, model, level=0.999)
 
 
 def test_auto_names_the_family_says_why_and_recovers_the_state(fitted):

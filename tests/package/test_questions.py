@@ -329,16 +329,13 @@ def test_a_dose_that_takes_the_events_effect_is_named():
     assert "'dose' changed along with the event" in said
 
 
-def test_gaps_do_not_shrink_an_effect_through_a_log_and_a_patchy_average_is_pointed_out():
+def test_gaps_do_not_shrink_an_effect_through_a_log():
     rng = _rng()
     walk = rng.lognormal(1, 1, DAYS.size)
     table = _table(rng, np.log(walk), walk=np.where(rng.random(DAYS.size) < 0.4, np.nan, walk))
     result = _fitted(table, ("log",), derived=[{"name": "log", "kind": "log", "of": ["walk"]}])
     found = ssmimpute.what_if(result, {"walk": 1}).average["estimate"][0]
     assert found == pytest.approx(2 * np.log1p(1 / walk).mean(), rel=0.1)
-    week = [{"name": "week", "kind": "moving-average", "of": ["walk"]}]
-    for own, is_patchy in ((table, True), (table.assign(walk=walk), False)):
-        assert ("is chance" in str(_fitted(own, ("week",), derived=week).warnings)) == is_patchy
 
 
 def test_an_effect_that_falls_after_the_stretch_is_pointed_out():

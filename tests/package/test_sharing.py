@@ -179,7 +179,7 @@ def _objects():
         (lambda path: _rewritten(path, lambda name, data: _objects() if name.endswith("npy") else data), "is damaged"),
         (lambda path: _rewritten(path, lambda _, data: data.replace(b'"moments"', b'"eval"')), "is damaged"),
         (
-            lambda path: _rewritten(path, lambda _, data: data.replace(b'"version": 2,', b'"version": 3,')),
+            lambda path: _rewritten(path, lambda _, data: data.replace(b'"version": 3,', b'"version": 99,')),
             "Update SSMimpute",
         ),
     ],

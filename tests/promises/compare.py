@@ -7,34 +7,25 @@ import numpy as np
 from tests.promises.record import digest
 
 _ROUNDING = 2e-4  # Of a column's largest value: another BLAS ends an optimiser's last step elsewhere.
-MONTE_CARLO = 0.1  # Of the width of the row's interval.
+_MONTE_CARLO = 0.1  # Of the width of the row's interval.
 
 
-def differences(answers, recorded, *, random=(), skipped=(), routes=(), share=MONTE_CARLO):
-    """`random` and `skipped` are patterns for places such as "effects.accumulated_lower".
+def differences(answers, recorded, *, random=()):
+    """`random` holds patterns for places such as "effects.accumulated_lower".
 
-    Numbers in a `random` place come from random draws, so they need only be close. In its text they may be any.
-    A table in `routes` follows an optimiser, which may take another way to the same end.
+    Numbers in such a place come from random draws, so they need only be close. In its text they may be any.
     """
 
-    def listed(patterns, place):
-        return any(re.search(pattern, place) for pattern in patterns)
-
     def walk(now, then, place):
-        if listed(skipped, place):
-            return
         if isinstance(then, dict) and "columns" in then:
             other_rows = now["rows"] != then["rows"]
             has_columns = list(now["columns"])[: len(then["columns"])] == list(then["columns"])
-            if not has_columns or (other_rows and not listed(routes, place)):
-                yield f"{place}: {now['rows']} rows of {list(now['columns'])}, and had {then['rows']}"
             if other_rows or not has_columns:
+                yield f"{place}: {now['rows']} rows of {list(now['columns'])}, and had {then['rows']}"
                 return
             for name, cells in then["columns"].items():
                 own = f"{place}.{name}"
-                if listed(skipped, own):
-                    continue
-                slack = _slack(then["columns"], name, share) if listed(random, own) else None
+                slack = _slack(then["columns"], name) if any(re.search(one, own) for one in random) else None
                 if own.endswith("findings.text"):  # A sentence may be reworded, but keeps its numbers.
                     now["columns"][name], cells = map(_numbers_alone, (now["columns"][name], cells))
                 if then["rows"] and now["kinds"][name] != then["kinds"][name]:
@@ -54,7 +45,7 @@ def differences(answers, recorded, *, random=(), skipped=(), routes=(), share=MO
     return list(walk(digest(answers), recorded, ""))
 
 
-def _slack(columns, name, share):
+def _slack(columns, name):
     """For an estimate or a limit, a share of its interval. Any other number may move by a quarter."""
     prefix = "accumulated_" if name.startswith("accumulated") else ""
     if not any(isinstance(cell, float) for cell in columns[name]):
@@ -62,7 +53,7 @@ def _slack(columns, name, share):
     if f"{prefix}lower" not in columns or name == "missing_information":
         return 0.25 * np.abs(np.array(columns[name], dtype=float))
     lower, upper = (np.array(columns[prefix + side], dtype=float) for side in ("lower", "upper"))
-    return share * (upper - lower)
+    return _MONTE_CARLO * (upper - lower)
 
 
 def _same_cells(now, then, slack):

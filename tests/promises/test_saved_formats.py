@@ -16,7 +16,7 @@ from tests.promises import record
 from tests.promises.compare import differences
 from tests.promises.record import RELEASE, recorded
 
-FORMAT_2 = FIXTURES / "formats" / "analysis-v2"
+FORMAT_2, FORMAT_3 = (FIXTURES / "formats" / f"analysis-v{version}" for version in (2, 3))
 
 
 def _saved_again(path):
@@ -24,7 +24,7 @@ def _saved_again(path):
 
 
 @pytest.mark.parametrize("name", ["joined.ssmimpute", "sampled.ssmimpute"])
-def test_format_1_loses_nothing_when_it_is_saved_again_as_format_2(name, tmp_path):
+def test_format_1_loses_nothing_when_it_is_saved_again_in_the_newest_format(name, tmp_path):
     (tmp_path / name).write_bytes(_saved_again(RELEASE / name))
     assert differences(record.saved_answers(tmp_path / name), recorded("saved")[name]) == []
 
@@ -35,12 +35,21 @@ def test_a_run_of_format_1_forecasts_as_it_did():
     assert differences(ssmimpute.forecast(run.result), record.digest(run.extras["forecast"]), random=[""]) == []
 
 
-def test_the_sample_of_format_2_opens_with_every_table_and_forecasts_without_a_refit(monkeypatch):
-    monkeypatch.delattr("ssmimpute.fitting.result.estimate")
-    path, then = FORMAT_2 / "sample.ssmimpute", recorded("saved", FORMAT_2)
-    forecasts = {name: ssmimpute.forecast(result) for name, result in ssmimpute.load(path).runs.items()}
-    assert differences(record.saved_answers(path), then["answers"]) == []
-    assert differences(forecasts, then["forecasts"], random=[""]) == []
+@pytest.mark.parametrize("folder", [FORMAT_2, FORMAT_3], ids=["format 2", "format 3"])
+def test_each_sample_opens_with_every_table(folder):
+    now, then = record.saved_answers(folder / "sample.ssmimpute"), recorded("saved", folder)["answers"]
+    if folder == FORMAT_2:  # That run's posterior is outdated, and the check for measurement error needs one.
+        del then["run integrated"]["checks"]
+    assert differences(now, then, random=["integrated.effects.accumulated"]) == []
+
+
+@pytest.mark.parametrize(("folder", "outdated"), [(FORMAT_2, {"integrated"}), (FORMAT_3, set())])
+def test_a_forecast_refits_only_an_outdated_run_and_says_so(folder, outdated, recwarn):
+    then = recorded("saved", folder)["forecasts"]
+    for name, result in ssmimpute.load(folder / "sample.ssmimpute").runs.items():
+        recwarn.clear()
+        assert differences(ssmimpute.forecast(result), then[name], random=[""]) == []
+        assert any("earlier release" in str(own.message) for own in recwarn) == (name in outdated)
 
 
 def _keys(value):
@@ -56,14 +65,14 @@ def _keys(value):
             yield from _keys(item)
 
 
-def test_format_2_is_strict_json_with_no_key_that_its_page_lacks():
+def test_the_newest_format_is_strict_json_with_no_key_that_its_page_lacks():
     def refuse(constant):
         raise AssertionError(f"{constant} is not JSON")
 
-    with zipfile.ZipFile(io.BytesIO(_saved_again(FORMAT_2 / "sample.ssmimpute"))) as archive:
+    with zipfile.ZipFile(io.BytesIO(_saved_again(FORMAT_3 / "sample.ssmimpute"))) as archive:
         index = json.loads(archive.read("analysis.json"), parse_constant=refuse)
     page = (ROOT / "docs" / "saved-analyses.md").read_text(encoding="utf-8")
     documented = {word for span in re.findall("`([^`]+)`", page) for word in re.findall(r"\w+", span)}
     keys = set(_keys(index))
-    assert {"lag_paths", "loadings", "contested", "r_hat", "other_owners", "start"} < keys
+    assert {"lag_paths", "linearisation", "contested", "r_hat", "other_owners", "start"} < keys
     assert keys <= documented

@@ -10,7 +10,6 @@ import pandas as pd
 from ssm_core.arrays import BoolArray
 from ssm_core.baselines.imputers import no_imputation
 from ssm_core.errors import SSMImputeError
-from ssm_core.predictors.stage import PredictorStage
 from ssm_core.progress import Progress, no_progress, within
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.data.catalogue import Tables
@@ -50,8 +49,8 @@ def compare_methods(
     """
     model, progress = Model.load(model), progress or no_progress
     settings = {method: Settings(method, seed, imputations) for method in chosen_methods(methods)}
-    data, stage = prepare(table, model), PredictorStage()
-    chosen, fit = with_auto_chosen(data, progress, stage), partial(fit_prepared, data, stage=stage)
+    data = prepare(table, model)
+    chosen, fit = with_auto_chosen(data, progress), partial(fit_prepared, data)
     fits = {method: partial(fit, for_method(chosen, data.model, method), own) for method, own in settings.items()}
     return Runs.of(fits, progress)
 
@@ -91,14 +90,14 @@ def hold_out(
     settings = {name.partition("+")[0]: Settings(name.replace("+ssm", "+linear"), seed) for name in imputing}
     if not settings:
         raise SSMImputeError("Complete cases impute nothing. Choose a method that does.")
-    data, stage, rng = prepare(table, model), PredictorStage(), np.random.default_rng(seed)
-    chosen, truth = with_auto_chosen(data, progress, stage), data.table[model.outcome]
+    data, rng = prepare(table, model), np.random.default_rng(seed)
+    chosen, truth = with_auto_chosen(data, progress), data.table[model.outcome]
 
     scores, refusals = [], dict[str, str]()
     for repeat in range(repeats):
         hidden, runs_of_days = _hidden_days(truth, rng)
         masked = replace(data, table=data.table.assign(**{model.outcome: truth.mask(hidden)}))
-        fit = partial(fit_prepared, masked, stage=stage)
+        fit = partial(fit_prepared, masked)
         fits = {name: partial(fit, for_method(chosen, data.model, own.method), own) for name, own in settings.items()}
         runs = Runs.of(fits, within(progress, repeat / repeats, (repeat + 1) / repeats))
         refusals |= runs.refusals

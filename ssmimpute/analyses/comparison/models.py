@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from ssm_core.errors import SSMImputeError
-from ssm_core.predictors.stage import PredictorStage
 from ssm_core.progress import Progress, no_progress
 from ssm_core.spec.design import PENALTY
 from ssmimpute.analyses.comparison.runs import Runs
@@ -88,12 +87,14 @@ def try_more_lags(
         >>> ranking = compare_models(try_more_lags(table, model))
     """
     model, settings, progress = Model.load(model), Settings(method, seed, imputations), progress or no_progress
-    data, stage = prepare(table, model), PredictorStage()
-    models = {"original": (model := for_method(with_auto_chosen(data, progress, stage), data.model, method))}
-    for column in (name for name in model.columns if name not in data.calendar_columns):  # Yesterday's is today's.
+    data = prepare(table, model)
+    models = {"original": (model := for_method(with_auto_chosen(data, progress), data.model, method))}
+    for column in (
+        name for name in (model.outcome, *model.predictors) if name not in data.calendar_columns
+    ):  # Yesterday's is today's.
         for lag in free_lags(model, column)[:1]:
             models[f"add {Term(column, lag).label}"] = with_next_lag(model, column)
-    fits = {name: partial(fit_prepared, data, tried, settings, stage=stage) for name, tried in models.items()}
+    fits = {name: partial(fit_prepared, data, tried, settings) for name, tried in models.items()}
     return Runs.of(fits, progress)
 
 

@@ -13,10 +13,10 @@ from ssm_core.notices import Notice, warning
 from ssm_core.options import Options
 from ssm_core.posterior.posterior import Fit
 from ssm_core.progress import Progress, no_progress
+from ssm_core.queries.feedback import feedback_of
 from ssm_core.queries.responses import daily_effect
 from ssm_core.spec.dynamics import FreeWalk
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
-from ssmimpute.analyses.effects import feedback_in
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
@@ -64,17 +64,17 @@ def event_effect(
     design, options = design_of(data, model), Options(np.random.default_rng(result.seed), 2, progress or no_progress)
     design = design.with_dynamics({0: FreeWalk(given=design.terms[0].dynamics.given)})
     with data.scope.wording_refusals():
-        fit = estimate(design, fit_exact, options)
+        fit = estimate(replace(design, calendar=(*design.calendar, name)), fit_exact, options)
     if not fit.summary.converged:
         raise SSMImputeError("With the event as a term, the fit did not converge. Try a simpler model.")
-    kept = [own for own in feedback_in(result, Levers(result.data)) if {*own.ripples} & {*model.predictors}]
+    feedback = feedback_of(fit.posterior)
     # Taking it away, since the answers lie where it has put them.
-    draws = -daily_effect(fit, design, {name: -dose}, kept)
+    draws = -daily_effect(fit, design, {name: -dose}, feedback)
     notices = [*_begun_before(result, fit, dose), *_changed_with_it(result, model, fit, dose)]
     if shape == "ramp" and sum(bool(event.end) for event in events) > 1:
         notices.append(warning("ramp-of-periods"))
     effect = effect_of(result, draws, dose > 0, notices, sign=-1)
-    return replace(effect, _events=tuple(events), _shape=shape, _has_feedback=bool(kept))
+    return replace(effect, _events=tuple(events), _shape=shape, _has_feedback=bool(feedback.series))
 
 
 def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:

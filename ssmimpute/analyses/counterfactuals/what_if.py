@@ -9,6 +9,7 @@ import pandas as pd
 from ssm_core.errors import SSMImputeError
 from ssm_core.notices import Notice, warning
 from ssm_core.progress import no_progress
+from ssm_core.queries.feedback import Feedback
 from ssm_core.queries.responses import daily_effect, moved_terms
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.effects import feedback_in, is_indicator
@@ -51,7 +52,7 @@ def what_if(
         for column, change in _possible(result, levers, name, amount * days).items():
             daily[column] = daily.get(column, 0.0) + change
     moved, design = levers.moved(daily), design_of(result.data, result.model)
-    feedback, fit = feedback_in(result, levers), result._fit
+    feedback, fit = feedback_in(result), result._fit
     terms = moved_terms(design, moved, feedback)
     if any(term in fit.summary.variances.steps for term in terms):
         fit = result._with_posterior(no_progress, quick=True)
@@ -59,7 +60,9 @@ def what_if(
         own for name, amount in amounts.items() for own in _beyond_experience(name, levers.observed(name), amount, days)
     ]
     if unknown := [
-        term for term in terms if term in fit.summary.unidentified and (fit.summary.unidentified[term] & days).any()
+        term
+        for term in moved_terms(design, moved, Feedback())
+        if term in fit.summary.unidentified and (fit.summary.unidentified[term] & days).any()
     ]:
         raise SSMImputeError(
             f"'{result.model.term(unknown[0]).column}' never varied in a part of that stretch, so its effect there is "
@@ -67,7 +70,7 @@ def what_if(
         )
     draws = daily_effect(fit, design, moved, feedback)
     effect = effect_of(result, draws, days, [*notices, *_coming_later(draws, days)], sign=1)
-    return replace(effect, _changes=amounts, _has_feedback=bool(feedback))
+    return replace(effect, _changes=amounts, _has_feedback=bool(feedback.series))
 
 
 def _possible(result: Result, levers: Levers, name: str, change: np.ndarray) -> dict[str, np.ndarray]:

@@ -51,8 +51,13 @@ TEMPLATES: dict[str, Template] = {
     ),
     "chose-no-error": "No error of measurement is allowed for, because it does not fit clearly better.",
     "feedback": (
-        "{columns:list} on one {unit} goes with '{outcome}' on the one before, so it also informs the missing {unit}s. "
-        "Accumulated effects and forecasts leave that loop out."
+        "{columns:list} on one {unit} goes with '{outcome}' on the one before. The fit allows for that loop, and so do "
+        "accumulated effects and forecasts."
+    ),
+    "joint": "'{outcome}' is modelled together with {columns:list}, so that each informs the others' missing {unit}s.",
+    "auxiliary-left-out": (
+        "{columns:list} cannot inform the missing {unit}s, and was left out. An auxiliary column needs {needed} values "
+        "that are not all the same."
     ),
     "error-needs-lag": (
         "Without a lag of '{outcome}', an error of measurement cannot be told from the noise, which includes it."

@@ -162,10 +162,6 @@ TEMPLATES: dict[str, Template] = {
         "'{column:column}' holds {cell}, which was read as hours and minutes, though it may be minutes and seconds. "
         "Write all its cells like 0:45:00."
     ),
-    "patchy-average": (
-        "'{of:column}' has gaps, so about {share:.0%} of the variation in its average '{column:column}' is chance. "
-        "That makes the average's link look weaker than it is. Use the column itself, at several lags."
-    ),
     "bedtime-in-numbers": (
         "'{column:column}' seems to hold times of day around midnight, and the latest count as the lowest. Write them "
         "like 23:30 and 0:15."

@@ -13,9 +13,9 @@ from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.reading.cells.origin import noted, notices_of, origin
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
-from ssmimpute.store.format2.result import read_result, write_result
-from ssmimpute.store.format2.values import read_notices, write_notices
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema.result import read_result, write_result
+from ssmimpute.store.schema.values import read_notices, write_notices
 
 
 def write(contents: Contents, parts: Parts) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
-from ssmimpute.store.format2.posterior import read_posterior, write_posterior
-from ssmimpute.store.format2.summary import read_summary, write_summary
-from ssmimpute.store.format2.values import read_bounds, read_notices, write_bounds, write_notices
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema.posterior import read_posterior, write_posterior
+from ssmimpute.store.schema.summary import read_summary, write_summary
+from ssmimpute.store.schema.values import read_bounds, read_notices, write_bounds, write_notices
 
 
 def write_result(result: Result, parts: Parts) -> dict[str, Any]:

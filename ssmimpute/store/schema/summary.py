@@ -10,8 +10,9 @@ from ssm_core.later import Later
 from ssm_core.spec.changes import Period
 from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Reading, Summary, Variances
 from ssmimpute.data.scope import Scope
-from ssmimpute.store.format2.families import read_family, write_family
-from ssmimpute.store.format2.values import (
+from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema.families import read_family, write_family
+from ssmimpute.store.schema.values import (
     read_bounds,
     read_notices,
     read_number,
@@ -19,7 +20,6 @@ from ssmimpute.store.format2.values import (
     write_notices,
     write_number,
 )
-from ssmimpute.store.parts import Parts
 
 _NUMBERS = ("estimate", "se", "at_convergence", "missing_information")
 

@@ -1,4 +1,4 @@
-"""Saved cohorts of format 1, as `docs/saved-analyses.md` describes them. Their parts are those of a saved analysis."""
+"""Saved cohorts, as `docs/saved-analyses.md` describes them. Their parts are those of a saved analysis."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,10 +12,10 @@ from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.reading.cells.origin import origin
 from ssmimpute.store.contents import CohortContents, Person, SavedFiles
-from ssmimpute.store.format2 import analysis
-from ssmimpute.store.format2.result import read_days, read_result, write_days, write_result
-from ssmimpute.store.format2.values import read_notices, write_notices
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema import analysis
+from ssmimpute.store.schema.result import read_days, read_result, write_days, write_result
+from ssmimpute.store.schema.values import read_notices, write_notices
 
 
 def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:

@@ -1,0 +1,44 @@
+"""Plain models that are quick to fit. They give a search its approximation, and other methods their predictors."""
+
+from dataclasses import replace
+from functools import partial
+
+from ssm_core.answers.propagation import settled, with_first_stand_ins
+from ssm_core.families.continuous import Gaussian
+from ssm_core.families.family import Family
+from ssm_core.posterior.conditional import Conditional
+from ssm_core.posterior.units import DataUnits
+from ssm_core.progress import Progress
+from ssm_core.spec.design import NOISE, Design, Term
+from ssm_core.spec.dynamics import Auto, Drifting, Dynamics, PeriodicStable, RandomWalk
+from ssm_core.spec.equations import System
+from ssm_core.spec.structure import Structure
+from ssm_core.structure.search import State
+
+
+def pilot_of(design: Design) -> Design:
+    """A walk of the intercept stands for all that may vary."""
+    kinds: dict[int, Dynamics] = {
+        t: PeriodicStable.on(design.term(t).dynamics.given) for t in range(NOISE, len(design.terms))
+    }
+    if any(isinstance(term.dynamics, Auto | Drifting) or term.dynamics.learns for term in design.terms):
+        kinds[0] = RandomWalk(given=kinds[0].given)
+    return design.with_dynamics(kinds)
+
+
+def fitted_pilot(design: Design, family: Family, system: System | None, progress: Progress) -> State:
+    """At its mode, with an approximation that suits it."""
+    start = State.starting(Structure.of(pilot_of(with_first_stand_ins(design, family, system))))
+    return settled(start, partial(progress, 0.0, "Modelling the series together"))
+
+
+def fitted_together(design: Design, system: System, progress: Progress) -> Conditional:
+    """The pilot in the Gaussian family, solved at its mode."""
+    state = fitted_pilot(design, Gaussian(scale=design.scale(design.outcome)), system, progress)
+    return Conditional(DataUnits(state.structure), state.parameters)
+
+
+def fitted_alone(design: Design, system: System, progress: Progress) -> Conditional:
+    """The same, with an outcome that only follows its own day before."""
+    plain = Design(design.given_series, design.outcome, (Term("level"), Term("lag", design.outcome, 1)))
+    return fitted_together(plain, replace(system, terms={}), progress)

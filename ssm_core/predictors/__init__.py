@@ -1,1 +1,0 @@
-"""The predictors' own models, which fill their gaps, and how the errors of those fills reach the outcome."""

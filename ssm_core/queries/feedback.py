@@ -1,0 +1,77 @@
+"""How a change in the outcome comes back to it through the predictors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.gaussian.equations import OUTCOME
+from ssm_core.posterior.posterior import Posterior
+from ssm_core.queries.equations import Equation, drawn_equations, spelled_out
+from ssm_core.spec.equations import Input
+
+_SEED = 0  # An integral should not change with the imputations' seed.
+_MOST_KEPT = 0.99  # Of a series' own day before, where its changes are summed over all days.
+
+
+class Link(NamedTuple):
+    """From a series, or from the outcome, `lag` days earlier."""
+
+    source: int
+    lag: int
+    weight: FloatArray | float  # One for each draw, the first of them at the estimates.
+
+
+class Feedback(NamedTuple):
+    """The series that follow the outcome, in the order of the day. By default there are none.
+
+    A series that comes after the outcome follows that day's outcome only because the two share their noise. So it
+    follows what has carried over, and not what a predictor has just added.
+    """
+
+    series: tuple[tuple[Link, ...], ...] = ()  # Each one's own links.
+    before: int = 0  # How many of them come before the outcome.
+    terms: tuple[tuple[int, Link], ...] = ()  # What the outcome's terms, other than its lags, multiply.
+
+    def gains(self, slopes: dict[int, FloatArray]) -> tuple[FloatArray, FloatArray]:
+        """Summed over all days: what comes back of one unit of the outcome, and how much of it through shared noise."""
+        count, draws = len(self.series), max(own.size for own in slopes.values())
+        kept, driven, felt = np.zeros((draws, count, count)), np.zeros((draws, count, 2)), np.zeros((draws, count + 1))
+        for target, links in enumerate(self.series):
+            for source, lag, weight in links:
+                own = np.asarray(weight)[:draws]
+                if source == OUTCOME:
+                    driven[:, target] += own[:, None] * [1, lag == 0]
+                else:
+                    kept[:, target, source] += np.minimum(own, _MOST_KEPT) if source == target else own
+        for term, (source, _, weight) in self.terms:
+            felt[:, source] += slopes[term] * weight
+        gain, shared = np.einsum("ds,dsk->kd", felt[:, :OUTCOME], np.linalg.solve(np.eye(count) - kept, driven))
+        return gain + felt[:, OUTCOME], shared
+
+
+def feedback_of(posterior: Posterior | None) -> Feedback:
+    """With a draw for each of the posterior's draws of the table, after the one at the estimates."""
+    if posterior is None:
+        return Feedback()
+    design, before, equations = posterior.structure.design, dict[str, Equation](), dict[str, Equation]()
+    if design.feedback is not False:
+        before, after = drawn_equations(posterior, len(posterior.table_draws) + 1, np.random.default_rng(_SEED))
+        equations = before | after
+    positions = {name: row for row, name in enumerate(equations)} | {design.outcome: OUTCOME}
+
+    def links(own: Input, coefficient: FloatArray | float) -> list[Link]:
+        parts = spelled_out(design, own).items()
+        return [Link(positions[name], lag, coefficient * weight) for (name, lag), weight in parts if name in positions]
+
+    series = tuple(
+        tuple(link for own, coefficient in equation.coefficients.items() for link in links(own, coefficient))
+        for equation in equations.values()
+    )
+    terms = tuple(
+        (row, link)
+        for row, term in enumerate(design.terms)
+        if term.column in design.predictors
+        for link in links(Input(str(term.column), term.lag), 1.0)
+    )
+    return Feedback(series, len(before), terms) if terms else Feedback()

@@ -1,1 +1,0 @@
-"""Saved analyses of format 2, as `docs/saved-analyses.md` describes them. Keys are literals, and never change."""
