@@ -6,7 +6,6 @@ python -m benchmarks.speed [--parts fits growth families]
 import argparse
 import subprocess
 import sys
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -19,7 +18,7 @@ import ssmimpute
 from benchmarks.dynamics import drifting
 from benchmarks.support.nonstationary import model_of, table_of, whole_fit
 from benchmarks.support.targets import Figure, mean, show
-from benchmarks.support.timing import in_turns, peak_gigabytes
+from benchmarks.support.timing import in_turns, megabytes, peak_gigabytes
 from benchmarks.support.worlds import FAMILIES, diary
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.options import Options
@@ -65,14 +64,14 @@ def fits() -> list[Figure]:
 def growth() -> list[Figure]:
     works = [[partial(whole_fit, table_of(days, seed), model_of(None)) for seed in range(3)] for days in LENGTHS]
     times = np.array([in_turns(*own, rounds=1)[:, 0] for own in zip(*works, strict=True)]).T
-    process, megabytes = peak_gigabytes(), [_megabytes(work) for work, *_ in works]
+    process, peaks = peak_gigabytes(), [megabytes(work) for work, *_ in works]
     figures = []
-    for days, own, memory in zip(LENGTHS, times, megabytes, strict=True):
+    for days, own, memory in zip(LENGTHS, times, peaks, strict=True):
         figures += [mean(f"T = {days:,}, s", own), Figure(f"T = {days:,}, MB", memory, 0.0)]
     for short, long in pairwise(range(len(LENGTHS))):
         name = f"{LENGTHS[long]:,} against {LENGTHS[short]:,}"
         figures.append(mean(f"{name}: time", times[long] / times[short], highest=13.0))
-        figures.append(Figure(f"{name}: memory", megabytes[long] / megabytes[short], 0.0, highest=13.0))
+        figures.append(Figure(f"{name}: memory", peaks[long] / peaks[short], 0.0, highest=13.0))
     return [*figures, Figure("peak memory of the whole process, GB", process, 0.0, highest=1.0)]
 
 
@@ -89,21 +88,13 @@ def families() -> list[Figure]:
             for seed in range(3)
         ]
         short, long = np.hstack([in_turns(*pair, rounds=1) for pair in works])
-        memory = list(map(_megabytes, works[0]))
+        memory = list(map(megabytes, works[0]))
         figures += [
             mean(f"{world}, 365 days, s", short),
             mean(f"{world}, ten times the days: time", long / short, highest=13.0),
         ]
         figures.append(Figure(f"{world}, ten times the days: memory", memory[1] / memory[0], 0.0, highest=13.0))
     return figures
-
-
-def _megabytes(work: Callable[[], object]) -> float:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    return peak
 
 
 def main() -> int:

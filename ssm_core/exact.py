@@ -23,7 +23,7 @@ from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.posterior import Fit, Inference, Posterior
 from ssm_core.posterior.sampler import sample
-from ssm_core.posterior.surface import Surface, reported_modes
+from ssm_core.posterior.surface import Surface
 from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
 from ssm_core.queries.assembly import assemble, records, with_filter, with_paths
@@ -75,10 +75,9 @@ def _inferred(located: Located, options: Options) -> Fit:
         top = maximum_likelihood(Objective(structure, prior=False, check_in=check_in), starts)
         return _assembled(sample(modes, dates, options), located, dates, top, options)
     check_in = partial(options.progress, 0.6, "Averaging over persistence and drift")
-    modes = reported_modes(dates.reported, modes, check_in)
-    surface = Surface(dates.reported, modes[0], check_in)
+    surface = Surface(dates.reported, modes, check_in)
     top = maximum_likelihood(surface.objective(prior=False, tolerance=1e-3), starts)
-    return _assembled(integrate(surface, modes, dates, options), located, dates, top, options)
+    return _assembled(integrate(surface, dates, options), located, dates, top, options)
 
 
 def _with_own_stand_ins(located: Located, check_in: Callable[[], None]) -> Located:

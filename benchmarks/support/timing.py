@@ -3,6 +3,7 @@
 import resource
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,15 @@ from ssm_core.arrays import FloatArray
 
 def peak_gigabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def megabytes(work: Callable[[], object]) -> float:
+    """The most that the work has allocated at once."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return peak
 
 
 def in_turns(*works: Callable[[], object], rounds: int) -> FloatArray:

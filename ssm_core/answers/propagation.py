@@ -7,6 +7,7 @@ All days move at once. At the fixed point, the stand-ins' likelihood has the gra
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from ssm_core.answers.tails import first_scales, reweighted
 from ssm_core.arrays import FloatArray
 from ssm_core.families.continuous import Student
 from ssm_core.families.family import Family, Latent
+from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.maximise import maximise
 from ssm_core.posterior.objective import Objective
@@ -92,13 +94,19 @@ class _Sweep:
         noise = self.shock_variance / self._shock_ratio
         solved = Conditional(DataUnits(structure), parameters)
         self._regression, self._unit = solved.regression, structure.data.y_scale**2
-        self.mean, variance = solved.outcome()
+        self._solved, self._noise = solved, noise
+        self.mean = structure.data.readings + structure.data.y_scale * solved.regression.slot_means[:, OUTCOME]
         self.others = (own := design.linearisation) and Relinearised(own, solved, noise / self._unit)
-        self._variance = variance * noise / (solved.regression.noise_variance * self._unit)
         self._error = noise * float(structure.layout.error_ratio(parameters)) * self._answered
         # An opening day has no equation, so its stand-in serves as its prior, and stays.
         self._inexact = (self._old.variances > 0) & (np.arange(design.days) >= design.first)
         self._free = self._inexact & self._answered
+
+    @cached_property
+    def _variance(self) -> FloatArray:
+        if not self._inexact.any():
+            return np.zeros(self.mean.size)
+        return self._solved.outcome()[1] * self._noise / (self._regression.noise_variance * self._unit)
 
     def refreshed(self, damping: float) -> Structure:
         old, design = self._old, self._structure.design

@@ -18,7 +18,7 @@ from ssm_core.posterior.maximise import find_modes
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.priors import LEAST_RETURN
 from ssm_core.posterior.starts import fresh_starts
-from ssm_core.posterior.surface import Surface, reported_modes
+from ssm_core.posterior.surface import Surface
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress
 from ssm_core.spec.prior import Belief, Key, Prior
@@ -84,8 +84,7 @@ def evidence_of(located: Located) -> Evidence:
     structure = structure.with_design(replace(structure.design, prior=_loosened(structure)))
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]
     units, modes = DataUnits(structure), find_modes(Objective(structure, prior=True), starts, tolerance=0.01)
-    modes = reported_modes(units, modes, never_stop)
-    nodes = importance_nodes(Surface(units, modes[0], never_stop), modes)
+    nodes = importance_nodes(Surface(units, modes, never_stop))
     points, weights = nodes.parameters, nodes.weights
     if weights.size > _MOST_NODES:
         counts = np.bincount(pick(weights, (np.arange(_MOST_NODES) + 0.5) / _MOST_NODES), minlength=weights.size)

@@ -4,6 +4,7 @@ from functools import cache, cached_property
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri, ztbtrs
 
 from ssm_core.arrays import FloatArray
@@ -11,7 +12,7 @@ from ssm_core.arrays import FloatArray
 _WIDEST_FOR_ONE_SOLVE = 4  # That route takes time of size · bandwidth⁴.
 _CACHED_CELLS = 60_000  # What the processor keeps close at hand.
 _WIDEST_FOR_PAIRS = 9
-_SMALLEST_BLOCK = 32  # Below this, Python's overhead per block outweighs the arithmetic.
+_SMALLEST_BLOCK = 16  # Below this, Python's overhead per block outweighs the arithmetic.
 
 
 class Factor:
@@ -109,20 +110,23 @@ def _inverse_by_blocks(factor: FloatArray) -> FloatArray:
     rows, size = factor.shape
     block = max(rows - 1, _SMALLEST_BLOCK)
     count = -(-size // block)
-    padded = np.zeros((rows, count * block))
-    padded[0, size:] = 1.0
-    for d in range(min(rows, size)):
-        padded[d, : size - d] = factor[d, : size - d]
+    columns = np.zeros((count * block, rows))
+    columns[size:, 0] = 1.0
+    columns[:size] = factor.T
+    columns[size - min(rows, size) : size] *= np.arange(rows) < np.arange(min(rows, size), 0, -1)[:, None]
 
-    offsets, columns = np.ogrid[:rows, :block]
-    panel = np.zeros((2 * block, block))  # A diagonal block above the block below it.
-    inverse_panel = np.zeros((2 * block, block))
-    inverse = np.empty_like(padded)
-    for start in range((count - 1) * block, -1, -block):
-        panel[offsets + columns, columns] = padded[:, start : start + block]
-        diagonal_inverse = dtrtri(panel[:block], lower=1)[0]
-        gain = panel[block:] @ diagonal_inverse
-        inverse_panel[block:] = -inverse_panel[:block] @ gain
-        inverse_panel[:block] = diagonal_inverse.T @ diagonal_inverse - gain.T @ inverse_panel[block:]
-        inverse[:, start : start + block] = inverse_panel[offsets + columns, columns]
-    return inverse[:, :size]
+    def band_of(panels: FloatArray) -> FloatArray:
+        """A view of (count, block, 2 · block) transposed panels, each a diagonal block and the block below it."""
+        between, down, across = panels.strides
+        return as_strided(panels, (count, block, rows), (between, down + across, across))
+
+    panels = np.zeros((count, block, 2 * block))
+    band_of(panels)[:] = columns.reshape(count, block, rows)
+    inverses = np.array([dtrtri(own, lower=1)[0] for own in panels[:, :, :block].mT])
+    gains = -inverses.mT @ panels[:, :, block:]
+    panels[:, :, :block], later = inverses.mT @ inverses, np.zeros((block, block))
+    for gain, diagonal, beside in zip(gains[::-1], panels[::-1, :, :block], panels[::-1, :, block:], strict=True):
+        np.matmul(gain, later, out=beside)
+        later = diagonal
+        later += beside @ gain.T
+    return band_of(panels).reshape(-1, rows)[:size].T

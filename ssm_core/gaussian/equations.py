@@ -141,7 +141,7 @@ class OtherRows:
     def add_pulled_columns(self, total: FloatArray, weights: FloatArray) -> None:
         """Adds Zᵀ times each column to `total`, which is (columns, …, slots, days), times (…, 1) `weights`."""
         by_owner, days = -self.others.whitening[self.others.owners], self.masks.shape[1]
-        for cell, lag, slot in self.places:
+        for cell, lag, slot in self.places if len(total) else ():
             rows = np.flatnonzero(by_owner[:, cell])
             pulled = self.columns[rows, lag:] * self.masks[cell, lag:] * by_owner[rows, cell, None]
             total[rows, ..., slot, : days - lag] += np.expand_dims(pulled, tuple(range(1, weights.ndim))) * weights

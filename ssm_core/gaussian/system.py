@@ -20,6 +20,8 @@ from ssm_core.gaussian.equations import OUTCOME, Entry, OtherRows, other_rows
 from ssm_core.gaussian.model import GaussianModel
 from ssm_core.gaussian.packing import packing
 
+_FEW_ENTRIES = 8
+
 
 class BandedSystem:
     """The factorised system. Time and memory are linear in the number of days.
@@ -197,11 +199,15 @@ class BandedSystem:
 def _add_squares(precision: FloatArray, entries: list[Entry]) -> int:
     """Adds EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E that `entries` describe. Gives its width."""
     (slots, _, days), span = precision.shape[-3:], 0
+    # A moving average has hundreds of pairs, which all the models of a stack share. Those are summed only once.
+    shared = np.zeros(precision.shape[-3:]) if precision.ndim > 3 and len(entries) > _FEW_ENTRIES else precision
     for early in entries:
         for late in entries:
             distance = (early.lag - late.lag) * slots + late.slot - early.slot
             if distance >= 0:
                 products = early.weights[..., early.lag :] * late.weights[..., early.lag :]
-                precision[..., early.slot, distance, : days - early.lag] += products
+                (precision if products.ndim > 1 else shared)[..., early.slot, distance, : days - early.lag] += products
                 span = max(span, distance)
+    if shared is not precision:
+        precision += shared
     return span

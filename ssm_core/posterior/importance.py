@@ -42,9 +42,9 @@ class _Proposal:
         return kernel - np.log(self.root.diagonal()).sum()
 
 
-def importance_nodes(surface: Surface, modes: list[Mode]) -> Nodes:
-    """`surface` lies around the first of the `modes`."""
-    objective, best = surface.objective(prior=True, tolerance=_RIDGE_TOLERANCE), modes[0].parameters[None]
+def importance_nodes(surface: Surface) -> Nodes:
+    objective, modes = surface.objective(prior=True, tolerance=_RIDGE_TOLERANCE), surface.modes
+    best = modes[0].parameters[None]
     if best.size == 0:
         return Nodes(best, np.ones(1), *surface.at(best)[1:])
 
@@ -73,13 +73,13 @@ def importance_nodes(surface: Surface, modes: list[Mode]) -> Nodes:
     return nodes
 
 
-def recombined(nodes: Nodes, features: FloatArray) -> Nodes:
-    """A few of the nodes, weighted to keep the means of the (nodes, …) `features` and the parameters' low moments.
+def recombined(nodes: Nodes, parameters: FloatArray, features: FloatArray) -> Nodes:
+    """A few of the nodes, weighted to keep the means of the (nodes, …) `features` and low moments of `parameters`.
 
     A scale's log has a long tail in which nothing changes, so moments are those of the parameters' ranks.
     """
-    order = np.argsort(nodes.parameters, axis=0)
-    ranks = np.empty_like(nodes.parameters)
+    order = np.argsort(parameters, axis=0)
+    ranks = np.empty_like(parameters)
     np.put_along_axis(ranks, order, nodes.weights[order].cumsum(axis=0) - nodes.weights[order] / 2 - 0.5, axis=0)
     one, other = np.tril_indices(ranks.shape[1])
     moments = np.column_stack([ranks, ranks[:, one] * ranks[:, other], ranks**3, features])

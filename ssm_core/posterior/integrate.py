@@ -11,7 +11,6 @@ from ssm_core.arrays import FloatArray, IntArray, pick
 from ssm_core.options import Options
 from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.importance import importance_nodes, recombined
-from ssm_core.posterior.maximise import Mode
 from ssm_core.posterior.mixture import BandAverage, Nodes, even_points
 from ssm_core.posterior.posterior import Component, DailyParts, DateDraws, Inference
 from ssm_core.posterior.surface import Surface
@@ -20,9 +19,9 @@ _FEWEST_NODES = 50  # Effective ones. Below this the intervals cannot be trusted
 _BAND_DATES = 32
 
 
-def integrate(surface: Surface, modes: list[Mode], dates: DateDraws, options: Options) -> Inference:
-    """`modes` are the posterior's, on the reported dates. The `surface` lies around the first and best."""
-    units, nodes = dates.reported, importance_nodes(surface, modes)
+def integrate(surface: Surface, dates: DateDraws, options: Options) -> Inference:
+    """The `surface` is that of the reported dates."""
+    units, modes, nodes = dates.reported, surface.modes, importance_nodes(surface)
     return Inference(
         table=nodes,
         within=units.table(modes[0].parameters).covariances[0],
@@ -38,7 +37,11 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
     """
     if len(nodes.weights) > 1:
         level, variance = nodes.summaries[:, :, 0].T  # The intercept moves most between nodes.
-        nodes = recombined(nodes, np.column_stack([level, (level - nodes.weights @ level) ** 2 + variance]))
+        features = np.column_stack([level, (level - nodes.weights @ level) ** 2 + variance])
+        own, others = np.hsplit(
+            nodes.parameters, [nodes.parameters.shape[1] - dates.reported.structure.layout.has_others]
+        )
+        nodes = recombined(nodes, own, np.hstack([features, others]))
     rng, components, moments, imputations = options.rng, list[Component](), BandAverage(), dict[int, FloatArray]()
     drawn_nodes, count = pick(nodes.weights, rng.random(options.imputations)), len(nodes.weights)
     by_node = drawn_nodes.argsort(kind="stable")

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.posterior.correction import REACH, Solutions
 from ssm_core.posterior.maximise import Mode, find_modes
 from ssm_core.posterior.objective import Objective, curvature_root
 from ssm_core.posterior.polynomial import Polynomial
@@ -18,23 +19,26 @@ from ssm_core.posterior.units import DataUnits
 # By the number of parameters: the degree to try first, and the highest. With more parameters, every point is solved.
 _DEGREES = {1: (10, 10), 2: (6, 8), 3: (5, 5)}
 _ENOUGH = 5e-4  # The error near the box's corners at which the first degree will do.
-_REACH = 2.0  # Of the polynomial's box, in standard deviations.
 _TOLERANCE = 0.005  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
 
 
 class Surface:
-    """`mode` is the posterior's best. `root` is the `curvature_root` there.
+    """`modes` are the posterior's, best first. `root` is the `curvature_root` at that one.
 
-    A point's row holds its log likelihood, V, each period's mean, and each one's variance.
+    The modes that are given come from a search, which held the coefficients and levels of any other equations.
     """
 
-    def __init__(self, units: DataUnits, mode: Mode, check_in: Callable[[], None]) -> None:
-        self.units, self._layout, self._top, self._check_in = units, units.structure.layout, mode.value, check_in
+    def __init__(self, units: DataUnits, modes: list[Mode], check_in: Callable[[], None]) -> None:
+        self.units, self._layout, self._height = units, units.structure.layout, 0.0
+        self._solutions = Solutions(units, modes[0].parameters, check_in)
         self._polynomial: Polynomial | None = None
-        point, self._dof, self._height = mode.parameters, 0, 0.0
-        self.root = curvature_root(self.objective(prior=True, tolerance=0.0), point) if point.size else np.empty((0, 0))
+        objective = self.objective(prior=True, tolerance=0.0)
+        if self._layout.has_others:
+            modes = find_modes(objective, [mode.parameters for mode in modes], tolerance=0.05)
+        self.modes, point = modes, modes[0].parameters
+        self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
         if point.size in _DEGREES:
-            box = self._layout.flat_box(point, _REACH * np.linalg.norm(self.root, axis=1))
+            box = self._layout.flat_box(point, REACH * np.linalg.norm(self.root, axis=1))
             with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
                 self._interpolate(box, *_DEGREES[point.size])
 
@@ -47,11 +51,11 @@ class Surface:
         if self._polynomial:
             rows, errors = self._interpolated(self._polynomial, points)
             # A point that has little weight, even if it was underrated, can bear a larger error.
-            depth = np.clip(self._top - rows[:, 0] - prior - 3 * errors, 0.0, 100.0)
+            depth = np.clip(self.modes[0].value - rows[:, 0] - prior - 3 * errors, 0.0, 100.0)
             if (doubtful := ~(errors < _TOLERANCE * np.exp(depth / 2))).any():
-                rows[doubtful] = self._solved(points[doubtful])
+                rows[doubtful] = self._solutions.rows(points[doubtful])
         else:
-            rows = self._solved(points)
+            rows = self._solutions.rows(points)
         return rows[:, 0] + prior, rows[:, 2:].reshape(len(rows), 2, -1), rows[:, 1]
 
     def _interpolate(self, box: FloatArray, first: int, highest: int) -> None:
@@ -64,20 +68,15 @@ class Surface:
         """All from one source, so that their differences give derivatives."""
         if self._polynomial:
             squares, errors = self._polynomial(self._layout.flat(points), 0)
-            if (self._dof / 2 * errors < tolerance * squares).all():
-                return self._height - self._dof / 2 * np.log(squares)
-        return self.units.solved(points, self._check_in).log_likelihood()
-
-    def _solved(self, points: FloatArray) -> FloatArray:
-        tables = self.units.tables(points, self._check_in)
-        self._dof, moments = tables.cross_products.dof, tables.moments.reshape(len(points), -1)
-        return np.column_stack([tables.cross_products.log_likelihood(), tables.noise_variance, moments])
+            if (self._solutions.dof / 2 * errors < tolerance * squares).all():
+                return self._height - self._solutions.dof / 2 * np.log(squares)
+        return self._solutions.log_likelihood(points)
 
     def _flattened(self, flat: FloatArray) -> FloatArray:
         """The likelihood becomes a sum of squares, nearly quadratic in ρ, and V the steadier variance of a step."""
-        rows = self._solved(points := self._layout.from_flat(flat))
+        rows = self._solutions.rows(points := self._layout.from_flat(flat))
         self._height = self._height if self._polynomial else rows[0, 0]
-        rows[:, 0] = np.exp(2 * (self._height - rows[:, 0]) / self._dof)
+        rows[:, 0] = np.exp(2 * (self._height - rows[:, 0]) / self._solutions.dof)
         rows[:, 1] *= self._layout.step_ratio(points)
         return rows
 
@@ -89,15 +88,7 @@ class Surface:
             sizes[:, -periods:][:, self.units.lag_rows] = np.inf  # A lag's coefficient has no variance, and no error.
             sizes[:, 2:-periods] = np.sqrt(sizes[:, -periods:])
             errors /= sizes
-            errors[:, 0] = -self._dof / 2 * np.log1p(-errors[:, 0])
-            rows[:, 0] = self._height - self._dof / 2 * np.log(rows[:, 0])
+            errors[:, 0] = -self._solutions.dof / 2 * np.log1p(-errors[:, 0])
+            rows[:, 0] = self._height - self._solutions.dof / 2 * np.log(rows[:, 0])
             rows[:, 1] /= self._layout.step_ratio(points)
         return rows, errors.max(axis=1)
-
-
-def reported_modes(units: DataUnits, modes: list[Mode], check_in: Callable[[], None]) -> list[Mode]:
-    """From those of a search, which held the other equations' coefficients and levels."""
-    if not units.structure.layout.has_others:
-        return modes
-    objective = Objective(units.structure, prior=True, check_in=check_in, solver=units.solver)
-    return find_modes(objective, [mode.parameters for mode in modes], tolerance=0.05)

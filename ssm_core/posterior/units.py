@@ -37,10 +37,11 @@ class DataUnits:
     """Each term's value in each period is `weights` · b + `lag_weights` · rho + `offsets`.
 
     b is the static coefficients in standard units. A drifting term adds its path to that.
+    `held` is as for `build.models`.
     """
 
-    def __init__(self, structure: Structure) -> None:
-        self.structure, self.columns = structure, structure.columns()
+    def __init__(self, structure: Structure, *, held: bool = False) -> None:
+        self.structure, self.columns, self._held = structure, structure.columns(), held
         self._known: dict[bytes, tuple[CrossProducts, int]] = {}  # For each point, its batch and its row there.
         data, layout, self.periods = structure.data, structure.layout, structure.periods
         terms, starts, _ = np.array(self.periods).T
@@ -159,4 +160,4 @@ class DataUnits:
 
     @cached_property
     def solver(self) -> Solver:
-        return build.solver(self.structure, self.columns, held=False)
+        return build.solver(self.structure, self.columns, held=self._held)

@@ -71,7 +71,7 @@ def test_a_polynomials_error_bound_holds_inside_its_box_and_beyond():
 def test_interpolating_gives_the_table_that_solving_every_node_does(seed, days, lags, monkeypatch):
     def table():
         units = DataUnits(structure)
-        nodes = importance_nodes(surface.Surface(units, modes[0], never_stop), modes)
+        nodes = importance_nodes(surface.Surface(units, modes, never_stop))
         variances = nodes.between.diagonal() + nodes.weights @ nodes.summaries[:, 1]
         return nodes.weights @ nodes.summaries[:, 0], np.sqrt(variances), len(units._known)
 
