@@ -4,6 +4,7 @@ import streamlit as st
 
 from pages.widgets.binding import act, edit, mirror
 from pages.widgets.cohort.model import offer_as_cohort
+from pages.widgets.data.auxiliary import offer_auxiliary
 from pages.widgets.data.behind import show_series
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.data.days import edit_days, edit_files
@@ -110,8 +111,19 @@ with st.container():
             if st.button("Next: the model", type="primary"):
                 st.switch_page("pages/model.py")
 
-titles = ["Series", "Pattern of gaps", "Days", "Values", "New columns", "More files", "How the file was read"]
-series, pattern, days, values, derived, files, reading = tabs = st.tabs(titles, key="data-tab", on_change="rerun")
+titles = [
+    "Series",
+    "Pattern of gaps",
+    "Help for the gaps",
+    "Days",
+    "Values",
+    "New columns",
+    "More files",
+    "How the file was read",
+]
+series, pattern, auxiliary, days, values, derived, files, reading = tabs = st.tabs(
+    titles, key="data-tab", on_change="rerun"
+)
 with next((tab for tab in tabs if tab.open), series):  # Drawing only the open one keeps every click quick.
     if days.open:
         edit_days(analysis, data)
@@ -129,6 +141,8 @@ with next((tab for tab in tabs if tab.open), series):  # Drawing only the open o
             st.dataframe(data.table.set_axis(data.table.index.astype(str)))
     elif not data:
         st.dataframe(analysis.catalogue.tables[0].head(200), hide_index=True)
+    elif auxiliary.open:
+        offer_auxiliary(visit, analysis, data)
     elif pattern.open:
         show_figure(figures.gaps(data), "gaps")
     else:

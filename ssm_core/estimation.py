@@ -1,6 +1,6 @@
 """The steps that every fit goes through. Each function raises `Refusal` for data that cannot support the design."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeAlias
@@ -21,6 +21,7 @@ from ssm_core.posterior.posterior import Fit
 from ssm_core.progress import Progress, within
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
+from ssm_core.queries.auxiliary import band_narrowing
 from ssm_core.queries.cautions import borrowing_notes, choice_cautions, path_cautions, persistence_cautions
 from ssm_core.queries.known_dates import StepTest, evidence_on
 from ssm_core.queries.unidentified import with_unidentified
@@ -149,6 +150,14 @@ def explore(design: Design, progress: Progress) -> dict[int, Band]:
     for term, days in still_days(design).items():
         paths[term] = replace(paths[term], mean=np.where(days, np.nan, paths[term].mean))
     return paths
+
+
+def auxiliary_gains(design: Design, candidates: Mapping[str, FloatArray], progress: Progress) -> dict[str, float]:
+    """As `band_narrowing`, for a design as the user gave it."""
+    check_support(design)
+    with _singular_as_refusal():
+        ready = without_silent_periods(with_columns_ready(design)[0])
+        return band_narrowing(replace(ready, family=Gaussian.name, measurement_error=False), candidates, progress)
 
 
 def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, StepTest]:

@@ -10,13 +10,15 @@ from functools import partial
 
 import numpy as np
 
+from ssm_core.answers.pilots import pilot_of
 from ssm_core.answers.propagation import settled
-from ssm_core.families.continuous import Student
+from ssm_core.families.continuous import Gaussian, Student
 from ssm_core.later import Later
 from ssm_core.notices import critical, warning
 from ssm_core.options import Options
 from ssm_core.posterior.information import correlated, with_missing_information, with_standardised
 from ssm_core.posterior.integrate import integrate
+from ssm_core.posterior.marginal import family_correction
 from ssm_core.posterior.maximise import Mode, find_modes, maximum_likelihood
 from ssm_core.posterior.mixing import worst
 from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
@@ -55,7 +57,8 @@ def locate(design: Design, progress: Progress) -> Located:
     """The changes, the stand-ins and the modes."""
     find = find_with_open_baseline if design.open_baseline else find_structure
     located, check_in = find(design, progress), partial(progress, 0.38, "Modelling the series together")
-    if not design.stand_ins:
+    was_the_pilot = pilot_of(design) is design and not (design.auto_terms or design.answers_are_noisy)
+    if not design.stand_ins or (was_the_pilot and design.family == Gaussian.name):
         return located
     located, own = _with_own_stand_ins(located, check_in), design.linearisation
     if own and design.searched_terms and any(design.terms[term].dynamics != Constant() for term in own.system.terms):
@@ -147,6 +150,7 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
         return Fit(summary, posterior)
     iterations = records([*located.route, *(replace(state, parameters=point) for point in top.route)])
     log_likelihood = float(units.log_likelihood(at_top.cross_products)[0])
+    log_likelihood += family_correction(state.structure, top.parameters)
     return Fit(replace(summary, iterations=iterations, log_likelihood=log_likelihood), posterior)
 
 

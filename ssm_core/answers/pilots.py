@@ -10,7 +10,7 @@ from ssm_core.posterior.conditional import Conditional
 from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import Progress
 from ssm_core.spec.design import NOISE, Design, Term
-from ssm_core.spec.dynamics import Auto, Drifting, Dynamics, PeriodicStable, RandomWalk
+from ssm_core.spec.dynamics import Auto, Constant, Drifting, Dynamics, PeriodicStable, RandomWalk
 from ssm_core.spec.equations import System
 from ssm_core.spec.structure import Structure
 from ssm_core.structure.search import State
@@ -18,9 +18,8 @@ from ssm_core.structure.search import State
 
 def pilot_of(design: Design) -> Design:
     """A walk of the intercept stands for all that may vary."""
-    kinds: dict[int, Dynamics] = {
-        t: PeriodicStable.on(design.term(t).dynamics.given) for t in range(NOISE, len(design.terms))
-    }
+    given = {term: design.term(term).dynamics.given for term in range(NOISE, len(design.terms))}
+    kinds: dict[int, Dynamics] = {term: PeriodicStable.on(days) if days else Constant() for term, days in given.items()}
     if any(isinstance(term.dynamics, Auto | Drifting) or term.dynamics.learns for term in design.terms):
         kinds[0] = RandomWalk(given=kinds[0].given)
     return design.with_dynamics(kinds)
@@ -34,7 +33,8 @@ def fitted_pilot(design: Design, family: Family, system: System | None, progress
 
 def fitted_together(design: Design, system: System, progress: Progress) -> Conditional:
     """The pilot in the Gaussian family, solved at its mode."""
-    state = fitted_pilot(design, Gaussian(scale=design.scale(design.outcome)), system, progress)
+    family = Gaussian(scale=design.scale(design.outcome))
+    state = fitted_pilot(design, family, system if system.cells else None, progress)
     return Conditional(DataUnits(state.structure), state.parameters)
 
 

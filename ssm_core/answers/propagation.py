@@ -18,6 +18,7 @@ from ssm_core.families.continuous import Student
 from ssm_core.families.family import Family, Latent
 from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.posterior.conditional import Conditional
+from ssm_core.posterior.marginal import SiteCavities, site_cavities
 from ssm_core.posterior.maximise import maximise
 from ssm_core.posterior.objective import Objective
 from ssm_core.posterior.units import DataUnits
@@ -94,19 +95,10 @@ class _Sweep:
         noise = self.shock_variance / self._shock_ratio
         solved = Conditional(DataUnits(structure), parameters)
         self._regression, self._unit = solved.regression, structure.data.y_scale**2
-        self._solved, self._noise = solved, noise
+        self._parameters, self._noise = parameters, noise
         self.mean = structure.data.readings + structure.data.y_scale * solved.regression.slot_means[:, OUTCOME]
         self.others = (own := design.linearisation) and Relinearised(own, solved, noise / self._unit)
-        self._error = noise * float(structure.layout.error_ratio(parameters)) * self._answered
-        # An opening day has no equation, so its stand-in serves as its prior, and stays.
-        self._inexact = (self._old.variances > 0) & (np.arange(design.days) >= design.first)
-        self._free = self._inexact & self._answered
-
-    @cached_property
-    def _variance(self) -> FloatArray:
-        if not self._inexact.any():
-            return np.zeros(self.mean.size)
-        return self._solved.outcome()[1] * self._noise / (self._regression.noise_variance * self._unit)
+        self._free = design.site_days
 
     def refreshed(self, damping: float) -> Structure:
         old, design = self._old, self._structure.design
@@ -120,7 +112,7 @@ class _Sweep:
         new = replace(old, family=family, values=values, variances=variances / shocks, shock_variance=shocks)
         if self.others:
             new = replace(new, linearisation=self.others.damped(damping / _DAMPING))
-        if self._inexact.any():
+        if self._free.any():
             new = replace(new, added_squares=max(dof * old.shock_variance - squares, 0.0) * shocks / old.shock_variance)
         if isinstance(family, Student):
             family, scales = reweighted(
@@ -136,7 +128,7 @@ class _Sweep:
         if not isinstance(family := old.family, Latent):
             return structure.with_design(replace(design, stand_ins=replace(old, settled=settled)))
         answers = old.answers[self._answered]
-        factor = family.average_slope(answers, *family.natural(*self._cavity())) / family.factor
+        factor = family.average_slope(answers, *family.natural(*self._cavity)) / family.factor
         shift = answers.mean() - factor * self.mean[self._answered].mean()
         new = replace(
             old,
@@ -149,16 +141,12 @@ class _Sweep:
         design = replace(design, series={**design.series, design.outcome: shift + factor * design.y}, stand_ins=new)
         return replace(structure, data=Standardised.of(design))
 
-    def _cavity(self) -> tuple[FloatArray, FloatArray]:
-        """The mean and sd of each inexact answer's state, with its measurement error, given all other days."""
-        free, old = self._free, self._old
-        total = old.variances[free] * old.shock_variance + self._error[free]
-        precision = np.maximum(1 / self._variance[free] - 1 / total, 1e-3 / self._unit)
-        mean = self.mean[free] + (self.mean[free] - old.values[free]) / (total * precision)
-        return mean, np.sqrt(1 / precision + self._error[free])
+    @cached_property
+    def _cavity(self) -> SiteCavities:
+        return site_cavities(self._structure, self._parameters, self._regression, self._noise / self._unit)
 
     def _propagated(self, family: Latent, damping: float) -> tuple[Latent, FloatArray, FloatArray]:
-        old, free, (mean, sd) = self._old, self._free, self._cavity()
+        old, free, (mean, sd) = self._old, self._free, self._cavity
         anchor, guesses = _ANCHOR / self._unit, self._structure.design.y[free]
         precision = sd**-2 + anchor
         mean = (mean / sd**2 + anchor * guesses) / precision
@@ -182,12 +170,13 @@ class _Sweep:
 
     def _best_shock_variance(self, squares: float, dof: float) -> float:
         """MacKay's update: the squares over the degrees of freedom, each less the stand-ins' own part."""
-        old, inexact = self._old, self._inexact
+        old, free = self._old, self._free
         if isinstance(old.family, Latent) and old.family.fixes_noise:
             return old.shock_variance
-        own = old.variances[inexact] * old.shock_variance
-        total = own + self._error[inexact]
-        squares -= old.shock_variance * own @ ((old.values - self.mean)[inexact] / total) ** 2
-        best = squares / max(dof - own @ ((total - self._variance[inexact]) / total**2), 1.0)
+        if free.any():
+            (mean, sd), site = self._cavity, old.variances[free] * old.shock_variance
+            squares -= old.shock_variance * site @ ((old.values[free] - mean) / (site + sd**2)) ** 2
+            dof -= site @ (1 / (site + sd**2))
+        best = squares / max(dof, 1.0)
         answers = old.variances[self._answered] * old.shock_variance
         return float(max(best, _LEAST_NOISE / np.mean(1 / answers) if answers.all() else 0.0))

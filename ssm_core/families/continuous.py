@@ -119,8 +119,13 @@ class Censored(Gaussian, Latent):
         return answers + beyond * answers.std(), np.abs(beyond) * answers.var()
 
     def tilted(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-        lower, upper = self._interval(answers)
-        return Truncated.between((lower - mean) / sd, (upper - mean) / sd).moments(mean, sd)
+        return self._truncated(answers, mean, sd).moments(mean, sd)
+
+    def log_probability(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
+        return self._truncated(answers, mean, sd).log_mass
 
     def average_slope(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> float:
         return float(self.is_exact(answers).mean())
+
+    def _truncated(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> Truncated:
+        return Truncated.between(*(np.array(self._interval(answers)) - mean) / sd)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import digamma, ndtr, pdtr, polygamma, softmax
+from scipy.special import digamma, gammaln, logsumexp, ndtr, pdtr, polygamma, softmax
 
 from ssm_core.arrays import FloatArray
 from ssm_core.families.family import Latent
@@ -16,6 +16,18 @@ def _rate(states: FloatArray) -> FloatArray:
     return np.exp(np.minimum(states, _HIGHEST_LOG))
 
 
+def _quadrature(counts: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """(nodes, days) Gauss–Hermite nodes around each state's mode, and the logs of their shares of the probability."""
+    mode = np.maximum(np.log(counts + 0.5), np.minimum(mean, np.log(counts + 1 + np.abs(mean) / sd**2)))
+    for _ in range(8):  # From above, where Newton's steps cannot overshoot.
+        mode = mode + (counts - _rate(mode) - (mode - mean) / sd**2) / (_rate(mode) + sd**-2)
+    width = 1 / np.sqrt(_rate(mode) + sd**-2)
+    moves = _NODES[:, None] * width
+    at_mode = counts * mode - _rate(mode) - gammaln(counts + 1) + np.log(width / sd / np.sqrt(2 * np.pi))
+    logs = counts * moves - _rate(mode) * np.expm1(np.minimum(moves, 50.0)) - ((mode + moves - mean) / sd) ** 2 / 2
+    return mode + moves, logs + at_mode + (np.log(_WEIGHTS) + _NODES**2 / 2)[:, None]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Count(Latent):
     name = "count"
@@ -25,15 +37,13 @@ class Count(Latent):
         return np.log(eased), 1 / eased
 
     def tilted(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """By Gauss–Hermite quadrature around the mode."""
-        mode = np.maximum(np.log(answers + 0.5), np.minimum(mean, np.log(answers + 1 + np.abs(mean) / sd**2)))
-        for _ in range(8):  # From above, where Newton's steps cannot overshoot.
-            mode = mode + (answers - _rate(mode) - (mode - mean) / sd**2) / (_rate(mode) + sd**-2)
-        moves = _NODES[:, None] / np.sqrt(_rate(mode) + sd**-2)
-        logs = answers * moves - _rate(mode) * np.expm1(np.minimum(moves, 50.0)) - ((mode + moves - mean) / sd) ** 2 / 2
-        weights = softmax(logs + (np.log(_WEIGHTS) + _NODES**2 / 2)[:, None], axis=0)
-        pull = (weights * moves).sum(axis=0)
-        return mode + pull, np.minimum((weights * (moves - pull) ** 2).sum(axis=0), sd**2)
+        states, logs = _quadrature(answers, mean, sd)
+        weights = softmax(logs, axis=0)
+        tilted = (weights * states).sum(axis=0)
+        return tilted, np.minimum((weights * (states - tilted) ** 2).sum(axis=0), sd**2)
+
+    def log_probability(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
+        return logsumexp(_quadrature(answers, mean, sd)[1], axis=0)
 
     def average_slope(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> float:
         return float(answers.mean())

@@ -63,6 +63,10 @@ class Latent(Family):
         """The state's mean and variance once the answer is known. None of the answers is exact."""
 
     @abstractmethod
+    def log_probability(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
+        """The log of each answer's probability, averaged over the state. None of the answers is exact."""
+
+    @abstractmethod
     def average_slope(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> float:
         """How far the expected answer moves with the state, on average over the days."""
 
@@ -81,6 +85,7 @@ class Truncated(NamedTuple):
     upper: FloatArray
     at_lower: FloatArray  # Its density there.
     at_upper: FloatArray
+    log_mass: FloatArray  # The log of the probability between the limits, before the truncation.
 
     @classmethod
     def between(cls, lower: FloatArray, upper: FloatArray) -> "Truncated":
@@ -88,8 +93,9 @@ class Truncated(NamedTuple):
         upper = np.where(np.isinf(upper), np.maximum(lower, 0) + FAR, upper)
         # Only the lower tail keeps its digits, so an interval above zero is mirrored.
         far, near = log_ndtr(np.where(lower > 0, [-upper, -lower], [lower, upper]))
-        log_mass = near + np.log(-np.expm1(np.minimum(far - near, -1e-14))) + np.log(2 * np.pi) / 2
-        return cls(lower, upper, np.exp(-(lower**2) / 2 - log_mass), np.exp(-(upper**2) / 2 - log_mass))
+        log_mass = near + np.log(-np.expm1(np.minimum(far - near, -1e-14)))
+        at_lower, at_upper = (np.exp(-(limit**2) / 2 - log_mass) / np.sqrt(2 * np.pi) for limit in (lower, upper))
+        return cls(lower, upper, at_lower, at_upper, log_mass)
 
     def moments(self, mean: FloatArray | float, sd: FloatArray | float) -> tuple[FloatArray, FloatArray]:
         """The mean and variance of `mean` + `sd` times it."""

@@ -35,9 +35,12 @@ class Ordinal(Latent):
     def tilted(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
         return self._truncated(answers, mean, sd).moments(mean, sd)
 
+    def log_probability(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
+        return self._truncated(answers, mean, sd).log_mass
+
     def refitted(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> Self:
         """One Newton step on the answers' log likelihood, which is concave in the cuts."""
-        (lower, upper, at_lower, at_upper), cuts = self._truncated(answers, mean, sd), np.array(self.cuts)
+        (lower, upper, at_lower, at_upper, _), cuts = self._truncated(answers, mean, sd), np.array(self.cuts)
         ranks = np.searchsorted(self.levels, answers)
 
         def by_level(values: FloatArray) -> FloatArray:

@@ -34,7 +34,8 @@ class Factor:
         if len(self.lower) > 3 * len(vectors) or len(vectors) == 1:
             return dtbtrs(self.lower, vectors.T, uplo="L", overwrite_b=1)[0].T
         if len(self.lower) - 1 > _WIDEST_FOR_PAIRS:
-            return substitute(self._unit, vectors) * self._reciprocals  # Dividing afterward is faster.
+            vectors = substitute(self._unit, vectors)
+            return np.multiply(vectors, self._reciprocals, out=vectors)  # Dividing afterward is faster.
         # BLAS spends its time between the unknowns, so two rows as one complex row cost no more than one.
         first, second = vectors[len(vectors) // 2 :], vectors[: len(vectors) // 2]
         pairs = first.astype(complex)

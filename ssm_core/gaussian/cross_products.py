@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from ssm_core.arrays import FloatArray, IntArray
 
 _FEW_PRODUCTS = 220_000  # Below this many multiplications, a matrix product does not repay its set-up.
+_MANY_ROWS = 48
 
 
 @dataclass(frozen=True)
@@ -124,5 +125,7 @@ def by_point(left: FloatArray, right: FloatArray) -> FloatArray:
     """(points, rows, rows) from two (rows, points, size) arrays."""
     if len(left) * left.size < _FEW_PRODUCTS:
         return np.vecdot(left.swapaxes(0, 1)[:, :, None], right.swapaxes(0, 1)[:, None])
-    # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which is slow on some processors.
-    return left.swapaxes(0, 1) @ (right.copy() if left is right else right).transpose(1, 2, 0)
+    # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which on some processors is slow if the
+    # matrix has few rows.
+    copied = right.copy() if left is right and len(right) < _MANY_ROWS else right
+    return left.swapaxes(0, 1) @ copied.transpose(1, 2, 0)

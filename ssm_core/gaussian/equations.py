@@ -152,6 +152,6 @@ def other_rows(others: OtherEquations, known: FloatArray, unknown: BoolArray, sl
     return _shared_rows(others, known.tobytes(), unknown.tobytes(), slots)
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=2)
 def _shared_rows(others: OtherEquations, known: bytes, unknown: bytes, slots: int) -> OtherRows:
     return OtherRows(others, np.frombuffer(known), np.frombuffer(unknown, dtype=bool), slots)

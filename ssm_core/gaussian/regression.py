@@ -47,7 +47,7 @@ class Regression:
     def inverse_root(self) -> FloatArray:
         """Of the columns alone. It whitens weights on the coefficients."""
         inverses = [dtrtri(root[:-1, :-1], lower=1)[0] for root in self.cross_products.root]
-        return np.array(inverses).reshape(*self.root.shape[:-2], self.count, -1)
+        return np.array(inverses).reshape(*self.root.shape[:-2], self.count, self.count)
 
     @cached_property
     def coefficients(self) -> FloatArray:

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ssm_core.arrays import FloatArray
 from ssm_core.posterior.posterior import Fit
-from ssm_core.spec.changes import Change
+from ssm_core.spec.changes import Change, row_on
 from ssm_core.summary import NORMAL_SCORES, Band, Coefficient, Summary
 
 _BEYOND_DOUBT = 0.99
@@ -24,15 +24,12 @@ def averaged(fit: Fit, without: Fit, share: float) -> Fit:
     (summary, posterior), (other, second) = fit, without
     assert posterior
     assert second
-    if second.structure.switches == posterior.structure.switches:  # Or else their parameters differ in kind.
-        parts = ((1 - share, posterior), (share, second))
-        components = (own._replace(weight=part * own.weight) for part, each in parts for own in each.components)
-        posterior = replace(posterior, components=tuple(components))
+    parts = ((1 - share, posterior), (share, second))
+    components = tuple(own._replace(weight=part * own.weight) for part, each in parts for own in each.components)
+    rows = [row_on(second.structure.periods, period.term, period.middle) for period in posterior.structure.periods]
+    table_draws = _mixed(posterior.table_draws, second.table_draws[:, rows], share)
     old = summary.coefficients
     new = tuple(_coefficient(own, other.coefficient_on(own.period.term, own.period.middle), share) for own in old)
-    (before, narrow), (after, wide) = (np.array([(own.estimate, own.se) for own in each]).T for each in (old, new))
-    # Spread evenly, so that the first few imputations are a fair sample too.
-    taken = np.diff(np.floor(share * np.arange(len(summary.draws) + 1) + 0.5)).astype(bool)[:, None]
     mixed = replace(
         summary,
         coefficients=new,
@@ -42,13 +39,19 @@ def averaged(fit: Fit, without: Fit, share: float) -> Fit:
             column: _band(band, other.imputed_predictors[column], share)
             for column, band in summary.imputed_predictors.items()
         },
-        draws=np.where(taken, other.draws, summary.draws),
+        draws=_mixed(summary.draws, other.draws, share),
         predictor_draws={
-            column: np.where(taken, other.predictor_draws[column], draws)
+            column: _mixed(draws, other.predictor_draws[column], share)
             for column, draws in summary.predictor_draws.items()
         },
     )
-    return Fit(mixed, replace(posterior, table_draws=after + (posterior.table_draws - before) * wide / narrow))
+    return Fit(mixed, replace(posterior, components=components, table_draws=table_draws))
+
+
+def _mixed(draws: FloatArray, others: FloatArray, share: float) -> FloatArray:
+    """That share of the rows comes from `others`. They follow the golden ratio, so any first few are a fair sample."""
+    taken = (0.5 + np.arange(len(draws)) * (np.sqrt(5) - 1) / 2) % 1 < share
+    return np.where(taken[:, None], others, draws)
 
 
 def _moments(

@@ -6,7 +6,6 @@ It shows a rise in the outcome whether the model gave it to the intercept, to a 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -17,13 +16,12 @@ from ssm_core.families.family import Latent
 from ssm_core.gaussian.band import autoregression
 from ssm_core.posterior.posterior import Fit, Posterior
 from ssm_core.posterior.priors import LEAST_RETURN
-from ssm_core.spec.dynamics import Autoregressive, RandomWalk
+from ssm_core.spec.dynamics import Autoregressive
 from ssm_core.spec.standardised import Standardised
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
 _SEED = 0  # An integral should not change with the imputations' seed.
-_LIVELIEST = 10.0  # Times the prior's scale. Beyond it, one far node would take all the weight.
 _BLOCK = 7  # Takes out a weekly rhythm, and most of what carries over from day to day.
 _TO_MOVE = 4.0  # In twice the log likelihood ratio.
 
@@ -31,7 +29,7 @@ _TO_MOVE = 4.0  # In twice the log likelihood ratio.
 def typical_level(fit: Fit, level: float) -> FloatArray:
     """(3, days): its median, and the limits that hold it with the probability `level`."""
     assert fit.posterior
-    states, spreads = zip(*_settled_states(_open_to_drift(fit.posterior)), strict=True)
+    states, spreads = zip(*_settled_states(fit.posterior), strict=True)
     limits = np.quantile(np.concatenate(states), [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
     reading = fit.summary.imputed.reading
     family = reading.family if reading else None
@@ -40,17 +38,6 @@ def typical_level(fit: Fit, level: float) -> FloatArray:
         spread = np.hypot(spread, np.sqrt(fit.summary.variances.measurement_error))
         return np.array([family.moments(*family.natural(own, spread))[0] for own in limits])
     return np.clip(limits, family.scale.lowest, family.scale.highest) if isinstance(family, Gaussian) else limits
-
-
-def _open_to_drift(posterior: Posterior) -> Posterior:
-    """Under a flat prior on the size of the baseline's walk. The fit's own shrinks it, which narrows this band."""
-    walk = next((own for own in posterior.structure.layout.drifts if own.term == 0), None)
-    if walk is None or not isinstance(walk.dynamics, RandomWalk):
-        return posterior
-    sizes = np.exp([walk.log_scale(own.parameters) for own in posterior.components]) / walk.dynamics.prior_scale
-    weights = np.array([own.weight for own in posterior.components]) * (1 + np.minimum(sizes, _LIVELIEST) ** 2)
-    components = zip(posterior.components, weights / weights.sum(), strict=True)
-    return replace(posterior, components=tuple(own._replace(weight=weight) for own, weight in components))
 
 
 def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArray]]:

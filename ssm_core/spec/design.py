@@ -139,6 +139,11 @@ class Design:
         fitted[: self.first] = False
         return fitted
 
+    @property
+    def site_days(self) -> BoolArray:
+        """The fitted days whose answer is inexact. A site on an earlier day only serves as that day's prior."""
+        return self.fitted_days & (self.stand_ins.variances > 0 if self.stand_ins else False)
+
     @cached_property
     def searched_terms(self) -> tuple[int, ...]:
         """Positions of the terms whose change points are to be learned, the noise among them."""

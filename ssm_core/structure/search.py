@@ -9,8 +9,9 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.solver import never_stop
+from ssm_core.posterior.marginal import family_correction
 from ssm_core.posterior.maximise import find_modes
-from ssm_core.posterior.objective import Objective
+from ssm_core.posterior.objective import IMPOSSIBLE, Objective
 from ssm_core.posterior.starts import fresh_starts
 from ssm_core.spec.changes import Change, Changes, joined, without
 from ssm_core.spec.design import PENALTY
@@ -29,7 +30,7 @@ class State:
 
     structure: Structure
     parameters: FloatArray
-    fit: float = np.nan  # Twice the comparable log likelihood, at its best parameters.
+    fit: float = np.nan  # Twice the comparable log likelihood of the answers in their family, at its best parameters.
 
     @classmethod
     def starting(cls, structure: Structure) -> "State":
@@ -113,7 +114,8 @@ class Searcher:
     def refit(self, state: State, starts: Sequence[FloatArray] = ()) -> State:
         """The best fit from `starts`, or else from the state's own parameters."""
         mode = find_modes(self.objective(state, comparable=True), starts or [state.parameters], tolerance=0.02)[0]
-        return replace(state, parameters=mode.parameters, fit=2 * mode.value)
+        correction = family_correction(state.structure, mode.parameters) if mode.value > IMPOSSIBLE else 0.0
+        return replace(state, parameters=mode.parameters, fit=2 * (mode.value + correction))
 
     def afresh(self, structure: Structure) -> State:
         starts = fresh_starts(structure)

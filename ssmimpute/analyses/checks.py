@@ -184,7 +184,9 @@ def _measurement_error(result: Result) -> Verdict | None:
         return None
     if posterior not in _ERROR_EVIDENCE:
         heaviest = max(posterior.components, key=lambda component: component.weight)
-        _ERROR_EVIDENCE[posterior] = error_evidence(State(structure, heaviest.parameters))
+        _ERROR_EVIDENCE[posterior] = error_evidence(
+            State(structure.with_changes(heaviest.changes), heaviest.parameters)
+        )
     if _ERROR_EVIDENCE[posterior] <= ERROR_EVIDENCE:
         return Verdict(remark("no-measurement-error"))
     return Verdict(warning("measurement-error"), remark("allow-measurement-error"))

@@ -108,6 +108,9 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--predictors", type=_names, metavar="A,B", help="with --outcome: columns with a same-day effect"
     )
+    parser.add_argument(
+        "--auxiliary", type=_names, metavar="C,D", help="columns that inform the missing days, and are no predictors"
+    )
     parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
     parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
     parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")

@@ -36,6 +36,7 @@ def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
     else:
         model = ssmimpute.Model.default(options.outcome, options.predictors)
     given = {key: value for key, value in {"sheet": options.sheet, **choices}.items() if value}
+    model = replace(model, auxiliary=options.auxiliary or model.auxiliary)
     return replace(model, time=options.time or model.time, data=replace(model.data, **given))
 
 

@@ -50,10 +50,7 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
     measured = [
         name
         for name in offered
-        if name not in times
-        and not named(name, _BOOKKEEPING)
-        and table[name].nunique() > 1
-        and not (is_counter(table[name]) or is_row_counter(name))
+        if name not in times and not is_bookkeeping(name) and table[name].nunique() > 1 and not is_counter(table[name])
     ] or offered[:1]
     measured = [name for name in measured if not _is_lag_of_another(table, name, measured)]
     measured = [name for name in measured if name not in origin(table).get("logs", ())] or measured
@@ -72,6 +69,11 @@ def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Mode
     return replace(Model.default(outcome, predictors[:_GUESSED_PREDICTORS], time=sure), data=choices)
 
 
+def is_bookkeeping(name: str) -> bool:
+    """Whether the name is that of a column about the export, and not about the person."""
+    return bool(named(name, _BOOKKEEPING) or is_row_counter(name))
+
+
 def sure_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> str | None:
     """None where the calendars disagree. The time then stays open, and the user is asked."""
     try:
@@ -82,7 +84,7 @@ def sure_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> str | 
 
 
 def carried_over(model: Model, catalogue: Catalogue) -> Model:
-    """Without the predictors and choices that name a column which the catalogue lacks."""
+    """Without the predictors, auxiliary columns and choices that name a column which the catalogue lacks."""
     data, has = model.data, catalogue.has
     if not has(model.outcome):
         raise SSMImputeError(f"The outcome '{model.outcome}' would be lost. Choose another outcome first.")
@@ -93,6 +95,7 @@ def carried_over(model: Model, catalogue: Catalogue) -> Model:
     kept["derived"] = [column for column in data.derived if has(column.name)]
     rules = [(rule, tuple(filter(has, rule.affects))) for rule in data.missing_when if has(rule.column)]
     kept["missing_when"] = [replace(rule, affects=affects) for rule, affects in rules if affects or not rule.affects]
+    model = replace(model, auxiliary=tuple(filter(has, model.auxiliary)))
     return with_data_choices(with_predictors(model, list(filter(has, model.predictors))), **kept)
 
 
@@ -106,6 +109,9 @@ def for_next_participant(model: Model, table: pd.DataFrame, sheet: str | None, j
     try:
         catalogue = Catalogue(table, model.data)
         model = with_columns_renamed(model, catalogue.base_name)
+        model = replace(
+            model, auxiliary=tuple(name for name in model.auxiliary if catalogue.has(name) or name in joined)
+        )
         catalogue.in_use([name for name in model.columns if name == model.outcome or name not in joined])
         for name in filter(
             None, (model.time, model.data.participant_column, model.data.clock, *model.data.splitting_columns)

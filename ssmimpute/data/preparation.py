@@ -27,7 +27,7 @@ from ssmimpute.reading.cells.words import folded
 class Prepared:
     """One participant's days. `table`, `log` and `warnings` are public."""
 
-    table: pd.DataFrame  # The outcome, then the predictors; indexed by every day of the calendar.
+    table: pd.DataFrame  # The model's columns, indexed by every day of the calendar.
     calendar: Calendar
     model: Model  # With indicators in place of each categorical predictor.
     notices: tuple[Notice, ...]

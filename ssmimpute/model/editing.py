@@ -85,27 +85,34 @@ def with_next_lag(model: Model, column: str) -> Model:
     own = [index + 1 for index, term in enumerate(model.terms) if term.column == column]
     place = own[-1] if own else 0 if column == model.outcome else len(model.terms)
     added = [Term(column, lag) for lag in free_lags(model, column)[:1]]
-    return replace(model, terms=(*model.terms[:place], *added, *model.terms[place:]))
+    return replace(with_auxiliary(model, column, False), terms=(*model.terms[:place], *added, *model.terms[place:]))
 
 
 def with_predictors(model: Model, predictors: Sequence[str]) -> Model:
     kept = tuple(term for term in model.terms if term.column == model.outcome or term.column in predictors)
+    added = tuple(Term(name, 0, "auto") for name in predictors if name not in model.predictors)
     return replace(
-        model, terms=kept + tuple(Term(name, 0, "auto") for name in predictors if name not in model.predictors)
+        model, terms=kept + added, auxiliary=tuple(name for name in model.auxiliary if name not in predictors)
     )
+
+
+def with_auxiliary(model: Model, column: str, is_used: bool) -> Model:
+    return replace(model, auxiliary=with_entry(model.auxiliary, column, is_used))
 
 
 def with_outcome(model: Model, outcome: str) -> Model:
     """The old outcome's lags become the new one's, which stops being a predictor. Its family is chosen anew."""
     if outcome == model.outcome:
         return model
+    model = with_auxiliary(model, outcome, False)
     others = (term for term in model.terms if term.column != outcome)
     terms = tuple(replace(term, column=outcome) if term.column == model.outcome else term for term in others)
     return replace(model, outcome=outcome, terms=terms, family="gaussian" if model.family == "gaussian" else "auto")
 
 
 def with_time(model: Model, time: str) -> Model:
-    return replace(with_predictors(model, [name for name in model.predictors if name != time]), time=time)
+    model = with_predictors(with_auxiliary(model, time, False), [name for name in model.predictors if name != time])
+    return replace(model, time=time)
 
 
 def with_data_choices(model: Model, **choices: Any) -> Model:
@@ -163,6 +170,7 @@ def with_curve(model: Model, column: str) -> Model:
 
 def without_curve(model: Model, curve: Derived, parts: Container[str]) -> Model:
     """Back to a line, in place of the terms of its `parts`."""
+    model = with_auxiliary(model, curve.of[0], False)
     terms = (Term(curve.of[0], term.lag) if term.column in parts else term for term in model.terms)
     others = [own for own in model.data.derived if own != curve]
     return with_data_choices(replace(model, terms=tuple({term.label: term for term in terms}.values())), derived=others)

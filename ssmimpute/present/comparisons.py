@@ -83,6 +83,7 @@ def differences(result: Result, other: Result) -> list[str]:
         "family": lambda own: own.family,
         "measurement error": lambda own: "on" if own.chosen_model.measurement_error else "off",
         "feedback": lambda own: str(own.model.feedback).lower(),
+        "auxiliary columns": lambda own: listed(own.model.auxiliary) if own.model.auxiliary else "none",
         "shortest period": lambda own: own.model.min_period or "auto",
         **{key: attrgetter(key) for key in ("seed", "imputations")},
     }

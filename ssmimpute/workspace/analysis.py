@@ -148,7 +148,7 @@ def _meaning(days: Prepared) -> object:
 
 def _agree(days: Prepared, other: Prepared) -> bool:
     """On nearly every value that both have."""
-    apart = (days.table - other.table).abs()
+    apart = (days.table - other.table)[[days.model.outcome, *days.model.predictors]].abs()
     return bool(apart.count().all() and ((apart > 1e-9).sum() <= _CORRECTED * apart.count()).all())
 
 
@@ -164,4 +164,10 @@ def _read(survey: Survey, model: Model) -> dict[str, Any]:
 
 def _reading(model: Model) -> object:
     """All of a model that the days, and the notices on them, depend on."""
-    return (model.columns, {term.column for term in model.terms if term.lag == 0}, model.time, model.data)
+    return (
+        model.columns,
+        model.auxiliary,
+        {term.column for term in model.terms if term.lag == 0},
+        model.time,
+        model.data,
+    )

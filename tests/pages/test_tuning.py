@@ -104,3 +104,16 @@ def test_a_participant_is_simulated_and_the_study_stays_theirs(app):
     app.open_demo("Episodes")
     app.go("simulation")
     assert not app.test.get("plotly_chart")
+
+
+def test_data_proposes_an_auxiliary_column_and_a_tick_narrows_the_band(app):
+    table = diary(200)
+    app.open("diary.csv", table.assign(worry=table["mood"].interpolate() + table.index % 3))
+    app.set("predictors", ["steps"])
+    app.tab("data-tab", "Help for the gaps")
+    assert "Narrows the band by" in app.text
+    app.set("worry", True)
+    app.go("model")
+    assert app.work.shown.result.model.auxiliary == ("worry",)
+    app.set("add-term", "worry")
+    assert (app.work.opened.model.predictors, app.work.opened.model.auxiliary) == (("steps", "worry"), ())

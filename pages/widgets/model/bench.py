@@ -68,13 +68,14 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
 def offer_terms(analysis: Analysis) -> None:
     model = analysis.model
     unused = (name for name in analysis.survey.offered(model) if name not in analysis.predictors)
-    columns = list(dict.fromkeys([*model.columns, *unused]))
+    in_use = (model.outcome, *model.predictors)
+    columns = list(dict.fromkeys([*in_use, *unused]))
     names = dict(zip(columns, told_apart(list(map(discreet, columns))), strict=True))
     st.selectbox(
         "Add a coefficient",
         columns,
         index=None,
-        format_func=lambda column: names[column] + (", one more lag" if column in model.columns else ""),
+        format_func=lambda column: names[column] + (", one more lag" if column in in_use else ""),
         placeholder="Add a predictor or a lag…",
         label_visibility="collapsed",
         width=_CONTROLS,

@@ -56,7 +56,7 @@ TEMPLATES: dict[str, Template] = {
     ),
     "joint": "'{outcome}' is modelled together with {columns:list}, so that each informs the others' missing {unit}s.",
     "auxiliary-left-out": (
-        "{columns:list} cannot inform the missing {unit}s, and was left out. An auxiliary column needs {needed} values "
+        "{columns:list} cannot inform the missing {unit}s. An auxiliary column needs {needed} values "
         "that are not all the same."
     ),
     "error-needs-lag": (

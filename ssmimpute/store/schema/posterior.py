@@ -9,17 +9,16 @@ from ssm_core.posterior.posterior import Component, Posterior
 from ssm_core.spec.changes import Change
 from ssm_core.spec.columns import with_columns_ready
 from ssm_core.spec.design import Design
-from ssm_core.spec.layout import ParameterParts
 from ssm_core.spec.structure import Structure
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.approximation import read_approximation, write_approximation
 
+_PARTS = ("rho", "drift", "noise", "error", "others")  # In the order of a layout's parameters.
+
 
 def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
     structure, components = posterior.structure, posterior.components
-    rho, drift, noise, error, others = structure.layout.parts(
-        np.array([component.parameters for component in components])
-    )
+    by_part = [structure.with_changes(own.changes).layout.parts(own.parameters) for own in components]
     lag_paths = [component.lag_paths for component in components if component.lag_paths is not None]
     return {
         "changes": [[int(term), int(day)] for term, day in structure.changes],
@@ -28,11 +27,7 @@ def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
         "weights": [component.weight for component in components],
         "change_days": [[int(change.day) for change in component.changes] for component in components],
         "change_terms": [[int(change.term) for change in component.changes] for component in components],
-        "rho": rho.tolist(),
-        "drift": drift.tolist(),
-        "noise": noise.tolist(),
-        "error": error.tolist(),
-        "others": others.tolist(),
+        **{key: [own[place].tolist() for own in by_part] for place, key in enumerate(_PARTS)},
         "lag_paths": parts.add_array(lag_paths) if lag_paths else None,
         "table_draws": parts.add_array(posterior.table_draws),
     }
@@ -53,14 +48,14 @@ def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Poste
         design = read_approximation(entry["approximation"], design, parts)
     changes = tuple(Change(term, day) for term, day in entry["changes"])
     structure = replace(Structure.of(design), changes=changes, opening_ratio=entry["opening_ratio"])
-    parameters = ParameterParts(
-        *(np.array(entry[key], dtype=float) for key in ("rho", "drift", "noise", "error", "others"))
-    ).packed()
-    table_draws = parts.array(entry["table_draws"])
-    if (parameters.shape[1], table_draws.shape[1]) != (len(structure.layout.bounds), len(structure.periods)):
-        raise ValueError("The posterior is not of this model.")
+    parameters = [np.concatenate(own) for own in zip(*(entry[key] for key in _PARTS), strict=True)]
     lag_paths = parts.array(entry["lag_paths"]) if entry["lag_paths"] else [None] * len(parameters)
     terms = entry.get("change_terms") or [[change.term for change in changes]] * len(parameters)
     dates = [tuple(map(Change, *own)) for own in zip(terms, entry["change_days"], strict=True)]
-    components = zip(entry["weights"], dates, parameters, lag_paths, strict=True)
-    return Posterior(structure, tuple(Component(*own) for own in components), table_draws)
+    components = tuple(Component(*own) for own in zip(entry["weights"], dates, parameters, lag_paths, strict=True))
+    table_draws = parts.array(entry["table_draws"])
+    if table_draws.shape[1] != len(structure.periods) or any(
+        own.parameters.size != len(structure.with_changes(own.changes).layout.bounds) for own in components
+    ):
+        raise ValueError("The posterior is not of this model.")
+    return Posterior(structure, components, table_draws)

@@ -1,0 +1,56 @@
+"""The columns that could inform the outcome's missing days, and how much each would."""
+
+from functools import partial
+
+import streamlit as st
+
+from pages.widgets.binding import edit, mirror, stable_key
+from pages.widgets.state import Visit
+from pages.widgets.text import literal
+from ssmimpute.analyses.auxiliary import Proposal, propose_auxiliary
+from ssmimpute.data.preparation import Prepared
+from ssmimpute.model.editing import with_auxiliary
+from ssmimpute.phrases import counted
+from ssmimpute.workspace.analysis import Analysis
+
+_KIND = "auxiliary"
+_WORTHWHILE = 0.02  # A smaller narrowing is what an unrelated column can reach by chance.
+
+
+def offer_auxiliary(visit: Visit, analysis: Analysis, data: Prepared) -> None:
+    model, label = analysis.model, analysis.catalogue.label
+    outcome = literal(label(model.outcome))
+    missing = counted(int(data.table[model.outcome].isna().sum()), f"missing {data.calendar.unit}")
+    if (proposals := _proposals(visit, analysis)) is None:
+        return
+    st.markdown(
+        f"Ticked columns help to impute the {missing} of {outcome}. They do not become predictors."
+        if proposals
+        else f"No other column has values on the {missing} of {outcome}, so none can help there."
+    )
+    by_column = {proposal.column: proposal for proposal in proposals}
+    for column in dict.fromkeys([*by_column, *model.auxiliary]):
+        tick, bar, words = st.columns([3, 2, 5], vertical_alignment="center")
+        ticked = mirror(f"auxiliary-{stable_key(column)}", column in model.auxiliary, edit(with_auxiliary, column))
+        tick.checkbox(literal(label(column)), **ticked)
+        if found := by_column.get(column):
+            bar.progress(found.narrowing)
+            gain = f"by **{found.narrowing:.0%}**" if found.narrowing >= _WORTHWHILE else "hardly at all"
+            words.markdown(f"Narrows the band {gain}. :gray[It has a value on {found.days:,} of the {missing}.]")
+    if len(proposals) > 1:
+        st.caption("Each figure is for that column alone. Columns that say the same thing add less together.")
+
+
+def _proposals(visit: Visit, analysis: Analysis) -> list[Proposal] | None:
+    """None while they are being found. That starts by itself only once, so that cancelling it holds."""
+    model = analysis.model
+    inputs = (analysis.files, model.outcome, [term.label for term in model.terms], model.time, model.data)
+    if (found := visit.work.computed(_KIND, inputs)) is None:
+        work = partial(propose_auxiliary, analysis.catalogue, model)
+        start = partial(visit.compute, _KIND, inputs, "Trying the other columns", work)
+        if not visit.job and visit.choices.get(_KIND) != inputs:
+            visit.choices[_KIND] = inputs
+            start()
+            st.rerun()
+        st.button("Find columns that help", type="primary", disabled=bool(visit.job), on_click=start)
+    return found

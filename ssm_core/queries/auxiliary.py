@@ -1,0 +1,43 @@
+"""How much each of several columns would narrow the outcome's imputation band, as an auxiliary column."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ssm_core.answers.pilots import fitted_together
+from ssm_core.arrays import FloatArray, is_constant
+from ssm_core.progress import Progress, within
+from ssm_core.spec.columns import FEWEST_AUXILIARY_DAYS
+from ssm_core.spec.design import Design
+from ssm_core.spec.ordering import system_of
+
+MOST_PROPOSED = 8  # Each takes a fit, and a longer list would not be read.
+
+
+def band_narrowing(design: Design, candidates: Mapping[str, FloatArray], progress: Progress) -> dict[str, float]:
+    """For the most promising candidates, the share by which each alone narrows the band on the missing days.
+
+    The design has no auxiliary columns yet. The bands are those of its pilot model, in the Gaussian family.
+    """
+    missing = np.isnan(design.y)
+    promise = {name: _promise(design.y, values) for name, values in candidates.items()}
+    names = sorted(filter(promise.get, promise), key=promise.__getitem__, reverse=True)[:MOST_PROPOSED]
+
+    def width(number: int, *added: str) -> float:
+        series = {**design.series, **{name: candidates[name] for name in added}}
+        tried = replace(design, series=series, auxiliary=added)
+        share = within(progress, number / (len(names) + 1), (number + 1) / (len(names) + 1))
+        return float(np.sqrt(fitted_together(tried, system_of(tried), share).outcome()[1, missing]).mean())
+
+    without = width(0) if names else np.nan
+    found = {name: max(1 - width(number, name) / without, 0.0) for number, name in enumerate(names, start=1)}
+    return dict(sorted(found.items(), key=lambda item: -item[1]))
+
+
+def _promise(outcome: FloatArray, values: FloatArray) -> float:
+    """The number of missing days on which the column has a value, times its squared correlation with the outcome."""
+    both = ~np.isnan(outcome + values)
+    if both.sum() < FEWEST_AUXILIARY_DAYS or is_constant(values[both]) or is_constant(outcome[both]):
+        return 0.0
+    return float(np.isfinite(values[np.isnan(outcome)]).sum() * np.corrcoef(outcome[both], values[both])[0, 1] ** 2)

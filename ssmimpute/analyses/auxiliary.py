@@ -1,0 +1,37 @@
+"""Proposes auxiliary columns: those outside the model that have values on the outcome's missing days."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssm_core.errors import SSMImputeError
+from ssm_core.estimation import auxiliary_gains
+from ssm_core.progress import Progress, no_progress
+from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.guessing import is_bookkeeping
+from ssmimpute.data.preparation import daily_of, prepare_from
+from ssmimpute.fitting.design import design_of
+from ssmimpute.model.spec import INTERCEPT, Model
+
+
+class Proposal(NamedTuple):
+    column: str
+    days: int  # Of the outcome's missing days, those on which the column has a value.
+    narrowing: float  # The share by which it alone narrows the band, on average over all the missing days.
+
+
+def propose_auxiliary(catalogue: Catalogue, model: Model, *, progress: Progress = no_progress) -> list[Proposal]:
+    """The best come first. Each is judged against the model without any auxiliary column."""
+    data = prepare_from(catalogue, replace(model, auxiliary=()))
+    design, daily, candidates = design_of(data, data.model), daily_of(catalogue, data.model, []), {}
+    taken = {*design.series, *map(catalogue.base_name, data.model.columns), data._time_column, INTERCEPT}
+    for name in (*(column.name for column in model.data.derived), *catalogue.numeric, *catalogue.worded):
+        with suppress(SSMImputeError):  # A column that cannot be read as numbers is no candidate.
+            if name not in taken and not is_bookkeeping(name) and daily.levels(catalogue.find(name)) is None:
+                candidates[name] = daily.values(catalogue.find(name)).to_numpy(float)
+    with data.scope.wording_refusals():
+        gains = auxiliary_gains(design, candidates, progress)
+    missing = np.isnan(design.y)
+    return [Proposal(name, int(np.isfinite(candidates[name][missing]).sum()), gain) for name, gain in gains.items()]
