@@ -15,9 +15,9 @@ from joblib import Parallel, delayed
 
 from benchmarks.support.targets import Figure, mean, rmse, show
 from ssm_core.estimation import ESTIMATORS, estimate
+from ssm_core.model.dynamics import PeriodicStable
 from ssm_core.options import Options
 from ssm_core.simulation.scenarios import SCENARIOS
-from ssm_core.spec.dynamics import PeriodicStable
 
 LEVEL = 0.9
 SYMBOLS = ("β0", "ρ", "β1", "β2", "βc")

@@ -1,6 +1,6 @@
-"""Two tests of the default model on real diaries, which need no known truth. Exits with 1 if a target is missed.
+"""Tests of the default model on real diaries, which need no known truth. Exits with 1 if a target is missed.
 
-python -m benchmarks.diaries FOLDER [--draws 10] [--tests placebo hidden]
+python -m benchmarks.diaries FOLDER [--draws 10] [--tests placebo hidden auxiliary surveys]
 
 FOLDER holds kossakowski_ESMdata.xlsx, pmdata_p04_wellness.csv and lifesnaps_daily.csv, which are public.
 """
@@ -10,6 +10,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from joblib import Parallel, delayed
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import ssmimpute
+from benchmarks.support.skipping import default_model
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.worlds import gaps, has_clear_link, season
 
@@ -29,13 +31,14 @@ _KOSSAKOWSKI = {
 }
 _PMDATA = ("mood", "stress", "fatigue", "sleep_quality")
 _FEWEST_VALUES = 80
-_HIDDEN = 0.2
+_HIDDEN, _SKIPPED = 0.2, 0.4
 
 
 class Diary(NamedTuple):
     values: pd.Series
     ends: tuple[float, float]  # Of its scale, which the fit is not told.
     whole: bool  # Whether an answer is a whole number.
+    others: tuple[pd.Series, ...] = ()  # The same person's next three items, in a fixed order.
 
 
 def real_diaries(folder: Path) -> Iterator[Diary]:
@@ -43,16 +46,22 @@ def real_diaries(folder: Path) -> Iterator[Diary]:
         return ssmimpute.prepare(table, {"outcome": outcome, "data": choices}).table[outcome]
 
     table = ssmimpute.read(folder / "kossakowski_ESMdata.xlsx")
+    items = {item: daily(table, item) for item in _KOSSAKOWSKI}
     for item, ends in _KOSSAKOWSKI.items():
-        yield Diary(daily(table, item), ends, whole=not item.startswith("mood_"))
+        yield Diary(items[item], ends, not item.startswith("mood_"), _after(item, items))
     table = ssmimpute.read(folder / "pmdata_p04_wellness.csv")
-    for item in _PMDATA:  # One answer to stress is 0, on a scale from 1.
-        values = daily(table, item, combine={item: "last"})
-        yield Diary(values, (min(values.min(), 1), 5), whole=True)
+    items = {item: daily(table, item, combine={item: "last"}) for item in _PMDATA}
+    for item, values in items.items():  # One answer to stress is 0, on a scale from 1.
+        yield Diary(values, (min(values.min(), 1), 5), True, _after(item, items))
     table = ssmimpute.read(folder / "lifesnaps_daily.csv")
     counts = table.groupby("id")["resting_hr"].count()
     for who in counts.index[counts >= _FEWEST_VALUES]:
         yield Diary(daily(table, "resting_hr", participant=int(who)), (0, np.inf), whole=False)
+
+
+def _after(item: str, items: dict[str, pd.Series]) -> tuple[pd.Series, ...]:
+    names = list(items) * 2
+    return tuple(items[name].reindex(items[item].index) for name in names[names.index(item) + 1 :][:3])
 
 
 def _timed_fit(dates: pd.Index, **columns: np.ndarray) -> tuple[ssmimpute.Result, float]:
@@ -83,6 +92,36 @@ def hidden(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
     }
 
 
+def auxiliary(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
+    """The squared error of hidden answers, with three other items as auxiliary columns, and without."""
+    truth, others = diary.values.to_numpy(), {f"item {row}": own.to_numpy() for row, own in enumerate(diary.others)}
+    days = gaps(truth.size, _HIDDEN, rng) & ~np.isnan(truth)
+    table = pd.DataFrame({"date": diary.values.index, "y": np.where(days, np.nan, truth), **others})
+    models = (replace(ssmimpute.Model.default("y"), auxiliary=names) for names in (tuple(others), ()))
+    helped, alone = (ssmimpute.fit(table, model, level=0.9, imputations=2).imputed[days] for model in models)
+    return {
+        "helped": np.mean((helped["estimate"] - truth[days]) ** 2),
+        "alone": np.mean((alone["estimate"] - truth[days]) ** 2),
+        "covered": np.mean((helped["lower"] <= truth[days]) & (truth[days] <= helped["upper"])),
+    }
+
+
+def surveys(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
+    """How far the standardised lagged link of two items moves when both are hidden on the same 40% of the days."""
+    other = diary.others[rng.integers(len(diary.others))]
+    items, lost = pd.DataFrame({"y": diary.values, "x": other}), gaps(other.size, _SKIPPED, rng)
+    fits = (
+        ssmimpute.fit(own.rename_axis("date").reset_index(), default_model("y", "x", lag=1), imputations=2)
+        for own in (items, items.mask(np.column_stack([lost, lost])))
+    )
+    whole, skipped = (fit.coefficients.query("column == 'x'")["standardised"].mean() for fit in fits)
+    together = np.sign(items.corr().to_numpy()[0, 1])  # A false link would have the sign of this correlation.
+    return {"moved": together * (skipped - whole)}
+
+
+TESTS = {test.__name__: test for test in (placebo, hidden, auxiliary, surveys)}
+
+
 def _each(test: Callable[..., dict[str, float]], diaries: list[Diary], draws: int) -> pd.DataFrame:
     cases = list(np.ndindex(len(diaries), draws))
     found = Parallel(n_jobs=-1)(delayed(test)(diaries[case[0]], np.random.default_rng(case)) for case in cases)
@@ -91,8 +130,14 @@ def _each(test: Callable[..., dict[str, float]], diaries: list[Diary], draws: in
 
 def figures(test: str, diaries: list[Diary], draws: int) -> list[Figure]:
     """The diaries are the independent units."""
-    fits = _each({"placebo": placebo, "hidden": hidden}[test], diaries, draws)
-    found, median = fits.groupby(level=0).mean(), fits["seconds"].median()
+    fits = _each(TESTS[test], diaries, draws)
+    found = fits.groupby(level=0).mean()
+    if test == "surveys":
+        return [mean("the lagged link moves by", found["moved"])]
+    if test == "auxiliary":
+        ratio = mean("squared error, over that without them", found["helped"] / found["alone"], highest=0.8)
+        return [ratio, mean("coverage of the 90% bands", found["covered"])]
+    median = fits["seconds"].median()
     times = [
         Figure("the median fit, in seconds", median, 0.0),
         Figure("the slowest fit, over the median", fits["seconds"].max() / median, 0.0, highest=15),
@@ -116,11 +161,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--draws", type=int, default=10)
-    parser.add_argument("--tests", nargs="+", choices=["placebo", "hidden"], default=["placebo", "hidden"])
+    parser.add_argument("--tests", nargs="+", choices=list(TESTS), default=list(TESTS))
     options = parser.parse_args()
-    diaries = list(real_diaries(options.folder))
-    passed = [show(f"{test}: {len(diaries)} diaries", figures(test, diaries, options.draws)) for test in options.tests]
-    return 0 if all(passed) else 1
+    every, passed = list(real_diaries(options.folder)), True
+    for test in options.tests:
+        diaries = [diary for diary in every if diary.others or test in ("placebo", "hidden")]
+        passed &= show(f"{test}: {len(diaries)} diaries", figures(test, diaries, options.draws))
+    return 0 if passed else 1
 
 
 if __name__ == "__main__":

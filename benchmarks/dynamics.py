@@ -17,12 +17,13 @@ from benchmarks.support.targets import Figure, mean, show
 from ssm_core.arrays import FloatArray
 from ssm_core.estimation import ESTIMATORS, choose, estimate
 from ssm_core.gaussian.band import autoregression
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Auto, Autoregressive, Constant, Dynamics, PeriodicStable, RandomWalk
+from ssm_core.model.specification import NOISE
 from ssm_core.options import Options
 from ssm_core.progress import no_progress
 from ssm_core.simulation.scenarios import SCENARIOS
 from ssm_core.simulation.series import Simulated
-from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.dynamics import Auto, Autoregressive, Constant, Dynamics, PeriodicStable, RandomWalk
 
 DAYS = 700
 # The clinical scenario without its drift, for one thing at a time to vary.

@@ -6,6 +6,7 @@ python -m benchmarks.joint_speed [--series 10]
 import argparse
 import sys
 import warnings
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -24,7 +25,9 @@ _DAYS = 365
 
 def model_of(count: int) -> Model:
     """The first series on the day before's value of each, with a walking level."""
-    return Model("s1", tuple(Term(f"s{number + 1}", 1) for number in range(count)), intercept="random-walk")
+    return Model(
+        "s1", tuple(Term(f"s{number + 1}", 1) for number in range(count)), Term("intercept", dynamics="random-walk")
+    )
 
 
 def _varmax(table: pd.DataFrame) -> None:
@@ -40,7 +43,7 @@ def against_varmax(series: int) -> list[Figure]:
 
 
 def growth(count: int) -> list[Figure]:
-    def works(seed: int) -> list[partial[object]]:
+    def works(seed: int) -> list[Callable[[], object]]:
         tables = (symptoms(np.random.default_rng(seed), days, -(-count // 4)) for days in (_DAYS, 10 * _DAYS))
         return [partial(whole_fit, table, model_of(count)) for table in tables]
 

@@ -19,12 +19,12 @@ from benchmarks.support.peer_model import Peer
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns
 from ssm_core.arrays import FloatArray
-from ssm_core.posterior.maximise import maximum_likelihood
-from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.starts import fresh_starts
-from ssm_core.posterior.units import DataUnits
-from ssm_core.spec.design import Design
-from ssm_core.spec.structure import Structure
+from ssm_core.inference.posterior.maximise import maximum_likelihood
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.posterior.starts import fresh_starts
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.design import Design
+from ssm_core.model.structure import Structure
 from ssmimpute import Term
 from ssmimpute.fitting.design import design_of
 

@@ -15,7 +15,7 @@ import pandas as pd
 import ssmimpute
 from ssm_core.simulation.series import MECHANISMS
 from ssmimpute.analyses.simulation.study import CELL, STUDY_TABLES
-from ssmimpute.fitting.methods import BASELINES
+from ssmimpute.fitting.methods import COMPARATORS
 
 DOCS = Path(__file__).parents[1] / "docs"
 MARKER = "<!-- benchmarks.validation writes everything below. -->"
@@ -71,7 +71,9 @@ def better_baselines(estimates: pd.DataFrame) -> tuple[str, bool]:
     """
     table = estimates.query("mechanism != 'mnar'").eval("square = (estimate - truth) ** 2")
     exact = table.query("method == 'exact'")[[*CELL, "series", "term", "square"]]
-    paired = table[table["method"].isin(BASELINES)].merge(exact, on=[*CELL, "series", "term"], suffixes=("", "_exact"))
+    paired = table[table["method"].isin(COMPARATORS)].merge(
+        exact, on=[*CELL, "series", "term"], suffixes=("", "_exact")
+    )
     paired = paired.assign(gain=paired.eval("square_exact - square"), covered=paired.eval("lower <= truth <= upper"))
     groups = paired.groupby([*CELL, "term", "method"], sort=False)
     found = groups.agg(

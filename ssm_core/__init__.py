@@ -1,1 +1,189 @@
-"""The statistics of SSMimpute: arrays in, arrays out. Internal; scripts use `ssmimpute`."""
+"""The statistics of SSMimpute: arrays in, arrays out. It is internal, and scripts use `ssmimpute`.
+
+    Data + Specification → Design → estimate() → Summary and Posterior → questions
+
+This module is the front door. `ssmimpute` imports nothing deeper.
+"""
+
+from ssm_core.arrays import BoolArray, FloatArray, IntArray, is_constant, runs
+from ssm_core.cohort.averages import Average, level_average, time_average
+from ssm_core.cohort.evidence import Evidence
+from ssm_core.cohort.hierarchy import Hierarchy, learn
+from ssm_core.cohort.meta_regression import meta_regression
+from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
+from ssm_core.comparators.analysis import Comparator
+from ssm_core.comparators.imputers import (
+    Completion,
+    chained_equations,
+    last_observation,
+    linear_interpolation,
+    mean_imputation,
+    no_imputation,
+    spline_interpolation,
+)
+from ssm_core.errors import SSMImputeError
+from ssm_core.estimation import (
+    ESTIMATORS,
+    Estimator,
+    auxiliary_gains,
+    choose,
+    date_evidence,
+    estimate,
+    evidence,
+    explore,
+    plainly_gaussian,
+)
+from ssm_core.exact import fit_exact
+from ssm_core.inference.approximation.reading import ERROR_EVIDENCE, error_evidence
+from ssm_core.inference.posterior.posterior import Component, Fit, Posterior
+from ssm_core.inference.structure.search import State
+from ssm_core.later import Later
+from ssm_core.model.changes import Change, Period
+from ssm_core.model.columns import with_columns_ready
+from ssm_core.model.data import Data
+from ssm_core.model.design import PENALTY, Approximation, Design
+from ssm_core.model.dynamics import KINDS, Autoregressive, Drifting, Dynamics, FreeWalk, PeriodicStable
+from ssm_core.model.equations import Combination, Input, Linearisation
+from ssm_core.model.families.choice import AUTO, FAMILIES, family_for, starting_family
+from ssm_core.model.families.continuous import Student
+from ssm_core.model.families.family import Family
+from ssm_core.model.families.ordinal import Ordinal
+from ssm_core.model.families.scale import Scale
+from ssm_core.model.ordering import system_with
+from ssm_core.model.prior import COEFFICIENT, LEVEL, Key, Prior
+from ssm_core.model.specification import NOISE, Specification, Term
+from ssm_core.model.structure import Structure
+from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
+from ssm_core.notices import Notice, Refusal, Severity, critical, logged, remark, warning
+from ssm_core.options import Options
+from ssm_core.progress import Progress, no_progress, within
+from ssm_core.queries.feedback import Feedback, feedback_of
+from ssm_core.queries.forecast import run_forward
+from ssm_core.queries.recent import FALSE_FLAGS, Recent, recent_change
+from ssm_core.queries.responses import Response, daily_effect, joint_draws, moved_terms, response, step_size
+from ssm_core.queries.sensitivity import shifted_coefficients
+from ssm_core.queries.typical import typical_level
+from ssm_core.simulation.participant import Participant
+from ssm_core.simulation.scenarios import SCENARIO_TERMS, SCENARIOS
+from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Simulated, Source
+from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Reading, Summary, Variances
+
+__all__ = [
+    "AUTO",
+    "COEFFICIENT",
+    "ERROR_EVIDENCE",
+    "ESTIMATORS",
+    "FALSE_FLAGS",
+    "FAMILIES",
+    "FEWEST",
+    "FEWEST_DAYS",
+    "KINDS",
+    "LEVEL",
+    "MECHANISMS",
+    "NOISE",
+    "OWN_GAPS",
+    "PENALTY",
+    "SCENARIOS",
+    "SCENARIO_TERMS",
+    "Approximation",
+    "Autoregressive",
+    "Average",
+    "Band",
+    "BoolArray",
+    "Change",
+    "ChangePoint",
+    "Choice",
+    "Coefficient",
+    "Combination",
+    "Comparator",
+    "Completion",
+    "Component",
+    "Data",
+    "Design",
+    "Drifting",
+    "Dynamics",
+    "Estimator",
+    "Evidence",
+    "Family",
+    "Feedback",
+    "Fit",
+    "FloatArray",
+    "FreeWalk",
+    "Hierarchy",
+    "Input",
+    "IntArray",
+    "Key",
+    "Later",
+    "Linearisation",
+    "Notice",
+    "Options",
+    "Ordinal",
+    "Participant",
+    "Period",
+    "PeriodicStable",
+    "Posterior",
+    "Prior",
+    "Progress",
+    "Quantity",
+    "RandomEffects",
+    "Reading",
+    "Recent",
+    "Refusal",
+    "Response",
+    "SSMImputeError",
+    "Scale",
+    "Severity",
+    "Simulated",
+    "Source",
+    "Specification",
+    "State",
+    "Structure",
+    "Student",
+    "Summary",
+    "Term",
+    "Variances",
+    "auxiliary_gains",
+    "chained_equations",
+    "check_support",
+    "choose",
+    "critical",
+    "daily_effect",
+    "date_evidence",
+    "error_evidence",
+    "estimate",
+    "evidence",
+    "explore",
+    "family_for",
+    "feedback_of",
+    "fit_exact",
+    "is_constant",
+    "joint_draws",
+    "last_observation",
+    "learn",
+    "level_average",
+    "linear_interpolation",
+    "logged",
+    "mean_imputation",
+    "meta_regression",
+    "misfit_warnings",
+    "moved_terms",
+    "no_imputation",
+    "no_progress",
+    "plainly_gaussian",
+    "random_effects",
+    "recent_change",
+    "remark",
+    "response",
+    "run_forward",
+    "runs",
+    "shifted_coefficients",
+    "spline_interpolation",
+    "starting_family",
+    "step_size",
+    "system_with",
+    "time_average",
+    "typical_level",
+    "warning",
+    "with_columns_ready",
+    "within",
+]

@@ -7,17 +7,23 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ssm_core.answers.stage import with_answers_read
 from ssm_core.arrays import FloatArray
-from ssm_core.baselines.predictors import with_predictors_imputed
 from ssm_core.cohort.evidence import Evidence, evidence_of
+from ssm_core.comparators.predictors import with_predictors_imputed
 from ssm_core.exact import fit_exact, locate
-from ssm_core.families.choice import AUTO
-from ssm_core.families.continuous import Gaussian
-from ssm_core.families.family import Family
+from ssm_core.inference.approximation.reading import with_answers_read
+from ssm_core.inference.posterior.posterior import Fit
+from ssm_core.inference.structure.selection import all_drifting, choose_dynamics
+from ssm_core.model.columns import with_columns_ready
+from ssm_core.model.design import Design
+from ssm_core.model.families.choice import AUTO
+from ssm_core.model.families.continuous import Gaussian
+from ssm_core.model.families.family import Family
+from ssm_core.model.prior import NOISE_SIZE
+from ssm_core.model.stillness import still_days, without_silent_periods
+from ssm_core.model.support import check_noise_is_told, check_support, misfit_warnings
 from ssm_core.notices import Notice, Refusal, critical
 from ssm_core.options import Options
-from ssm_core.posterior.posterior import Fit
 from ssm_core.progress import Progress, within
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
@@ -25,12 +31,6 @@ from ssm_core.queries.auxiliary import band_narrowing
 from ssm_core.queries.cautions import borrowing_notes, choice_cautions, path_cautions, persistence_cautions
 from ssm_core.queries.known_dates import StepTest, evidence_on
 from ssm_core.queries.unidentified import with_unidentified
-from ssm_core.spec.columns import with_columns_ready
-from ssm_core.spec.design import Design
-from ssm_core.spec.prior import NOISE_SIZE
-from ssm_core.spec.stillness import still_days, without_silent_periods
-from ssm_core.spec.support import check_noise_is_told, check_support, misfit_warnings
-from ssm_core.structure.selection import all_drifting, choose_dynamics
 from ssm_core.summary import Band, Choice, Summary
 
 Estimator: TypeAlias = Callable[[Design, Options], Fit]
@@ -70,7 +70,7 @@ def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
 def evidence(design: Design, progress: Progress) -> Evidence:
     """What the data say of the quantities that a cohort shares, in the structure that `exact` finds under the prior.
 
-    Stand-ins would pass a belief about the noise off as evidence, so they do not get it.
+    The prior on the noise is left out, since the sites would absorb it and then pass for evidence.
     """
     assert design.prior
     check_support(design := replace(design, prior=design.prior.without(NOISE_SIZE)))
@@ -127,10 +127,10 @@ def _on_the_scales(fit: Fit, design: Design, estimator: Estimator, rng: np.rando
         bounds = {column: ends for column, ends in design.bounds.items() if column not in scales}
         summary = within_bounds(summary, bounds, design.outcome, drawn_from_bands=is_ours)
     families: dict[str, Family] = {column: Gaussian(scale=scale) for column, scale in scales.items()}
-    if posterior and (stand_ins := posterior.structure.design.stand_ins):
-        families[design.outcome] = stand_ins.family
-        if stand_ins.family.name != Gaussian.name:
-            summary = replace(summary, predictions=summary.predictions.then(answer_band, stand_ins.family))
+    if posterior and (approximation := posterior.structure.design.approximation):
+        families[design.outcome] = approximation.family
+        if approximation.family.name != Gaussian.name:
+            summary = replace(summary, predictions=summary.predictions.then(answer_band, approximation.family))
     summary = as_answers(summary, families, design, rng)
     return replace(summary, notices=(*summary.notices, *scale_notices(families, design)))
 

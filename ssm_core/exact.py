@@ -10,33 +10,39 @@ from functools import partial
 
 import numpy as np
 
-from ssm_core.answers.pilots import pilot_of
-from ssm_core.answers.propagation import settled
-from ssm_core.families.continuous import Gaussian, Student
+from ssm_core.inference.approximation.pilots import pilot_of
+from ssm_core.inference.approximation.propagation import approximated
+from ssm_core.inference.posterior.information import correlated, with_missing_information, with_standardised
+from ssm_core.inference.posterior.integrate import integrate
+from ssm_core.inference.posterior.marginal import family_correction
+from ssm_core.inference.posterior.maximise import Mode, find_modes, maximum_likelihood
+from ssm_core.inference.posterior.mixing import worst
+from ssm_core.inference.posterior.mixture import Nodes, joint_draws, mixture
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.posterior.posterior import Fit, Inference, Posterior
+from ssm_core.inference.posterior.sampler import sample
+from ssm_core.inference.posterior.surface import Surface
+from ssm_core.inference.structure.dates import Dates
+from ssm_core.inference.structure.modes import (
+    Located,
+    find_structure,
+    find_with_open_baseline,
+    refined,
+    without_changes,
+)
+from ssm_core.inference.structure.search import Searcher, State
 from ssm_core.later import Later
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Constant
+from ssm_core.model.families.continuous import Gaussian, Student
+from ssm_core.model.structure import Structure
 from ssm_core.notices import critical, warning
 from ssm_core.options import Options
-from ssm_core.posterior.information import correlated, with_missing_information, with_standardised
-from ssm_core.posterior.integrate import integrate
-from ssm_core.posterior.marginal import family_correction
-from ssm_core.posterior.maximise import Mode, find_modes, maximum_likelihood
-from ssm_core.posterior.mixing import worst
-from ssm_core.posterior.mixture import Nodes, joint_draws, mixture
-from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.posterior import Fit, Inference, Posterior
-from ssm_core.posterior.sampler import sample
-from ssm_core.posterior.surface import Surface
 from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
 from ssm_core.queries.assembly import assemble, records, with_filter, with_paths
 from ssm_core.queries.averaging import averaged, doubtful_changes
 from ssm_core.queries.cautions import boundary_cautions
-from ssm_core.spec.design import Design
-from ssm_core.spec.dynamics import Constant
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.dates import Dates
-from ssm_core.structure.modes import Located, find_structure, find_with_open_baseline, refined, without_changes
-from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import Coefficient, Summary
 
 
@@ -48,25 +54,25 @@ def fit_exact(design: Design, options: Options) -> Fit:
         other = _inferred(without_changes(located.state, tuple(doubtful), late.progress), late)
         fit = averaged(fit, other, 1 - float(np.prod(list(doubtful.values())))) if other.summary.converged else fit
     summary = replace(fit.summary, family=design.family, has_measurement_error=design.answers_are_noisy)
-    if (stand_ins := structure.design.stand_ins) and isinstance(stand_ins.family, Student):
-        summary = with_true_variances(summary, stand_ins.family)
+    if (approximation := structure.design.approximation) and isinstance(approximation.family, Student):
+        summary = with_true_variances(summary, approximation.family)
     return Fit(summary, fit.posterior)
 
 
 def locate(design: Design, progress: Progress) -> Located:
-    """The changes, the stand-ins and the modes."""
+    """Finds the change points, the approximation and the posterior modes."""
     find = find_with_open_baseline if design.open_baseline else find_structure
     located, check_in = find(design, progress), partial(progress, 0.38, "Modelling the series together")
     was_the_pilot = pilot_of(design) is design and not (design.auto_terms or design.answers_are_noisy)
-    if not design.stand_ins or (was_the_pilot and design.family == Gaussian.name):
+    if not design.approximation or (was_the_pilot and design.family == Gaussian.name):
         return located
-    located, own = _with_own_stand_ins(located, check_in), design.linearisation
+    located, own = _approximated_again(located, check_in), design.linearisation
     if own and design.searched_terms and any(design.terms[term].dynamics != Constant() for term in own.system.terms):
         # The pilot weighed a predictor's gaps by a constant slope. Now that it varies, the dates may move.
         fitted = located.state.structure
         learned = tuple(filter(fitted.is_learned, fitted.changes))
-        design = replace(design, series=fitted.design.series, stand_ins=fitted.design.stand_ins, found_changes=learned)
-        located = _with_own_stand_ins(find(design, within(progress, 0.38, 0.38)), check_in)
+        design = replace(design, approximation=fitted.design.approximation, found_changes=learned)
+        located = _approximated_again(find(design, within(progress, 0.38, 0.38)), check_in)
     return located
 
 
@@ -83,16 +89,16 @@ def _inferred(located: Located, options: Options) -> Fit:
     return _assembled(integrate(surface, dates, options), located, dates, top, options)
 
 
-def _with_own_stand_ins(located: Located, check_in: Callable[[], None]) -> Located:
-    """The search held them at a pilot model's."""
-    state = refined(settled(located.state, check_in))
+def _approximated_again(located: Located, check_in: Callable[[], None]) -> Located:
+    """Finds the approximation again on the selected structure. The search used that of a pilot model."""
+    state = refined(approximated(located.state, check_in))
     starts = [state.parameters, *(mode.parameters for mode in located.modes[1:])]
     modes = find_modes(Objective(state.structure, prior=True, check_in=check_in), starts)
     return replace(located, state=State(state.structure, modes[0].parameters), modes=modes, route=[])
 
 
 def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, options: Options) -> Fit:
-    """`top` is the likelihood's maximum. Where the chains ran it is the stand-in's, and only serves the cautions."""
+    """`top` is the likelihood's maximum. Where the chains ran it is the plug-in model's, for cautions only."""
     state, units, nodes, chains = located.state, dates.reported, inference.table, inference.chains
     at_top = units.table(top.parameters)
     dof, cautions = at_top.cross_products.dof, list(boundary_cautions(state.structure, top.parameters))
@@ -106,8 +112,8 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
     else:
         best, variances = at_top.means[0], units.variances(top.parameters, float(at_top.noise_variance[0]))
         converged = inference.converged and top.converged
-    if stand_ins := state.structure.design.stand_ins:
-        converged = converged and stand_ins.settled
+    if approximation := state.structure.design.approximation:
+        converged = converged and approximation.converged
 
     coefficients = [
         Coefficient(period, *mixture(nodes.weights, *nodes.summaries[:, :, row].T, dof=dof), float(best[row]))

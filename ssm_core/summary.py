@@ -9,10 +9,10 @@ import scipy  # It loads `stats`, which takes most of a second, on first use.
 from scipy.special import ndtri, stdtr, stdtrit
 
 from ssm_core.arrays import BoolArray, FloatArray
-from ssm_core.families.family import Family
 from ssm_core.later import Later
+from ssm_core.model.changes import Period, row_on
+from ssm_core.model.families.family import Family
 from ssm_core.notices import Notice, remark
-from ssm_core.spec.changes import Period, row_on
 
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)

@@ -6,11 +6,11 @@ Names load on first use, so that the command line starts without waiting for pan
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ssm_core.errors import SSMImputeError
 from ssmimpute import voice
 from ssmimpute.version import __version__
 
 if TYPE_CHECKING:
+    from ssm_core import SSMImputeError
     from ssmimpute import figures
     from ssmimpute.analyses.cohort.result import Cohort
     from ssmimpute.analyses.comparison.methods import compare_methods, hold_out
@@ -127,6 +127,8 @@ voice.word = _word
 def __getattr__(name: str) -> Any:
     if name == "figures":
         return import_module("ssmimpute.figures")
+    if name == "SSMImputeError":
+        return import_module("ssm_core").SSMImputeError
     if name in _HOMES:
         return getattr(import_module(f"ssmimpute.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'ssmimpute' has no attribute '{name}'")

@@ -1,6 +1,6 @@
 """How much a file may hold."""
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 
 MAX_BYTES = 200_000_000  # The app's uploader has the same limit.
 MAX_UNPACKED_BYTES = 500_000_000

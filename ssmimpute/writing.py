@@ -9,8 +9,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ssm_core.errors import SSMImputeError
-
 MANIFEST = "ssmimpute-manifest.json"
 JOURNAL = "journal.jsonl"
 Files = Mapping[str, str | bytes]
@@ -22,6 +20,8 @@ def write_files(folder: Path, files: Files) -> None:
         for name, content in files.items():
             _write_whole(folder / name, _as_bytes(content))
     except OSError as error:
+        from ssm_core import SSMImputeError  # Not at the top, or `ssmimpute --help` would wait for SciPy.
+
         raise SSMImputeError(f"Cannot write in '{folder}': {error.strerror}. Choose another place.") from None
 
 

@@ -5,14 +5,14 @@ import sys
 
 import pytest
 
+import ssm_core
 from tests.helpers import ROOT
 
 # Each may import only those before it, and itself.
 ORDER = {
     "ssm_core": [
-        *("errors", "arrays", "later", "progress", "options", "notices", "families", "gaussian", "spec", "summary"),
-        *("posterior", "structure", "answers", "queries", "exact", "published", "baselines"),
-        *("cohort", "estimation", "simulation"),
+        *("errors", "arrays", "later", "progress", "options", "notices", "gaussian", "model", "summary", "inference"),
+        *("queries", "exact", "published", "comparators", "cohort", "estimation", "simulation"),
     ],
     "ssmimpute": [
         *(
@@ -76,6 +76,17 @@ def test_each_layer_imports_only_those_before_it(package):
     parts = {path.stem for path in (ROOT / package).iterdir() if path.suffix == ".py" or any(path.glob("*.py"))}
     assert parts - {"__init__"} == set(ORDER[package])
     assert against_the_order(package, imports_in(package)) == []
+
+
+def test_inference_has_layers_of_its_own():
+    order = ["posterior", "structure", "approximation"]
+    inside = [(module.split(".")[2], name.split(".")) for module, name in imports_in("ssm_core/inference")]
+    assert all(order.index(name[2]) <= order.index(part) for part, name in inside if name[1:2] == ["inference"])
+
+
+def test_the_package_uses_only_the_cores_front_door():
+    names = {name for _, name in imports_in("ssmimpute") if name.startswith("ssm_core.")}
+    assert names <= {f"ssm_core.{name}" for name in ssm_core.__all__}
 
 
 def test_the_core_imports_numpy_and_scipy_only():

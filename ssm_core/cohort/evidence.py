@@ -13,17 +13,17 @@ from scipy.special import digamma, polygamma
 
 from ssm_core.arrays import FloatArray, pick
 from ssm_core.gaussian.solver import never_stop
-from ssm_core.posterior.importance import importance_nodes
-from ssm_core.posterior.maximise import find_modes
-from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.priors import LEAST_RETURN
-from ssm_core.posterior.starts import fresh_starts
-from ssm_core.posterior.surface import Surface
-from ssm_core.posterior.units import DataUnits
+from ssm_core.inference.posterior.importance import importance_nodes
+from ssm_core.inference.posterior.maximise import find_modes
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.posterior.priors import LEAST_RETURN
+from ssm_core.inference.posterior.starts import fresh_starts
+from ssm_core.inference.posterior.surface import Surface
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.modes import Located, without_changes
+from ssm_core.model.prior import Key, Normal, Prior
+from ssm_core.model.structure import Structure
 from ssm_core.progress import no_progress
-from ssm_core.spec.prior import Belief, Key, Prior
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.modes import Located, without_changes
 
 _ARRAYS = ("vague", "used", "weights", "means", "covariance")
 _MOST_NODES = 400
@@ -96,7 +96,7 @@ def evidence_of(located: Located) -> Evidence:
     between = ((means - centre).T * weights) @ (means - centre)
     means = centre + np.sqrt(1 - _KERNEL**2) * (means - centre)
     shared = structure.shared.all
-    vague, used = np.array([(own.vague, own.belief) for own in shared]).transpose(1, 2, 0)
+    vague, used = np.array([(own.vague, own.prior) for own in shared]).transpose(1, 2, 0)
     offsets, factors = np.array([(own.offset, own.factor) for own in shared]).T
     return Evidence(
         keys=tuple(own.key for own in shared),
@@ -113,7 +113,7 @@ def _loosened(structure: Structure) -> Prior:
     """A short series hardly fixes a drift or an error, so their nodes must be sent to where the cohort lies."""
     scales = filter(None, [*structure.shared.drifts, structure.shared.error])
     return Prior(
-        {own.key: Belief(own.belief.mean, min(np.hypot(own.belief.sd, _LOOSENED), own.vague.sd)) for own in scales}
+        {own.key: Normal(own.prior.mean, min(np.hypot(own.prior.sd, _LOOSENED), own.vague.sd)) for own in scales}
     )
 
 

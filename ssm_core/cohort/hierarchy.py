@@ -16,7 +16,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.cohort.weighting import Weighted
-from ssm_core.spec.prior import NOISE_SIZE, Belief, Key, Prior
+from ssm_core.model.prior import NOISE_SIZE, Key, Normal, Prior
 
 MAX_ROUNDS = 200
 _TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of a spread.
@@ -39,10 +39,10 @@ class Message(NamedTuple):
 class Hierarchy:
     priors: dict[str, Prior]  # By participant. None of them has seen their own data, but for its spread.
     messages: dict[str, dict[Key, Message]]
-    means: dict[Key, Belief]  # The cohort's mean, and its standard error.
+    means: dict[Key, Normal]  # The cohort's mean, and its standard error.
     spreads: dict[Key, float]
     widening: dict[Key, float]  # What the doubt about the other means adds to that error, as a factor.
-    slope_unit: Belief  # The mean of everyone's, and its standard error.
+    slope_unit: Normal  # The mean of everyone's, and its standard error.
     converged: bool
 
     def moved_since(self, other: "Hierarchy") -> list[Key]:
@@ -108,14 +108,14 @@ class _Quantity:
         """The covariance of γ, were the other quantities' means known."""
         return np.linalg.inv(self.x.T / (self.variances + self.spread**2) @ self.x + np.diag(self.anchor[1]))
 
-    def beliefs(self, covariance: FloatArray) -> list[Belief]:
+    def priors(self, covariance: FloatArray) -> list[Normal]:
         """For everyone, with their own message taken back out."""
         means, doubts = self.design @ self.gamma, ((self.design @ covariance) * self.design).sum(axis=1)
         own = ((self.x @ self.alone()) * self.x).sum(axis=1)
         leverage = np.minimum(own / (self.variances + self.spread**2), 0.9)
         means[self.people] -= (self.estimates - means[self.people]) * leverage / (1 - leverage)
         doubts[self.people] += own * leverage / (1 - leverage)
-        return list(map(Belief, means.tolist(), np.sqrt(self.spread**2 + doubts).tolist()))
+        return list(map(Normal, means.tolist(), np.sqrt(self.spread**2 + doubts).tolist()))
 
 
 def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierarchy:
@@ -141,19 +141,19 @@ def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierar
             break
 
     names, units = list(evidence), np.array([own.slope_unit for own in evidence.values() if own])
-    beliefs = {key: own.beliefs(covariance[parts[key], parts[key]]) for key, own in shared.items()}
+    priors = {key: own.priors(covariance[parts[key], parts[key]]) for key, own in shared.items()}
     messages: dict[str, dict[Key, Message]] = {name: {} for name, own in evidence.items() if own}
     for key, own in shared.items():
         for person, estimate, variance in zip(own.people, own.estimates, own.variances, strict=True):
             messages[names[person]][key] = Message(float(estimate), float(np.sqrt(variance)))
     errors = {key: float(np.sqrt(covariance.diagonal()[part][0])) for key, part in parts.items()}
     return Hierarchy(
-        priors={name: Prior({key: own[row] for key, own in beliefs.items()}) for row, name in enumerate(names)},
+        priors={name: Prior({key: own[row] for key, own in priors.items()}) for row, name in enumerate(names)},
         messages=messages,
-        means={key: Belief(float(own.gamma[0]), errors[key]) for key, own in shared.items()},
+        means={key: Normal(float(own.gamma[0]), errors[key]) for key, own in shared.items()},
         spreads={key: own.spread for key, own in shared.items()},
         widening={key: max(errors[key] / float(np.sqrt(own.alone()[0, 0])), 1.0) for key, own in shared.items()},
-        slope_unit=Belief(float(units.mean()), float(units.std() / np.sqrt(units.size))),
+        slope_unit=Normal(float(units.mean()), float(units.std() / np.sqrt(units.size))),
         converged=bool(converged),
     )
 

@@ -19,8 +19,8 @@ RIDGE = 1e-7  # Keeps a solve without the priors going where there are more colu
 
 
 class PseudoData(NamedTuple):
-    rows: FloatArray  # (points, rows, count + 1): weights on the coefficients, then the belief about their sum
-    variances: FloatArray  # (points, rows) of those beliefs
+    rows: FloatArray  # (points, rows, count + 1): weights on the coefficients, then the prior on their sum
+    variances: FloatArray  # (points, rows) of those priors
     relative: FloatArray  # (points, rows): further variances, in multiples of V
     noise: tuple[float, float] | None  # The mean and the standard deviation of log √V.
 

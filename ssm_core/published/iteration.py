@@ -11,25 +11,25 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, interpolated
 from ssm_core.gaussian.band import autoregression
+from ssm_core.inference.posterior import build
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.filtering import Filter
+from ssm_core.inference.posterior.posterior import Fit
+from ssm_core.inference.posterior.traces import quantities, trace
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.dates import Dates
+from ssm_core.inference.structure.modes import find_structure
+from ssm_core.inference.structure.search import Searcher, State
 from ssm_core.later import Later
+from ssm_core.model.changes import Changes
+from ssm_core.model.design import Design
+from ssm_core.model.structure import Structure
 from ssm_core.notices import remark, warning
 from ssm_core.options import Options
-from ssm_core.posterior import build
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.filtering import Filter
-from ssm_core.posterior.posterior import Fit
-from ssm_core.posterior.traces import quantities, trace
-from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import Progress, within
 from ssm_core.queries.assembly import assemble, with_imputations
 from ssm_core.queries.cautions import boundary_cautions, shrinkage_cautions
 from ssm_core.queries.refits import Refits, maximised
-from ssm_core.spec.changes import Changes
-from ssm_core.spec.design import Design
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.dates import Dates
-from ssm_core.structure.modes import find_structure
-from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import LOG_LIKELIHOOD, Band, Record, Summary
 
 MAX_ITERATIONS = 200

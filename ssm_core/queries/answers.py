@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import stdtr
 
 from ssm_core.arrays import FloatArray
-from ssm_core.families.continuous import Gaussian, Student
-from ssm_core.families.family import Family, Latent
-from ssm_core.families.scale import Scale
+from ssm_core.model.design import Design
+from ssm_core.model.families.continuous import Gaussian, Student
+from ssm_core.model.families.family import Family, Latent
+from ssm_core.model.families.scale import Scale
 from ssm_core.notices import Notice, logged
-from ssm_core.spec.design import Design
 from ssm_core.summary import Band, Reading, Summary
 
 

@@ -8,18 +8,18 @@ from operator import itemgetter
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.inference.posterior import build
+from ssm_core.inference.posterior.filtering import Filter
+from ssm_core.inference.posterior.traces import trace
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.chances import with_chances
+from ssm_core.inference.structure.dates import Dates
+from ssm_core.inference.structure.doubts import forced_date, look_alike, possible_changes
+from ssm_core.inference.structure.search import Search, Searcher, State
 from ssm_core.later import Later
+from ssm_core.model.design import Design
+from ssm_core.model.structure import Structure
 from ssm_core.notices import Notice, critical
-from ssm_core.posterior import build
-from ssm_core.posterior.filtering import Filter
-from ssm_core.posterior.traces import trace
-from ssm_core.posterior.units import DataUnits
-from ssm_core.spec.design import Design
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.chances import with_chances
-from ssm_core.structure.dates import Dates
-from ssm_core.structure.doubts import forced_date, look_alike, possible_changes
-from ssm_core.structure.search import Search, Searcher, State
 from ssm_core.summary import Band, Coefficient, Record, Summary, Variances
 
 

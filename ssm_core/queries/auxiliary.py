@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.answers.pilots import fitted_together
 from ssm_core.arrays import FloatArray, is_constant
+from ssm_core.inference.approximation.pilots import fitted_together
+from ssm_core.model.columns import FEWEST_AUXILIARY_DAYS
+from ssm_core.model.design import Design
+from ssm_core.model.ordering import system_of
 from ssm_core.progress import Progress, within
-from ssm_core.spec.columns import FEWEST_AUXILIARY_DAYS
-from ssm_core.spec.design import Design
-from ssm_core.spec.ordering import system_of
 
 MOST_PROPOSED = 8  # Each takes a fit, and a longer list would not be read.
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ssm_core.arrays import FloatArray
-from ssm_core.posterior.posterior import Fit
-from ssm_core.spec.changes import Change, row_on
+from ssm_core.inference.posterior.posterior import Fit
+from ssm_core.model.changes import Change, row_on
 from ssm_core.summary import NORMAL_SCORES, Band, Coefficient, Summary
 
 _BEYOND_DOUBT = 0.99

@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import LOG_SCALE_BOUNDS, Constant
+from ssm_core.model.specification import NOISE
+from ssm_core.model.structure import Structure
+from ssm_core.model.support import hardly_varies
 from ssm_core.notices import Notice, logged, remark, warning
-from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.dynamics import LOG_SCALE_BOUNDS, Constant
-from ssm_core.spec.structure import Structure
-from ssm_core.spec.support import hardly_varies
 from ssm_core.summary import Choice, Coefficient, Summary
 
 _WIDEST_BAND = 3.0  # For a 95% band, over the range of the answers.
@@ -60,9 +61,9 @@ def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
     """
     data, lags, mostly = structure.data, structure.design.lag_terms, []
     for term, shared in enumerate(structure.shared.coefficients):
-        if not term or term in lags or shared.belief == shared.vague:
+        if not term or term in lags or shared.prior == shared.vague:
             continue
-        spread = shared.belief.sd * data.y_scale / data.regressors[term].base_scale
+        spread = shared.prior.sd * data.y_scale / data.regressors[term].base_scale
         least = min(found.se for found in summary.coefficients if found.period.term == term)
         if least**2 > spread**2 / 2 or hardly_varies(structure.design):
             mostly.append(term)

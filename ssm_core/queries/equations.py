@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.answers.pilots import fitted_alone
 from ssm_core.arrays import FloatArray
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.posterior import Posterior
+from ssm_core.inference.approximation.pilots import fitted_alone
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.posterior import Posterior
+from ssm_core.model.design import Design
+from ssm_core.model.equations import Input, System
+from ssm_core.model.ordering import system_of
 from ssm_core.progress import no_progress
-from ssm_core.spec.design import Design
-from ssm_core.spec.equations import Input, System
-from ssm_core.spec.ordering import system_of
 
 
 class Equation(NamedTuple):

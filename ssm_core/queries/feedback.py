@@ -6,9 +6,9 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.equations import OUTCOME
-from ssm_core.posterior.posterior import Posterior
+from ssm_core.inference.posterior.posterior import Posterior
+from ssm_core.model.equations import Input
 from ssm_core.queries.equations import Equation, drawn_equations, spelled_out
-from ssm_core.spec.equations import Input
 
 _SEED = 0  # An integral should not change with the imputations' seed.
 _MOST_KEPT = 0.99  # Of a series' own day before, where its changes are summed over all days.

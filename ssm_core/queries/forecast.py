@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ssm_core.arrays import FloatArray, interpolated
-from ssm_core.families.continuous import Gaussian
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.posterior import Posterior
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.posterior import Posterior
+from ssm_core.model.changes import row_on
+from ssm_core.model.design import Design
+from ssm_core.model.equations import LONGEST_WINDOW, Input
+from ssm_core.model.families.continuous import Gaussian
 from ssm_core.progress import Progress
 from ssm_core.queries.answers import answer_band
 from ssm_core.queries.equations import Equation, drawn_equations, spelled_out
-from ssm_core.spec.changes import row_on
-from ssm_core.spec.design import Design
-from ssm_core.spec.equations import LONGEST_WINDOW, Input
 from ssm_core.summary import Band
 
 _DRAWS = 20_000  # A band's limits are then within about 0.01 of its standard deviation.
@@ -52,7 +52,7 @@ def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray],
 
     before, after = drawn_equations(posterior, _DRAWS, rng, everything=True)
     series = _Series(design, start.series, dict(zip(design.calendar, calendar, strict=True)), days, rng)
-    centres = [np.nanmean(design.series[str(term.column)]) if term.center else 0.0 for term in design.terms]
+    centres = [np.nanmean(design.state_series[str(term.column)]) if term.center else 0.0 for term in design.terms]
     drifting, paths, moments = (
         [drift.term for drift in structure.layout.drifts],
         start.paths,
@@ -73,7 +73,7 @@ def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray],
         series.advance(after, day)
         variance = y.var() + start.error_variance.mean()
         moments.append((y.mean(), variance * (1 - 2 / dof)))  # Student's t is wider than its scale.
-    family = design.stand_ins.family if design.stand_ins else Gaussian(scale=design.scale(design.outcome))
+    family = design.approximation.family if design.approximation else Gaussian(scale=design.scale(design.outcome))
     return answer_band(Band.of(np.array(moments).T, dof), family)
 
 
@@ -111,7 +111,7 @@ class _Series:
         self._design, self._rng, self._levels = design, rng, dict[str, FloatArray]()
         self._room = 1 + 2 * days / design.days
         self.values: dict[str, list[Any]] = {
-            name: [*interpolated(values), *calendar.get(name, ())] for name, values in design.series.items()
+            name: [*interpolated(values), *calendar.get(name, ())] for name, values in design.state_series.items()
         }
         for row, name in enumerate((design.outcome, *design.incomplete)):
             self.values[name][design.days - len(recent) : design.days] = recent[:, row]
@@ -128,7 +128,7 @@ class _Series:
             step, noise = _shocks(self._rng, 2)
             self._levels[name] = self._levels.get(name, equation.level) + equation.step_sd * step
             parts = (coefficient * self.value(own, day) for own, coefficient in equation.coefficients.items())
-            drawn, seen = sum(parts, self._levels[name] + equation.noise_sd * noise), self._design.series[name]
+            drawn, seen = sum(parts, self._levels[name] + equation.noise_sd * noise), self._design.state_series[name]
             room = self._room * (np.nanmax(seen) - np.nanmin(seen))
             self.values[name].append(np.clip(drawn, np.nanmin(seen) - room, np.nanmax(seen) + room))
 

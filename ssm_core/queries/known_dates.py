@@ -8,15 +8,16 @@ import numpy as np
 from scipy.special import softmax
 
 from ssm_core.arrays import FloatArray
-from ssm_core.posterior.units import DataUnits
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.modes import refined
+from ssm_core.inference.structure.placement import Placement, best_of
+from ssm_core.inference.structure.search import Searcher, State
+from ssm_core.inference.structure.switches import date_evidence
+from ssm_core.model.changes import Change, joined, without
+from ssm_core.model.design import Design
+from ssm_core.model.specification import NOISE
+from ssm_core.model.structure import Structure
 from ssm_core.progress import Progress
-from ssm_core.spec.changes import Change, joined, without
-from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.modes import refined
-from ssm_core.structure.placement import Placement, best_of
-from ssm_core.structure.search import Searcher, State
-from ssm_core.structure.switches import date_evidence
 from ssm_core.summary import ChangePoint
 
 _FEWEST_DAYS = 5  # On each side.

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssm_core.arrays import FloatArray
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.filtering import Filter
+from ssm_core.inference.posterior.information import correlated
+from ssm_core.inference.posterior.maximise import maximise, maximum_likelihood
+from ssm_core.inference.posterior.mixture import t_quantiles
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.posterior.starts import fresh_starts
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.search import Searcher, State
 from ssm_core.later import Later
+from ssm_core.model.structure import Structure
 from ssm_core.notices import Notice, warning
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.filtering import Filter
-from ssm_core.posterior.information import correlated
-from ssm_core.posterior.maximise import maximise, maximum_likelihood
-from ssm_core.posterior.mixture import t_quantiles
-from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.starts import fresh_starts
-from ssm_core.posterior.units import DataUnits
 from ssm_core.queries.pooling import pool
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import Band, Coefficient, Summary, Variances
 
 _SEED_ERRORS = 3.0

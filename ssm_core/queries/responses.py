@@ -11,13 +11,13 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ssm_core.arrays import FloatArray
-from ssm_core.families.family import Latent
 from ssm_core.gaussian.equations import OUTCOME
-from ssm_core.posterior.mixture import even_normals
-from ssm_core.posterior.posterior import Fit
+from ssm_core.inference.posterior.mixture import even_normals
+from ssm_core.inference.posterior.posterior import Fit
+from ssm_core.model.changes import row_on
+from ssm_core.model.design import Design
+from ssm_core.model.families.family import Latent
 from ssm_core.queries.feedback import Feedback, Link
-from ssm_core.spec.changes import row_on
-from ssm_core.spec.design import Design
 from ssm_core.summary import NORMAL_SCORES, Coefficient, Summary
 
 _DRAWS = 4096

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 
 from ssm_core.arrays import FloatArray
-from ssm_core.families.family import Latent
+from ssm_core.inference.structure.search import Searcher, State
+from ssm_core.model.design import Design
+from ssm_core.model.families.family import Latent
+from ssm_core.model.stillness import without_silent_periods
+from ssm_core.model.structure import Structure
 from ssm_core.progress import Progress
 from ssm_core.queries.refits import Refits, maximised
-from ssm_core.spec.design import Design
-from ssm_core.spec.stillness import without_silent_periods
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.search import Searcher, State
 from ssm_core.summary import Coefficient, Summary
 
 _MOST_IMPUTATIONS = 10

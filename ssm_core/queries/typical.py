@@ -11,13 +11,13 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from ssm_core.arrays import FloatArray
-from ssm_core.families.continuous import Gaussian
-from ssm_core.families.family import Latent
 from ssm_core.gaussian.band import autoregression
-from ssm_core.posterior.posterior import Fit, Posterior
-from ssm_core.posterior.priors import LEAST_RETURN
-from ssm_core.spec.dynamics import Autoregressive
-from ssm_core.spec.standardised import Standardised
+from ssm_core.inference.posterior.posterior import Fit, Posterior
+from ssm_core.inference.posterior.priors import LEAST_RETURN
+from ssm_core.model.dynamics import Autoregressive
+from ssm_core.model.families.continuous import Gaussian
+from ssm_core.model.families.family import Latent
+from ssm_core.model.standardised import Standardised
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
@@ -43,7 +43,7 @@ def typical_level(fit: Fit, level: float) -> FloatArray:
 def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArray]]:
     """(draws, days) of the state's level, and (draws,) of the state's variance around it."""
     design, rng = posterior.structure.design, np.random.default_rng(_SEED)
-    usual, lag_terms = float(np.nanmean(design.y)), list(design.lag_terms)
+    usual, lag_terms = float(np.nanmean(design.states)), list(design.lag_terms)
     inputs = _inputs(posterior.structure.data, usual)
     swinging = [row for row, term in enumerate(design.terms) if isinstance(term.dynamics, Autoregressive)]
     drifting = [drift.term for drift in posterior.structure.layout.drifts]

@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 
 from ssm_core.arrays import is_constant, runs
+from ssm_core.model.changes import Period
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import PeriodicStable
+from ssm_core.model.stillness import predictor_terms, still_days, without_silent_periods
 from ssm_core.notices import remark
-from ssm_core.spec.changes import Period
-from ssm_core.spec.design import Design
-from ssm_core.spec.dynamics import PeriodicStable
-from ssm_core.spec.stillness import predictor_terms, still_days, without_silent_periods
 from ssm_core.summary import ChangePoint, Summary
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ssm_core.arrays import FloatArray, interpolated
-from ssm_core.families.continuous import Student
-from ssm_core.families.family import Family, Latent
 from ssm_core.gaussian.band import autoregression
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Drifting
+from ssm_core.model.families.continuous import Student
+from ssm_core.model.families.family import Family, Latent
+from ssm_core.model.specification import NOISE
 from ssm_core.simulation.series import OWN_GAPS, Simulated, draw_gaps
-from ssm_core.spec.design import NOISE, Design
-from ssm_core.spec.dynamics import Drifting
 from ssm_core.summary import Summary
 
 _BURN_IN = 200

@@ -6,9 +6,10 @@ import numpy as np
 
 from ssm_core.arrays import lagged
 from ssm_core.gaussian.band import autoregression
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Constant, PeriodicStable, RandomWalk
+from ssm_core.model.specification import Term
 from ssm_core.simulation.series import Simulated, draw_gaps
-from ssm_core.spec.design import Design, Term
-from ssm_core.spec.dynamics import Constant, PeriodicStable, RandomWalk
 
 SCENARIO_TERMS = (("y", 1), ("a", 0), ("a", 1), ("c", 0))  # Each one's column and lag, after the intercept.
 _BURN_IN = 100

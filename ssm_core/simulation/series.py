@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ssm_core.arrays import BoolArray, FloatArray
-from ssm_core.spec.design import Design
+from ssm_core.model.design import Design
 
 MECHANISMS = ("mcar", "mar", "mnar")
 OWN_GAPS = "own"

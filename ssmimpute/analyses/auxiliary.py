@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.estimation import auxiliary_gains
-from ssm_core.progress import Progress, no_progress
+from ssm_core import Progress, SSMImputeError, auxiliary_gains, no_progress
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.guessing import is_bookkeeping
 from ssmimpute.data.preparation import daily_of, prepare_from

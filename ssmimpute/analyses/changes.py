@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.summary import ChangePoint
+from ssm_core import ChangePoint
 from ssmimpute.fitting.result import Result
 
 SURE = 0.85  # A change with a lower probability is told as possible.

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ssm_core.answers.stage import ERROR_EVIDENCE, error_evidence
-from ssm_core.notices import Notice, critical, remark, warning
-from ssm_core.posterior.posterior import Posterior
-from ssm_core.structure.search import State
+from ssm_core import ERROR_EVIDENCE, Notice, Posterior, State, critical, error_evidence, remark, warning
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.editing import free_lags

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
+from ssm_core import FloatArray
 from ssmimpute.fitting.result import Result
 
 _MOST_SPELLS = 5

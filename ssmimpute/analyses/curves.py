@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ssm_core.queries.responses import joint_draws
+from ssm_core import joint_draws
 from ssmimpute.analyses.effects import readable_amount, summarised
 from ssmimpute.data.curves import part_of
 from ssmimpute.data.levers import Levers

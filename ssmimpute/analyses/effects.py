@@ -7,10 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.averages import time_average
-from ssm_core.progress import no_progress
-from ssm_core.queries.feedback import Feedback, feedback_of
-from ssm_core.queries.responses import Response, moved_terms, response
+from ssm_core import Feedback, Response, feedback_of, moved_terms, no_progress, response, time_average
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result

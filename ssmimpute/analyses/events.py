@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from ssm_core import estimation
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, no_progress
+import ssm_core
+from ssm_core import Progress, SSMImputeError, no_progress
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.participants import one_participant
 from ssmimpute.fitting.design import design_of
@@ -155,7 +154,7 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
             f"{time} cannot be tested. Give a date from {calendar.time(1)} to {calendar.time(calendar.size - 1)}."
         )
     with result._scope.wording_refusals():
-        found = estimation.date_evidence(design_of(result.data, result.settled_model), span[0], progress or no_progress)
+        found = ssm_core.date_evidence(design_of(result.data, result.settled_model), span[0], progress or no_progress)
     rows = [(result.model.term(term).label, test.size, test.evidence) for term, test in found.items()]
     table = pd.DataFrame(rows, columns=["term", "step", "evidence"])
     table["p_value"] = np.minimum(scipy.stats.chi2.sf(table["evidence"], 1) * table["evidence"].count(), 1.0)

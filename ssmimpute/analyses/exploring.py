@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ssm_core import estimation
-from ssm_core.progress import Progress, no_progress
+import ssm_core
+from ssm_core import Progress, no_progress
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare
 from ssmimpute.data.scope import Scope
@@ -34,7 +34,7 @@ def explore(
     data = prepare(table, model)
     model = with_all_dynamics(data.model, "random-walk")
     with Scope(model, data.calendar).wording_refusals():
-        paths = estimation.explore(design_of(data, model), progress or no_progress)
+        paths = ssm_core.explore(design_of(data, model), progress or no_progress)
     return by_term_and_day(
         model, data.calendar, {term: (band.mean, *band.limits(level)) for term, band in paths.items()}
     )

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, no_progress, within
-from ssm_core.queries.forecast import run_forward
+from ssm_core import Progress, SSMImputeError, no_progress, run_forward, within
 from ssmimpute.data.derived import from_the_calendar
 from ssmimpute.fitting.design import calendar_columns
 from ssmimpute.fitting.result import Result

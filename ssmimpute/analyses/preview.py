@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.families.choice import AUTO, family_for, starting_family
-from ssm_core.notices import Notice, Refusal
-from ssm_core.spec.design import Design
-from ssm_core.spec.support import check_support, misfit_warnings
+from ssm_core import AUTO, Design, Notice, Refusal, check_support, family_for, misfit_warnings, starting_family
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.design import design_of
 from ssmimpute.model.spec import Model

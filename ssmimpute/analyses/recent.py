@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.queries import recent
+import ssm_core
+from ssm_core import SSMImputeError
 from ssmimpute.data.calendar import MAX_STEPS
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
@@ -24,7 +24,7 @@ class Lately(NamedTuple):
     data: Prepared
     steps: int
     as_of: int
-    found: recent.Recent
+    found: ssm_core.Recent
     last_answer: int | None
     is_finished: bool
 
@@ -77,7 +77,7 @@ def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = 
     answers = np.pad(answers, (0, max(day + 1 - answers.size, 0)), constant_values=np.nan)[: max(day + 1, 0)]
     given = np.flatnonzero(~np.isnan(answers))
     last_row = calendar.step_of(own.last_row) if own.last_row else calendar.size - 1
-    found, is_finished = recent.recent_change(answers, steps, level), day - last_row >= _FINISHED_AFTER * steps
+    found, is_finished = ssm_core.recent_change(answers, steps, level), day - last_row >= _FINISHED_AFTER * steps
     return Lately(data, steps, day, found, int(given[-1]) if given.size else None, is_finished)
 
 

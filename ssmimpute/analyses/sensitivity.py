@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, no_progress
-from ssm_core.queries.sensitivity import shifted_coefficients
+from ssm_core import Progress, SSMImputeError, no_progress, shifted_coefficients
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.checks import number

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
-from ssm_core.errors import SSMImputeError
+import ssmimpute
 from ssmimpute.cli.arguments import parser
 from ssmimpute.cli.console import forgive_missing_letters
 
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments, Namespace(is_program=is_program))
     try:
         options.run(options)
-    except SSMImputeError as error:
+    except ssmimpute.SSMImputeError as error:
         print(f"ssmimpute: {error}", file=sys.stderr)
         return 2
     except MemoryError:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import ssmimpute
-from ssmimpute import SSMImputeError
 from ssmimpute.cli.console import ProgressLine, warn
 from ssmimpute.writing import JOURNAL, Files, is_among, write_files, write_results
 
@@ -30,7 +29,9 @@ def app(options: argparse.Namespace) -> None:
 def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
     """With the flags that are given in place of its own choices."""
     if options.model and options.predictors:
-        raise SSMImputeError("--predictors goes with --outcome. With --model, add the terms to the model file.")
+        raise ssmimpute.SSMImputeError(
+            "--predictors goes with --outcome. With --model, add the terms to the model file."
+        )
     if options.model:
         model = ssmimpute.Model.load(options.model)
     else:
@@ -53,13 +54,13 @@ def _with_questions(options: argparse.Namespace) -> "tuple[Result, tuple[Event, 
     from ssmimpute.analyses.events import by_label
 
     if options.between and not options.what_if:
-        raise SSMImputeError("--between gives the days of --what-if. Add that, as in --what-if steps=2000.")
+        raise ssmimpute.SSMImputeError("--between gives the days of --what-if. Add that, as in --what-if steps=2000.")
     table, result, effects = options.events and ssmimpute.read(options.events), _result(options), []
     events = ssmimpute.events_in(table, result.model.data.participant) if options.events else ()
     for own in list(by_label(events, result.data.calendar).values())[:_MOST_EFFECTS]:
         try:
             effects.append(ssmimpute.event_effect(result, own, shape=options.shape))
-        except SSMImputeError as error:
+        except ssmimpute.SSMImputeError as error:
             warn([str(error)])
     return (
         result,
@@ -99,9 +100,13 @@ def _write(options: argparse.Namespace, files: Files) -> None:
 
 def _check_page(options: argparse.Namespace) -> None:
     if options.out.suffix.lower() not in (".html", ".htm"):
-        raise SSMImputeError(f"This writes a web page, so give --out a name that ends in .html, not '{options.out}'.")
+        raise ssmimpute.SSMImputeError(
+            f"This writes a web page, so give --out a name that ends in .html, not '{options.out}'."
+        )
     if is_among(options.out, _inputs(options)):
-        raise SSMImputeError(f"'{options.out}' is one of the inputs, and would be lost. Give --out another name.")
+        raise ssmimpute.SSMImputeError(
+            f"'{options.out}' is one of the inputs, and would be lost. Give --out another name."
+        )
 
 
 def fit(options: argparse.Namespace) -> None:
@@ -125,7 +130,9 @@ def simulate(options: argparse.Namespace) -> None:
     from ssmimpute.present.study import readable_summary, study_files, troubles
 
     if bool(options.like) != bool(options.model):
-        raise SSMImputeError("--like and --model go together: the participant's file, and the model to take as true.")
+        raise ssmimpute.SSMImputeError(
+            "--like and --model go together: the participant's file, and the model to take as true."
+        )
     source = options.scenarios
     if options.like:
         model = ssmimpute.Model.load(options.model)
@@ -146,7 +153,7 @@ def report(options: argparse.Namespace) -> None:
     who, display = result.model.data.participant, replace(_display(options), events=events)
     name = " + ".join(path.name for path in options.files) + (f", participant {who}" if who else "")
     shifted = None
-    with suppress(SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
+    with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
         shifted = ssmimpute.sensitivity(result)
     write_files(
         options.out.parent,
@@ -185,7 +192,9 @@ def cohort(options: argparse.Namespace) -> None:
             warn([f"'{options.out / JOURNAL}' still holds identifiers and dates. Do not share it."])
     print(cohort_text(found))
     if not found.results:
-        raise SSMImputeError(f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}")
+        raise ssmimpute.SSMImputeError(
+            f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}"
+        )
 
 
 def review(options: argparse.Namespace) -> None:
@@ -203,7 +212,7 @@ def review(options: argparse.Namespace) -> None:
     entries = {name: prepared_entry(member, replace(model, terms=())) for name, member in members.by_name.items()}
     unread = [f"{name}: {entry.reason}" for name, entry in entries.items() if not entry.prepared]
     if len(unread) == len(entries):
-        raise SSMImputeError(f"Nobody's answers could be read. {unread[0]}")
+        raise ssmimpute.SSMImputeError(f"Nobody's answers could be read. {unread[0]}")
     warn([*Scope().warnings(members.notices), *unread])
     found, doubts = roster_of(entries, display, as_of), shared_doubts(shown_entries(entries, display, plain=True))
     write_files(options.out.parent, {options.out.name: review_page(found, doubts)})

@@ -6,7 +6,7 @@ import time
 import webbrowser
 from pathlib import Path
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.workspace.demos import app_folder
 from ssmimpute.writing import write_files
 

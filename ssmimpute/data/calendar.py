@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.model.checks import Time
 from ssmimpute.reading.cells.dates import EPOCH
 from ssmimpute.reading.cells.origin import in_file_order, row_name

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.participants import with_people_of
 from ssmimpute.model.choices import CALENDAR_KINDS, DataChoices, Derived, FileChoices
 from ssmimpute.reading.cells.columns import is_identifier, matching_name, no_such_column

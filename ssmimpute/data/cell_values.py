@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.notices import Notice, logged, remark, warning
+from ssm_core import Notice, logged, remark, warning
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.hours import hours_in, is_time_of_day, through_midnight
 from ssmimpute.reading.cells.lists import BAR, separator_in

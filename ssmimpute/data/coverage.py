@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ssm_core.arrays import runs
+from ssm_core import runs
 
 _FEWEST_ROWS_FOR_A_SUM, _FEWEST_ROWS_FOR_A_MEAN = 6, 24  # On a usual day.
 _SHORTEST_STRETCH = 3

@@ -6,8 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.data import cell_values, curves
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.choices import Derived
 from ssmimpute.reading.cells.words import folded

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, logged, warning
 from ssmimpute.data.catalogue import Catalogue, Raw
 from ssmimpute.data.cell_values import idle_codes, setting
 from ssmimpute.data.coverage import idle_days, thin_days

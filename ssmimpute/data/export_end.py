@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.participants import participants
 from ssmimpute.data.timing import days_and_order
 from ssmimpute.model.choices import FileChoices

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.time_choice import choose_time
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices, FileChoices

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data import curves
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.preparation import Prepared

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ssm_core.arrays import IntArray, runs
+from ssm_core import IntArray, runs
 
 
 @dataclass(frozen=True)

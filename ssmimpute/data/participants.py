@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.phrases import listed, nearest
 from ssmimpute.reading.cells.columns import find_column, is_identifier, matching_name, participant_column
 from ssmimpute.reading.cells.numbers import present_text

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, Severity, critical, logged, warning
-from ssm_core.spec.prior import Prior
+from ssm_core import Notice, Prior, Severity, SSMImputeError, critical, logged, warning
 from ssmimpute.data.calendar import MAX_STEPS, Calendar, as_number, check_span
 from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Tables
 from ssmimpute.data.cell_values import setting

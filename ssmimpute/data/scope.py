@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ssm_core.notices import Notice, Refusal, Severity
-from ssm_core.summary import Quantity
+from ssm_core import Notice, Quantity, Refusal, Severity
 from ssmimpute import voice
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.spec import Model

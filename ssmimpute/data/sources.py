@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.data.calendar import as_number, numbers_as_dates
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.export_end import export_end

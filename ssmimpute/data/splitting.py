@@ -5,8 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.columns import find_column, is_identifier, named

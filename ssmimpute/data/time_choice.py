@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.phrases import listed
 from ssmimpute.reading.cells.columns import find_column, is_row_counter, named, time_columns

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.reading.cells.columns import clock_column, find_column, named
 from ssmimpute.reading.cells.times import DAY, Times, parse_clock

@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
-from ssm_core.baselines.imputers import Completion
-from ssm_core.options import Options
-from ssm_core.spec.design import Design
+from ssm_core import Completion, Design, FloatArray, Options
 
 _HIGHEST_ORDER = 3
 

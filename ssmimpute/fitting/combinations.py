@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ssm_core.arrays import FloatArray, is_constant
-from ssm_core.spec.equations import Combination
+from ssm_core import Combination, FloatArray, is_constant
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import Model

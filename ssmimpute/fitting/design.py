@@ -5,11 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
-from ssm_core.notices import critical
-from ssm_core.spec import design as core
-from ssm_core.spec.design import NOISE
-from ssm_core.spec.dynamics import KINDS, Autoregressive, Dynamics
+import ssm_core as core
+from ssm_core import KINDS, NOISE, Autoregressive, Dynamics, FloatArray, critical
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope
@@ -19,27 +16,36 @@ from ssmimpute.reading.cells.words import folded
 
 
 def design_of(data: Prepared, model: Model) -> core.Design:
-    calendar, series = data.calendar, data.series
+    return core.Design.of(_data_of(data, model), _specification_of(data, model))
+
+
+def _data_of(data: Prepared, model: Model) -> core.Data:
+    series, (combinations, sources) = data.series, combinations_of(data, model)
+    return core.Data(
+        sources | {column: series[column] for column in model.columns},
+        noise_scale=noise_scale(data, model),
+        bounds=data.bounds,
+        score_ends=score_ends(model),
+        combinations=combinations,
+        calendar=tuple(calendar_columns(data, model)),
+    )
+
+
+def _specification_of(data: Prepared, model: Model) -> core.Specification:
+    calendar = data.calendar
     terms = tuple(
         core.Term(term.label, term.column if index else None, term.lag, _dynamics(model, index, calendar), term.center)
         for index, term in enumerate(model.all_terms)
     )
-    combinations, sources = combinations_of(data, model)
-    return core.Design(
-        series=sources | {column: series[column] for column in model.columns},
-        outcome=model.outcome,
-        terms=terms,
+    return core.Specification(
+        model.outcome,
+        terms,
         min_period=model.min_period,
         noise=_dynamics(model, NOISE, calendar),
-        noise_scale=noise_scale(data, model),
-        bounds=data.bounds,
         auxiliary=model.auxiliary,
-        combinations=combinations,
-        calendar=tuple(calendar_columns(data, model)),
         family=model.family,
         measurement_error=_decided(model.measurement_error),
         feedback=_decided(model.feedback),
-        score_ends=score_ends(model),
         prior=data.prior,
     )
 

@@ -4,15 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ssm_core.estimation import choose, estimate
-from ssm_core.options import Options
-from ssm_core.progress import Progress, no_progress, within
+from ssm_core import Options, Progress, choose, estimate, no_progress, within
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import Prepared, prepare
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fingerprint import fingerprint
-from ssmimpute.fitting.methods import BASELINES, METHODS
+from ssmimpute.fitting.methods import COMPARATORS, METHODS
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.editing import with_all_dynamics, with_choices
@@ -56,7 +54,7 @@ def fit(
 def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Progress) -> Result:
     method, options = settings.method, Options(np.random.default_rng(settings.seed), settings.imputations, progress)
     data = replace(data, prior=None) if data.prior and method != "exact" else data
-    fitted = with_all_dynamics(model, "constant") if method in BASELINES and BASELINES[method].linear else model
+    fitted = with_all_dynamics(model, "constant") if method in COMPARATORS and COMPARATORS[method].linear else model
     with Scope(fitted, data.calendar).wording_refusals():
         found = estimate(design_of(data, fitted), METHODS[method], options)
     return Result(fitted, data, method, settings.seed, 0.95, fingerprint(data, model, settings), found)

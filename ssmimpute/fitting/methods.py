@@ -2,27 +2,35 @@
 
 from collections.abc import Sequence
 
-from ssm_core.baselines import imputers
-from ssm_core.baselines.analysis import Baseline
-from ssm_core.estimation import ESTIMATORS, Estimator
+from ssm_core import (
+    ESTIMATORS,
+    Comparator,
+    Estimator,
+    chained_equations,
+    last_observation,
+    linear_interpolation,
+    mean_imputation,
+    no_imputation,
+    spline_interpolation,
+)
 from ssmimpute.fitting.arima import best_arima
 from ssmimpute.model.checks import some_of
 
 _IMPUTERS = {
-    "complete-cases": imputers.no_imputation,
-    "mean": imputers.mean_imputation,
-    "locf": imputers.last_observation,
-    "interpolation": imputers.linear_interpolation,
-    "spline": imputers.spline_interpolation,
-    "mice": imputers.chained_equations,
+    "complete-cases": no_imputation,
+    "mean": mean_imputation,
+    "locf": last_observation,
+    "interpolation": linear_interpolation,
+    "spline": spline_interpolation,
+    "mice": chained_equations,
     "arima": best_arima,
 }
-BASELINES = {
-    f"{name}+{analysis}": Baseline(imputer, linear=analysis == "linear")
+COMPARATORS = {
+    f"{name}+{analysis}": Comparator(imputer, linear=analysis == "linear")
     for name, imputer in _IMPUTERS.items()
     for analysis in ("linear", "ssm")
-} | {"spliced+ssm": Baseline(imputers.no_imputation, spliced=True)}
-METHODS: dict[str, Estimator] = {**ESTIMATORS, **BASELINES}
+} | {"spliced+ssm": Comparator(no_imputation, spliced=True)}
+METHODS: dict[str, Estimator] = {**ESTIMATORS, **COMPARATORS}
 
 
 def chosen_methods(names: str | Sequence[str]) -> tuple[str, ...]:

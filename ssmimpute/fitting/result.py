@@ -12,17 +12,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ssm_core.arrays import FloatArray
-from ssm_core.estimation import estimate
-from ssm_core.exact import fit_exact
-from ssm_core.notices import Notice, Refusal, Severity
-from ssm_core.options import Options
-from ssm_core.posterior.posterior import Fit
-from ssm_core.progress import Progress, no_progress
-from ssm_core.queries.typical import typical_level
-from ssm_core.spec.design import NOISE
-from ssm_core.spec.dynamics import PeriodicStable
-from ssm_core.summary import Band, Quantity, Summary
+from ssm_core import (
+    NOISE,
+    Band,
+    Fit,
+    FloatArray,
+    Notice,
+    Options,
+    PeriodicStable,
+    Progress,
+    Quantity,
+    Refusal,
+    Severity,
+    Summary,
+    estimate,
+    fit_exact,
+    no_progress,
+    typical_level,
+)
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope

@@ -4,7 +4,7 @@ from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE
 from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import DRIFTING, LEARNED, MAX_LAG, Model, Term
 

@@ -9,7 +9,7 @@ from typing import Any, cast
 
 import tomli_w
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.decoding import decode, read_bytes
 from ssmimpute.model.checks import built, check_keys
 from ssmimpute.model.spec import INTERCEPT, NOISE, Model, Term

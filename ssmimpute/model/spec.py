@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any, TypeAlias
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.families.choice import AUTO, FAMILIES
-from ssm_core.spec.dynamics import KINDS, Drifting
+from ssm_core import AUTO, FAMILIES, KINDS, Drifting, SSMImputeError
 from ssmimpute.model.checks import (
     Time,
     built,

@@ -7,7 +7,7 @@ from typing import Any
 
 from joblib import parallel_config
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute import version
 from ssmimpute.fitting import fingerprint
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.writing import JOURNAL
 
 Resume: TypeAlias = str | PathLike[str] | MutableMapping[str, Any] | None

@@ -16,8 +16,7 @@ import scipy.linalg  # noqa: F401  It has a BLAS of its own, which `_libraries` 
 from joblib import Parallel, delayed, parallel_config
 from threadpoolctl import ThreadpoolController
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress
+from ssm_core import Progress, SSMImputeError
 from ssmimpute.model.checks import whole_number
 from ssmimpute.parallel.cluster import on_cluster
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.notices import Notice, Severity, warning
+from ssm_core import Notice, Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import readable_amount

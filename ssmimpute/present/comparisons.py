@@ -5,7 +5,7 @@ from operator import attrgetter
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.analyses.comparison.models import compare_models
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.fitting.result import Result

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE
 from ssmimpute.analyses.preview import DayCounts
 from ssmimpute.model.choices import Derived, Rule
 from ssmimpute.model.editing import with_columns_renamed

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, replace
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Severity
+from ssm_core import Severity, SSMImputeError
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar, as_number
 from ssmimpute.data.catalogue import LEVEL

@@ -7,7 +7,7 @@ from pprint import pformat
 import pandas as pd
 from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table

@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.averages import time_average
-from ssm_core.queries.responses import step_size
-from ssm_core.spec.design import NOISE
-from ssm_core.summary import ChangePoint
+from ssm_core import NOISE, ChangePoint, step_size, time_average
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.curves import Contrast, contrasts
 from ssmimpute.analyses.effects import effects, fading, is_indicator, mostly_borrowed, readable_amount, summarised

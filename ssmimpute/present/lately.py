@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ssm_core.queries.recent import FALSE_FLAGS
+from ssm_core import FALSE_FLAGS
 from ssmimpute.analyses.recent import Lately, at_its_end
 from ssmimpute.phrases import capitalised, counted, readable
 from ssmimpute.present.measure import Measure

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE
 from ssmimpute.data.curves import PARTS
 from ssmimpute.data.levers import Levers
 from ssmimpute.data.preparation import Prepared

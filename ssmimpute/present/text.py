@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import filterfalse
 from typing import NamedTuple
 
-from ssm_core.notices import Notice, Severity
+from ssm_core import Notice, Severity
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.result import Result
 from ssmimpute.present.tables import change_point_table, coefficient_table, variance_table

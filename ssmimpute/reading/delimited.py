@@ -10,8 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import warning
+from ssm_core import SSMImputeError, warning
 from ssmimpute.decoding import decode
 from ssmimpute.limits import MAX_ROWS, check_shape
 from ssmimpute.reading.cells.origin import noted

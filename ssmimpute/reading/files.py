@@ -16,8 +16,7 @@ from typing import IO, Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.decoding import read_bytes
 from ssmimpute.limits import MAX_BYTES, MAX_MEMBERS, check_bytes
 from ssmimpute.phrases import listed, nearest

@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.columns import is_time_name, participant_column
 from ssmimpute.reading.cells.dates import read_month, read_stamp

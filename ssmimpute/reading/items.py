@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.columns import clock_column, find_column, named, participant_column, time_columns
 from ssmimpute.reading.cells.numbers import with_numbers

@@ -2,8 +2,7 @@
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.beiwe import logs
 from ssmimpute.reading.beiwe.surveys import QUESTION_COLUMNS, from_questions
 from ssmimpute.reading.cells.columns import participant_column

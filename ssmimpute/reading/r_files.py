@@ -9,8 +9,7 @@ import pandas as pd
 from rdata.conversion import DEFAULT_CLASS_MAP, convert
 from rdata.parser import RObject, RObjectType, parse_data
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.cells.origin import noted
 from ssmimpute.reading.grid import Sheets

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ssm_core.notices import logged
+from ssm_core import logged
 from ssmimpute.reading.cells.columns import time_columns
 from ssmimpute.reading.cells.origin import noted
 

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.columns import named, participant_column
 from ssmimpute.reading.cells.hours import clock_text

@@ -13,7 +13,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.catalogue import Catalogue, Tables
 from ssmimpute.data.preparation import prepare_from
 from ssmimpute.decoding import read_bytes

@@ -4,7 +4,7 @@ import base64
 from collections.abc import Sequence
 from typing import Any
 
-from ssm_core.progress import Progress, no_progress
+from ssm_core import Progress, no_progress
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.fitting import IN_MEMORY, Codec, Plan, fit_members
 from ssmimpute.analyses.cohort.members import CohortSource, members_of

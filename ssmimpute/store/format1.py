@@ -9,11 +9,20 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from ssm_core.later import Later
-from ssm_core.notices import Notice, Severity
-from ssm_core.posterior.posterior import Fit
-from ssm_core.spec.changes import Period
-from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Summary, Variances
+from ssm_core import (
+    Band,
+    ChangePoint,
+    Choice,
+    Coefficient,
+    Fit,
+    Later,
+    Notice,
+    Period,
+    Quantity,
+    Severity,
+    Summary,
+    Variances,
+)
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.data.catalogue import Catalogue

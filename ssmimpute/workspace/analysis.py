@@ -7,7 +7,7 @@ from uuid import uuid4
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.preparation import Prepared, prepare_from

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple
 from uuid import uuid4
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.decoding import read_bytes
 from ssmimpute.store import archive
 from ssmimpute.store.contents import Contents

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.analyses.cohort.fitting import Plan
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.model.editing import with_data_choices, without_given_dates, without_own_dates

@@ -5,9 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
-from ssm_core.spec.support import FEWEST_DAYS
+from ssm_core import FEWEST_DAYS, SSMImputeError, logged
 from ssmimpute.analyses.events import MAX_EVENTS
 from ssmimpute.data.guessing import guess_model, has_likely_outcome
 from ssmimpute.reading.cells.columns import named, participant_column, time_columns

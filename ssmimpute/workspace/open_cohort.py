@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import IO, Any
 from uuid import uuid4
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.entries import Entry, prepared_entry
 from ssmimpute.analyses.cohort.members import Member, Members, members_of
 from ssmimpute.analyses.cohort.references import with_shared_references

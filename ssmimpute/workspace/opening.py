@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import filterfalse
 from typing import IO
 
-from ssm_core.notices import logged
+from ssm_core import logged
 from ssmimpute.analyses.events import events_in
 from ssmimpute.data.guessing import for_next_participant, guess_model, sure_time
 from ssmimpute.data.participants import check_participant, with_people_of

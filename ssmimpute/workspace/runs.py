@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import DRIFTING

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from ssm_core.notices import logged
+from ssm_core import logged
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store import archive
 from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.analyses.events import Event, events_in
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.participants import check_participant, participants

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.notices import logged
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE, logged
 from ssmimpute.fitting.design import given_days
 from ssmimpute.fitting.result import Result
 from ssmimpute.model import editing

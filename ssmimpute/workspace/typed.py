@@ -5,7 +5,7 @@ import re
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.checks import Time, time_value
 from ssmimpute.reading.cells.questions import OpenQuestion

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged
+from ssm_core import SSMImputeError, logged
 from ssmimpute.data.calendar import as_number
 from ssmimpute.data.participants import check_participant, participants
 from ssmimpute.model.editing import with_data_choices

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice
+from ssm_core import Notice, SSMImputeError
 from ssmimpute.analyses.comparison.models import same_outcome
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar

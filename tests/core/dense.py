@@ -5,7 +5,7 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acf
 
 from ssm_core.gaussian.model import GaussianModel, Path
-from ssm_core.spec.dynamics import Autoregressive, RandomWalk
+from ssm_core.model.dynamics import Autoregressive, RandomWalk
 
 
 def random_case(seed, days=45):

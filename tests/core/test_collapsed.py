@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from ssm_core.families.continuous import Gaussian
-from ssm_core.families.scale import Scale
 from ssm_core.gaussian import solver
-from ssm_core.posterior import build
-from ssm_core.posterior.units import DataUnits
-from ssm_core.spec.changes import Change
-from ssm_core.spec.design import Design, StandIns, Term
-from ssm_core.spec.dynamics import Autoregressive, Constant, RandomWalk
-from ssm_core.spec.structure import Structure
+from ssm_core.inference.posterior import build
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.changes import Change
+from ssm_core.model.design import Approximation, Design
+from ssm_core.model.dynamics import Autoregressive, Constant, RandomWalk
+from ssm_core.model.families.continuous import Gaussian
+from ssm_core.model.families.scale import Scale
+from ssm_core.model.specification import Term
+from ssm_core.model.structure import Structure
 from tests.core.dense import Dense
 
 DAYS = 50
@@ -38,7 +39,7 @@ def _case(seed):
         design = replace(design, noise_scale=rng.uniform(0.5, 2, DAYS))
     if seed % 6 < 2:
         inexact = rng.uniform(0, 3, DAYS) * (rng.random(DAYS) < 0.6) * ~np.isnan(y)
-        design = replace(design, stand_ins=StandIns(Gaussian(scale=Scale()), y, y, inexact, 1.0))
+        design = replace(design, approximation=Approximation(Gaussian(scale=Scale()), y, y, inexact, 1.0))
     structure = Structure.of(replace(design, measurement_error=seed % 4 == 1)).with_changes(BREAKS)
     points = rng.normal(0, 0.8, (5, len(structure.layout.bounds)))
     structure.layout.rho(points)[:] = np.array([[0.0], [1.0], [-1.0], [0.6], [-0.3]])

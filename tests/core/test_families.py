@@ -11,14 +11,15 @@ from scipy.special import ndtr, ndtri
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from ssm_core.estimation import ESTIMATORS, estimate
-from ssm_core.families.choice import family_for
-from ssm_core.families.continuous import Censored, Gaussian, Student
-from ssm_core.families.count import Count
-from ssm_core.families.ordinal import Ordinal
-from ssm_core.families.scale import Scale
 from ssm_core.gaussian.band import autoregression
+from ssm_core.model.design import Design
+from ssm_core.model.families.choice import family_for
+from ssm_core.model.families.continuous import Censored, Gaussian, Student
+from ssm_core.model.families.count import Count
+from ssm_core.model.families.ordinal import Ordinal
+from ssm_core.model.families.scale import Scale
+from ssm_core.model.specification import Term
 from ssm_core.options import Options
-from ssm_core.spec.design import Design, Term
 
 INF = np.inf
 RATING = Ordinal(scale=Scale(0, 3, 1), levels=(0.0, 1.0, 2.0, 3.0), cuts=(-0.5, 0.4, 1.5))

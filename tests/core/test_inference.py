@@ -9,16 +9,17 @@ from scipy.special import softmax
 from ssm_core.arrays import lagged
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.gaussian.band import autoregression
+from ssm_core.inference.posterior import maximise
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.structure.search import Search, Searcher
+from ssm_core.model.changes import Change
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Autoregressive, PeriodicStable, RandomWalk
+from ssm_core.model.specification import Term
+from ssm_core.model.structure import Structure
 from ssm_core.options import Options
-from ssm_core.posterior import maximise
-from ssm_core.posterior.objective import Objective
 from ssm_core.published import iteration as published
 from ssm_core.simulation.scenarios import SCENARIOS
-from ssm_core.spec.changes import Change
-from ssm_core.spec.design import Design, Term
-from ssm_core.spec.dynamics import Autoregressive, PeriodicStable, RandomWalk
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.search import Search, Searcher
 from tests.helpers import codes
 
 

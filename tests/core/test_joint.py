@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from scipy.special import ndtr, ndtri
 from statsmodels.tsa.statespace.varmax import VARMAX
 
-from ssm_core.answers.stage import with_answers_read
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.gaussian.cavity import cavities
 from ssm_core.gaussian.equations import OUTCOME, Cell, OtherEquations
@@ -18,16 +17,18 @@ from ssm_core.gaussian.model import GaussianModel
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.solver import never_stop
 from ssm_core.gaussian.system import BandedSystem
+from ssm_core.inference.approximation.reading import with_answers_read
+from ssm_core.inference.posterior.correction import Solutions
+from ssm_core.inference.posterior.maximise import find_modes
+from ssm_core.inference.posterior.objective import Objective, curvature_root
+from ssm_core.inference.posterior.starts import fresh_starts
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import PeriodicStable, RandomWalk
+from ssm_core.model.specification import Term
+from ssm_core.model.structure import Structure
 from ssm_core.options import Options
-from ssm_core.posterior.correction import Solutions
-from ssm_core.posterior.maximise import find_modes
-from ssm_core.posterior.objective import Objective, curvature_root
-from ssm_core.posterior.starts import fresh_starts
-from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress
-from ssm_core.spec.design import Design, Term
-from ssm_core.spec.dynamics import PeriodicStable, RandomWalk
-from ssm_core.spec.structure import Structure
 
 DAYS = 30
 

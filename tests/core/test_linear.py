@@ -9,7 +9,7 @@ from ssm_core.gaussian.equations import OUTCOME
 from ssm_core.gaussian.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import BandedSystem
-from ssm_core.structure.scan import Scanner, Unbroken
+from ssm_core.inference.structure.scan import Scanner, Unbroken
 from tests.core.dense import Dense, random_case
 from tests.core.plain import plain_filter, plain_smoother
 

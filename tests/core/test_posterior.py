@@ -8,13 +8,14 @@ from numpy.testing import assert_allclose
 
 from ssm_core.estimation import ESTIMATORS, estimate
 from ssm_core.gaussian.band import autoregression
+from ssm_core.model.changes import Change
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Autoregressive, Liveliness, PeriodicStable, RandomWalk
+from ssm_core.model.specification import NOISE, Term
+from ssm_core.model.structure import Structure
 from ssm_core.options import Options
 from ssm_core.progress import no_progress
 from ssm_core.queries.forecast import run_forward
-from ssm_core.spec.changes import Change
-from ssm_core.spec.design import NOISE, Design, Term
-from ssm_core.spec.dynamics import Autoregressive, Liveliness, PeriodicStable, RandomWalk
-from ssm_core.spec.structure import Structure
 from tests.helpers import codes
 
 DAYS, STEPS = 200, 10

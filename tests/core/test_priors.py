@@ -10,7 +10,7 @@ from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.hierarchy import learn
 from ssm_core.gaussian.cross_products import CrossProducts
 from ssm_core.gaussian.pseudo_data import PseudoData
-from ssm_core.spec.prior import COEFFICIENT, Key
+from ssm_core.model.prior import COEFFICIENT, Key
 
 SLOPE = Key(COEFFICIENT, "x")
 MEANS, VARIANCES, NOISE = np.array([0.5, -1.0, 0.0]), np.array([0.3, 0.05, 2.0]), (0.4, 0.15)
@@ -74,4 +74,4 @@ def test_normal_evidence_gives_weighted_least_squares_and_each_prior_leaves_its_
     for name, at, rows in [("0", trait[0], np.s_[1:]), ("silent", 3.0, np.s_[:])]:
         line, covariance = np.polyfit(trait[rows], estimates[rows], 1, w=weights[rows], cov="unscaled")
         sd = np.sqrt(found.spreads[SLOPE] ** 2 + np.array([at, 1]) @ covariance @ [at, 1])
-        assert found.priors[name].beliefs[SLOPE] == pytest.approx((np.polyval(line, at), sd), rel=2e-3)
+        assert found.priors[name].priors[SLOPE] == pytest.approx((np.polyval(line, at), sd), rel=2e-3)

@@ -13,14 +13,15 @@ from ssm_core.gaussian.kalman import StaticPosterior, kalman_filter, state_space
 from ssm_core.gaussian.model import GaussianModel, Path
 from ssm_core.gaussian.regression import Regression
 from ssm_core.gaussian.system import BandedSystem
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Autoregressive, RandomWalk
+from ssm_core.model.specification import Term
+from ssm_core.model.structure import Structure
 from ssm_core.options import Options
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.units import DataUnits
 from ssm_core.queries.pooling import pool
 from ssm_core.simulation.scenarios import SCENARIOS
-from ssm_core.spec.design import Design, Term
-from ssm_core.spec.dynamics import Autoregressive, RandomWalk
-from ssm_core.spec.structure import Structure
 from tests.helpers import golden
 
 V, WALK, SLOPE = 0.5, np.sqrt(0.1 / 0.5), np.sqrt(0.05 / (1 - 0.7**2) / 0.5)

@@ -9,25 +9,26 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import minimize_scalar
 
-from ssm_core.answers.stage import with_answers_read
 from ssm_core.gaussian.band import autoregression
 from ssm_core.gaussian.solver import never_stop
+from ssm_core.inference.approximation.reading import with_answers_read
+from ssm_core.inference.posterior import surface
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.importance import importance_nodes
+from ssm_core.inference.posterior.maximise import find_modes, maximise
+from ssm_core.inference.posterior.mixture import mixture
+from ssm_core.inference.posterior.objective import Objective
+from ssm_core.inference.posterior.polynomial import Polynomial
+from ssm_core.inference.posterior.starts import fresh_starts, near_starts
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.inference.structure.placement import Placement
 from ssm_core.later import Later
-from ssm_core.posterior import surface
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.importance import importance_nodes
-from ssm_core.posterior.maximise import find_modes, maximise
-from ssm_core.posterior.mixture import mixture
-from ssm_core.posterior.objective import Objective
-from ssm_core.posterior.polynomial import Polynomial
-from ssm_core.posterior.starts import fresh_starts, near_starts
-from ssm_core.posterior.units import DataUnits
+from ssm_core.model.changes import Change, joined
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Autoregressive, Liveliness, PeriodicStable, RandomWalk
+from ssm_core.model.specification import NOISE, Term
+from ssm_core.model.structure import Structure
 from ssm_core.progress import no_progress
-from ssm_core.spec.changes import Change, joined
-from ssm_core.spec.design import NOISE, Design, Term
-from ssm_core.spec.dynamics import Autoregressive, Liveliness, PeriodicStable, RandomWalk
-from ssm_core.spec.structure import Structure
-from ssm_core.structure.placement import Placement
 from ssm_core.summary import NORMAL_SCORES
 
 

@@ -11,16 +11,17 @@ from scipy.special import softmax
 from ssm_core.arrays import lagged
 from ssm_core.estimation import ESTIMATORS, choose, estimate, explore
 from ssm_core.gaussian.band import autoregression
+from ssm_core.inference.posterior import sampler
+from ssm_core.inference.posterior.conditional import Conditional
+from ssm_core.inference.posterior.mixing import mixing
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Auto, Autoregressive, PeriodicStable, RandomWalk
+from ssm_core.model.specification import NOISE, Term
+from ssm_core.model.structure import Structure
 from ssm_core.options import Options
-from ssm_core.posterior import sampler
-from ssm_core.posterior.conditional import Conditional
-from ssm_core.posterior.mixing import mixing
-from ssm_core.posterior.units import DataUnits
 from ssm_core.progress import no_progress
 from ssm_core.simulation.scenarios import SCENARIOS
-from ssm_core.spec.design import NOISE, Design, Term
-from ssm_core.spec.dynamics import Auto, Autoregressive, PeriodicStable, RandomWalk
-from ssm_core.spec.structure import Structure
 from tests.helpers import codes
 
 DAYS = 400

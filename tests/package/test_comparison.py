@@ -13,7 +13,7 @@ from ssm_core.gaussian.band import autoregression
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.analyses.comparison.methods import _hidden_days
 from ssmimpute.data.missingness import Gaps
-from ssmimpute.fitting.methods import BASELINES
+from ssmimpute.fitting.methods import COMPARATORS
 from ssmimpute.fitting.result import TABLES
 from ssmimpute.present.comparisons import hold_out_table, model_verdict, side_by_side_table
 from tests.helpers import diary, diary_model, model_of
@@ -65,7 +65,7 @@ def test_arima_imputes_an_autoregression_as_its_true_model_would():
     assert_allclose((found["upper"] - found["estimate"])[gaps], 1.645 / np.sqrt(1.49), rtol=0.12)
 
 
-@pytest.mark.parametrize("method", BASELINES)
+@pytest.mark.parametrize("method", COMPARATORS)
 def test_every_rival_gives_the_same_kind_of_result(method):
     model = model_of("mood", "random-walk", ("mood", 1), ("steps", 0, "periodic-stable"))
     model["terms"][1]["change_points"] = ["2023-05-10"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import ssmimpute
-from ssm_core.posterior import maximise as optimise
+from ssm_core.inference.posterior import maximise as optimise
 from ssmimpute import figures
 from ssmimpute.present.figures.thinning import thin
 from tests.helpers import diary, diary_model, model_of

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from ssmimpute.cli import main
 
 import ssmimpute
 from benchmarks.support import skipping
 from benchmarks.support.worlds import RHO
 from ssmimpute import Event, Model, SSMImputeError, Term
 from ssmimpute.analyses.auxiliary import propose_auxiliary
+from ssmimpute.cli import main
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.model import editing
 from tests.helpers import diary, rows_of

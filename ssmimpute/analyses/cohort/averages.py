@@ -6,8 +6,7 @@ from statistics import median_low
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.averages import Average, level_average, time_average
-from ssm_core.cohort.random_effects import FEWEST, RandomEffects, random_effects
+from ssm_core import FEWEST, Average, RandomEffects, level_average, random_effects, time_average
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.effects import readable_amount
 from ssmimpute.data.levers import Levers

@@ -8,15 +8,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ssm_core import estimation
-from ssm_core.arrays import FloatArray
-from ssm_core.cohort.evidence import Evidence
-from ssm_core.cohort.hierarchy import Hierarchy, learn
-from ssm_core.cohort.random_effects import FEWEST
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, warning
-from ssm_core.progress import Progress, no_progress, within
-from ssm_core.spec.prior import COEFFICIENT, LEVEL, Key, Prior
+import ssm_core
+from ssm_core import (
+    COEFFICIENT,
+    FEWEST,
+    LEVEL,
+    Evidence,
+    FloatArray,
+    Hierarchy,
+    Key,
+    Notice,
+    Prior,
+    Progress,
+    SSMImputeError,
+    learn,
+    no_progress,
+    warning,
+    within,
+)
 from ssmimpute.analyses.cohort.averages import shared_labels
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.tasks import Case, Work
@@ -85,7 +94,7 @@ class _EvidenceTask:
             if (data := entry.data) is None or entry.refusal:
                 return [step, None]
             step, design, labels = data.calendar.step, design_of(data, data.model), shared_labels(data)
-            found = estimation.evidence(design if self.prior else design.undecided(), no_progress)
+            found = ssm_core.evidence(design if self.prior else design.undecided(), no_progress)
         except SSMImputeError:
             return [step, None]
         except Exception:  # Whatever one participant's data provoke, the others go on.

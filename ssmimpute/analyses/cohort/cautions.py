@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ssm_core.cohort.random_effects import FEWEST
-from ssm_core.notices import Notice, Severity, remark, warning
+from ssm_core import FEWEST, Notice, Severity, remark, warning
 from ssmimpute.analyses.cohort.averages import pooled
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
 from ssmimpute.analyses.cohort.moderation import moderation_notices

@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, Refusal, critical
+from ssm_core import Notice, Refusal, SSMImputeError, critical
 from ssmimpute.analyses.cohort.members import Member
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared, prepare

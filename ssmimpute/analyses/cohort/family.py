@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.families.choice import AUTO, family_for
-from ssm_core.families.scale import Scale
-from ssm_core.notices import Notice, remark
+from ssm_core import AUTO, Notice, Scale, family_for, remark
 from ssmimpute.analyses.cohort.entries import prepared_entry
 from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.data.cell_values import setting

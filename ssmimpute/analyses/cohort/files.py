@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.data.catalogue import with_plain_rows
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.columns import is_identifier, participant_column, time_columns

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import warning
-from ssm_core.progress import Progress, within
+from ssm_core import Progress, SSMImputeError, warning, within
 from ssmimpute.analyses.cohort.borrowing import Borrowing, borrowing
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.family import shared_family

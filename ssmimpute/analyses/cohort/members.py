@@ -8,8 +8,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, warning
 from ssmimpute.analyses.cohort.files import Kind, by_kind, tables_in, without_notes
 from ssmimpute.data.catalogue import Tables, with_plain_rows
 from ssmimpute.data.participants import alike_names, loosely, nobodys_rows, participants, with_people_of

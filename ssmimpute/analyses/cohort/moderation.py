@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.meta_regression import meta_regression
-from ssm_core.notices import Notice, warning
+from ssm_core import Notice, meta_regression, warning
 from ssmimpute.analyses.cohort.averages import OWN
 from ssmimpute.analyses.cohort.traits import MOST_GROUPS
 from ssmimpute.data.catalogue import LEVEL

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ssm_core.cohort.random_effects import RandomEffects
-from ssm_core.notices import Notice, Severity
+from ssm_core import Notice, RandomEffects, Severity
 from ssmimpute.analyses.cohort.averages import (
     AGAINST,
     FOR_POOLING,

@@ -8,10 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import critical
-from ssm_core.progress import Progress, no_progress
-from ssm_core.spec.prior import Prior
+from ssm_core import Prior, Progress, SSMImputeError, critical, no_progress
 from ssmimpute.analyses.cohort.averages import shared_labels
 from ssmimpute.analyses.cohort.entries import Entry, notice_of, prepared_entry
 from ssmimpute.analyses.cohort.members import Member

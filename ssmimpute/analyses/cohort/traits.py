@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.data.cell_values import answers, as_in, setting
 from ssmimpute.model.choices import DataChoices

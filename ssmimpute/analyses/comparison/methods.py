@@ -7,16 +7,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ssm_core.arrays import BoolArray
-from ssm_core.baselines.imputers import no_imputation
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, no_progress, within
+from ssm_core import BoolArray, Progress, SSMImputeError, no_imputation, no_progress, within
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import prepare
 from ssmimpute.fitting.fit import fit_prepared, for_method, with_auto_chosen
-from ssmimpute.fitting.methods import BASELINES, chosen_methods
+from ssmimpute.fitting.methods import COMPARATORS, chosen_methods
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.checks import whole_number
 from ssmimpute.model.spec import Model, ModelSource
@@ -85,7 +82,9 @@ def hold_out(
     check_level(level)
     repeats = whole_number(repeats, "The number of repeats", 1, 100)
     imputing = [
-        name for name in chosen_methods(methods) if name not in BASELINES or BASELINES[name].imputer != no_imputation
+        name
+        for name in chosen_methods(methods)
+        if name not in COMPARATORS or COMPARATORS[name].imputer != no_imputation
     ]
     settings = {name.partition("+")[0]: Settings(name.replace("+ssm", "+linear"), seed) for name in imputing}
     if not settings:

@@ -6,9 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, no_progress
-from ssm_core.spec.design import PENALTY
+from ssm_core import PENALTY, Progress, SSMImputeError, no_progress
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.progress import Progress, within
+from ssm_core import Progress, SSMImputeError, within
 from ssmimpute.fitting.result import Result
 
 

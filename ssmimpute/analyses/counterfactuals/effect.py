@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice
+from ssm_core import Notice, SSMImputeError
 from ssmimpute.analyses.events import Event
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result

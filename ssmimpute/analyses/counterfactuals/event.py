@@ -6,16 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.estimation import estimate
-from ssm_core.exact import fit_exact
-from ssm_core.notices import Notice, warning
-from ssm_core.options import Options
-from ssm_core.posterior.posterior import Fit
-from ssm_core.progress import Progress, no_progress
-from ssm_core.queries.feedback import feedback_of
-from ssm_core.queries.responses import daily_effect
-from ssm_core.spec.dynamics import FreeWalk
+from ssm_core import (
+    Fit,
+    FreeWalk,
+    Notice,
+    Options,
+    Progress,
+    SSMImputeError,
+    daily_effect,
+    estimate,
+    feedback_of,
+    fit_exact,
+    no_progress,
+    warning,
+)
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.levers import Levers

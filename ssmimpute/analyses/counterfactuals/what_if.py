@@ -6,11 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, warning
-from ssm_core.progress import no_progress
-from ssm_core.queries.feedback import Feedback
-from ssm_core.queries.responses import daily_effect, moved_terms
+from ssm_core import Feedback, Notice, SSMImputeError, daily_effect, moved_terms, no_progress, warning
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.effects import feedback_in, is_indicator
 from ssmimpute.data.calendar import Calendar

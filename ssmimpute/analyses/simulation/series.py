@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ssm_core.estimation import estimate, plainly_gaussian
-from ssm_core.notices import Refusal
-from ssm_core.options import Options
-from ssm_core.simulation.series import Simulated, Source
-from ssm_core.spec.design import NOISE
-from ssm_core.spec.dynamics import Drifting
-from ssm_core.summary import Summary
+from ssm_core import NOISE, Drifting, Options, Refusal, Simulated, Source, Summary, estimate, plainly_gaussian
 from ssmimpute.fitting.methods import METHODS
 
 LEVEL = 0.9  # As in the paper.

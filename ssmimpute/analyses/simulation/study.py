@@ -9,12 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice
-from ssm_core.progress import Progress, no_progress
-from ssm_core.simulation.participant import Participant
-from ssm_core.simulation.scenarios import SCENARIO_TERMS, SCENARIOS
-from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Source
+from ssm_core import (
+    MECHANISMS,
+    OWN_GAPS,
+    SCENARIO_TERMS,
+    SCENARIOS,
+    Notice,
+    Participant,
+    Progress,
+    Source,
+    SSMImputeError,
+    no_progress,
+)
 from ssmimpute.analyses.simulation.series import Series
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.scope import Scope

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE
 from ssmimpute.analyses.changes import weak_change
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.checks import check_choice, some_of

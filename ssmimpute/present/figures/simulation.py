@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import plotly.graph_objects as go
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.phrases import listed
 from ssmimpute.present.figures.style import NEUTRAL, colour_of, escaped, panels, rgba
 

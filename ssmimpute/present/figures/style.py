@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 import plotly.io as pio
 from plotly.subplots import make_subplots
 
-from ssm_core.arrays import runs
+from ssm_core import runs
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.phrases import shortened

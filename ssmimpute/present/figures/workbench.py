@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ssm_core.spec.design import NOISE
+from ssm_core import NOISE
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result

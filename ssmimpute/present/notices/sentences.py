@@ -1,7 +1,6 @@
 """From a notice, or a followed quantity, to its text."""
 
-from ssm_core.notices import Notice, logged
-from ssm_core.summary import Quantity
+from ssm_core import Notice, Quantity, logged
 from ssmimpute.data.scope import Scope
 from ssmimpute.phrases import file_title
 from ssmimpute.present.notices import answers, checks, cohort, data, fit, refusals, workspace

@@ -20,7 +20,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ssm_core.notices import Notice
+from ssm_core import Notice
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.scope import Scope
 from ssmimpute.model.spec import Model

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ssm_core.notices import Notice, logged, warning
+from ssm_core import Notice, logged, warning
 
 RADIO = "Radio Button Question"
 _POSITIONS_SINCE, _TEXT_POSSIBLE_SINCE = "2016-12-06", "2023-08-01"  # The second is version 3.5.0.

@@ -9,8 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged, warning
+from ssm_core import SSMImputeError, logged, warning
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.origin import noted
 

@@ -4,8 +4,7 @@ import re
 
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged, warning
+from ssm_core import SSMImputeError, logged, warning
 from ssmimpute.reading.beiwe.android import RADIO, radio_answers
 from ssmimpute.reading.cells.numbers import with_numbers
 from ssmimpute.reading.cells.origin import noted

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import share_of_dates

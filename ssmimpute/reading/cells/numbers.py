@@ -7,8 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import logged, warning
+from ssm_core import SSMImputeError, logged, warning
 from ssmimpute.reading.cells.hours import hours_in
 from ssmimpute.reading.cells.lists import separator_in
 from ssmimpute.reading.cells.origin import noted, row_name

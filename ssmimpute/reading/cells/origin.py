@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ssm_core.notices import Notice
+from ssm_core import Notice
 
 _KEY = "ssmimpute"
 

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 
-from ssm_core.errors import SSMImputeError
+from ssm_core import SSMImputeError
 from ssmimpute.phrases import listed
 
 _FLAGS = {"participant": "--participant", "sheet": "--sheet"}

@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ssm_core.errors import SSMImputeError
-from ssm_core.notices import Notice, logged
+from ssm_core import Notice, SSMImputeError, logged
 from ssmimpute.reading.cells.dates import (
     EPOCH,
     YEAR_MONTH_DAY,

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ssm_core.spec.design import Design, StandIns
-from ssm_core.spec.equations import Input, Linearisation
-from ssm_core.spec.ordering import system_with
+from ssm_core import Approximation, Design, Input, Linearisation, system_with
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.families import read_family, write_family
 
 
 def write_approximation(design: Design, parts: Parts) -> dict[str, Any] | None:
-    if (own := design.stand_ins) is None:
+    if (own := design.approximation) is None:
         return None
     return {
         "family": write_family(own.family),
-        "daily": parts.add_array([design.y, own.values, own.variances, np.broadcast_to(own.noise_scale, design.days)]),
+        "daily": parts.add_array(
+            [own.guesses, own.values, own.variances, np.broadcast_to(own.noise_scale, design.days)]
+        ),
         "shock_variance": own.shock_variance,
         "added_squares": own.added_squares,
         "efficiency": own.efficiency,
@@ -27,9 +27,9 @@ def write_approximation(design: Design, parts: Parts) -> dict[str, Any] | None:
 
 def read_approximation(entry: dict[str, Any], design: Design, parts: Parts) -> Design:
     guesses, values, variances, noise_scale = parts.array(entry["daily"])
-    stand_ins = StandIns(
+    approximation = Approximation(
         family=read_family(entry["family"]),
-        answers=design.y,
+        guesses=guesses,
         values=values,
         variances=variances,
         shock_variance=entry["shock_variance"],
@@ -38,7 +38,7 @@ def read_approximation(entry: dict[str, Any], design: Design, parts: Parts) -> D
         efficiency=entry["efficiency"],
         linearisation=entry.get("linearisation") and _read_linearisation(entry["linearisation"], design, parts),
     )
-    return replace(design, series={**design.series, design.outcome: guesses}, stand_ins=stand_ins)
+    return replace(design, approximation=approximation)
 
 
 def _write_linearisation(own: Linearisation, parts: Parts) -> dict[str, Any]:

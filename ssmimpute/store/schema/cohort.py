@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.notices import Notice
+from ssm_core import Notice
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.result import Cohort

@@ -2,11 +2,7 @@
 
 from typing import Any
 
-from ssm_core.families.choice import FAMILIES
-from ssm_core.families.continuous import Student
-from ssm_core.families.family import Family
-from ssm_core.families.ordinal import Ordinal
-from ssm_core.families.scale import Scale
+from ssm_core import FAMILIES, Family, Ordinal, Scale, Student
 from ssmimpute.store.schema.values import read_bounds, write_bounds
 
 

@@ -5,11 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ssm_core.posterior.posterior import Component, Posterior
-from ssm_core.spec.changes import Change
-from ssm_core.spec.columns import with_columns_ready
-from ssm_core.spec.design import Design
-from ssm_core.spec.structure import Structure
+from ssm_core import Change, Component, Design, Posterior, Structure, with_columns_ready
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.approximation import read_approximation, write_approximation
 

@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core.posterior.posterior import Fit
-from ssm_core.spec.prior import Prior
+from ssm_core import Fit, Prior
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope

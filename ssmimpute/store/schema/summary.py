@@ -5,10 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ssm_core.arrays import FloatArray
-from ssm_core.later import Later
-from ssm_core.spec.changes import Period
-from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Reading, Summary, Variances
+from ssm_core import (
+    Band,
+    ChangePoint,
+    Choice,
+    Coefficient,
+    FloatArray,
+    Later,
+    Period,
+    Quantity,
+    Reading,
+    Summary,
+    Variances,
+)
 from ssmimpute.data.scope import Scope
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.families import read_family, write_family

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ssm_core.notices import Notice
+from ssm_core import Notice
 from ssmimpute.data.scope import Scope
 from ssmimpute.store.format1 import free_text
 

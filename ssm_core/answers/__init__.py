@@ -1,1 +1,0 @@
-"""Answers that are not exact and Gaussian: their stand-ins, found together with a fit."""

@@ -1,0 +1,1 @@
+"""Makes the joint model linear and Gaussian: sites for inexact answers, and linearised products."""

@@ -1,0 +1,55 @@
+"""Heavy tails as weights on the noise. An answered day and the gap before it share one."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from ssm_core.arrays import FloatArray
+from ssm_core.gaussian.regression import Regression
+from ssm_core.inference.posterior.residuals import on_each_day, squared_residuals
+from ssm_core.model.design import Design
+from ssm_core.model.families.continuous import Student
+
+_DOFS = np.geomspace(2.8, 40, 24)[:, None]  # Nearer 2, the variance would hang on the last digit.
+_WILD = 5.0  # In robust standard deviations from the median.
+
+
+def first_scales(design: Design) -> FloatArray:
+    """(days,) factors on the noise that set a wild answer aside, and the next one, before they can bend a fit."""
+    days = design.fitted_days
+    distances = np.abs(design.y[days] - np.median(design.y[days]))
+    excess = np.maximum(distances / (_WILD * max(np.quantile(distances, 0.9) / 1.645, 1e-3 * distances.max())), 1.0)
+    excess = np.where(excess > 1, _WILD * excess, 1.0)
+    return on_each_day(design, np.maximum(excess, np.append(1.0, excess[:-1])))
+
+
+def tail_evidence(design: Design, regression: Regression) -> float:
+    """Twice the log likelihood ratio of Student's t to the normal, for the residuals of a fit without weights."""
+    squares = squared_residuals(design, regression)
+    normal = -squares.size / 2 * (1 + np.log(2 * np.pi * squares.mean()))
+    return float(2 * (_log_likelihoods(squares).max() - normal))
+
+
+def reweighted(design: Design, family: Student, regression: Regression, variance: float) -> tuple[Student, FloatArray]:
+    """One EM step: the degrees of freedom, and (days,) factors on the noise. `variance` is V in standard units."""
+    assert design.approximation
+    days, weighted = design.fitted_days, squared_residuals(design, regression)
+    squares = weighted * np.broadcast_to(design.approximation.noise_scale, design.days)[days] ** 2
+    logs = _log_likelihoods(squares)
+    chances = np.exp(logs - logs.max())
+    dof = float(chances.sum() / (chances @ (1 / _DOFS[:, 0])))
+    # What the paths and the coefficients take up of a day's noise is not in its residual.
+    left = np.clip(weighted.mean() / variance, 0.05, 1.0)
+    weights = (dof + left) / (dof + squares / variance)
+    return replace(family, dof=dof), on_each_day(design, np.sqrt(weights.mean() / weights))
+
+
+def _log_likelihoods(squares: FloatArray) -> FloatArray:
+    """At each of the degrees of freedom, with the best scale."""
+    scales = np.full(_DOFS.shape, max(np.median(squares) / 0.55, 1e-6 * squares.mean()))
+    for _ in range(8):
+        weights = 1 / (_DOFS + squares / scales)
+        scales = (weights * squares).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
+    constants = gammaln((_DOFS + 1) / 2) - gammaln(_DOFS / 2) - np.log(np.pi * _DOFS * scales) / 2
+    return (constants - (_DOFS + 1) / 2 * np.log1p(squares / (_DOFS * scales))).sum(axis=1)

@@ -1,0 +1,128 @@
+"""The one place where a structure and its parameters become a Gaussian model."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.gaussian.cross_products import CrossProducts
+from ssm_core.gaussian.model import GaussianModel, ModelBatch, PathBatch
+from ssm_core.gaussian.regression import Regression
+from ssm_core.gaussian.solver import Solver
+from ssm_core.gaussian.system import BandedSystem
+from ssm_core.inference.posterior.priors import pseudo_data
+from ssm_core.model.dynamics import RandomWalk
+from ssm_core.model.layout import Drift
+from ssm_core.model.structure import Structure
+
+
+def models(
+    structure: Structure, points: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
+) -> ModelBatch:
+    """The model at each row of `points`. Its paths are the drifting terms'.
+
+    `lag_paths` is (lags, days): what each outcome lag's drift adds to its coefficient. Once that is given,
+    the model is exact, and those terms have no path of their own. The other equations' coefficients and levels are
+    `held` at their estimates in a search, and integrated over in all that is reported.
+    """
+    data, design, layout = structure.data, structure.design, structure.layout
+    step_ratio = layout.step_ratio(points)
+    paths = [
+        PathBatch(
+            scale=np.exp(drift.log_scale(points)),
+            loading=data.regressors[drift.term].loading,
+            process=drift.dynamics,
+            shapes=drift.shape(points),
+            averaged=drift.dynamics.reports_average,
+            is_level=drift.term == 0 and isinstance(drift.dynamics, RandomWalk),
+        )
+        for drift in unknown_drifts(structure, lag_paths)
+    ]
+    rho, offset = layout.rho(points), None
+    if layout.rho_switches or lag_paths is not None:
+        in_periods = layout.daily_rho(points)
+        rho = in_periods if lag_paths is None else in_periods + lag_paths
+        offset = data.level_offset(rho - in_periods[:, :, :1])
+    batch = ModelBatch(
+        y=data.y,
+        lags=layout.lags,
+        rho=rho,
+        paths=paths,
+        first=design.first,
+        opening_mean=data.opening_mean,
+        opening_variance=structure.opening_ratio * step_ratio,
+        offset=offset,
+        noise_scale=layout.noise_scale(points) * design.noise_scale,
+    )
+    if approximation := design.approximation:
+        batch = batch._replace(noise_scale=batch.noise_scale * approximation.noise_scale)
+    if approximation and (own := approximation.linearisation):
+        factor = np.exp(2 * layout.parts(points).others.sum(axis=-1)) * data.y_scale**2 / approximation.shock_variance
+        batch = batch._replace(
+            offset=own.outcome_offset + (np.zeros((len(points), 1)) if offset is None else offset),
+            others=own.held if held else own.free,
+            other_variance=factor * layout.shock_ratio(points),
+        )
+    if structure.states_known or not (approximation or layout.has_error):
+        return batch
+    inexact = layout.error_ratio(points)[:, None] * ~np.isnan(design.y)
+    if approximation:
+        shocks = layout.shock_ratio(points)
+        inexact = inexact + shocks[:, None] * approximation.variances
+        batch = batch._replace(
+            added_squares=approximation.added_squares / data.y_scale**2 / shocks, power=approximation.efficiency
+        )
+    return batch._replace(answer_variance=inexact if inexact.any() else None)
+
+
+def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[Drift, ...]:
+    """Those that have a path in the model, in its order."""
+    drifts = structure.layout.drifts
+    return drifts if lag_paths is None else tuple(own for own in drifts if own.term not in structure.lag_terms)
+
+
+def model(
+    structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
+) -> GaussianModel:
+    """A stack, if there is a row of `parameters` for each of several."""
+    batch = models(structure, np.atleast_2d(parameters), lag_paths=lag_paths, held=held)
+    return batch.stacked() if parameters.ndim > 1 else batch.at(0)
+
+
+def regression(structure: Structure, parameters: FloatArray, columns: FloatArray | None = None) -> Regression:
+    """Solved at one point. `columns` saves building the structure's own again."""
+    system, prior = BandedSystem(model(structure, parameters)), pseudo_data(structure, parameters[None])
+    return Regression(system, structure.columns() if columns is None else columns, prior)
+
+
+def stack(structure: Structure, points: FloatArray) -> Regression:
+    """Solved at each point, or NaN there. The outcome may differ between them, along a first axis."""
+    system = BandedSystem(model(structure, points))
+    return Regression(system, structure.columns(), pseudo_data(structure, points), checked=False)
+
+
+def solver(structure: Structure, columns: FloatArray | None = None, *, held: bool = True) -> Solver:
+    """For many points. `columns` is as for `regression`."""
+    at = partial(models, structure, held=held)
+    columns = structure.columns() if columns is None else columns
+    return Solver(at, at(np.zeros((1, len(structure.layout.bounds)))), columns, partial(pseudo_data, structure))
+
+
+def variants(structure: Structure, parameters: FloatArray, columns: FloatArray, chosen: IntArray) -> CrossProducts:
+    """With the columns that each row of `chosen` lists in place of the structure's own, all from one solve."""
+    point = parameters[None]
+    solved = Solver(partial(models, structure), models(structure, point), columns).at(point, averages=True)
+    prior = pseudo_data(structure, point)
+    return prior.added_to(solved.subsets(chosen)) if prior else solved.subsets(chosen)
+
+
+def calibrated(structure: Structure, parameters: FloatArray) -> Structure:
+    """The same structure, with an opening prior as wide as the outcome itself.
+
+    Profiling V out needs that prior in multiples of V, so its width has to come from a first fit.
+    """
+    if not structure.opens_unknown:
+        return structure
+    step_variance = regression(structure, parameters).noise_variance * float(structure.layout.step_ratio(parameters))
+    return replace(structure, opening_ratio=1 / step_variance)

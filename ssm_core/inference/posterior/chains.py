@@ -1,0 +1,165 @@
+"""Markov chains for a drifting lag coefficient, which multiplies two unknowns. All of them step together.
+
+Two banded draws alternate: the gaps given the lag coefficients, then all coefficients given the
+completed series. The variance ratios move by Metropolis steps, with the coefficients integrated out.
+That of a measurement error stays at its mode, since drawn states would all but fix it.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ssm_core.arrays import BoolArray, FloatArray, IntArray
+from ssm_core.gaussian.regression import Regression
+from ssm_core.inference.posterior import build
+from ssm_core.inference.posterior.conditional import Conditional, Draw
+from ssm_core.inference.posterior.objective import Objective, curvature_root
+from ssm_core.inference.posterior.posterior import DateDraws
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.changes import Changes
+from ssm_core.model.structure import Structure
+
+CHAINS = 4
+_RUNAWAY = 12.0  # In the outcome's standard deviations: an explosive stretch has blown up a gap.
+_TAIL_DOF = 4
+_NEARBY_EVERY = 4  # With one variance ratio. With more, every step also tries a point near the last.
+
+
+class Step(NamedTuple):
+    """A draw of each chain along the first axis, in the data's units."""
+
+    parameters: FloatArray
+    lag_paths: FloatArray
+    changes: list[Changes]
+    table: FloatArray  # (chains, periods)
+    paths: FloatArray  # (chains, drifting terms, days)
+    series: FloatArray  # (chains, series, days): the outcome, then each incomplete column
+    noise_variance: FloatArray  # (chains,) in standard units
+
+
+class Chains:
+    """They run on the reported dates. `ratios` are the parameters of a regression that takes the lags as predictors."""
+
+    def __init__(self, dates: DateDraws, mode: FloatArray, rng: np.random.Generator) -> None:
+        structure, self._dates, self._rng, self._steps = dates.reported.structure, dates, rng, 0
+        self._units = units = DataUnits(structure.for_completed_series())
+        self._system = structure.design.system
+        self._layout, self._lag_terms = units.structure.layout, list(structure.lag_terms)
+        self._lag_rows = [row for row, period in enumerate(units.periods) if period.term in self._lag_terms]
+        self._drifting, self._readings = [drift.term for drift in self._layout.drifts], build.model(structure, mode)
+
+        start = Conditional(dates.reported, mode, lag_paths=np.zeros((len(self._lag_terms), structure.design.days)))
+        self._series = start.draw(rng, np.full(CHAINS, start.regression.noise_variance)).series
+        self._centre = structure.layout.for_completed_series(mode)
+        self._moving = np.arange(self._centre.size - self._layout.has_error)
+        root = curvature_root(Objective(self._completed(self._series[0]), prior=True), self._centre)
+        self._root = root[np.ix_(self._moving, self._moving)]
+        # Chains start far apart, so that their agreement means something.
+        starts = self._moved(self._centre, 2 * rng.standard_normal((CHAINS, self._moving.size)))
+        self.ratios = np.clip(starts, *self._layout.bounds.T)
+
+    def adapt(self, ratios: FloatArray) -> None:
+        """Aims the proposals at those (draws, parameters)."""
+        seen = np.atleast_2d(np.cov(ratios[:, self._moving].T))
+        self._centre, self._root = ratios.mean(axis=0), np.linalg.cholesky(0.8 * seen + 0.2 * self._root @ self._root.T)
+
+    def step(self, *, drawn_dates: bool = False) -> Step:
+        """With `drawn_dates`, its changes, paths and series are on plausible dates. The chains themselves stay."""
+        units, rng, layout = self._units, self._rng, self._layout
+        solved, chosen, noise_variance = self._move_ratios()
+        static, slots = solved.draw_each(
+            chosen, *(np.sqrt(noise_variance)[:, None] * own for own in self._noise(solved))
+        )
+        values = units.offsets + static @ units.weights.T
+        table, drifts = values.copy(), np.zeros((CHAINS, len(units.structure.design.terms), layout.days))
+        for slot, drift in enumerate(layout.drifts):
+            drifts[:, drift.term] = units.path_scale(drift, self.ratios)[:, None] * slots[:, :, slot]
+            if drift.dynamics.reports_average:
+                table[:, units.terms == drift.term] += drifts[:, drift.term].mean(axis=1, keepdims=True)
+
+        others = self._others_at(noise_variance)
+        parameters = layout.parts(self.ratios)._replace(rho=values[:, self._lag_rows], others=others).packed()
+        changes, paths = [units.structure.changes] * CHAINS, self._paths(units, values, drifts)
+        step = Step(parameters, drifts[:, self._lag_terms], changes, table, paths, self._series, noise_variance)
+        with suppress(np.linalg.LinAlgError):  # So explosive that its draw would be refused.
+            draw, is_tame = self._gaps(self._dates.reported, step)
+            self._series = np.where(is_tame[:, None, None], draw.series, self._series)
+            step = step._replace(series=self._series)
+            if drawn_dates and self._dates.dimensions:
+                other = self._dates.draw(rng.random(self._dates.dimensions))
+                draw, is_tame = self._gaps(other, step)
+                return step._replace(
+                    changes=[(other if own else units).structure.changes for own in is_tame],
+                    paths=np.where(is_tame[:, None, None], self._paths(other, draw.values, draw.paths), paths),
+                    series=np.where(is_tame[:, None, None], draw.series, self._series),
+                )
+        return step
+
+    def _completed(self, series: FloatArray) -> Structure:
+        completed = replace(self._units.structure, data=self._units.structure.data.completed(series, self._system))
+        vars(completed)["layout"] = self._layout  # The same, and slow to find again.
+        return completed
+
+    def _others_at(self, noise_variance: FloatArray) -> FloatArray:
+        """The layout's factor on the other equations' scales that leaves them at their estimates, whatever V is."""
+        structure = self._dates.reported.structure
+        if not (structure.layout.has_others and (approximation := structure.design.approximation)):
+            return np.empty((CHAINS, 0))
+        shocks = noise_variance * self._layout.shock_ratio(self.ratios) * structure.data.y_scale**2
+        return np.log(approximation.shock_variance / shocks)[:, None] / 2
+
+    def _moved(self, points: FloatArray, scores: FloatArray) -> FloatArray:
+        points = points + np.zeros((*scores.shape[:-1], 1))
+        points[..., self._moving] += scores @ self._root.T
+        return points
+
+    def _move_ratios(self) -> tuple[Regression, IntArray, FloatArray]:
+        """Solves the completed series at each chain's ratios and proposals. Gives the models that won, and their V.
+
+        Only a first proposal may depend on where its chain is, so that all can be solved at once.
+        """
+        rng, layout, size = self._rng, self._layout, self._moving.size
+        tries, self._steps = (size + 2) // 2, self._steps + 1
+        scores = rng.standard_t(_TAIL_DOF, (tries + 1, CHAINS, size))
+        points = self._moved(self._centre, scores)
+        points[0] = self.ratios
+        if is_nearby := size > 1 or self._steps % _NEARBY_EVERY == 0:
+            points[1] = self._moved(self.ratios, 2.4 / np.sqrt(size) * rng.standard_normal((CHAINS, size)))
+        inside = np.clip(points, *layout.bounds.T)
+
+        structure = self._completed(np.concatenate([self._series] * (tries + 1)))
+        solved = build.stack(structure, inside.reshape(-1, inside.shape[2]))
+        products, readings = solved.cross_products, self._readings
+        if readings.answer_variance is not None:  # The inexact readings' errors inform V too.
+            noisy = readings.answer_variance > 0
+            squares = (readings.y - structure.data.y)[:, noisy] ** 2 @ (1 / readings.answer_variance[noisy])
+            products = products.with_more(squares + readings.added_squares, int(noisy.sum()))
+        logs = products.log_likelihood().reshape(-1, CHAINS) + layout.log_prior(inside)
+        if not np.isfinite(logs[0]).all():
+            raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
+        logs[(inside != points).any(axis=2)] = -np.inf
+        apart = np.linalg.solve(self._root, (points - self._centre)[..., self._moving].mT)
+        weights = logs + (_TAIL_DOF + 1) / 2 * np.log1p(apart**2 / _TAIL_DOF).sum(axis=1)
+
+        won, chains = np.zeros(CHAINS, dtype=np.int64), np.arange(CHAINS)
+        for row, slack in enumerate(rng.exponential(size=(tries, CHAINS)), start=1):
+            judged = logs if row == 1 and is_nearby else weights
+            won[judged[row] + slack > judged[won, chains]] = row
+        self.ratios, chosen = points[won, chains], won * CHAINS + chains
+        return solved, chosen, products.noise_variance[chosen] * products.dof / rng.chisquare(products.dof, CHAINS)
+
+    def _gaps(self, units: DataUnits, step: Step) -> tuple[Draw, BoolArray]:
+        """A draw given each chain's lag coefficients, and whether it has stayed within reason."""
+        structure, data = units.structure, units.structure.data
+        solved = Conditional(units, step.parameters, lag_paths=step.lag_paths)
+        draw = solved.draw_each(np.arange(CHAINS), step.noise_variance, *self._noise(solved.regression))
+        distances = np.abs(draw.series[:, 0] - data.y_mean) * structure.uncertain_days
+        return draw, distances.max(axis=1) < _RUNAWAY * data.y_scale
+
+    def _noise(self, solved: Regression) -> list[FloatArray]:
+        return [self._rng.standard_normal((CHAINS, size)) for size in solved.unknowns]
+
+    def _paths(self, units: DataUnits, values: FloatArray, drifts: FloatArray) -> FloatArray:
+        return values[:, units.period_rows[self._drifting]] + drifts[:, self._drifting]

@@ -1,0 +1,113 @@
+"""The probability of a change in each searched term on each day, under proper priors for its date and its size.
+
+Each accepted change, and one further change in each term, is weighed against the same model without it. With evidence
+E, and a size whose prior variance is r times its error's, twice the log Bayes factor is E r / (1 + r) − log(1 + r).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ssm_core.arrays import FloatArray, interpolated
+from ssm_core.inference.posterior import build
+from ssm_core.inference.posterior.filtering import with_guesses
+from ssm_core.inference.structure.search import Searcher, State
+from ssm_core.inference.structure.switches import lag_columns, switch_evidence
+from ssm_core.model.changes import Change, without
+from ssm_core.model.dynamics import Liveliness
+from ssm_core.model.specification import NOISE
+from ssm_core.summary import ChangePoint, Summary
+
+# Prior standard deviations of a change's size.
+_LEVEL_SIZE = 1.0  # In standard deviations of a one-step error.
+_SLOPE_SIZE = 0.5  # The same, for each standard deviation of the predictor.
+_LAG_SIZE = 0.3
+_NOISE_SIZE = 0.5  # On the log of its standard deviation.
+_WORTH_A_REFIT = 4.0
+
+
+def with_chances(summary: Summary, state: State, searcher: Searcher) -> Summary:
+    """Each learned change's own, and (days,) for each searched term, which sum to its expected number of changes."""
+    design = state.structure.design
+    terms = sorted({*design.searched_terms, *design.auto_terms})
+    if not terms:
+        return summary
+    if set(terms) & set(state.structure.lag_terms):
+        state = State(with_guesses(state.structure, state.parameters), state.parameters)
+    weigher = _Weigher(searcher.refit(state), searcher)
+    chances = {term: _chances(weigher.further(weigher.state, term))[0] for term in terms}
+    changes = list(summary.change_points)
+    for number, change in enumerate(changes):
+        if np.isfinite(change.threshold):
+            shares = weigher.accepted(change)
+            chances |= {term: np.minimum(chances[term] + own, 1.0) for term, own in shares.items()}
+            changes[number] = replace(change, chance=float(shares[change.term].sum()))
+    return replace(summary, change_points=tuple(changes), change_chances=chances)
+
+
+def _chances(*log_odds: FloatArray) -> FloatArray:
+    """For explanations that exclude each other, and each day."""
+    return np.exp(np.array(log_odds) - np.logaddexp(0.0, logsumexp(log_odds)))
+
+
+def _log_odds(evidence: FloatArray, ratio: FloatArray, days: int | None = None) -> FloatArray:
+    """Even prior odds, spread over the `days` on which the change may lie: by default, those that have evidence."""
+    possible = np.isfinite(evidence)
+    factor = np.where(possible, evidence, 0.0) * ratio / (1 + ratio) - np.log1p(ratio)
+    return np.where(possible, factor / 2 - np.log(max(days or possible.sum(), 1)), -np.inf)
+
+
+class _Weigher:
+    """Log odds are (days,): of a change on that day, against none."""
+
+    def __init__(self, state: State, searcher: Searcher) -> None:
+        self.state, self._searcher, self._design = state, searcher, state.structure.design
+        self._step_ratio = float(state.structure.layout.step_ratio(state.parameters))
+
+    def further(self, state: State, term: int) -> FloatArray:
+        """Under an open baseline, a slope gets no credit for what a change of level would explain."""
+        centred = self._design.open_baseline and term > 0
+        evidence, ratio = self._scan(state, term, centred=centred)
+        if not centred and (top := evidence.max()) > _WORTH_A_REFIT:  # Drift and persistence had taken some of it.
+            gain = self._searcher.adding(state, Change(term, int(evidence.argmax()))).fit - state.fit
+            evidence = evidence * max(gain / top, 1.0)
+        return _log_odds(evidence, ratio)
+
+    def accepted(self, found: ChangePoint) -> dict[int, FloatArray]:
+        """The chances that are the change's own, and those of a change of level in its place."""
+        term = found.term
+        held = self.state.with_changes(without(self.state.changes, Change(term, found.day)))
+        layout = held.structure.layout
+        lively = layout.parts(held.parameters)._replace(drift=layout.parts(layout.start(0.0, Liveliness.LIVELY)).drift)
+        unchanged = self._searcher.refit(held, [held.parameters, *([lively.packed()] if layout.drifts else [])])
+        with np.errstate(divide="ignore"):
+            evidence = self.state.fit - unchanged.fit + 2 * np.log(found.probabilities / found.probabilities[found.day])
+        ratio = self._scan(held, term, centred=False, sizes_only=True)[1]
+        odds = {term: _log_odds(evidence, ratio, self.state.placement.open_days((), term).sum())}
+        if term > 0 and (self._design.open_baseline or 0 in self._design.searched_terms):
+            near = np.abs(np.arange(self._design.days) - found.day) < self._design.shortest_period
+            odds[0] = np.where(near, self.further(unchanged, 0), -np.inf)
+        return dict(zip(odds, _chances(*odds.values()), strict=True))
+
+    def _scan(
+        self, state: State, term: int, *, centred: bool, sizes_only: bool = False
+    ) -> tuple[FloatArray, FloatArray]:
+        """The evidence, which is −inf where the term cannot change, and the ratio r."""
+        structure, placement = state.structure, state.placement
+        is_open = placement.open_days(state.changes, term)
+        if term == NOISE:
+            before = self._design.fitted_days.cumsum()
+            ratio = _NOISE_SIZE**2 * 2 * before * (1 - before / before[-1])
+            if sizes_only or not is_open.any():
+                return np.full(ratio.size, -np.inf), ratio
+            on_grid = switch_evidence(structure, state.parameters, placement, term)
+            return np.where(is_open, interpolated(np.where(np.isinf(on_grid), np.nan, on_grid)), -np.inf), ratio
+        breaks = lag_columns(structure, term) if term in structure.lag_terms else structure.breaks
+        evidence, precision = placement.sized_scan(breaks, term, centred=centred)
+        regressor = structure.data.regressors[term]
+        stretch = 1.0 if centred else regressor.loading_scale / regressor.base_scale
+        variance = self._step_ratio * (_SLOPE_SIZE * stretch if term else _LEVEL_SIZE) ** 2
+        if term in self._design.lag_terms:
+            variance = (_LAG_SIZE * stretch) ** 2 / build.regression(structure, state.parameters).noise_variance
+        return np.where(is_open, evidence, -np.inf), precision * variance

@@ -1,0 +1,266 @@
+"""The vector of the parameters that are not integrated out in closed form. No other module knows its order.
+
+    rho    each outcome lag's coefficient, in each of its periods
+    drift  for each drifting term, the log of its scale over the noise's, and then the parameters of its shape
+    noise  the log of the noise's scale in each later period, over that in the first
+    error  the log of the measurement error's scale over the noise's, if the answers have one
+    others the log of a factor on the other equations' scales, if there are any. Their variances are multiples of V, so
+           without this factor they would fix V. It is zero at the linearisation's own estimates.
+
+Methods that take `points` accept one vector or a row for each of many.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+
+from ssm_core.arrays import FloatArray
+from ssm_core.model.changes import Changes, periods_of, row_on
+from ssm_core.model.dynamics import Drifting, Liveliness
+from ssm_core.model.prior import Normal
+from ssm_core.model.specification import NOISE
+
+_RHO_BOUNDS = (-4.0, 4.0)  # Loose: stability is their real limit.
+_NOISE_BOUNDS = (-5.0, 5.0)
+_ERROR_BOUNDS = (-4.0, 2.5)
+_ERROR_START = -0.7
+_MOST_WILD = 4
+_CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
+_BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
+
+
+class ParameterParts(NamedTuple):
+    rho: FloatArray
+    drift: FloatArray
+    noise: FloatArray
+    error: FloatArray
+    others: FloatArray
+
+    def packed(self) -> FloatArray:
+        return np.concatenate(self, axis=-1)
+
+
+class LayoutOptions(NamedTuple):
+    has_error: bool = False
+    positive_rho: bool = False
+    offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
+    drift_priors: tuple[Normal, ...] = ()  # A cohort's, about each drift's log scale.
+    error_prior: Normal | None = None
+    has_others: bool = False
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A drifting term, and its own part of the vector."""
+
+    term: int
+    dynamics: Drifting
+    _own: slice
+
+    def parameters(self, points: FloatArray) -> FloatArray:
+        return points[..., self._own]
+
+    def log_scale(self, points: FloatArray) -> FloatArray:
+        return points[..., self._own.start]
+
+    def shape(self, points: FloatArray) -> FloatArray:
+        return points[..., self._own.start + 1 : self._own.stop]
+
+    def with_log_scale(self, points: FloatArray, value: FloatArray | float) -> FloatArray:
+        changed = points.copy()
+        changed[..., self._own.start] = value
+        return changed
+
+
+class Layout:
+    """`lags` gives the lag of each term whose coefficient is a parameter. `held` fixes the drift part."""
+
+    def __init__(
+        self,
+        days: int,
+        lags: Mapping[int, int],
+        drifting: Mapping[int, Drifting],
+        switches: Changes,
+        held: tuple[float, ...] = (),
+        options: LayoutOptions | None = None,
+    ) -> None:
+        has_error, positive_rho, self._offsets_bias, self._drift_priors, self._error_prior, self.has_others = (
+            options or LayoutOptions()
+        )
+        self.days, self.lags, self.is_held = days, tuple(lags.values()), bool(held)
+        self.rho_periods = [period for term in lags for period in periods_of(term, switches, days)]
+        self.noise_periods = periods_of(NOISE, switches, days)
+        self.rho_switches = len(self.rho_periods) > len(lags)
+        self._rho_lags = np.array([lags[period.term] for period in self.rho_periods], dtype=int)
+
+        bounds, drifts = [(0.0, _RHO_BOUNDS[1]) if positive_rho else _RHO_BOUNDS] * len(self.rho_periods), []
+        for term, dynamics in drifting.items():
+            drifts.append(Drift(term, dynamics, slice(len(bounds), len(bounds) + len(dynamics.bounds()))))
+            bounds += dynamics.bounds()
+        self.drifts = tuple(drifts)
+        self._rho, self._drift = slice(len(self.rho_periods)), slice(len(self.rho_periods), len(bounds))
+        self._noise = slice(len(bounds), len(bounds) + len(self.noise_periods) - 1)
+        self._error, self.has_error = slice(self._noise.stop, self._noise.stop + has_error), has_error
+        self._others = slice(self._error.stop, None)
+        if held:
+            bounds[self._drift] = [(value, value) for value in held]
+        bounds += [_NOISE_BOUNDS] * (len(self.noise_periods) - 1) + [_ERROR_BOUNDS] * has_error
+        bounds += [_NOISE_BOUNDS] * self.has_others
+        self.bounds = np.array(bounds).reshape(-1, 2)
+        # Steps of the parameters that change the likelihood by similar amounts.
+        self.steps = np.full(len(self.bounds), 0.1)
+        self.steps[self._drift], self.steps[self._error] = 1.0, 0.5
+        self.is_log_scale = np.zeros(len(self.bounds), dtype=bool)
+        self.is_log_scale[[drift._own.start for drift in drifts]] = True
+        self._scales = [*np.flatnonzero(self.is_log_scale), *[self._error.start] * has_error]
+        self._floors = np.array([min(np.pi / days, 0.5) ** 2] * len(drifts) + [0.25] * has_error)
+        for shared in (self.bounds, self.steps, self.is_log_scale):
+            shared.flags.writeable = False
+
+    def parts(self, points: FloatArray) -> ParameterParts:
+        parts = (self._rho, self._drift, self._noise, self._error, self._others)
+        return ParameterParts(*(points[..., part] for part in parts))
+
+    def rho(self, points: FloatArray) -> FloatArray:
+        return points[..., self._rho]
+
+    def without_rho(self, points: FloatArray) -> FloatArray:
+        """The parameters that remain once the lags' values are taken as known."""
+        return points[..., self._rho.stop :]
+
+    def for_completed_series(self, points: FloatArray) -> FloatArray:
+        """The parameters that remain once every series is known."""
+        return points[..., self._rho.stop : self._others.start]
+
+    def with_others(self, points: FloatArray, value: FloatArray | float) -> FloatArray:
+        changed = points.copy()
+        changed[..., self._others] = value
+        return changed
+
+    def daily_rho(self, points: FloatArray) -> FloatArray:
+        """(…, lags, days)."""
+        daily = np.repeat(self.rho(points), [period.length for period in self.rho_periods] or 0, axis=-1)
+        return daily.reshape(*points.shape[:-1], len(self.lags), self.days)
+
+    def noise_scale(self, points: FloatArray) -> FloatArray | float:
+        """(…, days) standard deviations, relative to their geometric mean. Just 1 if the noise never switches."""
+        if len(self.noise_periods) == 1:
+            return 1.0
+        logs = np.insert(points[..., self._noise], 0, 0.0, axis=-1)
+        logs = np.repeat(logs, [period.length for period in self.noise_periods], axis=-1)
+        return np.exp(logs - logs.mean(axis=-1, keepdims=True))
+
+    def error_ratio(self, points: FloatArray) -> FloatArray:
+        """The measurement error's variance over V, which is zero if there is none."""
+        return np.exp(2 * points[..., self._error]).sum(axis=-1)
+
+    def step_ratio(self, points: FloatArray) -> FloatArray:
+        """About a one-step error's variance over V. The data fix that variance even where V is close to zero."""
+        steps = (np.exp(2 * drift.log_scale(points)) for drift in self.drifts)
+        return sum(steps, np.ones(points.shape[:-1]))
+
+    def shock_ratio(self, points: FloatArray) -> FloatArray:
+        """The variance of all that is new on a day, over V: the noise, and the paths' steps."""
+        steps = (
+            np.exp(2 * own.log_scale(points)) * own.dynamics.step_variance(own.shape(points)) for own in self.drifts
+        )
+        return sum(steps, np.ones(points.shape[:-1]))
+
+    def log_prior(self, points: FloatArray) -> FloatArray | float:
+        """The drifting terms' own, and flat on the error's share of the two variances.
+
+        Stable lags are flat too, which leaves persistence too low by about (1 + 3ρ) / n (Kendall 1954), and by far
+        more when answers are coarse or the baseline may drift. `offsets_bias` tilts it back by about as much.
+        """
+        total: FloatArray | float = sum(
+            drift.dynamics.log_prior(drift.parameters(points), prior)
+            for drift, prior in zip_longest(self.drifts, self._drift_priors)
+        )
+        if self._error_prior:
+            total = total + self._error_prior.log_density(points[..., self._error]).sum(axis=-1)
+        elif self.has_error:
+            total = total - 2 * np.log(np.cosh(points[..., self._error])).sum(axis=-1)
+        if self._offsets_bias and self.lags:
+            persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
+            total = total - 2 * self._offsets_bias * np.log(_BEYOND_ONE - np.minimum(persistence, 1.0))
+        return total
+
+    def flat(self, points: FloatArray) -> FloatArray:
+        """In coordinates without plateaus. A variance hardly matters below its floor, or once it dwarfs the noise."""
+        flat, variances = points.copy(), np.exp(2 * points[..., self._scales])
+        flat[..., self._scales] = np.log((variances + self._floors) / (variances + _CEILING))
+        return flat
+
+    def from_flat(self, flat: FloatArray) -> FloatArray:
+        points, shares = flat.copy(), np.exp(flat[..., self._scales])
+        points[..., self._scales] = np.log((shares * _CEILING - self._floors) / (1 - shares)) / 2
+        return points
+
+    def flat_box(self, centre: FloatArray, radii: FloatArray) -> FloatArray:
+        """(2, parameters): the ends in `flat` coordinates, as far as a straight line says, and within the bounds."""
+        radii = (self.flat(centre + 0.01) - self.flat(centre - 0.01)) / 0.02 * radii
+        box = np.clip(self.flat(centre) + np.array([-radii, radii]), *self.flat(self.bounds.T))
+        if len(self.lags) == 1:
+            box[:, self._rho] = np.clip(box[:, self._rho], -1.0, 1.0)
+        return box
+
+    def start(self, rho: float, liveliness: Liveliness) -> FloatArray:
+        """A start for the optimiser, with `rho` on the shortest lag.
+
+        Of many paths only the first starts wild. All at once would lie on a plateau that takes long to leave.
+        """
+        on_shortest = rho * (self._rho_lags == min(self.lags, default=0))
+        others = Liveliness.CALM if liveliness == Liveliness.WILD and len(self.drifts) > _MOST_WILD else liveliness
+        drifting = [own.dynamics.starts()[others if row else liveliness] for row, own in enumerate(self.drifts)]
+        noise = np.zeros(len(self.noise_periods) - 1)
+        return np.concatenate([on_shortest, *drifting, noise, self._error_start, np.zeros(int(self.has_others))])
+
+    def off_the_boundary(self, parameters: FloatArray) -> FloatArray:
+        """A start nearby. The likelihood is flat at extreme scales, so an optimiser would stay there."""
+        for drift in self.drifts:
+            calm, wild = drift.dynamics.starts()[[Liveliness.CALM, Liveliness.WILD], 0]
+            parameters = drift.with_log_scale(parameters, np.clip(drift.log_scale(parameters), calm, wild + 1))
+        parts = self.parts(parameters)
+        return parts._replace(error=np.clip(parts.error, -1.5, 1.0)).packed()
+
+    @property
+    def _error_start(self) -> FloatArray:
+        return np.full(int(self.has_error), _ERROR_START)
+
+    def carried_from(
+        self, old: "Layout", parameters: FloatArray, liveliness: Liveliness = Liveliness.CALM
+    ) -> FloatArray:
+        """From another layout's parameters: each period has the old value at its middle, and a new drift its start."""
+        rho, _, noise, error, others = old.parts(parameters)
+        rho = rho[[row_on(old.rho_periods, period.term, period.middle) for period in self.rho_periods]]
+        noise = np.append(0.0, noise)[[row_on(old.noise_periods, NOISE, own.middle) for own in self.noise_periods]]
+        kept = {(drift.term, drift.dynamics): drift.parameters(parameters) for drift in old.drifts}
+        drifting = [kept.get((own.term, own.dynamics), own.dynamics.starts()[liveliness]) for own in self.drifts]
+        error = error if old.has_error == self.has_error else self._error_start
+        return np.concatenate([rho, *drifting, noise[1:] - noise[0], error, others])
+
+    def root_radii(self, points: FloatArray) -> FloatArray:
+        """For each row, 1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
+        sizes = np.abs(self.rho(points))
+        if self.lags in ((), (1,)):
+            return sizes.max(axis=1, initial=1.0)
+        radii = np.ones(len(points))
+        if (doubtful := sizes.sum(axis=1) > 1).any():
+            starts, order = sorted({period.start for period in self.rho_periods}), max(self.lags)
+            rho = self.daily_rho(points[doubtful])[..., starts].mT
+            companions = np.tile(np.eye(order, k=-1), (*rho.shape[:2], 1, 1))
+            companions[:, :, 0, np.subtract(self.lags, 1)] = rho
+            radii[doubtful] = np.abs(np.linalg.eigvals(companions)).max(axis=(1, 2), initial=1.0)
+        return radii
+
+    def root_radius(self, parameters: FloatArray) -> float:
+        return float(self.root_radii(parameters[None])[0])
+
+    def stabilised(self, points: FloatArray) -> FloatArray:
+        """The same parameters, with explosive lag coefficients shrunk to the edge of stability."""
+        stable = np.array(points, ndmin=2)
+        stable[:, self._rho] /= self.root_radii(stable)[:, None] ** self._rho_lags
+        return stable.reshape(points.shape)

@@ -1,0 +1,159 @@
+"""A design with its change points fixed: a family of Gaussian models, indexed by the parameters of its layout."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ssm_core.arrays import BoolArray, FloatArray
+from ssm_core.model.changes import Change, Changes, Period, joined, periods_of, without
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Drifting
+from ssm_core.model.families.continuous import Gaussian
+from ssm_core.model.layout import Layout, LayoutOptions
+from ssm_core.model.shared import Quantities, quantities_of
+from ssm_core.model.specification import NOISE
+from ssm_core.model.standardised import Standardised
+
+
+@dataclass(frozen=True)
+class Structure:
+    """Its likelihood is exact, unless an outcome lag drifts and `lags_known` is false.
+
+    Such a drift multiplies a plug-in lag: a guess of the lagged outcome from earlier days.
+    That still gives proper one-step predictions, which serve to choose the structure.
+    """
+
+    data: Standardised
+    changes: Changes
+    lags_known: bool = False  # Takes the plug-in lags as the values of predictors, which leaves a regression.
+    opening_ratio: float = 100.0  # The outcome's variance over that of a one-step error.
+    held: tuple[float, ...] = ()  # If given, the drifting terms' parameters are bound to these values.
+    states_known: bool = False  # The outcome is a draw of the hidden state, so there is no error in it.
+
+    @classmethod
+    def of(cls, design: Design, *, lags_known: bool = False) -> "Structure":
+        """With the design's given change points, and none yet where they are to be learned."""
+        terms = range(NOISE, len(design.terms))
+        given = tuple(Change(term, day) for term in terms for day in design.term(term).dynamics.given)
+        return cls(Standardised.of(design), given, lags_known)
+
+    @property
+    def design(self) -> Design:
+        return self.data.design
+
+    @property
+    def lag_terms(self) -> tuple[int, ...]:
+        """The terms whose coefficients are parameters."""
+        return () if self.lags_known else self.design.lag_terms
+
+    @property
+    def lag_drifts(self) -> bool:
+        """Whether a drift multiplies a lagged outcome that may be missing."""
+        return any(drift.term in self.lag_terms for drift in self.layout.drifts)
+
+    @property
+    def opens_unknown(self) -> bool:
+        """Whether an outcome that only starts the lags is missing. Otherwise `opening_ratio` has no effect."""
+        return bool(np.isnan(self.design.y[: self.design.first]).any())
+
+    @cached_property
+    def static_terms(self) -> tuple[int, ...]:
+        """The terms whose level is a column."""
+        return tuple(term for term in range(len(self.design.terms)) if term not in self.lag_terms)
+
+    @cached_property
+    def breaks(self) -> Changes:
+        return tuple(change for change in self.changes if change.term in self.static_terms)
+
+    @cached_property
+    def switches(self) -> Changes:
+        return without(self.changes, *self.breaks)
+
+    @cached_property
+    def searched_breaks(self) -> tuple[int, ...]:
+        """The terms whose breaks are to be learned."""
+        return tuple(term for term in self.design.searched_terms if term in self.static_terms)
+
+    @cached_property
+    def searched_switches(self) -> tuple[int, ...]:
+        """The terms whose switches are to be learned."""
+        return tuple(term for term in self.design.searched_terms if term not in self.static_terms)
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        """Each term's in turn: the rows of the table of coefficients."""
+        terms, days = range(len(self.design.terms)), self.design.days
+        return [period for term in terms for period in periods_of(term, self.changes, days)]
+
+    @cached_property
+    def layout(self) -> Layout:
+        terms = self.design.terms
+        lags = tuple((term, terms[term].lag) for term in self.lag_terms)
+        drifting = tuple((row, term.dynamics) for row, term in enumerate(terms) if isinstance(term.dynamics, Drifting))
+        noisy, plain = self.design.answers_are_noisy, self.design.family == Gaussian.name
+        # Where the answers say little, a prior that was meant to offset a bias would set the estimate.
+        is_biased = noisy or not plain or self.design.open_baseline
+        tilt = is_biased * float(np.clip((self.design.telling_answers - 15) / 30, 0.0, 1.0))
+        options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
+        if (own := self.design.linearisation) and own.system.equations:
+            options = options._replace(has_others=True)
+        if self.design.prior:  # The prior on the level takes that bias away.
+            drifts, error = tuple(own.prior for own in self.shared.drifts), self.shared.error
+            options = options._replace(offsets_bias=0.0, drift_priors=drifts, error_prior=error and error.prior)
+        return _shared_layout(self.design.days, lags, drifting, self.switches, self.held, options)
+
+    @cached_property
+    def shared(self) -> Quantities:
+        return quantities_of(self.data)
+
+    @cached_property
+    def uncertain_days(self) -> BoolArray:
+        """Those on which the state is not known exactly."""
+        design = self.design
+        inexact = design.approximation.variances > 0 if design.approximation else False
+        return np.isnan(design.y) | inexact | design.answers_are_noisy
+
+    def is_learned(self, change: Change) -> bool:
+        dynamics = self.design.term(change.term).dynamics
+        return dynamics.learns and change.day not in dynamics.given
+
+    def columns(self) -> FloatArray:
+        """(count, days): each static term's base, then each break's step."""
+        regressors = self.data.regressors
+        steps = (regressors[term].step(day) for term, day in self.breaks)
+        rows = [*(regressors[term].base for term in self.static_terms), *steps]
+        return np.array(np.broadcast_arrays(*rows) if self.data.y.ndim > 1 else rows)
+
+    def with_changes(self, changes: Changes) -> "Structure":
+        return self if changes == self.changes else replace(self, changes=changes)
+
+    def with_breaks(self, breaks: Changes) -> "Structure":
+        return self.with_changes(joined(self.switches, *breaks))
+
+    def for_completed_series(self) -> "Structure":
+        """The regression that is left once every series is known, so that the other equations no longer matter."""
+        design = self.design
+        design = replace(
+            design, approximation=design.approximation and replace(design.approximation, linearisation=None)
+        )
+        return replace(self, data=replace(self.data, design=design), lags_known=True, states_known=True)
+
+    def with_design(self, design: Design) -> "Structure":
+        """For a design with the same series and columns."""
+        if design.approximation is self.design.approximation:
+            return replace(self, data=replace(self.data, design=design))
+        return replace(self, data=self.data.with_readings_of(design))
+
+
+@lru_cache(maxsize=64)
+def _shared_layout(
+    days: int,
+    lags: tuple[tuple[int, int], ...],
+    drifting: tuple[tuple[int, Drifting], ...],
+    switches: Changes,
+    held: tuple[float, ...],
+    options: LayoutOptions,
+) -> Layout:
+    """A search or a chain makes thousands of structures, which differ only in their breaks or their data."""
+    return Layout(days, dict(lags), dict(drifting), switches, held, options)
