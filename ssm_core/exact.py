@@ -35,6 +35,7 @@ from ssm_core.later import Later
 from ssm_core.model.design import Design
 from ssm_core.model.dynamics import Constant
 from ssm_core.model.families.continuous import Gaussian, Student
+from ssm_core.model.families.count import Count
 from ssm_core.model.structure import Structure
 from ssm_core.notices import critical, warning
 from ssm_core.options import Options
@@ -47,7 +48,7 @@ from ssm_core.summary import Coefficient, Summary
 
 
 def fit_exact(design: Design, options: Options) -> Fit:
-    located = locate(design, options.progress)
+    located = _with_known_sites(locate(design, options.progress))
     fit, structure = _inferred(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
         late = replace(options, progress=within(options.progress, 1.0, 1.0))
@@ -74,6 +75,21 @@ def locate(design: Design, progress: Progress) -> Located:
         design = replace(design, approximation=fitted.design.approximation, found_changes=learned)
         located = _approximated_again(find(design, within(progress, 0.38, 0.38)), check_in)
     return located
+
+
+def _with_known_sites(located: Located) -> Located:
+    """Lets V move apart from the sites of counts, which say far less of it than as many normal answers would.
+
+    ρ goes with V, so its interval would otherwise be about an eighth too narrow.
+    """
+    old = located.state.structure
+    if old.design.family != Count.name or old.lag_drifts:
+        return located
+    new = replace(old, sites_known=True)
+    added = np.zeros(len(new.layout.bounds) - len(old.layout.bounds))
+    starts = [np.append(mode.parameters, added) for mode in located.modes]
+    modes = find_modes(Objective(new, prior=True), starts, tolerance=0.05)
+    return replace(located, state=State(new, modes[0].parameters), modes=modes, route=[])
 
 
 def _inferred(located: Located, options: Options) -> Fit:

@@ -138,7 +138,8 @@ class CollapsedSystem:
         if models.added_squares is not None:
             products[:, count, count] += models.added_squares
         power = models.power
-        return CrossProducts(products, power / 2 * log_product(variance), count, round(power * self._observations))
+        solved = CrossProducts(products, power / 2 * log_product(variance), count, round(power * self._observations))
+        return solved.with_known(models.known_variance)
 
     def _sums_of_columns(self, powers: FloatArray) -> FloatArray:
         """(count, points or 1, stretches)."""

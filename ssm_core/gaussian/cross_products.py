@@ -14,6 +14,7 @@ from ssm_core.arrays import FloatArray, IntArray
 
 _FEW_PRODUCTS = 220_000  # Below this many multiplications, a matrix product does not repay its set-up.
 _MANY_ROWS = 48
+CERTAIN = 10_000  # So many observations of V fix it to about 1%.
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,18 @@ class CrossProducts:
         rest = self.products[:, count:, count:] - shared.mT @ shared
         return CrossProducts(rest, determinants, self.count - count, self.observations - count)
 
-    def with_more(self, squares: FloatArray, observations: int) -> "CrossProducts":
+    def with_more(self, squares: FloatArray | float, observations: int) -> "CrossProducts":
         """With further observations that inform V alone."""
         products = self.products.copy()
         products[:, self.count, self.count] += squares
         return replace(self, products=products, observations=self.observations + observations)
+
+    def with_known(self, noise_variance: FloatArray | float | None) -> "CrossProducts":
+        """Fixes V by `CERTAIN` further observations, which add nothing to the log likelihood at that V."""
+        if noise_variance is None:
+            return self
+        determinant = self.half_log_determinant - CERTAIN / 2 * (1 + np.log(2 * np.pi * noise_variance))
+        return replace(self.with_more(CERTAIN * noise_variance, CERTAIN), half_log_determinant=determinant)
 
     @cached_property
     def root(self) -> FloatArray:

@@ -48,6 +48,7 @@ class GaussianModel:
     power: float = 1.0
     others: OtherEquations | None = None
     other_variance: FloatArray | float = 1.0  # One for each model of a stack.
+    known_variance: FloatArray | float | None = None  # V, unless it is to be profiled out. One for each model.
     # For several models with the same gaps: an axis that any array may have before its days.
     stack: tuple[int, ...] = ()
 
@@ -108,6 +109,7 @@ class ModelBatch(NamedTuple):
     power: float = 1.0
     others: OtherEquations | None = None
     other_variance: FloatArray | None = None  # (points,)
+    known_variance: FloatArray | None = None  # (points,)
 
     def at(self, point: int) -> GaussianModel:
         scale, errors = self.noise_scale, self.answer_variance
@@ -126,6 +128,7 @@ class ModelBatch(NamedTuple):
             power=self.power,
             others=self.others,
             other_variance=1.0 if self.other_variance is None else float(self.other_variance[point]),
+            known_variance=None if self.known_variance is None else float(self.known_variance[point]),
         )
 
     def stacked(self) -> GaussianModel:
@@ -144,5 +147,6 @@ class ModelBatch(NamedTuple):
             power=self.power,
             others=self.others,
             other_variance=1.0 if self.other_variance is None else self.other_variance,
+            known_variance=self.known_variance,
             stack=(len(self.rho),),
         )

@@ -42,7 +42,7 @@ class BandedSystem:
         self.reach = max([0, *model.lags, *(path.memory for path in model.paths)])
         self.leading = len(others.columns) if others else 0  # The other equations' coefficients come first.
         self.observations = model.observations + self.leading
-        self.added_squares = model.added_squares
+        self.added_squares, self._known_variance = model.added_squares, model.known_variance
         missing = np.isnan(model.y.reshape(-1, self.days)[0])
         noisy = np.zeros(self.days, dtype=bool) if errors is None else ~missing & (errors > 0)
         unknown = missing | noisy
@@ -164,7 +164,7 @@ class BandedSystem:
         if self.other_rows:
             rows = np.append(np.arange(self.leading), count)
             products[:, rows[:, None], rows] += self._other_weight[..., None] * self.other_rows.products
-        return CrossProducts(products, determinants, count, self.observations)
+        return CrossProducts(products, determinants, count, self.observations).with_known(self._known_variance)
 
     def project(self, columns: FloatArray, sums: FloatArray | None = None, *, whole: bool = False) -> FloatArray:
         """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb.

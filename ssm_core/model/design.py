@@ -16,6 +16,7 @@ from ssm_core.model.specification import Specification, Term
 PENALTY = 3.0  # A change's cost, times the log of the number of observed days. At 2, false breaks are common.
 _LEVEL_PENALTY = 2.4  # The same for an open baseline. A change of level is the ordinary kind, and competes with drift.
 _SHORTEST_RECENT = 7
+_LEAST_NOISE = 0.1  # Of a typical site's variance. The drift's prior is relative to V, so V must not vanish.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,12 @@ class Approximation:
     efficiency: float = 1.0  # and the share of a weighted day's information that is real.
     linearisation: Linearisation | None = None  # If there are other equations, or the outcome's has hidden inputs.
     converged: bool = False
+
+    @property
+    def noise_floor(self) -> float:
+        """The least share of `shock_variance` that the shocks may have. It is zero if any answer is exact."""
+        variances = self.variances[~np.isnan(self.values)]
+        return float(_LEAST_NOISE / np.mean(1 / variances)) if variances.all() else 0.0
 
 
 @dataclass(frozen=True)
@@ -79,6 +86,11 @@ class Design(Specification, Data):
     @property
     def system(self) -> System | None:
         return self.linearisation.system if self.linearisation else None
+
+    @property
+    def has_equations(self) -> bool:
+        """Whether any series but the outcome has one."""
+        return bool(self.system and self.system.equations)
 
     @property
     def incomplete(self) -> tuple[str, ...]:

@@ -4,8 +4,8 @@
     drift  for each drifting term, the log of its scale over the noise's, and then the parameters of its shape
     noise  the log of the noise's scale in each later period, over that in the first
     error  the log of the measurement error's scale over the noise's, if the answers have one
-    others the log of a factor on the other equations' scales, if there are any. Their variances are multiples of V, so
-           without this factor they would fix V. It is zero at the linearisation's own estimates.
+    others the log of a factor on the scales of any other equations, and of any known sites. Their variances are given
+           as multiples of V, so without this factor they would fix V. It is zero at the approximation's own estimates.
 
 Methods that take `points` accept one vector or a row for each of many.
 """
@@ -50,6 +50,7 @@ class LayoutOptions(NamedTuple):
     drift_priors: tuple[Normal, ...] = ()  # A cohort's, about each drift's log scale.
     error_prior: Normal | None = None
     has_others: bool = False
+    noise_floor: float = 0.0  # As `Approximation.noise_floor`, where the sites are known.
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,8 @@ class Layout:
         held: tuple[float, ...] = (),
         options: LayoutOptions | None = None,
     ) -> None:
-        has_error, positive_rho, self._offsets_bias, self._drift_priors, self._error_prior, self.has_others = (
-            options or LayoutOptions()
-        )
+        self._options = options = options or LayoutOptions()
+        has_error, positive_rho, self.has_others = options.has_error, options.positive_rho, options.has_others
         self.days, self.lags, self.is_held = days, tuple(lags.values()), bool(held)
         self.rho_periods = [period for term in lags for period in periods_of(term, switches, days)]
         self.noise_periods = periods_of(NOISE, switches, days)
@@ -140,6 +140,10 @@ class Layout:
         changed[..., self._others] = value
         return changed
 
+    def other_factor(self, points: FloatArray) -> FloatArray:
+        """The factor on the variances of the other equations and of known sites, which is 1 if there are none."""
+        return np.exp(2 * points[..., self._others].sum(axis=-1))
+
     def daily_rho(self, points: FloatArray) -> FloatArray:
         """(…, lags, days)."""
         daily = np.repeat(self.rho(points), [period.length for period in self.rho_periods] or 0, axis=-1)
@@ -177,15 +181,17 @@ class Layout:
         """
         total: FloatArray | float = sum(
             drift.dynamics.log_prior(drift.parameters(points), prior)
-            for drift, prior in zip_longest(self.drifts, self._drift_priors)
+            for drift, prior in zip_longest(self.drifts, self._options.drift_priors)
         )
-        if self._error_prior:
-            total = total + self._error_prior.log_density(points[..., self._error]).sum(axis=-1)
+        if self._options.error_prior:
+            total = total + self._options.error_prior.log_density(points[..., self._error]).sum(axis=-1)
         elif self.has_error:
             total = total - 2 * np.log(np.cosh(points[..., self._error])).sum(axis=-1)
-        if self._offsets_bias and self.lags:
+        if self._options.offsets_bias and self.lags:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
-            total = total - 2 * self._offsets_bias * np.log(_BEYOND_ONE - np.minimum(persistence, 1.0))
+            total = total - 2 * self._options.offsets_bias * np.log(_BEYOND_ONE - np.minimum(persistence, 1.0))
+        if self._options.noise_floor:  # An inverse gamma prior, since counts may have no noise beyond Poisson's.
+            total = total - self._options.noise_floor * self.other_factor(points)
         return total
 
     def flat(self, points: FloatArray) -> FloatArray:

@@ -30,6 +30,7 @@ class Structure:
     opening_ratio: float = 100.0  # The outcome's variance over that of a one-step error.
     held: tuple[float, ...] = ()  # If given, the drifting terms' parameters are bound to these values.
     states_known: bool = False  # The outcome is a draw of the hidden state, so there is no error in it.
+    sites_known: bool = False  # The sites keep their variances while V moves. Otherwise they are multiples of V.
 
     @classmethod
     def of(cls, design: Design, *, lags_known: bool = False) -> "Structure":
@@ -96,8 +97,9 @@ class Structure:
         is_biased = noisy or not plain or self.design.open_baseline
         tilt = is_biased * float(np.clip((self.design.telling_answers - 15) / 30, 0.0, 1.0))
         options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
-        if (own := self.design.linearisation) and own.system.equations:
-            options = options._replace(has_others=True)
+        options = options._replace(has_others=self.sites_known or self.design.has_equations)
+        if self.sites_known and self.design.approximation:
+            options = options._replace(noise_floor=self.design.approximation.noise_floor)
         if self.design.prior:  # The prior on the level takes that bias away.
             drifts, error = tuple(own.prior for own in self.shared.drifts), self.shared.error
             options = options._replace(offsets_bias=0.0, drift_priors=drifts, error_prior=error and error.prior)
@@ -113,6 +115,10 @@ class Structure:
         design = self.design
         inexact = design.approximation.variances > 0 if design.approximation else False
         return np.isnan(design.y) | inexact | design.answers_are_noisy
+
+    def site_ratio(self, points: FloatArray) -> FloatArray:
+        """The variance of which the sites' are multiples, over V."""
+        return self.layout.shock_ratio(points) * (self.layout.other_factor(points) if self.sites_known else 1.0)
 
     def is_learned(self, change: Change) -> bool:
         dynamics = self.design.term(change.term).dynamics
@@ -137,7 +143,8 @@ class Structure:
         design = replace(
             design, approximation=design.approximation and replace(design.approximation, linearisation=None)
         )
-        return replace(self, data=replace(self.data, design=design), lags_known=True, states_known=True)
+        data = replace(self.data, design=design)
+        return replace(self, data=data, lags_known=True, states_known=True, sites_known=False)
 
     def with_design(self, design: Design) -> "Structure":
         """For a design with the same series and columns."""

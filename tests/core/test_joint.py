@@ -225,7 +225,7 @@ def test_a_dynamic_model_with_feedback_and_skipped_surveys_matches_a_plain_gibbs
     terms = (Term("intercept"), Term("lag", "y", 1), Term("x", "x"))
     _, rho, slope = _fit(Design({"y": y, "x": x}, "y", terms, family=family)).coefficients
     assert_allclose(([rho.estimate, slope.standardised[0]] - means) / sds, 0, atol=0.3)
-    assert_allclose([rho.se, slope.standardised[1]], sds, rtol=0.15)
+    assert_allclose([rho.se, slope.standardised[1]], sds, rtol=0.1)
 
 
 @pytest.mark.parametrize("step", [1.0, 2.5])

@@ -278,3 +278,15 @@ def test_complete_cases_give_no_completed_copy():
     )
     assert result.draws.empty
     assert set(ssmimpute.mice_table(result)[".imp"]) == {0}
+
+
+def test_counts_without_overdispersion_give_the_poisson_errors_and_a_sharp_date():
+    rng, late = np.random.default_rng(0), np.arange(300) >= 150
+    x = rng.normal(size=300)
+    y = np.where(rng.random(300) < 0.3, np.nan, rng.poisson(3 * np.exp(0.2 * x + 0.8 * late)))
+    result = ssmimpute.fit(
+        pd.DataFrame({"day": range(300), "y": y, "x": x}), replace(Model.default("y", "x"), family="count")
+    )
+    (step,) = result.change_points.itertuples()
+    assert 140 < step.earliest <= step.latest < 160
+    assert result.coefficients["se"].iloc[-1] == pytest.approx(np.sqrt(np.nanmean(y) / np.isfinite(y).sum()), rel=0.2)

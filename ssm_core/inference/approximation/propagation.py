@@ -35,7 +35,6 @@ _TOLERANCE, _ACCEPTED = 0.01, 0.05  # On the largest move of a state, in standar
 # Each inexact answer also pulls the state toward its first guess, with this share of the guesses' own precision.
 # Otherwise a period of nothing but "no", or of zeros, would have no lower limit.
 _ANCHOR = 0.003
-_LEAST_NOISE = 0.1  # Of a typical site's variance. The drift's prior is relative to V, so V must not vanish.
 
 
 def with_first_approximation(design: Design, family: Family, system: System | None) -> Design:
@@ -178,6 +177,4 @@ class _Sweep:
             (mean, sd), site = self._cavity, old.variances[free] * old.shock_variance
             squares -= old.shock_variance * float(site @ ((old.values[free] - mean) / (site + sd**2)) ** 2)
             dof -= float(site @ (1 / (site + sd**2)))
-        best = squares / max(dof, 1.0)
-        answers = old.variances[self._answered] * old.shock_variance
-        return float(max(best, _LEAST_NOISE / np.mean(1 / answers) if answers.all() else 0.0))
+        return float(max(squares / max(dof, 1.0), old.noise_floor * old.shock_variance))

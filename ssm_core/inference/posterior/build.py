@@ -58,7 +58,7 @@ def models(
     if approximation := design.approximation:
         batch = batch._replace(noise_scale=batch.noise_scale * approximation.noise_scale)
     if approximation and (own := approximation.linearisation):
-        factor = np.exp(2 * layout.parts(points).others.sum(axis=-1)) * data.y_scale**2 / approximation.shock_variance
+        factor = layout.other_factor(points) * data.y_scale**2 / approximation.shock_variance
         batch = batch._replace(
             offset=own.outcome_offset + (np.zeros((len(points), 1)) if offset is None else offset),
             others=own.held if held else own.free,
@@ -68,11 +68,13 @@ def models(
         return batch
     inexact = layout.error_ratio(points)[:, None] * ~np.isnan(design.y)
     if approximation:
-        shocks = layout.shock_ratio(points)
+        shocks = structure.site_ratio(points)
         inexact = inexact + shocks[:, None] * approximation.variances
         batch = batch._replace(
             added_squares=approximation.added_squares / data.y_scale**2 / shocks, power=approximation.efficiency
         )
+        if structure.sites_known:
+            batch = batch._replace(known_variance=approximation.shock_variance / data.y_scale**2 / shocks)
     return batch._replace(answer_variance=inexact if inexact.any() else None)
 
 

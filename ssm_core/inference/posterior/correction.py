@@ -28,7 +28,7 @@ class Solutions:
         self._units, self._layout, self._check_in = units, units.structure.layout, check_in
         self._correction: Polynomial | None = None
         self.dof = 0
-        if self._layout.has_others:
+        if units.structure.design.has_equations:
             held, root = (
                 DataUnits(units.structure, held=True),
                 curvature_root(Objective(units.structure, prior=True), centre),

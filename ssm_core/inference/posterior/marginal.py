@@ -35,7 +35,7 @@ def site_cavities(structure: Structure, parameters: FloatArray, solved: Regressi
     moments = solved.daily_moments(OUTCOME, 1.0, np.zeros(solved.count - solved.system.leading))
     residual, posterior = moments[0][days], variance * moments[1][days]
     error = variance * float(layout.error_ratio(parameters))
-    site = variance * float(layout.shock_ratio(parameters)) * approximation.variances[days] + error
+    site = variance * float(structure.site_ratio(parameters)) * approximation.variances[days] + error
     precision = np.maximum(1 / posterior - 1 / site, _LEAST_PRECISION)
     mean = data.readings[days] + data.y_scale * residual * (1 + 1 / (site * precision))
     return SiteCavities(mean, data.y_scale * np.sqrt(1 / precision + error))
@@ -48,7 +48,7 @@ def family_correction(structure: Structure, parameters: FloatArray) -> float:
         return 0.0
     solved, days = build.regression(structure, parameters), design.site_days
     mean, sd = site_cavities(structure, parameters, solved, solved.noise_variance)
-    shocks = solved.noise_variance * structure.data.y_scale**2 * float(structure.layout.shock_ratio(parameters))
+    shocks = solved.noise_variance * structure.data.y_scale**2 * float(structure.site_ratio(parameters))
     spread = sd**2 + shocks * approximation.variances[days]
     sites = -(np.log(2 * np.pi * spread) + (approximation.values[days] - mean) ** 2 / spread) / 2
     answers = family.log_probability(design.y[days], *family.natural(mean, sd))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssm_core.arrays import FloatArray, IntArray
-from ssm_core.gaussian.cross_products import CrossProducts
+from ssm_core.gaussian.cross_products import CERTAIN, CrossProducts
 from ssm_core.gaussian.solver import Solver, never_stop
 from ssm_core.inference.posterior import build
 from ssm_core.model.layout import Drift
@@ -147,7 +147,8 @@ class DataUnits:
         structure, regressors = self.structure, self.structure.data.regressors
         scales = [regressors[term].base_scale for term in structure.static_terms]
         scales += [regressors[change.term].loading_scale for change in structure.breaks]
-        system, logs = structure.design.system, solved.dof * np.log(structure.data.y_scale) + np.log(scales).sum()
+        system, dof = structure.design.system, solved.dof - CERTAIN * structure.sites_known
+        logs = dof * np.log(structure.data.y_scale) + np.log(scales).sum()
         for name, missing in zip(system.columns, system.missing, strict=True) if system else ():
             logs += (~missing).sum() * np.log(structure.design.moments[name][1] / structure.data.y_scale)
         return solved.log_likelihood() - logs

@@ -43,7 +43,8 @@ class Unbroken:
         self.system, self.known = system, known
         values = system.stacked(columns)
         projections = system.project(values, whole=True)
-        products = system.cross_products_from(columns, values, projections).products[0]
+        solved = system.cross_products_from(columns, values, projections)
+        products, self.dof = solved.products[0], solved.dof
         residuals, whitening = self._unabsorbed(values, projections), self.whitening(products[:-1, :-1])
         self.whitened, explained = whitening @ residuals[:-1], whitening @ products[-1, :-1]
         self.response = Column(values[-1], residuals[-1] - explained @ self.whitened)
@@ -75,7 +76,7 @@ class Scanner:
     """The model with the `steps` of some breaks. Raises `LinAlgError` if they are collinear."""
 
     def __init__(self, unbroken: Unbroken, steps: Sequence[Column]) -> None:
-        self._unbroken, self._dof = unbroken, unbroken.system.observations - len(unbroken.whitened) - len(steps)
+        self._unbroken, self._dof = unbroken, unbroken.dof - len(steps)
         values, residuals = map(np.array, zip(*steps, unbroken.response, strict=True))
         products = residuals @ values.T
         products[-1, -1] = unbroken.squares

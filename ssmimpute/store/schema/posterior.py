@@ -19,6 +19,7 @@ def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
     return {
         "changes": [[int(term), int(day)] for term, day in structure.changes],
         "opening_ratio": structure.opening_ratio,
+        "sites_known": structure.sites_known,
         "approximation": write_approximation(structure.design, parts),
         "weights": [component.weight for component in components],
         "change_days": [[int(change.day) for change in component.changes] for component in components],
@@ -44,6 +45,7 @@ def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Poste
         design = read_approximation(entry["approximation"], design, parts)
     changes = tuple(Change(term, day) for term, day in entry["changes"])
     structure = replace(Structure.of(design), changes=changes, opening_ratio=entry["opening_ratio"])
+    structure = replace(structure, sites_known=entry.get("sites_known", False))
     parameters = [np.concatenate(own) for own in zip(*(entry[key] for key in _PARTS), strict=True)]
     lag_paths = parts.array(entry["lag_paths"]) if entry["lag_paths"] else [None] * len(parameters)
     terms = entry.get("change_terms") or [[change.term for change in changes]] * len(parameters)
