@@ -288,5 +288,5 @@ def test_counts_without_overdispersion_give_the_poisson_errors_and_a_sharp_date(
         pd.DataFrame({"day": range(300), "y": y, "x": x}), replace(Model.default("y", "x"), family="count")
     )
     (step,) = result.change_points.itertuples()
-    assert 140 < step.earliest <= step.latest < 160
+    assert 135 < step.earliest <= 150 <= step.latest < 165
     assert result.coefficients["se"].iloc[-1] == pytest.approx(np.sqrt(np.nanmean(y) / np.isfinite(y).sum()), rel=0.2)
