@@ -47,9 +47,9 @@ def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def readable(value: float, *, sign: bool = False) -> str:
-    """Two significant digits, or all of a whole number's, and never an exponent."""
-    decimals = max(0, 1 - math.floor(math.log10(abs(value)))) if value and math.isfinite(value) else 0
+def readable(value: float, *, sign: bool = False, digits: int = 2) -> str:
+    """That many significant digits, or all of a whole number's, and never an exponent."""
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value)))) if value and math.isfinite(value) else 0
     text = f"{value:{'+' if sign else ''},.{decimals}f}".replace("-", "−")
     return text.rstrip("0").rstrip(".") if decimals else text
 

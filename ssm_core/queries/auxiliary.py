@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ssm_core.arrays import FloatArray, is_constant
 from ssm_core.inference.approximation.pilots import fitted_together
-from ssm_core.model.columns import FEWEST_AUXILIARY_DAYS
+from ssm_core.model.columns import FEWEST_AUXILIARY_DAYS, with_columns_ready
 from ssm_core.model.design import Design
 from ssm_core.model.ordering import system_of
 from ssm_core.progress import Progress, within
@@ -22,12 +23,15 @@ def band_narrowing(design: Design, candidates: Mapping[str, FloatArray], progres
     """
     missing = np.isnan(design.y)
     promise = {name: _promise(design.y, values) for name, values in candidates.items()}
-    names = sorted(filter(promise.get, promise), key=promise.__getitem__, reverse=True)[:MOST_PROPOSED]
+
+    def with_added(*added: str) -> Design:
+        return replace(design, series={**design.series, **{name: candidates[name] for name in added}}, auxiliary=added)
+
+    ranked = sorted(filter(promise.get, promise), key=promise.__getitem__, reverse=True)
+    names = list(islice((name for name in ranked if with_columns_ready(with_added(name))[0].auxiliary), MOST_PROPOSED))
 
     def width(number: int, *added: str) -> float:
-        series = {**design.series, **{name: candidates[name] for name in added}}
-        tried = replace(design, series=series, auxiliary=added)
-        share = within(progress, number / (len(names) + 1), (number + 1) / (len(names) + 1))
+        tried, share = with_added(*added), within(progress, number / (len(names) + 1), (number + 1) / (len(names) + 1))
         return float(np.sqrt(fitted_together(tried, system_of(tried), share).outcome()[1, missing]).mean())
 
     without = width(0) if names else np.nan

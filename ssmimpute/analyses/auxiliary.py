@@ -27,7 +27,8 @@ def propose_auxiliary(catalogue: Catalogue, model: Model, *, progress: Progress 
     taken = {*design.series, *map(catalogue.base_name, data.model.columns), data._time_column, INTERCEPT}
     for name in (*(column.name for column in model.data.derived), *catalogue.numeric, *catalogue.worded):
         with suppress(SSMImputeError):  # A column that cannot be read as numbers is no candidate.
-            if name not in taken and not is_bookkeeping(name) and daily.levels(catalogue.find(name)) is None:
+            is_new = name not in taken and not catalogue.is_made_from(name, model.outcome)
+            if is_new and not is_bookkeeping(name) and daily.levels(catalogue.find(name)) is None:
                 candidates[name] = daily.values(catalogue.find(name)).to_numpy(float)
     with data.scope.wording_refusals():
         gains = auxiliary_gains(design, candidates, progress)

@@ -102,6 +102,10 @@ class Catalogue:
     def in_use(self, names: Sequence[str]) -> list[Raw]:
         return list(dict.fromkeys(raw for name in names for raw in self.inputs(self.find(name))))
 
+    def is_made_from(self, name: str, other: str) -> bool:
+        """Whether the one column is derived from all that the other is."""
+        return isinstance(self.find(name), Derived) and set(self.in_use([other])) <= set(self.in_use([name]))
+
     def base_name(self, name: str) -> str:
         """An indicator's categorical column. Any other name stays as it is."""
         column = self.find(name) if LEVEL in name and self.has(name) else None

@@ -31,6 +31,10 @@ class Levers:
             if parts and len(parts) == len(column.of) and column.name != self._outcome:
                 self._derived.append((column, parts))
         self._shown |= {name: data.audience.names.get(name, name) for name in own.inputs}
+        # An auxiliary column moves no predictor, unless one is derived from it.
+        self._idle = {self._outcome, *own.model.auxiliary} - {
+            part for _, parts in self._derived for part in parts if part != self._outcome
+        }
 
     @cached_property
     def _values(self) -> dict[str, pd.Series]:
@@ -70,10 +74,10 @@ class Levers:
             if column.kind != "score"
             for name in (column.name, *self._parts(column))
         }
-        return [shown for name, shown in self._shown.items() if name not in (self._outcome, *made)]
+        return [shown for name, shown in self._shown.items() if name not in (*self._idle, *made)]
 
     def find(self, name: str) -> str:
-        names = [shown for own, shown in self._shown.items() if own != self._outcome]
+        names = [shown for own, shown in self._shown.items() if own not in self._idle]
         if (found := matching_name(str(name), names)) is None:
             remedy = nearest(name, self.offered) if self.offered else "Add it to the model first."
             raise SSMImputeError(f"'{name}' is neither a predictor of this fit, nor part of one. {remedy}")

@@ -155,6 +155,12 @@ def _check_names(catalogue: Catalogue, model: Model) -> None:
     """A choice for a misspelled column would otherwise do nothing, in silence."""
     choices = model.data
     catalogue.in_use(model.columns)
+    for name in model.auxiliary:
+        if catalogue.is_made_from(name, model.outcome):
+            raise SSMImputeError(
+                f"'{name}' is computed from the outcome, so it knows nothing more of the missing days. "
+                "Remove it from the auxiliary columns."
+            )
     for key in (*BY_COLUMN, *COLUMN_LISTS):
         for name in getattr(choices, key):
             try:

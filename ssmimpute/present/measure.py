@@ -1,5 +1,6 @@
 """Values of the outcome, and differences between them, in words."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ssmimpute.analyses.effects import is_indicator
@@ -19,8 +20,10 @@ class Measure(NamedTuple):
         unit = display.units.get(outcome, "" if result.family == "count" else "points")
         return cls(unit, result.family == "binary" and is_indicator(result.data.table[outcome]), display.higher_is)
 
-    def value(self, value: float) -> str:
-        return f"{value:.0%}" if self.is_chance else readable(value)
+    def value(self, value: float, *, beside: Iterable[float] = ()) -> str:
+        """With a third digit, if two would not tell it from a value that it stands `beside`."""
+        is_alike = any(other != value and readable(other) == readable(value) for other in beside)
+        return f"{value:.0%}" if self.is_chance else readable(value, digits=2 + is_alike)
 
     def amount(self, value: float) -> str:
         size = readable(value)

@@ -53,6 +53,7 @@ def _fitted(model: Model, method: str) -> str:
         f"A state space model was fitted with SSMimpute {__version__} ({_CITATION}): {equation(model)}. "
         + (f"These terms may vary over time: {', '.join(varying)}. " if varying else "All terms are constant. ")
         + _reading(model)
+        + _other_series(model, method)
         + _METHODS.get(method, "A rival method was used, for comparison only.")
         + " Days are taken to be missing at random."
     )
@@ -62,3 +63,15 @@ def _reading(model: Model) -> str:
     parts = [] if model.family == "gaussian" else [f"in the {model.family} family"]
     parts += ["with an error of measurement"] if model.measurement_error is True else []
     return f"The equation describes a hidden state, which the answers read {' and '.join(parts)}. " if parts else ""
+
+
+def _other_series(model: Model, method: str) -> str:
+    auxiliary = f" The auxiliary variables were {', '.join(model.auxiliary)}." if model.auxiliary else ""
+    if not (model.predictors or auxiliary):
+        return ""
+    if method != "exact":
+        return f"Any missing predictors were set to their means under a vector autoregression.{auxiliary} "
+    return (
+        "Any predictors with gaps, feedback or only lagged terms, and any auxiliary variables, were modelled jointly "
+        f"with the outcome in a recursive vector autoregression.{auxiliary} "
+    )

@@ -1,7 +1,7 @@
 """How the participant has been, and what goes with it, in a few sentences. Each claims only what a band supports."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +112,8 @@ class Story:
         return self.result.converged and bool(self._levers.curves)
 
     def _course(self) -> str:
-        found, value, measure = self.spells, self.measure.value, self.measure
+        found, measure = self.spells, self.measure
+        value = partial(measure.value, beside=[own.level for own in found])
         if not found:
             return "The data cannot support a typical level."
         if len(found) == 1:

@@ -86,7 +86,9 @@ def test_every_question_and_export_takes_a_model_with_auxiliary_columns(helped, 
     assert set(ssmimpute.effects(result)["column"]) == {"steps"}
     assert ssmimpute.what_if(result, {"steps": 1000}).average["estimate"][0] < 0
     assert ssmimpute.event_effect(result, Event("Move", table["date"][80])).average.notna().all(axis=None)
-    assert "Worry" in ssmimpute.report(result, ssmimpute.Display({"worry": "Worry"}))
+    assert "auxiliary variables were Worry" in ssmimpute.report(result, ssmimpute.Display({"worry": "Worry"}))
+    with pytest.raises(SSMImputeError, match="'worry' is neither a predictor"):
+        ssmimpute.what_if(result, {"worry": 1})
     ssmimpute.save(tmp_path / "a.ssmimpute", table, {"run": result})
     opened = ssmimpute.load(tmp_path / "a.ssmimpute")
     assert opened.model == model
@@ -129,3 +131,26 @@ def test_the_command_line_takes_auxiliary_columns(helped, tmp_path):
     helped[0].to_csv(tmp_path / "diary.csv", index=False)
     main(["fit", str(tmp_path / "diary.csv"), "--outcome", "mood", "--auxiliary", "worry,rain", "--out", str(tmp_path)])
     assert "modelled together with 'rain', 'worry'" in (tmp_path / "summary.json").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("auxiliary", "left_out"),
+    [(("worry", "total", "rain"), "total"), (("carried", "worry"), "carried"), (("worry", "same steps"), "same steps")],
+)
+@pytest.mark.parametrize("family", ["gaussian", "ordinal"])
+def test_an_auxiliary_column_that_is_computed_from_others_changes_nothing(helped, auxiliary, left_out, family):
+    table = helped[0].assign(mood=helped[0]["mood"].round())
+    table["total"], table["carried"] = table[["mood", "worry", "rain"]].sum(axis=1, min_count=3), table["mood"].ffill()
+    table["same steps"] = table["steps"] / 1000
+    model = replace(MOOD, family=family, auxiliary=auxiliary)
+    result, without = (ssmimpute.fit(table, own) for own in (model, editing.with_auxiliary(model, left_out, False)))
+    assert any(text.startswith(f"'{left_out}' can be computed") for text in result.warnings)
+    pd.testing.assert_frame_equal(result.imputed, without.imputed)
+
+
+def test_a_column_that_is_derived_from_the_outcome_is_neither_taken_nor_proposed(helped):
+    model = replace(MOOD, data={"derived": [{"name": "week", "kind": "moving-average", "of": ["mood"]}]})
+    table = helped[0].assign(carried=helped[0]["mood"].ffill())
+    assert [own.column for own in propose_auxiliary(Catalogue(table, model.data), model)] == ["worry", "rain"]
+    with pytest.raises(SSMImputeError, match="'week' is computed from the outcome"):
+        ssmimpute.fit(table, replace(model, auxiliary=("week",)))

@@ -59,6 +59,10 @@ TEMPLATES: dict[str, Template] = {
         "{columns:list} cannot inform the missing {unit}s. An auxiliary column needs {needed} values "
         "that are not all the same."
     ),
+    "auxiliary-computed": (
+        "{columns:list} can be computed from the model's other columns, as a copy or a total can. It would make the "
+        "missing {unit}s seem known, so the fit does without it. Remove it from the auxiliary columns."
+    ),
     "error-needs-lag": (
         "Without a lag of '{outcome}', an error of measurement cannot be told from the noise, which includes it."
     ),
