@@ -117,8 +117,10 @@ def test_autosave_keeps_it_with_its_members_runs_in_one_file(work, tmp_path, mon
     assert Autosave().resumed(Workspace(), path).runs["tuned"].result.fingerprint == tuned.fingerprint
 
 
-@pytest.mark.parametrize(("name", "borrows"), [("cohort-v1", False), ("cohort-v1-borrowing", True)])
-def test_the_samples_of_format_1_open(name, borrows):
+@pytest.mark.parametrize(
+    ("name", "borrows"), [("cohort-v1", False), ("cohort-v1-borrowing", True), ("cohort-v2", True)]
+)
+def test_the_sample_of_each_format_opens(name, borrows):
     path = FIXTURES / "formats" / f"{name}.ssmimpute"
     opened = cohorts.open_member(intake.take_files(Workspace(), [upload(path.name, path.read_bytes())]), "p2")
     fit, is_current = cohorts.last_fit(opened)
