@@ -21,6 +21,8 @@ from ssm_core.gaussian.equations import OUTCOME, Cell, OtherEquations
 # A moving average widens the band by its window. Gaps that lie more than a month back count at their imputed means.
 LONGEST_WINDOW = 31
 USUAL_CARRY_OVER = 0.3  # The prior mean of a series' coefficient on its own day before, as in most daily diaries.
+# The prior scales of standardised coefficients. A diary's items go together far more within a day than across days.
+_ACROSS_DAYS, _WITHIN_A_DAY = 0.25, 0.75
 
 
 class Input(NamedTuple):
@@ -72,6 +74,12 @@ class System:
     def prior_means(self) -> FloatArray:
         own_lags = [own == Input(self.columns[row], 1) for own, row in zip(self.inputs, self.owners, strict=True)]
         return USUAL_CARRY_OVER * np.array(own_lags, dtype=float)
+
+    @cached_property
+    def prior_scales(self) -> FloatArray:
+        """After the outcome's equation, its lags serve to isolate its noise, so they get the same-day scale too."""
+        lags, is_outcome = np.array([(own.lag, own.column == self.outcome) for own in self.inputs]).reshape(-1, 2).T
+        return np.where((lags == 0) | ((self.owners >= self.before) & (is_outcome == 1)), _WITHIN_A_DAY, _ACROSS_DAYS)
 
     @cached_property
     def observed(self) -> FloatArray:

@@ -16,8 +16,7 @@ from ssm_core.inference.posterior.conditional import Conditional
 from ssm_core.model.dynamics import RandomWalk
 from ssm_core.model.equations import Linearisation, System
 
-# A standardised coefficient has a Student t prior, which shrinks the many that are near zero and spares large ones.
-_PRIOR_SCALE, _PRIOR_DOF = 0.25, 3
+_PRIOR_DOF = 3  # A coefficient's prior is Student's t, which shrinks the many that are near zero and spares large ones.
 _LEAST_SQUARES = 1e-3  # Added to an equation's, so that a series on an exact line keeps a little noise.
 _LEVEL_STEP = 0.75  # Of Newton's step for the log of a level's scale. A whole one overshoots near zero.
 
@@ -40,7 +39,7 @@ def first_linearisation(system: System) -> Linearisation:
         noise_sd=np.ones(count),
         step_sd=np.full(count, RandomWalk.prior_scale),
         coefficients=system.prior_means,
-        prior_sd=np.full(len(system.inputs), 2 * _PRIOR_SCALE),
+        prior_sd=2 * system.prior_scales,
         regressors=regressors,
         slopes=np.zeros(term_regressors.shape),
         term_regressors=term_regressors,
@@ -86,7 +85,7 @@ class Relinearised:
             noise_sd=np.sqrt(noise),
             step_sd=old.step_sd * growth,
             coefficients=coefficients,
-            prior_sd=np.sqrt((_PRIOR_DOF * _PRIOR_SCALE**2 + distances + variances) / (_PRIOR_DOF + 1)),
+            prior_sd=np.sqrt((_PRIOR_DOF * system.prior_scales**2 + distances + variances) / (_PRIOR_DOF + 1)),
             regressors=old.known[0] + weights @ cells + np.vstack([old.regressors[:0], *moves]),
             slopes=(solved.coefficients()[list(system.terms)].T * spreads).T / units.structure.data.y_scale,
             term_regressors=old.known[1] + term_weights @ (cells + found.moves[-1, :size]),
