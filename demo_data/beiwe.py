@@ -91,7 +91,7 @@ def _log(days: pd.DataFrame, stream: str, hashes: list[str], rng: np.random.Gene
             contact,
             direction,
             rng.integers(5, 400),
-            *[stamp] * (stream == "texts"),
+            *[stamp] * (direction == "received SMS"),  # The Android app writes a sent text one cell short.
         ]
         files[path] = files.get(path, _HEADERS[stream]) + "\n" + ",".join(map(str, cells))
     return files

@@ -1,6 +1,5 @@
 """From a file's bytes to text."""
 
-import codecs
 import re
 from os import PathLike
 from pathlib import Path
@@ -10,12 +9,8 @@ from charset_normalizer import from_bytes
 from ssm_core import SSMImputeError
 from ssmimpute.limits import check_bytes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# With more candidates, the detector garbles Western text, which has too few accented letters to tell them apart.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def read_bytes(path: str | PathLike[str]) -> bytes:
@@ -31,31 +26,13 @@ def decode(content: bytes, subject: str) -> str:
     """`subject` starts the sentence of a refusal."""
     if content.startswith(b"%PDF"):
         raise SSMImputeError(f"{subject} is a PDF, not a text file. Save the table as CSV, and open that.")
-    try:
-        text = content.decode(_encoding(content))
-    except UnicodeDecodeError:
-        raise SSMImputeError(f"{subject} is damaged or cut off. Export it again as UTF-8 text.") from None
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if re.search(r"[\x00-\x08]", text[:1_000_000]) or "\0" in text:
-        raise SSMImputeError(f"{subject} is not a text file. Save the table as CSV, and open that.")
+    matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
+    match = next((own for own in matches if own.encoding == "utf_8"), matches.best())  # Valid UTF-8 is no accident.
+    text = str(match).lstrip("\ufeff").rstrip("\x1a\x00")
+    if match is None or re.search(r"[\x00-\x08]", text[:1_000_000]) or "\0" in text:
+        raise SSMImputeError(
+            f"{subject} is not a text file in Unicode or Windows-1252. Save the table as CSV in UTF-8, and open that."
+        )
     if not text or text.isspace():
         raise SSMImputeError(f"{subject} is empty. Export it again.")
     return text
-
-
-def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
-    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if content[offset:2000:2].count(0) > 0.7 * len(content[offset:2000:2]):
-            return encoding
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError:
-        # Western text has lone accented letters, too few for a detector. Other scripts have runs.
-        match = from_bytes(content).best() if re.search(rb"[\x80-\xff]{3}", content) else None
-        if match:
-            return match.encoding
-        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
-    return "utf-8"

@@ -95,7 +95,9 @@ def _inputs(options: argparse.Namespace) -> list[Path]:
 
 def _write(options: argparse.Namespace, files: Files) -> None:
     for name, other in write_results(options.out, files, _inputs(options)).items():
-        warn([f"'{options.out / name}' is an input, and stays as it is. That result is in '{other}'."])
+        warn(
+            [f"'{options.out / name}' is an input or a file of yours, and stays as it is. That result is in '{other}'."]
+        )
 
 
 def _check_page(options: argparse.Namespace) -> None:

@@ -12,6 +12,7 @@ from ssmimpute.reading.cells.columns import find_column, is_identifier, named
 from ssmimpute.reading.cells.words import folded
 
 _OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list|signal|ping|\bnap\b"
+_OCCASIONS += r"|day ?part|part of (the )?day"
 _TIMES_OF_DAY = r"\d\d?:\d\d|(?:[ap]\.?m\.?|morning|noon|midday|afternoon|evening|night|bedtime)$"
 _WAVES = r"(?:pre|post|baseline|follow.?up|wave ?\d|t\d)$"
 _SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant|app)\b"
@@ -21,7 +22,7 @@ _STAGES = (
     r"phase|condition|week|month|period|wave|event|arm|block|visit|study|stage|treat|dose|drug|cycle|group"
     r"|version|build|firmware|\b(app|os)\b"
 )
-_CODE = re.compile(r"[A-Za-z]{1,8}[-_ ]?\d{1,6}|(?=.*\d)(?=.*[a-z])[a-z\d-]{6,}|\S+@\S+")
+_CODE = re.compile(r"[A-Za-z]{1,8}[-_ ]?\d{1,6}|(?=.*\d)(?=.*[a-z])[a-z\d-]{6,}|\S+@\S+|(?=.*\d)[\w+/=-]{20,}")
 _FEWEST_SHARED, _FEWEST_IN_TURN = 3, 7  # Days.
 _MOST_BLANK = 0.25
 

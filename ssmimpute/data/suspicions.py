@@ -11,6 +11,7 @@ _RARER_CODES = (-999.9, -99.9, -8, -7, 66, 96, 97, 255, 777, 996, 997, 998, 999.
 _BEDTIME = r"bed ?time|to bed|lights (off|out)|sleep (onset|start)|fell asleep"
 _MINUTES_PER_DAY = 1440
 _WORN = r"\b(wear|worn|weartime)\b|^obs duration$"
+_UNWORN = r"\b(non?|not|un|off|without)\b"  # Such a column is high, and not low, when the device was off.
 _SENSED = (
     r"step|active|activity|sedentary|calor|distance|dist |floors|minutes|radius|diameter|home|entropy|flight|pause"
 )
@@ -61,7 +62,7 @@ def is_sensed(name: str) -> bool:
 def suspected_rules(table: pd.DataFrame, in_use: dict[str, str]) -> list[Rule]:
     """Days on which a device was barely worn. `in_use` gives the model's name for some of the table's columns."""
     rules = []
-    telling = [name for name in table if named(name, f"sedentary|{_WORN}")]
+    telling = [name for name in table if named(name, f"sedentary|{_WORN}") and not named(name, _UNWORN)]
     for name, cells in table[telling].select_dtypes("number").items() if telling else ():
         if named(name, "sedentary"):
             condition, false = {"equals": _MINUTES_PER_DAY}, cells == _MINUTES_PER_DAY

@@ -18,10 +18,11 @@ _SAMPLE, _MOST_RIVALS = 3000, 6
 _LATEST_ENTRY = 2  # Days.
 _DISAGREEING = 0.1  # The share of rows on another day.
 _BOOKKEEPING = r"\b(updated?|created?|modif|export|sync|upload|download|import|insert|receiv)|birth|^dob$"
-_SLEEP = r"sleep|\bbed|\b(wake|woke|nap|rem)\b"
+_SLEEP = r"sleep|\bbed|\b(a?wake|woke|nap|rem)\b"
 _BEGINS, _ENDS = r"start|onset|begin|\bbed|\bfrom\b", r"(\b|time|sleep|date)(end|stop)|wake|woke|\bto\b|\bup\b|offset"
 _ADDS_UP = (
     r"(minutes|mins?|hours|time|duration|total|number).*(sleep|awake|bed)|(sleep|awake|bed).*(duration|minutes|hours)"
+    r"|^(light|deep|rem|awake)( sleep)? (s|sec|seconds|min|minutes|h|hours|duration)$"
 )
 
 

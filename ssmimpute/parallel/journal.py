@@ -1,13 +1,15 @@
 """Keeps finished tasks in a folder, so that a run can resume."""
 
 import json
+import os
 from collections.abc import MutableMapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from ssm_core import SSMImputeError
-from ssmimpute.writing import JOURNAL
+from ssmimpute.writing import JOURNAL, OWNER_ONLY
 
 Resume: TypeAlias = str | PathLike[str] | MutableMapping[str, Any] | None
 
@@ -42,7 +44,7 @@ class Journal(dict[str, Any]):
     def _append(self, text: str) -> None:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a", encoding="utf-8") as file:
+            with open(self._path, "a", encoding="utf-8", opener=partial(os.open, mode=OWNER_ONLY)) as file:
                 file.write(text)
         except OSError as error:
             raise SSMImputeError(f"Cannot write '{self._path}': {error.strerror}. Choose another folder.") from None

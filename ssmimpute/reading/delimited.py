@@ -41,7 +41,9 @@ def _plausibility(sample: bytes, separator: str) -> tuple[int, int]:
     if separator != _SEPARATORS[0] and separator.encode() not in sample:
         return -1, 0
     rows = [row for cells in islice(_reader(sample, separator), 300) if (row := Row.of(0, cells)).cells]
-    if separator == " " and (len({len(row.cells) for row in rows[:-1]}) > 1 or re.search(rb"[;\t|]|,[ \D]", sample)):
+    widths = {len(row.cells) for row in rows[1:-1]}  # The header has no name for a column of R's row names.
+    is_even = len(widths) < 2 and all(0 <= width - len(rows[0].cells) <= 1 for width in widths)
+    if separator == " " and (not is_even or re.search(rb"[;\t|]|,[ \D]", sample)):
         return -1, 0
     return sum(row.values for row in rows if len(row.cells) > 1), sum(len(row.cells) for row in rows)
 

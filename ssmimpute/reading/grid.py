@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice, takewhile, zip_longest
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +23,7 @@ from ssmimpute.reading.cells.origin import noted, numbered
 Sheets: TypeAlias = dict[str, Callable[[int | None], pd.DataFrame]]
 
 _HEADER_SEARCH = 60  # Rows.
+_SHARED = 3  # The first cells, which make a row a repeat of the header.
 _CHUNK_CELLS = 200_000
 _DATE = r"\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{1,4}([T ]+\d\d?[:.]\d\d[\w:. +-]*)?"
 _VALUE = re.compile(rf"[-+−]?[.,]?\d[\d' ]*([.,]\d+){{0,3}}([eE][-+]?\d+)?|{_DATE}")
@@ -65,9 +66,17 @@ def table_of(
 
     `quotes_first` says that the rows start with a quoted cell.
     """
-    rows = iter(rows)
-    filled = (row for number, cells in enumerate(rows, first_number) if (row := Row.of(number, cells)).cells)
-    top = list(islice(filled, _HEADER_SEARCH))
+    rows, widths = iter(rows), dict[int, int]()
+
+    def filled() -> Iterator[Row]:
+        for number, cells in enumerate(rows, first_number):
+            widths[number] = len(cells)
+            if (row := Row.of(number, cells)).cells:
+                yield row
+
+    top = list(islice(filled(), _HEADER_SEARCH))
+    if shared := _shared_columns(top):
+        top, rows = [Row.of(row.number, row.cells[:shared]) for row in top], (cells[:shared] for cells in rows)
     header, labels = _find_header(top, name)
     last_heading = (header, *labels)[-1].number
     early = {row.number: row.cells for row in top}
@@ -75,9 +84,11 @@ def table_of(
     table = _text_columns(body, len(header.cells), name)
     table.index += last_heading + 1
 
-    if separator and _has_row_names(table, header, separator, quoted=quotes_first):
+    above, written = top[: top.index(header)], header
+    if separator and len(header.cells) < table.shape[1] <= widths[header.number]:  # The header ends in empty cells.
+        header = _with_last_names(header, above, table)
+    elif separator and _has_row_names(table, header, separator, quoted=quotes_first):
         header = header._replace(cells=["", *header.cells])
-        top = [header if row.number == header.number else row for row in top]
     if separator and (beyond := table.iloc[:, len(header.cells) :].ne("").any(axis=1)).any():
         row = Row.of(beyond.idxmax(), table.loc[beyond.idxmax()])
         raise SSMImputeError(
@@ -87,19 +98,37 @@ def table_of(
     if separator:
         _check_quotes(table, separator, name)
     table = table[[c for c in table if c < len(header.cells) or table[c].ne("").any()]]
-    empty, repeated = table.eq("").all(axis=1), _repeats(table, [header, *labels])
+    empty, repeated = table.eq("").all(axis=1), _repeats(table, [written, header, *labels])
     table = table[~empty & ~repeated]
     if table.empty:
         raise SSMImputeError(f"'{name}' has a header but no rows of data. Export it again.")
     table.columns = _column_names(header, labels, table.shape[1])
     skipped = {
-        "above": top.index(header),
+        "above": len(above),
         "headers": len(labels) + int(repeated.sum()),
         "empty": int(empty.loc[: table.index[-1]].sum()),
     }
     log = [logged("skipped-rows", rows=count, which=which) for which, count in skipped.items() if count]
+    log += [logged("shared-columns", count=shared)] if shared else []
     table = noted(numbered(table, table.index), *log, **_about_columns(list(table), labels))
     return with_numbers(table, separator or ",", kept=participant_column(table))
+
+
+def _shared_columns(top: list[Row]) -> int:
+    """Where each record has a header of its own, and those differ at the end: how many columns they share. Else 0."""
+    headers = [row.cells for row in top if row.cells[:_SHARED] == top[0].cells[:_SHARED] and row.is_worded]
+    if len(set(map(tuple, headers))) < 3 or sum(map(bool, top[0].cells[:_SHARED])) < _SHARED:
+        return 0
+    return len(list(takewhile(lambda cells: len(set(cells)) == 1, zip(*headers, strict=False))))
+
+
+def _with_last_names(header: Row, above: list[Row], table: pd.DataFrame) -> Row:
+    """Keeps the filled columns beyond the header's last name. A row further up may name them."""
+    width = max(
+        (int(place) + 1 for place in table.columns[len(header.cells) :] if table[place].ne("").any()), default=0
+    )
+    names = next((row.cells for row in above if len(row.cells) == width), [""] * width)
+    return header._replace(cells=[*header.cells, *names[len(header.cells) :]])
 
 
 def _has_row_names(table: pd.DataFrame, header: Row, separator: str, *, quoted: bool) -> bool:

@@ -2,47 +2,99 @@
 
 from collections.abc import Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from rdata.conversion import DEFAULT_CLASS_MAP, convert
-from rdata.parser import RObject, RObjectType, parse_data
+from rdata.parser import RObject, RObjectType
 
 from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.cells.origin import noted
 from ssmimpute.reading.grid import Sheets
-from ssmimpute.reading.statistical import typed
+from ssmimpute.reading.r_parser import parsed
+from ssmimpute.reading.statistical import no_answer_codes, typed
 
 _Attributes = Mapping[str, Any]
+_NUMBERS = (RObjectType.REAL, RObjectType.INT)
 
 
 def r_sheets(content: bytes, name: str) -> Sheets:
-    """An .rds file holds one object, and an .RData file any number by name. So may a list."""
-    top = parse_data(content).object
-    objects = {"": top} if _is_table(top) else dict(_pairs(top) if top.info.type == RObjectType.LIST else _items(top))
-    tables = {key: partial(_table, own, name) for key, own in objects.items() if _is_table(own)}
-    if not tables:
+    """An .rds file holds one object, and an .RData file any number by name.
+
+    Only where none of those is a data frame do matrices count, and tables deeper within lists.
+    """
+    data = parsed(content)
+    file = _RFile(name, data.extra.encoding or "utf-8")
+    found = dict(file.tables("", data.object))
+    frames = {path: table for path, table in found.items() if "$" not in path and table.info.type == RObjectType.VEC}
+    if not found:
         raise SSMImputeError(f"'{name}' holds no data frame. Save one with saveRDS() or save().")
-    return dict(tables)
+    return {path: partial(file.table, table) for path, table in (frames or found).items()}
 
 
-def _table(frame: RObject, name: str, _: object) -> pd.DataFrame:
-    """One column that cannot be read, such as a list, costs no other."""
-    names, columns, labels, left_out = [], [], {}, []
-    for title, column in _items(frame):
-        try:
-            columns.append(_one_dimensional(_converted(column)))
-        except Exception:  # The library raises errors of every kind on what it does not know.
-            left_out.append(title)
-            continue
-        names.append(title)
-        if (label := _attribute(column, "label")) is not None:
-            labels[title] = str(label[0])
-    table = pd.concat(columns, axis=1).set_axis(names, axis=1) if columns else pd.DataFrame()
-    log = [logged("unread-columns", columns=left_out)] if left_out else []
-    return noted(typed(table, name), *log, labels=labels)
+class _RFile(NamedTuple):
+    name: str
+    encoding: str  # Of the texts that do not state their own.
+
+    def tables(self, path: str, value: RObject) -> Iterator[tuple[str, RObject]]:
+        """Each data frame, and each matrix with column names, under the name that R would give it."""
+        classes = self._attribute(value, "class") if value.info.type == RObjectType.VEC else None
+        if (classes is not None and "data.frame" in classes) or self._column_names(value):
+            yield path, value
+        else:
+            for key, item in self._pairs(value) if value.info.type == RObjectType.LIST else self._items(value):
+                yield from self.tables(f"{path}${key}" if path else key, item)
+
+    def table(self, frame: RObject, _: object) -> pd.DataFrame:
+        """One column that cannot be read, such as a list, costs no other."""
+        if titles := self._column_names(frame):
+            cells = _floats(frame.value).reshape(len(titles), -1).T
+            return typed(pd.DataFrame(cells, columns=titles), self.name)
+        names, columns, labels, left_out, no_answers = [], [], {}, [], {}
+        for title, column in self._items(frame):
+            try:
+                columns.append(_one_dimensional(self._converted(column)))
+            except Exception:  # The library raises errors of every kind on what it does not know.
+                left_out.append(title)
+                continue
+            names.append(title)
+            if (label := self._attribute(column, "label")) is not None:
+                labels[title] = str(label[0])
+            no_answers[title] = no_answer_codes(self._value_labels(column))
+        table = pd.concat(columns, axis=1).set_axis(names, axis=1) if columns else pd.DataFrame()
+        log = [logged("unread-columns", columns=left_out)] if left_out else []
+        return noted(typed(table, self.name), *log, labels=labels, no_answers=no_answers)
+
+    def _value_labels(self, column: RObject) -> dict[Any, str]:
+        """By code, as haven keeps them."""
+        labels = dict(self._pairs(column.attributes)).get("labels")
+        if labels is None or labels.info.type not in _NUMBERS or (texts := self._attribute(labels, "names")) is None:
+            return {}
+        return dict(zip(_floats(labels.value), map(str, texts), strict=True))
+
+    def _column_names(self, value: RObject) -> list[str]:
+        """Empty unless it is a numeric matrix that has them."""
+        sides = dict(self._pairs(value.attributes)).get("dimnames") if value.info.type in _NUMBERS else None
+        if sides is None or len(sides.value) != 2 or sides.value[1].info.type != RObjectType.STR:
+            return []
+        return list(map(str, self._converted(sides.value[1])))
+
+    def _converted(self, value: RObject) -> Any:
+        return convert(value, _CLASSES, default_encoding=self.encoding)
+
+    def _pairs(self, pairs: RObject | None) -> Iterator[tuple[str, RObject]]:
+        while pairs is not None and pairs.info.type == RObjectType.LIST:
+            yield str(self._converted(pairs.tag)) if pairs.tag else "", pairs.value[0]
+            pairs = pairs.value[1]
+
+    def _attribute(self, value: RObject, name: str) -> Any:
+        return next((self._converted(own) for key, own in self._pairs(value.attributes) if key == name), None)
+
+    def _items(self, value: RObject) -> Iterator[tuple[str, RObject]]:
+        if value.info.type == RObjectType.VEC and (names := self._attribute(value, "names")) is not None:
+            yield from zip(map(str, names), value.value, strict=True)
 
 
 def _one_dimensional(values: Any) -> pd.Series:
@@ -55,30 +107,6 @@ def _one_dimensional(values: Any) -> pd.Series:
     if isinstance(values, np.ma.MaskedArray):  # Whole numbers stay whole, as a long identifier must.
         values = pd.Series(values.data).convert_dtypes().mask(np.ma.getmaskarray(values))
     return pd.Series(values).reset_index(drop=True)
-
-
-def _converted(value: RObject) -> Any:
-    return convert(value, _CLASSES, default_encoding="utf-8")
-
-
-def _pairs(pairs: RObject | None) -> Iterator[tuple[str, RObject]]:
-    while pairs is not None and pairs.info.type == RObjectType.LIST:
-        yield str(_converted(pairs.tag)) if pairs.tag else "", pairs.value[0]
-        pairs = pairs.value[1]
-
-
-def _attribute(value: RObject, name: str) -> Any:
-    return next((_converted(own) for key, own in _pairs(value.attributes) if key == name), None)
-
-
-def _items(value: RObject) -> Iterator[tuple[str, RObject]]:
-    if value.info.type == RObjectType.VEC and (names := _attribute(value, "names")) is not None:
-        yield from zip(map(str, names), value.value, strict=True)
-
-
-def _is_table(value: RObject) -> bool:
-    classes = _attribute(value, "class") if value.info.type == RObjectType.VEC else None
-    return classes is not None and "data.frame" in classes
 
 
 def _floats(values: Any) -> np.ndarray:

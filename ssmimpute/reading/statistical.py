@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,14 @@ def labelled_sheets(reader: str, content: bytes, name: str) -> Sheets:
             table[column] = times
     labels = {column: label for column, label in about.column_names_to_labels.items() if label}
     coded = list(about.variable_value_labels)
-    no_answers = {
-        column: [float(code) for code, label in own.items() if not isinstance(code, str) and named(label, _NO_ANSWER)]
-        for column, own in about.variable_value_labels.items()
-    }
+    no_answers = {column: no_answer_codes(own) for column, own in about.variable_value_labels.items()}
     log = [logged("value-labels", columns=coded)] if coded else []
     return {"": lambda _: noted(typed(table, name), *log, labels=labels, no_answers=no_answers)}
+
+
+def no_answer_codes(labels: Mapping[Any, str]) -> list[float]:
+    """The numeric codes whose label says that they are no answer, such as "Don't know"."""
+    return [float(code) for code, label in labels.items() if not isinstance(code, str) and named(label, _NO_ANSWER)]
 
 
 def _stata_times(numbers: pd.Series, form: str) -> pd.Series | None:

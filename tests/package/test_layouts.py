@@ -9,7 +9,7 @@ import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.cells.questions import UnscoredWords
-from tests.helpers import PHQ, beiwe_export, model_of, read_content, zipped
+from tests.helpers import FIXTURES, PHQ, beiwe_export, model_of, read_content, study_file, zipped
 
 DAYS = pd.date_range("2021-11-01", periods=20)
 MOOD = np.arange(20) % 7 + 1
@@ -193,3 +193,84 @@ def test_daylio_moods_need_confirming_and_its_activities_are_indicators():
     )
     assert_array_equal(found["mood"], np.where(MOOD == 6, 5, MOOD))
     assert_array_equal(found["activities = music"], (MOOD > 1) / 2)
+
+
+def test_a_last_column_without_a_name_is_kept():
+    table = _file("date,mood,", [f"{day.date()},{mood},{mood + 1}" for day, mood in ROWS])
+    _is_mood(_days(table, "mood"))
+    assert_array_equal(table["column 3"], MOOD + 1)
+
+
+def test_names_that_stand_in_two_rows_make_one_header():
+    top = ",,Survey,Mood\n,,,How are you?\n,,,Slider\nStart Date,Participant ID,Finished,"
+    _is_mood(_days(_file(top, [f"{day.date()},p1,true,{mood}" for day, mood in ROWS]), "Mood"))
+
+
+def test_a_header_before_each_record_gives_the_columns_that_they_share():
+    clocks = [",".join(f"0{hour}:{day.day:02}" for hour in range(mood + 1)) for day, mood in ROWS]
+    rows = [
+        f"Id,Date,Hours,{own}\n{mood},{day.date()},{mood}{',0.5' * (mood + 1)}"
+        for (day, mood), own in zip(ROWS, clocks, strict=True)
+    ]
+    table = read_content("\n".join(rows))
+    assert list(table) == ["Id", "Date", "Hours"]
+    _is_mood(_days(table.drop(columns="Id"), "Hours"))
+
+
+@pytest.mark.parametrize("form", ["%B %d", "%d %b"])
+def test_a_date_without_its_year_goes_with_the_column_of_years(form, tmp_path):
+    table = _file("year,date,mood", [f"{day.year},{day:{form}},{mood}" for day, mood in ROWS])
+    _is_mood(_days(table, "mood"))
+    ssmimpute.save(tmp_path / "a.ssmimpute", table, {"run": ssmimpute.fit(table, {"outcome": "mood"})})
+    _is_mood(_days(ssmimpute.load(tmp_path / "a.ssmimpute").tables, "mood"))
+
+
+@pytest.mark.parametrize(("rival", "values"), [("Time", range(1, 61)), ("Date", 100 + np.arange(60) * 37 % 11)])
+def test_days_are_preferred_to_a_counter_of_prompts_and_to_codes(rival, values):
+    table = pd.DataFrame({rival: values, "Day": np.arange(1, 21).repeat(3), "mood": MOOD.repeat(3)})
+    assert_array_equal(_days(table, "mood")["mood"], MOOD)
+
+
+def test_rs_row_names_are_found_among_spaces_whatever_the_first_row_holds():
+    rows = ['"1" NA NA NA', *(f'"{row}" "{day.date()}" {mood} 1.5' for row, (day, mood) in enumerate(ROWS, start=2))]
+    _is_mood(_days(_file('"date" "mood" "dose"', rows), "mood"))
+
+
+def test_a_compiled_function_does_not_garble_the_rest_of_an_r_workspace():
+    path = FIXTURES / "r" / "session.RData"
+    days = ssmimpute.prepare(ssmimpute.read(path, sheet="study$waves$first"), {"outcome": "mood"})
+    assert (days.table["mood"].tolist(), days.suspected_codes) == ([1, 2, 8, 4, 5], {"mood": [8]})
+    assert_array_equal(ssmimpute.read(path, sheet="scores")["mood"], [2, np.nan, 4])
+
+
+def test_western_text_with_a_run_of_accents_stays_western():
+    text = "date;humeur;note\n" + "".join(f"{day.date()};{mood};fête «\xa0ça ira\xa0»\n" for day, mood in ROWS)
+    assert set(read_content(text.encode("cp1252"))["note"]) == {"fête «\xa0ça ira\xa0»"}
+
+
+def test_a_sent_text_is_one_cell_short_and_an_mms_without_a_number_reaches_nobody():
+    header = "timestamp,UTC time,hashed phone number,sent vs received,message length,time sent"
+    rows = ["a,sent SMS,5", "b,sent SMS,9", ",sent MMS,MMS", "c,received SMS,7,1", "d,sent"]
+    log = "\n".join([header, *(f"{1711963598000 + row},now,{cells}" for row, cells in enumerate(rows))])
+    table = read_content(zipped({"p1/texts/2024-04-01 09_00_00+00_00.csv": log}))
+    assert (table["texts_out"].sum(), table["texts_in"].sum()) == (3, 1)
+    assert table["people_texted"].tolist() == [1, 2, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "data", "total"),
+    [
+        ("beiwe-sent-texts.zip", "people_texted", {"time_zone": "UTC"}, 89),
+        ("beiwe-mms-contact.zip", "people_texted", {"time_zone": "UTC"}, 79),
+        ("nap-halves-night.csv", "deep (s)", {}, 334_260),
+        ("split-header.csv", "Question 1", {}, 151),
+        ("no-response.csv", "HAPPY", {}, 197.333),
+        ("header-each-night.csv", "Hours", {}, 272.02),
+        ("r-list.RData", "mood", {}, 168),
+        ("r-matrix.rda", "mood", {}, 145),
+        ("r-windows-names.rds", "Müdigkeit", {}, 108),
+    ],
+)
+def test_a_platforms_file_gives_its_known_sum(name, column, data, total):
+    days = _days(ssmimpute.read(study_file(f"platforms/{name}")), column, **data)
+    assert days[column].sum() == pytest.approx(total, abs=1e-3)

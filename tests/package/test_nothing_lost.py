@@ -178,3 +178,42 @@ def test_a_figure_is_shown_and_written_without_a_button_to_the_cloud(monkeypatch
     figure.write_html(tmp_path / "a.html", include_plotlyjs=False)
     for page in ((tmp_path / "a.html").read_text(), figure.to_html(include_plotlyjs=False)):
         assert '"showSendToCloud": false' in page
+
+
+def test_results_replace_only_what_an_earlier_run_wrote_and_nobody_edited(tmp_path):
+    (tmp_path / "participants.csv").write_text("mine")
+    for version in "12":
+        moved = writing.write_results(
+            tmp_path, dict.fromkeys(["participants.csv", "edited.csv", "plain.csv"], version), []
+        )
+        if version == "1":
+            (tmp_path / "edited.csv").write_text("my notes")
+    assert set(moved) == {"participants.csv", "edited.csv"}
+    found = {path.stem: path.read_text() for path in tmp_path.glob("*.csv")}
+    results = dict.fromkeys(["participants-results", "edited-results", "plain"], "2")
+    assert found == {"participants": "mine", "edited": "my notes", **results}
+
+
+def test_one_locked_file_leaves_all_the_results_as_they_were(tmp_path, monkeypatch):
+    def locked(path, mode="r", *rest, **options):
+        if (path.name, mode) == ("b.csv", "r+b"):
+            raise PermissionError(13, "Permission denied")
+        return opened(path, mode, *rest, **options)
+
+    opened = Path.open
+    writing.write_results(tmp_path, {"a.csv": "old", "b.csv": "old"}, [])
+    monkeypatch.setattr(Path, "open", locked)
+    with pytest.raises(ssmimpute.SSMImputeError, match="Close any of its files"):
+        writing.write_results(tmp_path, {"a.csv": "new", "b.csv": "new"}, [])
+    assert [(tmp_path / name).read_text() for name in ("a.csv", "b.csv")] == ["old", "old"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX modes")
+def test_patients_data_is_for_its_owner_and_a_replaced_file_keeps_its_mode(tmp_path):
+    saved = tmp_path / "a.ssmimpute"
+    writing.write_files(tmp_path, {saved.name: "one"})
+    ssmimpute.fit_cohort(people(), diary_model(), workers=1, resume=tmp_path)
+    assert [path.stat().st_mode & 0o777 for path in (saved, tmp_path / "journal.jsonl")] == [0o600, 0o600]
+    saved.chmod(0o660)
+    writing.write_files(tmp_path, {saved.name: "two"})
+    assert saved.stat().st_mode & 0o777 == 0o660

@@ -121,6 +121,7 @@ TEMPLATES: dict[str, Template] = {
         "taken to be {options:list}. If that is wrong, download the survey_timings too, which hold the words."
     ),
     "unread-columns": "Left out {columns:list}, which R holds as a list, a matrix or another object.",
+    "shared-columns": "Each record has a header of its own. Only the {count} columns that they all share were read.",
     "unopened-forms": "Read the check boxes as missing where '{column}' shows that their form was never filled in.",
     "doubtful-point": (
         "'{column:column}' holds {cell}, in a file that has decimal commas. It was read as {number:g}. If that is "

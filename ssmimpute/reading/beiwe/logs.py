@@ -49,7 +49,8 @@ def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name
             )
         positions, count = list(map(names.index, wanted)), count + 1
         records = [line.replace('"', "").split(",") for line in lines if line.strip() and line != header]
-        sound = [cells for cells in records if len(cells) == len(names) and cells[positions[0]].isdecimal()]
+        widths = {len(names), len(names) - (names[-1] == "time sent")}  # Android ends a sent text before that cell.
+        sound = [cells for cells in records if len(cells) in widths and cells[positions[0]].isdecimal()]
         broken += len(records) - len(sound)
         rows += [(place["participant"], *(cells[position] for position in positions)) for cells in sound]
         if not sound:
@@ -66,7 +67,8 @@ def log_of(raw: pd.DataFrame, stream: str, person: str | None = "participant") -
     owner = raw[person] if person in raw else pd.Series(0, raw.index)
     kind = raw[KINDS[stream]].astype("str").str.strip().str.lower()
     pairs = raw[CONTACT].groupby([owner, raw[CONTACT]], sort=False, dropna=False).ngroup()
-    amounts = {"count": 1.0, "contact": pairs.groupby(owner, dropna=False).rank(method="dense")}
+    pairs = pairs.where(raw[CONTACT].astype("str").fillna("").str.strip().ne(""))  # An MMS may have no number.
+    amounts = {"count": 1.0, "contact": pairs.groupby(owner, dropna=False).rank(method="dense").fillna(0.0)}
     if stream == "calls":
         amounts["minutes"] = pd.to_numeric(raw[_SECONDS], errors="coerce") / 60
     moments = pd.to_datetime(pd.to_numeric(raw["timestamp"], errors="coerce"), unit="ms", errors="coerce")

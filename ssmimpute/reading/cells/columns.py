@@ -12,13 +12,16 @@ from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import share_of_dates
 from ssmimpute.reading.cells.words import folded
 
-_SPLIT_DATES = ("year-month-day", "year-month", "month-day")  # Each stands for the columns of those names.
+# Each stands for the columns of those names.
+_SPLIT_DATES = ("year-month-day", "date-year", "year-month", "month-day")
+_DAY = r"^(study )?(day|tag|jour) ?(no|nr|number)?$"
+_SAMPLE = 20_000  # Rows.
 _TIME_NAMES = (
     r"^record time$",
     r"date|datum|fecha",
     r"timestamp|time stamp",
     r"^(unix |utc )?time( ms| s)?$|^t$|^epoch$|^unix",
-    r"^(study )?(day|tag|jour) ?(no|nr|number)?$",
+    _DAY,
     r"^(week|month|year|step|period|wave)$",
 )
 _ROW_COUNTERS = r"^(column 1|rownames|unnamed 0|index|row)$"
@@ -44,10 +47,10 @@ def no_such_column(name: str, names: Iterable[object]) -> SSMImputeError:
 
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
     if name not in table and name in _split_dates(table):
-        if not name.startswith("year"):
+        if name == "month-day":
             return _days_without_year(find_column(table, "month"), find_column(table, "day")).rename(name)
         parts = [find_column(table, part).astype("str").str.removesuffix(".0").str.zfill(2) for part in name.split("-")]
-        joined = parts[0].str.cat(parts[1:], sep="-", na_rep="?")
+        joined = parts[0].str.cat(parts[1:], sep=" " if name == "date-year" else "-", na_rep="?")
         joined.attrs = table.attrs
         return joined.where(parts[0].notna()).rename(name)
     if (match := matching_name(name, table)) is None:
@@ -80,9 +83,23 @@ def time_columns(table: pd.DataFrame) -> list[str]:
         )
     )
     timely = [name for name in numeric if (is_time_name(name) or _is_unix(table[name])) and table[name].nunique() > 1]
-    timely.sort(key=lambda name: (_rank(name), -(table[name] > 0).sum()))
+    is_weak = {name: any(_gives_way(table[name], table[other]) for other in timely) for name in timely}
+    timely.sort(key=lambda name: (is_weak[name], _rank(name), -(table[name] > 0).sum()))
     counters = [name for name in numeric if is_row_counter(name) and is_counter(table[name])]
     return list(dict.fromkeys(map(str, [*dated, *_split_dates(table)[:1], *timely, *counters])))
+
+
+def _gives_way(cells: pd.Series, other: pd.Series) -> bool:
+    """Whether a numeric column, whatever its name, is less likely to be the time than another.
+
+    It is if it holds codes in no order while the other runs in order, or if it counts the prompts of the other's days.
+    """
+    steps, other_steps = (own.head(_SAMPLE).astype(float).diff() for own in (cells, other))
+    if min(steps.gt(0).mean(), steps.lt(0).mean()) > 0.2:
+        return bool(other_steps.gt(0).mean() > 4 * other_steps.lt(0).mean())
+    counts_on = steps.eq(1)
+    is_of_prompts = counts_on.mean() > 0.5 and other_steps[counts_on].isin([0, 1]).all() and cells.max() < _SAMPLE
+    return bool(is_of_prompts and named(other.name, _DAY) and 0.05 < other_steps[counts_on].mean() < 0.6)
 
 
 def _is_unix(cells: pd.Series) -> bool:
@@ -146,7 +163,16 @@ def _split_dates(table: pd.DataFrame) -> list[str]:
         _is_within(table[names[part]], most) for part, most in (("month", 12), ("day", 31))
     ):
         found.remove("month-day")
+    if "date-year" in found and not _lacks_only_its_year(table[names["date"]]):
+        found.remove("date-year")
     return found
+
+
+def _lacks_only_its_year(cells: pd.Series) -> bool:
+    """As in "January 18" or "18/01"."""
+    if pd.api.types.is_numeric_dtype(cells) or share_of_dates(cells) > 0.6:
+        return False
+    return share_of_dates(cells.dropna().head(50).astype("str") + " 2024") > 0.6
 
 
 def _is_within(cells: pd.Series, most: int) -> bool:

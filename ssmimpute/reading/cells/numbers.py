@@ -15,7 +15,7 @@ from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded, suggested_scores
 
 _MISSING = {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "missing", "\\n"}
-_MISSING |= {"skipped", "no_answer_selected", "not_presented", "[not completed]"}
+_MISSING |= {"skipped", "no_answer_selected", "not_presented", "[not completed]", "<no-response>", "<not-shown>"}
 _MISSING |= {"#n/a", "#nv", "#div/0!", "#value!", "#null!", "#ref!", "#num!"}
 _MISSING |= {"#name?", "#spill!", "#calc!", "#wert!", "#bezug!", "#zahl!", "#valeur!", "#¡valor!", "#waarde!"}
 _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vrai", "si", "sí"), "1")
