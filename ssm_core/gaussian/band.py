@@ -123,6 +123,7 @@ def _inverse_by_blocks(factor: FloatArray) -> FloatArray:
 
     panels = np.zeros((count, block, 2 * block))
     band_of(panels)[:] = columns.reshape(count, block, rows)
+    del columns  # For a long series of many slots, each of these arrays is large.
     inverses = np.array([dtrtri(own, lower=1)[0] for own in panels[:, :, :block].mT])
     gains = -inverses.mT @ panels[:, :, block:]
     panels[:, :, :block], later = inverses.mT @ inverses, np.zeros((block, block))

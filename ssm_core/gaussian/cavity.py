@@ -47,7 +47,7 @@ def cavities(regression: Regression, noise_variance: float) -> Cavities:
     by_owner = (others.owners == np.arange(len(others.missing))[:, None]) * changes
     noise = rows.response + others.whitening @ (cells - rows.known) - by_owner @ rows.columns
     noise[:, 0] = rows.response[:, 0] + cells[others.own_cells, 0]
-    opening = [system.covariance[0, others.slots.get(series, 0) % system.slots] for series in range(len(noise))]
+    opening = [system.covariance_by_slot[0, others.slots.get(series, 0), 0] for series in range(len(noise))]
     freedom[:-1, 0] = 1 - noise_variance * np.array(opening) * others.missing[:, 0]
     noise = np.vstack([noise, regression.residuals() / unit])
     freedom[-1] *= system.row_weights > 0

@@ -71,9 +71,10 @@ class Regression:
     def daily_moments(self, slot: int, scale: FloatArray | float, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of weights · the columns' coefficients + scale · that day's slot."""
         scale, system = np.asarray(scale)[..., None], self.system
+        variance = scale**2 * system.covariance_by_slot[0, slot]  # First, since finding it takes the most memory.
         absorbed = scale[..., None] * self.absorbed[..., slot]
         absorbed[..., system.leading : -1, :] -= np.atleast_2d(weights).T
-        return self._moments(absorbed, scale**2 * system.covariance[0].reshape(*system.shape, -1)[..., slot])
+        return self._moments(absorbed, variance)
 
     def combined_moments(self, entries: list[Entry]) -> tuple[FloatArray, FloatArray]:
         """Mean and variance, on each day, of a sum of slots."""

@@ -122,7 +122,7 @@ class BandedSystem:
 
     def covariances(self, one: Entry, others: Sequence[Entry]) -> FloatArray:
         """(others, …, days): the covariance of each one's part in a day's equation with that of `one`, given b."""
-        found, band = np.zeros((len(others), *self.shape)), self._covariance_by_slot
+        found, band = np.zeros((len(others), *self.shape)), self.covariance_by_slot
         for row, other in enumerate(others):
             early, late = (one, other) if (other.lag, one.slot) < (one.lag, other.slot) else (other, one)
             distance = (early.lag - late.lag) * self.slots + late.slot - early.slot
@@ -131,9 +131,9 @@ class BandedSystem:
         return found * one.weights
 
     @cached_property
-    def _covariance_by_slot(self) -> FloatArray:
-        """(bandwidth + 1, slots, …, days), so that each run of days lies together in memory."""
-        return np.ascontiguousarray(np.moveaxis(self.covariance.reshape(-1, *self.shape, self.slots), -1, 1))
+    def covariance_by_slot(self) -> FloatArray:
+        """`covariance` as (bandwidth + 1, slots, …, days), so that each run of days lies together in memory."""
+        return np.ascontiguousarray(np.moveaxis(self.factor.inverse_band().reshape(-1, *self.shape, self.slots), -1, 1))
 
     def stacked(self, columns: FloatArray) -> FloatArray:
         """The (count, days) `columns` in the weighted equations, and the response under them."""

@@ -8,6 +8,7 @@ once. The same sweep moves the linearisation of the other equations, and the wei
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def approximated(state: State, check_in: Callable[[], None]) -> State:
         structure = structure.with_design(replace(structure.design, prior=prior.without(LEVEL)))
     # The sweeps estimate the other equations' variances themselves, so the factor on those stays at 1.
     parameters, bounds = (structure.layout.with_others(own, 0.0) for own in (parameters, structure.layout.bounds.T))
-    for done in range(MAX_ROUNDS):
+    for done in count():
         check_in()
         sweep = _Sweep(structure, parameters)
         if before is not None:
@@ -77,10 +78,12 @@ def approximated(state: State, check_in: Callable[[], None]) -> State:
             parameters = maximise(
                 Objective(structure, prior=True), parameters, tolerance=0.01, bounds=bounds.T
             ).parameters
-        elif moved < _TOLERANCE:
+        elif moved < _TOLERANCE or done >= MAX_ROUNDS - 1:
+            structure = structure.with_design(replace(structure.design, prior=prior))
+            structure = sweep.in_outcome_units(structure, converged=bool(moved < _ACCEPTED))
             break
-    structure = structure.with_design(replace(structure.design, prior=prior))
-    return State(sweep.in_outcome_units(structure, converged=bool(moved < _ACCEPTED)), parameters)
+        del sweep  # Its solution is large, and would otherwise be held while the next is made.
+    return State(structure, parameters)
 
 
 class _Sweep:
