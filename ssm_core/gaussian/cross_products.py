@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ssm_core.arrays import FloatArray, IntArray
@@ -59,7 +58,7 @@ class CrossProducts:
         if count == 0:
             return self
         root = np.linalg.cholesky(self.products[:, :count, :count])
-        shared = solve_triangular(root, self.products[:, :count, count:], lower=True, check_finite=False)
+        shared = np.linalg.solve(root, self.products[:, :count, count:])
         determinants = self.half_log_determinant + np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
         rest = self.products[:, count:, count:] - shared.mT @ shared
         return CrossProducts(rest, determinants, self.count - count, self.observations - count)
