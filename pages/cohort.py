@@ -1,13 +1,13 @@
 import streamlit as st
 
-from pages.widgets.cohort.doubts import ask_about_doubts
-from pages.widgets.cohort.follow_up import show_follow_up
+from pages.widgets.cohort.follow_up import entries_of, show_follow_up
 from pages.widgets.cohort.model import edit_model, offer_files
 from pages.widgets.cohort.results import RESULT_TABS
 from pages.widgets.cohort.roster import show_roster
 from pages.widgets.display import on_screen
 from pages.widgets.frame import open_page
 from pages.widgets.needs import show_warnings
+from pages.widgets.questions import ask_cohorts_first_question
 from ssmimpute.data.scope import Scope
 from ssmimpute.present.cohort import shown_cohort
 from ssmimpute.workspace.cohorts import last_fit
@@ -44,6 +44,5 @@ with tabs[title]:
         RESULT_TABS[title](fitted)
     else:
         edit_model(visit, cohort)
-        if title == "Participants":
-            ask_about_doubts(visit, cohort)
+        ask_cohorts_first_question(visit, cohort, entries_of(visit, cohort), only_if_all_wait=title == "Roster")
         (show_roster if title == "Roster" else show_follow_up)(visit, cohort)

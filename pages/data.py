@@ -9,7 +9,6 @@ from pages.widgets.data.behind import show_series
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.data.days import edit_days, edit_files
 from pages.widgets.data.derived import edit_derived
-from pages.widgets.data.questions import ask_about_doubts
 from pages.widgets.data.reading import (
     ask_about_files,
     edit_layout,
@@ -18,13 +17,16 @@ from pages.widgets.data.reading import (
 from pages.widgets.data.values import edit_values
 from pages.widgets.display import show_figure
 from pages.widgets.frame import open_page
-from pages.widgets.intake import ask_about_sequel, offer_any_files
+from pages.widgets.intake import offer_any_files
+from pages.widgets.needs import offer_notes, show_warnings
+from pages.widgets.questions import ask_first_question
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.model import editing
 from ssmimpute.phrases import counted
 from ssmimpute.present.display import with_readable_names
+from ssmimpute.present.text import gravest_first
 from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.demos import demos
@@ -90,12 +92,14 @@ next(cells).selectbox(
 choose_columns(survey, model, choosing.edit_model, *cells)
 
 with st.container():
-    ask_about_sequel(visit)
     ask_about_files(analysis, error)
     if several_people and model.data.participant is None:
         offer_as_cohort(visit, f"Or look at all {len(survey.people)} together")
-    if data:
-        ask_about_doubts(analysis, data)
+    if data and data.questions:
+        ask_first_question(visit, analysis)
+    elif data:
+        notes = gravest_first(data.notices, data.scope)
+        show_warnings(notes.grave)
         gaps, calendar = Gaps.of(data.table[model.outcome]), replace(data.calendar, spelled=True)
         outcome = display.names(model, units=False)[model.outcome]
         with st.container(horizontal=True, vertical_alignment="center"):
@@ -108,8 +112,8 @@ with st.container():
                 ),
                 width="stretch",
             )
-            if st.button("Next: the model", type="primary"):
-                st.switch_page("pages/model.py")
+            offer_notes(notes.notes)
+            st.button("Next: the model", type="primary", on_click=setattr, args=(visit, "destination", "model"))
 
 titles = [
     "Series",
@@ -132,7 +136,7 @@ with next((tab for tab in tabs if tab.open), series):  # Drawing only the open o
     elif derived.open:
         edit_derived(analysis)
     elif files.open:
-        edit_files(analysis)
+        edit_files(visit, analysis)
     elif reading.open:
         st.text("\n".join(data.log if data else ()))
         list_answers(analysis)

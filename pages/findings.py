@@ -23,7 +23,7 @@ with st.container(gap="xsmall"):
         st.subheader(literal(story.title), anchor=False, width="content")
         st.caption(story.subtitle, width="content", help=pictures.COURSE_KEY)
         st.space("stretch")
-        if visit.work.display.higher_is is None:
+        if visit.work.display_of(run.analysis).higher_is is None:
             ask_for_direction(visit, label_visibility="collapsed")
         offer_notes(gravest_first(story.result._notices, story.result._scope).notes)
         with st.popover("Add an event", size="small"):

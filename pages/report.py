@@ -14,6 +14,7 @@ from pages.widgets.memory import KEPT_HOURS
 from pages.widgets.needs import require_data, require_run, show_cautions
 from ssmimpute.phrases import counted
 from ssmimpute.present import exports
+from ssmimpute.present.display import shown_label
 from ssmimpute.store import archive
 from ssmimpute.workspace.saving import saved_bytes
 
@@ -58,6 +59,10 @@ with report:
         **display_option(visit, "hide_identifier", "anonymous"),
     )
     st.checkbox("Show study days in place of dates", **display_option(visit, "study_days", "study-days"))
+    if (display.hide_identifier or display.study_days) and display.events:
+        labels = dict.fromkeys(shown_label(own.label, result.data, display) for own in display.events)
+        st.caption("The events will be named like this. Check that no name or date is left.")
+        st.container(height=110 if len(labels) > 3 else "content", border=False).text("\n".join(labels))
     about: dict[str, Any] = {"name": analysis.name, "sensitivity": sensitivity, "synthetic": analysis.synthetic}
     about["effects"] = effects_on(visit, run)
     download_file(

@@ -29,7 +29,8 @@ with demo:
     st.write("A synthetic participant, followed for two years through a relapse, with 164 of 708 days missing.")
     if st.button("Show the demo analysis", type="primary"):
         visit.do(opening.open_demo, demos()[0])
-        st.switch_page("pages/findings.py")
+        visit.destination = "findings"
+        st.rerun()
     st.page_link("pages/data.py", label="Other demo participants", icon=":material/person:")
     st.page_link("pages/cohort.py", label="A demo cohort, or one long file", icon=":material/groups:")
 

@@ -54,7 +54,7 @@ from ssm_core.model.prior import COEFFICIENT, LEVEL, Key, Prior
 from ssm_core.model.specification import NOISE, Specification, Term
 from ssm_core.model.structure import Structure
 from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
-from ssm_core.notices import Notice, Refusal, Severity, critical, logged, remark, warning
+from ssm_core.notices import Notice, Refusal, Severity, critical, logged, question, remark, warning
 from ssm_core.options import Options
 from ssm_core.progress import Progress, no_progress, within
 from ssm_core.queries.feedback import Feedback, feedback_of
@@ -170,6 +170,7 @@ __all__ = [
     "no_imputation",
     "no_progress",
     "plainly_gaussian",
+    "question",
     "random_effects",
     "recent_change",
     "remark",

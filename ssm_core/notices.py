@@ -14,6 +14,7 @@ from ssm_core.errors import SSMImputeError
 
 class Severity(StrEnum):
     CRITICAL = "critical"  # There are no numbers, or they cannot be trusted.
+    QUESTION = "question"  # The data can be read in two ways, and nothing is fitted until the user says which.
     WARNING = "warning"  # They may be wrong.
     REMARK = "remark"  # Worth knowing when reading them.
     LOG = "log"  # What was done.
@@ -54,6 +55,7 @@ def _notice(severity: Severity, code: str, term: int | None = None, days: Iterab
 
 
 critical = partial(_notice, Severity.CRITICAL)
+question = partial(_notice, Severity.QUESTION)
 warning = partial(_notice, Severity.WARNING)
 remark = partial(_notice, Severity.REMARK)
 logged = partial(_notice, Severity.LOG)

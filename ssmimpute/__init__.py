@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from ssmimpute.present.findings import findings
     from ssmimpute.present.report import report
     from ssmimpute.reading.files import read
-    from ssmimpute.store.archive import load, save
     from ssmimpute.store.cohort_journal import fit_cohort
+    from ssmimpute.store.scripts import load, save
 
 __all__ = [
     "Cohort",
@@ -101,13 +101,13 @@ _HOMES = {
     "fit_cohort": "store.cohort_journal",
     "forecast": "analyses.forecast",
     "hold_out": "analyses.comparison.methods",
-    "load": "store.archive",
+    "load": "store.scripts",
     "mice_table": "present.exports",
     "prepare": "data.preparation",
     "read": "reading.files",
     "recent_change": "analyses.recent",
     "report": "present.report",
-    "save": "store.archive",
+    "save": "store.scripts",
     "sensitivity": "analyses.sensitivity",
     "simulate": "analyses.simulation.study",
     "tipping_points": "analyses.sensitivity",

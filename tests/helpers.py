@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import ssmimpute
+from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.preparation import prepare_from
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -124,3 +126,9 @@ def upload(name, content):
     file = io.BytesIO(content.encode() if isinstance(content, str) else content)
     file.name = name
     return file
+
+
+def days_as_read(tables, model):
+    """As `prepare` gives them, but with any question still open among their `warnings`."""
+    model = ssmimpute.Model.load(model)
+    return prepare_from(Catalogue(tables, model.data), model)

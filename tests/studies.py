@@ -24,7 +24,6 @@ LIKE_CLEAN = [
     "short-rows.csv",
 ]
 MESSAGES = {
-    "code-99.csv": "holds -99",
     "never-varies.csv": "never varies",
     "three-values.csv": "has a value on 3, and this model needs at least",
     "mistyped-year.csv": "far from the rest of the series",

@@ -8,6 +8,7 @@ import streamlit as st
 from pages.widgets.binding import guarded, mirror
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
+from pages.widgets.visitors import is_the_owner
 from ssmimpute.store.archive import title_of
 
 _MOST_OFFERED = 3
@@ -21,6 +22,9 @@ def offer_autosave(visit: Visit) -> None:
 
 def offer_kept_work(visit: Visit) -> None:
     if not (kept := visit.autosave.kept()):
+        return
+    if not is_the_owner():
+        st.caption("Saved work is offered only while nobody but the user who started the app is connected.")
         return
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Go on with**", width="content")
@@ -37,3 +41,10 @@ def _resume(visit: Visit, path: Path) -> None:
     cohort = visit.work.cohort
     visit.do(visit.autosave.resumed, path)
     visit.destination = "cohort" if visit.work.cohort is not cohort else "findings" if visit.work.shown else "data"
+
+
+@st.fragment(run_every=2.0)
+def watch_autosave(visit: Visit) -> None:
+    """Saving happens after the page is drawn, so a failure would otherwise show only at the next click."""
+    if failure := visit.autosave.failure:
+        st.error(literal(failure))

@@ -14,6 +14,7 @@ from ssmimpute.present.figures.style import PLOT_CONFIG
 from ssmimpute.present.figures.thinning import THINNED, thin
 from ssmimpute.workspace import showing
 from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.open_cohort import OpenCohort
 
 _LARGE = """<style>
 [data-testid=stMain] :is(p, li, td, th) { font-size: 1.3rem }
@@ -58,7 +59,11 @@ def plain(visit: Visit, result: Result) -> Result:
 
 def on_screen(visit: Visit) -> Display:
     """With the open participant's events. Study days are for the report only."""
-    return replace(visit.work.on_screen(visit.work.analysis), study_days=False)
+    return replace(visit.work.on_screen(in_view(visit)), study_days=False)
+
+
+def in_view(visit: Visit) -> Analysis | OpenCohort | None:
+    return visit.work.cohort if visit.page == "cohort" else visit.work.analysis
 
 
 def show_figure(

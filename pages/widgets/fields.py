@@ -1,9 +1,6 @@
 """Messages are written for model files too. In the app, a key goes by the name of its field."""
 
 FIELDS = {
-    " (time_zone, under Days)": ", on Data under Days",
-    ", or choose the sheet 'surveys: text' or 'surveys: positions'": ", or say on Data which they are",
-    " (repeats_once)": "",
     " (first_date)": ", on Data under Days",
     "Name it as participant_column under [data]": "Choose it on Data, under How the file was read",
     "participant_column under [data] in a model file": "the participant column, on Data under How the file was read",

@@ -6,9 +6,11 @@ from pathlib import Path
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pages.widgets.autosave import watch_autosave
 from pages.widgets.binding import act, remembered
 from pages.widgets.display import offer_display_options
 from pages.widgets.fields import with_field_names
+from pages.widgets.intake import ask_about_new_file
 from pages.widgets.memory import remember
 from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
@@ -21,7 +23,7 @@ _LOOK = f"<style>{(Path(__file__).parent / 'look.css').read_text(encoding='utf-8
 _TICK = 0.05
 _PATIENCE = 3.0  # Seconds for which a page waits for its fit, so that it need be drawn only once.
 
-# The browser changes the page. After st.switch_page, a tick of the progress bar still on its way would blank it.
+# The browser changes the page. After st.switch_page, a tick of a fragment still on its way would blank it.
 _FOLLOW_THE_LINK = """<script>
 (function follow(tries) {
   const link = document.querySelector(".st-key-onward a");
@@ -53,8 +55,9 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
         _say_if_borrowed(visit, lending)
         if error := visit.error or visit.failure:
             st.error(literal(with_field_names(error)))
-        if visit.autosave.failure:
-            st.error(literal(visit.autosave.failure))
+        if visit.autosave.is_on:
+            watch_autosave(visit)
+        ask_about_new_file(visit)
         if visit.news:
             st.toast(literal(visit.news))
         visit.error = visit.news = None
@@ -105,7 +108,7 @@ def _follow_the_model(visit: Visit, place: DeltaGenerator) -> None:
     work = visit.work
     if not (work.analysis and work.analysis.days) or (work.shown and work.is_current(work.shown)):
         return
-    if not runs.follows_by_itself(work) or visit.unfitted is not None or visit.fit:
+    if work.analysis.days.questions or not runs.follows_by_itself(work) or visit.unfitted is not None or visit.fit:
         return
     visit.run()
     for tick in range(1, round(_PATIENCE / _TICK)):

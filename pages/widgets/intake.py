@@ -1,36 +1,79 @@
-"""The one place that takes any file, and the question that an export of only the new days raises."""
+"""The one place that takes any file, and asks about one whose kind nothing proves."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import IO
 
 import streamlit as st
 
-from pages.widgets.binding import act, offer_upload
+from pages.widgets.binding import guarded, offer_upload, stable_key
 from pages.widgets.state import Visit
-from ssmimpute.workspace import intake, updating
+from pages.widgets.text import literal
+from ssmimpute.phrases import counted, listed
+from ssmimpute.workspace import intake
+from ssmimpute.workspace.waiting import Arrival, Kind
+from ssmimpute.workspace.work import Workspace
+
+_SAME = " Is this the same participant?"
+_FOR_A_PARTICIPANT = {
+    Kind.NEWER_EXPORT: "{new} has the same columns as {old}, and too few of the same answers to tell." + _SAME,
+    Kind.MORE_DAYS: "{new} has the same columns as {old}, for other days." + _SAME,
+    Kind.OTHER_ANSWERS: "{new} has other answers than {old} on the same days." + _SAME,
+    Kind.MORE_COLUMNS: "Nothing in {new} shows whose it is. {old} is open." + _SAME,
+    Kind.EVENTS: "Nothing in {new} shows whose events these are. {old} is open." + _SAME,
+    Kind.PARTICIPANT: "{new} shares no day with {old}, so it cannot be joined. Your work on {old} is kept, and "
+    "comes back with that file.",
+}
+_FOR_A_COHORT = {
+    Kind.NEWER_EXPORT: "{new} names the participants of {old}, but shares few answers with it. Is it the same study?",
+    Kind.MORE_DAYS: "{new} lacks some of the days or participants of {old}. Is it the same study?",
+    Kind.OTHER_ANSWERS: "For some participants, {new} has other answers than {old} on the same days. Which count?",
+    Kind.MORE_PEOPLE: "{new} holds nobody of {old}. Is it the same study?",
+    Kind.EVENTS: "{new} names no participant. Do its events concern everyone in {old}?",
+    Kind.COHORT: "{new} is not the study in {old}. Opening it closes that cohort, so save that first if you need it.",
+    Kind.UNNAMED_PEOPLE: "Which column of {new} tells the participants apart?",
+}
 
 
-def offer_any_files(visit: Visit, label: str) -> None:
-    """The visitor is then taken to the page that shows what came in."""
-
+def offer_any_files(visit: Visit, label: str, key: str = "upload", expected: Kind | None = None) -> None:
     def take(uploads: Sequence[IO[bytes]]) -> None:
-        before = visit.work
-        visit.do(intake.take_files, uploads)
-        work, page = visit.work, "data"
-        if work.cohort is not before.cohort:
-            page = "cohort"
-        elif work.shown and not work.sequel and visit.page != "data":
-            page = "findings"
-        visit.destination = page
+        _do_and_show(visit, partial(intake.take_files, uploads=uploads, expected=expected))
 
-    offer_upload(label, "upload", take, accept_multiple_files=True)
+    offer_upload(label, key, take, accept_multiple_files=True)
 
 
-def ask_about_sequel(visit: Visit) -> None:
-    if visit.work.sequel:
-        with st.container(horizontal=True, vertical_alignment="center"):
-            st.info("This export lacks the earlier days. Is it the same participant's?")
-            st.button("Append it to them", type="primary", on_click=act(updating.take_sequel, append=True))
-            st.button("Use it alone", on_click=act(updating.take_sequel, append=False))
-            if visit.work.sequel[0] == 0:
-                st.button("No, open it as another participant", on_click=act(updating.open_sequel))
+def ask_about_new_file(visit: Visit) -> None:
+    if (asked := visit.work.asked) is None:
+        return
+    with st.container(border=True, gap="xsmall", key="new-file"):
+        st.markdown(f"**{literal(_question(visit.work, asked))}**")
+        with st.container(horizontal=True, gap="xsmall"):
+            for label in (*intake.answers_to(asked), None):
+                give = guarded(partial(_do_and_show, visit, partial(intake.answer, label=label)))
+                key = f"new-file-{stable_key(id(asked), label)}"
+                st.button(
+                    literal(label or "Leave it out"), key, on_click=give, type="secondary" if label else "tertiary"
+                )
+
+
+def _question(work: Workspace, asked: Arrival) -> str:
+    files = asked.drop.files
+    new = listed(file.name for file in files) if len(files) < 4 else f"This set of {counted(len(files), 'file')}"
+    if asked.analysis is None:
+        return _FOR_A_COHORT[asked.kind].format(new=new, old=work.cohort and f"'{work.cohort.name}'")
+    old = f"'{asked.analysis.files[asked.position].name}'"
+    if asked.is_theirs:
+        return f"{new} is the same participant's as {old}, but lacks some of its days."
+    return _FOR_A_PARTICIPANT[asked.kind].format(new=new, old=old)
+
+
+def _do_and_show(visit: Visit, action: Callable[[Workspace], Workspace]) -> None:
+    """Once no question is left, the visitor is taken to the page that shows what came in."""
+    before = visit.work
+    visit.do(action)
+    if (work := visit.work).asked:
+        return
+    if work.cohort is not before.cohort or (work.cohort and work.analysis is None):
+        visit.destination = "cohort"
+    elif work.analysis is not before.analysis or (visit.page == "start" and work.analysis):
+        visit.destination = "findings" if work.shown and visit.page != "data" else "data"

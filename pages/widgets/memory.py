@@ -14,6 +14,7 @@ import streamlit as st
 
 KEPT_HOURS = 12
 _MOST_VISITS = 20
+_SWEEP_SECONDS = 60
 _COOKIE = "ssmimpute"
 _Visit = TypeVar("_Visit")
 _visits: dict[tuple[str, str], tuple[float, Any]] = {}
@@ -41,7 +42,7 @@ def remember(*, holds_data: bool) -> None:
     with _lock:
         _visits.pop(key, None)
         if holds_data:
-            _visits[key] = (time.monotonic(), st.session_state["visit"])
+            _visits[key] = (time.time(), st.session_state["visit"])
         _forget_old()
     if st.query_params.get("tab") != tab:
         st.query_params["tab"] = tab
@@ -54,5 +55,18 @@ def remember(*, holds_data: bool) -> None:
 
 def _forget_old() -> None:
     for number, (key, (seen, _)) in enumerate(reversed(list(_visits.items()))):
-        if number >= _MOST_VISITS or time.monotonic() - seen > 3600 * KEPT_HOURS:
-            del _visits[key]
+        if number >= _MOST_VISITS or time.time() - seen > 3600 * KEPT_HOURS:
+            _, visit = _visits.pop(key)
+            if time.time() - seen > 3600 * KEPT_HOURS:
+                visit.forget()  # A tab that was left open still holds it.
+
+
+def _sweep() -> None:
+    """An idle server runs no page that would do this."""
+    while True:
+        time.sleep(_SWEEP_SECONDS)
+        with _lock:
+            _forget_old()
+
+
+threading.Thread(target=_sweep, daemon=True, name="forgets idle visits").start()

@@ -6,6 +6,7 @@ from typing import NoReturn
 import streamlit as st
 
 from pages.widgets.fields import with_field_names
+from pages.widgets.questions import ask_first_question
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
@@ -18,13 +19,17 @@ from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.work import Run
 
 
-def require_data(visit: Visit) -> tuple[Analysis, Prepared]:
+def require_data(visit: Visit, *, answered: bool = True) -> tuple[Analysis, Prepared]:
+    """If they must be `answered`, an open question about them is asked in place of the page."""
     if (analysis := visit.work.analysis) is None:
         st.info("No data are open yet. Upload a file or open a demo participant.")
         _send_to("Start")
     if analysis.problem:
         st.error(literal(problem_of(analysis)))
         _send_to("Data")
+    if answered and analysis.prepared().questions:
+        ask_first_question(visit, analysis)
+        st.stop()
     return analysis, analysis.prepared()
 
 
@@ -45,8 +50,8 @@ def _send_to(title: str) -> NoReturn:
 
 def require_run(visit: Visit) -> Run:
     """The open participant's last one. It says so if that is not of the open model."""
-    require_data(visit)
     run = visit.work.shown
+    require_data(visit, answered=run is None)
     with st.container(key="standing"):
         if not (run and visit.work.is_current(run)):
             _say_why_not(visit, has_older=run is not None)
@@ -58,7 +63,10 @@ def require_run(visit: Visit) -> Run:
 def _say_why_not(visit: Visit, *, has_older: bool) -> None:
     older = "**Out of date.** The data or the model changed after this fit. " if has_older else ""
     with st.container(horizontal=True, vertical_alignment="center"):
-        if visit.unfitted:
+        if visit.work.opened.prepared().questions:
+            st.warning("**These results may be wrong.** A question about the data is open.")
+            st.page_link("pages/data.py", label="Answer it on Data", icon=":material/arrow_forward:")
+        elif visit.unfitted:
             st.error(older + literal(with_field_names(visit.unfitted)))
             st.page_link("pages/model.py", label="Go to Model", icon=":material/arrow_forward:")
         elif visit.fit:

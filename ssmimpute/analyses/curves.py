@@ -10,7 +10,7 @@ from ssm_core import joint_draws
 from ssmimpute.analyses.effects import readable_amount, summarised
 from ssmimpute.data.curves import part_of
 from ssmimpute.data.levers import Levers
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 
 _POINTS = 61
 
@@ -24,6 +24,7 @@ class Contrast(NamedTuple):
     upper: float
 
 
+@takes_a_result
 def curves(result: Result) -> pd.DataFrame:
     """For each `column` that takes a curve, at each `value` of its range: the outcome against the average day's.
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ssm_core import Feedback, Response, feedback_of, moved_terms, no_progress, response, time_average
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 
 _FADE_STEPS = 10
 _INTERVAL = ["estimate", "lower", "upper"]
@@ -33,6 +33,7 @@ def readable_amount(values: pd.Series) -> float:
     return float(max(amount, 1.0) if (values.dropna() % 1 == 0).all() else amount)
 
 
+@takes_a_result
 def effects(result: Result) -> pd.DataFrame:
     """One row for each predictor and stretch between change points, for a rise of `amount` on one day.
 

@@ -2,7 +2,8 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,10 @@ import scipy
 import ssm_core
 from ssm_core import Progress, SSMImputeError, no_progress
 from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.participants import one_participant
+from ssmimpute.data.participants import loosely, one_participant
+from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, check_text, settle, time_value
 from ssmimpute.model.editing import with_given_times
 from ssmimpute.model.spec import Model
@@ -34,6 +36,7 @@ class Event:
     label: str
     start: Time
     end: Time | None = None
+    participant: str | None = field(default=None, compare=False, repr=False, kw_only=True)  # If its table named one.
 
     def __post_init__(self) -> None:
         check_text(self.label, "An event's label")
@@ -70,7 +73,7 @@ def events_in(table: pd.DataFrame, participant: str | None = None, date_order: s
         >>> events_in(pd.DataFrame({"date": ["2017-05-11"], "event": ["New dose"]}))[0].label
         'New dose'
     """
-    table = _own_rows(table, participant)
+    table, who = _own_rows(table, participant)
     dates = list(
         dict.fromkeys([*time_columns(table), *(name for name in table if named(name, f"^(start|from|day)$|{_END}"))])
     )
@@ -99,28 +102,52 @@ def events_in(table: pd.DataFrame, participant: str | None = None, date_order: s
         row = table.index[unread.argmax() % len(table)]
         raise SSMImputeError(f"The event in {row_name(table, row)} has no valid date or end. Write it like 2024-03-31.")
     values = [None if np.isnan(day) else Calendar(0, 0, times.dated).time(day) for day in days]
-    return tuple(map(Event, table[label].fillna("Event").astype(str), values[: len(table)], values[len(table) :]))  # type: ignore[arg-type]
+    return tuple(
+        map(
+            partial(Event, participant=who),
+            table[label].fillna("Event").astype(str),
+            values[: len(table)],
+            values[len(table) :],
+        )
+    )
 
 
-def _own_rows(table: pd.DataFrame, participant: str | None) -> pd.DataFrame:
-    """A column named `id` may only count the events, and one named `name` may describe them."""
+def person_column(table: pd.DataFrame, *, is_known: bool) -> str | None:
+    """Of a table of events. One named `name` may describe the events.
+
+    One named `id` may only count them, unless the participant `is_known` by an identifier.
+    """
     person = participant_column(table, repeating=False)
-    if person is None or (participant is None and is_counter(table[person])):
-        return table
+    if person is None or (not is_known and named(person, "^id$") and is_counter(table[person])):
+        return None
     texts = [
         name for name in table if name not in time_columns(table) and not pd.api.types.is_numeric_dtype(table[name])
     ]
-    if named(person, "^name$") and texts == [person]:
-        return table
+    return None if named(person, "^name$") and texts == [person] else person
+
+
+def check_whose(events: Sequence[Event], data: Prepared) -> None:
+    """Refuses events from a table that named another participant. It names nobody, as identifiers may be hidden."""
+    if data.identifier and any(
+        own.participant and loosely(own.participant) != loosely(data.identifier) for own in events
+    ):
+        raise SSMImputeError("Those events are another participant's: their file names someone else. Check the files.")
+
+
+def _own_rows(table: pd.DataFrame, participant: str | None) -> tuple[pd.DataFrame, str | None]:
+    """The rows, and whose they are if the table says."""
+    if (person := person_column(table, is_known=participant is not None)) is None:
+        return table, None
     try:
-        return one_participant(table, person, participant, [])[0].drop(columns=person)
+        rows, who = one_participant(table, person, participant, [])
     except OpenQuestion:
         raise
     except SSMImputeError:
         raise SSMImputeError(
-            f"The column '{person}' lists no event of participant '{participant}'. "
+            f"The column '{person}' lists no event of this participant, so those are another participant's. "
             f"Check the file, or remove that column."
         ) from None
+    return rows.drop(columns=person), who
 
 
 def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
@@ -133,6 +160,7 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
     ]
 
 
+@takes_a_result
 def evidence_at(result: Result, time: Time | str, *, progress: Progress | None = None) -> pd.DataFrame:
     """Tests a step on that day in each coefficient, and in the noise, one at a time.
 

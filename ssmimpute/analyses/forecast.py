@@ -7,12 +7,13 @@ import pandas as pd
 from ssm_core import Progress, SSMImputeError, no_progress, run_forward, within
 from ssmimpute.data.derived import from_the_calendar
 from ssmimpute.fitting.design import calendar_columns
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import whole_number
 
 _TWO_WEEKS = {"week": 2, "month": 1}
 
 
+@takes_a_result
 def forecast(result: Result, steps: int | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
     """The outcome after the last day, with a band that does not allow for a new change point.
 

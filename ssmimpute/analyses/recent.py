@@ -9,7 +9,7 @@ import ssm_core
 from ssm_core import SSMImputeError
 from ssmimpute.data.calendar import MAX_STEPS
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, time_value, whole_number
 
 FLAGS = {1: "higher", -1: "lower", 0: "steady", None: "too few answers"}
@@ -47,6 +47,7 @@ class Lately(NamedTuple):
         return self.found.onset is not None and self.found.onset > self.as_of - self.steps + 1
 
 
+@takes_a_result
 def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str | None = None) -> pd.DataFrame:
     """One row, which compares the last answers with the months before. It is an aid to review, and no alarm.
 

@@ -7,10 +7,11 @@ import pandas as pd
 
 from ssm_core import Progress, SSMImputeError, no_progress, shifted_coefficients
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import number
 
 
+@takes_a_result
 def sensitivity(
     result: Result, deltas: Sequence[float] | None = None, *, progress: Progress | None = None
 ) -> pd.DataFrame:

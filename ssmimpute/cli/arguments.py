@@ -60,7 +60,9 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _add_fit_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help="the data; further files join on the day")
+    parser.add_argument(
+        "files", type=Path, nargs="+", metavar="FILE", help="the data, or a Beiwe folder; further files join on the day"
+    )
     _add_model_options(parser)
     parser.add_argument("--participant", metavar="ID", help="whose rows to take from a file with several people")
     _add_question_options(parser)
@@ -71,7 +73,6 @@ def _add_cohort_options(parser: argparse.ArgumentParser) -> None:
         "files", type=Path, nargs="+", metavar="FILE", help="a long file, several files, a zip or a folder"
     )
     _add_model_options(parser)
-    parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
     _add_runner_options(parser)
     _add_report_options(parser)
 
@@ -106,12 +107,14 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
     model.add_argument("--outcome", metavar="COLUMN", help="explain this column, with dynamics chosen by auto")
     parser.add_argument(
-        "--predictors", type=_names, metavar="A,B", help="with --outcome: columns with a same-day effect"
+        "--predictors", type=_names, metavar="A,B:1", help="with --outcome: columns; B:1 is B on the day before"
     )
     parser.add_argument(
         "--auxiliary", type=_names, metavar="C,D", help="columns that inform the missing days, and are no predictors"
     )
     parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
+    parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
+    parser.add_argument("--family", metavar="F", help="auto, gaussian, student, ordinal, binary, censored or count")
     parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
     parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")

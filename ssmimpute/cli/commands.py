@@ -1,12 +1,13 @@
 """What each command does."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import ssmimpute
 from ssmimpute.cli.console import ProgressLine, warn
@@ -32,13 +33,24 @@ def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
         raise ssmimpute.SSMImputeError(
             "--predictors goes with --outcome. With --model, add the terms to the model file."
         )
-    if options.model:
-        model = ssmimpute.Model.load(options.model)
-    else:
-        model = ssmimpute.Model.default(options.outcome, options.predictors)
-    given = {key: value for key, value in {"sheet": options.sheet, **choices}.items() if value}
-    model = replace(model, auxiliary=options.auxiliary or model.auxiliary)
+    model = ssmimpute.Model.load(options.model) if options.model else _default_model(options)
+    choices |= {"sheet": options.sheet, "participant_column": options.participant_column}
+    model = replace(model, auxiliary=options.auxiliary or model.auxiliary, family=options.family or model.family)
+    given: dict[str, Any] = {key: value for key, value in choices.items() if value}
     return replace(model, time=options.time or model.time, data=replace(model.data, **given))
+
+
+def _default_model(options: argparse.Namespace) -> "Model":
+    """`B:1` is B at lag 1, unless a column has that very name."""
+    from ssmimpute.analyses.cohort.files import tables_in
+    from ssmimpute.model.choices import DataChoices
+
+    lagged = {name: found for name in options.predictors or () if (found := re.fullmatch(r"(.+):(\d+)", name))}
+    tables = tables_in(options.files, DataChoices(sheet=options.sheet))[0].values() if lagged else ()
+    lags = {name: (own[1], int(own[2])) for name, own in lagged.items() if not any(name in table for table in tables)}
+    model = ssmimpute.Model.default(options.outcome)
+    terms = (ssmimpute.Term(*lags.get(name, (name, 0)), "auto") for name in options.predictors or ())
+    return replace(model, terms=tuple({term.label: term for term in (*model.terms, *terms)}.values()))
 
 
 def _result(options: argparse.Namespace) -> "Result":
@@ -56,7 +68,8 @@ def _with_questions(options: argparse.Namespace) -> "tuple[Result, tuple[Event, 
     if options.between and not options.what_if:
         raise ssmimpute.SSMImputeError("--between gives the days of --what-if. Add that, as in --what-if steps=2000.")
     table, result, effects = options.events and ssmimpute.read(options.events), _result(options), []
-    events = ssmimpute.events_in(table, result.model.data.participant) if options.events else ()
+    who, order = result.model.data.participant or result.data.identifier, result.model.data.date_order
+    events = ssmimpute.events_in(table, who, order) if options.events else ()
     for own in list(by_label(events, result.data.calendar).values())[:_MOST_EFFECTS]:
         try:
             effects.append(ssmimpute.event_effect(result, own, shape=options.shape))
@@ -150,10 +163,15 @@ def simulate(options: argparse.Namespace) -> None:
 
 
 def report(options: argparse.Namespace) -> None:
+    from ssmimpute.present.display import shown_label
+
     _check_page(options)
     result, events, effects = _with_questions(options)
     who, display = result.model.data.participant, replace(_display(options), events=events)
     name = " + ".join(path.name for path in options.files) + (f", participant {who}" if who else "")
+    if events and (display.hide_identifier or display.study_days):
+        labels = dict.fromkeys(shown_label(own.label, result.data, display) for own in events)
+        warn([f"Check that no name or date is left in the events' labels: {'; '.join(labels)}"])
     shifted = None
     with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
         shifted = ssmimpute.sensitivity(result)
@@ -176,7 +194,7 @@ def cohort(options: argparse.Namespace) -> None:
 
     names = ("method", "seed", "level", "imputations", "borrow", "moderators", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
-    model = _model(options, participant_column=options.participant_column)
+    model = _model(options)
     found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())
     warn([*found.warnings, *shared_doubts(found._entries)])
     if options.out:
@@ -202,17 +220,19 @@ def cohort(options: argparse.Namespace) -> None:
 def review(options: argparse.Namespace) -> None:
     from ssmimpute.analyses.cohort.entries import prepared_entry
     from ssmimpute.analyses.cohort.members import members_of
+    from ssmimpute.analyses.cohort.questions import check_answered
     from ssmimpute.data.scope import Scope
     from ssmimpute.model.checks import time_value
     from ssmimpute.present.cohort import shared_doubts, shown_entries
     from ssmimpute.present.roster import review_page, roster_of
 
     _check_page(options)
-    model, display = _model(options, participant_column=options.participant_column), _display(options)
+    model, display = _model(options), _display(options)
     as_of = options.as_of and time_value(options.as_of, f"'{options.as_of}'")
     members = members_of(options.files, model.data)
     entries = {name: prepared_entry(member, replace(model, terms=())) for name, member in members.by_name.items()}
-    unread = [f"{name}: {entry.reason}" for name, entry in entries.items() if not entry.prepared]
+    check_answered(entries)
+    unread = [f"{name}: {entry.reason}" for name, entry in entries.items() if not entry.answers]
     if len(unread) == len(entries):
         raise ssmimpute.SSMImputeError(f"Nobody's answers could be read. {unread[0]}")
     warn([*Scope().warnings(members.notices), *unread])

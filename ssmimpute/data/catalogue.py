@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, TypeAlias
 
@@ -60,6 +60,12 @@ class Catalogue:
             for column in table:
                 name = f"{column} (file {file + 1})" if folded(column) in taken else column
                 self.raw[name] = Raw(name, file, column)
+
+    def arranged_like(self, file: int, table: pd.DataFrame, choices: FileChoices) -> pd.DataFrame:
+        """Another export of that file, whatever its sheet is called."""
+        return _arranged(
+            table, replace(choices, sheet=None), partial(with_people_of, self.tables[file], choices.participant_column)
+        )
 
     def with_derived(self, derived: tuple[Derived, ...]) -> "Catalogue":
         other = copy(self)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, logged, remark, warning
+from ssm_core import Notice, logged, question, remark
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.hours import hours_in, is_time_of_day, through_midnight
 from ssmimpute.reading.cells.lists import BAR, separator_in
@@ -68,14 +68,14 @@ def numbers(
         found = _on_one_axis(found, text, hours, bounds, notices)
     is_coded = np.isin(found.to_numpy(), numeric_codes)
     if is_text and not scores and list_separator(cells, present_text(cells), decimal):
-        notices.append(warning("choices-as-numbers", column=name))
+        notices.append(question("choices-as-numbers", column=name))
     if scores and not is_text:  # Scores of numbers do nothing, but those of a yes and a no do.
         truths = {as_in(cells, word): score for word, score in scores.items() if truth_of(word) is not None}
         if {*truths} >= {*found[~is_coded].dropna()}:
             found = found.map(truths).fillna(found)
         else:
             scores = {}
-            notices.append(warning("idle-scores", column=name))
+            notices.append(remark("idle-scores", column=name))
     if markers := [*origin(cells).get("markers", {}).get(column, []), *(word for word in words if _holds(cells, word))]:
         notices.append(logged("missing-markers", column=name, markers=list(dict.fromkeys(markers))))
     if scores:
@@ -94,9 +94,7 @@ def idle_codes(table: pd.DataFrame, column: str, name: str, choices: DataChoices
     markers = set(map(folded, origin(cells).get("markers", {}).get(column, ())))
     idle = [code for code in codes if folded(code) not in markers and not _holds(cells, as_in(cells, code))]
     written = [code if isinstance(code, str) else f"{code:.12g}" for code in idle]
-    # One list of codes serves a whole study, and not everyone gave each. Text among numbers is a slip.
-    is_slip = pd.api.types.is_numeric_dtype(cells) and any(isinstance(as_in(cells, code), str) for code in idle)
-    return [(warning if is_slip else remark)("idle-codes", column=name, codes=written)] if idle else []
+    return [remark("idle-codes", column=name, codes=written)] if idle else []
 
 
 def _holds(cells: pd.Series, code: float | str) -> bool:
@@ -114,7 +112,11 @@ def _on_one_axis(
     """Times of day that gather around midnight go on past 24, unless bounds forbid that."""
     notices.append(logged("clock-as-hours", column=found.name))
     if (colons := text.str.count(":")).nunique() > 1 and hours[colons == 1].median() > hours[colons == 2].max():
-        notices.append(warning("minutes-as-hours", column=found.name, cell=text[colons == 1].iloc[0]))
+        is_short, example = colons == 1, {"column": found.name, "cell": text[colons == 1].iloc[0]}
+        if hours[is_short].max() > 24:  # No day has that many hours.
+            notices.append(logged("minutes-and-seconds", **example))
+            return found.mask(is_short.reindex(found.index, fill_value=False), found / 60)
+        notices.append(question("minutes-as-hours", **example))
     if not is_time_of_day(text, hours) or not hours.equals(found[hours.index]):
         return found
     moved = through_midnight(hours)
@@ -123,5 +125,5 @@ def _on_one_axis(
         notices.append(logged("past-midnight", column=found.name, cell=text[row], hours=moved[row]))
         return moved.reindex(found.index).fillna(found).rename(found.name)
     if hours.min() < 4 and hours.max() > 20:
-        notices.append(warning("clock-around-midnight", column=found.name))
+        notices.append(remark("clock-around-midnight", column=found.name))
     return found

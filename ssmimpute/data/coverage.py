@@ -1,31 +1,82 @@
-"""Days that a device saw only in part, or not at all. They are pointed out, and never dropped unasked."""
+"""Finds days that a device saw only in part, or not at all."""
 
 import numpy as np
 import pandas as pd
 
 from ssm_core import runs
+from ssmimpute.model.choices import Rule
+from ssmimpute.reading.cells.columns import named
 
 _FEWEST_ROWS_FOR_A_SUM, _FEWEST_ROWS_FOR_A_MEAN = 6, 24  # On a usual day.
 _SHORTEST_STRETCH = 3
+_MINUTES_PER_DAY = 1440
+_WORN = r"\b(wear|worn|weartime)\b|^obs duration$"
+_UNWORN = r"\b(non?|not|un|off|without)\b"  # Such a column is high, and not low, when the device was off.
+_SENSED = (
+    r"step|active|activity|sedentary|calor|distance|dist |floors|minutes|radius|diameter|home|entropy|flight|pause"
+)
 
 
-def thin_days(rows: pd.Series, *, summed: bool) -> np.ndarray:
-    """Those with far fewer `rows` than the rest. Where the number varies anyway, that takes more."""
+def is_sensed(name: str) -> bool:
+    """Whether the name is that of something that a device measures."""
+    return named(name, _SENSED)
+
+
+def thin_days(rows: pd.Series, *, summed: bool) -> tuple[np.ndarray, bool]:
+    """The days with far fewer `rows` than the rest, and whether the rest have a regular number, as a device's do."""
     seen = rows[rows > 0]
     if seen.size < 5 or (usual := seen.median()) < (_FEWEST_ROWS_FOR_A_SUM if summed else _FEWEST_ROWS_FOR_A_MEAN):
-        return np.arange(0)
-    is_regular = ((seen - usual).abs() <= 0.1 * usual).mean() >= 0.7
-    return seen.index[seen < (0.8 if is_regular else 0.2 * (usual >= 20)) * usual].to_numpy()
+        return np.arange(0), False
+    is_regular = bool(((seen - usual).abs() <= 0.1 * usual).mean() >= 0.7)
+    # Where the number varies anyway, a thin day must stand apart from the quiet ones.
+    is_thin = (
+        seen < (0.8 if is_regular else 0.2 * (usual >= 20 and not seen.between(0.2 * usual, 0.4 * usual).any())) * usual
+    )
+    return seen.index[is_thin].to_numpy(), is_regular
 
 
-def idle_days(amounts: pd.Series) -> np.ndarray:
-    """Stretches under a tenth of the usual amount, which are too long to be quiet days that met by chance."""
-    seen = amounts.dropna()
-    if seen.size < 10 or seen.min() < 0 or not (usual := seen.quantile(0.75)):
-        return np.arange(0)
-    is_low, found = (seen <= 0.1 * usual).to_numpy(), []
-    for start, end in runs(is_low):
-        elsewhere = (is_low.sum() - (end - start) + 0.5) / (seen.size - (end - start) + 1)
-        if end - start >= _SHORTEST_STRETCH and seen.size * elsewhere ** (end - start) < 0.02:
-            found += list(seen.index[start:end])
-    return np.array(found, dtype=int)
+def idle_days(amounts: np.ndarray) -> np.ndarray:
+    """The positions of stretches under a tenth of the usual amount, too long to be quiet days that met by chance."""
+    found = np.zeros(amounts.size, dtype=bool)
+    if amounts.size >= 10 and amounts.min() >= 0 and (usual := np.quantile(amounts, 0.75)):
+        is_low = amounts <= 0.1 * usual
+        for start, end in runs(is_low):
+            elsewhere = (is_low.sum() - (end - start) + 0.5) / (amounts.size - (end - start) + 1)
+            found[start:end] = end - start >= _SHORTEST_STRETCH and amounts.size * elsewhere ** (end - start) < 0.002
+    return np.flatnonzero(found)
+
+
+def unworn_limit(amounts: np.ndarray, *, is_sensed: bool) -> float:
+    """A round amount below which days form a group of their own, far under all the others. It is 0 if none do."""
+    usual = np.sort(amounts)[3 * amounts.size // 4]
+    if amounts.min() < 0 or (usual < 1000 and not is_sensed):
+        return 0.0
+    limit = float(f"{0.1 * usual:.1g}")
+    low, between = (amounts < limit).sum(), ((amounts >= limit) & (amounts < 2.5 * limit)).sum()
+    return (
+        limit
+        if low >= max(3, 0.03 * amounts.size)
+        and low - between > 1.7 * np.sqrt(low + 3 * between)
+        and low >= 3 * between
+        else 0.0
+    )
+
+
+def suspected_rules(table: pd.DataFrame, in_use: dict[str, pd.Series]) -> list[tuple[Rule, float]]:
+    """Rules for the days on which a device was barely worn, each with the largest share of a column that it affects."""
+    rules = []
+    telling = (
+        [name for name in table if named(name, f"sedentary|{_WORN}") and not named(name, _UNWORN)] if in_use else []
+    )
+    for name, cells in table[telling].select_dtypes("number").items() if telling else ():
+        if named(name, "sedentary"):
+            condition, false = {"equals": _MINUTES_PER_DAY}, cells == _MINUTES_PER_DAY
+        elif named(name, _WORN) and cells.max() > 12:
+            limit = 10 if cells.max() <= 25 else 600
+            condition, false = {"below": limit}, cells < limit
+        else:
+            continue
+        shares = {own: rows[false].count() / rows.count() for own, rows in in_use.items() if rows[false].count()}
+        if shares:
+            rules.append((Rule(name, affects=tuple(shares), **condition), max(shares.values())))
+    return rules

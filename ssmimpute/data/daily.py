@@ -2,20 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, question, remark
 from ssmimpute.data import cell_values, curves
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
 from ssmimpute.data.cell_values import setting
+from ssmimpute.data.coverage import thin_days
 from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, from_the_calendar
+from ssmimpute.data.mending import mended
 from ssmimpute.data.sources import Source, about_file
+from ssmimpute.data.units import has_a_times_name
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import DataChoices, Derived, Rule
 from ssmimpute.reading.cells.columns import called, find_column
+from ssmimpute.reading.cells.hours import hours_in, is_time_of_day
 from ssmimpute.reading.cells.lists import BAR, choices_in
 from ssmimpute.reading.cells.numbers import present_text, words_in
 from ssmimpute.reading.cells.origin import row_name
@@ -33,19 +38,25 @@ class Daily:
         calendar: Calendar,
         choices: DataChoices,
         notices: list[Notice],
+        outcomes: Sequence[Raw] = (),
     ) -> None:
+        """`outcomes` are the columns that the outcome is made of."""
+        self._outcomes = outcomes
         self._catalogue, self.sources, self.calendar = catalogue, sources, calendar
         self._choices, self._notices = choices, notices
         self.numbered: dict[Raw, pd.Series] = {}  # The rows of each column that has been read as numbers.
         self.rules_at_work: set[Rule] = set()
         self._read: dict[Raw, pd.Series] = {}
+        self._days: dict[Raw, pd.Series] = {}
         self.positions = [calendar.positions(source.days) for source in sources]
         self.is_single = [own.is_unique for own in self.positions]  # Whether no two of a file's rows share a step.
 
     def values(self, column: Column) -> pd.Series:
         """Indexed by position on the calendar."""
         if isinstance(column, Raw):
-            return self._combined(column, self.rows(column))
+            if column not in self._days:
+                self._days[column] = self._whole_days(column, self._combined(column, self.rows(column)))
+            return self._days[column]
         if isinstance(column, Indicator):
             return self._indicator(column)
         if column.kind in CALENDAR_LEVELS:
@@ -54,8 +65,36 @@ class Daily:
             raise SSMImputeError(f"'{column.name}' is a curve, not a number. Use it as a predictor on its own.")
         inputs = [self.values(self._catalogue.find(name, column)).rename(name) for name in column.of]
         self._notices.append(logged("derived", column=asdict(column)))
-        daily = computed(column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self.calendar)
+        of_times = column.kind == "difference" and all(self._is_time_of_day(name, column) for name in column.of)
+        daily = computed(
+            column, pd.concat(inputs, axis=1) if inputs else pd.DataFrame(), self.calendar, of_times=of_times
+        )
         return self._without_days(column.name, daily)
+
+    def _is_time_of_day(self, name: str, within: Derived) -> bool:
+        if not isinstance(raw := self._catalogue.find(name, within), Raw):
+            return False
+        text = self._answers(raw)
+        if (hours := hours_in(text)) is not None:
+            return is_time_of_day(text, hours)
+        is_read_so = any(own.code == "numbers-as-times" and own.values["column"] == raw.name for own in self._notices)
+        return is_read_so or bool(setting(self._choices.times_of_day, raw.name)) or has_a_times_name(raw.column)
+
+    def array(self, column: Column) -> np.ndarray:
+        return self.values(column).to_numpy()
+
+    def is_measured(self, raw: Raw) -> bool:
+        """Whether its cells are numbers that a person or a device gave, and not scores of words or a log's marks."""
+        is_counted = self.how(raw) in ("count", "distinct") or raw.column in self.sources[raw.file].logs
+        return not (is_counted or setting(self._choices.scores, raw.name))
+
+    def confirmed(self, raw: Raw) -> list[int]:
+        """The positions of the days that the model lists as real."""
+        return self.steps_of(setting(self._choices.valid_days, raw.name, ()))
+
+    def about_days(self, code: str, days: np.ndarray, columns: list[str], **values: Any) -> Notice:
+        """A question whose answers list those days."""
+        return question(code, days=days, columns=columns, times=list(map(self.calendar.time, days)), **values)
 
     def rows(self, column: Column) -> pd.Series:
         """The number in each row, of a file's own column or of its indicator."""
@@ -69,9 +108,16 @@ class Daily:
     def _rows(self, raw: Raw) -> pd.Series:
         """The column's numbers, without those that a code or a rule marks as missing."""
         numbers = self._without_false(raw, self._numbers(raw))
-        table = self.sources[raw.file].table
-        if "survey" in table and len(surveys := table["survey"][numbers.notna()].dropna().unique()) > 1:
-            self._notices.append(warning("several-surveys", column=raw.name, surveys=list(surveys)))
+        source = self.sources[raw.file]
+        if self.is_measured(raw):
+            numbers = mended(called(numbers, raw.name), raw, source, self._choices, self._notices)
+        if "survey" in source.table and len(surveys := source.table["survey"][numbers.notna()].dropna().unique()) > 1:
+            tested = next(
+                own.name for own in self._catalogue.raw.values() if (own.file, own.column) == (raw.file, "survey")
+            )
+            self._notices.append(
+                question("several-surveys", column=raw.name, surveys=list(surveys), tested=tested, shown_by=["survey"])
+            )
         bounds = setting(self._choices.bounds, raw.name)
         if (
             bounds
@@ -117,7 +163,7 @@ class Daily:
         wanted = setting(self._choices.reference, name, "")
         levels = sorted(levels, key=lambda level: folded(level) != folded(wanted))
         if wanted and levels and folded(levels[0]) != folded(wanted):
-            self._notices.append(warning("absent-reference", column=name, wanted=wanted, used=levels[0]))
+            self._notices.append(remark("absent-reference", column=name, wanted=wanted, used=levels[0]))
         return levels[:1], levels[1:]
 
     def _is_categorical(self, raw: Raw) -> bool:
@@ -225,12 +271,30 @@ class Daily:
         if raw.column in source.logs:  # Only its own rows show how long the log ran.
             daily = self._with_zeros(raw, daily, positions[self._cells(raw).notna()])
         elif setting(self._choices.absent_is_zero, raw.name):
-            daily = self._with_zeros(raw, daily, positions)
+            daily = self._with_zeros(raw, daily, daily.index.to_series() if raw in self._outcomes else positions)
         elif how == "sum" and self.calendar.unit != "day" and self.calendar.dated:
             days = source.days[rows.notna()].groupby(positions).nunique()
             if partial := int((days < 0.9 * days.median()).sum()):
-                self._notices.append(warning("partial-sums", column=raw.name, steps=partial))
+                self._notices.append(question("partial-sums", column=raw.name, steps=partial))
         return self._without_days(raw.name, daily)
+
+    def _whole_days(self, raw: Raw, daily: pd.Series) -> pd.Series:
+        """A day that a device saw in part is missing. Where the number of rows varies anyway, that is a question."""
+        how = self.how(raw)
+        if self.is_single[raw.file] or self.calendar.step != 1 or how not in ("mean", "sum"):
+            return daily
+        if not self.is_measured(raw) or setting(self._choices.absent_is_zero, raw.name):
+            return daily
+        rows = self.numbered[raw].groupby(self.positions[raw.file]).count().reindex(daily.dropna().index)
+        thin, is_regular = thin_days(rows, summed=how == "sum")
+        if not (thin := np.setdiff1d(thin, self.confirmed(raw))).size:
+            return daily
+        counts = {"most": rows[thin].max(), "usual": rows.median()}
+        if not is_regular:
+            self._notices.append(self.about_days("thin-days", thin, [raw.name], **counts))
+            return daily
+        self._notices.append(logged("part-days", days=thin, column=raw.name, **counts))
+        return daily.mask(daily.index.isin(thin))
 
     def _with_zeros(self, raw: Raw, daily: pd.Series, span: pd.Series) -> pd.Series:
         written = self.positions[raw.file][present_text(self._cells(raw)).index]
@@ -246,7 +310,7 @@ class Daily:
             return daily
         is_listed = daily.index.isin(self.steps_of(times)) & daily.notna()
         self._notices.append(
-            (logged if is_listed.any() else warning)("missing-days", column=name, steps=is_listed.sum())
+            (logged if is_listed.any() else remark)("missing-days", column=name, steps=is_listed.sum())
         )
         return daily.mask(is_listed)
 
@@ -262,7 +326,7 @@ class Daily:
         if several := int((grouped.count() > 1).sum()):
             self._notices.append(logged("combined-rows", column=raw.name, how=how, steps=several))
             if how == "sum" and several >= 10 and grouped.nunique().max() == 1 and rows.nunique() > 1:
-                self._notices.append(warning("repeated-in-sum", column=raw.name))
+                self._notices.append(question("repeated-in-sum", column=raw.name))
         return self._on_calendar(daily)
 
     def _placed(self, raw: Raw, rows: pd.Series) -> pd.Series:

@@ -34,8 +34,8 @@ def from_the_calendar(kind: str, level: str | None, calendar: Calendar) -> pd.Se
     return levels.isin([folded(level)] if level else ["sat", "sun"]).astype(float)
 
 
-def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Series:
-    """`inputs` has a row for each day, and a column for each name in `column.of`, in order."""
+def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar, *, of_times: bool = False) -> pd.Series:
+    """`inputs` has a row for each day, and a column for each of `column.of`. With `of_times`, they are times of day."""
     if column.kind == "weekend":
         return from_the_calendar(column.kind, None, calendar)
     if column.kind == "score":
@@ -43,6 +43,8 @@ def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Se
     first = inputs.iloc[:, 0]
     if column.kind == "product":
         return first * inputs.iloc[:, 1]
+    if column.kind == "difference":
+        return _hours_between(first - inputs.iloc[:, 1]) if of_times else first - inputs.iloc[:, 1]
     if column.kind == "moving-average":
         return first.rolling(column.window, min_periods=(column.window + 1) // 2).mean()
     if column.kind == "z-score":
@@ -54,6 +56,12 @@ def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar) -> pd.Se
             f"Add {1 - min(first.min(), 0):g} before taking the log, or mark such values as missing."
         )
     return np.log(first + column.add)
+
+
+def _hours_between(differences: pd.Series) -> pd.Series:
+    """From 23:30 to 7:00 is 7.5 hours. The usual difference lies from −4 to 20 hours, and each is the nearest to it."""
+    centre = (np.angle(np.exp(1j * np.pi / 12 * differences.dropna().to_numpy()).sum()) * 12 / np.pi + 4) % 24 - 4
+    return differences + 24 * ((centre - differences) / 24).round()
 
 
 def _score(column: Derived, items: pd.DataFrame, calendar: Calendar) -> pd.Series:

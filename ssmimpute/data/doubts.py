@@ -1,80 +1,125 @@
-"""All that may be wrong with days that have been read, and settings that did nothing. None of it changes a value."""
+"""Questions about days that can be read in two ways, and remarks on settings that did nothing. No value changes."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
 
 import numpy as np
 
-from ssm_core import Notice, logged, warning
+from ssm_core import Notice, question, remark, warning
 from ssmimpute.data.catalogue import Catalogue, Raw
 from ssmimpute.data.cell_values import idle_codes, setting
-from ssmimpute.data.coverage import idle_days, thin_days
+from ssmimpute.data.coverage import idle_days, is_sensed, suspected_rules, unworn_limit
 from ssmimpute.data.daily import Daily
-from ssmimpute.data.splitting import repeated_rows, splitting_notices
-from ssmimpute.data.suspicions import is_sensed, is_split_at_midnight, suspected_codes, suspected_rules
+from ssmimpute.data.false_values import codes_in, strays_in, zero_may_be_false
+from ssmimpute.data.mending import is_valid, may_be_clock_numbers
+from ssmimpute.data.repeats import stacked_diaries
+from ssmimpute.data.splitting import splitting_notices
+from ssmimpute.data.units import unit_change, wraps_at_midnight
+from ssmimpute.model.choices import DataChoices, Rule
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import called
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.columns import find_column
 
 _BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
 _LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a scale or of a quiet week.
+_NEGLIGIBLE = 0.05  # A share of days on which a device was worn for less long.
 
 
 def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]:
     in_use, answered = catalogue.in_use(model.columns), set(catalogue.in_use([model.outcome]))
-    for raw in daily.numbered:
-        yield from _odd_values(raw, daily, model)
     for file, source in enumerate(daily.sources):
         if own := [raw for raw in in_use if raw.file == file]:
+            # Rows of several people would raise false questions about their values, so those wait.
+            if mixed := list(map(source.own, _mixed_rows(daily, model, own, answered))):
+                yield from mixed
+                continue
+            for raw in filter(daily.is_measured, (raw for raw in own if raw in daily.numbered)):
+                yield from _false_values(raw, daily, model.data) or _false_days(raw, daily, model.data)
             yield from _unworn_by_its_own_word(catalogue, daily, model, own)
             yield from _silent_logs(daily, model, own)
-            used = [raw.column for raw in own if raw.column not in source.logs]
-            skipped = [str(source.cells.name), *(raw.column for raw in answered if raw.file == file), *source.logs]
-            skipped += used * (len(used) == 1)
-            rule = model.data.of_file(file)
-            yield from map(
-                source.own, splitting_notices(source.table, source.days, used, skipped, rule) if used else ()
-            )
-            yield from map(source.own, _counted_twice(daily, own))
     for raw in in_use:
         yield from idle_codes(catalogue.tables[raw.file], raw.column, raw.name, model.data)
     for unused in (rule for rule in model.data.missing_when if rule not in daily.rules_at_work):
-        yield warning("idle-rule", rule=asdict(unused))
+        yield remark("idle-rule", rule=asdict(unused))
     for term in model.terms:
         if term.lag == 0 and (shared := answered & set(catalogue.in_use([term.column]))):
             yield warning("circular-predictor", column=term.column, shared=sorted(raw.name for raw in shared))
 
 
-def _odd_values(raw: Raw, daily: Daily, model: Model) -> Iterator[Notice]:
-    rows, source = called(daily.numbered[raw], raw.name), daily.sources[raw.file]
-    is_log, valid = raw.column in source.logs, setting(model.data.valid, raw.name, ())
-    labelled = origin(source.table).get("no_answers", {}).get(raw.column, ())
-    found = [*suspected_codes(rows), *(code for code in labelled if rows.eq(code).any())]
-    codes = [] if is_log else [code for code in dict.fromkeys(found) if code not in valid]
-    if is_split_at_midnight(rows):
-        yield warning("bedtime-in-numbers", column=raw.name)
-    if codes:
-        yield warning("suspected-codes", column=raw.name, codes=codes)
-    if not is_log and daily.calendar.step == 1:
-        yield from _poorly_covered(raw, daily, model, zero_is_settled=0 in (*codes, *valid))
+def _mixed_rows(daily: Daily, model: Model, own: list[Raw], answered: set[Raw]) -> list[Notice]:
+    file = own[0].file
+    source, rule = daily.sources[file], model.data.of_file(file)
+    if not (used := [raw.column for raw in own if raw.column not in source.logs]):
+        return []
+    skipped = [str(source.cells.name), *(raw.column for raw in answered if raw.file == file), *source.logs]
+    found = splitting_notices(source.table, source.days, used, skipped + used * (len(used) == 1), rule)
+    if found and found[0].code == "mixed-people":
+        items = [found[0].values["column"], *used] if len(used) == 1 and not rule.items else None
+        found = [found[0].with_values(items=items, is_summed=any(daily.how(raw) == "sum" for raw in own))]
+    if not (found or daily.is_single[file] or source.logs or model.data.accepts("stacked-diaries", f"file {file + 1}")):
+        settled = [str(find_column(source.table, name).name) for name in rule.splitting_columns]
+        settled = [name for name in (*settled, "survey") if name in source.table]
+        found = list(stacked_diaries(source.table, source.days, source.hours, used[0], settled))
+    return found
 
 
-def _poorly_covered(raw: Raw, daily: Daily, model: Model, *, zero_is_settled: bool) -> Iterator[Notice]:
-    how, is_single = daily.how(raw), daily.is_single[raw.file]
-    if (
-        how not in ("mean", "sum")
-        or setting(model.data.absent_is_zero, raw.name)
-        or (is_single and not is_sensed(raw.column))
-    ):
-        return
-    values = daily.values(raw)
-    rows = daily.numbered[raw].groupby(daily.positions[raw.file]).count().reindex(values.dropna().index)
-    if (thin := _unconfirmed(thin_days(rows, summed=how == "sum"), raw, daily, model)).size:
-        yield warning("thin-days", days=thin, columns=[raw.name], most=rows[thin].max(), usual=rows.median())
-    if rows.median() >= _BY_THE_HOUR or (is_sensed(raw.column) and values.quantile(0.75) >= _LEAST_AMOUNT):
-        idle = _unconfirmed(idle_days(values), raw, daily, model)
-        if idle.size and (values[idle].any() or not zero_is_settled):
-            yield warning("idle-days", days=idle, columns=[raw.name])
+def _false_values(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
+    """The first kind that is found, since one false value can make the others look odd."""
+    rows = daily.numbered[raw].to_numpy()
+    if left_out := daily.steps_of(setting(choices.missing_days, raw.name, ())):
+        rows = rows[~daily.positions[raw.file].isin(left_out).to_numpy()]
+    rows = rows[~np.isnan(rows)]
+    if rows.size == 0:
+        return []
+    # Times of day cross midnight again and again. A relapse from 1 to 23 does not, nor does a count's high day.
+    is_like_a_clock = wraps_at_midnight(rows) and np.count_nonzero(np.diff(rows > rows.max() / 2)) > 6
+    if is_like_a_clock and may_be_clock_numbers(raw, daily.sources[raw.file], choices):
+        return [question("clock-numbers", column=raw.name)]
+    is_of_days = daily.is_single[raw.file] or daily.how(raw) != "sum"  # One long call among short ones is data.
+    suspected = codes_in(rows).suspected
+    if is_of_days and rows.size < _BY_THE_HOUR * daily.calendar.size:
+        has_gaps = rows.size < max(len(daily.numbered[raw]), daily.calendar.size)
+        suspected += [0.0] * zero_may_be_false(rows, raw.column, is_sensed=is_sensed(raw.column), has_gaps=has_gaps)
+    if codes := [code for code in suspected if not is_valid(code, raw.name, choices)]:
+        return [question("suspected-codes", column=raw.name, codes=[code]) for code in codes]
+    values = daily.array(raw)
+    seen = np.flatnonzero(~np.isnan(values))
+    if change := unit_change(values[seen]):
+        days, (_, factor, is_known) = seen[change.position :], change
+        start = daily.calendar.time(days[0])
+        return [question("unit-change", days=days, column=raw.name, start=start, factor=factor, is_known=is_known)]
+    strays = [own for own in strays_in(rows) if not is_valid(own, raw.name, choices)] if is_of_days else []
+    if not strays:
+        return []
+    rest = rows[~np.isin(rows, strays)]
+    return [question("stray-values", column=raw.name, codes=strays, lowest=rest.min(), highest=rest.max())]
+
+
+def _false_days(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
+    """Days on which a device saw little or nothing."""
+    how, is_single, sensed = daily.how(raw), daily.is_single[raw.file], is_sensed(raw.column)
+    if daily.calendar.step != 1 or how not in ("mean", "sum") or setting(choices.absent_is_zero, raw.name):
+        return []
+    values = daily.array(raw).copy()
+    values[[day for day in daily.confirmed(raw) if 0 <= day < values.size]] = np.nan
+    if 0 in setting(choices.valid, raw.name, ()):
+        values[values == 0] = np.nan
+    seen = np.flatnonzero(~np.isnan(values))
+    if seen.size == 0:
+        return []
+    usual = np.sort(values[seen])[3 * seen.size // 4]
+    if (sensed and usual >= _LEAST_AMOUNT) or len(daily.numbered[raw]) >= _BY_THE_HOUR * seen.size:
+        idle = seen[idle_days(values[seen])]
+    else:
+        idle = seen[:0]
+    limit = (
+        unworn_limit(values[seen], is_sensed=sensed) if usual >= _LEAST_AMOUNT and (is_single or how == "sum") else 0
+    )
+    if (unworn := seen[values[seen] < limit] if limit else seen[:0]).size > 2 * idle.size:
+        if not choices.accepts("unworn-days", raw.name):
+            rule = Rule(raw.name, below=limit, affects=(raw.name,))
+            return [question("unworn-days", days=unworn, column=raw.name, usual=usual, rule=asdict(rule))]
+        return []
+    return [daily.about_days("idle-days", idle, [raw.name])] if idle.size else []
 
 
 def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
@@ -82,28 +127,18 @@ def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]
     source, positions = daily.sources[own[0].file], daily.positions[own[0].file]
     if not (used := [raw for raw in own if raw.column in source.logs]):
         return
-    rows = positions[source.table[source.logs].notna().any(axis=1)].value_counts()
-    counts = rows.reindex(daily.values(used[0]).dropna().index, fill_value=0)
-    if (idle := _unconfirmed(idle_days(counts.clip(upper=1)), used[0], daily, model)).size:
-        yield warning("silent-logs", days=idle, columns=[raw.name for raw in used])
-
-
-def _counted_twice(daily: Daily, own: list[Raw]) -> Iterator[Notice]:
-    """As where exports overlap. Without a time of day, two equal rows may well be two events."""
-    source = daily.sources[own[0].file]
-    if source.has_clock and any(daily.how(raw) in ("sum", "count") and raw.column not in source.logs for raw in own):
-        same_time = source.cells[source.days.index].duplicated(keep=False)
-        if count := repeated_rows(source.table, same_time.index[same_time]):
-            yield warning("repeated-rows", rows=count)
-
-
-def _unconfirmed(days: np.ndarray, raw: Raw, daily: Daily, model: Model) -> np.ndarray:
-    return np.setdiff1d(days, daily.steps_of(setting(model.data.valid_days, raw.name, ())))
+    seen = np.flatnonzero(~np.isnan(daily.array(used[0])))
+    has_rows = np.isin(seen, positions[source.table[source.logs].notna().any(axis=1)])
+    if (idle := np.setdiff1d(seen[idle_days(has_rows.astype(float))], daily.confirmed(used[0]))).size:
+        yield daily.about_days("silent-logs", idle, [raw.name for raw in used])
 
 
 def _unworn_by_its_own_word(catalogue: Catalogue, daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
+    """The file has a column that tells how long the device was worn."""
     file = own[0].file
-    for rule in suspected_rules(daily.sources[file].table, {raw.column: raw.name for raw in own}):
+    rows = {raw.name: daily.numbered[raw] for raw in own if raw in daily.numbered and is_sensed(raw.column)}
+    for rule, share in suspected_rules(daily.sources[file].table, rows):
         (name,) = (name for name, raw in catalogue.raw.items() if (raw.file, raw.column) == (file, rule.column))
         if all(given.column != name for given in model.data.missing_when):
-            yield logged("device-not-worn", rule=asdict(replace(rule, column=name)))
+            kind = question if share > _NEGLIGIBLE else remark
+            yield kind("device-not-worn", column=name, columns=rule.affects, rule=asdict(replace(rule, column=name)))

@@ -140,6 +140,8 @@ class Levers:
                 return curves.part_of(level, first, observed)
             case "product":
                 return first * values[1]
+            case "difference":
+                return first - values[1]
             case "z-score":
                 return first / (observed.std() or 1.0)
             case "moving-average":

@@ -1,12 +1,11 @@
 """Takes one person's rows from a long file."""
 
-import re
 from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, remark
 from ssmimpute.phrases import listed, nearest
 from ssmimpute.reading.cells.columns import find_column, is_identifier, matching_name, participant_column
 from ssmimpute.reading.cells.numbers import present_text
@@ -48,27 +47,12 @@ def one_participant(
         return table, names[0]
     if len(nobody := nobodys_rows(table, people)):
         first = row_of(table, nobody[0])
-        notices.append(warning("rows-of-nobody", rows=len(nobody), column=people.name, first=first, who=who))
+        notices.append(remark("rows-of-nobody", rows=len(nobody), column=people.name, first=first, who=who))
     if alike := [name for name in names if name != matches[0] and loosely(name) == loosely(matches[0])]:
-        notices.append(warning("alike-participant", others=alike, who=who))
+        notices.append(remark("alike-participant", others=alike, who=who))
     own = people.index[people == matches[0]]
     notices.append(logged("kept-participant", rows=len(own), who=who))
     return table.loc[own], matches[0]
-
-
-def check_participant(table: pd.DataFrame, column: str | None, who: str | None, first_file: str) -> None:
-    """Refuses a table that names participants, but not this one. It names nobody, as identifiers may be hidden.
-
-    Where `who` is not known, the name of their `first_file` may give their number, as in p54.csv.
-    """
-    names = participants(table, column if column in table else None).unique()
-    if who is not None:
-        is_theirs = loosely(who) in map(loosely, names)
-    else:
-        number = re.search(rf"(?<![^\W_]){PERSON}[\W_]?(\d+)", first_file, re.IGNORECASE)
-        is_theirs = not number or any(int(number[1]) in map(int, re.findall(r"\d+", name)) for name in names)
-    if len(names) and not is_theirs:
-        raise SSMImputeError("That file is another participant's. To analyse them, upload their outcome's file first.")
 
 
 def nobodys_rows(table: pd.DataFrame, people: pd.Series) -> pd.Index:

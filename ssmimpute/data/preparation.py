@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, Prior, Severity, SSMImputeError, critical, logged, warning
+from ssm_core import Notice, Prior, Refusal, Severity, SSMImputeError, critical, logged, question
+from ssmimpute.data.answers import ABOUT_VALUES, file_of, subject_of
 from ssmimpute.data.calendar import MAX_STEPS, Calendar, as_number, check_span
-from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Tables
+from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Raw, Tables
 from ssmimpute.data.cell_values import setting
 from ssmimpute.data.daily import Daily, outside_bounds
 from ssmimpute.data.doubts import doubts
@@ -17,7 +18,10 @@ from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.data.sources import Source, about_file, sources_of
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, DataChoices, Derived
+from ssmimpute.model.editing import for_participant, with_answer, with_scores
 from ssmimpute.model.spec import Model, ModelSource, Term
+from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.words import folded
 
 
@@ -33,11 +37,12 @@ class Prepared:
     calendar_columns: dict[str, tuple[str, str | None]]  # The kind and level of those that only the date sets.
     bounds: dict[str, tuple[float, float]]
     answers: np.ndarray  # How many of them each day's outcome is the mean of.
-    suspected_codes: dict[str, list[float]]
     inputs: pd.DataFrame = field(default_factory=pd.DataFrame)  # By position, what the derived predictors are made of.
     export_end: Time | None = None  # The last day of anyone in the files, if that is after the calendar's.
     last_row: Time | None = None  # The same, of this participant in any file.
     prior: Prior | None = None  # What they borrow from their cohort.
+    identifier: str | None = None  # The participant, as the files name them.
+    files: tuple[str, ...] = ()  # Their names, which may tell who it is too.
     # For the Data page. A saved result does not keep them.
     categories: list[str] = field(default_factory=list)  # Those that have all their indicators in the model.
     combined: dict[str, str] = field(default_factory=dict)  # How a day's rows were, for each of the files' columns.
@@ -59,18 +64,33 @@ class Prepared:
         return next((own.values["column"] for own in self.notices if own.code == "span"), self.model.time)
 
     @property
+    def questions(self) -> list[Notice]:
+        """Those that must be answered before any fit."""
+        return [notice for notice in self.notices if notice.severity == Severity.QUESTION]
+
+    @property
+    def outcome_is_in_doubt(self) -> bool:
+        return any(notice.values["of_outcome"] for notice in self.questions)
+
+    def check_answered(self) -> None:
+        if questions := self.questions:
+            raise self.scope.refusal(critical("open-questions", questions=[own.to_json() for own in questions]))
+
+    @property
     def log(self) -> tuple[str, ...]:
         """What was done."""
         return tuple(self.scope.word(notice) for notice in self.notices if notice.severity == Severity.LOG)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What may make the results wrong."""
+        """What is worth knowing when reading the results."""
         return tuple(self.scope.warnings(self.notices))
 
 
 def prepare(table: Tables, model: ModelSource) -> Prepared:
     """Puts the model's columns on a regular calendar, where a day without a row is a missing day.
+
+    Raises `SSMImputeError` where the data can be read in two ways, with the model file's line for each answer.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.
@@ -81,10 +101,40 @@ def prepare(table: Tables, model: ModelSource) -> Prepared:
         708
     """
     model = Model.load(model)
-    return prepare_from(Catalogue(table, model.data), model)
+    catalogue = Catalogue(table, model.data)
+    try:
+        data = prepare_from(catalogue, model)
+    except (OpenQuestion, UnscoredWords) as first:
+        others = list(_further_questions(catalogue, model, first))
+        raise SSMImputeError("\n".join(map(str, [first, *others]))) if others else first from None
+    data.check_answered()
+    return data
+
+
+def _further_questions(
+    catalogue: Catalogue, model: Model, asked: OpenQuestion | UnscoredWords
+) -> Iterator[SSMImputeError]:
+    """A question about cells stops the reading. A provisional answer lets it go on, and find the other questions."""
+    if isinstance(asked, UnscoredWords):
+        answered = with_scores(model, asked.column, dict.fromkeys(asked.scores, 0.0))
+    elif asked.key in ("date_order", "decimal"):
+        answered = with_answer(model, {asked.key: asked.answers[0]}, asked.file)
+    else:  # All else depends on whose rows are taken, and from which sheet.
+        return
+    try:
+        prepare_from(catalogue, answered).check_answered()
+    except (OpenQuestion, UnscoredWords) as error:
+        if answered != model:
+            yield error
+            yield from _further_questions(catalogue, answered, error)
+    except SSMImputeError as error:  # Any other refusal may come of the provisional answer.
+        if isinstance(error, Refusal) and error.notice.code == "open-questions":
+            yield error
 
 
 def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
+    """The days may have open `questions`."""
+    model = for_participant(model, model.data.participant)
     notices, choices = list[Notice](), model.data
     daily, answered = daily_of(catalogue, model, notices), catalogue.in_use([model.outcome])
     sources, calendar, main = daily.sources, daily.calendar, answered[0].file if answered else 0
@@ -103,6 +153,7 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         notices.append(logged("weighted", fewest=answers.min(), most=answers.max()))
 
     notices += list(doubts(catalogue, daily, model))
+    notices = [_placed(own, answered, choices) if own.severity == Severity.QUESTION else own for own in notices]
     return Prepared(
         table=pd.DataFrame(values, calendar.index.rename(sources[main].cells.name)),
         calendar=calendar,
@@ -115,16 +166,40 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         inputs=_inputs(catalogue, daily, model),
         **_later_ends(sources, calendar, choices),
         categories=whole,
-        suspected_codes={own.values["column"]: own.values["codes"] for own in notices if own.code == "suspected-codes"},
+        identifier=next((source.participant for source in sources if source.participant), None),
+        files=tuple(filter(None, (origin(table).get("file") for table in catalogue.tables))),
         combined={raw.name: daily.how(raw) for raw in catalogue.in_use(model.columns)},
     )
+
+
+def _placed(asked: Notice, answered: list[Raw], choices: DataChoices) -> Notice:
+    """Says whether the question concerns the outcome. One that the model accepts becomes a line of the log."""
+    subject = subject_of(asked)
+    if choices.accepts(asked.code, subject):
+        return logged("accepted", topic=asked.code, column=subject)
+    if asked.code in ABOUT_VALUES:
+        of_outcome = any(raw.name in (subject, *asked.values.get("columns", ())) for raw in answered)
+    else:
+        of_outcome = any(raw.file == file_of(asked) for raw in answered) or asked.code == "sparse-rows"
+    return asked.with_values(of_outcome=of_outcome and asked.code not in ("logs-in-utc", "beiwe-broken-rows"))
 
 
 def daily_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> Daily:
     _check_names(catalogue, model)
     sources, answered = sources_of(catalogue, model, notices), catalogue.in_use([model.outcome])
     columns = {raw.file: [own.column for own in answered if own.file == raw.file] for raw in answered} or {0: []}
-    return Daily(catalogue, sources, _calendar(sources, columns, model, notices), model.data, notices)
+    if answered and all(setting(model.data.absent_is_zero, raw.name) for raw in answered):
+        # A log of events has no row on a quiet day, so only the diary in the first file shows how long it ran.
+        notices += _log_span(sources, answered[0]) if 0 in columns else []
+        columns = {0: [], **columns}
+    return Daily(catalogue, sources, _calendar(sources, columns, model, notices), model.data, notices, answered)
+
+
+def _log_span(sources: list[Source], outcome: Raw) -> list[Notice]:
+    """Asks if the log is the first file, and another runs well beyond it."""
+    first, last = sources[0].days.min(), sources[0].days.max()
+    beyond = max(max(first - own.days.min(), 0) + max(own.days.max() - last, 0) for own in sources)
+    return [question("log-span", column=outcome.name, beyond=beyond)] if beyond > 0.05 * (last - first) else []
 
 
 def _inputs(catalogue: Catalogue, daily: Daily, model: Model) -> pd.DataFrame:
@@ -194,7 +269,7 @@ def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Mode
             notices.append(source.own(logged("absent-days", steps=absent)))
     gaps = np.diff(np.unique(days))
     if model.data.step is None and unit == "day" and gaps.size >= 8 and np.quantile(gaps, 0.25) >= 5:
-        notices.append(warning("sparse-rows", gap=np.median(gaps)))
+        notices.append(question("sparse-rows", gap=np.median(gaps)))
     return calendar
 
 

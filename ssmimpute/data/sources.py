@@ -7,13 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, Severity, SSMImputeError, logged, question, remark
 from ssmimpute.data.calendar import as_number, numbers_as_dates
-from ssmimpute.data.catalogue import Catalogue
+from ssmimpute.data.catalogue import Catalogue, Raw
+from ssmimpute.data.cell_values import setting
 from ssmimpute.data.export_end import export_end
 from ssmimpute.data.participants import TOTALS, one_participant
+from ssmimpute.data.repeats import one_part, repeat_notice, row_keys
 from ssmimpute.data.splitting import kept_rows
-from ssmimpute.data.time_choice import choose_time, sleep_totals, split_nights
+from ssmimpute.data.time_choice import choose_time, nights_go_by_their_start, sleep_totals
 from ssmimpute.data.timing import days_and_order
 from ssmimpute.model.choices import AS_WRITTEN, DataChoices, Join
 from ssmimpute.model.spec import Model
@@ -33,9 +35,10 @@ class Source:
     dated: bool
     heading: tuple[int, str | None] | None  # Its number and name, where there are several files.
     combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
-    has_clock: bool
+    hours: pd.Series  # Each row's time of day as it is written, if it has one.
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
     export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
+    participant: str | None = None  # As the file names them, if it does.
 
     @property
     def logs(self) -> list[str]:
@@ -70,12 +73,14 @@ def sources_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> lis
     for file, table in enumerate(catalogue.tables):
         heading = (file + 1, origin(table).get("file")) if len(catalogue.tables) > 1 else None
         own, rule = list[Notice](), model.data.of_file(file)
-        used = [raw.column for raw in catalogue.in_use(model.columns) if raw.file == file]
+        raws = [raw for raw in catalogue.in_use(model.columns) if raw.file == file]
+        used = [raw.column for raw in raws]
         with about_file(file, _title(heading)):
             rows, found = one_participant(table, rule.participant_column, who, own)
             who, named = who or found, named or bool(found)
             source = _timed(kept_rows(rows, rule, own), file, heading, used, model, own)
-            sources.append(replace(source, export_end=export_end(table, rows.index, str(source.cells.name), rule)))
+            end = export_end(table, rows.index, str(source.cells.name), rule)
+            sources.append(replace(_counted_once(source, raws, model.data, own), export_end=end, participant=found))
         read = [notice for notice in notices_of(table) if is_for(notice, found, used)]
         notices += map(sources[-1].own, [*read, *own])
     notices += _zone_notices(sources, model.data)
@@ -120,30 +125,51 @@ def _timed(
         notices += doubts
     cells = find_column(table, name)
     times = parse_times(cells, rule.date_order)
-    notices += [*times.log, *split_nights(table, name, times.stamps, rule)]
+    notices += times.log
+    if nights_go_by_their_start(table, name, times.stamps, rule):
+        rule = replace(rule, day_starts_at=12, shift=1)
+        notices.append(logged("nights-to-morning", column=name))
     (days, in_time), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
     if days.hasnans:
         in_time = in_time[_timed_rows(days.notna(), cells, table[used], notices).to_numpy()[in_time]]
-    days = days.take(in_time)
+    days = one_part(days.take(in_time), rule.part, notices) if rule.part else days.take(in_time)
     if model.data.first_date and not dated:
         days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
         notices.append(logged("dated-numbers", column=cells.name, first=model.data.first_date))
     days = _within_range(days, dated, model.data, notices)
     combine = dict.fromkeys(sleep_totals(table, name, rule), "sum") | origin(table).get("combine", {})
-    has_clock = bool(times.stamps["seconds"].any())
-    is_zoned = has_clock and bool(times.stamps["offset"].count())
+    hours = times.stamps["seconds"] / 3600
+    is_zoned = bool(hours.any() and times.stamps["offset"].count())
     if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
-        notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), warning("logs-in-utc")]
+        notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), question("logs-in-utc")]
     table = table if days.index.equals(table.index) else table.loc[days.index]
-    return Source(table, cells, days, dated, heading, combine, has_clock, is_zoned)
+    return Source(table, cells, days, dated, heading, combine, hours, is_zoned)
+
+
+def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices: list[Notice]) -> Source:
+    """Repeated rows matter only to a column that is summed or counted."""
+    hows = (
+        setting(choices.combine, raw.name) or source.combine.get(raw.column)
+        for raw in own
+        if raw.column not in source.logs
+    )
+    if {"sum", "count"}.isdisjoint(hows) or choices.accepts("repeated-rows", f"file {own[0].file + 1}"):
+        return source
+    if (notice := repeat_notice(source.table, source.days, has_clock=bool(source.hours.any()))) is None:
+        return source
+    notices.append(notice)
+    if notice.severity != Severity.LOG:
+        return source
+    is_first = ~row_keys(source.table).duplicated()
+    return replace(source, table=source.table[is_first], days=source.days[is_first])
 
 
 def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:
-    """Where a zone matters, all files must count their days in the same."""
+    """Points out a file whose own zone is not that of the others."""
     zones = [choices.of_file(file).time_zone for file in range(len(sources))]
     usual = next((zone for zone in zones if zone not in (None, AS_WRITTEN)), None)
     return [
-        source.own(warning("zones-differ", zone=zone, usual=usual))
+        source.own(remark("zones-differ", zone=zone, usual=usual))
         for source, zone in zip(sources, zones, strict=True)
         if usual and source.is_zoned and zone not in (usual, AS_WRITTEN)
     ]
@@ -164,7 +190,7 @@ def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notices:
     if dropped := int((~timed).sum()):
         totals = cells.astype("str").str.fullmatch(TOTALS, case=False)
         lost = any(len(present_text(column[~timed & ~totals])) for _, column in used.items())
-        notice = warning("untimed-data") if lost else logged("untimed-rows")
+        notice = remark("untimed-data") if lost else logged("untimed-rows")
         notices.append(notice.with_values(rows=dropped, first=row_of(cells, timed.idxmin())))
     return timed
 

@@ -1,11 +1,14 @@
 """Finds a column that tells apart rows which are about to become one series: people, waves, devices or measures."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, question
+from ssmimpute.data.answers import MOST_LEVELS
+from ssmimpute.data.repeats import row_keys
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.columns import find_column, is_identifier, named
@@ -17,6 +20,7 @@ _TIMES_OF_DAY = r"\d\d?:\d\d|(?:[ap]\.?m\.?|morning|noon|midday|afternoon|evenin
 _WAVES = r"(?:pre|post|baseline|follow.?up|wave ?\d|t\d)$"
 _SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant|app)\b"
 _PEOPLE = r"^(your|first|last|full|user|nick) ?name$|\b(e ?mail|initials|alias|pseudonym)\b"
+_ITEMS = r"^(q|item|question) ?\d+$"
 _UNITS = r"^(\w+ )?units?$"
 _STAGES = (
     r"phase|condition|week|month|period|wave|event|arm|block|visit|study|stage|treat|dose|drug|cycle|group"
@@ -34,7 +38,7 @@ def levels_of(cells: pd.Series) -> pd.Series:
 def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> pd.DataFrame:
     for column in rule.splitting_columns:
         find_column(table, column)
-    if rule.repeats_once and (repeats := table.astype("str").duplicated()).any():
+    if rule.repeats_once and (repeats := row_keys(table).duplicated()).any():
         notices.append(logged("dropped-repeats", rows=repeats.sum()))
         table = table[~repeats]
     for column, wanted in rule.keep.items():
@@ -51,7 +55,7 @@ def splitting_notices(
 ) -> list[Notice]:
     """At most one. The rows are in order of time, under the labels that they have in the file."""
     is_shared, settled = not days.is_unique, [find_column(table, name) for name in rule.splitting_columns]
-    others = [name for name in table if name not in (*skipped, "survey")]  # Several surveys have their own warning.
+    others = [name for name in table if name not in (*skipped, "survey")]  # Several surveys have their own question.
     if not is_shared:
         others = [name for name in others if is_identifier(name) or not pd.api.types.is_numeric_dtype(table[name])]
     if others and not (is_filled := table[used].notna().any(axis=1)).all():
@@ -59,6 +63,8 @@ def splitting_notices(
     for name in others:
         codes, levels = pd.factorize(table[name])
         if not 1 < len(levels) <= len(table) / 5 or (codes < 0).mean() > _MOST_BLANK:
+            continue
+        if named(name, _ITEMS) and levels.isin(range(11)).all():  # Among many items, one looks like a code by chance.
             continue
         own, words = pd.Series(codes, table.index)[codes >= 0], levels.astype("str")
         if words.str.match(_TIMES_OF_DAY, case=False).any() or any(
@@ -68,20 +74,16 @@ def splitting_notices(
         is_occasion = named(name, _OCCASIONS) and not (
             all(map(_CODE.fullmatch, words)) or words.str.match(_WAVES, case=False).all()
         )
+        about: dict[str, Any] = {"column": name, "levels": list(levels_of(pd.Series(levels)).unique()[:MOST_LEVELS])}
         if is_shared and _splits_days(
             name, own, days[own.index], table[used].drop(columns=name, errors="ignore"), is_occasion=is_occasion
         ):
-            return [warning("mixed-people", column=name)]
+            return [question("mixed-people", **about)]
         if name not in used and named(name, _UNITS):
-            return [warning("mixed-units", column=name, units=list(words))]
+            return [question("mixed-units", **about, units=list(words))]
         if name not in used and not is_occasion and _is_people_in_turn(name, own, words, days[own.index]):
-            return [warning("people-in-turn", column=name, people=len(levels))]
+            return [question("people-in-turn", **about, people=len(levels))]
     return []
-
-
-def repeated_rows(table: pd.DataFrame, rows: pd.Index) -> int:
-    """How many of `rows` repeat an earlier one in every cell."""
-    return int(table.loc[rows].astype("str").duplicated().sum())
 
 
 def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFrame, *, is_occasion: bool) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, question, remark
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.phrases import listed
 from ssmimpute.reading.cells.columns import find_column, is_row_counter, named, time_columns
@@ -77,16 +77,16 @@ def choose_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> Time
             f"No column of dates or day numbers was found among {listed(table)}. Name the time column, or add one."
         )
     if is_row_counter(found[0]):
-        return TimeChoice(found[0], [warning("row-numbers-as-time", column=found[0])])
+        return TimeChoice(found[0], [remark("row-numbers-as-time", column=found[0])])
     candidates = _candidates(_filled(table, used), found, rule) if found[1:] else []
     if len(candidates) < 2 or candidates[0].name != found[0]:
         return TimeChoice(found[0], [])
     # A shift was given for the column that the names point to.
-    best, is_sleep = candidates[0] if rule.shift or rule.day_starts_at else _likeliest(candidates), _is_sleep(table)
-    waking = [own for own in candidates if is_sleep and own.ends_a_sleep_from(best)]
+    best, of_sleeps = candidates[0] if rule.shift or rule.day_starts_at else _likeliest(candidates), is_sleep(table)
+    waking = [own for own in candidates if of_sleeps and own.ends_a_sleep_from(best)]
     if waking and not (rule.shift or rule.day_starts_at):
         best = waking[0]
-    if is_sleep and (waking or any(map(best.ends_a_sleep_from, candidates))):
+    if of_sleeps and (waking or any(map(best.ends_a_sleep_from, candidates))):
         return TimeChoice(best.name, [logged("dated-by-waking", column=best.name)] * named(best.name, _ENDS))
     shares = {
         own.name: share
@@ -96,19 +96,18 @@ def choose_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> Time
     }
     if shares:
         return TimeChoice(
-            best.name, [warning("times-disagree", column=best.name, others=list(shares), share=max(shares.values()))]
+            best.name, [question("times-disagree", column=best.name, others=list(shares), share=max(shares.values()))]
         )
     return TimeChoice(best.name, [logged("chose-time", column=best.name)])
 
 
-def split_nights(table: pd.DataFrame, name: str, stamps: pd.DataFrame, rule: FileChoices) -> list[Notice]:
-    """Nights that go by their start fall on one date or the next, by whether they began before midnight."""
-    if rule.day_starts_at or not named(name, _BEGINS) or not _is_sleep(table):
-        return []
+def nights_go_by_their_start(table: pd.DataFrame, name: str, stamps: pd.DataFrame, rule: FileChoices) -> bool:
+    """Such nights fall on one date or the next, by whether they began before midnight, unless the rule mends that."""
+    if rule.day_starts_at or rule.shift not in (0, 1) or not named(name, _BEGINS) or not is_sleep(table):
+        return False
     hours = stamps["seconds"].dropna() / _HOUR
     late, early = (hours >= 19).mean(), (hours < 5).mean()
-    is_split = late + early > 0.7 and late > 0.05 and (early > 0.05 or not rule.shift)
-    return [warning("nights-by-start", column=name)] if is_split else []
+    return bool(late + early > 0.7 and late > 0)
 
 
 def sleep_totals(table: pd.DataFrame, name: str, rule: FileChoices) -> list[str]:
@@ -148,5 +147,8 @@ def _likeliest(candidates: list[_Candidate]) -> _Candidate:
     return stamp if stamp and named(best.name, "^date ?time$") and best.disagreement(stamp) > _DISAGREEING else best
 
 
-def _is_sleep(table: pd.DataFrame) -> bool:
-    return any(named(name, _SLEEP) for name in (*table, origin(table).get("file", ""), origin(table).get("sheet", "")))
+def is_sleep(table: pd.DataFrame) -> bool:
+    """Whether it is a table of sleeps. A saved one may have lost the names that show it, and says so instead."""
+    facts = origin(table)
+    names = (*table, facts.get("file", ""), facts.get("sheet", ""))
+    return bool(facts.get("is_sleep")) or any(named(name, _SLEEP) for name in names)

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, question
 from ssmimpute.model.choices import FileChoices
 from ssmimpute.reading.cells.columns import clock_column, find_column, named
 from ssmimpute.reading.cells.times import DAY, Times, parse_clock
 
 _HOUR = 3600
 _EASTMOST = 13  # In UTC, midnight in eastern Australia. Later ones than 21:00 count as near midnight.
-_NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a warning.
+_NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a question.
 _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 
 
@@ -43,9 +43,9 @@ def _unsaid_zone(
     if offset.count():
         is_unix = name in table and pd.api.types.is_numeric_dtype(table[name])
         is_midnight = seconds.nunique() <= 2 and not (seconds % 1800).any() and _EASTMOST <= seconds.min() / _HOUR < 21
-        return [warning("foreign-midnights", column=name)] * bool(is_unix and is_midnight and not rule.time_zone)
+        return [question("foreign-midnights", column=name)] * bool(is_unix and is_midnight and not rule.time_zone)
     beside = [own for own in table if named(own, "offset") and table[own].astype("str").str.match(r"UTC[-+]").any()]
-    return [warning("unsaid-utc", column=name)] * bool(
+    return [question("unsaid-utc", column=name, has_zone=bool(rule.time_zone), shown_by=beside)] * bool(
         (named(name, r"\b(utc|gmt)\b") or beside) and not rule.recorded_in
     )
 
@@ -68,7 +68,7 @@ def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices
     elif offset.count() and not offset.fillna(0).any():
         notices.append(logged("days-in-utc", column=name))
         if (near := ((wall.dropna() + 3 * _HOUR) % DAY < 7 * _HOUR).mean()) > _NEAR_MIDNIGHT:
-            notices.append(warning("near-utc-midnight", column=name, share=near))
+            notices.append(question("near-utc-midnight", column=name, share=near))
     if rule.day_starts_at and (wall % DAY).fillna(0).any():
         early = int((wall % DAY < rule.day_starts_at * _HOUR).sum())
         notices.append(logged("early-rows", rows=early, hour=rule.day_starts_at))

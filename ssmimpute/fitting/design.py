@@ -16,6 +16,7 @@ from ssmimpute.reading.cells.words import folded
 
 
 def design_of(data: Prepared, model: Model) -> core.Design:
+    data.check_answered()
     return core.Design.of(_data_of(data, model), _specification_of(data, model))
 
 

@@ -1,11 +1,12 @@
 """A fit as tables, on the participant's own calendar."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, wraps
+from inspect import signature
 from itertools import pairwise
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 from warnings import warn
 
 import numpy as np
@@ -24,6 +25,7 @@ from ssm_core import (
     Quantity,
     Refusal,
     Severity,
+    SSMImputeError,
     Summary,
     estimate,
     fit_exact,
@@ -39,6 +41,8 @@ from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.editing import with_change_points, with_choices, with_term_changed
 from ssmimpute.model.spec import DRIFTING, DYNAMICS, LEARNED, Model
 
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
 OUTDATED = (
     "This run was saved by an earlier release. Its estimates are as they were saved. Forecasts, what-ifs and the "
     "typical level come from a new fit of the same model, so they may differ a little. Run it again to renew them all."
@@ -376,3 +380,19 @@ class Result:
             "observed": self.data.series[column].copy(),
         }
         return pd.DataFrame(known | {"estimate": band.estimate.copy(), "lower": lower, "upper": upper}, copy=False)
+
+
+def takes_a_result(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Gives a public function a clear refusal where its argument `result` is anything else, such as a cohort."""
+    position = list(signature(function).parameters).index("result")
+
+    @wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+        given = arguments[position : position + 1] or [own for key, own in keywords.items() if key == "result"]
+        if given and not isinstance(given[0], Result):
+            kind = type(given[0]).__name__
+            remedy = " For one participant of a cohort, give cohort.results[name]." * (kind == "Cohort")
+            raise SSMImputeError(f"{function.__name__}() takes what fit() returned, not a {kind}.{remedy}")
+        return function(*arguments, **keywords)
+
+    return checked

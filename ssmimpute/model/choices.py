@@ -3,7 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from typing import Any
 
@@ -15,7 +15,7 @@ DATE_ORDERS = ("day-first", "month-first", "year-first")
 AS_WRITTEN = "UTC"  # As the zone of a further file: its times are local already, though marked as UTC.
 STEPS = ("day", "week", "month")
 COMBINATIONS = ("mean", "sum", "last", "count", "distinct")
-COLUMN_LISTS = ("categories", "absent_is_zero")
+COLUMN_LISTS = ("categories", "absent_is_zero", "times_of_day")
 CALENDAR_KINDS = ("weekday", "weekend", "month")
 # For each kind of derived column: the fewest and most columns that it is made of, and its own keys.
 DERIVED_KINDS: dict[str, tuple[int, int, tuple[str, ...]]] = {
@@ -24,6 +24,7 @@ DERIVED_KINDS: dict[str, tuple[int, int, tuple[str, ...]]] = {
     "log": (1, 1, ("add",)),
     "z-score": (1, 1, ()),
     "product": (2, 2, ()),
+    "difference": (2, 2, ()),
     "curve": (1, 1, ()),
     **dict.fromkeys(CALENDAR_KINDS, (0, 0, ())),
 }
@@ -52,6 +53,21 @@ class Rule:
         if not isinstance(self.equals, str):
             settle(self, **{given[0]: checks.number(getattr(self, given[0]), f"'{given[0]}' in a rule")})
         settle(self, affects=checks.column_names(self.affects, "'affects'"))
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """From the day `start` on, a column's values are in another unit, and are converted to the earlier one."""
+
+    start: Time
+    multiply_by: float = 1.0
+    divide_by: float = 1.0
+
+    def __post_init__(self) -> None:
+        factors = {key: checks.number(getattr(self, key), f"'{key}'") for key in ("multiply_by", "divide_by")}
+        if min(factors.values()) <= 0:
+            raise SSMImputeError("A unit is converted by a positive number, as in divide_by = 60.")
+        settle(self, start=checks.time_value(self.start, f"The start of a conversion, {self.start},"), **factors)
 
 
 @dataclass(frozen=True)
@@ -115,6 +131,7 @@ class FileChoices:
     largest: str | None = field(default=None, kw_only=True)  # Each day takes the highest among its values' own.
     together: tuple[str, ...] = field(default=(), kw_only=True)  # Nothing: its rows do belong together.
     repeats_once: bool = field(default=False, kw_only=True)  # A row that repeats another in every cell is left out.
+    part: int | None = field(default=None, kw_only=True)  # Which of several diaries, one under the other, to take.
 
     def __post_init__(self) -> None:
         if not isinstance(self.keep, Mapping):
@@ -130,8 +147,8 @@ class FileChoices:
         for zone in (self.time_zone, self.recorded_in):
             if zone is not None and zone not in time_zones():
                 raise SSMImputeError(f"{zone!r} is not a time zone. Name a region and city, as in 'America/New_York'.")
-        if self.recorded_in and not self.time_zone:
-            raise SSMImputeError("A zone of recording needs the participant's time zone to convert to. Add that.")
+        if self.part is not None:
+            settle(self, part=checks.whole_number(self.part, "'part'", 1, 100_000))
         settle(
             self,
             items=checks.column_names(self.items, "'items'"),
@@ -184,6 +201,10 @@ class DataChoices(FileChoices):
     reference: Mapping[str, str] = field(default_factory=dict)
     missing_days: Mapping[str, tuple[Time, ...]] = field(default_factory=dict)
     valid_days: Mapping[str, tuple[Time, ...]] = field(default_factory=dict)  # They looked thin or idle, but are real.
+    convert: Mapping[str, tuple[Conversion, ...]] = field(default_factory=dict)
+    times_of_day: tuple[str, ...] = ()  # Columns of numbers such as 2330 or 23.5.
+    accept: tuple[str, ...] = ()  # Questions that are answered with "the data are right as they were read".
+    by_participant: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # Further choices for one person.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -212,9 +233,28 @@ class DataChoices(FileChoices):
         names = [column.name for column in self.derived]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise SSMImputeError(f"Two derived columns are named '{repeated[0]}'. Rename one.")
+        if any(rule.recorded_in and not (rule.time_zone or self.time_zone) for rule in (self, *self.join)):
+            raise SSMImputeError("A zone of recording needs the participant's time zone to convert to. Add that.")
+        settle(self, accept=checks.column_names(self.accept, "'accept'"), by_participant=self._own_choices())
+
+    def _own_choices(self) -> dict[str, Mapping[str, Any]]:
+        if not isinstance(self.by_participant, Mapping):
+            raise SSMImputeError("Give each participant's own choices as a table, as in [data.by_participant.P01].")
+        known = ["time", *(item.name for item in fields(self) if item.name not in ("participant", "by_participant"))]
+        for name, own in self.by_participant.items():
+            checks.check_keys(own, known, f"[data.by_participant.{name}]")
+        return {str(name): own for name, own in self.by_participant.items() if own}
 
     def of_file(self, position: int) -> FileChoices:
-        return self if position == 0 else self.join[position - 1] if position <= len(self.join) else Join()
+        """A further file has the first one's time zone, unless it names its own."""
+        if position == 0:
+            return self
+        own = self.join[position - 1] if position <= len(self.join) else Join()
+        return replace(own, time_zone=self.time_zone) if self.time_zone and not own.time_zone else own
+
+    def accepts(self, code: str, subject: str) -> bool:
+        """Whether that question is answered with "as it was read", for that column or file, or for all."""
+        return code in self.accept or f"{code}: {subject}" in self.accept
 
 
 def _codes(value: Any, name: str) -> tuple[float | str, ...]:
@@ -241,6 +281,15 @@ def _times(value: Any, name: str) -> tuple[Time, ...]:
     return tuple(checks.time_value(time, f"{time} in {name}") for time in checks.list_of(value, name, "[2024-03-31]"))
 
 
+def _conversions(value: Any, name: str) -> tuple[Conversion, ...]:
+    tables = (
+        [value]
+        if isinstance(value, Mapping)
+        else checks.list_of(value, name, "[{ start = 2024-03-31, divide_by = 60 }]")
+    )
+    return tuple(checks.built(Conversion, table, name) for table in tables)
+
+
 BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
     "missing": (_codes, "[-99]"),
     "valid": (_codes, "[0]"),
@@ -249,5 +298,6 @@ BY_COLUMN: dict[str, tuple[Callable[[Any, str], Any], str]] = {
     "reference": (_level, '"home"'),
     "missing_days": (_times, "[2024-03-31]"),
     "valid_days": (_times, "[2024-03-31]"),
+    "convert": (_conversions, "[{ start = 2024-03-31, divide_by = 60 }]"),
     "bounds": (lambda value, name: checks.interval(value, name, finite=False), "[0, 32]"),
 }

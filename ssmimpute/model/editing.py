@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import Any
 
 from ssm_core import NOISE
-from ssmimpute.model.choices import Derived
+from ssmimpute.model.choices import Derived, Join
 from ssmimpute.model.spec import DRIFTING, LEARNED, MAX_LAG, Model, Term
 
 
@@ -41,8 +42,11 @@ def without_given_dates(model: Model) -> Model:
 
 
 def without_own_dates(model: Model) -> Model:
-    """Given change points, a date range and listed days belong to one participant."""
-    return with_data_choices(without_given_dates(model), start=None, end=None, missing_days={}, valid_days={})
+    """Given change points, a date range, listed days and the answers about one person's rows belong to them alone."""
+    for position in range(len(model.data.join) + 1):
+        model = with_file_choices(model, position, part=None)
+    own: dict[str, Any] = {"missing_days": {}, "valid_days": {}, "convert": {}, "accept": ()}
+    return with_data_choices(without_given_dates(model), start=None, end=None, **own)
 
 
 def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:
@@ -124,6 +128,38 @@ def with_file_choices(model: Model, position: int, **choices: Any) -> Model:
         return with_data_choices(model, **choices)
     joins = [replace(join, **choices) if own == position else join for own, join in enumerate(model.data.join, 1)]
     return with_data_choices(model, join=joins)
+
+
+def with_answer(model: Model, changes: Mapping[str, Any], file: int = 0, *, only_for: str | None = None) -> Model:
+    """Adds `changes` to the choices of that file, for everyone or for one participant. They may hold `time` too."""
+    changes = {"join": [*[{}] * (file - 1), changes]} if file else changes
+    if only_for is not None:
+        changes = {"by_participant": {only_for: changes}}
+    own = {key: value for key, value in changes.items() if key != "time"}
+    data = _merged({key: getattr(model.data, key) for key in own}, own)
+    model = with_data_choices(model, **data)
+    return with_time(model, changes["time"]) if "time" in changes else model
+
+
+def _merged(old: Any, new: Any, key: str = "") -> Any:
+    """Tables are merged by key, and further files by position. Lists grow, and any other value is replaced."""
+    if key == "join":
+        pairs: Any = zip_longest(old or (), new, fillvalue={})
+        return [_merged(vars(one) if isinstance(one, Join) else one, other) for one, other in pairs]
+    if key == "bounds" and isinstance(new, Mapping):
+        return {**(old or {}), **new}
+    if isinstance(new, Mapping) and isinstance(old, Mapping):
+        return {**old, **{name: _merged(old.get(name), value, name) for name, value in new.items()}}
+    if isinstance(new, list | tuple) and isinstance(old, list | tuple) and key != "items":
+        return [*old, *(item for item in new if item not in old)]
+    return new
+
+
+def for_participant(model: Model, name: str | None) -> Model:
+    """With that participant's own choices, and without anyone else's."""
+    if not (everyones := model.data.by_participant):
+        return model
+    return with_answer(with_data_choices(model, by_participant={}), everyones.get(name or "", {}))
 
 
 def with_entry(by_column: Mapping[str, Any] | Sequence[str], column: str, value: Any) -> Any:

@@ -67,6 +67,8 @@ def _changed(value: Any) -> Any:
     """A dataclass as a table of the fields that are not at their defaults."""
     if isinstance(value, tuple):
         return [_changed(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _changed(item) for key, item in value.items()}
     if not is_dataclass(value):
         return value
     defaults = _defaults(cast(type, type(value)))

@@ -1,12 +1,50 @@
 """Hides identifiers in text that is no notice: a refusal, an event's label, a run's name."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 
 from ssmimpute.data.participants import PERSON
+from ssmimpute.data.preparation import Prepared
 
 HIDDEN = "[hidden]"
 _AS_A_NAME = rf"['\"#]|(?<![^\W_]){PERSON}[\W_]{{0,2}}"
+_UNIT = r"\s?(?:%|[mµuk]?g\b|ml\b|x\b|times\b|(?:hour|day|night|week|month|year)s?\b)"
+# Words in a file's name that tell what it holds, and not whose it is.
+_ORDINARY = re.compile(
+    r"(?:data|diar|export|daily|survey|sleep|mood|step|call|text|watch|stud|file|final|copy|clean|raw|new|old|and|the"
+    r"|one|patient|participant|subject|event|log|wellness|score|answer|result|activit|ema|esm)\w*",
+    re.IGNORECASE,
+)
+
+
+def names_in(file: str) -> Iterator[str]:
+    """A file's name, and the parts of it that have a digit, as P07 in "P07_diary.csv". A date is no name."""
+    stem = file.rpartition(".")[0] or file
+    yield from (file, *[stem] * any(map(str.isdigit, stem)))
+    undated = re.sub(r"(?<![^\W_])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?![^\W_])", " ", stem)
+    yield from re.findall(r"[^\W_]*[^\W\d_][^\W_]*\d[^\W_]*|\d{4,}", undated)
+    yield from re.findall(rf"(?<![^\W_])(?:{PERSON}|[A-Z]{{2,4}})[-_ ]\d+", undated)
+
+
+def masked_label(label: str, data: Prepared) -> str:
+    """For text that the user typed about this participant, where even a bare number or a word may be their name."""
+    who = data.model.data.participant or data.identifier or ""
+    label = masked(label, [who, *(name for file in data.files for name in names_in(file))])
+    words = (word for file in data.files for word in re.findall(r"[^\W\d_]{3,}", file.rpartition(".")[0]))
+    columns = " ".join(data.model.columns).casefold()
+    label = masked(label, [word for word in words if not _ORDINARY.fullmatch(word) and word.casefold() not in columns])
+    numbers = re.findall(r"\d+", who) + [
+        own for file in data.files for own in re.findall(r"(?<!\d)\d{1,3}(?!\d)", file)[:1] if not who
+    ]
+    for number in numbers:
+        label = re.sub(rf"(?<![\w/.,:-])0*{int(number)}(?![\w/-]|[.,:]\d|{_UNIT})", HIDDEN, label, flags=re.IGNORECASE)
+    return label
+
+
+def is_of_another(file: str, names: Sequence[str]) -> bool:
+    """Whether a file's name gives a participant's number, as p54.csv does, that is in none of these identifiers."""
+    number = re.search(rf"(?<![^\W_]){PERSON}[\W_]?(\d+)", file, re.IGNORECASE)
+    return bool(number) and not any(number and int(number[1]) in map(int, re.findall(r"\d+", name)) for name in names)
 
 
 def masked(text: str, names: Iterable[str]) -> str:

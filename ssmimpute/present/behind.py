@@ -24,7 +24,7 @@ def _reason(making: Making) -> str:
     if not used:
         return "no row of it has a value that counts"
     if np.isnan(making.value):
-        return "this day is listed as missing"
+        return "this day is listed as missing, or only a part of it was recorded"
     how = (
         "share" if isinstance(making.column, Indicator) and making.how == "mean" else COMBINATIONS_IN_WORDS[making.how]
     )

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ssmimpute.analyses.checks import verdicts
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.present.text import mixing
 
 _TITLES = {
@@ -21,6 +21,7 @@ _TITLES = {
 }
 
 
+@takes_a_result
 def checks(result: Result) -> pd.DataFrame:
     """Tests a fit's one-step errors. Each row is a `check`, whether it `passed`, a `verdict` and a `next_step`.
 

@@ -1,18 +1,19 @@
 """A cohort for people to read: its findings in sentences, its tables as text, and the names that are shown."""
 
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, Severity, warning
+from ssm_core import Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import readable_amount
-from ssmimpute.data.scope import Audience, Scope
+from ssmimpute.data.scope import Audience
+from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import counted, readable
 from ssmimpute.present.display import Display, shown, shown_data, with_readable_names
@@ -156,25 +157,18 @@ def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False
     notices = cohort._reading_notices
     if display.hide_identifier and (kept := [own for own in notices if own.code in _NAMING_NOBODY]) != list(notices):
         notices = (*kept, warning("hidden-reading-notices"))
-    return replace(cohort, _entries=shown_entries(cohort._entries, display, plain=plain), _reading_notices=notices)
-
-
-def doubts_in_common(entries: Mapping[str, Entry], *, codes: Collection[str] = ()) -> list[tuple[Notice, str]]:
-    """The warnings on reading that several participants have, each once, in the first one's words.
-
-    Notices with one of the `codes` count whatever their severity, and in one participant too.
-    """
-    found: dict[str, list[tuple[Notice, Scope]]] = {}
-    for data in (entry.prepared for entry in entries.values() if entry.prepared):
-        for notice in (own for own in data.notices if own.severity == Severity.WARNING or own.code in codes):
-            subject = [notice.code, *map(notice.values.get, ("column", "columns", "codes", "rule"))]
-            found.setdefault(repr(subject), []).append((notice, data.scope))
-    shared = [(*own[0], len(own)) for own in found.values() if own[1:] or own[0][0].code in codes]
-    return [(notice, f"For {counted(count, 'participant')}: {scope.word(notice)}") for notice, scope, count in shared]
+    model = with_data_choices(cohort.model, by_participant={}) if display.hide_identifier else cohort.model
+    entries = shown_entries(cohort._entries, display, plain=plain)
+    return replace(cohort, model=model, _entries=entries, _reading_notices=notices)
 
 
 def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
-    return [text for _, text in doubts_in_common(entries)]
+    """The warnings on the days that several participants have, each once, in the first one's words."""
+    found: dict[str, list[str]] = {}
+    for data in (entry.prepared for entry in entries.values() if entry.prepared):
+        for notice in (own for own in data.notices if own.severity == Severity.WARNING):
+            found.setdefault(repr([notice.code, notice.values.get("column")]), []).append(data.scope.word(notice))
+    return [f"For {counted(len(texts), 'participant')}: {texts[0]}" for texts in found.values() if texts[1:]]
 
 
 def fitted_share(cohort: Cohort) -> str:

@@ -91,6 +91,8 @@ def described(column: Derived, name: Callable[[str], str] = str) -> str:
             return f"the mean of {inputs} over the last {column.window} steps, if half have a value"
         case "log":
             return f"the natural log of {inputs}" + (f" plus {column.add:g}" if column.add else "")
+        case "difference":
+            return f"'{name(column.of[0])}' less '{name(column.of[1])}'"
         case "curve":
             return f"a smooth curve in {inputs}"
         case "weekend":

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 from ssm_core import Severity, SSMImputeError
-from ssmimpute.analyses.events import Event
+from ssmimpute.analyses.events import Event, check_whose
 from ssmimpute.data.calendar import Calendar, as_number
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.preparation import Prepared
@@ -15,7 +15,7 @@ from ssmimpute.model.checks import Time, check_choice, check_flag, settle
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.spec import Model, Term
 from ssmimpute.phrases import capitalised, told_apart
-from ssmimpute.present.anonymity import masked
+from ssmimpute.present.anonymity import masked_label
 from ssmimpute.present.notices.words import without_dates
 from ssmimpute.reading.cells.columns import named
 
@@ -90,17 +90,27 @@ def shown(
         imputed_predictors={names[column]: band for column, band in summary.imputed_predictors.items()},
         predictor_draws={names[column]: draws for column, draws in summary.predictor_draws.items()},
     )
-    events = [event for event in display.events if event.span(calendar)]
-    if display.hide_identifier and (who := result.model.data.participant):
-        events = [replace(event, label=masked(event.label, [who])) for event in events]
+    check_whose(display.events, result.data)
+    events = [
+        Event(shown_label(own.label, result.data, display), own.start, own.end)
+        for own in display.events
+        if own.span(calendar)
+    ]
     if numbered:
         events = [
-            Event(without_dates(label, calendar), _study_day(start, calendar), end and _study_day(end, calendar))
-            for label, start, end in map(astuple, events)
+            Event(own.label, _study_day(own.start, calendar), own.end and _study_day(own.end, calendar))
+            for own in events
         ]
     own_units = {} if units else {names[column]: unit for column, unit in display.units.items() if column in names}
     renamed = replace(result, model=data.model, data=data, _fit=result._fit._replace(summary=summary))
     return renamed, Display(units=own_units, events=events, higher_is=display.higher_is)
+
+
+def shown_label(label: str, data: Prepared, display: Display) -> str:
+    """An event's label, without the participant's name and without any date, as far as the display hides those."""
+    data = data.unshown or data
+    label = without_dates(label, data.calendar if data.calendar.dated else None) if display.study_days else label
+    return masked_label(label, data) if display.hide_identifier else label
 
 
 def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: bool = False) -> Prepared:

@@ -12,7 +12,7 @@ from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table
 from ssmimpute.data.catalogue import LEVEL
-from ssmimpute.fitting.result import TABLES, Result
+from ssmimpute.fitting.result import TABLES, Result, takes_a_result
 from ssmimpute.present.analysis_tables import event_table
 from ssmimpute.present.checks import checks
 from ssmimpute.present.display import Display, shown
@@ -45,6 +45,7 @@ def zipped_tables(result: Result, display: Display | None = None) -> bytes:
     return zipped_for_excel(output_files(result, display))
 
 
+@takes_a_result
 def workbook(result: Result, display: Display | None = None) -> bytes:
     """The bytes of an `.xlsx` file, with a sheet for each table after one with the warnings.
 

@@ -11,7 +11,7 @@ from ssmimpute.analyses.curves import Contrast, contrasts
 from ssmimpute.analyses.effects import effects, fading, is_indicator, mostly_borrowed, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
 from ssmimpute.data.levers import Levers
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.phrases import capitalised, counted, readable
 from ssmimpute.present.display import Display, shown
@@ -26,6 +26,7 @@ def caveat(result: Result) -> str:
     return f"These are associations within one person{helped}. They do not show causes, and are no advice on treatment."
 
 
+@takes_a_result
 def findings(result: Result, display: Display | None = None) -> pd.DataFrame:
     """A fit in plain words. Each row is a sentence's `topic`, whether it reports `clear` evidence, and its `text`.
 

@@ -21,11 +21,11 @@ from ssmimpute.present.lately import NO_ALARM, false_flags, recent_level, since,
 from ssmimpute.present.measure import Measure
 
 KEY = "Dots are answers, the dashed line is the usual level, and the shaded end is the recent stretch."
-UNREAD = "Not read"
+UNREAD, ASKED = "Not read", "Question"
 # In the order of the roster.
 COLOURS = {
     **dict.fromkeys(("Worse", "Higher", "Lower"), "#d55e00"),
-    **dict.fromkeys(("Silent", UNREAD), "#b8860b"),
+    **dict.fromkeys((ASKED, "Silent", UNREAD), "#b8860b"),
     "Better": "#009e73",
     **dict.fromkeys(("Too few answers", "Steady", "Finished", "Not started"), "#7d8390"),
 }
@@ -47,9 +47,16 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
     # One person's answers may be all 0 and 1 on a longer scale.
     measure = Measure("", all(is_indicator(own.data.table.iloc[:, 0]) for own in people.values()), display.higher_is)
     rows = [
-        _row(name, people[name], measure) if name in people else {"Participant": name, "Flag": UNREAD} for name in shown
+        (
+            _row(name, people[name], measure)
+            if name in people
+            else {"Participant": name, "Flag": ASKED if entry.data else UNREAD}
+        )
+        | {"Open question": entry.reason if entry.data and entry.data.questions else ""}
+        for name, entry in shown.items()
     ]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, "urgency"])
+    columns = _COLUMNS + ["Open question"] * any(row["Open question"] for row in rows)
+    table = pd.DataFrame(rows, columns=[*columns, "urgency"])
     ranks = table["Flag"].map(list(COLOURS).index).clip(lower=list(COLOURS).index("Lower"))  # Either way is as urgent.
     table = table.assign(rank=ranks).sort_values(["rank", "urgency"], kind="stable")
     first = next(iter(people.values()), None)
@@ -61,9 +68,12 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
             else first.data.calendar.written(time)
         )
     counts = table["Flag"].value_counts(sort=False)
-    tally = ", ".join(f"{count} {flag.lower()}" for flag, count in counts.items()) + "."
+    tally = (
+        ", ".join(f"{count} {'with a question' if flag == ASKED else flag.lower()}" for flag, count in counts.items())
+        + "."
+    )
     title = f"{first.data.model.outcome if first else 'Answers'} as of {when}"
-    return Roster(table[_COLUMNS].fillna(""), title, tally, false_flags(list(people.values())))
+    return Roster(table[columns].fillna(""), title, tally, false_flags(list(people.values())))
 
 
 def _row(name: str, lately: Lately, measure: Measure) -> dict[str, object]:

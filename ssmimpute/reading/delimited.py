@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core import SSMImputeError, warning
+from ssm_core import SSMImputeError, remark
 from ssmimpute.decoding import decode
 from ssmimpute.limits import MAX_ROWS, check_shape
 from ssmimpute.reading.cells.origin import noted
@@ -74,7 +74,7 @@ def _whole(content: bytes, separator: str, name: str, most_rows: int | None) -> 
     # Only the row names are quoted among the numbers.
     is_quoted = re.match(rb'"[^\n]*\n"\d+"', content) and not re.match(rb'[^\n]*\n"\d+"\W"[-\d.]+"\W"[-\d.]+"', content)
     table = table_of(rows, name, separator, quotes_first=bool(is_quoted))
-    return noted(table, warning("cut-off-row", file=name)) if cut else table
+    return noted(table, remark("cut-off-row", file=name)) if cut else table
 
 
 def _cut_off_row(content: bytes, separator: str) -> bytes:

@@ -58,7 +58,7 @@ def read(source: FileSource, *, sheet: str | None = None) -> pd.DataFrame:
     as they are until `prepare`, where the model's `[data]` choices apply.
 
     Args:
-        source: A path or an open file.
+        source: A path or an open file, or the folder of an unzipped Beiwe download.
         sheet: Picks a table where the file holds several.
 
     Example:
@@ -70,7 +70,13 @@ def read(source: FileSource, *, sheet: str | None = None) -> pd.DataFrame:
 class DataFile:
     """A file's tables, each read at most once."""
 
+    refusal = ""  # Why it has no tables.
+
     def __init__(self, source: FileSource) -> None:
+        self._tables: dict[str, pd.DataFrame] = {}
+        if isinstance(source, str | PathLike) and is_beiwe_folder(source):
+            self.name, self._sheets = Path(source).resolve().name, _folder_sheets(Path(source).resolve())
+            return
         if isinstance(source, str | PathLike):
             self.name, content = Path(source).name, read_bytes(source)
         elif hasattr(source, "read"):
@@ -82,7 +88,17 @@ class DataFile:
             self._sheets = _sheets(content.encode() if isinstance(content, str) else content, self.name)
         if not self._sheets:
             raise SSMImputeError(f"'{self.name}' holds no table. Put a CSV file, a workbook or Beiwe's surveys in it.")
-        self._tables: dict[str, pd.DataFrame] = {}
+
+    @classmethod
+    def or_its_refusal(cls, source: IO[Any]) -> "DataFile":
+        """For one file among a cohort's. If it cannot be read, it keeps its name and the reason."""
+        try:
+            file = cls(source)
+            file.table(file.likely_sheets[0])
+        except SSMImputeError as error:
+            file = cls.holding(pd.DataFrame(), Path(source.name).name)
+            file.refusal = str(error)
+        return file
 
     @classmethod
     def holding(cls, table: pd.DataFrame, name: str | None = None) -> "DataFile":
@@ -107,6 +123,8 @@ class DataFile:
         return dated or [*peeks, *self.sheets][:1]
 
     def table(self, sheet: str | None = None) -> pd.DataFrame:
+        if self.refusal:
+            raise SSMImputeError(self.refusal)
         sheet = self._chosen(sheet)
         if sheet not in self._tables:
             with _damage_as_refusal(self.name):
@@ -186,6 +204,25 @@ def _sheets(content: bytes, name: str) -> Sheets:
     if content and (kind := _claimed_kind(name)):
         raise SSMImputeError(f"'{name}' is not {kind}, despite its name. If it is a CSV, rename it to end in .csv.")
     return text_sheets(content, name)
+
+
+def is_beiwe_folder(path: str | PathLike[str]) -> bool:
+    streams = ("survey_answers", "survey_timings", "calls", "texts")
+    folders = (own for stream in streams for own in Path(path).rglob(stream)) if Path(path).is_dir() else ()
+    return any(download.raw_files(own.as_posix() for own in folder.rglob("*")) for folder in folders)
+
+
+def _folder_sheets(folder: Path) -> Sheets:
+    """Its own name may be the participant's."""
+
+    def contents(paths: Iterable[str]) -> Iterator[tuple[str, bytes]]:
+        return ((path, _unpacked(read_bytes(folder.parent / path), path)) for path in paths)
+
+    paths = (
+        own.relative_to(folder.parent).as_posix() for own in folder.rglob("*.csv*") if not own.name.startswith(".")
+    )
+    raw = {path: place for path, place in download.raw_files(paths).items() if place["log"] or place["kind"]}
+    return download.download_sheets(raw, contents, lambda _: b"", folder.name)
 
 
 def _archive_sheets(content: bytes, name: str) -> Sheets:

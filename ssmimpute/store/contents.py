@@ -8,6 +8,7 @@ import pandas as pd
 
 from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import Event
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
@@ -32,6 +33,7 @@ class SavedRun:
     files: SavedFiles
     settings: Settings
     extras: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # Its sensitivity and forecast, once computed.
+    effects: tuple[Effect, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,29 @@ class Person(NamedTuple):
     participant: str | None
 
 
-@dataclass(frozen=True)
+class FitPlan(NamedTuple):
+    """What a cohort's fit was computed from, where the user has changed that since."""
+
+    model: Model
+    settings: Settings
+    borrow: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class CohortContents:
     name: str
     study: str
-    edition: int
-    synthetic: bool
+    edition: int = 0
+    synthetic: bool = False
     members: Members  # With only the columns in use.
     model: Model
-    auto: bool
+    auto: bool = False
     borrow: bool
+    moderator: str | None = None
     settings: Settings
     display: Display  # Without events.
     fit: Cohort | None
-    events: Mapping[Person, Sequence[Event]]
-    runs: Mapping[str, tuple[str, SavedRun]]  # By name, with the study that each belongs to.
+    fitted_with: FitPlan | None = None  # Only if the fit is out of date.
+    events: Mapping[Person, Sequence[Event]] = field(default_factory=dict)
+    runs: Mapping[str, tuple[str, SavedRun]] = field(default_factory=dict)  # By name, with the study of each.
+    edits: Mapping[str, SavedFiles] = field(default_factory=dict)  # By participant, where the user changed their model.

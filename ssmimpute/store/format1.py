@@ -104,7 +104,6 @@ def _result(entry: dict[str, Any]) -> Result:
         calendar_columns={name: (kind, level) for name, (kind, level) in data["calendar_columns"].items()},
         bounds={name: (lowest, highest) for name, (lowest, highest) in data["bounds"].items()},
         answers=data["answers"],
-        suspected_codes=data["suspected_codes"],
     )
     fit = Fit(_summary(entry["_fit"], model, days.calendar))
     return Result(model, days, entry["method"], entry["seed"], entry["level"], entry["fingerprint"], fit)

@@ -1,43 +1,66 @@
 """Cuts each file down to one participant's rows and the columns in use. Names and addresses stay behind."""
 
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ssm_core import SSMImputeError
-from ssmimpute.analyses.cohort.members import Member, Members
+from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.participants import one_participant
+from ssmimpute.data.preparation import prepare_from
+from ssmimpute.data.repeats import row_keys
 from ssmimpute.data.sources import Source, sources_of
+from ssmimpute.data.time_choice import is_sleep
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import clock_column, matching_name, participant_column
+from ssmimpute.reading.cells.columns import clock_column, matching_name, participant_column, time_columns
 from ssmimpute.reading.cells.origin import has_first_rules, is_for, noted, notices_of, origin
 from ssmimpute.reading.cells.words import folded
 
 _ROW = "row in the file"
 
 
-def slim_members(members: Members, model: Model) -> Members:
-    """Of their other columns, those stay that tell who differs. Whoever cannot be read keeps only the reason."""
+def slim_members(members: Members, model: Model, fitted: Model | None = None) -> Members:
+    """Of their other columns, those stay that tell who differs, and those that an earlier, `fitted` model used."""
     traits, slim = traits_of(members, model.data), {}
     for name, member in members.by_name.items():
         own, known = member.own(model), {column: [values[name]] for column, values in traits.items() if name in values}
         try:
-            tables = [] if member.refusal else slim_tables(Catalogue(member.tables, own.data), own)
+            tables = (
+                []
+                if member.refusal
+                else slim_tables(Catalogue(member.tables, own.data), own, also=(fitted or model).columns)
+            )
             slim[name] = replace(member, tables=tuple(tables), about=(pd.DataFrame(known),) if known else ())
-        except SSMImputeError as error:
-            slim[name] = Member(refusal=str(error))
+        except SSMImputeError:
+            slim[name] = replace(member, tables=tuple(_named_columns(table, own) for table in member.tables))
     return Members(slim, members.notices)
 
 
-def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
+def _named_columns(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """For someone whose days cannot be read yet: the columns of times, and those that the model names."""
+    names = [*model.columns, *(name for own in model.data.derived for name in own.of), *model.data.items]
+    names += filter(None, [model.time, origin(table).get("person"), *model.data.splitting_columns])
+    names += [part for name in time_columns(table) for part in (name, *name.split("-"))]
+    slim = table[[name for name in table if folded(name) in map(folded, names)]]
+    return slim.astype({name: "str" for name in slim if slim[name].dtype == object})
+
+
+def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ()) -> list[pd.DataFrame]:
     data, tables, who = model.data, [], model.data.participant
     named = [name for key in (*BY_COLUMN, *COLUMN_LISTS) for name in getattr(data, key)]
     named += [name for rule in data.missing_when for name in (rule.column, *rule.affects)]
-    in_use = catalogue.in_use([*model.columns, *named, *(column.name for column in data.derived)])
+    in_use = catalogue.in_use(
+        [*model.columns, *named, *filter(catalogue.has, also), *(column.name for column in data.derived)]
+    )
+    questions = []
+    with suppress(SSMImputeError):  # The rows may be readable even so, as where words still need their scores.
+        questions = prepare_from(catalogue, model).questions
     for file, (table, source) in enumerate(zip(catalogue.tables, sources_of(catalogue, model, []), strict=True)):
         rule, time = data.of_file(file), str(source.cells.name)
         person = rule.participant_column or (participant_column(table) if data.participant else None)
@@ -48,6 +71,10 @@ def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
             rule.clock or clock_column(table, time),
             *rule.splitting_columns,
             *(raw.column for raw in in_use if raw.file == file),
+            # What an open question is about stays, so that it is asked again. So does all that was saved before.
+            *(name for own in questions for name in (own.values.get("column"), *own.values.get("others", ()))),
+            *(name for own in questions for name in own.values.get("shown_by", ())),
+            *origin(table).get("kept", table if origin(table).get("arranged") else ()),
         ]
         # Calls and texts stay only if they are in use, and then whole: either shows that the phone was on.
         uses_logs = not {*wanted}.isdisjoint(source.logs)
@@ -55,9 +82,10 @@ def slim_tables(catalogue: Catalogue, model: Model) -> list[pd.DataFrame]:
         columns = [name for name in table if folded(name) in map(folded, filter(None, wanted))]
         rows, found = one_participant(table, rule.participant_column, who, [])
         who = who or found
-        if rule.repeats_once:  # With fewer columns, more rows would look alike.
-            rows = rows[~rows.astype("str").duplicated()].assign(**{_ROW: lambda own: own.index})
-            columns.append(_ROW)
+        is_summed = {"sum", "count"} & {*data.combine.values(), *source.combine.values()} and not source.logs
+        if (rule.repeats_once or is_summed) and row_keys(rows[columns]).nunique() < (keys := row_keys(rows)).nunique():
+            rows = rows.assign(**{_ROW: keys})  # With fewer columns, more rows would look like repeats.
+            columns = list(dict.fromkeys([*columns, _ROW]))
         if source.logs and not uses_logs and (is_survey := rows[source.logs].isna().all(axis=1)).any():
             rows = rows[is_survey]
         slim = rows[columns].astype({name: "str" for name in columns if rows[name].dtype == object})
@@ -79,6 +107,7 @@ def _with_own_origin(
     }
     kept |= {"logs": [name for name in source.logs if name in table]} | ({} if has_first_rules(whole) else {"rules": 2})
     kept |= {"export_end": source.export_end} if source.export_end > 0 else {}
+    kept |= {"is_sleep": True} if is_sleep(whole) else {}
     notices = [notice for notice in notices_of(whole) if is_for(notice, who, table.columns)]
     table.attrs = {}
     jumps = None if "row_names" in facts else facts.get("jumps")

@@ -16,6 +16,7 @@ from ssmimpute.fitting.settings import Settings
 from ssmimpute.model import editing
 from ssmimpute.model.choices import Join
 from ssmimpute.model.spec import Model
+from ssmimpute.present.anonymity import names_in
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace.demos import Demo
@@ -39,6 +40,8 @@ class Analysis:
     awaited: tuple[Join, ...] = ()  # The rules of files that the last participant had joined, and this one has not yet.
     lent: Prepared | None = None  # Their days as their cohort fitted them, with its priors.
     borrows: bool = True  # False turns those priors down.
+    # For one of a cohort: the cohort's model when they were opened, and their own model as it was then.
+    opened_with: tuple[Model, Model | None] | None = None
 
     @property
     def files(self) -> tuple[DataFile, ...]:
@@ -55,11 +58,10 @@ class Analysis:
 
     @property
     def identifiers(self) -> set[str]:
-        """All that may tell whose data these are. A file's name without its ending counts if it has a digit."""
-        files = [] if self.demo else [file.name for file in self.files]
-        names = [*(name.rpartition(".")[0] for name in files), *(sheet for own in self.files for sheet in own.sheets)]
-        numbered = (name for name in names if any(map(str.isdigit, name)))
-        return {*files, *numbered, *self.survey.people, self.model.data.participant or ""} - {""}
+        """All that may tell whose data these are."""
+        files = [] if self.demo else [name for file in self.files for name in names_in(file.name)]
+        sheets = (sheet for own in self.files for sheet in own.sheets if any(map(str.isdigit, sheet)))
+        return {*files, *sheets, *self.survey.people, self.model.data.participant or ""} - {""}
 
     @property
     def calendar(self) -> Calendar | None:

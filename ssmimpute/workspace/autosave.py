@@ -1,9 +1,12 @@
 """Keeps each participant's analysis, and each cohort, in a folder as it changes, for those who ask for that."""
 
 import datetime
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -13,13 +16,14 @@ from ssm_core import SSMImputeError
 from ssmimpute.decoding import read_bytes
 from ssmimpute.store import archive
 from ssmimpute.store.contents import Contents
-from ssmimpute.workspace.cohorts import last_fit, open_name
+from ssmimpute.workspace.cohorts import edited_members, last_fit
 from ssmimpute.workspace.saving import open_saved, saved_bytes, saved_cohort_bytes
 from ssmimpute.workspace.work import Workspace
 from ssmimpute.writing import write_files
 
 _WRITING = threading.Lock()
 _PREFIX = "autosave-"
+_USER = os.getuid() if hasattr(os, "getuid") else 0  # Windows gives every file the user 0.
 _PAUSE = 1.0  # Seconds after a change. The page is drawn first, and quick changes are saved once.
 _REST, _LONGEST_PAUSE = 3, 10.0  # Times the last save's length, so that a large cohort does not slow every click.
 
@@ -57,7 +61,7 @@ class Autosave:
 
     def follow(self, work: Workspace) -> None:
         for whose, held, content in _parts_of(work) if self.is_on else ():
-            if held != self._last.get(whose):
+            if held != self._last.get(whose, ())[: len(held)]:
                 self._last[whose], self._waiting[whose] = held, content
                 if self._timer is None:
                     self._timer = timer = threading.Timer(self._pause, self.flush)
@@ -83,13 +87,16 @@ class Autosave:
             path, stamp = self._files.get(whose, (None, None))
             if path is None or _stamp(path) != stamp:
                 path = self.folder / f"{_PREFIX}{uuid4().hex[:12]}{archive.ENDING}"
+            with suppress(OSError):  # Writing then says what is wrong.
+                self.folder.mkdir(mode=0o700, parents=True)
             write_files(self.folder, {path.name: content})
             self._files[whose] = path, _stamp(path)
 
     def kept(self) -> list[Kept]:
-        """The latest first."""
+        """The latest first. In a folder that several users share, only this user's."""
         try:
-            times = {path: path.stat().st_mtime for path in self.folder.glob(f"{_PREFIX}*{archive.ENDING}")}
+            found = {path: path.stat() for path in self.folder.glob(f"{_PREFIX}*{archive.ENDING}")}
+            times = {path: own.st_mtime for path, own in found.items() if own.st_uid == _USER}
         except OSError:
             return []
         return [
@@ -111,14 +118,30 @@ def _parts_of(work: Workspace) -> Iterator[tuple[object, tuple[object, ...], Cal
 
     Unreadable days leave the last save as it is.
     """
-    if (analysis := work.analysis) and analysis.days and not open_name(work):
-        held = (analysis, work.settings, work.display_of(analysis), work.own_runs(), work.shown_name)
-        yield analysis.person, held, partial(saved_bytes, work)
+    # A fit may end after its participant has been left, so everyone who has been open counts.
+    for person, analysis in work.earlier.items():
+        if (
+            analysis.days
+            and not (work.cohort and person.study.startswith(work.cohort.study))
+            and (analysis is work.analysis or not analysis.opened_with)
+        ):
+            own = work if analysis is work.analysis else replace(work, analysis=analysis)
+            held = (
+                analysis,
+                work.display_of(analysis),
+                own.own_runs(),
+                *((work.settings, work.shown_name) if own is work else ()),
+            )
+            yield person, held, partial(saved_bytes, own)
     if cohort := work.cohort:  # It is slow to write, so not for a look at someone's fit, which it holds already.
         fit, _ = last_fit(work)
         known = {own.fingerprint for own in fit.results.values()} if fit and work.runs else ()
-        tuned = {name: run for name, run in work.runs.items() if run.result.fingerprint not in known}
-        shared = (cohort, fit, work.settings, work.display, dict(work.events), tuned)
+        tuned = {
+            name: run
+            for name, run in work.runs.items()
+            if run.result.fingerprint not in known or run.effects or run.extras
+        }
+        shared = (cohort, fit, work.settings, work.display_of(cohort), dict(work.events), tuned, edited_members(work))
         yield cohort.study, shared, partial(saved_cohort_bytes, work)
 
 

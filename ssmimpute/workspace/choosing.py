@@ -1,13 +1,12 @@
 """Actions on the model, the reading choices and the settings."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
 from ssm_core import SSMImputeError
 from ssmimpute.data.guessing import carried_over
 from ssmimpute.model import editing
-from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import AS_WRITTEN, CALENDAR_KINDS, Derived
 from ssmimpute.model.spec import Model
 from ssmimpute.phrases import listed
@@ -24,7 +23,7 @@ _LEVEL_CHOICES = {"participant", "start", "end", "categories", "scores", "missin
 
 
 def set_model(work: Workspace, model: Model) -> Workspace:
-    return work.with_analysis(revised(work.opened, model))
+    return replace(work, analysis=revised(work.opened, model))
 
 
 def edit_model(work: Workspace, edit: Callable[..., Model], *arguments: Any, **keywords: Any) -> Workspace:
@@ -63,32 +62,22 @@ def choose_for_file(work: Workspace, position: int, **choices: Any) -> Workspace
     return with_columns_gone(work, editing.with_file_choices(work.opened.model, position, **choices))
 
 
-def choose_time_column(work: Workspace, position: int, name: str) -> Workspace:
-    return choose_for_file(work, position, time=name) if position else edit_model(work, editing.with_time, name)
-
-
 def choose_zone(work: Workspace, zone: str | None) -> Workspace:
     """For every file, except a further one that is taken as written."""
     model, old = work.opened.model, work.opened.model.data
-    for position, rule in enumerate((old, *old.join)):
-        if rule.time_zone != AS_WRITTEN or old.time_zone == AS_WRITTEN:
-            model = editing.with_file_choices(model, position, time_zone=zone, recorded_in=zone and rule.recorded_in)
-    return set_model(work, model)
+    joins = [
+        own
+        if own.time_zone == AS_WRITTEN != old.time_zone
+        else replace(own, time_zone=None, recorded_in=zone and own.recorded_in)
+        for own in old.join
+    ]
+    return set_model(
+        work, editing.with_data_choices(model, time_zone=zone, recorded_in=zone and old.recorded_in, join=joins)
+    )
 
 
 def take_as_written(work: Workspace, position: int, is_local: bool) -> Workspace:
-    zone = AS_WRITTEN if is_local else work.opened.model.data.time_zone
-    return choose_for_file(work, position, time_zone=zone, recorded_in=None)
-
-
-def keep_only(work: Workspace, position: int, column: str, value: str) -> Workspace:
-    return choose_for_file(work, position, keep={**work.opened.model.data.of_file(position).keep, column: value})
-
-
-def list_days(work: Workspace, key: str, columns: Sequence[str], times: Sequence[Time]) -> Workspace:
-    """Adds to each column's `missing_days` or `valid_days`."""
-    so_far = getattr(work.opened.model.data, key)
-    return choose(work, key, {**so_far, **{name: [*so_far.get(name, ()), *times] for name in columns}})
+    return choose_for_file(work, position, time_zone=AS_WRITTEN if is_local else None, recorded_in=None)
 
 
 def choose_participant_column(work: Workspace, position: int, column: str | None) -> Workspace:

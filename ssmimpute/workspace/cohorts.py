@@ -6,41 +6,76 @@ from typing import IO, Any
 
 from ssm_core import SSMImputeError, logged
 from ssmimpute.analyses.cohort.fitting import Plan
+from ssmimpute.analyses.cohort.members import describe
+from ssmimpute.analyses.cohort.merging import Merger
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.events import person_column
+from ssmimpute.data.participants import loosely, participants
 from ssmimpute.model.editing import with_data_choices, without_given_dates, without_own_dates
 from ssmimpute.model.spec import Model
 from ssmimpute.present.cohort import aliases
 from ssmimpute.reading.files import DataFile
+from ssmimpute.store.contents import Person
 from ssmimpute.workspace import open_cohort
 from ssmimpute.workspace.analysis import Analysis, lent_to, revised
 from ssmimpute.workspace.demos import DEMO_DISPLAY, demo_cohort
 from ssmimpute.workspace.open_cohort import OpenCohort
-from ssmimpute.workspace.runs import keep
+from ssmimpute.workspace.runs import keep, show_current
+from ssmimpute.workspace.showing import add_events, events_of, set_direction
 from ssmimpute.workspace.work import Run, Workspace
 
 
-def open_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
-    """A longer export of the open cohort keeps its model, and everyone's events and runs."""
-    if not uploads:
-        return work
-    if not (work.cohort and (longer := open_cohort.updated(work.cohort, uploads))):
-        other = open_cohort.cohort_of(uploads)
-        looks_alike = work.cohort and work.cohort.members.by_name.keys() & other.members.by_name.keys()
-        return replace(_opened(work, other), news=logged("other-cohort") if looks_alike else None)
-    work = replace(work, cohort=longer, news=logged("cohort-updated"))
+def open_files(work: Workspace, files: Sequence[DataFile], column: str | None = None) -> Workspace:
+    """As a new cohort. `column` marks its participants, if its name does not show that."""
+    return _opened(work, open_cohort.cohort_of(files, column=column))
+
+
+def merge(work: Workspace, merger: Merger, files: Sequence[DataFile]) -> Workspace:
+    """The cohort keeps its model, and everyone's days, events and runs."""
+    cohort = open_cohort.with_members(_cohort(work), merger.members, files if merger.replaces_all else (), is_new=True)
+    work = replace(work, cohort=cohort, news=logged("cohort-updated"))
     name = open_name(work)
-    return open_member(work, name) if name and not longer.members.by_name[name].refusal else work
+    return open_member(work, name) if name and not cohort.members.by_name[name].refusal else work
+
+
+def add_groups(work: Workspace, file: DataFile) -> Workspace:
+    """From a table with a row for each participant. A long file that is open on Data becomes the cohort."""
+    work = work if work.cohort else open_long_file(work)
+    cohort = _cohort(work)
+    people, days = dict(cohort.members.by_name), cohort.example.catalogue(cohort.chosen).tables[0]
+    if describe(people, file.table(file.likely_sheets[0]), days, cohort.chosen.data) is None:
+        raise SSMImputeError(
+            "That table has one row for each participant, but not for those of the cohort. Check its identifiers."
+        )
+    cohort = open_cohort.with_members(cohort, replace(cohort.members, by_name=people), is_new=False)
+    return replace(work, cohort=cohort, news=logged("groups-read"))
+
+
+def read_events(work: Workspace, file: DataFile) -> Workspace:
+    """Each participant gets their own, or all of them if the table names nobody."""
+    cohort, table, count = _cohort(work), file.table(), 0
+    column = person_column(table, is_known=True)
+    listed = {*map(loosely, participants(table, column))} if column else None
+    for name, member in cohort.members.by_name.items():
+        if listed is None or loosely(name) in listed:
+            events = events_of(table, name if column else None, cohort.chosen.data.date_order)
+            work, count = (
+                add_events(work, events, Person(cohort.study_of(name), member.identifier)),
+                count + len(events),
+            )
+    return replace(work, news=logged("events-read", count=count))
 
 
 def open_long_file(work: Workspace) -> Workspace:
     """The one on the Data page, with the choices made there."""
-    return _opened(work, open_cohort.cohort_of(work.opened.files, without_given_dates(_for_everyone(work.opened))))
+    cohort = open_cohort.cohort_of(work.opened.files, without_given_dates(_for_everyone(work.opened)))
+    return set_direction(_opened(work, cohort), cohort, work.display_of(work.opened).higher_is)
 
 
 def open_demo(work: Workspace) -> Workspace:
     demo = demo_cohort()
-    model, work = Model.load(demo.model), replace(work, display=replace(work.display, higher_is=DEMO_DISPLAY.higher_is))
-    return _opened(work, open_cohort.cohort_of([DataFile(demo.data)], model, name="Synthetic demo", synthetic=True))
+    cohort = open_cohort.cohort_of([DataFile(demo.data)], Model.load(demo.model), name="Synthetic demo", synthetic=True)
+    return set_direction(_opened(work, cohort), cohort, DEMO_DISPLAY.higher_is)
 
 
 def edit_model(work: Workspace, edit: Callable[..., Model], *arguments: Any) -> Workspace:
@@ -48,7 +83,10 @@ def edit_model(work: Workspace, edit: Callable[..., Model], *arguments: Any) -> 
 
 
 def use_model(work: Workspace, model: Model) -> Workspace:
-    """With its own dynamics."""
+    """With its own dynamics. The answers for single participants stay, unless it has its own."""
+    model = with_data_choices(
+        model, by_participant=model.data.by_participant or _cohort(work).chosen.data.by_participant
+    )
     return replace(work, cohort=replace(open_cohort.with_model(_cohort(work), model), auto=False))
 
 
@@ -67,6 +105,10 @@ def share_model(work: Workspace) -> Workspace:
 
 def set_auto(work: Workspace, on: bool) -> Workspace:
     return replace(work, cohort=replace(_cohort(work), auto=on))
+
+
+def set_moderator(work: Workspace, column: str | None) -> Workspace:
+    return replace(work, cohort=replace(_cohort(work), moderator=column))
 
 
 def set_borrow(work: Workspace, on: bool) -> Workspace:
@@ -88,20 +130,37 @@ def last_fit(work: Workspace) -> tuple[Cohort | None, bool]:
 
 
 def open_member(work: Workspace, name: str) -> Workspace:
-    """With their fit on show, and its family and priors, if they have one that is up to date."""
+    """With their fit on show, and its family and priors, if they have one that is up to date. Their edits come back."""
     cohort, (fitted, current) = _cohort(work), last_fit(work)
     if cohort.members.by_name[name].refusal and work.display.hide_identifier:  # The reason names their file.
         raise SSMImputeError("This participant's file cannot be read. Show the identifiers to see why.")
     result = fitted.results.get(name) if fitted and current else None
     model = replace(cohort.model, family=result.model.family) if result else cohort.model
     analysis = lent_to(cohort.member_analysis(name, model), result.data if result else None)
-    work = replace(work.with_analysis(analysis), shown_name=None)
-    return keep(work, Run(result, revised(work.opened, result.model), work.settings), show=True) if result else work
+    analysis, edited = replace(analysis, opened_with=(cohort.model, analysis.model)), edited_members(work).get(name)
+    work = replace(
+        work, analysis=lent_to(edited, analysis.lent, borrows=edited.borrows) if edited else analysis, shown_name=None
+    )
+    if result:
+        work = keep(work, Run(result, revised(analysis, result.model), work.settings), show=True)
+    return show_current(work) if edited else work
+
+
+def edited_members(work: Workspace) -> dict[str, Analysis]:
+    """Those whose model the user has changed since the cohort's model and files last did."""
+    cohort = _cohort(work)
+    names = {cohort.study_of(name): name for name in cohort.members.by_name}
+    return {
+        names[own.study]: own
+        for own in work.earlier.values()
+        if own.study in names and own.edition == cohort.edition and own.opened_with
+        if own.opened_with[0] == cohort.model and own.opened_with[1] != own.model
+    }
 
 
 def set_own_borrow(work: Workspace, on: bool) -> Workspace:
     """For the open participant alone."""
-    return work.with_analysis(lent_to(work.opened, work.opened.lent, borrows=on))
+    return replace(work, analysis=lent_to(work.opened, work.opened.lent, borrows=on))
 
 
 def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 
+from ssmimpute.workspace.runs import keep
 from ssmimpute.workspace.work import Workspace
 
 MOST_STEPS = 50
@@ -31,12 +32,25 @@ class History:
     def undone(self) -> "History":
         if not self.past:
             return self
-        return History(_viewed_as(self.past[-1], self.present), self.past[:-1], (self.present, *self.future))
+        return History(_returning_to(self.past[-1], self.present), self.past[:-1], (self.present, *self.future))
 
     def redone(self) -> "History":
         if not self.future:
             return self
-        return History(_viewed_as(self.future[0], self.present), (*self.past, self.present), self.future[1:])
+        return History(_returning_to(self.future[0], self.present), (*self.past, self.present), self.future[1:])
+
+
+def _returning_to(work: Workspace, present: Workspace) -> Workspace:
+    """Finished runs and jobs stay, with all that was asked of them since."""
+    latest = {(run.result.fingerprint, run.analysis.person): run for run in present.runs.values()}
+    runs = {name: latest.get((run.result.fingerprint, run.analysis.person), run) for name, run in work.runs.items()}
+    is_same_cohort = (work.cohort and work.cohort.members) is (present.cohort and present.cohort.members)
+    work = replace(
+        work, runs=runs, kept={**work.kept, **present.kept} if is_same_cohort else {**present.kept, **work.kept}
+    )
+    for name, run in present.runs.items():
+        work = keep(work, run, name)
+    return _viewed_as(work, present)
 
 
 def _viewed_as(work: Workspace, other: Workspace) -> Workspace:

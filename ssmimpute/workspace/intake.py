@@ -1,110 +1,127 @@
-"""Works out what any uploaded files are, and does with each what its kind calls for."""
+"""Takes uploaded files in turn. One whose kind is proven is used at once, and any other waits for an answer."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import IO
+from functools import partial
+from typing import IO, TypeAlias
 
-from ssm_core import FEWEST_DAYS, SSMImputeError, logged
-from ssmimpute.analyses.events import MAX_EVENTS
-from ssmimpute.data.guessing import guess_model, has_likely_outcome
-from ssmimpute.reading.cells.columns import named, participant_column, time_columns
+from ssm_core import SSMImputeError, logged
+from ssmimpute.data.guessing import has_likely_outcome
+from ssmimpute.model.spec import Model
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store import archive
 from ssmimpute.workspace import cohorts, opening, showing, updating
-from ssmimpute.workspace.analysis import analysis_of
+from ssmimpute.workspace.arrivals import hold_a_cohort, identify, lists_events, lists_people
 from ssmimpute.workspace.saving import open_saved
+from ssmimpute.workspace.waiting import Arrival, Drop, Kind
 from ssmimpute.workspace.work import Workspace
 
-_DESCRIBES = r"^(clinical |life )?(events?|label|description|what)\b"
-_NO_MEASURE = r"\b(id|participant|subject|patient|day|date|start|end|from|to|until)\b"
+Action: TypeAlias = Callable[[Workspace], Workspace]
+_OLDER = "That export ends earlier than the open one, or lacks some of its rows, and adds nothing to it."
 
 
-def take_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
-    """Saved work opens first. Then come the data, a model file, and tables of events."""
-    models, files, before = [], list[tuple[IO[bytes], DataFile]](), work.cohort
+def take_files(work: Workspace, uploads: Sequence[IO[bytes]], *, expected: Kind | None = None) -> Workspace:
+    """Saved work opens first. Then come the data, tables of groups, a model file, and tables of events."""
+    models, files, unread, before = list[Model](), list[DataFile](), list[DataFile](), work.cohort
     for upload in uploads:
         content = upload.read()
         upload.seek(0)
         if archive.is_saved_analysis(upload.name, content):
             work = open_saved(work, archive.from_bytes(content, upload.name))
         elif upload.name.lower().endswith(".toml"):
-            models.append(upload)
+            models.append(Model.load(content))
         else:
-            files.append((upload, DataFile(upload)))
-            upload.seek(0)
-    events = [file for _, file in files if _lists_events(file)]
-    data = [(upload, file) for upload, file in files if file not in events]
-    if (data and work.cohort is not before) or _is_cohort([file for _, file in data]):
-        work = cohorts.open_files(work, [upload for upload, _ in data])
-        return cohorts.use_model_file(work, models[0]) if models else work
-    work = _with_data(work, [file for _, file in data])
-    if (models or events) and work.analysis is None:
-        kind = "a model file" if models else "a table of events"
-        raise SSMImputeError(f"That is {kind}. Open the participant's data first, or upload both at once.")
-    for upload in models:
-        work = opening.open_model(work, upload)
-    for file in events:
-        work = showing.read_events(work, file)
-    return work
-
-
-def take_cohort_files(work: Workspace, uploads: Sequence[IO[bytes]]) -> Workspace:
-    """Where a cohort is asked for, one long file is taken as that too."""
-    is_saved = any(upload.name.lower().endswith(archive.ENDING) for upload in uploads)
-    return (take_files if is_saved else cohorts.open_files)(work, uploads)
-
-
-def _with_data(work: Workspace, files: list[DataFile]) -> Workspace:
-    """The file with the outcome comes first. Each of the others updates an open file, or else joins them."""
-    files = sorted(files, key=lambda file: not has_likely_outcome(file.table(file.likely_sheets[0])))
-    for number, file in enumerate(files):
-        table, news = file.table(file.likely_sheets[0]), work.news
-        if (position := updating.updated_position(work, file)) is not None:
-            work = updating.update_file(work, position, file)
-        elif number or _is_further_file(work, file):
-            work = replace(opening.join_file(work, file), news=news if number else logged("joined"))
-        elif work.analysis and work.analysis.days and not time_columns(table):
-            raise SSMImputeError(
-                "That file has no column of dates or days, so it may be a codebook. To open it anyway, first close "
-                "this analysis on the Report page."
-            )
-        else:
-            work = opening.open_file(work, file)
-    return work
-
-
-def _is_further_file(work: Workspace, file: DataFile) -> bool:
-    """It has no outcome, and is either awaited or covers the open participant's days."""
-    table, old = file.table(file.likely_sheets[0]), work.analysis
-    if old is None or old.demo or old.model.outcome in table or all(map(old.catalogue.has, table)):
-        return False
-    if old.awaited:
-        return True
-    if has_likely_outcome(table) or not (old.calendar and old.calendar.dated):
-        return False
-    with suppress(SSMImputeError):
-        if (own := analysis_of((file,), guess_model(table)).calendar) and own.dated:
-            return bool(own.index.isin(old.calendar.index).mean() > 0.5)
-    return False
-
-
-def _lists_events(file: DataFile) -> bool:
-    """A short table with a column that describes them. Any numbers in it, such as a dose, go with few rows."""
-    if len(file.sheets) > 1 or len(table := file.table()) > 50 * MAX_EVENTS:
-        return False
-    numbers = [name for name in table.select_dtypes("number").dropna(axis=1, how="all") if not named(name, _NO_MEASURE)]
-    texts = [name for name in table.select_dtypes(exclude="number") if named(name, _DESCRIBES)]
-    if not (texts and numbers):
-        return bool(texts)
-    return not has_likely_outcome(table) and (len(table) < FEWEST_DAYS or table[texts[0]].nunique() > len(table) / 2)
-
-
-def _is_cohort(files: list[DataFile]) -> bool:
-    """Several files with the same columns, loose or in a zip. Or one with days, and a table of its people."""
-    zipped = [(file, file.likely_sheets[:12] if file.name.lower().endswith(".zip") else []) for file in files]
-    tables = [file.table(sheet) for file, sheets in zipped for sheet in sheets or file.likely_sheets[:1]]
-    lists_people = (
-        len(own) > 1 and participant_column(own, repeating=False) and not time_columns(own) for own in tables
+            file = DataFile.or_its_refusal(upload) if len(uploads) > 1 else DataFile(upload)
+            (unread if file.refusal else files).append(file)
+    events = [file for file in files if expected == Kind.EVENTS or lists_events(file)]
+    groups = [file for file in files if file not in events and lists_people(file)]
+    data = [file for file in files if file not in (*events, *groups)]
+    if data and (expected == Kind.COHORT or work.cohort is not before or groups or hold_a_cohort(data)):
+        drops = [Drop((*data, *unread), Kind.COHORT)]  # One broken file stops nobody else.
+    elif unread:
+        raise SSMImputeError(unread[0].refusal)
+    else:
+        data.sort(key=lambda file: not has_likely_outcome(file.table(file.likely_sheets[0])))
+        drops = [Drop((file,), expected if expected == Kind.MORE_COLUMNS else None) for file in data]
+    is_for_cohort = (
+        expected == Kind.COHORT or work.cohort is not before or any(own.expected == Kind.COHORT for own in drops)
     )
-    return len({tuple(table) for table in tables}) < len(tables) or (len(files) > 1 and any(lists_people))
+    uses = [partial(_use_model, model=model, is_for_cohort=is_for_cohort) for model in models]
+    waiting: tuple[Drop | Action, ...] = (
+        *drops,
+        *(Drop((file,)) for file in groups),
+        *uses,
+        *(Drop((file,), Kind.EVENTS) for file in events),
+    )
+    work = replace(work, asked=None, waiting=waiting)
+    while work.waiting and not work.asked:
+        work = _next(work)
+    return work
+
+
+def answers_to(arrival: Arrival) -> dict[str, Action]:
+    """What can be done with the file, by the words on its button. A proven one gets the first."""
+    drop, kind, analysis = arrival.drop, arrival.kind, arrival.analysis
+    file = drop.files[0]
+    if kind == Kind.UNNAMED_PEOPLE:
+        return {f"'{name}'": partial(_first, drop=replace(drop, participant_column=name)) for name in arrival.columns}
+    if kind == Kind.GROUPS:
+        return {"Use it": partial(cohorts.add_groups, file=file)}
+    if kind == Kind.EVENTS:
+        return {"Yes, add the events": partial(showing.read_events if analysis else cohorts.read_events, file=file)}
+    another_cohort: dict[str, Action] = {
+        "Open as another cohort": partial(cohorts.open_files, files=drop.files, column=drop.participant_column)
+    }
+    if arrival.merger:
+        words = {Kind.MORE_PEOPLE: "Add these participants", Kind.OTHER_ANSWERS: "Use the new answers"}
+        merge = partial(cohorts.merge, merger=arrival.merger, files=drop.files)
+        return {words.get(kind, "Add these days to the earlier ones"): merge} | another_cohort
+    if kind == Kind.COHORT:
+        return another_cohort
+    another: dict[str, Action] = {"No, open as another participant": partial(opening.open_file, file=file)}
+    if kind == Kind.PARTICIPANT:
+        return {"Open as another participant": partial(opening.open_file, file=file)}
+    if kind == Kind.MORE_COLUMNS:
+        return {"Yes, join it on the day": partial(opening.join_file, file=file)} | another
+    update = partial(updating.update, arrival=arrival)
+    if arrival.is_theirs:
+        return {"Add these days to the earlier ones": update}
+    if kind == Kind.OTHER_ANSWERS:
+        return (another if arrival.position == 0 else {}) | {"Yes, use its answers instead": update}
+    return {"Yes, add these days to the earlier ones": update} | (another if arrival.position == 0 else {})
+
+
+def answer(work: Workspace, label: str | None) -> Workspace:
+    """One of `answers_to` the open question, or None to leave that file out. The next files then have their turn."""
+    if (asked := work.asked) is None:
+        return work
+    work = replace(work, asked=None)
+    work = work if label is None else answers_to(asked)[label](work)
+    while work.waiting and not work.asked:
+        try:
+            work = _next(work)
+        except SSMImputeError as error:  # A later file's refusal must not take this answer back.
+            work = replace(work, waiting=work.waiting[1:], news=logged("left-out", message=str(error)))
+    return work
+
+
+def _next(work: Workspace) -> Workspace:
+    first, work = work.waiting[0], replace(work, waiting=work.waiting[1:])
+    if not isinstance(first, Drop):
+        return first(work)
+    arrival = identify(work, first)
+    if arrival.kind == Kind.OLDER_EXPORT and arrival.analysis in (None, work.analysis):
+        raise SSMImputeError(_OLDER)
+    return next(iter(answers_to(arrival).values()))(work) if arrival.is_proven else replace(work, asked=arrival)
+
+
+def _first(work: Workspace, drop: Drop) -> Workspace:
+    return replace(work, waiting=(drop, *work.waiting))
+
+
+def _use_model(work: Workspace, model: Model, *, is_for_cohort: bool) -> Workspace:
+    if work.cohort and (is_for_cohort or work.analysis is None):
+        return cohorts.use_model(work, model)
+    if work.analysis is None:
+        raise SSMImputeError("That is a model file. Open the participant's data first, or upload both at once.")
+    return opening.use_model(work, model)

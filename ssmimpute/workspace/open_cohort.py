@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import IO, Any
+from typing import Any
 from uuid import uuid4
 
 from ssm_core import SSMImputeError
@@ -19,15 +19,13 @@ from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis, analysis_of
 from ssmimpute.workspace.survey import Survey
 
-_SAME = 0.8  # Of someone's answers, and of the people. A few may have been corrected since.
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OpenCohort:
     """Made by `cohort_of` and `with_model`, which keep its parts in step."""
 
     name: str
-    files: tuple[DataFile | IO[bytes], ...]  # Empty if it was saved.
+    files: tuple[DataFile, ...]  # Empty if it was saved, or merged from several exports.
     members: Members
     example: Survey  # Of the participant with the most rows, whose columns are on offer.
     chosen: Model
@@ -37,6 +35,7 @@ class OpenCohort:
     synthetic: bool = False
     auto: bool = False  # Lets the data choose every term's dynamics, for each participant.
     borrow: bool = True  # If the method can.
+    moderator: str | None = None  # The column by which the summary tells who differs.
     # Caches, which an interrupted job resumes from. What they hold follows from the fields above.
     finished: dict[str, Any] = field(default_factory=dict)
     _entries: dict[str, Entry] = field(default_factory=dict)
@@ -64,11 +63,17 @@ class OpenCohort:
 
 
 def cohort_of(
-    files: Sequence[DataFile | IO[bytes]], model: Model | None = None, *, name: str = "", synthetic: bool = False
+    files: Sequence[DataFile],
+    model: Model | None = None,
+    *,
+    column: str | None = None,
+    name: str = "",
+    synthetic: bool = False,
 ) -> OpenCohort:
-    members = members_of(list(files), model.data if model else DataChoices())
+    """Without a `model`, one is guessed, and `column` may name the column of participants."""
+    members = members_of(list(files), model.data if model else DataChoices(participant_column=column))
     name = name or (files[0].name if len(files) == 1 else f"{len(files)} files")
-    adopted = _adopted(members, model or _guessed(members))
+    adopted = _adopted(members, model or editing.with_data_choices(_guessed(members), participant_column=column))
     return OpenCohort(name=name, files=tuple(files), study=uuid4().hex, synthetic=synthetic, **adopted)
 
 
@@ -76,34 +81,11 @@ def restored(members: Members, model: Model, **about: Any) -> OpenCohort:
     return OpenCohort(files=(), **about, **_adopted(members, model))
 
 
-def updated(cohort: OpenCohort, files: Sequence[DataFile | IO[bytes]]) -> OpenCohort | None:
-    """With a longer export of the same people. Another study may have the same identifiers, but not their answers."""
-    try:
-        new = cohort_of(files, cohort.chosen)
-    except SSMImputeError:
-        return None
-    answers = [
-        {name: own.prepared.table.iloc[:, 0].dropna() for name, own in each.entries().items() if own.prepared}
-        for each in (cohort, new)
-    ]
-    shared = [name for name, own in answers[0].items() if own.size and name in answers[1]]
-    alike = sum(
-        answers[1][name].reindex(answers[0][name].index).eq(answers[0][name]).mean() >= _SAME for name in shared
-    )
-    if not shared or alike < _SAME * len(shared):
-        return None
-    people = {name: _with_traits_of(cohort.members.by_name.get(name), own) for name, own in new.members.by_name.items()}
-    members = replace(new.members, by_name=people)
+def with_members(cohort: OpenCohort, members: Members, files: Sequence[DataFile] = (), *, is_new: bool) -> OpenCohort:
+    """`files` are those that hold all of it, if any do. With `is_new`, it has days that it did not have."""
     return replace(
-        new, members=members, study=cohort.study, edition=cohort.edition + 1, auto=cohort.auto, borrow=cohort.borrow
+        cohort, **_adopted(members, cohort.chosen), files=tuple(files), edition=cohort.edition + is_new, _entries={}
     )
-
-
-def _with_traits_of(old: Member | None, new: Member) -> Member:
-    """A table of people does not come again with each export."""
-    known = [column for table in (*new.tables, *new.about) for column in table]
-    kept = (table.drop(columns=known, errors="ignore") for table in (old.about if old else ()))
-    return replace(new, about=(*new.about, *(table for table in kept if table.size)))
 
 
 def with_model(cohort: OpenCohort, model: Model) -> OpenCohort:

@@ -9,7 +9,6 @@ from typing import IO
 from ssm_core import logged
 from ssmimpute.analyses.events import events_in
 from ssmimpute.data.guessing import for_next_participant, guess_model, sure_time
-from ssmimpute.data.participants import check_participant, with_people_of
 from ssmimpute.model.choices import DataChoices, Join
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
@@ -19,7 +18,7 @@ from ssmimpute.reading.files import DataFile, read
 from ssmimpute.workspace.analysis import Analysis, analysis_of, revised
 from ssmimpute.workspace.choosing import choose_for_file, with_columns_gone
 from ssmimpute.workspace.demos import DEMO_DISPLAY, Demo
-from ssmimpute.workspace.showing import add_events
+from ssmimpute.workspace.showing import add_events, set_direction
 from ssmimpute.workspace.survey import Survey
 from ssmimpute.workspace.work import Workspace
 
@@ -41,8 +40,7 @@ def open_sheet(work: Workspace, file: DataFile, sheet: str | None, items: Sequen
         model = for_next_participant(old.model, table, sheet, [*joined, *filterfalse(has, old.model.columns)])
     if not (old and model):
         model = guess_model(table, DataChoices(sheet=sheet, items=tuple(items)))
-        display = _as_for_new_data(work)
-        return replace(work, analysis=analysis_of((file,), model), display=display, sequel=None)
+        return replace(work, analysis=analysis_of((file,), model), display=_without_a_demos_units(work))
     analysis = analysis_of((file,), model)
     if not all(map(analysis.catalogue.has, model.columns)):
         analysis = replace(analysis, awaited=(*old.model.data.join, *old.awaited))
@@ -50,7 +48,8 @@ def open_sheet(work: Workspace, file: DataFile, sheet: str | None, items: Sequen
     if old.model.data.participant and people and people != [old.model.data.participant]:
         # Identifiers tell whose events and runs are whose, and bring them back with that participant.
         analysis = replace(analysis, study=old.study, edition=old.edition + 1)
-    return replace(work, analysis=analysis, sequel=None, news=logged("model-kept"))
+    work = set_direction(work, analysis, work.display_of(old).higher_is)
+    return replace(work, analysis=analysis, news=logged("model-kept"))
 
 
 def _joined_columns(analysis: Analysis) -> list[str]:
@@ -61,46 +60,43 @@ def _joined_columns(analysis: Analysis) -> list[str]:
     return [*names, *map(catalogue.base_name, names)]
 
 
-def _as_for_new_data(work: Workspace) -> Display:
-    """Another outcome may run the other way, and the demos' units are their own."""
+def _without_a_demos_units(work: Workspace) -> Display:
     units = {column: unit for column, unit in work.display.units.items() if DEMO_DISPLAY.units.get(column) != unit}
-    return replace(
-        work.display, higher_is=None, units=units if work.analysis and work.analysis.demo else work.display.units
-    )
+    return replace(work.display, units=units) if work.analysis and work.analysis.demo else work.display
 
 
 def open_demo(work: Workspace, demo: Demo) -> Workspace:
     analysis = analysis_of((DataFile(demo.data),), Model.load(demo.model), demo=demo, synthetic=True)
-    display = replace(
-        work.display, units={**work.display.units, **DEMO_DISPLAY.units}, higher_is=DEMO_DISPLAY.higher_is
-    )
-    work = replace(work, analysis=analysis, display=display, sequel=None)
+    display = replace(work.display, units={**work.display.units, **DEMO_DISPLAY.units})
+    work = set_direction(replace(work, analysis=analysis, display=display), analysis, DEMO_DISPLAY.higher_is)
     return add_events(work, events_in(read(demo.events))) if demo.events.exists() else work
 
 
 def open_model(work: Workspace, upload: IO[bytes]) -> Workspace:
-    """What the file does not say about reading the data stays as it was chosen."""
-    old, model = work.opened.model, Model.load(upload.read())
+    return use_model(work, Model.load(upload.read()))
+
+
+def use_model(work: Workspace, model: Model) -> Workspace:
+    """What it does not say about reading the data stays as it was chosen."""
+    old = work.opened.model
     data = old.data if model.data == DataChoices() else model.data
     kept = {key: getattr(data, key) or getattr(old.data, key) for key in ("participant", "sheet", "join")}
     loaded = revised(work.opened, replace(model, time=model.time or old.time, data=replace(data, **kept)))
     with suppress(OpenQuestion, UnscoredWords):  # The Data page asks those.
         loaded.prepared()
-    return replace(work.with_analysis(loaded), news=logged("model-loaded"))
+    return replace(work, analysis=loaded, news=logged("model-loaded"))
 
 
 def join_file(work: Workspace, file: DataFile) -> Workspace:
     """By the rule that the last participant's file had, if one is awaited."""
     old, sheet = work.opened, file.likely_sheets[0] if len(file.sheets) > 1 else None
-    columns, who = list(file.table(sheet)), old.model.data.participant
-    join = Join(sheet=sheet, time=sure_time(file.table(sheet), [], Join()), time_zone=old.model.data.time_zone)
+    columns = list(file.table(sheet))
+    join = Join(sheet=sheet, time=sure_time(file.table(sheet), [], Join()))
     if rule := next((rule for rule in old.awaited if rule.time in columns), None):
         join = replace(rule, sheet=rule.sheet if rule.sheet in file.sheets else sheet)
-    table = with_people_of(old.tables[0], old.model.data.participant_column, file.table(join.sheet))
-    check_participant(table, join.participant_column, who, old.files[0].name)
     model, files = with_data_choices(old.model, join=[*old.model.data.join, join]), (*old.files, file)
     if not old.awaited:
-        return with_columns_gone(work, model, files)
+        return replace(with_columns_gone(work, model, files), news=logged("joined"))
     joined = revised(old, model, Survey.of(files, model.data))
     awaited = (
         () if all(map(joined.catalogue.has, model.columns)) else tuple(own for own in old.awaited if own is not rule)

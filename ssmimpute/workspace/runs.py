@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ssm_core import SSMImputeError
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import DRIFTING
@@ -73,6 +74,16 @@ def add_extra(work: Workspace, result: Result, kind: str, table: pd.DataFrame) -
     return replace(work, runs={**work.runs, **extended})
 
 
+def add_effect(work: Workspace, result: Result, effect: Effect) -> Workspace:
+    """It takes the place of the run's earlier what-if, or of its earlier effect of the same events."""
+    changed = {
+        name: replace(run, effects=(*(own for own in run.effects if own._events != effect._events), effect))
+        for name, run in work.runs.items()
+        if run.result is result
+    }
+    return replace(work, runs={**work.runs, **changed})
+
+
 def keep_computed(work: Workspace, kind: str, inputs: object, value: Any) -> Workspace:
     return replace(work, kept={**work.kept, kind: Computed(inputs, value)})
 
@@ -88,4 +99,4 @@ def rename(work: Workspace, old: str, new: str) -> Workspace:
 def go_back(work: Workspace, name: str) -> Workspace:
     """Restores a run's data, model and settings, and shows its result."""
     run = work.runs[name]
-    return _showing(replace(work.with_analysis(run.analysis), settings=run.settings), name)
+    return _showing(replace(work, analysis=run.analysis, settings=run.settings), name)

@@ -3,15 +3,16 @@
 from dataclasses import replace
 
 from ssm_core import logged
+from ssmimpute.analyses.cohort.fitting import Plan
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store import archive
-from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun
+from ssmimpute.store.contents import CohortContents, Contents, FitPlan, SavedFiles, SavedRun
 from ssmimpute.store.slimming import slim_members, slim_tables
 from ssmimpute.workspace.analysis import Analysis, analysis_of, lent_to
-from ssmimpute.workspace.cohorts import fit_inputs, last_fit
+from ssmimpute.workspace.cohorts import edited_members, fit_inputs, last_fit
 from ssmimpute.workspace.open_cohort import restored
 from ssmimpute.workspace.runs import keep, keep_computed
-from ssmimpute.workspace.showing import add_events
+from ssmimpute.workspace.showing import add_events, set_direction
 from ssmimpute.workspace.work import Run, Workspace
 
 
@@ -25,7 +26,7 @@ def saved_bytes(work: Workspace) -> bytes:
 
 
 def saved_cohort_bytes(work: Workspace) -> bytes:
-    """With its fit if that is up to date, and with its members' own events and runs."""
+    """With its last fit, and with its members' own events, runs and edits."""
     assert work.cohort
     cohort, (fit, is_current) = work.cohort, last_fit(work)
     studies = set(map(cohort.study_of, cohort.members.by_name))
@@ -34,13 +35,16 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
         study=cohort.study,
         edition=cohort.edition,
         synthetic=cohort.synthetic,
-        members=slim_members(cohort.members, cohort.chosen),
+        members=slim_members(cohort.members, cohort.chosen, fit.model if fit else cohort.chosen),
         model=cohort.chosen,
         auto=cohort.auto,
         borrow=cohort.borrow,
         settings=work.settings,
-        display=work.display,
-        fit=fit if is_current else None,
+        moderator=cohort.moderator,
+        display=work.display_of(cohort),
+        fit=fit,
+        fitted_with=FitPlan(*work.kept["cohort"].inputs[1:4]) if fit and not is_current else None,
+        edits={name: _saved_files(own) for name, own in edited_members(work).items() if own.days},
         events={person: events for person, events in work.events.items() if person.study in studies},
         runs={
             name: (run.analysis.study, _saved_run(run))
@@ -52,25 +56,30 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
 
 
 def open_saved(work: Workspace, saved: Contents | CohortContents) -> Workspace:
-    """Runs and events that were open already stay."""
+    """Runs and events that were open already stay, and so do the days of a later export."""
     display = replace(
         saved.display,
         labels={**work.display.labels, **saved.display.labels},
         units={**work.display.units, **saved.display.units},
         events=(),
+        higher_is=None,
         hide_identifier=work.display.hide_identifier or saved.display.hide_identifier,
     )
-    opened = replace(work, settings=saved.settings, display=display, sequel=None)
-    return _with_analysis(opened, saved) if isinstance(saved, Contents) else _with_cohort(opened, saved)
+    opened = replace(work, settings=saved.settings, display=display)
+    opened = _with_analysis(opened, saved) if isinstance(saved, Contents) else _with_cohort(opened, saved)
+    owner = opened.analysis if isinstance(saved, Contents) else opened.cohort
+    return set_direction(opened, owner, saved.display.higher_is) if owner and saved.display.higher_is else opened
 
 
 def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
     shown = saved.shown if saved.shown in saved.runs else next(reversed(list(saved.runs)), None)
     borrowed = {name: run.result.data for name, run in saved.runs.items() if run.result.data.prior}
     lent = borrowed.get(shown or "") or next(reversed(borrowed.values()), None)
+    analysis = lent_to(_analysis(saved.files, saved.study), lent, borrows=shown in borrowed)
+    known = work.earlier.get(analysis.person)
     opened = replace(
         work,
-        analysis=lent_to(_analysis(saved.files, saved.study), lent, borrows=shown in borrowed),
+        analysis=known if known and known.edition > analysis.edition else analysis,
         runs={name: _run(run, saved.study) for name, run in saved.runs.items()},
         shown_name=shown,
         previous_name=None,
@@ -82,13 +91,24 @@ def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
 
 
 def _with_cohort(work: Workspace, saved: CohortContents) -> Workspace:
-    about = {key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto", "borrow")}
+    about = {
+        key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto", "borrow", "moderator")
+    }
     events = {who: tuple(dict.fromkeys([*work.events.get(who, ()), *own])) for who, own in saved.events.items()}
     cohort = restored(saved.members, saved.model, **about)
-    work = replace(work, cohort=cohort, events={**work.events, **events}, news=logged("cohort-opened"))
+    edits = [
+        replace(_analysis(files, cohort.study_of(name)), opened_with=(cohort.model, None))
+        for name, files in saved.edits.items()
+    ]
+    is_older = work.cohort and work.cohort.study == cohort.study and work.cohort.edition > cohort.edition
+    work = replace(work, events={**work.events, **events}, news=logged("cohort-opened"))
     for name, (study, run) in saved.runs.items():
         work = keep(work, _run(run, study), name)
-    return keep_computed(work, "cohort", fit_inputs(work), saved.fit) if saved.fit else work
+    if is_older:
+        return work
+    work = replace(work, cohort=cohort, earlier={**work.earlier, **{own.person: own for own in edits}})
+    plan = Plan(cohort.members, *saved.fitted_with) if saved.fitted_with else fit_inputs(work)
+    return keep_computed(work, "cohort", plan, saved.fit) if saved.fit else work
 
 
 def _analysis(saved: SavedFiles, study: str) -> Analysis:
@@ -97,11 +117,17 @@ def _analysis(saved: SavedFiles, study: str) -> Analysis:
 
 
 def _run(saved: SavedRun, study: str) -> Run:
-    return Run(saved.result, lent_to(_analysis(saved.files, study), saved.result.data), saved.settings, saved.extras)
+    return Run(
+        saved.result,
+        lent_to(_analysis(saved.files, study), saved.result.data),
+        saved.settings,
+        saved.extras,
+        saved.effects,
+    )
 
 
 def _saved_run(run: Run) -> SavedRun:
-    return SavedRun(run.result, _saved_files(run.analysis), run.settings, run.extras)
+    return SavedRun(run.result, _saved_files(run.analysis), run.settings, run.extras, run.effects)
 
 
 def _saved_files(analysis: Analysis) -> SavedFiles:

@@ -4,22 +4,31 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from ssm_core import SSMImputeError, logged
-from ssmimpute.analyses.events import Event, events_in
+from ssmimpute.analyses.events import Event, events_in, person_column
 from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.participants import check_participant, participants
+from ssmimpute.data.participants import participants
 from ssmimpute.model.checks import Time
 from ssmimpute.model.editing import with_entry
 from ssmimpute.present.anonymity import is_named_in
-from ssmimpute.reading.cells.columns import is_counter, named, participant_column
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.files import DataFile
+from ssmimpute.store.contents import Person
+from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.typed import typed_time
-from ssmimpute.workspace.work import Workspace
+from ssmimpute.workspace.work import Workspace, direction_key
 
 
 def set_display(work: Workspace, name: str, value: Any) -> Workspace:
     return replace(work, display=replace(work.display, **{name: value}))
+
+
+def set_direction(work: Workspace, of: Analysis | OpenCohort, higher_is: str | None) -> Workspace:
+    """What a higher value means, for that outcome in that study alone."""
+    return replace(work, directions=with_entry(work.directions, direction_key(of), higher_is))
 
 
 def name_column(work: Workspace, key: str, column: str, text: str) -> Workspace:
@@ -35,8 +44,9 @@ def zoom_to(work: Workspace, calendar: Calendar, span: tuple[Time, Time]) -> Wor
     return replace(work, zoom=(calendar, span))
 
 
-def add_events(work: Workspace, events: Iterable[Event]) -> Workspace:
-    person = work.opened.person
+def add_events(work: Workspace, events: Iterable[Event], person: Person | None = None) -> Workspace:
+    """By default, to the open participant."""
+    person = person or work.opened.person
     return replace(work, events={**work.events, person: tuple(dict.fromkeys([*work.events.get(person, ()), *events]))})
 
 
@@ -56,15 +66,17 @@ def type_event(work: Workspace, label: str, start: str, end: str = "") -> Worksp
 
 def read_events(work: Workspace, file: DataFile) -> Workspace:
     """Of a table that names participants, only the open one's. A file's name may say who that is."""
-    analysis = work.opened
+    analysis, table = work.opened, file.table()
+    if (who := analysis.model.data.participant) is None and (column := person_column(table, is_known=False)):
+        who = next((name for name in participants(table, column) if is_named_in(analysis.files[0].name, name)), None)
+    events = events_of(table, who, analysis.model.data.date_order)
+    return replace(add_events(work, events), news=logged("events-read", count=len(events)))
+
+
+def events_of(table: pd.DataFrame, who: str | None, date_order: str | None) -> tuple[Event, ...]:
+    """As `events_in`, with remedies that need no model file."""
     try:
-        table, who = file.table(), analysis.model.data.participant
-        if (column := participant_column(table, repeating=False)) and who is None:
-            names = participants(table, column).unique()
-            who = next((name for name in names if is_named_in(analysis.files[0].name, name)), None)
-        if who is None and column and not is_counter(table[column]) and not named(column, "^name$"):
-            check_participant(table, column, None, analysis.files[0].name)
-        events = events_in(table, who, analysis.model.data.date_order)
+        return events_in(table, who, date_order)
     except OpenQuestion as asked:
         remedy = {
             "participant": "The events table lists several participants, and the open data do not say whose they are. "
@@ -73,4 +85,3 @@ def read_events(work: Workspace, file: DataFile) -> Workspace:
         raise SSMImputeError(
             remedy.get(asked.key, f"{asked.question} Use one table, with dates like 2024-03-31.")
         ) from None
-    return replace(add_events(work, events), news=logged("events-read", count=len(events)))

@@ -1,6 +1,6 @@
 """A visitor's work as one immutable value. Each action in this package takes one, and returns the next."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
@@ -10,17 +10,18 @@ import pandas as pd
 
 from ssm_core import Notice, SSMImputeError
 from ssmimpute.analyses.comparison.models import same_outcome
+from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.checks import Time, settle
-from ssmimpute.present.anonymity import masked
+from ssmimpute.present.anonymity import masked, masked_label, names_in
 from ssmimpute.present.display import Display
-from ssmimpute.reading.files import DataFile
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort
+from ssmimpute.workspace.waiting import Arrival, Drop
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +32,15 @@ class Run:
     analysis: Analysis
     settings: Settings
     extras: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # Its sensitivity and forecast, once computed.
+    effects: tuple[Effect, ...] = ()  # The last one asked of each event, and the last what-if.
 
     def __post_init__(self) -> None:
         settle(self, extras=MappingProxyType(dict(self.extras)))
+
+
+def direction_key(of: Analysis | OpenCohort) -> str:
+    """The study and the outcome. A cohort's participants are of its study."""
+    return f"{of.study.partition(' ')[0]} {of.model.outcome}"
 
 
 class Computed(NamedTuple):
@@ -50,17 +57,23 @@ class Workspace:
     runs: Mapping[str, Run] = field(default_factory=dict)
     shown_name: str | None = None  # Always a run of the participant who is open.
     previous_name: str | None = None  # The one on show before it.
-    display: Display = field(default_factory=Display)  # Without events: those belong to one person.
+    display: Display = field(default_factory=Display)  # Without events and `higher_is`, which have their owners.
     events: Mapping[Person, tuple[Event, ...]] = field(default_factory=dict)
     zoom: tuple[Calendar, tuple[Time, Time]] | None = None  # A calendar, and the part of it on show.
     large_text: bool = False
     cohort: OpenCohort | None = None
     kept: Mapping[str, Computed] = field(default_factory=dict)  # By kind.
-    sequel: tuple[int, DataFile] | None = None  # An export without the earlier days, and which file it follows.
+    earlier: Mapping[Person, Analysis] = field(default_factory=dict)  # Everyone who has been open, as they were left.
+    directions: Mapping[str, str] = field(default_factory=dict)  # What a higher outcome means, by `direction_key`.
+    asked: Arrival | None = None  # A new file that waits for the user's answer.
+    waiting: tuple[Drop | Callable[["Workspace"], "Workspace"], ...] = ()  # What came with it, and is next.
     news: Notice | None = None  # What the last action did that may not be plain to see.
 
     def __post_init__(self) -> None:
-        settle(self, **{name: MappingProxyType(dict(getattr(self, name))) for name in ("runs", "events", "kept")})
+        if self.analysis:
+            settle(self, earlier={**self.earlier, self.analysis.person: self.analysis})
+        mappings = ("runs", "events", "kept", "earlier", "directions")
+        settle(self, **{name: MappingProxyType(dict(getattr(self, name))) for name in mappings})
         for key in ("shown_name", "previous_name"):
             run = self.runs.get(getattr(self, key))
             if not (run and self.analysis and run.analysis.person == self.analysis.person):
@@ -83,32 +96,33 @@ class Workspace:
         run = self.runs.get(self.previous_name or "")
         return run if run and self.shown and same_outcome(run.result, self.shown.result) else None
 
-    def with_analysis(self, analysis: Analysis) -> "Workspace":
-        """Another outcome may run the other way, so that is asked again."""
-        is_same = self.analysis is None or self.analysis.model.outcome == analysis.model.outcome
-        return replace(
-            self, analysis=analysis, display=self.display if is_same else replace(self.display, higher_is=None)
-        )
-
     def discreet(self, text: str) -> str:
         """Without any identifier, if those are hidden. All text on a page but Data goes through here."""
         return masked(text, self._identifiers) if self.display.hide_identifier else text
+
+    def discreet_label(self, text: str) -> str:
+        """The same for an event's label, which may name the open participant in more ways."""
+        if not (self.display.hide_identifier and self.analysis and (days := self.analysis.days)):
+            return self.discreet(text)
+        return masked_label(self.discreet(text), days)
 
     @cached_property
     def _identifiers(self) -> set[str]:
         analyses = filter(None, [self.analysis, *(run.analysis for run in self.runs.values())])
         members = self.cohort.members.by_name if self.cohort else ()
-        return set(members).union(*(analysis.identifiers for analysis in analyses))
+        dropped = (name for file in self.asked.drop.files for name in names_in(file.name)) if self.asked else ()
+        return {*members, *dropped}.union(*(analysis.identifiers for analysis in analyses))
 
-    def on_screen(self, analysis: Analysis | None) -> Display:
+    def on_screen(self, analysis: Analysis | OpenCohort | None) -> Display:
         """The display with that participant's events, and with no hidden identifier in what was typed."""
         display = self.display_of(analysis) if analysis else self.display
         labels = {column: self.discreet(label) for column, label in display.labels.items()}
-        events = [replace(event, label=self.discreet(event.label)) for event in display.events]
+        events = [replace(event, label=self.discreet_label(event.label)) for event in display.events]
         return replace(display, labels=labels, events=events)
 
-    def display_of(self, analysis: Analysis) -> Display:
-        return replace(self.display, events=self.events.get(analysis.person, ()))
+    def display_of(self, of: Analysis | OpenCohort) -> Display:
+        events = self.events.get(of.person, ()) if isinstance(of, Analysis) else ()
+        return replace(self.display, events=events, higher_is=self.directions.get(direction_key(of)))
 
     def own_runs(self) -> dict[str, Run]:
         """Those of the participant who is open."""

@@ -150,7 +150,7 @@ def test_feedback_removes_the_bias_of_the_slope_and_costs_nothing_without_it():
 
 
 def test_a_column_computed_from_the_outcome_is_no_feedback():
-    table = _table("clean").assign(yesterday=lambda own: own["mood"].shift().fillna(0))
+    table = _table("clean").assign(yesterday=lambda own: own["mood"].shift().fillna(10))
     assert "feedback" not in _codes(ssmimpute.fit(table, Model("mood", (Term("yesterday"), Term("texts")))))
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssmimpute
 from ssmimpute.workspace.demos import demos
-from tests.helpers import read_content, zipped
+from tests.helpers import days_as_read, read_content, zipped
 
 (DEMO,) = (demo for demo in demos() if demo.data.suffix == ".zip")
 HEADER = "question id,question type,question text,question answer options,answer"
@@ -28,9 +28,7 @@ def _log(stream):
 
 
 def _days(table, *columns, **data):
-    return ssmimpute.prepare(
-        table, {"outcome": columns[0], "terms": [{"column": c} for c in columns[1:]], "data": data}
-    )
+    return days_as_read(table, {"outcome": columns[0], "terms": [{"column": c} for c in columns[1:]], "data": data})
 
 
 def _survey(answers, start="2024-03-01", person="p1"):

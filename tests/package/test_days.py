@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.cli import main
-from tests.helpers import diary, diary_model, model_of, read_content, workbook
+from tests.helpers import days_as_read, diary, diary_model, model_of, read_content, workbook
 
 TABLE = diary()
 nan = np.nan
 
 
 def _prepare(table, *columns, **data):
-    return ssmimpute.prepare(table, model_of(columns[0], "constant", *zip(columns[1:]), data=data))
+    return days_as_read(table, model_of(columns[0], "constant", *zip(columns[1:]), data=data))
 
 
 def _values(table, *columns, **data):
@@ -66,7 +66,7 @@ def test_evenly_spaced_rows_set_the_step(frequency, form):
 def test_a_weekly_survey_may_be_answered_early_or_late():
     late = np.resize([1, 0, -1, 2, 0], 120)
     table = TABLE.assign(date=pd.Timestamp("2020-01-06") + pd.to_timedelta(7 * TABLE.index + late, unit="D"))
-    assert "set the step" in _prepare(table, "steps").warnings[0]
+    assert "How long is one step" in _prepare(table, "steps").warnings[0]
     assert_array_equal(_values(table, "steps", step="week"), TABLE["steps"])
 
 
@@ -130,12 +130,15 @@ def test_rules_test_rows_or_daily_sums_in_any_file():
 
 def test_a_zero_that_stands_apart_is_pointed_out_until_it_is_settled():
     table = TABLE.assign(stress=np.where(TABLE.index % 9, 55 + TABLE.index % 40, 0), calls=TABLE.index % 12)
-    assert _prepare(table, "stress", "calls").suspected_codes == {"stress": [0]}
+    assert [own.values["codes"] for own in _prepare(table, "stress", "calls").questions] == [[0]]
     assert _prepare(table, "stress", valid={"stress": [0]}).warnings == ()
 
 
 def test_summing_an_answer_that_is_repeated_on_every_row_is_pointed_out():
-    assert "counts it many times" in _prepare(pd.concat([TABLE] * 2), "steps", combine={"steps": "sum"}).warnings[0]
+    assert (
+        "counts it many times"
+        in _prepare(pd.concat([TABLE] * 3).assign(n=range(360)), "steps", combine={"steps": "sum"}).warnings[0]
+    )
 
 
 def test_none_is_an_answer_among_words():

@@ -17,7 +17,7 @@ from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.workspace.demos import demos
 from ssmimpute.workspace.typed import typed_codes
-from tests.helpers import FIXTURES, diary, read_content, study_file
+from tests.helpers import FIXTURES, days_as_read, diary, read_content, study_file
 
 EXPORTS, NAN = FIXTURES / "exports", np.nan
 SUMMED, PAIR, PULSE = {"combine": {"value": "sum"}}, ["type", "value"], "HKQuantityTypeIdentifierHeartRate"
@@ -32,11 +32,15 @@ def _model(outcome, *predictors, time=None, **data):
 
 def _days(source, *columns, **data):
     tables = [ssmimpute.read(EXPORTS / name) for name in source.split("+")] if isinstance(source, str) else source
-    return ssmimpute.prepare(tables, _model(*columns, **data))
+    return days_as_read(tables, _model(*columns, **data))
 
 
 def _said(days):
     return " ".join(days.warnings)
+
+
+def _logged(days):
+    return " ".join(days.log)
 
 
 @pytest.mark.parametrize(
@@ -89,11 +93,7 @@ def test_an_export_gives_its_days_without_a_warning_and_a_saved_one_the_same(fil
         ("mixed-measures.csv", ["value"], {}, "'type'"),
         ("two-devices.csv", ["value"], SUMMED, "'sourceName'"),
         ("two-people-in-turn.csv", ["mood"], {}, "'pat_id'"),
-        ("partial-days.csv", ["activity"], {"combine": {"activity": "sum"}}, "2023-05-02, 2023-05-29"),
-        ("lamp-cortex.csv", ["value"], {"participant": "U1"}, "dated by 'timestamp'"),
-        ("zones-diary.csv+zones-calls.csv", ["mood", "calls"], {"time_zone": "America/New_York"}, "time zone"),
-        ("text-thousands.xlsx", ["mood", "steps"], {}, "read as 10655"),
-        ("night-by-start.csv", ["Recovery score %"], {"time": "Cycle start time"}, "by its start"),
+        ("lamp-cortex.csv", ["value"], {"participant": "U1"}, "Which column dates the rows?"),
         ("worn.csv", ["mood"], {"missing": {"mood": ["98,99"]}}, "No cell of 'mood' is '98,99'"),
         ("worn.csv", ["mood"], {"missing": {"mood": [-99]}}, "No cell of 'mood' is '-99'"),
         ("worn.csv", ["mood"], {"missing_when": [{"column": "place", "equals": "hoem"}]}, "makes nothing missing"),
@@ -103,6 +103,25 @@ def test_an_export_gives_its_days_without_a_warning_and_a_saved_one_the_same(fil
 )
 def test_what_may_be_misread_is_named(file, columns, data, named):
     assert named in _said(_days(file, *columns, **data))
+
+
+@pytest.mark.parametrize(
+    ("file", "columns", "data", "named"),
+    [
+        ("partial-days.csv", ["activity"], {"combine": {"activity": "sum"}}, "missing on 2023-05-02, 2023-05-29"),
+        (
+            "zones-diary.csv+zones-calls.csv",
+            ["mood", "calls"],
+            {"time_zone": "America/New_York"},
+            "calls.csv): Converted",
+        ),
+        ("text-thousands.xlsx", ["mood", "steps"], {}, "read as 10655"),
+        ("night-by-start.csv", ["Recovery score %"], {"time": "Cycle start time"}, "toward the morning"),
+    ],
+)
+def test_what_has_one_sensible_reading_is_mended_and_logged(file, columns, data, named):
+    days = _days(file, *columns, **data)
+    assert (named in _logged(days), days.warnings) == (True, ())
 
 
 def test_the_other_exports():
@@ -171,14 +190,14 @@ def _with_clock(**columns):
 @pytest.mark.parametrize(
     ("table", "data", "named"),
     [
-        (_with_clock(x=[997, 3, 4, 5] * 15), {}, "holds 997"),
-        (_with_clock(x=["45:09", "1:02:00", "38:30"] * 20), {}, "minutes and seconds"),
+        (_with_clock(x=[9, 3, 4, 5] * 15), {}, "holds 9"),
+        (_with_clock(x=["15:09", "1:02:00", "18:30"] * 20), {}, "minutes and seconds"),
         (_with_clock(x=np.arange(60), unit=np.repeat(["kg", "lb"], 30)), {}, "'kg', 'lb'"),
         (_with_clock(x=np.arange(60), time_offset="UTC-0800"), {}, "seem to be in UTC"),
         (
-            pd.concat([_with_clock(x=np.arange(60))] * 2, ignore_index=True)[:70],
+            pd.concat([_with_clock(x=np.arange(60))] * 2, ignore_index=True)[:64],
             {"combine": {"x": "sum"}},
-            "10 rows repeat",
+            "4 rows repeat",
         ),
         (pd.concat([diary(60).assign(x=0), diary(60, 1).assign(x=1)], ignore_index=True), {}, "'x' tells them apart"),
         (
@@ -199,12 +218,14 @@ def test_repeated_rows_count_once_also_when_saved_and_a_code_may_stand_among_clo
         assert set(ssmimpute.prepare(tables, model).table["x"]) == {2}
     days = _days([_with_clock(x=["23:30", "99", "0:15"] * 20)], "x", missing={"x": [99]})
     assert_allclose(days.table["x"][:3], [23.5, NAN, 24.25])
-    assert "around midnight" in _said(_days([_with_clock(bedtime=[2330, 15, 2245] * 20)], "bedtime"))
+    assert_allclose(
+        _days([_with_clock(bedtime=[2330, 15, 2245] * 20)], "bedtime").table["bedtime"][:3], [23.5, 24.25, 22.75]
+    )
 
 
 def test_calendars_that_disagree_are_asked_about_and_a_given_time_or_shift_is_obeyed():
     table = diary().assign(entry_date=lambda own: own["date"] + pd.to_timedelta(own.index % 2, "D"))
-    assert "'entry_date' would put" in _said(_days([table], "mood"))
+    assert "'date' and 'entry_date' put" in _said(_days([table], "mood"))
     assert _days([table], "mood", time="date").warnings == ()
     assert _days("night-by-start.csv", "Recovery score %", shift=1).table.index.name == "Cycle start time"
     mended = _days("night-by-start.csv", "Recovery score %", time="Sleep onset", day_starts_at=12, shift=1)
@@ -225,7 +246,7 @@ def test_doubtful_days_can_be_made_missing_or_confirmed():
         (["7h 30m", "45 min", "PT6H15M", "7h30", "8 hours", "0"], [7.5, 0.75, 6.25, 7.5, 8, 0]),
         (["11:30 PM", "12:15 AM", "10 pm", "1:00 a.m."], [23.5, 24.25, 22, 25]),
         (["6:30", "7:00", "23:30", "8:00", "6:00"], [6.5, 7, -0.5, 8, 6]),
-        (["0:30", "1:10:30", "25:00", "23:00"], [0.5, 1.175, 25, 23]),
+        (["0:30", "1:10:30", "25:00", "23:00"], [30 / 3600, 1.175, 25 / 60, 23 / 60]),
         (["1,5", "2", "2,5", "3", "1"], [1.5, 2, 2.5, 3, 1]),
         (["1,25", "1,5", "2,75", "5", "1"], [1.25, 1.5, 2.75, 5, 1]),
     ],

@@ -9,7 +9,7 @@ import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.cells.questions import UnscoredWords
-from tests.helpers import FIXTURES, PHQ, beiwe_export, model_of, read_content, study_file, zipped
+from tests.helpers import FIXTURES, PHQ, beiwe_export, days_as_read, model_of, read_content, study_file, zipped
 
 DAYS = pd.date_range("2021-11-01", periods=20)
 MOOD = np.arange(20) % 7 + 1
@@ -17,7 +17,7 @@ ROWS = list(zip(DAYS, MOOD, strict=True))
 
 
 def _days(table, outcome, *predictors, **data):
-    return ssmimpute.prepare(table, model_of(outcome, "constant", *zip(predictors), data=data)).table
+    return days_as_read(table, model_of(outcome, "constant", *zip(predictors), data=data)).table
 
 
 def _file(header, rows):
@@ -41,8 +41,8 @@ def test_beiwe_answers_keep_one_coding_across_phones_and_clock_changes():
     assert list(found.index) == list(answers.index)
     assert_array_equal(found, answers)
     assert "Welcome" not in table
-    in_utc = ssmimpute.prepare(table, {"outcome": "Sleep", "data": {"participant": "ab12cd34"}})
-    assert "Give the participant's time zone" in in_utc.warnings[0]
+    in_utc = days_as_read(table, {"outcome": "Sleep", "data": {"participant": "ab12cd34"}})
+    assert "Which time zone" in in_utc.warnings[0]
 
 
 def test_beiwe_timings_give_the_last_change_before_each_submission():
@@ -79,9 +79,7 @@ def test_sycamore_has_four_more_header_rows():
 def test_jasmine_days_with_little_gps_are_pointed_out():
     rows = [f"{d.year},{d.month},{d.day},{3 if m == 1 else 22},{m}" for d, m in ROWS]
     table = _file("year,month,day,obs_duration,home_time", rows)
-    (rule,) = (
-        own.values["rule"] for own in ssmimpute.prepare(table, {"outcome": "home_time"}).notices if "rule" in own.values
-    )
+    (rule,) = (own.values["rule"] for own in days_as_read(table, {"outcome": "home_time"}).questions)
     assert_array_equal(_days(table, "home_time", missing_when=[rule])["home_time"].isna(), MOOD == 1)
 
 
@@ -239,7 +237,7 @@ def test_rs_row_names_are_found_among_spaces_whatever_the_first_row_holds():
 def test_a_compiled_function_does_not_garble_the_rest_of_an_r_workspace():
     path = FIXTURES / "r" / "session.RData"
     days = ssmimpute.prepare(ssmimpute.read(path, sheet="study$waves$first"), {"outcome": "mood"})
-    assert (days.table["mood"].tolist(), days.suspected_codes) == ([1, 2, 8, 4, 5], {"mood": [8]})
+    assert days.table["mood"].fillna(0).tolist() == [1, 2, 0, 4, 5]
     assert_array_equal(ssmimpute.read(path, sheet="scores")["mood"], [2, np.nan, 4])
 
 

@@ -29,7 +29,13 @@ def _texts_below_present():
         for node in () if path.parent.name == "notices" else ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Constant):
                 strings.add(node.value)
-            if isinstance(node, ast.Call) and ast.unparse(node.func) in ("critical", "warning", "remark", "logged"):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in (
+                "critical",
+                "question",
+                "warning",
+                "remark",
+                "logged",
+            ):
                 code = node.args[0]
                 options = [code.body, code.orelse] if isinstance(code, ast.IfExp) else [code]
                 given |= {option.value for option in options if isinstance(option, ast.Constant)}
@@ -109,7 +115,7 @@ def test_a_results_notices_give_each_warnings_code_term_and_span(doubtful):
     rows = table.set_index("code").drop(columns="text").astype("str").fillna("")
     assert list(rows.loc["long-gap"]) == ["warning", "", "2023-04-04", "2023-06-07"]
     assert list(rows.loc["stands-still"]) == ["remark", "dose", "2023-08-12", "2023-09-30"]
-    assert list(rows.loc["suspected-codes"]) == ["warning", "", "", ""]
+    assert list(rows.loc["alike-participant"]) == ["remark", "", "", ""]
     assert list(ssmimpute.fit(diary(), diary_model()).notices) == list(table)
 
 

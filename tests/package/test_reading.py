@@ -5,7 +5,7 @@ import pytest
 import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.guessing import guess_model
-from tests.helpers import diary, diary_model, read_content
+from tests.helpers import days_as_read, diary, diary_model, read_content
 
 TABLE = diary()
 DATES = TABLE["date"]
@@ -20,7 +20,7 @@ def _dated(pattern):
 
 
 def _prepare(content, **data):
-    return ssmimpute.prepare(read_content(content), diary_model(data=data))
+    return days_as_read(read_content(content), diary_model(data=data))
 
 
 def _with_cell(column, row, text):
@@ -62,7 +62,7 @@ SAME = {
     "milliseconds": _csv(TABLE.assign(date=DATES.astype("datetime64[ms]").astype(int) + 43_200_000)),
     "excel serials": _csv(TABLE.assign(date=(DATES - pd.Timestamp("1899-12-30")).dt.days)),
     "split date": _csv(TABLE.drop(columns="date").assign(year=DATES.dt.year, month=DATES.dt.month, day=DATES.dt.day)),
-    "two answers a day": _csv(pd.concat([TABLE.assign(mood=TABLE["mood"] + shift) for shift in (-1, 1)])),
+    "two answers a day": _csv(pd.concat([TABLE.assign(mood=TABLE["mood"] + shift) for shift in (-1, 1)]).sort_index()),
 }
 
 
@@ -138,12 +138,12 @@ def test_an_ambiguous_decimal_mark_is_asked_about():
     assert [_prepare(content, decimal=mark).table["steps"].iloc[0] for mark in ".,"] == [7.012, 7012]
 
 
-def test_a_missing_code_is_pointed_out_until_it_is_confirmed():
+def test_a_missing_code_is_mended_unless_it_is_said_to_be_real():
     content = _csv(TABLE.fillna(-99))
-    assert "holds -99" in _prepare(content).warnings[0]
-    confirmed = _prepare(content, missing={"mood": [-99]})
-    assert confirmed.warnings == ()
-    np.testing.assert_array_equal(confirmed.table["mood"], TABLE["mood"])
+    mended = _prepare(content)
+    assert (mended.warnings, "Read -99 in 'mood' as missing" in " ".join(mended.log)) == ((), True)
+    np.testing.assert_array_equal(mended.table["mood"], TABLE["mood"])
+    assert _prepare(content, valid={"mood": [-99]}).table["mood"].min() == -99
 
 
 def test_one_participant_is_taken_from_a_long_file():

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import ssmimpute
 from ssm_core.progress import no_progress
-from ssmimpute import Event, SSMImputeError
+from ssmimpute import Event
 from ssmimpute.analyses.cohort import tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.parallel.runner import Runner
@@ -17,6 +17,7 @@ from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import cohorts, intake, runs, showing
 from ssmimpute.workspace.autosave import Autosave
 from ssmimpute.workspace.saving import saved_cohort_bytes
+from ssmimpute.workspace.waiting import Kind
 from ssmimpute.workspace.work import Run, Workspace
 from tests.helpers import FIXTURES, diary, long_file, people, upload
 
@@ -29,6 +30,10 @@ def _export(until="2023-06-20", shift=0):
         arm=lambda t: t["participant"].isin(["p1", "p3"]), note="private", mood=lambda t: t["mood"] + shift
     )
     return upload("study.csv", table[table["date"] <= until].to_csv(index=False))
+
+
+def _opened(export):
+    return intake.take_files(Workspace(), [export], expected=Kind.COHORT)
 
 
 def _fitted(work):
@@ -47,7 +52,7 @@ def _assert_alike(one, other):
 
 @pytest.fixture(scope="module")
 def work():
-    return showing.add_events(cohorts.open_member(_fitted(cohorts.open_files(Workspace(), [_export()])), "p2"), [EVENT])
+    return showing.add_events(cohorts.open_member(_fitted(_opened(_export())), "p2"), [EVENT])
 
 
 @pytest.fixture(scope="module")
@@ -72,10 +77,7 @@ def test_it_opens_whole_and_without_the_columns_that_were_not_in_use(work, saved
 def test_a_longer_export_gives_what_a_fresh_run_would_and_refits_only_where_days_or_priors_changed(
     borrow, refitted, monkeypatch
 ):
-    before, fresh = (
-        _fitted(cohorts.set_borrow(cohorts.open_files(Workspace(), [export]), borrow))
-        for export in (_export(), _export("2024"))
-    )
+    before, fresh = (_fitted(cohorts.set_borrow(_opened(export), borrow)) for export in (_export(), _export("2024")))
     saved = saved_cohort_bytes(showing.add_events(cohorts.open_member(before, "p2"), [EVENT]))
     fitted, fit = [], tasks.fit_prepared
     monkeypatch.setattr(
@@ -95,8 +97,9 @@ def test_a_table_of_people_need_not_come_again(saved):
 
 
 def test_another_study_with_the_same_identifiers_gets_nobodys_events(work):
-    other = cohorts.open_member(cohorts.open_files(work, [_export(shift=1)]), "p2")
-    assert other.news.code == "other-cohort"
+    other = cohorts.open_member(
+        intake.answer(intake.take_files(work, [_export(shift=1)]), "Open as another cohort"), "p2"
+    )
     assert not other.display_of(other.opened).events
     assert not other.own_runs()
 
@@ -128,5 +131,4 @@ def test_the_sample_of_each_format_opens(name, borrows):
     assert fit.borrowed == bool(opened.opened.days.prior) == borrows
     assert fit.summary["estimate"][2] == pytest.approx(-0.0003, abs=3e-5)
     assert opened.display_of(opened.opened).events == (EVENT,)
-    with pytest.raises(SSMImputeError, match="holds a cohort"):
-        ssmimpute.load(path)
+    assert_frame_equal(ssmimpute.load(path).cohort.summary, fit.summary)

@@ -88,7 +88,7 @@ def test_thin_files_get_a_finite_fit(name, tmp_path):
 
 @pytest.mark.parametrize("name", studies.MESSAGES)
 def test_doubtful_files_get_their_message(name, tmp_path, capsys):
-    assert _case(name, tmp_path) == (0 if name == "code-99.csv" else 2)
+    assert _case(name, tmp_path) == 2
     assert studies.MESSAGES[name] in capsys.readouterr().err
 
 
@@ -137,7 +137,8 @@ def test_lifesnaps_participants():
         with pytest.raises(SSMImputeError, match=f"Too few days: 'resting_hr' has a value on {values},"):
             ssmimpute.fit(table, model(who))
     with_zeros = table.query("stress_score == 0")["id"].mode()[0]
-    assert ssmimpute.prepare(table, model(int(with_zeros), "stress_score")).suspected_codes["stress_score"] == [0]
+    with pytest.raises(SSMImputeError, match=r"missing.stress_score = \[0\]"):
+        ssmimpute.prepare(table, model(int(with_zeros), "stress_score"))
 
 
 def test_m_path_reads_cleanly_and_has_too_few_days():

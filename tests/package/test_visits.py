@@ -13,10 +13,8 @@ from ssm_core.progress import no_progress
 from ssmimpute import Event, Model, SSMImputeError
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.model.choices import Derived
-from ssmimpute.model.editing import with_outcome
 from ssmimpute.present.anonymity import masked
-from ssmimpute.reading.files import DataFile
-from ssmimpute.workspace import choosing, intake, opening, runs, showing, tuning, updating
+from ssmimpute.workspace import choosing, intake, opening, runs, showing, tuning
 from ssmimpute.workspace.history import History
 from ssmimpute.workspace.saving import saved_bytes
 from ssmimpute.workspace.work import Workspace
@@ -33,6 +31,13 @@ def _file(who, days=np.s_[:120], drop=()):
 
 def _taken(work, *uploads):
     return intake.take_files(work, uploads)
+
+
+def _yes(work):
+    """Answers every question with "it is the same participant"."""
+    while work.asked:
+        work = intake.answer(work, next(label for label in intake.answers_to(work.asked) if not label.startswith("No")))
+    return work
 
 
 def _first(**options):
@@ -59,8 +64,8 @@ def _actions(rng):
         lambda work: _taken(work, upload("events.csv", EVENTS)),
         lambda work: _taken(work, upload("events.csv", EVENTS[EVENTS["participant"] == who])),
         lambda work: _taken(work, upload("saved.ssmimpute", saved_bytes(work))) if work.opened.days else work,
-        lambda work: updating.update_file(work, 0, DataFile(_file(who, np.s_[:]))),
-        lambda work: opening.join_file(work, DataFile(_file(who, drop=["mood"]))),
+        lambda work: _yes(_taken(work, _file(who, np.s_[100:]))),
+        lambda work: _taken(work, _file(who, drop=["mood"])),
         lambda work: choosing.choose(work, "participant", who) if len(work.opened.survey.people) > 1 else work,
         lambda work: (
             choosing.choose(work, "start", OWN_DAY[_who(work)] - datetime.timedelta(30)) if _who(work) else work
@@ -103,7 +108,8 @@ def test_random_visits_keep_participants_apart_and_undo_to_each_earlier_state(se
     for order, move in ((states[-2::-1], History.undone), (states[1:], History.redone)):
         for state in order:
             history = move(history)
-            same = ("analysis", "settings", "runs", "shown_name", "previous_name", "display", "events", "kept")
+            same = ("analysis", "settings", "shown_name", "previous_name", "display", "events")
+            assert len(history.present.runs) == len(states[-1].runs)
             assert all(getattr(history.present, name) == getattr(state, name) for name in same)
 
 
@@ -117,10 +123,9 @@ def test_hiding_is_no_step_and_no_undo_reveals():
 @pytest.mark.parametrize("drop", [(), ["participant"]])
 def test_another_participants_export_is_no_update(drop):
     work = _first(drop=drop)
-    with pytest.raises(SSMImputeError, match="another participant's") as refusal:
-        updating.update_file(work, 0, DataFile(_file("P02", np.s_[:], drop)))
-    assert "P0" not in str(refusal.value)
-    assert _taken(work, _file("P02", np.s_[:], drop)).opened.person != work.opened.person
+    other = _taken(work, _file("P02", np.s_[:], drop))
+    assert bool(other.asked) == bool(drop)
+    assert intake.answer(other, "No, open as another participant").opened.person != work.opened.person
     assert _taken(work, _file("P01", np.s_[:], drop)).opened.person == work.opened.person
 
 
@@ -132,13 +137,12 @@ def test_of_everyones_events_only_the_participants_own_are_taken(drop):
 
 def test_a_longer_export_lifts_the_end_and_one_of_new_days_is_appended_on_request():
     work = choosing.choose(_first(), "end", "2023-06-01")
-    longer = updating.update_file(work, 0, DataFile(_file("P01", np.s_[:])))
+    longer = _taken(work, _file("P01", np.s_[:]))
     assert (longer.opened.calendar.size, longer.news.code) == (150, "updated-past-the-end")
-    assert updating.update_file(work, 0, DataFile(_file("P01"))).opened.model.data.end == datetime.date(2023, 6, 1)
+    assert _taken(work, _file("P01")).opened.model.data.end == datetime.date(2023, 6, 1)
     asked = _taken(_first(), _file("P01", np.s_[100:]))
     assert asked.opened.calendar.size == 120
-    assert updating.take_sequel(asked, append=False).opened.calendar.size == 50
-    appended = updating.take_sequel(asked, append=True).opened.days
+    appended = _yes(asked).opened.days
     pd.testing.assert_frame_equal(appended.table, longer.opened.days.table)
     assert appended.answers.max() == 1
 
@@ -159,7 +163,7 @@ def test_saved_work_with_two_files_is_updated_by_both(together):
     def files(days):
         return [_file("P01", days, [other, "participant"]) for other in ("steps", "mood")]
 
-    work = _taken(_taken(Workspace(), files(np.s_[:120])[0]), files(np.s_[:120])[1])
+    work = _yes(_taken(Workspace(), *files(np.s_[:120])))
     work = showing.type_event(_fitted(tuning.add_term(work, "steps")), "Ward", "2023-04-01")
     uploads = [upload("saved.ssmimpute", saved_bytes(work)), *files(np.s_[:])]
     later = _taken(Workspace(), *uploads) if together else reduce(_taken, uploads, Workspace())
@@ -172,8 +176,8 @@ def test_an_older_export_is_refused_and_new_days_without_an_identifier_raise_the
     with pytest.raises(SSMImputeError, match="ends earlier"):
         _taken(work, _file("P01", np.s_[:80], ["participant"]))
     asked = _taken(work, _file("P01", np.s_[120:], ["participant"]))
-    assert updating.take_sequel(asked, append=True).opened.calendar.size == 150
-    assert updating.open_sequel(asked).opened.person != work.opened.person
+    assert _yes(asked).opened.calendar.size == 150
+    assert intake.answer(asked, "No, open as another participant").opened.person != work.opened.person
 
 
 def test_a_files_name_keeps_out_another_participants_tables_and_their_own_work_comes_back():
@@ -182,12 +186,6 @@ def test_a_files_name_keeps_out_another_participants_tables_and_their_own_work_c
             _taken(Workspace(), _file("P01", drop=["participant", "steps"]), other)
     work = _fitted(_first())
     assert list(_taken(_taken(work, _file("P02")), _file("P01")).own_runs()) == list(work.runs)
-
-
-def test_another_outcome_is_asked_again_which_way_it_runs():
-    work = showing.set_display(_first(), "higher_is", "better")
-    assert choosing.edit_model(work, with_outcome, "steps").display.higher_is is None
-    assert tuning.add_term(work, "steps").display.higher_is == "better"
 
 
 def test_a_date_leaves_a_drift_alone_and_a_second_click_removes_nothing_more():

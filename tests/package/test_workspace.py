@@ -13,7 +13,7 @@ from ssmimpute.model import editing
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store.cohort_journal import resume_members
-from ssmimpute.workspace import choosing, cohorts, intake, opening, runs, showing, tuning, updating
+from ssmimpute.workspace import choosing, cohorts, intake, opening, runs, showing, tuning
 from ssmimpute.workspace.saving import saved_bytes
 from ssmimpute.workspace.work import Workspace
 from tests.helpers import diary, diary_model, long_file, model_of, people, upload
@@ -63,7 +63,7 @@ def test_nothing_in_a_workspace_can_be_assigned(fitted):
         (intake.take_files, [[upload("next.csv", diary(seed=1))]]),
         (opening.open_model, [upload("model.toml", 'outcome = "steps"')]),
         (opening.join_file, [DataFile(upload("more.csv", TABLE[["date", "steps"]]))]),
-        (updating.update_file, [0, DataFile(upload("longer.csv", LONGER))]),
+        (intake.take_files, [[upload("longer.csv", LONGER)]]),
         (choosing.edit_model, [editing.with_next_lag, "steps"]),
         (choosing.choose, ["start", "2023-04-01"]),
         (choosing.choose_for_file, [0]),
@@ -124,16 +124,17 @@ def test_events_runs_and_given_dates_stay_with_their_participant():
 
 
 def test_the_next_participants_file_keeps_the_model_but_not_the_events(fitted):
-    work = intake.take_files(fitted, [upload("next.csv", diary(seed=1))])
+    work = intake.answer(
+        intake.take_files(fitted, [upload("next.csv", diary(seed=1))]), "No, open as another participant"
+    )
     assert (work.opened.model, work.news.code) == (fitted.opened.model, "model-kept")
     assert (work.display_of(work.opened).events, work.shown) == ((), None)
 
 
 def test_a_longer_export_keeps_the_events_and_finds_the_run_before(fitted):
-    work = _fitted(updating.update_file(fitted, 0, DataFile(upload("longer.csv", LONGER))))
+    work = _fitted(intake.take_files(fitted, [upload("longer.csv", LONGER)]))
     assert (work.before_update(work.shown), work.display_of(work.opened).events) == (fitted.shown, (WARD,))
-    with pytest.raises(SSMImputeError, match="no column 'steps'"):
-        updating.update_file(fitted, 0, DataFile(upload("other.csv", TABLE[["date", "mood"]])))
+    assert intake.take_files(fitted, [upload("other.csv", TABLE[["date", "mood"]])]).analysis is fitted.analysis
 
 
 def test_the_same_fit_is_kept_once_and_each_run_has_a_name_of_its_own(fitted):
@@ -171,7 +172,9 @@ def test_a_saved_analysis_opens_beside_the_runs_that_were_open(fitted):
 
 def test_an_open_cohort_keeps_its_model_as_given_and_refuses_one_for_other_data():
     model = Model.load(model_of("mood", "constant", ("weekday = Saturday",)))
-    work = cohorts.use_model(cohorts.open_files(Workspace(), [upload("study.csv", long_file(people()))]), model)
+    work = cohorts.use_model(
+        cohorts.open_files(Workspace(), [DataFile(upload("study.csv", long_file(people())))]), model
+    )
     with pytest.raises(SSMImputeError, match="no column 'sleep'"):
         cohorts.use_model(work, Model.load(model_of("mood", "constant", ("sleep",))))
     assert work.cohort.model == model

@@ -90,7 +90,7 @@ class Pages:
         """`name` may be a path, and then needs no content."""
         content = Path(name).read_bytes() if content is None else upload(name, content).getvalue()
         file = (Path(name).name, content, "application/octet-stream")
-        self.set(key, [file] if key == "upload" else file)
+        self.set(key, [file] if key in ("upload", "join", "events-file", "cohort-files") else file)
 
     def tune(self, term, value, control="dynamics"):
         """One of the controls in a term's row."""

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import cohorts
 from ssmimpute.workspace.analysis import revised
 from ssmimpute.workspace.intake import take_files
@@ -9,7 +10,7 @@ from tests.helpers import long_file, people, upload
 
 
 def _open(app, table):
-    app.visit.do(cohorts.open_files, [upload("all.csv", table)])
+    app.visit.do(cohorts.open_files, [DataFile(upload("all.csv", table))])
     app.go("cohort")
 
 
@@ -43,14 +44,23 @@ def test_priors_are_not_lent_to_other_terms(app):
     assert revised(app.work.opened, replace(model, terms=model.terms[:1])).days.prior is None
 
 
-def test_a_shared_doubt_is_named_once_and_mended_for_all(app):
-    table = long_file(people())
-    _open(app, table.assign(steps=table["steps"].mask(table.index % 9 == 0, 0)))
-    app.tab("cohort-tab", "Participants")
-    (button,) = [own for own in app.test.button if own.label.endswith(", for all") and "issing" in own.label]
-    button.click().run()
-    assert not any(own.label.endswith(", for all") for own in app.test.button)
-    assert all(entry.prepared.table["steps"].min() > 0 for entry in app.work.cohort.entries().values())
+def test_a_question_about_a_column_is_asked_once_and_one_about_a_person_is_answered_for_them(app):
+    tables = {name: own.assign(mood=(own["mood"] - 6).round().clip(1, 7).fillna(9)) for name, own in people().items()}
+    tables["p2"].loc[50:, "steps"] *= 1000
+    _open(app, long_file(tables))
+    assert "For participants 'p1', 'p2', 'p3', 'p4': 'Mood' holds 9" in app.text
+    assert ("in question" in app.plot("evidence"), app.widget("Fit everyone").disabled) == (True, True)
+    app.click("It means missing")
+    app.click("Fit everyone")
+    assert list(cohorts.last_fit(app.work)[0].refusals) == ["p2"]
+    app.visit.do(cohorts.open_member, "p2")
+    app.go("findings")
+    app.click("Convert to the earlier unit")
+    app.go("cohort")
+    app.click("Fit everyone")
+    assert [own.data.table["steps"].max() < 12_000 for own in cohorts.last_fit(app.work)[0].results.values()] == [
+        True
+    ] * 4
 
 
 def test_the_arrows_step_through_a_cohort(app):

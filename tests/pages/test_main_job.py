@@ -96,11 +96,11 @@ def test_a_failure_stays_on_its_page(app):
 
 
 def test_open_questions_are_answered_on_the_page(app):
-    table = diary().fillna(-99)
+    table = diary().assign(mood=lambda own: (own["mood"] - 6).round().clip(1, 7)).fillna(9)
     app.open("two.csv", pd.concat([table.assign(participant="A")[:50], table.assign(participant="B")]))
     assert "Choose one participant" in app.text
     app.set("participant", "B")
-    app.click("-99 means missing")
+    app.click("It means missing")
     assert f"is missing on **{diary()['mood'].isna().sum()}" in app.text
 
 

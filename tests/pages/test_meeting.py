@@ -93,7 +93,7 @@ def test_an_upload_is_saved_reopened_and_updated(app):
     app.go("start")
     app.upload("upload", "saved.ssmimpute", saved)
     after = _workbook(app)
-    assert (list(after), app.work.display.higher_is) == (list(before), "better")
+    assert (list(after), app.work.display_of(app.work.opened).higher_is) == (list(before), "better")
     for name, table in before.items():
         pd.testing.assert_frame_equal(after[name], table, check_exact=True)
     assert b"The finding on Low mood (lag 1)" in app.download("Download the report")

@@ -13,9 +13,8 @@ def test_a_beiwe_zip_becomes_a_score_that_the_command_line_repeats(app, tmp_path
     (path := tmp_path / "beiwe.zip").write_bytes(content)
     app.open(path)
     app.set("participant", "ab12cd34")
-    assert "Give the participant's time zone" in app.text
-    app.tab("data-tab", "Days")
-    app.set("time_zone-0", "America/New_York")
+    assert "Which time zone" in app.text
+    app.set("answer-zone", "America/New_York")
     assert "20 February 2022 to 20 May 2022" in app.text
 
     app.tab("data-tab", "New columns")
@@ -43,8 +42,9 @@ def test_a_sheet_joins_a_second_file_whose_gaps_get_bands(app):
     app.set("sheet", "Main")
     app.tab("data-tab", "More files")
     app.upload("join", "watch.csv", table[["date", "steps"]].assign(hours_worn=np.where(table.index % 10 == 3, 2, 20)))
+    app.click("Yes, join it")
     app.set("predictors", ["steps", "place"])
-    app.click("missing there")
+    app.click("Mark them as missing")
     app.upload("upload", "cut.xlsx", workbook(Main=table)[:3000])
     assert "Nothing was changed" in app.text
     app.tab("data-tab", "How the file was read")
@@ -111,20 +111,22 @@ def test_each_doubt_is_settled_by_one_click_under_it(app):
         ("two-waves.csv", "They belong together", "tells them apart"),
         ("mixed-measures.csv", "Give each a column", "tells them apart"),
         ("two-people-in-turn.csv", "They are different people", "tells them apart"),
-        ("partial-days.csv", "Mark them as missing", "of its usual 24 rows"),
     ):
         app.visit.forget()
         app.open(FIXTURES / "exports" / file)
         assert sign in app.text
         app.click(answer)
         assert sign not in app.text
+    app.visit.forget()
+    app.open(FIXTURES / "exports" / "partial-days.csv")
     app.set("behind-day", "2 May 2023")
-    assert "activity is missing: this day is listed as missing" in app.text
+    assert "only a part of it was recorded" in app.text
 
 
 def test_one_time_zone_serves_every_file(app):
     app.open(FIXTURES / "exports" / "zones-diary.csv")
     app.upload("upload", FIXTURES / "exports" / "zones-calls.csv")
+    app.click("Yes, join it")
     app.set("predictors", ["calls"])
     app.tab("data-tab", "Days")
     app.set("time_zone-0", "America/New_York")

@@ -5,25 +5,28 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import act, guarded, mirror, offer_upload, remembered
+from pages.widgets.cohort.follow_up import entries_of
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.downloads import download_file
+from pages.widgets.intake import offer_any_files
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
+from ssmimpute.analyses.cohort.questions import open_questions
 from ssmimpute.parallel.runner import Runner
 from ssmimpute.phrases import counted
 from ssmimpute.present.description import dynamics_in_words
 from ssmimpute.present.display import with_readable_names
 from ssmimpute.store.archive import ENDING
 from ssmimpute.store.cohort_journal import resume_members
-from ssmimpute.workspace import cohorts
-from ssmimpute.workspace.intake import take_cohort_files
+from ssmimpute.workspace import answering, cohorts
 from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.saving import saved_cohort_bytes
+from ssmimpute.workspace.waiting import Kind
 
 
 def offer_files(visit: Visit) -> None:
-    label = "One long file, a file for each participant, a zip, or a saved cohort"
-    offer_upload(label, "cohort-files", act(take_cohort_files), accept_multiple_files=True)
+    label = "One long file, a file for each participant, a zip, or a saved cohort. Then events, or a table of groups."
+    offer_any_files(visit, label, "cohort-files", Kind.COHORT)
     if visit.work.analysis and len(people := visit.work.analysis.survey.people) > 1:
         offer_as_cohort(visit, f"Use the {counted(len(people), 'participant')} of the open file")
     st.button("Open the synthetic demo cohort", on_click=act(cohorts.open_demo))
@@ -49,8 +52,8 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
             "Fit everyone",
             type="primary",
             icon=":material/play_arrow:",
-            disabled=bool(visit.job),
-            help="On all cores. After a cancel, it goes on where it stopped.",
+            disabled=bool(visit.job) or any(own.stops_all for own in open_questions(entries_of(visit, cohort))),
+            help="It waits for any question about a column. After a cancel, it goes on where it stopped.",
             on_click=lambda: _fit_everyone(visit, cohort, st.session_state["cohort-folder"]),
         )
         with st.popover("Model and settings"):
@@ -90,6 +93,11 @@ def _settings(visit: Visit, cohort: OpenCohort) -> None:
         on_click=act(cohorts.share_model),
     )
     st.caption("Open a participant to tune the model and the reading choices. The method and seed are set there too.")
+    if answered := cohort.chosen.data.by_participant:
+        st.button(
+            f"Forget the answers for {counted(len(answered), 'participant')}",
+            on_click=act(answering.forget_own_answers),
+        )
     offer_upload("Or load a model file (.toml)", "cohort-model", act(cohorts.use_model_file))
     st.text_input(
         "Save progress in a folder",

@@ -6,17 +6,19 @@ from dataclasses import replace
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import remembered
+from pages.widgets.binding import act, mirror, remembered
 from pages.widgets.display import display_option, on_screen, show_figure
 from pages.widgets.downloads import download_file
 from pages.widgets.needs import show_warnings
 from pages.widgets.state import current_visit
 from pages.widgets.text import literal
-from ssmimpute import Cohort, figures
+from ssmimpute import Cohort, SSMImputeError, figures
+from ssmimpute.analyses.cohort.traits import check_codes
 from ssmimpute.present import cohort as wording
 from ssmimpute.present.cohort import shown_cohort
 from ssmimpute.present.cohort_report import cohort_files, most_observed
 from ssmimpute.present.files import to_csv, zipped_for_excel
+from ssmimpute.workspace import cohorts
 
 _MOST_COMPARED = 12
 _POOLED = (
@@ -43,19 +45,34 @@ def show_summary(cohort: Cohort) -> None:
     slopes = [row for row, lag in enumerate(cohort.summary["lag"]) if row and not lag]
     choice = remembered("cohort-term", terms[next(iter(slopes), 0)], among=terms)
     term = words.selectbox("Coefficient", terms, format_func=cohort._average_name, **choice)
-    traits = list(cohort._traits)
-    trait = traits and words.selectbox(
-        "Who differs?", traits, index=None, placeholder="Compare by…", **remembered("cohort-trait", among=traits)
-    )
+    opened, traits = current_visit().work.cohort, list(cohort._traits)
+    trait = opened.moderator if opened and opened.moderator in traits else None
+    if traits:
+        choice = mirror("cohort-trait", trait, act(cohorts.set_moderator), clearable=True)
+        words.selectbox("Who differs?", traits, index=None, placeholder="Compare by…", **choice)
     words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
-    if trait:
-        before, cohort = cohort.warnings, replace(cohort, _moderators=(trait,))
-        words.markdown(literal(wording.who_differs(cohort, term)))
-        with words:
+    before, (cohort, asked) = cohort.warnings, _by_moderator(cohort)
+    with words:
+        if asked:
+            st.warning(literal(asked))
+        elif trait:
+            st.markdown(literal(wording.who_differs(cohort, term)))
             show_warnings([own for own in cohort.warnings if own not in before])
     words.caption(f"{_GROUPED if trait else _POOLED} {wording.CAVEAT}")
     with plot:
         show_figure(figures.cohort_forest(cohort, term), "cohort-forest")
+
+
+def _by_moderator(cohort: Cohort) -> tuple[Cohort, str]:
+    """With the column that is chosen under "Who differs?", or else with the question that its values raise."""
+    opened = current_visit().work.cohort
+    if not (opened and opened.moderator and opened.moderator in cohort._traits):
+        return cohort, ""
+    try:
+        check_codes(opened.moderator, list(cohort._traits[opened.moderator].dropna()), opened.chosen.data)
+    except SSMImputeError as error:
+        return cohort, str(error)
+    return replace(cohort, _moderators=(opened.moderator,)), ""
 
 
 def show_side_by_side(cohort: Cohort) -> None:
@@ -100,10 +117,9 @@ def show_changes(cohort: Cohort) -> None:
 
 def show_downloads(cohort: Cohort) -> None:
     visit = current_visit()
-    opened, display, (_, fitted) = visit.work.cohort, visit.work.display, visit.work.kept["cohort"]
+    opened, (_, fitted) = visit.work.cohort, visit.work.kept["cohort"]
     assert opened
-    if (trait := visit.choices.get("cohort-trait")) in list(fitted._traits):
-        fitted = replace(fitted, _moderators=(trait,))
+    display, fitted = visit.work.display_of(opened), _by_moderator(fitted)[0]
     st.write("The report is one web page with the findings, figures, participants and methods. It opens offline.")
     st.checkbox("Hide the participants' identifiers", **display_option(visit, "hide_identifier", "cohort-anonymous"))
     st.checkbox(
@@ -125,6 +141,7 @@ def show_downloads(cohort: Cohort) -> None:
             "Imputations for R's mice",
             "cohort-mice.csv",
             lambda: to_csv(ssmimpute.mice_table(shown_cohort(fitted, on_screen(visit)))),
+            help='In R: mice::as.mids(read.csv(file, colClasses = c(participant = "factor"))).',
         )
         download_file("The model", "model.toml", fitted.model.to_toml)
 

@@ -1,19 +1,19 @@
 """Controls for how rows become days, and for further files."""
 
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, mirror, offer_upload, stable_key
+from pages.widgets.binding import act, do, mirror, stable_key
 from pages.widgets.data.reading import file_choice
-from pages.widgets.state import Action
+from pages.widgets.intake import offer_any_files
+from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import STEPS, time_zones
-from ssmimpute.reading.files import DataFile
-from ssmimpute.workspace import choosing, opening, updating
+from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.analysis import Analysis
+from ssmimpute.workspace.waiting import Kind
 
 _FOUND = "found from the rows"
 
@@ -67,16 +67,11 @@ def choose_zone(analysis: Analysis, key: str, **look: Any) -> None:
     )
 
 
-def edit_files(analysis: Analysis) -> None:
-    more, newer = st.columns(2)
-    with newer:
-        for position, file in enumerate(analysis.files):
-            update = partial(_with_upload, updating.update_file, position)
-            offer_upload(literal(f"A newer export of {file.name}"), f"newer-{position}", update)
-    with more:
-        label = "Join another file of this participant on the day, such as sleep or calls"
-        offer_upload(label, "join", partial(_with_upload, opening.join_file))
-    more.button(
+def edit_files(visit: Visit, analysis: Analysis) -> None:
+    offer_any_files(
+        visit, "Join another file of this participant on the day, such as sleep or calls", "join", Kind.MORE_COLUMNS
+    )
+    st.button(
         "Join the first file again",
         help="For another of its sheets, or for columns that go by another date.",
         on_click=act(opening.join_file, analysis.files[0]),
@@ -96,10 +91,6 @@ def edit_files(analysis: Analysis) -> None:
             key = f"remove-file-{stable_key(position, len(analysis.files))}"
             remove.button("Remove", key=key, on_click=act(opening.remove_file, position))
             _time_rule(analysis, position)
-
-
-def _with_upload(action: Action, *arguments: Any) -> None:
-    do(action, *arguments[:-1], DataFile(arguments[-1]))
 
 
 def _step(text: str) -> str | int | None:
@@ -130,7 +121,7 @@ def _time_rule(analysis: Analysis, file: int) -> None:
         time_zones(),
         index=None,
         placeholder="local time",
-        disabled=not rule.time_zone,
+        disabled=not analysis.model.data.of_file(file).time_zone,
         help="For an export that writes UTC, or the account's zone, without saying so.",
         **file_choice(file, "recorded_in", rule.recorded_in, clearable=True),
     )

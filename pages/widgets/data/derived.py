@@ -19,6 +19,7 @@ _KINDS = {
     "log": "Logarithm",
     "z-score": "z-score",
     "product": "Product of two columns",
+    "difference": "One column less another",
     "curve": "Smooth curve of one column",
     **{kind: kind.capitalize() for kind in CALENDAR_KINDS},
 }
@@ -47,9 +48,8 @@ def edit_derived(analysis: Analysis) -> None:
         if most
         else []
     )
-    suggested = (
-        kind if kind in ("score", *CALENDAR_KINDS) else " × ".join(of) if kind == "product" else " ".join([kind, *of])
-    )
+    between = {"product": " × ", "difference": " less "}.get(kind)
+    suggested = kind if kind in ("score", *CALENDAR_KINDS) else between.join(of) if between else " ".join([kind, *of])
     name = name_cell.text_input("Name", placeholder=suggested, key=f"derived-name-{key}").strip() or suggested
     keys = _own_keys(kind, of)
 

@@ -50,7 +50,7 @@ def file_choice(file: int, key: str, value: object, *, clearable: bool = False) 
 
 
 def list_answers(analysis: Analysis) -> None:
-    """What was said of columns that tell rows apart, and of doubtful days. Each can be taken back."""
+    """The answers to questions about the data. Each can be taken back."""
     choices = analysis.model.data
     for file in range(len(analysis.files)):
         rule, revoke = choices.of_file(file), partial(act, choosing.choose_for_file, file)
@@ -65,6 +65,8 @@ def list_answers(analysis: Analysis) -> None:
         }
         if rule.repeats_once:
             said["A repeated row counts once"] = revoke(repeats_once=False)
+        if rule.part:
+            said[f"Only part {rule.part} of the file"] = revoke(part=None)
         if rule.largest:
             said[f"Each day takes the largest '{rule.largest}'"] = revoke(largest=None)
         if file and rule.participant_column:
@@ -79,6 +81,18 @@ def list_answers(analysis: Analysis) -> None:
         for column, times in getattr(choices, key).items():
             text = f"'{column}' is {verdict} on {listed(map(str, times))}"
             offer_removal(text, act(choosing.choose_for_column, key, column, None))
+    listed_choices = {
+        "valid": lambda column, values: (
+            f"{listed(f'{own:g}' if isinstance(own, float) else own for own in values)} in '{column}' is real"
+        ),
+        "convert": lambda column, steps: f"'{column}' is converted from {steps[0].start} on",
+    }
+    for key, words in listed_choices.items():
+        for column, value in getattr(choices, key).items():
+            offer_removal(words(column, value), act(choosing.choose_for_column, key, column, None))
+    for key, template in (("times_of_day", "'{}' holds times of day"), ("accept", "Accepted as read: {}")):
+        for name in getattr(choices, key):
+            offer_removal(template.format(name), act(choosing.choose_for_column, key, name, None))
 
 
 def offer_removal(text: str, on_click: Callable[[], None], label: str = "Remove") -> None:

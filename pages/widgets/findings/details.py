@@ -6,7 +6,7 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.binding import act, mirror, stable_key
-from pages.widgets.display import on_screen, plain, show_figure
+from pages.widgets.display import in_view, on_screen, plain, show_figure
 from pages.widgets.findings.events import show_events
 from pages.widgets.findings.questions import show_what_if
 from pages.widgets.state import Visit
@@ -105,8 +105,8 @@ def ask_for_direction(visit: Visit, *, label_visibility: Literal["visible", "col
         size="small",
         **mirror(
             f"higher-is-{label_visibility}",
-            visit.work.display.higher_is,
-            act(showing.set_display, "higher_is"),
+            on_screen(visit).higher_is,
+            act(showing.set_direction, in_view(visit)),
             clearable=True,
         ),
     )

@@ -6,18 +6,19 @@ from typing import Any
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act, do, guarded, offer_upload, stable_key
+from pages.widgets.binding import act, do, guarded, stable_key
 from pages.widgets.display import on_screen, plain
 from pages.widgets.findings.questions import offer_event_effects
-from pages.widgets.state import Visit
+from pages.widgets.intake import offer_any_files
+from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result
 from ssmimpute.analyses.events import with_step_at
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.present.analysis_tables import changes_with_events
 from ssmimpute.present.verdicts import event_verdict
-from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace import choosing, showing
+from ssmimpute.workspace.waiting import Kind
 from ssmimpute.workspace.work import Run
 
 
@@ -34,7 +35,7 @@ def offer_event_form(calendar: Calendar) -> None:
         cells[1].text_input("Until", help="For a period, such as an admission.", key="event-end")
         cells[2].form_submit_button("Add", type="primary", on_click=guarded(add))
     label = "Or upload a table: date, event, end. It may list everyone's."
-    offer_upload(label, "events-file", lambda upload: do(showing.read_events, DataFile(upload)))
+    offer_any_files(current_visit(), label, "events-file", Kind.EVENTS)
 
 
 def show_events(visit: Visit, run: Run) -> None:

@@ -23,8 +23,8 @@ _DEFAULT_STEPS = 60
 
 
 def effects_on(visit: Visit, run: Run) -> list[Effect]:
-    """The last one of each kind that was asked of this run."""
-    return [own for kind in ("event effect", "what if") if (own := visit.work.computed(kind, run.result.fingerprint))]
+    """Those that were asked of this run, but for events that have since been removed."""
+    return [own for own in run.effects if {*own._events} <= {*visit.work.display_of(run.analysis).events}]
 
 
 def offer_event_effects(visit: Visit, run: Run) -> None:
@@ -38,12 +38,11 @@ def offer_event_effects(visit: Visit, run: Run) -> None:
             )
             for shape, words in shapes.items():
                 work = partial(ssmimpute.event_effect, run.result, events, shape=shape)
-                start = ("event effect", run.result.fingerprint, "Fitting the event", work)
+                start = ("Fitting the event", work, partial(visit.amend, runs.add_effect, run.result))
                 key = f"effect-{shape}-{stable_key(label)}"
-                st.button(words, key, on_click=visit.compute, args=start, size="small", disabled=bool(visit.job))
-    effect = visit.work.computed("event effect", run.result.fingerprint)
-    if effect and {*effect._events} <= {*visit.work.display_of(run.analysis).events}:
-        _show(visit, run, effect, "event-effect")
+                st.button(words, key, on_click=visit.start, args=start, size="small", disabled=bool(visit.job))
+    for number, effect in enumerate(own for own in reversed(effects_on(visit, run)) if own._events):
+        _show(visit, run, effect, "event-effect" + f"-{number}" * bool(number))
 
 
 def show_what_if(visit: Visit, run: Run) -> None:
@@ -52,8 +51,10 @@ def show_what_if(visit: Visit, run: Run) -> None:
         st.info("This model has no predictor.")
         return
     names, whose = plain(visit, run.result).data.audience.names, stable_key(run.analysis.person)
+    last = next((own for own in run.effects if not own._events), None)  # It may come from a saved analysis.
+    asked = {name: amount for name, amount in last._changes.items() if name in offered} if last else {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        choice = remembered(f"what-if-{stable_key(offered)}", offered[:1], among=offered)
+        choice = remembered(f"what-if-{stable_key(offered)}", list(asked) or offered[:1], among=offered)
         columns = st.multiselect("What if", offered, format_func=lambda own: names.get(own, own), width=330, **choice)
         changes = {
             column: st.number_input(
@@ -61,11 +62,13 @@ def show_what_if(visit: Visit, run: Run) -> None:
                 step=(amount := readable_amount(levers.observed(column))),
                 format="%g",
                 width=200,
-                **remembered(f"what-if-amount-{stable_key(column)}", amount),
+                **remembered(f"what-if-amount-{stable_key(column)}", asked.get(column, amount)),
             )
             for column in columns
         }
         ends = {"From": max(calendar.size - _DEFAULT_STEPS, 0), "To": calendar.size - 1}
+        if last:
+            ends = {"From": int(last._days.argmax()), "To": calendar.size - 1 - int(last._days[::-1].argmax())}
         texts = [
             st.text_input(
                 label, placeholder=calendar.name(day), width=140, **remembered(f"what-if-{label}-{whose}", "")
@@ -75,9 +78,11 @@ def show_what_if(visit: Visit, run: Run) -> None:
         ]
     try:
         if changes := {name: amount for name, amount in changes.items() if amount}:
-            effect = ssmimpute.what_if(run.result, changes, *(typed_time(run.analysis, text) for text in texts))
-            visit.amend(runs.keep_computed, "what if", run.result.fingerprint, effect)
-            _show(visit, run, effect, "what-if")
+            times = [typed_time(run.analysis, text) for text in texts]
+            if last is None or (changes, list(map(calendar.step_of, times))) != (asked, list(ends.values())):
+                last = ssmimpute.what_if(run.result, changes, *times)
+                visit.amend(runs.add_effect, run.result, last)
+            _show(visit, run, last, "what-if")
     except SSMImputeError as error:
         st.error(literal(str(error)))
 

@@ -44,7 +44,8 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
     }
     if mixed := [base for base, count in Counter(base for base, *_ in references).items() if count > 1]:
         yield warning("mixed-references", columns=sorted(mixed))
-    if coded := [name for name, result in results.items() if result.data.suspected_codes]:
+    # Only a cohort that an earlier release saved can hold such fits.
+    if coded := [name for name, own in results.items() if "suspected-codes" in (one.code for one in own.data.notices)]:
         yield warning("people-with-codes", people=coded)
     slight = Severity.REMARK if cohort._is_plain else None  # Nearly every fit under `auto` has one.
     if warned := sum(any(own.severity != slight for own in result._notices) for result in results.values()):

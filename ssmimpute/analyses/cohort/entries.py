@@ -9,8 +9,9 @@ import pandas as pd
 
 from ssm_core import Notice, Refusal, SSMImputeError, critical
 from ssmimpute.analyses.cohort.members import Member
+from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.missingness import Gaps
-from ssmimpute.data.preparation import Prepared, prepare
+from ssmimpute.data.preparation import Prepared, prepare_from
 from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
@@ -44,6 +45,11 @@ class Entry:
         return self.result.data if self.result else self.data
 
     @property
+    def answers(self) -> Prepared | None:
+        """Their days, if the outcome could be read and no question about it is open."""
+        return None if (data := self.prepared) is None or data.outcome_is_in_doubt else data
+
+    @property
     def reason(self) -> str:
         """For the refusal, if there is one."""
         scope = self.data.scope if self.data else Scope()
@@ -73,13 +79,17 @@ def prepared_entry(member: Member, model: Model) -> Entry:
     """Where only a predictor cannot be read, the outcome's gaps can still be shown."""
     if member.refusal:
         return Entry(refusal=critical("unreadable", message=member.refusal))
+    own = member.own(model)
     try:
-        return Entry(prepare(member.tables, member.own(model)))
+        data = prepare_from(Catalogue(member.tables, own.data), own)
     except SSMImputeError as error:
-        data = None
         with suppress(SSMImputeError):
-            data = prepare(member.tables, replace(member.own(model), terms=()))
-        return Entry(data, refusal=notice_of(error))
+            return Entry(
+                prepare_from(Catalogue(member.tables, own.data), replace(own, terms=())), refusal=notice_of(error)
+            )
+        return Entry(refusal=notice_of(error))
+    asked = critical("open-questions", questions=[notice.to_json() for notice in data.questions], only_for=member.name)
+    return Entry(data, refusal=asked if data.questions else None)
 
 
 def follow_up(entries: Mapping[str, Entry]) -> pd.DataFrame:

@@ -22,7 +22,7 @@ def shared_family(model: Model, members: Members, method: str) -> SharedFamily:
     if method != "exact" or model.family == "gaussian":
         return SharedFamily(model.family)
     alone = Model(model.outcome, time=model.time, data=model.data)
-    prepared = (prepared_entry(member, alone).data for member in members.by_name.values())
+    prepared = (prepared_entry(member, alone).answers for member in members.by_name.values())
     answers = np.concatenate([[], *(data.table.iloc[:, 0].dropna() for data in prepared if data)])
     if np.unique(answers).size < 2:
         return SharedFamily(model.family)

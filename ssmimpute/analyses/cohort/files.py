@@ -15,7 +15,7 @@ from ssmimpute.reading.cells.columns import is_identifier, participant_column, t
 from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.words import folded
-from ssmimpute.reading.files import TABLE_ENDINGS, DataFile
+from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, is_beiwe_folder
 from ssmimpute.writing import without_results
 
 Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
@@ -60,9 +60,9 @@ def tables_in(sources: Iterable[Any], choices: DataChoices) -> tuple[Kind, dict[
 
 
 def expanded(sources: Iterable[Any]) -> Iterable[Any]:
-    """A folder stands for the tables in it, other than our own results."""
+    """A folder stands for the tables in it, other than our own results. A Beiwe download is one table."""
     for source in sources:
-        if isinstance(source, str | PathLike) and Path(source).is_dir():
+        if isinstance(source, str | PathLike) and Path(source).is_dir() and not is_beiwe_folder(source):
             found = (path for path in Path(source).rglob("*") if not path.name.startswith((".", "~$")))
             tables = sorted(path for path in found if path.name.lower().endswith(TABLE_ENDINGS))
             yield from without_results(tables, Path(source))

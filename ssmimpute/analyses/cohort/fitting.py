@@ -13,11 +13,12 @@ from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.family import shared_family
 from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.analyses.cohort.moderation import moderator_columns
+from ssmimpute.analyses.cohort.questions import check_answered
 from ssmimpute.analyses.cohort.references import with_shared_references
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.cohort.roster import with_export_end
 from ssmimpute.analyses.cohort.tasks import Case, FitTask, Work
-from ssmimpute.analyses.cohort.traits import find_traits, traits_of
+from ssmimpute.analyses.cohort.traits import check_codes, find_traits, traits_of
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
@@ -57,6 +58,8 @@ def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlie
         raise SSMImputeError(f"Only the exact method can borrow, not '{settings.method}'. Choose it, or do not borrow.")
     traits = traits_of(members, model.data)
     moderators = find_traits(plan.moderators, list(traits))
+    for name in moderators:
+        check_codes(name, list(traits[name].values()), model.data)
     model = with_shared_references(with_data_choices(model, participant=None), members)
     family = shared_family(model, members, settings.method)
     fitted, known = replace(model, family=family.name), earlier.results if earlier else {}
@@ -73,6 +76,7 @@ def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlie
         for name, case in cases.items()
     }
     entries = work.values(tasks, codec.unpack, progress, "participants")
+    check_answered(entries)
 
     steps = {name: entry.result.data.calendar.step for name, entry in entries.items() if entry.result}
     usual = mode(steps.values()) if steps else None

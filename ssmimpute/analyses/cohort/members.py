@@ -8,16 +8,18 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from ssm_core import Notice, SSMImputeError, logged, warning
+from ssm_core import Notice, SSMImputeError, logged, remark
 from ssmimpute.analyses.cohort.files import Kind, by_kind, tables_in, without_notes
 from ssmimpute.data.catalogue import Tables, with_plain_rows
 from ssmimpute.data.participants import alike_names, loosely, nobodys_rows, participants, with_people_of
+from ssmimpute.model.checks import settle
 from ssmimpute.model.choices import DataChoices
-from ssmimpute.model.editing import with_data_choices
+from ssmimpute.model.editing import for_participant, with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import participant_column
+from ssmimpute.reading.cells.columns import find_column, participant_column, time_columns
 from ssmimpute.reading.cells.origin import noted, origin
+from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.files import DataFile, FileSource
 
 _One: TypeAlias = pd.DataFrame | FileSource | DataFile
@@ -32,9 +34,15 @@ class Member:
     identifier: str | None = None  # As the tables have it, if they do.
     refusal: str = ""
     about: tuple[pd.DataFrame, ...] = ()  # Their rows of the tables that describe people, and hold no days.
+    name: str = ""  # In the cohort.
+
+    def with_about(self, *rows: pd.DataFrame) -> "Member":
+        """With their rows of further tables of people. An earlier column of the same name gives way."""
+        kept = (table.drop(columns=[name for own in rows for name in own], errors="ignore") for table in self.about)
+        return replace(self, about=(*(table for table in kept if table.size), *rows))
 
     def own(self, model: Model) -> Model:
-        return with_data_choices(model, participant=self.identifier)
+        return with_data_choices(for_participant(model, self.name), participant=self.identifier)
 
 
 @dataclass(frozen=True)
@@ -43,44 +51,53 @@ class Members:
     notices: tuple[Notice, ...] = ()
     example: pd.DataFrame = field(default_factory=pd.DataFrame)  # The largest file of the first kind.
 
+    def __post_init__(self) -> None:
+        settle(self, by_name={name: replace(member, name=name) for name, member in self.by_name.items()})
 
-def members_of(source: CohortSource, choices: DataChoices) -> Members:
+
+def members_of(source: CohortSource, choices: DataChoices, *, fewest: int = 2) -> Members:
     """Files with the same columns hold different people. Those with other columns hold more about the same ones."""
     if isinstance(source, Mapping):
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
-        return _checked(Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}))
+        return _checked(
+            Members({name: Member(tuple(map(with_plain_rows, own))) for name, own in given.items()}), fewest
+        )
     tables, unread, aside = tables_in(source if isinstance(source, list | tuple) else [source], choices)
     kinds, notes = without_notes(by_kind(tables, choices.participant_column), choices.participant_column)
+    if fewest > 1 and not unread:
+        _check_people_are_named(kinds, choices)
     notes += [path for path in unread if _NOTES.search(Path(path).name)]
-    broken, warnings = [path for path in unread if path not in notes], list[Notice]()
-    names = _file_names([*(kinds[0] if kinds else ()), *broken], len(kinds) > 1)
+    broken, remarks = [path for path in unread if path not in notes], list[Notice]()
+    names = file_names([*(kinds[0] if kinds else ()), *broken], len(kinds) > 1)
     members = {names[path]: Member(refusal=unread[path]) for path in broken}
     for position, kind in enumerate(kinds):
         column = choices.of_file(position).participant_column
         if position and not column:
             first = next(iter(kinds[0].values()))
             kind = {path: with_people_of(first, choices.participant_column, table) for path, table in kind.items()}
-        for name, part in _of_one_kind(kind, column, len(kinds) > 1, warnings).items():
+        for name, part in _of_one_kind(kind, column, len(kinds) > 1, remarks).items():
             known = members.get(name, Member())
             members[name] = Member(
                 known.tables + part.tables, known.identifier or part.identifier, known.refusal or part.refusal
             )
     for path in (own for own in (*notes, *aside) if own not in unread and kinds):
-        if (strangers := _describe(members, (tables | aside)[path], kinds[0], choices)) is not None:
+        if (strangers := describe(members, (tables | aside)[path], next(iter(kinds[0].values())), choices)) is not None:
             notes = [own for own in notes if own != path]
-            warnings += [warning("rows-of-strangers", rows=strangers, file=Path(path).name)] * bool(strangers)
+            remarks += [remark("rows-of-strangers", rows=strangers, file=Path(path).name)] * bool(strangers)
     if notes:
-        warnings.insert(0, warning("files-without-days", files=[Path(path).name for path in notes]))
-    warnings += [warning("alike-participants", people=alike) for alike in alike_names(members)]
+        remarks.insert(0, remark("files-without-days", files=[Path(path).name for path in notes]))
+    remarks += [remark("alike-participants", people=alike) for alike in alike_names(members)]
     if not kinds and unread:
         raise SSMImputeError(next(iter(unread.values())))
     by_name = {name: members[name] for name in sorted(members, key=_natural_order)}
-    return _checked(Members(by_name, tuple(warnings), max(kinds[0].values(), key=len) if kinds else pd.DataFrame()))
+    return _checked(
+        Members(by_name, tuple(remarks), max(kinds[0].values(), key=len) if kinds else pd.DataFrame()), fewest
+    )
 
 
-def _describe(members: dict[str, Member], table: pd.DataFrame, days: Kind, choices: DataChoices) -> int | None:
+def describe(members: dict[str, Member], table: pd.DataFrame, days: pd.DataFrame, choices: DataChoices) -> int | None:
     """If the table has one row for each of several members, it gives them that row, and counts its other rows."""
-    table = with_people_of(next(iter(days.values())), choices.participant_column, table.drop_duplicates())
+    table = with_people_of(days, choices.participant_column, table.drop_duplicates())
     column = (
         choices.participant_column
         if choices.participant_column in table
@@ -92,12 +109,32 @@ def _describe(members: dict[str, Member], table: pd.DataFrame, days: Kind, choic
     if known.size < 2 or not known.is_unique:
         return None
     for row, name in known.items():
-        members[name] = replace(members[name], about=(*members[name].about, table.loc[[row]].drop(columns=column)))
+        members[name] = members[name].with_about(table.loc[[row]].drop(columns=column))
     return people.size - known.size
 
 
-def _checked(members: Members) -> Members:
-    if len(members.by_name) < 2:
+def _check_people_are_named(kinds: list[Kind], choices: DataChoices) -> None:
+    """Files of different kinds are not different people. If no column names the people, it asks which one does."""
+    tables = [table for kind in kinds for table in kind.values()]
+    if choices.participant_column or len(tables) > len(kinds) or not tables or participant_column(tables[0]):
+        return
+    first, times = tables[0], time_columns(tables[0])
+    if not times:
+        return
+    # The people's column spreads the rows of one day over its values, or gives each value one block of rows.
+    days = find_column(first, times[0])
+    spread = {
+        name: (len(pd.MultiIndex.from_arrays([days, cells]).unique()), -cells.ne(cells.shift()).sum())
+        for name, cells in first.items()
+        if name not in times and 1 < cells.nunique() <= len(first) / 3 and not cells.hasnans
+    }
+    if likely := [str(name) for name in sorted(spread, key=lambda name: spread[name], reverse=True)[:3]]:
+        text = f"No column of participants was found by its name. Which one tells them apart: {listed(likely)}?"
+        raise OpenQuestion(text, "participant_column", likely)
+
+
+def _checked(members: Members, fewest: int) -> Members:
+    if len(members.by_name) < fewest:
         raise SSMImputeError(
             f"A cohort needs at least two participants, and these data hold {len(members.by_name)}. Give a file for "
             "each, or one file with a column such as 'participant'. If that column has another name, give it as "
@@ -107,26 +144,26 @@ def _checked(members: Members) -> Members:
 
 
 def _of_one_kind(
-    tables: Mapping[str, pd.DataFrame], column: str | None, joined: bool, warnings: list[Notice]
+    tables: Mapping[str, pd.DataFrame], column: str | None, joined: bool, remarks: list[Notice]
 ) -> dict[str, Member]:
     found: dict[str, dict[str, Member]] = {}
-    alone, file_names = set[str](), _file_names(list(tables), joined)
+    alone, own_names = set[str](), file_names(list(tables), joined)
     for path, table in tables.items():
         own = column or participant_column(table)
         if (people := participants(table, own)).empty:
-            found.setdefault(file_names[path], {})[path] = Member((table,))
+            found.setdefault(own_names[path], {})[path] = Member((table,))
             alone.add(path)
             continue
         groups = people.groupby(people, sort=False).groups
         if len(groups) == 1:
             alone.add(path)
         elif nobody := len(nobodys_rows(table, people)):
-            warnings.append(warning("cohort-rows-of-nobody", rows=nobody, column=own, file=Path(path).name))
+            remarks.append(remark("cohort-rows-of-nobody", rows=nobody, column=own, file=Path(path).name))
         for name, rows in groups.items():
             part = noted(table.loc[rows] if len(groups) > 1 else table.copy(deep=False), person=own)
             found.setdefault(str(name), {})[path] = Member((part,), str(name))
     if shared := [name for name, parts in found.items() if len(parts) > 1 and alone.isdisjoint(parts)]:
-        warnings.append(warning("stacked-participants", people=shared))
+        remarks.append(remark("stacked-participants", people=shared))
     return {name: _stacked(name, parts, alone) for name, parts in found.items()}
 
 
@@ -149,7 +186,7 @@ def _stacked(name: str, parts: Mapping[str, Member], alone: set[str]) -> Member:
     return replace(first, tables=(noted(stacked, log, **facts),))
 
 
-def _file_names(paths: Sequence[str], joined: bool) -> dict[str, str]:
+def file_names(paths: Sequence[str], joined: bool) -> dict[str, str]:
     """What differs between the paths. To be joined, 'p1_mood' and 'p1_steps' must come to the same name."""
     pieces = [re.split(r"([/_\-. ])" if joined else "(/)", _ENDING.sub("", path)) for path in paths]
     if len(pieces) < 2:

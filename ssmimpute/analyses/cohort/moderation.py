@@ -10,7 +10,6 @@ from ssmimpute.analyses.cohort.averages import OWN
 from ssmimpute.analyses.cohort.traits import MOST_GROUPS
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.cell_values import setting
-from ssmimpute.data.suspicions import suspected_codes
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.words import folded
 
@@ -67,8 +66,6 @@ def moderation_notices(table: pd.DataFrame, traits: pd.DataFrame) -> Iterator[No
         if not pd.api.types.is_numeric_dtype(trait) or sizes.size == 2:
             if small := [own if isinstance(own, str) else f"{own:g}" for own in sizes.index[sizes < _FEWEST_IN_GROUP]]:
                 yield warning("small-groups", trait=name, groups=small, limit=_FEWEST_IN_GROUP)
-        elif codes := suspected_codes(trait):
-            yield warning("trait-with-codes", trait=name, codes=[f"{code:g}" for code in codes])
         elif sizes.size <= min(MOST_GROUPS, trait.count() / 2) and np.ptp(sizes.index) == sizes.size - 1:
             yield warning("trait-as-number", trait=name)
     if table["estimate"].isna().any():

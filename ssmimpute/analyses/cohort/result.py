@@ -95,7 +95,11 @@ class Cohort:
         """Each one's `recent_change` on the export's last day, and whether their follow-up has `finished`."""
         people = roster(self._entries, level=self.level)
         table = recent_table(list(people.values())).assign(finished=[own.is_finished for own in people.values()])
-        return pd.concat([pd.Series(list(people), name="participant", dtype="str"), table], axis=1)
+        table = pd.concat([pd.Series(list(people), name="participant", dtype="str"), table], axis=1)
+        if asked := [name for name, entry in self._entries.items() if entry.prepared and not entry.answers]:
+            waiting = pd.DataFrame({"participant": asked, "flag": "open question", "finished": False})
+            return pd.concat([table, waiting], ignore_index=True)
+        return table
 
     @handed_out
     def averages(self) -> pd.DataFrame:

@@ -35,10 +35,10 @@ def with_export_end(entries: Mapping[str, Entry]) -> dict[str, Entry]:
 
 
 def roster(entries: Mapping[str, Entry], as_of: Time | None = None, level: float = 0.95) -> dict[str, Lately]:
-    """Of those whose answers could be read."""
+    """Of those whose answers could be read, and are in no doubt."""
     found, end = {}, as_of or last_day(entries)
     for name, entry in entries.items():
-        if data := entry.prepared:
+        if data := entry.answers:
             applies = as_of is not None or _is_dated(data.unshown or data)
             found[name] = lately(data, None, end if applies else None, level)
     return found

@@ -47,7 +47,9 @@ class Case:
         member = self.member
         facts = [(list(table), list(map(str, table.dtypes)), origin(table)) for table in member.tables]
         cells = (pd.util.hash_pandas_object(table, categorize=False).to_numpy() for table in member.tables)
-        return key_of([self.name, member.identifier, member.refusal, facts, self.model.to_toml(), self.ends], *cells)
+        return key_of(
+            [self.name, member.identifier, member.refusal, facts, member.own(self.model).to_toml(), self.ends], *cells
+        )
 
 
 class Task(Protocol):

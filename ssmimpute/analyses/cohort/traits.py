@@ -3,11 +3,15 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
-from ssm_core import SSMImputeError
+from ssm_core import SSMImputeError, critical, question
 from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.data.cell_values import answers, as_in, setting
+from ssmimpute.data.false_values import Codes, codes_in
+from ssmimpute.data.mending import is_valid
+from ssmimpute.data.scope import Scope
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.phrases import nearest
 from ssmimpute.reading.cells.columns import is_identifier, matching_name
@@ -32,7 +36,11 @@ def traits_of(members: Members, choices: DataChoices) -> dict[str, dict[str, Tra
                     varying.add(column)
                 elif values:
                     known[name] = values[0]
-    alike = {column: _spelled_alike(own) for column, own in found.items() if column not in varying}
+    alike = {
+        column: _spelled_alike(_without_codes(column, own, choices))
+        for column, own in found.items()
+        if column not in varying
+    }
     return {column: own for column, own in alike.items() if _tells_apart(own) and not is_identifier(column)}
 
 
@@ -47,6 +55,23 @@ def find_traits(names: Sequence[str] | str, offered: Sequence[str]) -> tuple[str
             )
         found.append(own)
     return tuple(dict.fromkeys(found))
+
+
+def check_codes(name: str, values: Sequence[Trait], choices: DataChoices) -> None:
+    """Asks about a moderator's value that may mean missing."""
+    if codes := _codes(name, values, choices).suspected:
+        asked = question("suspected-codes", column=name, codes=codes)
+        raise Scope().refusal(critical("open-questions", questions=[asked.to_json()]))
+
+
+def _without_codes(name: str, values: dict[str, Trait], choices: DataChoices) -> dict[str, Trait]:
+    codes = _codes(name, list(values.values()), choices).certain
+    return {who: value for who, value in values.items() if value not in codes}
+
+
+def _codes(name: str, values: Sequence[Trait], choices: DataChoices) -> Codes:
+    found = codes_in(np.array([own for own in values if not isinstance(own, str)]))
+    return Codes(*([code for code in codes if not is_valid(code, name, choices)] for codes in found))
 
 
 def _values(cells: pd.Series, choices: DataChoices) -> list[Trait]:

@@ -26,6 +26,7 @@ class Effect:
     _events: tuple[Event, ...] = ()
     _shape: str = "step"
     _has_feedback: bool = False
+    _fingerprint: str = ""  # Of the result that it was asked of.
 
     def __repr__(self) -> str:
         estimate, lower, upper = self.average.iloc[0]
@@ -47,4 +48,12 @@ def effect_of(result: Result, draws: np.ndarray, days: np.ndarray, notices: list
     courses = {"factual": factual, "counterfactual": np.clip(factual + sign * numbers[0], scale.lowest, scale.highest)}
     daily = pd.DataFrame({"time": result.data.calendar.index} | courses | dict(zip(names, numbers, strict=True)))
     average = pd.DataFrame([np.quantile(draws[days].mean(axis=0), shares)], columns=names)
-    return Effect(daily, average, result.level, result._scope.warnings(notices), days, tuple(notices))
+    return Effect(
+        daily,
+        average,
+        result.level,
+        result._scope.warnings(notices),
+        days,
+        tuple(notices),
+        _fingerprint=result.fingerprint,
+    )

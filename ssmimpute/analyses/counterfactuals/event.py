@@ -21,10 +21,10 @@ from ssm_core import (
     warning,
 )
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
-from ssmimpute.analyses.events import Event
+from ssmimpute.analyses.events import Event, check_whose
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model import checks
 from ssmimpute.model.editing import with_change_points, with_predictors, with_term_changed
 from ssmimpute.model.spec import DRIFTING, Model, Term
@@ -38,6 +38,7 @@ _SAME_COLUMN = 0.98  # The correlation from which a predictor is the event under
 _ALONG = 0.5  # The same, from which it changed along with the event.
 
 
+@takes_a_result
 def event_effect(
     result: Result, events: Event | Sequence[Event], *, shape: str = "step", progress: Progress | None = None
 ) -> Effect:
@@ -59,6 +60,7 @@ def event_effect(
     events = (events,) if isinstance(events, Event) else events
     if not isinstance(events, list | tuple) or not events or not all(isinstance(own, Event) for own in events):
         raise SSMImputeError("Give one ssmimpute.Event, or a list of them.")
+    check_whose(events, result.data)
     dose = _dose(result, events, shape)
     name = max([*result.data.table, "event"], key=len) + "'"  # Unlike any other.
     model = _without_own_changes(result, dose)

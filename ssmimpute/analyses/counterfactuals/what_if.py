@@ -13,7 +13,7 @@ from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model import checks
 from ssmimpute.model.checks import Time
 
@@ -21,6 +21,7 @@ _SUSTAINED, _MOSTLY = 14, 0.2  # Steps over which a level counts as kept up, and
 _LATER = 1.5  # Times the average effect, from which a later day's is pointed out.
 
 
+@takes_a_result
 def what_if(
     result: Result, changes: Mapping[str, float], start: Time | str | None = None, end: Time | str | None = None
 ) -> Effect:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ssmimpute.analyses import checks, effects
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.phrases import readable, shortened
 from ssmimpute.present.figures.results import flagged
 from ssmimpute.present.figures.style import (
@@ -73,6 +73,7 @@ def event_marks(
     return shapes, notes, (font + 3) * len(taken)
 
 
+@takes_a_result
 def fading(result: Result) -> go.Figure:
     """The outcome on each day after one day's rise in a predictor."""
     table, unit = effects.fading(result), result.data.calendar.unit
@@ -84,6 +85,7 @@ def fading(result: Result) -> go.Figure:
     return _small_multiples(result, table.rename(columns={"step": "time"}), "column", titles, f"{unit}s later")
 
 
+@takes_a_result
 def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
     """Each slope and carry-over against the shift of the missing days."""
     table = table[(table["term"] != "intercept") | (table["term"].nunique() == 1)]
@@ -95,6 +97,7 @@ def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
     return _small_multiples(result, table.rename(columns={"delta": "time"}), "term", titles, axis)
 
 
+@takes_a_result
 def residuals(result: Result) -> go.Figure:
     """The one-step errors over time, with outliers marked."""
     errors, far = checks.residuals(result), checks.outliers(result)
@@ -106,6 +109,7 @@ def residuals(result: Result) -> go.Figure:
     return flagged(on_calendar(figure, result.data.calendar), result)
 
 
+@takes_a_result
 def residual_checks(result: Result) -> go.Figure:
     """The errors' autocorrelation and Q-Q plot, and each coefficient's fraction of missing information."""
     table, errors = checks.autocorrelation(result), np.sort(checks.residuals(result).dropna())
@@ -140,6 +144,7 @@ def residual_checks(result: Result) -> go.Figure:
     return flagged(figure.update_layout(hovermode="closest"), result)
 
 
+@takes_a_result
 def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) -> go.Figure:
     """The last weeks of the outcome, and then the forecast with its band."""
     recent, outcome = result.imputed.tail(_RECENT_STEPS), result.model.outcome

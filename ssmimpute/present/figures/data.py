@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import plotly.graph_objects as go
 
+from ssmimpute.data.evidence import IN_QUESTION, Evidence
 from ssmimpute.data.levers import Levers
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared
@@ -23,6 +24,8 @@ from ssmimpute.present.figures.style import (
 
 _GAP_CLASSES = {1: "1", 2: "2", 3: "3", 4: "4–7", 8: "8–14", 15: "15–30", 31: "31+"}
 _MOST_STRETCHES = 36
+_MOST_GROUPS, _MOST_DOTS = 8, 2000
+_ALERT = "#d55e00"
 
 
 def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Display | None = None) -> go.Figure:
@@ -43,6 +46,26 @@ def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Dis
         figure.add_traces([missing_days(values, extent), line, dots], rows=row, cols=1)
         figure.update_yaxes(range=extent, row=row)
     return on_calendar(figure, data.calendar)
+
+
+def evidence(found: Evidence) -> go.Figure:
+    """A dot for each row that a question is about, coloured by what tells the rows apart."""
+    points, figure = found.points, panels([f"<b>{escaped(found.name)}</b>"], panel_height=190)
+    groups = list(points["group"].unique()[:_MOST_GROUPS])
+    for group in sorted(groups, key=lambda own: own == IN_QUESTION):
+        own = points[points["group"] == group]
+        own = own[:: 1 + len(own) // _MOST_DOTS]
+        colour = {"": rgba(NEUTRAL, 0.7), IN_QUESTION: _ALERT}.get(group) or rgba(colour_of(group, groups), 0.8)
+        figure.add_scatter(
+            x=found.calendar.index[own["day"].astype(int)],
+            y=own["value"],
+            mode="markers",
+            marker={"color": colour, "size": 8 if group == IN_QUESTION else 5},
+            name=escaped(group),
+            showlegend=bool(group),
+            hovertemplate="%{y:.4~g}<extra></extra>",
+        )
+    return on_calendar(figure.update_layout(showlegend=True), found.calendar)
 
 
 def gaps(data: Prepared) -> go.Figure:

@@ -9,7 +9,7 @@ from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.curves import curves as curve_table
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.levers import Levers
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.present.figures.analyses import with_events
 from ssmimpute.present.figures.results import flagged, path_traces
 from ssmimpute.present.figures.story import answer_dots
@@ -29,6 +29,7 @@ _SMOOTHING, _AROUND = 14, 45  # Steps.
 _MOST_TICKS = 400
 
 
+@takes_a_result
 def effect(effect: Effect, result: Result) -> go.Figure:
     """The course as it was, beside that of a `what_if` or without an event."""
     return two_courses(effect, result, effect._events)
@@ -71,6 +72,7 @@ def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.F
     return figure
 
 
+@takes_a_result
 def curves(result: Result) -> go.Figure:
     """Each curve with its band, over the values that were observed. Ticks show where those lie."""
     table, levers = curve_table(result).rename(columns={"value": "time"}), Levers(result.data)

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from ssm_core import NOISE
 from ssmimpute.analyses.changes import weak_change
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import check_choice, some_of
 from ssmimpute.model.spec import DRIFTING, Term
 from ssmimpute.phrases import counted
@@ -44,6 +44,7 @@ def drawn_terms(result: Result) -> list[Term]:
     return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
 
 
+@takes_a_result
 def trajectories(
     result: Result, *, filtered: bool = False, change_ranges: bool = True, terms: Sequence[str] | None = None
 ) -> go.Figure:
@@ -132,6 +133,7 @@ def chance_marks(
     return [go.Scatter(x=calendar.index[[0, -1]], y=[foot, foot], hoverinfo="skip", **edge), hill], notes
 
 
+@takes_a_result
 def imputation(result: Result, column: str | None = None) -> go.Figure:
     """The observed outcome, or a predictor with gaps, and the estimate and band on each missing day."""
     table, outcome = pd.concat([result.imputed, result.imputed_predictors]), column or result.model.outcome
@@ -165,6 +167,7 @@ def imputation(result: Result, column: str | None = None) -> go.Figure:
     return flagged(with_legend(on_calendar(figure, result.data.calendar)), result)
 
 
+@takes_a_result
 def convergence(result: Result) -> go.Figure:
     """The likelihood, each coefficient, each variance and each change point, by iteration."""
     table = result.iterations

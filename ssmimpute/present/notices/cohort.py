@@ -73,7 +73,6 @@ TEMPLATES: dict[str, Template] = {
         "predictors, and ask who differs by it: as a moderator, or on the Summary tab."
     ),
     "people-without-trait": "The comparison by '{trait}' leaves out whoever has no value of it: {people:list}.",
-    "trait-with-codes": "'{trait}' holds {codes:list}, unlike its other values. If that means missing, mark it so.",
     "trait-as-number": "'{trait}' is taken as a number. If its values are codes for groups, list it under categories.",
     "rows-of-strangers": "{rows:#row} of {file:file} name nobody who has days in these files.",
     "small-groups": "In '{trait}', fewer than {limit} participants are {groups:list}. That comparison is barely known.",

@@ -1,4 +1,4 @@
-"""What was done on the way from a file to days, and what may be wrong with them."""
+"""What was done on the way from a file to days, and remarks on them."""
 
 from functools import partial
 
@@ -58,19 +58,18 @@ def _derived(words: Words) -> str:
     return f"'{words.column(column.name)}' is {described(column, words.column)}."
 
 
-def _with_rule(words: Words, template: str) -> str:
+def with_rule(words: Words, template: str) -> str:
     return words(template, condition=condition(Rule(**words.values["rule"]), words.column))
 
 
-def _suspected_codes(words: Words) -> str:
+def _false_codes(words: Words) -> str:
+    codes = " and ".join(f"{code:g}" for code in words.values["codes"])
     return words(
-        "'{column:column}' holds {codes}, unlike its other values. If that is a code for a missing value, the results "
-        "are wrong until you mark it as missing.",
-        codes=" and ".join(f"{code:g}" for code in words.values["codes"]),
+        "Read {codes} in '{column:column}' as missing, in {cells:#cell}, since it cannot be a real value.", codes=codes
     )
 
 
-def _stretches(words: Words, template: str) -> str:
+def stretches(words: Words, template: str) -> str:
     """The notice's days, with those that follow each other as one."""
     days = np.array(words.notice.days)
     ends = [own[[0, -1]] for own in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)]
@@ -110,23 +109,10 @@ TEMPLATES: dict[str, Template] = {
         "Took each question's last change before a submission, and left out {unsent:#change} never submitted."
     ),
     "beiwe-log": "Read {files:#file} of Beiwe's {stream}, without the hashed numbers.",
-    "beiwe-broken-rows": "Left out {rows:#damaged row} of the {stream}. If there are many, download the logs again.",
-    "android-coding": (
-        "{answers:#Android answer} from {first:date} to {last:date} may be the option's text or its position from 0, "
-        "which differ by one. They were read as {taken}. Download the survey_timings too, which settle it, or choose "
-        "the sheet 'surveys: text' or 'surveys: positions'."
-    ),
-    "android-options": (
-        "Android wrote the answers to {only_with:list} as positions, among options that seem to hold commas. They were "
-        "taken to be {options:list}. If that is wrong, download the survey_timings too, which hold the words."
-    ),
     "unread-columns": "Left out {columns:list}, which R holds as a list, a matrix or another object.",
     "shared-columns": "Each record has a header of its own. Only the {count} columns that they all share were read.",
     "unopened-forms": "Read the check boxes as missing where '{column}' shows that their form was never filled in.",
-    "doubtful-point": (
-        "'{column:column}' holds {cell}, in a file that has decimal commas. It was read as {number:g}. If that is "
-        "wrong, write the column without thousands marks, and with the same decimal mark as the others."
-    ),
+    "doubtful-point": ("'{column:column}' holds {cell}, in a file that has decimal commas. It was read as {number:g}."),
     "stacked-files": "Stacked the rows of {files:list}, and left out {repeated:,} that a later file repeats.",
     # People.
     "kept-participant": "Kept the {rows:#row} of participant {who:person}.",
@@ -135,55 +121,15 @@ TEMPLATES: dict[str, Template] = {
         "column."
     ),
     "alike-participant": _alike_participant,
-    "mixed-people": (
-        "Rows that share a day were combined, but '{column}' tells them apart. If it marks different people, make it "
-        "the participant column. If it marks waves, devices or kinds of measure, keep one of them."
-    ),
-    "people-in-turn": (
-        "'{column}' holds {people} codes, each for its own stretch of days, and all were read as one series. If it "
-        "marks different people, make it the participant column."
-    ),
-    "mixed-units": (
-        "'{column}' changes among {units:list}, and all were read as one series. Convert the values, or keep one unit."
-    ),
-    "repeated-rows": (
-        "{rows:#row} repeat another in every cell, as where exports overlap, and were counted again. Count them once "
-        "(repeats_once)."
-    ),
+    "few-repeats": "{rows:#row} repeat another in every cell, and were counted as separate events.",
+    "kept-part": "Kept the {rows:#row} of part {part}, among {parts} diaries in the file.",
     "dropped-repeats": "Left out {rows:#row} that repeat another in every cell.",
-    "unsaid-utc": (
-        "The times in '{column}' seem to be in UTC, but were taken as local. Give the participant's time zone, and say "
-        "that they were recorded in UTC."
-    ),
-    "foreign-midnights": (
-        "All times in '{column}' fall on the same hour in UTC. If that is midnight where the participant lives, each "
-        "is a day early. Give the participant's time zone (time_zone, under Days)."
-    ),
-    "minutes-as-hours": (
-        "'{column:column}' holds {cell}, which was read as hours and minutes, though it may be minutes and seconds. "
-        "Write all its cells like 0:45:00."
-    ),
-    "bedtime-in-numbers": (
-        "'{column:column}' seems to hold times of day around midnight, and the latest count as the lowest. Write them "
-        "like 23:30 and 0:15."
-    ),
     "kept-rows": "Kept the {rows:#row} where '{column}' is '{value}'.",
     # Times.
     "chose-time": "Of several columns of times, took '{column}'.",
-    "times-disagree": (
-        "The rows were dated by '{column}', but {others:list} would put {share:.0%} of them on another day. Choose the "
-        "time column."
-    ),
     "dated-by-waking": "Dated each sleep by its end, in '{column}'.",
-    "nights-by-start": (
-        "'{column}' dates each night by its start, which is mostly the day before the morning that it ends on. Date it "
-        "by its end, or let a day start at 12:00 and count toward the next."
-    ),
+    "nights-to-morning": "'{column}' gives the start of each night, so each counts toward the morning that it ends on.",
     "zones-differ": _zones_differ,
-    "logs-in-utc": (
-        "Calls and texts were counted by the day in UTC, so some fall on the wrong day. Give the participant's time "
-        "zone (time_zone, under Days)."
-    ),
     "unix-times": "Read '{column}' as Unix {unit}.",
     "excel-dates": "Read '{column}' as Excel serial dates.",
     "date-order": "Read the dates in '{column}' as {order}.",
@@ -201,10 +147,6 @@ TEMPLATES: dict[str, Template] = {
     "converted-zone": "Converted '{column}' to {zone}, which moved {rows:#row} to another day.",
     "already-local": "The times in '{column}' carry no zone, so they were taken as local already.",
     "days-in-utc": "Counted the days of '{column}' in UTC, since no time zone is given.",
-    "near-utc-midnight": (
-        "'{column}' is in UTC, and {share:.0%} of its times lie near midnight there, so they may count toward the "
-        "wrong day. Give the participant's time zone (time_zone, under Days)."
-    ),
     "early-rows": "Counted {rows:#row} before {hour}:00 toward the day before.",
     "shifted-rows": _shifted,
     "outside-range": _outside_range,
@@ -212,71 +154,39 @@ TEMPLATES: dict[str, Template] = {
     "span": _span,
     "outside-span": "Left out {rows:#row} outside the outcome's span.",
     "absent-days": "Added {steps:#unit} without a row, as missing.",
-    "sparse-rows": (
-        "The rows are about {gap:.0f} days apart, but a lag of 1 means one day. For weekly or monthly data, set the "
-        "step."
-    ),
     # Values.
     "clock-as-hours": "Read the hours and minutes in '{column:column}' as hours.",
+    "minutes-and-seconds": "Read cells such as {cell} in '{column:column}' as minutes and seconds.",
+    "numbers-as-times": "Read '{column:column}' as times of day, so that {number:g} is {hours:.4g} hours.",
+    "converted-unit": "Multiplied {cells:#value} of '{column:column}' by {factor:.4g}, from {start:date} on.",
+    "false-codes": _false_codes,
     "clock-around-midnight": "If '{column:column}' is a time of day, note that 23:30 and 0:30 count as 23 hours apart.",
     "past-midnight": "Let the times of day in '{column:column}' run through midnight, so that {cell} is {hours:.4g}.",
-    "choices-as-numbers": (
-        "'{column:column}' seems to list several choices, but was read with a decimal comma. Use it as a predictor on "
-        "its own, or say that the decimal mark is a comma."
-    ),
     "idle-codes": (
         "No cell of '{column:column}' is {codes:list}, which is given as missing. Check the spelling, or remove it."
     ),
     "idle-scores": "'{column:column}' holds numbers, so its scores for words do nothing. Remove them.",
     "idle-rule": partial(
-        _with_rule, template="The rule for where {condition} makes nothing missing. Check its value, or remove it."
+        with_rule, template="The rule for where {condition} makes nothing missing. Check its value, or remove it."
     ),
     "missing-markers": "Read {markers:list} in '{column:column}' as missing.",
     "missing-codes": "Read {cells:#cell} of '{column:column}' with a missing code as missing.",
     "missing-by-rule": partial(
-        _with_rule, template="Read {cells:#cell} of '{column:column}' as missing where {condition}."
+        with_rule, template="Read {cells:#cell} of '{column:column}' as missing where {condition}."
     ),
     "scored": _scored,
-    "suspected-codes": _suspected_codes,
-    "device-not-worn": partial(
-        _with_rule,
-        template="Where {condition}, the device was probably not worn. A rule can mark {rule[affects]:list} as missing "
-        "there.",
-    ),
-    "several-surveys": (
-        "'{column:column}' is asked in several surveys, {surveys:list}, and their answers were combined. If they "
-        "differ in meaning, add a rule on 'survey' that makes the others missing."
-    ),
     # Days.
     "combined-rows": _combined_rows,
     "largest-source": (
         "Combined '{column:column}' for each '{source_column}' alone, and took the largest of each {unit}."
     ),
-    "thin-days": partial(
-        _stretches,
-        template="{columns:list} has at most {most:.0f} of its usual {usual:.0f} rows on {stretches}. A part of a "
-        "{unit} is not like a whole one, so mark those as missing.",
-    ),
-    "idle-days": partial(
-        _stretches,
-        template="{columns:list} is under a tenth of its usual value on {stretches}. If the device was not worn then, "
-        "mark those as missing.",
-    ),
-    "silent-logs": partial(
-        _stretches,
-        template="There is no call or text at all on {stretches}, which counts as 0. If the phone was off, mark those "
-        "as missing.",
+    "part-days": partial(
+        stretches,
+        template="Read '{column:column}' as missing on {stretches}, where it has at most {most:.0f} of its usual "
+        "{usual:.0f} rows.",
     ),
     "missing-days": "Made '{column:column}' missing on {steps:#unit} of those listed for it.",
-    "repeated-in-sum": (
-        "'{column:column}' repeats one value on all of a {unit}'s rows, so its sum counts it many times. Take its mean."
-    ),
-    "partial-sums": (
-        "'{column:column}' lacks some days in {steps:#unit}, whose sums are then too low. Take its mean instead."
-    ),
-    "absent-as-zero": (
-        "Read '{column:column}' as 0 on {steps:#unit} without a value, between its file's first and last rows."
-    ),
+    "absent-as-zero": ("Read '{column:column}' as 0 on {steps:#unit} without a value."),
     "weighted": "Weighted each {unit} by its number of answers, {fewest:g} to {most:g}.",
     "derived": _derived,
     "reference-levels": "The indicators of '{column:column}' are compared with {levels:list}.",

@@ -3,12 +3,12 @@
 from ssm_core import Notice, Quantity, logged
 from ssmimpute.data.scope import Scope
 from ssmimpute.phrases import file_title
-from ssmimpute.present.notices import answers, checks, cohort, data, fit, refusals, workspace
+from ssmimpute.present.notices import answers, checks, cohort, data, fit, questions, refusals, workspace
 from ssmimpute.present.notices.words import Template, Words
 
 TEMPLATES: dict[str, Template] = {
     code: template
-    for source in (data, refusals, fit, answers, checks, cohort, workspace)
+    for source in (data, questions, refusals, fit, answers, checks, cohort, workspace)
     for code, template in source.TEMPLATES.items()
 }
 _QUANTITIES = {

@@ -28,6 +28,20 @@ from ssmimpute.phrases import counted, listed
 from ssmimpute.present.description import DYNAMICS_IN_WORDS, term_in_words
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_MONTH = (
+    r"(?:jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?"
+    r"|sept?(?:ember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\b\.?"
+)
+_DAY, _YEAR = r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:(?:19|20)\d\d|'\d\d)\b"
+_NO_DOSE = r"(?!\s?(?:[mµu]?g\b|ml\b|iu\b|steps|kcal|tab|pill|dose))"
+_TYPED_FORMS = (
+    r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|(?:19|20)\d{6}\b",  # 12/03/2024, 12.3.24 and 20240312.
+    rf"{_DAY}[ -]?(?:of )?{_MONTH}(?:[ ,-]+{_YEAR}|-\d\d\b)?",  # 12 March, and 12-Mar-24.
+    rf"{_MONTH} ?(?:{_YEAR}|{_DAY}(?!\d)(?:,? {_YEAR})?)",  # March 2024, and March 12th, 2024.
+    rf"(?!ma[yir]s?\b){_MONTH}",  # A month alone, unless it is a word too.
+    rf"(?:\d\d?/(?:\d\d?|{_YEAR})\b|\d\d?\.\d\d?\.|{_YEAR}(?:-\d\d\b)?){_NO_DOSE}",  # 12/3, 12.3. and 2024.
+)
+_TYPED_DATE = re.compile(rf"(?<![\w.])(?:{'|'.join(_TYPED_FORMS)})", re.IGNORECASE)
 
 
 class Words(string.Formatter):
@@ -50,6 +64,15 @@ class Words(string.Formatter):
     @property
     def anonymous(self) -> bool:
         return self._audience.anonymous
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether the words are for a page or a report, and not for a script's author."""
+        return self._audience.plain or self._audience.anonymous or self._audience.study_days
+
+    def other(self, notice: Notice) -> str:
+        """The sentence of another notice, for the same audience."""
+        return self._scope.word(notice)
 
     def column(self, name: str) -> str:
         return self._audience.names.get(name, name)
@@ -116,4 +139,4 @@ def without_dates(sentence: str, calendar: Calendar | None) -> str:
             else f"{calendar.unit} {calendar.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
         )
 
-    return _DATE.sub(number, sentence)
+    return _TYPED_DATE.sub(lambda match: number(match) if _DATE.fullmatch(match[0]) else "[date]", sentence)

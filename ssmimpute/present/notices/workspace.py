@@ -13,7 +13,9 @@ TEMPLATES: dict[str, Template] = {
     "learned-date-stays": "The data found this change. Drag it to your own date, or stop the search under ⋯.",
     "cohort-opened": "The saved cohort is open.",
     "cohort-updated": "The cohort has the newer export. Fit everyone again to bring the results up to date.",
-    "other-cohort": "These files lack the last cohort's answers or columns, so they open as another study.",
+    "groups-read": "The table of participants is in. Once everyone is fitted, Summary can tell who differs by it.",
+    "work-is-back": "This participant was open before. Their model, events and runs are back.",
+    "left-out": "A file was left out. {message}",
     "model-shared": "The cohort has that model now.",
     "model-shared-without-dates": "The cohort has that model now, without this participant's dates.",
 }

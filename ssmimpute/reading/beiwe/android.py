@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from ssm_core import Notice, logged, warning
+from ssm_core import Notice, logged, question
 
 RADIO = "Radio Button Question"
 _POSITIONS_SINCE, _TEXT_POSSIBLE_SINCE = "2016-12-06", "2023-08-01"  # The second is version 3.5.0.
@@ -54,7 +54,7 @@ def radio_answers(
             ends = {"first": doubtful["timestamp"].iloc[0][:10], "last": doubtful["timestamp"].iloc[-1][:10]}
             taken = "positions" if doubtful["timestamp"].map(settled).mean() < 0 else "text"
             about = {"only_for": who, "only_with": list(doubtful["question"].unique())}
-            notices.append(warning("android-coding", answers=len(doubtful), taken=taken, **ends, **about))
+            notices.append(question("android-coding", answers=len(doubtful), taken=taken, **ends, **about))
         sign[own.index] = sign[own.index].fillna(own["timestamp"].map(settled))
     moved = at_position[is_position & sign.eq(_POSITION)]
     return moved, [*[logged("beiwe-android", answers=len(moved))] * bool(len(moved)), *notices]

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ssm_core import SSMImputeError, logged, warning
+from ssm_core import SSMImputeError, logged, question, remark
 from ssmimpute.limits import check_shape
 from ssmimpute.reading.cells.origin import noted
 
@@ -17,6 +17,7 @@ CONTACT = "hashed phone number"
 KINDS = {"calls": "call type", "texts": "sent vs received"}
 _SECONDS = "duration in seconds"
 # Each column's kind of row, what it takes from those, and its label.
+_NEGLIGIBLE = 0.02  # A share of damaged rows, whose loss hardly lowers a count.
 COLUMNS = {
     "calls": {
         "calls_out": ("outgoing", "count", "calls made"),
@@ -58,7 +59,8 @@ def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name
             rows.append((place["participant"], str(hour.astype(int)), *[""] * (len(wanted) - 1)))
         check_shape(len(rows), 1, name)
     table = log_of(pd.DataFrame(rows, columns=["participant", *wanted], dtype="str").dropna(axis=1, how="all"), stream)
-    damage = [warning("beiwe-broken-rows", rows=broken, stream=stream)] if broken else []
+    kind = question if broken > _NEGLIGIBLE * len(rows) else remark
+    damage = [kind("beiwe-broken-rows", rows=broken, stream=stream, only_with=list(COLUMNS[stream]))] if broken else []
     return noted(table, logged("beiwe-log", files=count, stream=stream), *damage)
 
 

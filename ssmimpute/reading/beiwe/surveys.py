@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from ssm_core import SSMImputeError, logged, warning
+from ssm_core import SSMImputeError, logged, question
 from ssmimpute.reading.beiwe.android import RADIO, radio_answers
 from ssmimpute.reading.cells.numbers import with_numbers
 from ssmimpute.reading.cells.origin import noted
@@ -39,7 +39,7 @@ def from_questions(table: pd.DataFrame, typed: pd.DataFrame | None = None, codin
                 {text.replace(",", ";"): text for text in options[title, offered]}
             )
             if is_guess and kind == RADIO and not is_timings and own["answer"].str.fullmatch(r"\d+").any():
-                notices.append(warning("android-options", options=options[title, offered], only_with=[title]))
+                notices.append(question("android-options", options=options[title, offered], only_with=[title]))
     if not is_timings:
         radios = table.assign(answer=answer)[
             table["question type"].eq(RADIO) & table["question answer options"].notna()

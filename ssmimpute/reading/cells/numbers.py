@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ssm_core import SSMImputeError, logged, warning
+from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.cells.hours import hours_in
 from ssmimpute.reading.cells.lists import separator_in
 from ssmimpute.reading.cells.origin import noted, row_name
@@ -64,11 +64,11 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
             likely = proven
             if separator == "," and not texts[name].str.contains(",").any():
                 # A program that separates by commas writes its decimals with points, unless the file shows otherwise.
-                likely = {","} if proven == {","} else {"."}
-                if "," in proven:
+                likely = proven or {"."}
+                if proven == {","}:
                     row = (found["."] != found[","]).idxmax()
                     example = {"cell": texts[name][row], "number": found[min(likely)][row]}
-                    notices.append(warning("doubtful-point", column=name, only_with=[name], **example))
+                    notices.append(logged("doubtful-point", column=name, only_with=[name], **example))
             found = {mark: found[mark] for mark in likely} if len(likely) == 1 else {}
         codes, cells = coded[name]
         values, places = next(iter(found.values()), texts[name]).array, np.full(len(cells) + 1, -1)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from ssm_core import SSMImputeError
 from ssmimpute.phrases import listed
 
-_FLAGS = {"participant": "--participant", "sheet": "--sheet"}
+_FLAGS = {"participant": "--participant", "participant_column": "--participant-column", "sheet": "--sheet"}
 
 
 class OpenQuestion(SSMImputeError):

@@ -1,21 +1,19 @@
 """The whole: files, settings, display and runs."""
 
-import datetime
 from typing import Any
 
 import pandas as pd
 
-from ssmimpute.analyses.events import Event
 from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.settings import Settings
-from ssmimpute.model.checks import Time
 from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.reading.cells.origin import noted, notices_of, origin
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
 from ssmimpute.store.parts import Parts
+from ssmimpute.store.schema.effect import read_effect, write_effect
 from ssmimpute.store.schema.result import read_result, write_result
-from ssmimpute.store.schema.values import read_notices, write_notices
+from ssmimpute.store.schema.values import read_events, read_notices, write_events, write_notices
 
 
 def write(contents: Contents, parts: Parts) -> dict[str, Any]:
@@ -47,12 +45,15 @@ def write_run(name: str, run: SavedRun, parts: Parts) -> dict[str, Any]:
         "settings": write_settings(run.settings),
         "result": write_result(run.result, parts),
         "extras": {kind: parts.add_table(table) for kind, table in run.extras.items()},
+        "effects": [write_effect(effect, run.result, parts) for effect in run.effects],
     }
 
 
 def read_run(entry: dict[str, Any], parts: Parts) -> SavedRun:
+    result = read_result(entry["result"], parts)
     return SavedRun(
-        result=read_result(entry["result"], parts),
+        result=result,
+        effects=tuple(read_effect(own, result, parts) for own in entry.get("effects", ())),
         files=read_data(entry["data"], parts),
         settings=read_settings(entry["settings"]),
         extras={kind: parts.table(name) for kind, name in entry["extras"].items()},
@@ -99,13 +100,10 @@ def read_settings(entry: dict[str, Any]) -> Settings:
 
 
 def write_display(display: Display) -> dict[str, Any]:
-    def time(value: Time | None) -> str | int | None:
-        return value.isoformat() if isinstance(value, datetime.date) else value
-
     return {
         "labels": dict(display.labels),
         "units": dict(display.units),
-        "events": [{"label": own.label, "start": time(own.start), "end": time(own.end)} for own in display.events],
+        "events": write_events(display.events),
         "hide_identifier": display.hide_identifier,
         "study_days": display.study_days,
         "higher_is": display.higher_is,
@@ -113,7 +111,7 @@ def write_display(display: Display) -> dict[str, Any]:
 
 
 def read_display(entry: dict[str, Any]) -> Display:
-    events = [Event(own["label"], own["start"], own["end"]) for own in entry["events"]]
+    events = read_events(entry["events"])
     return Display(
         entry["labels"], entry["units"], events, entry["hide_identifier"], entry["study_days"], entry.get("higher_is")
     )

@@ -11,7 +11,7 @@ from ssmimpute.data.scope import Scope
 from ssmimpute.model.spec import Model
 from ssmimpute.present.display import Display
 from ssmimpute.reading.cells.origin import origin
-from ssmimpute.store.contents import CohortContents, Person, SavedFiles
+from ssmimpute.store.contents import CohortContents, FitPlan, Person, SavedFiles
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema import analysis
 from ssmimpute.store.schema.result import read_days, read_result, write_days, write_result
@@ -28,11 +28,15 @@ def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
         "model": contents.model.to_toml(),
         "auto": contents.auto,
         "borrow": contents.borrow,
+        "moderator": contents.moderator,
         "settings": analysis.write_settings(contents.settings),
         "display": analysis.write_display(contents.display),
         "members": [_write_member(name, member, contents.model, parts) for name, member in members.by_name.items()],
         "notices": write_notices(members.notices, Scope()),
         "fit": contents.fit and _write_fit(contents.fit, parts),
+        "fitted_with": (plan := contents.fitted_with)
+        and {"model": plan.model.to_toml(), "settings": analysis.write_settings(plan.settings), "borrow": plan.borrow},
+        "edits": [{"name": name, "data": analysis.write_data(files, parts)} for name, files in contents.edits.items()],
         "events": [
             {"study": study, "participant": who, "display": analysis.write_display(Display(events=events))}
             for (study, who), events in contents.events.items()
@@ -45,6 +49,7 @@ def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
 
 def read(index: dict[str, Any], parts: Parts) -> CohortContents:
     members = {own["name"]: _read_member(own, parts) for own in index["members"]}
+    plan: Any = index.get("fitted_with")
     return CohortContents(
         name=index["name"],
         study=index["study"],
@@ -57,6 +62,10 @@ def read(index: dict[str, Any], parts: Parts) -> CohortContents:
         settings=analysis.read_settings(index["settings"]),
         display=analysis.read_display(index["display"]),
         fit=index["fit"] and _read_fit(index["fit"], parts),
+        moderator=index.get("moderator"),
+        fitted_with=plan
+        and FitPlan(Model.load(plan["model"].encode()), analysis.read_settings(plan["settings"]), plan["borrow"]),
+        edits={own["name"]: analysis.read_data(own["data"], parts) for own in index.get("edits", ())},
         events={
             Person(own["study"], own["participant"]): analysis.read_display(own["display"]).events
             for own in index["events"]
@@ -109,6 +118,8 @@ def _write_fit(fit: Cohort, parts: Parts) -> dict[str, Any]:
         "model": fit.model.to_toml(),
         "method": fit.method,
         "seed": fit.seed,
+        "level": float(fit.level),
+        "moderators": fit._moderators,
         "notices": write_notices(fit._reading_notices, Scope()),
         "entries": [
             {
@@ -134,4 +145,5 @@ def _read_fit(fit: dict[str, Any], parts: Parts) -> Cohort:
         for own in fit["entries"]
     }
     notices = tuple(read_notices(fit["notices"], Scope()))
-    return Cohort(Model.load(fit["model"].encode()), fit["method"], fit["seed"], 0.95, entries, notices)
+    model, moderators = Model.load(fit["model"].encode()), tuple(fit.get("moderators", ()))
+    return Cohort(model, fit["method"], fit["seed"], fit.get("level", 0.95), entries, notices, moderators)

@@ -1,12 +1,15 @@
 """Small values in strict JSON, which has no NaN and no infinity."""
 
+import datetime
 import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from ssm_core import Notice
+from ssmimpute.analyses.events import Event
 from ssmimpute.data.scope import Scope
+from ssmimpute.model.checks import Time
 from ssmimpute.store.format1 import free_text
 
 
@@ -42,3 +45,14 @@ def read_notices(entries: Iterable[dict[str, Any]], scope: Scope) -> tuple[Notic
             notice = replace(free_text(entry["text"], notice.severity, scope.model), term=notice.term, days=notice.days)
         notices.append(notice)
     return tuple(notices)
+
+
+def write_events(events: Iterable[Event]) -> list[dict[str, Any]]:
+    def time(value: Time | None) -> str | int | None:
+        return value.isoformat() if isinstance(value, datetime.date) else value
+
+    return [{"label": own.label, "start": time(own.start), "end": time(own.end)} for own in events]
+
+
+def read_events(entries: Iterable[dict[str, Any]]) -> tuple[Event, ...]:
+    return tuple(Event(own["label"], own["start"], own["end"]) for own in entries)
