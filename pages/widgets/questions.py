@@ -17,7 +17,7 @@ from ssmimpute.data.evidence import Evidence, evidence_for
 from ssmimpute.data.preparation import Notice, Prepared
 from ssmimpute.model.choices import time_zones
 from ssmimpute.present.cohort import aliases
-from ssmimpute.present.display import shown_data
+from ssmimpute.present.display import shown_data, with_readable_names
 from ssmimpute.present.figures.data import evidence
 from ssmimpute.present.notices.questions import whom
 from ssmimpute.workspace import answering
@@ -52,7 +52,9 @@ def ask_cohorts_first_question(
 
 
 def _worded(visit: Visit, data: Prepared, asked: Notice) -> str:
-    return shown_data(data, on_screen(visit), units=False, plain=True).scope.word(asked)
+    return shown_data(data, with_readable_names(on_screen(visit), data.model), units=False, plain=True).scope.word(
+        asked
+    )
 
 
 def _ask(asked: Notice, text: str, count: int, picture: Evidence | None, give: Callable[[Answer], None]) -> None:

@@ -50,9 +50,9 @@ def codes_in(values: np.ndarray) -> Codes:
         # A scale from −3 to 3 has negative answers, and somebody may never give some of them.
         is_negative = code < 0 <= low and (is_beyond_the_tail or is_a_pile) and max(high, -code) > 3
         if code in (8, 9):  # On a longer scale they are answers, and they are a count's high days.
-            is_apart = (
-                code >= high + 2 * _step(others) and span > 0 and (count >= 3 or (low >= 1 and high <= 5 and span >= 3))
-            )
+            is_many = count >= 3 if low >= 1 else count >= 5 + 2 * (others >= high - 1).sum() ** 0.5
+            is_apart = code >= high + 2 * _step(others) and span > 0
+            is_apart &= is_many or (low >= 1 and high <= 5 and span >= 3)
         else:
             is_apart = gap >= 2 and abs(code) > 5 and (gap > span or (count >= 3 and gap > span / 4))
         is_far = abs(code) >= 66 and gap > 3 * span > 0 and (count >= 3 or abs(code) >= 888 or code < 0)

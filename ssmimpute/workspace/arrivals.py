@@ -55,7 +55,7 @@ def lists_events(file: DataFile) -> bool:
 
 def lists_people(file: DataFile) -> bool:
     """A table with one row for each participant, such as their arm. A column `id` beside dates may number the days."""
-    table = file.table(file.likely_sheets[0])
+    table = file.table(file.likely_sheets[0]).drop_duplicates()
     column = participant_column(table, repeating=False)
     if len(file.likely_sheets) > 1 or len(table) < 2 or column is None or not table[column].dropna().is_unique:
         return False

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import IO, Any
 
-from ssm_core import SSMImputeError, logged
+from ssm_core import SSMImputeError, logged, remark
 from ssmimpute.analyses.cohort.fitting import Plan
 from ssmimpute.analyses.cohort.members import describe
 from ssmimpute.analyses.cohort.merging import Merger
@@ -43,11 +43,15 @@ def add_groups(work: Workspace, file: DataFile) -> Workspace:
     work = work if work.cohort else open_long_file(work)
     cohort = _cohort(work)
     people, days = dict(cohort.members.by_name), cohort.example.catalogue(cohort.chosen).tables[0]
-    if describe(people, file.table(file.likely_sheets[0]), days, cohort.chosen.data) is None:
+    if (strangers := describe(people, file.table(file.likely_sheets[0]), days, cohort.chosen.data)) is None:
         raise SSMImputeError(
             "That table has one row for each participant, but not for those of the cohort. Check its identifiers."
         )
-    cohort = open_cohort.with_members(cohort, replace(cohort.members, by_name=people), is_new=False)
+    notices = (
+        *cohort.members.notices,
+        *[remark("rows-of-strangers", rows=strangers, file=file.name)] * bool(strangers),
+    )
+    cohort = open_cohort.with_members(cohort, replace(cohort.members, by_name=people, notices=notices), is_new=False)
     return replace(work, cohort=cohort, news=logged("groups-read"))
 
 

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import socket
 import stat
 import subprocess
@@ -49,9 +50,11 @@ def test_effects_and_what_ifs_are_saved_and_give_the_same_report(tmp_path):
     ssmimpute.save(tmp_path / "a.ssmimpute", TABLE, {"fit": result}, display, effects=asked)
     (tmp_path / "b.ssmimpute").write_bytes(saved_bytes(_opened((tmp_path / "a.ssmimpute").read_bytes())))
     saved = ssmimpute.load(tmp_path / "b.ssmimpute")
-    assert ssmimpute.report(saved.runs["fit"], saved.display, effects=saved.effects["fit"]) == ssmimpute.report(
-        result, display, effects=asked
-    )
+    pages = [
+        ssmimpute.report(saved.runs["fit"], saved.display, effects=saved.effects["fit"]),
+        ssmimpute.report(result, display, effects=asked),
+    ]
+    assert len({re.sub(r"[0-9a-f-]{36}", "", page) for page in pages}) == 1  # Plotly gives each figure a random name.
 
 
 def test_a_saved_cohort_keeps_its_last_fit_who_differs_and_the_edits_since():

@@ -125,7 +125,7 @@ def test_events_are_read_from_a_table_of_several_people():
 def test_nobody_elses_event_is_read(column):
     table = read_content(f"{column},date,event,end\n54,2021-07-01,Mine,ongoing\n11,2021-08-03,Theirs,\n")
     assert ssmimpute.events_in(table, "54") == (Event("Mine", "2021-07-01"),)
-    for who, message in ((None, "Choose one participant"), ("7", "no event of participant '7'")):
+    for who, message in ((None, "Choose one participant"), ("7", "another participant's")):
         with pytest.raises(SSMImputeError, match=message):
             ssmimpute.events_in(table, who)
 

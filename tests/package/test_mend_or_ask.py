@@ -17,12 +17,14 @@ from ssmimpute.cli import main
 from ssmimpute.data.answers import answers_to
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.evidence import IN_QUESTION, evidence_for
+from ssmimpute.data.guessing import guess_model
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_answer
 from ssmimpute.present.display import Display
 from ssmimpute.present.roster import roster_of
 from ssmimpute.store.slimming import slim_tables
+from ssmimpute.workspace.demos import demos
 from tests.helpers import days_as_read, diary, diary_model, long_file, model_of, people, study_file
 
 TABLE = diary()
@@ -79,6 +81,8 @@ def test_true_diaries_raise_no_question():
         for _ in range(5)
     ]
     assert [own for table in odd for own in days_as_read(table, _model()).questions] == []
+    for table in (ssmimpute.read(demo.data) for demo in demos()):
+        assert days_as_read(table, guess_model(table)).questions == []
     for world in WORLDS:
         assert days_as_read(world_diary(world, rng), _model("texts", "temperature", "calls")).questions == []
 

@@ -60,7 +60,7 @@ def test_nothing_in_a_workspace_can_be_assigned(fitted):
 @pytest.mark.parametrize(
     ("action", "arguments"),
     [
-        (intake.take_files, [[upload("next.csv", diary(seed=1))]]),
+        (opening.open_file, [DataFile(upload("next.csv", diary(seed=1)))]),
         (opening.open_model, [upload("model.toml", 'outcome = "steps"')]),
         (opening.join_file, [DataFile(upload("more.csv", TABLE[["date", "steps"]]))]),
         (intake.take_files, [[upload("longer.csv", LONGER)]]),

@@ -98,9 +98,8 @@ def test_an_upload_is_saved_reopened_and_updated(app):
         pd.testing.assert_frame_equal(after[name], table, check_exact=True)
     assert b"The finding on Low mood (lag 1)" in app.download("Download the report")
     app.go("data")
-    app.tab("data-tab", "More files")
-    app.upload("newer-0", "april.csv", diary(150)[120:])
-    app.click("Append it")
+    app.upload("upload", "april.csv", diary(150)[120:])
+    app.click("add these days")
     _section(app, "findings", "Since the last export")
     assert "The export adds 30 days" in app.text
     assert "Ward" in app.plot("update")

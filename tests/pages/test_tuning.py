@@ -19,7 +19,7 @@ def test_one_click_refits_pins_the_other_rows_and_is_judged_against_the_last_fit
     assert "than run 1 (dashed)" in app.text or "as well as run 1 (dashed)" in app.text
     assert '"name": "before"' in app.plot("trajectories")
     app.click("undo")
-    assert (_dynamics(app), list(app.work.runs)) == (["auto"] * 3, ["1 as loaded"])
+    assert (_dynamics(app), list(app.work.runs)) == (["auto"] * 3, ["1 as loaded", "2 steps drifts"])
 
 
 def test_exploring_and_accepting_the_suggestions_keeps_typed_dates(app):
