@@ -8,7 +8,7 @@ from pages.widgets.autosave import offer_autosave
 from pages.widgets.display import display_option, plain
 from pages.widgets.downloads import download_file, download_table
 from pages.widgets.findings.presenting import slides_of
-from pages.widgets.findings.questions import effects_on
+from pages.widgets.findings.questions import effects_on, offer_earlier_effects
 from pages.widgets.frame import open_page
 from pages.widgets.memory import KEPT_HOURS
 from pages.widgets.needs import require_data, require_run, show_cautions
@@ -62,13 +62,14 @@ with report:
     if (display.hide_identifier or display.study_days) and display.events:
         labels = dict.fromkeys(shown_label(own.label, result.data, display) for own in display.events)
         st.caption("The events will be named like this. Check that no name or date is left.")
-        st.container(height=110 if len(labels) > 3 else "content", border=False).text("\n".join(labels))
+        st.text(" · ".join(labels))
     about: dict[str, Any] = {"name": analysis.name, "sensitivity": sensitivity, "synthetic": analysis.synthetic}
     about["effects"] = effects_on(visit, run)
     download_file(
         "Download the report", "report.html", partial(ssmimpute.report, result, display, **about), result, primary=True
     )
     download_file("Download the slides", "slides.html", slides_of(visit, run), result)
+    offer_earlier_effects(visit, run)
     if sensitivity is None:
         st.caption("To include what follows if the missing days were worse, run that on Imputation first.")
 with others:

@@ -56,6 +56,22 @@ def write_results(folder: Path, files: Files, inputs: Iterable[Path]) -> dict[st
     return moved
 
 
+def write_page(path: Path, page: str) -> Path:
+    """It ends in its own digest, by which a later run knows that it may replace it. It returns where it went."""
+
+    def is_taken(name: str) -> bool:
+        if not path.with_name(name).is_file():
+            return False
+        with suppress(OSError):
+            body, _, seal = path.with_name(name).read_bytes().rpartition(b"\n<!-- ssmimpute ")
+            return seal != f"{_digest(body)} -->\n".encode()
+        return True
+
+    name = _free_name(path.name, is_taken)
+    write_files(path.parent, {name: f"{page}\n<!-- ssmimpute {_digest(page.encode())} -->\n"})
+    return path.with_name(name)
+
+
 def without_results(paths: Iterable[Path], top: Path) -> list[Path]:
     """Of the files under `top`: not those that a manifest lists, nor those in a folder below it with a journal."""
     listed: dict[Path, dict[str, str]] = {}

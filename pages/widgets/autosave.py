@@ -1,5 +1,6 @@
 """The switch that saves work as it changes, and the offer to go on with what it kept."""
 
+import datetime
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from pages.widgets.text import literal
 from pages.widgets.visitors import is_the_owner
 from ssmimpute.store.archive import title_of
 
-_MOST_OFFERED = 3
+_MOST_OFFERED, _MOST_LISTED = 3, 100
 
 
 def offer_autosave(visit: Visit) -> None:
@@ -29,12 +30,23 @@ def offer_kept_work(visit: Visit) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Go on with**", width="content")
         for path, time in kept[:_MOST_OFFERED]:
-            label = f"{title_of(path, anonymous=visit.work.display.hide_identifier)}, {time.day} {time:%b, %H:%M}"
-            st.button(
-                literal(label), path.name, on_click=guarded(partial(_resume, visit, path)), icon=":material/history:"
+            resume = guarded(partial(_resume, visit, path))
+            st.button(literal(_title(visit, path, time)), path.name, on_click=resume, icon=":material/history:")
+        if older := dict(kept[_MOST_OFFERED:_MOST_LISTED]):
+            st.selectbox(
+                "Older ones",
+                older,
+                index=None,
+                format_func=lambda path: _title(visit, path, older[path]),
+                placeholder="Older ones…",
+                label_visibility="collapsed",
+                width=300,
+                **mirror("older-autosave", None, partial(_resume, visit)),
             )
-        if kept[_MOST_OFFERED:]:
-            st.caption(literal(f"Older ones are in {visit.autosave.folder}."), width="content")
+
+
+def _title(visit: Visit, path: Path, time: datetime.datetime) -> str:
+    return f"{title_of(path, anonymous=visit.work.display.hide_identifier)}, {time.day} {time:%b, %H:%M}"
 
 
 def _resume(visit: Visit, path: Path) -> None:

@@ -9,18 +9,19 @@ import streamlit as st
 from pages.widgets.binding import guarded, offer_upload, stable_key
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
-from ssmimpute.phrases import counted, listed
+from ssmimpute.phrases import capitalised, counted, listed
 from ssmimpute.workspace import intake
 from ssmimpute.workspace.waiting import Arrival, Kind
 from ssmimpute.workspace.work import Workspace
 
 _SAME = " Is this the same participant?"
+_THEIRS = "{new} is the same participant's as {old}, but lacks some of its days."
 _FOR_A_PARTICIPANT = {
     Kind.NEWER_EXPORT: "{new} has the same columns as {old}, and too few of the same answers to tell." + _SAME,
     Kind.MORE_DAYS: "{new} has the same columns as {old}, for other days." + _SAME,
     Kind.OTHER_ANSWERS: "{new} has other answers than {old} on the same days." + _SAME,
-    Kind.MORE_COLUMNS: "Nothing in {new} shows whose it is. {old} is open." + _SAME,
-    Kind.EVENTS: "Nothing in {new} shows whose events these are. {old} is open." + _SAME,
+    Kind.MORE_COLUMNS: "Nothing proves that {new} belongs with {old}." + _SAME,
+    Kind.EVENTS: "Nothing proves that the events in {new} belong with {old}." + _SAME,
     Kind.PARTICIPANT: "{new} shares no day with {old}, so it cannot be joined. Your work on {old} is kept, and "
     "comes back with that file.",
 }
@@ -60,11 +61,14 @@ def _question(work: Workspace, asked: Arrival) -> str:
     files = asked.drop.files
     new = listed(file.name for file in files) if len(files) < 4 else f"This set of {counted(len(files), 'file')}"
     if asked.analysis is None:
-        return _FOR_A_COHORT[asked.kind].format(new=new, old=work.cohort and f"'{work.cohort.name}'")
-    old = f"'{asked.analysis.files[asked.position].name}'"
-    if asked.is_theirs:
-        return f"{new} is the same participant's as {old}, but lacks some of its days."
-    return _FOR_A_PARTICIPANT[asked.kind].format(new=new, old=old)
+        template, old = _FOR_A_COHORT[asked.kind], f"'{work.cohort and work.cohort.name}'"
+    else:
+        template, old = (
+            _THEIRS if asked.is_theirs else _FOR_A_PARTICIPANT[asked.kind],
+            f"'{asked.analysis.files[asked.position].name}'",
+        )
+    new, old = ("the new file", "the open one") if work.display.hide_identifier else (new, old)
+    return capitalised(template.format(new=new, old=old))
 
 
 def _do_and_show(visit: Visit, action: Callable[[Workspace], Workspace]) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import ssmimpute
 from ssmimpute.cli.console import ProgressLine, warn
-from ssmimpute.writing import JOURNAL, Files, is_among, write_files, write_results
+from ssmimpute.writing import JOURNAL, Files, is_among, write_page, write_results
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -113,6 +113,12 @@ def _write(options: argparse.Namespace, files: Files) -> None:
         )
 
 
+def _write_page(options: argparse.Namespace, page: str) -> None:
+    if (path := write_page(options.out, page)) != options.out:
+        warn([f"'{options.out}' is a file of yours, or was edited, and stays as it is."])
+    print(f"Wrote {path}")
+
+
 def _check_page(options: argparse.Namespace) -> None:
     if options.out.suffix.lower() not in (".html", ".htm"):
         raise ssmimpute.SSMImputeError(
@@ -175,11 +181,7 @@ def report(options: argparse.Namespace) -> None:
     shifted = None
     with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
         shifted = ssmimpute.sensitivity(result)
-    write_files(
-        options.out.parent,
-        {options.out.name: ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects)},
-    )
-    print(f"Wrote {options.out}")
+    _write_page(options, ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects))
 
 
 def cohort(options: argparse.Namespace) -> None:
@@ -237,5 +239,5 @@ def review(options: argparse.Namespace) -> None:
         raise ssmimpute.SSMImputeError(f"Nobody's answers could be read. {unread[0]}")
     warn([*Scope().warnings(members.notices), *unread])
     found, doubts = roster_of(entries, display, as_of), shared_doubts(shown_entries(entries, display, plain=True))
-    write_files(options.out.parent, {options.out.name: review_page(found, doubts)})
-    print(f"{found.title}: {found.tally} {found.chance}\nWrote {options.out}")
+    print(f"{found.title}: {found.tally} {found.chance}")
+    _write_page(options, review_page(found, doubts))

@@ -76,9 +76,11 @@ def _rule(notice: Notice) -> Iterator[Answer]:
 def _unit(notice: Notice) -> Iterator[Answer]:
     column, factor, start = notice.values["column"], notice.values["factor"], time_value(notice.values["start"], "")
     if notice.values["is_known"]:
-        how = {"divide_by": factor} if factor > 1 else {"multiply_by": round(1 / factor, 4)}
-        yield Answer("Convert to the earlier unit", {"convert": {column: [{"start": start, **how}]}})
-    yield Answer("Analyse only from that day", {"start": start})
+        size, ways = round(max(factor, 1 / factor), 4), ("divide_by", "multiply_by")[:: 1 if factor > 1 else -1]
+        starts = [start, *(time_value(own, "") for own in filter(None, [notice.values["back"]]))]
+        steps = [{"start": own, way: size} for own, way in zip(starts, ways, strict=False)]
+        yield Answer("Convert to the earlier unit", {"convert": {column: steps}})
+    yield Answer("Analyse only the days since", {"start": time_value(notice.values["back"] or start, "")})
     yield _as_read(notice, "The change is real")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, logged, question, remark
+from ssmimpute.data.units import is_a_bedtimes_name, is_on_a_twelve_hour_clock
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.reading.cells.hours import hours_in, is_time_of_day, through_midnight
 from ssmimpute.reading.cells.lists import BAR, separator_in
@@ -119,7 +120,8 @@ def _on_one_axis(
         notices.append(question("minutes-as-hours", **example))
     if not is_time_of_day(text, hours) or not hours.equals(found[hours.index]):
         return found
-    moved = through_midnight(hours)
+    is_half_a_day = is_a_bedtimes_name(str(found.name)) and is_on_a_twelve_hour_clock(hours)
+    moved = hours + np.where(hours < 6, 24, 12) if is_half_a_day else through_midnight(hours)
     if moved is not None and (not bounds or moved.between(*bounds).all()):
         row = moved.ne(hours).idxmax()
         notices.append(logged("past-midnight", column=found.name, cell=text[row], hours=moved[row]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -70,8 +71,9 @@ def _false_values(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
     rows = rows[~np.isnan(rows)]
     if rows.size == 0:
         return []
-    # Times of day cross midnight again and again. A relapse from 1 to 23 does not, nor does a count's high day.
-    is_like_a_clock = wraps_at_midnight(rows) and np.count_nonzero(np.diff(rows > rows.max() / 2)) > 6
+    # Times of day cross midnight again and again, or mostly lie before it. A relapse from 1 to 23 does neither.
+    is_late = rows > rows.max() / 2
+    is_like_a_clock = wraps_at_midnight(rows) and (np.count_nonzero(np.diff(is_late)) > 6 or is_late.mean() > 0.85)
     if is_like_a_clock and may_be_clock_numbers(raw, daily.sources[raw.file], choices):
         return [question("clock-numbers", column=raw.name)]
     is_of_days = daily.is_single[raw.file] or daily.how(raw) != "sum"  # One long call among short ones is data.
@@ -84,9 +86,14 @@ def _false_values(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
     values = daily.array(raw)
     seen = np.flatnonzero(~np.isnan(values))
     if change := unit_change(values[seen]):
-        days, (_, factor, is_known) = seen[change.position :], change
-        start = daily.calendar.time(days[0])
-        return [question("unit-change", days=days, column=raw.name, start=start, factor=factor, is_known=is_known)]
+        days, time = seen[change.start : change.end], daily.calendar.time
+        ends: dict[str, Any] = {
+            "start": time(days[0]),
+            "back": time(seen[change.end]) if change.end < seen.size else None,
+        }
+        return [
+            question("unit-change", days=days, column=raw.name, **ends, factor=change.factor, is_known=change.is_known)
+        ]
     strays = [own for own in strays_in(rows) if not is_valid(own, raw.name, choices)] if is_of_days else []
     if not strays:
         return []

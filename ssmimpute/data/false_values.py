@@ -12,7 +12,7 @@ from ssmimpute.reading.cells.columns import named
 
 _CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, -1, 9, 77, 88, 98, 99, 888, 999, 9999, 99999)
 # These are suspected only if they repeat.
-_RARER_CODES = (-999.9, -99.9, -8, -7, -6, -5, -4, -3, -2, 8, 66, 96, 97, 255, 777, 996, 997, 998, 999.9, 65535)
+_RARER_CODES = (-999.9, -99.9, -8, -7, -6, -5, -4, -3, -2, 7, 8, 66, 96, 97, 255, 777, 996, 997, 998, 999.9, 65535)
 _ALL_CODES = np.array(sorted(_CODES + _RARER_CODES))
 _FEWEST_USES = np.where(np.isin(_ALL_CODES, _CODES), 1, 2)
 _OFTEN_ZERO = (
@@ -34,10 +34,9 @@ def codes_in(values: np.ndarray) -> Codes:
     """Conventional codes, such as −99, that stand apart from all the other values or pile up among them."""
     ranked, found = np.sort(values), Codes([], [])
     uses = ranked.searchsorted(_ALL_CODES, "right") - ranked.searchsorted(_ALL_CODES)
-    present = {
-        float(code): int(count)
-        for code, count in zip(*(own[uses >= _FEWEST_USES] for own in (_ALL_CODES, uses)), strict=True)
-    }
+    negatives = int(ranked.searchsorted(0))  # Several negative codes often share the work, and count together.
+    is_present = (uses >= _FEWEST_USES) | ((uses > 0) & (_ALL_CODES < 0) & (negatives >= 3))
+    present = dict(zip(_ALL_CODES[is_present].tolist(), uses[is_present].tolist(), strict=True))
     if not present or (others := ranked[~np.isin(ranked, list(present))]).size == 0:
         return found
     low, high, zeros = others[0], others[-1], int((others == 0).sum())
@@ -45,18 +44,26 @@ def codes_in(values: np.ndarray) -> Codes:
     # The nearest come first. One that is an ordinary value widens the range for the next.
     for code in sorted(present, key=lambda own: max(low - own, own - high)):
         count, gap, span = present[code], max(low - code, code - high), high - low
-        is_beyond_the_tail = gap >= 2 and (count >= 3 or gap > 0.6 * (others[others.size // 2] - low))
+        is_beyond_the_tail = gap >= 2 and (negatives >= 3 or gap > 0.6 * (others[others.size // 2] - low))
         is_a_pile = count > zeros + 2 * np.sqrt(count + zeros) and code - 1 not in present
         # A scale from −3 to 3 has negative answers, and somebody may never give some of them.
         is_negative = code < 0 <= low and (is_beyond_the_tail or is_a_pile) and max(high, -code) > 3
-        if code in (8, 9):  # On a longer scale they are answers, and they are a count's high days.
-            is_many = count >= 3 if low >= 1 else count >= 5 + 2 * (others >= high - 1).sum() ** 0.5
-            is_apart = code >= high + 2 * _step(others) and span > 0
-            is_apart &= is_many or (low >= 1 and high <= 5 and span >= 3)
+        if code in (7, 8, 9):  # On a longer scale they are answers, and they are a count's high days.
+            is_many = (
+                count >= 3 if low >= 1 or code >= 2 * high + 2 else count >= 5 + 2 * (others >= high - 1).sum() ** 0.5
+            )
+            is_apart = code >= high + 2 * (1 if code % 2 else _step(others)) and span > 0
+            is_apart &= is_many or (low >= 1 and high <= min(5, code - 3) and span >= 3)
         else:
             is_apart = gap >= 2 and abs(code) > 5 and (gap > span or (count >= 3 and gap > span / 4))
         is_far = abs(code) >= 66 and gap > 3 * span > 0 and (count >= 3 or abs(code) >= 888 or code < 0)
-        if is_far or (is_negative and gap >= 2 and max(high, -code) > 5 and span > 0 and (count >= 3 or code <= -66)):
+        if is_far or (
+            is_negative
+            and gap >= 2
+            and max(high, -code) > 5
+            and span > 0
+            and (code <= -66 or _runs(values == code) >= 3)
+        ):
             found.certain.append(code)
         elif is_negative or is_apart or (abs(code) >= 66 and count >= 5 * commonest):
             found.suspected.append(code)
@@ -103,13 +110,18 @@ def strays_in(values: np.ndarray) -> list[float]:
     """Values much further from the median than the tail of all the others can explain, as 1010 is among 0 to 27."""
     if values.size <= _FEWEST_FOR_A_TAIL or (values.min() >= 0 and values.max() <= 10):
         return []
+    positive = np.unique(values[values > 0])
+    if positive.size > 20 and (jump := positive[1:] / positive[:-1]).max() > 15:  # Such as hours among minutes.
+        few, many = sorted(np.split(positive, [jump.argmax() + 1]), key=len)
+        if few.size >= 3 and many[-1] < 4 * many[0] and few[-1] < 4 * few[0]:
+            return few.tolist()
     distances = np.abs(values - np.sort(values)[values.size // 2])
     ranked = np.sort(distances[distances > 0])[::-1]
     most = max(min(int(0.4 * values.size), ranked.size - _FEWEST_FOR_A_TAIL), 0)
     for count in np.flatnonzero(ranked[:most] > 2 * ranked[1 : most + 1])[::-1] + 1:
         is_stray = distances > ranked[count]
         if _are_strays(values[is_stray], values[~is_stray], ranked[count - 1] / ranked[count], ranked[count:]) and (
-            count <= 3 * _runs(is_stray) or np.abs(values[is_stray]).min() >= max(100, 20 * np.median(values))
+            count < 2 * _runs(is_stray) or np.abs(values[is_stray]).min() >= max(100, 20 * np.median(values))
         ):
             return np.unique(values[is_stray]).tolist()
     return []

@@ -48,7 +48,8 @@ def match(catalogue: Catalogue, model: Model, file: int, later: pd.DataFrame) ->
             columns={own: name for name in earlier if name not in later and (own := matching_name(name, later))}
         )
         time = (rule.time if isinstance(rule, Join) else model.time) or choose_time(earlier, used, rule).name
-        used = used or [name for name in earlier if name != time and not is_identifier(name) and earlier[name].count()]
+        measures = (name for name in earlier if name != time and not is_identifier(name) and earlier[name].count())
+        used = used or [name for name in measures if name in later]
         if not used or any(name not in later for name in used):
             return None
         old, new = _keys(earlier, later, time, rule)

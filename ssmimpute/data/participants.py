@@ -42,7 +42,8 @@ def one_participant(
         return table, names[0] if names else None
     matches = [name for name in names if name == who] or [name for name in names if loosely(name) == loosely(who)]
     if len(matches) != 1:
-        raise SSMImputeError(f"'{people.name}' has no participant '{who}'. {nearest(who, names)}")
+        remedy = nearest(who, names) if names[1:] else "The file is another participant's: check it, or the name."
+        raise SSMImputeError(f"'{people.name}' has no participant '{who}'. {remedy}")
     if len(names) == 1:
         return table, names[0]
     if len(nobody := nobodys_rows(table, people)):

@@ -382,17 +382,30 @@ class Result:
         return pd.DataFrame(known | {"estimate": band.estimate.copy(), "lower": lower, "upper": upper}, copy=False)
 
 
-def takes_a_result(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """Gives a public function a clear refusal where its argument `result` is anything else, such as a cohort."""
-    position = list(signature(function).parameters).index("result")
+def takes_a(
+    kind: type, argument: str, *others: type
+) -> Callable[[Callable[_Arguments, _Value]], Callable[_Arguments, _Value]]:
+    """Gives a public function a clear refusal where that argument is of another kind, as a cohort is for a result."""
 
-    @wraps(function)
-    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
-        given = arguments[position : position + 1] or [own for key, own in keywords.items() if key == "result"]
-        if given and not isinstance(given[0], Result):
-            kind = type(given[0]).__name__
-            remedy = " For one participant of a cohort, give cohort.results[name]." * (kind == "Cohort")
-            raise SSMImputeError(f"{function.__name__}() takes what fit() returned, not a {kind}.{remedy}")
-        return function(*arguments, **keywords)
+    def decorate(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+        position = list(signature(function).parameters).index(argument)
 
-    return checked
+        @wraps(function)
+        def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+            given = arguments[position : position + 1] or [own for key, own in keywords.items() if key == argument]
+            if given and not isinstance(given[0], (kind, *others)):
+                other = type(given[0]).__name__
+                remedy = _REMEDIES.get(other, "fit() returns a Result, and fit_cohort() a Cohort.")
+                raise SSMImputeError(f"{function.__name__}() takes a {kind.__name__}, not a {other}. {remedy}")
+            return function(*arguments, **keywords)
+
+        return checked
+
+    return decorate
+
+
+_REMEDIES = {
+    "Cohort": "For one participant, give cohort.results[name].",
+    "Saved": "Give one of its runs, or its cohort.",
+}
+takes_a_result = takes_a(Result, "result")

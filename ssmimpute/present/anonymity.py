@@ -8,7 +8,7 @@ from ssmimpute.data.preparation import Prepared
 
 HIDDEN = "[hidden]"
 _AS_A_NAME = rf"['\"#]|(?<![^\W_]){PERSON}[\W_]{{0,2}}"
-_UNIT = r"\s?(?:%|[mµuk]?g\b|ml\b|x\b|times\b|(?:hour|day|night|week|month|year)s?\b)"
+_UNIT = r"\s?(?:%|[mµuk]?g\b|ml\b|iu\b|steps|kcal|x\b|times\b|(?:hour|day|night|week|month|year)s?\b)"
 # Words in a file's name that tell what it holds, and not whose it is.
 _ORDINARY = re.compile(
     r"(?:data|diar|export|daily|survey|sleep|mood|step|call|text|watch|stud|file|final|copy|clean|raw|new|old|and|the"
@@ -36,8 +36,8 @@ def masked_label(label: str, data: Prepared) -> str:
     numbers = re.findall(r"\d+", who) + [
         own for file in data.files for own in re.findall(r"(?<!\d)\d{1,3}(?!\d)", file)[:1] if not who
     ]
-    for number in numbers:
-        label = re.sub(rf"(?<![\w/.,:-])0*{int(number)}(?![\w/-]|[.,:]\d|{_UNIT})", HIDDEN, label, flags=re.IGNORECASE)
+    for number in (r"(?!(?:19|20)\d\d\b)\d{4,}", *map(int, numbers)):  # Any long number may be a record's.
+        label = re.sub(rf"(?<![\w/.,:])0*{number}(?![\w/-]|[.,:]\d|{_UNIT})", HIDDEN, label, flags=re.IGNORECASE)
     return label
 
 

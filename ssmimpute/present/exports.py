@@ -12,7 +12,7 @@ from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table
 from ssmimpute.data.catalogue import LEVEL
-from ssmimpute.fitting.result import TABLES, Result, takes_a_result
+from ssmimpute.fitting.result import TABLES, Result, takes_a, takes_a_result
 from ssmimpute.present.analysis_tables import event_table
 from ssmimpute.present.checks import checks
 from ssmimpute.present.display import Display, shown
@@ -90,6 +90,7 @@ def workbook(result: Result, display: Display | None = None) -> bytes:
     return buffer.getvalue()
 
 
+@takes_a(Result, "result", Cohort)
 def mice_table(result: Result | Cohort) -> pd.DataFrame:
     """The long layout that `mice::as.mids` reads: the data with their gaps as `.imp` 0, and then each imputation.
 

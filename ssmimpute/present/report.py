@@ -7,7 +7,7 @@ import pandas as pd
 
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.counterfactuals.effect import Effect
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a
 from ssmimpute.present import analysis_tables, tables
 from ssmimpute.present.checks import checks
 from ssmimpute.present.cohort_report import cohort_report
@@ -24,6 +24,7 @@ from ssmimpute.present.story import Story
 from ssmimpute.present.verdicts import as_shown, sensitivity_sentences
 
 
+@takes_a(Result, "result", Cohort)
 def report(
     result: Result | Cohort,
     display: Display | None = None,

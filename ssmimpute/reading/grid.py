@@ -111,7 +111,9 @@ def table_of(
     log = [logged("skipped-rows", rows=count, which=which) for which, count in skipped.items() if count]
     log += [logged("shared-columns", count=shared)] if shared else []
     table = noted(numbered(table, table.index), *log, **_about_columns(list(table), labels))
-    return with_numbers(table, separator or ",", kept=participant_column(table))
+    return with_numbers(
+        table, separator or ",", kept=participant_column(table) or participant_column(table, repeating=False)
+    )
 
 
 def _shared_columns(top: list[Row]) -> int:

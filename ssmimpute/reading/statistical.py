@@ -94,4 +94,8 @@ def typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
             table[column] = cells.astype(float).where(cells.notna())
         elif pd.api.types.is_string_dtype(cells.dtype) or pd.api.types.is_integer_dtype(cells):
             table[column] = cells.astype("str")
-    return with_numbers(numbered(table, np.arange(1, len(table) + 1)), ",", kept=participant_column(table))
+    return with_numbers(
+        numbered(table, np.arange(1, len(table) + 1)),
+        ",",
+        kept=participant_column(table) or participant_column(table, repeating=False),
+    )

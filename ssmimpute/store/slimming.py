@@ -76,6 +76,10 @@ def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ())
             *(name for own in questions for name in own.values.get("shown_by", ())),
             *origin(table).get("kept", table if origin(table).get("arranged") else ()),
         ]
+        if file and not any(
+            raw.file == file for raw in in_use
+        ):  # It was joined for columns that are still to be chosen.
+            wanted += [catalogue.raw[name].column for name in catalogue.numeric if catalogue.raw[name].file == file]
         # Calls and texts stay only if they are in use, and then whole: either shows that the phone was on.
         uses_logs = not {*wanted}.isdisjoint(source.logs)
         wanted += source.logs * uses_logs

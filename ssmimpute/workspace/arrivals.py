@@ -82,6 +82,8 @@ def _events(work: Workspace, drop: Drop) -> Arrival:
         if names and not _members_among(work, names):
             raise SSMImputeError(f"The column '{column}' names nobody of the open cohort. Check the file.")
         return Arrival(drop, Kind.EVENTS, is_proven=bool(names))
+    if is_theirs and work.cohort is None and work.opened.model.data.participant is None and work.opened.survey.people:
+        return Arrival(drop, Kind.EVENTS, is_proven=True)  # Nobody of the long file has been chosen, so it is a cohort.
     if work.analysis is None:
         raise SSMImputeError("That is a table of events. Open the participant's data first, or upload both at once.")
     if is_theirs is False:
@@ -192,7 +194,10 @@ def _is_theirs(analysis: Analysis, names: list[str]) -> bool | None:
     if not names:
         return None
     if own:
-        return not {*map(loosely, own)}.isdisjoint(map(loosely, names))
+        if {*map(loosely, own)}.isdisjoint(map(loosely, names)):
+            return False
+        # A spreadsheet may have turned 007 into 7, or they may be two people.
+        return not {*map(str.casefold, own)}.isdisjoint(map(str.casefold, names)) or None
     if any(is_named_in(analysis.files[0].name, name) for name in names):
         return True
     return False if is_of_another(analysis.files[0].name, names) else None

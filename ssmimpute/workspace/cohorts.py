@@ -57,6 +57,7 @@ def add_groups(work: Workspace, file: DataFile) -> Workspace:
 
 def read_events(work: Workspace, file: DataFile) -> Workspace:
     """Each participant gets their own, or all of them if the table names nobody."""
+    work = work if work.cohort else open_long_file(work)
     cohort, table, count = _cohort(work), file.table(), 0
     column = person_column(table, is_known=True)
     listed = {*map(loosely, participants(table, column))} if column else None

@@ -16,7 +16,7 @@ from ssmimpute.data.calendar import Calendar
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.checks import Time, settle
-from ssmimpute.present.anonymity import masked, masked_label, names_in
+from ssmimpute.present.anonymity import masked, masked_label
 from ssmimpute.present.display import Display
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace.analysis import Analysis
@@ -110,8 +110,7 @@ class Workspace:
     def _identifiers(self) -> set[str]:
         analyses = filter(None, [self.analysis, *(run.analysis for run in self.runs.values())])
         members = self.cohort.members.by_name if self.cohort else ()
-        dropped = (name for file in self.asked.drop.files for name in names_in(file.name)) if self.asked else ()
-        return {*members, *dropped}.union(*(analysis.identifiers for analysis in analyses))
+        return set(members).union(*(analysis.identifiers for analysis in analyses))
 
     def on_screen(self, analysis: Analysis | OpenCohort | None) -> Display:
         """The display with that participant's events, and with no hidden identifier in what was typed."""

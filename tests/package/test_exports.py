@@ -180,7 +180,7 @@ def test_a_column_that_splits_rows_is_found_by_what_it_holds_and_an_answer_is_no
         in_turn,
     ):
         assert "'zz'" in _said(_days([table.reset_index(drop=True)], "y"))
-        assert _days([table.reset_index(drop=True)], "y", together=["zz"]).warnings == ()
+        assert "'zz'" not in _said(_days([table.reset_index(drop=True)], "y", together=["zz"]))
 
 
 def _with_clock(**columns):

@@ -138,6 +138,7 @@ def test_an_idle_visit_loses_its_data_even_while_its_tab_holds_it(monkeypatch):
         ("diary.csv", "MRN-88231", "88231 admitted", "[hidden] admitted"),
         ("diary.csv", 54, "54 admitted, on 54 mg", "[hidden] admitted, on 54 mg"),
         ("KX77_diary_2024.csv", None, "Dose of kx-77 raised", "Dose of [hidden] raised"),
+        ("Jane_Doe_4471.csv", None, "4471 discharged", "[hidden] discharged"),
         ("diary_17.csv", None, "17 moved", "[hidden] moved"),
         ("Okafor mood diary.csv", None, "Okafor stops the mood diary", "[hidden] stops the mood diary"),
     ],
@@ -161,12 +162,24 @@ def test_an_identifier_in_a_label_is_hidden(file, who, label, shown):
         "2024",
         "12-Mar-24",
         "20240312",
+        "21Feb24",
         "April",
     ],
 )
 def test_study_days_hide_a_date_in_a_label_and_leave_doses(date):
     days, label = ssmimpute.prepare(TABLE, diary_model()), "Lithium 2000 mg, 1/2 tablet, 2.5 mg, may stop"
     assert shown_label(f"{label} {date}", days, Display(study_days=True)) == f"{label} [date]"
+
+
+def test_a_report_replaces_only_an_unedited_report(tmp_path):
+    TABLE.to_csv(tmp_path / "a.csv", index=False)
+    command = ["report", str(tmp_path / "a.csv"), "--outcome", "mood", "--out", str(page := tmp_path / "notes.html")]
+    page.write_text("My notes")
+    assert [main(command), main(command)] == [0, 0]
+    assert (page.read_text(), sorted(own.name for own in tmp_path.glob("*.html"))) == (
+        "My notes",
+        ["notes-results.html", "notes.html"],
+    )
 
 
 def test_the_flags_for_lags_the_family_and_the_participant_column(tmp_path):

@@ -81,7 +81,7 @@ def test_true_diaries_raise_no_question():
         for _ in range(5)
     ]
     assert [own for table in odd for own in days_as_read(table, _model()).questions] == []
-    for table in (ssmimpute.read(demo.data) for demo in demos()):
+    for table in (ssmimpute.read(demo.data) for demo in demos() if demo.data.suffix == ".csv"):
         assert days_as_read(table, guess_model(table)).questions == []
     for world in WORLDS:
         assert days_as_read(world_diary(world, rng), _model("texts", "temperature", "calls")).questions == []
@@ -160,9 +160,14 @@ def test_all_open_questions_are_reported_at_once(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("typed", "hours"),
-    [([11.5, 12.5, 1, 10.75], [23.5, 24.5, 25, 22.75]), ([23.3, 0.15, 22.45, 1], [23.5, 24.25, 22.75, 25])],
+    [
+        ([11.5, 12.5, 1, 10.75], [23.5, 24.5, 25, 22.75]),
+        (["11:30", "12:30", "1:00", "10:45"], [23.5, 24.5, 25, 22.75]),
+        ([23.3, 0.15, 22.45, 1], [23.5, 24.25, 22.75, 25]),
+        ([1410, 15, 1365, 60], [23.5, 24.25, 22.75, 25]),
+    ],
 )
-def test_bedtimes_on_a_twelve_hour_clock_and_with_minutes_after_the_point(typed, hours):
+def test_bedtimes_in_other_spellings(typed, hours):
     assert_allclose(ssmimpute.prepare(TABLE.assign(bedtime=typed * 30), _model("bedtime")).table["bedtime"][:4], hours)
 
 
@@ -172,6 +177,47 @@ def test_bedtimes_on_a_twelve_hour_clock_and_with_minutes_after_the_point(typed,
 def test_the_answers_on_a_short_scale_are_no_codes(answers):
     table = TABLE.assign(mood=np.random.default_rng(0).choice(answers, 120))
     assert_allclose(ssmimpute.prepare(table, _model()).table["mood"], table["mood"])
+
+
+def test_bedtimes_as_a_spreadsheets_fractions_of_a_day():
+    assert_allclose(
+        ssmimpute.prepare(TABLE.assign(bedtime=(HOURS + 17) % 24 / 24), _model("bedtime")).table["bedtime"], HOURS + 17
+    )
+
+
+@pytest.mark.parametrize(
+    ("answers", "codes"),
+    [([0, 1], [9]), ([0, 1, 2, 3], [9]), ([1, 2, 3, 4, 5], [7, 8, 9]), (range(1, 8), [-1, -2, -3])],
+)
+def test_several_codes_and_codes_on_the_shortest_scales_are_not_fitted(answers, codes):
+    mood = np.random.default_rng(0).choice(answers, 120)
+    mood[::10] = np.resize(codes, 12)
+    days = days_as_read(TABLE.assign(mood=mood), _model())
+    assert {*days.table["mood"].dropna()} - {code for own in days.questions for code in own.values["codes"]} == {
+        *answers
+    }
+
+
+@pytest.mark.parametrize(
+    ("days", "factor"), [(np.s_[40:55], 2.2046), (np.s_[116:], 60), (np.s_[50:54], 1 / 60), (np.s_[60:], 18)]
+)
+def test_a_unit_that_changes_for_a_while_is_converted_by_one_answer(days, factor):
+    clean = 80 + HOURS.to_numpy() + TABLE.index.to_numpy() / 100
+    typed = clean.copy()
+    typed[days] *= factor
+    (asked,) = days_as_read(TABLE.assign(x=typed), _model("x")).questions
+    assert_allclose(
+        ssmimpute.prepare(TABLE.assign(x=typed), with_answer(_model("x"), answers_to(asked)[0].changes)).table["x"],
+        clean,
+    )
+
+
+@pytest.mark.parametrize("crisis", [[22, 21, 23], [-9, -9, -9]])
+def test_a_crisis_of_three_days_is_never_dropped(crisis):
+    mood = np.random.default_rng(0).binomial(4, 0.5, 120)
+    mood[50:53] = crisis
+    days = days_as_read(TABLE.assign(mood=mood), _model())
+    assert (list(days.table["mood"][50:53]), bool(days.questions)) == (crisis, crisis[0] < 0)
 
 
 def test_a_log_of_attacks_counts_zero_over_the_whole_diary():

@@ -145,6 +145,21 @@ def test_events_and_groups_with_or_after_a_cohort_are_used(together, expected):
         assert [own.label for own in member.display_of(member.opened).events] == [f"{name} moved"]
 
 
+def test_a_long_file_with_everyones_events_opens_as_a_cohort():
+    member = cohorts.open_member(_drop(Workspace(), EVERYONE, EVENTS), "bob")
+    assert [own.label for own in member.display_of(member.opened).events] == ["bob moved"]
+
+
+def test_a_record_number_is_an_identifier_and_leading_zeros_prove_nothing():
+    with pytest.raises(SSMImputeError, match="another participant's"):
+        ssmimpute.prepare(
+            [ANN[["date", "mood"]].assign(MRN="A1"), ANN[["date", "steps"]].assign(MRN="B2")], diary_model()
+        )
+    assert _drop(Workspace(), ANN[["date", "mood"]].assign(id="007"), ANN[["date", "steps"]].assign(id="7")).asked
+    events = ssmimpute.read(upload("events.csv", EVENTS.assign(participant=["007", "7", "8"])))
+    assert [own.label for own in ssmimpute.events_in(events, "007")] == ["ann moved"]
+
+
 def test_files_that_hold_everyone_under_an_unusual_name_raise_a_question(tmp_path, capsys):
     table = EVERYONE.rename(columns={"participant": "Kennung"})
     parts = {"diary.xlsx": table[["Kennung", "date", "mood"]], "steps.xlsx": table[["Kennung", "date", "steps"]]}

@@ -108,6 +108,16 @@ def test_an_upload_is_saved_reopened_and_updated(app):
     assert "95% band" in app.plot("forecast")
 
 
+def test_an_effect_of_an_earlier_fit_can_be_asked_again_for_the_report(app):
+    app.open("diary.csv", diary(150)[:120])
+    _section(app, "findings", "What if")
+    app.open("later.csv", diary(150))
+    app.go("report")
+    assert "lacks 1 effect" in app.text
+    app.click("Ask again")
+    assert ("lacks 1 effect" in app.text, b"What if" in app.download("Download the report")) == (False, True)
+
+
 def test_an_analysis_of_format_1_shows_all_that_it_held(app):
     app.upload("upload", RELEASE / "joined.ssmimpute")
     _section(app, "imputation", "What if they were worse?")

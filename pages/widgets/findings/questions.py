@@ -1,5 +1,6 @@
 """What followed an event, and what if a predictor had been other than it was."""
 
+from collections.abc import Callable
 from functools import partial
 
 import streamlit as st
@@ -10,10 +11,11 @@ from pages.widgets.display import on_screen, plain, show_figure
 from pages.widgets.needs import show_warnings
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
-from ssmimpute import Effect, SSMImputeError
+from ssmimpute import Effect, Result, SSMImputeError
 from ssmimpute.analyses.effects import readable_amount
 from ssmimpute.analyses.events import by_label
 from ssmimpute.data.levers import Levers
+from ssmimpute.phrases import counted
 from ssmimpute.present.counterfactuals import Told
 from ssmimpute.workspace import runs
 from ssmimpute.workspace.typed import typed_time
@@ -25,6 +27,34 @@ _DEFAULT_STEPS = 60
 def effects_on(visit: Visit, run: Run) -> list[Effect]:
     """Those that were asked of this run, but for events that have since been removed."""
     return [own for own in run.effects if {*own._events} <= {*visit.work.display_of(run.analysis).events}]
+
+
+def offer_earlier_effects(visit: Visit, run: Run) -> None:
+    """An effect belongs to the fit that it was asked of, so a newer export or another model needs it asked again."""
+    own = [other for other in visit.work.own_runs().values() if other.result.model.outcome == run.result.model.outcome]
+    earlier = {effect._events: (other.result, effect) for other in own for effect in effects_on(visit, other)}
+    if lacking := [asked for events, asked in earlier.items() if all(own._events != events for own in run.effects)]:
+
+        def keep(effects: list[Effect]) -> None:
+            for effect in effects:
+                visit.amend(runs.add_effect, run.result, effect)
+
+        st.warning(f"The report lacks {counted(len(lacking), 'effect')} that you asked of an earlier fit.")
+        start = ("Asking again", partial(_asked_again, run.result, lacking), keep)
+        st.button("Ask again of this fit", on_click=visit.start, args=start, disabled=bool(visit.job))
+
+
+def _asked_again(
+    result: Result, earlier: list[tuple[Result, Effect]], progress: Callable[[float, str], None]
+) -> list[Effect]:
+    return [
+        ssmimpute.event_effect(result, effect._events, shape=effect._shape, progress=progress)
+        if effect._events
+        else ssmimpute.what_if(
+            result, effect._changes, *map(old.data.calendar.time, effect._days.nonzero()[0][[0, -1]])
+        )
+        for old, effect in earlier
+    ]
 
 
 def offer_event_effects(visit: Visit, run: Run) -> None:

@@ -81,8 +81,9 @@ class _Weigher:
         layout = held.structure.layout
         lively = layout.parts(held.parameters)._replace(drift=layout.parts(layout.start(0.0, Liveliness.LIVELY)).drift)
         unchanged = self._searcher.refit(held, [held.parameters, *([lively.packed()] if layout.drifts else [])])
+        relative = found.probabilities / (found.probabilities[found.day] or found.probabilities.max())
         with np.errstate(divide="ignore"):
-            evidence = self.state.fit - unchanged.fit + 2 * np.log(found.probabilities / found.probabilities[found.day])
+            evidence = self.state.fit - unchanged.fit + 2 * np.log(relative)
         ratio = self._scan(held, term, centred=False, sizes_only=True)[1]
         odds = {term: _log_odds(evidence, ratio, self.state.placement.open_days((), term).sum())}
         if term > 0 and (self._design.open_baseline or 0 in self._design.searched_terms):

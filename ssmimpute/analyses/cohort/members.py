@@ -128,7 +128,8 @@ def _check_people_are_named(kinds: list[Kind], choices: DataChoices) -> None:
         for name, cells in first.items()
         if name not in times and 1 < cells.nunique() <= len(first) / 3 and not cells.hasnans
     }
-    if likely := [str(name) for name in sorted(spread, key=lambda name: spread[name], reverse=True)[:3]]:
+    ranked = sorted(spread, key=lambda name: spread[name], reverse=True)
+    if likely := [str(name) for name in ranked[:3] if spread[name][0] >= 0.98 * spread[ranked[0]][0]]:
         text = f"No column of participants was found by its name. Which one tells them apart: {listed(likely)}?"
         raise OpenQuestion(text, "participant_column", likely)
 

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.calendar import Calendar
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, takes_a
 from ssmimpute.model.checks import some_of
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import shortened
@@ -34,6 +34,7 @@ _ROW = 13  # Pixels for each participant.
 ANSWERED, _MISSING = (0, 114, 178), (222, 226, 231)
 
 
+@takes_a(Cohort, "cohort")
 def cohort_gaps(cohort: Cohort) -> go.Figure:
     """Each participant's answered and missing days, from the start of their own follow-up."""
     return gap_map(cohort._entries)
@@ -69,6 +70,7 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
     return figure.update_xaxes(range=(0.5, longest + 0.5)).update_layout(dragmode=False)
 
 
+@takes_a(Cohort, "cohort")
 def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
     """Each change point with its plausible range, on its participant's follow-up. Without `dates`, all start at 1."""
     changed = {name: result for name, result in cohort.results.items() if len(result._summary.change_points)}
@@ -100,6 +102,7 @@ def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
     return figure
 
 
+@takes_a(Cohort, "cohort")
 def cohort_trajectories(
     cohort: Cohort, participants: Sequence[str], terms: Sequence[str] | None = None, *, outcome: bool = False
 ) -> go.Figure:

@@ -11,6 +11,7 @@ from ssmimpute.analyses.cohort.averages import OWN, TYPICAL_LEVEL, pooled
 from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.fitting.result import takes_a
 from ssmimpute.model.checks import check_choice
 from ssmimpute.model.spec import INTERCEPT
 from ssmimpute.phrases import readable
@@ -24,6 +25,7 @@ _WIDEST = 3.0  # Times the median standard error.
 _DIAMOND = {"symbol": "diamond", "size": 10}
 
 
+@takes_a(Cohort, "cohort")
 def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
     """Each participant's average of one coefficient, alone and shrunken, under the cohort's.
 

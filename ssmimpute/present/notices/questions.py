@@ -29,7 +29,7 @@ def _open_questions(words: Words) -> str:
     for number, (asked, text) in enumerate(zip(questions, texts, strict=True)):
         lines.append(f"For {whom(people[number])}: {text}" if people else text)
         lines += _answer_lines(answers_to(asked), words.values.get("only_for"))
-    return "\n".join(lines)
+    return "\n".join([*lines, "Where the model file has that key already, add to its list."])
 
 
 def whom(people: list[str]) -> str:
@@ -83,7 +83,8 @@ def _values(words: Words, template: str) -> str:
 def _unit_change(words: Words) -> str:
     factor = words.values["factor"]
     size = f"{readable(max(factor, 1 / factor))} times {'higher' if factor > 1 else 'lower'}"
-    return words("From {start:date} on, '{column:column}' is about {size}. Did its unit change?", size=size)
+    when = "From {start:date} until {back:date}" if words.values["back"] else "From {start:date} on"
+    return words(when + ", '{column:column}' is about {size}. Did its unit change?", size=size)
 
 
 def _unworn_days(words: Words) -> str:

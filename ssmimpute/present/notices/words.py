@@ -30,13 +30,13 @@ from ssmimpute.present.description import DYNAMICS_IN_WORDS, term_in_words
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MONTH = (
     r"(?:jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?"
-    r"|sept?(?:ember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)\b\.?"
+    r"|sept?(?:ember)?|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?)(?![^\W\d])\.?"
 )
 _DAY, _YEAR = r"\d\d?(?:st|nd|rd|th|\.)?", r"(?:(?:19|20)\d\d|'\d\d)\b"
 _NO_DOSE = r"(?!\s?(?:[mµu]?g\b|ml\b|iu\b|steps|kcal|tab|pill|dose))"
 _TYPED_FORMS = (
     r"\d{1,4}([-/.])\d\d?\1\d{1,4}\b|(?:19|20)\d{6}\b",  # 12/03/2024, 12.3.24 and 20240312.
-    rf"{_DAY}[ -]?(?:of )?{_MONTH}(?:[ ,-]+{_YEAR}|-\d\d\b)?",  # 12 March, and 12-Mar-24.
+    rf"{_DAY}[ -]?(?:of )?{_MONTH}(?:[ ,-]*{_YEAR}|-?\d\d\b)?",  # 12 March, and 12-Mar-24.
     rf"{_MONTH} ?(?:{_YEAR}|{_DAY}(?!\d)(?:,? {_YEAR})?)",  # March 2024, and March 12th, 2024.
     rf"(?!ma[yir]s?\b){_MONTH}",  # A month alone, unless it is a word too.
     rf"(?:\d\d?/(?:\d\d?|{_YEAR})\b|\d\d?\.\d\d?\.|{_YEAR}(?:-\d\d\b)?){_NO_DOSE}",  # 12/3, 12.3. and 2024.
@@ -120,7 +120,7 @@ class Words(string.Formatter):
         if format_spec.startswith("#"):
             return counted(value, format_spec[1:])
         is_number = format_spec.endswith(("f", "g", "%"))  # JSON holds an infinite one as text.
-        return format(float(value) if is_number else value, format_spec)
+        return format(float(value) + 0.0 if is_number else value, format_spec)  # Adding 0 turns −0 into 0.
 
     def dates_in(self, text: str) -> str:
         """For dates, and for text that came from a user or their file."""

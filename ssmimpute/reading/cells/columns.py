@@ -27,9 +27,12 @@ _TIME_NAMES = (
 _ROW_COUNTERS = r"^(column 1|rownames|unnamed 0|index|row)$"
 _PERSON = (
     "participant|subject|subj|patient|person|user|record|study|beiwe|connection|client|respondent|proband|teilnehmer"
-    "|paciente|participante"
+    "|paciente|participante|medical record"
 )
-_PARTICIPANT = rf"^(id|pid|uid|ppt|pin|name|(src )?({_PERSON}) ?(id|key|code|no|nr|number|name|label)?)$"
+_RECORD_NUMBER = r"mrn|(nhs|chi|hospital|chart|case|client) ?(id|no|nr|number)"
+_PARTICIPANT = (
+    rf"^(id|pid|uid|ppt|pin|name|{_RECORD_NUMBER}|(src )?({_PERSON}) ?(id|key|code|no|nr|number|name|label)?)$"
+)
 
 
 def matching_name(name: str, names: Iterable[str]) -> str | None:
