@@ -34,8 +34,10 @@ def codes_in(values: np.ndarray) -> Codes:
     """Conventional codes, such as −99, that stand apart from all the other values or pile up among them."""
     ranked, found = np.sort(values), Codes([], [])
     uses = ranked.searchsorted(_ALL_CODES, "right") - ranked.searchsorted(_ALL_CODES)
-    negatives = int(ranked.searchsorted(0))  # Several negative codes often share the work, and count together.
-    is_present = (uses >= _FEWEST_USES) | ((uses > 0) & (_ALL_CODES < 0) & (negatives >= 3))
+    # Several negative codes often share the work, and count together. They repeat, which a tail's values seldom do.
+    negatives = ranked[ranked < 0]
+    are_shared = negatives.size >= max(3, 2 * np.unique(negatives).size)
+    is_present = (uses >= _FEWEST_USES) | ((uses > 0) & (_ALL_CODES < 0) & are_shared)
     present = dict(zip(_ALL_CODES[is_present].tolist(), uses[is_present].tolist(), strict=True))
     if not present or (others := ranked[~np.isin(ranked, list(present))]).size == 0:
         return found
@@ -44,7 +46,7 @@ def codes_in(values: np.ndarray) -> Codes:
     # The nearest come first. One that is an ordinary value widens the range for the next.
     for code in sorted(present, key=lambda own: max(low - own, own - high)):
         count, gap, span = present[code], max(low - code, code - high), high - low
-        is_beyond_the_tail = gap >= 2 and (negatives >= 3 or gap > 0.6 * (others[others.size // 2] - low))
+        is_beyond_the_tail = gap >= 2 and (are_shared or gap > 0.6 * (others[others.size // 2] - low))
         is_a_pile = count > zeros + 2 * np.sqrt(count + zeros) and code - 1 not in present
         # A scale from −3 to 3 has negative answers, and somebody may never give some of them.
         is_negative = code < 0 <= low and (is_beyond_the_tail or is_a_pile) and max(high, -code) > 3

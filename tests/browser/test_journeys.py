@@ -142,9 +142,9 @@ def test_column_names_stay_text_and_a_figure_saves_as_svg(app, tmp_path):
     requests = []
     app.page.on("request", lambda request: requests.append(request.url))
     _upload(app, tmp_path / "odd.csv")
+    assert name in app.page.get_by_test_id("stMain").text_content().replace("\u2060", "")
     app.go("Model")
     app.fitted()
-    assert name in app.page.get_by_test_id("stAlert").inner_text().replace("\u2060", "")
     app.go("Findings")
     assert "<b>x" in app.wait_for_plot("links").text_content()
     assert not any(url.endswith("/x") for url in requests)
