@@ -243,7 +243,9 @@ def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, p
         Term("intercept", 0, person.intercept.dynamics, change_points=jumps),
         "date",
         data=DataChoices(bounds={OUTCOME: (0, len(person.cuts) or 32)}),
+        noise=Term("noise"),
         family="ordinal" if person.cuts else "gaussian",
+        measurement_error=False,
     )
 
     effects = (person.intercept, Effect((person.rho,)), *person.effects.values())

@@ -35,13 +35,14 @@ from ssm_core.estimation import (
 )
 from ssm_core.exact import fit_exact
 from ssm_core.inference.approximation.reading import ERROR_EVIDENCE, error_evidence
+from ssm_core.inference.approximation.tails import pooled_tails_are_heavy
 from ssm_core.inference.posterior.posterior import Component, Fit, Posterior
 from ssm_core.inference.structure.search import State
 from ssm_core.later import Later
 from ssm_core.model.changes import Change, Period
 from ssm_core.model.columns import with_columns_ready
 from ssm_core.model.data import Data
-from ssm_core.model.design import PENALTY, Approximation, Design
+from ssm_core.model.design import PENALTY, Approximation, Design, NoisePath
 from ssm_core.model.dynamics import KINDS, Autoregressive, Drifting, Dynamics, FreeWalk, PeriodicStable
 from ssm_core.model.equations import Combination, Input, Linearisation
 from ssm_core.model.families.choice import AUTO, FAMILIES, family_for, starting_family
@@ -57,6 +58,7 @@ from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
 from ssm_core.notices import Notice, Refusal, Severity, critical, logged, question, remark, warning
 from ssm_core.options import Options
 from ssm_core.progress import Progress, no_progress, within
+from ssm_core.queries.expected import answers_carry_over
 from ssm_core.queries.feedback import Feedback, feedback_of
 from ssm_core.queries.forecast import run_forward
 from ssm_core.queries.recent import FALSE_FLAGS, Recent, recent_change
@@ -115,6 +117,7 @@ __all__ = [
     "Key",
     "Later",
     "Linearisation",
+    "NoisePath",
     "Notice",
     "Options",
     "Ordinal",
@@ -142,6 +145,7 @@ __all__ = [
     "Summary",
     "Term",
     "Variances",
+    "answers_carry_over",
     "auxiliary_gains",
     "chained_equations",
     "check_support",
@@ -170,6 +174,7 @@ __all__ = [
     "no_imputation",
     "no_progress",
     "plainly_gaussian",
+    "pooled_tails_are_heavy",
     "question",
     "random_effects",
     "recent_change",

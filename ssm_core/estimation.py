@@ -1,6 +1,6 @@
 """The steps that every fit goes through. Each function raises `Refusal` for data that cannot support the design."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeAlias
@@ -16,19 +16,22 @@ from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.inference.structure.selection import all_drifting, choose_dynamics
 from ssm_core.model.columns import with_columns_ready
 from ssm_core.model.design import Design
+from ssm_core.model.dynamics import Auto, Constant, PeriodicStable, RandomWalk
 from ssm_core.model.families.choice import AUTO
 from ssm_core.model.families.continuous import Gaussian
 from ssm_core.model.families.family import Family
 from ssm_core.model.prior import NOISE_SIZE
+from ssm_core.model.specification import Term
 from ssm_core.model.stillness import still_days, without_silent_periods
 from ssm_core.model.support import check_noise_is_told, check_support, misfit_warnings
-from ssm_core.notices import Notice, Refusal, critical
+from ssm_core.notices import Notice, Refusal, critical, logged
 from ssm_core.options import Options
 from ssm_core.progress import Progress, within
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
 from ssm_core.queries.auxiliary import band_narrowing
 from ssm_core.queries.cautions import borrowing_notes, choice_cautions, path_cautions, persistence_cautions
+from ssm_core.queries.expected import with_switches_in_answers
 from ssm_core.queries.known_dates import StepTest, evidence_on
 from ssm_core.queries.unidentified import with_unidentified
 from ssm_core.summary import Band, Choice, Summary
@@ -57,13 +60,23 @@ def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
         summary, posterior = estimator(chosen, replace(options, progress=progress))
     if options.daily:
         summary = _with_every_predictor(summary, design, ready, bands, draws)
+        summary = with_switches_in_answers(Fit(summary, posterior))
         summary = _on_the_scales(Fit(summary, posterior), design, estimator, options.rng)
-    summary = with_unidentified(summary, design.with_dynamics({term: chosen.terms[term].dynamics for term in choices}))
-    cautions = (*choice_cautions(choices), *persistence_cautions(design, summary), *path_cautions(design, summary))
+    summary = with_unidentified(summary, replace(design, terms=_as_chosen(design, chosen, choices)))
+    cautions = (
+        *choice_cautions(choices, summary),
+        *persistence_cautions(design, summary),
+        *path_cautions(design, summary),
+    )
     doubts += borrowing_notes(posterior.structure, summary) if posterior and design.prior else []
     doubts += misfit_warnings(replace(design, family=chosen.family))
     return Fit(
-        replace(summary, choices=choices, notices=(*summary.notices, *cautions, *doubts, *reasons, *remarks)), posterior
+        replace(
+            summary,
+            choices=choices,
+            notices=(*summary.notices, *cautions, *doubts, *reasons, *remarks, *_left_open(asked, estimator)),
+        ),
+        posterior,
     )
 
 
@@ -85,9 +98,22 @@ def _chosen(design: Design, progress: Progress) -> tuple[Design, dict[int, Choic
     return *choose_dynamics(completed, within(progress, 0.0, 0.7)), reasons
 
 
+def _left_open(design: Design, estimator: Estimator) -> list[Notice]:
+    """Names the model's keys that are `auto`, as they are by default."""
+    keys = {"intercept": isinstance(design.terms[0].dynamics, Auto), "family": design.family == AUTO}
+    keys |= {"noise": isinstance(design.noise, Auto), "measurement_error": design.measurement_error is None}
+    left = [key for key, is_open in keys.items() if is_open]
+    return [logged("left-open", keys=left, exact=estimator is fit_exact)] if left else []
+
+
+def _as_chosen(design: Design, chosen: Design, terms: Container[int]) -> tuple[Term, ...]:
+    return tuple((chosen if row in terms else design).terms[row] for row in range(len(design.terms)))
+
+
 def _as_published(design: Design) -> Design:
-    """Only `exact` has families, measurement error, feedback and priors."""
+    """Only `exact` has families, a drifting noise, measurement error, feedback and priors."""
     asked = {"family": design.family not in (AUTO, Gaussian.name)}
+    asked["noise"] = isinstance(design.noise, RandomWalk)
     asked |= {"measurement_error": design.measurement_error is True, "feedback": design.feedback is True}
     if keys := [key for key, is_asked in asked.items() if is_asked]:
         raise Refusal(critical("needs-exact", key=keys[0], family=design.family))
@@ -95,7 +121,11 @@ def _as_published(design: Design) -> Design:
 
 
 def plainly_gaussian(design: Design) -> Design:
-    return replace(design, family=Gaussian.name, measurement_error=False, feedback=False)
+    noise = (
+        PeriodicStable(given=design.noise.given, learns=design.noise.learns) if design.noise_may_drift else design.noise
+    )
+    noise = noise if noise.given or noise.learns else Constant()
+    return replace(design, family=Gaussian.name, noise=noise, measurement_error=False, feedback=False)
 
 
 def _with_every_predictor(
@@ -104,7 +134,7 @@ def _with_every_predictor(
     """Adds the predictors that were imputed before the fit, and those whose gaps needed no model."""
     bands, draws = summary.imputed_predictors | bands, summary.predictor_draws | draws
     for name in design.predictors:
-        if name not in bands and np.isnan(design.series[name]).any():
+        if name not in (*bands, *design.silent_predictors) and np.isnan(design.series[name]).any():
             bands[name] = Band(ready.series[name], np.zeros(design.days), np.inf)
             draws[name] = np.tile(ready.series[name], (len(summary.draws), 1))
     in_order = {name: bands[name] for name in design.predictors if name in bands}
@@ -163,7 +193,7 @@ def auxiliary_gains(design: Design, candidates: Mapping[str, FloatArray], progre
 def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, StepTest]:
     """As `evidence_on`, for a design whose predictors still have their gaps."""
     with _singular_as_refusal():
-        return evidence_on(_completed(design, progress)[0], day, progress)
+        return evidence_on(replace(_completed(design, progress)[0], is_searching=False), day, progress)
 
 
 def _completed(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from ssm_core.inference.approximation.noise_path import noise_path
 from ssm_core.inference.approximation.pilots import pilot_of
 from ssm_core.inference.approximation.propagation import approximated
 from ssm_core.inference.posterior.information import correlated, with_missing_information, with_standardised
@@ -28,16 +29,17 @@ from ssm_core.inference.structure.modes import (
     find_structure,
     find_with_open_baseline,
     refined,
+    with_likely_steps,
     without_changes,
 )
 from ssm_core.inference.structure.search import Searcher, State
 from ssm_core.later import Later
 from ssm_core.model.design import Design
-from ssm_core.model.dynamics import Constant
+from ssm_core.model.dynamics import Constant, Drifting
 from ssm_core.model.families.continuous import Gaussian, Student
 from ssm_core.model.families.count import Count
 from ssm_core.model.structure import Structure
-from ssm_core.notices import critical, warning
+from ssm_core.notices import critical
 from ssm_core.options import Options
 from ssm_core.progress import Progress, within
 from ssm_core.queries.answers import with_true_variances
@@ -46,15 +48,18 @@ from ssm_core.queries.averaging import averaged, doubtful_changes
 from ssm_core.queries.cautions import boundary_cautions
 from ssm_core.summary import Coefficient, Summary
 
+_NOISE_ROUNDS, _SAME_NOISE = 3, 0.06  # The latter is on the log of a day's standard deviation, and far below its error.
+
 
 def fit_exact(design: Design, options: Options) -> Fit:
     located = _with_known_sites(locate(design, options.progress))
     fit, structure = _inferred(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
         late = replace(options, progress=within(options.progress, 1.0, 1.0))
-        other = _inferred(without_changes(located.state, tuple(doubtful), late.progress), late)
+        other = _inferred(without_changes(located, tuple(doubtful), late.progress), late)
         fit = averaged(fit, other, 1 - float(np.prod(list(doubtful.values())))) if other.summary.converged else fit
-    summary = replace(fit.summary, family=design.family, has_measurement_error=design.answers_are_noisy)
+    summary = replace(fit.summary, family=design.family, has_measurement_error=structure.layout.has_error)
+    summary = replace(summary, noise_path=structure.design.noise_path if design.noise_may_drift else None)
     if (approximation := structure.design.approximation) and isinstance(approximation.family, Student):
         summary = with_true_variances(summary, approximation.family)
     return Fit(summary, fit.posterior)
@@ -64,16 +69,39 @@ def locate(design: Design, progress: Progress) -> Located:
     """Finds the change points, the approximation and the posterior modes."""
     find = find_with_open_baseline if design.open_baseline else find_structure
     located, check_in = find(design, progress), partial(progress, 0.38, "Modelling the series together")
-    was_the_pilot = pilot_of(design) is design and not (design.auto_terms or design.answers_are_noisy)
-    if not design.approximation or (was_the_pilot and design.family == Gaussian.name):
-        return located
-    located, own = _approximated_again(located, check_in), design.linearisation
+    own = design.linearisation
     if own and design.searched_terms and any(design.terms[term].dynamics != Constant() for term in own.system.terms):
         # The pilot weighed a predictor's gaps by a constant slope. Now that it varies, the dates may move.
-        fitted = located.state.structure
+        fitted = approximated(located.state, check_in).structure
         learned = tuple(filter(fitted.is_learned, fitted.changes))
         design = replace(design, approximation=fitted.design.approximation, found_changes=learned)
-        located = _approximated_again(find(design, within(progress, 0.38, 0.38)), check_in)
+        located = find(design, within(progress, 0.38, 0.38))
+    old = located.state.structure
+    new = old.with_design(replace(old.design, is_searching=False))
+    modes = [replace(mode, parameters=new.layout.carried_from(old.layout, mode.parameters)) for mode in located.modes]
+    located = replace(located, state=State(new, modes[0].parameters), modes=modes)
+    was_the_pilot = pilot_of(design).terms == design.terms and not (design.auto_terms or design.noise.learns)
+    if new.layout.has_error or (design.approximation and not (was_the_pilot and design.family == Gaussian.name)):
+        located = _approximated_again(located, check_in)
+    if design.noise_may_drift:
+        located = _with_noise_path(located, check_in)
+    if design.open_baseline and isinstance(design.terms[0].dynamics, Drifting):
+        located = with_likely_steps(located, within(progress, 0.38, 0.38))
+    return located
+
+
+def _with_noise_path(located: Located, check_in: Callable[[], None]) -> Located:
+    """It comes after the search, since a change that the model still lacks would pass for an unsettled time."""
+    for _ in range(_NOISE_ROUNDS):
+        structure, parameters = located.state.structure, located.state.parameters
+        old, new = structure.design.noise_path, noise_path(structure, parameters)
+        if is_settled := np.abs(np.log(new.scale / old.scale)).max() < _SAME_NOISE:
+            new = new._replace(scale=old.scale)
+        state = State(structure.with_design(replace(structure.design, noise_path=new)), parameters)
+        located = replace(located, state=state)
+        if is_settled:
+            break
+        located = _approximated_again(located, check_in)
     return located
 
 
@@ -107,7 +135,9 @@ def _inferred(located: Located, options: Options) -> Fit:
 
 def _approximated_again(located: Located, check_in: Callable[[], None]) -> Located:
     """Finds the approximation again on the selected structure. The search used that of a pilot model."""
-    state = refined(approximated(located.state, check_in))
+    state = refined(
+        approximated(located.state, check_in) if located.state.structure.design.approximation else located.state
+    )
     starts = [state.parameters, *(mode.parameters for mode in located.modes[1:])]
     modes = find_modes(Objective(state.structure, prior=True, check_in=check_in), starts)
     return replace(located, state=State(state.structure, modes[0].parameters), modes=modes, route=[])
@@ -123,8 +153,6 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
         if not converged:
             r_hat, effective = worst(chains.diagnostics)
             cautions.insert(0, critical("chains-disagree", r_hat=r_hat, effective=effective))
-        if state.structure.layout.has_error:
-            cautions.append(warning("error-held"))
     else:
         best, variances = at_top.means[0], units.variances(top.parameters, float(at_top.noise_variance[0]))
         converged = inference.converged and top.converged
@@ -150,6 +178,9 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
         daily=options.daily,
         searcher=Searcher(prior=True),
         cautions=cautions,
+    )
+    summary = replace(
+        summary, error_chance=float(nodes.weights @ state.structure.layout.has_an_error(nodes.parameters))
     )
     if (daily := inference.daily) is None:
         return Fit(summary)
@@ -179,7 +210,7 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
 def _with_measurement_errors(summary: Summary, structure: Structure, nodes: Nodes, rng: np.random.Generator) -> Summary:
     """An imputation is an answer, so it has that error too."""
     variances = structure.layout.error_ratio(nodes.parameters) * nodes.noise_variance * structure.data.y_scale**2
-    sd = np.sqrt(nodes.weights @ variances)
+    sd = np.sqrt(nodes.weights @ variances) * structure.design.error_scale
     band = replace(summary.imputed, scale=np.hypot(summary.imputed.scale, sd))
     return replace(summary, imputed=band, draws=summary.draws + sd * rng.standard_normal(summary.draws.shape))
 

@@ -11,12 +11,16 @@ from scipy.special import ndtri, stdtr, stdtrit
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.later import Later
 from ssm_core.model.changes import Period, row_on
+from ssm_core.model.design import NoisePath
+from ssm_core.model.families.continuous import Gaussian
 from ssm_core.model.families.family import Family
+from ssm_core.model.families.scale import Scale
 from ssm_core.notices import Notice, remark
 
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)
 CLOSE_SCORES = 4.0  # Penalised scores nearer than this, odds of about 7 to 1, leave a choice open.
+_NARROW = 1e-3  # Of their standard deviation: a step for continuous answers, over which any density is flat.
 _LOOSE_NOISE = 0.25  # A relative error of its standard deviation beyond which that is far from normal.
 
 
@@ -82,6 +86,17 @@ class Band:
         below, up_to = family.chances(answers, mean, sd)
         chance = below + np.random.default_rng(0).random(answers.size) * (up_to - below)
         return np.where(np.isnan(answers), np.nan, ndtri(np.clip(chance, 1e-15, 1 - 1e-15)))
+
+    def log_density(self, answers: FloatArray, scale: Scale) -> FloatArray:
+        """Of each answer: its probability over the `scale`'s step, or the whole of it at an end of the scale."""
+        family, mean, sd = self.reading or Reading(Gaussian(scale=scale), self.mean, self.scale)
+        step = scale.step or _NARROW * float(np.nanstd(answers))
+        if isinstance(family, Gaussian):
+            family = replace(family, scale=replace(scale, step=step))
+        below, up_to = family.chances(answers, mean, sd)
+        return np.log(
+            np.maximum(up_to - below, 1e-15) / np.where(np.isin(answers, (scale.lowest, scale.highest)), 1.0, step)
+        )
 
     def _ends(self, bounds: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
         """The standardised bounds, mirrored where both lie above the mean: only the lower tail keeps its digits."""
@@ -160,16 +175,20 @@ class Choice:
     dynamics: str
     behind: dict[str, float]  # By kind of dynamics.
     other_owners: dict[int, float]  # By the term that might have this one's movement instead.
+    is_centred: bool = False  # Whether the term was centred, because its line turns about its mean.
 
     @property
-    def runner_up(self) -> str:
-        return min((kind for kind in self.behind if kind != self.dynamics), key=self.behind.__getitem__)
+    def runner_up(self) -> str | None:
+        """None for a predictor that is too rare for anything but a constant."""
+        return min((kind for kind in self.behind if kind != self.dynamics), key=self.behind.__getitem__, default=None)
 
     @property
     def is_close(self) -> bool:
-        return min([self.behind[self.runner_up], *self.other_owners.values()]) < CLOSE_SCORES
+        return min([self.behind.get(str(self.runner_up), np.inf), *self.other_owners.values()]) < CLOSE_SCORES
 
     def notice(self, term: int) -> Notice:
+        if self.runner_up is None:
+            return remark("too-rare-to-move", term)
         lead = self.behind[self.runner_up]
         owners = [other for other, gap in self.other_owners.items() if gap < CLOSE_SCORES]
         code = "close-choice" if lead < CLOSE_SCORES else "clear-choice"
@@ -215,6 +234,8 @@ class Summary:
     diagnostics: dict[Quantity, tuple[float, float]] = field(default_factory=dict)  # R-hat and effective draws.
     family: str = "gaussian"
     has_measurement_error: bool = False
+    error_chance: float = 1.0  # If it has one: the probability that it is more than nil.
+    noise_path: NoisePath | None = None  # If the noise may drift.
     change_chances: dict[int, FloatArray] = field(default_factory=dict)  # Of a change in each searched term, by day.
 
     def standardised(self, found: Coefficient, level: float) -> tuple[float, float, float]:

@@ -16,6 +16,9 @@ from ssmimpute.data.preparation import prepare_from
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 
+# For tests that compare with a formula or a reference, and for those that only need a quick fit.
+PLAIN = {"intercept": "constant", "family": "gaussian", "noise": "constant", "measurement_error": False}
+
 
 def study_file(name):
     """Public study data, which is not ours to redistribute, lies in a folder beside the checkout."""
@@ -50,7 +53,7 @@ def long_file(tables):
 
 
 def diary_model(**keys):
-    return {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "steps"}], **keys}
+    return {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "steps"}], **PLAIN, **keys}
 
 
 def read_content(content, **options):
@@ -109,7 +112,7 @@ def beiwe_export(days=90, new_phone=50):
 def model_of(outcome, intercept, *terms, **keys):
     """Each term is (column, lag, dynamics), with defaults for what is left out."""
     rows = [dict(zip(("column", "lag", "dynamics"), term, strict=False)) for term in terms]
-    return {"outcome": outcome, "intercept": intercept, "terms": rows, **keys}
+    return {"outcome": outcome, **PLAIN, "intercept": intercept, "terms": rows, **keys}
 
 
 def rows_of(result, term):

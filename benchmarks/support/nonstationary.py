@@ -24,7 +24,15 @@ def table_of(days: int, seed: int, lags: int = 1) -> pd.DataFrame:
 
 def model_of(change_points: tuple[int, ...] | None) -> Model:
     terms = (Term("y", 1), Term("a", 0, "periodic-stable", change_points=change_points), Term("a", 1), Term("c"))
-    return Model("y", terms, Term("intercept", dynamics="random-walk"), "day")
+    return Model(
+        "y",
+        terms,
+        Term("intercept", dynamics="random-walk"),
+        "day",
+        Term("noise"),
+        family="gaussian",
+        measurement_error=False,
+    )
 
 
 def whole_fit(table: pd.DataFrame, model: Model) -> Result:

@@ -41,7 +41,8 @@ def level_average(answers: FloatArray, completed: FloatArray, draws: FloatArray,
     """
     is_answered = ~np.isnan(answers)
     count, apart = int(is_answered.sum()), answers - np.nanmean(answers)
-    squares, steps = np.nanmean(apart**2), np.diff(apart[is_answered])
+    # Someone who never varies might yet have, as their imputations do.
+    squares, steps = np.nanmean(apart**2) or np.nanvar(draws) or 1 / count, np.diff(apart[is_answered])
     # Of each answer with the next, with Kendall's correction, and then of two days in a row.
     alike = 1 - np.mean(steps**2) / (2 * squares)
     alike = np.clip(alike + (1 + 3 * alike) / count, 0.0, _MOST_ALIKE)

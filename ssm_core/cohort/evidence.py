@@ -79,7 +79,7 @@ def evidence_of(located: Located) -> Evidence:
     margins = {own: found - design.change_cost(own.term) for own, found in located.search.evidence.items()}
     doubtful = [own for own, margin in margins.items() if own.term in design.auto_terms and margin < _BEYOND_DOUBT]
     if doubtful and design.open_baseline:
-        located = without_changes(located.state, tuple(doubtful), no_progress)
+        located = without_changes(located, tuple(doubtful), no_progress)
     structure = located.state.structure
     structure = structure.with_design(replace(structure.design, prior=_loosened(structure)))
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]

@@ -88,7 +88,7 @@ def _fit_spliced(rows: Design, options: Options) -> Summary:
     short = replace(
         rows.with_dynamics(dynamics),
         series={name: values[kept] for name, values in rows.series.items()},
-        noise_scale=np.broadcast_to(rows.noise_scale, rows.days)[kept],
+        answer_scale=np.broadcast_to(rows.answer_scale, rows.days)[kept],
         min_period=max(2, round(rows.shortest_period * kept.size / rows.days)),
     )
 

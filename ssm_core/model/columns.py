@@ -13,6 +13,7 @@ FEWEST_AUXILIARY_DAYS = 10
 # Shares of a series' variance that other series leave unexplained. No two real items of a diary agree so closely.
 _OF_THE_OUTCOME, _OF_ANOTHER = 0.01, 1e-4
 _DAYS_PER_COLUMN = 4
+_SMALL_STEP = 0.1  # Of a value, where its scale has no steps.
 
 
 def with_columns_ready(design: Design) -> tuple[Design, list[Notice]]:
@@ -20,6 +21,7 @@ def with_columns_ready(design: Design) -> tuple[Design, list[Notice]]:
 
     Such an average lacks only its first days. The days before the series count at the column's mean.
     """
+    design = _ready_to_borrow(design) if design.prior else design
     if not design.auxiliary and not design.combinations:
         return design, []
     series, needed = dict(design.series), {name for own in design.predictors for name in design.sources(own)}
@@ -37,6 +39,29 @@ def with_columns_ready(design: Design) -> tuple[Design, list[Notice]]:
     notices += [warning("auxiliary-computed", columns=computed)] if computed else []
     series = {name: values for name, values in series.items() if name not in (*thin, *computed)}
     return replace(design, series=series, auxiliary=tuple(filter(series.__contains__, design.auxiliary))), notices
+
+
+def _ready_to_borrow(design: Design) -> Design:
+    """A silent predictor stays at one value. An outcome that never varies needs a spread.
+
+    It is fitted as if its most ordinary day's answer had been a step away, as a half is added to a table's empty cell.
+    """
+    series, silent, days = dict(design.series), design.silent_predictors, np.flatnonzero(design.fitted_days)
+    for name in silent:
+        seen = series[name][np.isfinite(series[name])]
+        series[name] = np.full(design.days, np.median(seen) if seen.size else 0.0)
+    if is_constant(design.y[days]):
+        scale, usual = design.scale(design.outcome), design.y[days[0]]
+        step = scale.step or _SMALL_STEP * abs(usual)
+        values = [series[name] for name in design.predictors if name not in silent] + [np.arange(design.days)]
+        oddness = np.nansum([((own - np.nanmean(own)) / np.nanstd(own)) ** 2 for own in values], axis=0)
+        series[design.outcome] = design.y.copy()
+        series[design.outcome][days[oddness[days].argmin()]] += step if usual + step <= scale.highest else -step
+    return replace(
+        design,
+        series=series,
+        combinations={name: own for name, own in design.combinations.items() if name not in silent},
+    )
 
 
 def _computed(design: Design, auxiliary: list[str], predictors: list[str]) -> list[str]:

@@ -17,7 +17,7 @@ class Data:
 
     series: Mapping[str, FloatArray]
     _: KW_ONLY
-    noise_scale: FloatArray | float = 1.0  # A known factor on each day's noise standard deviation.
+    answer_scale: FloatArray | float = 1.0  # A known factor on each day's error, as from the number of its answers.
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # The ends of a column's scale, as given.
     score_ends: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # Those of a sum of items.
     combinations: Mapping[str, Combination] = field(default_factory=dict)  # Predictors that are linear in other series.
@@ -28,9 +28,9 @@ class Data:
 
     @cached_property
     def moments(self) -> dict[str, tuple[float, float]]:
-        """The mean and the standard deviation of each series' observed values."""
+        """The mean and the standard deviation of each series' observed values. A constant one has the unit 1."""
         seen = {name: values[~np.isnan(values)] for name, values in self.series.items()}
-        return {name: (float(values.mean()), float(values.std())) for name, values in seen.items()}
+        return {name: (float(values.mean()), float(values.std()) or 1.0) for name, values in seen.items()}
 
     def sources(self, column: str) -> tuple[str, ...]:
         """The series that a column is made of, which may be just itself."""

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.arrays import BoolArray, FloatArray, is_constant, lagged
 from ssm_core.model.changes import Changes
 from ssm_core.model.data import Data
 from ssm_core.model.equations import Linearisation, System
@@ -15,6 +16,7 @@ from ssm_core.model.specification import Specification, Term
 
 PENALTY = 3.0  # A change's cost, times the log of the number of observed days. At 2, false breaks are common.
 _LEVEL_PENALTY = 2.4  # The same for an open baseline. A change of level is the ordinary kind, and competes with drift.
+FEWEST_TO_BORROW = 5  # Of the outcome's days, and of a predictor's.
 _SHORTEST_RECENT = 7
 _LEAST_NOISE = 0.1  # Of a typical site's variance. The drift's prior is relative to V, so V must not vanish.
 
@@ -31,7 +33,7 @@ class Approximation:
     guesses: FloatArray  # Of the state, from each answer alone. They standardise it, and start its lags.
     values: FloatArray  # The sites' means.
     variances: FloatArray  # The sites' variances, in multiples of `shock_variance`. Zero is an exact answer.
-    shock_variance: float  # Of the noise and the paths' steps together. With V alone, a path could sharpen the sites.
+    shock_variance: float  # Of all that is new on a day. With V alone, a path or an error could sharpen the sites.
     added_squares: float = 0.0  # Added to the residual sum of squares, so that the profiled V equals EP's estimate.
     noise_scale: FloatArray | float = 1.0  # Under heavy tails: a factor on each day's noise, from its weight,
     efficiency: float = 1.0  # and the share of a weighted day's information that is real.
@@ -45,19 +47,34 @@ class Approximation:
         return float(_LEAST_NOISE / np.mean(1 / variances)) if variances.all() else 0.0
 
 
+class NoisePath(NamedTuple):
+    """How the size of the noise, and of any measurement error, drifts. Arrays are (days,)."""
+
+    scale: FloatArray | float = 1.0  # A factor on the standard deviations.
+    doubt: FloatArray | float = 0.0  # The standard error of the log of each day's standard deviation.
+    chance: float = 0.0  # That it drifts at all.
+
+
 @dataclass(frozen=True)
 class Design(Specification, Data):
-    """Its own three fields belong to inference, which returns a new design whenever it finds one of them."""
+    """Its own five fields belong to inference, which returns a new design whenever it finds one of them."""
 
     _: KW_ONLY
     auto_terms: tuple[int, ...] = ()  # Those whose dynamics were selected from the data.
     found_changes: Changes = ()  # Found during that selection. A search that started afresh might miss one.
     approximation: Approximation | None = None  # None where the model is linear and Gaussian as it stands.
+    noise_path: NoisePath = NoisePath()  # noqa: RUF009 (A tuple cannot change.)
+    is_searching: bool = False  # The structure is still to be found.
 
     @classmethod
     def of(cls, data: Data, specification: Specification) -> "Design":
         parts = ((data, Data), (specification, Specification))
         return cls(**{field.name: getattr(part, field.name) for part, kind in parts for field in fields(kind)})
+
+    @property
+    def answers_are_noisy(self) -> bool:
+        """An error that may be nil waits until the structure is found. With a high carry-over, it can mimic any."""
+        return super().answers_are_noisy and not (self.is_searching and self.measurement_error is None)
 
     @property
     def open_baseline(self) -> bool:
@@ -98,6 +115,16 @@ class Design(Specification, Data):
         return self.system.incomplete if self.system else ()
 
     @property
+    def state_scale(self) -> FloatArray | float:
+        """The factor on each day's noise. A day's weight speaks of its measurement error, if the model has one."""
+        return self.noise_path.scale * (1.0 if self.answers_are_noisy else self.answer_scale)
+
+    @property
+    def error_scale(self) -> FloatArray:
+        """The factor on each day's measurement error."""
+        return np.broadcast_to(self.noise_path.scale * self.answer_scale, self.days)
+
+    @property
     def days(self) -> int:
         return self.y.size
 
@@ -127,6 +154,14 @@ class Design(Specification, Data):
         """How many differ from the commonest answer: for a rare yes, the number of those."""
         answers = self.y[self.fitted_days]
         return int(answers.size - np.unique(answers, return_counts=True)[1].max(initial=0))
+
+    @cached_property
+    def silent_predictors(self) -> tuple[str, ...]:
+        """Of someone who borrows: those that are constant, or nearly always missing. Their links are the cohort's."""
+        values = {name: self.series[name][self.fitted_days] for name in self.predictors if self.prior}
+        return tuple(
+            name for name, own in values.items() if np.isfinite(own).sum() < FEWEST_TO_BORROW or is_constant(own)
+        )
 
     @cached_property
     def hides_sign_of_lag(self) -> bool:

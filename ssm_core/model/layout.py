@@ -16,8 +16,9 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.model.changes import Changes, periods_of, row_on
 from ssm_core.model.dynamics import Drifting, Liveliness
 from ssm_core.model.prior import Normal
@@ -26,7 +27,11 @@ from ssm_core.model.specification import NOISE
 _RHO_BOUNDS = (-4.0, 4.0)  # Loose: stability is their real limit.
 _NOISE_BOUNDS = (-5.0, 5.0)
 _ERROR_BOUNDS = (-4.0, 2.5)
+# An error that nobody asked for has at most three times the noise's variance. With more, and ρ near 1, the state would
+# be a drifting baseline under another name.
+_MOST_UNASKED = float(np.log(3) / 2)
 _ERROR_START = -0.7
+_NO_ERROR, _NIL = 0.25, 0.015  # The prior probability of no measurement error, and a share that is as good as none.
 _MOST_WILD = 4
 _CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
@@ -49,6 +54,7 @@ class LayoutOptions(NamedTuple):
     offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
     drift_priors: tuple[Normal, ...] = ()  # A cohort's, about each drift's log scale.
     error_prior: Normal | None = None
+    error_may_be_nil: bool = False  # Its prior then has a lump at zero.
     has_others: bool = False
     noise_floor: float = 0.0  # As `Approximation.noise_floor`, where the sites are known.
 
@@ -107,7 +113,8 @@ class Layout:
         self._others = slice(self._error.stop, None)
         if held:
             bounds[self._drift] = [(value, value) for value in held]
-        bounds += [_NOISE_BOUNDS] * (len(self.noise_periods) - 1) + [_ERROR_BOUNDS] * has_error
+        bounds += [_NOISE_BOUNDS] * (len(self.noise_periods) - 1)
+        bounds += [(_ERROR_BOUNDS[0], _MOST_UNASKED if options.error_may_be_nil else _ERROR_BOUNDS[1])] * has_error
         bounds += [_NOISE_BOUNDS] * self.has_others
         self.bounds = np.array(bounds).reshape(-1, 2)
         # Steps of the parameters that change the likelihood by similar amounts.
@@ -164,17 +171,17 @@ class Layout:
     def step_ratio(self, points: FloatArray) -> FloatArray:
         """About a one-step error's variance over V. The data fix that variance even where V is close to zero."""
         steps = (np.exp(2 * drift.log_scale(points)) for drift in self.drifts)
-        return sum(steps, np.ones(points.shape[:-1]))
+        return sum(steps, 1 + self.error_ratio(points))
 
     def shock_ratio(self, points: FloatArray) -> FloatArray:
-        """The variance of all that is new on a day, over V: the noise, and the paths' steps."""
+        """The variance of all that is new on a day, over V: the noise, any error, and the paths' steps."""
         steps = (
             np.exp(2 * own.log_scale(points)) * own.dynamics.step_variance(own.shape(points)) for own in self.drifts
         )
-        return sum(steps, np.ones(points.shape[:-1]))
+        return sum(steps, 1 + self.error_ratio(points))
 
     def log_prior(self, points: FloatArray) -> FloatArray | float:
-        """The drifting terms' own, and flat on the error's share of the two variances.
+        """The drifting terms' own, and flat on the error's share of the two variances, but see `log_lump`.
 
         Stable lags are flat too, which leaves persistence too low by about (1 + 3ρ) / n (Kendall 1954), and by far
         more when answers are coarse or the baseline may drift. `offsets_bias` tilts it back by about as much.
@@ -186,13 +193,30 @@ class Layout:
         if self._options.error_prior:
             total = total + self._options.error_prior.log_density(points[..., self._error]).sum(axis=-1)
         elif self.has_error:
-            total = total - 2 * np.log(np.cosh(points[..., self._error])).sum(axis=-1)
+            powers = [0.5 if self._options.error_may_be_nil else 1.0, 1.0]  # Of its share, and of the noise's.
+            total = total - np.logaddexp(0.0, points[..., self._error] * [-2, 2]) @ powers
         if self._options.offsets_bias and self.lags:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
             total = total - 2 * self._options.offsets_bias * np.log(_BEYOND_ONE - np.minimum(persistence, 1.0))
         if self._options.noise_floor:  # An inverse gamma prior, since counts may have no noise beyond Poisson's.
             total = total - self._options.noise_floor * self.other_factor(points)
         return total
+
+    def log_lump(self, points: FloatArray) -> FloatArray | float:
+        """What an integral adds to `log_prior`, where the error may be nil: a lump at zero, and flat beyond.
+
+        A lump would trap an optimiser, so `log_prior` has a smooth slope in its place, which this takes out again.
+        """
+        if self._options.error_prior or not self._options.error_may_be_nil:
+            return 0.0
+        share = (ratio := self.error_ratio(points)) / (1 + ratio)
+        return np.log(
+            2 * np.sqrt(share) * ((1 - _NO_ERROR) / expit(2 * _MOST_UNASKED) + _NO_ERROR * np.exp(-share / _NIL) / _NIL)
+        )
+
+    def has_an_error(self, points: FloatArray) -> BoolArray:
+        """Whether each point's measurement error lies beyond the lump at zero."""
+        return self.error_ratio(points) > 3 * _NIL
 
     def flat(self, points: FloatArray) -> FloatArray:
         """In coordinates without plateaus. A variance hardly matters below its floor, or once it dwarfs the noise."""
@@ -230,7 +254,7 @@ class Layout:
             calm, wild = drift.dynamics.starts()[[Liveliness.CALM, Liveliness.WILD], 0]
             parameters = drift.with_log_scale(parameters, np.clip(drift.log_scale(parameters), calm, wild + 1))
         parts = self.parts(parameters)
-        return parts._replace(error=np.clip(parts.error, -1.5, 1.0)).packed()
+        return parts._replace(error=np.clip(parts.error, -1.5, _MOST_UNASKED)).packed()
 
     @property
     def _error_start(self) -> FloatArray:

@@ -1,6 +1,6 @@
 """The model that is asked for: its terms, their dynamics, its family and its priors. It holds no data."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Self
@@ -30,17 +30,21 @@ class Specification:
     terms: tuple[Term, ...]
     _: KW_ONLY
     min_period: int | None = None
-    noise: Dynamics = field(default_factory=Constant)  # Constant or periodic-stable.
+    noise: Dynamics = field(default_factory=Constant)  # Any kind but autoregressive.
     auxiliary: tuple[str, ...] = ()  # Columns that inform the gaps, and are no predictors.
     family: str = "gaussian"
-    measurement_error: bool | None = False  # None leaves it to the data.
+    measurement_error: bool | None = False  # None averages over its size, which may be close to zero.
     feedback: bool | None = None  # Whether complete predictors get an equation. None leaves it to the data.
     prior: Prior | None = None  # From a cohort. Without one, the coefficients' priors are flat.
 
     @property
     def answers_are_noisy(self) -> bool:
         """Whether the model has a measurement error. Only a lag of the outcome tells one from the noise."""
-        return bool(self.measurement_error and self.lag_terms)
+        return self.measurement_error is not False and bool(self.lag_terms)
+
+    @property
+    def noise_may_drift(self) -> bool:
+        return isinstance(self.noise, Auto | RandomWalk)
 
     @cached_property
     def predictors(self) -> tuple[str, ...]:
@@ -73,6 +77,10 @@ class Specification:
             return self
         terms = (replace(term, dynamics=dynamics.get(i, term.dynamics)) for i, term in enumerate(self.terms))
         return replace(self, terms=tuple(terms), noise=dynamics.get(NOISE, self.noise))
+
+    def centred(self, positions: Container[int], *, center: bool = True) -> Self:
+        terms = (replace(term, center=center) if row in positions else term for row, term in enumerate(self.terms))
+        return replace(self, terms=tuple(terms))
 
     def undecided(self) -> Self:
         """Makes each `auto` term constant, but for the intercept, which becomes a random walk."""

@@ -97,7 +97,10 @@ class Structure:
         is_biased = noisy or not plain or self.design.open_baseline
         tilt = is_biased * float(np.clip((self.design.telling_answers - 15) / 30, 0.0, 1.0))
         options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
-        options = options._replace(has_others=self.sites_known or self.design.has_equations)
+        options = options._replace(
+            has_others=self.sites_known or self.design.has_equations,
+            error_may_be_nil=noisy and self.design.measurement_error is None,
+        )
         if self.sites_known and self.design.approximation:
             options = options._replace(noise_floor=self.design.approximation.noise_floor)
         if self.design.prior:  # The prior on the level takes that bias away.

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray, is_constant, lagged, runs
-from ssm_core.model.design import Design
+from ssm_core.model.design import FEWEST_TO_BORROW, Design
 from ssm_core.model.dynamics import Auto, Drifting
 from ssm_core.model.equations import LONGEST_WINDOW
 from ssm_core.model.families.continuous import Censored, Gaussian, Student
@@ -15,7 +15,6 @@ from ssm_core.model.stillness import without_silent_periods
 from ssm_core.notices import Notice, Refusal, critical, warning
 
 FEWEST_DAYS = 15
-_FEWEST_TO_BORROW = 5  # Of the outcome's days, and of a predictor's.
 _FEWEST_PREDICTOR_DAYS = 10
 _FEWEST_PERIOD_DAYS = 3
 _FEWEST_PAIRS = 10
@@ -35,7 +34,7 @@ def check_support(design: Design) -> list[Notice]:
     _check_outcome(design)
     for position in (*range(len(design.terms)), NOISE):
         term = design.term(position)
-        if term.column not in (None, design.outcome):
+        if term.column not in (None, design.outcome, *design.silent_predictors):
             _check_predictor(design, position)
         if term.dynamics.given:
             _check_periods(design, position, term.dynamics.given)
@@ -44,8 +43,9 @@ def check_support(design: Design) -> list[Notice]:
 
 
 def check_noise_is_told(design: Design) -> None:
-    """A score that nearly never leaves its floor can drive its noise to zero, and then seems to fix every slope."""
-    if design.family == Censored.name and hardly_varies(design) and design.telling_answers < _FEWEST_TELLING / 2:
+    """A score that hardly ever leaves one value can drive its noise to zero, and then seems to fix every slope."""
+    is_score = design.family in (Gaussian.name, Student.name, Censored.name)
+    if design.telling_answers < (_FEWEST_TELLING / 2 if is_score and hardly_varies(design) else 1):
         raise Refusal(critical("few-telling-answers", found=design.telling_answers))
 
 
@@ -93,16 +93,16 @@ def _check_outcome(design: Design) -> None:
     found, usable = int((~np.isnan(design.y)).sum()), int(design.fitted_days.sum())
     if found == 0:
         raise Refusal(critical("empty-outcome"))
-    needed = _FEWEST_TO_BORROW if design.prior else _needed_alone(design)
+    needed = FEWEST_TO_BORROW if design.prior else _needed_alone(design)
     if usable < needed:
         raise Refusal(critical("too-few-days", found=found, needed=needed + found - usable))
-    if is_constant(fitted := design.y[design.fitted_days]):
+    if is_constant(fitted := design.y[design.fitted_days]) and not (design.prior and design.prior.priors):
         raise Refusal(critical("constant-outcome", value=fitted[0]))
 
 
 def _check_predictor(design: Design, term: int) -> None:
     values = design.values(design.terms[term])[design.fitted_days]
-    needed = _FEWEST_TO_BORROW if design.prior else _FEWEST_PREDICTOR_DAYS
+    needed = FEWEST_TO_BORROW if design.prior else _FEWEST_PREDICTOR_DAYS
     if (found := int((~np.isnan(values)).sum())) < needed:
         raise Refusal(critical("too-few-predictor-days", term, found=found, needed=needed))
     if is_constant(values):
@@ -120,7 +120,11 @@ def _check_periods(design: Design, term: int, change_points: tuple[int, ...]) ->
 def _check_collinearity(design: Design) -> None:
     """Looks at the values as given: filling gaps would hide an exact relation."""
     lags = {term: design.values(design.terms[term]) for term in design.lag_terms}
-    predictors = {index: design.values(term) for index, term in enumerate(design.terms) if index and index not in lags}
+    predictors = {
+        index: design.values(term)
+        for index, term in enumerate(design.terms)
+        if index and index not in lags and term.column not in design.silent_predictors
+    }
     outcome, sets = len(design.terms), [predictors, lags | predictors] if lags else [predictors]
     relations = [_first_relation(columns | {outcome: design.y}, design.fitted_days) for columns in sets]
     if any(relations):
@@ -149,7 +153,8 @@ def _first_relation(columns: dict[int, FloatArray], days: BoolArray) -> tuple[in
 
 
 def _gap_warnings(design: Design) -> Iterator[Notice]:
-    for column in (design.outcome, *design.predictors):
+    yield from (warning("link-from-cohort", column=column) for column in design.silent_predictors)
+    for column in (design.outcome, *(own for own in design.predictors if own not in design.silent_predictors)):
         missing = np.isnan(design.series[column])
         if column != design.outcome and (share := missing[design.fitted_days].mean()) > 0.5:
             yield warning("predictor-mostly-missing", column=column, share=share)

@@ -28,13 +28,15 @@ def boundary_cautions(structure: Structure, parameters: FloatArray) -> Iterator[
             yield remark("drift-takes-noise", drift.term)
 
 
-def choice_cautions(choices: dict[int, Choice]) -> Iterator[Notice]:
-    """The close calls of `auto`. Those that stayed constant share one notice."""
+def choice_cautions(choices: dict[int, Choice], summary: Summary) -> Iterator[Notice]:
+    """The close calls of `auto`. Those that stayed constant share one notice, unless the fit lets them drift anyway."""
     close = {term: choice for term, choice in choices.items() if choice.is_close}
     constant = [term for term, choice in close.items() if choice.dynamics == Constant.name]
     yield from (choice.notice(term) for term, choice in close.items() if term not in constant)
-    if constant:
-        yield remark("kept-constant", terms=constant)
+    if centred := [term for term, choice in choices.items() if choice.is_centred]:
+        yield logged("centred", terms=centred)
+    if held := [term for term in constant if term not in summary.variances.steps]:
+        yield remark("kept-constant", terms=held)
 
 
 def shrinkage_cautions(design: Design, coefficients: list[Coefficient]) -> Iterator[Notice]:

@@ -86,14 +86,15 @@ def _start(solved: Conditional, count: int, memory: int, rng: np.random.Generato
         weights = autoregression if autoregression.size else np.ones(1)  # Or else it is a random walk.
         persistence[-weights.size :, term], step_variances[term] = weights[::-1, None], at_unit_noise.steps[term]
     last_rows = [row_on(units.periods, term, units.structure.design.days - 1) for term in range(terms)]
+    last_noise = noise_variance * np.ravel(units.structure.design.noise_path.scale)[-1] ** 2
     return _Start(
         values=draw.values.T[last_rows],
         paths=draw.paths.T,
         series=draw.series.T,
         persistence=persistence,
         step_sd=np.sqrt(np.outer(step_variances, noise_variance)),
-        noise_sd=np.sqrt(at_unit_noise.noise[-1] * noise_variance),
-        error_variance=at_unit_noise.measurement_error * noise_variance,
+        noise_sd=np.sqrt(at_unit_noise.noise[-1] * last_noise),
+        error_variance=at_unit_noise.measurement_error * last_noise,
     )
 
 

@@ -16,9 +16,9 @@ from ssm_core.inference.posterior.mixture import even_normals
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.model.changes import row_on
 from ssm_core.model.design import Design
-from ssm_core.model.families.family import Latent
+from ssm_core.queries.expected import drawn_course, expected_answer, is_a_switch, switch_curve
 from ssm_core.queries.feedback import Feedback, Link
-from ssm_core.summary import NORMAL_SCORES, Coefficient, Summary
+from ssm_core.summary import NORMAL_SCORES, Coefficient
 
 _DRAWS = 4096
 _DAILY_DRAWS, _MOST_NUMBERS = 800, 2_000_000  # Draws times days, for a long series.
@@ -103,15 +103,19 @@ def response(
         if term in summary.paths:  # Its average can lie well below its peak.
             peak = summary.paths[term].limits(0.95)[1][start : end + 1].max()
             highest += max(peak - np.quantile(values[term], 0.975), 0.0)
-    return Response(daily, None if highest >= _UNIT_ROOT else total * (1 - shared) / np.maximum(1 - kept, 1e-9))
+    accumulated = total * (1 - shared) / np.maximum(1 - kept, 1e-9)
+    if curve := switch_curve(fit, next(term for term in terms if columns[term] in ripples)):
+        accumulated, daily = accumulated + (curve(daily) - daily).sum(axis=0), curve(daily)
+    return Response(daily, None if highest >= _UNIT_ROOT else accumulated)
 
 
 def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: Feedback) -> FloatArray:
-    """(days, draws) of the expected answer. A drifting term needs the fit's posterior."""
+    """(days, draws) of the expected answer. A drifting term or a hidden state needs the fit's posterior."""
     terms = moved_terms(design, changes, feedback)
     count = int(np.clip(_MOST_NUMBERS // design.days, 100, _DAILY_DRAWS))
-    if any(term in fit.summary.variances.steps for term in terms):
-        coefficients = _drifting_draws(fit, terms, count)
+    answer = expected_answer(fit)
+    if answer or any(term in fit.summary.variances.steps for term in terms):
+        coefficients, states = drawn_course(fit, terms, count)
     else:
         rows = [found for found in fit.summary.coefficients if found.period.term in terms]
         draws = joint_draws(fit, rows)[:, 1:]
@@ -120,45 +124,35 @@ def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: Feedback)
         for term in terms:
             own = [row for row, found in enumerate(rows) if found.period.term == term]
             coefficients[term] = draws[own].repeat([rows[row].period.length for row in own] if own[1:] else 1, axis=0)
-    return _in_answers(fit.summary, propagate(design, coefficients, changes, feedback, design.days))
+    shifts = propagate(design, coefficients, changes, feedback, design.days)
+    return answer(states + shifts) - answer(states) if answer else shifts
 
 
-def _drifting_draws(fit: Fit, terms: list[int], count: int) -> Coefficients:
-    assert fit.posterior
-    rng, parts = np.random.default_rng(_SEED), []
-    for solved, share in fit.posterior.conditionals(count):
-        draw = solved.draw(rng, solved.draw_noise_variance(rng, share))
-        parts.append(draw.values[:, solved.units.period_rows[terms]] + draw.paths[:, terms])
-    return dict(zip(terms, np.concatenate(parts).transpose(1, 2, 0), strict=True))
+def step_size(fit: Fit, design: Design, term: int, day: int) -> FloatArray:
+    """(1 + draws,) the change of a coefficient at its change point on `day`.
 
-
-def _in_answers(summary: Summary, shifts: FloatArray) -> FloatArray:
-    """Near an end of its scale, the answer moves less than the state."""
-    reading = summary.imputed.reading
-    if not reading or not isinstance(reading.family, Latent):
-        return shifts
-    family, mean, sd = reading
-    lowest, highest = np.quantile(shifts[:, :200], [0.0005, 0.9995])
-    grid = np.union1d(np.linspace(lowest, highest, 15), 0.0)
-    answers = np.array([family.moments(mean + shift / family.factor, sd)[0] for shift in grid])
-    answers = np.nan_to_num(answers - answers[np.searchsorted(grid, 0.0)])
-    return np.array([np.interp(own, grid, curve) for own, curve in zip(shifts, answers.T, strict=True)])
-
-
-def step_size(fit: Fit, term: int, day: int) -> FloatArray:
-    """(1 + draws,) the change of a coefficient at its change point on `day`."""
-    before, after = joint_draws(fit, [fit.summary.coefficient_on(term, own) for own in (day - 1, day)])
-    return after - before
+    That of the intercept is read at the predictors' means. At zero, it would mostly undo a slope's change nearby.
+    """
+    steps, weights = [(term, day)], [1.0]
+    for change in fit.summary.change_points if term == 0 else ():
+        if change.term > 0 and abs(change.day - day) < design.shortest_period and not design.terms[change.term].center:
+            steps.append((change.term, change.day))
+            weights.append(float(np.nanmean(design.values(design.terms[change.term]))))
+    rows = [fit.summary.coefficient_on(own, first + side) for own, first in steps for side in (-1, 0)]
+    return np.kron(weights, [-1.0, 1.0]) @ joint_draws(fit, rows)
 
 
 def joint_draws(fit: Fit, coefficients: list[Coefficient]) -> FloatArray:
-    """(coefficients, 1 + draws): each one's estimate, and then its draws."""
+    """(coefficients, 1 + draws): each one's estimate, and then its draws. They are in the units of the state."""
+    estimates = [found.estimate for found in coefficients]
     if posterior := fit.posterior:
         rows = [row_on(posterior.structure.periods, found.period.term, found.period.middle) for found in coefficients]
         draws = posterior.table_draws.T[rows]
+        is_switch = [is_a_switch(fit, found.period.term) for found in coefficients]
+        estimates = np.where(is_switch, draws.mean(axis=1), estimates).tolist()
     else:
         draws = _draws_from_margins(coefficients)
-    return np.column_stack([[found.estimate for found in coefficients], draws])
+    return np.column_stack([estimates, draws])
 
 
 def _draws_from_margins(coefficients: list[Coefficient]) -> FloatArray:

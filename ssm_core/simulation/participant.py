@@ -6,7 +6,7 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, interpolated
 from ssm_core.gaussian.band import autoregression
-from ssm_core.model.design import Design
+from ssm_core.model.design import Design, NoisePath
 from ssm_core.model.dynamics import Drifting
 from ssm_core.model.families.continuous import Student
 from ssm_core.model.families.family import Family, Latent
@@ -37,7 +37,7 @@ class Participant:
         series = {name: filled.get(name, self.design.series[name]) for name in self.design.predictors}
         # Any other column goes with the real outcome, and would say nothing of a simulated one.
         own = replace(self.design, series={self.design.outcome: self.design.y}, auxiliary=(), combinations={})
-        design = replace(own, series={**own.series, **series})
+        design = replace(own, series={**own.series, **series}, noise_path=summary.noise_path or NoisePath())
         estimates, lengths = zip(*((c.estimate, c.period.length) for c in summary.coefficients), strict=True)
         levels = np.repeat(estimates, lengths).reshape(len(terms), -1)
         coefficients = np.array([self._path(term, levels[term], rng) for term in terms])
@@ -45,7 +45,7 @@ class Participant:
 
         noise = summary.variances.noise[np.searchsorted(changes[NOISE], np.arange(design.days), side="right")]
         family = summary.imputed.reading.family if summary.imputed.reading else None
-        inputs = np.sqrt(noise) * design.noise_scale * _shocks(family, design.days, rng)
+        inputs = np.sqrt(noise) * design.state_scale * _shocks(family, design.days, rng)
         for index, term in enumerate(design.terms):
             centre = np.nanmean(design.series[str(term.column)]) if term.center else 0.0
             inputs += coefficients[index] * ((0.0 if index in design.lag_terms else design.values(term)) - centre)
@@ -53,7 +53,7 @@ class Participant:
         inputs[: design.first], rho[:, : design.first] = interpolated(design.y)[: design.first], 0.0
         y = autoregression(inputs, rho, design.lags)
         if summary.has_measurement_error:
-            y = y + np.sqrt(summary.variances.measurement_error) * rng.standard_normal(design.days)
+            y = y + np.sqrt(summary.variances.measurement_error) * design.error_scale * rng.standard_normal(design.days)
         if isinstance(family, Latent):
             y = family.draw(np.zeros(design.days), *family.natural(y, np.zeros(design.days)), rng)
 

@@ -146,7 +146,7 @@ def _spread(result: Result) -> Verdict:
     if not scipy.stats.levene(*parts).pvalue < _FALSE_ALARMS:
         return Verdict(remark("spread-holds"))
     spreads = [part.std() for part in parts]
-    step = remark("let-noise-step" if result.model.noise.dynamics == "constant" else "place-noise-steps")
+    step = remark("let-noise-step" if not result.model.noise.learns_changes else "place-noise-steps")
     return Verdict(warning("spread-varies", least=min(spreads), most=max(spreads)), step)
 
 

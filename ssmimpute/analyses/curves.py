@@ -48,9 +48,8 @@ def curves(result: Result) -> pd.DataFrame:
 
 def contrasts(result: Result, levers: Levers, column: str) -> list[Contrast]:
     """A low and a high day against a middling one."""
-    observed = levers.observed(column)
-    values = observed.quantile([0.5, 0.05, 0.95]).round(1 - round(np.log10(readable_amount(observed)))).to_numpy()
-    draws, lag = curve_draws(result, levers, column, values), _first_lag(result, levers.curves[column])
+    values = contrasted_values(levers.observed(column), 0.05)
+    draws, lag = curve_draws(result, levers, column, values), first_lag(result, levers.curves[column])
     return [
         Contrast(values[row], values[0], lag, *summarised(draws[row] - draws[0], result.level))
         for row in (1, 2)
@@ -58,14 +57,19 @@ def contrasts(result: Result, levers: Levers, column: str) -> list[Contrast]:
     ]
 
 
-def _first_lag(result: Result, parts: Container[str]) -> int:
+def contrasted_values(observed: pd.Series, share: float) -> np.ndarray:
+    """Rounded: the median, and the values that have that `share` of the days below and above them."""
+    return observed.quantile([0.5, share, 1 - share]).round(1 - round(np.log10(readable_amount(observed)))).to_numpy()
+
+
+def first_lag(result: Result, parts: Container[str]) -> int:
     return min(term.lag for term in result.model.terms if term.column in parts)
 
 
 def curve_draws(result: Result, levers: Levers, column: str, values: np.ndarray) -> np.ndarray:
     """(values, 1 + draws), the first at the estimates."""
     observed, parts = levers.observed(column).dropna(), levers.curves[column]
-    first = _first_lag(result, parts)
+    first = first_lag(result, parts)
     terms = {own: term for own, term in enumerate(result.model.all_terms) if term.column in parts and term.lag == first}
     shapes = [
         part_of(parts[term.column], values, observed)

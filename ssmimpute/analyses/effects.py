@@ -18,7 +18,7 @@ _ACCUMULATED = ["accumulated", "accumulated_lower", "accumulated_upper"]
 
 
 def is_indicator(values: pd.Series) -> bool:
-    return bool(values.dropna().isin([0, 1]).all())
+    return bool(values.count() and values.dropna().isin([0, 1]).all())
 
 
 def mostly_borrowed(result: Result) -> set[str]:
@@ -29,7 +29,7 @@ def mostly_borrowed(result: Result) -> set[str]:
 
 def readable_amount(values: pd.Series) -> float:
     """The highest power of ten within two standard deviations. For counts and indicators, at least 1."""
-    amount = 10.0 ** np.floor(np.log10(2 * values.std()))
+    amount = 10.0 ** np.floor(np.log10(2 * values.std())) if values.std() > 0 else 1.0
     return float(max(amount, 1.0) if (values.dropna() % 1 == 0).all() else amount)
 
 

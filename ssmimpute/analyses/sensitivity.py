@@ -37,7 +37,7 @@ def sensitivity(
     )
     grid = np.unique([0.0, *grid])
     tables, converged = shifted_coefficients(
-        summary, design_of(result.data, result.settled_model), grid, progress or no_progress
+        result._fit, design_of(result.data, result.settled_model), grid, progress or no_progress
     )
     base, parts = result.coefficients, []
     for delta, table in zip(grid, tables, strict=True):

@@ -38,7 +38,7 @@ def parser() -> argparse.ArgumentParser:
         "--out", type=Path, metavar="DIR", help="for tables and a report; the same command resumes from it"
     )
     cohort.add_argument(
-        "--borrow", action="store_true", help="take each fit's priors from the cohort; for short series"
+        "--borrow", action=argparse.BooleanOptionalAction, default=True, help="take each fit's priors from the cohort"
     )
     cohort.add_argument(
         "--moderators", type=_names, default=(), metavar="A,B", help="columns, such as an arm, that tell who differs"

@@ -24,7 +24,7 @@ def _data_of(data: Prepared, model: Model) -> core.Data:
     series, (combinations, sources) = data.series, combinations_of(data, model)
     return core.Data(
         sources | {column: series[column] for column in model.columns},
-        noise_scale=noise_scale(data, model),
+        answer_scale=answer_scale(data, model),
         bounds=data.bounds,
         score_ends=score_ends(model),
         combinations=combinations,
@@ -73,7 +73,7 @@ def score_ends(model: Model) -> dict[str, tuple[float, float]]:
     return ends
 
 
-def noise_scale(data: Prepared, model: Model) -> FloatArray | float:
+def answer_scale(data: Prepared, model: Model) -> FloatArray | float:
     """Relative to a day with the median number of answers, which a missing day is taken to be."""
     if not model.data.weight_by_count:
         return 1.0

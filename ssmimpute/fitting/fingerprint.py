@@ -14,7 +14,7 @@ import scipy
 import ssm_core
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.combinations import combinations_of
-from ssmimpute.fitting.design import noise_scale, score_ends
+from ssmimpute.fitting.design import answer_scale, score_ends
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.file import to_dict
 from ssmimpute.model.spec import Model
@@ -57,4 +57,4 @@ def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
         astuple(settings),
         data.prior.to_json() if data.prior and settings.method == "exact" else None,
     ]
-    return key_of(facts, np.nan_to_num(values, nan=np.inf), np.asarray(noise_scale(data, model), dtype="<f8"))[:16]
+    return key_of(facts, np.nan_to_num(values, nan=np.inf), np.asarray(answer_scale(data, model), dtype="<f8"))[:16]

@@ -71,4 +71,4 @@ def with_auto_chosen(data: Prepared, progress: Progress) -> Model:
         return data.model
     with data.scope.wording_refusals():
         choices = choose(design_of(data, data.model), within(progress, 0.0, 0.0))
-    return with_choices(data.model, {term: choice.dynamics for term, choice in choices.items()})
+    return with_choices(data.model, choices)

@@ -12,12 +12,15 @@ from warnings import warn
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from scipy.special import ndtri
 
 from ssm_core import (
     NOISE,
     Band,
+    Choice,
     Fit,
     FloatArray,
+    NoisePath,
     Notice,
     Options,
     PeriodicStable,
@@ -52,6 +55,7 @@ TABLES = (
     "trajectories",
     "filtered",
     "variances",
+    "noise",
     "iterations",
     "change_points",
     "change_probability",
@@ -62,6 +66,9 @@ TABLES = (
     "predictions",
     "dynamics",
     "diagnostics",
+)
+CLEARLY_THERE = (
+    0.95  # The probability from which an `auto` drift of the noise, or error, counts. The fit allows for less.
 )
 _TERM_COLUMNS = ["term", "column", "lag"]
 _TEXT = pd.StringDtype("pyarrow", np.nan)
@@ -170,9 +177,12 @@ class Result:
 
     @cached_property
     def chosen_model(self) -> Model:
-        """The model with each `auto` replaced by what it chose."""
-        model = with_choices(self.model, {term: choice.dynamics for term, choice in self._summary.choices.items()})
-        noisy = self._summary.has_measurement_error if model.measurement_error == "auto" else model.measurement_error
+        """The model with each `auto` replaced by what it chose. A measurement error is averaged over, so it stays."""
+        model = with_choices(self.model, self._summary.choices)
+        if model.noise.dynamics == "auto":
+            drifts = (path := self._summary.noise_path) and path.chance > CLEARLY_THERE
+            model = with_choices(model, {NOISE: Choice("random-walk" if drifts else "constant", {}, {})})
+        noisy = model.measurement_error if self._summary.has_measurement_error else model.measurement_error is True
         model = replace(model, family=self.family, measurement_error=noisy)
         jumped = any(change.term == 0 and np.isfinite(change.threshold) for change in self._summary.change_points)
         return with_change_points(model, 0, [*model.intercept.given_times, LEARNED]) if jumped else model
@@ -266,6 +276,20 @@ class Result:
         if self._summary.has_measurement_error:
             rows.append({"term": "measurement error", **whole, "estimate": found.measurement_error})
         return self._dated(pd.DataFrame(rows), "start", "end")
+
+    @handed_out
+    def noise(self) -> pd.DataFrame:
+        """Each day's standard deviation of the noise and any measurement error together. Only a drift has a band."""
+        summary, days = self._summary, np.arange(self.data.calendar.size)
+        starts = [change.day for change in summary.change_points if change.term == NOISE]
+        variances = (
+            summary.variances.noise[np.searchsorted(starts, days, "right")] + summary.variances.measurement_error
+        )
+        scale, doubt, _ = summary.noise_path or NoisePath()
+        sd, reach = np.sqrt(variances) * scale, np.exp(ndtri((1 + self.level) / 2) * doubt)
+        return pd.DataFrame(
+            {"time": self.data.calendar.index, "estimate": sd, "lower": sd / reach, "upper": sd * reach}
+        )
 
     @handed_out
     def iterations(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from ssm_core import NOISE
+from ssm_core import NOISE, Choice
 from ssmimpute.model.choices import Derived, Join
 from ssmimpute.model.spec import DRIFTING, LEARNED, MAX_LAG, Model, Term
 
@@ -55,11 +55,11 @@ def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:
     return model
 
 
-def with_choices(model: Model, chosen: Mapping[int, str]) -> Model:
+def with_choices(model: Model, choices: Mapping[int, Choice]) -> Model:
     """Replaces `auto` by the kinds that it chose. Given dates stay."""
-    for position, kind in chosen.items():
-        asked = model.term(position)
-        model = with_term_changed(model, position, dynamics=kind)
+    for position, choice in choices.items():
+        asked, kind = model.term(position), choice.dynamics
+        model = with_term_changed(model, position, dynamics=kind, center=asked.center or choice.is_centred)
         if kind in DRIFTING:
             model = with_term_changed(model, position, change_points=asked.change_points)
         elif asked.given_times:
@@ -68,11 +68,19 @@ def with_choices(model: Model, chosen: Mapping[int, str]) -> Model:
 
 
 def with_all_dynamics(model: Model, kind: str) -> Model:
-    """The noise follows only to constant, which is the one kind here that it shares."""
+    """The noise follows only to constant and to `auto`."""
     positions = list(range(len(model.all_terms)))
-    if kind == "constant":
+    if kind in ("constant", "auto"):
         positions.append(NOISE)
     return with_dynamics(model, dict.fromkeys(positions, kind))
+
+
+def plainly_read(model: Model) -> Model:
+    """With what `auto` means for every method but `exact`: a Gaussian family, a constant noise, and exact answers."""
+    if model.noise.dynamics == "auto":
+        model = with_choices(model, {NOISE: Choice("constant", {}, {})})
+    family = "gaussian" if model.family == "auto" else model.family
+    return replace(model, family=family, measurement_error=model.measurement_error is True)
 
 
 def without_term(model: Model, position: int) -> Model:

@@ -9,12 +9,14 @@ from typing import Any, cast
 
 import tomli_w
 
-from ssm_core import SSMImputeError
+from ssm_core import AUTO, SSMImputeError
 from ssmimpute.decoding import decode, read_bytes
 from ssmimpute.model.checks import built, check_keys
 from ssmimpute.model.spec import INTERCEPT, NOISE, Model, Term
 
-VERSION = 1
+VERSION = 2
+# What a key that version 1 left out stood for.
+_DEFAULTS_OF_1 = {INTERCEPT: "constant", NOISE: "constant", "family": "gaussian", "measurement_error": False}
 _OPTIONS = ("family", "measurement_error", "feedback", "auxiliary")
 
 
@@ -83,9 +85,11 @@ def _defaults(kind: Any) -> dict[str, Any]:
 def _from_dict(source: Mapping[str, Any]) -> Model:
     keys = dict(source)
     version = keys.pop("version", VERSION)
-    if str(version) != str(VERSION):
+    if is_of_1 := str(version) == "1":
+        keys = _DEFAULTS_OF_1 | keys
+    elif str(version) != str(VERSION):
         raise SSMImputeError(
-            f"The model file has version {version!r}, and this SSMimpute reads version {VERSION}. "
+            f"The model file has version {version!r}, and this SSMimpute reads versions 1 and {VERSION}. "
             "Correct the version, or update SSMimpute."
         )
     check_keys(keys, ["version", *_names(Model)], "the model", required=["outcome"])
@@ -97,7 +101,7 @@ def _from_dict(source: Mapping[str, Any]) -> Model:
     for name in (INTERCEPT, NOISE):
         if isinstance(keys.get(name), Mapping):
             check_keys(keys[name], _names(Term), f"the {name}")
-            keys[name] = Term(**{"column": name, **keys[name]})
+            keys[name] = Term(**{"column": name, "dynamics": "constant" if is_of_1 else AUTO, **keys[name]})
     return Model(**keys)
 
 

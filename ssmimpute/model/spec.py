@@ -20,7 +20,7 @@ from ssmimpute.model.choices import DataChoices
 
 INTERCEPT = "intercept"
 NOISE = "noise"
-NOISE_DYNAMICS = ("constant", "periodic-stable")
+NOISE_DYNAMICS = ("constant", "random-walk", "periodic-stable", AUTO)
 DYNAMICS = tuple(KINDS)
 DRIFTING = tuple(name for name, kind in KINDS.items() if issubclass(kind, Drifting))
 FAMILY_NAMES = (*FAMILIES, AUTO)
@@ -80,13 +80,13 @@ class Model:
 
     outcome: str
     terms: tuple[Term, ...] = ()
-    intercept: Term = field(default_factory=lambda: Term(INTERCEPT))
+    intercept: Term = field(default_factory=lambda: Term(INTERCEPT, dynamics=AUTO))
     time: str | None = None
-    noise: Term = field(default_factory=lambda: Term(NOISE))
+    noise: Term = field(default_factory=lambda: Term(NOISE, dynamics=AUTO))
     min_period: int | None = None
     data: DataChoices = field(default_factory=DataChoices)
-    family: str = "gaussian"
-    measurement_error: bool | str = False
+    family: str = AUTO
+    measurement_error: bool | str = AUTO
     feedback: bool | str = AUTO
     auxiliary: tuple[str, ...] = ()
 
@@ -140,10 +140,10 @@ class Model:
 
     @classmethod
     def default(cls, outcome: str, predictors: Sequence[str] | None = (), *, time: str | None = None) -> "Model":
-        """An intercept, yesterday's outcome and each same-day predictor, with dynamics and family left to `auto`."""
+        """An intercept, yesterday's outcome and each same-day predictor, with their dynamics left to `auto` too."""
         names = [predictors] if isinstance(predictors, str) else [] if predictors is None else predictors
         terms = (Term(outcome, 1, "auto"), *(Term(name, 0, "auto") for name in names))
-        return cls(outcome, terms, Term(INTERCEPT, dynamics="auto"), time, family=AUTO)
+        return cls(outcome, terms, time=time)
 
     @classmethod
     def load(cls, source: "ModelSource") -> "Model":
@@ -161,7 +161,7 @@ class Model:
     def _check_terms(self) -> None:
         if INTERCEPT in self.columns:
             raise SSMImputeError(f"The name '{INTERCEPT}' is kept for the model's own intercept. Rename that column.")
-        if NOISE in self.columns and self.noise.dynamics != "constant":
+        if NOISE in self.columns and (self.noise.given_times or self.noise.learns_changes):
             raise SSMImputeError(
                 f"A column named '{NOISE}' would be confused with the changing noise. Rename that column."
             )

@@ -15,6 +15,7 @@ from ssmimpute.present.description import term_in_words
 from ssmimpute.present.display import Display, plainly
 from ssmimpute.present.tables import with_errors
 
+_SWITCHED = {True: "on", False: "off", "auto": "auto"}
 _VERBS = {
     "constant": "the same",
     "random-walk": "drifts",
@@ -81,7 +82,7 @@ def differences(result: Result, other: Result) -> list[str]:
     settings: dict[str, Callable[[Result], object]] = {
         "method": lambda own: own.method,
         "family": lambda own: own.family,
-        "measurement error": lambda own: "on" if own.chosen_model.measurement_error else "off",
+        "measurement error": lambda own: _SWITCHED[own.chosen_model.measurement_error],
         "feedback": lambda own: str(own.model.feedback).lower(),
         "auxiliary columns": lambda own: listed(own.model.auxiliary) if own.model.auxiliary else "none",
         "shortest period": lambda own: own.model.min_period or "auto",

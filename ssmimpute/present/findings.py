@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ssm_core import NOISE, ChangePoint, step_size, time_average
+from ssm_core import NOISE, ChangePoint, answers_carry_over, step_size, time_average
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.curves import Contrast, contrasts
 from ssmimpute.analyses.effects import effects, fading, is_indicator, mostly_borrowed, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
 from ssmimpute.data.levers import Levers
+from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.phrases import capitalised, counted, readable
@@ -117,6 +118,10 @@ class _Words:
                 )
             else:
                 text = f"there is no clear evidence that {self.outcome} carries over {later} {interval}."
+            if clear and (own := answers_carry_over(self.result._fit)) is not None and abs(row.estimate - own) > 0.1:
+                text += f" That is of the lasting part of an answer. Of a single answer, about {own:.0%} carries over."
+            if any(notice.code == "rests-on-cohort" for notice in self.result._notices):
+                text += f" {MOSTLY_BORROWED}"
             rows.append(("Carry-over", clear, capitalised(when + text)))
         for term in (term for term in self.model.terms if term.column == self.outcome):
             rows += self._changes(term.label, "Carry-over", "The carry-over") + self._drift(
@@ -134,9 +139,22 @@ class _Words:
                     f"The baseline of {self.outcome} may move over time. The other findings allow for that.",
                 )
             )
+        if self.model.noise.dynamics == "random-walk":
+            rows.append(self._noise_drift())
         if self.model.noise.dynamics != "constant":
             rows += self._changes("noise", "Baseline", f"The size of the unexplained swings in {self.outcome}")
         return rows
+
+    def _noise_drift(self) -> _Row:
+        path, subject = self.result.noise, f"The size of the unexplained swings in {self.outcome}"
+        calm, wild = path.loc[path["estimate"].idxmin()], path.loc[path["estimate"].idxmax()]
+        if calm["upper"] >= wild["lower"]:
+            return "Baseline", False, f"{subject} may move over time. The bands allow for that."
+        text = (
+            f"{subject} moves over time. They were largest around {self._day(wild['time'])}, about "
+            f"{wild['estimate'] / calm['estimate']:.1f} times as large as around {self._day(calm['time'])}."
+        )
+        return "Baseline", True, text
 
     def _effect(self, column: str, row: Any, *, several: bool) -> _Row:
         when = self._when(row) if several else ""
@@ -261,10 +279,10 @@ class _Words:
         """By how much, where the periods' own sentences do not say, and whether the periods clearly differ."""
         summary = self.result._summary
         if change.term == NOISE:
-            period = sum(other.term == NOISE and other.day < change.day for other in summary.change_points)
-            before, after = np.sqrt(summary.variances.noise[period : period + 2])
+            before, after = self.result.noise["estimate"][change.day - 1 : change.day + 1]
             return f" Their standard deviation went from {readable(before)} to {self.measure.amount(after)}.", False
-        size, lower, upper = summarised(step_size(self.result._fit, change.term, change.day), self.result.level)
+        draws = step_size(self.result._fit, design_of(self.result.data, self.model), change.term, change.day)
+        size, lower, upper = summarised(draws, self.result.level)
         learned = (
             change.term not in summary.unidentified
             or not summary.unidentified[change.term][change.day - 1 : change.day + 1].any()

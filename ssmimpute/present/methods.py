@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.fitting.result import Result
+from ssmimpute.model.editing import plainly_read
 from ssmimpute.model.spec import Model
 from ssmimpute.present.description import equation
 from ssmimpute.present.tables import percent
@@ -36,7 +37,8 @@ def fit_methods(result: Result) -> str:
 
 
 def cohort_methods(cohort: Cohort) -> str:
-    model = replace(cohort.model, family=next((own.family for own in cohort.results.values()), cohort.model.family))
+    model = cohort.model if cohort.method == "exact" else plainly_read(cohort.model)
+    model = replace(model, family=next((own.family for own in cohort.results.values()), cohort.model.family))
     return (
         f"{_fitted(model, cohort.method)} {_BORROWING if cohort.borrowed else _ALONE} Each coefficient's "
         "average over a participant's follow-up then entered a random-effects summary: τ by REML with a Q-profile "
@@ -61,7 +63,9 @@ def _fitted(model: Model, method: str) -> str:
 
 def _reading(model: Model) -> str:
     parts = [] if model.family == "gaussian" else [f"in the {model.family} family"]
-    parts += ["with an error of measurement"] if model.measurement_error is True else []
+    parts += {True: ["with an error of measurement"], "auto": ["with a possible error of measurement"]}.get(
+        model.measurement_error, []
+    )
     return f"The equation describes a hidden state, which the answers read {' and '.join(parts)}. " if parts else ""
 
 

@@ -85,7 +85,7 @@ class Rows:
         if result._fitted_model.term(own).dynamics != "constant":
             return "", ""
         if own == NOISE:
-            return readable(result._summary.variances.noise[0] ** 0.5), "standard deviation"
+            return readable(result.noise["estimate"].mean()), "standard deviation"
         found = result._summary.coefficient_on(own, 0)
         lower, upper = map(readable, found.limits(result.level))
         return readable(found.estimate), f"({lower} to {upper})"
@@ -102,6 +102,8 @@ class Rows:
                 doubts = [*["may drift"] * is_open, *["a close call"] * choice.is_close]
                 return ", ".join([f"{verb}: {SHORT_DYNAMICS[choice.dynamics]}", *doubts])
         result, own = self.views.result, self._in(self.views.result, position)
+        if result and position == NOISE and term.dynamics == result.model.noise.dynamics == "auto":
+            return f"chose: {SHORT_DYNAMICS[result.chosen_model.noise.dynamics]}"
         was_searched = (
             result and own is not None and result.model.term(own) == term and term.dynamics == "periodic-stable"
         )

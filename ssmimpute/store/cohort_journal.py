@@ -26,14 +26,14 @@ def fit_cohort(
     level: float = 0.95,
     imputations: int = 20,
     *,
-    borrow: bool = False,
+    borrow: bool = True,
     moderators: Sequence[str] = (),
     workers: int | None = None,
     scheduler: str | None = None,
     resume: Resume = None,
     progress: Progress | None = None,
 ) -> Cohort:
-    """Gives each participant the result that `fit` would, or the reason why there is none, and summarises them.
+    """Gives each participant a result, or the reason why there is none, and summarises them.
 
     Args:
         source: A long table or file, a list of tables or files, a zip, a folder, or a dict from names to tables.
@@ -42,7 +42,7 @@ def fit_cohort(
         seed: Fixes every random draw.
         level: The probability that each interval holds.
         imputations: How many completed series to draw.
-        borrow: Gives each fit its priors from the others instead, which short series need. Only for "exact".
+        borrow: Gives each fit by "exact" its priors from the others. If false, each is what `fit` would give.
         moderators: Columns with one value for each participant, such as an arm, that may explain how they differ.
         workers: How many processes to use. By default, one for each core.
         scheduler: The address of a Dask cluster to use instead. Any data are sent there.

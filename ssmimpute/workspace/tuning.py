@@ -122,7 +122,7 @@ def _with_choices_of(model: Model, result: Result, is_open: Callable[[str], bool
             chosen, given = result.chosen_model.term(position), model.term(position).given_times
             if position == 0 and chosen.dynamics == "constant":
                 chosen = result._fitted_model.intercept
-            model = editing.with_dynamics(model, {position: chosen.dynamics})
+            model = editing.with_term_changed(model, position, dynamics=chosen.dynamics, center=chosen.center)
             if given or chosen.dynamics in DRIFTING:
                 model = editing.with_change_points(model, position, [*given, *[LEARNED] * chosen.learns_changes])
     return model

@@ -44,7 +44,8 @@ def compare_methods(visit: Visit) -> None:
             return
         st.dataframe(hold_out_table(scores).map(discreet), hide_index=True, height="content", key="hold-out")
         st.caption(
-            "A rival imputes the same way under either analysis, so it has one row. Complete cases impute nothing."
+            "A rival imputes the same way under either analysis, so it has one row. Complete cases impute nothing. "
+            "Exact keeps what only it has: a family, a drifting noise and a measurement error."
         )
         download_table("Hold-out scores", "hold-out", lambda: scores)
     elif (runs := visit.work.computed("methods", identity)) is None:
@@ -56,6 +57,11 @@ def compare_methods(visit: Visit) -> None:
 
 def _show_runs(visit: Visit, analysis: Analysis, runs: Runs, view: str) -> None:
     show_warnings(method_cautions(runs, on_screen(visit)))
+    if next(iter(runs.values())).model != analysis.prepared().model:
+        st.caption(
+            "Every method fits the same plain model here, so they differ only in how they treat the gaps. "
+            "Your own fit also has what Auto gives the exact method, so its numbers may differ."
+        )
     named = replace(runs, _results={name: plain(visit, result) for name, result in runs.items()})
     if view == "Table":
         st.dataframe(side_by_side_table(named), hide_index=True, height="content")

@@ -15,7 +15,7 @@ from ssmimpute.present.description import FAMILIES_IN_WORDS, METHODS_IN_WORDS, c
 from ssmimpute.workspace import choosing, cohorts, opening
 from ssmimpute.workspace.analysis import Analysis
 
-_THREE_WAYS = {"No": False, "Yes": True, "If it fits better": "auto"}
+_THREE_WAYS = {"No": False, "Yes": True, "Let the data tell": "auto"}
 _OPTIONS = {
     "measurement_error": (
         "Measurement error",

@@ -32,6 +32,9 @@ from ssm_core.model.structure import Structure
 
 MAX_ROUNDS = 60
 _DAMPING = 0.8
+_STEEPEST_FALL = (
+    0.05  # Of the shocks' variance in one sweep. With hardly any exact answers, its update can overshoot zero.
+)
 _TOLERANCE, _ACCEPTED = 0.01, 0.05  # On the largest move of a state, in standard deviations of the noise.
 # Each inexact answer also pulls the state toward its first guess, with this share of the guesses' own precision.
 # Otherwise a period of nothing but "no", or of zeros, would have no lower limit.
@@ -180,4 +183,4 @@ class _Sweep:
             (mean, sd), site = self._cavity, old.variances[free] * old.shock_variance
             squares -= old.shock_variance * float(site @ ((old.values[free] - mean) / (site + sd**2)) ** 2)
             dof -= float(site @ (1 / (site + sd**2)))
-        return float(max(squares / max(dof, 1.0), old.noise_floor * old.shock_variance))
+        return float(max(squares / max(dof, 1.0), max(old.noise_floor, _STEEPEST_FALL) * old.shock_variance))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ssm_core.inference.approximation.pilots import fitted_pilot, pilot_of
-from ssm_core.inference.approximation.tails import tail_evidence
+from ssm_core.inference.approximation.tails import has_heavy_tails, is_mostly_tied
 from ssm_core.inference.posterior import build
 from ssm_core.inference.structure.modes import refined
 from ssm_core.inference.structure.search import Searcher, State
@@ -22,14 +22,12 @@ from ssm_core.progress import Progress
 
 # In twice the log likelihood ratio. An error's variance is zero under the null, which halves the chance: 1 in 50.
 ERROR_EVIDENCE = 4.2
-_TAIL_MARGIN = 3.0  # Beyond log n.
-_MOST_TIED = 0.4  # Where one answer is this common, every other would count as wild.
 
 
 def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:
-    """Selects the family and the measurement error, and finds a first approximation. It also gives the reasons.
+    """Selects the family, and finds a first approximation. It also gives the reasons.
 
-    Exact Gaussian answers that need no other equation leave it as it is.
+    Gaussian answers that need no other equation get none.
     """
     answers, scale, notices = design.y[~np.isnan(design.y)], design.scale(design.outcome), list[Notice]()
     searcher = Searcher(prior=True, check_in=partial(progress, 0.0, "Modelling the series together"))
@@ -37,8 +35,8 @@ def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[
 
     def read_as(name: str, given: Design = design) -> Design:
         family = starting_family(name, answers, scale, borrows=bool(given.prior))
-        given = replace(given, family=name)
-        own = system if _is_needed(system, given) else None
+        own = system if _is_needed(system, replace(given, family=name, is_searching=False)) else None
+        given = replace(given, family=name, is_searching=True)
         if own is None and name == Gaussian.name:
             return given
         pilot = fitted_pilot(given, family, own, progress).structure.design
@@ -47,7 +45,7 @@ def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[
     if design.family == AUTO:
         name, reason = family_for(answers, scale)
         design = read_as(name)
-        if name == Gaussian.name and _has_heavy_tails(design, searcher):
+        if name == Gaussian.name and _keeps_heavy_tails(design, searcher):
             design, reason = read_as(Student.name), remark("chose-student")
         notices.append(reason)
     else:
@@ -57,11 +55,7 @@ def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[
     predictors = (name for name in system.columns if name not in design.auxiliary and design.feedback is not False)
     if responding := clearly_responding(design, predictors):
         notices.append((logged if design.feedback else remark)("feedback", columns=responding))
-    if design.measurement_error is None:
-        evidence = error_evidence(searcher.afresh(Structure.of(pilot_of(design)))) if design.lag_terms else 0.0
-        design = replace(design, measurement_error=evidence > ERROR_EVIDENCE)
-        notices.append(remark("chose-error") if design.measurement_error else logged("chose-no-error"))
-    elif design.measurement_error and not design.lag_terms:
+    if design.measurement_error and not design.lag_terms:
         notices.append(remark("error-needs-lag"))
     return design, notices
 
@@ -77,7 +71,7 @@ def error_evidence(state: State) -> float:
 
 def _is_needed(system: System, design: Design) -> bool:
     """Where nothing is hidden, the likelihood falls apart into one regression for each equation."""
-    is_exact = design.family in (Gaussian.name, Student.name) and design.measurement_error is False
+    is_exact = design.family in (Gaussian.name, Student.name) and not design.answers_are_noisy
     is_hidden = not is_exact or np.isnan(design.y).any() or system.missing.any()
     return bool(is_hidden and (system.equations or system.terms))
 
@@ -92,14 +86,13 @@ def _searched_pilot(design: Design) -> Design:
     return pilot.with_dynamics(kinds)
 
 
-def _has_heavy_tails(design: Design, searcher: Searcher) -> bool:
+def _keeps_heavy_tails(design: Design, searcher: Searcher) -> bool:
     """A jump that the model lacks looks like a wild day, so the tails must outlast a search for jumps."""
-    counts, needed = np.unique(design.y[design.fitted_days], return_counts=True)[1], design.log_days + _TAIL_MARGIN
-    if counts.max() > _MOST_TIED * counts.sum():
+    if is_mostly_tied(design.y[design.fitted_days]):
         return False
 
     def heavy(state: State) -> bool:
-        return tail_evidence(design, build.regression(state.structure, state.parameters)) > needed
+        return has_heavy_tails(design, build.regression(state.structure, state.parameters))
 
     state = refined(searcher.afresh(Structure.of(_searched_pilot(design))))
     return heavy(state) and heavy(searcher.search(state, most_steps=6).final)

@@ -1,5 +1,6 @@
 """Heavy tails as weights on the noise. An answered day and the gap before it share one."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,9 @@ from ssm_core.model.design import Design
 from ssm_core.model.families.continuous import Student
 
 _DOFS = np.geomspace(2.8, 40, 24)[:, None]  # Nearer 2, the variance would hang on the last digit.
+_FAR, _LOPSIDED = 2.0, 2.3  # In median distances; in standard errors, which a few wild days cannot reach.
+_MARGIN = 3.0  # Beyond log n, in twice the log likelihood ratio.
+_MOST_TIED, _FEWEST_PAIRS = 0.4, 10
 _WILD = 5.0  # In robust standard deviations from the median.
 
 
@@ -24,11 +28,41 @@ def first_scales(design: Design) -> FloatArray:
     return on_each_day(design, np.maximum(excess, np.append(1.0, excess[:-1])))
 
 
-def tail_evidence(design: Design, regression: Regression) -> float:
-    """Twice the log likelihood ratio of Student's t to the normal, for the residuals of a fit without weights."""
-    squares = squared_residuals(design, regression)
+def has_heavy_tails(design: Design, regression: Regression) -> bool:
+    """In the residuals of a fit without weights."""
+    signs = np.sign(regression.residuals()[design.fitted_days])
+    return _are_heavy(signs * np.sqrt(squared_residuals(design, regression)))
+
+
+def pooled_tails_are_heavy(series: Iterable[FloatArray]) -> bool:
+    """In what the day before leaves of several people's answers, each in their own standard deviations."""
+    pooled = [np.empty(0)]
+    for answers in series:
+        pairs = np.array([answers[1:], answers[:-1]])
+        pairs = pairs[:, ~np.isnan(pairs).any(axis=0)]
+        if pairs.shape[1] >= _FEWEST_PAIRS and not is_mostly_tied(pairs[0]):
+            today, yesterday = pairs - pairs.mean(axis=1, keepdims=True)
+            left = today - yesterday * (today @ yesterday) / (yesterday @ yesterday)
+            pooled.append(left / (left.std() or 1.0))
+    return len(pooled) > 1 and _are_heavy(np.concatenate(pooled))
+
+
+def is_mostly_tied(answers: FloatArray) -> bool:
+    """Where one answer is so common, every other would count as wild."""
+    return bool(np.unique(answers, return_counts=True)[1].max() > _MOST_TIED * answers.size)
+
+
+def _are_heavy(residuals: FloatArray) -> bool:
+    """Student's t must fit clearly better than the normal, and both tails must be heavy.
+
+    Where many days lie far out on one side, it would set those aside, and so miss the outcome's mean.
+    """
+    squares, centred = residuals**2, residuals - np.median(residuals)
     normal = -squares.size / 2 * (1 + np.log(2 * np.pi * squares.mean()))
-    return float(2 * (_log_likelihoods(squares).max() - normal))
+    reach = _FAR * np.median(np.abs(centred))
+    beyond = centred - np.clip(centred, -reach, reach)
+    is_lopsided = abs(beyond.sum()) > _LOPSIDED * np.linalg.norm(beyond)
+    return bool(2 * (_log_likelihoods(squares).max() - normal) > np.log(squares.size) + _MARGIN and not is_lopsided)
 
 
 def reweighted(design: Design, family: Student, regression: Regression, variance: float) -> tuple[Student, FloatArray]:

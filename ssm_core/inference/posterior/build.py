@@ -53,7 +53,7 @@ def models(
         opening_mean=data.opening_mean,
         opening_variance=structure.opening_ratio * step_ratio,
         offset=offset,
-        noise_scale=layout.noise_scale(points) * design.noise_scale,
+        noise_scale=layout.noise_scale(points) * design.state_scale,
     )
     if approximation := design.approximation:
         batch = batch._replace(noise_scale=batch.noise_scale * approximation.noise_scale)
@@ -66,7 +66,7 @@ def models(
         )
     if structure.states_known or not (approximation or layout.has_error):
         return batch
-    inexact = layout.error_ratio(points)[:, None] * ~np.isnan(design.y)
+    inexact = layout.error_ratio(points)[:, None] * (design.error_scale**2 * ~np.isnan(design.y))
     if approximation:
         shocks = structure.site_ratio(points)
         inexact = inexact + shocks[:, None] * approximation.variances

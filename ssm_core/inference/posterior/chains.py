@@ -2,7 +2,7 @@
 
 Two banded draws alternate: the gaps given the lag coefficients, then all coefficients given the
 completed series. The variance ratios move by Metropolis steps, with the coefficients integrated out.
-That of a measurement error stays at its mode, since drawn states would all but fix it.
+Drawn states would all but fix a measurement error, so it moves with the states integrated out, together with ρ and V.
 """
 
 from contextlib import suppress
@@ -48,7 +48,13 @@ class Chains:
         self._system = structure.design.system
         self._layout, self._lag_terms = units.structure.layout, list(structure.lag_terms)
         self._lag_rows = [row for row, period in enumerate(units.periods) if period.term in self._lag_terms]
-        self._drifting, self._readings = [drift.term for drift in self._layout.drifts], build.model(structure, mode)
+        self._drifting = [drift.term for drift in self._layout.drifts]
+        self._readings = build.models(structure, np.tile(mode, (CHAINS, 1)))
+        if self._layout.has_error:
+            places = structure.layout.parts(np.arange(mode.size, dtype=float))
+            self._with_error = np.hstack([places.rho, places.error]).astype(int)
+            root = curvature_root(Objective(structure, prior=True), mode)[self._with_error]
+            self._error_root = np.linalg.cholesky(root @ root.T) * 2.4 / np.sqrt(self._with_error.size)
 
         start = Conditional(dates.reported, mode, lag_paths=np.zeros((len(self._lag_terms), structure.design.days)))
         self._series = start.draw(rng, np.full(CHAINS, start.regression.noise_variance)).series
@@ -84,6 +90,7 @@ class Chains:
         changes, paths = [units.structure.changes] * CHAINS, self._paths(units, values, drifts)
         step = Step(parameters, drifts[:, self._lag_terms], changes, table, paths, self._series, noise_variance)
         with suppress(np.linalg.LinAlgError):  # So explosive that its draw would be refused.
+            step = self._move_error(step) if layout.has_error else step
             draw, is_tame = self._gaps(self._dates.reported, step)
             self._series = np.where(is_tame[:, None, None], draw.series, self._series)
             step = step._replace(series=self._series)
@@ -124,7 +131,7 @@ class Chains:
         tries, self._steps = (size + 2) // 2, self._steps + 1
         scores = rng.standard_t(_TAIL_DOF, (tries + 1, CHAINS, size))
         points = self._moved(self._centre, scores)
-        points[0] = self.ratios
+        points[0], points[..., size:] = self.ratios, self.ratios[:, size:]
         if is_nearby := size > 1 or self._steps % _NEARBY_EVERY == 0:
             points[1] = self._moved(self.ratios, 2.4 / np.sqrt(size) * rng.standard_normal((CHAINS, size)))
         inside = np.clip(points, *layout.bounds.T)
@@ -133,9 +140,12 @@ class Chains:
         solved = build.stack(structure, inside.reshape(-1, inside.shape[2]))
         products, readings = solved.cross_products, self._readings
         if readings.answer_variance is not None:  # The inexact readings' errors inform V too.
-            noisy = readings.answer_variance > 0
-            squares = (readings.y - structure.data.y)[:, noisy] ** 2 @ (1 / readings.answer_variance[noisy])
-            products = products.with_more(squares + readings.added_squares, int(noisy.sum()))
+            noisy = readings.answer_variance[0] > 0
+            squares = (readings.y - structure.data.y)[:, noisy] ** 2 / np.tile(
+                readings.answer_variance[:, noisy], (tries + 1, 1)
+            )
+            added = 0.0 if readings.added_squares is None else np.tile(readings.added_squares, tries + 1)
+            products = products.with_more(squares.sum(axis=1) + added, int(noisy.sum()))
         logs = products.log_likelihood().reshape(-1, CHAINS) + layout.log_prior(inside)
         if not np.isfinite(logs[0]).all():
             raise np.linalg.LinAlgError("The columns are collinear, or fit the outcome exactly.")
@@ -149,6 +159,30 @@ class Chains:
             won[judged[row] + slack > judged[won, chains]] = row
         self.ratios, chosen = points[won, chains], won * CHAINS + chains
         return solved, chosen, products.noise_variance[chosen] * products.dof / rng.chisquare(products.dof, CHAINS)
+
+    def _move_error(self, step: Step) -> Step:
+        """A Metropolis step for each chain, which keeps the size of the paths' steps and of a one-step error."""
+        structure, rng = self._dates.reported.structure, self._rng
+        layout, points = structure.layout, np.array([step.parameters] * 2)
+        points[1][:, self._with_error] += rng.standard_normal((CHAINS, self._with_error.size)) @ self._error_root.T
+        is_inside = ((points[1] >= layout.bounds[:, 0]) & (points[1] <= layout.bounds[:, 1])).all(axis=1)
+        points[1][~is_inside] = points[0][~is_inside]
+        carried = layout.rho(points)[..., 0] + step.lag_paths[:, 0].mean(axis=1)
+        totals = 1 + layout.error_ratio(points) * (1 + carried**2)
+        variances, shocks = step.noise_variance * totals[0] / totals, layout.shock_ratio(points[0])
+        points[..., layout.is_log_scale] += np.log(variances[0] / variances)[..., None] / 2
+        growth = variances * layout.shock_ratio(points) / (variances[0] * shocks)
+        points = layout.with_others(points, layout.parts(points).others - np.log(growth)[..., None] / 2)
+
+        both, lag_paths = points.reshape(2 * CHAINS, -1), np.tile(step.lag_paths, (2, 1, 1))
+        solved, noise = Conditional(self._dates.reported, both, lag_paths=lag_paths).regression, variances.ravel()
+        profiled = solved.noise_variance / noise  # From the likelihood at the best V, to that at each one's own.
+        logs = solved.cross_products.log_likelihood() + solved.dof / 2 * (1 + np.log(profiled) - profiled)
+        rest = layout.for_completed_series(points)
+        logs = logs.reshape(2, CHAINS) + self._layout.log_prior(rest) + self._layout.log_lump(rest)
+        won = 1 * (logs[1] + rng.exponential(size=CHAINS) > logs[0]), np.arange(CHAINS)
+        self.ratios, self._readings = rest[won], build.models(structure, points[won])
+        return step._replace(parameters=points[won], noise_variance=variances[won])
 
     def _gaps(self, units: DataUnits, step: Step) -> tuple[Draw, BoolArray]:
         """A draw given each chain's lag coefficients, and whether it has stayed within reason."""

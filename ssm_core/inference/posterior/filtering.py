@@ -17,6 +17,9 @@ from ssm_core.inference.posterior.priors import pseudo_data
 from ssm_core.inference.posterior.units import DataUnits
 from ssm_core.model.structure import Structure
 
+_VAGUE = 0.3  # A slope's standard error, in standard deviations of the outcome for each of the predictor.
+_VAGUER = 4.0  # Times the least variance that it ever has, so that a short series keeps its best days.
+
 
 def with_guesses(structure: Structure, parameters: FloatArray) -> Structure:
     """Sets each lag's values to the lagged outcome's mean, given the days before the one that it predicts."""
@@ -59,7 +62,7 @@ class Filter:
         self._posterior = StaticPosterior(squares)
 
     def coefficients(self) -> FloatArray:
-        """(2, terms, days)."""
+        """(2, terms, days). An estimate is left out as wild until the days so far have roughly fixed it."""
         units, states, design = self._units, self._filtered.updated, self._units.structure.design
         by_period = np.column_stack([units.offsets, units.weights])
         terms, starts, ends = np.array(units.periods).T
@@ -77,7 +80,13 @@ class Filter:
                 own_variance = scale**2 * states.covariance[:, at, at]
             moments[:, term] = self._posterior.moments(linear, own_variance)
         moments[1] *= self._noise_variance
-        return moments
+        data = units.structure.data
+        sizes = data.y_scale / np.array([own.base_scale for own in data.regressors])
+        sizes[0] = np.hypot(data.y_scale, np.linalg.norm(sizes * [own.mean for own in data.regressors]))
+        is_vague = moments[1] > np.maximum(
+            (_VAGUE * sizes[:, None]) ** 2, _VAGUER * np.fmin.reduce(moments[1], axis=1)[:, None]
+        )
+        return np.where(is_vague, np.nan, moments)
 
     def predictions(self) -> FloatArray:
         """(2, days) for each day's outcome, from earlier days.
@@ -90,7 +99,8 @@ class Filter:
         linear, own_variance = (
             np.roll(part, -1, axis=0) for part in (predicted.mean[:, 0], predicted.covariance[:, 0, 0])
         )
-        own_variance = own_variance + self._units.structure.layout.error_ratio(self._parameters)
+        error = self._units.structure.layout.error_ratio(self._parameters) * data.design.error_scale**2
+        own_variance = own_variance + np.roll(error, -1)
         mean, variance = self._posterior.moments(linear, own_variance)
         moments = np.array([data.y_mean + data.y_scale * mean, variance * self._noise_variance * data.y_scale**2])
         moments = np.roll(np.where(variance < 2 * own_variance, moments, np.nan), 1, axis=1)

@@ -16,7 +16,7 @@ from ssm_core.inference.posterior.surface import Surface
 from ssm_core.options import Options
 
 _FEWEST_NODES = 50  # Effective ones. Below this the intervals cannot be trusted.
-_BAND_DATES = 32
+_BAND_DATES = 128
 
 
 def integrate(surface: Surface, dates: DateDraws, options: Options) -> Inference:

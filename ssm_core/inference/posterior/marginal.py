@@ -34,7 +34,7 @@ def site_cavities(structure: Structure, parameters: FloatArray, solved: Regressi
     assert approximation
     moments = solved.daily_moments(OUTCOME, 1.0, np.zeros(solved.count - solved.system.leading))
     residual, posterior = moments[0][days], variance * moments[1][days]
-    error = variance * float(layout.error_ratio(parameters))
+    error = variance * float(layout.error_ratio(parameters)) * structure.design.error_scale[days] ** 2
     site = variance * float(structure.site_ratio(parameters)) * approximation.variances[days] + error
     precision = np.maximum(1 / posterior - 1 / site, _LEAST_PRECISION)
     mean = data.readings[days] + data.y_scale * residual * (1 + 1 / (site * precision))

@@ -12,9 +12,14 @@ _LEAST_SHARE = 0.2  # Of the mean square.
 _WILD = 2.5  # No residual counts for more standard deviations than this.
 
 
-def on_each_day(design: Design, by_answer: FloatArray) -> FloatArray:
+def on_each_day(design: Design, factors: FloatArray) -> FloatArray:
     """A factor for each answered day serves its gap too. The days after the last get 1."""
-    return np.append(by_answer, 1.0)[_next_answer(design)]
+    return np.append(factors, 1.0)[_next_answer(design)]
+
+
+def by_answer(design: Design, daily: FloatArray) -> FloatArray:
+    """(answers,) sums over each answered day and the gap before it."""
+    return np.bincount(_next_answer(design), daily)[: design.fitted_days.sum()].astype(float)
 
 
 def squared_residuals(design: Design, regression: Regression) -> FloatArray:
@@ -22,11 +27,10 @@ def squared_residuals(design: Design, regression: Regression) -> FloatArray:
 
     A predictor's gap takes up part of a residual, and another series may reveal a missing day's. Both are allowed for.
     """
-    stretches, count = _next_answer(design), design.fitted_days.sum()
-    squares = np.bincount(stretches, regression.residuals() ** 2)[:count].astype(float)
+    squares = by_answer(design, regression.residuals() ** 2)
     if (own := design.linearisation) is None:
         return squares
-    freedom = np.bincount(stretches, own.freedom)[:count]
+    freedom = by_answer(design, own.freedom)
     return squares * freedom.mean() / np.maximum(freedom, 1e-3 * freedom.mean())
 
 

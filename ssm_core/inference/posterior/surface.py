@@ -47,7 +47,7 @@ class Surface:
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The log posterior density, (points, 2, periods) means and variances, and V. NaN without a solution."""
-        prior = self._layout.log_prior(points)
+        prior = self._layout.log_prior(points) + self._layout.log_lump(points)
         if self._polynomial:
             rows, errors = self._interpolated(self._polynomial, points)
             # A point that has little weight, even if it was underrated, can bear a larger error.

@@ -4,6 +4,7 @@ Each accepted change, and one further change in each term, is weighed against th
 E, and a size whose prior variance is r times its error's, twice the log Bayes factor is E r / (1 + r) − log(1 + r).
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,9 @@ _LEVEL_SIZE = 1.0  # In standard deviations of a one-step error.
 _SLOPE_SIZE = 0.5  # The same, for each standard deviation of the predictor.
 _LAG_SIZE = 0.3
 _NOISE_SIZE = 0.5  # On the log of its standard deviation.
+_WIDTHS = np.array(
+    [1.0, 3.0]
+)  # Half of all changes are three times as large, or a huge one would count against itself.
 _WORTH_A_REFIT = 4.0
 
 
@@ -33,9 +37,7 @@ def with_chances(summary: Summary, state: State, searcher: Searcher) -> Summary:
     terms = sorted({*design.searched_terms, *design.auto_terms})
     if not terms:
         return summary
-    if set(terms) & set(state.structure.lag_terms):
-        state = State(with_guesses(state.structure, state.parameters), state.parameters)
-    weigher = _Weigher(searcher.refit(state), searcher)
+    weigher = _Weigher(state, searcher)
     chances = {term: _chances(weigher.further(weigher.state, term))[0] for term in terms}
     changes = list(summary.change_points)
     for number, change in enumerate(changes):
@@ -46,6 +48,13 @@ def with_chances(summary: Summary, state: State, searcher: Searcher) -> Summary:
     return replace(summary, change_points=tuple(changes), change_chances=chances)
 
 
+def level_chances(state: State, changes: Iterable[ChangePoint], searcher: Searcher) -> dict[Change, float]:
+    """Of each learned step of the intercept."""
+    weigher = _Weigher(state, searcher)
+    learned = (own for own in changes if own.term == 0 and np.isfinite(own.threshold))
+    return {Change(0, own.day): float(weigher.accepted(own)[0].sum()) for own in learned}
+
+
 def _chances(*log_odds: FloatArray) -> FloatArray:
     """For explanations that exclude each other, and each day."""
     return np.exp(np.array(log_odds) - np.logaddexp(0.0, logsumexp(log_odds)))
@@ -54,16 +63,20 @@ def _chances(*log_odds: FloatArray) -> FloatArray:
 def _log_odds(evidence: FloatArray, ratio: FloatArray, days: int | None = None) -> FloatArray:
     """Even prior odds, spread over the `days` on which the change may lie: by default, those that have evidence."""
     possible = np.isfinite(evidence)
-    factor = np.where(possible, evidence, 0.0) * ratio / (1 + ratio) - np.log1p(ratio)
-    return np.where(possible, factor / 2 - np.log(max(days or possible.sum(), 1)), -np.inf)
+    ratios = np.multiply.outer(_WIDTHS**2, ratio)
+    factors = (np.where(possible, evidence, 0.0) * ratios / (1 + ratios) - np.log1p(ratios)) / 2
+    return np.where(possible, np.logaddexp(*factors) - np.log(2 * max(days or possible.sum(), 1)), -np.inf)
 
 
 class _Weigher:
     """Log odds are (days,): of a change on that day, against none."""
 
     def __init__(self, state: State, searcher: Searcher) -> None:
-        self.state, self._searcher, self._design = state, searcher, state.structure.design
-        self._step_ratio = float(state.structure.layout.step_ratio(state.parameters))
+        self._searcher, self._design = searcher, state.structure.design
+        if {*self._design.searched_terms, *self._design.auto_terms} & {*state.structure.lag_terms}:
+            state = State(with_guesses(state.structure, state.parameters), state.parameters)
+        self.state = searcher.refit(state)
+        self._step_ratio = float(state.structure.layout.step_ratio(self.state.parameters))
 
     def further(self, state: State, term: int) -> FloatArray:
         """Under an open baseline, a slope gets no credit for what a change of level would explain."""

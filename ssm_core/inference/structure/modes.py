@@ -8,12 +8,16 @@ from ssm_core.inference.posterior.filtering import with_guesses
 from ssm_core.inference.posterior.maximise import Mode, find_modes
 from ssm_core.inference.posterior.objective import Objective
 from ssm_core.inference.posterior.starts import near_starts
+from ssm_core.inference.structure.chances import level_chances
+from ssm_core.inference.structure.dates import Dates
 from ssm_core.inference.structure.search import Search, Searcher, State
 from ssm_core.model.changes import Changes, joined, without
 from ssm_core.model.design import Design
 from ssm_core.model.dynamics import Constant, Drifting, RandomWalk
 from ssm_core.model.structure import Structure
 from ssm_core.progress import Progress
+
+_LIKELY = 0.85  # The probability from which a jump of a baseline that was chosen to drift is named.
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,24 @@ def find_with_open_baseline(design: Design, progress: Progress) -> Located:
     return replace(found, state=replace(state, parameters=modes[0].parameters), modes=modes)
 
 
-def without_changes(state: State, removed: Changes, progress: Progress) -> Located:
+def with_likely_steps(located: Located, progress: Progress) -> Located:
+    """Takes out, the least likely first, each step of an open baseline that its drift may well have made."""
+    while any(change.term == 0 and located.state.structure.is_learned(change) for change in located.state.changes):
+        state = located.state
+        chances = level_chances(state, Dates(state).change_points(located.search), Searcher(prior=True))
+        if min(chances.values()) >= _LIKELY:
+            break
+        located = without_changes(located, (min(chances, key=chances.__getitem__),), progress)
+    return located
+
+
+def without_changes(located: Located, removed: Changes, progress: Progress) -> Located:
     """The modes once those changes are gone, with no search for others."""
-    state = state.with_changes(without(state.changes, *removed))
+    state = located.state.with_changes(without(located.state.changes, *removed))
     searcher = Searcher(prior=True, check_in=partial(progress, 1.0, "Allowing for doubt about the changes"))
     modes = _all_modes(state, searcher)
     state = State(state.structure, modes[0].parameters)
-    return Located(state, Search((state,), {}, {}), modes, [])
+    return Located(state, replace(located.search, route=(state,)), modes, [])
 
 
 def _all_modes(state: State, searcher: Searcher) -> list[Mode]:

@@ -18,7 +18,7 @@ from ssm_core.inference.posterior.units import DataUnits
 from ssm_core.inference.structure.modes import find_structure, refined
 from ssm_core.inference.structure.search import Searcher, State
 from ssm_core.model.changes import Change
-from ssm_core.model.design import Design
+from ssm_core.model.design import Design, NoisePath
 from ssm_core.model.dynamics import (
     Auto,
     Autoregressive,
@@ -31,12 +31,14 @@ from ssm_core.model.dynamics import (
 )
 from ssm_core.model.families.family import Latent
 from ssm_core.model.structure import Structure
-from ssm_core.progress import Progress
+from ssm_core.progress import Progress, within
 from ssm_core.summary import CLOSE_SCORES, Band, Choice
 
 _STEPS = PeriodicStable()  # While choosing, a term that does not drift is searched for breaks.
 _TRIAL_STEPS = 4  # How far a drifting term's alternative may be built from breaks before it is judged.
 _MAX_ROUNDS = 16
+_FEWEST_TO_MOVE = 15  # Answered days on which a predictor is not at its commonest value.
+_BEYOND_DOUBT = 4.5  # Times log n: a step's lead over a constant, once it has paid for its date.
 _GAIN = 0.5  # The least that is worth a move.
 _TO_EARN = 6.0  # A lead over the best that a moving baseline can do: odds of 20 to 1.
 
@@ -46,7 +48,32 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
     terms = tuple(index for index, term in enumerate(design.terms) if isinstance(term.dynamics, Auto))
     if not terms:
         return design, {}
+    rare = {term: Choice(Constant.name, {Constant.name: 0.0}, {}) for term in terms if term and _is_rare(design, term)}
+    design = design.with_dynamics({term: _with_own_jumps(Constant(), design.terms[term].dynamics) for term in rare})
+    if not (terms := tuple(term for term in terms if term not in rare)):
+        return design, rare
     design = replace(design, auto_terms=terms)
+    # A slope that moves turns its line about some value. About the mean, no choice depends on where zero lies.
+    slopes = [term for term in terms if term and design.open_baseline and not design.terms[term].center]
+    chosen, choices, score = _selected(design.centred(slopes), within(progress, 0.0, 0.6 if slopes else 1.0))
+    moving = [term for term in slopes if choices[term].dynamics != Constant.name]
+    if moving and (about_zero := _selected(design, within(progress, 0.6, 1.0)))[2] >= score:
+        (chosen, choices, _), moving = about_zero, []
+    chosen = chosen.centred([term for term in slopes if term not in moving], center=False)
+    choices |= rare | {term: replace(choices[term], is_centred=True) for term in moving}
+    return chosen, dict(sorted(choices.items()))
+
+
+def _is_rare(design: Design, term: int) -> bool:
+    """Whether a predictor hardly ever leaves its commonest value. Its drift would be those days' own noise."""
+    values = design.values(design.terms[term])[design.fitted_days]
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return bool(counts.sum() - counts.max(initial=0) < _FEWEST_TO_MOVE)
+
+
+def _selected(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice], float]:
+    """With the penalised score that was reached."""
+    terms = design.auto_terms
     selector = _Selector(terms, Searcher(prior=False, check_in=partial(progress, 0.0, "Choosing the dynamics")))
     state = selector.start(design)
     for done in range(_MAX_ROUNDS):
@@ -74,10 +101,9 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
 
     scores = {term: {kind: _score(own) for kind, own in kinds.items()} for term, kinds in options.items()}
     chosen, found = {term: _kind(state, term) for term in terms}, state
-    # The baseline may drift in the fit whatever is chosen, so all that a close call decides is whether to name a date.
-    stepped = scores.get(0, {}).get(PeriodicStable.name, -np.inf)
-    if isinstance(chosen.get(0), Drifting) and stepped > max(_score(state) - CLOSE_SCORES, scores[0][Constant.name]):
-        chosen[0], found = _STEPS, options[0][PeriodicStable.name]
+    if PeriodicStable.name in scores.get(0, {}) and chosen[0] != Constant():
+        found = options[0][_baseline_kind(scores[0], options[0][PeriodicStable.name])]
+        chosen[0] = _kind(found, 0)
     choices = {}
     for term, kinds in scores.items():
         behind = {kind: max(_score(state) - score, 0.0) for kind, score in kinds.items()}
@@ -85,7 +111,24 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
         choices[term] = Choice(chosen[term].name, behind | {chosen[term].name: 0.0}, owners)
     settled = {term: _with_own_jumps(kind, design.terms[term].dynamics) for term, kind in chosen.items()}
     learned = tuple(filter(found.structure.is_learned, found.changes))
-    return replace(design.with_dynamics(settled), found_changes=learned), choices
+    return replace(design.with_dynamics(settled), found_changes=learned), choices, _score(state)
+
+
+def _baseline_kind(scores: Mapping[str, float], stepped: State) -> str:
+    """The baseline may drift in the fit whatever is chosen, so all that is decided here is whether to name dates.
+
+    A drift often looks like steps, so those must clearly beat it. Only where the level has moved beyond all doubt is a
+    single step named although a drift fits as well.
+    """
+    others = {kind: score for kind, score in scores.items() if kind != PeriodicStable.name}
+    own, best = scores[PeriodicStable.name], max(others, key=others.__getitem__)
+    lead = own - max(score for kind, score in others.items() if kind != Constant.name)
+    steps = sum(change.term == 0 and stepped.structure.is_learned(change) for change in stepped.changes)
+    has_moved = own - others[Constant.name] > _BEYOND_DOUBT * stepped.structure.design.log_days
+    is_named = (
+        lead > (-CLOSE_SCORES if steps == 1 and has_moved else CLOSE_SCORES * steps) and own > others[Constant.name]
+    )
+    return PeriodicStable.name if is_named else best
 
 
 def _with_own_jumps(kind: Dynamics, asked: Dynamics) -> Dynamics:
@@ -95,8 +138,12 @@ def _with_own_jumps(kind: Dynamics, asked: Dynamics) -> Dynamics:
 
 
 def _kinds_for(design: Design, term: int) -> tuple[Dynamics, ...]:
-    """A carry-over that swings from day to day cannot be told from a spread that grows with the level."""
-    return (_STEPS, RandomWalk()) if term in design.lag_terms else (_STEPS, RandomWalk(), Autoregressive())
+    """A carry-over that swings from day to day cannot be told from a spread that grows with the level.
+
+    A baseline that does so cannot be told from the carry-over, and would take it.
+    """
+    is_slow = term in design.lag_terms or (term == 0 and design.lag_terms)
+    return (_STEPS, RandomWalk()) if is_slow else (_STEPS, RandomWalk(), Autoregressive())
 
 
 def _trying(design: Design, kinds: Mapping[int, Dynamics]) -> Design:
@@ -173,10 +220,10 @@ class _Selector:
         fits = [rival] if term in design.lag_terms else [rival, state]
         variable = state.structure.data.regressors[term].base
         spreads = [local_spread(design, build.regression(own.structure, own.parameters), variable) for own in fits]
-        scale = design.noise_scale * np.exp(np.log(spreads).mean(axis=0))
+        path = NoisePath(np.exp(np.log(spreads).mean(axis=0)))
 
         def weighted(own: State) -> float:
-            structure = own.structure.with_design(replace(own.structure.design, noise_scale=scale))
+            structure = own.structure.with_design(replace(own.structure.design, noise_path=path))
             return _score(self.searcher.refit(State(structure, own.parameters).off_the_boundary()))
 
         return weighted(state) - weighted(rival)

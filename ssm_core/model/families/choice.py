@@ -14,20 +14,26 @@ from ssm_core.notices import Notice, Refusal, critical, logged, remark
 AUTO = "auto"
 FAMILIES: dict[str, type[Family]] = {own.name: own for own in (Gaussian, Student, Ordinal, Binary, Censored, Count)}
 _MOST_LEVELS = 50
+_NEVER_COUNTS, _LONGEST_RATING = 7, 11  # Levels, as from 1 to 7 and from 0 to 10.
 _CENSORED_SHARE = 0.05
 _NEIGHBOURS = 20
 _SPELL_SHARE = 0.3  # Of the variance, that lies in the means of so many neighbouring answers.
 
 
 def family_for(answers: FloatArray, scale: Scale) -> tuple[str, Notice]:
-    """Its name, and the reason. Heavy tails show only in a fit, so this never gives `student`."""
-    levels, counts = np.unique(answers, return_counts=True)
+    """Its name, and the reason. Heavy tails show only in a fit, so this never gives `student`.
+
+    The choice goes by the answers' shape, and not by where their numbers start or which way they run.
+    """
+    (levels, counts), spanned = np.unique(answers, return_counts=True), scale.levels_spanned(answers)
     if levels.size == 2 and not (scale.is_coarse and scale.size > 2):
         return Binary.name, remark("chose-binary", levels=levels)
-    if scale.is_coarse:
-        return Ordinal.name, remark("chose-ordinal", lowest=scale.lowest, highest=scale.highest)
-    if _are_counts(answers) and np.isinf(scale.highest) and _thin_out_as_counts(answers):
+    is_open = _are_counts(answers) and np.isinf(scale.highest) and scale.lowest >= 0
+    if is_open and spanned > _NEVER_COUNTS and _thin_out_as_counts(answers - scale.lowest):
         return Count.name, remark("chose-count")
+    if scale.is_coarse or spanned <= _LONGEST_RATING:
+        ends = (scale.lowest, scale.highest) if scale.is_coarse else levels[[0, -1]]
+        return Ordinal.name, remark("chose-ordinal", lowest=ends[0], highest=ends[1])
     for end, order, bound in (("floor", np.s_[:], scale.lowest), ("ceiling", np.s_[::-1], scale.highest)):
         share = counts[order][0] / answers.size
         if levels[order][0] == bound and share >= _CENSORED_SHARE and is_piled(counts[order]):
@@ -49,7 +55,7 @@ def starting_family(name: str, answers: FloatArray, scale: Scale, *, borrows: bo
     if name == Ordinal.name:
         return Ordinal.of(answers, scale)
     if name == Count.name:
-        return Count(scale=Scale(0.0, scale.highest, 1.0))
+        return Count(scale=Scale(max(np.ceil(scale.lowest), 0.0), scale.highest, 1.0))
     family = FAMILIES[name](scale=scale)
     if isinstance(family, Censored) and np.unique(answers[family.is_exact(answers)]).size < 2 - borrows:
         raise Refusal(critical("all-censored"))

@@ -30,28 +30,30 @@ def _quadrature(counts: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[F
 
 @dataclass(frozen=True, kw_only=True)
 class Count(Latent):
+    """What is counted is an answer's distance from the lowest one of its scale, which is usually 0."""
+
     name = "count"
 
     def first_guess(self, answers: FloatArray) -> tuple[FloatArray, FloatArray]:
-        eased = answers + min(0.5, answers.mean())
+        eased = self._counts(answers) + min(0.5, self._counts(answers).mean())
         return np.log(eased), 1 / eased
 
     def tilted(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-        states, logs = _quadrature(answers, mean, sd)
+        states, logs = _quadrature(self._counts(answers), mean, sd)
         weights = softmax(logs, axis=0)
         tilted = (weights * states).sum(axis=0)
         return tilted, np.minimum((weights * (states - tilted) ** 2).sum(axis=0), sd**2)
 
     def log_probability(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
-        return logsumexp(_quadrature(answers, mean, sd)[1], axis=0)
+        return logsumexp(_quadrature(self._counts(answers), mean, sd)[1], axis=0)
 
     def average_slope(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> float:
-        return float(answers.mean())
+        return float(self._counts(answers).mean())
 
     def moments(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
         expected = _rate(mean + sd**2 / 2)
         spread = np.sqrt(expected + expected**2 * (_rate(sd**2) - 1))
-        return np.minimum(expected, self.scale.highest), spread
+        return self._answers(expected), spread
 
     def quantile(self, score: FloatArray | float, mean: FloatArray, sd: FloatArray) -> FloatArray:
         """By bisection, on the days that have a state."""
@@ -62,14 +64,21 @@ class Count(Latent):
             middle = np.floor((below + enough)[undecided] / 2)
             reached = self._up_to(middle, mean[undecided], sd[undecided]) >= ndtr(score[undecided])
             enough[undecided[reached]], below[undecided[~reached]] = middle[reached], middle[~reached]
-        found[known] = np.minimum(enough, self.scale.highest)
+        found[known] = self._answers(enough)
         return found
 
     def draw(self, scores: FloatArray, mean: FloatArray, sd: FloatArray, rng: np.random.Generator) -> FloatArray:
-        return np.minimum(rng.poisson(_rate(mean + sd * scores)).astype(float), self.scale.highest)
+        return self._answers(rng.poisson(_rate(mean + sd * scores)).astype(float))
 
     def chances(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return self._up_to(np.maximum(answers - 1, 0), mean, sd) * (answers > 0), self._up_to(answers, mean, sd)
+        counts = self._counts(answers)
+        return self._up_to(np.maximum(counts - 1, 0), mean, sd) * (counts > 0), self._up_to(counts, mean, sd)
+
+    def _counts(self, answers: FloatArray) -> FloatArray:
+        return answers - self.scale.lowest
+
+    def _answers(self, counts: FloatArray) -> FloatArray:
+        return np.minimum(self.scale.lowest + counts, self.scale.highest)
 
     def _up_to(self, counts: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
         """A count is at most k if the log of a Gamma(k + 1) variable exceeds the state.

@@ -46,6 +46,10 @@ class Scale:
     def is_coarse(self) -> bool:
         return self.size <= _COARSE
 
+    def levels_spanned(self, values: FloatArray) -> float:
+        """From the lowest of the values to the highest."""
+        return round(float(np.ptp(values)) / self.step) + 1 if self.step else np.inf
+
     def snapped(self, values: FloatArray, offsets: FloatArray | float) -> FloatArray:
         """Rounded down after adding `offsets` of a step. Uniform offsets keep the mean, and a half rounds."""
         values = np.clip(values, self.lowest, self.highest)
@@ -57,7 +61,11 @@ class Scale:
 
 def is_piled(counts: IntArray) -> bool:
     """Whether the first of the counts of sorted values is a heap, where a tail would have thinned out."""
-    return bool(counts[0] >= max(_FEWEST_PILED, _PILED_SHARE * counts.sum()) and counts[0] > counts[1])
+    return _is_common(counts) and bool(counts[0] > counts[1])
+
+
+def _is_common(counts: IntArray) -> bool:
+    return bool(counts[0] >= max(_FEWEST_PILED, _PILED_SHARE * counts.sum()))
 
 
 def _step(levels: FloatArray, *, open_ended: bool) -> float:
@@ -79,7 +87,7 @@ def _assumed_ends(levels: FloatArray, counts: IntArray, step: float) -> tuple[fl
     floor = -np.inf if low < 0 else 0.0
     if 1 <= low < 2 and high <= 10:  # Such as a day's mean of ratings from 1.
         floor = 1.0
-    if is_piled(counts) and (low <= 1 or not step):
+    if is_piled(counts) or (low == step == 1 and _is_common(counts)):
         floor = low
     return floor, high if is_piled(counts[::-1]) or (high == 100 and counts[-1] > 1) else np.inf
 
@@ -87,7 +95,7 @@ def _assumed_ends(levels: FloatArray, counts: IntArray, step: float) -> tuple[fl
 def _is_item(levels: FloatArray, counts: IntArray, step: float) -> bool:
     if not step or (size := round((levels[-1] - levels[0]) / step) + 1) > _COARSE:
         return False
-    if step > 1:  # Such as 0, 25, 50, 75 and 100.
+    if step > 1 or np.abs(levels).min() > _COARSE:  # Such as 0, 25, 50, 75 and 100, or 101 to 105.
         return size <= _ITEM_REACH
     if levels[0] == 0 and levels[-1] >= 5 and counts[-1] <= max(1, 0.01 * counts.sum()):  # The tail of a count.
         return False

@@ -1,6 +1,6 @@
 """Each participant's averages over their follow-up, which the cohort's summary pools."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from statistics import median_low
 
 import numpy as np
@@ -8,7 +8,8 @@ import pandas as pd
 
 from ssm_core import FEWEST, Average, RandomEffects, level_average, random_effects, time_average
 from ssmimpute.analyses.cohort.entries import Entry, Own
-from ssmimpute.analyses.effects import readable_amount
+from ssmimpute.analyses.curves import contrasted_values, curve_draws, first_lag
+from ssmimpute.analyses.effects import readable_amount, summarised
 from ssmimpute.data.levers import Levers
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
@@ -37,7 +38,7 @@ def own_averages(
     entries: Mapping[str, Entry], level: float, *, typical: bool, amounts: Mapping[str, float]
 ) -> pd.DataFrame:
     """If `typical`, the outcome's level takes the intercept's place. A slope is per its column's entry in `amounts`."""
-    rows = []
+    rows, contrasted = [], _contrasted([entry.result for entry in entries.values() if entry.result])
     for name, entry in entries.items():
         if (result := entry.result) is None:
             continue
@@ -53,11 +54,23 @@ def own_averages(
                 estimate, se, widening, spread = entry.own.get(position, Own(np.nan, np.nan))
                 own = Own(amount * estimate, amount * se, widening, amount * spread)
             is_pooled = result.converged and entry.usual_step and bool(0 < own.se < np.inf and average.se > 0)
+            is_pooled &= not (position and seems_noiseless(result))
             rows.append(
                 (name, label, term.column, term.lag, term.dynamics, *average, result.converged, is_pooled, *own)
             )
+        for label, lag, average in _curve_contrasts(result, contrasted, level):
+            is_pooled = result.converged and entry.usual_step
+            rows.append(
+                (name, label, label, lag, "constant", *average, result.converged, is_pooled, *Own(*average[:2]))
+            )
     columns = ["participant", *IDENTITY, "dynamics", *Average._fields, "converged", "pooled", *OWN, *FOR_POOLING]
     return pd.DataFrame(rows, columns=columns)
+
+
+def seems_noiseless(result: Result) -> bool:
+    """A score that hardly ever leaves one value seems to fix every slope, and would outweigh all the others."""
+    is_rare = any(own.code == "few-telling-answers" for own in result._summary.notices)
+    return is_rare and result.family in ("gaussian", "student", "censored")
 
 
 def pooled(averages: pd.DataFrame, level: float) -> RandomEffects | None:
@@ -77,6 +90,30 @@ def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
         for column in result.model.predictors:
             found.setdefault(column, []).append(readable_amount(result.data.table[column]))
     return {column: median_low(amounts) for column, amounts in found.items()}
+
+
+def _contrasted(results: list[Result]) -> dict[str, np.ndarray]:
+    """By each column that takes a curve: a middling, a low and a high value among everyone's days."""
+    observed: dict[str, list[pd.Series]] = {}
+    for levers in (Levers(result.data) for result in results):
+        for column in levers.curves:
+            observed.setdefault(column, []).append(levers.observed(column))
+    return {column: contrasted_values(pd.concat(own), 0.15) for column, own in observed.items()}
+
+
+def _curve_contrasts(
+    result: Result, contrasted: Mapping[str, np.ndarray], level: float
+) -> Iterator[tuple[str, int, Average]]:
+    """Each person's curve has knots of its own, so curves are compared at values that their days have reached."""
+    levers = Levers(result.data)
+    for column, parts in levers.curves.items():
+        (usual, *values), observed = contrasted[column], levers.observed(column)
+        for value in values:
+            if value != usual and observed.min() <= min(value, usual) and max(value, usual) <= observed.max():
+                draws = np.diff(curve_draws(result, levers, column, np.array([usual, value])), axis=0)[0]
+                estimate, lower, upper = summarised(draws, level)
+                label = f"{column}: {value:,.8g} rather than {usual:,.8g}"
+                yield label, first_lag(result, parts), Average(estimate, draws[1:].std(), lower, upper)
 
 
 def _typical_level(result: Result, level: float) -> Average:

@@ -23,6 +23,7 @@ from ssm_core import (
     SSMImputeError,
     learn,
     no_progress,
+    remark,
     warning,
     within,
 )
@@ -63,7 +64,7 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
         found = work.values(tasks, _unpacked, told, f"participants, learning from each other (round {done + 1})")
         steps = [step for step, evidence in found.values() if evidence]
         if not steps or steps.count(usual := mode(steps)) < FEWEST:
-            return Borrowing({}, (warning("too-few-to-borrow", limit=FEWEST),))
+            return Borrowing({}, (remark("too-few-to-borrow", limit=FEWEST),))
         evidence = {name: own for name, (step, own) in found.items() if step == usual}
         hierarchy = learn(evidence, traits[[name in evidence for name in cases]])
         moving = hierarchy.moved_since(last) if last else [LEVEL]
@@ -100,6 +101,9 @@ class _EvidenceTask:
         except Exception:  # Whatever one participant's data provoke, the others go on.
             logging.getLogger(__name__).debug("A participant gave no evidence", exc_info=True)
             return Passing([step, None])
+        labels = {
+            row: label for row, label in labels.items() if design.terms[row].column not in design.silent_predictors
+        }
         names = {
             term.name: labels.get(row, f"{term.name} of {self.case.name}") for row, term in enumerate(design.terms)
         }

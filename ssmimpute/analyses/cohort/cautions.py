@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ssm_core import FEWEST, Notice, Severity, remark, warning
-from ssmimpute.analyses.cohort.averages import pooled
+from ssmimpute.analyses.cohort.averages import pooled, seems_noiseless
 from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
 from ssmimpute.analyses.cohort.moderation import moderation_notices
 from ssmimpute.data.catalogue import LEVEL
@@ -33,6 +33,7 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
         "people-not-fitted": [name for name, entry in entries.items() if entry.status == NOT_FITTED],
         "people-not-converged": [name for name, entry in entries.items() if entry.status == NOT_CONVERGED],
         "people-on-other-steps": [name for name, entry in entries.items() if not entry.usual_step],
+        "people-hardly-varying": [name for name, own in results.items() if seems_noiseless(own)],
         "people-only-borrowing": [name for name, own in results.items() if own.data.prior and not entries[name].own],
     }
     yield from (warning(code, people=people) for code, people in left_out.items() if people)
@@ -47,8 +48,8 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
     # Only a cohort that an earlier release saved can hold such fits.
     if coded := [name for name, own in results.items() if "suspected-codes" in (one.code for one in own.data.notices)]:
         yield warning("people-with-codes", people=coded)
-    slight = Severity.REMARK if cohort._is_plain else None  # Nearly every fit under `auto` has one.
-    if warned := sum(any(own.severity != slight for own in result._notices) for result in results.values()):
+    # Nearly every fit under `auto` has a remark.
+    if warned := sum(any(own.severity != Severity.REMARK for own in result._notices) for result in results.values()):
         yield remark("fits-with-warnings", fits=warned)
 
 

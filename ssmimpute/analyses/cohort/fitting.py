@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ssm_core import Progress, SSMImputeError, warning, within
+from ssm_core import Progress, warning, within
 from ssmimpute.analyses.cohort.borrowing import Borrowing, borrowing
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.family import shared_family
-from ssmimpute.analyses.cohort.members import Members
+from ssmimpute.analyses.cohort.members import Members, with_columns_of_all
 from ssmimpute.analyses.cohort.moderation import moderator_columns
 from ssmimpute.analyses.cohort.questions import check_answered
 from ssmimpute.analyses.cohort.references import with_shared_references
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
     members: Members
     model: Model
     settings: Settings
-    borrow: bool = False
+    borrow: bool = True
     moderators: Sequence[str] = ()
 
 
@@ -54,8 +54,8 @@ IN_MEMORY = Codec(_as_it_is, _as_it_is)
 def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlier: Cohort | None = None) -> Cohort:
     """Does what is not yet done. An `earlier` fit of the same days under the same priors serves."""
     members, model, settings = plan[:3]
-    if plan.borrow and settings.method != "exact":
-        raise SSMImputeError(f"Only the exact method can borrow, not '{settings.method}'. Choose it, or do not borrow.")
+    if borrows := plan.borrow and settings.method == "exact":
+        members = with_columns_of_all(members, model.predictors)
     traits = traits_of(members, model.data)
     moderators = find_traits(plan.moderators, list(traits))
     for name in moderators:
@@ -66,7 +66,7 @@ def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlie
     cases = {name: Case(name, member, fitted, family.ends) for name, member in members.by_name.items()}
 
     lent = Borrowing({})
-    if plan.borrow:
+    if borrows:
         columns = moderator_columns(pd.DataFrame({name: traits[name] for name in moderators}), model.data)[0]
         scores = ((columns - columns.mean()) / columns.std()).reindex(list(cases)).fillna(0.0).to_numpy(float)
         lent = borrowing(cases, scores, work, within(progress, 0.0, _LEARNING))

@@ -1,11 +1,12 @@
 """Tells who is who, in a long file, in several files, or in a zip of them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, remark
@@ -17,7 +18,7 @@ from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.editing import for_participant, with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import find_column, participant_column, time_columns
+from ssmimpute.reading.cells.columns import find_column, matching_name, participant_column, time_columns
 from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.files import DataFile, FileSource
@@ -201,3 +202,14 @@ def file_names(paths: Sequence[str], joined: bool) -> dict[str, str]:
 
 def _natural_order(name: str) -> list[tuple[int, str]]:
     return [(int(part), "") if part.isdecimal() else (-1, part) for part in re.split(r"(\d{1,18})", name.casefold())]
+
+
+def with_columns_of_all(members: Members, names: Iterable[str]) -> Members:
+    """Whoever lacks one of those columns, which others have, gets an empty one. They can then borrow its link."""
+    by_name = dict(members.by_name)
+    for name in names:
+        lacking = [who for who, own in by_name.items() if not any(matching_name(name, table) for table in own.tables)]
+        for who in (own for own in lacking if by_name[own].tables and len(lacking) < len(by_name)):
+            first, *others = by_name[who].tables
+            by_name[who] = replace(by_name[who], tables=(first.assign(**{name: np.nan}), *others))
+    return replace(members, by_name=by_name)

@@ -16,6 +16,7 @@ from ssmimpute.fitting.fit import fit_prepared, for_method, with_auto_chosen
 from ssmimpute.fitting.methods import COMPARATORS, chosen_methods
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.checks import whole_number
+from ssmimpute.model.editing import plainly_read
 from ssmimpute.model.spec import Model, ModelSource
 
 USUAL_METHODS = ("exact", "ssmimpute", "complete-cases+ssm", "mice+ssm", "locf+ssm", "interpolation+ssm")
@@ -33,6 +34,9 @@ def compare_methods(
 ) -> Runs:
     """One model under each method. Any `auto` is settled once, so that all methods share its choice.
 
+    That goes for `exact` too. It does without the family, the drifting noise, the measurement error and the open
+    baseline that `auto` gives it in `fit`. So the runs differ only in how they treat the gaps.
+
     Args:
         table: One participant's rows, or a list of such tables to join on the day.
         model: A `Model`, a dict with a model file's keys, or the path of such a file.
@@ -47,9 +51,8 @@ def compare_methods(
     model, progress = Model.load(model), progress or no_progress
     settings = {method: Settings(method, seed, imputations) for method in chosen_methods(methods)}
     data = prepare(table, model)
-    chosen, fit = with_auto_chosen(data, progress), partial(fit_prepared, data)
-    fits = {method: partial(fit, for_method(chosen, data.model, method), own) for method, own in settings.items()}
-    return Runs.of(fits, progress)
+    shared = with_auto_chosen(replace(data, model=plainly_read(data.model)), progress)
+    return Runs.of({method: partial(fit_prepared, data, shared, own) for method, own in settings.items()}, progress)
 
 
 def hold_out(
@@ -65,6 +68,7 @@ def hold_out(
     """Hides observed days in runs like the real gaps, refits, and scores each method's imputations of them.
 
     A baseline's imputations do not depend on its analysis, so each has one row. Complete cases impute nothing.
+    Each method does its best, so `exact` keeps all that `auto` gives it and no other method has.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.

@@ -10,8 +10,9 @@ from ssm_core import PENALTY, Progress, SSMImputeError, no_progress
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare
+from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fit import fit_prepared, for_method, with_auto_chosen
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import CLEARLY_THERE, Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import free_lags, with_next_lag
 from ssmimpute.model.spec import Model, ModelSource, Term
@@ -26,8 +27,8 @@ def same_outcome(one: Result, other: Result) -> bool:
 def compare_models(results: Mapping[str, Result]) -> pd.DataFrame:
     """One row per run, best first, judged on the observed days that every run can predict.
 
-    `squared_error` sums the squared one-step errors, as in the paper. `criterion` is −2 times their
-    log density, plus log n for each variance parameter and 2 log n for each change point.
+    `squared_error` sums the squared one-step errors, as in the paper. `criterion` is −2 times the log probability of
+    the answers in each run's family, plus log n for each variance parameter and 2 log n for each change point.
     Predicting from the past already charges for the coefficients. Lower is better for both.
 
     Args:
@@ -50,8 +51,9 @@ def compare_models(results: Mapping[str, Result]) -> pd.DataFrame:
         raise SSMImputeError(f"Only {len(errors)} days can be predicted by every run. Leave out the largest model.")
 
     squares, log_days = errors**2, np.log(len(errors))
-    variances = pd.DataFrame({name: table["sd"] ** 2 for name, table in predicted.items()}).loc[errors.index]
-    losses = np.log(2 * np.pi * variances) + squares / variances
+    losses = pd.DataFrame({name: -2 * _log_densities(own, reference) for name, own in results.items()}).loc[
+        errors.index
+    ]
     penalties = pd.Series({name: log_days * _charged_parameters(result) for name, result in results.items()})
     table = pd.DataFrame({"days": len(errors), "squared_error": squares.sum(), "criterion": losses.sum() + penalties})
     for column, daily in (("squared_error", squares), ("criterion", losses)):
@@ -96,9 +98,18 @@ def try_more_lags(
     return Runs.of(fits, progress)
 
 
+def _log_densities(result: Result, reference: Result) -> np.ndarray:
+    """Every run is scored on the `reference`'s scale, so that families can be compared."""
+    design = design_of(reference.data, reference.model)
+    return result._summary.predictions.value.log_density(design.y, design.scale(design.outcome))
+
+
 def _charged_parameters(result: Result) -> float:
     """A given date is charged like a learned one, since it is often read off the same data."""
     changes = result.change_points
     drifting = sum(1 + weights.size for weights in result._summary.variances.autoregressions.values())
     noise_changes = (changes["term"] == "noise").sum() if result.model.noise.dynamics != "constant" else 0
+    drifting += result._fitted_model.noise.dynamics == "random-walk"
+    is_clear = result.model.measurement_error is True or result._summary.error_chance > CLEARLY_THERE
+    drifting += result._summary.has_measurement_error and is_clear
     return drifting + noise_changes + (PENALTY - 1) * len(changes)

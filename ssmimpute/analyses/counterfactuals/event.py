@@ -18,6 +18,7 @@ from ssm_core import (
     feedback_of,
     fit_exact,
     no_progress,
+    remark,
     warning,
 )
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
@@ -35,7 +36,8 @@ _RAMP = {"week": 4, "month": 2}  # Steps, and otherwise 28, where a ramp has no 
 _NEAR, _LEAD_UP = 7, 28  # Steps around an event in which a change may be its own, and before it.
 _FEWEST_ANSWERS = 5  # With the event, and without it.
 _SAME_COLUMN = 0.98  # The correlation from which a predictor is the event under another name.
-_ALONG = 0.5  # The same, from which it changed along with the event.
+_ALONG, _SLIGHT = 0.5, 0.2  # The same, from which it changed along with the event, and from which it may have.
+_SELDOM = 0.1  # The share of the days on which a dose may change.
 
 
 @takes_a_result
@@ -63,9 +65,10 @@ def event_effect(
     check_whose(events, result.data)
     dose = _dose(result, events, shape)
     name = max([*result.data.table, "event"], key=len) + "'"  # Unlike any other.
-    model = _without_own_changes(result, dose)
+    table, doses = _without_own_doses(result, dose)
+    model = _without_own_changes(result, table, dose)
     model = replace(model, terms=(*model.terms, Term(name)))
-    data = replace(result.data, table=result.data.table.assign(**{name: dose}), model=model)
+    data = replace(result.data, table=table.assign(**{name: dose}), model=model)
     data = replace(data, audience=replace(data.audience, names={**data.audience.names, name: events[0].label}))
     design, options = design_of(data, model), Options(np.random.default_rng(result.seed), 2, progress or no_progress)
     design = design.with_dynamics({0: FreeWalk(given=design.terms[0].dynamics.given)})
@@ -76,7 +79,7 @@ def event_effect(
     feedback = feedback_of(fit.posterior)
     # Taking it away, since the answers lie where it has put them.
     draws = -daily_effect(fit, design, {name: -dose}, feedback)
-    notices = [*_begun_before(result, fit, dose), *_changed_with_it(result, model, fit, dose)]
+    notices = [*_begun_before(result, fit, dose), *_changed_with_it(result, model, fit, dose, doses)]
     if shape == "ramp" and sum(bool(event.end) for event in events) > 1:
         notices.append(warning("ramp-of-periods"))
     effect = effect_of(result, draws, dose > 0, notices, sign=-1)
@@ -106,7 +109,27 @@ def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
     return dose
 
 
-def _without_own_changes(result: Result, dose: np.ndarray) -> Model:
+def _without_own_doses(result: Result, dose: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
+    """The days, as if no dose had changed along with the event, and the names of those that did.
+
+    A dose is a predictor that seldom changes. Such a change is part of the event, and would take its effect.
+    """
+    table, changed = result.data.table.copy(), list[str]()
+    is_near = np.convolve(np.diff(dose, prepend=dose[0]) != 0, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR] > 0
+    for name in (own for own in result.model.predictors if own not in result.data.calendar_columns):
+        values = table[name].ffill().bfill().to_numpy()
+        steps = np.diff(values, prepend=values[0])
+        if (
+            0 < np.count_nonzero(steps) < _SELDOM * table[name].count()
+            and abs(np.corrcoef(values, dose)[0, 1]) > _SLIGHT
+        ):
+            is_along = abs(np.corrcoef(values, dose)[0, 1]) > _ALONG
+            if (own := steps * (is_near | (is_along & (dose > 0)))).any():
+                table[name], changed = (table[name] - own.cumsum()).round(9), [*changed, name]
+    return table, changed
+
+
+def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) -> Model:
     """The model as it was fitted, with a drifting baseline, and without what would take the event's effect from it."""
     model, calendar, moving = result.settled_model, result.data.calendar, np.flatnonzero(np.diff(dose)) + 1
     ranges = {(own.term, own.day): own.limits(0.9) for own in result._summary.change_points}
@@ -122,8 +145,9 @@ def _without_own_changes(result: Result, dose: np.ndarray) -> Model:
             model = with_term_changed(model, position, dynamics="periodic-stable", change_points=kept)
         elif len(kept) < len(term.given_times):
             model = with_change_points(model, position, kept)
-    table = result.data.table.reset_index(drop=True)
-    twins = {name for name in model.predictors if abs(table[name].corr(pd.Series(dose))) > _SAME_COLUMN}
+    still = {name for name in model.predictors if table[name].nunique() < 2}
+    event = pd.Series(dose, table.index)
+    twins = still | {name for name in {*model.predictors} - still if abs(table[name].corr(event)) > _SAME_COLUMN}
     return with_predictors(model, [name for name in model.predictors if name not in twins])
 
 
@@ -138,12 +162,11 @@ def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice
         yield warning("begun-before")
 
 
-def _changed_with_it(result: Result, model: Model, fit: Fit, dose: np.ndarray) -> Iterator[Notice]:
-    """Such as the drug's own dose. It stays in the model, and so takes its share of the effect."""
+def _changed_with_it(result: Result, model: Model, fit: Fit, dose: np.ndarray, doses: list[str]) -> Iterator[Notice]:
+    """The `doses` count as part of the event. Any other predictor stays as it was, and so keeps its share."""
     table, levers = result.data.table.reset_index(drop=True), Levers(result.data)
     linked = {model.term(own.period.term).column for own in fit.summary.coefficients if abs(own.estimate) > 2 * own.se}
-    along = (
-        name for name in table if name in linked - {model.outcome} and abs(table[name].corr(pd.Series(dose))) > _ALONG
-    )
-    for name in levers.names(tuple(along)):
+    others = (name for name in table if name in linked - {model.outcome, *doses})
+    yield from (remark("part-of-event", column=name) for name in levers.names(tuple(doses)))
+    for name in levers.names(tuple(name for name in others if abs(table[name].corr(pd.Series(dose))) > _ALONG)):
         yield warning("changed-with-event", column=name)

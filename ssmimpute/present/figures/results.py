@@ -38,7 +38,7 @@ _HILL = 0.18  # Of a panel's height, for a certain change.
 
 
 def drawn_terms(result: Result) -> list[Term]:
-    """Varying ones come first. A noise variance that may change is among them."""
+    """Varying ones come first. A noise that may change is among them."""
     model = result._fitted_model
     noise = [] if model.noise.dynamics == "constant" else [model.noise]
     return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
@@ -73,7 +73,9 @@ def exploration(paths: pd.DataFrame, columns: Sequence[str] = ()) -> go.Figure:
 
 
 def _title(term: Term, result: Result) -> str:
-    label = "noise variance" if term is result._fitted_model.noise else escaped(result._term_name(term.label))
+    label = (
+        "noise (standard deviation)" if term is result._fitted_model.noise else escaped(result._term_name(term.label))
+    )
     jumps = ", and may jump" if term.dynamics in DRIFTING and term.change_points else ""
     return f"<b>{label}</b>  {DYNAMICS_IN_WORDS[term.dynamics].name.lower()}{jumps}"
 
@@ -81,18 +83,10 @@ def _title(term: Term, result: Result) -> str:
 def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filtered: bool, change_ranges: bool) -> None:
     model, stepped = result._fitted_model, term.dynamics == "periodic-stable"
     colour = colour_of(term.column, model.columns)
-    if term is model.noise:
-        periods = result.variances[result.variances["term"] == term.label]
-        times, shown = [*periods["start"], periods["end"].iloc[-1]], periods["estimate"].to_numpy()
-        line = {"color": rgba(colour), "width": 2, "shape": "hv"}
-        figure.add_scatter(x=times, y=[*shown, shown[-1]], mode="lines", line=line, hoverinfo="y", row=row, col=1)
-    else:
-        table = result.filtered if filtered else result.trajectories
-        path = table[table["term"] == term.label]
-        figure.add_traces(path_traces(path, colour, stepped=stepped), rows=row, cols=1)
-        width = path["upper"] - path["lower"]
-        # The first days' filtered bands are so wide that they would flatten all the rest.
-        shown = path[["lower", "upper"]][(width <= 3 * width.median()) | (not filtered)].to_numpy()
+    table = result.filtered if filtered else result.trajectories
+    path = result.noise if term is model.noise else table[table["term"] == term.label]
+    figure.add_traces(path_traces(path, colour, stepped=stepped), rows=row, cols=1)
+    shown = path[["lower", "upper"]].to_numpy()
     changes = result.change_points[result.change_points["term"] == term.label]
     # Zero means "no association" for a slope. For the intercept it would only waste room.
     extent = padded_range(

@@ -103,9 +103,7 @@ def _path(result: Result | None, position: int, label: str, *, filtered: bool) -
     if result is None:
         return None
     if position == NOISE:
-        index, periods = result.data.calendar.index, result.variances.head(len(result._summary.variances.noise))
-        sd = np.sqrt(periods["estimate"].to_numpy())[np.searchsorted(periods["start"], index, side="right") - 1]
-        return pd.DataFrame({"time": index, "estimate": sd, "lower": sd, "upper": sd})
+        return result.noise
     return _own(result.filtered if filtered and result._summary.filtered.value else result.trajectories, label)
 
 
@@ -138,12 +136,7 @@ class _Row:
 
     def _extent(self) -> tuple[float, float]:
         values = [np.zeros(int(self.position != 0))]  # Zero means no link. For the baseline it would waste room.
-        for path in (self._now, self._proposed):
-            if path is not None:
-                limits = path[["lower", "upper"]].dropna().to_numpy()
-                width = np.diff(limits)[:, 0]
-                # The first days' filtered bands are so wide that they would flatten all the rest.
-                values.append(limits[width <= 4 * np.median(width)].ravel() if width.size else width)
+        values += [own[["lower", "upper"]].to_numpy().ravel() for own in (self._now, self._proposed) if own is not None]
         if self._before is not None:
             values.append(self._before["estimate"].quantile([0.02, 0.98]).to_numpy())
         return padded_range(np.concatenate(values), headroom=4.0 if self._changes else 1.0)

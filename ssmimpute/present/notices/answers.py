@@ -17,10 +17,23 @@ def _scale(words: Words) -> str:
     return words("Imputations of '{column:column}' are " + ", ".join(parts) + "." + source)
 
 
+def _left_open(words: Words) -> str:
+    meanings = {
+        "intercept": ("the baseline may drift or step", "the baseline's kind is chosen from the data"),
+        "family": ("the answers choose their family", "the family is Gaussian"),
+        "noise": ("the noise may drift", "the noise is constant"),
+        "measurement_error": ("the answers may hold an error of measurement", "the answers are taken as exact"),
+    }
+    keys = words.values["keys"]
+    told = "; ".join(meanings[key][not words.values["exact"]] for key in keys)
+    return f'The model leaves {", ".join(keys)} at the default, "auto". So {told}.'
+
+
 def _needs_exact(words: Words) -> str:
     asked, remedy = {
         "family": ("the {family} family", 'the family to "auto" or "gaussian"'),
         "measurement_error": ("measurement error", "measurement_error to false"),
+        "noise": ("a noise that drifts", 'the noise to "auto" or "constant"'),
         "feedback": ("feedback", 'feedback to "auto" or false'),
     }[words.values["key"]]
     return words(f"Only the exact method has {asked}. Use that method, or set {remedy}.")
@@ -38,18 +51,13 @@ TEMPLATES: dict[str, Template] = {
         "Imputations stay within those ends, unless you give others."
     ),
     "chose-count": (
-        "'{outcome}' is read as a count, because its values are whole numbers from 0 whose tail thins out as a "
-        "count's does."
+        "'{outcome}' is read as a count, because its values are whole numbers whose tail thins out as a count's does."
     ),
     "chose-censored": (
         "'{outcome}' is read as a score that is cut off by its scale (censored), because {share:.0%} of the answers "
         "sit at its {end}, {bound:g}."
     ),
-    "chose-error": (
-        "The answers are read as having an error of measurement that does not carry over, because that fits clearly "
-        "better."
-    ),
-    "chose-no-error": "No error of measurement is allowed for, because it does not fit clearly better.",
+    "left-open": _left_open,
     "feedback": (
         "{columns:list} on one {unit} goes with '{outcome}' on the one before. The fit allows for that loop, and so do "
         "accumulated effects and forecasts."
@@ -65,10 +73,6 @@ TEMPLATES: dict[str, Template] = {
     ),
     "error-needs-lag": (
         "Without a lag of '{outcome}', an error of measurement cannot be told from the noise, which includes it."
-    ),
-    "error-held": (
-        "Beside a drifting carry-over, the size of the measurement error is taken as known, so the carry-over's band "
-        "is too narrow."
     ),
     "scale": _scale,
     # Refusals.

@@ -43,6 +43,7 @@ TEMPLATES: dict[str, Template] = {
     "people-not-fitted": partial(_left_out, why="could not be fitted"),
     "people-not-converged": partial(_left_out, why="did not converge"),
     "people-on-other-steps": partial(_left_out, why="had other time steps than the rest"),
+    "people-hardly-varying": "The answers of {people:list} hardly vary, so they do not count for the links.",
     "people-only-borrowing": (
         "The answers of {people:list} tell too little to learn from. They borrow, and count for the typical level only."
     ),

@@ -65,13 +65,19 @@ TEMPLATES: dict[str, Template] = {
     ),
     "effect-comes-later": "Most of the effect would come after those {unit}s. It peaks on {day:day}, at {size:+.2g}.",
     "changed-with-event": (
-        "'{column:column}' changed along with the event, and its share of the effect is not counted here. If it is "
-        "part of the event, as a dose is, take it out of the model, or ask what if it had stayed as it was."
+        "'{column:column}' changed along with the event. If the event changed it, that part of the effect is not "
+        "counted here: take it out of the model to count it."
     ),
+    "part-of-event": "'{column:column}' changed along with the event, so that change is counted as part of it.",
     "ramp-of-periods": "A ramp stays after its period ends. For a treatment that went on and off, fit a step.",
     # The data.
+    "too-rare-to-move": "'{term}' is constant, because too few {unit}s differ for its link to be seen moving.",
+    "centred": "The line of {terms:and} turns about its mean, so the intercept is read there, and not at zero.",
     "borrowed": "The priors of the level, the coefficients, the noise and any drift came from the rest of the cohort.",
     "mostly-borrowed": _mostly_borrowed,
+    "link-from-cohort": (
+        "'{column:column}' is missing or never varies for this participant, so its link is only the cohort's."
+    ),
     "rests-on-cohort": (
         "'{outcome}' has too few answers, or too few that differ, for a fit of its own. These estimates say mostly "
         "what the others in the cohort are like."

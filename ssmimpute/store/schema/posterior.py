@@ -33,11 +33,13 @@ def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
 def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Posterior | None:
     """`design` has the dynamics that were chosen.
 
-    Format 2 imputed predictors, and read feedback, in stages before the fit. A posterior that rests on those is of no
-    model that exists now, so a question that needs one refits.
+    Format 2 imputed predictors, and read feedback, in stages before the fit. It also kept a measurement error out of
+    the sites and the days' weights. A posterior that rests on any of that is of no model that exists now, so a question
+    that needs one refits.
     """
     if "approximation" not in entry:
-        if entry["fills"] or (entry["stand_ins"] or {}).get("responding"):
+        kept_error_apart = design.answers_are_noisy and (entry["stand_ins"] or np.ndim(design.answer_scale))
+        if entry["fills"] or (entry["stand_ins"] or {}).get("responding") or kept_error_apart:
             return None
         entry = entry | {"approximation": entry["stand_ins"], "others": [[]] * len(entry["weights"])}
     design = with_columns_ready(design)[0]

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ssm_core import Fit, Prior
+from ssm_core import Fit, NoisePath, Prior
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.data.scope import Scope
@@ -40,7 +40,8 @@ def read_result(entry: dict[str, Any], parts: Parts) -> Result:
     )
     if entry["posterior"] is None:
         return result
-    posterior = read_posterior(entry["posterior"], design_of(data, result._fitted_model), parts)
+    design = replace(design_of(data, result._fitted_model), noise_path=summary.noise_path or NoisePath())
+    posterior = read_posterior(entry["posterior"], design, parts)
     return replace(result, _fit=Fit(summary, posterior))
 
 

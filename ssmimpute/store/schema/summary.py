@@ -12,6 +12,7 @@ from ssm_core import (
     Coefficient,
     FloatArray,
     Later,
+    NoisePath,
     Period,
     Quantity,
     Reading,
@@ -51,7 +52,10 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         "change_chances": [
             {"term": term, "days": parts.add_array(own)} for term, own in summary.change_chances.items()
         ],
+        "error_chance": summary.error_chance,
         "noise_variances": variances.noise.tolist(),
+        "noise_path": (path := summary.noise_path)
+        and {"daily": parts.add_array(np.broadcast_arrays(path.scale, path.doubt)), "chance": path.chance},
         "drifts": [
             {"term": term, "step_variance": step, "ar": variances.autoregressions[term].tolist()}
             for term, step in variances.steps.items()
@@ -69,6 +73,7 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
             {
                 "term": term,
                 "chosen": choice.dynamics,
+                "centred": choice.is_centred,
                 "behind": {kind: write_number(gap) for kind, gap in choice.behind.items()},
                 "other_owners": [[other, write_number(gap)] for other, gap in choice.other_owners.items()],
             }
@@ -105,6 +110,8 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
             autoregressions={own["term"]: np.array(own["ar"], dtype=float) for own in entry["drifts"]},
             measurement_error=read_number(entry["measurement_error"], 0.0),
         ),
+        noise_path=(path := entry.get("noise_path")) and NoisePath._make([*parts.array(path["daily"]), path["chance"]]),
+        error_chance=entry.get("error_chance", 1.0),
         family=entry["family"],
         has_measurement_error=entry["measurement_error"] is not None,
         change_chances={own["term"]: parts.array(own["days"]) for own in entry["change_chances"]},
@@ -120,6 +127,7 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
         choices={
             own["term"]: Choice(
                 dynamics=own["chosen"],
+                is_centred=own.get("centred", False),
                 behind={kind: read_number(gap, np.inf) for kind, gap in own["behind"].items()},
                 other_owners={other: read_number(gap, np.inf) for other, gap in own["other_owners"]},
             )
