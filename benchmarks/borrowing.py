@@ -23,10 +23,10 @@ from ssmimpute.workspace.demos import demo_cohort
 
 ARM_EFFECT = -0.2
 PARTS = ["study", "worlds", "speed"]
-PLAIN = Model("mood", (Term("mood", 1), Term("texts")))
+NAMED = Model("mood", (Term("mood", 1), Term("texts")))
 _COVERAGE = 0.85, 0.95
 _THIN, _ANSWERS = 4, 10  # So many people keep only so many answers.
-_fit = partial(ssmimpute.fit_cohort, level=0.9, imputations=2, workers=1)
+_fit = partial(ssmimpute.fit_cohort, level=0.9, imputations=2, workers=1, borrow=False)
 
 
 def _slope_errors(cohort: Cohort, table: pd.DataFrame) -> pd.DataFrame:
@@ -94,10 +94,8 @@ def one_world(seed: int, world: str) -> dict[str, float]:
         table.loc[rng.permutation(table.dropna().index[table.dropna()["participant"] == name])[_ANSWERS:], "mood"] = (
             np.nan
         )
-    intercept = Term("intercept", dynamics="random-walk" if world == "drift" else "constant")
-    model = Model("mood", PLAIN.terms, intercept, family=FAMILIES[world])
     truth = table.set_index(["participant", "day"])
-    alone, cohort = _fit(table, model), _fit(table, model, borrow=True)
+    alone, cohort = _fit(table, NAMED), _fit(table, NAMED, borrow=True)
     ours, theirs = (_gaps_scored(own, truth["answer"]) for own in (cohort, alone))
     rho, of_thin = cohort.summary.iloc[1], ours[ours.index.get_level_values(0).isin(thin)]
     return {
@@ -114,7 +112,7 @@ def one_world(seed: int, world: str) -> dict[str, float]:
 
 def worlds(cohorts: int, world: str) -> list[Figure]:
     found = pd.DataFrame(Parallel(n_jobs=-1)(delayed(one_world)(seed, world) for seed in range(cohorts)))
-    return [mean(name, found[name].dropna()) for name in found]
+    return [mean(name, found[name].dropna(), _COVERAGE[0] if name == "its coverage" else -np.inf) for name in found]
 
 
 def hidden_days(seed: int, table: pd.DataFrame, model: Model) -> dict[str, float]:
@@ -164,11 +162,11 @@ def main() -> int:
     parser.add_argument("--worlds", nargs="+", choices=list(FAMILIES), default=list(FAMILIES))
     parser.add_argument("--digibp", type=Path, metavar="FILE")
     options = parser.parse_args()
-    model, few, passed = Model.default("mood", ["texts"]) if options.auto else PLAIN, options.cohorts // 10, []
+    model, few, passed = Model.default("mood", ["texts"]) if options.auto else NAMED, options.cohorts // 10, []
     if "study" in options.parts:
         passed.append(show(f"{options.cohorts} studies of 40 people and 45 days", studies(options.cohorts, model)))
     for world in options.worlds if "worlds" in options.parts else ():
-        show(f"{few} studies in the {world} world", worlds(few, world))
+        passed.append(show(f"{few} studies in the {world} world", worlds(few, world)))
     if options.digibp:
         passed.append(show(f"Hidden days of digiBP, {few} draws", digibp(options.digibp, few, options.auto)))
     if "speed" in options.parts:

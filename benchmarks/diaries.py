@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
+from scipy.special import ndtri
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
 import ssmimpute
@@ -31,6 +32,8 @@ _KOSSAKOWSKI = {
 }
 _PMDATA = ("mood", "stress", "fatigue", "sleep_quality")
 _FEWEST_VALUES = 80
+_SHARES = (np.arange(40) + 0.5) / 40
+_SCORES = ndtri(_SHARES)
 _HIDDEN, _SKIPPED = 0.2, 0.4
 
 
@@ -69,10 +72,19 @@ def _timed_fit(dates: pd.Index, **columns: np.ndarray) -> tuple[ssmimpute.Result
     return ssmimpute.fit(pd.DataFrame({"date": dates, **columns}), model), time.process_time() - started
 
 
+def _crps(quantiles: np.ndarray, truth: np.ndarray) -> float:
+    """The continuous ranked probability score, as twice the mean pinball loss of the quantiles at `_SHARES`."""
+    return float(2 * np.mean((truth - quantiles) * (_SHARES[:, None] - (truth < quantiles))))
+
+
 def placebo(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
-    result, seconds = _timed_fit(diary.values.index, y=diary.values.to_numpy(), season=season(diary.values.size, rng))
+    columns = {"y": diary.values.to_numpy(), "season": season(diary.values.size, rng)}
+    result, seconds = _timed_fit(diary.values.index, **columns)
+    named = {"outcome": "y", "terms": [{"column": "y", "lag": 1}, {"column": "season"}]}
+    plain = ssmimpute.fit(pd.DataFrame({"date": diary.values.index, **columns}), named, imputations=2)
     lag, made_up = (term.dynamics != "constant" for term in result.chosen_model.terms)
-    return {"link": has_clear_link(result, "season"), "varies": made_up, "lag varies": lag, "seconds": seconds}
+    links = {"link": has_clear_link(result, "season"), "named": has_clear_link(plain, "season")}
+    return links | {"varies": made_up, "lag varies": lag, "seconds": seconds, "converged": result.converged}
 
 
 def hidden(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
@@ -83,7 +95,13 @@ def hidden(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
         peer = UnobservedComponents(y, "local level", autoregressive=1).fit(disp=False)
     guess, draws = result.at_level(0.9).imputed[days], result.draws["value"].to_numpy().reshape(-1, y.size)[:, days]
     off = (draws < diary.ends[0]) | (draws > diary.ends[1]) | (diary.whole & (draws % 1 != 0))
+    smoothed, bands = peer.smoother_results, [result.at_level(abs(2 * own - 1)).imputed[days] for own in _SHARES]
+    centre, sd = smoothed.smoothed_forecasts[0, days], np.sqrt(smoothed.smoothed_forecasts_error_cov[0, 0, days])
+    quantiles = np.array([band["upper" if own > 0.5 else "lower"] for own, band in zip(_SHARES, bands, strict=True)])
     return {
+        "our score": _crps(quantiles, truth[days]),
+        "peer's score": _crps(centre + sd * _SCORES[:, None], truth[days]),
+        "converged": result.converged,
         "ours": np.mean((guess["estimate"] - truth[days]) ** 2),
         "peer": np.mean((peer.smoother_results.smoothed_forecasts[0] - truth)[days] ** 2),
         "covered": np.mean((guess["lower"] <= truth[days]) & (truth[days] <= guess["upper"])),
@@ -140,17 +158,20 @@ def figures(test: str, diaries: list[Diary], draws: int) -> list[Figure]:
     median = fits["seconds"].median()
     times = [
         Figure("the median fit, in seconds", median, 0.0),
-        Figure("the slowest fit, over the median", fits["seconds"].max() / median, 0.0, highest=15),
+        Figure("the slowest fit, over the median", fits["seconds"].max() / median, 0.0, highest=10),
+        mean("converged", found["converged"], lowest=0.99),
     ]
     if test == "placebo":
         return [
             mean("a made-up season is a clear link", found["link"], highest=0.08),
+            mean("the same, for a model that names only its terms", found["named"], highest=0.07),
             mean("it is said to vary", found["varies"], highest=0.05),
             mean("the carry-over is said to vary", found["lag varies"]),
             *times,
         ]
     return [
         mean("squared error over statsmodels'", found["ours"] / found["peer"], highest=1.0),
+        mean("CRPS over statsmodels'", found["our score"] / found["peer's score"], highest=0.97),
         mean("coverage of the 90% bands", found["covered"]),
         Figure("draws off the scale", found["off"].mean(), 0.0, highest=0.0),
         *times,

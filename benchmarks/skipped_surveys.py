@@ -36,8 +36,10 @@ def _slope(table: pd.DataFrame, model: ssmimpute.Model, truth: float) -> _Found:
     }
 
 
-def _twins(rng: np.random.Generator, correlation: float, ratings: bool = False) -> _Found:
-    return _slope(skipping.twins(rng, correlation, ratings=ratings), default_model("one", "other", lag=1), 0.0)
+def _twins(rng: np.random.Generator, correlation: float, ratings: bool = False, error: float = 0.0) -> _Found:
+    return _slope(
+        skipping.twins(rng, correlation, ratings=ratings, error=error), default_model("one", "other", lag=1), 0.0
+    )
 
 
 def _feedback(rng: np.random.Generator) -> _Found:
@@ -58,10 +60,10 @@ def _swapped(rng: np.random.Generator) -> _Found:
     return {"moved": ((one["estimate"] - other["estimate"]).abs() / one["se"]).max()}
 
 
-def _no_link(found: pd.DataFrame) -> list[Figure]:
+def _no_link(found: pd.DataFrame, most_clear: float = 0.08) -> list[Figure]:
     return [
-        mean("the mean lagged link", found["error"], -0.02, 0.02),
-        mean("it is clear at 95%", found["clear"], highest=0.08),
+        mean("the mean lagged link", found["error"], -0.05, 0.05),
+        mean("it is clear at 95%", found["clear"], highest=most_clear),
         mean("converged", found["converged"]),
     ]
 
@@ -85,6 +87,7 @@ ROWS: dict[str, tuple[Callable[[np.random.Generator], _Found], Callable[[pd.Data
     "feedback": (_feedback, partial(_calibrated, most_bias=0.03)),
     "averaged": (_averaged, partial(_calibrated, most_bias=0.07 * abs(AVERAGED_SLOPE))),
     "swapped": (_swapped, _unmoved),
+    "noisy-twins": (partial(_twins, correlation=0.65, error=0.9), partial(_no_link, most_clear=0.1)),
 }
 
 

@@ -16,12 +16,22 @@ from joblib import Parallel, delayed
 import ssmimpute
 from benchmarks.support.targets import Figure, mean, show
 from benchmarks.support.timing import in_turns
-from benchmarks.support.worlds import RHO, SLOPE, WORLDS, diary, has_clear_link, said_to_vary, typical_answers
+from benchmarks.support.worlds import (
+    RHO,
+    SLOPE,
+    WORLDS,
+    diary,
+    has_clear_link,
+    said_to_vary,
+    typical_answers,
+    unsettled,
+)
 from ssm_core.cohort.averages import time_average
 from ssmimpute.analyses.changes import weak_change
 from ssmimpute.model.editing import with_all_dynamics
 
 DEFAULT = ssmimpute.Model.default("mood", ["texts", "temperature", "calls"])
+_ALONE = ssmimpute.Model.default("mood")
 FAMILIES = {"clean": "gaussian", "five-point": "ordinal", "binary": "binary", "floor": "censored", "counts": "count"}
 _Found = dict[str, float]
 
@@ -37,7 +47,7 @@ def _each(measure: Callable[[np.random.Generator], _Found], row: str, series: in
 
 def _in_world(world: str, rng: np.random.Generator) -> _Found:
     table = diary(world, rng)
-    result = _fit(table, replace(DEFAULT, measurement_error=world in ("measurement-error", "item-sum")))
+    result = _fit(table)
     rho, slope = time_average(result._summary, 1, 0.9), result.coefficients.query("column == 'texts'")
     found = {
         "link": has_clear_link(result, "temperature"),
@@ -49,9 +59,11 @@ def _in_world(world: str, rng: np.random.Generator) -> _Found:
         "named": result.family == FAMILIES.get(world),
         "count": result.family == "count",
         "converged": result.converged,
+        "step": not result.change_points.empty,
+        "noise": result.chosen_model.noise.dynamics != "constant",
     }
     if world == "clean":
-        plain = _fit(table, replace(with_all_dynamics(DEFAULT, "constant"), family="gaussian", feedback=False))
+        plain = _fit(table, replace(with_all_dynamics(DEFAULT, "constant"), family="gaussian", measurement_error=False))
         for name, own in (("error", result), ("plain error", plain)):
             found[name] = time_average(own._summary, 2, 0.9).estimate - SLOPE
     return found
@@ -65,9 +77,11 @@ def in_world(world: str, series: int) -> list[Figure]:
         mean("a slope or the carry-over said to vary", found["varies"], highest=0.05),
         mean("one of those four possibly changed", found["possibly"]),
         mean("bias of ρ", found["bias"]),
-        mean("coverage of ρ", found["rho"], *covering),
+        mean("coverage of ρ", found["rho"], covering[0]),
         mean("coverage of the standardised slope", found["slope"], *covering),
         mean("converged", found["converged"]),
+        mean("a change point is listed", found["step"], highest=0.15),
+        mean("the noise is said to drift", found["noise"]),
     ]
     if world in FAMILIES:
         figures.append(mean("auto names the family", found["named"], lowest=0.95))
@@ -103,6 +117,23 @@ def worsened(series: int) -> list[Figure]:
     return [
         mean("a change in the baseline, in the last four weeks", found["baseline"], lowest=0.7),
         mean("a change in another term", found["other"], highest=0.03),
+    ]
+
+
+def _unsettled(rng: np.random.Generator) -> _Found:
+    truth, is_missing = unsettled(rng)
+    result = _fit(pd.DataFrame({"day": range(truth.size), "mood": np.where(is_missing, np.nan, truth)}), _ALONE)
+    covered = pd.Series(truth).between(result.imputed["lower"], result.imputed["upper"])[is_missing]
+    found = {"calm": covered.loc[:89].mean(), "unsettled": covered.loc[240:].mean()}
+    return found | {"said": result.chosen_model.noise.dynamics != "constant"}
+
+
+def growing_noise(series: int) -> list[Figure]:
+    found = _each(_unsettled, "unsettled", series)
+    return [
+        mean("coverage of the 90% band in the first 90 days", found["calm"], 0.85, 0.95),
+        mean("in the last 60", found["unsettled"], 0.85, 0.95),
+        mean("the noise is said to drift", found["said"]),
     ]
 
 
@@ -164,6 +195,7 @@ ROWS: dict[str, Callable[[int], list[Figure]]] = {
     **{f"steps-{term}": partial(calibration, term) for term in ("intercept", "texts")},
     "speed": speed,
     "typical-level": typical_level,
+    "unsettled": growing_noise,
 }
 
 

@@ -234,6 +234,7 @@ class Summary:
     diagnostics: dict[Quantity, tuple[float, float]] = field(default_factory=dict)  # R-hat and effective draws.
     family: str = "gaussian"
     has_measurement_error: bool = False
+    switches: tuple[int, ...] = ()  # The terms whose coefficient is a difference of expected answers, and no slope.
     error_chance: float = 1.0  # If it has one: the probability that it is more than nil.
     noise_path: NoisePath | None = None  # If the noise may drift.
     change_chances: dict[int, FloatArray] = field(default_factory=dict)  # Of a change in each searched term, by day.

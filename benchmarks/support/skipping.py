@@ -21,14 +21,17 @@ def default_model(outcome: str, column: str, lag: int = 0, window: int | None = 
     model = Model.default(outcome)
     derived = [{"name": "mean", "kind": "moving-average", "of": [column], "window": window}] if window else []
     terms = (*model.terms, Term("mean" if window else column, lag, "auto"))
-    return Model(outcome, terms, model.intercept, family=model.family, data={"derived": derived})  # type: ignore[arg-type]
+    return Model(outcome, terms, data={"derived": derived})  # type: ignore[arg-type]
 
 
-def twins(rng: np.random.Generator, correlation: float, *, ratings: bool = False, days: int = 500) -> pd.DataFrame:
+def twins(
+    rng: np.random.Generator, correlation: float, *, ratings: bool = False, error: float = 0.0, days: int = 500
+) -> pd.DataFrame:
     """Two AR(0.4) series that share their same-day noise and their gaps. Neither depends on the other's past."""
     noise = np.linalg.cholesky([[1, correlation], [correlation, 1]]) @ rng.standard_normal((2, days))
     series = np.array([autoregression(own, 0.4) for own in noise])
     series = np.digitize(series, _RATING_CUTS) + 1 if ratings else series
+    series = series + error * rng.standard_normal(series.shape) if error else series
     one, other = np.where(gaps(days, 0.4, rng), np.nan, series)
     return pd.DataFrame({"day": range(days), "one": one, "other": other})
 

@@ -69,6 +69,12 @@ def diary(
     return table.assign(state=z[BURN_IN:], true_baseline=walk[BURN_IN:] + (0.0 if level is None else level))
 
 
+def unsettled(rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+    """300 days of an AR(0.4) whose noise doubles from day 90 to day 240, and the 30% of them that are missing."""
+    sd = 2 ** np.clip((np.arange(300) - 90) / 150, 0, 1)
+    return autoregression(sd * rng.standard_normal(300), 0.4), gaps(300, 0.3, rng)
+
+
 def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:
     """The true typical level of a `diary`, in the five-point world or one whose answer is the state."""
     level = table["true_baseline"].to_numpy() / (1 - RHO)

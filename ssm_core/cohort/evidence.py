@@ -7,6 +7,7 @@ its skew: a normal in its place would keep much of the bias of a short series.
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 from scipy.special import digamma, polygamma
@@ -42,8 +43,8 @@ class Evidence:
     covariance: FloatArray  # (keys, keys) of every node, in the same units
     slope_unit: float  # One of the cohort's units of a slope, in the outcome's.
 
-    def posterior(self, means: FloatArray, sds: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The mean and covariance under independent normal priors, as scores of those priors."""
+    def posterior(self, means: FloatArray, sds: FloatArray) -> tuple[FloatArray, FloatArray, float]:
+        """The mean and covariance under independent normal priors, as scores of those priors, and the log evidence."""
         information, pulls, logs = self._likelihood
         centre, spread = (means - self.used[0]) / self.used[1], sds / self.used[1]
         covariance = np.linalg.inv(information * spread * spread[:, None] + np.eye(spread.size))
@@ -51,9 +52,12 @@ class Evidence:
         moved = scores @ covariance
         logs = logs + pulls @ centre + (scores * moved).sum(axis=1) / 2
         weights = np.exp(logs - logs.max())
+        evidence = (
+            logs.max() + np.log(weights.sum()) + (np.linalg.slogdet(covariance)[1] - centre @ information @ centre) / 2
+        )
         weights /= weights.sum()
         mean = weights @ moved
-        return mean, covariance + ((moved - mean).T * weights) @ (moved - mean)
+        return mean, covariance + ((moved - mean).T * weights) @ (moved - mean), float(evidence)
 
     @cached_property
     def _likelihood(self) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -81,10 +85,12 @@ def evidence_of(located: Located) -> Evidence:
     if doubtful and design.open_baseline:
         located = without_changes(located, tuple(doubtful), no_progress)
     structure = located.state.structure
-    structure = structure.with_design(replace(structure.design, prior=_loosened(structure)))
+    loose = replace(structure.design, prior=_loosened(structure), measurement_error=structure.layout.has_error)
+    structure = structure.with_design(loose)
     starts = [*(mode.parameters for mode in located.modes), *fresh_starts(structure)]
     units, modes = DataUnits(structure), find_modes(Objective(structure, prior=True), starts, tolerance=0.01)
-    nodes = importance_nodes(Surface(units, modes, never_stop))
+    # If everyone had the same nodes, their errors would add up over the cohort, and not average out.
+    nodes = importance_nodes(Surface(units, modes, never_stop), rule=crc32(np.nan_to_num(design.y).tobytes()))
     points, weights = nodes.parameters, nodes.weights
     if weights.size > _MOST_NODES:
         counts = np.bincount(pick(weights, (np.arange(_MOST_NODES) + 0.5) / _MOST_NODES), minlength=weights.size)
@@ -133,6 +139,8 @@ def _moments(units: DataUnits, points: FloatArray, weights: FloatArray) -> tuple
     within[: len(columns), : len(columns)] = linear @ widened @ linear.T
     if structure.shared.noise:
         within[len(columns), len(columns)] = polygamma(1, dof / 2) / 4
-        columns.append((np.log(tables.noise_variance * dof / 2) - digamma(dof / 2)) / 2)
+        columns.append(
+            (np.log(tables.noise_variance * (1 + layout.error_ratio(points)) * dof / 2) - digamma(dof / 2)) / 2
+        )
     columns += [*(drift.log_scale(points) for drift in layout.drifts), *layout.parts(points).error.T]
     return np.array(columns).T, within

@@ -10,16 +10,21 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logit, softmax
 
 from ssm_core.arrays import FloatArray
 from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.cohort.weighting import Weighted
-from ssm_core.model.prior import NOISE_SIZE, Key, Normal, Prior
+from ssm_core.model.layout import NO_ERROR
+from ssm_core.model.prior import ERROR_SIZE, Key, Normal, Prior
 
 MAX_ROUNDS = 200
 _TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of a spread.
+_FEW_ROUNDS, _SMALL_GAIN = 12, 0.05
+_LEAST_SPREAD = 0.25  # Of τ's scale, while the error's shares are compared. A drift gets the whole of it.
+_ERROR_SHARES = np.array([0.02, 0.12, 0.25, 0.38, 0.5, 0.62, 0.75])  # Of the two variances. The first stands for none.
+_SCALES_SPREAD = 0.5  # The least between people, of the log scale of a drift or an error. Short series cannot tell it.
 _TAU_DOF = 4  # τ is half-t, on half the scale of a vague prior.
 _GRID = np.geomspace(1e-5, 1e4, 160)  # Of τ, on that scale.
 _LEAST_SHARE = 1e-4
@@ -35,6 +40,11 @@ class Message(NamedTuple):
     se: float
 
 
+class AveragedError(NamedTuple):
+    size: float  # The mean log of its scale over the noise's, at the posterior mean of its share.
+    variances: dict[Key, float]  # What the doubt about it adds to each of the cohort's means.
+
+
 @dataclass(frozen=True)
 class Hierarchy:
     priors: dict[str, Prior]  # By participant. None of them has seen their own data, but for its spread.
@@ -44,23 +54,24 @@ class Hierarchy:
     widening: dict[Key, float]  # What the doubt about the other means adds to that error, as a factor.
     slope_unit: Normal  # The mean of everyone's, and its standard error.
     converged: bool
+    error: AveragedError | None = None
 
     def moved_since(self, other: "Hierarchy") -> list[Key]:
-        """Of what most participants have. The drift of a slope that `auto` chose for a few may come and go."""
+        """Of the noise and what is reported, if most participants have it. A drift that matters shows in those."""
 
         def has_moved(key: Key) -> bool:
-            """A mean that is not reported need only be steady beside its spread."""
-            leeway = max(_SAME_MEAN * self.means[key].sd, 0.0 if key.is_reported else _SAME_SPREAD * self.spreads[key])
-            return (
-                key not in other.means
-                or abs(self.means[key].mean - other.means[key].mean) >= leeway
-                or abs(np.log(self.spreads[key] / other.spreads[key])) >= _SAME_SPREAD
-            )
+            """The noise need only be steady beside its spread, and a spread beside its mean's error."""
+            if key not in other.means:
+                return True
+            (mean, se), spreads = self.means[key], (self.spreads[key], other.spreads[key])
+            leeway = max(_SAME_MEAN * se, 0.0 if key.is_reported else _SAME_SPREAD * spreads[0])
+            growth = np.ptp(np.log(np.hypot(spreads, 3 * se)))
+            return bool(abs(mean - other.means[key].mean) >= leeway or growth >= _SAME_SPREAD)
 
         usual = (
             key for key in self.means if 2 * sum(key in own for own in self.messages.values()) > len(self.messages)
         )
-        return list(filter(has_moved, usual))
+        return [key for key in usual if not key.is_a_scale and has_moved(key)]
 
 
 class _Quantity:
@@ -81,12 +92,18 @@ class _Quantity:
         self.x = self.design[self.people]
         # The likelihood of a drift or an error is flat toward zero, so their mean keeps the vague prior.
         self.anchor = np.zeros((2, self.x.shape[1]))
-        if not key.is_reported and key != NOISE_SIZE:
+        self.least_spread = _SCALES_SPREAD * key.is_a_scale
+        if key.is_a_scale:
             self.anchor[:, 0] = np.median(vague_means), np.median(vague_sds) ** -2
         first = np.array([own.used[:, place] @ [1.0, own.weights @ own.means[:, place]] for own, place in pairs])
         self.gamma = np.eye(1, self.x.shape[1])[0] * np.median(first)
         self.spread = float(np.hypot(first.std(), self.scale / 10))
         self.estimates = self.variances = np.zeros(len(pairs))
+        self.is_held = False
+
+    def hold(self, mean: float) -> None:
+        self.gamma, self.spread, self.is_held = np.array([mean]), self.least_spread, True
+        self.anchor = np.array([[mean], [1e9]])
 
     def hear(self, scores: FloatArray, shares: FloatArray) -> None:
         """From each one's posterior mean, and the share of the prior's variance that their data took away.
@@ -102,7 +119,7 @@ class _Quantity:
         taus, residuals = self.scale * _GRID, self.estimates - self.x @ self.gamma
         likelihood = Weighted.at(taus, residuals, self.variances, self.x).log_likelihood
         prior = np.log(_GRID) - (_TAU_DOF + 1) / 2 * np.log1p(_GRID**2 / _TAU_DOF)
-        return float(np.sqrt(softmax(prior + likelihood) @ taus**2))
+        return max(float(np.sqrt(softmax(prior + likelihood) @ taus**2)), self.least_spread)
 
     def alone(self) -> FloatArray:
         """The covariance of γ, were the other quantities' means known."""
@@ -118,28 +135,29 @@ class _Quantity:
         return list(map(Normal, means.tolist(), np.sqrt(self.spread**2 + doubts).tolist()))
 
 
-def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierarchy:
-    """`traits` is (participants, moderators). Whoever has no evidence still gets a prior."""
+def learn(
+    evidence: Mapping[str, Evidence | None],
+    traits: FloatArray,
+    last: Hierarchy | None = None,
+    *,
+    error_may_be_nil: bool = False,
+) -> Hierarchy:
+    """`traits` is (participants, moderators). Whoever has no evidence still gets a prior.
+
+    The measurement error stays as the `last` round had it. Only the first round's evidence reaches over all its sizes.
+    """
     people = [own or _NONE for own in evidence.values()]
     keys = dict.fromkeys(key for own in people for key in own.keys)
     shared = {key: _Quantity(key, people, traits) for key in keys if sum(key in own.keys for own in people) >= FEWEST}
     edges = np.cumsum([0, *(own.gamma.size for own in shared.values())])
     parts = {key: slice(*edges[row : row + 2]) for row, key in enumerate(shared)}
-    covariance: FloatArray = np.empty((0, 0))
-    converged = not shared
-    for done in range(MAX_ROUNDS if shared else 0):
-        gradient, information = _heard(people, shared, parts)
-        covariance = np.linalg.inv(information)
-        step, largest = covariance @ gradient, 0.0
-        damping = 1.0 if done < MAX_ROUNDS // 8 else 0.4  # A long run is going back and forth.
-        for key, own in shared.items():
-            move, growth = step[parts[key]], np.log(own.new_spread() / own.spread)
-            largest = max(largest, abs(growth), *np.abs(move) / np.sqrt(covariance.diagonal()[parts[key]]))
-            own.gamma = own.gamma + damping * move / max(np.abs(own.x @ move).max() / own.spread, 1.0)
-            own.spread *= float(np.exp(damping * np.clip(growth, -0.7, 0.7)))
-        if converged := largest < _TOLERANCE:
-            break
-
+    error = None
+    if ERROR_SIZE in shared:
+        error = (last and last.error) or _averaged_error(people, shared, parts, NO_ERROR * error_may_be_nil)
+        shared[ERROR_SIZE].hold(error.size)
+    covariance, converged = _climbed(people, shared, parts) if shared else (np.empty((0, 0)), True)
+    for key, part in parts.items():
+        covariance[part.start, part.start] += error.variances.get(key, 0.0) if error else 0.0
     names, units = list(evidence), np.array([own.slope_unit for own in evidence.values() if own])
     priors = {key: own.priors(covariance[parts[key], parts[key]]) for key, own in shared.items()}
     messages: dict[str, dict[Key, Message]] = {name: {} for name, own in evidence.items() if own}
@@ -154,16 +172,81 @@ def learn(evidence: Mapping[str, Evidence | None], traits: FloatArray) -> Hierar
         spreads={key: own.spread for key, own in shared.items()},
         widening={key: max(errors[key] / float(np.sqrt(own.alone()[0, 0])), 1.0) for key, own in shared.items()},
         slope_unit=Normal(float(units.mean()), float(units.std() / np.sqrt(units.size))),
-        converged=bool(converged),
+        converged=converged,
+        error=error,
+    )
+
+
+def _climbed(people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]) -> tuple[FloatArray, bool]:
+    """Moves every mean and spread to its estimate. Gives the means' covariance, and whether it got there."""
+    for done in range(MAX_ROUNDS):
+        gradient, information, _ = _heard(people, shared, parts)
+        covariance = np.linalg.inv(information)
+        step, largest = covariance @ gradient, 0.0
+        damping = 1.0 if done < MAX_ROUNDS // 8 else 0.4  # A long run is going back and forth.
+        for key, own in shared.items():
+            move, growth = step[parts[key]], 0.0 if own.is_held else np.log(own.new_spread() / own.spread)
+            largest = max(largest, abs(growth), *np.abs(move) / np.sqrt(covariance.diagonal()[parts[key]]))
+            own.gamma = own.gamma + damping * move / max(np.abs(own.x @ move).max() / own.spread, 1.0)
+            own.spread *= float(np.exp(damping * np.clip(growth, -0.7, 0.7)))
+        if converged := bool(largest < _TOLERANCE):
+            break
+    return covariance, converged
+
+
+def _best_means(
+    people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]
+) -> tuple[float, FloatArray]:
+    """The highest log evidence under the present spreads, and its means. A step that loses is halved."""
+    best, means = -np.inf, np.concatenate([own.gamma for own in shared.values()])
+    step = 0 * means
+    for _ in range(_FEW_ROUNDS):
+        for key, own in shared.items():
+            own.gamma = (means + step)[parts[key]]
+        gradient, information, evidence = _heard(people, shared, parts)
+        if evidence < best:
+            step = step / 2
+            continue
+        best, means, step = evidence, means + step, np.linalg.solve(information, gradient)
+        if gradient @ step < _SMALL_GAIN:
+            break
+    for key, own in shared.items():
+        own.gamma = means[parts[key]]
+    return best, means
+
+
+def _averaged_error(
+    people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice], chance_of_none: float
+) -> AveragedError:
+    """Even a cohort hardly fixes its measurement error, and the mean ρ goes with it. So its share is averaged over."""
+    error, found = shared[ERROR_SIZE], []
+    error.hold(logit(_ERROR_SHARES[1]) / 2)
+    _climbed(people, shared, parts)
+    spreads = {key: own.spread for key, own in shared.items()}
+    for key, own in shared.items():  # Under narrow priors, few of anyone's nodes count, and their evidence is rough.
+        own.spread = max(own.spread, own.scale * (1.0 if key.is_a_scale else _LEAST_SPREAD))
+    for share in _ERROR_SHARES:
+        error.hold(logit(share) / 2)
+        found.append(_best_means(people, shared, parts))
+    for key, own in shared.items():
+        own.spread = spreads[key]
+    logs, means = map(np.array, zip(*found, strict=True))
+    prior = (1 - chance_of_none) * np.gradient(_ERROR_SHARES) / np.ptp(_ERROR_SHARES)
+    prior[0] = prior[0] / 2 + chance_of_none
+    chances = softmax(np.log(prior) + logs)
+    variances = chances @ (means - chances @ means) ** 2
+    return AveragedError(
+        logit(chances @ _ERROR_SHARES) / 2, {key: variances[part.start] for key, part in parts.items()}
     )
 
 
 def _heard(
     people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]
-) -> tuple[FloatArray, FloatArray]:
-    """Renews the messages, and gives the gradient of the log posterior of all γ, and its information."""
+) -> tuple[FloatArray, FloatArray, float]:
+    """Renews the messages. Gives the gradient of the log posterior of all γ, its information, and its value."""
     centre, precision = np.hstack([own.anchor for own in shared.values()])
-    gradient = precision * (centre - np.concatenate([own.gamma for own in shared.values()]))
+    apart = centre - np.concatenate([own.gamma for own in shared.values()])
+    gradient, evidence = precision * apart, -float(precision @ apart**2) / 2
     information, heard = np.diag(precision), {key: list[tuple[float, float]]() for key in shared}
     for person, own in enumerate(people):
         if not own.keys:
@@ -173,7 +256,8 @@ def _heard(
         for place, key in places:
             row, spread = shared[key].design[person], shared[key].spread
             means[place], sds[place], x[place, parts[key]] = row @ shared[key].gamma, spread, row / spread
-        scores, covariance = own.posterior(means, sds)
+        scores, covariance, own_evidence = own.posterior(means, sds)
+        evidence += own_evidence
         values, vectors = np.linalg.eigh(covariance)
         shares = vectors * np.maximum(1 - values, _LEAST_SHARE) @ vectors.T
         gradient, information = gradient + scores @ x, information + x.T @ shares @ x
@@ -181,4 +265,4 @@ def _heard(
             heard[key].append((scores[place], shares[place, place]))
     for key, quantity in shared.items():
         quantity.hear(*np.array(heard[key]).T)
-    return gradient, information
+    return gradient, information, evidence

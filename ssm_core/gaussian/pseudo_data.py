@@ -22,7 +22,7 @@ class PseudoData(NamedTuple):
     rows: FloatArray  # (points, rows, count + 1): weights on the coefficients, then the prior on their sum
     variances: FloatArray  # (points, rows) of those priors
     relative: FloatArray  # (points, rows): further variances, in multiples of V
-    noise: tuple[float, float] | None  # The mean and the standard deviation of log √V.
+    noise: tuple[FloatArray, float] | None  # Each point's mean, and the standard deviation of log √V.
 
     @property
     def size(self) -> int:

@@ -20,7 +20,7 @@ from scipy.special import expit
 
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.model.changes import Changes, periods_of, row_on
-from ssm_core.model.dynamics import Drifting, Liveliness
+from ssm_core.model.dynamics import Drifting, Liveliness, RandomWalk
 from ssm_core.model.prior import Normal
 from ssm_core.model.specification import NOISE
 
@@ -30,8 +30,10 @@ _ERROR_BOUNDS = (-4.0, 2.5)
 # An error that nobody asked for has at most three times the noise's variance. With more, and ρ near 1, the state would
 # be a drifting baseline under another name.
 _MOST_UNASKED = float(np.log(3) / 2)
+# Such an error pulls ρ up, as a walking baseline pulls it down. So beside one, the walk's prior can be this much wider.
+_FREER_BASELINE = 2.0
 _ERROR_START = -0.7
-_NO_ERROR, _NIL = 0.25, 0.015  # The prior probability of no measurement error, and a share that is as good as none.
+NO_ERROR, _NIL = 0.25, 0.015  # The prior probability of no measurement error, and a share that is as good as none.
 _MOST_WILD = 4
 _CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
@@ -186,10 +188,12 @@ class Layout:
         Stable lags are flat too, which leaves persistence too low by about (1 + 3ρ) / n (Kendall 1954), and by far
         more when answers are coarse or the baseline may drift. `offsets_bias` tilts it back by about as much.
         """
-        total: FloatArray | float = sum(
-            drift.dynamics.log_prior(drift.parameters(points), prior)
-            for drift, prior in zip_longest(self.drifts, self._options.drift_priors)
-        )
+        total: FloatArray | float = 0.0
+        for drift, prior in zip_longest(self.drifts, self._options.drift_priors):
+            own = drift.parameters(points)
+            if self._options.error_may_be_nil and drift.term == 0 and type(drift.dynamics) is RandomWalk and not prior:
+                own = own - np.log(_FREER_BASELINE) - np.log1p(self.error_ratio(points))[..., None] / 2
+            total = total + drift.dynamics.log_prior(own, prior)
         if self._options.error_prior:
             total = total + self._options.error_prior.log_density(points[..., self._error]).sum(axis=-1)
         elif self.has_error:
@@ -211,7 +215,7 @@ class Layout:
             return 0.0
         share = (ratio := self.error_ratio(points)) / (1 + ratio)
         return np.log(
-            2 * np.sqrt(share) * ((1 - _NO_ERROR) / expit(2 * _MOST_UNASKED) + _NO_ERROR * np.exp(-share / _NIL) / _NIL)
+            2 * np.sqrt(share) * ((1 - NO_ERROR) / expit(2 * _MOST_UNASKED) + NO_ERROR * np.exp(-share / _NIL) / _NIL)
         )
 
     def has_an_error(self, points: FloatArray) -> BoolArray:

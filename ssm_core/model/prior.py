@@ -12,7 +12,7 @@ from ssm_core.arrays import FloatArray
 
 
 class Key(NamedTuple):
-    """A coefficient is its average over time. The noise is the log of its standard deviation.
+    """A coefficient is its average over time. The noise is the log of its standard deviation, with any error.
 
     A drift has its dynamics for a `kind`. It and the error of measurement are as the layout has them.
     """
@@ -24,6 +24,11 @@ class Key(NamedTuple):
     def is_reported(self) -> bool:
         """In a cohort's summary."""
         return self.kind in (LEVEL.kind, COEFFICIENT)
+
+    @property
+    def is_a_scale(self) -> bool:
+        """Of a drift, or of the measurement error."""
+        return not self.is_reported and self != NOISE_SIZE
 
 
 LEVEL, NOISE_SIZE, ERROR_SIZE = Key("level"), Key("noise"), Key("error")

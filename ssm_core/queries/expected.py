@@ -9,6 +9,7 @@ import numpy as np
 from ssm_core.arrays import FloatArray, lagged
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.model.families.family import Latent
+from ssm_core.model.stillness import predictor_terms
 from ssm_core.summary import NORMAL_SCORES, Coefficient, Summary
 
 Curve: TypeAlias = Callable[[FloatArray], FloatArray]
@@ -44,13 +45,13 @@ def drawn_course(fit: Fit, terms: list[int], count: int) -> tuple[dict[int, Floa
     return dict(zip(terms, np.concatenate(coefficients).transpose(1, 2, 0), strict=True)), np.concatenate(states).T
 
 
-def is_a_switch(fit: Fit, term: int) -> bool:
-    """Whether the term is a predictor that is yes or no, in a family with a hidden state."""
-    design = fit.posterior and fit.posterior.structure.design
-    if not (design and design.approximation and isinstance(design.approximation.family, Latent)):
-        return False
-    values = design.values(design.terms[term])
-    return term not in (0, *design.lag_terms) and bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
+def _switches(fit: Fit) -> tuple[int, ...]:
+    """The terms of predictors that are yes or no, in a family with a hidden state."""
+    if not (fit.posterior and expected_answer(fit)):
+        return ()
+    design = fit.posterior.structure.design
+    values = {term: design.values(own) for term, own in predictor_terms(design)}
+    return tuple(term for term, own in values.items() if np.isin(own[~np.isnan(own)], (0, 1)).all())
 
 
 def switch_curve(fit: Fit, term: int) -> Curve | None:
@@ -58,7 +59,7 @@ def switch_curve(fit: Fit, term: int) -> Curve | None:
 
     That step may be large, where the average slope would overstate it.
     """
-    if not (fit.posterior and is_a_switch(fit, term) and (answer := expected_answer(fit))):
+    if not (fit.posterior and term in fit.summary.switches and (answer := expected_answer(fit))):
         return None
     design = fit.posterior.structure.design
     values = design.values(design.terms[term])
@@ -73,9 +74,9 @@ def switch_curve(fit: Fit, term: int) -> Curve | None:
 
 def with_switches_in_answers(fit: Fit) -> Summary:
     """Puts each switch's coefficient, and its path, through its `switch_curve`."""
-    summary = fit.summary
-    for term in {found.period.term for found in summary.coefficients}:
-        if curve := switch_curve(fit, term):
+    summary = replace(fit.summary, switches=_switches(fit))
+    for term in summary.switches:
+        if curve := switch_curve(Fit(summary, fit.posterior), term):
             rows = (_through(curve, own) if own.period.term == term else own for own in summary.coefficients)
             summary = replace(summary, coefficients=tuple(rows))
             if path := summary.paths.get(term):

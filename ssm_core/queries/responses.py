@@ -16,7 +16,7 @@ from ssm_core.inference.posterior.mixture import even_normals
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.model.changes import row_on
 from ssm_core.model.design import Design
-from ssm_core.queries.expected import drawn_course, expected_answer, is_a_switch, switch_curve
+from ssm_core.queries.expected import drawn_course, expected_answer, switch_curve
 from ssm_core.queries.feedback import Feedback, Link
 from ssm_core.summary import NORMAL_SCORES, Coefficient
 
@@ -148,7 +148,7 @@ def joint_draws(fit: Fit, coefficients: list[Coefficient]) -> FloatArray:
     if posterior := fit.posterior:
         rows = [row_on(posterior.structure.periods, found.period.term, found.period.middle) for found in coefficients]
         draws = posterior.table_draws.T[rows]
-        is_switch = [is_a_switch(fit, found.period.term) for found in coefficients]
+        is_switch = [found.period.term in fit.summary.switches for found in coefficients]
         estimates = np.where(is_switch, draws.mean(axis=1), estimates).tolist()
     else:
         draws = _draws_from_margins(coefficients)

@@ -42,10 +42,14 @@ def codes_in(values: np.ndarray) -> Codes:
     if not present or (others := ranked[~np.isin(ranked, list(present))]).size == 0:
         return found
     low, high, zeros = others[0], others[-1], int((others == 0).sum())
-    commonest = np.unique(others, return_counts=True)[1].max()
+    levels, counts = np.unique(others, return_counts=True)
+    commonest, spacing = counts.max(), np.diff(levels).min() if levels.size > 2 else 0
     # The nearest come first. One that is an ordinary value widens the range for the next.
     for code in sorted(present, key=lambda own: max(low - own, own - high)):
         count, gap, span = present[code], max(low - code, code - high), high - low
+        if spacing > 2 and gap == spacing:  # The next level of a scale such as −47, −37, −27, −17.
+            low, high = min(low, code), max(high, code)
+            continue
         is_beyond_the_tail = gap >= 2 and (are_shared or gap > 0.6 * (others[others.size // 2] - low))
         is_a_pile = count > zeros + 2 * np.sqrt(count + zeros) and code - 1 not in present
         # A scale from −3 to 3 has negative answers, and somebody may never give some of them.

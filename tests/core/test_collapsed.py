@@ -36,7 +36,7 @@ def _case(seed):
     )
     design = Design({"y": y, "x": rng.normal(1, 1, DAYS)}, "y", terms)
     if seed % 4 == 0:
-        design = replace(design, noise_scale=rng.uniform(0.5, 2, DAYS))
+        design = replace(design, answer_scale=rng.uniform(0.5, 2, DAYS))
     if seed % 6 < 2:
         inexact = rng.uniform(0, 3, DAYS) * (rng.random(DAYS) < 0.6) * ~np.isnan(y)
         design = replace(design, approximation=Approximation(Gaussian(scale=Scale()), y, y, inexact, 1.0))

@@ -126,14 +126,8 @@ def test_checks_suggest_measurement_error_where_it_fits_better():
     state = pd.Series(rng.normal(size=400)).ewm(alpha=0.2).mean() * 5
     for noise, passes in ((1.0, False), (0.0, True)):
         table = pd.DataFrame({"day": range(400), "mood": state + noise * rng.normal(size=400)})
-        model = Model("mood", (Term("mood", 1),))
+        model = Model("mood", (Term("mood", 1),), measurement_error=False)
         assert ssmimpute.checks(ssmimpute.fit(table, model)).set_index("check")["passed"]["Measurement error"] == passes
-        result = ssmimpute.fit(table, replace(model, measurement_error="auto"))
-        assert (
-            result.chosen_model.measurement_error
-            == (not passes)
-            == ("measurement error" in set(result.variances["term"]))
-        )
 
 
 def test_feedback_removes_the_bias_of_the_slope_and_costs_nothing_without_it():

@@ -10,15 +10,15 @@ from pandas.testing import assert_frame_equal
 
 import ssmimpute
 from benchmarks.support.worlds import FAMILIES, STUDY_RHO, study
-from ssmimpute import Display, Model, SSMImputeError, Term
+from ssmimpute import Display, Model, Term
 from ssmimpute.analyses.cohort import borrowing, tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
 from ssmimpute.present.slides import slides
 from ssmimpute.present.story import Story
-from tests.helpers import diary_model, long_file, people
+from tests.helpers import diary_model, long_file, model_of, people
 
-MODEL = Model("mood", (Term("mood", 1), Term("texts")))
+MODEL = Model.load(model_of("mood", "constant", ("mood", 1), ("texts",)))
 
 
 def _fit(source, model=MODEL, **options):
@@ -182,8 +182,7 @@ def test_too_few_people_are_fitted_alone_and_told():
 
 
 def test_only_exact_borrows():
-    with pytest.raises(SSMImputeError, match="Only the exact method can borrow"):
-        _fit(people(), diary_model(), method="ssmimpute")
+    assert not _fit(people(), diary_model(), method="ssmimpute").borrowed
 
 
 def test_the_command_borrows_and_its_report_says_so(tmp_path):

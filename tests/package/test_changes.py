@@ -26,9 +26,9 @@ def test_the_probability_on_each_day_is_that_of_the_dense_bayes_factor(size):
     table = _stepped(size)
     result, y = ssmimpute.fit(table, Model("y", intercept="periodic-stable")), table["y"].to_numpy()
 
-    def evidence(step):  # A wide prior on the level, a standard normal one on the step, and a grid over the noise.
-        shape = np.eye(120) + 1e4 + np.outer(step, step)
-        return sum(multivariate_normal.pdf(y, cov=noise * shape) for noise in np.geomspace(0.5, 2, 12))
+    def evidence(step):  # A wide prior on the level, a normal one of either width on the step, a grid over the noise.
+        shapes = [np.eye(120) + 1e4 + width**2 * np.outer(step, step) for width in (1, 3)]
+        return sum(multivariate_normal.pdf(y, cov=noise * own) for own in shapes for noise in np.geomspace(0.5, 2, 8))
 
     days = np.arange(12, 109)
     odds = np.array([evidence(np.arange(120) >= day) for day in days]) / evidence(np.zeros(120)) / days.size
@@ -92,7 +92,7 @@ def test_a_real_change_of_the_carry_over_is_still_found():
 
 
 def test_a_doubtful_change_is_averaged_with_none():
-    table, model = _stepped(0.75), Model("y", intercept="auto")
+    table, model = _stepped(1.1), Model("y", intercept="auto")
     result = ssmimpute.fit(table, model)
     assert 0.2 < result.change_points["probability"].item() < 0.85
     doubted, certain = (

@@ -19,7 +19,9 @@ from tests.helpers import diary, diary_model, long_file, model_of, people, study
 
 
 def _fit(source, model=None, **options):
-    return ssmimpute.fit_cohort(source, model or diary_model(), **{"workers": 1, "imputations": 2} | options)
+    return ssmimpute.fit_cohort(
+        source, model or diary_model(), **{"workers": 1, "imputations": 2, "borrow": False} | options
+    )
 
 
 def _csv(table, **options):
@@ -135,7 +137,7 @@ def test_a_stepped_coefficients_average_is_the_least_squares_contrast():
         diary(200).dropna().set_index("date").reindex(diary(200)["date"]).assign(steps=diary(200)["steps"].to_numpy())
     )
     model = {
-        "outcome": "mood",
+        **diary_model(),
         "terms": [{"column": "steps", "dynamics": "periodic-stable", "change_points": ["2023-05-04"]}],
     }
     late = np.arange(200) >= 50
@@ -184,7 +186,7 @@ def test_the_command_writes_tables_and_a_report(plain, tmp_path, capsys):
     for name, table in (people() | {"=flat": diary().assign(mood=1)}).items():
         table.to_csv(tmp_path / "data" / f"{name}.csv", index=False)
     (tmp_path / "m.toml").write_text(ssmimpute.Model.load(diary_model()).to_toml())
-    options = ["--model", f"{tmp_path}/m.toml", "--workers", "1"]
+    options = ["--model", f"{tmp_path}/m.toml", "--workers", "1", "--no-borrow"]
     assert main(["cohort", f"{tmp_path}/data", *options, "--out", f"{tmp_path}/out"]) == 0
     printed = capsys.readouterr()
     assert "Not fitted: =flat. The outcome 'mood' never varies" in printed.out

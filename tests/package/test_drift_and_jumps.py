@@ -108,7 +108,8 @@ def test_change_points_have_one_form_and_survive_the_model_file(dynamics, typed,
 def test_auto_keeps_given_dates_under_whichever_kind_it_chooses():
     model = Model("y", (Term("x", 0, "auto", change_points=[60]),), Term("intercept", 0, "auto", change_points=[90]))
     result = ssmimpute.fit(_series(slope=1 + 2 * LATE), model)
-    assert result.chosen_model.terms[0] == Term("x", 0, "periodic-stable", change_points=[60, "learned"])
+    own = result.chosen_model.terms[0]
+    assert (own.dynamics, own.change_points) == ("periodic-stable", (60, "learned"))
     assert result.chosen_model.intercept.dynamics in DRIFTING
     assert result.chosen_model.intercept.change_points == (90,)
     assert list(result.change_points["time"][:2]) == [90, 60]
@@ -133,10 +134,11 @@ def test_a_baseline_that_is_called_constant_may_still_drift(clean):
     assert "drifts" in figures.trajectories(result).to_json()
 
 
-def test_comparisons_leave_the_baseline_open_for_exact_alone(clean):
+def test_a_comparison_gives_every_method_the_same_model(clean):
     table, result = clean
     runs = ssmimpute.compare_methods(table, result.model, ["exact", "ssmimpute"], imputations=2)
-    assert_allclose(runs["exact"].coefficients["se"], result.coefficients["se"], rtol=0.03)
+    assert runs["exact"].settled_model == runs["ssmimpute"].settled_model
+    assert list(runs["exact"].variances["term"]) == ["noise"]
     assert list(runs["ssmimpute"].variances["term"]) == ["noise"]
 
 

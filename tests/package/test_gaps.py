@@ -75,7 +75,7 @@ def test_imputations_stay_inside_a_bounded_scale(method):
     free, result = (
         ssmimpute.fit(table, diary_model(data=data), method, level=0.99) for data in ({}, {"bounds": bounds})
     )
-    assert free.draws.query("column == 'mood'")["value"].min() < 9.5 or method.startswith("arima")
+    assert free.draws.query("column == 'mood'")["value"].min() < 9.5 or method.startswith(("arima", "exact"))
     assert result.coefficients.equals(free.coefficients)
     assert result.fingerprint != free.fingerprint
     values = pd.concat([result.draws, result.imputed.melt("column", ["estimate", "lower", "upper"])]).dropna(

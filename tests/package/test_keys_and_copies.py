@@ -14,7 +14,7 @@ from tests.helpers import ROOT, diary, diary_model, people
 
 
 def _cohort(**options):
-    return ssmimpute.fit_cohort(people(), diary_model(), workers=1, imputations=2, **options)
+    return ssmimpute.fit_cohort(people(), diary_model(), workers=1, imputations=2, borrow=False, **options)
 
 
 def _study(**options):

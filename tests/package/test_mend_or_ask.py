@@ -261,3 +261,8 @@ def test_a_moderators_code_is_mended_or_asked_about():
     assert set(cohort([30, 41, 52, 38, 45, -99]).moderators["participants"]) == {5}
     with pytest.raises(SSMImputeError, match=r"missing.age = \[99\]"):
         cohort([30, 41, 52, 38, 45, 99])
+
+
+def test_the_next_level_of_a_coarse_scale_is_no_code():
+    table = diary().assign(mood=lambda own: 3 - 10 * own["mood"].rank(pct=True).mul(5).apply(np.ceil))
+    assert ssmimpute.prepare(table, {"outcome": "mood"}).table["mood"].max() == -7

@@ -21,6 +21,8 @@ def test_a_version_1_file_opens_whole():
         intercept=Term("intercept", dynamics="periodic-stable", change_points=()),
         noise=Term("noise", dynamics="periodic-stable", change_points=(datetime.date(2016, 9, 1),)),
         min_period=21,
+        family="gaussian",
+        measurement_error=False,
         data=DataChoices(
             sheet="Diary",
             items=("question", "answer"),
@@ -83,7 +85,7 @@ def test_a_saved_model_loads_unchanged(model):
         ({"data": {"derived": [{"name": "a", "kind": "log", "of": ["b"], "window": 3}]}}, "takes no 'window'"),
         ({"data": {"derived": [{"name": "a", "kind": "score", "of": ["b"], "reverse": ["b"]}]}}, "item_range"),
         ({"intercept": 3}, "not available as the dynamics"),
-        ({"version": 2}, "update SSMimpute"),
+        ({"version": 3}, "update SSMimpute"),
         ({"terms": {"column": "a"}}, "double brackets"),
         ({"terms": [{"lag": 1}]}, "'column' is missing"),
         ({"terms": [{"column": "a", "lag": -1}]}, "whole number"),
@@ -107,7 +109,7 @@ def test_edits_keep_the_model_valid():
     model = editing.with_next_lag(Model.default("mood", ["steps", "calls"]), "steps")
     model = editing.with_dynamics(model, {1: "constant"})
     model = editing.with_outcome(editing.with_term_changed(model, 2, dynamics="random-walk"), "calls")
-    assert equation(model) == "calls(t) = intercept(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise"
+    assert equation(model) == "calls(t) = intercept(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise(t)"
 
 
 def test_the_cost_of_lags_counts_complete_rows():

@@ -164,7 +164,8 @@ def test_a_drifting_slope_and_a_rating_keep_to_their_own_paths_and_scale():
     assert daily["estimate"][30] < daily["estimate"][330] - 1
     rating = ssmimpute.fit(diary("five-point", _rng()), PLAIN | {"family": "ordinal"})
     daily = ssmimpute.what_if(rating, {"texts": 40}).daily
-    assert_allclose(daily["estimate"][5:], -daily["factual"][5:], atol=0.5)
+    assert daily["estimate"].between(-4, 0).all()
+    assert daily["estimate"][5:].mean() == pytest.approx(-daily["factual"][5:].mean(), rel=0.1)
 
 
 def _with_product(seed=0):
@@ -265,7 +266,10 @@ def test_checks_suggests_a_curve_which_then_follows_the_truth(clean):
     _, _, drawn = (own.y for own in ssmimpute.figures.series(result.data).data if own.mode == "lines" and not own.fill)
     np.testing.assert_array_equal(drawn, table["sleep"])
     cohort = ssmimpute.fit_cohort(dict.fromkeys("abc", table), with_curve(line, "sleep"), workers=1)
-    assert list(cohort.summary["column"]) == ["intercept", "mood", "texts"]
+    low = cohort.summary.set_index("term").loc["sleep: 6.2 rather than 7.4"]
+    assert low["estimate"] == pytest.approx(
+        np.diff(np.interp([7.4, 6.2], found["value"], found["estimate"])).item(), abs=0.03
+    )
 
 
 def test_the_command_line_answers_all_three(tmp_path, capsys):

@@ -24,7 +24,7 @@ def _fit(world="clean", method="exact", **options):
 
 def test_without_dynamics_the_level_is_the_mean_with_its_t_interval():
     y = np.random.default_rng(0).normal(5, 2, 80)
-    level = ssmimpute.fit(pd.DataFrame({"day": range(80), "y": y}), Model("y")).typical_level
+    level = ssmimpute.fit(pd.DataFrame({"day": range(80), "y": y}), Model("y", intercept="constant")).typical_level
     expected = y.mean() + np.array([0, -1.99, 1.99]) * y.std(ddof=1) / np.sqrt(80)
     np.testing.assert_allclose(level[["estimate", "lower", "upper"]], np.tile(expected, (80, 1)), atol=0.06)
 

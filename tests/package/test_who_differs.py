@@ -20,7 +20,7 @@ from ssmimpute.present import cohort as wording
 from ssmimpute.present.story import Story
 from ssmimpute.workspace.intake import take_files
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import FIXTURES, diary, diary_model, long_file, people, upload, workbook
+from tests.helpers import FIXTURES, diary, diary_model, long_file, model_of, people, upload, workbook
 
 ARMS = pd.DataFrame(
     {"participant": [f"p{n}" for n in range(12)], "arm": ["placebo"] * 7 + ["Drug", "drug"] + ["Drug"] * 3}
@@ -28,7 +28,7 @@ ARMS = pd.DataFrame(
 
 
 def _fit(source, model=None, **options):
-    return ssmimpute.fit_cohort(source, model or diary_model(), workers=1, imputations=2, **options)
+    return ssmimpute.fit_cohort(source, model or diary_model(), workers=1, imputations=2, **{"borrow": False} | options)
 
 
 @pytest.fixture(scope="module")
@@ -131,8 +131,9 @@ def test_clinicians_get_typical_levels_and_readable_amounts(trial, by_arm):
 
 
 def test_nobody_carries_the_summary_unremarked(by_arm):
-    found = _fit(FIXTURES / "exports/cohort-floor.csv", {"outcome": "symptoms", "terms": [{"column": "sleep"}]})
-    assert any("'P04' alone has" in own and "'sleep'" in own for own in found.warnings)
+    found = _fit(FIXTURES / "exports/cohort-floor.csv", model_of("symptoms", "constant", ("sleep",)))
+    assert found.averages.query("term == 'sleep'")["weight"].max() < 0.3
+    assert any("'P04'" in own and "hardly vary" in own for own in found.warnings)
     assert "alone has" not in str(by_arm.warnings)
 
 

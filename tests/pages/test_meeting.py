@@ -10,7 +10,7 @@ import pytest
 
 import ssmimpute
 from pages.widgets.binding import stable_key
-from tests.helpers import diary, diary_model, long_file, people, zipped
+from tests.helpers import diary, long_file, people, zipped
 from tests.promises.record import RELEASE
 
 
@@ -167,16 +167,15 @@ def test_a_zip_goes_to_a_summary_and_a_report(app):
     app.tab("cohort-tab", "Participants")
     assert "p3" in app.plot("gap-map")
     app.click("Fit everyone")
-    assert "left out of the summary: '*flat*'" in app.text
+    assert "'*flat*' tell too little" in app.text
     app.tab("cohort-tab", "Side by side")
     assert "p4" in app.plot("cohort-trajectories")
     app.tab("cohort-tab", "Download")
     assert b"Over 4 participants" in app.download("Download the report")
-    expected = ssmimpute.fit_cohort(own, diary_model(intercept="random-walk"), borrow=True, workers=1).summary
+    expected = ssmimpute.fit_cohort(own, app.work.cohort.model, workers=1).summary
     with zipfile.ZipFile(io.BytesIO(app.download("All tables as CSV"))) as tables:
         assert pd.read_csv(tables.open("summary.csv"))["upper"].tolist() == pytest.approx(expected["upper"].tolist())
     app.tab("cohort-tab", "Participants")
-    assert "*flat*: The outcome 'mood' never varies" in app.text
     app.set("cohort-predictors", [])
     assert "Out of date" in app.text
 

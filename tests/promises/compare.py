@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ssmimpute import Model
 from tests.promises.record import digest
 
 _ROUNDING = 2e-4  # Of a column's largest value: another BLAS ends an optimiser's last step elsewhere.
@@ -36,6 +37,9 @@ def differences(answers, recorded, *, random=()):
         elif isinstance(then, dict) and isinstance(now, dict):
             for key, item in then.items():
                 yield from walk(now[key], item, f"{place}.{key}") if key in now else [f"{place}.{key} is gone"]
+        elif place.endswith("model"):  # It is written in the newest version.
+            if Model.load(now.encode()) != Model.load(then.encode()):
+                yield f"{place}: {now!r}, and was {then!r}"
         elif place.endswith("warnings") and isinstance(then, list):
             if list(map(_gist, now)) != list(map(_gist, then)):
                 yield f"{place}: {now!r}, and was {then!r}"

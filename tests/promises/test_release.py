@@ -1,5 +1,7 @@
 """Programs written against release 0.2.0, and files stored with it, keep working."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
@@ -20,8 +22,9 @@ def test_a_saved_analysis_opens_with_every_table_and_sentence(name):
 
 
 @pytest.mark.parametrize("path", sorted((RELEASE / "inputs").glob("*.toml")), ids=lambda path: path.stem)
-def test_a_model_file_is_written_again_as_it_was(path):
-    assert ssmimpute.Model.load(path).to_toml() == path.read_text(encoding="utf-8").partition("\n")[2]
+def test_a_model_file_keeps_its_meaning_in_the_newest_version(path):
+    old, new = tomllib.loads(path.read_text(encoding="utf-8")), tomllib.loads(ssmimpute.Model.load(path).to_toml())
+    assert new == {"family": "gaussian", "measurement_error": False} | old | {"version": 2}
 
 
 def test_every_public_name_flag_and_page_is_still_there():

@@ -42,7 +42,8 @@ class _Proposal:
         return kernel - np.log(self.root.diagonal()).sum()
 
 
-def importance_nodes(surface: Surface) -> Nodes:
+def importance_nodes(surface: Surface, *, rule: int = 0) -> Nodes:
+    """Each `rule` but 0 is another arrangement of the Sobol points, whose small errors are its own."""
     objective, modes = surface.objective(prior=True, tolerance=_RIDGE_TOLERANCE), surface.modes
     best = modes[0].parameters[None]
     if best.size == 0:
@@ -52,7 +53,11 @@ def importance_nodes(surface: Surface) -> Nodes:
     waiting = [_Proposal(best[0], surface.root), *(_around(objective, mode) for mode in others)]
     waiting = _with_ridges(objective, modes[0], waiting)[: _MAX_ROUNDS // 4]
     components, rounds = list[_Proposal](), list[tuple[FloatArray, ...]]()
-    for standard in _standard_points(best.size):
+    every = _standard_points(best.size)
+    if rule:
+        rng = np.random.default_rng(rule)
+        every = rng.permutation(rng.permutation(every), axis=2) * rng.choice([-1, 1], best.size)
+    for standard in every:
         components.append(waiting.pop(0))
         points = components[-1].centre + standard @ components[-1].root.T
         points = points[((points >= layout.bounds[:, 0]) & (points <= layout.bounds[:, 1])).all(axis=1)]

@@ -46,4 +46,5 @@ def pseudo_data(structure: Structure, points: FloatArray, lag_paths: FloatArray 
     for drift in layout.drifts:
         if drift.dynamics.reports_average and (lag_paths is None or drift.term not in lags):
             relative += np.exp(2 * drift.log_scale(points))[:, None] * reach[:, drift.term] ** 2 * layout.days / 3
-    return PseudoData(rows, variances, relative, shared.noise.prior if shared.noise else None)
+    noise = shared.noise and (shared.noise.prior.mean - np.log1p(layout.error_ratio(points)) / 2, shared.noise.prior.sd)
+    return PseudoData(rows, variances, relative, noise)

@@ -95,7 +95,7 @@ def _assumed_ends(levels: FloatArray, counts: IntArray, step: float) -> tuple[fl
 def _is_item(levels: FloatArray, counts: IntArray, step: float) -> bool:
     if not step or (size := round((levels[-1] - levels[0]) / step) + 1) > _COARSE:
         return False
-    if step > 1 or np.abs(levels).min() > _COARSE:  # Such as 0, 25, 50, 75 and 100, or 101 to 105.
+    if step > 1:  # Such as 0, 25, 50, 75 and 100.
         return size <= _ITEM_REACH
     if levels[0] == 0 and levels[-1] >= 5 and counts[-1] <= max(1, 0.01 * counts.sum()):  # The tail of a count.
         return False

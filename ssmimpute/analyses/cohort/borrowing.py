@@ -10,6 +10,7 @@ import numpy as np
 
 import ssm_core
 from ssm_core import (
+    AUTO,
     COEFFICIENT,
     FEWEST,
     LEVEL,
@@ -59,6 +60,7 @@ class Borrowing(NamedTuple):
 def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progress: Progress) -> Borrowing:
     """`traits` is (participants, moderators). Those with another time step than most are left to themselves."""
     tasks, last = {name: _EvidenceTask(case, None) for name, case in cases.items()}, None
+    is_open = all(case.model.measurement_error == AUTO for case in cases.values())
     for done in range(MAX_ROUNDS):
         told = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
         found = work.values(tasks, _unpacked, told, f"participants, learning from each other (round {done + 1})")
@@ -66,12 +68,11 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
         if not steps or steps.count(usual := mode(steps)) < FEWEST:
             return Borrowing({}, (remark("too-few-to-borrow", limit=FEWEST),))
         evidence = {name: own for name, (step, own) in found.items() if step == usual}
-        hierarchy = learn(evidence, traits[[name in evidence for name in cases]])
+        hierarchy = learn(evidence, traits[[name in evidence for name in cases]], last, error_may_be_nil=is_open)
         moving = hierarchy.moved_since(last) if last else [LEVEL]
         if not moving:
             break
         tasks, last = {name: _EvidenceTask(cases[name], prior) for name, prior in hierarchy.priors.items()}, hierarchy
-    # A drift that is too small to matter can wander for ever.
     is_settled = hierarchy.converged and not any(key.is_reported for key in moving)
     notices = () if is_settled else (warning("priors-unsettled"),)
     return Borrowing(hierarchy.priors, notices, hierarchy)

@@ -52,6 +52,7 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         "change_chances": [
             {"term": term, "days": parts.add_array(own)} for term, own in summary.change_chances.items()
         ],
+        "switches": list(summary.switches),
         "error_chance": summary.error_chance,
         "noise_variances": variances.noise.tolist(),
         "noise_path": (path := summary.noise_path)
@@ -111,6 +112,7 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
             measurement_error=read_number(entry["measurement_error"], 0.0),
         ),
         noise_path=(path := entry.get("noise_path")) and NoisePath._make([*parts.array(path["daily"]), path["chance"]]),
+        switches=tuple(entry.get("switches", ())),
         error_chance=entry.get("error_chance", 1.0),
         family=entry["family"],
         has_measurement_error=entry["measurement_error"] is not None,
