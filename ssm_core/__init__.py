@@ -52,7 +52,7 @@ from ssm_core.model.families.ordinal import Ordinal
 from ssm_core.model.families.scale import Scale
 from ssm_core.model.ordering import system_with
 from ssm_core.model.prior import COEFFICIENT, LEVEL, Key, Prior
-from ssm_core.model.specification import NOISE, Specification, Term
+from ssm_core.model.specification import NOISE, Specification, Term, chance_of_no_error
 from ssm_core.model.structure import Structure
 from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
 from ssm_core.notices import Notice, Refusal, Severity, critical, logged, question, remark, warning
@@ -148,6 +148,7 @@ __all__ = [
     "answers_carry_over",
     "auxiliary_gains",
     "chained_equations",
+    "chance_of_no_error",
     "check_support",
     "choose",
     "critical",

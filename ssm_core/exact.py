@@ -7,9 +7,11 @@ coefficients and the variances: by integration, or by sampling if a lag drifts.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from ssm_core.inference.approximation.anchoring import corrected_chance, is_anchored
 from ssm_core.inference.approximation.noise_path import noise_path
 from ssm_core.inference.approximation.pilots import pilot_of
 from ssm_core.inference.approximation.propagation import approximated
@@ -53,10 +55,10 @@ _NOISE_ROUNDS, _SAME_NOISE = 3, 0.06  # The latter is on the log of a day's stan
 
 def fit_exact(design: Design, options: Options) -> Fit:
     located = _with_known_sites(locate(design, options.progress))
-    fit, structure = _inferred(located, options), located.state.structure
+    fit, structure = _freed_of_its_anchor(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
         late = replace(options, progress=within(options.progress, 1.0, 1.0))
-        other = _inferred(without_changes(located, tuple(doubtful), late.progress), late)
+        other = _freed_of_its_anchor(without_changes(located, tuple(doubtful), late.progress), late)
         fit = averaged(fit, other, 1 - float(np.prod(list(doubtful.values())))) if other.summary.converged else fit
     summary = replace(fit.summary, family=design.family, has_measurement_error=structure.layout.has_error)
     summary = replace(summary, noise_path=structure.design.noise_path if design.noise_may_drift else None)
@@ -76,18 +78,25 @@ def locate(design: Design, progress: Progress) -> Located:
         learned = tuple(filter(fitted.is_learned, fitted.changes))
         design = replace(design, approximation=fitted.design.approximation, found_changes=learned)
         located = find(design, within(progress, 0.38, 0.38))
-    old = located.state.structure
-    new = old.with_design(replace(old.design, is_searching=False))
-    modes = [replace(mode, parameters=new.layout.carried_from(old.layout, mode.parameters)) for mode in located.modes]
-    located = replace(located, state=State(new, modes[0].parameters), modes=modes)
+    located = _redesigned(located, is_searching=False)
     was_the_pilot = pilot_of(design).terms == design.terms and not (design.auto_terms or design.noise.learns)
-    if new.layout.has_error or (design.approximation and not (was_the_pilot and design.family == Gaussian.name)):
+    if located.state.structure.layout.has_error or (
+        design.approximation and not (was_the_pilot and design.family == Gaussian.name)
+    ):
         located = _approximated_again(located, check_in)
     if design.noise_may_drift:
         located = _with_noise_path(located, check_in)
     if design.open_baseline and isinstance(design.terms[0].dynamics, Drifting):
         located = with_likely_steps(located, within(progress, 0.38, 0.38))
     return located
+
+
+def _redesigned(located: Located, **changes: Any) -> Located:
+    """With the modes carried over to the new design's parameters, and not yet refitted."""
+    old = located.state.structure
+    new = old.with_design(replace(old.design, **changes))
+    modes = [replace(mode, parameters=new.layout.carried_from(old.layout, mode.parameters)) for mode in located.modes]
+    return replace(located, state=State(new, modes[0].parameters), modes=modes)
 
 
 def _with_noise_path(located: Located, check_in: Callable[[], None]) -> Located:
@@ -120,17 +129,42 @@ def _with_known_sites(located: Located) -> Located:
     return replace(located, state=State(new, modes[0].parameters), modes=modes, route=[])
 
 
-def _inferred(located: Located, options: Options) -> Fit:
+def _freed_of_its_anchor(located: Located, options: Options) -> Fit:
+    """Where `anchoring` applies, a fit of its own stands for the case of no error. The components stay the first's."""
+    if not (options.daily and is_anchored(located.state)):
+        return _inferred(located, options)
+    fit, late = (
+        _inferred(located, options, given_error=True),
+        replace(options, progress=within(options.progress, 1.0, 1.0)),
+    )
+    exact = _approximated_again(
+        _redesigned(located, measurement_error=False), partial(late.progress, 1.0, "Allowing for exact answers")
+    )
+    chance, other = corrected_chance(located.state, exact.state, fit.summary.error_chance), _inferred(exact, late)
+    summary, posterior = averaged(fit, other, 1 - chance)
+    assert posterior
+    assert fit.posterior
+    summary = replace(summary, error_chance=chance, converged=summary.converged and other.summary.converged)
+    return Fit(summary, replace(posterior, components=fit.posterior.components))
+
+
+def _inferred(located: Located, options: Options, *, given_error: bool = False) -> Fit:
     dates, structure, modes = Dates(located.state), located.state.structure, located.modes
     starts = [mode.parameters for mode in modes]
     if structure.lag_drifts:
         check_in = partial(options.progress, 0.4, "Maximising the likelihood")
         top = maximum_likelihood(Objective(structure, prior=False, check_in=check_in), starts)
-        return _assembled(sample(modes, dates, options), located, dates, top, options)
-    check_in = partial(options.progress, 0.6, "Averaging over persistence and drift")
-    surface = Surface(dates.reported, modes, check_in)
-    top = maximum_likelihood(surface.objective(prior=False, tolerance=1e-3), starts)
-    return _assembled(integrate(surface, dates, options), located, dates, top, options)
+        inference = sample(modes, dates, options)
+    else:
+        surface = Surface(dates.reported, modes, partial(options.progress, 0.6, "Averaging over persistence and drift"))
+        top = maximum_likelihood(surface.objective(prior=False, tolerance=1e-3), starts)
+        inference = integrate(surface, dates, options)
+    nodes = inference.table
+    weights = nodes.weights * structure.layout.has_an_error(nodes.parameters)
+    if given_error:
+        inference = inference._replace(table=replace(nodes, weights=weights / weights.sum()))
+    summary, posterior = _assembled(inference, located, dates, top, options)
+    return Fit(replace(summary, error_chance=float(weights.sum())), posterior)
 
 
 def _approximated_again(located: Located, check_in: Callable[[], None]) -> Located:
@@ -178,9 +212,6 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
         daily=options.daily,
         searcher=Searcher(prior=True),
         cautions=cautions,
-    )
-    summary = replace(
-        summary, error_chance=float(nodes.weights @ state.structure.layout.has_an_error(nodes.parameters))
     )
     if (daily := inference.daily) is None:
         return Fit(summary)

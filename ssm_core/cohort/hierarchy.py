@@ -16,7 +16,6 @@ from ssm_core.arrays import FloatArray
 from ssm_core.cohort.evidence import Evidence
 from ssm_core.cohort.random_effects import FEWEST
 from ssm_core.cohort.weighting import Weighted
-from ssm_core.model.layout import NO_ERROR
 from ssm_core.model.prior import ERROR_SIZE, Key, Normal, Prior
 
 MAX_ROUNDS = 200
@@ -140,7 +139,7 @@ def learn(
     traits: FloatArray,
     last: Hierarchy | None = None,
     *,
-    error_may_be_nil: bool = False,
+    chance_of_no_error: float = 0.0,
 ) -> Hierarchy:
     """`traits` is (participants, moderators). Whoever has no evidence still gets a prior.
 
@@ -153,7 +152,7 @@ def learn(
     parts = {key: slice(*edges[row : row + 2]) for row, key in enumerate(shared)}
     error = None
     if ERROR_SIZE in shared:
-        error = (last and last.error) or _averaged_error(people, shared, parts, NO_ERROR * error_may_be_nil)
+        error = (last and last.error) or _averaged_error(people, shared, parts, chance_of_no_error)
         shared[ERROR_SIZE].hold(error.size)
     covariance, converged = _climbed(people, shared, parts) if shared else (np.empty((0, 0)), True)
     for key, part in parts.items():
@@ -216,7 +215,7 @@ def _best_means(
 
 
 def _averaged_error(
-    people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice], chance_of_none: float
+    people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice], chance_of_no_error: float
 ) -> AveragedError:
     """Even a cohort hardly fixes its measurement error, and the mean ρ goes with it. So its share is averaged over."""
     error, found = shared[ERROR_SIZE], []
@@ -231,8 +230,8 @@ def _averaged_error(
     for key, own in shared.items():
         own.spread = spreads[key]
     logs, means = map(np.array, zip(*found, strict=True))
-    prior = (1 - chance_of_none) * np.gradient(_ERROR_SHARES) / np.ptp(_ERROR_SHARES)
-    prior[0] = prior[0] / 2 + chance_of_none
+    prior = (1 - chance_of_no_error) * np.sqrt(_ERROR_SHARES) / np.sqrt(_ERROR_SHARES).sum()
+    prior[0] += chance_of_no_error
     chances = softmax(np.log(prior) + logs)
     variances = chances @ (means - chances @ means) ** 2
     return AveragedError(

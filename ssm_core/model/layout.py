@@ -33,7 +33,7 @@ _MOST_UNASKED = float(np.log(3) / 2)
 # Such an error pulls ρ up, as a walking baseline pulls it down. So beside one, the walk's prior can be this much wider.
 _FREER_BASELINE = 2.0
 _ERROR_START = -0.7
-NO_ERROR, _NIL = 0.25, 0.015  # The prior probability of no measurement error, and a share that is as good as none.
+_NIL = 0.015  # A share of measurement error that is as good as none.
 _MOST_WILD = 4
 _CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
@@ -56,7 +56,7 @@ class LayoutOptions(NamedTuple):
     offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
     drift_priors: tuple[Normal, ...] = ()  # A cohort's, about each drift's log scale.
     error_prior: Normal | None = None
-    error_may_be_nil: bool = False  # Its prior then has a lump at zero.
+    no_error: float = 0.0  # The prior probability that the error is nil.
     has_others: bool = False
     noise_floor: float = 0.0  # As `Approximation.noise_floor`, where the sites are known.
 
@@ -116,7 +116,7 @@ class Layout:
         if held:
             bounds[self._drift] = [(value, value) for value in held]
         bounds += [_NOISE_BOUNDS] * (len(self.noise_periods) - 1)
-        bounds += [(_ERROR_BOUNDS[0], _MOST_UNASKED if options.error_may_be_nil else _ERROR_BOUNDS[1])] * has_error
+        bounds += [(_ERROR_BOUNDS[0], _MOST_UNASKED if options.no_error else _ERROR_BOUNDS[1])] * has_error
         bounds += [_NOISE_BOUNDS] * self.has_others
         self.bounds = np.array(bounds).reshape(-1, 2)
         # Steps of the parameters that change the likelihood by similar amounts.
@@ -191,13 +191,13 @@ class Layout:
         total: FloatArray | float = 0.0
         for drift, prior in zip_longest(self.drifts, self._options.drift_priors):
             own = drift.parameters(points)
-            if self._options.error_may_be_nil and drift.term == 0 and type(drift.dynamics) is RandomWalk and not prior:
+            if self._options.no_error and drift.term == 0 and type(drift.dynamics) is RandomWalk and not prior:
                 own = own - np.log(_FREER_BASELINE) - np.log1p(self.error_ratio(points))[..., None] / 2
             total = total + drift.dynamics.log_prior(own, prior)
         if self._options.error_prior:
             total = total + self._options.error_prior.log_density(points[..., self._error]).sum(axis=-1)
         elif self.has_error:
-            powers = [0.5 if self._options.error_may_be_nil else 1.0, 1.0]  # Of its share, and of the noise's.
+            powers = [0.5 if self._options.no_error else 1.0, 1.0]  # Of its share, and of the noise's.
             total = total - np.logaddexp(0.0, points[..., self._error] * [-2, 2]) @ powers
         if self._options.offsets_bias and self.lags:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
@@ -207,16 +207,17 @@ class Layout:
         return total
 
     def log_lump(self, points: FloatArray) -> FloatArray | float:
-        """What an integral adds to `log_prior`, where the error may be nil: a lump at zero, and flat beyond.
+        """What an integral adds to `log_prior`, where the error may be nil: a lump at zero, and beyond it √share.
 
-        A lump would trap an optimiser, so `log_prior` has a smooth slope in its place, which this takes out again.
+        An error that is there at all is seldom tiny. A lump would trap an optimiser, so `log_prior` has a smooth slope
+        in its place, which this takes out again.
         """
-        if self._options.error_prior or not self._options.error_may_be_nil:
+        if self._options.error_prior or not self._options.no_error:
             return 0.0
-        share = (ratio := self.error_ratio(points)) / (1 + ratio)
-        return np.log(
-            2 * np.sqrt(share) * ((1 - NO_ERROR) / expit(2 * _MOST_UNASKED) + NO_ERROR * np.exp(-share / _NIL) / _NIL)
-        )
+        share, most = (ratio := self.error_ratio(points)) / (1 + ratio), expit(2 * _MOST_UNASKED)
+        lump = self._options.no_error
+        density = lump * np.exp(-share / _NIL) / _NIL + (1 - lump) * 1.5 * np.sqrt(share / most) / most
+        return np.log(2 * np.sqrt(share) * density)
 
     def has_an_error(self, points: FloatArray) -> BoolArray:
         """Whether each point's measurement error lies beyond the lump at zero."""

@@ -11,6 +11,11 @@ from ssm_core.model.prior import Prior
 NOISE = -1  # Stands for the noise variance where a term's position is expected.
 
 
+def chance_of_no_error(family: str) -> float:
+    """Its prior probability under `auto`. It is higher for a rating, whose family allows for its coarseness already."""
+    return 0.6 if family in ("ordinal", "binary") else 0.25
+
+
 @dataclass(frozen=True)
 class Term:
     """One coefficient. `column` is None for the intercept; `name` identifies it, whatever is shown."""

@@ -12,7 +12,7 @@ from ssm_core.model.dynamics import Drifting
 from ssm_core.model.families.continuous import Gaussian
 from ssm_core.model.layout import Layout, LayoutOptions
 from ssm_core.model.shared import Quantities, quantities_of
-from ssm_core.model.specification import NOISE
+from ssm_core.model.specification import NOISE, chance_of_no_error
 from ssm_core.model.standardised import Standardised
 
 
@@ -99,7 +99,7 @@ class Structure:
         options = LayoutOptions(noisy, self.design.hides_sign_of_lag, tilt)
         options = options._replace(
             has_others=self.sites_known or self.design.has_equations,
-            error_may_be_nil=noisy and self.design.measurement_error is None,
+            no_error=chance_of_no_error(self.design.family) * (noisy and self.design.measurement_error is None),
         )
         if self.sites_known and self.design.approximation:
             options = options._replace(noise_floor=self.design.approximation.noise_floor)

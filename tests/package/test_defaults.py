@@ -81,7 +81,7 @@ def test_the_average_over_measurement_error_is_that_of_a_dense_grid():
             logs.append(
                 -np.log(root.diagonal()).sum() - np.log(x @ x) / 2 - 74 * np.log(z @ z - (x @ z) ** 2 / (x @ x))
             )
-    prior = np.outer((1.1 - rhos) ** -2, np.diff(edges - 0.25 * np.exp(-edges / 0.015)))
+    prior = np.outer((1.1 - rhos) ** -2, np.diff(0.75 * (edges / 0.75) ** 1.5 - 0.25 * np.exp(-edges / 0.015)))
     weights = (prior * np.exp(np.reshape(logs, prior.shape) - max(logs))).sum(axis=1)
     mean = np.average(rhos, weights=weights)
     found = rows_of(result, "mood (lag 1)").iloc[0]

@@ -22,6 +22,7 @@ from ssm_core import (
     Prior,
     Progress,
     SSMImputeError,
+    chance_of_no_error,
     learn,
     no_progress,
     remark,
@@ -60,7 +61,8 @@ class Borrowing(NamedTuple):
 def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progress: Progress) -> Borrowing:
     """`traits` is (participants, moderators). Those with another time step than most are left to themselves."""
     tasks, last = {name: _EvidenceTask(case, None) for name, case in cases.items()}, None
-    is_open = all(case.model.measurement_error == AUTO for case in cases.values())
+    model = next(iter(cases.values())).model
+    no_error = chance_of_no_error(model.family) * (model.measurement_error == AUTO)
     for done in range(MAX_ROUNDS):
         told = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
         found = work.values(tasks, _unpacked, told, f"participants, learning from each other (round {done + 1})")
@@ -68,7 +70,7 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
         if not steps or steps.count(usual := mode(steps)) < FEWEST:
             return Borrowing({}, (remark("too-few-to-borrow", limit=FEWEST),))
         evidence = {name: own for name, (step, own) in found.items() if step == usual}
-        hierarchy = learn(evidence, traits[[name in evidence for name in cases]], last, error_may_be_nil=is_open)
+        hierarchy = learn(evidence, traits[[name in evidence for name in cases]], last, chance_of_no_error=no_error)
         moving = hierarchy.moved_since(last) if last else [LEVEL]
         if not moving:
             break

@@ -33,13 +33,11 @@ def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
 def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Posterior | None:
     """`design` has the dynamics that were chosen.
 
-    Format 2 imputed predictors, and read feedback, in stages before the fit. It also kept a measurement error out of
-    the sites and the days' weights. A posterior that rests on any of that is of no model that exists now, so a question
-    that needs one refits.
+    Format 2 imputed predictors, and read feedback, in stages before the fit. A posterior that rests on those is of no
+    model that exists now, so a question that needs one refits.
     """
-    if "approximation" not in entry:
-        kept_error_apart = design.answers_are_noisy and (entry["stand_ins"] or np.ndim(design.answer_scale))
-        if entry["fills"] or (entry["stand_ins"] or {}).get("responding") or kept_error_apart:
+    if is_of_format_2 := "approximation" not in entry:
+        if entry["fills"] or (entry["stand_ins"] or {}).get("responding"):
             return None
         entry = entry | {"approximation": entry["stand_ins"], "others": [[]] * len(entry["weights"])}
     design = with_columns_ready(design)[0]
@@ -58,4 +56,18 @@ def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Poste
         own.parameters.size != len(structure.with_changes(own.changes).layout.bounds) for own in components
     ):
         raise ValueError("The posterior is not of this model.")
-    return Posterior(structure, components, table_draws)
+    return Posterior(
+        _with_error_in_shocks(structure, components) if is_of_format_2 else structure, components, table_draws
+    )
+
+
+def _with_error_in_shocks(structure: Structure, components: tuple[Component, ...]) -> Structure:
+    """Format 2 gave the sites' variances in multiples of shocks that left the measurement error out."""
+    if (old := structure.design.approximation) is None:
+        return structure
+    layouts = ((structure.with_changes(own.changes).layout, own) for own in components)
+    kept = 1 - sum(
+        own.weight * layout.error_ratio(own.parameters) / layout.shock_ratio(own.parameters) for layout, own in layouts
+    )
+    new = replace(old, variances=old.variances * kept, shock_variance=old.shock_variance / kept)
+    return structure.with_design(replace(structure.design, approximation=new))
