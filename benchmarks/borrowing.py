@@ -22,7 +22,7 @@ from ssmimpute import Cohort, Model, Term
 from ssmimpute.workspace.demos import demo_cohort
 
 ARM_EFFECT = -0.2
-PARTS = ["study", "worlds", "speed"]
+PARTS = ["study", "worlds", "rho", "speed"]
 NAMED = Model("mood", (Term("mood", 1), Term("texts")))
 _COVERAGE = 0.85, 0.95
 _THIN, _ANSWERS = 4, 10  # So many people keep only so many answers.
@@ -115,6 +115,26 @@ def worlds(cohorts: int, world: str) -> list[Figure]:
     return [mean(name, found[name].dropna(), _COVERAGE[0] if name == "its coverage" else -np.inf) for name in found]
 
 
+def _mean_rho(seed: int, world: str) -> dict[str, float]:
+    table = study(np.random.default_rng([304, seed]), ARM_EFFECT, world)
+    rho = _fit(table, Model.default("mood", ["texts"]) if world == "clean" else NAMED, borrow=True).summary.iloc[1]
+    return {
+        "bias": rho["estimate"] - STUDY_RHO,
+        "covered": rho["lower"] <= STUDY_RHO <= rho["upper"],
+        "width": rho["upper"] - rho["lower"],
+    }
+
+
+def mean_rho(cohorts: int, world: str) -> list[Figure]:
+    """The `clean` world has `auto` for every term."""
+    found = pd.DataFrame(Parallel(n_jobs=-1)(delayed(_mean_rho)(seed, world) for seed in range(cohorts)))
+    return [
+        mean("bias of the mean ρ", found["bias"]),
+        mean("its coverage", found["covered"], _COVERAGE[0]),
+        mean("its width", found["width"]),
+    ]
+
+
 def hidden_days(seed: int, table: pd.DataFrame, model: Model) -> dict[str, float]:
     """A fifth of the answers, in runs."""
     truth = table.assign(user_name=table["user_name"].astype(int).astype(str)).set_index(["user_name", "day"])[
@@ -167,6 +187,8 @@ def main() -> int:
         passed.append(show(f"{options.cohorts} studies of 40 people and 45 days", studies(options.cohorts, model)))
     for world in options.worlds if "worlds" in options.parts else ():
         passed.append(show(f"{few} studies in the {world} world", worlds(few, world)))
+    for world in options.worlds if "rho" in options.parts else ():
+        passed.append(show(f"The mean ρ of {few} studies in the {world} world", mean_rho(few, world)))
     if options.digibp:
         passed.append(show(f"Hidden days of digiBP, {few} draws", digibp(options.digibp, few, options.auto)))
     if "speed" in options.parts:

@@ -23,7 +23,9 @@ _TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of
 _FEW_ROUNDS, _SMALL_GAIN = 12, 0.05
 _LEAST_SPREAD = 0.25  # Of τ's scale, while the error's shares are compared. A drift gets the whole of it.
 _ERROR_SHARES = np.array([0.02, 0.12, 0.25, 0.38, 0.5, 0.62, 0.75])  # Of the two variances. The first stands for none.
-_SCALES_SPREAD = 0.5  # The least between people, of the log scale of a drift or an error. Short series cannot tell it.
+_SCALES_SPREAD = 0.35  # The least between people, of the log scale of a drift or an error. Short series cannot tell it.
+# Smoothed nodes put the log of a large drift's scale about 0.5 too low, in simulated cohorts, and ρ makes up for it.
+_DRIFT_DOUBT = 0.7
 _TAU_DOF = 4  # τ is half-t, on half the scale of a vague prior.
 _GRID = np.geomspace(1e-5, 1e4, 160)  # Of τ, on that scale.
 _LEAST_SHARE = 1e-4
@@ -155,6 +157,10 @@ def learn(
         error = (last and last.error) or _averaged_error(people, shared, parts, chance_of_no_error)
         shared[ERROR_SIZE].hold(error.size)
     covariance, converged = _climbed(people, shared, parts) if shared else (np.empty((0, 0)), True)
+    for key, part in parts.items():
+        if key.is_a_scale and key != ERROR_SIZE:
+            moves = covariance[:, part.start] / covariance[part.start, part.start]
+            covariance = covariance + _DRIFT_DOUBT**2 * np.outer(moves, moves)
     for key, part in parts.items():
         covariance[part.start, part.start] += error.variances.get(key, 0.0) if error else 0.0
     names, units = list(evidence), np.array([own.slope_unit for own in evidence.values() if own])

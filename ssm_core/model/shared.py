@@ -10,7 +10,7 @@ from ssm_core.model.prior import COEFFICIENT, ERROR_SIZE, LEVEL, NOISE_SIZE, Key
 from ssm_core.model.standardised import Standardised
 
 _VAGUE_LEVEL, _VAGUE_SLOPE, _VAGUE_LAG = Normal(0.0, 4.0), Normal(0.0, 2.0), Normal(0.0, 1.0)
-_VAGUE_NOISE, _VAGUE_ERROR = Normal(-0.3, 1.5), Normal(-0.5, 1.0)
+_VAGUE_NOISE, _VAGUE_ERROR = Normal(-0.3, 1.5), Normal(-1.0, 1.2)
 _VAGUE_DRIFT = np.pi / 2  # The standard deviation of the log of a half-Cauchy variable.
 
 

@@ -29,6 +29,11 @@ def differences(answers, recorded, *, random=()):
                 slack = _slack(then["columns"], name) if any(re.search(one, own) for one in random) else None
                 if own.endswith("findings.text"):  # A sentence may be reworded, but keeps its numbers.
                     now["columns"][name], cells = map(_numbers_alone, (now["columns"][name], cells))
+                    # It may also have gained some at its end.
+                    now["columns"][name] = [
+                        new[: len(old)] if new.startswith(f"{old} ") else new
+                        for new, old in zip(now["columns"][name], cells, strict=True)
+                    ]
                 if then["rows"] and now["kinds"][name] != then["kinds"][name]:
                     yield f"{own}: of kind {now['kinds'][name]}, and was {then['kinds'][name]}"
                 elif not _same_cells(now["columns"][name], cells, slack):

@@ -33,6 +33,7 @@ from ssmimpute.analyses.cohort.averages import shared_labels
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.tasks import Case, Work
 from ssmimpute.fitting.design import design_of
+from ssmimpute.fitting.result import Result
 from ssmimpute.parallel.runner import Passing
 
 MAX_ROUNDS = 5
@@ -53,6 +54,7 @@ class Borrowing(NamedTuple):
                 is_lag = entry.result.model.term(position).column == entry.result.model.outcome
                 (unit, doubt), mean = (1.0, 0.0) if is_lag else self.hierarchy.slope_unit, self.hierarchy.means[key]
                 widening = self.hierarchy.widening[key] * np.hypot(1.0, doubt / unit * mean.mean / mean.sd)
+                widening /= _efficiency(entry.result)
                 spread = unit * self.hierarchy.spreads[key]
                 found[position] = Own(unit * message.estimate, unit * message.se, float(widening), spread)
         return replace(entry, own=found)
@@ -112,6 +114,12 @@ class _EvidenceTask:
         }
         keys = tuple(key._replace(term=names.get(key.term, "")) for key in found.keys)
         return [step, replace(found, keys=keys).to_json()]
+
+
+def _efficiency(result: Result) -> float:
+    """The weights of heavy tails were found under the cohort's prior, so the messages lie that much too close to it."""
+    approximation = (posterior := result._fit.posterior) and posterior.structure.design.approximation
+    return approximation.efficiency if approximation else 1.0
 
 
 def _unpacked(value: Any) -> tuple[int | None, Evidence | None]:
