@@ -27,10 +27,12 @@ def speed() -> list[Figure]:
     """The app keeps its workers between runs. A command has to start Python, and then its workers."""
     demo, figures = demo_cohort(), []
     table = ssmimpute.read(demo.data)
-    ssmimpute.fit_cohort(table[table["participant"] < "S05"], demo.model, workers=2)
+    ssmimpute.fit_cohort(table[table["participant"] < "S05"], demo.model, borrow=False, workers=2)
     command = [sys.executable, "-m", "ssmimpute", "cohort", str(demo.data), "--model", str(demo.model), "--workers"]
     ways: dict[str, list[Callable[[], object]]] = {
-        "fit_cohort, workers running": [partial(ssmimpute.fit_cohort, table, demo.model, workers=n) for n in (1, 2)],
+        "fit_cohort, workers running": [
+            partial(ssmimpute.fit_cohort, table, demo.model, borrow=False, workers=n) for n in (1, 2)
+        ],
         "the whole command": [partial(subprocess.run, [*command, n], capture_output=True, check=True) for n in "12"],
     }
     for name, works in ways.items():
@@ -43,7 +45,7 @@ def speed() -> list[Figure]:
 def measure(seed: int) -> dict[str, float]:
     rng = np.random.default_rng([300, seed])
     table, truth, model = make_cohort(rng, SIZE)
-    cohort, found = ssmimpute.fit_cohort(table, model, level=0.9, imputations=2), dict[str, float]()
+    cohort, found = ssmimpute.fit_cohort(table, model, level=0.9, imputations=2, borrow=False), dict[str, float]()
     summary, averages = cohort.summary.set_index("term"), cohort.averages.merge(truth)
     for term, (centre, spread) in TRUE_EFFECTS.items():
         row, own, new = summary.loc[term], averages[averages["term"] == term], rng.normal(centre, spread, 1000)

@@ -53,7 +53,18 @@ def _drifting(folder: Path, days: int, seed: int) -> tuple[str, Path, Path]:
     data, model = folder / f"{days}-{seed}.csv", folder / "drifting.toml"
     pd.DataFrame({"day": np.arange(design.days), **design.series})[:days].to_csv(data, index=False)
     terms = tuple(Term(str(own.column), own.lag, own.dynamics.name) for own in design.terms[1:])
-    model.write_text(Model(design.outcome, terms, time="day").to_toml(), encoding="utf-8")
+    model.write_text(
+        Model(
+            design.outcome,
+            terms,
+            Term("intercept"),
+            "day",
+            noise=Term("noise"),
+            family="gaussian",
+            measurement_error=False,
+        ).to_toml(),
+        encoding="utf-8",
+    )
     return "fit", data, model
 
 

@@ -26,7 +26,12 @@ _DAYS = 365
 def model_of(count: int) -> Model:
     """The first series on the day before's value of each, with a walking level."""
     return Model(
-        "s1", tuple(Term(f"s{number + 1}", 1) for number in range(count)), Term("intercept", dynamics="random-walk")
+        "s1",
+        tuple(Term(f"s{number + 1}", 1) for number in range(count)),
+        Term("intercept", dynamics="random-walk"),
+        noise=Term("noise"),
+        family="gaussian",
+        measurement_error=False,
     )
 
 

@@ -16,7 +16,14 @@ from ssm_core.simulation.scenarios import SCENARIOS
 
 SCENARIO = SCENARIOS["clinical"]
 TERMS = (ssmimpute.Term("y", 1), ssmimpute.Term("a"), ssmimpute.Term("a", 1), ssmimpute.Term("c"))
-MODEL = ssmimpute.Model("y", TERMS, ssmimpute.Term("intercept", dynamics="random-walk"))
+MODEL = ssmimpute.Model(
+    "y",
+    TERMS,
+    ssmimpute.Term("intercept", dynamics="random-walk"),
+    noise=ssmimpute.Term("noise"),
+    family="gaussian",
+    measurement_error=False,
+)
 AHEAD = 14
 
 

@@ -159,7 +159,7 @@ def real(folder: Path, draws: int) -> list[Figure]:
     derived = [{"name": f"log {name}", "kind": "log", "of": [name]} for name in ("drivers", "PetrolPrice")]
     data = {"derived": derived, "first_date": "1969-01-01", "step": "month"}
     terms = [{"column": name} for name in ("law", "log PetrolPrice", "month")]
-    model = {"outcome": "log drivers", "intercept": "random-walk", "terms": terms, "data": data}
+    model = {"version": 1, "outcome": "log drivers", "intercept": "random-walk", "terms": terms, "data": data}
     law = ssmimpute.event_effect(
         ssmimpute.fit(ssmimpute.read(folder / "seatbelts.csv"), model), Event("law", datetime.date(1983, 2, 1))
     )
