@@ -54,7 +54,7 @@ _NOISE_ROUNDS, _SAME_NOISE = 3, 0.06  # The latter is on the log of a day's stan
 
 
 def fit_exact(design: Design, options: Options) -> Fit:
-    located = _with_known_sites(locate(design, options.progress))
+    located = locate(design, options.progress)
     fit, structure = _freed_of_its_anchor(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
         late = replace(options, progress=within(options.progress, 1.0, 1.0))
@@ -149,6 +149,7 @@ def _freed_of_its_anchor(located: Located, options: Options) -> Fit:
 
 
 def _inferred(located: Located, options: Options, *, given_error: bool = False) -> Fit:
+    located = _with_known_sites(located)
     dates, structure, modes = Dates(located.state), located.state.structure, located.modes
     starts = [mode.parameters for mode in modes]
     if structure.lag_drifts:

@@ -76,7 +76,7 @@ def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
 
 def path_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
     """Bands so much wider than anything the answers ever did that they show only what the data leave open."""
-    widest = _WIDEST_BAND * (np.nanmax(design.y) - np.nanmin(design.y))
+    widest = _WIDEST_BAND * (np.nanmax(design.y) - np.nanmin(design.y)) or np.inf
     if (wide := np.flatnonzero(4 * summary.imputed.scale > widest)).size:
         yield warning("wide-imputations", days=wide[[0, -1]], count=wide.size)
     for term, band in summary.paths.items():

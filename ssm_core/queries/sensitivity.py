@@ -53,7 +53,8 @@ def shifted_coefficients(
 def _drawn_states(posterior: Posterior) -> Iterator[tuple[Structure, FloatArray]]:
     """Joint draws of the hidden state, each with the regression that is left. So the refits keep the fit's family."""
     rng, structure = np.random.default_rng(0), posterior.structure.for_completed_series()
-    structure = structure.with_design(replace(structure.design, measurement_error=False, prior=None))
+    prior = structure.design.prior if structure.design.silent_predictors else None  # Nothing else fixes their links.
+    structure = structure.with_design(replace(structure.design, measurement_error=False, prior=prior))
     for solved, count in posterior.conditionals(_MOST_IMPUTATIONS):
         for series in solved.draw(rng, solved.draw_noise_variance(rng, count)).series:
             yield (

@@ -133,7 +133,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         outcome=names[old.outcome],
         terms=tuple(map(term, old.terms)),
         intercept=term(old.intercept),
-        noise=term(old.noise),
+        noise=replace(term(old.noise), column=old.noise.column),
         min_period=old.min_period,
         data=DataChoices(participant=participant, weight_by_count=old.data.weight_by_count),
         family=old.family,

@@ -241,6 +241,19 @@ def test_the_tapers_step_beats_a_constant_baseline(taper):
     assert ssmimpute.compare_models(runs)["run"][0] == "periodic-stable"
 
 
+@pytest.mark.parametrize("model", [Model("dep"), Model.default("mood_suspic")], ids=lambda own: own.outcome)
+def test_the_tapers_known_shift_is_named(taper, model):
+    (time,) = ssmimpute.fit(taper, model).change_points["time"]
+    assert pd.Timestamp("2012-12-17") <= time <= pd.Timestamp("2012-12-31")
+
+
+def test_a_predictor_may_be_named_noise():
+    mood, sleep = _turning(_rng(), 60).values()
+    assert "Noise" in ssmimpute.report(
+        _fit({"mood": mood, "noise": sleep}), ssmimpute.Display(labels={"noise": "Noise at night"})
+    )
+
+
 def test_the_typical_level_of_lopsided_answers_is_their_mean(taper):
     level = ssmimpute.fit(taper, Model.default("mood_down")).typical_level
     for days, mean in ((level[:128], 0.02), (level[140:], 0.34)):
@@ -266,6 +279,8 @@ def test_whoever_cannot_be_fitted_alone_borrows():
     for name in ("P0", "P1"):
         assert rows_of(cohort.results[name], "texts")["estimate"].item() == pytest.approx(pooled["estimate"], abs=0.03)
         assert "only the cohort's" in ssmimpute.report(cohort.results[name]).replace("&#x27;", "'")
+        assert ssmimpute.sensitivity(cohort.results[name], [1.0])["estimate"].notna().all()
+        assert "nan" not in str(ssmimpute.what_if(cohort.results[name], {"texts": 1}).warnings)
     assert cohort.results["P2"].imputed["estimate"].between(9.5, 10.5).all()
     assert len(ssmimpute.fit_cohort(people, NAMED, borrow=False, workers=1, imputations=2).results) == 5
 

@@ -122,12 +122,10 @@ def _baseline_kind(scores: Mapping[str, float], stepped: State) -> str:
     """
     others = {kind: score for kind, score in scores.items() if kind != PeriodicStable.name}
     own, best = scores[PeriodicStable.name], max(others, key=others.__getitem__)
-    lead = own - max(score for kind, score in others.items() if kind != Constant.name)
+    lead, is_close = own - others[RandomWalk.name], own > max(others[best] - CLOSE_SCORES, others[Constant.name])
     steps = sum(change.term == 0 and stepped.structure.is_learned(change) for change in stepped.changes)
     has_moved = own - others[Constant.name] > _BEYOND_DOUBT * stepped.structure.design.log_days
-    is_named = (
-        lead > (-CLOSE_SCORES if steps == 1 and has_moved else CLOSE_SCORES * steps) and own > others[Constant.name]
-    )
+    is_named = lead > (-CLOSE_SCORES if steps == 1 and has_moved else CLOSE_SCORES * steps) and is_close
     return PeriodicStable.name if is_named else best
 
 

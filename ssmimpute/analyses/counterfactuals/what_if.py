@@ -111,6 +111,9 @@ def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | Non
 
 def _beyond_experience(name: str, observed: pd.Series, amount: float, days: np.ndarray) -> Iterator[Notice]:
     """Single days outside all that was seen, or an average that was never kept up."""
+    if not observed.count():
+        yield warning("link-from-cohort", column=name)
+        return
     changed, window = observed[days].dropna() + amount, min(int(days.sum()), _SUSTAINED)
     changed = changed.clip(0, 1) if is_indicator(observed) else changed
     kept_up = observed.rolling(window, min_periods=(window + 1) // 2).mean()
