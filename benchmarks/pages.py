@@ -48,7 +48,7 @@ _TIME_THE_PICTURE = """plot => { window.picture = new Promise(drawn => {
   const painted = () => setTimeout(() => drawn((performance.now() - start) / 1000));
   plot.once("plotly_afterplot", () => requestAnimationFrame(painted));
 }) }"""
-_IS_SHOWN = """run => document.querySelector(".st-key-runs [aria-checked=true]")?.innerText.startsWith(run)"""
+_IS_SHOWN = """run => document.querySelector("[class*=st-key-runs--] [aria-checked=true]")?.innerText.startsWith(run)"""
 
 
 def seconds(app: App, click: Callable[[], None], drawn: str) -> float:

@@ -1,7 +1,7 @@
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act
+from pages.widgets.binding import act, queued
 from pages.widgets.display import labelled, show_figure
 from pages.widgets.fields import with_field_names
 from pages.widgets.frame import choose_section, open_page
@@ -36,7 +36,7 @@ if section == "Verdicts":
             step.markdown(f":gray[{advice}]" if check.passed else f"**{advice}**")
             if check.check == "Straight lines" and (column := bending(run.result)):
                 bend = act(tuning.bend, column)
-                step.button("Fit a curve", size="small", disabled=not visit.work.is_current(run), on_click=bend)
+                step.button("Fit a curve", size="small", disabled=not visit.work.is_current(run), on_click=queued(bend))
     st.caption("No check can tell whether the missing days were different. The Imputation page asks that.")
 elif section == "Plots":
     show_figure(figures.residuals(result), "residuals", over_time=run.analysis)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pages.widgets.binding import act, edit, mirror
+from pages.widgets.binding import Mirror, act, edit, tied
 from pages.widgets.cohort.model import offer_as_cohort
 from pages.widgets.data.auxiliary import offer_auxiliary
 from pages.widgets.data.behind import show_series
@@ -24,7 +24,7 @@ from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.model import editing
-from ssmimpute.phrases import counted
+from ssmimpute.phrases import counted, share
 from ssmimpute.present.display import with_readable_names
 from ssmimpute.present.text import gravest_first
 from ssmimpute.reading.beiwe.download import CODINGS, SHEET
@@ -37,12 +37,12 @@ analysis = visit.work.analysis
 upload, demo = st.columns(2)
 with upload:
     offer_any_files(visit, "Upload a study's export, or any other of its files")
-demo.selectbox(
+tied(
+    demo.selectbox,
     "Or open a synthetic demo participant",
     demos(),
-    index=None,
     format_func=lambda entry: entry.title,
-    **mirror("demo", analysis and analysis.demo, act(opening.open_demo)),
+    to=Mirror("demo", analysis and analysis.demo, act(opening.open_demo)),
 )
 if analysis is None:
     st.caption(
@@ -62,24 +62,25 @@ display = with_readable_names(visit.work.display, model)
 several_sheets, several_people = len(sheets) > 1, len(survey.people) > 1
 cells = iter(st.columns([*[1] * (several_sheets + several_people), 1, 1.2, 2]))
 if several_sheets:
-    sheet = mirror(
+    sheet = Mirror(
         "sheet", SHEET if model.data.sheet in CODINGS else model.data.sheet, act(opening.open_sheet, analysis.files[0])
     )
-    next(cells).selectbox("Sheet", sheets, index=None, **sheet)
+    tied(next(cells).selectbox, "Sheet", sheets, to=sheet)
 if several_people:
     who = model.data.participant
-    choice = mirror("participant", who, act(choosing.choose, "participant"))
-    next(cells).selectbox(
+    choice = Mirror("participant", who, act(choosing.choose, "participant"))
+    tied(
+        next(cells).selectbox,
         "Participant",
         list(dict.fromkeys([*survey.people, *filter(None, [who])])),
-        index=None,
         placeholder="Choose one",
-        **choice,
+        to=choice,
     )
 time = model.time or next(iter(survey.times[0]), None)
 if data and not model.time:
     time = data._time_column or time
-next(cells).selectbox(
+tied(
+    next(cells).selectbox,
     "Date",
     [
         name
@@ -87,7 +88,7 @@ next(cells).selectbox(
         if name not in (model.outcome, None)
     ],
     help="A column of dates, or of whole numbers such as study days or years.",
-    **mirror("time", time, edit(editing.with_time)),
+    to=Mirror("time", time, edit(editing.with_time)),
 )
 choose_columns(survey, model, choosing.edit_model, *cells)
 
@@ -106,7 +107,7 @@ with st.container():
             st.markdown(
                 f"**{counted(calendar.size, calendar.unit)}**, {calendar.name(0)} to "
                 f"{calendar.name(calendar.size - 1)}. "
-                f"{literal(outcome)} is missing on **{gaps.days:,} ({gaps.days / calendar.size:.0%})**"
+                f"{literal(outcome)} is missing on **{gaps.days:,} ({share(gaps.days / calendar.size)})**"
                 + (
                     f", shown in grey. The longest gap is {counted(gaps.longest, calendar.unit)}." if gaps.days else "."
                 ),

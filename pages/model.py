@@ -1,6 +1,6 @@
 import streamlit as st
 
-from pages.widgets.binding import remembered
+from pages.widgets.binding import queued, remembered, tied
 from pages.widgets.display import plain
 from pages.widgets.fields import with_field_names
 from pages.widgets.frame import choose_level, choose_section, open_page
@@ -25,7 +25,7 @@ toolbar = st.container(horizontal=True, vertical_alignment="center", gap="xsmall
 standing = st.container(key="standing")
 
 # The figure goes first, so that the browser draws it while the rest is made.
-paths, suggested = proposals(visit, analysis)
+paths, suggested = proposals(visit)
 previous = work.previous.result if run and work.previous else None
 filtered, ranges = choices.get("filtered", False), choices.get("ranges", True)
 show_bench(visit, analysis, Views(result, previous, paths, filtered, ranges), suggested)
@@ -36,7 +36,7 @@ with toolbar:
     if not current and run:
         st.badge("Out of date", color="orange")
     if not current and not visit.fit and not visit.unfitted:
-        st.button("Run", "run", type="primary", size="small", icon=":material/play_arrow:", on_click=visit.run)
+        st.button("Run", "run", type="primary", size="small", icon=":material/play_arrow:", on_click=queued(visit.run))
     st.space("stretch")
     offer_aids(visit, analysis)
     offer_method(visit, analysis)
@@ -53,12 +53,13 @@ with st.container(horizontal=True, vertical_alignment="center"):
     st.space("stretch")
     with st.popover("View", type="tertiary"):
         choose_level("coefficient-level", 0.95)
-        st.toggle(
+        tied(
+            st.toggle,
             "Estimate each day from the past only (filtered)",
             help="What the data said at the time, given the final variances and change points.",
-            **remembered("filtered", False),
+            to=remembered("filtered", False),
         )
-        st.toggle("Shade when changes may lie", **remembered("ranges", True))
+        tied(st.toggle, "Shade when changes may lie", to=remembered("ranges", True))
     section = choose_section("model-section", ["Tables", "Compare runs"], folded=True)
 if run and result and section == "Tables":
     show_tables(visit, result, suggested)

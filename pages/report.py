@@ -5,6 +5,7 @@ import streamlit as st
 
 import ssmimpute
 from pages.widgets.autosave import offer_autosave
+from pages.widgets.binding import queued, tied
 from pages.widgets.display import display_option, plain
 from pages.widgets.downloads import download_file, download_table
 from pages.widgets.findings.presenting import slides_of
@@ -41,7 +42,7 @@ with save:  # First, since work without a fit can be saved too.
     with st.popover("Close this analysis", type="tertiary"):
         st.button(
             "Forget all data and results of this tab",
-            on_click=visit.forget,
+            on_click=queued(visit.forget),
             help="This cannot be undone. Saved files stay.",
         )
 with standing:
@@ -53,12 +54,13 @@ display, sensitivity = visit.work.on_screen(analysis), run.extras.get("sensitivi
 with report:
     st.markdown("#### For the meeting")
     st.write("The report's first A4 page stands alone, and the statistics follow. Both files open offline.")
-    st.checkbox(
+    tied(
+        st.checkbox,
         "Hide the participant's identifier",
         help="Leaves out the file's name and the reading log too.",
-        **display_option(visit, "hide_identifier", "anonymous"),
+        to=display_option(visit, "hide_identifier", "anonymous"),
     )
-    st.checkbox("Show study days in place of dates", **display_option(visit, "study_days", "study-days"))
+    tied(st.checkbox, "Show study days in place of dates", to=display_option(visit, "study_days", "study-days"))
     if (display.hide_identifier or display.study_days) and display.events:
         labels = dict.fromkeys(shown_label(own.label, result.data, display) for own in display.events)
         st.caption("The events will be named like this. Check that no name or date is left.")

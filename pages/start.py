@@ -1,6 +1,7 @@
 import streamlit as st
 
 from pages.widgets.autosave import offer_autosave, offer_kept_work
+from pages.widgets.binding import act, queued
 from pages.widgets.frame import open_page
 from pages.widgets.intake import offer_any_files
 from ssmimpute.workspace import opening
@@ -27,8 +28,7 @@ with own:
 with demo:
     st.markdown("#### Or see a finished analysis")
     st.write("A synthetic participant, followed for two years through a relapse, with 164 of 708 days missing.")
-    if st.button("Show the demo analysis", type="primary"):
-        visit.do(opening.open_demo, demos()[0])
+    if st.button("Show the demo analysis", type="primary", on_click=queued(act(opening.open_demo, demos()[0]))):
         visit.destination = "findings"
         st.rerun()
     st.page_link("pages/data.py", label="Other demo participants", icon=":material/person:")

@@ -57,3 +57,20 @@ def readable(value: float, *, sign: bool = False, digits: int = 2) -> str:
 def file_title(number: int, name: str | None) -> str:
     """Starts a sentence about one file among several."""
     return f"File {number} ({name}): " if name else f"File {number}: "
+
+
+def amount_of(value: float, unit: str) -> str:
+    """Such as "2.5 hours" or "1 hour"."""
+    size = readable(value)
+    return f"{size} {unit.removesuffix('s') if size == '1' and unit.islower() and len(unit) > 3 else unit}".rstrip()
+
+
+def share(value: float) -> str:
+    """A whole percentage, which says 0% or 100% only if that is exact."""
+    return "under 1%" if 0 < value <= 0.005 else "over 99%" if 0.995 <= value < 1 else f"{value:.0%}".replace("-", "−")
+
+
+def joined(words: Iterable[str], last: str = "and") -> str:
+    """Such as "5, 7 and 8"."""
+    *most, final = words
+    return f"{', '.join(most)} {last} {final}" if most else final

@@ -12,6 +12,7 @@ import pytest
 import ssmimpute
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.preparation import prepare_from
+from ssmimpute.workspace import showing
 
 ROOT = Path(__file__).parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -135,3 +136,7 @@ def days_as_read(tables, model):
     """As `prepare` gives them, but with any question still open among their `warnings`."""
     model = ssmimpute.Model.load(model)
     return prepare_from(Catalogue(tables, model.data), model)
+
+
+def type_event(work, *texts):
+    return showing.add_events(work, [showing.typed_event(work.opened, *texts)])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import streamlit as st
 
-from pages.widgets.binding import guarded, mirror
+from pages.widgets.binding import Mirror, queued, tied
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from pages.widgets.visitors import is_the_owner
@@ -17,8 +17,13 @@ _MOST_OFFERED, _MOST_LISTED = 3, 100
 
 def offer_autosave(visit: Visit) -> None:
     autosave = visit.autosave
-    switch = mirror("autosave", autosave.is_on, lambda on: autosave.switch(on, visit.work))
-    st.toggle("Save as I work", help=literal(f"In {autosave.folder}. It then holds identifiers and dates."), **switch)
+    switch = Mirror("autosave", autosave.is_on, lambda on: autosave.switch(on, visit.work))
+    tied(
+        st.toggle,
+        "Save as I work",
+        help=literal(f"In {autosave.folder}. It then holds identifiers and dates."),
+        to=switch,
+    )
 
 
 def offer_kept_work(visit: Visit) -> None:
@@ -30,18 +35,18 @@ def offer_kept_work(visit: Visit) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.markdown("**Go on with**", width="content")
         for path, time in kept[:_MOST_OFFERED]:
-            resume = guarded(partial(_resume, visit, path))
+            resume = queued(partial(_resume, visit, path))
             st.button(literal(_title(visit, path, time)), path.name, on_click=resume, icon=":material/history:")
         if older := dict(kept[_MOST_OFFERED:_MOST_LISTED]):
-            st.selectbox(
+            tied(
+                st.selectbox,
                 "Older ones",
                 older,
-                index=None,
                 format_func=lambda path: _title(visit, path, older[path]),
                 placeholder="Older ones…",
                 label_visibility="collapsed",
                 width=300,
-                **mirror("older-autosave", None, partial(_resume, visit)),
+                to=Mirror("older-autosave", None, partial(_resume, visit)),
             )
 
 

@@ -1,9 +1,18 @@
-"""Ties widgets to the visitor's state."""
+"""Ties widgets to the visitor's state, so that only the user changes the work.
+
+Two habits of Streamlit would otherwise lose edits, or make some up:
+
+- The browser sends every widget's value with each click. If the server gives a widget a new value while the page is
+  being redrawn, the browser may send back the old one, which looks like an edit. So a widget is never given a new
+  value. When the work no longer matches it, a new widget with another key takes its place.
+- A further click can stop a callback halfway. So a callback only queues its edit, and the next run of a page does it.
+"""
 
 import zlib
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -11,72 +20,103 @@ from pages.widgets.state import Action, current_visit
 from ssmimpute import Model
 from ssmimpute.workspace import choosing
 
-
-def mirror(key: str, value: Any, on_change: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
-    """Arguments for a widget that shows `value`, and reports the user's changes to `on_change`."""
-    # Set on every run: a widget in a closed popover hears only the last one, and else starts at its default.
-    st.session_state[key] = value
-    return on_input(key, on_change, clearable=clearable)
+_serial_numbers = count()
+_GONE = object()
 
 
-def on_input(key: str, handle: Callable[[Any], None], *, clearable: bool = False) -> dict[str, Any]:
-    """Arguments for a widget that reports to `handle`. Emptying it counts only if it is `clearable`."""
+class Mirror(NamedTuple):
+    """A value that a widget shows, and what to call with the user's new one."""
 
-    def changed() -> None:
-        with current_visit().attempt():
-            if st.session_state[key] is not None or clearable:
-                handle(st.session_state[key])
-
-    return {"key": key, "on_change": changed}
+    key: str
+    value: Any
+    on_change: Callable[[Any], None]
 
 
-def guarded(callback: Callable[[], None]) -> Callable[[], None]:
-    """A button's callback, whose refusal becomes a message."""
+def tied(widget: Callable[..., Any], label: str, *arguments: Any, to: Mirror, **look: Any) -> Any:
+    """Draws a Streamlit widget that shows `to.value`, and returns that value. Any options come after the label.
 
-    def clicked() -> None:
-        with current_visit().attempt():
-            callback()
+    A selectbox can be emptied only by an option that is None, because the Escape key empties one too.
+    """
+    kind, value, labels, accepts_none = widget.__name__, to.value, None, False
+    if kind in ("selectbox", "radio", "pills", "segmented_control", "multiselect"):
+        options = list(arguments[0])
+        labels = list(map(look.get("format_func", str), options))
+        is_several = kind == "multiselect" or look.get("selection_mode") == "multi"
+        value = [own for own in value if own in options] if is_several else value if value in options else None
+        if kind in ("selectbox", "radio"):
+            look["index"], accepts_none = options.index(value) if value in options else None, None in options
+        else:
+            look["default"], accepts_none = value, not look.get("required")
+    else:
+        look["value"] = value
 
-    return clicked
+    drawn = st.session_state.setdefault("drawn-widgets", {})
+    key, old_labels = drawn.get(to.key, (to.key, None))
+    if old_labels != labels or st.session_state.get(key, _GONE) != value:
+        key = f"{to.key}--{next(_serial_numbers)}"
+        drawn[to.key] = key, labels
+    widget(label, *arguments, key=key, on_change=_reporting(key, to.on_change, accepts_none=accepts_none), **look)
+    return value
+
+
+def _reporting(key: str, handle: Callable[[Any], None], *, accepts_none: bool = False) -> Callable[[], None]:
+    def report() -> None:
+        value = st.session_state.get(key, _GONE)
+        if value is not _GONE and (value is not None or accepts_none):
+            handle(value)
+
+    return queued(report)
+
+
+def queued(edit: Callable[[], None]) -> Callable[[], None]:
+    """Returns a callback for a widget, which has the edit done at the top of the next run."""
+    return partial(current_visit().edits.append, edit)
 
 
 def do(action: Action, *arguments: Any, **keywords: Any) -> None:
-    """Does one of the workspace's actions, from inside a callback."""
+    """Does one of the workspace's actions, from inside an edit."""
     current_visit().do(action, *arguments, **keywords)
 
 
 def act(action: Action, *arguments: Any, **keywords: Any) -> Callable[..., None]:
-    """A callback that does the action. A widget's new value becomes its last argument."""
-    return lambda *value: guarded(partial(do, action, *arguments, *value, **keywords))()
+    """Returns an edit that does the action. A widget's new value becomes the action's last argument."""
+    return partial(current_visit().do, action, *arguments, **keywords)
 
 
 def edit(change: Callable[..., Model], *arguments: Any, **keywords: Any) -> Callable[..., None]:
-    """The same, for an edit of the open model."""
+    """Returns an edit that changes the open model with one of the functions in `model.editing`."""
     return act(choosing.edit_model, change, *arguments, **keywords)
 
 
-def remembered(key: str, default: Any = None, *, among: Sequence[Any] | None = None) -> dict[str, Any]:
-    """Arguments for a widget that chooses what to look at. A choice that is no longer `among` the options lapses."""
+def remembered(key: str, default: Any = None, *, among: Sequence[Any] | None = None) -> Mirror:
+    """Mirrors a choice of what to look at. A choice that is no longer `among` the options gives way to the default."""
     choices = current_visit().choices
     value = choices.get(key, default)
-    if among is not None:
-        value = (
-            [own for own in value if own in among] if isinstance(value, list) else value if value in among else default
-        )
-    return mirror(key, value, partial(choices.__setitem__, key), clearable=True)
+    if among is not None and not isinstance(value, list) and value not in among:
+        value = default
+    return Mirror(key, value, partial(choices.__setitem__, key))
 
 
 def stable_key(*identity: object) -> str:
-    """For a widget of one item in a list. By its position, a late click or value would reach the next item."""
+    """Names the widget of one item in a list. If it went by position, a late click would reach the next item."""
     return f"{zlib.crc32(repr(identity).encode()):08x}"
 
 
 def offer_upload(label: str, key: str, take: Callable[[Any], None], **options: Any) -> None:
-    """It is empty again afterward, so that it never shows a file that is not the open one."""
+    """Draws a file uploader that is empty again afterward, so that it never shows a file that is not the open one."""
     choices = current_visit().choices
+    own_key = f"{key}#{choices.get('uploads', 0)}"
 
     def taken(upload: Any) -> None:
         choices["uploads"] = choices.get("uploads", 0) + 1
         take(upload)
 
-    st.container(key=key).file_uploader(label, **on_input(f"{key}#{choices.get('uploads', 0)}", taken), **options)
+    st.container(key=key).file_uploader(label, key=own_key, on_change=_reporting(own_key, taken), **options)
+
+
+def offer_job(label: str, title: str, work: Callable[..., Any], finish: Callable[[Any], None], **options: Any) -> None:
+    """Draws a button that starts slow work. While another job is in its way, the button is off and says so."""
+    visit = current_visit()
+    if running := visit.in_the_way_of(title):
+        options |= {"disabled": True, "help": f"Wait until '{running}' has ended, or cancel it."}
+    st.button(label, on_click=queued(partial(visit.start, title, work, finish)), **options)

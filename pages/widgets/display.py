@@ -6,10 +6,10 @@ from typing import Any
 import plotly.graph_objects as go
 import streamlit as st
 
-from pages.widgets.binding import act, mirror, remembered
+from pages.widgets.binding import Mirror, act, remembered, tied
 from pages.widgets.state import Visit, current_visit
 from ssmimpute import Display, Result, figures
-from ssmimpute.present.display import plainly, shown, with_readable_names
+from ssmimpute.present.display import plainly
 from ssmimpute.present.figures.style import PLOT_CONFIG
 from ssmimpute.present.figures.thinning import THINNED, thin
 from ssmimpute.workspace import showing
@@ -25,35 +25,38 @@ _LARGE = """<style>
 def offer_display_options(visit: Visit) -> None:
     analysis = visit.work.analysis
     with st.popover("Display", icon=":material/visibility:", type="tertiary", key="display"):
-        if st.toggle(
-            "Large text, for a projector", **mirror("large", visit.work.large_text, act(showing.set_large_text))
+        if tied(
+            st.toggle,
+            "Large text, for a projector",
+            to=Mirror("large", visit.work.large_text, act(showing.set_large_text)),
         ):
             st.html(_LARGE)
-        st.toggle("Hide the participant's identifier", **display_option(visit, "hide_identifier", "hidden"))
-        st.radio("The camera on a figure saves", ("PNG", "SVG"), horizontal=True, **remembered("picture", "PNG"))
+        tied(st.toggle, "Hide the participant's identifier", to=display_option(visit, "hide_identifier", "hidden"))
+        tied(st.radio, "The camera on a figure saves", ("PNG", "SVG"), horizontal=True, to=remembered("picture", "PNG"))
         if analysis and (calendar := analysis.calendar) and calendar.size > 2:
             ends: Any = (calendar.time(0), calendar.time(calendar.size - 1))
             zoom = visit.work.zoom[1] if visit.work.zoom and visit.work.zoom[0] == calendar else ends
-            st.slider(
+            tied(
+                st.slider,
                 "Zoom every time plot",
                 *ends,
                 width=380,
-                **mirror("zoom", zoom, act(showing.zoom_to, calendar)),
+                to=Mirror("zoom", zoom, act(showing.zoom_to, calendar)),
             )
         st.caption("Light and dark are in the ⋮ menu, at the top right.")
 
 
-def display_option(visit: Visit, name: str, key: str) -> dict[str, Any]:
-    return mirror(key, getattr(visit.work.display, name), act(showing.set_display, name))
+def display_option(visit: Visit, name: str, key: str) -> Mirror:
+    return Mirror(key, getattr(visit.work.display, name), act(showing.set_display, name))
 
 
 def labelled(visit: Visit, result: Result) -> Result:
-    """In the team's own names, with the statistical ones for its terms."""
-    return shown(result, with_readable_names(on_screen(visit), result.model))[0]
+    """The result in a clinician's words, with the unit after each name."""
+    return plainly(result, on_screen(visit), units=True)[0]
 
 
 def plain(visit: Visit, result: Result) -> Result:
-    """The same, in a clinician's words."""
+    """The result in a clinician's words."""
     return plainly(result, on_screen(visit))[0]
 
 

@@ -1,18 +1,19 @@
 """What surrounds every page: whose data are open, undo, messages and progress."""
 
 import gc
+from functools import partial
 from pathlib import Path
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pages.widgets.autosave import watch_autosave
-from pages.widgets.binding import act, remembered
+from pages.widgets.binding import act, queued, remembered, tied
 from pages.widgets.display import offer_display_options
 from pages.widgets.fields import with_field_names
 from pages.widgets.intake import ask_about_new_file
 from pages.widgets.memory import remember
-from pages.widgets.state import Visit, current_visit
+from pages.widgets.state import FITTING, Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute.workspace import cohorts, runs
 
@@ -31,13 +32,14 @@ _FOLLOW_THE_LINK = """<script>
 })(100);
 </script>"""
 _SCROLL = """<script>
-setTimeout(() => document.querySelector(".st-key-KEY")?.scrollIntoView({behavior: "smooth", block: "start"}), 400);
+setTimeout(() => document.querySelector("[class*=st-key-KEY--]")?.scrollIntoView({behavior: "smooth"}), 400);
 </script>"""
 
 
 def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -> Visit:
     """With `needs_fit`, a quick fit of the open model starts by itself."""
     visit = current_visit()
+    visit.do_edits()
     if visit.page != page:
         visit.page, visit.failure = page, None
     visit.collect()
@@ -45,12 +47,15 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
     # One container, so that a message coming or going does not shift the page's other elements.
     with st.container(key="frame"):
         lending = _offer_tools(visit)
-        remember(holds_data=bool(visit.work.analysis or visit.work.cohort or visit.work.kept or visit.job))
+        work = visit.work
+        remember(
+            holds_data=any((work.analysis, work.cohort, work.kept, visit.jobs, visit.choices, visit.simulated_series))
+        )
         with st.container(key="progress"):
             bar = st.empty()
             if needs_fit:
                 _follow_the_model(visit, bar)
-            if visit.fit or visit.job:
+            if visit.jobs:
                 _progress(visit)
         _say_if_borrowed(visit, lending)
         if error := visit.error or visit.failure:
@@ -86,13 +91,13 @@ def _offer_tools(visit: Visit) -> DeltaGenerator:
         place = st.empty()
         if visit.page != "cohort" and (around := cohorts.neighbours(visit.work)):
             for way, icon, other in zip(("Previous", "Next"), ("chevron_left", "chevron_right"), around, strict=True):
-                step, look = act(cohorts.open_member, other), f":material/{icon}:"
+                step, look = queued(act(cohorts.open_member, other)), f":material/{icon}:"
                 st.button(
                     "", f"{way}-participant", f"{way} participant", step, type="tertiary", icon=look, disabled=not other
                 )
         for name, steps, move in (("undo", visit.history.past, visit.undo), ("redo", visit.history.future, visit.redo)):
             icon = f":material/{name}:"
-            st.button("", name, name.title(), move, type="tertiary", icon=icon, disabled=not steps)
+            st.button("", name, name.title(), queued(move), type="tertiary", icon=icon, disabled=not steps)
         offer_display_options(visit)
     return place
 
@@ -117,26 +122,26 @@ def _follow_the_model(visit: Visit, place: DeltaGenerator) -> None:
         job.wait(_TICK)
         st.session_state.get("visit")  # Here a newer click can interrupt the page. Drawing would slow the browser.
         if tick >= 20 and tick % 10 == 0:
-            place.progress(min(job.fraction, 1.0), literal(f"{job.title}: {job.message}"))
+            place.progress(min(job.fraction, 1.0), literal(f"{FITTING}: {job.message}"))
     place.empty()
     visit.collect()
 
 
 @st.fragment(run_every=0.3)
 def _progress(visit: Visit) -> None:
-    jobs = [(job, cancel) for job, cancel in ((visit.fit, visit.cancel_fit), (visit.job, visit.cancel)) if job]
-    if not jobs or any(job.has_ended() for job, _ in jobs):
+    jobs = dict(visit.jobs)
+    if not jobs or any(job.has_ended() for job in jobs.values()):
         st.rerun()
-    for job, cancel in jobs:
+    for title, job in jobs.items():
         with st.container(horizontal=True, vertical_alignment="bottom", wrap=False):
-            st.progress(min(job.fraction, 1.0), literal(f"{job.title}: {job.message}"))
-            st.button("Cancel", f"cancel-{cancel.__name__}", on_click=cancel)
+            st.progress(min(job.fraction, 1.0), literal(f"{title}: {job.message}"))
+            st.button("Cancel", f"cancel-{title}", on_click=partial(visit.cancel, title))
 
 
 def choose_section(key: str, titles: list[str], *, folded: bool = False) -> str | None:
     """Only the chosen one is drawn. If they are `folded`, none is until asked for, and it then scrolls into view."""
     choice = remembered(key, None if folded else titles[0], among=titles)
-    chosen = st.segmented_control("Show", titles, required=not folded, label_visibility="collapsed", **choice)
+    chosen = tied(st.segmented_control, "Show", titles, required=not folded, label_visibility="collapsed", to=choice)
     with st.container(key=f"invisible-{key}"):
         if folded and chosen and st.session_state.get(f"seen-{key}") != chosen:
             st.html(_SCROLL.replace("KEY", key), unsafe_allow_javascript=True)
@@ -145,11 +150,12 @@ def choose_section(key: str, titles: list[str], *, folded: bool = False) -> str 
 
 
 def choose_level(key: str, default: float) -> float:
-    return st.segmented_control(
+    return tied(
+        st.segmented_control,
         "Band",
         (0.8, 0.9, 0.95, 0.99),
         format_func="{:.0%}".format,
         required=True,
-        **remembered(key, default),
+        to=remembered(key, default),
         help="The chance, under the model, that a band or an interval holds the true value.",
     )

@@ -6,7 +6,7 @@ from typing import IO
 
 import streamlit as st
 
-from pages.widgets.binding import guarded, offer_upload, stable_key
+from pages.widgets.binding import offer_upload, queued, stable_key
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.phrases import capitalised, counted, listed
@@ -50,7 +50,7 @@ def ask_about_new_file(visit: Visit) -> None:
         st.markdown(f"**{literal(_question(visit.work, asked))}**")
         with st.container(horizontal=True, gap="xsmall"):
             for label in (*intake.answers_to(asked), None):
-                give = guarded(partial(_do_and_show, visit, partial(intake.answer, label=label)))
+                give = queued(partial(_do_and_show, visit, partial(intake.answer, label=label)))
                 key = f"new-file-{stable_key(id(asked), label)}"
                 st.button(
                     literal(label or "Leave it out"), key, on_click=give, type="secondary" if label else "tertiary"

@@ -17,8 +17,8 @@ class _Cancelled(Exception):
 class Job:
     """Runs `work(progress=…)`. `finish` gets its value later, from the page's own thread."""
 
-    def __init__(self, title: str, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
-        self.title, self.finish = title, finish
+    def __init__(self, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
+        self.finish = finish
         self.fraction, self.message = 0.0, "Starting"
         self.value: Any = None
         self.error: str | None = None
@@ -48,5 +48,5 @@ class Job:
         except SSMImputeError as error:
             self.error = str(error)
         except Exception:
-            logging.getLogger(__name__).exception("%s failed", self.title)
+            logging.getLogger(__name__).exception("A job failed.")
             self.error = _UNEXPECTED

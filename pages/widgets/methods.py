@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import streamlit as st
 
-from pages.widgets.binding import remembered
+from pages.widgets.binding import remembered, tied
 from ssmimpute.fitting.methods import METHODS
 
 _HELP = """**exact** is the default estimator; **ssmimpute** and **ssmmp** are the paper's.
@@ -14,4 +14,4 @@ the same terms held constant (**+linear**). **spliced** is complete cases with t
 
 
 def choose_methods(key: str, default: Sequence[str]) -> tuple[str, ...]:
-    return tuple(st.multiselect("Methods", list(METHODS), help=_HELP, **remembered(key, list(default))))
+    return tuple(tied(st.multiselect, "Methods", list(METHODS), help=_HELP, to=remembered(key, list(default))))

@@ -5,6 +5,7 @@ from typing import NoReturn
 
 import streamlit as st
 
+from pages.widgets.binding import queued
 from pages.widgets.fields import with_field_names
 from pages.widgets.questions import ask_first_question
 from pages.widgets.state import Visit
@@ -25,7 +26,8 @@ def require_data(visit: Visit, *, answered: bool = True) -> tuple[Analysis, Prep
         st.info("No data are open yet. Upload a file or open a demo participant.")
         _send_to("Start")
     if analysis.problem:
-        st.error(literal(problem_of(analysis)))
+        is_question = isinstance(analysis.problem, OpenQuestion | UnscoredWords)
+        (st.info if is_question else st.error)(literal(problem_of(analysis)))
         _send_to("Data")
     if answered and analysis.prepared().questions:
         ask_first_question(visit, analysis)
@@ -73,7 +75,7 @@ def _say_why_not(visit: Visit, *, has_older: bool) -> None:
             (st.warning if has_older else st.info)(older + "The model is being fitted.")
         else:
             (st.warning if has_older else st.info)(older or "There is no result yet.")
-            st.button("Run", type="primary", on_click=visit.run, key="run")
+            st.button("Run", type="primary", on_click=queued(visit.run), key="run")
 
 
 def show_cautions(result: Result) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import do, guarded, mirror, stable_key
+from pages.widgets.binding import Mirror, do, queued, stable_key, tied
 from pages.widgets.display import on_screen, show_figure
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
@@ -80,9 +80,9 @@ def _offer(answer: Answer, key: str, give: Callable[[Answer], None]) -> None:
             lambda zone: give(answer._replace(changes=answer.changes | {"time_zone": zone})),
         )
     else:
-        st.button(literal(answer.label), key, on_click=guarded(lambda: give(answer)))
+        st.button(literal(answer.label), key, on_click=queued(lambda: give(answer)))
 
 
 def _choose(label: str, options: list[str], key: str, take: Callable[[str], None]) -> None:
     look: dict[str, Any] = {"placeholder": f"{label}…", "label_visibility": "collapsed", "width": 340}
-    st.selectbox(label, options, index=None, **look | mirror(key, None, take))
+    tied(st.selectbox, label, options, **look, to=Mirror(key, None, take))

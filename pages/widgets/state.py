@@ -1,7 +1,8 @@
 """One visitor's session: their work and its history, the jobs that are running, and messages for the next page."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import threading
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
@@ -17,6 +18,8 @@ from ssmimpute.workspace.history import History
 from ssmimpute.workspace.work import Workspace
 
 Action: TypeAlias = Callable[..., Workspace]  # Takes the workspace first.
+FITTING, SIMULATING, FITTING_EVERYONE = "Fitting", "Simulating", "Fitting everyone"
+_SHARING_WORKERS = (SIMULATING, FITTING_EVERYONE)  # Cancelling one of these would stop the other's processes.
 
 
 @dataclass
@@ -24,15 +27,17 @@ class Visit:
     """Widgets only mirror `work` and `choices`, so those survive a change of page and a reload."""
 
     history: History = field(default_factory=History)
-    choices: dict[str, Any] = field(default_factory=dict)  # Of what to look at, by widget.
+    choices: dict[str, Any] = field(default_factory=dict)  # What to look at, by widget.
     autosave: Autosave = field(default_factory=Autosave)
     page: str = ""
-    fit: Job | None = None  # Of the open model. It does not wait for any other job.
-    job: Job | None = None
+    edits: deque[Callable[[], None]] = field(default_factory=deque)  # The user's, which wait to be done.
+    jobs: dict[str, Job] = field(default_factory=dict)  # By title. They run side by side.
     simulated_series: dict[str, Any] = field(default_factory=dict)  # From which a cancelled study resumes.
     failure: str | None = None  # Of the last job. It stays until the user does something else, or leaves the page.
     _fitting: object = None
     _unfitted: dict[object, str] = field(default_factory=dict)  # Why, for fits that must not start again by themselves.
+    # A run that has been interrupted goes on for a moment beside the next one.
+    _lock: threading.RLock = field(default_factory=threading.RLock)
     # Used once, at the top of the next page.
     error: str | None = None
     news: str | None = None
@@ -41,6 +46,10 @@ class Visit:
     @property
     def work(self) -> Workspace:
         return self.history.present
+
+    @property
+    def fit(self) -> Job | None:
+        return self.jobs.get(FITTING)
 
     @property
     def unfitted(self) -> str | None:
@@ -52,24 +61,35 @@ class Visit:
         analysis = self.work.analysis
         return analysis and (analysis.person, analysis.identity(self.work.settings))
 
-    @contextmanager
-    def attempt(self) -> Iterator[None]:
-        """A user's error becomes a message, and leaves everything as it was."""
-        self.failure = None
-        try:
-            yield
-        except SSMImputeError as error:
-            self.error = f"Nothing was changed. {error}"
+    def do_edits(self) -> None:
+        """Does the queued edits in order. One that is refused becomes a message, and changes nothing.
+
+        Streamlit interrupts a run with a BaseException. An edit that meets one stays in the queue for the next run.
+        """
+        with self._lock:
+            edits = self.edits
+            while edits:
+                self.failure = None
+                try:
+                    edits[0]()
+                except SSMImputeError as error:
+                    self.error = f"Nothing was changed. {error}"
+                except Exception:
+                    edits.popleft()
+                    raise
+                edits.popleft()
 
     def do(self, action: Action, *arguments: Any, **keywords: Any) -> None:
-        """A step that can be undone."""
+        """Takes a step that can be undone."""
         work = action(self.work, *arguments, **keywords)
         if news := work.news:
             work, self.news = replace(work, news=None), Scope().word(news)
         self._move(self.history.after(work))
 
     def amend(self, action: Action, *arguments: Any) -> None:
-        self._move(self.history.amended(action(self.work, *arguments)))
+        """Adds what follows from the last step by itself, such as its fit."""
+        with self._lock:
+            self._move(self.history.amended(action(self.work, *arguments)))
 
     def undo(self) -> None:
         self._move(self.history.undone())
@@ -82,63 +102,64 @@ class Visit:
         self.history = history
         self.autosave.follow(self.work)
         if self.fit and self._fitting != self._wanted:
-            self.fit.cancel()
-            self.fit = None
+            self.jobs.pop(FITTING).cancel()
 
     def forget(self) -> None:
-        self.cancel()
-        self.cancel_fit()
+        for job in self.jobs.values():
+            job.cancel()
         vars(self).update(vars(Visit()))
 
     def run(self) -> None:
-        analysis, settings = self.work.opened, self.work.settings
-        with self.attempt():
-            work = partial(_fit_and_look_ahead, partial(fit_prepared, analysis.prepared(), analysis.model, settings))
-            self.cancel_fit()
+        """Starts the open model's fit, unless it is running."""
+        with self._lock:
+            if self.fit:
+                return
+            analysis, settings = self.work.opened, self.work.settings
+            fit = partial(fit_prepared, analysis.prepared(), analysis.model, settings)
             self._unfitted.pop(self._wanted, None)
-            self.fit = Job("Fitting", work, partial(self.amend, runs.add_fit, analysis, settings))
             self._fitting = self._wanted
-
-    def cancel_fit(self) -> None:
-        if self.fit:
-            self.fit.cancel()
-            self.fit, self._unfitted[self._fitting] = None, ""
+            finish = partial(self.amend, runs.add_fit, analysis, settings)
+            self.start(FITTING, partial(_fit_and_look_ahead, fit, self.work.scope), finish)
 
     def start(self, title: str, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
-        """`work` takes the keyword `progress`."""
-        self.cancel()
-        self.job, self.failure = Job(title, work, finish), None
+        """Starts a job in place of any with the same title. `work` takes the keyword `progress`."""
+        self.cancel(title)
+        self.jobs[title] = Job(work, finish)
 
-    def compute(self, kind: str, inputs: object, title: str, work: Callable[..., Any]) -> None:
-        self.start(title, work, partial(self.amend, runs.keep_computed, kind, inputs))
+    def in_the_way_of(self, title: str) -> str | None:
+        """The title of a running job that must end before this one can start."""
+        return next(
+            (own for own in (_SHARING_WORKERS if title in _SHARING_WORKERS else [title]) if own in self.jobs), None
+        )
 
-    def extend(self, result: Result, kind: str, question: Callable[..., Any]) -> None:
-        self.start(kind.capitalize(), partial(question, result), partial(self.amend, runs.add_extra, result, kind))
+    def keeping(self, kind: str, inputs: object) -> Callable[[Any], None]:
+        """Returns the `finish` of a job whose value `Workspace.computed` is to find."""
+        return partial(self.amend, runs.keep_computed, kind, inputs)
 
-    def cancel(self) -> None:
-        if self.job:
-            self.job.cancel()
-            self.job = None
+    def cancel(self, title: str) -> None:
+        if job := self.jobs.pop(title, None):
+            job.cancel()
+            if title == FITTING:
+                self._unfitted[self._fitting] = ""
 
     def collect(self) -> None:
         """Takes over the outcomes of the jobs that have ended."""
-        if self.fit and self.fit.has_ended():
-            job, self.fit = self.fit, None
-            if job.error:
-                self._unfitted[self._fitting] = job.error
-            else:
-                job.finish(job.value)
-        if self.job and self.job.has_ended():
-            job, self.job = self.job, None
-            if job.error:
-                self.failure = job.error
-            else:
-                job.finish(job.value)
+        with self._lock:
+            for title, job in list(self.jobs.items()):
+                if job.has_ended():
+                    self.jobs.pop(title, None)
+                    if not job.error:
+                        job.finish(job.value)
+                    elif title == FITTING:
+                        self._unfitted[self._fitting] = job.error
+                    else:
+                        self.failure = job.error
 
 
-def _fit_and_look_ahead(fit: Callable[..., Result], progress: Callable[[float, str], None]) -> Result:
+def _fit_and_look_ahead(fit: Callable[..., Result], scope: Scope, progress: Callable[[float, str], None]) -> Result:
     """Every page draws the typical level, which for some methods takes a further fit."""
-    result = fit(progress=progress)
+    with scope.wording_refusals():
+        result = fit(progress=progress)
     progress(1.0, "Finding the typical level")
     _ = result.typical_level
     return result

@@ -34,6 +34,9 @@ _AS_GOOD_AS_UNTIED = 0.97
 # In standard deviations of the earlier answers: each of a sharp run's, and their mean in its own standard errors.
 _FAR, _SHARP = 2.0, 3.5
 _LAST_FEW = 5
+# A lasting change needs this squared t statistic, and this size in standard deviations of the answers.
+_LASTING_EVIDENCE, _LASTING_SIZE = 20.0, 0.5
+_RARE_EXTREME = 0.05  # The largest share of earlier answers that may equal one which is called the highest ever.
 _SERIES, _SEED = 1000, 0
 
 
@@ -48,20 +51,90 @@ class Recent(NamedTuple):
     since_onset: float = np.nan  # The answers' mean from then.
     may_be_older: bool = False  # The onset is the earliest that was tried.
     has_returned: bool = False  # The last few answers are near the usual level again.
+    usual_from: int | None = None  # The first and the last answered day of the usual level.
+    usual_to: int | None = None
+    lasting_since: int | None = None  # The day of the last change that is too old to be news, if there was one.
+    before_lasting: float = np.nan  # The answers' mean in the period before that change.
+    extreme: int = 0  # With too few answers to judge: 1 if a recent one is the highest ever, and −1 if the lowest.
+
+    @property
+    def lasting(self) -> int:
+        """The sign of the lasting change, or 0 if there was none or the recent answers are back from it."""
+        change = self.usual - self.before_lasting
+        return int(np.sign(change)) if change * (self.recent - self.before_lasting) > change**2 / 2 else 0
 
 
 def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
-    """`answers` end on the day in question, and are NaN where there is none."""
-    start = answers.size - steps
+    """Compares the last `steps` days with the usual level, which reaches back to the last lasting change at most.
+
+    `answers` end on the day in question, and are NaN where there is none.
+    """
     days = np.flatnonzero(~np.isnan(answers))
-    days = days[days >= answers.size - _MEMORY * steps][-_MOST_ANSWERS:]
+    is_recent = days >= answers.size - steps
+    changes = _lasting_changes(days[-_MOST_ANSWERS:], answers, steps)
+    first = max([answers.size - _MEMORY * steps, *changes])
+    found = _against_usual(days[days >= first][-_MOST_ANSWERS:], answers, steps, level)
+    if changes:
+        before = answers[max([days[-_MOST_ANSWERS:][0], *changes[:-1]]) : changes[-1]]
+        found = found._replace(lasting_since=changes[-1], before_lasting=float(np.nanmean(before)))
+    if found.direction is None:
+        found = found._replace(extreme=_extreme(answers[days[~is_recent]], answers[days[is_recent]]))
+    return found
+
+
+def _extreme(earlier: FloatArray, recent: FloatArray) -> int:
+    for sign in (1, -1) if recent.size and earlier.size >= _LAST_FEW else ():
+        furthest = (sign * recent).max()
+        if furthest >= (sign * earlier).max() and np.mean(sign * earlier == furthest) <= _RARE_EXTREME:
+            return sign
+    return 0
+
+
+def _lasting_changes(days: IntArray, answers: FloatArray, steps: int) -> list[int]:
+    """Finds the steps in the answers' level that are too old to be news, by binary segmentation.
+
+    It uses no fit, so that a roster, which comes before any fit, has the same usual level as each person's own page.
+    """
+    if days.size < 2 * _FEWEST_USUAL:
+        return []
+    values, count = answers[days], np.arange(_FEWEST_USUAL, days.size - _FEWEST_FOR_A_FLAG + 1)
+    gains = np.cumsum(values - values.mean())[count - 1] ** 2 / (count * (1 - count / days.size))
+    cut = int(count[gains.argmax()])
+    before, after = values[:cut], values[cut:]
+    residuals = np.concatenate([before - before.mean(), after - after.mean()])
+    is_large = abs(after.mean() - before.mean()) > _LASTING_SIZE * residuals.std()
+    if not (is_large and gains.max() > _LASTING_EVIDENCE * _long_run_variance(residuals)):
+        return []
+    is_old = answers.size - days[cut] > _OLDEST_ONSET * steps
+    has_a_level = np.sum(days[cut:] < answers.size - steps) >= _FEWEST_USUAL
+    earlier, later = (_lasting_changes(own, answers, steps) for own in (days[:cut], days[cut:]))
+    return [*earlier, *[int(days[cut])] * bool(is_old and has_a_level), *later]
+
+
+def _long_run_variance(residuals: FloatArray) -> float:
+    """The variance of a long mean, times its length: the larger of an AR(1)'s and of Bartlett's estimate."""
+    lags = np.arange(min(_FEWEST_USUAL, residuals.size // 4))
+    covariances = np.array([residuals[lag:] @ residuals[: residuals.size - lag] for lag in lags]) / residuals.size
+    rho = np.clip(covariances[1] / max(covariances[0], 1e-300), 0.0, 0.95)
+    bartlett = 2 * covariances @ (1 - lags / lags.size) - covariances[0]
+    return float(max(covariances[0] * (1 + rho) / (1 - rho), bartlett))
+
+
+def _against_usual(days: IntArray, answers: FloatArray, steps: int, level: float) -> Recent:
+    """`days` are the answered ones that count."""
+    start = answers.size - steps
     values, is_recent = answers[days], days >= start
+
+    def means(is_usual: np.ndarray) -> Recent:
+        usual, recent = (float(own.mean()) if own.size else np.nan for own in (values[is_usual], values[is_recent]))
+        first, last = map(int, days[is_usual][[0, -1]]) if is_usual.any() else (None, None)
+        return Recent(usual, recent, usual_from=first, usual_to=last)
+
     if is_recent.sum() < _FEWEST_FOR_A_FLAG or (~is_recent).sum() < _FEWEST_USUAL:
-        usual, recent = (float(own.mean()) if own.size else np.nan for own in (values[~is_recent], values[is_recent]))
-        return Recent(usual, recent)
+        return means(~is_recent)
     steady = 0 if is_recent.sum() >= _SHARE_FOR_STEADY * steps else None
     if np.ptp(values) == 0:
-        return Recent(values[0], values[0], 0.0, 0.0, steady)
+        return means(~is_recent)._replace(lower=0.0, upper=0.0, direction=steady)
 
     scan = _Scan(days, answers.size, steps)
     scores = ndtri((scipy.stats.rankdata(values) - 0.375) / (values.size + 0.25))
@@ -91,8 +164,7 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
         is_usual = ~is_recent
     change, se = _difference(values, is_usual, is_recent, correlation)
     reach = se * stdtrit(max(is_usual.sum() / 3, 5), (1 + level) / 2)
-    usual, recent = float(values[is_usual].mean()), float(values[is_recent].mean())
-    found = Recent(usual, recent, change - reach, change + reach, steady, None, evidence)
+    found = means(is_usual)._replace(lower=change - reach, upper=change + reach, direction=steady, evidence=evidence)
     if not is_flagged:
         return found
     since = values[days >= onset]
@@ -101,7 +173,7 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
         onset=onset,
         since_onset=float(since.mean()),
         may_be_older=bool(onset == scan.onsets[-1] < start),
-        has_returned=bool(sign * (since[-_LAST_FEW:].mean() - usual) < sign * (since.mean() - usual) / 4),
+        has_returned=bool(sign * (since[-_LAST_FEW:].mean() - found.usual) < sign * (since.mean() - found.usual) / 4),
     )
 
 

@@ -31,7 +31,8 @@ def spells(result: Result) -> list[Spell]:
         return float(abs(level[start:cut].mean() - level[cut:end].mean()) / max(reach, least))
 
     # From many pieces upward: splitting from the whole would miss a short spell in its middle.
-    edges, shortest = [0, level.size], max(int(_SHORTEST_SHARE * level.size), 3)
+    edges: list[int] = [0, level.size]
+    shortest = max(int(_SHORTEST_SHARE * level.size), 3)
     for _ in range(2 * _MOST_SPELLS):
         gain, cut = max(_best_cut(level, start, end, shortest) for start, end in pairwise(edges))
         edges = sorted([*edges, cut]) if gain > 0 else edges
@@ -44,6 +45,11 @@ def spells(result: Result) -> list[Spell]:
         if min(margins) > 1 and len(edges) <= _MOST_SPELLS + 1:
             break
         del edges[1 + int(np.argmin(margins))]
+    for change in result._summary.change_points:  # So that a spell and the change that starts it have one date.
+        near = 1 + int(np.argmin([abs(edge - change.day) for edge in edges[1:]]))
+        is_close = near < len(edges) - 1 and abs(edges[near] - change.day) <= shortest
+        if change.term == 0 and is_close and edges[near - 1] < change.day < edges[near + 1]:
+            edges[near] = change.day
     return [Spell(start, end - 1, float(level[start:end].mean())) for start, end in pairwise(edges)]
 
 

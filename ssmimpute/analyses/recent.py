@@ -14,6 +14,8 @@ from ssmimpute.model.checks import Time, time_value, whole_number
 
 FLAGS = {1: "higher", -1: "lower", 0: "steady", None: "too few answers"}
 COLUMNS = ["as_of", "usual", "recent", "change", "lower", "upper", "flag", "since", "last_answer", "silent"]
+COLUMNS += ["usual_from", "usual_to", "lasting_since", "before_lasting"]
+_TIMES = ("as_of", "since", "last_answer", "usual_from", "usual_to", "lasting_since")
 _STEPS = {"week": 4, "month": 3}
 _FINISHED_AFTER = 4  # Recent stretches without a row of any kind.
 
@@ -52,7 +54,8 @@ def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str
     """One row, which compares the last answers with the months before. It is an aid to review, and no alarm.
 
     `flag` is "higher", "lower", "steady" or "too few answers", and `since` is when a flagged change began.
-    `silent` counts the steps since the `last_answer`.
+    `silent` counts the steps since the `last_answer`. `usual` is the mean from `usual_from` to `usual_to`. It starts at
+    the last change that is over 91 days old, if there is one: that came on `lasting_since`, from `before_lasting`.
 
     Args:
         result: What `fit` returned.
@@ -91,14 +94,13 @@ def at_its_end(found: Lately) -> Lately:
 def recent_table(people: list[Lately]) -> pd.DataFrame:
     def row(own: Lately) -> tuple[object, ...]:
         found, calendar = own.found, own.data.calendar
-        as_of, since, last = (
-            None if day is None else calendar.time(day) for day in (own.as_of, found.onset, own.last_answer)
-        )
+        days = own.as_of, found.onset, own.last_answer, found.usual_from, found.usual_to, found.lasting_since
+        as_of, since, last, *periods = (None if day is None else calendar.time(day) for day in days)
         numbers = found.usual, found.recent, found.recent - found.usual, found.lower, found.upper
-        return as_of, *numbers, own.flag, since, last, own.silent
+        return as_of, *numbers, own.flag, since, last, own.silent, *periods, found.before_lasting
 
     table = pd.DataFrame(map(row, people), columns=COLUMNS)
     is_dated = all(own.data.calendar.dated for own in people)
     if is_dated or not any(own.data.calendar.dated for own in people):
-        return table.astype(dict.fromkeys(("as_of", "since", "last_answer"), "datetime64[us]" if is_dated else "Int64"))
+        return table.astype(dict.fromkeys(_TIMES, "datetime64[us]" if is_dated else "Int64"))
     return table

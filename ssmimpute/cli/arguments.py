@@ -116,7 +116,9 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
     parser.add_argument("--family", metavar="F", help="auto, gaussian, student, ordinal, binary, censored or count")
     parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
-    parser.add_argument("--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a rival")
+    parser.add_argument(
+        "--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a comparator"
+    )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
     parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
     parser.add_argument("--imputations", type=int, default=20, metavar="M", help="completed series (default: 20)")

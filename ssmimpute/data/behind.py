@@ -10,6 +10,7 @@ from ssmimpute.data.daily import Daily
 from ssmimpute.data.preparation import daily_of
 from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.cells.columns import find_column
 from ssmimpute.reading.cells.origin import row_of
 
 
@@ -45,4 +46,8 @@ def _rows(daily: Daily, raw: Raw, numbers: pd.Series, position: int) -> pd.DataF
     if source.logs:  # The other rows are of another kind.
         cells = cells[cells.gt(0) if raw.column in source.logs else cells.notna()]
     rows = [row_of(source.table, label) for label in cells.index]
-    return pd.DataFrame({"row": rows, "time": source.cells[cells.index], "cell": cells, "number": numbers[cells.index]})
+    times = source.cells[cells.index]
+    if source.clock:
+        dates = times.astype("str").str.removesuffix(" 00:00:00")
+        times = dates + " " + find_column(source.table, source.clock)[cells.index].astype("str").fillna("")
+    return pd.DataFrame({"row": rows, "time": times, "cell": cells, "number": numbers[cells.index]})

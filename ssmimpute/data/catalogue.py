@@ -85,9 +85,9 @@ class Catalogue:
             return False
         return True
 
-    def sharing_words(self, words: Sequence[str], names: Sequence[str]) -> list[str]:
-        """The inputs of `names` whose answers are all among `words`."""
-        answers = {raw.name: distinct(words_in(self._cells[raw.name])) for raw in self.in_use(names)}
+    def sharing_words(self, words: Sequence[str]) -> list[str]:
+        """The columns whose answers are all among `words`."""
+        answers = {name: distinct(words_in(self._cells[name])) for name in self.raw}
         return [name for name, own in answers.items() if own and set(map(folded, own)) <= set(map(folded, words))]
 
     def find(self, name: str, within: Derived | None = None) -> Column:

@@ -260,7 +260,7 @@ def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Mode
         inside = positions[(positions >= 0) & (positions < calendar.size)]
         if inside.size == 0:
             raise SSMImputeError(
-                f"{source.title}No row lies within the outcome's span, {first} to {last}. "
+                f"{source.title}It has no row from {first} to {last}, when the outcome was answered. "
                 f"Check its time column, or remove the file."
             )
         if outside := len(positions) - len(inside):

@@ -37,6 +37,7 @@ class Source:
     combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
     hours: pd.Series  # Each row's time of day as it is written, if it has one.
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
+    clock: str | None  # The column of clock times, if the dates hold none.
     export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
     participant: str | None = None  # As the file names them, if it does.
 
@@ -129,7 +130,7 @@ def _timed(
     if nights_go_by_their_start(table, name, times.stamps, rule):
         rule = replace(rule, day_starts_at=12, shift=1)
         notices.append(logged("nights-to-morning", column=name))
-    (days, in_time), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
+    (days, in_time, clock), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
     if days.hasnans:
         in_time = in_time[_timed_rows(days.notna(), cells, table[used], notices).to_numpy()[in_time]]
     days = one_part(days.take(in_time), rule.part, notices) if rule.part else days.take(in_time)
@@ -143,7 +144,7 @@ def _timed(
     if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
         notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), question("logs-in-utc")]
     table = table if days.index.equals(table.index) else table.loc[days.index]
-    return Source(table, cells, days, dated, heading, combine, hours, is_zoned)
+    return Source(table, cells, days, dated, heading, combine, hours, is_zoned, clock)
 
 
 def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices: list[Notice]) -> Source:

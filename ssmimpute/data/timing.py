@@ -16,8 +16,9 @@ _LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
 
 def days_and_order(
     table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notices: list[Notice]
-) -> tuple[pd.Series, np.ndarray]:
-    """Each row's day, and the rows' positions in order of time."""
+) -> tuple[pd.Series, np.ndarray, str | None]:
+    """Returns each row's day, the rows' positions in order of time, and any separate column of clock times."""
+    clock = None
     day, seconds, offset = (times.stamps[part] for part in ("day", "seconds", "offset"))
     if times.dated and not seconds.any() and (clock := rule.clock or clock_column(table, name)):
         seconds = parse_clock(find_column(table, clock))
@@ -33,7 +34,7 @@ def days_and_order(
     # Rows at one time keep the file's order, or its reverse if the file starts with the newest.
     direction = -1 if (np.diff(order) < 0).sum() > (np.diff(order) > 0).sum() else 1
     in_time = np.arange(order.size)[::direction][order[::direction].argsort(kind="stable")]
-    return day + rule.shift if rule.shift else day, in_time
+    return day + rule.shift if rule.shift else day, in_time, clock
 
 
 def _unsaid_zone(

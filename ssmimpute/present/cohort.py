@@ -1,5 +1,6 @@
 """A cohort for people to read: its findings in sentences, its tables as text, and the names that are shown."""
 
+import re
 import zlib
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,11 +13,13 @@ from ssm_core import Severity, warning
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import readable_amount
+from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.scope import Audience
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import INTERCEPT
-from ssmimpute.phrases import counted, readable
+from ssmimpute.phrases import counted, joined, readable, share
 from ssmimpute.present.display import Display, shown, shown_data, with_readable_names
+from ssmimpute.present.measure import Measure
 from ssmimpute.present.tables import percent, rounded
 
 _NAMING_NOBODY = ("family-for-all", "trait-as-predictor", "too-few-to-borrow", "priors-unsettled")
@@ -26,21 +29,29 @@ CAVEAT = (
 )
 
 
-def sentences(cohort: Cohort) -> dict[str, str]:
-    """By term."""
-    found = {}
+def sentences(cohort: Cohort, higher_is: str | None = None) -> dict[str, str]:
+    """Returns the cohort's finding on each term."""
+    found: dict[str, str] = {}
+    if not cohort.results:
+        return found
+    first = next(iter(cohort.results.values()))
+    outcome, measure = first.model.outcome, Measure.of(first, Display(higher_is=higher_is))
+    terms = {term.label for result in cohort.results.values() for term in result.model.terms}
     for row in cohort.summary.dropna(subset="estimate").itertuples():
         name = cohort._average_name(row.term)
-        is_link = row.column != INTERCEPT and not name.startswith("Carry-over")
-        subject = f"the effect of '{name}'" if is_link else f"the {name.lower()}"
-        evidence = "clear evidence" if row.lower * row.upper > 0 else "no clear evidence"
-        verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
         mean, limits = readable(row.estimate), _span(row.lower, row.upper)
         if row.column == INTERCEPT:  # Far from zero, two digits may not tell its limits apart.
             mean = rounded(row.estimate, row.se)
             limits = " to ".join(rounded(own, row.se) for own in (row.lower, row.upper))
+        finding = f"the {name.lower()} is {mean}"
+        if row.column != INTERCEPT and not name.startswith("Carry-over"):
+            amount = readable(cohort._amounts.get(row.column, 1.0))
+            rise = f"a rise of {amount} in '{cohort._term_name(row.term)}'" if row.term in terms else f"'{name}'"
+            finding = f"{rise} goes with {outcome} {measure.effect(row.estimate)}"
+        evidence = "clear evidence" if row.lower * row.upper > 0 else "no clear evidence"
+        verdict = "" if row.column == INTERCEPT else f" That is {evidence} of a link."
         found[row.term] = (
-            f"Over {counted(row.participants, 'participant')}, {subject} is {mean} on average "
+            f"Over {counted(row.participants, 'participant')}, {finding} on average "
             f"({percent(cohort.level)} interval {limits}).{verdict} {_differences(row)}"
         )
     return found
@@ -50,20 +61,21 @@ def who_differs(cohort: Cohort, term: str) -> str:
     """Empty without moderators, or where they cannot be told apart."""
     said, rows = [], cohort.moderators.query("term == @term").dropna(subset="estimate")
     for row in rows.itertuples():
-        amount, who = 1.0, f"Where {row.moderator} rather than {row.against}"
+        trait, _, group = row.moderator.partition(LEVEL)
+        amount, who = 1.0, f"For people whose {trait} is '{group}' rather than '{row.against}'"
         if not row.against:
             values = cohort._moderating[row.moderator].dropna()
             amount = np.ptp(values) if values.nunique() == 2 else readable_amount(values)
             who = f"With each {readable(amount)} more of '{row.moderator}'"
             if values.nunique() == 2:
-                who = f"Where {row.moderator} = {values.max():g} rather than {values.min():g}"
+                who = f"For people whose {trait} is {values.max():g} rather than {values.min():g}"
         estimate, lower, upper = (readable(amount * own, sign=True) for own in (row.estimate, row.lower, row.upper))
         said.append(
             f"{who}, it differs by {estimate} ({percent(cohort.level)} interval {lower} to {upper}): "
             f"{'a' if row.lower * row.upper > 0 else 'no'} clear difference."
         )
-    if said and (share := rows["explained"].iloc[0]) >= 0:
-        said.append(f"That explains about {round(share, 1):.0%} of the spread between people.")
+    if said and (explained := rows["explained"].iloc[0]) >= 0:
+        said.append(f"That explains about {round(explained, 1):.0%} of the spread between people.")
     return " ".join(said)
 
 
@@ -84,9 +96,10 @@ def moderator_table(cohort: Cohort) -> pd.DataFrame:
 
 def _differences(row: Any) -> str:
     if row.tau_lower == 0:
-        return f"They do not clearly differ, though a spread (SD) of up to {readable(row.tau_upper)} is possible."
+        return f"People do not clearly differ, though they may typically lie up to {readable(row.tau_upper)} from that."
     return (
-        f"They differ: a new participant's would probably lie from {_span(row.prediction_lower, row.prediction_upper)}."
+        "People differ: for a new participant it would probably lie from "
+        f"{_span(row.prediction_lower, row.prediction_upper)}."
     )
 
 
@@ -108,7 +121,15 @@ def summary_table(cohort: Cohort) -> pd.DataFrame:
         )
         cells = numbers if text["se"] else ("too few", "", "", "", "")
         rows.append((cohort._average_name(row["term"]), str(row["participants"]), *cells))
-    names = ["Term", "Participants", "Mean", f"{level} interval", "A new participant", "Spread τ", "I²"]
+    names = [
+        "Term",
+        "Participants",
+        "Mean",
+        f"{level} interval",
+        "A new participant",
+        "Spread between people",
+        "Share that is real",
+    ]
     return pd.DataFrame(rows, columns=names)
 
 
@@ -122,7 +143,7 @@ def participant_table(cohort: Cohort) -> pd.DataFrame:
             "From": text["start"],
             "To": text["end"],
             "Length": table["days"].astype("string").fillna(""),
-            "Missing": table["missing"].map("{:.0%}".format, na_action="ignore").fillna(""),
+            "Missing": table["missing"].map(share, na_action="ignore").fillna(""),
             "Fit": table["status"],
             "Reason or warnings": table["reason"] + table["warnings"],
         }
@@ -171,12 +192,28 @@ def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
     return [f"For {counted(len(texts), 'participant')}: {texts[0]}" for texts in found.values() if texts[1:]]
 
 
+def grouped_refusals(entries: Mapping[str, Entry]) -> list[str]:
+    """Returns a line for each reason why people were not fitted. Where the details differ, it gives the first's."""
+    groups: dict[object, dict[str, str]] = {}
+    for name, entry in entries.items():
+        if refusal := entry.refusal:
+            is_free_text = "message" in refusal.values or "questions" in refusal.values
+            kind = re.sub(r"[\d.,]+", "", entry.reason) if is_free_text else (refusal.code, refusal.term)
+            groups.setdefault(kind, {})[name] = entry.reason
+    lines = []
+    for reasons in sorted(groups.values(), key=len, reverse=True):
+        first, reason = next(iter(reasons.items()))
+        example = f"For example, for {first}: " * (len({*reasons.values()}) > 1)
+        lines.append(f"Participant{'s' * (len(reasons) > 1)} {joined(reasons)}. {example}{reason}")
+    return lines
+
+
 def fitted_share(cohort: Cohort) -> str:
     return f"{len(cohort.results):,} of {counted(len(cohort._entries), 'participant')} fitted"
 
 
 def cohort_text(cohort: Cohort) -> str:
     cohort = replace(cohort, _without_intercept=True)
-    lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {name}. {why}" for name, why in cohort.refusals.items())]
+    lines = [f"{fitted_share(cohort)}.", *(f"Not fitted: {line}" for line in grouped_refusals(cohort._entries))]
     tables = [summary_table(cohort), *([moderator_table(cohort)] if cohort._moderators else [])]
     return "\n\n".join(["\n".join(lines), *(table.to_string(index=False) for table in tables if len(table))])

@@ -24,7 +24,7 @@ _ROWS_ON_A_PAGE = 5
 def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool) -> str:
     outcome = with_readable_names(display, cohort.model).labels.get(cohort.model.outcome, cohort.model.outcome)
     lately, cohort = roster_of(cohort._entries, display), wording.shown_cohort(cohort, display, plain=True)
-    said = wording.sentences(cohort)
+    said = wording.sentences(cohort, display.higher_is)
     subtitle = (f"{name}: " if name and not display.hide_identifier else "") + wording.fitted_share(cohort)
     parts: list[Part] = [element("p", subtitle, "subtitle")]
     if synthetic:

@@ -10,19 +10,13 @@ from ssmimpute.analyses.comparison.models import compare_models
 from ssmimpute.analyses.comparison.runs import Runs
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import listed, shortened
-from ssmimpute.present.description import term_in_words
+from ssmimpute.phrases import capitalised, counted, listed, shortened
+from ssmimpute.present.description import FAMILIES_IN_WORDS, SHORT_DYNAMICS, term_in_words
 from ssmimpute.present.display import Display, plainly
 from ssmimpute.present.tables import with_errors
 
 _SWITCHED = {True: "on", False: "off", "auto": "auto"}
-_VERBS = {
-    "constant": "the same",
-    "random-walk": "drifts",
-    "autoregressive": "swings",
-    "periodic-stable": "in steps",
-    "auto": "on auto",
-}
+_RUN_NAME = 11  # Letters of a term's name that fit in a run's.
 
 
 def model_verdict(comparison: pd.DataFrame) -> str:
@@ -74,14 +68,14 @@ def differences(result: Result, other: Result) -> list[str]:
             was.dynamics,
             *(own.term(before[label]).dynamics for own in (old, other.chosen_model)),
         ):
-            found.append(f"{name(new, position)} {_VERBS[term.dynamics]}")
+            found.append(f"{name(new, position)}: {SHORT_DYNAMICS[term.dynamics]}")
         elif term.given_times != was.given_times:
             found.append(f"{name(new, position)} on other dates")
         elif term.dynamics == was.dynamics and term != was:
             found.append(f"{name(new, position)} in other details")
     settings: dict[str, Callable[[Result], object]] = {
         "method": lambda own: own.method,
-        "family": lambda own: own.family,
+        "answers as": lambda own: FAMILIES_IN_WORDS[own.family].name.lower(),
         "measurement error": lambda own: _SWITCHED[own.chosen_model.measurement_error],
         "feedback": lambda own: str(own.model.feedback).lower(),
         "auxiliary columns": lambda own: listed(own.model.auxiliary) if own.model.auxiliary else "none",
@@ -91,12 +85,46 @@ def differences(result: Result, other: Result) -> list[str]:
     return found + [f"{key} {value(result)}" for key, value in settings.items() if value(result) != value(other)]
 
 
+def run_name(result: Result, other: Result) -> str:
+    """Names the edit from the `other` run to this one in a few letters, as in "Texts: Steps"."""
+    new, old = (plainly(own, None)[0].model for own in (result, other))
+    before, now = ({model.term(own).label: own for own in range(-1, len(model.all_terms))} for model in (old, new))
+
+    def name(model: Model, position: int) -> str:
+        term = model.term(position)
+        lag = f" −{term.lag}" * (term.lag > (term.column == model.outcome))
+        whole = term.column if position > 0 and term.column != model.outcome else term_in_words(model, position, "")
+        return shortened(whole.partition(" after ")[0], _RUN_NAME) + lag
+
+    edits = [f"No {name(old, position)}" for label, position in before.items() if label not in now]
+    for label, position in now.items():
+        term, was = new.term(position), old.term(before.get(label, 0))
+        if label not in before:
+            edits.append(f"With {name(new, position)}")
+        elif term.given_times != was.given_times and (term.given_times or term.dynamics == was.dynamics):
+            edits.append(f"{name(new, position)}: {counted(len(term.given_times), 'date')}")
+        elif term != was:
+            edits.append(
+                f"{name(new, position)}: "
+                f"{SHORT_DYNAMICS[term.dynamics] if term.dynamics != was.dynamics else 'details'}"
+            )
+    if new.outcome != old.outcome:
+        return shortened(new.outcome, 2 * _RUN_NAME)
+    if edits:
+        return f"{len(edits)} rows edited" if edits[1:] else edits[0]
+    if result.family != other.family:
+        return FAMILIES_IN_WORDS[result.family].name
+    return capitalised(next(iter(differences(result, other)), "other settings"))
+
+
 def model_table(comparison: pd.DataFrame, results: Mapping[str, Result]) -> pd.DataFrame:
     """Each run is described against the first of the `results`."""
     first = next(iter(results))
     table = {"Run": comparison["run"] + comparison["converged"].map({True: "", False: " (not converged)"})}
     table["Unlike the run on show"] = [
-        "(on show)" if name == first else "; ".join(differences(results[name], results[first])) or "in reading the data"
+        "(on show)"
+        if name == first
+        else "; ".join(differences(results[name], results[first])) or "the data were read differently"
         for name in comparison["run"]
     ]
     for column, title in (("criterion", "Criterion"), ("squared_error", "Squared error")):
@@ -148,4 +176,4 @@ def hold_out_table(scores: pd.DataFrame) -> pd.DataFrame:
 def _varying(result: Result) -> str:
     model = result._fitted_model
     terms = [term for term in (*model.all_terms, model.noise) if term.dynamics != "constant"]
-    return ", ".join(f"{result._term_name(term.label)} {_VERBS[term.dynamics]}" for term in terms) or "nothing"
+    return ", ".join(f"{result._term_name(term.label)}: {SHORT_DYNAMICS[term.dynamics]}" for term in terms) or "nothing"

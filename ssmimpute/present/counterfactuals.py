@@ -9,7 +9,7 @@ from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.effects import is_indicator
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
-from ssmimpute.phrases import capitalised, counted, readable, shortened
+from ssmimpute.phrases import amount_of, capitalised, counted, readable, shortened
 from ssmimpute.present.display import Display, plainly
 from ssmimpute.present.figures.questions import two_courses
 from ssmimpute.present.measure import Measure
@@ -49,8 +49,11 @@ class Told:
     @property
     def assumptions(self) -> str:
         if not self.effect._events:
-            feedback = ", and predictors that follow the outcome respond to it" * self.effect._has_feedback
-            return f"This takes the links to be causes, which the data cannot show. Carry-over counts{feedback}."
+            feedback = " Predictors that follow the outcome move with it." * self.effect._has_feedback
+            return (
+                "This takes the links to be causes, which the data cannot show. It includes what carries over to later "
+                f"{self.result.data.calendar.unit}s.{feedback}"
+            )
         way = "grew evenly and then stayed" if self.effect._shape == "ramp" else "began at once"
         return (
             f"This assumes that the effect {way}, that it did not begin before the event, that nothing else happened "
@@ -77,7 +80,10 @@ class Told:
         def told(name: str, amount: float) -> str:
             if abs(amount) >= 1 and is_indicator(levers.observed(name)):
                 return f"'{name}' had {'always' if amount > 0 else 'never'} held"
-            return f"{name} had been {readable(abs(amount))} {'higher' if amount > 0 else 'lower'}"
+            return (
+                f"{name} had been {amount_of(abs(amount), self.display.units.get(name, ''))} "
+                f"{'higher' if amount > 0 else 'lower'}"
+            )
 
         return " and ".join(told(names.get(name, name), amount) for name, amount in self.effect._changes.items())
 

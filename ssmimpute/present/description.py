@@ -19,20 +19,20 @@ class Explanation(NamedTuple):
 
 
 DYNAMICS_IN_WORDS = {
-    "constant": Explanation("Stays the same", "One value for the whole follow-up."),
-    "random-walk": Explanation("Drifts", "Wanders slowly, with no level to return to."),
-    "autoregressive": Explanation("Comes and goes", "Swings around a level."),
-    "periodic-stable": Explanation("Changes in steps", "Holds, then jumps."),
-    "auto": Explanation("Let the data choose", "One of the four, by penalised likelihood."),
+    "constant": Explanation("Same", "It has one value for the whole follow-up."),
+    "random-walk": Explanation("Drifts", "It wanders slowly, with no level to return to."),
+    "autoregressive": Explanation("Swings", "It goes up and down around a level."),
+    "periodic-stable": Explanation("Steps", "It holds for a period, and then jumps."),
+    "auto": Explanation("Auto", "The data choose among the four."),
 }
-SHORT_DYNAMICS = dict(zip(DYNAMICS_IN_WORDS, ("Same", "Drifts", "Swings", "Steps", "Auto"), strict=True))
+SHORT_DYNAMICS = {kind: words.name for kind, words in DYNAMICS_IN_WORDS.items()}
 FAMILIES_IN_WORDS = {
-    "auto": Explanation("Let the data choose", "From the answers; it says why."),
-    "gaussian": Explanation("A continuous score", "Such as a sum of many items."),
-    "student": Explanation("A score with wild days", "One extreme day moves nothing."),
+    "auto": Explanation("Auto", "The answers decide, and the notes say why."),
+    "gaussian": Explanation("A score", "Such as a sum of many items."),
+    "student": Explanation("A score with extreme days", "One extreme day hardly moves the results."),
     "ordinal": Explanation("A rating", "A few ordered levels, such as 0 to 3."),
-    "binary": Explanation("Yes or no", "Effects are changes in probability."),
-    "censored": Explanation("A score that hits its floor or ceiling", "Many answers sit at one end."),
+    "binary": Explanation("Yes or no", "Effects are changes in the probability of a yes."),
+    "censored": Explanation("A score with a floor or ceiling", "Many answers sit at one end of the scale."),
     "count": Explanation("A count", "Whole numbers from 0, with no ceiling."),
 }
 METHODS_IN_WORDS = {
@@ -54,7 +54,7 @@ def term_in_words(model: Model, position: int, unit: str) -> str:
 
 
 def dynamics_in_words(model: Model, names: Mapping[str, str]) -> str:
-    """Such as "Drifts: Baseline. Stays the same: Calls; Texts.", with `names` by column."""
+    """Such as "Drifts: Baseline. Same: Calls; Texts.", with `names` by column."""
     kinds, named = dict[str, list[str]](), with_columns_renamed(model, names.__getitem__)
     for position in [*range(len(model.all_terms)), *[NOISE] * (model.noise.dynamics != "constant")]:
         kind = DYNAMICS_IN_WORDS[model.term(position).dynamics].name
@@ -64,7 +64,7 @@ def dynamics_in_words(model: Model, names: Mapping[str, str]) -> str:
 
 def equation(model: Model) -> str:
     """Plain text. A coefficient followed by (t) varies over time."""
-    parts, slopes = ["intercept" + _varying(model.intercept)], 0
+    parts, slopes = ["baseline" + _varying(model.intercept)], 0
     for term in model.terms:
         slopes += term.column != model.outcome
         symbol = f"ρ{term.lag}" if term.column == model.outcome else f"β{slopes}"

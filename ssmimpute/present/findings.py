@@ -1,5 +1,7 @@
 """A result in plain words. They speak of association, and of no more than the intervals support."""
 
+from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -7,16 +9,18 @@ import pandas as pd
 
 from ssm_core import NOISE, ChangePoint, answers_carry_over, step_size, time_average
 from ssmimpute.analyses.changes import is_sure, weak_change
-from ssmimpute.analyses.curves import Contrast, contrasts
-from ssmimpute.analyses.effects import effects, fading, is_indicator, mostly_borrowed, readable_amount, summarised
+from ssmimpute.analyses.course import spells
+from ssmimpute.analyses.effects import effects, is_indicator, mostly_borrowed, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
+from ssmimpute.analyses.links import Link, headlines, links
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.spec import DRIFTING
-from ssmimpute.phrases import capitalised, counted, readable
+from ssmimpute.phrases import amount_of, capitalised, counted, joined, readable, share
 from ssmimpute.present.display import Display, shown
 from ssmimpute.present.measure import Measure
+from ssmimpute.present.periods import period
 from ssmimpute.present.tables import percent
 
 MOSTLY_BORROWED = "That comes mostly from the others in the cohort, not from these answers."
@@ -48,8 +52,7 @@ def sentences(result: Result, display: Display) -> pd.DataFrame:
     if not result.converged:
         rows.append(("Warning", False, "The fit did not converge, so there are no findings. Try a simpler model."))
     else:
-        table = effects(result)
-        by_predictor = [words.predictor(column, own) for column, own in table.groupby("column", sort=False)]
+        by_predictor = [words.predictor(column, own) for column, own in effects(result).groupby("column", sort=False)]
         rows += [row for own in sorted(by_predictor, key=lambda own: not any(row[1] for row in own)) for row in own]
         rows += [*words.carry_over(), *words.baseline()]
     return pd.DataFrame(rows, columns=["topic", "clear", "text"])
@@ -62,9 +65,13 @@ class _Words:
     def __init__(self, result: Result, display: Display) -> None:
         self.result, self.display, self.model = result, display, result.chosen_model
         self.outcome, self.calendar = self.model.outcome, result.data.calendar
-        self.fading, self.levers = fading(result), Levers(result.data)
+        self.levers = Levers(result.data)
         self.unit, self.measure = self.calendar.unit, Measure.of(result, display)
         self.points, self.is_chance = self.measure.unit, self.measure.is_chance
+
+    @cached_property
+    def links(self) -> list[Link]:
+        return links(self.result)
 
     def overview(self) -> list[_Row]:
         values, size = self.result.imputed["observed"], self.calendar.size
@@ -73,19 +80,20 @@ class _Words:
         text = (
             f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. "
             f"{self.outcome} is known on {values.count():,} of them, and is "
-            + (f"yes on {values.mean():.0%} of those." if self.is_chance else f"{usual}.")
+            + (f"yes on {share(values.mean())} of those." if self.is_chance else f"{usual}.")
         )
         return [("Overview", False, text)]
 
     def predictor(self, column: str, stretches: pd.DataFrame) -> list[_Row]:
+        found = [link for link in self.links if link.column == column]
         if column in self.levers.curves:
-            return [self._contrast(column, own) for own in contrasts(self.result, self.levers, column)]
-        rows, factors = [], self.levers.interactions(self.model.predictors).get(column)
-        for stretch in stretches.itertuples():
-            if factors and np.isfinite(stretch.estimate):
-                rows.append(self._interaction(column, factors, stretch, several=len(stretches) > 1))
-            else:
-                rows += [self._effect(column, stretch, several=len(stretches) > 1), *self._later(column, stretch)]
+            return [self._contrast(link) for link in found]
+        if factors := self.levers.interactions(self.model.predictors).get(column):
+            rows = [
+                self._interaction(column, factors, own, several=len(stretches) > 1) for own in stretches.itertuples()
+            ]
+        else:
+            rows = [self._effect(list(own)) for _, own in groupby(found, key=lambda link: link.start)]
         if column in mostly_borrowed(self.result):
             rows.append((column, False, MOSTLY_BORROWED))
         for term in (term for term in self.model.terms if term.column == column):
@@ -109,17 +117,22 @@ class _Words:
                 if row.lag == 1
                 else f"{counted(row.lag, self.unit)} later, beyond what the {self.unit}s between explain"
             )
-            interval = f"({percent(self.result.level)} interval {row.lower:.0%} to {row.upper:.0%})"
-            if clear := row.lower * row.upper > 0:
-                average = " on average" if row.dynamics in DRIFTING else ""
+            interval = f"({percent(self.result.level)} interval {share(row.lower)} to {share(row.upper)})"
+            average = " on average" * (row.dynamics in DRIFTING)
+            if not (clear := row.lower * row.upper > 0):
+                text = f"there is no clear evidence that {self.outcome} carries over {later} {interval}."
+            elif row.estimate > 0:
                 text = (
-                    f"about {abs(row.estimate):.0%} of a swing in {self.outcome} "
-                    f"{'carries over' if row.estimate > 0 else 'is reversed'} {later}{average} {interval}."
+                    f"about {share(row.estimate)} of an unusually high or low {self.outcome} carries over "
+                    f"{later}{average} {interval}."
                 )
             else:
-                text = f"there is no clear evidence that {self.outcome} carries over {later} {interval}."
+                text = (
+                    f"a high {self.unit} tends to be followed by a low one, {counted(row.lag, self.unit)} later. "
+                    f"The carry-over is {share(row.estimate)}{average} {interval}."
+                )
             if clear and (own := answers_carry_over(self.result._fit)) is not None and abs(row.estimate - own) > 0.1:
-                text += f" That is of the lasting part of an answer. Of a single answer, about {own:.0%} carries over."
+                text += f" That leaves out the random error in each answer. With that error, it is about {share(own)}."
             if any(notice.code == "rests-on-cohort" for notice in self.result._notices):
                 text += f" {MOSTLY_BORROWED}"
             rows.append(("Carry-over", clear, capitalised(when + text)))
@@ -130,7 +143,7 @@ class _Words:
         return rows
 
     def baseline(self) -> list[_Row]:
-        rows = self._changes("intercept", "Baseline", f"The baseline of {self.outcome}")
+        rows = [*self._course(), *self._changes("intercept", "Baseline", f"The baseline of {self.outcome}")]
         if self.result._fitted_model.intercept.dynamics in DRIFTING:
             rows.append(
                 (
@@ -145,6 +158,15 @@ class _Words:
             rows += self._changes("noise", "Baseline", f"The size of the unexplained swings in {self.outcome}")
         return rows
 
+    def _course(self) -> list[_Row]:
+        if len(found := spells(self.result)) < 2:
+            return []
+        levels = [own.level for own in found]
+        told = (
+            f"about {self.measure.value(own.level, beside=levels)} {period(self.calendar, *own[:2])}" for own in found
+        )
+        return [("Baseline", True, f"{self.outcome} was typically {joined(told)}.")]
+
     def _noise_drift(self) -> _Row:
         path, subject = self.result.noise, f"The size of the unexplained swings in {self.outcome}"
         calm, wild = path.loc[path["estimate"].idxmin()], path.loc[path["estimate"].idxmax()]
@@ -156,61 +178,55 @@ class _Words:
         )
         return "Baseline", True, text
 
-    def _effect(self, column: str, row: Any, *, several: bool) -> _Row:
-        when = self._when(row) if several else ""
-        if np.isnan(row.estimate):
+    def _effect(self, found: list[Link]) -> _Row:
+        """Words all the links of one predictor in one period."""
+        first, *later = found
+        column, index = first.column, self.calendar.index
+        when = self._between(index[first.start], index[first.end])
+        if np.isnan(first.estimate):
             return column, False, capitalised(f"{when}{column} did not vary, so nothing can be said of it.")
-        if is_indicator(self.result.data.table[column]):
+        rise = f"a rise of {amount_of(first.amount, self.display.units.get(column, ''))} in {column}"
+        if is_indicator(self.levers.observed(column)):
             rise = "a weekend day" if column == "weekend" else f"a {self.unit} with {column}"
             if reference := self.result.data.references.get(column):
                 rise += f", compared with {' or '.join(reference)},"
+        timing = f"{'on' if self.unit == 'day' else 'in'} the same {self.unit}"
+        timing = (f"{counted(first.lag, self.unit)} later" if first.lag else timing) + ", on average" * first.is_average
+        interval = self._interval(first.lower, first.upper)
+        if first.is_clear:
+            verb = "goes" if first.end == self.calendar.size - 1 else "went"
+            parts = [
+                f"{when}{rise} {verb} with {self.outcome} {self.measure.effect(first.estimate)} {timing} {interval}."
+            ]
         else:
-            rise = f"a rise of {readable(row.amount)} {self.display.units.get(column, '')}".rstrip() + f" in {column}"
-        timing = (
-            f"{'on' if self.unit == 'day' else 'in'} the same {self.unit}"
-            if row.lag == 0
-            else f"{counted(row.lag, self.unit)} later"
-        )
-        drifts = any(t.column == column and t.dynamics in DRIFTING for t in self.model.terms)
-        timing += ", on average" if drifts else ""
-        if clear := row.lower * row.upper > 0:
-            text = (
-                f"{rise} goes with {self.outcome} {self.measure.difference(row.estimate)} "
-                f"{timing} {self._interval(row.lower, row.upper)}."
-            )
-        else:
-            text = (
-                f"there is no clear evidence that {rise} goes with {self.outcome} "
-                f"{timing} {self._interval(row.lower, row.upper)}."
-            )
-        accumulates = row.accumulated_lower * row.accumulated_upper > 0
-        if np.isnan(row.accumulated):
-            text += " The accumulated effect is withheld, because the carry-over may be as high as 100%."
-        elif not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
-            interval = self._interval(row.accumulated_lower, row.accumulated_upper)
-            if accumulates:
-                size = readable(row.accumulated * (100 if self.is_chance else 1), sign=True)
-                text += f" Spread over that {self.unit} and later ones, the differences add up to {size} {interval}."
-            elif clear:
-                text += f" Added up over the following {self.unit}s, there is no clear evidence of a link {interval}."
+            parts = [f"{when}there is no clear evidence that {rise} goes with {self.outcome} {timing} {interval}."]
+        for link in later:
+            size, interval = self.measure.effect(link.estimate), self._interval(link.lower, link.upper)
+            if np.isnan(link.estimate):
+                parts.append("The sum over later days is withheld, because the carry-over may be as high as 100%.")
+            elif link.lag is not None:
+                parts.append(f"{counted(link.lag, self.unit)} after the rise, {self.outcome} is {size} {interval}.")
+            elif link.is_clear:
+                parts.append(f"Added up over that {self.unit} and later ones, it is {size} {interval}.")
             else:
-                text = f"{text[:-1]}, or added up over the following {self.unit}s {interval}."
-        return column, bool(clear or accumulates), capitalised(when + text)
+                parts.append(f"Added up over that {self.unit} and later ones, there is no clear link {interval}.")
+        (headline,) = headlines(found)
+        parts += ["That is a small effect."] * (headline.is_clear and headline.is_small)
+        return column, headline.is_clear, capitalised(" ".join(parts))
 
-    def _contrast(self, column: str, own: Contrast) -> _Row:
-        days = f"{column} of {own.value:,.8g} rather than {own.usual:,.8g}"
-        interval, is_clear = self._interval(own.lower, own.upper), own.lower * own.upper > 0
-        if is_clear:
-            return (
-                column,
-                True,
-                capitalised(f"{days} goes with {self.outcome} {self.measure.difference(own.estimate)} {interval}."),
-            )
-        return column, False, f"With {days}, {self.outcome} is not clearly different {interval}."
+    def _contrast(self, link: Link) -> _Row:
+        days = f"{link.column} of {link.amount:,.8g} rather than {link.usual:,.8g}"
+        interval = self._interval(link.lower, link.upper)
+        if not link.is_clear:
+            return link.column, False, f"With {days}, {self.outcome} is not clearly different {interval}."
+        text = f"{days} goes with {self.outcome} {self.measure.effect(link.estimate)} {interval}."
+        return link.column, True, capitalised(text) + " That is a small effect." * link.is_small
 
     def _interaction(self, column: str, factors: list[str], row: Any, *, several: bool) -> _Row:
         """A product cannot rise alone, so it is told as a change in the first factor's link."""
         (one, other), when = factors, self._when(row) if several else ""
+        if np.isnan(row.estimate):
+            return column, False, capitalised(f"{when}{column} did not vary, so nothing can be said of it.")
         amounts = [readable_amount(self.levers.observed(name)) for name in factors]
         estimate, lower, upper = np.array([row.estimate, row.lower, row.upper]) * np.prod(amounts) / row.amount
         interval = self._interval(lower, upper)
@@ -227,22 +243,6 @@ class _Words:
             f"{readable(amounts[0])} more {one} is {self.measure.difference(estimate)} {interval}."
         )
         return column, True, capitalised(when + text)
-
-    def _later(self, column: str, stretch: Any) -> list[_Row]:
-        """A longer lag that has clear evidence of its own."""
-        table = self.result.coefficients
-        own = table[(table["column"] == column) & (table["lag"] > stretch.lag) & (table["lower"] * table["upper"] > 0)]
-        lags = own["lag"][(own["start"] <= stretch.start) & (own["end"] >= stretch.start)]
-        steps = self.fading[(self.fading["column"] == column) & (self.fading["start"] == stretch.start)]
-        return [
-            (
-                column,
-                True,
-                f"{counted(row.step, self.unit)} after the rise, {self.outcome} is "
-                f"{self.measure.difference(row.estimate)} {self._interval(row.lower, row.upper)}.",
-            )
-            for row in steps[steps["step"].isin(lags) & (steps["lower"] * steps["upper"] > 0)].itertuples()
-        ]
 
     def _changes(self, label: str, topic: str, subject: str) -> list[_Row]:
         rows, near = [], events_near(self.result, self.display.events)
@@ -261,18 +261,22 @@ class _Words:
                 differs = is_sure(self.result, found)
                 when = f"around {day}" + (f", plausibly between {earliest} and {latest}" if earliest != latest else "")
                 verdict = (
-                    f"changed {when}" if differs else f"possibly changed {when} (probability {change.probability:.0%})"
+                    f"changed {when}"
+                    if differs
+                    else f"possibly changed {when} (probability {share(change.probability)})"
                 )
                 gradual = not differs and found.term in self.result._summary.variances.steps
                 text = f"{subject} {verdict}.{' It may have drifted instead.' if gradual else ''}{size}"
             if found.contested:
-                text += " Something else may have changed then instead: see the warning."
+                text += " The data cannot rule out that something else changed then instead."
             text += f" Events then: {'; '.join(event.label for event in events)}." if events else ""
             rows.append((topic, differs, text))
         if weak := weak_change(self.result, self.model.position_of(label)):
             earliest, latest = self.calendar.name(weak.earliest), self.calendar.name(weak.latest)
-            text = f"{subject} possibly changed between {earliest} and {latest} (probability {weak.probability:.0%})."
-            rows.append((topic, False, f"{text} The estimates do not count on that."))
+            text = (
+                f"{subject} possibly changed between {earliest} and {latest} (probability {share(weak.probability)})."
+            )
+            rows.append((topic, False, f"{text} That is too doubtful to be built into the estimates."))
         return rows
 
     def _step(self, change: ChangePoint) -> tuple[str, bool]:
@@ -289,8 +293,11 @@ class _Words:
         )
         if change.term:
             return "", bool(lower * upper > 0 and learned)
-        if self.result.family not in ("gaussian", "student"):  # The state's step is not the answers' own.
-            return self._answers_around(change), bool(lower * upper > 0)
+        if self.result.family not in (
+            "gaussian",
+            "student",
+        ):  # The step is in a latent state. The course tells its size.
+            return "", bool(lower * upper > 0)
         difference = f"{self.measure.difference(size)} {self._interval(lower, upper)}"
         text = f" With all else equal, {self.outcome} was then {difference}"
         kept = sum(
@@ -301,13 +308,6 @@ class _Words:
         if 0.1 < kept < 0.9:
             text += f", and about {self.measure.difference(size / (1 - kept))} once the carry-over had built up"
         return text + ".", bool(lower * upper > 0)
-
-    def _answers_around(self, change: ChangePoint) -> str:
-        edges = [0, *(own.day for own in self.result._summary.change_points if own.term == 0), self.calendar.size]
-        place, answers = edges.index(change.day), self.result.imputed["estimate"]
-        means = (answers[edges[own] : edges[own + 1]].mean() for own in (place - 1, place))
-        before, after = (f"{mean:.0%} yes" if self.is_chance else readable(mean) for mean in means)
-        return f" On average, {self.outcome} was {before} in the period before, and {after} in the one after."
 
     def _drift(self, label: str, topic: str, amount: float | None) -> list[_Row]:
         """Without an `amount` it is a carry-over, told in percent."""
@@ -323,7 +323,7 @@ class _Words:
             return f"{value} on {self._day(row['time'])} ({percent(self.result.level)} interval {lower} to {upper})"
 
         shares = {"positive": (path["lower"] > 0).mean(), "negative": (path["upper"] < 0).mean()}
-        signs = " and ".join(f"clearly {sign} on {share:.0%}" for sign, share in shares.items() if share >= 0.005)
+        signs = " and ".join(f"clearly {sign} on {share(own)}" for sign, own in shares.items() if own)
         text = f"The model lets this link move. It is {signs or 'clear on none'} of the {self.unit}s. "
         return [
             (
@@ -342,8 +342,11 @@ class _Words:
         return self.calendar.name_of(time)
 
     def _when(self, row: Any) -> str:
+        return self._between(row.start, row.end)
+
+    def _between(self, start: Any, end: Any) -> str:
+        """Opens a sentence about a period. It is empty for the whole follow-up."""
         first, last = self.calendar.index[[0, -1]]
-        start, end = self._day(row.start), self._day(row.end)
-        if row.start == first:
-            return f"until {end}, "
-        return f"since {start}, " if row.end == last else f"from {start} to {end}, "
+        if start == first:
+            return "" if end == last else f"until {self._day(end)}, "
+        return f"since {self._day(start)}, " if end == last else f"from {self._day(start)} to {self._day(end)}, "

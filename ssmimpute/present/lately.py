@@ -6,6 +6,7 @@ from ssm_core import FALSE_FLAGS
 from ssmimpute.analyses.recent import Lately, at_its_end
 from ssmimpute.phrases import capitalised, counted, readable
 from ssmimpute.present.measure import Measure
+from ssmimpute.present.periods import between, roughly
 
 NO_ALARM = "This is an aid to review. It is no alarm system, and no advice on treatment."
 
@@ -22,16 +23,31 @@ def sentence(lately: Lately, measure: Measure) -> str:
     )
     if found.direction is None:
         remedy = " If the question comes once a week, make the time step a week." * _seems_weekly(lately)
-        return silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}.{remedy}"
-    recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (recent_level(lately), found.usual))
+        text = silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}.{remedy}"
+        return text + f" One recent answer is the {measure.extreme(found.extreme)} so far." * bool(found.extreme)
+    recent, usual, before = (
+        measure.value(own) + " yes" * measure.is_chance
+        for own in (recent_level(lately), found.usual, found.before_lasting)
+    )
     verdict, stretch = "No clear change", "from then to" if lately.is_fresh else f"in {stretch}"
     if found.direction:
         verdict = f"{capitalised(measure.direction(found.direction))} since about {since(lately)}"
-    returned = " The last few answers are near that again." * found.has_returned
-    return (
-        f"{verdict}: {recent} {stretch} {as_of}, against the usual {usual}.{returned}"
-        + f" {silence}" * lately.is_silent
-    )
+    assert found.usual_from is not None and found.usual_to is not None
+    parts = [
+        f"{verdict}: {recent} {stretch} {as_of}, against {usual} {between(calendar, found.usual_from, found.usual_to)}."
+    ]
+    if found.has_returned:
+        parts.append("The last few answers are near that again.")
+    if found.lasting:
+        parts.append(
+            f"It is still {measure.direction(found.lasting)} than the {before} before {lasting_since(lately)}."
+        )
+    return " ".join([*parts, *[silence] * lately.is_silent])
+
+
+def lasting_since(lately: Lately) -> str:
+    day = lately.found.lasting_since
+    return "" if day is None else roughly(lately.data.calendar, day)
 
 
 def recent_level(lately: Lately) -> float:
@@ -55,7 +71,13 @@ def status(lately: Lately, measure: Measure) -> str:
         return "Not started"
     if lately.found.direction:
         return capitalised(measure.direction(lately.found.direction))
-    return "Silent" if lately.is_silent else capitalised(lately.flag)
+    if (extreme := lately.found.extreme) and measure.direction(extreme) != "better":
+        return f"{capitalised(measure.extreme(extreme))} so far"
+    if lately.is_silent:
+        return "Silent"
+    if (lasting := lately.found.lasting) and measure.direction(lasting) != "better":
+        return f"Still {measure.direction(lasting)}"
+    return capitalised(lately.flag)
 
 
 def false_flags(people: list[Lately]) -> str:

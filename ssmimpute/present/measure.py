@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ssmimpute.analyses.effects import is_indicator
 from ssmimpute.fitting.result import Result
-from ssmimpute.phrases import readable
+from ssmimpute.phrases import amount_of, readable, share
 from ssmimpute.present.display import Display
 
 
@@ -23,17 +23,20 @@ class Measure(NamedTuple):
     def value(self, value: float, *, beside: Iterable[float] = ()) -> str:
         """With a third digit, if two would not tell it from a value that it stands `beside`."""
         is_alike = any(other != value and readable(other) == readable(value) for other in beside)
-        return f"{value:.0%}" if self.is_chance else readable(value, digits=2 + is_alike)
+        return share(value) if self.is_chance else readable(value, digits=2 + is_alike)
 
     def amount(self, value: float) -> str:
-        size = readable(value)
-        return f"{size} {'point' if (size, self.unit) == ('1', 'points') else self.unit}".rstrip()
+        return amount_of(value, self.unit)
 
     def difference(self, value: float) -> str:
         """Such as "1.4 points lower"."""
         if self.is_chance:
             return f"{readable(100 * abs(value))} percentage points {'more' if value > 0 else 'less'} likely"
         return f"{self.amount(abs(value))} {'higher' if value > 0 else 'lower'}"
+
+    def effect(self, value: float) -> str:
+        """Such as "1.4 points lower (better)"."""
+        return self.difference(value) + f" ({self.direction(value)})" * bool(self.higher_is)
 
     def direction(self, value: float) -> str:
         """Worse or better where that is known, and else higher or lower."""

@@ -56,7 +56,7 @@ def _fitted(model: Model, method: str) -> str:
         + (f"These terms may vary over time: {', '.join(varying)}. " if varying else "All terms are constant. ")
         + _reading(model)
         + _other_series(model, method)
-        + _METHODS.get(method, "A rival method was used, for comparison only.")
+        + _METHODS.get(method, "This method was used for comparison only.")
         + " Days are taken to be missing at random."
     )
 

@@ -12,23 +12,28 @@ from ssmimpute.analyses.cohort.roster import last_day, roster
 from ssmimpute.analyses.effects import is_indicator
 from ssmimpute.analyses.recent import Lately, at_its_end
 from ssmimpute.model.checks import Time
-from ssmimpute.phrases import counted
+from ssmimpute.phrases import counted, joined
 from ssmimpute.present.cohort import shown_entries
 from ssmimpute.present.display import Display
 from ssmimpute.present.figures.style import padded_range
 from ssmimpute.present.html import element, plain_page
-from ssmimpute.present.lately import NO_ALARM, false_flags, recent_level, since, status
+from ssmimpute.present.lately import NO_ALARM, false_flags, lasting_since, recent_level, since, status
 from ssmimpute.present.measure import Measure
 
 KEY = "Dots are answers, the dashed line is the usual level, and the shaded end is the recent stretch."
 UNREAD, ASKED = "Not read", "Question"
 # In the order of the roster.
-COLOURS = {
-    **dict.fromkeys(("Worse", "Higher", "Lower"), "#d55e00"),
-    **dict.fromkeys((ASKED, "Silent", UNREAD), "#b8860b"),
-    "Better": "#009e73",
-    **dict.fromkeys(("Too few answers", "Steady", "Finished", "Not started"), "#7d8390"),
-}
+_IN_ORDER = [
+    (("Worse", "Higher", "Lower"), "#d55e00"),
+    (("Worst so far", "Highest so far", "Lowest so far"), "#d55e00"),
+    *(((flag,), "#b8860b") for flag in (ASKED, "Silent", UNREAD)),
+    (("Still worse", "Still higher", "Still lower"), "#b8860b"),
+    (("Better",), "#009e73"),
+    *(((flag,), "#7d8390") for flag in ("Too few answers", "Steady", "Finished", "Not started")),
+]
+COLOURS = {flag: colour for flags, colour in _IN_ORDER for flag in flags}
+_RANKS = {flag: rank for rank, (flags, _) in enumerate(_IN_ORDER) for flag in flags}
+_ROWS_ON_A_PAGE, _NAMES_ON_A_PAGE, _DOUBTS_ON_A_PAGE = 17, 900, 2  # The further names are counted in letters.
 _WIDTH, _HEIGHT, _STRETCHES = 330, 44, 7
 _COLUMNS = ["Participant", "Flag", "Since", "Recent months", "Usual", "Recent", "Last answer"]
 
@@ -57,8 +62,7 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
     ]
     columns = _COLUMNS + ["Open question"] * any(row["Open question"] for row in rows)
     table = pd.DataFrame(rows, columns=[*columns, "urgency"])
-    ranks = table["Flag"].map(list(COLOURS).index).clip(lower=list(COLOURS).index("Lower"))  # Either way is as urgent.
-    table = table.assign(rank=ranks).sort_values(["rank", "urgency"], kind="stable")
+    table = table.assign(rank=table["Flag"].map(_RANKS)).sort_values(["rank", "urgency"], kind="stable")
     first = next(iter(people.values()), None)
     when, time = "each one's last day", as_of or last_day(entries)
     if first and time:
@@ -86,7 +90,7 @@ def _row(name: str, lately: Lately, measure: Measure) -> dict[str, object]:
     return {
         "Participant": name,
         "Flag": flag,
-        "Since": since(lately),
+        "Since": lasting_since(lately) if flag.startswith("Still") else since(lately),
         "Recent months": _sparkline(own, COLOURS[flag]),
         **{
             key: "" if np.isnan(value) else measure.value(value)
@@ -137,5 +141,18 @@ def roster_parts(found: Roster) -> list[str]:
 
 
 def review_page(found: Roster, doubts: list[str], *, synthetic: bool = False) -> str:
-    notes = [element("p", "These data are synthetic.", "note")] * synthetic
-    return plain_page(found.title, [*notes, *(element("p", text, "warning") for text in doubts), *roster_parts(found)])
+    """Fits on one sheet of A4. Those who come last in the roster are only named, by their flag."""
+    first, rest = found.table[:_ROWS_ON_A_PAGE], found.table[_ROWS_ON_A_PAGE:]
+    if len(doubts) > _DOUBTS_ON_A_PAGE:
+        doubts = [
+            *doubts[: _DOUBTS_ON_A_PAGE - 1],
+            f"The app lists {len(doubts) - _DOUBTS_ON_A_PAGE + 1} more warnings.",
+        ]
+    parts = [element("p", "These data are synthetic.", "note")] * synthetic
+    parts += [element("p", text, "warning") for text in doubts]
+    parts += roster_parts(found._replace(table=first[_COLUMNS]))
+    for flag, names in rest.groupby("Flag", sort=False)["Participant"]:
+        told = names[(names.str.len() + 2).cumsum() <= _NAMES_ON_A_PAGE // rest["Flag"].nunique()]
+        more = [f"{len(names) - len(told):,} more"] * (len(told) < len(names))
+        parts.append(element("p", f"{flag}: {joined([*told, *more])}.", "names"))
+    return plain_page(found.title, parts)

@@ -9,7 +9,7 @@ from ssmimpute.data.levers import Levers
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING, Model, Term
-from ssmimpute.phrases import readable, shortened
+from ssmimpute.phrases import readable, share, shortened
 from ssmimpute.present.description import SHORT_DYNAMICS, term_in_words
 from ssmimpute.present.display import Display, plainly, shown_data, with_readable_names
 from ssmimpute.present.figures.workbench import Views
@@ -53,7 +53,7 @@ class Rows:
     @property
     def about_outcome(self) -> str:
         answers = self.data.table[self.data.model.outcome]
-        return f"{readable(answers.min())} to {readable(answers.max())}, {answers.isna().mean():.0%} missing"
+        return f"{readable(answers.min())} to {readable(answers.max())}, {share(answers.isna().mean())} missing"
 
     @property
     def level(self) -> str:
@@ -98,9 +98,10 @@ class Rows:
             (self.views.result if term.dynamics == "auto" else None, "chose"),
         ):
             if result and (choice := result._summary.choices.get(self._in(result, position))):  # type: ignore[arg-type]
-                is_open = position == 0 and choice.dynamics not in DRIFTING and 0 in result._summary.variances.steps
-                doubts = [*["may drift"] * is_open, *["a close call"] * choice.is_close]
-                return ", ".join([f"{verb}: {SHORT_DYNAMICS[choice.dynamics]}", *doubts])
+                if position == 0 and 0 in result._summary.variances.steps:  # It may drift, whichever kind fits best.
+                    has_steps = any(change.term == 0 for change in result._summary.change_points)
+                    return "may drift" + ", and has steps" * has_steps
+                return f"{verb}: {SHORT_DYNAMICS[choice.dynamics]}" + ", a close call" * choice.is_close
         result, own = self.views.result, self._in(self.views.result, position)
         if result and position == NOISE and term.dynamics == result.model.noise.dynamics == "auto":
             return f"chose: {SHORT_DYNAMICS[result.chosen_model.noise.dynamics]}"

@@ -78,7 +78,9 @@ def slides(result: Result, display: Display, *, name: str = "", synthetic: bool 
         element("h1", "How far this can be trusted")
         + "".join(element("p", text, "warning") for text in cautions)
         + element("p", caveat(result))
-        + element("p", "A skipped day is taken to be like the others. If the worst days were skipped, they are missed.")
+        + element(
+            "p", "We assume that skipped days were like the others. If they were the worst ones, this is too rosy."
+        )
     )
     alert = "Read with the warnings on the last slide" if cautions else ""
     alert = alert if result.converged else "The fit did not converge: do not trust these numbers"
@@ -108,12 +110,20 @@ def _slides(story: Story) -> Iterator[_Slide]:
         yield _Slide(f"What goes with {story.outcome}", figure, linked, pictures.links_key(story))
     if story.has_curves:
         figure = curves(result).update_annotations(font_size=_FONT).update_layout(height=_HEIGHT, font_size=_FONT - 4)
-        yield _Slide("Links that bend", figure, "", "The band is a 95% one. Ticks show the values that occurred.")
+        yield _Slide(
+            "Links that bend",
+            figure,
+            "",
+            "The shading is the plausible range (95%). Ticks show the values that occurred.",
+        )
     for term in drawn_terms(result) if result.converged else ():
         if term.column in result.model.predictors and term.dynamics != "constant":
-            text = f"Below zero, more goes with {story.outcome} being {story.measure.direction(-1)}."
+            text = (
+                f"Where the line is below zero, {story.outcome} is {story.measure.direction(-1)} with more of this. "
+                f"Above zero, it is {story.measure.direction(1)}."
+            )
             figure = _enlarged(trajectories(result, terms=[term.label]), story)
-            key = "The band is a 95% one. A dashed line is a change."
+            key = "The shading is the plausible range (95%). A dashed line marks a change."
             yield _Slide(f"The link with {result._term_name(term.label)}, over time", figure, text, key)
     if missing := int(result.imputed["observed"].isna().sum()):
         figure = _enlarged(imputation(result.at_level(0.9)), story)

@@ -1,40 +1,37 @@
 """How the participant has been, and what goes with it, in a few sentences. Each claims only what a band supports."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ssmimpute.analyses.changes import is_sure, weak_change
 from ssmimpute.analyses.course import Spell, spells
-from ssmimpute.analyses.curves import Contrast, contrasts
-from ssmimpute.analyses.effects import effects, is_indicator, mostly_borrowed
+from ssmimpute.analyses.effects import is_indicator, mostly_borrowed
+from ssmimpute.analyses.links import Link, headlines, links
 from ssmimpute.analyses.recent import lately
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
-from ssmimpute.model.spec import DRIFTING
-from ssmimpute.phrases import capitalised, counted, readable, shortened
+from ssmimpute.phrases import amount_of, capitalised, counted, shortened
 from ssmimpute.present.display import Display, plainly
 from ssmimpute.present.findings import MOSTLY_BORROWED
 from ssmimpute.present.lately import sentence
 from ssmimpute.present.measure import Measure
+from ssmimpute.present.periods import period
 from ssmimpute.present.text import gravest_first
 
-_BY_MONTH_FROM = 180  # Days of follow-up. A longer one is told in months.
 _NAME = 36
 
 
-class Link(NamedTuple):
-    """A predictor's first effect in one stretch."""
+class Row(NamedTuple):
+    """A link as the picture shows it."""
 
-    column: str
+    link: Link
+    term: str  # The model's column whose colour it has.
     label: str  # Such as "Texts: 1 more, since May 2017".
     verdict: str
-    estimate: float
-    lower: float
-    upper: float
-    is_clear: bool
 
 
 @dataclass(frozen=True)
@@ -86,34 +83,28 @@ class Story:
 
     @cached_property
     def links(self) -> list[Link]:
-        """The clear ones come first, each kind by its size."""
-        if not self.result.converged:
-            return []
-        links = [self._link(row) for row in self._effects.itertuples() if np.isfinite(row.estimate)]
-        links += [self._contrast(name, own) for name, found in self._contrasts.items() for own in found]
-        return sorted(links, key=lambda link: (not link.is_clear, -abs(link.estimate)))
+        """One for each predictor and period. The clear ones come first, each kind by its size."""
+        found = headlines(links(self.result)) if self.result.converged else []
+        return sorted(found, key=lambda link: (not link.is_clear, -abs(link.estimate)))
 
-    @cached_property
-    def _effects(self) -> Any:
-        """Of straight lines. A product is part of its factors' links."""
-        table, levers = effects(self.result), self._levers
-        return table[~table["column"].isin([*levers.curves, *levers.interactions(self.result.model.predictors)])]
+    @property
+    def rows(self) -> list[Row]:
+        return list(map(self._row, self.links))
 
     @cached_property
     def _levers(self) -> Levers:
         return Levers(self.result.data)
 
-    @cached_property
-    def _contrasts(self) -> dict[str, list[Contrast]]:
-        return {name: contrasts(self.result, self._levers, name) for name in self._levers.curves}
-
     @property
     def has_curves(self) -> bool:
         return self.result.converged and bool(self._levers.curves)
 
+    def level(self, value: float) -> str:
+        """Writes a spell's level, with the digits that tell it from the others."""
+        return self.measure.value(value, beside=[own.level for own in self.spells])
+
     def _course(self) -> str:
-        found, measure = self.spells, self.measure
-        value = partial(measure.value, beside=[own.level for own in found])
+        found, measure, value = self.spells, self.measure, self.level
         if not found:
             return "The data cannot support a typical level."
         if len(found) == 1:
@@ -146,105 +137,95 @@ class Story:
         return sentence(lately(self.result.data), self.measure)
 
     def _changed(self) -> tuple[str, str] | None:
-        """The latest learned change in a link that is clear on one side of it."""
-        model, index = self.result.model, self.result.data.calendar.index
-        for change in sorted(
-            self.result._summary.change_points, key=lambda own: (not is_sure(self.result, own), -own.day)
-        ):
-            own = self._effects[self._effects["column"] == model.term(change.term).column] if change.term > 0 else None
-            if own is None or not (own["start"] == index[change.day]).any() or np.isnan(change.threshold):
-                continue
-            before, after = own[own["start"] <= index[change.day]].tail(2).itertuples()
-            if _is_clear(before) or _is_clear(after):
-                when = f"around {self.result.data.calendar.name(change.day)}"
-                verb = "changed" if is_sure(self.result, change) and not change.contested else "possibly changed"
+        """Tells the latest learned change in a link that is clear on one side of it, or else a drift."""
+        result, in_time = self.result, sorted(self.links, key=lambda link: (link.column, link.start))
+        pairs = [(old, new) for old, new in pairwise(in_time) if old.column == new.column and old.start < new.start]
+        pairs = [(old, new) for old, new in pairs if old.is_clear or new.is_clear]
+        for change in sorted(result._summary.change_points, key=lambda own: (not is_sure(result, own), -own.day)):
+            for old, new in pairs if change.term > 0 and not np.isnan(change.threshold) else ():
+                if (new.column, new.start) == (result.model.term(change.term).column, change.day):
+                    verb = "changed" if is_sure(result, change) and not change.contested else "possibly changed"
+                    return "What changed", (
+                        f"The link with {shortened(new.column, _NAME)} {verb} around "
+                        f"{result.data.calendar.name(change.day)}. Afterward, {self._way(new, self.outcome)}. "
+                        f"Before, {self._way(old, 'it')}."
+                    )
+        for old, new in reversed(pairs):
+            if new.is_average:
                 return "What changed", (
-                    f"The link with {shortened(after.column, _NAME)} {verb} {when}. "
-                    f"Afterward, {self._way(after)}. Before, {self._way(before)}."
+                    f"The link with {shortened(new.column, _NAME)} has drifted. "
+                    f"{capitalised(self._span(old.start, old.end))}, {self._way(old, self.outcome)}. "
+                    f"{capitalised(self._span(new.start, new.end))}, {self._way(new, 'it')}."
                 )
         return None
 
-    def _way(self, row: Any) -> str:
-        if not _is_clear(row):
+    def _way(self, link: Link, subject: str) -> str:
+        if not link.is_clear:
             return "there was no clear link"
-        what = f"{self.result.data.calendar.unit}s" if self.measure.higher_is else "answers"
-        cause = "it" if self._is_indicator(row.column) else "more"
-        return f"{cause} went with {self.measure.direction(row.estimate)} {what}"
+        return (
+            f"{subject} was {self._direction(link)} "
+            f"{self._occasion(link, 'it' if self._is_yes_or_no(link) else 'more')}"
+        )
+
+    def _direction(self, link: Link) -> str:
+        return "slightly " * link.is_small + self.measure.direction(link.estimate)
+
+    def _occasion(self, link: Link, rise: str) -> str:
+        """Such as "on days with more Texts"."""
+        unit = self.result.data.calendar.unit
+        if link.lag == 0:
+            return f"{'on' if unit == 'day' else 'in'} {unit}s with {rise}"
+        return f"{f'over the {unit}s' if link.lag is None else counted(link.lag, unit)} after {rise}"
 
     def _strongest(self) -> str:
+        """A bend is the news, where there is one. Otherwise a link that still holds goes before a past one."""
         if not self.result.model.predictors:
             return "The model has no predictor."
-        table = self.result.data.table
-        clear = [row for row in self._effects.itertuples() if _is_clear(row)]
-        for name, found in self._contrasts.items():  # A bend is the news, where there is one.
-            if bends := list(filter(_is_clear, found)):
-                ways = {own.value > own.usual: self.measure.direction(own.estimate) for own in bends}
-                sides = [f"{way} with {'more' if more else 'less'}" for more, way in ways.items()]
-                sides = [f"{ways[True]} with both less and more"] if ways.get(True) == ways.get(False) else sides
-                usual = f"{shortened(name, _NAME)} of about {found[0].usual:,.8g}"
-                return f"Against {usual}, {self.outcome} tends to be {', and '.join(sides)}."
-        if not clear:
+        if not (clear := [link for link in self.links if link.is_clear]):
             return "No predictor shows a clear link. A small one may still be there."
-        borrowed = mostly_borrowed(self.result)
-        clear = [row for row in clear if row.column not in borrowed] or clear
-        row = max(clear, key=lambda own: abs(own.estimate) * table[own.column].std() / own.amount)
-        more = "" if self._is_indicator(row.column) else "more "
-        stretch = f", {self._stretch(row)}" if self._stretch(row) else ""
-        return (
-            f"With {more}{shortened(row.column, _NAME)}, {self.outcome} tends to be "
-            f"{self.measure.direction(row.estimate)} {self._timing(row)}{stretch}."
-            + (f" {MOSTLY_BORROWED}" if row.column in borrowed else "")
-        )
+        if bends := [link for link in clear if link.usual is not None]:
+            name, usual = bends[0].column, bends[0].usual or 0.0
+            ways = {own.amount > usual: self._direction(own) for own in bends if own.column == name}
+            sides = [f"{way} with {'more' if more else 'less'}" for more, way in ways.items()]
+            sides = [f"{ways[True]} with both less and more"] if ways.get(True) == ways.get(False) else sides
+            return (
+                f"Against {shortened(name, _NAME)} of about {usual:,.8g}, {self.outcome} tends to be "
+                f"{', and '.join(sides)}."
+            )
+        borrowed, last = mostly_borrowed(self.result), self.result.data.calendar.size - 1
 
-    def _link(self, row: Any) -> Link:
-        name, unit = shortened(row.column, _NAME), self.display.units.get(row.column)
-        if not self._is_indicator(row.column):
-            name += f": {readable(row.amount)} {_counting(unit, row.amount)}more"
-        elif reference := self.result.data.references.get(row.column):
+        def rank(link: Link) -> tuple[bool, bool, float]:
+            size = abs(link.estimate) * self._levers.observed(link.column).std() / link.amount
+            return link.column not in borrowed, link.end == last, size
+
+        link = max(clear, key=rank)
+        rise = ("" if self._is_yes_or_no(link) else "more ") + shortened(link.column, _NAME)
+        text = (
+            f"{self.outcome} {'tends' if link.end == last else 'tended'} to be {self._direction(link)} "
+            f"{self._occasion(link, rise)}"
+        )
+        text = ", ".join(filter(None, [self._span(link.start, link.end), text]))
+        return f"{capitalised(text)}." + f" {MOSTLY_BORROWED}" * (link.column in borrowed)
+
+    def _row(self, link: Link) -> Row:
+        name, term = shortened(link.column, _NAME), link.column
+        if link.usual is not None:
+            name += f": {link.amount:,.8g} rather than {link.usual:,.8g}"
+            term = next(iter(self._levers.curves[link.column]))
+        elif not self._is_yes_or_no(link):
+            name += f": {amount_of(link.amount, self.display.units.get(link.column, ''))} more"
+        elif reference := self.result.data.references.get(link.column):
             name += f" (against {shortened(' or '.join(reference), 20)})"
-        drifts = any(t.column == row.column and t.dynamics in DRIFTING for t in self.result.chosen_model.terms)
-        borrowed = "mostly from the cohort" if row.column in mostly_borrowed(self.result) else ""
-        label = ", ".join(filter(None, [name, self._stretch(row), "on average" if drifts else "", borrowed]))
-        verdict = f"{self.measure.difference(row.estimate)} {self._timing(row)}" if _is_clear(row) else "no clear link"
-        return Link(row.column, capitalised(label), verdict, row.estimate, row.lower, row.upper, _is_clear(row))
-
-    def _contrast(self, name: str, own: Contrast) -> Link:
-        label = f"{shortened(name, _NAME)}: {own.value:,.8g} rather than {own.usual:,.8g}"
-        verdict = f"{self.measure.difference(own.estimate)} {self._timing(own)}" if _is_clear(own) else "no clear link"
-        return Link(
-            next(iter(self._levers.curves[name])), label, verdict, own.estimate, own.lower, own.upper, _is_clear(own)
-        )
-
-    def _is_indicator(self, column: str) -> bool:
-        return is_indicator(self.result.data.table[column])
-
-    def _timing(self, row: Any) -> str:
+        borrowed = "mostly from the cohort" * (link.column in mostly_borrowed(self.result))
+        when = self._span(link.start, link.end) or "on average" * link.is_average
         unit = self.result.data.calendar.unit
-        return f"{counted(row.lag, unit)} later" if row.lag else f"that {unit}"
+        timing = f"{counted(link.lag, unit)} later" if link.lag else f"that {unit}"
+        verdict = f"{self.measure.difference(link.estimate)} {f'over the next {unit}s' if link.lag is None else timing}"
+        label = capitalised(", ".join(filter(None, [name, when, borrowed])))
+        return Row(link, term, label, verdict + " (small)" * link.is_small if link.is_clear else "no clear link")
 
-    def _stretch(self, row: Any) -> str:
-        index = self.result.data.calendar.index
-        return self._span(index.get_loc(row.start), index.get_loc(row.end))
+    def _is_yes_or_no(self, link: Link) -> bool:
+        return is_indicator(self._levers.observed(link.column))
 
     def _span(self, start: int, end: int) -> str:
-        """Empty for the whole follow-up."""
-        calendar = self.result.data.calendar
-        first, last = calendar.name(start), calendar.name(end)
-        if calendar.dated and (calendar.index[-1] - calendar.index[0]).days >= _BY_MONTH_FROM:
-            first, last = (f"{calendar.index[day]:%B %Y}" for day in (start, end))
-        if start == 0:
-            return "" if end == calendar.size - 1 else f"until {last}"
-        if end == calendar.size - 1:
-            return f"since {first}"
-        if calendar.dated and calendar.index[start].year == calendar.index[end].year and first != last:
-            first = first.rpartition(" ")[0]
-        return f"in {last}" if first == last else f"from {first} to {last}"
-
-
-def _is_clear(row: Any) -> bool:
-    return bool(row.lower * row.upper > 0)
-
-
-def _counting(unit: str | None, amount: float) -> str:
-    """The unit and a space, as in "1 hour "."""
-    return f"{unit.removesuffix('s') if amount == 1 and unit.islower() and len(unit) > 3 else unit} " if unit else ""
+        return period(self.result.data.calendar, start, end)

@@ -7,6 +7,14 @@ from ssmimpute.present.figures.simulation import study_change_points, study_esti
 from ssmimpute.present.files import to_csv
 from ssmimpute.present.html import element, page
 
+_SCENARIO_TERMS = {
+    "intercept": "Baseline",
+    "y (lag 1)": "Carry-over",
+    "a": "Exposure",
+    "a (lag 1)": "Exposure, 1 day before",
+    "c": "Covariate",
+}
+
 
 def troubles(study: Study) -> list[str]:
     """A sentence for each method with fits that were refused or did not converge."""
@@ -22,6 +30,11 @@ def troubles(study: Study) -> list[str]:
                 f"{method} did not converge on {stuck} of {len(fits)} series, which are counted all the same."
             )
     return sentences
+
+
+def term_name(label: str, *, is_scenario: bool) -> str:
+    """The paper's scenarios call the outcome y, the exposure a, and the covariate c."""
+    return _SCENARIO_TERMS.get(label, label) if is_scenario else "Baseline" if label == "intercept" else label
 
 
 def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:

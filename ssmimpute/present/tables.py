@@ -3,7 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ssm_core import ChangePoint
+from ssmimpute.analyses.changes import is_sure
 from ssmimpute.fitting.result import Result
+from ssmimpute.phrases import share
+from ssmimpute.present.description import SHORT_DYNAMICS
+
+_SUMMARISED_BY = {"random-walk": " (average)", "autoregressive": " (level)"}
 
 
 def percent(level: float) -> str:
@@ -17,12 +23,10 @@ def coefficient_table(result: Result) -> pd.DataFrame:
     estimate, se, lower, upper = zip(*([rounded(value, row[1]) for value in row] for row in numbers), strict=True)
     return pd.DataFrame(
         {
-            "Term": table["term"],
-            "Dynamics": table["dynamics"].replace(
-                {"random-walk": "random-walk (average)", "autoregressive": "autoregressive (level)"}
-            ),
-            "From": table["start"].astype(str),
-            "To": table["end"].astype(str),
+            "Term": table["term"].map(result._term_name),
+            "Dynamics": [_kind(result, own) + _SUMMARISED_BY.get(own, "") for own in table["dynamics"]],
+            "From": table["start"].map(result.data.calendar.name_of),
+            "To": table["end"].map(result.data.calendar.name_of),
             "Estimate": [text or "no estimate" for text in estimate],
             "Std. error": se,
             f"{percent(result.level)} interval": [
@@ -32,19 +36,30 @@ def coefficient_table(result: Result) -> pd.DataFrame:
     )
 
 
+def _kind(result: Result, dynamics: str) -> str:
+    return SHORT_DYNAMICS[dynamics] if result.data.audience.plain else dynamics
+
+
+def change_verdict(result: Result, change: ChangePoint) -> str:
+    """Such as "Possibly changed (62%)"."""
+    if np.isnan(change.threshold):
+        return "Date given"
+    probability = result._summary.change_probability(change, result.level)
+    verdict = "Changed" if is_sure(result, change) else "Possibly changed"
+    return verdict + f" ({share(probability)})" * bool(probability >= 0)
+
+
 def change_point_table(result: Result) -> pd.DataFrame:
     table = result.change_points
     given = table["threshold"].isna()
     days = {key: table[key].map(result.data.calendar.name_of).astype("str") for key in ("time", "earliest", "latest")}
     ranges = days["earliest"] + " to " + days["latest"]
-    evidence = [f"{found:.1f} ({needed:.1f} needed)" for found, needed in table[["evidence", "threshold"]].to_numpy()]
     return pd.DataFrame(
         {
             "Term": table["term"].map(result._term_name).astype("str"),
             "New period starts": days["time"],
             f"Plausible range ({percent(result.level)})": ranges.mask(given, "given"),
-            "Probability": pd.Series([f"{own:.0%}" if own >= 0 else "" for own in table["probability"]], dtype="str"),
-            "Evidence": pd.Series(evidence, dtype="str").mask(given, ""),
+            "Verdict": pd.Series([change_verdict(result, own) for own in result._summary.change_points], dtype="str"),
         }
     )
 
@@ -53,16 +68,22 @@ def variance_table(result: Result) -> pd.DataFrame:
     table = result.variances
     numbers = table.drop(columns=["term", "start", "end"]).rename(columns={"estimate": "Variance"})
     text = numbers.map(lambda value: "" if np.isnan(value) else f"{value:,.0f}" if value >= 1000 else f"{value:.3g}")
-    since = (" from " + table["start"].astype(str)).where(table["term"].duplicated(keep=False), "")
-    return pd.concat([(table["term"] + since).rename("Term"), text], axis=1)
+    names = [own if own == "measurement error" else result._term_name(own) for own in table["term"]]
+    since = (" from " + table["start"].map(result.data.calendar.name_of).astype(str)).where(
+        table["term"].duplicated(keep=False), ""
+    )
+    return pd.concat([(names + since).rename("Term"), text], axis=1)
 
 
 def dynamics_table(result: Result) -> pd.DataFrame:
     """Each kind's penalised score behind the chosen one's."""
     table = result.dynamics
     kinds = table.drop(columns=["term", "column", "lag", "chosen", "evidence"]).astype(float)
-    text = {kind: gaps.map("{:.1f}".format).mask(table["chosen"] == kind, "chosen") for kind, gaps in kinds.items()}
-    return pd.DataFrame({"Term": table["term"], **text}).replace("nan", "")
+    text = {
+        _kind(result, str(kind)): gaps.map("{:.1f}".format).mask(table["chosen"] == kind, "chosen")
+        for kind, gaps in kinds.items()
+    }
+    return pd.DataFrame({"Term": table["term"].map(result._term_name), **text}).replace("nan", "")
 
 
 def with_errors(values: pd.Series, errors: pd.Series) -> list[str]:

@@ -77,10 +77,7 @@ def what_changed(old: Result, new: Result, display: Display | None = None) -> li
         found.append("No coefficient has moved by two standard errors, or gained or lost clear evidence.")
     kinds = {term.label: term.dynamics for term in old.chosen_model.all_terms}
     changed = [term for term in new.chosen_model.all_terms if kinds.get(term.label, term.dynamics) != term.dynamics]
-    words = {
-        kind: f"fitted as '{own.name.lower()}'" if new.data.audience.plain else kind
-        for kind, own in DYNAMICS_IN_WORDS.items()
-    }
+    words = {kind: f"'{own.name}'" if new.data.audience.plain else kind for kind, own in DYNAMICS_IN_WORDS.items()}
     return found + [
         f"'{new._term_name(term.label)}' was {words[kinds[term.label]]}, and is now {words[term.dynamics]}."
         for term in changed

@@ -71,7 +71,7 @@ class CohortContents:
     model: Model
     auto: bool = False
     borrow: bool
-    moderator: str | None = None
+    moderators: tuple[str, ...] = ()
     settings: Settings
     display: Display  # Without events.
     fit: Cohort | None

@@ -92,8 +92,8 @@ def load(path: str | PathLike[str]) -> Saved:
         return Saved(contents.files.tables, contents.files.model, results, contents.display, None, effects)
     tables = {name: [*member.tables] for name, member in contents.members.by_name.items() if member.tables}
     fit = contents.fit
-    if fit and contents.moderator in fit._traits and not fit._moderators:
-        fit = replace(fit, _moderators=(str(contents.moderator),))
+    if fit and not fit._moderators:
+        fit = replace(fit, _moderators=tuple(own for own in contents.moderators if own in fit._traits))
     return Saved(tables, contents.model, results, contents.display, fit, effects)
 
 
@@ -136,7 +136,7 @@ def _of_a_cohort(source: CohortSource, cohort: Cohort, display: Display, name: s
         members=slim_members(members, cohort.model),
         model=cohort.model,
         borrow=cohort.borrowed,
-        moderator=next(iter(cohort._moderators), None),
+        moderators=tuple(cohort._moderators),
         settings=settings,
         display=display,
         fit=cohort,

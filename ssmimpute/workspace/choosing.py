@@ -92,7 +92,7 @@ def choose_participant_column(work: Workspace, position: int, column: str | None
 def confirm_scores(work: Workspace, column: str, scores: Mapping[str, float | None]) -> Workspace:
     """The other items of a questionnaire share the scores, if those cover all their answers."""
     model = editing.with_scores(work.opened.model, column, scores)
-    for name in work.opened.catalogue.sharing_words(list(scores), model.columns):
+    for name in work.opened.catalogue.sharing_words(list(scores)):
         if name not in model.data.scores:
             model = editing.with_scores(model, name, scores)
     return set_model(work, model)

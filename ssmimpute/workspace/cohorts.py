@@ -112,8 +112,8 @@ def set_auto(work: Workspace, on: bool) -> Workspace:
     return replace(work, cohort=replace(_cohort(work), auto=on))
 
 
-def set_moderator(work: Workspace, column: str | None) -> Workspace:
-    return replace(work, cohort=replace(_cohort(work), moderator=column))
+def set_moderators(work: Workspace, columns: Sequence[str]) -> Workspace:
+    return replace(work, cohort=replace(_cohort(work), moderators=tuple(columns)))
 
 
 def set_borrow(work: Workspace, on: bool) -> Workspace:
@@ -151,6 +151,11 @@ def open_member(work: Workspace, name: str) -> Workspace:
     return show_current(work) if edited else work
 
 
+def open_in_turn(work: Workspace, order: Sequence[str], position: int) -> Workspace:
+    """Opens one of a list of participants. Next and Previous then follow that list."""
+    return replace(open_member(work, order[position]), order=tuple(order))
+
+
 def edited_members(work: Workspace) -> dict[str, Analysis]:
     """Those whose model the user has changed since the cohort's model and files last did."""
     cohort = _cohort(work)
@@ -173,9 +178,10 @@ def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
     if (name := open_name(work)) is None:
         return None
     members = _cohort(work).members.by_name
+    order = work.order if {*work.order} == {*members} else aliases(list(members), work.display)
     around = [
         None,
-        *(own for own in aliases(list(members), work.display) if own == name or not members[own].refusal),
+        *(own for own in order if own == name or not members[own].refusal),
         None,
     ]
     return around[around.index(name) - 1], around[around.index(name) + 1]

@@ -44,10 +44,12 @@ def _returning_to(work: Workspace, present: Workspace) -> Workspace:
     """Finished runs and jobs stay, with all that was asked of them since."""
     latest = {(run.result.fingerprint, run.analysis.person): run for run in present.runs.values()}
     runs = {name: latest.get((run.result.fingerprint, run.analysis.person), run) for name, run in work.runs.items()}
-    is_same_cohort = (work.cohort and work.cohort.members) is (present.cohort and present.cohort.members)
-    work = replace(
-        work, runs=runs, kept={**work.kept, **present.kept} if is_same_cohort else {**present.kept, **work.kept}
-    )
+    kept = {**work.kept, **present.kept}
+    if "cohort" in work.kept and (work.cohort and work.cohort.members) is not (
+        present.cohort and present.cohort.members
+    ):
+        kept["cohort"] = work.kept["cohort"]
+    work = replace(work, runs=runs, kept=kept)
     for name, run in present.runs.items():
         work = keep(work, run, name)
     return _viewed_as(work, present)

@@ -35,7 +35,7 @@ class OpenCohort:
     synthetic: bool = False
     auto: bool = False  # Lets the data choose every term's dynamics, for each participant.
     borrow: bool = True  # If the method can.
-    moderator: str | None = None  # The column by which the summary tells who differs.
+    moderators: tuple[str, ...] = ()  # The columns by which the summary tells who differs.
     # Caches, which an interrupted job resumes from. What they hold follows from the fields above.
     finished: dict[str, Any] = field(default_factory=dict)
     _entries: dict[str, Entry] = field(default_factory=dict)

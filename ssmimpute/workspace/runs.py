@@ -12,7 +12,7 @@ from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import DRIFTING
-from ssmimpute.present.comparisons import differences
+from ssmimpute.present.comparisons import run_name
 from ssmimpute.workspace.analysis import Analysis, revised
 from ssmimpute.workspace.work import Computed, Run, Workspace
 
@@ -50,20 +50,16 @@ def follows_by_itself(work: Workspace) -> bool:
 
 def add_fit(work: Workspace, analysis: Analysis, settings: Settings, result: Result) -> Workspace:
     """Shows a finished fit. `analysis` and `settings` are those at its start, which may have been edited since."""
-    found = differences(result, work.shown.result) if work.shown else ["as loaded"]
-    name = f"{len(work.runs) + 1} {found[0] if found else 'reread'}{' …' if found[1:] else ''}"
+    name = f"{len(work.runs) + 1} {run_name(result, work.shown.result) if work.shown else 'First fit'}"
     is_open = work.analysis is not None and analysis.person == work.analysis.person
-    work = keep(work, Run(result, analysis, settings), name, show=is_open)
-    if result.dynamics.empty:
-        return work
-    return keep_computed(work, "suggestions", analysis.identity(dynamics=False), result)
+    return keep(work, Run(result, analysis, settings), name, show=is_open)
 
 
 def add_variants(work: Workspace, name: str, source: Run, tried: Mapping[str, Result]) -> Workspace:
     """Keeps what `try_more_lags` gave for the run `source`, under names that start with `name`."""
     for variant, result in tried.items():
         run = Run(result, revised(source.analysis, result.model), source.settings)
-        work = keep(work, run, f"{name}, {'settled' if variant == 'original' else variant}")
+        work = keep(work, run, f"{name}, {'as it was' if variant == 'original' else variant}")
     return work
 
 

@@ -40,7 +40,7 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
         auto=cohort.auto,
         borrow=cohort.borrow,
         settings=work.settings,
-        moderator=cohort.moderator,
+        moderators=cohort.moderators,
         display=work.display_of(cohort),
         fit=fit,
         fitted_with=FitPlan(*work.kept["cohort"].inputs[1:4]) if fit and not is_current else None,
@@ -92,7 +92,7 @@ def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
 
 def _with_cohort(work: Workspace, saved: CohortContents) -> Workspace:
     about = {
-        key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto", "borrow", "moderator")
+        key: getattr(saved, key) for key in ("name", "study", "edition", "synthetic", "auto", "borrow", "moderators")
     }
     events = {who: tuple(dict.fromkeys([*work.events.get(who, ()), *own])) for who, own in saved.events.items()}
     cohort = restored(saved.members, saved.model, **about)

@@ -57,11 +57,10 @@ def remove_event(work: Workspace, event: Event) -> Workspace:
     )
 
 
-def type_event(work: Workspace, label: str, start: str, end: str = "") -> Workspace:
+def typed_event(analysis: Analysis, label: str, start: str, end: str = "") -> Event:
     if not (label.strip() and start.strip()):
         raise SSMImputeError("An event needs a description and a date.")
-    last = typed_time(work.opened, end) if end.strip() else None
-    return add_events(work, [Event(label.strip(), typed_time(work.opened, start), last)])
+    return Event(label.strip(), typed_time(analysis, start), typed_time(analysis, end) if end.strip() else None)
 
 
 def read_events(work: Workspace, file: DataFile) -> Workspace:

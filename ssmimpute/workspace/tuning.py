@@ -9,7 +9,7 @@ from ssmimpute.fitting.design import given_days
 from ssmimpute.fitting.result import Result
 from ssmimpute.model import editing
 from ssmimpute.model.checks import Time
-from ssmimpute.model.spec import DRIFTING, LEARNED, Model
+from ssmimpute.model.spec import LEARNED, Model
 from ssmimpute.workspace.choosing import set_model
 from ssmimpute.workspace.work import Workspace
 
@@ -24,7 +24,7 @@ def set_dynamics(work: Workspace, label: str, kind: str) -> Workspace:
         model = editing.with_dynamics(model, {position: kind})
         return editing.with_given_times(model, position, times) if times and kind != "constant" else model
 
-    return _tuned(work, label, edit, pins=kind != "auto")
+    return _tuned(work, label, edit)
 
 
 def change_term(work: Workspace, label: str, key: str, value: Any) -> Workspace:
@@ -45,7 +45,8 @@ def set_dates(work: Workspace, label: str, times: Sequence[Time]) -> Workspace:
 
     def edit(model: Model, position: int) -> Model:
         model = editing.with_given_times(model, position, times)
-        given_days(model, position, work.opened.prepared().calendar)
+        with work.scope.wording_refusals():
+            given_days(model, position, work.opened.prepared().calendar)
         term = model.term(position)
         is_still = term.dynamics == "periodic-stable" and not (times or term.learns_changes)
         return editing.with_dynamics(model, {position: "constant"}) if is_still else model
@@ -76,12 +77,16 @@ def remove_term(work: Workspace, label: str) -> Workspace:
 
 
 def bend(work: Workspace, column: str) -> Workspace:
-    return set_model(work, editing.with_curve(pinned(work), column)) if column in work.opened.model.predictors else work
+    return (
+        set_model(work, editing.with_curve(work.opened.model, column))
+        if column in work.opened.model.predictors
+        else work
+    )
 
 
 def straighten(work: Workspace, part: str) -> Workspace:
     """Of the curve that this predictor is a part of."""
-    catalogue, model = work.opened.catalogue, pinned(work)
+    catalogue, model = work.opened.catalogue, work.opened.model
     name = catalogue.base_name(part)
     if (curve := next((own for own in model.data.derived if own.name == name), None)) is None:
         return work
@@ -90,12 +95,20 @@ def straighten(work: Workspace, part: str) -> Workspace:
 
 
 def add_term(work: Workspace, column: str) -> Workspace:
-    return set_model(work, editing.with_next_lag(pinned(work), column))
+    return set_model(work, editing.with_next_lag(work.opened.model, column))
 
 
 def accept(work: Workspace, suggested: Result) -> Workspace:
-    """Takes the kinds that `auto` chose in that fit. Given dates stay."""
-    return set_model(work, _with_choices_of(work.opened.model, suggested, lambda dynamics: True))
+    """Takes the kinds that `auto` chose in that fit, and keeps given dates.
+
+    The baseline stays on `auto`, which averages over a drift and steps. No single kind would give the same fit.
+    """
+    return set_model(
+        work,
+        editing.with_choices(
+            undecided(work), {position: choice for position, choice in suggested._summary.choices.items() if position}
+        ),
+    )
 
 
 def undecided(work: Workspace) -> Model:
@@ -107,32 +120,11 @@ def undecided(work: Workspace) -> Model:
     return model
 
 
-def pinned(work: Workspace) -> Model:
-    """The open model, with each `auto` at what it chose in the run on show."""
-    model, shown = work.opened.model, work.shown
-    if shown is None or shown.analysis.identity(dynamics=False) != work.opened.identity(dynamics=False):
-        return model
-    return _with_choices_of(model, shown.result, lambda dynamics: dynamics == "auto")
-
-
-def _with_choices_of(model: Model, result: Result, is_open: Callable[[str], bool]) -> Model:
-    """A baseline that was called constant was still fitted as drifting, and keeps that."""
-    for position in result._summary.choices:
-        if is_open(model.term(position).dynamics):
-            chosen, given = result.chosen_model.term(position), model.term(position).given_times
-            if position == 0 and chosen.dynamics == "constant":
-                chosen = result._fitted_model.intercept
-            model = editing.with_term_changed(model, position, dynamics=chosen.dynamics, center=chosen.center)
-            if given or chosen.dynamics in DRIFTING:
-                model = editing.with_change_points(model, position, [*given, *[LEARNED] * chosen.learns_changes])
-    return model
-
-
-def _tuned(work: Workspace, label: str, edit: Callable[[Model, int], Model], *, pins: bool = True) -> Workspace:
+def _tuned(work: Workspace, label: str, edit: Callable[[Model, int], Model]) -> Workspace:
     """A term that is gone is left alone, as after a double click on its remove button."""
     if (position := _position(work.opened.model, label)) is None:
         return work
-    return set_model(work, edit(pinned(work) if pins else work.opened.model, position))
+    return set_model(work, edit(work.opened.model, position))
 
 
 def _position(model: Model, label: str) -> int | None:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -13,11 +13,12 @@ from ssmimpute.analyses.comparison.models import same_outcome
 from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import Event
 from ssmimpute.data.calendar import Calendar
+from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.checks import Time, settle
 from ssmimpute.present.anonymity import masked, masked_label
-from ssmimpute.present.display import Display
+from ssmimpute.present.display import Display, shown_data, with_readable_names
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort
@@ -43,7 +44,8 @@ def direction_key(of: Analysis | OpenCohort) -> str:
     return f"{of.study.partition(' ')[0]} {of.model.outcome}"
 
 
-class Computed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Computed:
     """The value of a slow job that is no run, with the identity of what it was computed from."""
 
     inputs: Any
@@ -62,6 +64,7 @@ class Workspace:
     zoom: tuple[Calendar, tuple[Time, Time]] | None = None  # A calendar, and the part of it on show.
     large_text: bool = False
     cohort: OpenCohort | None = None
+    order: tuple[str, ...] = ()  # Of the cohort's participants, in the list from which one was opened.
     kept: Mapping[str, Computed] = field(default_factory=dict)  # By kind.
     earlier: Mapping[Person, Analysis] = field(default_factory=dict)  # Everyone who has been open, as they were left.
     directions: Mapping[str, str] = field(default_factory=dict)  # What a higher outcome means, by `direction_key`.
@@ -118,6 +121,12 @@ class Workspace:
         labels = {column: self.discreet(label) for column, label in display.labels.items()}
         events = [replace(event, label=self.discreet_label(event.label)) for event in display.events]
         return replace(display, labels=labels, events=events)
+
+    @property
+    def scope(self) -> Scope:
+        """Words a notice about the open model in the names that the pages use."""
+        display = with_readable_names(replace(self.on_screen(self.opened), study_days=False), self.opened.model)
+        return shown_data(self.opened.prepared(), display, units=False, plain=True).scope
 
     def display_of(self, of: Analysis | OpenCohort) -> Display:
         events = self.events.get(of.person, ()) if isinstance(of, Analysis) else ()

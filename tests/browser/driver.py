@@ -140,7 +140,7 @@ class App:
         self.settle()
 
     def keyed(self, key):
-        return self.page.locator(f".st-key-{key}")
+        return self.page.locator(f".st-key-{key}, [class*=st-key-{key}--]")
 
     def click(self, label):
         self.page.get_by_role("button", name=label).locator("visible=true").first.click()

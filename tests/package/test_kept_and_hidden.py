@@ -63,12 +63,12 @@ def test_a_saved_cohort_keeps_its_last_fit_who_differs_and_the_edits_since():
     work = runs.keep_computed(
         work, "cohort", plan := cohorts.fit_inputs(work), resume_members(plan, Runner(1), None, no_progress)
     )
-    work = cohorts.set_moderator(cohorts.edit_model(work, with_predictors, []), "arm")
+    work = cohorts.set_moderators(cohorts.edit_model(work, with_predictors, []), ["arm"])
     work = cohorts.open_member(tuning.add_term(cohorts.open_member(work, "p2"), "calls"), "p3")
     opened = _opened(saved_cohort_bytes(work))
     fit, is_current = cohorts.last_fit(opened)
     assert_frame_equal(fit.summary, cohorts.last_fit(work)[0].summary)
-    assert (is_current, opened.cohort.moderator, opened.cohort.chosen.predictors) == (False, "arm", ())
+    assert (is_current, opened.cohort.moderators, opened.cohort.chosen.predictors) == (False, ("arm",), ())
     assert cohorts.open_member(opened, "p2").opened.days.table["calls"].max() == 6
     assert cohorts.last_fit(cohorts.edit_model(opened, lambda _: fit.model))[1]
 

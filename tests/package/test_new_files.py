@@ -21,7 +21,7 @@ from ssmimpute.workspace.history import History
 from ssmimpute.workspace.saving import saved_bytes, saved_cohort_bytes
 from ssmimpute.workspace.waiting import Kind
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import diary, diary_model, long_file, study_file, upload
+from tests.helpers import diary, diary_model, long_file, study_file, type_event, upload
 
 PEOPLE = {name: diary(150, seed) for seed, name in enumerate(("ann", "bob", "cat"))}
 ANN, EVERYONE = PEOPLE["ann"], long_file(PEOPLE)
@@ -49,7 +49,7 @@ def _fitted(work):
 
 def _at_work(table=ANN[:120]):
     work = choosing.set_model(_drop(Workspace(), table), Model.load(diary_model()))
-    return showing.type_event(_fitted(work), "Ward", "2023-04-01")
+    return type_event(_fitted(work), "Ward", "2023-04-01")
 
 
 def _cohort(table=EVERYONE):

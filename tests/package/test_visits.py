@@ -18,7 +18,7 @@ from ssmimpute.workspace import choosing, intake, opening, runs, showing, tuning
 from ssmimpute.workspace.history import History
 from ssmimpute.workspace.saving import saved_bytes
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import diary, diary_model, upload, workbook
+from tests.helpers import diary, diary_model, type_event, upload, workbook
 
 PEOPLE = {f"P0{number}": diary(150, seed=number).assign(participant=f"P0{number}") for number in (1, 2)}
 OWN_DAY = {"P01": datetime.date(2023, 4, 11), "P02": datetime.date(2023, 4, 22)}
@@ -164,7 +164,7 @@ def test_saved_work_with_two_files_is_updated_by_both(together):
         return [_file("P01", days, [other, "participant"]) for other in ("steps", "mood")]
 
     work = _yes(_taken(Workspace(), *files(np.s_[:120])))
-    work = showing.type_event(_fitted(tuning.add_term(work, "steps")), "Ward", "2023-04-01")
+    work = type_event(_fitted(tuning.add_term(work, "steps")), "Ward", "2023-04-01")
     uploads = [upload("saved.ssmimpute", saved_bytes(work)), *files(np.s_[:])]
     later = _taken(Workspace(), *uploads) if together else reduce(_taken, uploads, Workspace())
     assert (later.opened.person, len(later.own_runs()), len(later.opened.files)) == (work.opened.person, 1, 2)
@@ -218,7 +218,7 @@ def test_a_derived_column_is_not_removed_from_under_another():
 
 @pytest.mark.parametrize("text", ["25/03/2023", "25.3.2023", "March 25, 2023", "25 Mar 2023", "2023-03-25"])
 def test_a_typed_date_is_read_as_one_in_a_file(text):
-    work = showing.type_event(_first(), "Ward", text)
+    work = type_event(_first(), "Ward", text)
     assert work.display_of(work.opened).events == (Event("Ward", "2023-03-25"),)
 
 
@@ -227,7 +227,7 @@ def test_a_typed_date_is_read_as_one_in_a_file(text):
 )
 def test_a_doubtful_date_is_refused(text, message):
     with pytest.raises(SSMImputeError, match=message):
-        showing.type_event(_first(), "Ward", text)
+        type_event(_first(), "Ward", text)
 
 
 def test_a_short_identifier_is_hidden_without_garbling_numbers():

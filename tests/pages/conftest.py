@@ -57,7 +57,7 @@ class Pages:
                 self.test.session_state[key] = label
             self.test.run()
             assert not self.test.exception, self.test.exception[0].stack_trace
-            if (job := self.visit.job or self.visit.fit) is None:
+            if (job := next(iter(self.visit.jobs.values()), None)) is None:
                 return
             job.wait(60)
 
@@ -73,7 +73,7 @@ class Pages:
     def widget(self, name):
         """By its key, or else by a part of its label."""
         widgets = [own for own in self.test.main if hasattr(own, "set_value")]
-        keyed = [own for own in widgets if (own.key or "").partition("#")[0] == name]
+        keyed = [own for own in widgets if re.sub(r"(#|--)\d+$", "", own.key or "") == name]
         return (keyed or [own for own in widgets if name in _unescaped(getattr(own.proto, "label", ""))])[0]
 
     def set(self, name, value):

@@ -4,12 +4,12 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import act, guarded, mirror, offer_upload, remembered
+from pages.widgets.binding import Mirror, act, offer_job, offer_upload, queued, remembered, tied
 from pages.widgets.cohort.follow_up import entries_of
 from pages.widgets.data.columns import choose_columns
 from pages.widgets.downloads import download_file
 from pages.widgets.intake import offer_any_files
-from pages.widgets.state import Visit
+from pages.widgets.state import FITTING_EVERYONE, Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.cohort.questions import open_questions
 from ssmimpute.parallel.runner import Runner
@@ -29,7 +29,7 @@ def offer_files(visit: Visit) -> None:
     offer_any_files(visit, label, "cohort-files", Kind.COHORT)
     if visit.work.analysis and len(people := visit.work.analysis.survey.people) > 1:
         offer_as_cohort(visit, f"Use the {counted(len(people), 'participant')} of the open file")
-    st.button("Open the synthetic demo cohort", on_click=act(cohorts.open_demo))
+    st.button("Open the synthetic demo cohort", on_click=queued(act(cohorts.open_demo)))
 
 
 def offer_as_cohort(visit: Visit, label: str) -> None:
@@ -39,7 +39,7 @@ def offer_as_cohort(visit: Visit, label: str) -> None:
         visit.do(cohorts.open_long_file)
         visit.destination = "cohort"
 
-    st.button(label, on_click=guarded(open_all))
+    st.button(label, on_click=queued(open_all))
 
 
 def edit_model(visit: Visit, cohort: OpenCohort) -> None:
@@ -48,14 +48,7 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
     with other.popover("Other data", icon=":material/upload:", width="stretch"):
         offer_files(visit)
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.button(
-            "Fit everyone",
-            type="primary",
-            icon=":material/play_arrow:",
-            disabled=bool(visit.job) or any(own.stops_all for own in open_questions(entries_of(visit, cohort))),
-            help="It waits for any question about a column. After a cancel, it goes on where it stopped.",
-            on_click=lambda: _fit_everyone(visit, cohort, st.session_state["cohort-folder"]),
-        )
+        _offer_fit(visit, cohort)
         with st.popover("Model and settings"):
             _settings(visit, cohort)
         save = partial(saved_cohort_bytes, visit.work)
@@ -68,41 +61,53 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
         )
 
 
-def _fit_everyone(visit: Visit, cohort: OpenCohort, folder: str) -> None:
-    inputs = cohorts.fit_inputs(visit.work)
-    last = visit.work.kept.get("cohort")
-    work = partial(resume_members, inputs, Runner(), folder.strip() or cohort.finished, earlier=last and last.value)
-    visit.compute("cohort", inputs, "Fitting everyone", work)
+def _offer_fit(visit: Visit, cohort: OpenCohort) -> None:
+    inputs, last = cohorts.fit_inputs(visit.work), visit.work.kept.get("cohort")
+    journal = visit.choices.get("cohort-folder", "").strip() or cohort.finished
+    waits = any(own.stops_all for own in open_questions(entries_of(visit, cohort)))
+    offer_job(
+        "Fit everyone",
+        FITTING_EVERYONE,
+        partial(resume_members, inputs, Runner(), journal, earlier=last.value if last else None),
+        visit.keeping("cohort", inputs),
+        type="primary",
+        icon=":material/play_arrow:",
+        disabled=waits,
+        help="Answer the question below first." if waits else "After a cancel, it goes on where it stopped.",
+    )
 
 
 def _settings(visit: Visit, cohort: OpenCohort) -> None:
-    st.toggle(
+    tied(
+        st.toggle,
         "Borrow from the cohort",
         disabled=visit.work.settings.method != "exact",
         help="Each participant's fit starts from what the others are like. Short series need that. Only the exact "
         "method can.",
-        **mirror("cohort-borrow", cohorts.fit_inputs(visit.work).borrow, act(cohorts.set_borrow)),
+        to=Mirror("cohort-borrow", cohorts.fit_inputs(visit.work).borrow, act(cohorts.set_borrow)),
     )
-    st.toggle(
+    tied(
+        st.toggle,
         "Let the data choose each participant's dynamics (slower)",
-        **mirror("cohort-auto", cohort.auto, act(cohorts.set_auto)),
+        to=Mirror("cohort-auto", cohort.auto, act(cohorts.set_auto)),
     )
     st.button(
         "Use the model from the Model page",
         disabled=not visit.work.analysis,
-        on_click=act(cohorts.share_model),
+        on_click=queued(act(cohorts.share_model)),
     )
     st.caption("Open a participant to tune the model and the reading choices. The method and seed are set there too.")
     if answered := cohort.chosen.data.by_participant:
         st.button(
             f"Forget the answers for {counted(len(answered), 'participant')}",
-            on_click=act(answering.forget_own_answers),
+            on_click=queued(act(answering.forget_own_answers)),
         )
     offer_upload("Or load a model file (.toml)", "cohort-model", act(cohorts.use_model_file))
-    st.text_input(
+    tied(
+        st.text_input,
         "Save progress in a folder",
         placeholder="memory only",
         help="A cancelled run resumes where it stopped. A folder lets it resume after a restart too, and then holds "
         "the participants' data.",
-        **remembered("cohort-folder", ""),
+        to=remembered("cohort-folder", ""),
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act, mirror, remembered
+from pages.widgets.binding import Mirror, act, remembered, tied
 from pages.widgets.display import display_option, on_screen, show_figure
 from pages.widgets.downloads import download_file
 from pages.widgets.needs import show_warnings
@@ -25,6 +25,10 @@ _POOLED = (
     "Grey is each participant's own average over time. Colour is that estimate drawn toward the cohort's: the less "
     "data they have, the further."
 )
+_NO_GROUPS = (
+    "To see who differs, go to Participants, and give **Other data** a table with one row for each participant and a "
+    "column such as their treatment arm or age."
+)
 _GROUPED = "Each group's mean is on top. Under them is each participant's own average over time."
 
 
@@ -37,20 +41,31 @@ def show_summary(cohort: Cohort) -> None:
         row_height=25,
         column_config={
             "A new participant": st.column_config.Column(help="Where another participant's true value probably lies."),
-            "Spread τ": st.column_config.Column(help="The standard deviation of the participants' true values."),
-            "I²": st.column_config.Column(help="The share of the estimates' variation that is real, and not noise."),
+            "Spread between people": st.column_config.Column(
+                help="The standard deviation of the participants' true values (τ)."
+            ),
+            "Share that is real": st.column_config.Column(
+                help="The share of the estimates' variation that is real, and not noise (I²)."
+            ),
         },
     )
     words, plot = st.columns([1, 1.5], gap="medium")
     slopes = [row for row, lag in enumerate(cohort.summary["lag"]) if row and not lag]
     choice = remembered("cohort-term", terms[next(iter(slopes), 0)], among=terms)
-    term = words.selectbox("Coefficient", terms, format_func=cohort._average_name, **choice)
+    term = tied(words.selectbox, "Coefficient", terms, format_func=cohort._average_name, to=choice)
     opened, traits = current_visit().work.cohort, list(cohort._traits)
-    trait = opened.moderator if opened and opened.moderator in traits else None
-    if traits:
-        choice = mirror("cohort-trait", trait, act(cohorts.set_moderator), clearable=True)
-        words.selectbox("Who differs?", traits, index=None, placeholder="Compare by…", **choice)
-    words.markdown(literal(wording.sentences(cohort).get(term, "Too few participants inform this coefficient.")))
+    chosen = Mirror("cohort-trait", opened.moderators if opened else (), act(cohorts.set_moderators))
+    hint = "Compare by…" if traits else "It needs a table of groups"
+    trait = tied(words.multiselect, "Who differs?", traits, placeholder=hint, disabled=not traits, to=chosen)
+    if not traits:
+        words.caption(_NO_GROUPS)
+    words.markdown(
+        literal(
+            wording.sentences(cohort, on_screen(current_visit()).higher_is).get(
+                term, "Too few participants inform this coefficient."
+            )
+        )
+    )
     before, (cohort, asked) = cohort.warnings, _by_moderator(cohort)
     with words:
         if asked:
@@ -64,24 +79,26 @@ def show_summary(cohort: Cohort) -> None:
 
 
 def _by_moderator(cohort: Cohort) -> tuple[Cohort, str]:
-    """With the column that is chosen under "Who differs?", or else with the question that its values raise."""
+    """Adds the columns that are chosen under "Who differs?", or else returns the question that their values raise."""
     opened = current_visit().work.cohort
-    if not (opened and opened.moderator and opened.moderator in cohort._traits):
+    if not (opened and (names := tuple(own for own in opened.moderators if own in cohort._traits))):
         return cohort, ""
     try:
-        check_codes(opened.moderator, list(cohort._traits[opened.moderator].dropna()), opened.chosen.data)
+        for name in names:
+            check_codes(name, list(cohort._traits[name].dropna()), opened.chosen.data)
     except SSMImputeError as error:
         return cohort, str(error)
-    return replace(cohort, _moderators=(opened.moderator,)), ""
+    return replace(cohort, _moderators=names), ""
 
 
 def show_side_by_side(cohort: Cohort) -> None:
     people, coefficients = st.columns(2)
-    names = people.multiselect(
+    names = tied(
+        people.multiselect,
         "Participants",
         list(cohort.results),
         max_selections=_MOST_COMPARED,
-        **remembered(f"compared-{zlib.crc32(repr(list(cohort.results)).encode())}", list(most_observed(cohort))),
+        to=remembered(f"compared-{zlib.crc32(repr(list(cohort.results)).encode())}", list(most_observed(cohort))),
     )
     known = list(dict.fromkeys(term.label for name in names for term in cohort.results[name].model.all_terms))
     moving = {
@@ -90,12 +107,13 @@ def show_side_by_side(cohort: Cohort) -> None:
         for term in cohort.results[name].chosen_model.all_terms
         if term.dynamics != "constant"
     }
-    terms = coefficients.multiselect(
+    terms = tied(
+        coefficients.multiselect,
         "Coefficients",
         known,
         format_func=cohort._term_name,
         placeholder="those that vary",
-        **remembered("compared-terms", [], among=known),
+        to=remembered("compared-terms", [], among=known),
     )
     if names:
         terms = terms or [term for term in known if term in moving] or known
@@ -107,7 +125,7 @@ def show_changes(cohort: Cohort) -> None:
         st.caption("No change points were found. Only coefficients that may change in steps are searched for them.")
         return
     with st.container(horizontal=True, vertical_alignment="center"):
-        dates = st.toggle("On the calendar", **remembered("cohort-dates", False))
+        dates = tied(st.toggle, "On the calendar", to=remembered("cohort-dates", False))
         st.caption(
             f"{cohort.change_points['participant'].nunique()} of {len(cohort.results)} fitted participants have a "
             "change point. The bar around each is its plausible range. A short follow-up can hide a change."
@@ -117,13 +135,19 @@ def show_changes(cohort: Cohort) -> None:
 
 def show_downloads(cohort: Cohort) -> None:
     visit = current_visit()
-    opened, (_, fitted) = visit.work.cohort, visit.work.kept["cohort"]
+    opened, fitted = visit.work.cohort, visit.work.kept["cohort"].value
     assert opened
     display, fitted = visit.work.display_of(opened), _by_moderator(fitted)[0]
     st.write("The report is one web page with the findings, figures, participants and methods. It opens offline.")
-    st.checkbox("Hide the participants' identifiers", **display_option(visit, "hide_identifier", "cohort-anonymous"))
-    st.checkbox(
-        "Show study days in the report, in place of dates", **display_option(visit, "study_days", "cohort-study-days")
+    tied(
+        st.checkbox,
+        "Hide the participants' identifiers",
+        to=display_option(visit, "hide_identifier", "cohort-anonymous"),
+    )
+    tied(
+        st.checkbox,
+        "Show study days in the report, in place of dates",
+        to=display_option(visit, "study_days", "cohort-study-days"),
     )
     with st.container(horizontal=True):
         download_file(

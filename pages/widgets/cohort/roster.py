@@ -5,8 +5,8 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import guarded, remembered
-from pages.widgets.cohort.follow_up import entries_of, open_shown
+from pages.widgets.binding import queued, remembered, tied
+from pages.widgets.cohort.follow_up import clicked_rows, entries_of, open_shown
 from pages.widgets.display import on_screen
 from pages.widgets.downloads import download_file
 from pages.widgets.findings.details import ask_for_direction
@@ -30,8 +30,13 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         heading = st.empty()
         st.space("stretch")
         ask_for_direction(visit, label_visibility="collapsed")
-        st.text_input(
-            "As of", placeholder="As of another date…", label_visibility="collapsed", width=170, **remembered(key, "")
+        tied(
+            st.text_input,
+            "As of",
+            placeholder="As of another date…",
+            label_visibility="collapsed",
+            width=170,
+            to=remembered(key, ""),
         )
         tools = st.container(width="content")
     try:
@@ -50,7 +55,7 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
     plots = found.table["Recent months"].map(
         lambda svg: svg and f"data:image/svg+xml;base64,{b64encode(svg.encode()).decode()}"
     )
-    opening = guarded(lambda: open_shown(visit, entries, [found.table.index[st.session_state["open-flagged"].row]]))
+    opening = queued(lambda: open_shown(visit, entries, list(found.table.index), clicked_rows("open-flagged")))
     table = found.table.assign(**{"Recent months": plots, "open": "Open"}).reset_index(drop=True)
     st.dataframe(
         table.style.map(lambda flag: f"color: {COLOURS[flag]}; font-weight: 600", subset="Flag"),

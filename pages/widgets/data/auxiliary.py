@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import edit, mirror, stable_key
+from pages.widgets.binding import Mirror, edit, offer_job, stable_key, tied
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.auxiliary import Proposal, propose_auxiliary
@@ -31,8 +31,8 @@ def offer_auxiliary(visit: Visit, analysis: Analysis, data: Prepared) -> None:
     by_column = {proposal.column: proposal for proposal in proposals}
     for column in dict.fromkeys([*by_column, *model.auxiliary]):
         tick, bar, words = st.columns([3, 2, 5], vertical_alignment="center")
-        ticked = mirror(f"auxiliary-{stable_key(column)}", column in model.auxiliary, edit(with_auxiliary, column))
-        tick.checkbox(literal(label(column)), **ticked)
+        ticked = Mirror(f"auxiliary-{stable_key(column)}", column in model.auxiliary, edit(with_auxiliary, column))
+        tied(tick.checkbox, literal(label(column)), to=ticked)
         if found := by_column.get(column):
             bar.progress(found.narrowing)
             gain = f"by **{found.narrowing:.0%}**" if found.narrowing >= _WORTHWHILE else "hardly at all"
@@ -47,10 +47,10 @@ def _proposals(visit: Visit, analysis: Analysis) -> list[Proposal] | None:
     inputs = (analysis.files, model.outcome, [term.label for term in model.terms], model.time, model.data)
     if (found := visit.work.computed(_KIND, inputs)) is None:
         work = partial(propose_auxiliary, analysis.catalogue, model)
-        start = partial(visit.compute, _KIND, inputs, "Trying the other columns", work)
-        if not visit.job and visit.choices.get(_KIND) != inputs:
+        job = ("Trying the other columns", work, visit.keeping(_KIND, inputs))
+        if visit.choices.get(_KIND) != inputs:
             visit.choices[_KIND] = inputs
-            start()
+            visit.start(*job)
             st.rerun()
-        st.button("Find columns that help", type="primary", disabled=bool(visit.job), on_click=start)
+        offer_job("Find columns that help", *job, type="primary")
     return found

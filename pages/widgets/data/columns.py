@@ -2,7 +2,7 @@
 
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.widgets.binding import act, mirror
+from pages.widgets.binding import Mirror, act, tied
 from pages.widgets.state import Action
 from ssmimpute import Model
 from ssmimpute.model.editing import with_outcome
@@ -16,18 +16,20 @@ def choose_columns(
     """`edit_model` is the action that applies an edit: to the open participant's model, or to the cohort's."""
     outcome, offered = model.outcome, survey.offered(model, calendar=True)
     label = dict(zip(offered, told_apart(list(map(survey.catalogue(model).label, offered))), strict=True)).__getitem__
-    left.selectbox(
+    tied(
+        left.selectbox,
         "Outcome",
         survey.offered(model),
         format_func=label,
         help="The score to explain and to impute.",
-        **mirror(f"{key}outcome", outcome, act(edit_model, with_outcome)),
+        to=Mirror(f"{key}outcome", outcome, act(edit_model, with_outcome)),
     )
-    right.multiselect(
+    tied(
+        right.multiselect,
         "Predictors",
         [name for name in offered if name != outcome],
         format_func=label,
         wrap=True,
         help="What may go with the outcome. Their lags are chosen on the Model page.",
-        **mirror(f"{key}predictors", survey.predictors(model), act(edit_model, survey.with_predictors)),
+        to=Mirror(f"{key}predictors", survey.predictors(model), act(edit_model, survey.with_predictors)),
     )

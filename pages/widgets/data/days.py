@@ -1,10 +1,8 @@
 """Controls for how rows become days, and for further files."""
 
-from typing import Any
-
 import streamlit as st
 
-from pages.widgets.binding import act, do, mirror, stable_key
+from pages.widgets.binding import Mirror, act, do, queued, stable_key, tied
 from pages.widgets.data.reading import file_choice
 from pages.widgets.intake import offer_any_files
 from pages.widgets.state import Visit
@@ -15,56 +13,52 @@ from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.waiting import Kind
 
-_FOUND = "found from the rows"
+_FOUND = "whatever fits the rows"
 
 
 def edit_days(analysis: Analysis, data: Prepared | None) -> None:
     choices, calendar = analysis.model.data, data and data.calendar
 
-    def typed(key: str) -> dict:
+    def typed(key: str) -> Mirror:
         value = getattr(choices, key)
-        return mirror(key, "" if value is None else str(value), act(choosing.choose_time, key))
+        return Mirror(key, "" if value is None else str(value), act(choosing.choose_time, key))
 
     _time_rule(analysis, 0)
     start, end, step, first = st.columns(4)
-    start.text_input("Analyse from", placeholder=calendar.name(0) if calendar else "2024-03-31", **typed("start"))
-    end.text_input("Analyse to", placeholder=calendar.name(calendar.size - 1) if calendar else "", **typed("end"))
-    step.selectbox(
-        "One step is a",
+    tied(
+        start.text_input, "Analyse from", placeholder=calendar.name(0) if calendar else "2024-03-31", to=typed("start")
+    )
+    tied(
+        end.text_input, "Analyse to", placeholder=calendar.name(calendar.size - 1) if calendar else "", to=typed("end")
+    )
+    tied(
+        step.selectbox,
+        "Count time in steps of",
         list(dict.fromkeys([_FOUND, *STEPS, *([str(choices.step)] if choices.step else [])])),
         accept_new_options=True,
-        help="A lag of 1 is one step. Type a number for that many days.",
-        **mirror(
+        help="Choose a week for a weekly questionnaire. Type a number for that many days.",
+        to=Mirror(
             "step",
             str(choices.step or _FOUND),
             lambda text: do(choosing.choose, "step", _step(text)),
         ),
     )
     if choices.first_date or not (calendar and calendar.dated):
-        first.text_input(
+        tied(
+            first.text_input,
             "Date of the first number",
             placeholder="2024-01-01",
             help="Turns numbered days, weeks or months into dates.",
-            **typed("first_date"),
+            to=typed("first_date"),
         )
     if choices.weight_by_count or (data and data.answers.max() > 1):
-        st.checkbox(
+        tied(
+            st.checkbox,
             "Trust a day more when it has more answers"
             + (f" (they have up to {data.answers.max():.0f})" if data else ""),
             help="Divides each day's noise variance by its number of answers.",
-            **mirror("weight", choices.weight_by_count, act(choosing.choose, "weight_by_count")),
+            to=Mirror("weight", choices.weight_by_count, act(choosing.choose, "weight_by_count")),
         )
-
-
-def choose_zone(analysis: Analysis, key: str, **look: Any) -> None:
-    st.selectbox(
-        "Participant's time zone",
-        time_zones(),
-        index=None,
-        help="In every file, times in UTC or with an offset are converted to it.",
-        **look,
-        **mirror(key, analysis.model.data.time_zone, act(choosing.choose_zone), clearable=True),
-    )
 
 
 def edit_files(visit: Visit, analysis: Analysis) -> None:
@@ -74,22 +68,22 @@ def edit_files(visit: Visit, analysis: Analysis) -> None:
     st.button(
         "Join the first file again",
         help="For another of its sheets, or for columns that go by another date.",
-        on_click=act(opening.join_file, analysis.files[0]),
+        on_click=queued(act(opening.join_file, analysis.files[0])),
     )
     for position, (file, rule) in enumerate(zip(analysis.files[1:], analysis.model.data.join, strict=True), start=1):
         with st.container(border=True):
             name, sheet, time, remove = st.columns([3, 2, 2, 1], vertical_alignment="center")
             name.markdown(f"**File {position + 1}:** {literal(file.name)}")
             if len(file.sheets) > 1:
-                sheet.selectbox("Sheet", file.sheets, index=None, **_sheet(analysis, position))
+                tied(sheet.selectbox, "Sheet", file.sheets, to=_sheet(analysis, position))
             columns = [
                 *analysis.survey.times[position],
                 *analysis.catalogue.tables[position],
                 *filter(None, [rule.time]),
             ]
-            time.selectbox("Date", list(dict.fromkeys(columns)), index=None, **file_choice(position, "time", rule.time))
+            tied(time.selectbox, "Date", list(dict.fromkeys(columns)), to=file_choice(position, "time", rule.time))
             key = f"remove-file-{stable_key(position, len(analysis.files))}"
-            remove.button("Remove", key=key, on_click=act(opening.remove_file, position))
+            remove.button("Remove", key=key, on_click=queued(act(opening.remove_file, position)))
             _time_rule(analysis, position)
 
 
@@ -99,9 +93,9 @@ def _step(text: str) -> str | int | None:
     return int(text) if text.isdecimal() else text
 
 
-def _sheet(analysis: Analysis, position: int) -> dict:
+def _sheet(analysis: Analysis, position: int) -> Mirror:
     sheet = analysis.model.data.of_file(position).sheet
-    return mirror(f"sheet-{position}", sheet, lambda new: do(choosing.choose_for_file, position, sheet=new, time=None))
+    return Mirror(f"sheet-{position}", sheet, lambda new: do(choosing.choose_for_file, position, sheet=new, time=None))
 
 
 def _time_rule(analysis: Analysis, file: int) -> None:
@@ -109,35 +103,45 @@ def _time_rule(analysis: Analysis, file: int) -> None:
     zone, recorded, start, shift = st.columns(4)
     with zone:
         if file:
-            st.checkbox(
+            tied(
+                st.checkbox,
                 "Its times are local, though marked as UTC",
                 help="Otherwise they are converted to the participant's time zone, which is set under Days.",
-                **mirror(f"as-written-{file}", rule.time_zone == "UTC", act(choosing.take_as_written, file)),
+                to=Mirror(f"as-written-{file}", rule.time_zone == "UTC", act(choosing.take_as_written, file)),
             )
         else:
-            choose_zone(analysis, "time_zone-0", placeholder="as written")
-    recorded.selectbox(
+            tied(
+                st.selectbox,
+                "Participant's time zone",
+                [None, *time_zones()],
+                format_func=lambda zone: zone or "Take times as written",
+                help="In every file, times in UTC or with an offset are converted to it.",
+                to=Mirror("time_zone-0", analysis.model.data.time_zone, act(choosing.choose_zone)),
+            )
+    tied(
+        recorded.selectbox,
         "Times without a zone are in",
-        time_zones(),
-        index=None,
-        placeholder="local time",
+        [None, *time_zones()],
+        format_func=lambda zone: zone or "Local time",
         disabled=not analysis.model.data.of_file(file).time_zone,
         help="For an export that writes UTC, or the account's zone, without saying so.",
-        **file_choice(file, "recorded_in", rule.recorded_in, clearable=True),
+        to=file_choice(file, "recorded_in", rule.recorded_in),
     )
-    start.selectbox(
+    tied(
+        start.selectbox,
         "A day starts at",
         range(24),
         format_func="{}:00".format,
         help="Earlier answers count toward the day before.",
-        **file_choice(file, "day_starts_at", rule.day_starts_at),
+        to=file_choice(file, "day_starts_at", rule.day_starts_at),
     )
-    shift.selectbox(
+    tied(
+        shift.selectbox,
         "Each row counts toward",
         sorted({-1, 0, 1, rule.shift}),
         format_func=lambda days: {-1: "the day before", 0: "its own day", 1: "the next day"}.get(
             days, f"{days:+} days"
         ),
         help="A night's sleep that is dated by its start belongs with the next day's mood.",
-        **file_choice(file, "shift", rule.shift),
+        to=file_choice(file, "shift", rule.shift),
     )

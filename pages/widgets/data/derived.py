@@ -5,7 +5,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, guarded
+from pages.widgets.binding import act, do, queued
 from pages.widgets.text import literal
 from ssmimpute.model.choices import CALENDAR_KINDS, DERIVED_KINDS, Derived
 from ssmimpute.phrases import told_apart
@@ -35,7 +35,7 @@ def edit_derived(analysis: Analysis) -> None:
                 key=f"remove-derived-{column.name}",
                 type="tertiary",
                 icon=":material/close:",
-                on_click=act(choosing.remove_derived, column.name),
+                on_click=queued(act(choosing.remove_derived, column.name)),
             )
 
     kind_cell, of_cell, name_cell = st.columns([2, 4, 2])
@@ -63,7 +63,7 @@ def edit_derived(analysis: Analysis) -> None:
             (None, "Just add it"),
         ):
             if role != "outcome" or kind not in (*CALENDAR_KINDS, "curve"):
-                st.button(text, disabled=len(of) < DERIVED_KINDS[kind][0], on_click=guarded(partial(add, role)))
+                st.button(text, disabled=len(of) < DERIVED_KINDS[kind][0], on_click=queued(partial(add, role)))
 
 
 def _own_keys(kind: str, of: list[str]) -> dict[str, Any]:

@@ -5,9 +5,10 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, mirror, stable_key
+from pages.widgets.binding import Mirror, act, do, queued, stable_key, tied
 from pages.widgets.data.scores import ask_for_scores
 from pages.widgets.needs import problem_of
+from pages.widgets.state import current_visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.model.choices import DATE_ORDERS
@@ -33,20 +34,20 @@ def ask_about_files(analysis: Analysis, error: SSMImputeError | None) -> None:
     for file in range(len(analysis.files)):
         for key, (label, answers) in _CHOICES.items():
             if (answer := getattr(analysis.model.data.of_file(file), key)) or asked == (file, key):
-                st.radio(
+                tied(
+                    st.radio,
                     label + (f" of file {file + 1}" if len(analysis.files) > 1 else ""),
                     answers,
-                    index=None,
                     horizontal=True,
                     format_func=lambda answer: _ANSWERS_IN_WORDS.get(answer, answer),
-                    **file_choice(file, key, answer),
+                    to=file_choice(file, key, answer),
                 )
 
 
-def file_choice(file: int, key: str, value: object, *, clearable: bool = False) -> dict:
-    """Arguments for a widget that sets one of a file's own choices."""
+def file_choice(file: int, key: str, value: object) -> Mirror:
+    """Mirrors one of a file's own choices."""
     name = f"{key}-{file}" if file else key
-    return mirror(name, value, lambda new: do(choosing.choose_for_file, file, **{key: new}), clearable=clearable)
+    return Mirror(name, value, lambda new: do(choosing.choose_for_file, file, **{key: new}))
 
 
 def list_answers(analysis: Analysis) -> None:
@@ -98,34 +99,35 @@ def list_answers(analysis: Analysis) -> None:
 def offer_removal(text: str, on_click: Callable[[], None], label: str = "Remove") -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(literal(text), width="content")
-        st.button(label, key=f"undo-{stable_key(text)}", type="tertiary", icon=":material/close:", on_click=on_click)
+        st.button(
+            label, key=f"undo-{stable_key(text)}", type="tertiary", icon=":material/close:", on_click=queued(on_click)
+        )
 
 
 def edit_layout(analysis: Analysis) -> None:
     """For files whose column names do not give their layout away."""
     choices, file = analysis.model.data, analysis.files[0]
     people, items = st.columns([1, 2])
-    people.selectbox(
+    columns = list(file.table(choices.sheet))
+    tied(
+        people.selectbox,
         "Participant column",
-        list(file.table(choices.sheet)),
-        index=None,
-        placeholder="found by its name",
-        **mirror(
-            "participant_column",
-            choices.participant_column,
-            act(choosing.choose_participant_column, 0),
-            clearable=True,
-        ),
+        [None, *columns],
+        format_func=lambda name: name or "Find it by its name",
+        to=Mirror("participant_column", choices.participant_column, act(choosing.choose_participant_column, 0)),
     )
-    # The first of the two is kept by the widget alone, until the second is chosen.
-    half = st.session_state.get("items", [])
-    items.multiselect(
+    visit = current_visit()
+
+    def choose_items(pair: list[str]) -> None:
+        """The first of the two columns waits for the second."""
+        visit.choices["items"] = pair if len(pair) == 1 else None
+        if len(pair) != 1:
+            visit.do(opening.open_sheet, file, choices.sheet, pair)
+
+    tied(
+        items.multiselect,
         "If each row holds one item: the column that names it, and then the column of answers",
-        list(file.table(choices.sheet)),
+        columns,
         max_selections=2,
-        **mirror(
-            "items",
-            half if len(half) == 1 and half[0] in file.table(choices.sheet) else list(choices.items),
-            lambda pair: None if len(pair) == 1 else do(opening.open_sheet, file, choices.sheet, pair),
-        ),
+        to=Mirror("items", visit.choices.get("items") or list(choices.items), choose_items),
     )

@@ -5,7 +5,7 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, guarded
+from pages.widgets.binding import act, do, queued
 from pages.widgets.text import literal
 from ssmimpute.phrases import shortened
 from ssmimpute.workspace import choosing
@@ -28,7 +28,7 @@ def ask_for_scores(analysis: Analysis, column: str, suggested: Mapping[str, floa
             )
         with st.container(horizontal=True, vertical_alignment="center"):
             st.form_submit_button(
-                "Confirm the scores", type="primary", on_click=guarded(partial(_confirm, column, keys))
+                "Confirm the scores", type="primary", on_click=queued(partial(_confirm, column, keys))
             )
             st.checkbox("Answers without a score mean missing", key="unscored-missing")
             if column in analysis.predictors:
@@ -36,7 +36,7 @@ def ask_for_scores(analysis: Analysis, column: str, suggested: Mapping[str, floa
                 st.form_submit_button(
                     "Use as categories instead",
                     help="For answers with no order. Each gets a coefficient of its own.",
-                    on_click=act(choosing.choose_for_column, "categories", column, True),
+                    on_click=queued(act(choosing.choose_for_column, "categories", column, True)),
                 )
 
 

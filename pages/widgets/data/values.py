@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, edit, guarded, mirror
+from pages.widgets.binding import Mirror, act, do, edit, queued, tied
 from pages.widgets.data.reading import offer_removal
 from ssmimpute import SSMImputeError
 from ssmimpute.model.choices import COMBINATIONS, Rule
@@ -53,31 +53,34 @@ def _row(analysis: Analysis, position: int, name: str, *, is_raw: bool) -> None:
     bounds = choices.bounds.get(name, (-math.inf, math.inf))
     quiet: dict[str, Any] = {"label_visibility": "collapsed"}
 
-    def entry(key: str, value: object, convert: object = None) -> dict:
+    def entry(key: str, value: object, convert: object = None) -> Mirror:
         def store(new: object) -> None:
             do(choosing.choose_for_column, key, name, convert(new) if callable(convert) else new)
 
-        return quiet | mirror(f"{key}-{position}", value, store)
+        return Mirror(f"{key}-{position}", value, store)
 
-    def set_end(side: int, value: float | None) -> None:
+    def set_end(side: int, text: str) -> None:
+        if isinstance(value := typed_value(text), str) and value:
+            raise SSMImputeError(f"'{value}' is not a number. Type the end of the scale, or leave the field empty.")
         ends = list(bounds)
-        ends[side] = (-math.inf, math.inf)[side] if value is None else value
+        ends[side] = (-math.inf, math.inf)[side] if isinstance(value, str) else value
         do(choosing.choose_for_column, "bounds", name, ends if any(map(math.isfinite, ends)) else None)
 
     cells[0].text(name)
     for side, label in enumerate(("Lowest", "Highest")):
-        end = bounds[side] if math.isfinite(bounds[side]) else None
-        field = quiet | mirror(f"{label.lower()}-{position}", end, partial(set_end, side), clearable=True)
-        cells[3 + side].number_input(label, value=None, step=1.0, format="%g", **field)
+        end = Mirror(
+            f"{label.lower()}-{position}", f"{bounds[side]:.12g}" * math.isfinite(bounds[side]), partial(set_end, side)
+        )
+        tied(cells[3 + side].text_input, label, **quiet, to=end)
     if not is_raw:
         return
     codes = "; ".join(code if isinstance(code, str) else f"{code:.12g}" for code in choices.missing.get(name, ()))
     how = choices.combine.get(name) or (analysis.days.combined if analysis.days else {}).get(name, "mean")
-    cells[1].selectbox("Combine a day by", COMBINATIONS, **entry("combine", how))
-    cells[2].text_input("Codes for missing", **entry("missing", codes, typed_codes))
-    cells[5].checkbox("Absent is 0", **entry("absent_is_zero", name in choices.absent_is_zero))
+    tied(cells[1].selectbox, "Combine a day by", COMBINATIONS, **quiet, to=entry("combine", how))
+    tied(cells[2].text_input, "Codes for missing", **quiet, to=entry("missing", codes, typed_codes))
+    tied(cells[5].checkbox, "Absent is 0", **quiet, to=entry("absent_is_zero", name in choices.absent_is_zero))
     if name in analysis.predictors:
-        cells[6].checkbox("Categories", **entry("categories", name in choices.categories))
+        tied(cells[6].checkbox, "Categories", **quiet, to=entry("categories", name in choices.categories))
 
 
 def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
@@ -102,4 +105,4 @@ def _edit_rules(analysis: Analysis, in_use: list[str]) -> None:
         cells[1].selectbox("Condition", list(_RELATIONS), key="rule-relation")
         cells[2].text_input("Value", key="rule-value")
         cells[3].multiselect("these are missing", in_use, key="rule-affects")
-        cells[4].form_submit_button("Add rule", on_click=guarded(add))
+        cells[4].form_submit_button("Add rule", on_click=queued(add))

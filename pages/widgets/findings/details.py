@@ -1,11 +1,12 @@
 """What unfolds on request under the summary."""
 
+from functools import partial
 from typing import Literal
 
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act, mirror, stable_key
+from pages.widgets.binding import Mirror, act, offer_job, stable_key, tied
 from pages.widgets.display import in_view, on_screen, plain, show_figure
 from pages.widgets.findings.events import show_events
 from pages.widgets.findings.questions import show_what_if
@@ -13,13 +14,13 @@ from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
 from ssmimpute import figures
 from ssmimpute.present.analysis_tables import effect_table
-from ssmimpute.present.display import plainly, readable_names
+from ssmimpute.present.display import readable_names
 from ssmimpute.present.figures.results import drawn_terms
 from ssmimpute.present.findings import sentences
 from ssmimpute.present.lately import NO_ALARM
 from ssmimpute.present.story import Story
 from ssmimpute.present.updates import changed_coefficients, what_changed
-from ssmimpute.workspace import showing
+from ssmimpute.workspace import runs, showing
 from ssmimpute.workspace.work import Run
 
 UPDATE = "Since the last export"
@@ -30,13 +31,14 @@ _TOPICS = {
 
 
 def _show_sentences(visit: Visit, run: Run) -> None:
-    said = sentences(*plainly(run.result, on_screen(visit)))
+    story = Story.of(run.result, on_screen(visit))
+    said = sentences(story.result, story.display)
     st.markdown(literal(said["text"][0]), help="A 95% interval is the range of values that the data support.")
     for topic, own in said[1:].groupby("topic", sort=False):
         title, text = st.container(border=True).columns([1, 5])
         title.markdown(f"**{literal(topic)}**", help=_TOPICS.get(topic))
-        if own["clear"].any():
-            title.badge("Clear evidence", color="blue", help="At least one interval here leaves out zero.")
+        if any([link.is_clear for link in story.links if link.column == topic] or own["clear"]):
+            title.badge("Clear evidence", color="blue", help="The plausible range leaves out zero.")
         text.markdown("\n".join(("- " if len(own) > 1 else "") + literal(sentence) for sentence in own["text"]))
 
 
@@ -62,8 +64,8 @@ def _show_fading(visit: Visit, run: Run) -> None:
 def _show_forecast(visit: Visit, run: Run) -> None:
     st.markdown(literal(Story.of(run.result, on_screen(visit)).sentences["Lately"]))
     if (forecast := run.extras.get("forecast")) is None:
-        start = (run.result, "forecast", ssmimpute.forecast)
-        st.button("Forecast two weeks", type="primary", disabled=bool(visit.job), on_click=visit.extend, args=start)
+        keep = partial(visit.amend, runs.add_extra, run.result, "forecast")
+        offer_job("Forecast two weeks", "Forecast", partial(ssmimpute.forecast, run.result), keep, type="primary")
         return
     if not forecast["converged"].all():
         st.error("The forecast's fit did not converge. Do not trust it.")
@@ -88,26 +90,25 @@ def _edit_names(visit: Visit, run: Run) -> None:
         defaults = (discreet(default), "" if position else "points")
         for field, key, title, own in zip(fields, ("labels", "units"), ("Label", "Unit"), defaults, strict=True):
             value = discreet(getattr(visit.work.display, key).get(column, ""))
-            field.text_input(
+            tied(
+                field.text_input,
                 title,
                 placeholder=own,
                 label_visibility="collapsed" if position else "visible",
-                **mirror(f"{key}-{stable_key(column)}", value, act(showing.name_column, key, column)),
+                to=Mirror(f"{key}-{stable_key(column)}", value, act(showing.name_column, key, column)),
             )
 
 
 def ask_for_direction(visit: Visit, *, label_visibility: Literal["visible", "collapsed"]) -> None:
-    st.segmented_control(
+    tied(
+        st.segmented_control,
         "The outcome's direction",
         ("worse", "better"),
         format_func="Higher is {}".format,
         label_visibility=label_visibility,
         size="small",
-        **mirror(
-            f"higher-is-{label_visibility}",
-            on_screen(visit).higher_is,
-            act(showing.set_direction, in_view(visit)),
-            clearable=True,
+        to=Mirror(
+            f"higher-is-{label_visibility}", on_screen(visit).higher_is, act(showing.set_direction, in_view(visit))
         ),
     )
 

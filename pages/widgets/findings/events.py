@@ -6,14 +6,14 @@ from typing import Any
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act, do, guarded, stable_key
+from pages.widgets.binding import act, offer_job, queued, stable_key
 from pages.widgets.display import on_screen, plain
 from pages.widgets.findings.questions import offer_event_effects
 from pages.widgets.intake import offer_any_files
 from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result
-from ssmimpute.analyses.events import with_step_at
+from ssmimpute.analyses.events import Event, with_step_at
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.present.analysis_tables import changes_with_events
 from ssmimpute.present.verdicts import event_verdict
@@ -23,19 +23,28 @@ from ssmimpute.workspace.work import Run
 
 
 def offer_event_form(calendar: Calendar) -> None:
-    def add() -> None:
-        keys = [f"event-{key}" for key in ("label", "start", "end")]
-        do(showing.type_event, *(st.session_state[key] for key in keys))
-        st.session_state.update(dict.fromkeys(keys, ""))
+    visit, keys = current_visit(), [f"event-{key}" for key in ("label", "start", "end")]
+
+    def add(event: Event | None = None) -> None:
+        """An event outside the series waits in the form, until its date is corrected or confirmed."""
+        typed = event or showing.typed_event(visit.work.opened, *(st.session_state[key] for key in keys))
+        visit.choices["doubted-event"] = None if event or typed.span(calendar) else typed
+        if not visit.choices["doubted-event"]:
+            visit.do(showing.add_events, [typed])
+            st.session_state.update(dict.fromkeys(keys, ""))
 
     with st.form("event", border=False, width=460):
         st.text_input("What happened", placeholder="Lithium started", key="event-label")
         cells = st.columns([3, 3, 1.5], vertical_alignment="bottom")
         cells[0].text_input("Date", placeholder=calendar.name(calendar.size // 2), key="event-start")
         cells[1].text_input("Until", help="For a period, such as an admission.", key="event-end")
-        cells[2].form_submit_button("Add", type="primary", on_click=guarded(add))
+        cells[2].form_submit_button("Add", type="primary", on_click=queued(add))
+    if doubted := visit.choices.get("doubted-event"):
+        days = f"{calendar.name(0)} to {calendar.name(calendar.size - 1)}"
+        st.warning(f"{calendar.written(doubted.start)} lies outside the data, {days}. Is the date right?", width=460)
+        st.button("Yes, add it", on_click=queued(partial(add, doubted)))
     label = "Or upload a table: date, event, end. It may list everyone's."
-    offer_any_files(current_visit(), label, "events-file", Kind.EVENTS)
+    offer_any_files(visit, label, "events-file", Kind.EVENTS)
 
 
 def show_events(visit: Visit, run: Run) -> None:
@@ -54,7 +63,7 @@ def show_events(visit: Visit, run: Run) -> None:
                 icon=":material/close:",
                 key=f"remove-event-{stable_key(event)}",
                 help="Remove",
-                on_click=act(showing.remove_event, event),
+                on_click=queued(act(showing.remove_event, event)),
             )
     if not result.change_points.empty:
         st.dataframe(changes_with_events(result, on_screen(visit).events), hide_index=True, height="content")
@@ -71,13 +80,7 @@ def _test_event(visit: Visit, run: Run, named: Result) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         time = dates[st.selectbox("Event", list(dates), key="tested-event", width=480)]
         identity, work = (run.result.fingerprint, time), partial(ssmimpute.evidence_at, run.result, time)
-        st.button(
-            "Test it as a change point",
-            type="primary",
-            disabled=bool(visit.job),
-            on_click=visit.compute,
-            args=("event", identity, "Testing", work),
-        )
+        offer_job("Test it as a change point", "Testing", work, visit.keeping("event", identity), type="primary")
     if (evidence := visit.work.computed("event", identity)) is None:
         return
     if not run.result.converged:
@@ -111,4 +114,4 @@ def _test_event(visit: Visit, run: Run, named: Result) -> None:
         term = action.selectbox("Give a change point on this date to", terms)
 
         adopt = act(choosing.set_model, with_step_at(run.result, labels[term], time))
-        action.button("Add it and refit", disabled=not visit.work.is_current(run), on_click=adopt)
+        action.button("Add it and refit", disabled=not visit.work.is_current(run), on_click=queued(adopt))

@@ -12,16 +12,19 @@ from ssmimpute.workspace.work import Run
 
 _TAKE_THE_SCREEN = """<script>
 document.documentElement.requestFullscreen?.().catch(() => {});
-(function focusOn(tries) {
+function focusOn(tries) {
   document.querySelector(".st-key-slides iframe")?.focus();
   if (tries) setTimeout(focusOn, 150, tries - 1);
-})(20);
+}
+focusOn(20);
 if (!window.ssmimputeSlides) {
   const end = () => document.querySelector(".st-key-end-slides button")?.click();
   window.ssmimputeSlides = true;
+  addEventListener("focus", () => setTimeout(focusOn, 300, 0));  // As after the browser's dialog for a download.
   addEventListener("message", event => event.data === "end-of-slides" && end());
   document.addEventListener("fullscreenchange", () => document.fullscreenElement || end());
   addEventListener("click", event => {
+    if (event.target.closest(".st-key-slide-tools")) setTimeout(focusOn, 0, 3);
     if (event.target.closest(".st-key-end-slides") && document.fullscreenElement) document.exitFullscreen();
   }, true);
 }

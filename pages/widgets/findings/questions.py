@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import remembered, stable_key
+from pages.widgets.binding import offer_job, remembered, stable_key, tied
 from pages.widgets.display import on_screen, plain, show_figure
 from pages.widgets.needs import show_warnings
 from pages.widgets.state import Visit
@@ -40,8 +40,7 @@ def offer_earlier_effects(visit: Visit, run: Run) -> None:
                 visit.amend(runs.add_effect, run.result, effect)
 
         st.warning(f"The report lacks {counted(len(lacking), 'effect')} that you asked of an earlier fit.")
-        start = ("Asking again", partial(_asked_again, run.result, lacking), keep)
-        st.button("Ask again of this fit", on_click=visit.start, args=start, disabled=bool(visit.job))
+        offer_job("Ask again of this fit", "Asking again", partial(_asked_again, run.result, lacking), keep)
 
 
 def _asked_again(
@@ -68,9 +67,10 @@ def offer_event_effects(visit: Visit, run: Run) -> None:
             )
             for shape, words in shapes.items():
                 work = partial(ssmimpute.event_effect, run.result, events, shape=shape)
-                start = ("Fitting the event", work, partial(visit.amend, runs.add_effect, run.result))
-                key = f"effect-{shape}-{stable_key(label)}"
-                st.button(words, key, on_click=visit.start, args=start, size="small", disabled=bool(visit.job))
+                keep = partial(visit.amend, runs.add_effect, run.result)
+                offer_job(
+                    words, "Fitting the event", work, keep, key=f"effect-{shape}-{stable_key(label)}", size="small"
+                )
     for number, effect in enumerate(own for own in reversed(effects_on(visit, run)) if own._events):
         _show(visit, run, effect, "event-effect" + f"-{number}" * bool(number))
 
@@ -85,14 +85,17 @@ def show_what_if(visit: Visit, run: Run) -> None:
     asked = {name: amount for name, amount in last._changes.items() if name in offered} if last else {}
     with st.container(horizontal=True, vertical_alignment="bottom"):
         choice = remembered(f"what-if-{stable_key(offered)}", list(asked) or offered[:1], among=offered)
-        columns = st.multiselect("What if", offered, format_func=lambda own: names.get(own, own), width=330, **choice)
+        columns = tied(
+            st.multiselect, "What if", offered, format_func=lambda own: names.get(own, own), width=330, to=choice
+        )
         changes = {
-            column: st.number_input(
+            column: tied(
+                st.number_input,
                 literal(f"{names.get(column, column)} had been higher by"),
                 step=(amount := readable_amount(levers.observed(column))),
                 format="%g",
                 width=200,
-                **remembered(f"what-if-amount-{stable_key(column)}", asked.get(column, amount)),
+                to=remembered(f"what-if-amount-{stable_key(column)}", asked.get(column, amount)),
             )
             for column in columns
         }
@@ -100,8 +103,12 @@ def show_what_if(visit: Visit, run: Run) -> None:
         if last:
             ends = {"From": int(last._days.argmax()), "To": calendar.size - 1 - int(last._days[::-1].argmax())}
         texts = [
-            st.text_input(
-                label, placeholder=calendar.name(day), width=140, **remembered(f"what-if-{label}-{whose}", "")
+            tied(
+                st.text_input,
+                label,
+                placeholder=calendar.name(day),
+                width=140,
+                to=remembered(f"what-if-{label}-{whose}", ""),
             )
             or calendar.name(day)
             for label, day in ends.items()

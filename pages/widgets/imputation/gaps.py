@@ -1,9 +1,11 @@
 """What the missing days were probably like, and what follows if they were worse."""
 
+from functools import partial
+
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import remembered
+from pages.widgets.binding import offer_job, remembered, tied
 from pages.widgets.display import plain, show_figure
 from pages.widgets.downloads import download_table
 from pages.widgets.frame import choose_level
@@ -14,6 +16,7 @@ from ssmimpute import Result, figures
 from ssmimpute.present import tables
 from ssmimpute.present.text import scale_sentence
 from ssmimpute.present.verdicts import as_shown, sensitivity_sentences
+from ssmimpute.workspace import runs
 
 
 def show_imputed(visit: Visit) -> None:
@@ -26,7 +29,7 @@ def show_imputed(visit: Visit) -> None:
         column, gappy = named.model.outcome, list(named.imputed_predictors["column"].unique())
         if gappy:
             choice = remembered("imputed-column", column, among=[column, *gappy])
-            column = st.selectbox("Series", [column, *gappy], width=300, **choice)
+            column = tied(st.selectbox, "Series", [column, *gappy], width=300, to=choice)
         st.space("stretch")
         if tables.completes(result):
             _offer_completed(result)
@@ -67,8 +70,9 @@ def show_sensitivity(visit: Visit) -> None:
         "clinically.",
     )
     if (table := run.extras.get("sensitivity")) is None:
-        start = (run.result, "sensitivity", ssmimpute.sensitivity)
-        st.button("Shift the missing days", type="primary", disabled=bool(visit.job), on_click=visit.extend, args=start)
+        work = partial(ssmimpute.sensitivity, run.result)
+        keep = partial(visit.amend, runs.add_extra, run.result, "sensitivity")
+        offer_job("Shift the missing days", "Shifting the missing days", work, keep, type="primary")
         return
     shown = as_shown(table, named)
     st.markdown("\n".join(f"- {literal(sentence)}" for sentence in sensitivity_sentences(shown, named)))

@@ -6,7 +6,7 @@ from functools import partial
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import remembered
+from pages.widgets.binding import offer_job, remembered, tied
 from pages.widgets.display import on_screen, plain, show_figure
 from pages.widgets.downloads import download_table
 from pages.widgets.methods import choose_methods
@@ -28,12 +28,13 @@ def compare_methods(visit: Visit) -> None:
     inputs, identity = (analysis.tables, analysis.model, methods, settings.seed), (analysis.identity(settings), methods)
 
     def offer(label: str, kind: str, work: partial) -> None:
-        if kind in visit.work.kept and not visit.job:
+        if kind in visit.work.kept and "Comparing" not in visit.jobs:
             st.caption("The last one is out of date: the data, the model or the methods have changed.")
-        start = (kind, identity, "Comparing", work)
-        st.button(label, type="primary", disabled=bool(visit.job) or not methods, on_click=visit.compute, args=start)
+        offer_job(label, "Comparing", work, visit.keeping(kind, identity), type="primary", disabled=not methods)
 
-    view = st.pills("View", _VIEWS, required=True, label_visibility="collapsed", **remembered("method-view", _VIEWS[0]))
+    view = tied(
+        st.pills, "View", _VIEWS, required=True, label_visibility="collapsed", to=remembered("method-view", _VIEWS[0])
+    )
     if view == "Hold-out test":
         st.caption(
             f"Hides {HIDDEN_SHARE:.0%} of the observed days, three times over, in runs as long as the real gaps. Each "
@@ -44,8 +45,8 @@ def compare_methods(visit: Visit) -> None:
             return
         st.dataframe(hold_out_table(scores).map(discreet), hide_index=True, height="content", key="hold-out")
         st.caption(
-            "A rival imputes the same way under either analysis, so it has one row. Complete cases impute nothing. "
-            "Exact keeps what only it has: a family, a drifting noise and a measurement error."
+            "Each way of filling the gaps has one row. Complete cases have none, since they fill nothing. "
+            "Only the exact method allows for the kind of answers, a drifting noise and measurement error."
         )
         download_table("Hold-out scores", "hold-out", lambda: scores)
     elif (runs := visit.work.computed("methods", identity)) is None:
@@ -69,7 +70,7 @@ def _show_runs(visit: Visit, analysis: Analysis, runs: Runs, view: str) -> None:
             "Estimates with standard errors. The periods are the first method's; the others are read at each "
             "one's middle."
         )
-        download_table("Side-by-side table", "methods", runs.side_by_side, *runs.values())
+        download_table("Side-by-side table", "methods", runs.wide, *runs.values())
     elif view == "Forest plot":
         st.caption("Estimates with 95% intervals.")
         show_figure(figures.forest(named), "forest")

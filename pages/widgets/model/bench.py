@@ -5,9 +5,9 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pages.widgets.binding import act, mirror, stable_key
+from pages.widgets.binding import Mirror, act, queued, stable_key, tied
+from pages.widgets.chart import load_plotly, show_chart
 from pages.widgets.display import fit_to_screen, on_screen
-from pages.widgets.model.chart import load_plotly, show_chart
 from pages.widgets.model.terms import DYNAMICS_HELP, offer_dynamics, row_label
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
@@ -31,7 +31,7 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
             controls = st.container(width=_CONTROLS, gap=None)
             with st.container():
                 thinned = fit_to_screen(figure, analysis, has_events=True)
-                show_chart(figure, data.calendar)
+                show_chart(figure, "trajectories", data.calendar, act(tuning.move_date))
                 if thinned:
                     st.caption(thinned)
             with controls:
@@ -51,7 +51,7 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
                         st.button(
                             "Make it a line",
                             f"line-{stable_key(row_label(analysis, position))}",
-                            on_click=line,
+                            on_click=queued(line),
                             size="small",
                         )
                         st.page_link("pages/findings.py", label="See the curve", icon=":material/arrow_forward:")
@@ -71,15 +71,15 @@ def offer_terms(analysis: Analysis) -> None:
     in_use = (model.outcome, *model.predictors)
     columns = list(dict.fromkeys([*in_use, *unused]))
     names = dict(zip(columns, told_apart(list(map(discreet, columns))), strict=True))
-    st.selectbox(
+    tied(
+        st.selectbox,
         "Add a coefficient",
         columns,
-        index=None,
         format_func=lambda column: names[column] + (", one more lag" if column in in_use else ""),
         placeholder="Add a predictor or a lag…",
         label_visibility="collapsed",
         width=_CONTROLS,
-        **mirror("add-term", None, act(tuning.add_term)),
+        to=Mirror("add-term", None, act(tuning.add_term)),
     )
 
 

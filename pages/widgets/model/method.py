@@ -5,17 +5,17 @@ from functools import partial
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, mirror, offer_upload
+from pages.widgets.binding import Mirror, act, do, offer_upload, tied
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet
-from ssmimpute import Model
+from ssmimpute import Model, SSMImputeError
 from ssmimpute.analyses.preview import preview
 from ssmimpute.fitting.settings import MAX_IMPUTATIONS
 from ssmimpute.present.description import FAMILIES_IN_WORDS, METHODS_IN_WORDS, cost_of_lags, equation
 from ssmimpute.workspace import choosing, cohorts, opening
 from ssmimpute.workspace.analysis import Analysis
 
-_THREE_WAYS = {"No": False, "Yes": True, "Let the data tell": "auto"}
+_THREE_WAYS = {"No": False, "Yes": True, "Auto": "auto"}
 _OPTIONS = {
     "measurement_error": (
         "Measurement error",
@@ -33,8 +33,16 @@ def offer_method(visit: Visit, analysis: Analysis) -> None:
     model, shown = analysis.model, visit.work.shown
     family = shown.result.family if shown and model.family == "auto" else model.family
     for key, label, draw in (
-        ("answers", f"Answers: {family}", partial(_edit_answers, model)),
-        ("method-popover", f"Method: {visit.work.settings.method}", partial(_edit_settings, visit, model)),
+        (
+            "answers",
+            f"Answers: {FAMILIES_IN_WORDS[family].name.removeprefix('A ').lower()}",
+            partial(_edit_answers, model),
+        ),
+        (
+            "method-popover",
+            f"Method: {METHODS_IN_WORDS[visit.work.settings.method].name}",
+            partial(_edit_settings, visit, model),
+        ),
         ("equation", "Equation", partial(_show_equation, analysis)),
     ):
         if (popover := st.popover(label, key=key, size="small", on_change="rerun")).open:
@@ -47,54 +55,68 @@ def _edit_answers(model: Model) -> None:
         do(choosing.edit_model, replace, **{name: _THREE_WAYS.get(chosen, chosen)})
 
     families, options = st.columns([4, 3], width=680)
-    families.radio(
+    tied(
+        families.radio,
         "The outcome is",
         list(FAMILIES_IN_WORDS),
-        format_func=lambda name: f"{FAMILIES_IN_WORDS[name].name} ({name})",
+        format_func=lambda name: FAMILIES_IN_WORDS[name].name,
         captions=[words.meaning for words in FAMILIES_IN_WORDS.values()],
-        **mirror("family", model.family, partial(edit, "family")),
+        to=Mirror("family", model.family, partial(edit, "family")),
     )
     for name, (label, explanation) in _OPTIONS.items():
         shown = next(words for words, value in _THREE_WAYS.items() if value == getattr(model, name))
-        options.radio(label, list(_THREE_WAYS), help=explanation, **mirror(name, shown, partial(edit, name)))
+        tied(options.radio, label, list(_THREE_WAYS), help=explanation, to=Mirror(name, shown, partial(edit, name)))
     options.caption("Only the exact method has these choices.")
 
 
 def _edit_settings(visit: Visit, model: Model) -> None:
-    def setting(name: str) -> dict:
-        return mirror(name, getattr(visit.work.settings, name), act(choosing.set_setting, name))
+    def setting(name: str) -> Mirror:
+        return Mirror(name, getattr(visit.work.settings, name), act(choosing.set_setting, name))
 
-    st.radio(
+    tied(
+        st.radio,
         "Method",
         list(METHODS_IN_WORDS),
         format_func=lambda method: METHODS_IN_WORDS[method].name,
         captions=[words.meaning for words in METHODS_IN_WORDS.values()],
-        **setting("method"),
+        to=setting("method"),
     )
     if (analysis := visit.work.opened).lent:
-        st.toggle(
+        tied(
+            st.toggle,
             "Borrow from the cohort",
             help="Only with the exact method, and with the cohort's own terms and family. The dynamics may differ.",
-            **mirror("own-borrow", analysis.borrows, act(cohorts.set_own_borrow)),
+            to=Mirror("own-borrow", analysis.borrows, act(cohorts.set_own_borrow)),
         )
     with st.container(horizontal=True, width=520):
-        st.number_input(
-            "Imputations", 2, MAX_IMPUTATIONS, help="How many completed series to draw.", **setting("imputations")
-        )
-        st.number_input("Seed", 0, help="The same data, model and seed give the same imputations.", **setting("seed"))
-        st.number_input(
-            "Shortest period",
+        tied(
+            st.number_input,
+            "Imputations",
             2,
-            value=None,
-            placeholder="automatic",
-            help="The least time between learned change points.",
-            **mirror(
-                "min_period",
-                model.min_period,
-                lambda days: do(choosing.edit_model, replace, min_period=days),
-                clearable=True,
-            ),
+            MAX_IMPUTATIONS,
+            help="How many completed series to draw.",
+            to=setting("imputations"),
         )
+        tied(
+            st.number_input,
+            "Seed",
+            0,
+            help="The same data, model and seed give the same imputations.",
+            to=setting("seed"),
+        )
+        tied(
+            st.text_input,
+            "Shortest period",
+            placeholder="automatic",
+            help="The least time between two changes that the fit finds.",
+            to=Mirror("min_period", str(model.min_period or ""), _set_shortest_period),
+        )
+
+
+def _set_shortest_period(text: str) -> None:
+    if (text := text.strip()) and not text.isdecimal():
+        raise SSMImputeError(f"'{text}' is not a whole number. Type the shortest period like 14, or leave it empty.")
+    do(choosing.edit_model, replace, min_period=int(text) if text else None)
 
 
 def _show_equation(analysis: Analysis) -> None:

@@ -15,7 +15,7 @@ def show_tables(visit: Visit, result: Result, suggested: Result | None) -> None:
     named = labelled(visit, result)
     st.dataframe(tables.coefficient_table(named), hide_index=True, height="content", key="coefficient-table")
     changes, variances = st.columns([3, 1])
-    changes.caption("Change points", help="Evidence is twice the log likelihood ratio against no change.")
+    changes.caption("Change points")
     if result.change_points.empty:
         changes.text("None.")
     else:
@@ -28,7 +28,9 @@ def show_tables(visit: Visit, result: Result, suggested: Result | None) -> None:
         sentences, scores = st.columns([4, 5])
         sentences.caption("  \n".join(map(literal, chosen.dynamics["evidence"])))
         scores.dataframe(tables.dynamics_table(chosen), hide_index=True, height="content", row_height=28)
-        scores.caption("How far each kind falls behind, in penalised likelihood. Under 4 is too close to call.")
+        scores.caption(
+            "Each number is how much worse that kind fits, in penalised likelihood. Under 4 is a close call."
+        )
     with st.container(horizontal=True):
         download_table("Coefficients", "coefficients", lambda: result.coefficients, result)
         download_table("Change points", "change_points", lambda: result.change_points, result)

@@ -5,7 +5,7 @@ from functools import partial
 import streamlit as st
 
 import ssmimpute
-from pages.widgets.binding import act, mirror, remembered
+from pages.widgets.binding import Mirror, act, offer_job, remembered, tied
 from pages.widgets.display import labelled, plain, show_figure
 from pages.widgets.downloads import download_table
 from pages.widgets.needs import show_warnings
@@ -29,14 +29,16 @@ def offer_last_runs(visit: Visit) -> None:
     names, current = list(work.own_runs()), bool(work.shown and work.is_current(work.shown))
     wanted = list(dict.fromkeys(filter(None, [work.shown_name, work.previous_name, *reversed(names)])))[:_IN_VIEW]
     if names:
-        st.pills(
+        tied(
+            st.pills,
             "Runs",
             [name for name in names if name in wanted],
-            format_func={name: literal(shortened(discreet(name), 22)) for name in wanted}.__getitem__,
+            format_func={name: literal(shortened(discreet(name), 26)) for name in wanted}.__getitem__,
             label_visibility="collapsed",
             size="small",
             wrap=False,
-            **mirror("runs", work.shown_name if current else None, act(runs.go_back)),
+            required=True,
+            to=Mirror("runs", work.shown_name if current else None, act(runs.go_back)),
         )
     if current and work.shown and work.previous and not visit.choices.get("aid"):
         name = str(work.previous_name)
@@ -74,7 +76,7 @@ def compare_runs(visit: Visit, shown: Run) -> None:
     )
     download_table("Comparison", "model-comparison", lambda: comparison, *results.values())
     choice = remembered("overlaid", [], among=list(results))
-    if overlaid := st.multiselect("Draw runs over each other", list(results), max_selections=6, **choice):
+    if overlaid := tied(st.multiselect, "Draw runs over each other", list(results), max_selections=6, to=choice):
         figure = figures.overlay({name: labelled(visit, results[name]) for name in overlaid})
         show_figure(figure, "overlay", over_time=shown.analysis)
 
@@ -90,17 +92,13 @@ def _offer_actions(visit: Visit, shown: Run, name: str, names: list[str]) -> Non
         ssmimpute.try_more_lags, shown.analysis.tables, model, settings.method, settings.seed, settings.imputations
     )
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        st.selectbox(
+        tied(
+            st.selectbox,
             "Go back to a run",
             names,
             format_func=visit.work.discreet,
             width=340,
-            **mirror("shown-run", name, act(runs.go_back)),
+            to=Mirror("shown-run", name, act(runs.go_back)),
         )
-        st.text_input("Its name", width=260, **mirror("run-name", discreet(name), act(runs.rename, name)))
-        st.button(
-            "Try one more lag of each variable",
-            disabled=bool(visit.job),
-            on_click=visit.start,
-            args=("Trying lags", work, keep_all),
-        )
+        tied(st.text_input, "Its name", width=260, to=Mirror("run-name", discreet(name), act(runs.rename, name)))
+        offer_job("Try one more lag of each variable", "Trying lags", work, keep_all)

@@ -2,11 +2,10 @@
 
 import re
 from functools import partial
-from typing import Any
 
 import streamlit as st
 
-from pages.widgets.binding import act, do, mirror, stable_key
+from pages.widgets.binding import Mirror, act, do, queued, stable_key, tied
 from ssmimpute.data.curves import parts_for
 from ssmimpute.model import editing
 from ssmimpute.model.spec import DYNAMICS, MAX_ORDER, NOISE_DYNAMICS
@@ -17,9 +16,7 @@ from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.typed import typed_time
 
 NOISE = -1
-DYNAMICS_HELP = "\n\n".join(
-    f"**{SHORT_DYNAMICS[kind]}** ({kind}). {words.meaning}" for kind, words in DYNAMICS_IN_WORDS.items()
-)
+DYNAMICS_HELP = "\n\n".join(f"**{SHORT_DYNAMICS[kind]}**. {words.meaning}" for kind, words in DYNAMICS_IN_WORDS.items())
 
 
 def row_label(analysis: Analysis, position: int) -> str:
@@ -29,14 +26,15 @@ def row_label(analysis: Analysis, position: int) -> str:
 def offer_dynamics(analysis: Analysis, position: int) -> None:
     """One click for each kind, and the rest behind ⋯."""
     label = row_label(analysis, position)
-    st.segmented_control(
+    tied(
+        st.segmented_control,
         "Dynamics",
         NOISE_DYNAMICS if position == NOISE else DYNAMICS,
         format_func=SHORT_DYNAMICS.__getitem__,
         required=True,
         size="small",
         label_visibility="collapsed",
-        **mirror(
+        to=Mirror(
             f"dynamics-{stable_key(label)}", analysis.model.term(position).dynamics, act(tuning.set_dynamics, label)
         ),
     )
@@ -47,38 +45,40 @@ def offer_dynamics(analysis: Analysis, position: int) -> None:
 
 
 def _edit_details(analysis: Analysis, position: int, label: str) -> None:
-    def field(name: str) -> dict[str, Any]:
-        return mirror(f"{name}-{key}", getattr(term, name), act(tuning.change_term, label, name))
+    def field(name: str) -> Mirror:
+        return Mirror(f"{name}-{key}", getattr(term, name), act(tuning.change_term, label, name))
 
     model, calendar, key = analysis.model, analysis.prepared().calendar, stable_key(label)
     term = model.term(position)
     if position > 0:
-        st.selectbox(
+        tied(
+            st.selectbox,
             "Measured",
             sorted([term.lag, *editing.free_lags(model, term.column)]),
             format_func=lambda steps: (
                 f"{counted(steps, calendar.unit)} before" if steps else f"the same {calendar.unit}"
             ),
-            **field("lag"),
+            to=field("lag"),
         )
-    st.text_input(
+    tied(
+        st.text_input,
         "Your own change points",
         placeholder=f"Such as {calendar.name(calendar.size // 2)}",
         help="The first day of each new period, separated by commas. They are taken as certain, so dates that you "
         "pick by eye make the intervals too narrow.",
-        **mirror(f"dates-{key}", ", ".join(map(str, term.given_times)), partial(_type_dates, analysis, label)),
+        to=Mirror(f"dates-{key}", ", ".join(map(str, term.given_times)), partial(_type_dates, analysis, label)),
     )
     if term.dynamics not in ("constant", "auto"):
         text = "Search for change points" if term.dynamics == "periodic-stable" else "Also jumps: search for where"
-        st.checkbox(text, **mirror(f"search-{key}", term.learns_changes, act(tuning.set_search, label)))
+        tied(st.checkbox, text, to=Mirror(f"search-{key}", term.learns_changes, act(tuning.set_search, label)))
     if term.dynamics == "autoregressive":
-        st.number_input("Order", 1, MAX_ORDER, help="How many earlier days shape each swing.", **field("order"))
+        tied(st.number_input, "Order", 1, MAX_ORDER, help="How many earlier days shape each swing.", to=field("order"))
     if position > 0:
         explanation = "Then a change in this coefficient leaves the outcome's average level as it was."
-        st.checkbox("Measure it from its mean", help=explanation, **field("center"))
+        tied(st.checkbox, "Measure it from its mean", help=explanation, to=field("center"))
         if term.column != model.outcome and parts_for(analysis.prepared().table[term.column]):
-            st.button("Let it take a curve", f"bend-{key}", on_click=act(tuning.bend, term.column))
-        st.button("Remove", f"remove-{key}", icon=":material/close:", on_click=act(tuning.remove_term, label))
+            st.button("Let it take a curve", f"bend-{key}", on_click=queued(act(tuning.bend, term.column)))
+        st.button("Remove", f"remove-{key}", icon=":material/close:", on_click=queued(act(tuning.remove_term, label)))
 
 
 def _type_dates(analysis: Analysis, label: str, text: str) -> None:

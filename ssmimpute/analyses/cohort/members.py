@@ -29,7 +29,7 @@ _NOTES = re.compile(r"read.?me|code.?book|dictionary|licen[sc]e|notes", re.IGNOR
 _ENDING = re.compile(r"(\.\w{2,7})?(\.gz|\.bz2|\.xz)?$")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Member:
     tables: tuple[pd.DataFrame, ...] = ()  # One of each kind of file, to join on the day.
     identifier: str | None = None  # As the tables have it, if they do.
@@ -46,7 +46,7 @@ class Member:
         return with_data_choices(for_participant(model, self.name), participant=self.identifier)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Members:
     by_name: dict[str, Member]
     notices: tuple[Notice, ...] = ()

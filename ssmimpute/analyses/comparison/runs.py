@@ -54,3 +54,11 @@ class Runs(Mapping[str, Result]):
                 rows.append(found.assign(run=name, period=period, converged=result.converged))
         columns = ["run", "period", "term", "start", "end", "estimate", "se", "lower", "upper", "converged"]
         return pd.concat(rows, ignore_index=True)[columns]
+
+    def wide(self, level: float = 0.95) -> pd.DataFrame:
+        """The same as one wide table, as the paper has it: a row for each term and period, and columns for each run."""
+        table = self.side_by_side(level).set_index("period")
+        numbers = ["estimate", "se", "lower", "upper", "converged"]
+        parts = [own[numbers].add_prefix(f"{name} ") for name, own in table.groupby("run", sort=False)]
+        first = table[table["run"] == next(iter(self))]
+        return pd.concat([first[["start", "end"]], *parts], axis=1).reset_index()

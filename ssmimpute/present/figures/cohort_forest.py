@@ -10,7 +10,6 @@ from scipy.special import ndtri
 from ssmimpute.analyses.cohort.averages import OWN, TYPICAL_LEVEL, pooled
 from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.fitting.result import takes_a
 from ssmimpute.model.checks import check_choice
 from ssmimpute.model.spec import INTERCEPT
@@ -65,12 +64,12 @@ def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figur
     rows = np.arange(len(table)) + len(heads)
     colour = cohort_colour(cohort, summary["column"])
     colour = ANSWERED if colour == NEUTRAL else colour  # Grey is taken by the participants' own estimates.
-    own = f"own data, {percent(cohort.level)}"
+    own = f"own data alone ({percent(cohort.level)})"
     figure.add_trace(_intervals(own, rows - 0.17, table[_OWN].to_numpy(), names, rgba(NEUTRAL, 0.75)))
     if np.isfinite(summary["estimate"]):
         shrunken = table[["shrunken", "shrunken_lower", "shrunken_upper"]].to_numpy()
         ends = summary[[*_OWN, "estimate", "prediction_lower", "prediction_upper"]].to_numpy(float).reshape(2, 3)
-        figure.add_trace(_intervals("shrunken", rows + 0.17, shrunken, names, rgba(colour)))
+        figure.add_trace(_intervals("with the cohort's help", rows + 0.17, shrunken, names, rgba(colour)))
         figure.add_trace(_intervals("cohort", np.arange(2), ends, heads, rgba(colour), **_DIAMOND))
         figure.add_vrect(summary["lower"], summary["upper"], fillcolor=rgba(colour, 0.13), line_width=0, layer="below")
     return figure
@@ -95,14 +94,18 @@ def _groups(cohort: Cohort) -> dict[str, pd.Index]:
     """A number with many values splits people at its median."""
     trait = cohort._moderating.iloc[:, 0].dropna()
     if groups := groups_of(trait, cohort.model.data):
-        return {f"{trait.name}{LEVEL}{group}": trait.index[trait == group] for group in groups}
+        return {_group_name(trait, group): trait.index[trait == group] for group in groups}
     if trait.nunique() <= _MOST_VALUES:
-        return {f"{trait.name}{LEVEL}{value:g}": own.index for value, own in trait.groupby(trait)}
+        return {_group_name(trait, f"{value:g}"): own.index for value, own in trait.groupby(trait)}
     middle = min(trait.median(), trait[trait < trait.max()].max())
     return {
         f"{trait.name} ≤ {readable(middle)}": trait.index[trait <= middle],
         f"{trait.name} > {readable(middle)}": trait.index[trait > middle],
     }
+
+
+def _group_name(trait: pd.Series, group: str) -> str:
+    return f"{trait.name}: {group}"
 
 
 def _intervals(

@@ -44,6 +44,8 @@ def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.F
     table = factual.to_frame("factual").assign(**{name: factual + sign * daily[name] for name in ("lower", "upper")})
     other = factual + daily["counterfactual"] - daily["factual"]
     table = table.assign(time=calendar.index, counterfactual=other, estimate=other)
+    lines = ["factual", "counterfactual", "estimate", "lower", "upper"]
+    table[lines] = table[lines].clip(*_scale_of(result))
     moved = table[max(days[0] - 1, 0) :]
     smoothed = f"  lines are means of {window} {calendar.unit}s" * (window > 1)
     figure = panels([f"<b>{escaped(result.model.outcome)}</b>{smoothed}"], panel_height=230)
@@ -70,6 +72,14 @@ def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.F
             calendar.time(days[0]), calendar.time(days[-1]), fillcolor=rgba(NEUTRAL, 0.1), line_width=0, layer="below"
         )
     return figure
+
+
+def _scale_of(result: Result) -> tuple[float, float]:
+    """The lowest and the highest value that the outcome's imputations may take."""
+    outcome = (result.data.unshown or result.data).model.outcome
+    scales = (own.values for own in result._summary.notices if own.code == "scale")
+    scale = next((own for own in scales if own["column"] == outcome), {})
+    return float(scale.get("lowest", -np.inf)), float(scale.get("highest", np.inf))
 
 
 @takes_a_result

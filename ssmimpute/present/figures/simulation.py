@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from ssm_core import SSMImputeError
 from ssmimpute.phrases import listed
-from ssmimpute.present.figures.style import NEUTRAL, colour_of, escaped, panels, rgba
+from ssmimpute.present.figures.style import NEUTRAL, colour_of, panels, rgba
 
 if TYPE_CHECKING:
     from ssmimpute.analyses.simulation.study import Study
@@ -46,7 +46,7 @@ def study_change_points(study: "Study", scenario: str, term: str, missing: float
     """Every change point found in one term, by method, with the true days dashed."""
     summary = _part(study.change_summary, scenario, term, missing)
     cells, methods = list(summary.groupby(["mechanism", "missing"], sort=False)), list(summary["method"].unique())
-    titles = [f"<b>{_cell_name(*cell)}</b>  day of each change found in {escaped(term)}" for cell, _ in cells]
+    titles = [f"<b>{_cell_name(*cell)}</b>  the day of each change that was found" for cell, _ in cells]
     figure = panels(titles, panel_height=max(30 * len(methods) + 20, 260 // len(cells)), shared_time=False)
     for row, (_, cell) in enumerate(cells, start=1):
         found = study.change_points.merge(cell[["scenario", "mechanism", "missing", "method", "term"]])

@@ -20,7 +20,7 @@ from ssmimpute.present.figures.style import (
 from ssmimpute.present.story import Story
 
 MOST_LINKS = 10
-COURSE_KEY = "Dots are answers. The line is the typical level, with its 95% band."
+COURSE_KEY = "Dots are answers. The line is the typical level, which very probably (95%) lies in the grey band."
 _LEVEL = (96, 110, 128)  # Shows on light and on dark.
 
 
@@ -49,7 +49,7 @@ def course(story: Story, *, height: int = 290, font: int = 14) -> go.Figure:
     extent = padded_range(answers, headroom=2.5)
     numbers = [
         {
-            "text": f"<b>{'' if number else 'about '}{story.measure.value(spell.level)}</b>",
+            "text": f"<b>{'' if number else 'about '}{story.level(spell.level)}</b>",
             "x": calendar.index[(spell.start + spell.end) // 2],
             "y": max(np.nanmax([answers[spell.start : spell.end + 1].quantile(0.98), spell.level]), extent[0]),
             "yanchor": "bottom",
@@ -76,14 +76,16 @@ def course(story: Story, *, height: int = 290, font: int = 14) -> go.Figure:
 
 def links_key(story: Story) -> str:
     left_out = len(story.links) - MOST_LINKS
-    return "Lines are 95% intervals." + (f" {counted(left_out, 'weaker link')} left out." if left_out > 0 else "")
+    return "Each line is the plausible range (95%)." + (
+        f" {counted(left_out, 'weaker link')} left out." if left_out > 0 else ""
+    )
 
 
 def links(story: Story, *, row: int = 27, font: int = 14) -> go.Figure:
     """Each link's estimate and interval, between what it is for and what it comes to. A hollow dot is not clear."""
-    shown, traces = story.links[:MOST_LINKS], []
-    for place, link in enumerate(shown):
-        colour = rgba(colour_of(link.column, story.result.model.columns), 1.0 if link.is_clear else 0.55)
+    shown, traces = story.rows[:MOST_LINKS], []
+    for place, (link, term, *_) in enumerate(shown):
+        colour = rgba(colour_of(term, story.result.model.columns), 1.0 if link.is_clear else 0.55)
         line = {"color": colour, "width": font / 4.5}
         dot = {"color": colour, "size": font - 1, "symbol": "circle" if link.is_clear else "circle-open", "line": line}
         hover = f"%{{x:.2~g}} (95%: {link.lower:.2g} to {link.upper:.2g})<extra></extra>"
@@ -91,7 +93,7 @@ def links(story: Story, *, row: int = 27, font: int = 14) -> go.Figure:
             go.Scatter(x=[link.lower, link.upper], y=[place] * 2, mode="lines", line=line, hoverinfo="skip"),
             go.Scatter(x=[link.estimate], y=[place], mode="markers", marker=dot, hovertemplate=hover, yaxis="y2"),
         ]
-    limits = np.array([(link.lower, link.upper) for link in shown]).ravel()
+    limits = np.array([(own.link.lower, own.link.upper) for own in shown]).ravel()
     reach = 0.3 * np.abs(limits).max(initial=0.0)
     rows = {"tickvals": list(range(len(shown))), "range": [len(shown) - 0.5, -0.5], "tickfont": {"size": font}}
     rows |= {"showgrid": False, "zeroline": False, "fixedrange": True, "automargin": True}
@@ -102,9 +104,9 @@ def links(story: Story, *, row: int = 27, font: int = 14) -> go.Figure:
         "margin": {"l": 10, "r": 10, "t": 2 * font, "b": 8},
         "showlegend": False,
         "xaxis": {"range": padded_range([*limits, -reach, reach]), "visible": False, "fixedrange": True},
-        "yaxis": rows | {"ticktext": [escaped(link.label, 80) + "  " for link in shown]},
+        "yaxis": rows | {"ticktext": [escaped(own.label, 80) + "  " for own in shown]},
         "yaxis2": rows
-        | {"ticktext": ["  " + escaped(link.verdict) for link in shown], "overlaying": "y", "side": "right"},
+        | {"ticktext": ["  " + escaped(own.verdict) for own in shown], "overlaying": "y", "side": "right"},
         "shapes": [
             {
                 "type": "line",

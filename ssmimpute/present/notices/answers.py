@@ -31,30 +31,31 @@ def _left_open(words: Words) -> str:
 
 def _needs_exact(words: Words) -> str:
     asked, remedy = {
-        "family": ("the {family} family", 'the family to "auto" or "gaussian"'),
+        "family": ("answers that are read as {family:family}", 'the family to "auto" or "gaussian"'),
         "measurement_error": ("measurement error", "measurement_error to false"),
         "noise": ("a noise that drifts", 'the noise to "auto" or "constant"'),
         "feedback": ("feedback", 'feedback to "auto" or false'),
     }[words.values["key"]]
+    remedy = "it to Auto" if words.is_shown else remedy
     return words(f"Only the exact method has {asked}. Use that method, or set {remedy}.")
 
 
 TEMPLATES: dict[str, Template] = {
-    "chose-gaussian": "'{outcome}' is read as a continuous score (gaussian): nothing in its answers calls for more.",
+    "chose-gaussian": "'{outcome}' is read as a continuous score: nothing in its answers calls for more.",
     "chose-student": (
-        "'{outcome}' is read as a score with occasional wild {unit}s (student), because large errors are far more "
+        "'{outcome}' is read as a score with occasional extreme {unit}s, because large errors are far more "
         "common than a bell curve expects. Those {unit}s count for less."
     ),
-    "chose-binary": "'{outcome}' is read as yes or no (binary), because it is always {levels[0]:g} or {levels[1]:g}.",
+    "chose-binary": "'{outcome}' is read as yes or no, because it is always {levels[0]:g} or {levels[1]:g}.",
     "chose-ordinal": (
-        "'{outcome}' is read as a rating from {lowest:g} to {highest:g} (ordinal), because it has only a few levels. "
+        "'{outcome}' is read as a rating from {lowest:g} to {highest:g}, because it has only a few levels. "
         "Imputations stay within those ends, unless you give others."
     ),
     "chose-count": (
         "'{outcome}' is read as a count, because its values are whole numbers whose tail thins out as a count's does."
     ),
     "chose-censored": (
-        "'{outcome}' is read as a score that is cut off by its scale (censored), because {share:.0%} of the answers "
+        "'{outcome}' is read as a score that is cut off by its scale, because {share:.0%} of the answers "
         "sit at its {end}, {bound:g}."
     ),
     "left-open": _left_open,
@@ -78,15 +79,15 @@ TEMPLATES: dict[str, Template] = {
     # Refusals.
     "needs-exact": _needs_exact,
     "not-counts": (
-        "The count family needs whole numbers from 0, but '{outcome}' has the value {value:g}. Choose another family, "
+        "A count needs whole numbers from 0, but '{outcome}' has the value {value:g}. Set the family to {auto}, "
         "or combine each {unit}'s rows by their sum."
     ),
-    "not-binary": "The binary family needs two values, but '{outcome}' has {found}. Choose ordinal, or auto.",
-    "not-ordinal": (
-        "The ordinal family takes up to {most} levels, but '{outcome}' has {found}. Choose another family, or auto."
+    "not-binary": (
+        "A yes or no needs two values, but '{outcome}' has {found}. Read it as {ordinal}, or set the family to {auto}."
     ),
+    "not-ordinal": ("A rating may have up to {most} levels, but '{outcome}' has {found}. Set the family to {auto}."),
     "all-censored": (
-        "Nearly all values of '{outcome}' sit at the ends of its scale, which leaves the censored family no measure "
-        "of its spread. Choose the ordinal or binary family."
+        "Nearly all values of '{outcome}' sit at the ends of its scale, so its spread cannot be measured. Read it as "
+        "{ordinal} or {binary}."
     ),
 }

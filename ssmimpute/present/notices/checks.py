@@ -1,11 +1,17 @@
 """The verdicts of the checks, and the next steps after those that fail."""
 
+from ssmimpute.phrases import joined
 from ssmimpute.present.notices.words import Template, Words
 
 
 def _outliers(words: Words) -> str:
-    furthest = ", ".join(map(words.calendar.name, words.notice.days))
-    return words("Far from the prediction on {count:#unit}, above all {furthest}.", furthest=furthest)
+    days = joined(map(words.calendar.name, words.notice.days))
+    days = days if words.calendar.dated or words.calendar.counts else f"{words.calendar.unit} {days}"
+    if words.values["count"] == len(words.notice.days):
+        return f"The answer is far from what the model predicted on {days}."
+    return words(
+        "{count} answers are far from what the model predicted. The furthest are on {furthest}.", furthest=days
+    )
 
 
 TEMPLATES: dict[str, Template] = {
@@ -16,7 +22,7 @@ TEMPLATES: dict[str, Template] = {
     "autocorrelation-unknown": "Too few observed {unit}s lie near each other to check it.",
     "autocorrelation": "Errors {lag:#unit} apart are correlated ({correlation:.2f}).",
     "no-missed-lag": "No further lag of a predictor explains the errors.",
-    "missed-lag": "The errors go with {column} at lag {lag}.",
+    "missed-lag": "The errors go with {column} of {lag:#unit} before.",
     "level-holds": "The errors stay around zero throughout.",
     "level-wanders": "For long stretches the model predicts too high or too low.",
     "spread-holds": "The errors are about equally large throughout.",
@@ -39,20 +45,20 @@ TEMPLATES: dict[str, Template] = {
     "use-own-estimator": "Fit it with exact, ssmimpute or ssmmp, or add data.",
     "use-exact": "Use the exact method, with fewer terms.",
     "add-data": "Add data, or use fewer terms.",
-    "doubt-carry-over": "Treat the carry-over as rough.",
+    "doubt-carry-over": "Take the carry-over as a rough estimate.",
     "add-weekday": "Add the weekday as a predictor.",
     "lines-fit": "No predictor's link clearly bends.",
-    "line-misfits": "The link with {column} bends, so a straight line misfits.",
+    "line-misfits": "The link with {column} bends, so a straight line fits it badly.",
     "add-curve": "Let {column} take a curve.",
-    "add-lag": "Add lag {lag} of {column}.",
-    "let-intercept-drift": "Let the intercept drift.",
-    "let-intercept-vary": "Let the intercept drift or change in steps.",
-    "let-intercept-step": "Let the intercept change in steps, or a slope vary.",
+    "add-lag": "Add {column} of {lag:#unit} before to the model.",
+    "let-intercept-drift": "Let the {baseline} drift.",
+    "let-intercept-vary": "Let the {baseline} drift or change in steps.",
+    "let-intercept-step": "Let the {baseline} change in steps, or a link vary.",
     "let-noise-step": "Let the size of the noise change in steps.",
     "place-noise-steps": "Place the noise's change points by hand.",
     "take-the-log": "Try the log of {outcome}, or give the ends of its scale.",
     "give-bounds": "Give the ends of the scale, and treat the bands as rough.",
-    "try-student": "Read the answers in the student family, and look at any outliers.",
+    "try-student": "Read the answers as {student}, and look at any outliers.",
     "allow-measurement-error": "Allow for measurement error.",
     "doubt-bands": "Treat the bands of single days as rough, and look at any outliers.",
     "look-at-outliers": "Check those for errors of entry, and for clinical events.",

@@ -23,10 +23,8 @@ def _heavy(words: Words) -> str:
 
 
 def _family_for_all(words: Words) -> str:
-    kind = FAMILIES_IN_WORDS[words.values["family"]][0].lower()
-    return words(
-        f"Everyone's outcome is read as {kind} (the {{family}} family), as all their answers together suggest."
-    )
+    kind = FAMILIES_IN_WORDS[words.values["family"]].name.lower()
+    return f"Everyone's outcome is read as {kind}, as all their answers together suggest."
 
 
 TEMPLATES: dict[str, Template] = {
@@ -43,22 +41,25 @@ TEMPLATES: dict[str, Template] = {
     "people-not-fitted": partial(_left_out, why="could not be fitted"),
     "people-not-converged": partial(_left_out, why="did not converge"),
     "people-on-other-steps": partial(_left_out, why="had other time steps than the rest"),
-    "people-hardly-varying": "The answers of {people:list} hardly vary, so they do not count for the links.",
+    "people-hardly-varying": "The answers of {people:people} hardly vary, so they do not count for the links.",
     "people-only-borrowing": (
-        "The answers of {people:list} tell too little to learn from. They borrow, and count for the typical level only."
+        "The answers of {people:people} are too few, or too alike, to show any link. Their estimates come from the "
+        "rest of the cohort, and they count only toward its mean level."
     ),
     "mixed-references": (
         "The levels of {columns:list} are not compared with the same one for everyone. Each comparison has a row of "
-        "its own, but the intercept's summary mixes them."
+        "its own, but the baseline's summary mixes them."
     ),
     "people-with-codes": (
-        "Some values of {people:list} look like codes for a missing value. If they are, the results are wrong until "
-        "you mark them as missing."
+        "For {people:people}, some values look like a code for 'not measured', such as −99. If they are, the results "
+        "are wrong until you mark them as missing."
     ),
     "family-for-all": _family_for_all,
-    "fits-with-warnings": "{fits:#fit} came with warnings: see the table of participants.",
-    "too-few-people": "Fewer than {limit} participants inform {terms:list}, so there is no summary of that.",
-    "few-people": "Fewer than {limit} participants inform {terms:list}. How much people differ there is barely known.",
+    "fits-with-warnings": "{fits:#fit} came with warnings. They are listed under Participants.",
+    "too-few-people": "Fewer than {limit} participants have an estimate of {terms:list}, so the cohort has none.",
+    "few-people": (
+        "Fewer than {limit} participants have an estimate of {terms:list}, so it is unclear how much people differ."
+    ),
     "heavy-participant": _heavy,
     "short-series": (
         "With about {answers} answers each, the mean carry-over is probably too low, by {bias:.2f} or more. Its "
@@ -73,7 +74,7 @@ TEMPLATES: dict[str, Template] = {
         "{traits:list} has one value for each participant, so it cannot predict their days. Take it out of the "
         "predictors, and ask who differs by it: as a moderator, or on the Summary tab."
     ),
-    "people-without-trait": "The comparison by '{trait}' leaves out whoever has no value of it: {people:list}.",
+    "people-without-trait": "The comparison by '{trait}' leaves out {people:people}, for whom it is not known.",
     "trait-as-number": "'{trait}' is taken as a number. If its values are codes for groups, list it under categories.",
     "rows-of-strangers": "{rows:#row} of {file:file} name nobody who has days in these files.",
     "small-groups": "In '{trait}', fewer than {limit} participants are {groups:list}. That comparison is barely known.",

@@ -152,7 +152,7 @@ TEMPLATES: dict[str, Template] = {
     "outside-range": _outside_range,
     # The calendar.
     "span": _span,
-    "outside-span": "Left out {rows:#row} outside the outcome's span.",
+    "outside-span": "Left out {rows:#row} from before the first answer or after the last.",
     "absent-days": "Added {steps:#unit} without a row, as missing.",
     # Values.
     "clock-as-hours": "Read the hours and minutes in '{column:column}' as hours.",

@@ -15,15 +15,15 @@ def _quoted_terms(words: Words, terms: Iterable[int], separator: str) -> str:
 
 def _choice(words: Words, template: str) -> str:
     owners = _quoted_terms(words, words.values["owners"], " or ")
-    return words(template) + (f" Its movement may belong to {owners} instead." if owners else "")
+    return words(template) + (f" It may be {owners} that moves instead." if owners else "")
 
 
 def _kept_constant(words: Words) -> str:
-    return f"Kept constant, although varying fits almost as well: {_quoted_terms(words, words.values['terms'], ', ')}."
+    return words("The fit keeps {terms:and} the same throughout, although a change would fit the data almost as well.")
 
 
 def _mostly_borrowed(words: Words) -> str:
-    return f"The cohort told more of {_quoted_terms(words, words.values['terms'], ', ')} than these answers did."
+    return words("What is said of {terms:and} comes more from the rest of the cohort than from these answers.")
 
 
 def _possible_change(words: Words) -> str:
@@ -33,8 +33,8 @@ def _possible_change(words: Words) -> str:
         for term, own in groupby(changes, key=lambda change: change[0])
     )
     return words(
-        "There is a possible change in {places}, left out of the model: its evidence is {evidence:.1f}, and "
-        "{needed:.1f} is needed. If something is known to have happened then, give the date as a change point.",
+        "There is a possible change in {places}. The evidence is too weak for the model to include it. "
+        "If something is known to have happened then, give the date as a change point.",
         places=places,
     )
 
@@ -69,10 +69,16 @@ TEMPLATES: dict[str, Template] = {
         "counted here: take it out of the model to count it."
     ),
     "part-of-event": "'{column:column}' changed along with the event, so that change is counted as part of it.",
-    "ramp-of-periods": "A ramp stays after its period ends. For a treatment that went on and off, fit a step.",
+    "ramp-of-periods": (
+        "A gradual effect is taken to stay after its period ends. If the treatment went on and off, fit it as a step."
+    ),
     # The data.
-    "too-rare-to-move": "'{term}' is constant, because too few {unit}s differ for its link to be seen moving.",
-    "centred": "The line of {terms:and} turns about its mean, so the intercept is read there, and not at zero.",
+    "too-rare-to-move": (
+        "The link with '{term}' is kept the same throughout, because it varies on too few {unit}s to show a change."
+    ),
+    "centred": (
+        "The link with {terms:and} changes, so the {baseline} is given at that predictor's mean, and not at zero."
+    ),
     "borrowed": "The priors of the level, the coefficients, the noise and any drift came from the rest of the cohort.",
     "mostly-borrowed": _mostly_borrowed,
     "link-from-cohort": (
@@ -83,12 +89,11 @@ TEMPLATES: dict[str, Template] = {
         "what the others in the cohort are like."
     ),
     "few-days": (
-        "Only {found} {unit}s of '{outcome}' inform {unknowns} unknowns. Treat the estimates as rough, or use fewer "
-        "terms."
+        "'{outcome}' has only {found} answers, so these estimates are rough. A simpler model needs fewer answers."
     ),
     "few-telling-answers": (
-        "'{outcome}' has the same answer on all but {found:#unit}, so every estimate rests on those alone. Take no "
-        "link from it. Collect more {unit}s, or choose an outcome that varies more."
+        "'{outcome}' has the same answer on all but {found:#unit}, so every estimate rests on those alone. Do not "
+        "interpret these links. Collect more {unit}s, or choose an outcome that varies more."
     ),
     "outcome-mostly-missing": (
         "'{outcome}' is missing on {share:.0%} of the {unit}s, so the imputations rest mostly on the model, and a "
@@ -104,7 +109,7 @@ TEMPLATES: dict[str, Template] = {
     ),
     "two-valued-outcome": (
         "'{outcome}' takes only two values, but the model assumes a continuous score, so its intervals are not "
-        "reliable. Use the binary family, with the exact method."
+        "reliable. Read the answers as {binary}, with the exact method."
     ),
     "no-room-for-change": (
         "No change in '{term}' could be found, because two periods of {shortest} {unit}s do not fit in the series. "
@@ -120,7 +125,7 @@ TEMPLATES: dict[str, Template] = {
     ),
     "crowded-end": (
         "{share:.0%} of the values of '{outcome}' sit at the {end} of its scale, {bound:g}. The model cannot see "
-        "beyond it, so effects may be understated. Use the censored or ordinal family, with the exact method."
+        "beyond it, so effects may be understated. Read the answers as {censored} or {ordinal}, with the exact method."
     ),
     "stands-still": _stands_still,
     # The method.
@@ -151,12 +156,9 @@ TEMPLATES: dict[str, Template] = {
     # The parameters.
     "noiseless-period": (
         "One period has almost no noise, as when the same '{outcome}' is given every {unit}. It then decides the "
-        "coefficients, and their intervals are far too narrow. Keep the noise constant."
+        "coefficients, and their intervals are far too narrow. Set the noise to {constant}."
     ),
-    "no-drift": (
-        "The data show no sign that the coefficient of '{term}' varies: its best step variance is zero. Constant "
-        "dynamics would describe it more simply."
-    ),
+    "no-drift": ("The data show no sign that '{term}' varies over time. Setting it to {constant} would be simpler."),
     "drift-takes-noise": (
         "The data cannot separate the noise from the movement of '{term}', so the noise variance is estimated near "
         "zero. Do not interpret the two variances on their own."
@@ -167,21 +169,20 @@ TEMPLATES: dict[str, Template] = {
     ),
     "wide-path": (
         "The band of '{term}' is far wider than any effect that '{outcome}' leaves room for: the data cannot follow "
-        "this coefficient over time. Keep it constant."
+        "this coefficient over time. Set it to {constant}."
     ),
     "unit-root": (
         "The carry-over of '{outcome}' may be as high as 1, as if it had no level to return to. A trend needs a "
-        "drifting intercept, and a running total should be replaced by its changes."
+        "{baseline} that drifts, and a running total should be replaced by its changes."
     ),
     # The structure.
     "clear-choice": partial(
         _choice,
-        template="'{term}' is best described as {chosen:dynamics}, ahead of {runner_up:dynamics} by {lead:.1f}.",
+        template="For '{term}', {chosen:dynamics} fits clearly better than {runner_up:dynamics}.",
     ),
     "close-choice": partial(
         _choice,
-        template="For '{term}' the data cannot tell {chosen:dynamics} from {runner_up:dynamics}: the first was "
-        "chosen, by only {lead:.1f}.",
+        template="For '{term}', {chosen:dynamics} and {runner_up:dynamics} fit the data about equally well.",
     ),
     "kept-constant": _kept_constant,
     "possible-change": _possible_change,

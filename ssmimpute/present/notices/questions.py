@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from ssm_core import Notice
+from ssm_core import Notice, logged
 from ssmimpute.data.answers import Answer, answers_to
-from ssmimpute.phrases import counted, listed, readable
+from ssmimpute.data.scope import Scope
+from ssmimpute.phrases import counted, readable
 from ssmimpute.present.notices.data import stretches, with_rule
 from ssmimpute.present.notices.words import Template, Words
 
@@ -33,7 +34,7 @@ def _open_questions(words: Words) -> str:
 
 
 def whom(people: list[str]) -> str:
-    return f"participant{'s' * (len(people) > 1)} {listed(people)}"
+    return Words(logged("open-questions"), Scope()).format_field(people, "people")
 
 
 def _answer_lines(answers: list[Answer], only_for: str | None) -> Iterator[str]:

@@ -5,9 +5,8 @@ from ssmimpute.present.notices.words import Template, Words
 
 def _collinear(words: Words) -> str:
     return words(
-        "'{term}' is collinear with {others:and}: it can be computed from {them}, so their effects cannot be told "
+        "'{term}' can be computed from {others:and} (they are collinear), so their effects cannot be told "
         "apart. Remove one of them from the model.",
-        them="it" if len(words.values["others"]) == 1 else "them",
     )
 
 

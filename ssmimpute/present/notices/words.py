@@ -1,10 +1,13 @@
 """Fills a template with a notice's values. This is the one place that applies labels and hides names and dates.
 
 A template may name the notice's values, its `term` and `days`, the `outcome`, and the calendar's `unit`.
+It may also name the `baseline`, a kind of dynamics or a family, which then get the word that the audience knows.
 The format after a colon says what a value is:
 
     term, day       a position in the model, or on the calendar
     dynamics        one of the kinds
+    family          one of the families
+    people          participants' names, as in "participants 5, 7 and 8"
     column, date    a column's own name; a date or a number of the time axis
     file, person    names that may identify someone
     row             a row's number, or the name of the file that it came from
@@ -24,9 +27,10 @@ from ssm_core import Notice
 from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.scope import Scope
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import counted, listed
-from ssmimpute.present.description import DYNAMICS_IN_WORDS, term_in_words
+from ssmimpute.phrases import counted, joined, listed, share, shortened
+from ssmimpute.present.description import DYNAMICS_IN_WORDS, FAMILIES_IN_WORDS, term_in_words
 
+_MOST_PEOPLE = 8
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MONTH = (
     r"(?:jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?"
@@ -85,6 +89,12 @@ class Words(string.Formatter):
                 return self.notice.days
             case "outcome":
                 return self.model.outcome
+            case _ if key in FAMILIES_IN_WORDS and key not in kwargs:
+                return self.format_field(key, "family")
+            case _ if key in DYNAMICS_IN_WORDS:
+                return self.format_field(key, "dynamics")
+            case "baseline":
+                return self.format_field(0, "term").lower()
             case "unit" if key not in kwargs:
                 return self.calendar.unit
         return kwargs[str(key)]
@@ -96,7 +106,19 @@ class Words(string.Formatter):
                     return term_in_words(self.model, value, self.calendar.unit)
                 return self.model.term(value).label
             case "dynamics":
-                return DYNAMICS_IN_WORDS[value].name.lower().join("''") if self._audience.plain else str(value)
+                return DYNAMICS_IN_WORDS[value].name if self._audience.plain else str(value)
+            case "family":
+                return f"'{FAMILIES_IN_WORDS[value].name}'" if self._audience.plain else f"the {value} family"
+            case ".0%":
+                return share(float(value))
+            case "people":
+                names = [shortened(str(name)) for name in value]
+                names = (
+                    names
+                    if len(names) <= _MOST_PEOPLE
+                    else [*names[:_MOST_PEOPLE], f"{len(names) - _MOST_PEOPLE} more"]
+                )
+                return f"participant{'s' * (len(value) > 1)} {joined(names)}"
             case "day":
                 return self.calendar.name(value)
             case "column":
@@ -113,8 +135,7 @@ class Words(string.Formatter):
             case "list":
                 return listed(self.column(str(name)) for name in value)
             case "and":
-                quoted = [f"'{self.format_field(term, 'term')}'" for term in value]
-                return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+                return joined(f"'{self.format_field(term, 'term')}'" for term in value)
             case "#unit":
                 return counted(value, self.calendar.unit)
         if format_spec.startswith("#"):

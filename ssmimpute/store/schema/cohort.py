@@ -28,7 +28,7 @@ def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
         "model": contents.model.to_toml(),
         "auto": contents.auto,
         "borrow": contents.borrow,
-        "moderator": contents.moderator,
+        "moderators": contents.moderators,
         "settings": analysis.write_settings(contents.settings),
         "display": analysis.write_display(contents.display),
         "members": [_write_member(name, member, contents.model, parts) for name, member in members.by_name.items()],
@@ -62,7 +62,7 @@ def read(index: dict[str, Any], parts: Parts) -> CohortContents:
         settings=analysis.read_settings(index["settings"]),
         display=analysis.read_display(index["display"]),
         fit=index["fit"] and _read_fit(index["fit"], parts),
-        moderator=index.get("moderator"),
+        moderators=tuple(index.get("moderators", ())),
         fitted_with=plan
         and FitPlan(Model.load(plan["model"].encode()), analysis.read_settings(plan["settings"]), plan["borrow"]),
         edits={own["name"]: analysis.read_data(own["data"], parts) for own in index.get("edits", ())},

@@ -1,4 +1,4 @@
-// Draws the Model page's figure, and reports clicks and drags on its paths. It runs again for each new figure.
+// Draws a figure, and reports clicks and drags on its rows. It runs again for each new figure.
 export default function ({ data, parentElement, setTriggerValue }) {
   const REACH = 7, STILL = 4, DOUBLE_CLICK = 260, WATCH = 150;
   const plot = parentElement.querySelector(".chart") ?? parentElement.appendChild(document.createElement("div"));
@@ -23,7 +23,7 @@ export default function ({ data, parentElement, setTriggerValue }) {
     const box = plot.getBoundingClientRect(), axis = plot._fullLayout.xaxis;
     const left = box.left + axis._offset, x = event.clientX - left;
     for (const row of plot.layout.meta ?? []) {
-      const own = plot._fullLayout["yaxis" + row.axis.slice(1)], top = box.top + own._offset;
+      const own = plot._fullLayout["yaxis" + row.axis.replace(/^y1?$|^y/, "")], top = box.top + own._offset;
       if (x < 0 || x > axis._length || event.clientY < top || event.clientY > top + own._length) continue;
       const distance = change => Math.abs(axis.d2p(change.time) - x);
       const change = row.changes.filter(change => distance(change) < REACH).sort((a, b) => distance(a) - distance(b))[0];
@@ -46,7 +46,7 @@ export default function ({ data, parentElement, setTriggerValue }) {
   function move(event) {
     if (!press) {
       const target = aim(event);
-      if (target) event.target.style.cursor = target.change ? "ew-resize" : "copy";
+      if (target) event.target.style.cursor = target.change ? "ew-resize" : target.row.cursor ?? "copy";
     } else if (press.change) {
       guide ??= document.body.appendChild(document.createElement("div"));
       guide.textContent = timeAt(press, event.clientX);
