@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from pages.widgets.state import Action, current_visit
-from ssmimpute import Model
+from ssmimpute import Model, SSMImputeError
 from ssmimpute.workspace import choosing
 
 _serial_numbers = count()
@@ -30,6 +30,8 @@ class Mirror(NamedTuple):
     key: str
     value: Any
     on_change: Callable[[Any], None]
+    # For a widget that can move. Its old copy stays on the page for a moment, and the two must not share a key.
+    place: object = None
 
 
 def tied(widget: Callable[..., Any], label: str, *arguments: Any, to: Mirror, **look: Any) -> Any:
@@ -51,19 +53,27 @@ def tied(widget: Callable[..., Any], label: str, *arguments: Any, to: Mirror, **
         look["value"] = value
 
     drawn = st.session_state.setdefault("drawn-widgets", {})
-    key, old_labels = drawn.get(to.key, (to.key, None))
-    if old_labels != labels or st.session_state.get(key, _GONE) != value:
+    key, looks = drawn.get(to.key, (to.key, None))
+    if looks != (labels, to.place) or st.session_state.get(key, _GONE) != value:
         key = f"{to.key}--{next(_serial_numbers)}"
-        drawn[to.key] = key, labels
-    widget(label, *arguments, key=key, on_change=_reporting(key, to.on_change, accepts_none=accepts_none), **look)
+        drawn[to.key] = key, (labels, to.place)
+    widget(label, *arguments, key=key, on_change=_reporting(key, value, to.on_change, accepts_none), **look)
     return value
 
 
-def _reporting(key: str, handle: Callable[[Any], None], *, accepts_none: bool = False) -> Callable[[], None]:
+def _reporting(key: str, shown: Any, handle: Callable[[Any], None], accepts_none: bool = False) -> Callable[[], None]:
+    """Streamlit also calls this when the browser repeats the value of a widget that has been replaced."""
+
     def report() -> None:
-        value = st.session_state.get(key, _GONE)
-        if value is not _GONE and (value is not None or accepts_none):
-            handle(value)
+        nonlocal shown
+        value = st.session_state.get(key, shown)
+        if value != shown and (value is not None or accepts_none):
+            try:
+                handle(value)
+            except SSMImputeError:
+                shown = value  # So that it is refused only once.
+                raise
+            shown = value
 
     return queued(report)
 
@@ -111,7 +121,7 @@ def offer_upload(label: str, key: str, take: Callable[[Any], None], **options: A
         choices["uploads"] = choices.get("uploads", 0) + 1
         take(upload)
 
-    st.container(key=key).file_uploader(label, key=own_key, on_change=_reporting(own_key, taken), **options)
+    st.container(key=key).file_uploader(label, key=own_key, on_change=_reporting(own_key, None, taken), **options)
 
 
 def offer_job(label: str, title: str, work: Callable[..., Any], finish: Callable[[Any], None], **options: Any) -> None:

@@ -45,7 +45,7 @@ def links(result: Result) -> list[Link]:
     products, later = levers.interactions(result.model.predictors), fading(result)
     for row in effects(result).itertuples():
         if row.column not in levers.curves and row.column not in products:
-            found += _of_period(result, row, later)
+            found += _of_period(result, levers, row, later)
     for column in levers.curves:
         whole = (column, 0, result.data.calendar.size - 1)
         found += [
@@ -65,7 +65,7 @@ def headlines(found: list[Link]) -> list[Link]:
     return [max(own, key=rank) for _, own in groupby(estimated, key=lambda link: link[:4])]
 
 
-def _of_period(result: Result, row: Any, later: Any) -> Iterator[Link]:
+def _of_period(result: Result, levers: Levers, row: Any, later: Any) -> Iterator[Link]:
     """`row` is one of `effects`, and `later` is the table from `fading`."""
     start, end = map(int, result.data.calendar.index.get_indexer([row.start, row.end]))
     terms = {term.lag: term for term in result.chosen_model.terms if term.column == row.column}
@@ -82,7 +82,13 @@ def _of_period(result: Result, row: Any, later: Any) -> Iterator[Link]:
     steps = later[(later["column"] == row.column) & (later["start"] == row.start) & later["step"].isin(lags)]
     for step in steps[steps["lower"] * steps["upper"] > 0].itertuples():
         yield first._replace(lag=step.step, estimate=step.estimate, lower=step.lower, upper=step.upper)
-    if np.isfinite(row.estimate) and not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0):
+    # With a single term, the sum has the first effect's sign, so it cannot be any clearer than that.
+    adds_something = first.is_clear or len(terms) > 1 or len(levers.ripples(row.column, row.amount)) > 1
+    if (
+        adds_something
+        and np.isfinite(row.estimate)
+        and not np.isclose(row.accumulated, row.estimate, rtol=1e-9, atol=0)
+    ):
         yield first._replace(
             lag=None, estimate=row.accumulated, lower=row.accumulated_lower, upper=row.accumulated_upper
         )

@@ -75,7 +75,7 @@ class _Words:
 
     def overview(self) -> list[_Row]:
         values, size = self.result.imputed["observed"], self.calendar.size
-        low, high = values.quantile([0.1, 0.9])
+        low, high = values.quantile([0.1, 0.9], interpolation="nearest")
         usual = f"usually {f'between {readable(low)} and ' if low < high else ''}{self.measure.amount(high)}"
         text = (
             f"{counted(size, self.unit)}, from {self.calendar.name(0)} to {self.calendar.name(size - 1)}. "

@@ -25,10 +25,7 @@ def sentence(lately: Lately, measure: Measure) -> str:
         remedy = " If the question comes once a week, make the time step a week." * _seems_weekly(lately)
         text = silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}.{remedy}"
         return text + f" One recent answer is the {measure.extreme(found.extreme)} so far." * bool(found.extreme)
-    recent, usual, before = (
-        measure.value(own) + " yes" * measure.is_chance
-        for own in (recent_level(lately), found.usual, found.before_lasting)
-    )
+    recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (recent_level(lately), found.usual))
     verdict, stretch = "No clear change", "from then to" if lately.is_fresh else f"in {stretch}"
     if found.direction:
         verdict = f"{capitalised(measure.direction(found.direction))} since about {since(lately)}"
@@ -39,9 +36,7 @@ def sentence(lately: Lately, measure: Measure) -> str:
     if found.has_returned:
         parts.append("The last few answers are near that again.")
     if found.lasting:
-        parts.append(
-            f"It is still {measure.direction(found.lasting)} than the {before} before {lasting_since(lately)}."
-        )
+        parts.append(f"It is still {measure.direction(found.lasting)} than before {lasting_since(lately)}.")
     return " ".join([*parts, *[silence] * lately.is_silent])
 
 

@@ -22,7 +22,10 @@ class Measure(NamedTuple):
 
     def value(self, value: float, *, beside: Iterable[float] = ()) -> str:
         """With a third digit, if two would not tell it from a value that it stands `beside`."""
-        is_alike = any(other != value and readable(other) == readable(value) for other in beside)
+        is_alike = any(
+            readable(other) == readable(value) and readable(other, digits=3) != readable(value, digits=3)
+            for other in beside
+        )
         return share(value) if self.is_chance else readable(value, digits=2 + is_alike)
 
     def amount(self, value: float) -> str:

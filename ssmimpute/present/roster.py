@@ -20,7 +20,10 @@ from ssmimpute.present.html import element, plain_page
 from ssmimpute.present.lately import NO_ALARM, false_flags, lasting_since, recent_level, since, status
 from ssmimpute.present.measure import Measure
 
-KEY = "Dots are answers, the dashed line is the usual level, and the shaded end is the recent stretch."
+KEY = (
+    "Dots are answers, and the shaded end is the recent stretch. The dashed line is the usual level, and a dotted one "
+    "is the level before a lasting change."
+)
 UNREAD, ASKED = "Not read", "Question"
 # In the order of the roster.
 _IN_ORDER = [
@@ -116,6 +119,8 @@ def _sparkline(lately: Lately, colour: str) -> str:
     parts = [f'<rect x="{x(start)}" width="{_WIDTH}" height="{_HEIGHT}" fill="{colour}" opacity=".16"/>']
     if np.isfinite(found.usual):
         parts.append(f'<path d="M0 {y(found.usual)}H{_WIDTH}" stroke="#7d8390" stroke-dasharray="4 3"/>')
+    if found.lasting:
+        parts.append(f'<path d="M0 {y(found.before_lasting)}H{_WIDTH}" stroke="#7d8390" stroke-dasharray="1 3"/>')
     days = (
         day
         for day in range(max(lately.as_of - span + 1, 0), min(lately.as_of + 1, answers.size))

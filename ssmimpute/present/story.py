@@ -150,32 +150,34 @@ class Story:
                         f"{result.data.calendar.name(change.day)}. Afterward, {self._way(new, self.outcome)}. "
                         f"Before, {self._way(old, 'it')}."
                     )
-        for old, new in reversed(pairs):
-            if new.is_average:
-                return "What changed", (
-                    f"The link with {shortened(new.column, _NAME)} has drifted. "
-                    f"{capitalised(self._span(old.start, old.end))}, {self._way(old, self.outcome)}. "
-                    f"{capitalised(self._span(new.start, new.end))}, {self._way(new, 'it')}."
-                )
+        if drifted := next((new.column for _, new in pairs if new.is_average), None):
+            periods = [link for link in in_time if link.column == drifted]
+            subjects = [self.outcome, *["it"] * (len(periods) - 1)]
+            told = (
+                f"{capitalised(self._span(link.start, link.end))}, {self._way(link, subject)}."
+                for link, subject in zip(periods, subjects, strict=True)
+            )
+            return "What changed", f"The link with {shortened(drifted, _NAME)} has drifted. {' '.join(told)}"
         return None
 
     def _way(self, link: Link, subject: str) -> str:
-        if not link.is_clear:
-            return "there was no clear link"
         return (
-            f"{subject} was {self._direction(link)} "
-            f"{self._occasion(link, 'it' if self._is_yes_or_no(link) else 'more')}"
+            f"{subject} was {self._direction(link)} {self._occasion(link)}"
+            if link.is_clear
+            else "there was no clear link"
         )
 
     def _direction(self, link: Link) -> str:
         return "slightly " * link.is_small + self.measure.direction(link.estimate)
 
-    def _occasion(self, link: Link, rise: str) -> str:
+    def _occasion(self, link: Link) -> str:
         """Such as "on days with more Texts"."""
         unit = self.result.data.calendar.unit
+        rise = "more " * (not self._is_yes_or_no(link)) + shortened(link.column, _NAME)
         if link.lag == 0:
             return f"{'on' if unit == 'day' else 'in'} {unit}s with {rise}"
-        return f"{f'over the {unit}s' if link.lag is None else counted(link.lag, unit)} after {rise}"
+        later = f"over the {unit}s" if link.lag is None else f"the {unit}" if link.lag == 1 else counted(link.lag, unit)
+        return f"{later} after {rise}"
 
     def _strongest(self) -> str:
         """A bend is the news, where there is one. Otherwise a link that still holds goes before a past one."""
@@ -199,10 +201,9 @@ class Story:
             return link.column not in borrowed, link.end == last, size
 
         link = max(clear, key=rank)
-        rise = ("" if self._is_yes_or_no(link) else "more ") + shortened(link.column, _NAME)
         text = (
             f"{self.outcome} {'tends' if link.end == last else 'tended'} to be {self._direction(link)} "
-            f"{self._occasion(link, rise)}"
+            f"{self._occasion(link)}"
         )
         text = ", ".join(filter(None, [self._span(link.start, link.end), text]))
         return f"{capitalised(text)}." + f" {MOSTLY_BORROWED}" * (link.column in borrowed)

@@ -73,6 +73,10 @@ def test_the_demo_is_in_view_at_once_and_is_presented_and_reported_offline(app, 
     expect(slide).to_contain_text("at its worst")
     app.page.keyboard.press("ArrowRight")
     expect(slide).to_contain_text("Lately")
+    app.download("Download the slides")
+    app.page.wait_for_function("document.activeElement.tagName === 'IFRAME'")
+    app.page.keyboard.press("ArrowRight")
+    expect(slide).to_contain_text("What goes with")
     app.page.keyboard.press("Escape")
     expect(app.keyed("slides")).to_have_count(0)
     app.go("Model")
@@ -107,7 +111,7 @@ def test_change_points_are_added_dragged_and_removed_on_a_drifting_path(app):
     app.settle()
     mouse.click(*later)
     expect(_labels(plot)).to_have_count(0)
-    expect(app.keyed("runs").locator("[aria-checked=true]")).to_have_text("2 Baseline drifts")
+    expect(app.keyed("runs").locator("[aria-checked=true]")).to_have_text("2 Baseline: Drifts")
 
     app.settle()
     mouse.down()
@@ -159,11 +163,12 @@ def test_column_names_stay_text_and_a_figure_saves_as_svg(app, tmp_path):
 
 
 def test_a_reload_restores_work_and_choices_old_addresses_lead_on_and_a_stranger_sees_nothing(app):
-    _demo(app, "Steady responder")
-    app.go("Simulation")
+    app.open("/simulation")
     app.type("series-count", "7")
     app.page.reload()
     expect(app.keyed("series-count").locator("input")).to_have_value("7")
+    app.go("Data")
+    app.choose("demo", "Steady responder")
     tab = urlsplit(app.page.url).query
     for old, sign in _OLD_ADDRESSES.items():
         app.open(f"/{old}?{tab}")
@@ -179,7 +184,11 @@ def test_a_click_on_a_day_of_a_raw_download_shows_its_rows(app):
     app.choose("demo", "A raw Beiwe download")
     box = app.wait_for_plot("series").locator(".nsewdrag").first.bounding_box()
     app.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 10, delay=100)
-    app.sees(re.compile(r"Behind 1[45] April 2019"))
+    app.sees(re.compile(r"rows for 1[45] April 2019"))
+    app.sees(re.compile("people_called is"))
+    app.page.keyboard.press("Escape")
+    app.lacks("people_called is")
+    app.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 10, delay=100)
     app.sees(re.compile("people_called is"))
 
 
@@ -198,3 +207,15 @@ def test_a_cohorts_zip_is_fitted_and_a_click_on_its_map_opens_a_participant(app,
     app.wait_for_plot("course")
     app.sees("p3")
     app.lacks("Out of date")
+
+
+def test_the_roster_opens_findings_and_prints_on_one_page(app, tmp_path):
+    app.open("/cohort")
+    app.click("Open the synthetic demo cohort")
+    (tmp_path / "review.html").write_bytes(app.download("One page").read_bytes())
+    box = app.keyed("roster").bounding_box()
+    app.page.mouse.move(box["x"] + 25, box["y"] + 55)
+    app.page.mouse.click(box["x"] + 30, box["y"] + 60, delay=100)
+    app.wait_for_plot("course")
+    app.page.goto((tmp_path / "review.html").as_uri())
+    assert len(re.findall(rb"/Type\s*/Page\b", app.page.pdf(prefer_css_page_size=True))) == 1

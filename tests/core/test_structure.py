@@ -166,3 +166,9 @@ def test_a_published_iteration_that_swings_is_steadied_and_says_so():
     assert fit.converged
     assert codes(fit)[0] == "variance-ratios-held"
     assert fit.coefficients[1].estimate == pytest.approx(0.5, abs=0.2)
+
+
+def test_auto_finds_a_slope_whose_line_turns_about_zero_beside_a_fast_drift():
+    design = SCENARIOS["non-stationary"].simulate(np.random.default_rng(3), "mcar", 0.5).design
+    chosen = choose(design.with_dynamics({0: Auto(), 2: Auto()}), no_progress)
+    assert (chosen[2].dynamics, chosen[2].is_centred) == ("periodic-stable", False)

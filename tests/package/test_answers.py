@@ -42,7 +42,7 @@ def test_auto_names_the_family_says_why_and_recovers_the_state(fitted):
     family, _, result = fitted
     assert result.converged
     assert result.family == result.chosen_model.family == result.settled_model.family == family
-    assert any(f"({family})" in text or f"as a {family}," in text for text in result.warnings)
+    assert f"chose-{family}" in set(result.notices["code"])
     rho, slope = result.coefficients.iloc[1:].itertuples()
     assert rho.lower < RHO < rho.upper
     assert slope.standardised_lower < SLOPE < slope.standardised_upper
@@ -174,7 +174,7 @@ def test_counts_whose_level_jumps_are_counts_and_the_jump_is_told_in_answers():
     counts = np.random.default_rng(0).poisson(np.repeat([0.5, 6.0], 120))
     result = ssmimpute.fit(pd.DataFrame({"day": range(240), "y": counts}), Model.default("y"))
     assert result.family == "count"
-    assert f"and {counts[120:].mean():.1f} in the one after" in " ".join(ssmimpute.findings(result)["text"])
+    assert f"about {counts[120:].mean():.1f} since 120" in " ".join(ssmimpute.findings(result)["text"])
 
 
 def test_one_day_with_two_answers_puts_no_halves_on_the_scale():
@@ -202,7 +202,7 @@ def test_a_relapse_beyond_the_highest_answer_stays_imputable():
         ({"family": "count"}, "exact", "needs whole numbers from 0"),
         ({"family": "binary"}, "exact", "needs two values"),
         ({"family": "ordinal"}, "exact", "up to 50 levels"),
-        ({"family": "student"}, "ssmimpute", "Only the exact method has the student family"),
+        ({"family": "student"}, "ssmimpute", "Only the exact method has answers that are read as the student family"),
         ({"measurement_error": True}, "mice+ssm", "Only the exact method has measurement error"),
         ({"feedback": True}, "ssmmp", "Only the exact method has feedback"),
         ({"family": "poisson"}, "exact", "not available as the family"),
@@ -228,7 +228,7 @@ def test_a_cohort_has_one_family_and_one_scale():
     cohort = ssmimpute.fit_cohort(people, replace(PLAIN, family="auto"), imputations=200, workers=1)
     assert {result.family for result in cohort.results.values()} == {"ordinal"}
     assert _drawn(cohort.results["c"], "mood").max() > 1
-    assert any("ordinal family" in text for text in cohort.warnings)
+    assert any("read as a rating" in text for text in cohort.warnings)
 
 
 def test_a_yes_or_no_outcome_is_told_in_percentage_points():

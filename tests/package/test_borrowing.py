@@ -88,7 +88,7 @@ def test_a_link_that_is_mostly_the_cohorts_is_said_to_be_wherever_it_is_told():
     results = _fit(_with_few_answers(pd.concat([short, long], ignore_index=True), 8)).results
     for name, is_borrowed in {"P0": True, "long": False}.items():
         story = Story.of(results[name], None)
-        told = [story.links[0].label, " ".join(ssmimpute.findings(results[name])["text"])]
+        told = [story.rows[0].label, " ".join(ssmimpute.findings(results[name])["text"])]
         assert ["mostly from" in text for text in told] == [is_borrowed] * 2
         assert "help from their cohort" in slides(results[name], Display())
     assert "mostly from" not in story.sentences["What goes with it"]
@@ -100,7 +100,7 @@ def test_one_answer_off_the_floor_does_not_carry_the_summary():
     table.loc[texts.index, "mood"] = 0.05 * (texts == texts[1:].min())
     cohort = _fit(table, replace(MODEL, family="censored"))
     slopes = cohort.averages.query("term == 'texts'").set_index("participant")
-    assert not slopes["pooled"]["P0"] and "'P0' tell too little" in cohort.warnings[0]
+    assert not slopes["pooled"]["P0"] and "participant P0 are too few" in cohort.warnings[0]
     assert (
         cohort.summary["lower"][2] < _fit(table.query("participant != 'P0'"), cohort.model).summary["estimate"][2] < 0
     )

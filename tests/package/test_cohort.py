@@ -97,7 +97,7 @@ def test_two_files_under_one_identifier_are_not_merged_in_silence():
     found = _fit([upload(f"{name}.csv", _csv(table)) for name, table in own.items()])
     assert "'p1.csv', 'p2.csv' all go by 'a'" in found.refusals["a"]
     assert found.summary["estimate"].isna().all()
-    assert "no summary" in found.warnings[-1]
+    assert "the cohort has none" in found.warnings[-1]
 
 
 def test_what_cannot_be_compared_stays_out_of_the_summary(plain, monkeypatch):
@@ -189,7 +189,7 @@ def test_the_command_writes_tables_and_a_report(plain, tmp_path, capsys):
     options = ["--model", f"{tmp_path}/m.toml", "--workers", "1", "--no-borrow"]
     assert main(["cohort", f"{tmp_path}/data", *options, "--out", f"{tmp_path}/out"]) == 0
     printed = capsys.readouterr()
-    assert "Not fitted: =flat. The outcome 'mood' never varies" in printed.out
+    assert "Not fitted: Participant =flat. The outcome 'mood' never varies" in printed.out
     assert "5 of 5 participants" in printed.err
     assert pd.read_csv(tmp_path / "out" / "summary.csv")["lower"].tolist() == pytest.approx(
         plain.summary["lower"].tolist()

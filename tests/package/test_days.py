@@ -95,7 +95,7 @@ def test_files_join_on_the_day_each_by_its_own_rule(tmp_path, capsys):
     (tmp_path / "model.toml").write_text(model.to_toml())
     command = ["fit", f"{tmp_path}/mood.xlsx", f"{tmp_path}/watch.csv", "--model", f"{tmp_path}/model.toml"]
     assert main([*command, "--out", str(tmp_path)]) == 0
-    assert "File 2 (watch.csv): Left out 5 rows outside" in capsys.readouterr().out
+    assert "File 2 (watch.csv): Left out 5 rows from before" in capsys.readouterr().out
     expected = ssmimpute.fit(TABLE[5:], diary_model()).coefficients["estimate"]
     assert_allclose(pd.read_csv(tmp_path / "coefficients.csv")["estimate"], expected)
     assert main(command[:2] + command[3:]) == 2

@@ -264,7 +264,7 @@ def test_the_typical_level_of_lopsided_answers_is_their_mean(taper):
 def test_the_baseline_leaves_the_carry_over_between_prompts_alone(taper):
     result = _fit({"mood": taper["mood_cheerf"].to_numpy()})
     text = ssmimpute.findings(result).query("topic == 'Carry-over' and clear")["text"].iloc[0]
-    assert 25 <= int(text.partition("Of a single answer, about ")[2][:2]) <= 45
+    assert 25 <= int(text.partition("With that error, it is about ")[2][:2]) <= 45
 
 
 def test_whoever_cannot_be_fitted_alone_borrows():

@@ -159,9 +159,9 @@ DAYS = np.arange(600)
 @pytest.mark.parametrize(
     ("fault", "check", "advice"),
     [
-        ({"rho": [0.3, 0.4]}, "Autocorrelation", "Add lag 2 of y"),
+        ({"rho": [0.3, 0.4]}, "Autocorrelation", "Add y of 2 days"),
         ({"added": 2.5 * (DAYS % 7 == 0)}, "Autocorrelation", "weekday"),
-        ({"added": lambda x: 0.3 * np.roll(x, 2)}, "Lags of predictors", "Add lag 2 of x"),
+        ({"added": lambda x: 0.3 * np.roll(x, 2)}, "Lags of predictors", "Add x of 2 days"),
         ({"added": 1.2 * (DAYS > 300)}, "Level over time", "intercept"),
         ({"noise": 1 + (DAYS > 300)}, "Spread over time", "noise"),
         ({"added": np.random.default_rng(5).exponential(2, 600)}, "Shape", "log of y"),

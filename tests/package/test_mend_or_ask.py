@@ -229,7 +229,7 @@ def test_a_log_of_attacks_counts_zero_over_the_whole_diary():
 
 def test_in_a_cohort_a_question_about_a_column_is_asked_once():
     rated = {name: own.assign(mood=(own["mood"] - 6).round().clip(1, 7).fillna(9)) for name, own in people().items()}
-    with pytest.raises(SSMImputeError, match="For participants 'p1', 'p2', 'p3', 'p4': 'mood' holds 9") as error:
+    with pytest.raises(SSMImputeError, match="For participants p1, p2, p3 and p4: 'mood' holds 9") as error:
         ssmimpute.fit_cohort(long_file(rated), diary_model(), workers=1)
     assert str(error.value).count("?") == 1
     assert (

@@ -109,7 +109,7 @@ def test_edits_keep_the_model_valid():
     model = editing.with_next_lag(Model.default("mood", ["steps", "calls"]), "steps")
     model = editing.with_dynamics(model, {1: "constant"})
     model = editing.with_outcome(editing.with_term_changed(model, 2, dynamics="random-walk"), "calls")
-    assert equation(model) == "calls(t) = intercept(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise(t)"
+    assert equation(model) == "calls(t) = baseline(t) + ρ₁·calls(t−1) + β₁(t)·steps(t) + β₂·steps(t−1) + noise(t)"
 
 
 def test_the_cost_of_lags_counts_complete_rows():

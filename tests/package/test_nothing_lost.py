@@ -152,7 +152,7 @@ def test_a_windows_console_gets_every_line(tmp_path):
     code = "import sys; from ssmimpute.cli import main; sys.exit(main())"
     console = {"PYTHONIOENCODING": "cp1252:strict"}
     with _python(code, *command, env=os.environ | console, stdout=subprocess.PIPE) as run:
-        assert "Spread tau" in run.stdout.read().decode("cp1252")
+        assert "Share that is real" in run.stdout.read().decode("cp1252")
     assert run.returncode == 0
 
 

@@ -53,7 +53,7 @@ def test_every_code_has_a_template_and_every_template_a_use():
     [
         (
             critical("collinear", 2, others=[0, 1]),
-            "'steps' is collinear with 'intercept' and 'mood (lag 1)': it can be computed from them",
+            "'steps' can be computed from 'intercept' and 'mood (lag 1)'",
         ),
         (
             critical("thin-period-of-slope", 2, (3, 9), found=1, needed=3),
@@ -62,7 +62,7 @@ def test_every_code_has_a_template_and_every_template_a_use():
         (critical("chains-disagree", r_hat=np.inf, effective=3.2), "R-hat is inf, with 3 effective"),
         (
             remark("possible-change", -1, (0, 1, 2), terms=(-1, 2, 2), evidence=9, needed=14),
-            "in 'noise' near 2023-03-15 and in 'steps' near 2023-03-16 and 2023-03-17,",
+            "in 'noise' near 2023-03-15 and in 'steps' near 2023-03-16 and 2023-03-17.",
         ),
         (
             remark("stands-still", 2, range(8)),
@@ -70,7 +70,7 @@ def test_every_code_has_a_template_and_every_template_a_use():
         ),
         (
             remark("close-choice", 0, chosen="a", runner_up="b", lead=1, owners=[1, 2]),
-            "by only 1.0. Its movement may belong to 'mood (lag 1)' or 'steps' instead.",
+            "equally well. It may be 'mood (lag 1)' or 'steps' that moves instead.",
         ),
         (
             warning("change-belongs-elsewhere", 2, [0], other=0),

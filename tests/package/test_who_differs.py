@@ -78,7 +78,7 @@ def test_an_arm_explains_the_level_and_no_slope(by_arm):
     assert 2 < level["lower"] < 3 < level["upper"] < 4
     assert level["explained"] > 0.9
     assert steps["lower"] < 0 < steps["upper"]
-    assert figures.cohort_forest(by_arm, "steps").layout.yaxis.ticktext[:2] == ("arm = placebo", "arm = Drug")
+    assert figures.cohort_forest(by_arm, "steps").layout.yaxis.ticktext[:2] == ("arm: placebo", "arm: Drug")
     assert "Who differs" in ssmimpute.report(by_arm, Display(hide_identifier=True))
 
 
@@ -117,7 +117,7 @@ def test_what_cannot_be_a_moderator_or_a_predictor_is_explained(trial):
         _fit(trial, moderators=["steps"])
     assert "as a moderator" in str(_fit(trial, diary_model(terms=[{"column": "arm"}])).warnings)
     unknown = _fit(trial.assign(arm=trial["arm"].mask(trial["participant"] == "p0")), moderators=["arm"])
-    assert "no value of it: 'p0'" in str(unknown.warnings)
+    assert "leaves out participant p0" in str(unknown.warnings)
     assert set(unknown.moderators["participants"]) == {11}
 
 
@@ -126,14 +126,14 @@ def test_clinicians_get_typical_levels_and_readable_amounts(trial, by_arm):
     assert list(wording.summary_table(shown)["Term"])[::2] == ["Typical level", "Steps, per 1,000"]
     assert shown.summary["estimate"][0] == pytest.approx(trial["mood"].mean(), abs=0.15)
     assert shown.summary["estimate"][2] == pytest.approx(1000 * by_arm.summary["estimate"][2])
-    assert "Drug rather than placebo, it differs by +2." in wording.who_differs(shown, "typical level")
+    assert "'Drug' rather than 'placebo', it differs by +2." in wording.who_differs(shown, "typical level")
     assert any("carry-over is probably too low" in own for own in by_arm.warnings)
 
 
 def test_nobody_carries_the_summary_unremarked(by_arm):
     found = _fit(FIXTURES / "exports/cohort-floor.csv", model_of("symptoms", "constant", ("sleep",)))
     assert found.averages.query("term == 'sleep'")["weight"].max() < 0.3
-    assert any("'P04'" in own and "hardly vary" in own for own in found.warnings)
+    assert any("P04" in own and "hardly vary" in own for own in found.warnings)
     assert "alone has" not in str(by_arm.warnings)
 
 

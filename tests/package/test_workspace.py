@@ -23,7 +23,7 @@ LONGER = diary(150)
 TABLE = LONGER[:120]
 PLACES = [*np.resize(["home", "home", "work", "gym"], 60), *np.resize(["home", "home", "school"], 60)]
 TWO_PEOPLE = TABLE.assign(id=np.repeat(["A", "B"], 60), place=PLACES)
-FIRST = "1 as loaded"
+FIRST = "1 First fit"
 WARD = Event("Ward", "2023-04-10")
 
 
@@ -153,7 +153,7 @@ def test_a_notice_on_the_days_follows_a_change_of_lag():
 
 
 def test_a_change_point_outside_the_series_is_refused(fitted):
-    with pytest.raises(SSMImputeError, match="2030-01-01 of 'steps' lies outside the series"):
+    with pytest.raises(SSMImputeError, match="1 January 2030 of 'Steps' lies outside the series"):
         tuning.set_dates(fitted, "steps", ["2030-01-01"])
 
 

@@ -48,7 +48,7 @@ def test_a_question_about_a_column_is_asked_once_and_one_about_a_person_is_answe
     tables = {name: own.assign(mood=(own["mood"] - 6).round().clip(1, 7).fillna(9)) for name, own in people().items()}
     tables["p2"].loc[50:, "steps"] *= 1000
     _open(app, long_file(tables))
-    assert "For participants 'p1', 'p2', 'p3', 'p4': 'Mood' holds 9" in app.text
+    assert "For participants p1, p2, p3 and p4: 'Mood' holds 9" in app.text
     assert ("in question" in app.plot("evidence"), app.widget("Fit everyone").disabled) == (True, True)
     app.click("It means missing")
     app.click("Fit everyone")

@@ -167,7 +167,7 @@ def test_a_zip_goes_to_a_summary_and_a_report(app):
     app.tab("cohort-tab", "Participants")
     assert "p3" in app.plot("gap-map")
     app.click("Fit everyone")
-    assert "'*flat*' tell too little" in app.text
+    assert "*flat* are too few" in app.text
     app.tab("cohort-tab", "Side by side")
     assert "p4" in app.plot("cohort-trajectories")
     app.tab("cohort-tab", "Download")

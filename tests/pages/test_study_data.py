@@ -24,8 +24,8 @@ def test_a_beiwe_zip_becomes_a_score_that_the_command_line_repeats(app, tmp_path
     app.click("Confirm the scores")
     assert "Score is missing on **1 (1%)" in app.text
     app.tab("data-tab", "Values")
-    app.set("lowest-0", 0.0)
-    app.set("highest-0", 6.0)
+    app.set("lowest-0", "0")
+    app.set("highest-0", "6")
     app.set("predictors", ["Sleep", "weekend"])
 
     (model := tmp_path / "model.toml").write_bytes(app.model())

@@ -8,18 +8,18 @@ def _dynamics(app):
     return [term.dynamics for term in app.work.opened.model.all_terms]
 
 
-def test_one_click_refits_pins_the_other_rows_and_is_judged_against_the_last_fit(app):
+def test_one_click_changes_one_row_and_is_judged_against_the_last_fit(app):
     app.open("diary.csv", diary(200))
     app.go("model")
     assert _dynamics(app) == ["auto"] * 3
     assert "chose: Same" in app.text
     app.tune("steps", "random-walk")
-    assert _dynamics(app) == ["random-walk", "constant", "random-walk"]
-    assert (app.work.shown_name, app.work.is_current(app.work.shown)) == ("2 steps drifts", True)
+    assert _dynamics(app) == ["auto", "auto", "random-walk"]
+    assert (app.work.shown_name, app.work.is_current(app.work.shown)) == ("2 Steps: Drifts", True)
     assert "than run 1 (dashed)" in app.text or "as well as run 1 (dashed)" in app.text
     assert '"name": "before"' in app.plot("trajectories")
     app.click("undo")
-    assert (_dynamics(app), list(app.work.runs)) == (["auto"] * 3, ["1 as loaded", "2 steps drifts"])
+    assert (_dynamics(app), list(app.work.runs)) == (["auto"] * 3, ["1 First fit", "2 Steps: Drifts"])
 
 
 def test_exploring_and_accepting_the_suggestions_keeps_typed_dates(app):
@@ -30,9 +30,9 @@ def test_exploring_and_accepting_the_suggestions_keeps_typed_dates(app):
     app.set("aid", "Explore")
     assert app.plot("trajectories").count('"name": "proposed"') == 4
     app.set("aid", "Suggest")
-    assert "suggested: Steps" in app.text
+    assert "may drift, and has steps" in app.text
     app.click("Accept all")
-    assert _dynamics(app) == ["periodic-stable", "constant", "periodic-stable", "constant"]
+    assert _dynamics(app) == ["auto", "constant", "periodic-stable", "constant"]
     assert "25 Mar 2018, your date" in app.plot("trajectories")
 
 
@@ -52,7 +52,7 @@ def test_a_family_is_a_click_away(app):
     app.go("model")
     app.unfold("answers")
     app.set("family", "gaussian")
-    assert (app.work.shown_name, app.work.previous.result.family) == ("2 family gaussian", "ordinal")
+    assert (app.work.shown_name, app.work.previous.result.family) == ("2 A score", "ordinal")
 
 
 def test_runs_are_compared_named_and_restored(app):
@@ -65,7 +65,7 @@ def test_runs_are_compared_named_and_restored(app):
     assert "has the best criterion" in app.text
     assert "with Calls, 1 day before" in app.everything
     added = {f"plain, add {term}" for term in ("negative_mood (lag 2)", "calls (lag 1)", "activity (lag 1)")}
-    assert set(app.download_table("Comparison")["run"]) - {"plain, settled"} == {"plain", *added}
+    assert set(app.download_table("Comparison")["run"]) - {"plain, as it was"} == {"plain", *added}
     app.set("overlaid", sorted(added))
     assert "plain, add calls" in app.plot("overlay")
     app.set("shown-run", "plain, add calls (lag 1)")
@@ -82,7 +82,7 @@ def test_methods_are_compared_and_put_to_a_hold_out_test(app):
     app.set("method-view", "Forest plot")
     assert "Carry-over" in app.plot("forest")
     app.set("method-view", "Table")
-    assert app.download_table("Side-by-side table")["run"].nunique() == 6
+    assert app.download_table("Side-by-side table").filter(like=" estimate").shape[1] == 6
     app.set("compared-methods", ["exact", "locf+ssm"])
     app.set("method-view", "Hold-out test")
     app.click("Run the hold-out test")

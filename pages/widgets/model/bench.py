@@ -40,9 +40,9 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
                     with _row(analysis, position, height=PATH_HEIGHT, gap="xxsmall", vertical_alignment="center"):
                         _name(rows, position, with_remark=True)
                         with st.container(horizontal=True, wrap=False, vertical_alignment="center", gap="xsmall"):
-                            offer_dynamics(analysis, position)
+                            offer_dynamics(analysis, position, ("path", drawn.index(position)))
         with st.container(key="constants", gap=None):
-            for position in (own for own in rows.positions if own not in drawn):
+            for number, position in enumerate(own for own in rows.positions if own not in drawn):
                 with _row(analysis, position, height=38, horizontal=True, wrap=False, vertical_alignment="center"):
                     with st.container(width=200):
                         _name(rows, position, with_remark=False)
@@ -59,7 +59,7 @@ def show_bench(visit: Visit, analysis: Analysis, views: Views, suggested: Result
                     with st.container(
                         horizontal=True, wrap=False, vertical_alignment="center", width=_CONTROLS, gap="xsmall"
                     ):
-                        offer_dynamics(analysis, position)
+                        offer_dynamics(analysis, position, ("line", number))
                     value, interval = rows.value(position)
                     st.markdown(f"{value} :gray[{literal(f'{interval} {rows.remark(position)}')}]")
     load_plotly()

@@ -37,14 +37,19 @@ def offer_last_runs(visit: Visit) -> None:
             label_visibility="collapsed",
             size="small",
             wrap=False,
-            required=True,
-            to=Mirror("runs", work.shown_name if current else None, act(runs.go_back)),
+            to=Mirror("runs", work.shown_name if current else None, partial(_go_back, visit)),
         )
     if current and work.shown and work.previous and not visit.choices.get("aid"):
         name = str(work.previous_name)
         name = f"run {name.split()[0]}" if name.split()[0].isdecimal() else f"'{shortened(discreet(name), 20)}'"
         sign, verdict = step_verdict(work.shown.result, work.previous.result, name)
         st.markdown(f":{('gray', 'green', 'orange')[sign]}[{literal(verdict)}]", width="content")
+
+
+def _go_back(visit: Visit, name: str | None) -> None:
+    """A click on the run that is on show gives None."""
+    if name:
+        visit.do(runs.go_back, name)
 
 
 def compare_runs(visit: Visit, shown: Run) -> None:

@@ -23,8 +23,8 @@ def row_label(analysis: Analysis, position: int) -> str:
     return tuning.NOISE_LABEL if position == NOISE else analysis.model.term(position).label
 
 
-def offer_dynamics(analysis: Analysis, position: int) -> None:
-    """One click for each kind, and the rest behind ⋯."""
+def offer_dynamics(analysis: Analysis, position: int, place: object) -> None:
+    """Offers one click for each kind, and the rest behind ⋯. `place` changes when the row moves."""
     label = row_label(analysis, position)
     tied(
         st.segmented_control,
@@ -35,7 +35,10 @@ def offer_dynamics(analysis: Analysis, position: int) -> None:
         size="small",
         label_visibility="collapsed",
         to=Mirror(
-            f"dynamics-{stable_key(label)}", analysis.model.term(position).dynamics, act(tuning.set_dynamics, label)
+            f"dynamics-{stable_key(label)}",
+            analysis.model.term(position).dynamics,
+            act(tuning.set_dynamics, label),
+            place,
         ),
     )
     details = st.popover("⋯", key=f"details-{stable_key(label)}", type="tertiary", size="small", on_change="rerun")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -41,6 +42,14 @@ _FEWEST_TO_MOVE = 15  # Answered days on which a predictor is not at its commone
 _BEYOND_DOUBT = 4.5  # Times log n: a step's lead over a constant, once it has paid for its date.
 _GAIN = 0.5  # The least that is worth a move.
 _TO_EARN = 6.0  # A lead over the best that a moving baseline can do: odds of 20 to 1.
+_TO_EARN_ABOUT_ZERO = 20.0  # The same, for a slope whose change shows only if its line turns about zero.
+
+
+class _Selection(NamedTuple):
+    design: Design
+    choices: dict[int, Choice]
+    score: float  # The penalised one that was reached.
+    demoted: tuple[int, ...]  # Terms that seemed to move, but not clearly more than the baseline could explain.
 
 
 def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice]]:
@@ -55,10 +64,15 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
     design = replace(design, auto_terms=terms)
     # A slope that moves turns its line about some value. About the mean, no choice depends on where zero lies.
     slopes = [term for term in terms if term and design.open_baseline and not design.terms[term].center]
-    chosen, choices, score = _selected(design.centred(slopes), within(progress, 0.0, 0.6 if slopes else 1.0))
-    moving = [term for term in slopes if choices[term].dynamics != Constant.name]
-    if moving and (about_zero := _selected(design, within(progress, 0.6, 1.0)))[2] >= score:
-        (chosen, choices, _), moving = about_zero, []
+    found = _selected(design.centred(slopes), within(progress, 0.0, 0.6 if slopes else 1.0), _TO_EARN)
+    moving = [term for term in slopes if found.choices[term].dynamics != Constant.name]
+    if moving or {*found.demoted} & {*slopes}:
+        # A line that truly turns about zero shows mostly in the level, which the centred fit gives to the baseline.
+        other = _selected(design, within(progress, 0.6, 1.0), _TO_EARN if moving else _TO_EARN_ABOUT_ZERO)
+        moves = any(other.choices[term].dynamics != Constant.name for term in slopes)
+        if other.score >= found.score and (moving or moves):
+            found, moving = other, []
+    chosen, choices = found.design, found.choices
     chosen = chosen.centred([term for term in slopes if term not in moving], center=False)
     choices |= rare | {term: replace(choices[term], is_centred=True) for term in moving}
     return chosen, dict(sorted(choices.items()))
@@ -71,8 +85,7 @@ def _is_rare(design: Design, term: int) -> bool:
     return bool(counts.sum() - counts.max(initial=0) < _FEWEST_TO_MOVE)
 
 
-def _selected(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice], float]:
-    """With the penalised score that was reached."""
+def _selected(design: Design, progress: Progress, to_earn: float) -> _Selection:
     terms = design.auto_terms
     selector = _Selector(terms, Searcher(prior=False, check_in=partial(progress, 0.0, "Choosing the dynamics")))
     state = selector.start(design)
@@ -94,7 +107,7 @@ def _selected(design: Design, progress: Progress) -> tuple[Design, dict[int, Cho
         if _score(best) > _score(state) + _GAIN:
             searched = selector.searcher.search(best.off_the_boundary()).final
             state = max(filter(selector.allows, [best, searched]), key=_score)
-        elif design.open_baseline and (demoted := selector.unearned(state)):
+        elif design.open_baseline and (demoted := selector.unearned(state, to_earn)):
             selector, state = replace(selector, held=(*selector.held, demoted[0])), demoted[1]
         else:
             break
@@ -111,7 +124,9 @@ def _selected(design: Design, progress: Progress) -> tuple[Design, dict[int, Cho
         choices[term] = Choice(chosen[term].name, behind | {chosen[term].name: 0.0}, owners)
     settled = {term: _with_own_jumps(kind, design.terms[term].dynamics) for term, kind in chosen.items()}
     learned = tuple(filter(found.structure.is_learned, found.changes))
-    return replace(design.with_dynamics(settled), found_changes=learned), choices, _score(state)
+    return _Selection(
+        replace(design.with_dynamics(settled), found_changes=learned), choices, _score(state), selector.held
+    )
 
 
 def _baseline_kind(scores: Mapping[str, float], stepped: State) -> str:
@@ -191,7 +206,7 @@ class _Selector:
     def allows(self, state: State) -> bool:
         return all(_kind(state, term) == Constant() for term in self.held)
 
-    def unearned(self, state: State) -> tuple[int, State] | None:
+    def unearned(self, state: State, to_earn: float) -> tuple[int, State] | None:
         """A term whose movement does not clearly beat a baseline that drifts and jumps, and the state without it.
 
         A change of level is the ordinary explanation, and a slope of a variable far from zero can mimic it.
@@ -203,7 +218,7 @@ class _Selector:
         baseline = replace(own if isinstance(own, Drifting) else RandomWalk(), learns=True)
         freed = self._best(state, {0: baseline}, keep_changes=True)
         leads = {term: self._lead(freed, term) for term in moving}
-        if leads[weakest := min(leads, key=leads.__getitem__)] >= _TO_EARN:
+        if leads[weakest := min(leads, key=leads.__getitem__)] >= to_earn:
             return None
         still = self._best(state, {weakest: Constant()})
         return weakest, max(still, self.searcher.search(still.off_the_boundary()).final, key=_score)
