@@ -101,7 +101,7 @@ def edits(app: App) -> list[Figure]:
         start = time.perf_counter()
         ssmimpute.fit(table, model)
         fits.append(time.perf_counter() - start)
-    beyond = mean("beyond the fit's own time, s", np.subtract(waits, fits), highest=0.5)
+    beyond = mean("beyond the fit's own time, s", np.subtract(waits, fits), highest=0.3)
     return [mean("from a click to the new picture, s", waits), beyond, mean("to the whole page, s", wholes)]
 
 

@@ -42,6 +42,8 @@ def problem_of(analysis: Analysis) -> str:
             f"The model also uses {listed(lacking)}, from a further file. Upload this participant's, or remove that "
             "from the predictors."
         )
+    if isinstance(error, UnscoredWords) and None not in error.scores.values():
+        return f"'{error.column}' is answered in words. Which score should each answer have?"
     return error.question if isinstance(error, OpenQuestion | UnscoredWords) else with_field_names(str(error))
 
 

@@ -36,6 +36,7 @@ _FAR, _SHARP = 2.0, 3.5
 _LAST_FEW = 5
 # A lasting change needs this squared t statistic, and this size in standard deviations of the answers.
 _LASTING_EVIDENCE, _LASTING_SIZE = 20.0, 0.5
+_STILL_FAR = 1.0  # In standard deviations of the answers before it: what keeps a lasting change in view.
 _RARE_EXTREME = 0.05  # The largest share of earlier answers that may equal one which is called the highest ever.
 _SERIES, _SEED = 1000, 0
 
@@ -55,13 +56,8 @@ class Recent(NamedTuple):
     usual_to: int | None = None
     lasting_since: int | None = None  # The day of the last change that is too old to be news, if there was one.
     before_lasting: float = np.nan  # The answers' mean in the period before that change.
+    lasting: int = 0  # The sign of that change, if it was large and the recent answers are still far from before it.
     extreme: int = 0  # With too few answers to judge: 1 if a recent one is the highest ever, and −1 if the lowest.
-
-    @property
-    def lasting(self) -> int:
-        """The sign of the lasting change, or 0 if there was none or the recent answers are back from it."""
-        change = self.usual - self.before_lasting
-        return int(np.sign(change)) if change * (self.recent - self.before_lasting) > change**2 / 2 else 0
 
 
 def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
@@ -76,7 +72,10 @@ def recent_change(answers: FloatArray, steps: int, level: float) -> Recent:
     found = _against_usual(days[days >= first][-_MOST_ANSWERS:], answers, steps, level)
     if changes:
         before = answers[max([days[-_MOST_ANSWERS:][0], *changes[:-1]]) : changes[-1]]
-        found = found._replace(lasting_since=changes[-1], before_lasting=float(np.nanmean(before)))
+        old_level, least = float(np.nanmean(before)), _STILL_FAR * np.nanstd(before)
+        sign = 1 if found.usual > old_level else -1
+        is_far = sign * (found.usual - old_level) > least and sign * (found.recent - old_level) > least
+        found = found._replace(lasting_since=changes[-1], before_lasting=old_level, lasting=sign * int(is_far))
     if found.direction is None:
         found = found._replace(extreme=_extreme(answers[days[~is_recent]], answers[days[is_recent]]))
     return found

@@ -21,6 +21,7 @@ from ssm_core.model.standardised import Standardised
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
+_SOLUTIONS = 60  # About that many components are solved. Solving costs far more than drawing.
 _SEED = 0  # An integral should not change with the imputations' seed.
 _BLOCK = 7  # Takes out a weekly rhythm, and most of what carries over from day to day.
 _TO_MOVE = 4.0  # In twice the log likelihood ratio.
@@ -47,7 +48,8 @@ def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArr
     inputs = _inputs(posterior.structure.data, usual)
     swinging = [row for row, term in enumerate(design.terms) if isinstance(term.dynamics, Autoregressive)]
     drifting = [drift.term for drift in posterior.structure.layout.drifts]
-    for solved, count in posterior.conditionals(int(np.clip(_MOST_NUMBERS // design.days, _FEWEST_DRAWS, _MOST_DRAWS))):
+    draws = int(np.clip(_MOST_NUMBERS // design.days, _FEWEST_DRAWS, _MOST_DRAWS))
+    for solved, count in posterior.conditionals(draws, batch=max(draws // _SOLUTIONS, 1)):
         draw = solved.draw(rng, solved.draw_noise_variance(rng, count))
         periods = solved.units.period_rows
         carried = sum((draw.values[:, periods[row]] for row in lag_terms), np.zeros(design.days))

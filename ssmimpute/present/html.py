@@ -31,7 +31,8 @@ th, td { border-bottom: 1px solid #d5dbe1; padding: .3rem .7rem; text-align: lef
 .cards > div { flex: 1; border: 1px solid #d5dbe1; border-radius: .5rem; padding: .5rem .9rem; font-size: 17px }
 .cards h3 { margin: 0; font-size: 14px; font-weight: 400; color: #52606d }
 .roster { width: 100% }
-.roster td { padding: .1rem .5rem; overflow-wrap: anywhere }
+.roster td { padding: .1rem .4rem; font-size: 13px }
+.roster td:first-child { overflow-wrap: anywhere }
 .names { font-size: 14px }
 .roster svg { display: block }
 .appendix { margin-top: 3rem; break-before: page }

@@ -213,7 +213,7 @@ def test_the_roster_opens_findings_and_prints_on_one_page(app, tmp_path):
     app.open("/cohort")
     app.click("Open the synthetic demo cohort")
     (tmp_path / "review.html").write_bytes(app.download("One page").read_bytes())
-    box = app.keyed("roster").bounding_box()
+    box = app.page.get_by_test_id("stDataFrame").bounding_box()
     app.page.mouse.move(box["x"] + 25, box["y"] + 55)
     app.page.mouse.click(box["x"] + 30, box["y"] + 60, delay=100)
     app.wait_for_plot("course")

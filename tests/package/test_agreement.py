@@ -132,3 +132,8 @@ def test_an_events_picture_stays_on_the_scale():
 
 def test_a_share_is_none_or_all_only_if_it_is():
     assert list(map(share, (0, 1 / 400, 0.5, 0.999, 1))) == ["0%", "under 1%", "50%", "over 99%", "100%"]
+
+
+def test_someone_who_has_long_been_silent_after_a_lasting_change_is_on_the_roster():
+    answers = np.r_[np.arange(200) % 3 + 5 * (np.arange(200) > 99), [np.nan] * 300, 6]
+    assert roster_of({"a": _entry(answers)}, WORSE).table["Flag"].tolist() == ["Too few answers"]

@@ -20,7 +20,7 @@ def test_a_beiwe_zip_becomes_a_score_that_the_command_line_repeats(app, tmp_path
     app.tab("data-tab", "New columns")
     app.set("derived-of-score-0", ["Down?", "Tired?"])
     app.click("Add as the outcome")
-    assert "holds words where numbers are needed" in app.text
+    assert "Which score should each answer have?" in app.text
     app.click("Confirm the scores")
     assert "Score is missing on **1 (1%)" in app.text
     app.tab("data-tab", "Values")

@@ -46,7 +46,7 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
     except SSMImputeError as error:
         st.error(literal(str(error)))
         return
-    heading.markdown(f"**{literal(found.title)}:** {literal(found.tally)}", width="content")
+    heading.markdown(f"**{literal(found.title)}**  \n{literal(found.tally)}", width=760)
     with tools:
         page = partial(review_page, found, synthetic=cohort.synthetic)
         download_file(
@@ -62,6 +62,7 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         column_order=["open", *found.table],
         column_config={
             "open": st.column_config.ButtonColumn("", type="tertiary", width=60, key="open-flagged", on_click=opening),
+            "Open question": st.column_config.TextColumn(width="large"),
             "Recent months": st.column_config.ImageColumn(width=340, help=KEY),
         },
         hide_index=True,

@@ -31,13 +31,14 @@ class Posterior:
     # (draws, periods): joint draws of the table of coefficients. Its tails need more nodes than there are components.
     table_draws: FloatArray
 
-    def conditionals(self, count: int) -> Iterator[tuple[Conditional, int]]:
-        """Each component solved, with its share of `count` joint draws."""
+    def conditionals(self, count: int, batch: int = 1) -> Iterator[tuple[Conditional, int]]:
+        """Yields each component solved, with its share of `count` joint draws, which come in multiples of `batch`."""
+        count = -(-count // batch)
         weights = np.array([component.weight for component in self.components])
         shares = np.bincount(pick(weights, (np.arange(count) + 0.5) / count), minlength=weights.size)
         for component, share in zip(self.components, shares, strict=True):
             if share:
-                yield self.solved(component), int(share)
+                yield self.solved(component), batch * int(share)
 
     def solved(self, component: Component) -> Conditional:
         units = DataUnits(self.structure.with_changes(component.changes))

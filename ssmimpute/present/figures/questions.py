@@ -75,11 +75,15 @@ def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.F
 
 
 def _scale_of(result: Result) -> tuple[float, float]:
-    """The lowest and the highest value that the outcome's imputations may take."""
-    outcome = (result.data.unshown or result.data).model.outcome
-    scales = (own.values for own in result._summary.notices if own.code == "scale")
-    scale = next((own for own in scales if own["column"] == outcome), {})
-    return float(scale.get("lowest", -np.inf)), float(scale.get("highest", np.inf))
+    """The ends of the outcome's scale. A fit reports those only where it has imputed something."""
+    data, answers = result.data.unshown or result.data, result.imputed["observed"]
+    outcome = data.model.outcome
+    for own in (own.values for own in result._summary.notices if own.code == "scale"):
+        if own["column"] == outcome:
+            return float(own.get("lowest", -np.inf)), float(own.get("highest", np.inf))
+    if result.family in ("gaussian", "student"):
+        return data.bounds.get(outcome, (-np.inf, np.inf))
+    return data.bounds.get(outcome, (answers.min(), np.inf if result.family == "count" else answers.max()))
 
 
 @takes_a_result
