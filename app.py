@@ -3,8 +3,6 @@
 import streamlit as st
 
 if __name__ == "__main__":
-    from pages.widgets.moved import old_pages
-
     # An emoji, because a Material icon on the tab would be fetched from Google.
     st.set_page_config(page_title="SSMimpute", page_icon="📈", layout="wide")
     pages = [
@@ -18,4 +16,4 @@ if __name__ == "__main__":
         st.Page("pages/report.py", title="Report"),
         st.Page("pages/simulation.py", title="Simulation"),
     ]
-    st.navigation([*pages, *old_pages()], position="top").run()
+    st.navigation(pages, position="top").run()

@@ -25,7 +25,7 @@ def measure(cell: Cell, seed: int) -> dict[str, float]:
     """The slope is the standardised one, which means the same in every family."""
     table = cell.diary(np.random.default_rng([GRID.index(cell), seed]))
     result = ssmimpute.fit(table, cell.model, level=LEVEL, imputations=2)
-    rho, slope = time_average(result._summary, 1, LEVEL), result.coefficients.query("column in ('texts', 'mean')")
+    rho, slope = time_average(result.record.summary, 1, LEVEL), result.coefficients.query("column in ('texts', 'mean')")
     return {
         "bias of ρ": rho.estimate - RHO,
         "coverage of ρ": rho.lower <= RHO <= rho.upper,

@@ -27,7 +27,7 @@ _Found = dict[str, float]
 def _slope(table: pd.DataFrame, model: ssmimpute.Model, truth: float) -> _Found:
     """Of the model's first predictor."""
     result = ssmimpute.fit(table, model, level=0.9, imputations=2)
-    found = time_average(result._summary, 2, 0.9)
+    found = time_average(result.record.summary, 2, 0.9)
     return {
         "error": found.estimate - truth,
         "covered": found.lower <= truth <= found.upper,

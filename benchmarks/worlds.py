@@ -48,7 +48,7 @@ def _each(measure: Callable[[np.random.Generator], _Found], row: str, series: in
 def _in_world(world: str, rng: np.random.Generator) -> _Found:
     table = diary(world, rng)
     result = _fit(table)
-    rho, slope = time_average(result._summary, 1, 0.9), result.coefficients.query("column == 'texts'")
+    rho, slope = time_average(result.record.summary, 1, 0.9), result.coefficients.query("column == 'texts'")
     found = {
         "link": has_clear_link(result, "temperature"),
         "varies": said_to_vary(result),
@@ -65,7 +65,7 @@ def _in_world(world: str, rng: np.random.Generator) -> _Found:
     if world == "clean":
         plain = _fit(table, replace(with_all_dynamics(DEFAULT, "constant"), family="gaussian", measurement_error=False))
         for name, own in (("error", result), ("plain error", plain)):
-            found[name] = time_average(own._summary, 2, 0.9).estimate - SLOPE
+            found[name] = time_average(own.record.summary, 2, 0.9).estimate - SLOPE
     return found
 
 
@@ -97,7 +97,7 @@ def in_world(world: str, series: int) -> list[Figure]:
 def _with_long_gaps(rng: np.random.Generator) -> _Found:
     table = diary("feedback", rng, missing=0.6)
     fits = {"default": _fit(table), "given": _fit(table, replace(DEFAULT, feedback=False))}
-    return {name: time_average(own._summary, 2, 0.9).estimate - SLOPE for name, own in fits.items()}
+    return {name: time_average(own.record.summary, 2, 0.9).estimate - SLOPE for name, own in fits.items()}
 
 
 def with_long_gaps(series: int) -> list[Figure]:

@@ -9,13 +9,13 @@ from pages.widgets.needs import require_run
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.analyses.checks import bending
-from ssmimpute.present.text import gravest_first, mixing
+from ssmimpute.present.tables.text import gravest_first, mixing
 from ssmimpute.workspace import tuning
 
 visit = open_page("checks", "Can I trust this fit?", needs_fit=True)
 run = require_run(visit)
 result = labelled(visit, run.result)
-said = gravest_first(result._notices, result._scope)
+said = gravest_first(result.record.notices, result.record.scope)
 for show, texts in ((st.warning if result.converged else st.error, said.grave), (st.info, said.notes)):
     if texts:
         show("\n".join(("- " if len(texts) > 1 else "") + literal(with_field_names(text)) for text in texts))

@@ -8,8 +8,8 @@ from pages.widgets.display import on_screen
 from pages.widgets.frame import open_page
 from pages.widgets.needs import show_warnings
 from pages.widgets.questions import ask_cohorts_first_question
-from ssmimpute.data.scope import Scope
-from ssmimpute.present.cohort import shown_cohort
+from ssmimpute.present.cohort.summary import shown_cohort
+from ssmimpute.wording.scope import Scope
 from ssmimpute.workspace.cohorts import last_fit
 
 visit = open_page("cohort")

@@ -22,11 +22,11 @@ from pages.widgets.needs import offer_notes, show_warnings
 from pages.widgets.questions import ask_first_question
 from pages.widgets.text import literal
 from ssmimpute import figures
+from ssmimpute.basics.phrases import counted, share
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.model import editing
-from ssmimpute.phrases import counted, share
-from ssmimpute.present.display import with_readable_names
-from ssmimpute.present.text import gravest_first
+from ssmimpute.present.naming.display import with_readable_names
+from ssmimpute.present.tables.text import gravest_first
 from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.demos import demos

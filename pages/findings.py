@@ -9,9 +9,9 @@ from pages.widgets.needs import offer_notes, require_run, show_cautions
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.present.figures import story as pictures
-from ssmimpute.present.findings import caveat
-from ssmimpute.present.story import Story
-from ssmimpute.present.text import gravest_first
+from ssmimpute.present.findings.sentences import caveat
+from ssmimpute.present.findings.story import Story
+from ssmimpute.present.tables.text import gravest_first
 
 visit = open_page("findings", needs_fit=True)
 run = require_run(visit)
@@ -25,7 +25,7 @@ with st.container(gap="xsmall"):
         st.space("stretch")
         if visit.work.display_of(run.analysis).higher_is is None:
             ask_for_direction(visit, label_visibility="collapsed")
-        offer_notes(gravest_first(story.result._notices, story.result._scope).notes)
+        offer_notes(gravest_first(story.result.record.notices, story.result.record.scope).notes)
         with st.popover("Add an event", size="small"):
             offer_event_form(story.result.data.calendar)
         presenting = st.button("Present", type="primary", size="small", icon=":material/slideshow:")

@@ -1,6 +1,6 @@
 from pages.widgets.frame import choose_section, open_page
+from pages.widgets.imputation.comparison import compare_methods
 from pages.widgets.imputation.gaps import show_imputed, show_sensitivity
-from pages.widgets.imputation.rivals import compare_methods
 
 SECTIONS = {
     "The missing days": show_imputed,

@@ -12,7 +12,7 @@ from pages.widgets.model.suggestions import offer_aids, proposals
 from pages.widgets.needs import offer_notes, require_data, show_cautions
 from pages.widgets.text import literal
 from ssmimpute.present.figures.workbench import Views
-from ssmimpute.present.text import gravest_first
+from ssmimpute.present.tables.text import gravest_first
 
 visit = open_page("model", needs_fit=True)
 analysis, data = require_data(visit)
@@ -40,7 +40,7 @@ with toolbar:
     st.space("stretch")
     offer_aids(visit, analysis)
     offer_method(visit, analysis)
-    offer_notes(gravest_first(named._notices, named._scope).notes if named else ())
+    offer_notes(gravest_first(named.record.notices, named.record.scope).notes if named else ())
 with standing:
     if visit.unfitted:
         st.error(literal(with_field_names(visit.unfitted)))

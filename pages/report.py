@@ -13,9 +13,9 @@ from pages.widgets.findings.questions import effects_on, offer_earlier_effects
 from pages.widgets.frame import open_page
 from pages.widgets.memory import KEPT_HOURS
 from pages.widgets.needs import require_data, require_run, show_cautions
-from ssmimpute.phrases import counted
-from ssmimpute.present import exports
-from ssmimpute.present.display import shown_label
+from ssmimpute.basics.phrases import counted
+from ssmimpute.present.exports import bundles as exports
+from ssmimpute.present.naming.display import shown_label
 from ssmimpute.store import archive
 from ssmimpute.workspace.saving import saved_bytes
 

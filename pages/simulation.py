@@ -13,7 +13,7 @@ from pages.widgets.state import SIMULATING
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.analyses.simulation.study import PARTICIPANT, USUAL_METHODS
-from ssmimpute.present.study import readable_summary, term_name, troubles
+from ssmimpute.present.tables.study import readable_summary, term_name, troubles, verdict
 
 SOURCES = {
     "clinical": "A mood scale's noise, with a drifting baseline",
@@ -22,7 +22,7 @@ SOURCES = {
     "non-stationary": "The paper's non-stationary scenario",
     PARTICIPANT: "My last fit: could its effects be detected?",
 }
-GAPS = {"own": "Own gaps", "mcar": "MCAR", "mar": "MAR", "mnar": "MNAR"}
+GAPS = {"own": "Own gaps", "mcar": "By chance", "mar": "By predictors", "mnar": "By outcome"}
 
 visit = open_page("simulation", "Simulation")
 shown = visit.work.shown
@@ -44,8 +44,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
         kinds,
         selection_mode="multi",
         format_func=GAPS.__getitem__,
-        help="MCAR: by chance. MAR: more often when the predictors are high. MNAR: more often when the outcome is "
-        "high.",
+        help="Days are hidden by chance (MCAR), more often when the predictors are high (MAR), or more often when the "
+        "outcome is high (MNAR).",
         to=remembered(f"mechanisms-{own}", kinds[:1]),
     )
     rates = tied(
@@ -130,8 +130,12 @@ with estimates:
     term = st.selectbox(
         "Term", terms, index=min(1, len(terms) - 1), format_func=name, width=280, label_visibility="collapsed"
     )
+    st.markdown(literal(verdict(study.summary[study.summary["term"] == term])))
     show_figure(figures.study_estimates(study, scenario, term), "study-estimates")
-    st.caption("Boxes hold half of the series and whiskers 95%. Coverage has two Monte Carlo errors on either side.")
+    st.caption(
+        "A good method has its box around zero on the left, and its dot near 90% on the right. Boxes hold half of the "
+        "series. The bar through a dot shows how far it may be off by chance."
+    )
 with changes:
     if study.change_summary.empty:
         st.caption("No change points are learned in this study.")

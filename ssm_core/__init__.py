@@ -64,7 +64,7 @@ from ssm_core.queries.forecast import run_forward
 from ssm_core.queries.recent import FALSE_FLAGS, Recent, recent_change
 from ssm_core.queries.responses import Response, daily_effect, joint_draws, moved_terms, response, step_size
 from ssm_core.queries.sensitivity import shifted_coefficients
-from ssm_core.queries.typical import typical_level
+from ssm_core.queries.typical import at_estimates, typical_level
 from ssm_core.simulation.participant import Participant
 from ssm_core.simulation.scenarios import SCENARIO_TERMS, SCENARIOS
 from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Simulated, Source
@@ -146,6 +146,7 @@ __all__ = [
     "Term",
     "Variances",
     "answers_carry_over",
+    "at_estimates",
     "auxiliary_gains",
     "chained_equations",
     "chance_of_no_error",

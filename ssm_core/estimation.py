@@ -23,7 +23,7 @@ from ssm_core.model.families.family import Family
 from ssm_core.model.prior import NOISE_SIZE
 from ssm_core.model.specification import Term
 from ssm_core.model.stillness import still_days, without_silent_periods
-from ssm_core.model.support import check_noise_is_told, check_support, misfit_warnings
+from ssm_core.model.support import check_support, check_variance_identified, misfit_warnings
 from ssm_core.notices import Notice, Refusal, critical, logged
 from ssm_core.options import Options
 from ssm_core.progress import Progress, within
@@ -87,7 +87,7 @@ def evidence(design: Design, progress: Progress) -> Evidence:
     """
     assert design.prior
     check_support(design := replace(design, prior=design.prior.without(NOISE_SIZE)))
-    check_noise_is_told(design)
+    check_variance_identified(design)
     with _singular_as_refusal():
         return evidence_of(locate(_chosen(design, progress)[0], progress))
 

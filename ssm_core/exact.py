@@ -200,9 +200,6 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
     ]
     coefficients = with_standardised(coefficients, nodes, state.structure.data.y_scale, np.inf if chains else dof)
     coefficients = correlated(coefficients, inference.within + nodes.between)
-    if not state.structure.lag_terms and not state.structure.design.prior:
-        drifting = [drift.term for drift in state.structure.layout.drifts]
-        coefficients = [found if found.period.term in drifting else _at_maximum(found) for found in coefficients]
     summary = assemble(
         state,
         located.search,
@@ -245,8 +242,3 @@ def _with_measurement_errors(summary: Summary, structure: Structure, nodes: Node
     sd = np.sqrt(nodes.weights @ variances) * structure.design.error_scale
     band = replace(summary.imputed, scale=np.hypot(summary.imputed.scale, sd))
     return replace(summary, imputed=band, draws=summary.draws + sd * rng.standard_normal(summary.draws.shape))
-
-
-def _at_maximum(found: Coefficient) -> Coefficient:
-    """With no lag to compete with drift, the usual estimate is unbiased, and other software can confirm it."""
-    return replace(found, estimate=float(np.clip(found.at_convergence, *found.limits(0.5))))

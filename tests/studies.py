@@ -66,7 +66,8 @@ def check(name, coefficients):
         assert estimates["mood_down (lag 1)"] + estimates["event_pleas"] == pytest.approx([0.26, -0.35], abs=0.02)
     elif name == SEATBELTS:
         found = coefficients.set_index("term").loc[["law", "log PetrolPrice"]]
-        assert list(found["estimate"]) == pytest.approx([-0.238, -0.277], abs=0.0005)
+        assert list(found["at_convergence"]) == pytest.approx([-0.238, -0.277], abs=0.0005)
+        assert list(found["estimate"]) == pytest.approx([-0.238, -0.277], abs=0.01)  # The posterior means.
         assert list(found["se"]) == pytest.approx([0.046, 0.098], abs=0.0005)
     elif name == NILE:
         assert starts["intercept"] == [1871, 1899]

@@ -15,19 +15,7 @@ ORDER = {
         *("queries", "exact", "published", "comparators", "cohort", "estimation", "simulation"),
     ],
     "ssmimpute": [
-        *(
-            "version",
-            "voice",
-            "phrases",
-            "limits",
-            "decoding",
-            "writing",
-            "model",
-            "reading",
-            "data",
-            "fitting",
-            "parallel",
-        ),
+        *("version", "basics", "model", "reading", "wording", "data", "fitting", "parallel"),
         *("analyses", "present", "figures", "store", "workspace", "cli", "__main__"),
     ],
 }
@@ -102,7 +90,7 @@ def test_the_three_layers_point_one_way(folder, banned):
 
 def test_only_the_launcher_knows_streamlit():
     users = {module for module, name in imports_in("ssmimpute") if name.split(".")[0] == "streamlit"}
-    assert users == {"ssmimpute.cli.launch"}
+    assert users == {"ssmimpute.cli.launch", "ssmimpute.cli.streamlit_patches"}
 
 
 def test_only_present_knows_plotly():
@@ -130,7 +118,7 @@ def test_every_form_of_import_is_seen(source):
         "import ssmimpute",
         "from ssmimpute import figures",
         "from ssmimpute import Result",
-        "from ssmimpute.present.tables import percent",
+        "from ssmimpute.present.tables.fit import percent",
         "from ..fitting import fit",
     ],
 )

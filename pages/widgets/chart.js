@@ -18,23 +18,30 @@ export default function ({ data, parentElement, setTriggerValue }) {
     window.Plotly.react(plot, { ...figure, layout: { ...figure.layout, width, template: { layout: look } } });
   }
 
+  // Plotly covers each panel with a rectangle that takes drags, and keeps the visible range in the layout.
   function aim(event) {
-    if (!plot._fullLayout || !plot.contains(event.target) || event.target.closest(".modebar")) return null;
-    const box = plot.getBoundingClientRect(), axis = plot._fullLayout.xaxis;
-    const left = box.left + axis._offset, x = event.clientX - left;
+    if (!plot.layout || !plot.contains(event.target) || event.target.closest(".modebar")) return null;
+    const isDated = plot.layout.xaxis.type === "date", number = time => isDated ? asDate(time) : Number(time);
+    const [first, last] = plot.layout.xaxis.range.map(number);
     for (const row of plot.layout.meta ?? []) {
-      const own = plot._fullLayout["yaxis" + row.axis.replace(/^y1?$|^y/, "")], top = box.top + own._offset;
-      if (x < 0 || x > axis._length || event.clientY < top || event.clientY > top + own._length) continue;
-      const distance = change => Math.abs(axis.d2p(change.time) - x);
+      const box = plot.querySelector(`.nsewdrag[data-subplot$="${row.axis}"]`)?.getBoundingClientRect();
+      if (!box || event.clientX < box.left || event.clientX > box.right) continue;
+      if (event.clientY < box.top || event.clientY > box.bottom) continue;
+      const pixel = time => box.left + box.width * (number(time) - first) / (last - first);
+      const distance = change => Math.abs(pixel(change.time) - event.clientX);
       const change = row.changes.filter(change => distance(change) < REACH).sort((a, b) => distance(a) - distance(b))[0];
-      return { row, change, axis, left, top, height: own._length, x: event.clientX };
+      return { row, change, isDated, first, last, box, x: event.clientX };
     }
     return null;
   }
 
-  function timeAt({ axis, left }, clientX) {
-    const value = axis.p2l(Math.max(0, Math.min(axis._length, clientX - left)));
-    return axis.type === "date" ? new Date(value + 43200000).toISOString().slice(0, 10) : String(Math.round(value));
+  function asDate(text) {
+    return Date.parse(text.slice(0, 10)) + 3600000 * Number(text.slice(11, 13));
+  }
+
+  function timeAt({ isDated, first, last, box }, clientX) {
+    const value = first + (last - first) * Math.max(0, Math.min(1, (clientX - box.left) / box.width));
+    return isDated ? new Date(value + 43200000).toISOString().slice(0, 10) : String(Math.round(value));
   }
 
   function down(event) {
@@ -50,7 +57,7 @@ export default function ({ data, parentElement, setTriggerValue }) {
     } else if (press.change) {
       guide ??= document.body.appendChild(document.createElement("div"));
       guide.textContent = timeAt(press, event.clientX);
-      guide.style.cssText = `position: fixed; left: ${event.clientX}px; top: ${press.top}px; height: ${press.height}px;
+      guide.style.cssText = `position: fixed; left: ${event.clientX}px; top: ${press.box.top}px; height: ${press.box.height}px;
         border-left: 2px solid #0072b2; padding: 1.2em .3em; font: 12px sans-serif; color: #0072b2; z-index: 999999;
         box-sizing: border-box; pointer-events: none`;
     }

@@ -12,9 +12,9 @@ import streamlit as st
 
 from pages.widgets.display import plot_config
 from pages.widgets.state import current_visit
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.checks import Time
 from ssmimpute.present.figures.thinning import as_json
+from ssmimpute.reading.calendar import Calendar
 
 _SCRIPT = (Path(__file__).parent / "chart.js").read_text(encoding="utf-8")
 

@@ -9,9 +9,9 @@ import streamlit as st
 from pages.widgets.binding import Mirror, act, remembered, tied
 from pages.widgets.state import Visit, current_visit
 from ssmimpute import Display, Result, figures
-from ssmimpute.present.display import plainly
 from ssmimpute.present.figures.style import PLOT_CONFIG
 from ssmimpute.present.figures.thinning import THINNED, thin
+from ssmimpute.present.naming.display import plainly
 from ssmimpute.workspace import showing
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort

@@ -9,7 +9,7 @@ import streamlit as st
 
 from pages.widgets.state import current_visit
 from ssmimpute import Result
-from ssmimpute.present.files import for_excel, to_csv
+from ssmimpute.present.exports.files import for_excel, to_csv
 
 
 def download_table(

@@ -1,6 +1,5 @@
 """What surrounds every page: whose data are open, undo, messages and progress."""
 
-import gc
 from functools import partial
 from pathlib import Path
 
@@ -16,9 +15,6 @@ from pages.widgets.memory import remember
 from pages.widgets.state import FITTING, Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute.workspace import cohorts, runs
-
-# The libraries are loaded by now. Each full collection would walk them again, for a tenth of a second.
-gc.freeze()
 
 _LOOK = f"<style>{(Path(__file__).parent / 'look.css').read_text(encoding='utf-8')}</style>"
 _TICK = 0.05

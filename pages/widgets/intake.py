@@ -9,7 +9,7 @@ import streamlit as st
 from pages.widgets.binding import offer_upload, queued, stable_key
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
-from ssmimpute.phrases import capitalised, counted, listed
+from ssmimpute.basics.phrases import capitalised, counted, listed
 from ssmimpute.workspace import intake
 from ssmimpute.workspace.waiting import Arrival, Kind
 from ssmimpute.workspace.work import Workspace

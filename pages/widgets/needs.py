@@ -11,10 +11,10 @@ from pages.widgets.questions import ask_first_question
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, SSMImputeError
+from ssmimpute.basics.phrases import counted, listed
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.fitting.result import OUTDATED
-from ssmimpute.phrases import counted, listed
-from ssmimpute.present.text import gravest_first
+from ssmimpute.fitting.record import OUTDATED
+from ssmimpute.present.tables.text import gravest_first
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.work import Run
@@ -42,7 +42,7 @@ def problem_of(analysis: Analysis) -> str:
             f"The model also uses {listed(lacking)}, from a further file. Upload this participant's, or remove that "
             "from the predictors."
         )
-    if isinstance(error, UnscoredWords) and None not in error.scores.values():
+    if isinstance(error, UnscoredWords) and error.is_a_rating:
         return f"'{error.column}' is answered in words. Which score should each answer have?"
     return error.question if isinstance(error, OpenQuestion | UnscoredWords) else with_field_names(str(error))
 
@@ -83,11 +83,11 @@ def _say_why_not(visit: Visit, *, has_older: bool) -> None:
 def show_cautions(result: Result) -> None:
     """Only what makes the numbers untrustworthy. `offer_notes` has the rest."""
     with st.container(key="cautions"):
-        grave = gravest_first(result._notices, result._scope).grave
+        grave = gravest_first(result.record.notices, result.record.scope).grave
         if not result.converged:
             st.error(f"**Do not trust the numbers below.** {literal(grave[0])}")
         show_warnings(grave[not result.converged :])
-        if result._is_outdated:
+        if result.record.is_outdated:
             st.caption(OUTDATED)
 
 

@@ -11,15 +11,15 @@ from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.questions import open_questions
-from ssmimpute.data.answers import Answer, answers_to
+from ssmimpute.basics import phrases
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.evidence import Evidence, evidence_for
 from ssmimpute.data.preparation import Notice, Prepared
 from ssmimpute.model.choices import time_zones
-from ssmimpute.present.cohort import aliases
-from ssmimpute.present.display import shown_data, with_readable_names
+from ssmimpute.present.cohort.summary import aliases
 from ssmimpute.present.figures.data import evidence
-from ssmimpute.present.notices.questions import whom
+from ssmimpute.present.naming.display import shown_data, with_readable_names
+from ssmimpute.wording.answers import Answer, answers_to
 from ssmimpute.workspace import answering
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort
@@ -45,7 +45,7 @@ def ask_cohorts_first_question(
     )
     assert data
     picture = evidence_for(asked, Catalogue(member.tables, data.model.data), data.model)
-    text = f"For {whom([names[name] for name in people])}: {_worded(visit, data, asked)}"
+    text = f"For {phrases.people([names[name] for name in people])}: {_worded(visit, data, asked)}"
     text += " The answer holds for everyone." * is_for_all
     only_for = None if is_for_all else people[0]
     _ask(asked, text, len(questions), picture, lambda answer: do(answering.answer_for_cohort, answer, only_for))

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 from pages.widgets.job import Job
 from pages.widgets.memory import recalled
 from ssmimpute import Result, SSMImputeError
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.fit import fit_prepared
+from ssmimpute.wording.scope import Scope
 from ssmimpute.workspace import runs
 from ssmimpute.workspace.autosave import Autosave
 from ssmimpute.workspace.history import History

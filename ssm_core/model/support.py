@@ -42,7 +42,7 @@ def check_support(design: Design) -> list[Notice]:
     return [*_thin_data_warnings(design), *_gap_warnings(design)]
 
 
-def check_noise_is_told(design: Design) -> None:
+def check_variance_identified(design: Design) -> None:
     """A score that hardly ever leaves one value can drive its noise to zero, and then seems to fix every slope."""
     is_score = design.family in (Gaussian.name, Student.name, Censored.name)
     if design.telling_answers < (_FEWEST_TELLING / 2 if is_score and hardly_varies(design) else 1):

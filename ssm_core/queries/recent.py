@@ -36,6 +36,7 @@ _FAR, _SHARP = 2.0, 3.5
 _LAST_FEW = 5
 # A lasting change needs this squared t statistic, and this size in standard deviations of the answers.
 _LASTING_EVIDENCE, _LASTING_SIZE = 20.0, 0.5
+_LEANING = 1.25  # In standard deviations of the usual answers: a difference too large to be called no change.
 _STILL_FAR = 1.0  # In standard deviations of the answers before it: what keeps a lasting change in view.
 _RARE_EXTREME = 0.05  # The largest share of earlier answers that may equal one which is called the highest ever.
 _SERIES, _SEED = 1000, 0
@@ -57,6 +58,7 @@ class Recent(NamedTuple):
     lasting_since: int | None = None  # The day of the last change that is too old to be news, if there was one.
     before_lasting: float = np.nan  # The answers' mean in the period before that change.
     lasting: int = 0  # The sign of that change, if it was large and the recent answers are still far from before it.
+    leaning: int = 0  # The sign of a large difference that is no flag, because it may be chance.
     extreme: int = 0  # With too few answers to judge: 1 if a recent one is the highest ever, and −1 if the lowest.
 
 
@@ -165,7 +167,7 @@ def _against_usual(days: IntArray, answers: FloatArray, steps: int, level: float
     reach = se * stdtrit(max(is_usual.sum() / 3, 5), (1 + level) / 2)
     found = means(is_usual)._replace(lower=change - reach, upper=change + reach, direction=steady, evidence=evidence)
     if not is_flagged:
-        return found
+        return found._replace(leaning=int(np.sign(change)) * bool(abs(change) > _LEANING * values[is_usual].std()))
     since = values[days >= onset]
     return found._replace(
         direction=sign,

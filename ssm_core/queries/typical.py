@@ -6,18 +6,23 @@ It shows a rise in the outcome whether the model gave it to the intercept, to a 
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.fft import dct, idct
 
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.band import autoregression
-from ssm_core.inference.posterior.posterior import Fit, Posterior
+from ssm_core.inference.posterior.posterior import Component, Fit, Posterior
 from ssm_core.inference.posterior.priors import LEAST_RETURN
-from ssm_core.model.dynamics import Autoregressive
+from ssm_core.inference.posterior.units import DataUnits
+from ssm_core.model.design import Design
+from ssm_core.model.dynamics import LOG_SCALE_BOUNDS, Autoregressive, Constant, Liveliness, PeriodicStable
 from ssm_core.model.families.continuous import Gaussian
 from ssm_core.model.families.family import Latent
 from ssm_core.model.standardised import Standardised
+from ssm_core.model.structure import Structure
+from ssm_core.summary import Reading, Summary
 
 _MOST_DRAWS, _FEWEST_DRAWS = 500, 60
 _MOST_NUMBERS = 4_000_000  # Draws times days.
@@ -30,7 +35,7 @@ _TO_MOVE = 4.0  # In twice the log likelihood ratio.
 def typical_level(fit: Fit, level: float) -> FloatArray:
     """(3, days): its median, and the limits that hold it with the probability `level`."""
     assert fit.posterior
-    states, spreads = zip(*_settled_states(fit.posterior), strict=True)
+    states, spreads = zip(*_long_run_levels(fit.posterior), strict=True)
     limits = np.quantile(np.concatenate(states), [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
     reading = fit.summary.imputed.reading
     family = reading.family if reading else None
@@ -41,7 +46,37 @@ def typical_level(fit: Fit, level: float) -> FloatArray:
     return np.clip(limits, family.scale.lowest, family.scale.highest) if isinstance(family, Gaussian) else limits
 
 
-def _settled_states(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArray]]:
+def at_estimates(design: Design, summary: Summary) -> Fit:
+    """Gives a fit that has no posterior a Gaussian one at its own ρ and variance ratios, by one solution and no search.
+
+    Predictors' gaps are taken at their imputed means, and an autoregression as of order 1, with the same persistence.
+    """
+    means = {name: band.mean for name, band in summary.imputed_predictors.items()}
+    still = {term: PeriodicStable.on(design.terms[term].dynamics.given) for term in design.lag_terms}
+    series = {name: means.get(name, design.series[name]) for name in (design.outcome, *design.predictors)}
+    plain = replace(
+        design, series=series, auxiliary=(), combinations={}, noise=Constant(), family=Gaussian.name, prior=None
+    )
+    structure = Structure.of(replace(plain, measurement_error=False, feedback=False).with_dynamics(still))
+    layout, variances = structure.layout, summary.variances
+    parameters = layout.start(0.0, Liveliness.CALM)
+    layout.rho(parameters)[:] = [summary.coefficient_on(own.term, own.middle).estimate for own in layout.rho_periods]
+    for drift in layout.drifts:
+        drift.shape(parameters)[:] = 0.0
+        drift.shape(parameters)[:1] = np.arctanh(
+            np.clip(np.sum(variances.autoregressions.get(drift.term, 0)), -0.99, 0.99)
+        )
+        at_start = DataUnits(structure).variances(parameters, 1.0)
+        wanted = variances.steps.get(drift.term, 0.0) / (variances.noise.mean() + variances.measurement_error)
+        shift = np.log(wanted * at_start.noise[0] / at_start.steps[drift.term] + 1e-300) / 2
+        parameters = drift.with_log_scale(parameters, np.clip(drift.log_scale(parameters) + shift, *LOG_SCALE_BOUNDS))
+    component = Component(1.0, structure.changes, layout.stabilised(parameters))
+    scale = Reading(Gaussian(scale=design.scale(design.outcome)), summary.imputed.mean, summary.imputed.scale)
+    summary = replace(summary, imputed=replace(summary.imputed, reading=scale))
+    return Fit(summary, Posterior(structure, (component,), np.empty((0, 0))))
+
+
+def _long_run_levels(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArray]]:
     """(draws, days) of the state's level, and (draws,) of the state's variance around it."""
     design, rng = posterior.structure.design, np.random.default_rng(_SEED)
     usual, lag_terms = float(np.nanmean(design.states)), list(design.lag_terms)

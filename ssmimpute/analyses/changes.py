@@ -21,8 +21,8 @@ class WeakChange(NamedTuple):
 
 def weak_change(result: Result, term: int) -> WeakChange | None:
     """The term's likeliest one, outside the ranges of its accepted changes."""
-    chances = result._summary.change_chances.get(term, np.zeros(1)).copy()
-    for change in result._summary.change_points:
+    chances = result.record.summary.change_chances.get(term, np.zeros(1)).copy()
+    for change in result.record.summary.change_points:
         if change.term == term:
             earliest, latest = change.limits(0.999)
             chances[earliest : latest + 1] = 0.0
@@ -37,5 +37,8 @@ def weak_change(result: Result, term: int) -> WeakChange | None:
 
 
 def is_sure(result: Result, change: ChangePoint) -> bool:
-    """Whatever the level of the intervals. A result that has no probabilities is taken at its word."""
-    return not result._summary.change_probability(change, 0.99) < SURE
+    """The one verdict on a learned change. It is not sure if another term may have changed instead.
+
+    A saved result that has no probabilities is taken at its word.
+    """
+    return not change.contested and not result.record.summary.change_probability(change, 0.99) < SURE

@@ -41,7 +41,7 @@ def verdicts(result: Result) -> dict[str, Verdict]:
 
 def residuals(result: Result) -> pd.Series:
     """Each day's error of prediction from earlier days, as a normal score."""
-    observed, band = result.predictions.set_index("time")["observed"], result._summary.predictions.value
+    observed, band = result.predictions.set_index("time")["observed"], result.record.summary.predictions.value
     return pd.Series(band.residuals(observed.to_numpy()) if band.mean.size else np.nan, observed.index)
 
 
@@ -137,7 +137,7 @@ def _level(result: Result) -> Verdict:
     squares = sum(part.sum() ** 2 / part.size for part in parts) / np.concatenate(parts).var()
     if scipy.stats.chi2.sf(squares, len(parts)) > _FALSE_ALARMS:
         return Verdict(remark("level-holds"))
-    drifts = result._fitted_model.intercept.dynamics == "random-walk"
+    drifts = result.record.fitted_model.intercept.dynamics == "random-walk"
     return Verdict(warning("level-wanders"), remark("let-intercept-step" if drifts else "let-intercept-vary"))
 
 
@@ -171,7 +171,7 @@ def _outliers(result: Result) -> Verdict:
 
 def _measurement_error(result: Result) -> Verdict | None:
     """None for a fit that has one already, or that cannot be asked."""
-    posterior = result._fit.posterior
+    posterior = result.record.fit.posterior
     if (
         not posterior
         or not (structure := posterior.structure).lag_terms

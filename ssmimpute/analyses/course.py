@@ -45,7 +45,7 @@ def spells(result: Result) -> list[Spell]:
         if min(margins) > 1 and len(edges) <= _MOST_SPELLS + 1:
             break
         del edges[1 + int(np.argmin(margins))]
-    for change in result._summary.change_points:  # So that a spell and the change that starts it have one date.
+    for change in result.record.summary.change_points:  # So that a spell and the change that starts it have one date.
         near = 1 + int(np.argmin([abs(edge - change.day) for edge in edges[1:]]))
         is_close = near < len(edges) - 1 and abs(edges[near] - change.day) <= shortest
         if change.term == 0 and is_close and edges[near - 1] < change.day < edges[near + 1]:

@@ -76,5 +76,5 @@ def curve_draws(result: Result, levers: Levers, column: str, values: np.ndarray)
         - part_of(parts[term.column], observed.to_numpy(), observed).mean()
         for term in terms.values()
     ]
-    rows = [result._summary.coefficient_on(position, result.data.calendar.size - 1) for position in terms]
-    return np.transpose(shapes) @ joint_draws(result._fit, rows)
+    rows = [result.record.summary.coefficient_on(position, result.data.calendar.size - 1) for position in terms]
+    return np.transpose(shapes) @ joint_draws(result.record.fit, rows)

@@ -23,7 +23,7 @@ def is_indicator(values: pd.Series) -> bool:
 
 def mostly_borrowed(result: Result) -> set[str]:
     """The predictors of whose effect the cohort told more than the participant's own answers."""
-    notices = (notice for notice in result._summary.notices if notice.code == "mostly-borrowed")
+    notices = (notice for notice in result.record.summary.notices if notice.code == "mostly-borrowed")
     return {result.model.term(term).column for notice in notices for term in notice.values["terms"]}
 
 
@@ -63,7 +63,7 @@ class _Rise(NamedTuple):
 
 
 def _effects(result: Result, rises: Iterable[_Rise]) -> pd.DataFrame:
-    rows, index, summary = [], result.data.calendar.index, result._summary
+    rows, index, summary = [], result.data.calendar.index, result.record.summary
     for column, start, end, amount, lag, pushes, found in rises:
         numbers = summarised(found.daily[lag], result.level)
         if len(pushes) == 1:  # The table's own limits have no Monte Carlo error.
@@ -96,16 +96,16 @@ def summarised(values: np.ndarray, level: float) -> list[float]:
 
 def feedback_in(result: Result) -> Feedback:
     """Only `exact` has it. A saved fit that had feedback, but has kept no posterior, is refitted for it."""
-    if "feedback" not in result._known:
-        had_it = any(notice.code == "feedback" for notice in result._summary.notices)
-        result._known["feedback"] = feedback_of(
-            (result._with_posterior(no_progress) if had_it else result._fit).posterior
+    if "feedback" not in result.record.cache:
+        had_it = any(notice.code == "feedback" for notice in result.record.summary.notices)
+        result.record.cache["feedback"] = feedback_of(
+            (result.record.with_posterior(no_progress) if had_it else result.record.fit).posterior
         )
-    return result._known["feedback"]
+    return result.record.cache["feedback"]
 
 
 def _responses(result: Result) -> Iterator[_Rise]:
-    model, fit, levers = result.model, result._fit, Levers(result.data)
+    model, fit, levers = result.model, result.record.fit, Levers(result.data)
     design, feedback = design_of(result.data, model), feedback_in(result)
     for column in levers.names(model.predictors):
         amount = readable_amount(levers.observed(column))

@@ -11,19 +11,19 @@ import scipy
 
 import ssm_core
 from ssm_core import Progress, SSMImputeError, no_progress
-from ssmimpute.data.calendar import Calendar
+from ssmimpute.basics.phrases import listed
 from ssmimpute.data.participants import loosely, one_participant
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
-from ssmimpute.model.checks import Time, check_text, settle, time_value
+from ssmimpute.model.checks import Time, check_text, set_fields, time_value
 from ssmimpute.model.editing import with_given_times
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import is_counter, named, participant_column, time_columns
-from ssmimpute.reading.cells.origin import row_name
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.times import parse_times, written_times
+from ssmimpute.reading.columns import is_counter, named, participant_column, time_columns
+from ssmimpute.reading.origin import row_name
 
 MAX_EVENTS = 200
 _END = r"\b(end(s|ed)?|stop(s|ped)?|to|until|discharged?)(date|day|time|on|at)?\b"
@@ -40,9 +40,9 @@ class Event:
 
     def __post_init__(self) -> None:
         check_text(self.label, "An event's label")
-        settle(self, start=time_value(self.start, f"The date '{self.start}' of '{self.label}'"))
+        set_fields(self, start=time_value(self.start, f"The date '{self.start}' of '{self.label}'"))
         if self.end is not None:
-            settle(self, end=time_value(self.end, f"The end '{self.end}' of '{self.label}'"))
+            set_fields(self, end=time_value(self.end, f"The end '{self.end}' of '{self.label}'"))
             if type(self.end) is not type(self.start) or self.end < self.start:  # type: ignore[operator]
                 raise SSMImputeError(f"'{self.label}' must end on or after its start, {self.start}. Correct the end.")
 
@@ -154,7 +154,7 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
     """For each change point, the events that touch its plausible range."""
     calendar = result.data.calendar
     spans = [(event, span) for event in events if (span := event.span(calendar))]
-    ranges = (change.limits(result.level) for change in result._summary.change_points)
+    ranges = (change.limits(result.level) for change in result.record.summary.change_points)
     return [
         [event for event, span in spans if span[0] <= latest and span[1] >= earliest] for earliest, latest in ranges
     ]
@@ -181,7 +181,7 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
         raise SSMImputeError(
             f"{time} cannot be tested. Give a date from {calendar.time(1)} to {calendar.time(calendar.size - 1)}."
         )
-    with result._scope.wording_refusals():
+    with result.record.scope.wording_refusals():
         found = ssm_core.date_evidence(design_of(result.data, result.settled_model), span[0], progress or no_progress)
     rows = [(result.model.term(term).label, test.size, test.evidence) for term, test in found.items()]
     table = pd.DataFrame(rows, columns=["term", "step", "evidence"])

@@ -6,12 +6,12 @@ import ssm_core
 from ssm_core import Progress, no_progress
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import by_term_and_day
 from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.editing import with_all_dynamics
 from ssmimpute.model.spec import ModelSource
+from ssmimpute.wording.scope import Scope
 
 
 def explore(

@@ -31,7 +31,7 @@ def forecast(result: Result, steps: int | None = None, *, progress: Progress | N
         raise SSMImputeError("This fit did not converge, so it cannot forecast. Try a simpler model.")
     steps = _TWO_WEEKS.get(data.calendar.unit, 14) if steps is None else steps
     steps = whole_number(steps, "The number of steps", 1, 366)
-    summary, posterior = result._with_posterior(within(progress, 0.0, 0.5))
+    summary, posterior = result.record.with_posterior(within(progress, 0.0, 0.5))
     assert posterior
     longer = replace(data.calendar, size=data.calendar.size + steps)
     known = [

@@ -7,10 +7,10 @@ import pandas as pd
 
 import ssm_core
 from ssm_core import SSMImputeError
-from ssmimpute.data.calendar import MAX_STEPS
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, time_value, whole_number
+from ssmimpute.reading.calendar import MAX_STEPS
 
 FLAGS = {1: "higher", -1: "lower", 0: "steady", None: "too few answers"}
 COLUMNS = ["as_of", "usual", "recent", "change", "lower", "upper", "flag", "since", "last_answer", "silent"]

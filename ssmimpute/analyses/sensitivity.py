@@ -25,7 +25,7 @@ def sensitivity(
     Example:
         >>> shifted = sensitivity(result, [-1.0, 1.0])
     """
-    observed, summary = result.imputed["observed"], result._summary
+    observed, summary = result.imputed["observed"], result.record.summary
     if observed.notna().all():
         raise SSMImputeError("No outcome is missing, so there is nothing to shift.")
     if not result.converged or not result.imputations or np.isnan(summary.draws).any():
@@ -37,7 +37,7 @@ def sensitivity(
     )
     grid = np.unique([0.0, *grid])
     tables, converged = shifted_coefficients(
-        result._fit, design_of(result.data, result.settled_model), grid, progress or no_progress
+        result.record.fit, design_of(result.data, result.settled_model), grid, progress or no_progress
     )
     base, parts = result.coefficients, []
     for delta, table in zip(grid, tables, strict=True):

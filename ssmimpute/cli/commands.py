@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import ssmimpute
-from ssmimpute.cli.console import ProgressLine, warn
-from ssmimpute.writing import JOURNAL, Files, is_among, write_page, write_results
+from ssmimpute.basics.writing import JOURNAL, Files, is_among, write_page, write_results
+from ssmimpute.cli.console import progress_bar, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -131,11 +131,11 @@ def _check_page(options: argparse.Namespace) -> None:
 
 
 def fit(options: argparse.Namespace) -> None:
-    from ssmimpute.present.counterfactuals import Told
-    from ssmimpute.present.exports import output_files
-    from ssmimpute.present.files import to_csv
-    from ssmimpute.present.story import Story
-    from ssmimpute.present.text import summary
+    from ssmimpute.present.exports.bundles import output_files
+    from ssmimpute.present.exports.files import to_csv
+    from ssmimpute.present.findings.counterfactuals import Told
+    from ssmimpute.present.findings.story import Story
+    from ssmimpute.present.tables.text import summary
 
     result, _, effects = _with_questions(options)
     if options.out:
@@ -148,7 +148,7 @@ def fit(options: argparse.Namespace) -> None:
 
 
 def simulate(options: argparse.Namespace) -> None:
-    from ssmimpute.present.study import readable_summary, study_files, troubles
+    from ssmimpute.present.tables.study import readable_summary, study_files, troubles
 
     if bool(options.like) != bool(options.model):
         raise ssmimpute.SSMImputeError(
@@ -161,7 +161,8 @@ def simulate(options: argparse.Namespace) -> None:
         warn(source.warnings)
     names = ("mechanisms", "missing", "methods", "series", "seed", "imputations", "workers", "scheduler")
     grid = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
-    study = ssmimpute.simulate(source, **grid, resume=options.out, progress=ProgressLine())
+    with progress_bar() as progress:
+        study = ssmimpute.simulate(source, **grid, resume=options.out, progress=progress)
     warn(troubles(study))
     if options.out:
         _write(options, study_files(study))
@@ -169,7 +170,7 @@ def simulate(options: argparse.Namespace) -> None:
 
 
 def report(options: argparse.Namespace) -> None:
-    from ssmimpute.present.display import shown_label
+    from ssmimpute.present.naming.display import shown_label
 
     _check_page(options)
     result, events, effects = _with_questions(options)
@@ -187,21 +188,17 @@ def report(options: argparse.Namespace) -> None:
 def cohort(options: argparse.Namespace) -> None:
     from statistics import mode
 
-    from ssmimpute.parallel.server import start_server
-
-    if options.is_program and options.scheduler is None and options.workers != 1:
-        start_server("ssmimpute.store.cohort_journal", "scipy.stats")
-
-    from ssmimpute.present.cohort import cohort_text, shared_doubts, shown_cohort
+    from ssmimpute.present.cohort.summary import cohort_text, shared_doubts, shown_cohort
 
     names = ("method", "seed", "level", "imputations", "borrow", "moderators", "workers", "scheduler")
     settings = {name: getattr(options, name) for name in names}
     model = _model(options)
-    found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=ProgressLine())
+    with progress_bar() as progress:
+        found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=progress)
     warn([*found.warnings, *shared_doubts(found._entries)])
     if options.out:
-        from ssmimpute.present.cohort_report import cohort_files
-        from ssmimpute.present.files import to_csv
+        from ssmimpute.present.documents.cohort_report import cohort_files
+        from ssmimpute.present.exports.files import to_csv
 
         display = _display(options)
         name = options.files[0].name if len(options.files) == 1 else ""
@@ -223,10 +220,10 @@ def review(options: argparse.Namespace) -> None:
     from ssmimpute.analyses.cohort.entries import prepared_entry
     from ssmimpute.analyses.cohort.members import members_of
     from ssmimpute.analyses.cohort.questions import check_answered
-    from ssmimpute.data.scope import Scope
     from ssmimpute.model.checks import time_value
-    from ssmimpute.present.cohort import shared_doubts, shown_entries
-    from ssmimpute.present.roster import review_page, roster_of
+    from ssmimpute.present.cohort.roster import review_page, roster_of
+    from ssmimpute.present.cohort.summary import shared_doubts, shown_entries
+    from ssmimpute.wording.scope import Scope
 
     _check_page(options)
     model, display = _model(options), _display(options)

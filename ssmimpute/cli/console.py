@@ -3,7 +3,10 @@
 import codecs
 import io
 import sys
-from collections.abc import Container, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import contextmanager
+
+from tqdm import tqdm
 
 _STAND_INS = {
     "−": "-",
@@ -17,18 +20,17 @@ _STAND_INS = {
 }
 
 
-class ProgressLine:
-    """Rewrites one line on a terminal. In a log it prints each twentieth of the way."""
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, str], None]]:
+    """Yields a `progress` callback that draws a bar. A log gets it every ten seconds."""
+    pause = 0.1 if sys.stderr.isatty() else 10.0
+    with tqdm(total=1.0, bar_format="{bar:30} {desc}, {remaining} left", mininterval=pause) as bar:
 
-    def __init__(self) -> None:
-        self._step = -1
+        def show(fraction: float, message: str) -> None:
+            bar.set_description_str(message, refresh=False)
+            bar.update(fraction - bar.n)
 
-    def __call__(self, fraction: float, message: str) -> None:
-        if sys.stderr.isatty():
-            print(f"\r{message}", end=("\n" if fraction == 1 else ""), file=sys.stderr)
-        elif int(20 * fraction) > self._step:
-            print(message, file=sys.stderr)
-        self._step = int(20 * fraction)
+        yield show
 
 
 def warn(warnings: Sequence[str], *, notes: Container[str] = ()) -> None:

@@ -7,8 +7,8 @@ import webbrowser
 from pathlib import Path
 
 from ssm_core import SSMImputeError
+from ssmimpute.basics.writing import write_files
 from ssmimpute.workspace.demos import app_folder
-from ssmimpute.writing import write_files
 
 _ADDRESS = "127.0.0.1"
 _USUAL_PORTS = range(8501, 8521)
@@ -31,9 +31,9 @@ _PRIVATE = (
 
 
 def run_app(port: int | None, *, open_browser: bool, autosave: Path | None = None) -> None:
-    from streamlit import net_util
-    from streamlit.runtime.pages_manager import PagesManager
     from streamlit.web import cli
+
+    from ssmimpute.cli.streamlit_patches import patch_streamlit
 
     port = _free_port(port)
     if autosave:
@@ -41,10 +41,7 @@ def run_app(port: int | None, *, open_browser: bool, autosave: Path | None = Non
 
         write_files(autosave, {})  # A folder that cannot be made is refused now, and not after the first edit.
         Autosave.given_folder = autosave.resolve()
-    # Otherwise a deep link to a new server runs that file of pages/ alone, without app.py.
-    PagesManager.uses_pages_directory = False
-    # Before it refuses an origin, Streamlit would ask an outside service for this machine's address.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
+    patch_streamlit()
     if open_browser:
         threading.Thread(target=_open_when_ready, args=(port,), daemon=True).start()
     cli.main(["run", str(app_folder() / "app.py"), f"--server.port={port}", *_PRIVATE], standalone_mode=False)

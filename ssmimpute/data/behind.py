@@ -10,8 +10,8 @@ from ssmimpute.data.daily import Daily
 from ssmimpute.data.preparation import daily_of
 from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import find_column
-from ssmimpute.reading.cells.origin import row_of
+from ssmimpute.reading.columns import find_column
+from ssmimpute.reading.origin import row_of
 
 
 class Making(NamedTuple):

@@ -12,13 +12,13 @@ import pandas as pd
 from ssm_core import SSMImputeError
 from ssmimpute.data.participants import with_people_of
 from ssmimpute.model.choices import CALENDAR_KINDS, DataChoices, Derived, FileChoices
-from ssmimpute.reading.cells.columns import is_identifier, matching_name, no_such_column
 from ssmimpute.reading.cells.lists import choices_in, separator_in
 from ssmimpute.reading.cells.numbers import present_text, share_of_numbers, words_in
-from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import share_of_dates
 from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded
+from ssmimpute.reading.columns import is_identifier, matching_name, no_such_column
 from ssmimpute.reading.items import items_as_columns
+from ssmimpute.reading.origin import origin
 from ssmimpute.reading.redcap import without_unopened_boxes
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]

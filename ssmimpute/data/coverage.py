@@ -5,7 +5,7 @@ import pandas as pd
 
 from ssm_core import runs
 from ssmimpute.model.choices import Rule
-from ssmimpute.reading.cells.columns import named
+from ssmimpute.reading.columns import named
 
 _FEWEST_ROWS_FOR_A_SUM, _FEWEST_ROWS_FOR_A_MEAN = 6, 24  # On a usual day.
 _SHORTEST_STRETCH = 3

@@ -8,23 +8,24 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, question, remark
-from ssmimpute.data import cell_values, curves
-from ssmimpute.data.calendar import Calendar
+from ssmimpute.data import curves
 from ssmimpute.data.catalogue import Catalogue, Column, Indicator, Raw
-from ssmimpute.data.cell_values import setting
 from ssmimpute.data.coverage import thin_days
 from ssmimpute.data.derived import CALENDAR_LEVELS, calendar_levels, computed, from_the_calendar
 from ssmimpute.data.mending import mended
 from ssmimpute.data.sources import Source, about_file
-from ssmimpute.data.units import has_a_times_name
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import DataChoices, Derived, Rule
-from ssmimpute.reading.cells.columns import called, find_column
+from ssmimpute.reading.calendar import Calendar
+from ssmimpute.reading.cells import values as cell_values
 from ssmimpute.reading.cells.hours import hours_in, is_time_of_day
 from ssmimpute.reading.cells.lists import BAR, choices_in
 from ssmimpute.reading.cells.numbers import present_text, words_in
-from ssmimpute.reading.cells.origin import row_name
+from ssmimpute.reading.cells.units import has_a_times_name
+from ssmimpute.reading.cells.values import setting
 from ssmimpute.reading.cells.words import MOST_WORDS, NO_TAG, distinct, folded, suggested_scores
+from ssmimpute.reading.columns import called, find_column
+from ssmimpute.reading.origin import row_name
 
 _MOST_LEVELS = 12
 _FEWEST_TAGGED, _FEWEST_CHOSEN = 10, 3  # Days with a free tag, and with one of a question's few choices.

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import SSMImputeError
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.choices import Derived
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.cells.words import folded
 
 CALENDAR_LEVELS = {

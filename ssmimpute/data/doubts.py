@@ -8,17 +8,17 @@ import numpy as np
 
 from ssm_core import Notice, question, remark, warning
 from ssmimpute.data.catalogue import Catalogue, Raw
-from ssmimpute.data.cell_values import idle_codes, setting
 from ssmimpute.data.coverage import idle_days, is_sensed, suspected_rules, unworn_limit
 from ssmimpute.data.daily import Daily
 from ssmimpute.data.false_values import codes_in, strays_in, zero_may_be_false
 from ssmimpute.data.mending import is_valid, may_be_clock_numbers
 from ssmimpute.data.repeats import stacked_diaries
 from ssmimpute.data.splitting import splitting_notices
-from ssmimpute.data.units import unit_change, wraps_at_midnight
 from ssmimpute.model.choices import DataChoices, Rule
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import find_column
+from ssmimpute.reading.cells.units import unit_change, wraps_at_midnight
+from ssmimpute.reading.cells.values import idle_codes, setting
+from ssmimpute.reading.columns import find_column
 
 _BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
 _LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a scale or of a quiet week.

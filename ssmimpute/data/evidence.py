@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError
-from ssmimpute.data.answers import ABOUT_VALUES, ABOUT_ZONES, file_of, subject_of
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import Catalogue, Raw
 from ssmimpute.data.preparation import daily_of
 from ssmimpute.data.repeats import parts_of, row_keys
 from ssmimpute.data.splitting import levels_of
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.calendar import Calendar
+from ssmimpute.wording.answers import ABOUT_VALUES, ABOUT_ZONES, file_of, subject_of
 
 IN_QUESTION = "in question"
 

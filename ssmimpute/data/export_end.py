@@ -10,9 +10,9 @@ from ssm_core import SSMImputeError
 from ssmimpute.data.participants import participants
 from ssmimpute.data.timing import days_and_order
 from ssmimpute.model.choices import FileChoices
-from ssmimpute.reading.cells.columns import find_column
-from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import parse_times
+from ssmimpute.reading.columns import find_column
+from ssmimpute.reading.origin import origin
 
 _MISTYPED = 300  # Days. One person's end so far beyond everyone else's is more likely a wrong year.
 _OWN_ROWS = 60  # They show the order of day and month.

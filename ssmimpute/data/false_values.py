@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssmimpute.reading.cells.columns import named
+from ssmimpute.reading.columns import named
 
 _CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, -1, 9, 77, 88, 98, 99, 888, 999, 9999, 99999)
 # These are suspected only if they repeat.

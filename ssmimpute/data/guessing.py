@@ -13,8 +13,8 @@ from ssmimpute.data.time_choice import choose_time
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS, DataChoices, FileChoices
 from ssmimpute.model.editing import with_columns_renamed, with_data_choices, with_predictors, without_own_dates
 from ssmimpute.model.spec import INTERCEPT, Model
-from ssmimpute.reading.cells.columns import find_column, is_counter, is_row_counter, named, time_columns
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.columns import find_column, is_counter, is_row_counter, named, time_columns
+from ssmimpute.reading.origin import origin
 
 _OUTCOMES = (
     r"negative mood",

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import SSMImputeError
+from ssmimpute.basics.phrases import nearest
 from ssmimpute.data import curves
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import Derived
-from ssmimpute.phrases import nearest
-from ssmimpute.reading.cells.columns import matching_name
+from ssmimpute.reading.columns import matching_name
 
 _PHASES = 4  # Of the days over which one day's rise is averaged, where it reaches further than a day.
 _FILLS = 12

@@ -13,9 +13,9 @@ from ssmimpute.data.splitting import levels_of
 from ssmimpute.data.time_choice import choose_time
 from ssmimpute.model.choices import FileChoices, Join
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import clock_column, find_column, is_identifier, matching_name
-from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.times import DAY, parse_times
+from ssmimpute.reading.columns import clock_column, find_column, is_identifier, matching_name
+from ssmimpute.reading.origin import noted, origin
 
 _FEWEST_SHARED = 10  # Answers, to tell by them whether it is the same person.
 _AGREEING = 0.8  # A few answers may have been corrected since.

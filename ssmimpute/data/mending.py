@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, logged
-from ssmimpute.data.calendar import as_number
 from ssmimpute.data.catalogue import Raw
-from ssmimpute.data.cell_values import setting
 from ssmimpute.data.false_values import are_days_without_a_step, codes_in
 from ssmimpute.data.sources import Source
-from ssmimpute.data.units import clock_hours, is_named_as_a_time
 from ssmimpute.model.choices import Conversion, DataChoices
+from ssmimpute.reading.calendar import as_number
 from ssmimpute.reading.cells.hours import hours_in
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.units import clock_hours, is_named_as_a_time
+from ssmimpute.reading.cells.values import setting
+from ssmimpute.reading.origin import origin
 
 
 def mended(rows: pd.Series, raw: Raw, source: Source, choices: DataChoices, notices: list[Notice]) -> pd.Series:

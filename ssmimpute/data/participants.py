@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, remark
-from ssmimpute.phrases import listed, nearest
-from ssmimpute.reading.cells.columns import find_column, is_identifier, matching_name, participant_column
+from ssmimpute.basics.phrases import listed, nearest
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import noted, row_of
 from ssmimpute.reading.cells.questions import OpenQuestion
+from ssmimpute.reading.columns import find_column, is_identifier, matching_name, participant_column
+from ssmimpute.reading.origin import noted, row_of
 
 TOTALS = r"(grand )?(totals?|sum|mean|average):?"  # What a spreadsheet's last row is called.
 PERSON = r"(?:participant|patient|subject|subj?|user|id|pt|p|s)"  # What may stand before someone's number.

@@ -8,21 +8,22 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, Prior, Refusal, Severity, SSMImputeError, critical, logged, question
-from ssmimpute.data.answers import ABOUT_VALUES, file_of, subject_of
-from ssmimpute.data.calendar import MAX_STEPS, Calendar, as_number, check_span
 from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Raw, Tables
-from ssmimpute.data.cell_values import setting
 from ssmimpute.data.daily import Daily, outside_bounds
 from ssmimpute.data.doubts import doubts
-from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.data.sources import Source, about_file, sources_of
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, DataChoices, Derived
 from ssmimpute.model.editing import for_participant, with_answer, with_scores
 from ssmimpute.model.spec import Model, ModelSource, Term
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.calendar import MAX_STEPS, Calendar, as_number, check_span
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.reading.cells.values import setting
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.origin import origin
+from ssmimpute.wording.answers import ABOUT_VALUES, file_of, subject_of
+from ssmimpute.wording.scope import Scope
+from ssmimpute.wording.words import Audience
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,5 +1,6 @@
 """Each file's rows of one participant, with the day that each counts toward."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -8,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, Severity, SSMImputeError, logged, question, remark
-from ssmimpute.data.calendar import as_number, numbers_as_dates
+from ssmimpute.basics.phrases import file_title, shortened
 from ssmimpute.data.catalogue import Catalogue, Raw
-from ssmimpute.data.cell_values import setting
 from ssmimpute.data.export_end import export_end
 from ssmimpute.data.participants import TOTALS, one_participant
 from ssmimpute.data.repeats import one_part, repeat_notice, row_keys
@@ -19,12 +19,13 @@ from ssmimpute.data.time_choice import choose_time, nights_go_by_their_start, sl
 from ssmimpute.data.timing import days_and_order
 from ssmimpute.model.choices import AS_WRITTEN, DataChoices, Join
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import file_title, shortened
-from ssmimpute.reading.cells.columns import find_column
+from ssmimpute.reading.calendar import as_number, numbers_as_dates
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import is_for, notices_of, origin, row_name, row_of
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.times import parse_times, written_times
+from ssmimpute.reading.cells.values import setting
+from ssmimpute.reading.columns import find_column
+from ssmimpute.reading.origin import is_for, notices_of, origin, row_name, row_of
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ def _timed(
     if days.hasnans:
         in_time = in_time[_timed_rows(days.notna(), cells, table[used], notices).to_numpy()[in_time]]
     days = one_part(days.take(in_time), rule.part, notices) if rule.part else days.take(in_time)
-    if model.data.first_date and not dated:
+    if isinstance(model.data.first_date, datetime.date) and not dated:
         days, dated = numbers_as_dates(days, model.data.first_date, model.data.step), True
         notices.append(logged("dated-numbers", column=cells.name, first=model.data.first_date))
     days = _within_range(days, dated, model.data, notices)

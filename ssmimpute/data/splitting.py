@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, question
-from ssmimpute.data.answers import MOST_LEVELS
+from ssmimpute.basics.phrases import nearest
 from ssmimpute.data.repeats import row_keys
 from ssmimpute.model.choices import FileChoices
-from ssmimpute.phrases import nearest
-from ssmimpute.reading.cells.columns import find_column, is_identifier, named
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.columns import find_column, is_identifier, named
+from ssmimpute.wording.answers import MOST_LEVELS
 
 _OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list|signal|ping|\bnap\b"
 _OCCASIONS += r"|day ?part|part of (the )?day"

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, question, remark
+from ssmimpute.basics.phrases import listed
 from ssmimpute.model.choices import FileChoices
-from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import find_column, is_row_counter, named, time_columns
-from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.times import DAY, parse_times
+from ssmimpute.reading.columns import find_column, is_row_counter, named, time_columns
+from ssmimpute.reading.origin import origin
 
 _HOUR = 3600
 _SAMPLE, _MOST_RIVALS = 3000, 6

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, question
 from ssmimpute.model.choices import FileChoices
-from ssmimpute.reading.cells.columns import clock_column, find_column, named
 from ssmimpute.reading.cells.times import DAY, Times, parse_clock
+from ssmimpute.reading.columns import clock_column, find_column, named
 
 _HOUR = 3600
 _EASTMOST = 13  # In UTC, midnight in eastern Australia. Later ones than 21:00 count as near midnight.

@@ -9,7 +9,7 @@ from ssm_core import Combination, FloatArray, is_constant
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import Derived
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import matching_name
+from ssmimpute.reading.columns import matching_name
 
 
 def combinations_of(data: Prepared, model: Model) -> tuple[dict[str, Combination], dict[str, FloatArray]]:

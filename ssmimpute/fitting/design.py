@@ -7,12 +7,12 @@ import numpy as np
 
 import ssm_core as core
 from ssm_core import KINDS, NOISE, Autoregressive, Dynamics, FloatArray, critical
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.combinations import combinations_of
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.wording.scope import Scope
 
 
 def design_of(data: Prepared, model: Model) -> core.Design:

@@ -7,14 +7,15 @@ import numpy as np
 from ssm_core import Options, Progress, choose, estimate, no_progress, within
 from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import Prepared, prepare
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fingerprint import fingerprint
 from ssmimpute.fitting.methods import COMPARATORS, METHODS
+from ssmimpute.fitting.record import FitRecord
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings, check_level
 from ssmimpute.model.editing import with_all_dynamics, with_choices
 from ssmimpute.model.spec import Model, ModelSource
+from ssmimpute.wording.scope import Scope
 
 
 def fit(
@@ -57,7 +58,7 @@ def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Pro
     fitted = with_all_dynamics(model, "constant") if method in COMPARATORS and COMPARATORS[method].linear else model
     with Scope(fitted, data.calendar).wording_refusals():
         found = estimate(design_of(data, fitted), METHODS[method], options)
-    return Result(fitted, data, method, settings.seed, 0.95, fingerprint(data, model, settings), found)
+    return Result(FitRecord(fitted, data, method, settings.seed, fingerprint(data, model, settings), found))
 
 
 def for_method(chosen: Model, asked: Model, method: str) -> Model:

@@ -1,13 +1,11 @@
 """A fit as tables, on the participant's own calendar."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, wraps
-from inspect import signature
+from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
-from typing import Any, ParamSpec, TypeVar
-from warnings import warn
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,39 +15,21 @@ from scipy.special import ndtri
 from ssm_core import (
     NOISE,
     Band,
-    Choice,
-    Fit,
     FloatArray,
     NoisePath,
-    Notice,
-    Options,
-    PeriodicStable,
-    Progress,
-    Quantity,
-    Refusal,
     Severity,
-    SSMImputeError,
-    Summary,
-    estimate,
-    fit_exact,
-    no_progress,
+    at_estimates,
     typical_level,
 )
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.design import design_of
+from ssmimpute.fitting.guards import takes_a
+from ssmimpute.fitting.record import FitRecord
 from ssmimpute.fitting.settings import check_level
-from ssmimpute.model.editing import with_change_points, with_choices, with_term_changed
-from ssmimpute.model.spec import DRIFTING, DYNAMICS, LEARNED, Model
+from ssmimpute.model.spec import DYNAMICS, Model
+from ssmimpute.reading.calendar import Calendar
 
-_Arguments = ParamSpec("_Arguments")
-_Value = TypeVar("_Value")
-OUTDATED = (
-    "This run was saved by an earlier release. Its estimates are as they were saved. Forecasts, what-ifs and the "
-    "typical level come from a new fit of the same model, so they may differ a little. Run it again to renew them all."
-)
 TABLES = (
     "coefficients",
     "trajectories",
@@ -66,9 +46,6 @@ TABLES = (
     "predictions",
     "dynamics",
     "diagnostics",
-)
-CLEARLY_THERE = (
-    0.95  # The probability from which an `auto` drift of the noise, or error, counts. The fit allows for less.
 )
 _TERM_COLUMNS = ["term", "column", "lag"]
 _TEXT = pd.StringDtype("pyarrow", np.nan)
@@ -102,15 +79,28 @@ def _repeated(texts: Sequence[str], count: int) -> Any:
 class Result:
     """What `fit` returns. Every interval in its tables holds the probability `level`."""
 
-    model: Model
-    data: Prepared
-    method: str
-    seed: int
-    level: float
-    fingerprint: str
-    _fit: Fit
-    # Answers that take time, shared with each copy that has other names or another `level`.
-    _known: dict[Any, Any] = field(default_factory=dict)
+    record: FitRecord  # It is internal, and may change in any release.
+    level: float = 0.95
+
+    @property
+    def model(self) -> Model:
+        return self.record.model
+
+    @property
+    def data(self) -> Prepared:
+        return self.record.data
+
+    @property
+    def method(self) -> str:
+        return self.record.method
+
+    @property
+    def seed(self) -> int:
+        return self.record.seed
+
+    @property
+    def fingerprint(self) -> str:
+        return self.record.fingerprint
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT CONVERGED"
@@ -122,30 +112,18 @@ class Result:
         return self if level == self.level else replace(self, level=level)
 
     @property
-    def _summary(self) -> Summary:
-        return self._fit.summary
-
-    @property
-    def _scope(self) -> Scope:
-        return replace(self.data.scope, model=self.model)
-
-    @property
-    def _notices(self) -> list[Notice]:
-        return [notice for notice in (*self.data.notices, *self._summary.notices) if notice.severity != Severity.LOG]
-
-    @property
     def converged(self) -> bool:
-        return bool(self._summary.converged)
+        return bool(self.record.summary.converged)
 
     @property
     def warnings(self) -> list[str]:
         """The sentence of each of the `notices`."""
-        return self._scope.warnings(self._notices)
+        return self.record.scope.warnings(self.record.notices)
 
     @handed_out
     def notices(self) -> pd.DataFrame:
         """The warnings as data. `term`, `start` and `end` are empty where one concerns no term or no days."""
-        notices, index = self._notices, pd.Series(self.data.calendar.index)
+        notices, index = self.record.notices, pd.Series(self.data.calendar.index)
         terms = [None if notice.term is None else self.model.term(notice.term).label for notice in notices]
         texts = {"code": [notice.code for notice in notices], "severity": [str(notice.severity) for notice in notices]}
         ends = {
@@ -157,75 +135,56 @@ class Result:
     @property
     def log(self) -> list[str]:
         """What was done to the data, and what the fit assumed of them."""
-        assumed = (notice for notice in self._summary.notices if notice.severity == Severity.LOG)
-        return [*self.data.log, *map(self._scope.word, assumed)]
+        assumed = (notice for notice in self.record.summary.notices if notice.severity == Severity.LOG)
+        return [*self.data.log, *map(self.record.scope.word, assumed)]
 
     @property
     def family(self) -> str:
         """How the answers were read, as in a model file, but never "auto"."""
-        return self._summary.family
+        return self.record.summary.family
 
     @property
     def imputations(self) -> int:
         """How many completed series it holds."""
-        return len(self._summary.draws)
+        return len(self.record.summary.draws)
 
     @property
     def log_likelihood(self) -> float:
         """Not comparable between models."""
-        return float(self._summary.log_likelihood)
+        return float(self.record.summary.log_likelihood)
 
-    @cached_property
+    @property
     def chosen_model(self) -> Model:
         """The model with each `auto` replaced by what it chose. A measurement error is averaged over, so it stays."""
-        model = with_choices(self.model, self._summary.choices)
-        if model.noise.dynamics == "auto":
-            drifts = (path := self._summary.noise_path) and path.chance > CLEARLY_THERE
-            model = with_choices(model, {NOISE: Choice("random-walk" if drifts else "constant", {}, {})})
-        noisy = model.measurement_error if self._summary.has_measurement_error else model.measurement_error is True
-        model = replace(model, family=self.family, measurement_error=noisy)
-        jumped = any(change.term == 0 and np.isfinite(change.threshold) for change in self._summary.change_points)
-        return with_change_points(model, 0, [*model.intercept.given_times, LEARNED]) if jumped else model
+        return self.record.chosen_model
 
-    @cached_property
-    def _fitted_model(self) -> Model:
-        """The chosen model, with the drift that `exact` allows an `auto` intercept in any case."""
-        model, own = self.chosen_model, self.chosen_model.intercept
-        if own.dynamics in DRIFTING or 0 not in self._summary.variances.steps:
-            return model
-        points = [*own.given_times, LEARNED] if own.learns_changes else own.given_times
-        return with_term_changed(model, 0, dynamics="random-walk", change_points=points)
-
-    @cached_property
+    @property
     def settled_model(self) -> Model:
         """The model as it was fitted, with its learned change points given."""
-        model, calendar = self._fitted_model, self.data.calendar
-        for term in range(NOISE, len(model.all_terms)):
-            if model.term(term).learns_changes:
-                days = [change.day for change in self._summary.change_points if change.term == term]
-                model = with_change_points(model, term, list(map(calendar.time, days)))
-        return model
+        return self.record.dated_model
 
     @handed_out
     def dynamics(self) -> pd.DataFrame:
         """For each `auto` term, how far each kind's penalised score falls behind the chosen one's."""
-        word = self._scope.word
+        word = self.record.scope.word
         rows = [
             (*self._identity(term), choice.dynamics, *map(choice.behind.get, _KINDS), word(choice.notice(term)))
-            for term, choice in self._summary.choices.items()
+            for term, choice in self.record.summary.choices.items()
         ]
         return pd.DataFrame(rows, columns=[*_TERM_COLUMNS, "chosen", *_KINDS, "evidence"])
 
     @handed_out
     def diagnostics(self) -> pd.DataFrame:
         """Of the sampler. Empty unless `exact` fitted a drifting lag of the outcome."""
-        rows = [(self._scope.word(quantity), *values) for quantity, values in self._summary.diagnostics.items()]
+        rows = [
+            (self.record.scope.word(quantity), *values) for quantity, values in self.record.summary.diagnostics.items()
+        ]
         return pd.DataFrame(rows, columns=["quantity", "r_hat", "effective_draws"])
 
     @handed_out
     def predictions(self) -> pd.DataFrame:
         """Each day's outcome as predicted from earlier days. Empty where that is still wild, and for a baseline."""
-        band = self._summary.predictions.value
+        band = self.record.summary.predictions.value
         if band.mean.size == 0:
             unknown = np.full(self.data.calendar.size, np.nan)
             band = Band(unknown, unknown, np.inf)
@@ -233,7 +192,7 @@ class Result:
 
     @handed_out
     def coefficients(self) -> pd.DataFrame:
-        summary, rows = self._summary, []
+        summary, rows = self.record.summary, []
         for found in summary.coefficients:
             term, start, end = found.period
             numbers = [found.estimate, found.se, *found.limits(self.level), found.at_convergence]
@@ -253,19 +212,23 @@ class Result:
     def trajectories(self) -> pd.DataFrame:
         """Each coefficient on each day, given all days."""
         terms = range(len(self.model.all_terms))
-        return self._by_day({term: self._summary.trajectory(term, self.level) for term in terms})
+        return self._by_day({term: self.record.summary.trajectory(term, self.level) for term in terms})
 
     @handed_out
     def filtered(self) -> pd.DataFrame:
         """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
         return self._by_day(
-            {term: (band.mean, *band.limits(self.level)) for term, band in self._summary.filtered.value.items()}
+            {term: (band.mean, *band.limits(self.level)) for term, band in self.record.summary.filtered.value.items()}
         )
 
     @handed_out
     def variances(self) -> pd.DataFrame:
-        found, whole = self._summary.variances, {"start": 0, "end": self.data.calendar.size - 1}
-        edges = [0, *(change.day for change in self._summary.change_points if change.term == NOISE), whole["end"] + 1]
+        found, whole = self.record.summary.variances, {"start": 0, "end": self.data.calendar.size - 1}
+        edges = [
+            0,
+            *(change.day for change in self.record.summary.change_points if change.term == NOISE),
+            whole["end"] + 1,
+        ]
         rows: list[dict[str, Any]] = [
             {"term": "noise", "start": start, "end": end - 1, "estimate": value}
             for (start, end), value in zip(pairwise(edges), found.noise, strict=True)
@@ -273,14 +236,14 @@ class Result:
         for term, step in found.steps.items():
             autoregression = {f"ar{lag}": value for lag, value in enumerate(found.autoregressions[term], start=1)}
             rows.append({"term": self._identity(term)[0], **whole, "estimate": step, **autoregression})
-        if self._summary.has_measurement_error:
+        if self.record.summary.has_measurement_error:
             rows.append({"term": "measurement error", **whole, "estimate": found.measurement_error})
         return self._dated(pd.DataFrame(rows), "start", "end")
 
     @handed_out
     def noise(self) -> pd.DataFrame:
         """Each day's standard deviation of the noise and any measurement error together. Only a drift has a band."""
-        summary, days = self._summary, np.arange(self.data.calendar.size)
+        summary, days = self.record.summary, np.arange(self.data.calendar.size)
         starts = [change.day for change in summary.change_points if change.term == NOISE]
         variances = (
             summary.variances.noise[np.searchsorted(starts, days, "right")] + summary.variances.measurement_error
@@ -293,7 +256,7 @@ class Result:
 
     @handed_out
     def iterations(self) -> pd.DataFrame:
-        records, name = enumerate(self._summary.iterations.value, start=1), cache(self._scope.word)
+        records, name = enumerate(self.record.summary.iterations.value, start=1), cache(self.record.scope.word)
         rows = [(number, name(quantity), value) for number, record in records for quantity, value in record.items()]
         return pd.DataFrame(rows, columns=["iteration", "quantity", "value"])
 
@@ -306,9 +269,9 @@ class Result:
                 *found.limits(self.level),
                 found.evidence,
                 found.threshold,
-                self._summary.change_probability(found, self.level),
+                self.record.summary.change_probability(found, self.level),
             )
-            for found in self._summary.change_points
+            for found in self.record.summary.change_points
         ]
         names = ["time", "earliest", "latest", "evidence", "threshold", "probability"]
         return self._dated(pd.DataFrame(rows, columns=[*_TERM_COLUMNS, *names]), *names[:3])
@@ -316,31 +279,36 @@ class Result:
     @handed_out
     def change_probability(self) -> pd.DataFrame:
         """That a new period of each searched term starts on each day. A sum over days is their expected number."""
-        chances = {term: (own,) for term, own in self._summary.change_chances.items()}
+        chances = {term: (own,) for term, own in self.record.summary.change_chances.items()}
         return by_term_and_day(self.model, self.data.calendar, chances, ("probability",))
 
     @handed_out
     def typical_level(self) -> pd.DataFrame:
         """The expected answer on each day, with the carry-over settled and the predictors at their local means."""
-        if (key := ("typical", self.level)) not in self._known:
-            found = np.full((3, self.data.calendar.size), np.nan)
-            with suppress(Refusal):
-                if self.converged and (fit := self._with_posterior(no_progress, quick=True)).summary.converged:
-                    found = typical_level(fit, self.level)
-            self._known[key] = found
-        numbers = dict(zip(("estimate", "lower", "upper"), self._known[key], strict=True))
+        record = self.record
+        if (key := ("typical", self.level)) not in record.cache:
+            record.cache[key] = np.full((3, self.data.calendar.size), np.nan)
+            with suppress(np.linalg.LinAlgError):
+                if self.converged:
+                    fit = (
+                        record.fit
+                        if record.fit.posterior
+                        else at_estimates(design_of(self.data, record.dated_model), record.summary)
+                    )
+                    record.cache[key] = typical_level(fit, self.level)
+        numbers = dict(zip(("estimate", "lower", "upper"), record.cache[key], strict=True))
         return pd.DataFrame({"time": self.data.calendar.index} | numbers)
 
     @handed_out
     def imputed(self) -> pd.DataFrame:
-        return self._imputation(self.model.outcome, self._summary.imputed)
+        return self._imputation(self.model.outcome, self.record.summary.imputed)
 
     @handed_out
     def imputed_predictors(self) -> pd.DataFrame:
         """A moving average counts as observed only on the days on which its whole window was."""
         tables = [
             self._imputation(column, band).assign(observed=lambda own, band=band: own["observed"].mask(band.scale > 0))
-            for column, band in self._summary.imputed_predictors.items()
+            for column, band in self.record.summary.imputed_predictors.items()
         ]
         return pd.concat(tables, ignore_index=True) if tables else self.imputed.iloc[:0]
 
@@ -348,7 +316,10 @@ class Result:
     def draws(self) -> pd.DataFrame:
         """The completed outcome of each imputation, observed days included, and then each predictor with gaps."""
         time, tables = self.data.calendar.times, []
-        for column, draws in {self.model.outcome: self._summary.draws, **self._summary.predictor_draws}.items():
+        for column, draws in {
+            self.model.outcome: self.record.summary.draws,
+            **self.record.summary.predictor_draws,
+        }.items():
             numbers = np.repeat(np.arange(1, len(draws) + 1), time.size)
             known = {
                 "imputation": numbers,
@@ -358,32 +329,8 @@ class Result:
             tables.append(pd.DataFrame(known | {"value": draws.flatten()}, copy=False))
         return pd.concat(tables, ignore_index=True) if tables[1:] else tables[0]
 
-    @property
-    def _is_outdated(self) -> bool:
-        """Whether it was saved without a posterior that this release can use."""
-        return self.method == "exact" and self._fit.posterior is None
-
-    def _with_posterior(self, progress: Progress, *, quick: bool = False) -> Fit:
-        """Other methods, and some older saved analyses, have none. `exact` then fits the same dynamics and dates.
-
-        A `quick` refit holds a drifting carry-over still, which spares the sampler.
-        """
-        if self._fit.posterior:
-            return self._fit
-        if self._is_outdated:
-            warn(OUTDATED, stacklevel=3)
-        options = Options(np.random.default_rng(self.seed), 2, progress)
-        design = design_of(self.data, self.settled_model)
-        still = {term: PeriodicStable.on(design.terms[term].dynamics.given) for term in design.lag_terms if quick}
-        with self._scope.wording_refusals():
-            return estimate(design.with_dynamics(still), fit_exact, options)
-
-    def _term_name(self, label: str) -> str:
-        """As its audience knows it."""
-        return self._scope.word(Quantity("term", self.model.position_of(label)))
-
     def _by_day(self, bands: Mapping[int, tuple[FloatArray, ...]]) -> pd.DataFrame:
-        unidentified = self._summary.unidentified
+        unidentified = self.record.summary.unidentified
         learned = {term: tuple(np.where(unidentified.get(term, False), np.nan, rows)) for term, rows in bands.items()}
         return by_term_and_day(self.model, self.data.calendar, learned)
 
@@ -406,30 +353,9 @@ class Result:
         return pd.DataFrame(known | {"estimate": band.estimate.copy(), "lower": lower, "upper": upper}, copy=False)
 
 
-def takes_a(
-    kind: type, argument: str, *others: type
-) -> Callable[[Callable[_Arguments, _Value]], Callable[_Arguments, _Value]]:
-    """Gives a public function a clear refusal where that argument is of another kind, as a cohort is for a result."""
-
-    def decorate(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-        position = list(signature(function).parameters).index(argument)
-
-        @wraps(function)
-        def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
-            given = arguments[position : position + 1] or [own for key, own in keywords.items() if key == argument]
-            if given and not isinstance(given[0], (kind, *others)):
-                other = type(given[0]).__name__
-                remedy = _REMEDIES.get(other, "fit() returns a Result, and fit_cohort() a Cohort.")
-                raise SSMImputeError(f"{function.__name__}() takes a {kind.__name__}, not a {other}. {remedy}")
-            return function(*arguments, **keywords)
-
-        return checked
-
-    return decorate
-
-
-_REMEDIES = {
-    "Cohort": "For one participant, give cohort.results[name].",
-    "Saved": "Give one of its runs, or its cohort.",
-}
 takes_a_result = takes_a(Result, "result")
+
+
+def with_record(result: Result, **changes: Any) -> Result:
+    """Returns a copy whose record has those fields changed."""
+    return replace(result, record=replace(result.record, **changes))

@@ -1,4 +1,4 @@
-"""The model file: TOML, or a dict with the same keys."""
+"""Reads and writes the keys of a model file. `Model` checks their values."""
 
 import tomllib
 from collections.abc import Mapping
@@ -9,25 +9,24 @@ from typing import Any, cast
 
 import tomli_w
 
-from ssm_core import AUTO, SSMImputeError
-from ssmimpute.decoding import decode, read_bytes
-from ssmimpute.model.checks import built, check_keys
-from ssmimpute.model.spec import INTERCEPT, NOISE, Model, Term
+from ssm_core import SSMImputeError
+from ssmimpute.basics.decoding import decode, read_bytes
 
 VERSION = 2
 # What a key that version 1 left out stood for.
-_DEFAULTS_OF_1 = {INTERCEPT: "constant", NOISE: "constant", "family": "gaussian", "measurement_error": False}
+_DEFAULTS_OF_1 = {"intercept": "constant", "noise": "constant", "family": "gaussian", "measurement_error": False}
 _OPTIONS = ("family", "measurement_error", "feedback", "auxiliary")
 
 
-def load(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> Model:
+def read(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> dict[str, Any]:
+    """Returns the keys as the newest version has them."""
     if isinstance(source, Mapping):
-        return _from_dict(source)
+        return _migrated(source)
     if not isinstance(source, str | PathLike | bytes):
         raise SSMImputeError(f"The model must be a Model, a dict or a path, not {type(source).__name__}.")
     text = decode(source if isinstance(source, bytes) else read_bytes(source), "The model file")
     try:
-        return _from_dict(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
+        return _migrated(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
     except tomllib.TOMLDecodeError as error:
         raise SSMImputeError(
             f"The model file is not valid TOML: {error}. Correct that line; text needs straight quotes, "
@@ -35,15 +34,15 @@ def load(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> Model:
         ) from None
 
 
-def to_dict(model: Model) -> dict[str, Any]:
+def to_dict(model: Any) -> dict[str, Any]:
     """Leaves out what is at its default, except each term's lag and dynamics, which people edit."""
     keys = {
         "version": VERSION,
         "outcome": model.outcome,
         "time": model.time,
         **{key: value for key, value in _changed(model).items() if key in _OPTIONS},
-        INTERCEPT: _dynamics_or_table(model.intercept),
-        NOISE: _dynamics_or_table(model.noise),
+        "intercept": _dynamics_or_table(model.intercept),
+        "noise": _dynamics_or_table(model.noise),
         "min_period": model.min_period,
         "data": _changed(model.data) or None,
         "terms": [
@@ -53,14 +52,14 @@ def to_dict(model: Model) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def to_toml(model: Model) -> str:
+def to_toml(model: Any) -> str:
     keys = to_dict(model)
     # tomli_w would write short terms on one line each; blocks are easier to edit.
     blocks = [f"[[terms]]\n{tomli_w.dumps(term)}" for term in keys.pop("terms")]
     return "\n".join([tomli_w.dumps(keys), *blocks])
 
 
-def _dynamics_or_table(term: Term) -> str | dict[str, Any]:
+def _dynamics_or_table(term: Any) -> str | dict[str, Any]:
     table = {key: value for key, value in _changed(term).items() if key != "column"}
     return table if len(table) > 1 else term.dynamics
 
@@ -82,28 +81,15 @@ def _defaults(kind: Any) -> dict[str, Any]:
     return {own.name: own.default if own.default_factory is MISSING else own.default_factory() for own in fields(kind)}
 
 
-def _from_dict(source: Mapping[str, Any]) -> Model:
-    keys = dict(source)
+def _migrated(source: Mapping[str, Any]) -> dict[str, Any]:
+    keys = {str(key): value for key, value in source.items()}
     version = keys.pop("version", VERSION)
-    if is_of_1 := str(version) == "1":
-        keys = _DEFAULTS_OF_1 | keys
-    elif str(version) != str(VERSION):
+    if str(version) == "1":
+        tables = {name: keys[name] for name in ("intercept", "noise") if isinstance(keys.get(name), Mapping)}
+        return _DEFAULTS_OF_1 | keys | {name: {"dynamics": "constant", **table} for name, table in tables.items()}
+    if str(version) != str(VERSION):
         raise SSMImputeError(
             f"The model file has version {version!r}, and this SSMimpute reads versions 1 and {VERSION}. "
             "Correct the version, or update SSMimpute."
         )
-    check_keys(keys, ["version", *_names(Model)], "the model", required=["outcome"])
-
-    terms = keys.get("terms", [])
-    if not isinstance(terms, list | tuple):
-        raise SSMImputeError("'terms' must be a list. Start each term with [[terms]], in double brackets.")
-    keys["terms"] = tuple(built(Term, term, f"term {number}") for number, term in enumerate(terms, start=1))
-    for name in (INTERCEPT, NOISE):
-        if isinstance(keys.get(name), Mapping):
-            check_keys(keys[name], _names(Term), f"the {name}")
-            keys[name] = Term(**{"column": name, "dynamics": "constant" if is_of_1 else AUTO, **keys[name]})
-    return Model(**keys)
-
-
-def _names(kind: type) -> list[str]:
-    return [item.name for item in fields(kind)]
+    return keys

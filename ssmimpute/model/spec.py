@@ -1,22 +1,17 @@
 """The model as frozen dataclasses. They check themselves, so every `Model` is a valid one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from os import PathLike
-from typing import Any, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import AfterValidator, BeforeValidator, SkipValidation, StrictBool
 
 from ssm_core import AUTO, FAMILIES, KINDS, Drifting, SSMImputeError
-from ssmimpute.model.checks import (
-    Time,
-    built,
-    check_choice,
-    check_flag,
-    check_text,
-    column_names,
-    time_value,
-    whole_number,
-)
+from ssmimpute.model import file
+from ssmimpute.model.checks import Time, check_choice, set_fields, time_value
 from ssmimpute.model.choices import DataChoices
+from ssmimpute.model.validation import Flag, Name, Names, one_of, validated, wanting, whole
 
 INTERCEPT = "intercept"
 NOISE = "noise"
@@ -25,29 +20,24 @@ DYNAMICS = tuple(KINDS)
 DRIFTING = tuple(name for name, kind in KINDS.items() if issubclass(kind, Drifting))
 FAMILY_NAMES = (*FAMILIES, AUTO)
 LEARNED = "learned"
+_IN_THE_APP = {"same": "constant", "drifts": "random-walk", "swings": "autoregressive", "steps": "periodic-stable"}
 MAX_LAG = 60
 MAX_ORDER = 7
 
 
-@dataclass(frozen=True)
+@validated
 class Term:
     """One coefficient: a column at a lag, and how its effect may vary over time."""
 
-    column: str
-    lag: int = 0
-    dynamics: str = "constant"
-    order: int = 1
-    center: bool = False
+    column: Name
+    lag: Annotated[int, whole(0, MAX_LAG)] = 0
+    dynamics: Annotated[str, one_of(DYNAMICS, _IN_THE_APP)] = "constant"
+    order: Annotated[int, whole(1, MAX_ORDER)] = 1
+    center: Flag = False
     # Each new period's first day, and "learned" to search for more. By default, only a periodic-stable term does.
-    change_points: tuple[Time | str, ...] | None = None
+    change_points: SkipValidation[tuple[Time | str, ...] | None] = None
 
     def __post_init__(self) -> None:
-        check_text(self.column, "A term's column")
-        of = f"of '{self.column}'"
-        object.__setattr__(self, "lag", whole_number(self.lag, f"The lag {of}", 0, MAX_LAG))
-        object.__setattr__(self, "order", whole_number(self.order, f"The order {of}", 1, MAX_ORDER))
-        check_choice(self.dynamics, DYNAMICS, f"dynamics {of}")
-        check_flag(self.center, f"'center' {of}")
         if self.order != 1 and self.dynamics != "autoregressive":
             raise SSMImputeError(
                 f"'{self.label}' has an order but is {self.dynamics}. Make it autoregressive, or remove the order."
@@ -59,7 +49,7 @@ class Term:
                 )
             points = _change_points(self.change_points, self.label)
             default = (LEARNED,) if self.dynamics == "periodic-stable" else ()
-            object.__setattr__(self, "change_points", None if points == default else points)
+            set_fields(self, change_points=None if points == default else points)
 
     @property
     def label(self) -> str:
@@ -74,43 +64,40 @@ class Term:
         return self.dynamics == "periodic-stable" if self.change_points is None else LEARNED in self.change_points
 
 
-@dataclass(frozen=True)
+def _named(column: str) -> BeforeValidator:
+    """The intercept and the noise may be given by their dynamics alone, or as a table without a column."""
+
+    def complete(given: Any) -> Any:
+        table = given if isinstance(given, Mapping) else {"dynamics": given}
+        return given if isinstance(given, Term) else {"column": column, "dynamics": AUTO, **table}
+
+    return BeforeValidator(complete)
+
+
+_Switch: TypeAlias = Annotated[StrictBool | Literal["auto"], wanting('true, false or "auto"')]
+
+
+@validated
 class Model:
     """The outcome, and the terms that explain it. The fields are the keys of a model file."""
 
-    outcome: str
-    terms: tuple[Term, ...] = ()
-    intercept: Term = field(default_factory=lambda: Term(INTERCEPT, dynamics=AUTO))
-    time: str | None = None
-    noise: Term = field(default_factory=lambda: Term(NOISE, dynamics=AUTO))
-    min_period: int | None = None
+    outcome: Name
+    terms: Annotated[tuple[Term, ...], wanting("a list. Start each term with [[terms]], in double brackets")] = ()
+    intercept: Annotated[Term, _named(INTERCEPT)] = field(default_factory=lambda: Term(INTERCEPT, dynamics=AUTO))
+    time: Name | None = None
+    noise: Annotated[Term, _named(NOISE)] = field(default_factory=lambda: Term(NOISE, dynamics=AUTO))
+    min_period: Annotated[int, whole(2, 1_000_000)] | None = None
     data: DataChoices = field(default_factory=DataChoices)
-    family: str = AUTO
-    measurement_error: bool | str = AUTO
-    feedback: bool | str = AUTO
-    auxiliary: tuple[str, ...] = ()
+    family: Annotated[str, one_of(FAMILY_NAMES)] = AUTO
+    measurement_error: _Switch = "auto"
+    feedback: _Switch = "auto"
+    auxiliary: Annotated[Names, AfterValidator(lambda names: tuple(dict.fromkeys(names)))] = ()
 
     def __post_init__(self) -> None:
-        check_text(self.outcome, "The outcome")
-        if self.time is not None:
-            check_text(self.time, "'time'")
-        for name in (INTERCEPT, NOISE):
-            if not isinstance(term := getattr(self, name), Term):
-                object.__setattr__(self, name, term := Term(name, dynamics=term))
+        for name, term in ((INTERCEPT, self.intercept), (NOISE, self.noise)):
             if (term.column, term.lag, term.center) != (name, 0, False):
                 raise SSMImputeError(f"The {name} takes no column, lag or centring. Remove them.")
-        if not isinstance(self.terms, list | tuple) or not all(isinstance(t, Term) for t in self.terms):
-            raise SSMImputeError("The terms must be Term objects. To give them as dicts, use Model.load(a_dict).")
-        object.__setattr__(self, "terms", tuple(self.terms))
         check_choice(self.noise.dynamics, NOISE_DYNAMICS, "dynamics of the noise")
-        if self.min_period is not None:
-            object.__setattr__(self, "min_period", whole_number(self.min_period, "'min_period'", 2, 1_000_000))
-        object.__setattr__(self, "data", built(DataChoices, self.data, "[data]"))
-        check_choice(self.family, FAMILY_NAMES, "family")
-        for name in ("measurement_error", "feedback"):
-            if not isinstance(value := getattr(self, name), bool) and value != AUTO:
-                raise SSMImputeError(f"'{name}' must be true, false or \"auto\", not {value!r}.")
-        object.__setattr__(self, "auxiliary", tuple(dict.fromkeys(column_names(self.auxiliary, "'auxiliary'"))))
         self._check_terms()
 
     @property
@@ -148,15 +135,11 @@ class Model:
     @classmethod
     def load(cls, source: "ModelSource") -> "Model":
         """From a path, the bytes of a model file, or a dict with the same keys."""
-        from ssmimpute.model.file import load
-
-        return source if isinstance(source, Model) else load(source)
+        return source if isinstance(source, Model) else cls(**file.read(source))
 
     def to_toml(self) -> str:
         """The text of the model file."""
-        from ssmimpute.model.file import to_toml
-
-        return to_toml(self)
+        return file.to_toml(self)
 
     def _check_terms(self) -> None:
         if INTERCEPT in self.columns:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from ssm_core import SSMImputeError
-from ssmimpute.writing import JOURNAL, OWNER_ONLY
+from ssmimpute.basics.writing import JOURNAL, OWNER_ONLY
 
 Resume: TypeAlias = str | PathLike[str] | MutableMapping[str, Any] | None
 

@@ -1,13 +1,12 @@
 """Runs independent tasks on all cores, or on a cluster."""
 
-import gc
 import os
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -94,17 +93,13 @@ def _own_workers() -> Iterator[None]:
 
 
 def _start_worker(parent: int) -> None:
-    """It ends with its `parent`, which cannot stop it if killed. On Windows it ends when long idle."""
+    """Makes a worker end with its `parent`, which cannot stop it if killed. On Windows it ends when long idle."""
 
     def watch() -> None:
-        with suppress(OSError):
-            while os.getppid() == own_parent:
-                os.kill(parent, 0)  # Only asks whether it is there, since a server may stand between the two.
-                time.sleep(0.5)
+        while os.getppid() == parent:
+            time.sleep(0.5)
         os._exit(1)
 
-    own_parent = os.getppid()
-    gc.freeze()  # Or each full collection, and the last, would walk through all the libraries.
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

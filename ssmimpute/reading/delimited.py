@@ -11,10 +11,10 @@ from typing import Any
 import pandas as pd
 
 from ssm_core import SSMImputeError, remark
-from ssmimpute.decoding import decode
-from ssmimpute.limits import MAX_ROWS, check_shape
-from ssmimpute.reading.cells.origin import noted
+from ssmimpute.basics.decoding import decode
+from ssmimpute.basics.limits import MAX_ROWS, check_shape
 from ssmimpute.reading.grid import Row, Sheets, table_of
+from ssmimpute.reading.origin import noted
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _SAMPLE_BYTES = 100_000

@@ -17,18 +17,18 @@ import pandas as pd
 import pyarrow as pa
 
 from ssm_core import SSMImputeError, logged
-from ssmimpute.decoding import read_bytes
-from ssmimpute.limits import MAX_BYTES, MAX_MEMBERS, check_bytes
-from ssmimpute.phrases import listed, nearest
+from ssmimpute.basics.decoding import read_bytes
+from ssmimpute.basics.limits import MAX_BYTES, MAX_MEMBERS, check_bytes
+from ssmimpute.basics.phrases import listed, nearest
 from ssmimpute.reading import statistical
 from ssmimpute.reading.beiwe import download
-from ssmimpute.reading.cells.columns import time_columns
-from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.columns import time_columns
 from ssmimpute.reading.delimited import text_sheets
 from ssmimpute.reading.grid import Sheets
 from ssmimpute.reading.layouts import understood
+from ssmimpute.reading.origin import noted, origin
 
 FileSource: TypeAlias = str | PathLike[str] | IO[Any]
 

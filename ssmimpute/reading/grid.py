@@ -13,11 +13,11 @@ import pandas as pd
 import pyarrow as pa
 
 from ssm_core import SSMImputeError, logged
-from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.columns import is_time_name, participant_column
+from ssmimpute.basics.limits import check_shape
 from ssmimpute.reading.cells.dates import read_month, read_stamp
 from ssmimpute.reading.cells.numbers import is_missing, with_numbers
-from ssmimpute.reading.cells.origin import noted, numbered
+from ssmimpute.reading.columns import is_time_name, participant_column
+from ssmimpute.reading.origin import noted, numbered
 
 # A file's tables by name. Each is read when called, up to a number of rows if one is given.
 Sheets: TypeAlias = dict[str, Callable[[int | None], pd.DataFrame]]

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ssm_core import SSMImputeError, logged
-from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.columns import clock_column, find_column, named, participant_column, time_columns
+from ssmimpute.basics.limits import check_shape
 from ssmimpute.reading.cells.numbers import with_numbers
-from ssmimpute.reading.cells.origin import noted, numbered, row_numbers
+from ssmimpute.reading.columns import clock_column, find_column, named, participant_column, time_columns
 from ssmimpute.reading.grid import unique_names
+from ssmimpute.reading.origin import noted, numbered, row_numbers
 
 _ITEMS = r"^(item|question|variable|measure|metric|feature)( text| name| label| id)?$"
 _ANSWERS = r"^(value|answer|response|score)( value)?$"

@@ -5,10 +5,10 @@ import pandas as pd
 from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.beiwe import logs
 from ssmimpute.reading.beiwe.surveys import QUESTION_COLUMNS, from_questions
-from ssmimpute.reading.cells.columns import participant_column
-from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.words import NO_TAG, TAG_SEPARATOR
+from ssmimpute.reading.columns import participant_column
 from ssmimpute.reading.items import item_columns, items_as_columns
+from ssmimpute.reading.origin import noted, origin
 
 
 def understood(table: pd.DataFrame, name: str) -> pd.DataFrame:

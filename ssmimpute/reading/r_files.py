@@ -11,8 +11,8 @@ from rdata.parser import RObject, RObjectType
 
 from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.cells.hours import clock_text
-from ssmimpute.reading.cells.origin import noted
 from ssmimpute.reading.grid import Sheets
+from ssmimpute.reading.origin import noted
 from ssmimpute.reading.r_parser import parsed
 from ssmimpute.reading.statistical import no_answer_codes, typed
 

@@ -5,8 +5,8 @@ import re
 import pandas as pd
 
 from ssm_core import logged
-from ssmimpute.reading.cells.columns import time_columns
-from ssmimpute.reading.cells.origin import noted
+from ssmimpute.reading.columns import time_columns
+from ssmimpute.reading.origin import noted
 
 _BOX, _STATUS = re.compile(r"___\w+$|\(choice=.*\)$"), re.compile(r"_complete$|^Complete\?")
 _OF_THE_ROW = re.compile(

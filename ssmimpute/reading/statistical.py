@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import SSMImputeError, logged
-from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.columns import named, participant_column
+from ssmimpute.basics.limits import check_shape
 from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.cells.numbers import with_numbers
-from ssmimpute.reading.cells.origin import noted, numbered
+from ssmimpute.reading.columns import named, participant_column
 from ssmimpute.reading.grid import Sheets, unique_names
+from ssmimpute.reading.origin import noted, numbered
 
 _NO_ANSWER = r"do ?n[o ]?t know|refus|declin|not (applicable|asked|answered)|no answer|missing|prefer not|^n a$"
 _DAY = 86_400

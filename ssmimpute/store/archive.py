@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ssm_core import SSMImputeError
+from ssmimpute.basics.limits import check_bytes
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.fitting.result import TABLES
-from ssmimpute.limits import check_bytes
-from ssmimpute.present.files import zipped
+from ssmimpute.present.exports.files import zipped
 from ssmimpute.store import format1
 from ssmimpute.store.contents import CohortContents, Contents
 from ssmimpute.store.parts import Parts
@@ -92,6 +92,8 @@ def _checked(contents: Contents | CohortContents) -> Contents | CohortContents:
         _ = contents.fit and contents.fit.summary
     for run in runs:
         Catalogue(run.files.tables, run.files.model.data)
-        for table in {*TABLES, "notices"} - {"typical_level"} if run.result._is_outdated else (*TABLES, "notices"):
+        for table in (
+            {*TABLES, "notices"} - {"typical_level"} if run.result.record.is_outdated else (*TABLES, "notices")
+        ):
             getattr(run.result, table)
     return contents

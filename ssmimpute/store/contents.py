@@ -13,7 +13,7 @@ from ssmimpute.analyses.events import Event
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
+from ssmimpute.present.naming.display import Display
 
 
 @dataclass(frozen=True)

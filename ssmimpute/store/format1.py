@@ -24,13 +24,14 @@ from ssm_core import (
     Variances,
 )
 from ssmimpute.analyses.events import Event
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.record import FitRecord
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
-from ssmimpute.reading.cells.origin import noted
+from ssmimpute.present.naming.display import Display
+from ssmimpute.reading.calendar import Calendar
+from ssmimpute.reading.origin import noted
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
 from ssmimpute.store.parts import Parts
 
@@ -106,7 +107,7 @@ def _result(entry: dict[str, Any]) -> Result:
         answers=data["answers"],
     )
     fit = Fit(_summary(entry["_fit"], model, days.calendar))
-    return Result(model, days, entry["method"], entry["seed"], entry["level"], entry["fingerprint"], fit)
+    return Result(FitRecord(model, days, entry["method"], entry["seed"], entry["fingerprint"], fit), entry["level"])
 
 
 def _summary(fit: dict[str, Any], model: Model, calendar: Calendar) -> Summary:

@@ -14,18 +14,18 @@ from ssmimpute.analyses.cohort.members import CohortSource, members_of
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import check_whose
+from ssmimpute.basics.decoding import read_bytes
+from ssmimpute.basics.writing import write_files
 from ssmimpute.data.catalogue import Catalogue, Tables
 from ssmimpute.data.preparation import prepare_from
-from ssmimpute.decoding import read_bytes
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.present.naming.display import Display
+from ssmimpute.reading.origin import origin
 from ssmimpute.store.archive import from_bytes, to_bytes
 from ssmimpute.store.contents import CohortContents, Contents, SavedFiles, SavedRun
 from ssmimpute.store.slimming import slim_members, slim_tables
-from ssmimpute.writing import write_files
 
 
 @dataclass(frozen=True)

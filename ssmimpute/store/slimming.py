@@ -18,9 +18,9 @@ from ssmimpute.data.sources import Source, sources_of
 from ssmimpute.data.time_choice import is_sleep
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import clock_column, matching_name, participant_column, time_columns
-from ssmimpute.reading.cells.origin import has_first_rules, is_for, noted, notices_of, origin
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.columns import clock_column, matching_name, participant_column, time_columns
+from ssmimpute.reading.origin import has_first_rules, is_for, noted, notices_of, origin
 
 _ROW = "row in the file"
 

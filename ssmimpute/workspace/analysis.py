@@ -8,15 +8,17 @@ from uuid import uuid4
 import pandas as pd
 
 from ssm_core import SSMImputeError
-from ssmimpute.data.calendar import Calendar
+from ssmimpute.analyses.cohort.roster import with_later_end
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.preparation import Prepared, prepare_from
 from ssmimpute.fitting.fingerprint import fingerprint
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model import editing
+from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import Join
 from ssmimpute.model.spec import Model
-from ssmimpute.present.anonymity import names_in
+from ssmimpute.present.naming.anonymity import names_in
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace.demos import Demo
@@ -39,6 +41,7 @@ class Analysis:
     synthetic: bool = False
     awaited: tuple[Join, ...] = ()  # The rules of files that the last participant had joined, and this one has not yet.
     lent: Prepared | None = None  # Their days as their cohort fitted them, with its priors.
+    export_end: Time | None = None  # For one of a cohort: the last day of anyone's rows, which shows a silence.
     borrows: bool = True  # False turns those priors down.
     # For one of a cohort: the cohort's model when they were opened, and their own model as it was then.
     opened_with: tuple[Model, Model | None] | None = None
@@ -117,8 +120,10 @@ class Analysis:
 
 
 def analysis_of(files: tuple[DataFile, ...], model: Model, *, study: str | None = None, **about: Any) -> Analysis:
-    """`about` holds any of `edition`, `demo`, `synthetic` and `awaited`."""
-    return Analysis(**_read(Survey.of(files, model.data), model), study=study or uuid4().hex, **about)
+    """`about` holds any of `edition`, `demo`, `synthetic`, `awaited` and `export_end`."""
+    return Analysis(
+        **_read(Survey.of(files, model.data), model, about.get("export_end")), study=study or uuid4().hex, **about
+    )
 
 
 def revised(analysis: Analysis, model: Model, survey: Survey | None = None) -> Analysis:
@@ -127,7 +132,7 @@ def revised(analysis: Analysis, model: Model, survey: Survey | None = None) -> A
     if analysis.days and survey is analysis.survey and _reading(model) == _reading(analysis.model):
         found = replace(analysis, model=model, days=replace(analysis.days, model=model))
     else:
-        found = replace(analysis, **_read(survey, model))
+        found = replace(analysis, **_read(survey, model, analysis.export_end))
     return lent_to(found, found.lent, borrows=found.borrows)
 
 
@@ -154,11 +159,11 @@ def _agree(days: Prepared, other: Prepared) -> bool:
     return bool(apart.count().all() and ((apart > 1e-9).sum() <= _CORRECTED * apart.count()).all())
 
 
-def _read(survey: Survey, model: Model) -> dict[str, Any]:
+def _read(survey: Survey, model: Model, export_end: Time | None) -> dict[str, Any]:
     if model.data.participant is None and len(survey.people) == 1:  # So that nobody else's file can pass for theirs.
         model = editing.with_data_choices(model, participant=survey.people[0])
     try:
-        days = prepare_from(survey.catalogue(model), model)
+        days = with_later_end(prepare_from(survey.catalogue(model), model), export_end)
     except SSMImputeError as problem:
         return {"survey": survey, "model": model, "days": None, "problem": problem}
     return {"survey": survey, "model": days.model, "days": days, "problem": None}

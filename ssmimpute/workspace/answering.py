@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from ssmimpute.data.answers import Answer
 from ssmimpute.model import editing
+from ssmimpute.wording.answers import Answer
 from ssmimpute.workspace import choosing, cohorts, opening
 from ssmimpute.workspace.work import Workspace
 

@@ -14,9 +14,9 @@ from ssmimpute.data.guessing import has_likely_outcome
 from ssmimpute.data.matching import days_of, match
 from ssmimpute.data.participants import loosely, participants, with_people_of
 from ssmimpute.model.choices import DataChoices, Join
-from ssmimpute.present.anonymity import is_named_in, is_of_another
-from ssmimpute.reading.cells.columns import named, participant_column, time_columns
+from ssmimpute.present.naming.anonymity import is_named_in, is_of_another
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.reading.columns import named, participant_column, time_columns
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.waiting import Arrival, Drop, Kind

@@ -13,13 +13,13 @@ from typing import ClassVar, NamedTuple
 from uuid import uuid4
 
 from ssm_core import SSMImputeError
-from ssmimpute.decoding import read_bytes
+from ssmimpute.basics.decoding import read_bytes
+from ssmimpute.basics.writing import write_files
 from ssmimpute.store import archive
 from ssmimpute.store.contents import Contents
 from ssmimpute.workspace.cohorts import edited_members, last_fit
 from ssmimpute.workspace.saving import open_saved, saved_bytes, saved_cohort_bytes
 from ssmimpute.workspace.work import Workspace
-from ssmimpute.writing import write_files
 
 _WRITING = threading.Lock()
 _PREFIX = "autosave-"

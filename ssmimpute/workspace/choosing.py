@@ -5,11 +5,11 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from ssm_core import SSMImputeError
+from ssmimpute.basics.phrases import listed
 from ssmimpute.data.guessing import carried_over
 from ssmimpute.model import editing
 from ssmimpute.model.choices import AS_WRITTEN, CALENDAR_KINDS, Derived
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import listed
 from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.reading.cells.words import folded
 from ssmimpute.reading.files import DataFile

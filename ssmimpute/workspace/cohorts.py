@@ -13,7 +13,7 @@ from ssmimpute.analyses.events import person_column
 from ssmimpute.data.participants import loosely, participants
 from ssmimpute.model.editing import with_data_choices, without_given_dates, without_own_dates
 from ssmimpute.model.spec import Model
-from ssmimpute.present.cohort import aliases
+from ssmimpute.present.cohort.summary import aliases
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store.contents import Person
 from ssmimpute.workspace import open_cohort

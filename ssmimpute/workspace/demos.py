@@ -4,7 +4,7 @@ import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
-from ssmimpute.present.display import Display
+from ssmimpute.present.naming.display import Display
 
 DEMO_DISPLAY = Display(units={"temperature": "°C", "activity": "hours"}, higher_is="worse")
 

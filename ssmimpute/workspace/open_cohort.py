@@ -9,13 +9,13 @@ from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.entries import Entry, prepared_entry
 from ssmimpute.analyses.cohort.members import Member, Members, members_of
 from ssmimpute.analyses.cohort.references import with_shared_references
-from ssmimpute.analyses.cohort.roster import with_export_end
+from ssmimpute.analyses.cohort.roster import last_day, with_export_end
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.model import editing
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.files import DataFile
+from ssmimpute.reading.origin import origin
 from ssmimpute.workspace.analysis import Analysis, analysis_of
 from ssmimpute.workspace.survey import Survey
 
@@ -58,7 +58,12 @@ class OpenCohort:
         member = self.members.by_name[name]
         files = _files_of(name, member, self.name if self.synthetic else None)
         return analysis_of(
-            files, member.own(model), study=self.study_of(name), edition=self.edition, synthetic=self.synthetic
+            files,
+            member.own(model),
+            study=self.study_of(name),
+            edition=self.edition,
+            synthetic=self.synthetic,
+            export_end=last_day(self.entries()),
         )
 
 

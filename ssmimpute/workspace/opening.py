@@ -12,7 +12,7 @@ from ssmimpute.data.guessing import for_next_participant, guess_model, sure_time
 from ssmimpute.model.choices import DataChoices, Join
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
+from ssmimpute.present.naming.display import Display
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.files import DataFile, read
 from ssmimpute.workspace.analysis import Analysis, analysis_of, revised

@@ -12,7 +12,7 @@ from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import DRIFTING
-from ssmimpute.present.comparisons import run_name
+from ssmimpute.present.tables.comparisons import run_name
 from ssmimpute.workspace.analysis import Analysis, revised
 from ssmimpute.workspace.work import Computed, Run, Workspace
 

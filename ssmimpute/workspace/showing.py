@@ -8,11 +8,11 @@ import pandas as pd
 
 from ssm_core import SSMImputeError, logged
 from ssmimpute.analyses.events import Event, events_in, person_column
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.participants import participants
 from ssmimpute.model.checks import Time
 from ssmimpute.model.editing import with_entry
-from ssmimpute.present.anonymity import is_named_in
+from ssmimpute.present.naming.anonymity import is_named_in
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.files import DataFile
 from ssmimpute.store.contents import Person

@@ -8,7 +8,7 @@ from ssmimpute.data.participants import participants
 from ssmimpute.model import editing
 from ssmimpute.model.choices import CALENDAR_KINDS, DataChoices
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import time_columns
+from ssmimpute.reading.columns import time_columns
 from ssmimpute.reading.files import DataFile
 
 

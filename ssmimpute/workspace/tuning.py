@@ -66,7 +66,7 @@ def move_date(work: Workspace, label: str, old: Time | None, new: Time | None) -
     if was_learned and new is None:
         return replace(work, news=logged("learned-date-stays"))
     tuned = set_dates(work, label, [time for time in (*given, new) if time not in (old, None)])
-    changes = work.shown.result._summary.change_points if work.shown else ()
+    changes = work.shown.result.record.summary.change_points if work.shown else ()
     if was_learned and sum(own.term == position and own.threshold > 0 for own in changes) == 1:
         return set_search(tuned, label, False)
     return tuned
@@ -106,7 +106,8 @@ def accept(work: Workspace, suggested: Result) -> Workspace:
     return set_model(
         work,
         editing.with_choices(
-            undecided(work), {position: choice for position, choice in suggested._summary.choices.items() if position}
+            undecided(work),
+            {position: choice for position, choice in suggested.record.summary.choices.items() if position},
         ),
     )
 

@@ -6,8 +6,8 @@ import re
 import pandas as pd
 
 from ssm_core import SSMImputeError
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.model.checks import Time, time_value
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.times import parse_times
 from ssmimpute.workspace.analysis import Analysis

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ssm_core import logged
-from ssmimpute.data.calendar import as_number
 from ssmimpute.model.editing import with_data_choices, with_file_choices
 from ssmimpute.reading.beiwe.download import CODINGS
+from ssmimpute.reading.calendar import as_number
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.files import DataFile
 from ssmimpute.workspace.analysis import Analysis, analysis_of

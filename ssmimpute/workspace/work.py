@@ -12,14 +12,14 @@ from ssm_core import Notice, SSMImputeError
 from ssmimpute.analyses.comparison.models import same_outcome
 from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import Event
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
-from ssmimpute.model.checks import Time, settle
-from ssmimpute.present.anonymity import masked, masked_label
-from ssmimpute.present.display import Display, shown_data, with_readable_names
+from ssmimpute.model.checks import Time, set_fields
+from ssmimpute.present.naming.anonymity import masked, masked_label
+from ssmimpute.present.naming.display import Display, shown_data, with_readable_names
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.store.contents import Person
+from ssmimpute.wording.scope import Scope
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.waiting import Arrival, Drop
@@ -36,7 +36,7 @@ class Run:
     effects: tuple[Effect, ...] = ()  # The last one asked of each event, and the last what-if.
 
     def __post_init__(self) -> None:
-        settle(self, extras=MappingProxyType(dict(self.extras)))
+        set_fields(self, extras=MappingProxyType(dict(self.extras)))
 
 
 def direction_key(of: Analysis | OpenCohort) -> str:
@@ -74,13 +74,13 @@ class Workspace:
 
     def __post_init__(self) -> None:
         if self.analysis:
-            settle(self, earlier={**self.earlier, self.analysis.person: self.analysis})
+            set_fields(self, earlier={**self.earlier, self.analysis.person: self.analysis})
         mappings = ("runs", "events", "kept", "earlier", "directions")
-        settle(self, **{name: MappingProxyType(dict(getattr(self, name))) for name in mappings})
+        set_fields(self, **{name: MappingProxyType(dict(getattr(self, name))) for name in mappings})
         for key in ("shown_name", "previous_name"):
             run = self.runs.get(getattr(self, key))
             if not (run and self.analysis and run.analysis.person == self.analysis.person):
-                settle(self, **{key: None})
+                set_fields(self, **{key: None})
 
     @property
     def opened(self) -> Analysis:

@@ -5,7 +5,7 @@ import time
 
 from ssmimpute.cli import main
 from ssmimpute.fitting import fit
-from ssmimpute.present.rows import Rows
+from ssmimpute.present.tables.rows import Rows
 
 FIT_SECONDS, ROW_SECONDS = 5.0, 0.08
 _fit_prepared, _name = fit.fit_prepared, Rows.name

@@ -8,7 +8,7 @@ import pytest
 import ssmimpute
 from pages.widgets.binding import stable_key
 from ssmimpute.model import editing
-from ssmimpute.present.description import SHORT_DYNAMICS
+from ssmimpute.wording.description import SHORT_DYNAMICS
 from ssmimpute.workspace.demos import demos
 from tests.browser import driver
 from tests.browser.driver import expect

@@ -1,7 +1,6 @@
 """What only a browser can show: uploads, downloads, clicks on figures, popovers, reloads and requests."""
 
 import re
-from urllib.parse import urlsplit
 
 import pandas as pd
 import pytest
@@ -13,14 +12,6 @@ from tests.browser.driver import expect
 from tests.helpers import diary, people, zipped
 
 _A4_HEIGHT = (297 - 2 * 15) / 25.4 * 96  # Pixels, inside the margins.
-_OLD_ADDRESSES = {
-    "change_points": "Click a path to add a change",
-    "compare_models": "Try one more lag of each variable",
-    "events": "There is no event yet",
-    "sensitivity": "Shift the missing days",
-    "compare_methods": "Fits the current model with each",
-    "saving": "Save the analysis",
-}
 
 
 def _upload(app, path):
@@ -39,7 +30,7 @@ def _labels(plot):
     return plot.locator(".annotation-text")
 
 
-def test_an_upload_is_fitted_saved_and_reopened_by_an_old_address_on_a_new_server(app, tmp_path):
+def test_an_upload_is_fitted_saved_and_reopened_on_a_new_server(app, tmp_path):
     diary().to_csv(tmp_path / "march.csv", index=False)
     app.open("/")
     app.upload("upload", tmp_path / "march.csv")
@@ -52,7 +43,7 @@ def test_an_upload_is_fitted_saved_and_reopened_by_an_old_address_on_a_new_serve
     (tmp_path / "saved.ssmimpute").write_bytes(app.download("Save the analysis").read_bytes())
 
     with driver.running_app() as later:
-        later.open("/coefficients")
+        later.open("/model")
         later.sees("No data are open yet")
         later.go("Start")
         later.upload("upload", tmp_path / "saved.ssmimpute")
@@ -123,7 +114,6 @@ def test_change_points_are_added_dragged_and_removed_on_a_drifting_path(app):
     expect(plot.locator(".xtick").first).to_contain_text("Sep 2017")  # The zoom has stayed.
 
 
-@pytest.mark.exhaustive
 def test_a_long_run_survives_a_change_of_page_and_gives_way_to_an_edit(app, tmp_path):
     diary(days=20_000).to_csv(tmp_path / "long.csv", index=False)
     _upload(app, tmp_path / "long.csv")
@@ -162,17 +152,13 @@ def test_column_names_stay_text_and_a_figure_saves_as_svg(app, tmp_path):
     assert picture.value.path().read_text(encoding="utf-8").startswith("<svg")
 
 
-def test_a_reload_restores_work_and_choices_old_addresses_lead_on_and_a_stranger_sees_nothing(app):
+def test_a_reload_restores_work_and_choices_and_a_stranger_sees_nothing(app):
     app.open("/simulation")
     app.type("series-count", "7")
     app.page.reload()
     expect(app.keyed("series-count").locator("input")).to_have_value("7")
     app.go("Data")
     app.choose("demo", "Steady responder")
-    tab = urlsplit(app.page.url).query
-    for old, sign in _OLD_ADDRESSES.items():
-        app.open(f"/{old}?{tab}")
-        app.sees(sign)
     app.page.context.clear_cookies()
     with app.page.context.new_page() as stranger:
         stranger.goto(app.page.url)

@@ -12,13 +12,13 @@ import pytest
 import ssmimpute
 from ssmimpute import Display, Event, Model
 from ssmimpute.analyses.cohort.entries import Entry
-from ssmimpute.phrases import readable, share
-from ssmimpute.present.counterfactuals import Told
+from ssmimpute.basics.phrases import readable, share
+from ssmimpute.present.cohort.roster import review_page, roster_of
+from ssmimpute.present.documents.slides import slides
 from ssmimpute.present.figures import story as pictures
-from ssmimpute.present.findings import sentences
-from ssmimpute.present.roster import review_page, roster_of
-from ssmimpute.present.slides import slides
-from ssmimpute.present.story import Story
+from ssmimpute.present.findings.counterfactuals import Told
+from ssmimpute.present.findings.sentences import sentences
+from ssmimpute.present.findings.story import Story
 from ssmimpute.workspace.demos import demos
 from tests.helpers import PLAIN, study_file
 
@@ -68,7 +68,11 @@ def test_the_cards_pictures_sentences_slides_report_and_roster_agree(name):
     if recent["flag"] != "too few answers":
         assert re.search(rf": {row['Recent']} .*, against {row['Usual']} ", lately)
         assert row["Usual"] == readable(recent["usual"])
-        assert ("No clear change" in lately) == (recent["flag"] == "steady") == (row["Flag"] not in ("Worse", "Better"))
+        assert (
+            lately.startswith(("No clear change", "Possibly"))
+            == (recent["flag"] == "steady")
+            == (row["Flag"] not in ("Worse", "Better"))
+        )
 
 
 def test_a_link_that_is_clear_only_on_the_next_day_is_told():

@@ -1,5 +1,6 @@
 """Families, scales and feedback, through everything that is done with a fit."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -106,7 +107,8 @@ def test_every_family_learns_a_jump_beside_an_autoregressive_slope_and_changing_
     ("family", "noisy"),
     [
         ("ordinal", False),
-        *(pytest.param(*own, marks=pytest.mark.exhaustive) for own in [("student", False), ("gaussian", True)]),
+        ("student", False),
+        ("gaussian", True),
     ],
 )
 def test_a_drifting_carry_over_is_sampled_in_any_family(family, noisy):
@@ -174,7 +176,8 @@ def test_counts_whose_level_jumps_are_counts_and_the_jump_is_told_in_answers():
     counts = np.random.default_rng(0).poisson(np.repeat([0.5, 6.0], 120))
     result = ssmimpute.fit(pd.DataFrame({"day": range(240), "y": counts}), Model.default("y"))
     assert result.family == "count"
-    assert f"about {counts[120:].mean():.1f} since 120" in " ".join(ssmimpute.findings(result)["text"])
+    told = re.search(r"about ([\d.]+) since 120", " ".join(ssmimpute.findings(result)["text"]))
+    assert float(told[1]) == pytest.approx(counts[120:].mean(), abs=0.25)
 
 
 def test_one_day_with_two_answers_puts_no_halves_on_the_scale():

@@ -14,8 +14,8 @@ from ssmimpute import Display, Model, Term
 from ssmimpute.analyses.cohort import borrowing, tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
-from ssmimpute.present.slides import slides
-from ssmimpute.present.story import Story
+from ssmimpute.present.documents.slides import slides
+from ssmimpute.present.findings.story import Story
 from tests.helpers import diary_model, long_file, model_of, people
 
 MODEL = Model.load(model_of("mood", "constant", ("mood", 1), ("texts",)))

@@ -15,7 +15,7 @@ from ssmimpute.analyses.comparison.methods import _hidden_days
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.fitting.methods import COMPARATORS
 from ssmimpute.fitting.result import TABLES
-from ssmimpute.present.comparisons import hold_out_table, model_verdict, side_by_side_table
+from ssmimpute.present.tables.comparisons import hold_out_table, model_verdict, side_by_side_table
 from tests.helpers import diary, diary_model, model_of
 
 NUMBERS = ["estimate", "se"]

@@ -278,7 +278,7 @@ def test_whoever_cannot_be_fitted_alone_borrows():
     assert pooled["participants"] == 5
     for name in ("P0", "P1"):
         assert rows_of(cohort.results[name], "texts")["estimate"].item() == pytest.approx(pooled["estimate"], abs=0.03)
-        assert "only the cohort's" in ssmimpute.report(cohort.results[name]).replace("&#x27;", "'")
+        assert "only the cohort's" in ssmimpute.report(cohort.results[name]).replace("&#39;", "'")
         assert ssmimpute.sensitivity(cohort.results[name], [1.0])["estimate"].notna().all()
         assert "nan" not in str(ssmimpute.what_if(cohort.results[name], {"texts": 1}).warnings)
     assert cohort.results["P2"].imputed["estimate"].between(9.5, 10.5).all()

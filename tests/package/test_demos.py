@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -27,16 +28,36 @@ def test_the_focal_participant_mirrors_the_papers_and_the_others_span_the_range(
     assert rates[0] < 0.1 < 0.9 < rates[-1]
 
 
-@pytest.mark.parametrize("demo", demos(), ids=lambda demo: demo.data.stem)
-def test_a_fit_recovers_the_true_values(demo):
-    result, truth = ssmimpute.fit(ssmimpute.read(demo.data), demo.model, level=0.999), pd.read_csv(demo.truth)
-    assert result.converged
-    # A rating's coefficients are not in its state's units.
-    for term, path in result.trajectories.groupby("term") if result.family == "gaussian" else ():
-        assert truth[term].between(path["lower"].to_numpy(), path["upper"].to_numpy()).mean() > 0.97, term
-    stepped = [term.label for term in result.model.all_terms if term.dynamics == "periodic-stable"]
-    assert [term for term in result.change_points["term"] if term in stepped] == [
-        term for term in stepped for _ in range(truth[term].diff().ne(0).sum() - 1)
+@pytest.fixture(scope="module")
+def fits():
+    return [
+        (ssmimpute.fit(ssmimpute.read(demo.data), demo.model, level=0.9), pd.read_csv(demo.truth)) for demo in demos()
     ]
-    gaps = result.at_level(0.9).imputed.query("observed.isna()")
-    assert 0.78 < truth["negative_mood"][gaps.index].between(gaps["lower"], gaps["upper"]).mean() <= 1
+
+
+def test_the_fits_converge_and_find_the_true_number_of_changes(fits):
+    for result, truth in fits:
+        assert result.converged
+        stepped = [term.label for term in result.model.all_terms if term.dynamics == "periodic-stable"]
+        assert [term for term in result.change_points["term"] if term in stepped] == [
+            term for term in stepped for _ in range(truth[term].diff().ne(0).sum() - 1)
+        ]
+
+
+def test_nine_in_ten_of_the_true_coefficients_lie_in_their_90_percent_bands(fits):
+    covered = []
+    for result, truth in fits:
+        for term, path in result.trajectories.groupby("term"):
+            # In another family, only the carry-over has the units that the truth has.
+            if result.family == "gaussian" or path["column"].iloc[0] == result.model.outcome:
+                covered.append(truth[term].between(path["lower"].to_numpy(), path["upper"].to_numpy()).mean())
+    assert 0.78 < np.mean(covered) < 0.98
+
+
+def test_nine_in_ten_of_the_true_answers_lie_in_their_90_percent_bands(fits):
+    covered = []
+    for result, truth in fits:
+        gaps = result.imputed.query("observed.isna()")
+        covered.append(truth["negative_mood"][gaps.index].between(gaps["lower"], gaps["upper"]))
+        assert covered[-1].mean() > 0.78
+    assert 0.88 < pd.concat(covered).mean() < 0.96  # A band of whole answers covers a little more than it says.

@@ -25,7 +25,6 @@ def test_every_public_function_lists_its_parameters():
         assert [own for own in inspect.signature(PUBLIC[name]).parameters if f"    {own}: " not in listed] == [], name
 
 
-@pytest.mark.exhaustive
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_the_example_runs(name, focal, tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)

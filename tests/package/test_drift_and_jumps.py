@@ -14,8 +14,9 @@ from benchmarks.support.worlds import diary as world
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Model, Term, figures
 from ssmimpute.analyses.events import with_step_at
+from ssmimpute.fitting.result import with_record
 from ssmimpute.model.spec import DRIFTING
-from ssmimpute.present.verdicts import event_verdict
+from ssmimpute.present.findings.verdicts import event_verdict
 from tests.helpers import ROOT
 
 DAYS, JUMP = 300, 180
@@ -80,7 +81,6 @@ def test_a_slope_that_drifts_and_jumps_counts_at_its_average():
     assert effect.estimate / effect.amount == pytest.approx(_path(result, "x").mean(), rel=0.01)
 
 
-@pytest.mark.exhaustive
 def test_a_carry_over_that_drifts_and_jumps_is_sampled():
     model = _baseline("random-walk", None, Term("y", 1, "random-walk", change_points=[JUMP]))
     result = ssmimpute.fit(_series(rho=0.6 * LATE, slope=2.0), model)
@@ -168,7 +168,7 @@ def test_an_event_near_a_change_is_not_said_to_be_on_it(treated, away, verdict):
 
 def test_adding_a_date_keeps_the_drift_and_the_search(treated):
     day, label = treated.data.calendar.time(40), treated.change_points["term"][0]
-    drifting = replace(treated, model=replace(treated.model, intercept="random-walk"))
+    drifting = with_record(treated, model=replace(treated.model, intercept="random-walk"))
     assert with_step_at(drifting, "intercept", day).intercept == Term(
         "intercept", 0, "random-walk", change_points=[day]
     )

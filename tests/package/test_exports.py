@@ -12,8 +12,8 @@ import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.behind import behind
 from ssmimpute.data.catalogue import Catalogue
-from ssmimpute.present.behind import row_table, sentence
-from ssmimpute.reading.cells.origin import noted, origin
+from ssmimpute.present.tables.behind import row_table, sentence
+from ssmimpute.reading.origin import noted, origin
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.workspace.demos import demos
 from ssmimpute.workspace.typed import typed_codes

@@ -9,7 +9,7 @@ import ssmimpute
 from ssm_core.estimation import ESTIMATORS
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import SSMImputeError
-from ssmimpute.present.tables import multiple_imputations
+from ssmimpute.present.tables.fit import multiple_imputations
 from tests.helpers import diary, diary_model, model_of, rows_of
 
 MODEL = diary_model(intercept="random-walk")
@@ -181,3 +181,15 @@ def test_times_may_be_in_the_index():
     expected = ssmimpute.fit(diary(), diary_model()).fingerprint
     for table in (diary().set_index("date"), diary().set_index("date").rename_axis(None), pd.concat([diary()] * 2)):
         assert ssmimpute.fit(table, diary_model()).fingerprint == expected
+
+
+@pytest.mark.parametrize("intercept", ["constant", "random-walk", "autoregressive"])
+def test_a_published_fit_has_a_typical_level_without_a_refit(intercept, monkeypatch):
+    table = diary(300)
+    table["mood"] += np.sin(np.arange(300) / 40) * 2 * (intercept != "constant")
+    published, exact = (ssmimpute.fit(table, diary_model(intercept=intercept), own) for own in ("ssmimpute", "exact"))
+    monkeypatch.setattr("ssmimpute.fitting.record.estimate", None)
+    own, reference = published.typical_level, exact.typical_level
+    width = (reference["upper"] - reference["lower"]).mean()
+    assert (own["estimate"] - reference["estimate"]).abs().mean() < width / 4
+    assert (own["upper"] - own["lower"]).mean() == pytest.approx(width, rel=0.4)

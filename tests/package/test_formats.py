@@ -10,7 +10,8 @@ import pytest
 import xlwt
 
 import ssmimpute
-from ssmimpute import SSMImputeError, limits
+from ssmimpute import SSMImputeError
+from ssmimpute.basics import limits
 from ssmimpute.reading import files
 from ssmimpute.reading.cells.questions import UnscoredWords
 from tests.helpers import FIXTURES, diary, diary_model, read_content, workbook, zipped

@@ -12,7 +12,7 @@ from ssm_core.estimation import ESTIMATORS
 from ssm_core.gaussian.band import autoregression
 from ssm_core.summary import Band
 from ssmimpute import figures
-from ssmimpute.present.text import summary
+from ssmimpute.present.tables.text import summary
 from tests.helpers import diary, diary_model, model_of, rows_of
 
 MODEL = model_of("y", "constant", ("y", 1), ("a",), ("a", 1), ("c",))

@@ -23,7 +23,7 @@ from ssmimpute import Display, Event, SSMImputeError
 from ssmimpute.cli import main
 from ssmimpute.model.editing import with_predictors
 from ssmimpute.parallel.runner import Runner
-from ssmimpute.present.display import shown_label
+from ssmimpute.present.naming.display import shown_label
 from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import autosave, choosing, cohorts, intake, runs, tuning
 from ssmimpute.workspace.saving import saved_bytes, saved_cohort_bytes

@@ -14,9 +14,9 @@ from ssm_core.gaussian.band import autoregression
 from ssmimpute import Display, Event, SSMImputeError
 from ssmimpute.analyses.effects import fading
 from ssmimpute.analyses.events import with_step_at
-from ssmimpute.phrases import readable
-from ssmimpute.present.updates import changed_coefficients, what_changed
-from ssmimpute.present.verdicts import event_verdict
+from ssmimpute.basics.phrases import readable
+from ssmimpute.present.findings.updates import changed_coefficients, what_changed
+from ssmimpute.present.findings.verdicts import event_verdict
 from tests.helpers import diary, model_of, read_content
 
 MODEL = model_of("y", "constant", ("y", 1), ("x",))

@@ -14,16 +14,16 @@ from benchmarks.support.worlds import WORLDS
 from benchmarks.support.worlds import diary as world_diary
 from ssmimpute import Model, SSMImputeError
 from ssmimpute.cli import main
-from ssmimpute.data.answers import answers_to
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.evidence import IN_QUESTION, evidence_for
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_answer
-from ssmimpute.present.display import Display
-from ssmimpute.present.roster import roster_of
+from ssmimpute.present.cohort.roster import roster_of
+from ssmimpute.present.naming.display import Display
 from ssmimpute.store.slimming import slim_tables
+from ssmimpute.wording.answers import answers_to
 from ssmimpute.workspace.demos import demos
 from tests.helpers import days_as_read, diary, diary_model, long_file, model_of, people, study_file
 

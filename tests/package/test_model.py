@@ -8,7 +8,8 @@ from ssmimpute import Model, SSMImputeError, Term
 from ssmimpute.analyses.preview import preview
 from ssmimpute.model import editing
 from ssmimpute.model.choices import DataChoices, Derived, Join, Rule
-from ssmimpute.present.description import cost_of_lags, equation
+from ssmimpute.present.tables.text import cost_of_lags
+from ssmimpute.wording.description import equation
 from tests.helpers import FIXTURES, diary, diary_model
 
 SAMPLE = FIXTURES / "formats" / "model-v1.toml"

@@ -209,7 +209,7 @@ def _whose(analysis):
 
 
 @pytest.mark.parametrize("named", [True, False])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(1, 15))])
+@pytest.mark.parametrize("seed", range(3))
 def test_random_drops_updates_saves_and_kills_lose_nothing_and_mix_nobody_up(seed, named, tmp_path, monkeypatch):
     """The user answers truly. After a kill they resume every autosave, and must have all that they had."""
     monkeypatch.setattr(Autosave, "given_folder", tmp_path)

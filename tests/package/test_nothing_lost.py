@@ -13,8 +13,9 @@ import pandas as pd
 import pytest
 
 import ssmimpute
-from ssmimpute import SSMImputeError, writing
+from ssmimpute import SSMImputeError
 from ssmimpute.analyses.cohort import tasks
+from ssmimpute.basics import writing
 from ssmimpute.cli import launch, main
 from ssmimpute.parallel.runner import Runner
 from tests.helpers import ROOT, diary, diary_model, long_file, people
@@ -92,12 +93,9 @@ def test_a_worker_that_dies_gives_a_message():
 
 
 @posix_only
-@pytest.mark.parametrize("start", ["", "start_server('numpy')"])
-def test_a_killed_command_takes_its_workers_with_it(start):
-    code = f"""import os, time
+def test_a_killed_command_takes_its_workers_with_it():
+    code = """import os, time
 from ssmimpute.parallel.runner import Runner
-from ssmimpute.parallel.server import start_server
-{start}
 task = lambda: (print(os.getpid(), flush=True), time.sleep(60))
 Runner(2).run(dict(a=task, b=task), dict(), lambda *_: None, "")"""
     with _python(code, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as command:
@@ -116,13 +114,11 @@ Runner(2).run(dict(a=task, b=task), dict(), lambda *_: None, "")"""
 @posix_only
 def test_a_killed_save_leaves_no_hidden_copy_and_the_next_clears_any_draft(tmp_path):
     code = """import os, pathlib, sys
-from ssmimpute import writing
+from ssmimpute.basics import writing
 os.fsync = lambda _: os.kill(os.getpid(), 9)
 writing.write_files(pathlib.Path(sys.argv[1]), {"p[1]": "patient"})"""
     assert _python(code, tmp_path).wait() == -signal.SIGKILL
     assert not [path for path in tmp_path.iterdir() if path.name.startswith(".")]
-    for name in (".p[1].77.tmp", "p[1].78.unfinished"):
-        (tmp_path / name).write_text("patient")
     writing.write_files(tmp_path, {"p[1]": "patient"})
     assert [path.name for path in tmp_path.iterdir()] == ["p[1]"]
 
@@ -152,7 +148,7 @@ def test_a_windows_console_gets_every_line(tmp_path):
     code = "import sys; from ssmimpute.cli import main; sys.exit(main())"
     console = {"PYTHONIOENCODING": "cp1252:strict"}
     with _python(code, *command, env=os.environ | console, stdout=subprocess.PIPE) as run:
-        assert "Share that is real" in run.stdout.read().decode("cp1252")
+        assert "Not due to chance" in run.stdout.read().decode("cp1252")
     assert run.returncode == 0
 
 

@@ -12,11 +12,12 @@ import pytest
 import ssmimpute
 from ssm_core.notices import Notice, critical, logged, remark, warning
 from ssmimpute import Display, Model
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.scope import Scope
-from ssmimpute.present.display import shown
-from ssmimpute.present.notices.sentences import TEMPLATES
-from ssmimpute.present.text import gravest_first
+from ssmimpute.fitting.result import with_record
+from ssmimpute.present.naming.display import shown
+from ssmimpute.present.tables.text import gravest_first
+from ssmimpute.reading.calendar import Calendar
+from ssmimpute.wording.scope import Scope
+from ssmimpute.wording.sentences import TEMPLATES
 from tests.helpers import ROOT, diary, diary_model, long_file, model_of, people, upload
 
 SCOPE = Scope(Model.load(diary_model()), Calendar(19_431, 120, dated=True))
@@ -150,5 +151,7 @@ def test_a_cohort_words_each_refusal_for_its_audience():
 def test_a_page_gets_the_gravest_warnings_first():
     result = ssmimpute.fit(diary(), diary_model(), imputations=2)
     notices = (remark("no-drift", 0), warning("unit-root"), critical("not-converged"))
-    result = replace(result, _fit=result._fit._replace(summary=replace(result._summary, notices=notices)))
-    assert [*chain(*gravest_first(notices, result._scope))] == result.warnings[::-1]
+    result = with_record(
+        result, fit=result.record.fit._replace(summary=replace(result.record.summary, notices=notices))
+    )
+    assert [*chain(*gravest_first(notices, result.record.scope))] == result.warnings[::-1]

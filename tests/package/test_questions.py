@@ -12,9 +12,9 @@ from ssm_core.queries.recent import recent_change
 from ssmimpute import Display, Event, Model, SSMImputeError
 from ssmimpute.cli import main
 from ssmimpute.model.editing import with_curve
-from ssmimpute.present.roster import roster_of
-from ssmimpute.present.story import Story
-from ssmimpute.present.updates import what_changed
+from ssmimpute.present.cohort.roster import roster_of
+from ssmimpute.present.findings.story import Story
+from ssmimpute.present.findings.updates import what_changed
 from tests.helpers import long_file, model_of, study_file
 
 DAYS = np.arange(365)
@@ -223,7 +223,7 @@ def test_an_events_effect_is_found_though_the_fit_has_explained_it_otherwise(fal
     assert (daily["estimate"][: spans[0][0]] == 0).all()
     assert effect.warnings == []
     page = ssmimpute.report(result, Display(study_days=True), effects=[effect])
-    assert "than expected without &#x27;Dose&#x27;" in page
+    assert "than expected without &#39;Dose&#39;" in page
 
 
 def test_an_event_that_came_after_the_change_is_doubted_and_one_without_answers_refused():

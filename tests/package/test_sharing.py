@@ -16,7 +16,7 @@ import ssmimpute
 from ssmimpute import Display, Event, SSMImputeError
 from ssmimpute.cli import main
 from ssmimpute.fitting.result import TABLES
-from ssmimpute.present import exports
+from ssmimpute.present.exports import bundles as exports
 from tests.helpers import FIXTURES, diary, model_of
 
 ODD = '=cmd("</script><b>")'

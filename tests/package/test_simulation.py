@@ -13,7 +13,7 @@ from ssmimpute import SSMImputeError, figures
 from ssmimpute.analyses.simulation import series
 from ssmimpute.analyses.simulation.study import as_source
 from ssmimpute.cli import main
-from ssmimpute.present.study import troubles
+from ssmimpute.present.tables.study import troubles
 from tests.helpers import diary, diary_model, model_of
 
 QUICK = {"scenarios": "stationary", "methods": ["exact", "mice+linear"], "series": 4, "imputations": 2}

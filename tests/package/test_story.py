@@ -9,9 +9,9 @@ from benchmarks.support.worlds import diary
 from ssm_core.gaussian.band import autoregression
 from ssm_core.queries.typical import local_mean
 from ssmimpute import Display, Model, SSMImputeError, Term
-from ssmimpute.present.display import readable_names
-from ssmimpute.present.slides import slides
-from ssmimpute.present.story import Story
+from ssmimpute.present.documents.slides import slides
+from ssmimpute.present.findings.story import Story
+from ssmimpute.present.naming.display import readable_names
 
 DAYS = np.arange(300)
 RELAPSE = 1.5 * ((DAYS >= 100) & (DAYS < 180))

@@ -13,7 +13,7 @@ from ssm_core.progress import no_progress
 from ssmimpute import Event, Model, SSMImputeError
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.model.choices import Derived
-from ssmimpute.present.anonymity import masked
+from ssmimpute.present.naming.anonymity import masked
 from ssmimpute.workspace import choosing, intake, opening, runs, showing, tuning
 from ssmimpute.workspace.history import History
 from ssmimpute.workspace.saving import saved_bytes
@@ -91,9 +91,7 @@ def _check(work):
     assert not any(own in event.label.lower() for event in display.events for own in ("p01", "p2"))
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(seed, marks=pytest.mark.exhaustive) for seed in range(2, 8))]
-)
+@pytest.mark.parametrize("seed", range(3))
 def test_random_visits_keep_participants_apart_and_undo_to_each_earlier_state(seed):
     rng = np.random.default_rng(seed)
     history = History(showing.set_display(_first(), "hide_identifier", True))

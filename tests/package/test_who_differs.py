@@ -16,8 +16,8 @@ from ssmimpute.analyses.cohort.members import members_of
 from ssmimpute.analyses.cohort.traits import traits_of
 from ssmimpute.cli import main
 from ssmimpute.model.choices import DataChoices
-from ssmimpute.present import cohort as wording
-from ssmimpute.present.story import Story
+from ssmimpute.present.cohort import summary as wording
+from ssmimpute.present.findings.story import Story
 from ssmimpute.workspace.intake import take_files
 from ssmimpute.workspace.work import Workspace
 from tests.helpers import FIXTURES, diary, diary_model, long_file, model_of, people, upload, workbook

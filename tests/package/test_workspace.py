@@ -139,7 +139,7 @@ def test_a_longer_export_keeps_the_events_and_finds_the_run_before(fitted):
 
 def test_the_same_fit_is_kept_once_and_each_run_has_a_name_of_its_own(fitted):
     assert list(_fitted(fitted).runs) == [FIRST]
-    work = runs.rename(_fitted(choosing.set_setting(fitted, "seed", 1)), "2 seed 1", "other seed")
+    work = runs.rename(_fitted(choosing.set_setting(fitted, "seed", 1)), "2 Seed 1", "other seed")
     assert (list(work.runs), work.shown.settings.seed) == ([FIRST, "other seed"], 1)
     with pytest.raises(SSMImputeError, match="name of its own"):
         runs.rename(work, FIRST, "other seed")

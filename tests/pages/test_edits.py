@@ -105,3 +105,13 @@ def test_no_page_uses_a_model_files_word_for_a_row_or_a_kind(app):
             app.set(f"{page}-section", section)
         seen += [app.text, *(own.value.to_csv() for own in app.test.dataframe)]
     assert not re.findall(r"intercept|periodic-stable|random-walk|autoregressive|gaussian|\(lag \d", " ".join(seen))
+
+
+def test_someone_who_is_silent_on_the_roster_is_silent_on_findings(app):
+    table = long_file(people())
+    app.go("cohort")
+    is_lost = (table["participant"] == "p2") & (table["date"] > sorted(set(table["date"]))[-25])
+    app.upload("cohort-files", "study.csv", table[~is_lost])
+    app.visit.do(cohorts.open_member, "p2")
+    app.go("findings")
+    assert "No answer since" in app.text

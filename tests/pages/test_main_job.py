@@ -12,7 +12,6 @@ from ssmimpute.workspace.demos import demos
 from tests import studies
 from tests.helpers import FIXTURES, ROOT, diary, study_file
 
-_SLOW = (studies.TAPER, studies.AUTHORS)  # The command line's tests fit these in every run.
 PAGES = re.findall(r'"pages/(\w+)\.py"', (ROOT / "app.py").read_text(encoding="utf-8"))
 
 
@@ -110,9 +109,7 @@ def test_a_doubtful_file_gets_its_message(app, name):
     assert studies.MESSAGES[name] in app.text
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=pytest.mark.exhaustive if name in _SLOW else ()) for name in studies.MODELS]
-)
+@pytest.mark.parametrize("name", studies.MODELS)
 def test_real_files_give_the_reference_results(app, name):
     app.open(study_file(name))
     if name == studies.PMDATA:

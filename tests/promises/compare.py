@@ -1,5 +1,6 @@
 """Lists how today's answers differ from recorded ones. A table may gain columns, and nothing else."""
 
+import html
 import re
 
 import numpy as np
@@ -71,7 +72,7 @@ def _same_cells(now, then, slack):
 
 def _numbers(warning):
     """A warning may be reworded, but it may not state a number that it did not have."""
-    return set(re.findall(r"\d+(?:[.,]\d+)*", warning))
+    return set(re.findall(r"\d+(?:[.,]\d+)*", html.unescape(warning)))
 
 
 def _without_numbers(cells):

@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 import ssmimpute
-from pages.widgets.moved import MOVED
 from ssmimpute import Display, Model
 from ssmimpute.cli.arguments import parser
 
@@ -91,7 +90,7 @@ def public_names():
             name: _parameters(own) for name, own in named.items() if callable(own) and name not in made_by_us
         },
         "flags": {name: sorted(command._option_string_actions) for name, command in commands.items()},
-        "pages": [*re.findall(r'st\.Page\("pages/(\w+)\.py"', (ROOT / "app.py").read_text(encoding="utf-8")), *MOVED],
+        "pages": re.findall(r'st\.Page\("pages/(\w+)\.py"', (ROOT / "app.py").read_text(encoding="utf-8")),
     }
 
 

@@ -30,7 +30,8 @@ def test_a_model_file_keeps_its_meaning_in_the_newest_version(path):
 def test_every_public_name_flag_and_page_is_still_there():
     now, then = record.public_names(), recorded("names")
     assert set(then["names"]) <= set(now["names"])
-    assert set(then["pages"]) <= set(now["pages"])
+    changelog = (record.ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert all(page in now["pages"] or f"`/{page}`" in changelog for page in then["pages"])
     for command, flags in then["flags"].items():
         assert set(flags) <= set(now["flags"][command])
 

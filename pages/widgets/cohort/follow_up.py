@@ -11,8 +11,8 @@ from pages.widgets.display import on_screen, show_figure
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.cohort.entries import Entry, follow_up
-from ssmimpute.phrases import counted
-from ssmimpute.present.cohort import aliases, fitted_share, grouped_refusals, shown_entries
+from ssmimpute.basics.phrases import counted
+from ssmimpute.present.cohort.summary import aliases, fitted_share, grouped_refusals, shown_entries
 from ssmimpute.present.figures.cohort import gap_map
 from ssmimpute.workspace.cohorts import last_fit, open_in_turn
 from ssmimpute.workspace.open_cohort import OpenCohort

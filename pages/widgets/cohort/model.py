@@ -12,12 +12,12 @@ from pages.widgets.intake import offer_any_files
 from pages.widgets.state import FITTING_EVERYONE, Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.cohort.questions import open_questions
+from ssmimpute.basics.phrases import counted
 from ssmimpute.parallel.runner import Runner
-from ssmimpute.phrases import counted
-from ssmimpute.present.description import dynamics_in_words
-from ssmimpute.present.display import with_readable_names
+from ssmimpute.present.naming.display import with_readable_names
 from ssmimpute.store.archive import ENDING
 from ssmimpute.store.cohort_journal import resume_members
+from ssmimpute.wording.description import METHODS_IN_WORDS, dynamics_in_words
 from ssmimpute.workspace import answering, cohorts
 from ssmimpute.workspace.open_cohort import OpenCohort
 from ssmimpute.workspace.saving import saved_cohort_bytes
@@ -53,12 +53,8 @@ def edit_model(visit: Visit, cohort: OpenCohort) -> None:
             _settings(visit, cohort)
         save = partial(saved_cohort_bytes, visit.work)
         download_file("Save the cohort", f"cohort{ENDING}", save, help="With its fits, events, identifiers and dates.")
-        names = with_readable_names(visit.work.display, cohort.model).names(cohort.model, units=False)
         how = "borrowing from the cohort" if cohorts.fit_inputs(visit.work).borrow else "each alone"
-        st.caption(
-            literal(f"{dynamics_in_words(cohort.model, names)} Method: {visit.work.settings.method}, {how}."),
-            width="stretch",
-        )
+        st.caption(f"Method: {METHODS_IN_WORDS[visit.work.settings.method].name}, {how}.", width="stretch")
 
 
 def _offer_fit(visit: Visit, cohort: OpenCohort) -> None:
@@ -78,6 +74,8 @@ def _offer_fit(visit: Visit, cohort: OpenCohort) -> None:
 
 
 def _settings(visit: Visit, cohort: OpenCohort) -> None:
+    names = with_readable_names(visit.work.display, cohort.model).names(cohort.model, units=False)
+    st.markdown(literal(dynamics_in_words(cohort.model, names)))
     tied(
         st.toggle,
         "Borrow from the cohort",

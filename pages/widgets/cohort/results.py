@@ -14,10 +14,10 @@ from pages.widgets.state import current_visit
 from pages.widgets.text import literal
 from ssmimpute import Cohort, SSMImputeError, figures
 from ssmimpute.analyses.cohort.traits import check_codes
-from ssmimpute.present import cohort as wording
-from ssmimpute.present.cohort import shown_cohort
-from ssmimpute.present.cohort_report import cohort_files, most_observed
-from ssmimpute.present.files import to_csv, zipped_for_excel
+from ssmimpute.present.cohort import summary as wording
+from ssmimpute.present.cohort.summary import shown_cohort
+from ssmimpute.present.documents.cohort_report import cohort_files, most_observed
+from ssmimpute.present.exports.files import to_csv, zipped_for_excel
 from ssmimpute.workspace import cohorts
 
 _MOST_COMPARED = 12
@@ -44,7 +44,7 @@ def show_summary(cohort: Cohort) -> None:
             "Spread between people": st.column_config.Column(
                 help="The standard deviation of the participants' true values (τ)."
             ),
-            "Share that is real": st.column_config.Column(
+            "Not due to chance": st.column_config.Column(
                 help="The share of the estimates' variation that is real, and not noise (I²)."
             ),
         },

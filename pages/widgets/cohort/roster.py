@@ -14,9 +14,8 @@ from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.model.checks import time_value
-from ssmimpute.present.cohort import shared_doubts, shown_entries
-from ssmimpute.present.lately import NO_ALARM
-from ssmimpute.present.roster import COLOURS, KEY, review_page, roster_of
+from ssmimpute.present.cohort.roster import COLOURS, KEY, review_page, roster_of
+from ssmimpute.present.cohort.summary import shared_doubts, shown_entries
 from ssmimpute.workspace import runs
 from ssmimpute.workspace.open_cohort import OpenCohort
 
@@ -70,4 +69,4 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         row_height=_ROW_HEIGHT,
         key="roster",
     )
-    st.caption(f"{KEY} {found.chance} {NO_ALARM}")
+    st.caption(found.notes)

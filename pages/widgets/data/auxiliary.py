@@ -8,9 +8,9 @@ from pages.widgets.binding import Mirror, edit, offer_job, stable_key, tied
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute.analyses.auxiliary import Proposal, propose_auxiliary
+from ssmimpute.basics.phrases import counted
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.editing import with_auxiliary
-from ssmimpute.phrases import counted
 from ssmimpute.workspace.analysis import Analysis
 
 _KIND = "auxiliary"

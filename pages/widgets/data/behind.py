@@ -13,7 +13,7 @@ from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
 from ssmimpute.data.behind import behind
 from ssmimpute.model.checks import Time
-from ssmimpute.present.behind import row_table, sentence
+from ssmimpute.present.tables.behind import row_table, sentence
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.typed import typed_time
 
@@ -32,7 +32,8 @@ def show_series(visit: Visit, analysis: Analysis, figure: go.Figure) -> None:
         visit.choices["behind"] = step
 
     rows = [
-        {"axis": f"y{number}", "changes": [], "cursor": "pointer"} for number, _ in enumerate(figure.select_yaxes(), 1)
+        {"axis": axis.plotly_name.replace("axis", ""), "changes": [], "cursor": "pointer"}
+        for axis in figure.select_yaxes()
     ]
     thinned = fit_to_screen(figure.update_layout(meta=rows), analysis, has_events=False)
     show_chart(figure, "series", calendar, clicked)

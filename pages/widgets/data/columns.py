@@ -5,8 +5,8 @@ from streamlit.delta_generator import DeltaGenerator
 from pages.widgets.binding import Mirror, act, tied
 from pages.widgets.state import Action
 from ssmimpute import Model
+from ssmimpute.basics.phrases import told_apart
 from ssmimpute.model.editing import with_outcome
-from ssmimpute.phrases import told_apart
 from ssmimpute.workspace.survey import Survey
 
 

@@ -7,9 +7,9 @@ import streamlit as st
 
 from pages.widgets.binding import act, do, queued
 from pages.widgets.text import literal
+from ssmimpute.basics.phrases import told_apart
 from ssmimpute.model.choices import CALENDAR_KINDS, DERIVED_KINDS, Derived
-from ssmimpute.phrases import told_apart
-from ssmimpute.present.description import described
+from ssmimpute.wording.description import described
 from ssmimpute.workspace import choosing
 from ssmimpute.workspace.analysis import Analysis
 

@@ -11,9 +11,9 @@ from pages.widgets.needs import problem_of
 from pages.widgets.state import current_visit
 from pages.widgets.text import literal
 from ssmimpute import SSMImputeError
+from ssmimpute.basics.phrases import listed
 from ssmimpute.model.choices import DATE_ORDERS
 from ssmimpute.model.editing import with_entry
-from ssmimpute.phrases import listed
 from ssmimpute.reading.beiwe.download import CODINGS, SHEET
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.workspace import choosing, opening

@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.widgets.binding import act, do, queued
 from pages.widgets.text import literal
-from ssmimpute.phrases import shortened
+from ssmimpute.basics.phrases import shortened
 from ssmimpute.workspace import choosing
 from ssmimpute.workspace.analysis import Analysis
 

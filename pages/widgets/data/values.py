@@ -9,10 +9,10 @@ import streamlit as st
 from pages.widgets.binding import Mirror, act, do, edit, queued, tied
 from pages.widgets.data.reading import offer_removal
 from ssmimpute import SSMImputeError
+from ssmimpute.basics.phrases import listed
 from ssmimpute.model.choices import COMBINATIONS, Rule
 from ssmimpute.model.editing import with_scores
-from ssmimpute.phrases import listed
-from ssmimpute.present.description import condition
+from ssmimpute.wording.description import condition
 from ssmimpute.workspace import choosing
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.typed import typed_codes, typed_value

@@ -13,13 +13,13 @@ from pages.widgets.findings.questions import show_what_if
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
 from ssmimpute import figures
-from ssmimpute.present.analysis_tables import effect_table
-from ssmimpute.present.display import readable_names
 from ssmimpute.present.figures.results import drawn_terms
-from ssmimpute.present.findings import sentences
-from ssmimpute.present.lately import NO_ALARM
-from ssmimpute.present.story import Story
-from ssmimpute.present.updates import changed_coefficients, what_changed
+from ssmimpute.present.findings.lately import NO_ALARM
+from ssmimpute.present.findings.sentences import sentences
+from ssmimpute.present.findings.story import Story
+from ssmimpute.present.findings.updates import changed_coefficients, what_changed
+from ssmimpute.present.naming.display import readable_names
+from ssmimpute.present.tables.analyses import effect_table
 from ssmimpute.workspace import runs, showing
 from ssmimpute.workspace.work import Run
 

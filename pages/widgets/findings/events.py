@@ -14,9 +14,9 @@ from pages.widgets.state import Visit, current_visit
 from pages.widgets.text import literal
 from ssmimpute import Result
 from ssmimpute.analyses.events import Event, with_step_at
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.present.analysis_tables import changes_with_events
-from ssmimpute.present.verdicts import event_verdict
+from ssmimpute.present.findings.verdicts import event_verdict
+from ssmimpute.present.tables.analyses import changes_with_events
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.workspace import choosing, showing
 from ssmimpute.workspace.waiting import Kind
 from ssmimpute.workspace.work import Run
@@ -87,7 +87,7 @@ def _test_event(visit: Visit, run: Run, named: Result) -> None:
         st.error("The fit did not converge, so this test cannot be trusted.")
     labels = dict(
         zip(
-            (named._term_name(own.label) for own in (*named.model.all_terms, named.model.noise)),
+            (named.record.term_name(own.label) for own in (*named.model.all_terms, named.model.noise)),
             evidence["term"],
             strict=True,
         )

@@ -7,7 +7,7 @@ import streamlit as st
 
 from pages.widgets.downloads import download_file
 from pages.widgets.state import Visit
-from ssmimpute.present.slides import slides
+from ssmimpute.present.documents.slides import slides
 from ssmimpute.workspace.work import Run
 
 _TAKE_THE_SCREEN = """<script>

@@ -14,9 +14,9 @@ from pages.widgets.text import discreet, literal
 from ssmimpute import Effect, Result, SSMImputeError
 from ssmimpute.analyses.effects import readable_amount
 from ssmimpute.analyses.events import by_label
+from ssmimpute.basics.phrases import counted
 from ssmimpute.data.levers import Levers
-from ssmimpute.phrases import counted
-from ssmimpute.present.counterfactuals import Told
+from ssmimpute.present.findings.counterfactuals import Told
 from ssmimpute.workspace import runs
 from ssmimpute.workspace.typed import typed_time
 from ssmimpute.workspace.work import Run

@@ -13,9 +13,9 @@ from pages.widgets.needs import require_run, show_cautions
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, figures
-from ssmimpute.present import tables
-from ssmimpute.present.text import scale_sentence
-from ssmimpute.present.verdicts import as_shown, sensitivity_sentences
+from ssmimpute.present.findings.verdicts import as_shown, sensitivity_sentences
+from ssmimpute.present.tables import fit as tables
+from ssmimpute.present.tables.text import scale_sentence
 from ssmimpute.workspace import runs
 
 

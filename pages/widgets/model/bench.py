@@ -12,9 +12,9 @@ from pages.widgets.model.terms import DYNAMICS_HELP, offer_dynamics, row_label
 from pages.widgets.state import Visit
 from pages.widgets.text import discreet, literal
 from ssmimpute import Result
-from ssmimpute.phrases import told_apart
+from ssmimpute.basics.phrases import told_apart
 from ssmimpute.present.figures.workbench import OUTCOME_HEIGHT, PATH_HEIGHT, Views, workbench
-from ssmimpute.present.rows import Rows
+from ssmimpute.present.tables.rows import Rows
 from ssmimpute.workspace import tuning
 from ssmimpute.workspace.analysis import Analysis
 

@@ -11,7 +11,8 @@ from pages.widgets.text import discreet
 from ssmimpute import Model, SSMImputeError
 from ssmimpute.analyses.preview import preview
 from ssmimpute.fitting.settings import MAX_IMPUTATIONS
-from ssmimpute.present.description import FAMILIES_IN_WORDS, METHODS_IN_WORDS, cost_of_lags, equation
+from ssmimpute.present.tables.text import cost_of_lags
+from ssmimpute.wording.description import FAMILIES_IN_WORDS, METHODS_IN_WORDS, equation
 from ssmimpute.workspace import choosing, cohorts, opening
 from ssmimpute.workspace.analysis import Analysis
 

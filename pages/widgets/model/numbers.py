@@ -7,8 +7,9 @@ from pages.widgets.downloads import download_table
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result
-from ssmimpute.present import tables
-from ssmimpute.present.analysis_tables import changes_with_events
+from ssmimpute.model.spec import INTERCEPT
+from ssmimpute.present.tables import fit as tables
+from ssmimpute.present.tables.analyses import changes_with_events
 
 
 def show_tables(visit: Visit, result: Result, suggested: Result | None) -> None:
@@ -24,10 +25,13 @@ def show_tables(visit: Visit, result: Result, suggested: Result | None) -> None:
         "Variances", help="Of the noise, and of each drifting coefficient's step from one day to the next."
     )
     variances.dataframe(tables.variance_table(named), hide_index=True)
-    if not (chosen := labelled(visit, suggested) if suggested else named).dynamics.empty:
+    chosen = labelled(visit, suggested) if suggested else named
+    # The exact method lets a baseline on Auto drift, whichever kind fits best.
+    of_links = (chosen.dynamics["term"] != INTERCEPT) | (chosen.method != "exact")
+    if of_links.any():
         sentences, scores = st.columns([4, 5])
-        sentences.caption("  \n".join(map(literal, chosen.dynamics["evidence"])))
-        scores.dataframe(tables.dynamics_table(chosen), hide_index=True, height="content", row_height=28)
+        sentences.caption("  \n".join(map(literal, chosen.dynamics["evidence"][of_links])))
+        scores.dataframe(tables.dynamics_table(chosen)[of_links], hide_index=True, height="content", row_height=28)
         scores.caption(
             "Each number is how much worse that kind fits, in penalised likelihood. Under 4 is a close call."
         )

@@ -14,9 +14,9 @@ from pages.widgets.text import discreet, literal
 from ssmimpute import SSMImputeError, figures
 from ssmimpute.analyses.comparison.models import same_outcome
 from ssmimpute.analyses.comparison.runs import Runs
+from ssmimpute.basics.phrases import shortened
 from ssmimpute.fitting.fit import for_method
-from ssmimpute.phrases import shortened
-from ssmimpute.present.comparisons import model_table, model_verdict, step_verdict
+from ssmimpute.present.tables.comparisons import model_table, model_verdict, step_verdict
 from ssmimpute.workspace import runs
 from ssmimpute.workspace.work import Run
 

@@ -6,11 +6,11 @@ from functools import partial
 import streamlit as st
 
 from pages.widgets.binding import Mirror, act, do, queued, stable_key, tied
+from ssmimpute.basics.phrases import counted
 from ssmimpute.data.curves import parts_for
 from ssmimpute.model import editing
 from ssmimpute.model.spec import DYNAMICS, MAX_ORDER, NOISE_DYNAMICS
-from ssmimpute.phrases import counted
-from ssmimpute.present.description import DYNAMICS_IN_WORDS, SHORT_DYNAMICS
+from ssmimpute.wording.description import DYNAMICS_IN_WORDS, SHORT_DYNAMICS
 from ssmimpute.workspace import tuning
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.typed import typed_time

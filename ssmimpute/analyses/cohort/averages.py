@@ -48,7 +48,7 @@ def own_averages(
             if is_level:
                 label, average = TYPICAL_LEVEL, _typical_level(result, level)
             else:
-                average = Average(*amount * np.array(time_average(result._summary, position, level)))
+                average = Average(*amount * np.array(time_average(result.record.summary, position, level)))
             own = Own(average.estimate, average.se)
             if result.data.prior and not is_level:
                 estimate, se, widening, spread = entry.own.get(position, Own(np.nan, np.nan))
@@ -69,7 +69,7 @@ def own_averages(
 
 def seems_noiseless(result: Result) -> bool:
     """A score that hardly ever leaves one value seems to fix every slope, and would outweigh all the others."""
-    is_rare = any(own.code == "few-telling-answers" for own in result._summary.notices)
+    is_rare = any(own.code == "few-telling-answers" for own in result.record.summary.notices)
     return is_rare and result.family in ("gaussian", "student", "censored")
 
 
@@ -117,6 +117,6 @@ def _curve_contrasts(
 
 
 def _typical_level(result: Result, level: float) -> Average:
-    answers, found = result.data.series[result.model.outcome], result._summary
+    answers, found = result.data.series[result.model.outcome], result.record.summary
     imputed = found.imputed.estimate
     return level_average(answers, imputed if imputed.size else answers, found.draws, level)

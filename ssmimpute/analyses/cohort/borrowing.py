@@ -118,7 +118,7 @@ class _EvidenceTask:
 
 def _efficiency(result: Result) -> float:
     """The weights of heavy tails were found under the cohort's prior, so the messages lie that much too close to it."""
-    approximation = (posterior := result._fit.posterior) and posterior.structure.design.approximation
+    approximation = (posterior := result.record.fit.posterior) and posterior.structure.design.approximation
     return approximation.efficiency if approximation else 1.0
 
 

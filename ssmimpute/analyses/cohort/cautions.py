@@ -1,34 +1,43 @@
 """What a cohort's summary must not be read without."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ssm_core import FEWEST, Notice, Severity, remark, warning
+from ssm_core import FEWEST, Notice, RandomEffects, Severity, remark, warning
 from ssmimpute.analyses.cohort.averages import pooled, seems_noiseless
-from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED
-from ssmimpute.analyses.cohort.moderation import moderation_notices
+from ssmimpute.analyses.cohort.entries import NOT_CONVERGED, NOT_FITTED, Entry
 from ssmimpute.data.catalogue import LEVEL
-
-if TYPE_CHECKING:
-    from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.fitting.result import Result
 
 _FEW = 10
 _HEAVY, _TIMES_EQUAL = 0.2, 2.5  # A weight, and its multiple of an equal share, from which one person stands out.
 _NOTABLE_BIAS = 0.025
 
 
-def cautions(cohort: "Cohort") -> Iterator[Notice]:
+class Pooling(NamedTuple):
+    """How a cohort's summary came about."""
+
+    entries: Mapping[str, Entry]
+    results: Mapping[str, Result]
+    own_averages: pd.DataFrame
+    # For each term, column and lag: the rows of `own_averages` that were pooled, and what came of it.
+    pooled: Mapping[tuple[str, str, int], tuple[pd.Index, RandomEffects | None]]
+    level: float
+    borrowed: bool
+    average_name: Callable[[str], str]
+
+
+def cautions(cohort: Pooling) -> Iterator[Notice]:
     for check in (_on_people, _on_terms, _on_weights, _on_short_series):
         yield from check(cohort)
-    if cohort._moderators:
-        yield from moderation_notices(cohort.moderators, cohort._moderating)
 
 
-def _on_people(cohort: "Cohort") -> Iterator[Notice]:
-    entries, results = cohort._entries, cohort.results
+def _on_people(cohort: Pooling) -> Iterator[Notice]:
+    entries, results = cohort.entries, cohort.results
     left_out = {
         "people-not-fitted": [name for name, entry in entries.items() if entry.status == NOT_FITTED],
         "people-not-converged": [name for name, entry in entries.items() if entry.status == NOT_CONVERGED],
@@ -49,36 +58,40 @@ def _on_people(cohort: "Cohort") -> Iterator[Notice]:
     if coded := [name for name, own in results.items() if "suspected-codes" in (one.code for one in own.data.notices)]:
         yield warning("people-with-codes", people=coded)
     # Nearly every fit under `auto` has a remark.
-    if warned := sum(any(own.severity != Severity.REMARK for own in result._notices) for result in results.values()):
+    if warned := sum(
+        any(own.severity != Severity.REMARK for own in result.record.notices) for result in results.values()
+    ):
         yield remark("fits-with-warnings", fits=warned)
 
 
-def _on_terms(cohort: "Cohort") -> Iterator[Notice]:
-    counts = cohort.summary.set_index("term")["participants"].rename(cohort._average_name)
+def _on_terms(cohort: Pooling) -> Iterator[Notice]:
+    counts = pd.Series(
+        {cohort.average_name(term): len(rows) for (term, *_), (rows, _) in cohort.pooled.items()}, dtype=int
+    )
     if none := list(counts.index[counts < FEWEST]):
         yield warning("too-few-people", limit=FEWEST, terms=none)
     if few := list(counts.index[counts.between(FEWEST, _FEW - 1)]):
         yield warning("few-people", limit=_FEW, terms=few)
 
 
-def _on_weights(cohort: "Cohort") -> Iterator[Notice]:
+def _on_weights(cohort: Pooling) -> Iterator[Notice]:
     """Someone whose answers hardly vary seems to be known very well."""
-    for (term, *_), (rows, found) in cohort._pooled.items():
+    for (term, *_), (rows, found) in cohort.pooled.items():
         if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
             heaviest = rows[found.weights.argmax()]
-            others, share = pooled(cohort._own_averages.loc[rows.drop(heaviest)], cohort.level), found.weights.max()
+            others, share = pooled(cohort.own_averages.loc[rows.drop(heaviest)], cohort.level), found.weights.max()
             without = others.mean if others else np.nan
             if share >= 2 * _HEAVY or abs(found.mean - without) > found.se / 2:
-                who, about = [cohort._own_averages["participant"][heaviest]], cohort._average_name(term)
+                who, about = [cohort.own_averages["participant"][heaviest]], cohort.average_name(term)
                 yield warning(
                     "heavy-participant", people=who, about=about, share=share, mean=found.mean, without=without
                 )
 
 
-def _on_short_series(cohort: "Cohort") -> Iterator[Notice]:
+def _on_short_series(cohort: Pooling) -> Iterator[Notice]:
     """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""
-    averages, results = cohort._own_averages, cohort.results
-    for (_, column, lag), (rows, found) in cohort._pooled.items():
+    averages, results = cohort.own_averages, cohort.results
+    for (_, column, lag), (rows, found) in cohort.pooled.items():
         people = [results[name] for name in averages["participant"][rows]]
         if found and not cohort.borrowed and lag == 1 and column == people[0].model.outcome:
             answers = np.array([result.data.table[column].count() for result in people])

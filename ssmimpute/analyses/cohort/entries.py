@@ -12,10 +12,11 @@ from ssmimpute.analyses.cohort.members import Member
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared, prepare_from
-from ssmimpute.data.scope import Audience, Scope
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
+from ssmimpute.wording.scope import Scope
+from ssmimpute.wording.words import Audience
 
 FITTED, NOT_CONVERGED, NOT_FITTED = "fitted", "not converged", "not fitted"
 _FOLLOW_UP = ["participant", "start", "end", "days", "observed", "missing", "longest_gap", "predictors_missing"]

@@ -7,9 +7,9 @@ import numpy as np
 from ssm_core import AUTO, Notice, Scale, family_for, pooled_tails_are_heavy, remark
 from ssmimpute.analyses.cohort.entries import prepared_entry
 from ssmimpute.analyses.cohort.members import Members
-from ssmimpute.data.cell_values import setting
 from ssmimpute.fitting.design import score_ends
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.cells.values import setting
 
 
 class SharedFamily(NamedTuple):

@@ -9,14 +9,14 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ssm_core import SSMImputeError
+from ssmimpute.basics.writing import without_results
 from ssmimpute.data.catalogue import with_plain_rows
 from ssmimpute.model.choices import DataChoices
-from ssmimpute.reading.cells.columns import is_identifier, participant_column, time_columns
-from ssmimpute.reading.cells.origin import origin
 from ssmimpute.reading.cells.questions import OpenQuestion
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.columns import is_identifier, participant_column, time_columns
 from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, is_beiwe_folder
-from ssmimpute.writing import without_results
+from ssmimpute.reading.origin import origin
 
 Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
 
@@ -65,7 +65,7 @@ def expanded(sources: Iterable[Any]) -> Iterable[Any]:
         if isinstance(source, str | PathLike) and Path(source).is_dir() and not is_beiwe_folder(source):
             found = (path for path in Path(source).rglob("*") if not path.name.startswith((".", "~$")))
             tables = sorted(path for path in found if path.name.lower().endswith(TABLE_ENDINGS))
-            yield from without_results(tables, Path(source))
+            yield from without_results(tables)
         else:
             yield source
 

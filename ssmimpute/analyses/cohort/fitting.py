@@ -22,7 +22,7 @@ from ssmimpute.analyses.cohort.traits import check_codes, find_traits, traits_of
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
-from ssmimpute.reading.cells.columns import matching_name
+from ssmimpute.reading.columns import matching_name
 
 _LEARNING = 0.6  # Of the time.
 

@@ -11,17 +11,17 @@ import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, remark
 from ssmimpute.analyses.cohort.files import Kind, by_kind, tables_in, without_notes
+from ssmimpute.basics.phrases import listed
 from ssmimpute.data.catalogue import Tables, with_plain_rows
 from ssmimpute.data.participants import alike_names, loosely, nobodys_rows, participants, with_people_of
-from ssmimpute.model.checks import settle
+from ssmimpute.model.checks import set_fields
 from ssmimpute.model.choices import DataChoices
 from ssmimpute.model.editing import for_participant, with_data_choices
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import listed
-from ssmimpute.reading.cells.columns import find_column, matching_name, participant_column, time_columns
-from ssmimpute.reading.cells.origin import noted, origin
 from ssmimpute.reading.cells.questions import OpenQuestion
+from ssmimpute.reading.columns import find_column, matching_name, participant_column, time_columns
 from ssmimpute.reading.files import DataFile, FileSource
+from ssmimpute.reading.origin import noted, origin
 
 _One: TypeAlias = pd.DataFrame | FileSource | DataFile
 CohortSource: TypeAlias = _One | Sequence[_One] | Mapping[str, Tables]
@@ -53,7 +53,7 @@ class Members:
     example: pd.DataFrame = field(default_factory=pd.DataFrame)  # The largest file of the first kind.
 
     def __post_init__(self) -> None:
-        settle(self, by_name={name: replace(member, name=name) for name, member in self.by_name.items()})
+        set_fields(self, by_name={name: replace(member, name=name) for name, member in self.by_name.items()})
 
 
 def members_of(source: CohortSource, choices: DataChoices, *, fewest: int = 2) -> Members:

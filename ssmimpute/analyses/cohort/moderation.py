@@ -9,8 +9,8 @@ from ssm_core import Notice, meta_regression, warning
 from ssmimpute.analyses.cohort.averages import OWN
 from ssmimpute.analyses.cohort.traits import MOST_GROUPS
 from ssmimpute.data.catalogue import LEVEL
-from ssmimpute.data.cell_values import setting
 from ssmimpute.model.choices import DataChoices
+from ssmimpute.reading.cells.values import setting
 from ssmimpute.reading.cells.words import folded
 
 _COLUMNS = ["term", "moderator", "estimate", "lower", "upper", "explained", "participants", "against"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ssm_core import Notice, critical
 from ssmimpute.analyses.cohort.entries import Entry
-from ssmimpute.data.answers import ABOUT_A_COLUMN, subject_of
+from ssmimpute.wording.answers import ABOUT_A_COLUMN, subject_of
 
 _WIDESPREAD = 0.2  # Without that share of the participants, a summary would be of a selected few.
 

@@ -5,10 +5,10 @@ from collections import Counter
 import pandas as pd
 
 from ssmimpute.analyses.cohort.members import Members
-from ssmimpute.data.cell_values import setting
 from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.cells.numbers import answers_in, share_of_numbers
+from ssmimpute.reading.cells.values import setting
 from ssmimpute.reading.cells.words import folded
 
 

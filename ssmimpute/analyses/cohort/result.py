@@ -18,17 +18,17 @@ from ssmimpute.analyses.cohort.averages import (
     pooled,
     usual_amounts,
 )
-from ssmimpute.analyses.cohort.cautions import cautions
+from ssmimpute.analyses.cohort.cautions import Pooling, cautions
 from ssmimpute.analyses.cohort.entries import Entry, follow_up
-from ssmimpute.analyses.cohort.moderation import moderation
+from ssmimpute.analyses.cohort.moderation import moderation, moderation_notices
 from ssmimpute.analyses.cohort.roster import roster
 from ssmimpute.analyses.recent import recent_table
-from ssmimpute.data.scope import Scope
+from ssmimpute.basics.phrases import capitalised, readable
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import check_level
 from ssmimpute.model.spec import Model
-from ssmimpute.phrases import capitalised, readable
+from ssmimpute.wording.scope import Scope
 
 COHORT_TABLES = ("participants", "summary", "averages", "coefficients", "change_points", "recent")
 _SHRUNKEN = ["shrunken", "shrunken_lower", "shrunken_upper"]
@@ -138,7 +138,11 @@ class Cohort:
     @handed_out
     def warnings(self) -> list[str]:
         """Of the cohort as a whole. Each participant's own are in `participants`."""
-        notices = [*self._reading_notices, *cautions(self)]
+        pooling = Pooling(
+            self._entries, self.results, self._own_averages, self._pooled, self.level, self.borrowed, self._average_name
+        )
+        notices = [*self._reading_notices, *cautions(pooling)]
+        notices += moderation_notices(self.moderators, self._moderating) if self._moderators else []
         # The app folds all but the first, so mere remarks come last there.
         return Scope().warnings(sorted(notices, key=lambda own: self._is_plain and own.severity == Severity.REMARK))
 
@@ -147,7 +151,7 @@ class Cohort:
         own, _, against = label.partition(AGAINST)
         for result in self.results.values():
             if result.data.audience.plain and result.model.find(own) is not None:
-                return result._term_name(own) + (against and AGAINST + against)
+                return result.record.term_name(own) + (against and AGAINST + against)
         return label
 
     def _average_name(self, label: str) -> str:

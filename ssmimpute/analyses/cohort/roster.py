@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.recent import Lately, lately
-from ssmimpute.data.calendar import Calendar, as_number
 from ssmimpute.data.export_end import latest
 from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.result import with_record
 from ssmimpute.model.checks import Time
+from ssmimpute.reading.calendar import Calendar, as_number
 
 
 def last_day(entries: Mapping[str, Entry]) -> Time | None:
@@ -18,17 +20,20 @@ def last_day(entries: Mapping[str, Entry]) -> Time | None:
     return Calendar(0, 0, dated=True).time(int(latest(ends))) if ends else None
 
 
+def with_later_end(data: Prepared, end: Time | None) -> Prepared:
+    """Notes the export's last day, if it comes after this participant's own."""
+    is_later = end and _is_dated(data) and data.calendar.step_of(end) >= data.calendar.size
+    return replace(data, export_end=end) if is_later else data
+
+
 def with_export_end(entries: Mapping[str, Entry]) -> dict[str, Entry]:
     """So that each one's own result shows their silence, as it would have in one long file."""
-    end = last_day(entries)
-
-    def told(data: Prepared) -> Prepared:
-        is_later = end and _is_dated(data) and data.calendar.step_of(end) >= data.calendar.size
-        return replace(data, export_end=end) if is_later else data
-
+    told = partial(with_later_end, end=last_day(entries))
     return {
         name: replace(
-            own, data=own.data and told(own.data), result=own.result and replace(own.result, data=told(own.result.data))
+            own,
+            data=own.data and told(own.data),
+            result=own.result and with_record(own.result, data=told(own.result.data)),
         )
         for name, own in entries.items()
     }

@@ -14,11 +14,11 @@ from ssmimpute.analyses.cohort.entries import Entry, notice_of, prepared_entry
 from ssmimpute.analyses.cohort.members import Member
 from ssmimpute.fitting.fingerprint import fingerprint, key_of
 from ssmimpute.fitting.fit import fit_prepared
-from ssmimpute.fitting.result import Result
+from ssmimpute.fitting.result import Result, with_record
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
 from ssmimpute.parallel.runner import Passing, Runner
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.origin import origin
 
 _Value = TypeVar("_Value")
 
@@ -106,7 +106,7 @@ class FitTask:
             entry = self.case.entry(self.prior)
             if (data := entry.data) and not entry.refusal:
                 if self.earlier and self.earlier.fingerprint == fingerprint(data, data.model, self.settings):
-                    entry = Entry(result=replace(self.earlier, data=data, _known={}))
+                    entry = Entry(result=with_record(self.earlier, data=data, cache={}))
                 else:
                     entry = Entry(result=fit_prepared(data, data.model, self.settings, no_progress))
         except SSMImputeError as error:

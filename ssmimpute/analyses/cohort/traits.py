@@ -8,15 +8,15 @@ import pandas as pd
 
 from ssm_core import SSMImputeError, critical, question
 from ssmimpute.analyses.cohort.members import Members
-from ssmimpute.data.cell_values import answers, as_in, setting
+from ssmimpute.basics.phrases import nearest
 from ssmimpute.data.false_values import Codes, codes_in
 from ssmimpute.data.mending import is_valid
-from ssmimpute.data.scope import Scope
 from ssmimpute.model.choices import DataChoices
-from ssmimpute.phrases import nearest
-from ssmimpute.reading.cells.columns import is_identifier, matching_name
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.cells.values import answers, as_in, setting
 from ssmimpute.reading.cells.words import folded
+from ssmimpute.reading.columns import is_identifier, matching_name
+from ssmimpute.reading.origin import origin
+from ssmimpute.wording.scope import Scope
 
 Trait: TypeAlias = float | str
 MOST_GROUPS = 8

@@ -12,7 +12,8 @@ from ssmimpute.data.catalogue import Tables
 from ssmimpute.data.preparation import prepare
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fit import fit_prepared, for_method, with_auto_chosen
-from ssmimpute.fitting.result import CLEARLY_THERE, Result
+from ssmimpute.fitting.record import CLEARLY_THERE
+from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.editing import free_lags, with_next_lag
 from ssmimpute.model.spec import Model, ModelSource, Term
@@ -101,15 +102,15 @@ def try_more_lags(
 def _log_densities(result: Result, reference: Result) -> np.ndarray:
     """Every run is scored on the `reference`'s scale, so that families can be compared."""
     design = design_of(reference.data, reference.model)
-    return result._summary.predictions.value.log_density(design.y, design.scale(design.outcome))
+    return result.record.summary.predictions.value.log_density(design.y, design.scale(design.outcome))
 
 
 def _charged_parameters(result: Result) -> float:
     """A given date is charged like a learned one, since it is often read off the same data."""
     changes = result.change_points
-    drifting = sum(1 + weights.size for weights in result._summary.variances.autoregressions.values())
+    drifting = sum(1 + weights.size for weights in result.record.summary.variances.autoregressions.values())
     noise_changes = (changes["term"] == "noise").sum() if result.model.noise.dynamics != "constant" else 0
-    drifting += result._fitted_model.noise.dynamics == "random-walk"
-    is_clear = result.model.measurement_error is True or result._summary.error_chance > CLEARLY_THERE
-    drifting += result._summary.has_measurement_error and is_clear
+    drifting += result.record.fitted_model.noise.dynamics == "random-walk"
+    is_clear = result.model.measurement_error is True or result.record.summary.error_chance > CLEARLY_THERE
+    drifting += result.record.summary.has_measurement_error and is_clear
     return drifting + noise_changes + (PENALTY - 1) * len(changes)

@@ -43,7 +43,7 @@ class Runs(Mapping[str, Result]):
         first, rows = next(iter(self.values())), []
         reference = first.coefficients
         numbers = reference.groupby("term").cumcount() + 1
-        periods = reference["term"].map(first._term_name) + np.where(
+        periods = reference["term"].map(first.record.term_name) + np.where(
             reference["term"].duplicated(keep=False), ", period " + numbers.astype(str), ""
         )
         for name, result in self.items():

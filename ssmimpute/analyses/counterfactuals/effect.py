@@ -52,7 +52,7 @@ def effect_of(result: Result, draws: np.ndarray, days: np.ndarray, notices: list
         daily,
         average,
         result.level,
-        result._scope.warnings(notices),
+        result.record.scope.warnings(notices),
         days,
         tuple(notices),
         _fingerprint=result.fingerprint,

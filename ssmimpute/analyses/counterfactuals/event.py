@@ -23,13 +23,13 @@ from ssm_core import (
 )
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.events import Event, check_whose
+from ssmimpute.basics.phrases import counted
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model import checks
 from ssmimpute.model.editing import with_change_points, with_predictors, with_term_changed
 from ssmimpute.model.spec import DRIFTING, Model, Term
-from ssmimpute.phrases import counted
 
 SHAPES = ("step", "ramp")
 _RAMP = {"week": 4, "month": 2}  # Steps, and otherwise 28, where a ramp has no end.
@@ -132,7 +132,7 @@ def _without_own_doses(result: Result, dose: np.ndarray) -> tuple[pd.DataFrame, 
 def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) -> Model:
     """The model as it was fitted, with a drifting baseline, and without what would take the event's effect from it."""
     model, calendar, moving = result.settled_model, result.data.calendar, np.flatnonzero(np.diff(dose)) + 1
-    ranges = {(own.term, own.day): own.limits(0.9) for own in result._summary.change_points}
+    ranges = {(own.term, own.day): own.limits(0.9) for own in result.record.summary.change_points}
     if model.intercept.dynamics != "random-walk":
         model = with_term_changed(model, 0, dynamics="random-walk", change_points=model.intercept.given_times or None)
     for position, term in enumerate(model.all_terms):
@@ -154,7 +154,9 @@ def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) 
 def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice]:
     """In the weeks before, the level had a step, or drifted by half of the event's own."""
     start, path, own = int(np.flatnonzero(dose)[0]), fit.summary.paths[0].mean, fit.summary.coefficients[-1]
-    steps = (change for change in result._summary.change_points if change.term == 0 and np.isfinite(change.threshold))
+    steps = (
+        change for change in result.record.summary.change_points if change.term == 0 and np.isfinite(change.threshold)
+    )
     has_drifted = start > 0 and (path[start - 1] - path[max(start - _LEAD_UP, 0)]) / own.estimate > 0.5
     if any(start - _LEAD_UP <= step.limits(0.99)[1] < start for step in steps) or (
         has_drifted and abs(own.estimate) > 2 * own.se

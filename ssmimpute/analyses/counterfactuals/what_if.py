@@ -9,13 +9,13 @@ import pandas as pd
 from ssm_core import Feedback, Notice, SSMImputeError, daily_effect, moved_terms, no_progress, warning
 from ssmimpute.analyses.counterfactuals.effect import Effect, check_converged, effect_of
 from ssmimpute.analyses.effects import feedback_in, is_indicator
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model import checks
 from ssmimpute.model.checks import Time
+from ssmimpute.reading.calendar import Calendar
 
 _SUSTAINED, _MOSTLY = 14, 0.2  # Steps over which a level counts as kept up, and the share of days that may be new.
 _LATER = 1.5  # Times the average effect, from which a later day's is pointed out.
@@ -49,10 +49,10 @@ def what_if(
         for column, change in _possible(result, levers, name, amount * days).items():
             daily[column] = daily.get(column, 0.0) + change
     moved, design = levers.moved(daily), design_of(result.data, result.model)
-    feedback, fit = feedback_in(result), result._fit
+    feedback, fit = feedback_in(result), result.record.fit
     terms = moved_terms(design, moved, feedback)
     if any(term in fit.summary.variances.steps for term in terms):
-        fit = result._with_posterior(no_progress, quick=True)
+        fit = result.record.with_posterior(no_progress, quick=True)
     notices = [
         own for name, amount in amounts.items() for own in _beyond_experience(name, levers.observed(name), amount, days)
     ]

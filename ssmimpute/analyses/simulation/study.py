@@ -22,8 +22,6 @@ from ssm_core import (
     no_progress,
 )
 from ssmimpute.analyses.simulation.series import Series
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fingerprint import key_of
@@ -34,6 +32,8 @@ from ssmimpute.model.checks import some_of, whole_number
 from ssmimpute.model.spec import Model, Term
 from ssmimpute.parallel.journal import Resume, finished_tasks
 from ssmimpute.parallel.runner import Runner
+from ssmimpute.reading.calendar import Calendar
+from ssmimpute.wording.scope import Scope
 
 PARTICIPANT = "participant"
 CELL = ["scenario", "mechanism", "missing"]
@@ -122,7 +122,7 @@ def as_source(result: Result) -> Participant:
     """The fitted participant, to simulate from."""
     if not result.converged:
         raise SSMImputeError("This fit did not converge, so it cannot serve as the truth. Fit a simpler model first.")
-    return Participant(design_of(replace(result.data, prior=None), result._fitted_model), result._summary)
+    return Participant(design_of(replace(result.data, prior=None), result.record.fitted_model), result.record.summary)
 
 
 def _rate_error(hits: pd.Series) -> float:

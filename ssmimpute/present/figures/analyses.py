@@ -10,9 +10,8 @@ from scipy.special import ndtri
 
 from ssmimpute.analyses import checks, effects
 from ssmimpute.analyses.events import Event
-from ssmimpute.data.calendar import Calendar
+from ssmimpute.basics.phrases import readable, shortened
 from ssmimpute.fitting.result import Result, takes_a_result
-from ssmimpute.phrases import readable, shortened
 from ssmimpute.present.figures.results import flagged
 from ssmimpute.present.figures.style import (
     NEUTRAL,
@@ -24,7 +23,8 @@ from ssmimpute.present.figures.style import (
     rgba,
     with_legend,
 )
-from ssmimpute.present.tables import percent
+from ssmimpute.present.tables.fit import percent
+from ssmimpute.reading.calendar import Calendar
 
 _EVENT = (142, 104, 190)
 _EVENT_LINES = 3
@@ -91,7 +91,8 @@ def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
     table = table[(table["term"] != "intercept") | (table["term"].nunique() == 1)]
     keys = table[["term", "start"]].drop_duplicates().itertuples(index=False, name=None)
     titles = {
-        key: f"<b>{escaped(result._term_name(key[0]), 30)}</b>{_since(result, table, 'term', key)}" for key in keys
+        key: f"<b>{escaped(result.record.term_name(key[0]), 30)}</b>{_since(result, table, 'term', key)}"
+        for key in keys
     }
     axis = "shift of the missing days"
     return _small_multiples(result, table.rename(columns={"delta": "time"}), "term", titles, axis)

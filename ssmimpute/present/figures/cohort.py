@@ -8,11 +8,11 @@ import plotly.graph_objects as go
 
 from ssmimpute.analyses.cohort.entries import Entry
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.data.calendar import Calendar
-from ssmimpute.fitting.result import Result, takes_a
+from ssmimpute.basics.phrases import shortened
+from ssmimpute.fitting.guards import takes_a
+from ssmimpute.fitting.result import Result
 from ssmimpute.model.checks import some_of
 from ssmimpute.model.spec import INTERCEPT
-from ssmimpute.phrases import shortened
 from ssmimpute.present.figures.results import mark_changes, path_traces
 from ssmimpute.present.figures.story import answer_dots
 from ssmimpute.present.figures.style import (
@@ -26,6 +26,7 @@ from ssmimpute.present.figures.style import (
     with_legend,
     zero_lines,
 )
+from ssmimpute.reading.calendar import Calendar
 
 SIDE_BY_SIDE = 4
 _MAP_COLUMNS = 750
@@ -73,7 +74,7 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
 @takes_a(Cohort, "cohort")
 def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
     """Each change point with its plausible range, on its participant's follow-up. Without `dates`, all start at 1."""
-    changed = {name: result for name, result in cohort.results.items() if len(result._summary.change_points)}
+    changed = {name: result for name, result in cohort.results.items() if len(result.record.summary.change_points)}
     calendars = [result.data.calendar for result in changed.values()]
     dates = dates and all(calendar.dated for calendar in calendars)
     names = [name + ("" if result.converged else " (not converged)") for name, result in changed.items()]
@@ -131,12 +132,12 @@ def cohort_trajectories(
         if name is None or term not in paths[name]:
             continue
         result, path, axis = results[name], paths[name][term], number if number > 1 else ""
-        (own,) = (own for own in result._fitted_model.all_terms if own.label == term)
+        (own,) = (own for own in result.record.fitted_model.all_terms if own.label == term)
         colour = cohort_colour(cohort, own.column)
         traces = path_traces(path, colour, stepped=own.dynamics == "periodic-stable")
         figure.add_traces([trace.update(xaxis=f"x{axis}", yaxis=f"y{axis}") for trace in traces])
         changes = result.change_points[result.change_points["term"] == term]
-        mark_changes(figure, changes, number, colour, ranges=True, name=result.data.calendar.name_of)
+        mark_changes(figure, result, changes, number, colour, ranges=True)
         limits = np.concatenate([each[term][["lower", "upper"]].to_numpy() for each in paths.values() if term in each])
         extent = padded_range(limits if own.column == INTERCEPT else np.append(limits, 0.0), headroom=3.5)
         figure.layout[f"yaxis{axis}"].update(range=extent, zeroline=False, nticks=4)

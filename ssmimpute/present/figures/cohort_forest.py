@@ -10,13 +10,14 @@ from scipy.special import ndtri
 from ssmimpute.analyses.cohort.averages import OWN, TYPICAL_LEVEL, pooled
 from ssmimpute.analyses.cohort.moderation import groups_of
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.fitting.result import takes_a
+from ssmimpute.basics.phrases import readable
+from ssmimpute.data.catalogue import LEVEL
+from ssmimpute.fitting.guards import takes_a
 from ssmimpute.model.checks import check_choice
 from ssmimpute.model.spec import INTERCEPT
-from ssmimpute.phrases import readable
 from ssmimpute.present.figures.cohort import ANSWERED, by_participant, cohort_colour
 from ssmimpute.present.figures.style import NEUTRAL, colour_of, escaped, padded_range, rgba
-from ssmimpute.present.tables import percent
+from ssmimpute.present.tables.fit import percent
 
 _OWN = ["estimate", "lower", "upper"]
 _MOST_VALUES = 4
@@ -80,12 +81,18 @@ def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
     groups = {name: table[table["participant"].isin(people)] for name, people in _groups(cohort).items()}
     names = [*groups, *(name for own in groups.values() for name in own["name"])]
     figure, first = by_participant(names, escaped(cohort._average_name(term))), len(groups)
+    # A group stands as far from the first as the sentence says, which weighs all groups' people alike.
+    effects, reference = cohort.moderators[cohort.moderators["term"] == term], np.nan
+    differences = dict(zip(effects["moderator"].str.replace(LEVEL, ": "), effects["estimate"], strict=True))
     for row, (name, own) in enumerate(groups.items()):
         shade = rgba(colour_of(name, list(groups)))
         rows, first = np.arange(len(own)) + first, first + len(own)
         figure.add_trace(_intervals(escaped(name, 32), rows, own[_OWN].to_numpy(), list(own["name"]), shade))
         if found := pooled(own[own["pooled"]], cohort.level):
-            mean = _intervals("", np.array([row]), np.array([[found.mean, *found.interval]]), [name], shade, **_DIAMOND)
+            reference = found.mean if row == 0 else reference
+            centre = reference + differences.get(name, np.nan)
+            numbers = np.array([[found.mean, *found.interval]]) + np.nan_to_num(centre - found.mean)
+            mean = _intervals("", np.array([row]), numbers, [name], shade, **_DIAMOND)
             figure.add_trace(mean.update(showlegend=False))
     return figure
 

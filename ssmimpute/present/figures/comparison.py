@@ -24,7 +24,7 @@ _DASHES = ("solid", "dash", "dot")
 
 def overlay(results: Mapping[str, Result]) -> go.Figure:
     """Each run's trajectories in shared panels, with the first run's bands."""
-    names = {term: own._term_name(term) for own in results.values() for term in own.coefficients["term"]}
+    names = {term: own.record.term_name(term) for own in results.values() for term in own.coefficients["term"]}
     terms, figure = list(names), panels([f"<b>{escaped(name)}</b>" for name in names.values()], panel_height=110)
     for number, (name, result) in enumerate(results.items()):
         for term, path in result.trajectories.groupby("term", sort=False):

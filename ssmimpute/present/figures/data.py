@@ -10,7 +10,6 @@ from ssmimpute.data.levers import Levers
 from ssmimpute.data.missingness import Gaps
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.checks import some_of
-from ssmimpute.present.display import Display
 from ssmimpute.present.figures.style import (
     NEUTRAL,
     colour_of,
@@ -21,6 +20,7 @@ from ssmimpute.present.figures.style import (
     panels,
     rgba,
 )
+from ssmimpute.present.naming.display import Display
 
 _GAP_CLASSES = {1: "1", 2: "2", 3: "3", 4: "4–7", 8: "8–14", 15: "15–30", 31: "31+"}
 _MOST_STRETCHES = 36

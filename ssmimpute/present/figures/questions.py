@@ -78,7 +78,7 @@ def _scale_of(result: Result) -> tuple[float, float]:
     """The ends of the outcome's scale. A fit reports those only where it has imputed something."""
     data, answers = result.data.unshown or result.data, result.imputed["observed"]
     outcome = data.model.outcome
-    for own in (own.values for own in result._summary.notices if own.code == "scale"):
+    for own in (own.values for own in result.record.summary.notices if own.code == "scale"):
         if own["column"] == outcome:
             return float(own.get("lowest", -np.inf)), float(own.get("highest", np.inf))
     if result.family in ("gaussian", "student"):

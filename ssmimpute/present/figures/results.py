@@ -1,6 +1,6 @@
 """Figures of a result."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,10 @@ import plotly.graph_objects as go
 
 from ssm_core import NOISE
 from ssmimpute.analyses.changes import weak_change
+from ssmimpute.basics.phrases import counted
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import check_choice, some_of
 from ssmimpute.model.spec import DRIFTING, Term
-from ssmimpute.phrases import counted
-from ssmimpute.present.description import DYNAMICS_IN_WORDS
 from ssmimpute.present.figures.style import (
     NEUTRAL,
     Colour,
@@ -29,7 +28,8 @@ from ssmimpute.present.figures.style import (
     without_flat_stretches,
     zero_lines,
 )
-from ssmimpute.present.tables import percent
+from ssmimpute.present.tables.fit import how_sure, percent
+from ssmimpute.wording.description import DYNAMICS_IN_WORDS
 
 _INTERVAL_HOVER = "%{y:.3~g} (%{customdata[0]:.3~g} to %{customdata[1]:.3~g})<extra></extra>"
 IMPUTED = (213, 94, 0)
@@ -39,7 +39,7 @@ _HILL = 0.18  # Of a panel's height, for a certain change.
 
 def drawn_terms(result: Result) -> list[Term]:
     """Varying ones come first. A noise that may change is among them."""
-    model = result._fitted_model
+    model = result.record.fitted_model
     noise = [] if model.noise.dynamics == "constant" else [model.noise]
     return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
 
@@ -74,14 +74,16 @@ def exploration(paths: pd.DataFrame, columns: Sequence[str] = ()) -> go.Figure:
 
 def _title(term: Term, result: Result) -> str:
     label = (
-        "noise (standard deviation)" if term is result._fitted_model.noise else escaped(result._term_name(term.label))
+        "noise (standard deviation)"
+        if term is result.record.fitted_model.noise
+        else escaped(result.record.term_name(term.label))
     )
     jumps = ", and may jump" if term.dynamics in DRIFTING and term.change_points else ""
     return f"<b>{label}</b>  {DYNAMICS_IN_WORDS[term.dynamics].name.lower()}{jumps}"
 
 
 def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filtered: bool, change_ranges: bool) -> None:
-    model, stepped = result._fitted_model, term.dynamics == "periodic-stable"
+    model, stepped = result.record.fitted_model, term.dynamics == "periodic-stable"
     colour = colour_of(term.column, model.columns)
     table = result.filtered if filtered else result.trajectories
     path = result.noise if term is model.noise else table[table["term"] == term.label]
@@ -93,7 +95,7 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
         shown if term is model.intercept else np.append(shown, 0.0), headroom=1.0 if changes.empty else 3.5
     )
     figure.update_yaxes(range=extent, zeroline=False, nticks=5, row=row)
-    mark_changes(figure, changes, row, colour, ranges=change_ranges, name=result.data.calendar.name_of)
+    mark_changes(figure, result, changes, row, colour, ranges=change_ranges)
     if change_ranges:
         hill, notes = chance_marks(result, NOISE if term is model.noise else model.all_terms.index(term), extent)
         figure.add_traces(hill, rows=row, cols=1)
@@ -105,12 +107,16 @@ def chance_marks(
     result: Result, term: int, extent: tuple[float, float]
 ) -> tuple[list[go.Scatter], list[dict[str, Any]]]:
     """A hill along a panel's foot, whose height is the probability of a change nearby, and a weak change's label."""
-    calendar, chances = result.data.calendar, result._summary.change_chances.get(term)
+    calendar, chances = result.data.calendar, result.record.summary.change_chances.get(term)
     if chances is None:
         return [], []
     reach, foot, weak = max(calendar.size // 50, 1), extent[0], weak_change(result, term)
     nearby = pd.Series(chances).rolling(2 * reach + 1, center=True, min_periods=1).sum().clip(0.0, 1.0)
-    if nearby.max() < _VISIBLE_CHANCE and not weak and all(own.term != term for own in result._summary.change_points):
+    if (
+        nearby.max() < _VISIBLE_CHANCE
+        and not weak
+        and all(own.term != term for own in result.record.summary.change_points)
+    ):
         return [], []
     nearby, edge = nearby.iloc[:: max(reach // 4, 1)], {"mode": "lines", "line": {"width": 0}}
     hill = go.Scatter(
@@ -203,12 +209,13 @@ def _estimate(table: pd.DataFrame, colour: Colour, *, stepped: bool = False) -> 
 
 
 def mark_changes(
-    figure: go.Figure, changes: pd.DataFrame, row: int, colour: Colour, *, ranges: bool, name: Callable[[Any], str]
+    figure: go.Figure, result: Result, changes: pd.DataFrame, row: int, colour: Colour, *, ranges: bool
 ) -> None:
     axis = row if row > 1 else ""
     height = {"xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1}
-    chances = (f" ({own:.0%})" if own >= 0 else "" for own in changes["probability"])
-    names = [name(time) + chance for time, chance in zip(changes["time"], chances, strict=True)]
+    sureness = (how_sure(result, result.record.summary.change_points[row]) for row in changes.index)
+    chances = (f" ({own})" if own else "" for own in sureness)
+    names = [result.data.calendar.name_of(time) + chance for time, chance in zip(changes["time"], chances, strict=True)]
     # Of two neighbours, the earlier one's label goes to its left.
     sides = ["right" if number % 2 == 0 and number + 1 < len(names) else "left" for number in range(len(names))]
     spans = changes[["time", "earliest", "latest"]].to_numpy()

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ssm_core import SSMImputeError
-from ssmimpute.phrases import listed
+from ssmimpute.basics.phrases import listed
 from ssmimpute.present.figures.style import NEUTRAL, colour_of, panels, rgba
 
 if TYPE_CHECKING:

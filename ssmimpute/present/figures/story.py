@@ -3,8 +3,8 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from ssmimpute.basics.phrases import counted
 from ssmimpute.fitting.result import Result
-from ssmimpute.phrases import counted
 from ssmimpute.present.figures.analyses import with_events
 from ssmimpute.present.figures.results import flagged
 from ssmimpute.present.figures.style import (
@@ -17,7 +17,7 @@ from ssmimpute.present.figures.style import (
     padded_range,
     rgba,
 )
-from ssmimpute.present.story import Story
+from ssmimpute.present.findings.story import Story
 
 MOST_LINKS = 10
 COURSE_KEY = "Dots are answers. The line is the typical level, which very probably (95%) lies in the grey band."
@@ -76,7 +76,7 @@ def course(story: Story, *, height: int = 290, font: int = 14) -> go.Figure:
 
 def links_key(story: Story) -> str:
     left_out = len(story.links) - MOST_LINKS
-    return "Each line is the plausible range (95%)." + (
+    return "Lines are plausible ranges (95%)." + (
         f" {counted(left_out, 'weaker link')} left out." if left_out > 0 else ""
     )
 

@@ -11,9 +11,9 @@ import plotly.io as pio
 from plotly.subplots import make_subplots
 
 from ssm_core import runs
-from ssmimpute.data.calendar import Calendar
+from ssmimpute.basics.phrases import shortened
 from ssmimpute.data.missingness import Gaps
-from ssmimpute.phrases import shortened
+from ssmimpute.reading.calendar import Calendar
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _PALETTE = ((0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233))

@@ -24,6 +24,7 @@ from ssmimpute.present.figures.style import (
     time_axis,
     without_flat_stretches,
 )
+from ssmimpute.present.tables.fit import how_sure
 
 OUTCOME_HEIGHT, PATH_HEIGHT = 170, 92
 _GAP, _AXIS = 8, 24
@@ -104,7 +105,7 @@ def _path(result: Result | None, position: int, label: str, *, filtered: bool) -
         return None
     if position == NOISE:
         return result.noise
-    return _own(result.filtered if filtered and result._summary.filtered.value else result.trajectories, label)
+    return _own(result.filtered if filtered and result.record.summary.filtered.value else result.trajectories, label)
 
 
 def _own(paths: pd.DataFrame | None, label: str) -> pd.DataFrame | None:
@@ -149,10 +150,12 @@ class _Row:
 
         given = self.data.model.term(self.position).given_times
         changes = [_Change(time, f"{name(time)}, your date", None) for time in given]
-        table = result.change_points if result else pd.DataFrame(columns=["term", "threshold"])
-        for own in (own for own in table.itertuples() if own.term == self.label and not np.isnan(own.threshold)):
-            text = name(own.time) + (f", {own.probability:.0%}" if own.probability >= 0 else "")
-            changes.append(_Change(calendar.parse(own.time), text, (own.earliest, own.latest)))
+        for own, found in (
+            zip(result.change_points.itertuples(), result.record.summary.change_points, strict=True) if result else ()
+        ):
+            if result and own.term == self.label and not np.isnan(own.threshold):
+                text = ", ".join(filter(None, [name(own.time), how_sure(result, found)]))
+                changes.append(_Change(calendar.parse(own.time), text, (own.earliest, own.latest)))
         return sorted(changes, key=lambda change: change.time)
 
     def parts(self) -> tuple[list[go.Scatter], list[dict[str, Any]], list[dict[str, Any]]]:

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import SSMImputeError, logged
-from ssmimpute.decoding import decode
-from ssmimpute.limits import check_shape
+from ssmimpute.basics.decoding import decode
+from ssmimpute.basics.limits import check_shape
 from ssmimpute.reading.beiwe import logs
 from ssmimpute.reading.beiwe.surveys import QUESTION_COLUMNS, final_answers, from_questions
-from ssmimpute.reading.cells.origin import noted, notices_of, numbered, origin, row_numbers
 from ssmimpute.reading.grid import Sheets
+from ssmimpute.reading.origin import noted, notices_of, numbered, origin, row_numbers
 
 SHEET = "surveys"
 # Sheets that are not listed. Each settles the Android answers that could be read in two ways.

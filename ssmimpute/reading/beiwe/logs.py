@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import SSMImputeError, logged, question, remark
-from ssmimpute.limits import check_shape
-from ssmimpute.reading.cells.origin import noted
+from ssmimpute.basics.limits import check_shape
+from ssmimpute.reading.origin import noted
 
 CONTACT = "hashed phone number"
 KINDS = {"calls": "call type", "texts": "sent vs received"}

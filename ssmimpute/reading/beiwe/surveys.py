@@ -7,10 +7,10 @@ import pandas as pd
 from ssm_core import SSMImputeError, logged, question
 from ssmimpute.reading.beiwe.android import RADIO, radio_answers
 from ssmimpute.reading.cells.numbers import with_numbers
-from ssmimpute.reading.cells.origin import noted
 from ssmimpute.reading.cells.words import NO_TAG, TAG_SEPARATOR
 from ssmimpute.reading.grid import options_of
 from ssmimpute.reading.items import one_row_per_submission
+from ssmimpute.reading.origin import noted
 
 QUESTION_COLUMNS = ["question id", "question type", "question text", "question answer options", "answer"]
 _OPENED = "Survey first rendered and displayed to user"

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from ssm_core import SSMImputeError, logged
 from ssmimpute.reading.cells.hours import hours_in
 from ssmimpute.reading.cells.lists import separator_in
-from ssmimpute.reading.cells.origin import noted, row_name
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.words import MOST_WORDS, distinct, folded, suggested_scores
+from ssmimpute.reading.origin import noted, row_name
 
 _MISSING = {"", ".", "-", "--", "–", "—", "?", "na", "n/a", "n.a.", "<na>", "nan", "nat", "null", "missing", "\\n"}
 _MISSING |= {"skipped", "no_answer_selected", "not_presented", "[not completed]", "<no-response>", "<not-shown>"}
@@ -178,4 +178,4 @@ def _not_numbers(cells: pd.Series, text: pd.Series) -> SSMImputeError:
             f"'{cells.name}' holds {len(answers):,} different texts, first in {row}, which is too many to score. "
             "Choose a column of numbers or of a few fixed answers."
         )
-    return UnscoredWords(str(cells.name), suggested_scores(cells, answers), row)
+    return UnscoredWords(str(cells.name), suggested_scores(cells, answers), row, len(words) < len(text))

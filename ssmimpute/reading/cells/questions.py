@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 
 from ssm_core import SSMImputeError
-from ssmimpute.phrases import listed
+from ssmimpute.basics.phrases import listed
 
 _FLAGS = {"participant": "--participant", "participant_column": "--participant-column", "sheet": "--sheet"}
 
@@ -26,10 +26,11 @@ class OpenQuestion(SSMImputeError):
 class UnscoredWords(SSMImputeError):
     """`scores` holds each word, with a suggestion where there is one."""
 
-    def __init__(self, column: str, scores: Mapping[str, float | None], row: str) -> None:
-        super().__init__(column, scores, row)
+    def __init__(self, column: str, scores: Mapping[str, float | None], row: str, has_numbers: bool = False) -> None:
+        super().__init__(column, scores, row, has_numbers)
         self.column, self.scores = column, scores
         self.question = f"'{column}' holds words where numbers are needed: {listed(scores)}, first in {row}."
+        self.is_a_rating = not has_numbers and None not in scores.values()  # All its answers are a known scale's.
 
     def __str__(self) -> str:
         pairs = [f"{_quoted(word)} = {'…' if score is None else f'{score:g}'}" for word, score in self.scores.items()]

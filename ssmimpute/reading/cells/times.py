@@ -19,8 +19,8 @@ from ssmimpute.reading.cells.dates import (
     read_stamp,
 )
 from ssmimpute.reading.cells.numbers import present_text
-from ssmimpute.reading.cells.origin import row_name
 from ssmimpute.reading.cells.questions import OpenQuestion
+from ssmimpute.reading.origin import row_name
 
 DAY = 86_400
 _EXCEL_EPOCH = (datetime.date(1899, 12, 30) - EPOCH).days

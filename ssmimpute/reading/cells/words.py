@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.reading.origin import origin
 
 MOST_WORDS = 30  # More different answers than this are free text.
 TAG_SEPARATOR = " | "  # Between the choices of a question that allows several.

@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
-from ssmimpute.reading.cells.origin import noted, notices_of, origin
+from ssmimpute.present.naming.display import Display
+from ssmimpute.reading.origin import noted, notices_of, origin
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.effect import read_effect, write_effect
 from ssmimpute.store.schema.result import read_result, write_result
 from ssmimpute.store.schema.values import read_events, read_notices, write_events, write_notices
+from ssmimpute.wording.scope import Scope
 
 
 def write(contents: Contents, parts: Parts) -> dict[str, Any]:

@@ -7,15 +7,15 @@ from ssm_core import Notice
 from ssmimpute.analyses.cohort.entries import Entry, Own
 from ssmimpute.analyses.cohort.members import Member, Members
 from ssmimpute.analyses.cohort.result import Cohort
-from ssmimpute.data.scope import Scope
 from ssmimpute.model.spec import Model
-from ssmimpute.present.display import Display
-from ssmimpute.reading.cells.origin import origin
+from ssmimpute.present.naming.display import Display
+from ssmimpute.reading.origin import origin
 from ssmimpute.store.contents import CohortContents, FitPlan, Person, SavedFiles
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema import analysis
 from ssmimpute.store.schema.result import read_days, read_result, write_days, write_result
 from ssmimpute.store.schema.values import read_notices, write_notices
+from ssmimpute.wording.scope import Scope
 
 
 def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:

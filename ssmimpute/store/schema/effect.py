@@ -14,7 +14,7 @@ def write_effect(effect: Effect, result: Result, parts: Parts) -> dict[str, Any]
         "average": parts.add_table(effect.average),
         "level": float(effect.level),
         "days": parts.add_array(effect._days),
-        "notices": write_notices(effect._notices, result._scope),
+        "notices": write_notices(effect._notices, result.record.scope),
         "changes": dict(effect._changes),
         "events": write_events(effect._events),
         "shape": effect._shape,
@@ -23,12 +23,12 @@ def write_effect(effect: Effect, result: Result, parts: Parts) -> dict[str, Any]
 
 
 def read_effect(entry: dict[str, Any], result: Result, parts: Parts) -> Effect:
-    notices = read_notices(entry["notices"], result._scope)
+    notices = read_notices(entry["notices"], result.record.scope)
     return Effect(
         daily=parts.table(entry["daily"]),
         average=parts.table(entry["average"]),
         level=entry["level"],
-        warnings=result._scope.warnings(notices),
+        warnings=result.record.scope.warnings(notices),
         _days=parts.array(entry["days"]),
         _notices=notices,
         _changes=entry["changes"],

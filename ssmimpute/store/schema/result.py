@@ -7,27 +7,28 @@ from typing import Any
 import pandas as pd
 
 from ssm_core import Fit, NoisePath, Prior
-from ssmimpute.data.calendar import Calendar
 from ssmimpute.data.preparation import Prepared
-from ssmimpute.data.scope import Scope
 from ssmimpute.fitting.design import design_of
+from ssmimpute.fitting.record import FitRecord
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
+from ssmimpute.reading.calendar import Calendar
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.posterior import read_posterior, write_posterior
 from ssmimpute.store.schema.summary import read_summary, write_summary
 from ssmimpute.store.schema.values import read_bounds, read_notices, write_bounds, write_notices
+from ssmimpute.wording.scope import Scope
 
 
 def write_result(result: Result, parts: Parts) -> dict[str, Any]:
-    summary, posterior = result._fit
+    summary, posterior = result.record.fit
     return {
         "method": result.method,
         "seed": result.seed,
         "level": float(result.level),
         "fingerprint": result.fingerprint,
         "days": write_days(replace(result.data, model=result.model), parts),
-        "summary": write_summary(summary, result._scope, parts),
+        "summary": write_summary(summary, result.record.scope, parts),
         "posterior": posterior and write_posterior(posterior, parts),
     }
 
@@ -35,14 +36,11 @@ def write_result(result: Result, parts: Parts) -> dict[str, Any]:
 def read_result(entry: dict[str, Any], parts: Parts) -> Result:
     data = read_days(entry["days"], parts)
     summary = read_summary(entry["summary"], data.scope, parts)
-    result = Result(
-        data.model, data, entry["method"], entry["seed"], entry["level"], entry["fingerprint"], Fit(summary)
-    )
-    if entry["posterior"] is None:
-        return result
-    design = replace(design_of(data, result._fitted_model), noise_path=summary.noise_path or NoisePath())
-    posterior = read_posterior(entry["posterior"], design, parts)
-    return replace(result, _fit=Fit(summary, posterior))
+    record = FitRecord(data.model, data, entry["method"], entry["seed"], entry["fingerprint"], Fit(summary))
+    if entry["posterior"] is not None:
+        design = replace(design_of(data, record.fitted_model), noise_path=summary.noise_path or NoisePath())
+        record = replace(record, fit=Fit(summary, read_posterior(entry["posterior"], design, parts)))
+    return Result(record, entry["level"])
 
 
 def write_days(data: Prepared, parts: Parts) -> dict[str, Any]:

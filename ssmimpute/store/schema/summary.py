@@ -19,7 +19,6 @@ from ssm_core import (
     Summary,
     Variances,
 )
-from ssmimpute.data.scope import Scope
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.families import read_family, write_family
 from ssmimpute.store.schema.values import (
@@ -30,6 +29,7 @@ from ssmimpute.store.schema.values import (
     write_notices,
     write_number,
 )
+from ssmimpute.wording.scope import Scope
 
 _NUMBERS = ("estimate", "se", "at_convergence", "missing_information")
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from ssm_core import Notice
 from ssmimpute.analyses.events import Event
-from ssmimpute.data.scope import Scope
 from ssmimpute.model.checks import Time
 from ssmimpute.store.format1 import free_text
+from ssmimpute.wording.scope import Scope
 
 
 def write_number(value: float) -> float | None:

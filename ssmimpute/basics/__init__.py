@@ -1,0 +1,1 @@
+"""Small helpers for text, bytes and files, which every other part may use."""

@@ -1,0 +1,1 @@
+"""A cohort's summary and its roster."""

@@ -1,0 +1,1 @@
+"""The reports and slides, as web pages that open offline."""

@@ -1,0 +1,1 @@
+"""What a fit found, in a clinician's sentences."""

@@ -1,0 +1,1 @@
+"""The names, units and events that results are shown with, and what is hidden."""

@@ -1,0 +1,175 @@
+"""A regular time axis: of days, weeks or months, or of numbered steps."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ssm_core import SSMImputeError
+from ssmimpute.model.checks import Time
+from ssmimpute.reading.cells.dates import EPOCH
+from ssmimpute.reading.origin import in_file_order, row_name
+
+MAX_STEPS = 500_000
+_MONTH = 0  # Stands for a step that is no fixed number of days.
+_NAMED_STEPS = {"day": 1, "week": 7, "month": _MONTH}
+_DATE_RANGE = ((datetime.date.min - EPOCH).days + 31, (datetime.date.max - EPOCH).days)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """A step goes by its first day."""
+
+    start: int  # Days since 1970 if `dated`.
+    size: int
+    dated: bool
+    step: int = 1
+    counts: str | None = None  # What the numbers of a numbered axis count, if that is known.
+    spelled: bool = False  # Whether a date is named as in "12 May 2017".
+
+    @classmethod
+    def spanning(cls, days: np.ndarray, step: str | int | None, *, dated: bool) -> "Calendar":
+        """From the first row to the last. Without a `step`, rows that are evenly a week or more apart set it."""
+        distinct = np.unique(days).astype(int)
+        length = _own_step(distinct, dated) if step is None else step if isinstance(step, int) else _NAMED_STEPS[step]
+        if length == _MONTH:
+            if not dated:
+                raise SSMImputeError(
+                    "A step of a month needs dates. Give the first row's date (first_date), or remove the step."
+                )
+            months = _months(distinct)
+            return cls(int(_first_days(months[0])), int(np.ptp(months)) + 1, True, _MONTH)
+
+        def empty_steps(start: int) -> int:
+            positions = np.unique((distinct - start) // length)
+            return int(positions[-1]) + 1 - positions.size
+
+        # A weekly survey that is answered a day early must still fall in its own week.
+        start = int(min(distinct[0] - np.arange(min(length, 31)), key=empty_steps) if length > 1 else distinct[0])
+        return cls(start, int(distinct[-1] - start) // length + 1, dated, length)
+
+    @property
+    def unit(self) -> str:
+        return self.counts or next(
+            (name for name, length in _NAMED_STEPS.items() if self.dated and length == self.step), "step"
+        )
+
+    @property
+    def times(self) -> np.ndarray:
+        numbers = self._numbers(np.arange(self.size))
+        return numbers.astype("datetime64[D]").astype("datetime64[us]") if self.dated else numbers
+
+    @property
+    def index(self) -> pd.Index:
+        return pd.Index(self.times)
+
+    def positions(self, days: pd.Series) -> pd.Series:
+        """The step that each day falls in. It may lie outside the calendar."""
+        return pd.Series(self.steps(days.to_numpy()), days.index)
+
+    def steps(self, days: np.ndarray) -> np.ndarray:
+        numbers = days.astype(float).clip(-1e15, 1e15).astype(int)
+        return _months(numbers) - _months(self.start) if self.step == _MONTH else (numbers - self.start) // self.step
+
+    def time(self, position: int) -> Time:
+        number = int(self._numbers(np.array(position)))
+        return EPOCH + datetime.timedelta(days=number) if self.dated else number
+
+    def name_of(self, time: Any) -> str:
+        """Of a time in `index`."""
+        return self.name(self.index.get_loc(time))
+
+    def name(self, position: int) -> str:
+        return self.written(self.time(position))
+
+    def written(self, time: Time) -> str:
+        if isinstance(time, datetime.date):
+            return f"{time.day} {time:%B %Y}" if self.spelled else str(time)
+        return f"{self.counts} {time}" if self.counts else str(time)
+
+    def parse(self, value: Any) -> Time:
+        """A time as a table or a plot gives it."""
+        return pd.Timestamp(value).date() if self.dated else round(float(value))
+
+    def step_of(self, time: Time) -> int:
+        """The position of the step that holds `time`, which may lie outside the calendar."""
+        return int(self.steps(np.array([as_number(time)]))[0])
+
+    def _numbers(self, positions: np.ndarray) -> np.ndarray:
+        return (
+            _first_days(_months(self.start) + positions) if self.step == _MONTH else self.start + self.step * positions
+        )
+
+
+def as_number(time: Time) -> int:
+    return (time - EPOCH).days if isinstance(time, datetime.date) else time
+
+
+def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int | None) -> pd.Series:
+    """Days since 1970, where the lowest number is `first` and the others count weeks, months or else days."""
+    since = (numbers - numbers.min()).clip(upper=1e9)
+    if step == "month":
+        return pd.Series(_first_days(_months(as_number(first)) + since.to_numpy(dtype=int)), numbers.index, dtype=float)
+    return as_number(first) + since * (7 if step == "week" else 1)
+
+
+def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
+    """`cells` are the rows' times as written, for messages."""
+    if (stray := _stray_row(in_file_order(days))) is not None:
+        cell = cells[stray]
+        raise SSMImputeError(
+            f"'{cells.name}' is {f'{cell:.0f}' if isinstance(cell, float) else cell} in {row_name(cells, stray)}, "
+            "far from the rest of the series. Correct it if it is mistyped, or restrict the date range."
+        )
+    first, last = days.to_numpy().min(), days.to_numpy().max()
+    size = last - first + 1
+    if size > min(MAX_STEPS, max(5000, 100 * days.size)) or (
+        dated and (first < _DATE_RANGE[0] or last > _DATE_RANGE[1])
+    ):
+        raise SSMImputeError(
+            f"'{cells.name}' spans {size:,.0f} {'days' if dated else 'steps'} with {days.size:,} rows, from "
+            f"{row_name(cells, days.idxmin())} to {row_name(cells, days.idxmax())}. That is too many (the limit is "
+            f"100 for each row, and {MAX_STEPS:,} in all). Correct the times, or choose another time column."
+        )
+
+
+def _months(days: ArrayLike) -> np.ndarray:
+    return np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").astype(int)
+
+
+def _first_days(months: ArrayLike) -> np.ndarray:
+    return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+
+
+def _own_step(days: np.ndarray, dated: bool) -> int:
+    if days.size < 8:
+        return 1
+    if dated and np.diff(days).min() >= 28:
+        into_month, month_ends = days - _first_days(_months(days)), _months(days + 1) > _months(days)
+        if np.ptp(into_month) == 0 or month_ends.all():
+            return _MONTH
+    common = int(np.gcd.reduce(np.diff(days)))
+    return common if common >= 5 else 1
+
+
+def _stray_row(steps: pd.Series) -> int | None:
+    """A row whose time is probably mistyped."""
+    written = steps.to_numpy()
+    order = written.argsort()
+    values, few = written[order], max(1, min(3, steps.size // 20))
+    if values.size < 8:
+        return None
+    # A few rows lie further from the others than the others' whole span.
+    far = max(180, values[-few - 1] - values[few])
+    if (gaps := np.diff(values[: few + 1])).max() > far:
+        return int(steps.index[order[gaps.argmax()]])
+    if (gaps := np.diff(values[-few - 1 :])).max() > far:
+        return int(steps.index[order[-few + gaps.argmax()]])
+    # Or a file in order jumps by whole years for one row, and then carries on where it was.
+    before, after = np.diff(written, prepend=np.nan), np.diff(written, append=np.nan)
+    in_order = max((before >= 0).mean(), (before <= 0).mean()) > 0.9
+    jumps = (np.abs(before) > 330) & (np.abs(after) > 330) & (np.abs(before + after) < 30)
+    return int(steps.index[jumps.argmax()]) if in_order and jumps.any() else None

@@ -1,0 +1,77 @@
+"""Why there is no fit: the cause, and the remedy."""
+
+from ssmimpute.wording.words import Template, Words
+
+
+def _collinear(words: Words) -> str:
+    return words(
+        "'{term}' can be computed from {others:and} (they are collinear), so their effects cannot be told "
+        "apart. Remove one of them from the model.",
+    )
+
+
+def _thin_period(words: Words, needs: str = "an outcome") -> str:
+    return words(
+        "The period of '{term}' from {days[0]:day} to {days[1]:day} has {needs} on {found} of its {unit}s, and needs "
+        "at least {needed}. Move or remove a change point.",
+        needs=needs,
+    )
+
+
+def _thin_period_of_slope(words: Words) -> str:
+    assert words.notice.term is not None
+    return _thin_period(words, f"an outcome and a non-zero '{words.model.term(words.notice.term).column}'")
+
+
+def _unreadable(words: Words) -> str:
+    """An error about a file, which may quote its name, its header or its cells."""
+    if words.anonymous:
+        return "The data could not be read. The reason is hidden, since it quotes them."
+    return words.dates_in(words.values["message"])
+
+
+TEMPLATES: dict[str, Template] = {
+    "unreadable": _unreadable,
+    "unanswered-question": lambda words: _unreadable(words) + " In the app, open this participant to answer.",
+    "internal-error": "The fit stopped on an internal error ({kind}). The next run tries it again.",
+    "one-level": "'{column:column}' hardly varies, so its effect cannot be learned. Remove it from the predictors.",
+    "change-point-of-other-kind": (
+        "The change point {time:date} of '{term}' does not match the time axis. Write it like {example:date}."
+    ),
+    "change-point-outside": (
+        "The change point {time:date} of '{term}' lies outside the series. Give one from {first:date} to "
+        "{last:date}, or remove it."
+    ),
+    "empty-outcome": "The outcome '{outcome}' is empty. Choose another outcome, or check the file.",
+    "too-large": (
+        "This model would need about {needed:.1f} GB of memory, and the limit is {limit:g} GB. It has {terms:#term}, "
+        "of which {paths} may drift. Use fewer terms or shorter lags, or analyse fewer {unit}s."
+    ),
+    "too-few-days": (
+        "Too few {unit}s: '{outcome}' has a value on {found}, and this model needs at least {needed}. Add more data, "
+        "or use fewer terms and shorter lags."
+    ),
+    "constant-outcome": (
+        "The outcome '{outcome}' never varies (it stays at {value:g}), so there is nothing to explain. Choose another "
+        "outcome."
+    ),
+    "too-few-predictor-days": (
+        "'{term}' has a value on {found} of the {unit}s with an outcome, and needs at least {needed}. Remove it from "
+        "the predictors."
+    ),
+    "constant-predictor": (
+        "'{term}' never varies on the {unit}s with an outcome, so its effect cannot be learned. Remove it from the "
+        "predictors."
+    ),
+    "thin-period": _thin_period,
+    "thin-period-of-slope": _thin_period_of_slope,
+    "collinear": _collinear,
+    "computable-outcome": (
+        "The outcome '{outcome}' can be computed exactly from {others:and}, so there is no noise to model. Remove "
+        "that from the model, or choose another outcome."
+    ),
+    "singular": (
+        "The model fits '{outcome}' without any noise, or some of its terms cannot be told apart. Remove the columns "
+        "that are computed from others, or let fewer coefficients vary."
+    ),
+}
