@@ -159,6 +159,7 @@ def test_a_reload_restores_work_and_choices_and_a_stranger_sees_nothing(app):
     expect(app.keyed("series-count").locator("input")).to_have_value("7")
     app.go("Data")
     app.choose("demo", "Steady responder")
+    app.go("Model")
     app.page.context.clear_cookies()
     with app.page.context.new_page() as stranger:
         stranger.goto(app.page.url)

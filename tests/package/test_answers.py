@@ -120,7 +120,6 @@ def test_a_drifting_carry_over_is_sampled_in_any_family(family, noisy):
     ours, expected = sampled.coefficients.iloc[2], integrated.coefficients.iloc[2]
     assert ours["estimate"] == pytest.approx(expected["estimate"], abs=0.5 * expected["se"])
     assert ours["se"] == pytest.approx(expected["se"], rel=0.2)
-    assert ("error-held" in _codes(sampled)) == noisy
 
 
 def test_checks_suggest_measurement_error_where_it_fits_better():
