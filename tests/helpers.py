@@ -3,13 +3,17 @@
 import io
 import json
 import zipfile
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ssmimpute
+from ssm_core import Notice, Refusal, Severity
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.data.preparation import prepare_from
 from ssmimpute.workspace import showing
@@ -120,8 +124,46 @@ def rows_of(result, term):
     return result.coefficients[result.coefficients["term"] == term]
 
 
-def codes(summary):
-    return [notice.code for notice in summary.notices]
+def _notices(source):
+    """Of days, a summary, a result, an effect or a cohort. A refusal over open questions stands for those."""
+    match source:
+        case Notice(code="open-questions"):
+            return [Notice.from_json(own) for own in source.values["questions"]]
+        case Notice():
+            return [source]
+        case ssmimpute.Result():
+            return [*source.data.notices, *source.record.summary.notices]
+        case ssmimpute.Cohort():  # It hands out only sentences, so a copy is kept from wording them.
+            with mock.patch("ssmimpute.analyses.cohort.result.Scope", return_value=mock.Mock(warnings=list)):
+                return replace(source).warnings
+    return list(source.notices if hasattr(source, "notices") else source._notices)
+
+
+def codes(source):
+    return [notice.code for notice in _notices(source)]
+
+
+def warned(source):
+    """The notices behind its `warnings`."""
+    return [notice for notice in _notices(source) if notice.severity != Severity.LOG]
+
+
+def assert_notice(source, code, /, **expected):
+    """`expected` holds values, or the `term`, `days` or `severity`. A line of the log needs `severity="log"`."""
+    notices = _notices(source) if "severity" in expected else warned(source)
+    found = [(own.code, {key: {**vars(own), **own.values}.get(key) for key in expected}) for own in notices]
+    assert (code, expected) in found, f"{code} with {expected} is not among {notices}"
+
+
+@contextmanager
+def refused(code, **expected):
+    with pytest.raises(Refusal) as raised:
+        yield raised
+    assert_notice(raised.value.notice, code, **expected)
+
+
+def refusal_of(cohort, name):
+    return cohort._entries[name].refusal
 
 
 def upload(name, content):

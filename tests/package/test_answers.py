@@ -12,7 +12,7 @@ from benchmarks.support.worlds import RHO, SLOPE, diary
 from ssmimpute import Model, SSMImputeError, Term
 from ssmimpute.analyses.checks import residuals
 from ssmimpute.model.editing import with_data_choices
-from tests.helpers import FIXTURES
+from tests.helpers import FIXTURES, assert_notice, refused
 
 WORLDS = {"ordinal": "five-point", "binary": "binary", "censored": "floor", "count": "counts", "student": "heavy-tails"}
 PLAIN = Model("mood", (Term("mood", 1), Term("texts")))
@@ -199,21 +199,28 @@ def test_a_relapse_beyond_the_highest_answer_stays_imputable():
 
 
 @pytest.mark.parametrize(
-    ("keys", "method", "message"),
+    ("keys", "method", "code", "values"),
     [
-        ({"family": "count"}, "exact", "needs whole numbers from 0"),
-        ({"family": "binary"}, "exact", "needs two values"),
-        ({"family": "ordinal"}, "exact", "up to 50 levels"),
-        ({"family": "student"}, "ssmimpute", "Only the exact method has answers that are read as the student family"),
-        ({"measurement_error": True}, "mice+ssm", "Only the exact method has measurement error"),
-        ({"feedback": True}, "ssmmp", "Only the exact method has feedback"),
-        ({"family": "poisson"}, "exact", "not available as the family"),
-        ({"feedback": "yes"}, "exact", "must be true, false or"),
+        ({"family": "count"}, "exact", "not-counts", {}),
+        ({"family": "binary"}, "exact", "not-binary", {}),
+        ({"family": "ordinal"}, "exact", "not-ordinal", {"most": 50}),
+        ({"family": "student"}, "ssmimpute", "needs-exact", {"key": "family", "family": "student"}),
+        ({"measurement_error": True}, "mice+ssm", "needs-exact", {"key": "measurement_error"}),
+        ({"feedback": True}, "ssmmp", "needs-exact", {"key": "feedback"}),
     ],
 )
-def test_a_choice_that_cannot_hold_is_refused_in_words(keys, method, message):
-    with pytest.raises(SSMImputeError, match=message):
+def test_a_choice_that_cannot_hold_is_refused(keys, method, code, values):
+    with refused(code, **values):
         ssmimpute.fit(_table("clean"), replace(PLAIN, **keys), method)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [({"family": "poisson"}, "not available as the family"), ({"feedback": "yes"}, "must be true, false or")],
+)
+def test_an_unknown_choice_is_refused_in_words(keys, message):
+    with pytest.raises(SSMImputeError, match=message):
+        ssmimpute.fit(_table("clean"), replace(PLAIN, **keys))
 
 
 def test_auto_means_gaussian_to_the_published_method():
@@ -230,7 +237,7 @@ def test_a_cohort_has_one_family_and_one_scale():
     cohort = ssmimpute.fit_cohort(people, replace(PLAIN, family="auto"), imputations=200, workers=1)
     assert {result.family for result in cohort.results.values()} == {"ordinal"}
     assert _drawn(cohort.results["c"], "mood").max() > 1
-    assert any("read as a rating" in text for text in cohort.warnings)
+    assert_notice(cohort, "family-for-all", family="ordinal")
 
 
 def test_a_yes_or_no_outcome_is_told_in_percentage_points():
@@ -252,7 +259,7 @@ def test_answers_on_every_second_day_give_a_positive_carry_over():
 def test_steps_are_never_negative_and_their_scale_is_shown():
     result = ssmimpute.fit(_export("negative-fill"), Model.default("mood", ["steps"]))
     assert _drawn(result, "steps").min() == result.imputed_predictors["lower"].min() == 0
-    assert any("'steps' are in whole numbers, from 0 upward" in line for line in result.log)
+    assert_notice(result, "scale", severity="log", column="steps", step=1, lowest=0, highest=None)
 
 
 def test_a_band_far_wider_than_the_answers_comes_with_a_warning():

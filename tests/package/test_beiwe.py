@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import ssmimpute
 from ssmimpute.workspace.demos import demos
-from tests.helpers import days_as_read, read_content, zipped
+from tests.helpers import assert_notice, days_as_read, read_content, warned, zipped
 
 (DEMO,) = (demo for demo in demos() if demo.data.suffix == ".zip")
 HEADER = "question id,question type,question text,question answer options,answer"
@@ -74,8 +74,8 @@ def test_days_outside_a_log_are_missing_those_inside_are_zero_and_a_long_silence
     days = _days(table, "Mood", "calls_out", participant="p1", time_zone="UTC")
     assert len(days.table) == 60
     assert_allclose(days.table["calls_out"][:7], [np.nan] * 3 + [1, 0, 1, 1])
-    assert "no call or text at all" in days.warnings[0]
-    assert "time zone" in _days(table, "Mood", "calls_out", participant="p1").warnings[0]
+    assert_notice(warned(days)[0], "silent-logs")
+    assert_notice(warned(_days(table, "Mood", "calls_out", participant="p1"))[0], "logs-in-utc")
     assert _days(table, "Mood", "calls_out", participant="iphone").table["calls_out"].isna().all()
 
 

@@ -16,7 +16,7 @@ from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
 from ssmimpute.present.documents.slides import slides
 from ssmimpute.present.findings.story import Story
-from tests.helpers import diary_model, long_file, model_of, people
+from tests.helpers import assert_notice, codes, diary_model, long_file, model_of, people, warned
 
 MODEL = Model.load(model_of("mood", "constant", ("mood", 1), ("texts",)))
 
@@ -61,7 +61,7 @@ def test_short_series_lose_their_bias_and_its_warning():
     alone, cohort = _fit(table, borrow=False), _fit(table)
     assert alone.summary["estimate"][1] < STUDY_RHO - 0.08
     assert cohort.summary["estimate"][1] == pytest.approx(STUDY_RHO, abs=2.5 * cohort.summary["se"][1])
-    assert [any("too low" in text for text in own.warnings) for own in (alone, cohort)] == [True, False]
+    assert ["short-series" in codes(own) for own in (alone, cohort)] == [True, False]
     truth = table.groupby("participant")["slope"].first()
     errors = [
         (own.averages.query("term == 'texts'").set_index("participant")["estimate"] - truth).std()
@@ -76,7 +76,7 @@ def test_ten_answers_get_estimates_and_imputations_in_every_family(world):
     cohort = _fit(table, replace(MODEL, family=FAMILIES[world]))
     result, own = cohort.results["P0"], table.query("participant == 'P0'").set_index("day")
     assert result.converged
-    assert any("cohort" in warning for warning in result.warnings)
+    assert_notice(result, "rests-on-cohort")
     imputed = result.imputed.set_index("time").query("observed != observed")
     assert own["answer"][imputed.index].between(imputed["lower"], imputed["upper"]).mean() > 0.8
     errors = cohort.averages.query("term == 'texts'").set_index("participant")
@@ -100,7 +100,8 @@ def test_one_answer_off_the_floor_does_not_carry_the_summary():
     table.loc[texts.index, "mood"] = 0.05 * (texts == texts[1:].min())
     cohort = _fit(table, replace(MODEL, family="censored"))
     slopes = cohort.averages.query("term == 'texts'").set_index("participant")
-    assert not slopes["pooled"]["P0"] and "participant P0 are too few" in cohort.warnings[0]
+    assert not slopes["pooled"]["P0"]
+    assert_notice(warned(cohort)[0], "people-only-borrowing", people=["P0"])
     assert (
         cohort.summary["lower"][2] < _fit(table.query("participant != 'P0'"), cohort.model).summary["estimate"][2] < 0
     )
@@ -177,7 +178,7 @@ def test_too_few_people_are_fitted_alone_and_told():
     two = {name: people()[name] for name in ("p1", "p2")}
     cohort = _fit(two, diary_model())
     assert not cohort.borrowed
-    assert any("each was fitted alone" in warning for warning in cohort.warnings)
+    assert_notice(cohort, "too-few-to-borrow")
     assert_frame_equal(cohort.coefficients, _fit(two, diary_model(), borrow=False).coefficients)
 
 

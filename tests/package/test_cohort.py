@@ -15,7 +15,21 @@ from ssmimpute.analyses.cohort import tasks
 from ssmimpute.analyses.cohort.result import COHORT_TABLES
 from ssmimpute.cli import main
 from ssmimpute.workspace.demos import demo_cohort
-from tests.helpers import diary, diary_model, long_file, model_of, people, study_file, upload, workbook, zipped
+from tests.helpers import (
+    assert_notice,
+    codes,
+    diary,
+    diary_model,
+    long_file,
+    model_of,
+    people,
+    refusal_of,
+    study_file,
+    upload,
+    warned,
+    workbook,
+    zipped,
+)
 
 
 def _fit(source, model=None, **options):
@@ -67,7 +81,7 @@ SOURCES = {
 def test_every_layout_gives_the_same_cohort(layout, plain):
     found = _fit(SOURCES[layout](people()), diary_model(data={"combine": {"steps": "sum"}}))
     assert_frame_equal(found.averages, plain.averages)
-    assert ("were stacked" in found.warnings[0]) == (layout == "overlapping exports")
+    assert (codes(found)[0] == "stacked-participants") == (layout == "overlapping exports")
 
 
 def test_whoever_cannot_be_fitted_is_listed_and_stops_nobody(plain, monkeypatch):
@@ -77,18 +91,17 @@ def test_whoever_cannot_be_fitted_is_listed_and_stops_nobody(plain, monkeypatch)
     fit = tasks.fit_prepared
     monkeypatch.setattr(tasks, "fit_prepared", lambda data, *rest: fit(data, *rest) if len(data.table) != 77 else 1 / 0)
     found = _fit(upload("study.zip", zipped(files)))
-    causes = {
-        "broken": "not an Excel",
-        "flat": "never varies",
-        "odd": "internal",
-        "short": "Too few",
-        "words": "holds words",
+    assert {name: refusal_of(found, name).code for name in found.refusals} == {
+        "broken": "unreadable",
+        "flat": "constant-outcome",
+        "odd": "internal-error",
+        "short": "too-few-days",
+        "words": "unanswered-question",
     }
-    assert {name: cause in found.refusals[name] for name, cause in causes.items()} == dict.fromkeys(
-        found.refusals, True
-    )
+    assert "not an Excel" in found.refusals["broken"]
+    assert "holds words" in found.refusals["words"]
     assert_frame_equal(found.summary, plain.summary)
-    assert "5 participants could not be fitted" in found.warnings[0]
+    assert_notice(warned(found)[0], "people-not-fitted", people=list(found.refusals))
     assert found.participants.set_index("participant").loc["words", "days"] == 120
 
 
@@ -97,7 +110,7 @@ def test_two_files_under_one_identifier_are_not_merged_in_silence():
     found = _fit([upload(f"{name}.csv", _csv(table)) for name, table in own.items()])
     assert "'p1.csv', 'p2.csv' all go by 'a'" in found.refusals["a"]
     assert found.summary["estimate"].isna().all()
-    assert "the cohort has none" in found.warnings[-1]
+    assert_notice(warned(found)[-1], "too-few-people")
 
 
 def test_what_cannot_be_compared_stays_out_of_the_summary(plain, monkeypatch):
@@ -105,7 +118,8 @@ def test_what_cannot_be_compared_stays_out_of_the_summary(plain, monkeypatch):
     monkeypatch.setattr(ssmimpute.Result, "converged", property(lambda result: len(result.data.table) != 77))
     found = _fit(people() | {"weekly": weekly, "stuck": diary(77)})
     assert_frame_equal(found.summary, plain.summary)
-    assert ["'stuck'" in found.warnings[0], "'weekly'" in found.warnings[1]] == [True, True]
+    assert_notice(warned(found)[0], "people-not-converged", people=["stuck"])
+    assert_notice(warned(found)[1], "people-on-other-steps", people=["weekly"])
     assert "stuck (not converged)" in figures.cohort_forest(found, "steps").layout.yaxis.ticktext
     shown = ssmimpute.report(found, Display(study_days=True, hide_identifier=True))
     assert "Over 4 participants" in shown
@@ -120,7 +134,7 @@ def test_indicators_share_a_reference_and_are_never_averaged_across_two():
     named = _fit(own, model_of("mood", "constant", ("place",), data={"reference": {"place": "Home"}}))
     counts = named.summary.set_index("term")["participants"]
     assert (counts["place = work, against home"], counts["place = work, against away"]) == (3, 1)
-    assert "not compared with the same one" in named.warnings[0]
+    assert_notice(warned(named)[0], "mixed-references", columns=["place"])
 
 
 def test_notes_beside_the_data_are_nobody(plain):
@@ -128,7 +142,7 @@ def test_notes_beside_the_data_are_nobody(plain):
     notes = {"README.txt": "Exported by the ward.", "study/items.csv": "name,meaning\nmood,0 to 20\nsteps,a count"}
     found = _fit(upload("study.zip", zipped(notes | files)))
     assert list(found.participants["participant"]) == ["p1", "p2", "p3", "p4", "p5"]
-    assert all(name in found.warnings[0] for name in ("README.txt", "items.csv"))
+    assert_notice(warned(found)[0], "files-without-days", files=["items.csv", "README.txt"])
     assert_frame_equal(found.summary, plain.summary)
 
 
@@ -213,7 +227,7 @@ def test_lifesnaps_refuses_its_nearly_empty_participants_and_fits_the_others():
     table = ssmimpute.read(study_file("real/lifesnaps_daily.csv")).query("id in [4, 11, 22, 41, 54]")
     cohort = _fit(table, model_of("resting_hr", "constant", ("resting_hr", 1), ("steps",)))
     assert list(cohort.results) == ["11", "54"]
-    assert all("Too few" in cohort.refusals[name] for name in ("4", "22", "41"))
+    assert [refusal_of(cohort, name).code for name in ("4", "22", "41")] == ["too-few-days"] * 3
 
 
 def test_workers_and_a_real_cluster_give_the_same_results(plain):

@@ -16,7 +16,7 @@ from ssmimpute.data.missingness import Gaps
 from ssmimpute.fitting.methods import COMPARATORS
 from ssmimpute.fitting.result import TABLES
 from ssmimpute.present.tables.comparisons import hold_out_table, model_verdict, side_by_side_table
-from tests.helpers import diary, diary_model, model_of
+from tests.helpers import assert_notice, diary, diary_model, model_of, warned
 
 NUMBERS = ["estimate", "se"]
 
@@ -71,7 +71,7 @@ def test_every_rival_gives_the_same_kind_of_result(method):
     model["terms"][1]["change_points"] = ["2023-05-10"]
     result = ssmimpute.fit(diary(), model, method, imputations=3)
     assert all(isinstance(getattr(result, name), pd.DataFrame) for name in TABLES)
-    assert "for comparison only" in result.warnings[0]
+    assert_notice(warned(result)[0], "for-comparison-only")
     assert result.trajectories["estimate"].count() == 360
     assert len(result.change_points) == method.endswith("+ssm")
     assert result.coefficients["end"].max() == diary()["date"].max()

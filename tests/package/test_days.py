@@ -1,7 +1,5 @@
 """From rows to days: time rules, steps, joins, false values and derived columns."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.cli import main
-from tests.helpers import days_as_read, diary, diary_model, model_of, read_content, workbook
+from tests.helpers import assert_notice, days_as_read, diary, diary_model, model_of, read_content, warned, workbook
 
 TABLE = diary()
 nan = np.nan
@@ -66,7 +64,7 @@ def test_evenly_spaced_rows_set_the_step(frequency, form):
 def test_a_weekly_survey_may_be_answered_early_or_late():
     late = np.resize([1, 0, -1, 2, 0], 120)
     table = TABLE.assign(date=pd.Timestamp("2020-01-06") + pd.to_timedelta(7 * TABLE.index + late, unit="D"))
-    assert "How long is one step" in _prepare(table, "steps").warnings[0]
+    assert_notice(warned(_prepare(table, "steps"))[0], "sparse-rows")
     assert_array_equal(_values(table, "steps", step="week"), TABLE["steps"])
 
 
@@ -135,10 +133,8 @@ def test_a_zero_that_stands_apart_is_pointed_out_until_it_is_settled():
 
 
 def test_summing_an_answer_that_is_repeated_on_every_row_is_pointed_out():
-    assert (
-        "counts it many times"
-        in _prepare(pd.concat([TABLE] * 3).assign(n=range(360)), "steps", combine={"steps": "sum"}).warnings[0]
-    )
+    days = _prepare(pd.concat([TABLE] * 3).assign(n=range(360)), "steps", combine={"steps": "sum"})
+    assert_notice(warned(days)[0], "repeated-in-sum", column="steps")
 
 
 def test_none_is_an_answer_among_words():
@@ -209,7 +205,8 @@ def test_choices_that_do_not_suit_the_data_are_refused(data, message):
 
 def test_a_predictor_made_of_the_outcome_is_pointed_out():
     derived = [{"name": "week", "kind": "moving-average", "of": ["mood"]}]
-    assert "partly arithmetic" in _prepare(TABLE, "mood", "week", derived=derived).warnings[0]
+    days = _prepare(TABLE, "mood", "week", derived=derived)
+    assert_notice(warned(days)[0], "circular-predictor", column="week", shared=["mood"])
 
 
 def test_people_under_an_unknown_name_are_pointed_out_in_any_file():
@@ -217,22 +214,22 @@ def test_people_under_an_unknown_name_are_pointed_out_in_any_file():
         columns="mood"
     )
     tables = [TABLE[["date", "mood"]], watch]
-    assert re.match("File 2: .* 'who' tells them apart", _prepare(tables, "mood", "steps").warnings[0])
+    assert_notice(warned(_prepare(tables, "mood", "steps"))[0], "mixed-people", column="who", source=[2, None])
     assert _prepare(tables, "mood", "steps", participant="ann", join=[{"participant_column": "who"}]).warnings == ()
     by_chance = watch.assign(who=np.random.default_rng(0).choice(list("abcd"), len(watch)))
     assert _prepare([tables[0], by_chance], "mood", "steps").warnings == ()
 
 
 @pytest.mark.parametrize(
-    ("columns", "data", "warning"),
+    ("columns", "data", "code", "values"),
     [
-        ({"id": ["P1"] * 100 + ["p1"] * 20}, {"participant": "P1"}, "Left out the rows of 'p1'"),
-        ({"survey": ["am", "pm"] * 60}, {}, "asked in several surveys"),
-        ({}, {"step": "week", "combine": {"steps": "sum"}}, "lacks some days in 1 week"),
+        ({"id": ["P1"] * 100 + ["p1"] * 20}, {"participant": "P1"}, "alike-participant", {"others": ["p1"]}),
+        ({"survey": ["am", "pm"] * 60}, {}, "several-surveys", {"surveys": ["am", "pm"]}),
+        ({}, {"step": "week", "combine": {"steps": "sum"}}, "partial-sums", {"column": "steps", "steps": 1}),
     ],
 )
-def test_rows_that_may_not_belong_together_are_pointed_out(columns, data, warning):
-    assert warning in _prepare(TABLE.assign(**columns), "steps", **data).warnings[0]
+def test_rows_that_may_not_belong_together_are_pointed_out(columns, data, code, values):
+    assert_notice(warned(_prepare(TABLE.assign(**columns), "steps", **data))[0], code, **values)
 
 
 def test_hours_and_minutes_are_hours():

@@ -13,7 +13,7 @@ import ssmimpute
 from benchmarks.support.worlds import diary, gaps, study, unsettled
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Event, Model, Term
-from tests.helpers import PLAIN, model_of, rows_of, study_file
+from tests.helpers import PLAIN, assert_notice, model_of, refused, rows_of, study_file
 
 NAMED = {"outcome": "mood", "terms": [{"column": "mood", "lag": 1}, {"column": "texts"}]}
 
@@ -46,8 +46,8 @@ def test_what_a_model_leaves_out_is_auto_and_the_log_says_so():
     assert model == Model("mood", (Term("mood", 1), Term("texts"))) == replace(Model.default("mood"), terms=model.terms)
     assert (model.intercept.dynamics, model.noise.dynamics, model.family, model.measurement_error) == ("auto",) * 4
     assert Model.load(model.to_toml().encode()) == model
-    log = ssmimpute.fit(diary("short", _rng()), model).log
-    assert any("intercept, family, noise, measurement_error" in line for line in log)
+    result = ssmimpute.fit(diary("short", _rng()), model)
+    assert_notice(result, "left-open", severity="log", keys=["intercept", "family", "noise", "measurement_error"])
 
 
 def test_version_1_keeps_its_defaults_and_writes_them_out():
@@ -62,7 +62,7 @@ def test_other_methods_read_auto_plainly_and_refuse_a_drifting_noise():
         ssmimpute.fit(table, NAMED | own, "ssmimpute", imputations=2) for own in ({"intercept": "constant"}, PLAIN)
     )
     assert ours.coefficients.equals(plain.coefficients)
-    with pytest.raises(ssmimpute.SSMImputeError, match="Only the exact method has a noise that drifts"):
+    with refused("needs-exact", key="noise"):
         ssmimpute.fit(table, NAMED | {"noise": "random-walk"}, "ssmimpute")
 
 
@@ -210,7 +210,7 @@ def test_a_dose_does_not_take_its_own_events_effect():
     result = _fit({"mood": 10 + autoregression(rng.normal(size=300) - 0.03 * dose, 0.4), "dose": dose})
     effect = ssmimpute.event_effect(result, Event("Dose raised", 150))
     assert effect.average["lower"].item() < -2.5 < effect.average["upper"].item() < 0
-    assert any("counted as part of it" in own for own in effect.warnings)
+    assert_notice(effect, "part-of-event", column="dose")
 
 
 def test_the_first_filtered_values_are_left_out_and_not_wild():

@@ -17,7 +17,7 @@ from ssmimpute.analyses.events import with_step_at
 from ssmimpute.fitting.result import with_record
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.present.findings.verdicts import event_verdict
-from tests.helpers import ROOT
+from tests.helpers import ROOT, assert_notice
 
 DAYS, JUMP = 300, 180
 LATE = 1.0 * (np.arange(DAYS) >= JUMP)
@@ -180,7 +180,7 @@ def test_a_given_date_is_not_called_a_change_that_the_data_show():
     table = _series(level=5 * LATE).assign(x=lambda own: own["x"] + 500)
     result = ssmimpute.fit(table, _baseline("periodic-stable", [JUMP]))
     text = " ".join([*result.warnings, *ssmimpute.findings(result)["text"]])
-    assert "The date was given" in text
+    assert_notice(result, "given-change-may-belong-elsewhere", term=0, days=(JUMP,))
     assert "differs before and after" in text
     assert "data show" not in text
 

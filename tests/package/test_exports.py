@@ -17,7 +17,7 @@ from ssmimpute.reading.origin import noted, origin
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.workspace.demos import demos
 from ssmimpute.workspace.typed import typed_codes
-from tests.helpers import FIXTURES, days_as_read, diary, read_content, study_file
+from tests.helpers import FIXTURES, assert_notice, days_as_read, diary, read_content, study_file, warned
 
 EXPORTS, NAN = FIXTURES / "exports", np.nan
 SUMMED, PAIR, PULSE = {"combine": {"value": "sum"}}, ["type", "value"], "HKQuantityTypeIdentifierHeartRate"
@@ -33,14 +33,6 @@ def _model(outcome, *predictors, time=None, **data):
 def _days(source, *columns, **data):
     tables = [ssmimpute.read(EXPORTS / name) for name in source.split("+")] if isinstance(source, str) else source
     return days_as_read(tables, _model(*columns, **data))
-
-
-def _said(days):
-    return " ".join(days.warnings)
-
-
-def _logged(days):
-    return " ".join(days.log)
 
 
 @pytest.mark.parametrize(
@@ -87,41 +79,43 @@ def test_an_export_gives_its_days_without_a_warning_and_a_saved_one_the_same(fil
 
 
 @pytest.mark.parametrize(
-    ("file", "columns", "data", "named"),
+    ("file", "columns", "data", "code", "values"),
     [
-        ("two-waves.csv", ["gloomy"], {}, "'period'"),
-        ("mixed-measures.csv", ["value"], {}, "'type'"),
-        ("two-devices.csv", ["value"], SUMMED, "'sourceName'"),
-        ("two-people-in-turn.csv", ["mood"], {}, "'pat_id'"),
-        ("lamp-cortex.csv", ["value"], {"participant": "U1"}, "Which column dates the rows?"),
-        ("worn.csv", ["mood"], {"missing": {"mood": ["98,99"]}}, "No cell of 'mood' is '98,99'"),
-        ("worn.csv", ["mood"], {"missing": {"mood": [-99]}}, "No cell of 'mood' is '-99'"),
-        ("worn.csv", ["mood"], {"missing_when": [{"column": "place", "equals": "hoem"}]}, "makes nothing missing"),
-        ("worn.csv", ["mood"], {"scores": {"mood": {"low": 1}}}, "do nothing"),
-        ("worn.csv", ["mood"], {"missing_days": {"mood": ["1999-01-01"]}}, "on 0 days"),
+        ("two-waves.csv", ["gloomy"], {}, "mixed-people", {"column": "period"}),
+        ("mixed-measures.csv", ["value"], {}, "mixed-people", {"column": "type"}),
+        ("two-devices.csv", ["value"], SUMMED, "mixed-people", {"column": "sourceName"}),
+        ("two-people-in-turn.csv", ["mood"], {}, "mixed-people", {"column": "pat_id"}),
+        ("lamp-cortex.csv", ["value"], {"participant": "U1"}, "times-disagree", {}),
+        ("worn.csv", ["mood"], {"missing": {"mood": ["98,99"]}}, "idle-codes", {"column": "mood", "codes": ["98,99"]}),
+        ("worn.csv", ["mood"], {"missing": {"mood": [-99]}}, "idle-codes", {"column": "mood", "codes": ["-99"]}),
+        ("worn.csv", ["mood"], {"missing_when": [{"column": "place", "equals": "hoem"}]}, "idle-rule", {}),
+        ("worn.csv", ["mood"], {"scores": {"mood": {"low": 1}}}, "idle-scores", {"column": "mood"}),
+        ("worn.csv", ["mood"], {"missing_days": {"mood": ["1999-01-01"]}}, "missing-days", {"steps": 0}),
     ],
 )
-def test_what_may_be_misread_is_named(file, columns, data, named):
-    assert named in _said(_days(file, *columns, **data))
+def test_what_may_be_misread_is_named(file, columns, data, code, values):
+    assert_notice(_days(file, *columns, **data), code, **values)
 
 
 @pytest.mark.parametrize(
-    ("file", "columns", "data", "named"),
+    ("file", "columns", "data", "code", "values"),
     [
-        ("partial-days.csv", ["activity"], {"combine": {"activity": "sum"}}, "missing on 2023-05-02, 2023-05-29"),
+        ("partial-days.csv", ["activity"], {"combine": {"activity": "sum"}}, "part-days", {"days": (0, 27)}),
         (
             "zones-diary.csv+zones-calls.csv",
             ["mood", "calls"],
             {"time_zone": "America/New_York"},
-            "calls.csv): Converted",
+            "converted-zone",
+            {"source": [2, "zones-calls.csv"]},
         ),
-        ("text-thousands.xlsx", ["mood", "steps"], {}, "read as 10655"),
-        ("night-by-start.csv", ["Recovery score %"], {"time": "Cycle start time"}, "toward the morning"),
+        ("text-thousands.xlsx", ["mood", "steps"], {}, "doubtful-point", {"number": 10_655}),
+        ("night-by-start.csv", ["Recovery score %"], {"time": "Cycle start time"}, "nights-to-morning", {}),
     ],
 )
-def test_what_has_one_sensible_reading_is_mended_and_logged(file, columns, data, named):
+def test_what_has_one_sensible_reading_is_mended_and_logged(file, columns, data, code, values):
     days = _days(file, *columns, **data)
-    assert (named in _logged(days), days.warnings) == (True, ())
+    assert_notice(days, code, severity="log", **values)
+    assert days.warnings == ()
 
 
 def test_the_other_exports():
@@ -152,8 +146,9 @@ def test_real_files_with_waves_an_unworn_device_and_no_year():
     def real(name, *columns, **data):
         return _days([ssmimpute.read(study_file(f"real/{name}"))], *columns, **data)
 
-    assert "'st_period'" in _said(real("bringmann2013_s004.txt", "somber__", participant="10720"))
-    assert "2003-05-27 to 2003-06-02" in _said(real("depresjon_condition_2.csv", "activity"))
+    assert_notice(real("bringmann2013_s004.txt", "somber__", participant="10720"), "mixed-people", column="st_period")
+    week = list(pd.date_range("2003-05-27", "2003-06-02").astype(str))
+    assert_notice(real("depresjon_condition_2.csv", "activity"), "idle-days", times=week)
     assert real("airquality.csv", "Ozone").table["Ozone"].isna().agg(["size", "sum"]).tolist() == [153, 37]
 
 
@@ -173,14 +168,15 @@ def test_a_column_that_splits_rows_is_found_by_what_it_holds_and_an_answer_is_no
     stacked = pd.concat([one.assign(zz="a"), other.assign(zz="b")], ignore_index=True)[["timestamp", "y", "zz"]]
     unlike = stacked.assign(y=stacked["y"] * np.where(stacked["zz"] == "a", 1, 40)).sample(frac=0.7, random_state=seed)
     in_turn = one.assign(zz=np.repeat(["K1", "K2"], len(one) // 2))
-    for table in (
-        stacked.sample(frac=0.6, random_state=seed).sort_index(),
-        stacked.sort_values("timestamp"),
-        unlike,
-        in_turn,
+    for table, code in (
+        (stacked.sample(frac=0.6, random_state=seed).sort_index(), "mixed-people"),
+        (stacked.sort_values("timestamp"), "mixed-people"),
+        (unlike, "mixed-people"),
+        (in_turn, "people-in-turn"),
     ):
-        assert "'zz'" in _said(_days([table.reset_index(drop=True)], "y"))
-        assert "'zz'" not in _said(_days([table.reset_index(drop=True)], "y", together=["zz"]))
+        assert_notice(_days([table.reset_index(drop=True)], "y"), code, column="zz")
+        together = _days([table.reset_index(drop=True)], "y", together=["zz"])
+        assert "zz" not in [own.values.get("column") for own in warned(together)]
 
 
 def _with_clock(**columns):
@@ -188,27 +184,34 @@ def _with_clock(**columns):
 
 
 @pytest.mark.parametrize(
-    ("table", "data", "named"),
+    ("table", "data", "code", "values"),
     [
-        (_with_clock(x=[9, 3, 4, 5] * 15), {}, "holds 9"),
-        (_with_clock(x=["15:09", "1:02:00", "18:30"] * 20), {}, "minutes and seconds"),
-        (_with_clock(x=np.arange(60), unit=np.repeat(["kg", "lb"], 30)), {}, "'kg', 'lb'"),
-        (_with_clock(x=np.arange(60), time_offset="UTC-0800"), {}, "seem to be in UTC"),
+        (_with_clock(x=[9, 3, 4, 5] * 15), {}, "suspected-codes", {"codes": [9]}),
+        (_with_clock(x=["15:09", "1:02:00", "18:30"] * 20), {}, "minutes-as-hours", {"column": "x"}),
+        (_with_clock(x=np.arange(60), unit=np.repeat(["kg", "lb"], 30)), {}, "mixed-units", {"units": ["kg", "lb"]}),
+        (_with_clock(x=np.arange(60), time_offset="UTC-0800"), {}, "unsaid-utc", {"column": "date"}),
         (
             pd.concat([_with_clock(x=np.arange(60))] * 2, ignore_index=True)[:64],
             {"combine": {"x": "sum"}},
-            "4 rows repeat",
+            "repeated-rows",
+            {"rows": 4},
         ),
-        (pd.concat([diary(60).assign(x=0), diary(60, 1).assign(x=1)], ignore_index=True), {}, "'x' tells them apart"),
+        (
+            pd.concat([diary(60).assign(x=0), diary(60, 1).assign(x=1)], ignore_index=True),
+            {},
+            "mixed-people",
+            {"column": "x"},
+        ),
         (
             pd.concat([diary(60).assign(timepoint=own) for own in ("pre", "post")]).assign(x=np.arange(120)),
             {},
-            "'timepoint'",
+            "mixed-people",
+            {"column": "timepoint"},
         ),
     ],
 )
-def test_further_doubts(table, data, named):
-    assert named in _said(_days([table], "mood", "x", **data))
+def test_further_doubts(table, data, code, values):
+    assert_notice(_days([table], "mood", "x", **data), code, **values)
 
 
 def test_repeated_rows_count_once_also_when_saved_and_a_code_may_stand_among_clock_times():
@@ -225,7 +228,7 @@ def test_repeated_rows_count_once_also_when_saved_and_a_code_may_stand_among_clo
 
 def test_calendars_that_disagree_are_asked_about_and_a_given_time_or_shift_is_obeyed():
     table = diary().assign(entry_date=lambda own: own["date"] + pd.to_timedelta(own.index % 2, "D"))
-    assert "'date' and 'entry_date' put" in _said(_days([table], "mood"))
+    assert_notice(_days([table], "mood"), "times-disagree", column="date", others=["entry_date"])
     assert _days([table], "mood", time="date").warnings == ()
     assert _days("night-by-start.csv", "Recovery score %", shift=1).table.index.name == "Cycle start time"
     mended = _days("night-by-start.csv", "Recovery score %", time="Sleep onset", day_starts_at=12, shift=1)

@@ -10,7 +10,7 @@ from ssm_core.estimation import ESTIMATORS
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import SSMImputeError
 from ssmimpute.present.tables.fit import multiple_imputations
-from tests.helpers import diary, diary_model, model_of, rows_of
+from tests.helpers import diary, diary_model, model_of, refused, rows_of
 
 MODEL = diary_model(intercept="random-walk")
 MODEL["terms"][1] |= {"dynamics": "periodic-stable", "change_points": ["2023-05-01"]}
@@ -142,32 +142,47 @@ def test_progress_rises_and_can_stop_the_fit(result):
 
 
 @pytest.mark.parametrize(
-    ("columns", "terms", "message"),
+    ("columns", "terms", "code", "values"),
     [
-        ({"mood": np.nan}, [], "'mood' is empty. Choose another"),
-        ({"mood": 4.0}, [], "'mood' never varies"),
-        ({"mood": lambda t: t["mood"].where(t.index < 1)}, [], "has a value on 1, and this model needs at least 16"),
-        ({"steps": 7}, [], "'steps' never varies.*Remove it"),
-        ({"steps": np.nan}, [], "'steps' has a value on 0"),
-        ({"skipped": lambda t: t["mood"].isna()}, [("skipped",)], "'skipped' never varies"),
-        ({"km": lambda t: (t["steps"] / 1300).where(t.index % 9 > 0)}, [("km",)], "'km' can be computed from 'steps'"),
-        ({"before": lambda t: t["mood"].shift()}, [("before",)], r"'before' can be computed from 'mood \(lag 1\)'"),
-        ({"twice": lambda t: 2 * t["mood"]}, [("twice",)], "computed exactly from 'twice'"),
-        ({"intercept": 1.0}, [("intercept",)], "Rename that column"),
-        ({}, [("stepz",)], "no column 'stepz'. The nearest is 'steps'"),
+        ({"mood": np.nan}, [], "empty-outcome", {}),
+        ({"mood": 4.0}, [], "constant-outcome", {"value": 4}),
+        ({"mood": lambda t: t["mood"].where(t.index < 1)}, [], "too-few-days", {"found": 1, "needed": 16}),
+        ({"steps": 7}, [], "constant-predictor", {"term": 2}),
+        ({"steps": np.nan}, [], "too-few-predictor-days", {"term": 2, "found": 0}),
+        ({"skipped": lambda t: t["mood"].isna()}, [("skipped",)], "constant-predictor", {"term": 3}),
+        (
+            {"km": lambda t: (t["steps"] / 1300).where(t.index % 9 > 0)},
+            [("km",)],
+            "collinear",
+            {"term": 3, "others": [2]},
+        ),
+        ({"before": lambda t: t["mood"].shift()}, [("before",)], "collinear", {"term": 3, "others": [1]}),
+        ({"twice": lambda t: 2 * t["mood"]}, [("twice",)], "computable-outcome", {"others": [3]}),
     ],
 )
-def test_unsupported_data_is_refused_by_name(columns, terms, message):
-    with pytest.raises(SSMImputeError, match=message):
+def test_unsupported_data_is_refused_by_name(columns, terms, code, values):
+    with refused(code, **values):
         ssmimpute.fit(diary().assign(**columns), model_of("mood", "constant", ("mood", 1), ("steps",), *terms))
 
 
 @pytest.mark.parametrize(
-    ("time", "message"),
-    [("2030-01-01", "outside the series"), (40, "does not match the time axis"), ("2023-03-16", "needs at least 3")],
+    ("column", "message"), [("intercept", "Rename that column"), ("stepz", "no column 'stepz'. The nearest is 'steps'")]
 )
-def test_impossible_change_points_are_refused(time, message):
+def test_a_reserved_or_unknown_column_is_refused(column, message):
     with pytest.raises(SSMImputeError, match=message):
+        ssmimpute.fit(diary().assign(intercept=1.0), model_of("mood", "constant", ("mood", 1), ("steps",), (column,)))
+
+
+@pytest.mark.parametrize(
+    ("time", "code", "values"),
+    [
+        ("2030-01-01", "change-point-outside", {"time": "2030-01-01"}),
+        (40, "change-point-of-other-kind", {"time": 40}),
+        ("2023-03-16", "thin-period", {"needed": 3}),
+    ],
+)
+def test_impossible_change_points_are_refused(time, code, values):
+    with refused(code, term=0, **values):
         ssmimpute.fit(diary(), diary_model(intercept={"dynamics": "periodic-stable", "change_points": [time]}))
 
 

@@ -13,7 +13,7 @@ from ssm_core.gaussian.band import autoregression
 from ssm_core.summary import Band
 from ssmimpute import figures
 from ssmimpute.present.tables.text import summary
-from tests.helpers import diary, diary_model, model_of, rows_of
+from tests.helpers import assert_notice, diary, diary_model, model_of, rows_of
 
 MODEL = model_of("y", "constant", ("y", 1), ("a",), ("a", 1), ("c",))
 
@@ -84,7 +84,7 @@ def test_imputations_stay_inside_a_bounded_scale(method):
     assert values.query("column == 'mood'")["value"].between(9.5, 12).all()
     assert (result.imputed_predictors["lower"] >= 0).all()
     assert result.imputed.dropna().eval("estimate == observed").all()
-    assert any("sit at the floor" in warning for warning in result.warnings)
+    assert_notice(result, "crowded-end", end="floor", bound=9.5)
 
 
 def test_weighting_by_count_is_weighted_least_squares():
@@ -127,7 +127,7 @@ def test_a_given_period_in_which_a_predictor_is_still_has_no_estimate():
     assert list(rows_of(result, "dose")["estimate"].isna()) == [True, False, True]
     assert len(result.change_points) == 2
     assert "no estimate" in summary(result)
-    assert any("'dose' has no estimate from 2023-03-15 to 2023-04-19" in warning for warning in result.warnings)
+    assert_notice(result, "stands-still", term=3, days=(0, 35, 82, 119))
     assert len(figures.trajectories(result).data) == 12
     model["terms"][-1]["change_points"].pop()
     assert_allclose(
@@ -142,7 +142,7 @@ def test_a_gap_of_months_gets_wide_bands_and_a_warning():
     result = ssmimpute.fit(table, model_of("y", "random-walk", ("y", 1)))
     width = result.imputed.eval("upper - lower")
     assert width[225] > 2 * width[50]
-    assert any("missing for 150 steps in a row" in warning for warning in result.warnings)
+    assert_notice(result, "long-gap", column="y", length=150, days=(150, 299))
 
 
 def test_breaks_are_not_sought_where_an_indicator_is_zero():

@@ -9,7 +9,18 @@ import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.guessing import guess_model
 from ssmimpute.reading.cells.questions import UnscoredWords
-from tests.helpers import FIXTURES, PHQ, beiwe_export, days_as_read, model_of, read_content, study_file, zipped
+from tests.helpers import (
+    FIXTURES,
+    PHQ,
+    assert_notice,
+    beiwe_export,
+    days_as_read,
+    model_of,
+    read_content,
+    study_file,
+    warned,
+    zipped,
+)
 
 DAYS = pd.date_range("2021-11-01", periods=20)
 MOOD = np.arange(20) % 7 + 1
@@ -42,7 +53,7 @@ def test_beiwe_answers_keep_one_coding_across_phones_and_clock_changes():
     assert_array_equal(found, answers)
     assert "Welcome" not in table
     in_utc = days_as_read(table, {"outcome": "Sleep", "data": {"participant": "ab12cd34"}})
-    assert "Which time zone" in in_utc.warnings[0]
+    assert_notice(warned(in_utc)[0], "near-utc-midnight")
 
 
 def test_beiwe_timings_give_the_last_change_before_each_submission():

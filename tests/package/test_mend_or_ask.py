@@ -25,7 +25,7 @@ from ssmimpute.present.naming.display import Display
 from ssmimpute.store.slimming import slim_tables
 from ssmimpute.wording.answers import answers_to
 from ssmimpute.workspace.demos import demos
-from tests.helpers import days_as_read, diary, diary_model, long_file, model_of, people, study_file
+from tests.helpers import days_as_read, diary, diary_model, long_file, model_of, people, refused, study_file
 
 TABLE = diary()
 RATED = TABLE.assign(mood=(TABLE["mood"] - 6).round().clip(1, 7))
@@ -45,11 +45,11 @@ def _model(*predictors, **data):
         ("unworn-zero", "steps", None),
         ("repeated-rows", "minutes", None),
         ("nights-by-start", "sleep_hours", None),
-        ("code9", "sleep", "holds 9"),
-        ("typo", "sleep", "holds 1010"),
-        ("unworn-few", "steps", "not worn"),
-        ("hours-then-minutes", "sleep", "unit change"),
-        ("two-diaries-stacked", "sleep", "different people"),
+        ("code9", "sleep", ("suspected-codes", {"codes": [9]})),
+        ("typo", "sleep", ("stray-values", {"codes": [1010]})),
+        ("unworn-few", "steps", ("unworn-days", {"column": "steps"})),
+        ("hours-then-minutes", "sleep", ("unit-change", {"column": "sleep"})),
+        ("two-diaries-stacked", "sleep", ("stacked-diaries", {"parts": 2})),
     ],
 )
 def test_each_mishap_gives_its_clean_twins_days_at_once_or_after_the_first_answer(name, predictor, cause):
@@ -58,7 +58,8 @@ def test_each_mishap_gives_its_clean_twins_days_at_once_or_after_the_first_answe
     model = _model(predictor, combine={"minutes": "sum"} if predictor == "minutes" else {})
     expected = ssmimpute.prepare(clean, model).table
     if cause:
-        with pytest.raises(SSMImputeError, match=cause):
+        code, values = cause
+        with refused(code, **values):
             ssmimpute.fit(slipped, model)
         answer = answers_to(days_as_read(slipped, model).questions[0])[0]
         model = with_answer(model, answer.changes, answer.file)
@@ -146,7 +147,7 @@ def test_an_open_question_has_a_picture_survives_saving_and_stops_any_fit(code):
         or 0 < (points["group"] == IN_QUESTION).mean() < 0.3
     )
     assert [own.code for own in days_as_read(slim_tables(catalogue, model), model).questions] == [code]
-    with pytest.raises(SSMImputeError, match="Nothing is fitted"):
+    with refused(code):
         fit_prepared(days, days.model, Settings(), lambda *_: None)
 
 
@@ -229,8 +230,9 @@ def test_a_log_of_attacks_counts_zero_over_the_whole_diary():
 
 def test_in_a_cohort_a_question_about_a_column_is_asked_once():
     rated = {name: own.assign(mood=(own["mood"] - 6).round().clip(1, 7).fillna(9)) for name, own in people().items()}
-    with pytest.raises(SSMImputeError, match="For participants p1, p2, p3 and p4: 'mood' holds 9") as error:
+    with refused("suspected-codes", column="mood", codes=[9]) as error:
         ssmimpute.fit_cohort(long_file(rated), diary_model(), workers=1)
+    assert error.value.notice.values["people"] == [["p1", "p2", "p3", "p4"]]
     assert str(error.value).count("?") == 1
     assert (
         len(ssmimpute.fit_cohort(long_file(rated), diary_model(data={"missing": {"mood": [9]}}), workers=1).results)
@@ -259,7 +261,7 @@ def test_a_moderators_code_is_mended_or_asked_about():
         return ssmimpute.fit_cohort(tables, diary_model(), moderators=["age"], workers=1)
 
     assert set(cohort([30, 41, 52, 38, 45, -99]).moderators["participants"]) == {5}
-    with pytest.raises(SSMImputeError, match=r"missing.age = \[99\]"):
+    with refused("suspected-codes", column="age", codes=[99]):
         cohort([30, 41, 52, 38, 45, 99])
 
 

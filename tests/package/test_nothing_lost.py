@@ -18,7 +18,7 @@ from ssmimpute.analyses.cohort import tasks
 from ssmimpute.basics import writing
 from ssmimpute.cli import launch, main
 from ssmimpute.parallel.runner import Runner
-from tests.helpers import ROOT, diary, diary_model, long_file, people
+from tests.helpers import ROOT, assert_notice, diary, diary_model, long_file, people, refusal_of, refused
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 
@@ -83,7 +83,7 @@ def test_a_passing_fault_is_tried_again(tmp_path, monkeypatch):
     fit = partial(ssmimpute.fit_cohort, people(), diary_model(), workers=1, resume=tmp_path)
     with monkeypatch.context() as short_of_memory:
         short_of_memory.setattr(tasks, "fit_prepared", lambda *_: np.empty(2**60, "u1"))
-        assert "MemoryError" in fit().refusals["p1"]
+        assert_notice(refusal_of(fit(), "p1"), "internal-error", kind="MemoryError")
     assert len(fit().results) == 4
 
 
@@ -138,7 +138,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
 def test_a_model_too_large_for_memory_is_refused_with_the_limit(dynamics):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(2000, 301))).add_prefix("x").assign(day=range(2000))
     model = {"outcome": "x0", "terms": [{"column": f"x{number}", "dynamics": dynamics} for number in range(1, 301)]}
-    with pytest.raises(SSMImputeError, match="the limit is 2 GB"):
+    with refused("too-large", limit=2):
         ssmimpute.fit(table, model)
 
 

@@ -5,7 +5,7 @@ import pytest
 import ssmimpute
 from ssmimpute import SSMImputeError
 from ssmimpute.data.guessing import guess_model
-from tests.helpers import days_as_read, diary, diary_model, read_content
+from tests.helpers import assert_notice, days_as_read, diary, diary_model, read_content, warned
 
 TABLE = diary()
 DATES = TABLE["date"]
@@ -77,7 +77,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(name):
 def test_an_absent_day_is_a_missing_day():
     data = _prepare(_csv(TABLE.dropna()))
     np.testing.assert_array_equal(data.table["mood"], TABLE["mood"])
-    assert f"Added {TABLE['mood'].isna().sum()} days without a row, as missing." in data.log
+    assert_notice(data, "absent-days", severity="log", steps=TABLE["mood"].isna().sum())
 
 
 def test_years_are_a_numbered_axis():
@@ -141,7 +141,8 @@ def test_an_ambiguous_decimal_mark_is_asked_about():
 def test_a_missing_code_is_mended_unless_it_is_said_to_be_real():
     content = _csv(TABLE.fillna(-99))
     mended = _prepare(content)
-    assert (mended.warnings, "Read -99 in 'mood' as missing" in " ".join(mended.log)) == ((), True)
+    assert mended.warnings == ()
+    assert_notice(mended, "false-codes", severity="log", column="mood", codes=[-99])
     np.testing.assert_array_equal(mended.table["mood"], TABLE["mood"])
     assert _prepare(content, valid={"mood": [-99]}).table["mood"].min() == -99
 
@@ -149,7 +150,7 @@ def test_a_missing_code_is_mended_unless_it_is_said_to_be_real():
 def test_one_participant_is_taken_from_a_long_file():
     long = pd.concat([TABLE.assign(id=7, mood=TABLE["mood"] + 3), TABLE.assign(id=8)])
     np.testing.assert_array_equal(_prepare(_csv(long), participant=8).table["mood"], TABLE["mood"])
-    assert "'code' tells them apart" in _prepare(_csv(long.rename(columns={"id": "code"}))).warnings[0]
+    assert_notice(warned(_prepare(_csv(long.rename(columns={"id": "code"}))))[0], "mixed-people", column="code")
 
 
 def test_a_footer_is_not_a_participant():
@@ -158,7 +159,8 @@ def test_a_footer_is_not_a_participant():
 
 
 def test_nines_on_a_short_scale_are_pointed_out():
-    assert "holds 9" in _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9)))).warnings[0]
+    data = _prepare(_csv(TABLE.assign(mood=(TABLE["mood"] % 5 // 1 + 1).fillna(9))))
+    assert_notice(warned(data)[0], "suspected-codes", column="mood", codes=[9])
 
 
 @pytest.mark.parametrize("first", [42_800, 41_001, 45_000])
@@ -175,14 +177,14 @@ def test_negatives_as_accountants_write_them():
 def test_a_row_that_is_cut_off_is_left_out_with_a_warning():
     data = _prepare(_csv()[:-7])
     assert len(data.table) == 119
-    assert "ends in the middle of a row" in data.warnings[0]
+    assert_notice(warned(data)[0], "cut-off-row")
 
 
 def test_participants_keep_their_spelling_and_rows_without_one_are_reported():
     long = pd.concat([TABLE.assign(id="1.1", mood=3.0), TABLE.assign(id="1.10"), TABLE[:3].assign(id=None)])
     data = _prepare(_csv(long), participant="1.10")
     np.testing.assert_array_equal(data.table["mood"], TABLE["mood"])
-    assert "3 rows without a 'id'" in data.warnings[0]
+    assert_notice(warned(data)[0], "rows-of-nobody", rows=3, column="id")
 
 
 @pytest.mark.parametrize(

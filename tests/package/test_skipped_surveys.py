@@ -15,7 +15,7 @@ from ssmimpute.analyses.auxiliary import propose_auxiliary
 from ssmimpute.cli import main
 from ssmimpute.data.catalogue import Catalogue
 from ssmimpute.model import editing
-from tests.helpers import diary, rows_of
+from tests.helpers import assert_notice, diary, rows_of
 
 MOOD = Model("mood", (Term("mood", 1), Term("steps")), intercept="random-walk")
 CELLS = ["gaussian/same/feedback/same-day", "gaussian/outcome/none/lag", "ordinal/same/none/lag"]
@@ -81,7 +81,7 @@ def test_every_question_and_export_takes_a_model_with_auxiliary_columns(helped, 
     table.loc[::9, "steps"] = np.nan
     model = replace(MOOD, auxiliary=("worry", "empty", "same"))
     result = ssmimpute.fit(table, model, method, imputations=3)
-    assert any("'empty', 'same' cannot inform" in text for text in result.warnings)
+    assert_notice(result, "auxiliary-left-out", columns=["empty", "same"])
     assert set(result.draws["column"]) <= {"mood", "steps"}
     assert set(ssmimpute.effects(result)["column"]) == {"steps"}
     assert ssmimpute.what_if(result, {"steps": 1000}).average["estimate"][0] < 0
@@ -144,7 +144,7 @@ def test_an_auxiliary_column_that_is_computed_from_others_changes_nothing(helped
     table["same steps"] = table["steps"] / 1000
     model = replace(MOOD, family=family, auxiliary=auxiliary)
     result, without = (ssmimpute.fit(table, own) for own in (model, editing.with_auxiliary(model, left_out, False)))
-    assert any(text.startswith(f"'{left_out}' can be computed") for text in result.warnings)
+    assert_notice(result, "auxiliary-computed", columns=[left_out])
     pd.testing.assert_frame_equal(result.imputed, without.imputed)
 
 

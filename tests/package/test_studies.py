@@ -4,10 +4,9 @@ import pandas as pd
 import pytest
 
 import ssmimpute
-from ssmimpute import SSMImputeError
 from ssmimpute.cli import main
 from tests import studies
-from tests.helpers import FIXTURES, model_of, rows_of, study_file
+from tests.helpers import FIXTURES, model_of, refused, rows_of, study_file
 
 # Pooled estimates and standard errors of run.SSMimpute: ρ, then a by period, its lag, and c.
 AUTHORS_RESULTS = {
@@ -119,7 +118,7 @@ def test_pmdatas_two_files_join():
     assert (abs(result.coefficients["estimate"][1:] - [0.08, 0.23, 0.0]) < [0.09, 0.07, 0.011]).all()
     assert ssmimpute.prepare(tables, model | {"data": {"time_zone": "Europe/Oslo"}}).table["mood"].isna().sum() == 8
     model["terms"] += [{"column": f"{name}_score"} for name in ("composition", "revitalization", "duration")]
-    with pytest.raises(SSMImputeError, match="collinear"):
+    with refused("collinear"):
         ssmimpute.fit(tables, model)
 
 
@@ -134,10 +133,10 @@ def test_lifesnaps_participants():
     sparse = ssmimpute.fit(table, model(11)).imputed
     assert (sparse["upper"] - sparse["lower"]).max() > 3 * sparse["observed"].std()
     for who, values in ((22, 1), (4, 3), (41, 6)):
-        with pytest.raises(SSMImputeError, match=f"Too few days: 'resting_hr' has a value on {values},"):
+        with refused("too-few-days", found=values):
             ssmimpute.fit(table, model(who))
     with_zeros = table.query("stress_score == 0")["id"].mode()[0]
-    with pytest.raises(SSMImputeError, match=r"missing.stress_score = \[0\]"):
+    with refused("suspected-codes", column="stress_score", codes=[0]):
         ssmimpute.prepare(table, model(int(with_zeros), "stress_score"))
 
 
@@ -150,5 +149,5 @@ def test_m_path_reads_cleanly_and_has_too_few_days():
         assert (len(data.table), data.warnings) == (10, ())
         missing[who] = data.table.iloc[:, 0].isna().sum()
     assert (list(missing.values()).count(0), missing[234609]) == (15, 5)
-    with pytest.raises(SSMImputeError, match="Too few days"):
+    with refused("too-few-days"):
         ssmimpute.fit(table, model | {"data": {"participant": who}})

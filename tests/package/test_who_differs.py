@@ -20,7 +20,18 @@ from ssmimpute.present.cohort import summary as wording
 from ssmimpute.present.findings.story import Story
 from ssmimpute.workspace.intake import take_files
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import FIXTURES, diary, diary_model, long_file, model_of, people, upload, workbook
+from tests.helpers import (
+    FIXTURES,
+    assert_notice,
+    codes,
+    diary,
+    diary_model,
+    long_file,
+    model_of,
+    people,
+    upload,
+    workbook,
+)
 
 ARMS = pd.DataFrame(
     {"participant": [f"p{n}" for n in range(12)], "arm": ["placebo"] * 7 + ["Drug", "drug"] + ["Drug"] * 3}
@@ -88,7 +99,7 @@ def test_a_table_of_people_serves_as_the_column_does(trial, by_arm, tmp_path):
     files, flags = [str(tmp_path / "days.csv"), str(tmp_path / "people.csv")], "--outcome mood --predictors steps"
     found = _fit(files, moderators="arm")
     assert_allclose(found.moderators["estimate"], by_arm.moderators["estimate"])
-    assert "Left out" not in str(found.warnings)
+    assert {"files-without-days", "cohort-rows-of-nobody"}.isdisjoint(codes(found))
     main(
         ["cohort", *files, *flags.split(), "--moderators", "arm,age", "--workers", "1", "--out", str(tmp_path / "out")]
     )
@@ -115,9 +126,9 @@ def test_a_table_of_people_is_found_as_people_save_it(trial, layout):
 def test_what_cannot_be_a_moderator_or_a_predictor_is_explained(trial):
     with pytest.raises(SSMImputeError, match=r"'steps' cannot be a moderator.*'arm'"):
         _fit(trial, moderators=["steps"])
-    assert "as a moderator" in str(_fit(trial, diary_model(terms=[{"column": "arm"}])).warnings)
+    assert_notice(_fit(trial, diary_model(terms=[{"column": "arm"}])), "trait-as-predictor", traits=["arm"])
     unknown = _fit(trial.assign(arm=trial["arm"].mask(trial["participant"] == "p0")), moderators=["arm"])
-    assert "leaves out participant p0" in str(unknown.warnings)
+    assert_notice(unknown, "people-without-trait", trait="arm", people=["p0"])
     assert set(unknown.moderators["participants"]) == {11}
 
 
@@ -127,14 +138,14 @@ def test_clinicians_get_typical_levels_and_readable_amounts(trial, by_arm):
     assert shown.summary["estimate"][0] == pytest.approx(trial["mood"].mean(), abs=0.15)
     assert shown.summary["estimate"][2] == pytest.approx(1000 * by_arm.summary["estimate"][2])
     assert "'Drug' rather than 'placebo', it differs by +2." in wording.who_differs(shown, "typical level")
-    assert any("carry-over is probably too low" in own for own in by_arm.warnings)
+    assert_notice(by_arm, "short-series")
 
 
 def test_nobody_carries_the_summary_unremarked(by_arm):
     found = _fit(FIXTURES / "exports/cohort-floor.csv", model_of("symptoms", "constant", ("sleep",)))
     assert found.averages.query("term == 'sleep'")["weight"].max() < 0.3
-    assert any("P04" in own and "hardly vary" in own for own in found.warnings)
-    assert "alone has" not in str(by_arm.warnings)
+    assert_notice(found, "people-hardly-varying", people=["P04"])
+    assert "heavy-participant" not in codes(by_arm)
 
 
 def test_a_cohorts_imputations_stack_for_mice():

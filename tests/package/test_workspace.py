@@ -16,7 +16,7 @@ from ssmimpute.store.cohort_journal import resume_members
 from ssmimpute.workspace import choosing, cohorts, intake, opening, runs, showing, tuning
 from ssmimpute.workspace.saving import saved_bytes
 from ssmimpute.workspace.work import Workspace
-from tests.helpers import diary, diary_model, long_file, model_of, people, upload
+from tests.helpers import assert_notice, diary, diary_model, long_file, model_of, people, upload, warned
 from tests.promises.record import RELEASE
 
 LONGER = diary(150)
@@ -104,7 +104,7 @@ def test_a_predictor_goes_with_its_file_and_never_passes_to_another():
 
 def test_a_categorical_predictor_follows_the_participant():
     work = choosing.choose(_opened(TWO_PEOPLE, Model.default("mood", ["place"])), "participant", "A")
-    assert "The indicators of 'place' are compared with 'home'." in work.opened.prepared().log
+    assert_notice(work.opened.prepared(), "reference-levels", severity="log", column="place", levels=["home"])
     assert work.opened.portable_model.predictors == ("place",)
     work = choosing.edit_model(work, editing.with_term_changed, 3, lag=1)
     assert work.opened.portable_model.predictors == ("place = gym", "place = work")
@@ -148,7 +148,7 @@ def test_the_same_fit_is_kept_once_and_each_run_has_a_name_of_its_own(fitted):
 def test_a_notice_on_the_days_follows_a_change_of_lag():
     derived = {"derived": [{"name": "level", "kind": "moving-average", "of": ["mood"]}]}
     work = _opened(model=model_of("mood", "constant", ("level",), data=derived))
-    assert "partly arithmetic" in work.opened.prepared().warnings[0]
+    assert_notice(warned(work.opened.prepared())[0], "circular-predictor", column="level")
     assert choosing.edit_model(work, editing.with_term_changed, 1, lag=1).opened.prepared().warnings == ()
 
 
