@@ -1,4 +1,4 @@
-"""Runs the paper's grid and the clinical scenarios, and rewrites the tables of docs/validation.md.
+"""Runs the paper's grid and the clinical scenarios, rewrites docs/validation.csv, and prints further tables.
 
 python -m benchmarks.validation [--series 100] [--resume FOLDER]
 
@@ -18,13 +18,9 @@ from ssmimpute.analyses.simulation.study import CELL, STUDY_TABLES
 from ssmimpute.fitting.methods import COMPARATORS
 
 DOCS = Path(__file__).parents[1] / "docs"
-MARKER = "<!-- benchmarks.validation writes everything below. -->"
 PAPER = ["stationary", "non-stationary"]
 GRIDS = (([*PAPER, "clinical"], [0.25, 0.5, 0.75]), (["clinical-break"], [0.5]))
 COVERING = 0.85
-SYMBOLS = {"y (lag 1)": "ρ", "a (lag 1)": "β2"}
-
-
 TARGETS = (
     "under MCAR and MAR, the 90% intervals of exact cover 0.85 to 0.95, within two Monte Carlo errors",
     f"no baseline whose own coverage, over all terms, is at least {COVERING} has a clearly lower RMSE",
@@ -122,17 +118,12 @@ def published(fits: pd.DataFrame, summary: pd.DataFrame) -> tuple[str, bool]:
     return text + by_cell(rates, ["scenario", "method"], cells), bool(overall.min() >= 0.98)
 
 
-def grid(summary: pd.DataFrame, changes: pd.DataFrame) -> str:
+def change_points(changes: pd.DataFrame) -> str:
     parts = []
-    for scenario, own in summary.groupby("scenario", sort=False):
-        for term, symbol in SYMBOLS.items():
-            rows = own[own["term"] == term]
-            cells = [f"{r.bias:+.3f}±{r.bias_mcse:.3f} / {r.coverage:.2f}" for r in rows.itertuples()]
-            parts.append(f"### {scenario}: bias / coverage of {symbol}\n\n{by_cell(rows, ['method'], cells)}")
-        if len(rows := changes[changes["scenario"] == scenario]):
-            cells = [f"{r.right_number:.2f} / {r.within_2_days:.2f}" for r in rows.itertuples()]
-            title = "right number of change points / true ones found within 2 days"
-            parts.append(f"### {scenario}: {title}\n\n{by_cell(rows, ['method'], cells)}")
+    for scenario, rows in changes.groupby("scenario", sort=False):
+        cells = [f"{r.right_number:.2f} / {r.within_2_days:.2f}" for r in rows.itertuples()]
+        title = "right number of change points / true ones found within 2 days"
+        parts.append(f"### {scenario}: {title}\n\n{by_cell(rows, ['method'], cells)}")
     return "\n".join(parts)
 
 
@@ -161,14 +152,8 @@ def main() -> int:
     checks = [coverage(summary), better_baselines(tables["estimates"]), published(fits, summary)]
     judged = "\n".join(text for text, _ in checks)
 
-    page = DOCS / "validation.md"
-    prose = page.read_text(encoding="utf-8").partition(MARKER)[0]
-    heading = f"## Results, from {options.series} series in each cell"
-    page.write_text(
-        f"{prose}{MARKER}\n\n{heading}\n\n{judged}\n{grid(summary, tables['change_summary'])}", encoding="utf-8"
-    )
     summary.to_csv(DOCS / "validation.csv", index=False, float_format="%.3g", lineterminator="\n")
-    print(f"\n{judged}")
+    print(f"\n{judged}\n{change_points(tables['change_summary'])}")
     for target, (_, passed) in zip(TARGETS, checks, strict=True):
         print(f"{'met' if passed else 'MISSED'}: {target}")
     return 0 if all(passed for _, passed in checks) else 1
