@@ -1,1 +1,1 @@
-"""What is computed from fits: numbers and notices, and no sentences."""
+"""Analyses of fitted models. They return numbers and notices, and leave the wording to other packages."""

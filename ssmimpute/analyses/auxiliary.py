@@ -1,4 +1,4 @@
-"""Proposes auxiliary columns: those outside the model that have values on the outcome's missing days."""
+"""Proposes auxiliary variables: columns outside the model that have values on the outcome's missing days."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -16,12 +16,13 @@ from ssmimpute.model.spec import INTERCEPT, Model
 
 class Proposal(NamedTuple):
     column: str
-    days: int  # Of the outcome's missing days, those on which the column has a value.
-    narrowing: float  # The share by which it alone narrows the band, on average over all the missing days.
+    days: int  # The number of the outcome's missing days on which this column has a value.
+    # The share by which this column alone narrows the imputation band, averaged over all missing days.
+    narrowing: float
 
 
 def propose_auxiliary(catalogue: Catalogue, model: Model, *, progress: Progress = no_progress) -> list[Proposal]:
-    """The best come first. Each is judged against the model without any auxiliary column."""
+    """Returns the candidate columns, best first. Each one is compared with the model that has no auxiliary variable."""
     data = prepare_from(catalogue, replace(model, auxiliary=()))
     design, daily, candidates = design_of(data, data.model), daily_of(catalogue, data.model, []), {}
     taken = {*design.series, *map(catalogue.base_name, data.model.columns), data._time_column, INTERCEPT}

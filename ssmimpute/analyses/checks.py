@@ -1,4 +1,4 @@
-"""Whether a fit can be trusted."""
+"""Diagnostic checks of a fit: its convergence, its residuals, measurement error and missing information."""
 
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -13,11 +13,12 @@ from ssmimpute.fitting.result import Result
 from ssmimpute.model.editing import free_lags
 from ssmimpute.model.spec import INTERCEPT
 
-_FALSE_ALARMS = 0.02  # For each check, so that most sound fits pass them all.
+_FALSE_ALARMS = 0.02  # The false alarm rate of each check, low enough that most sound fits pass them all.
 _FEWEST = 20
 _LAGS = 14
 _MOSTLY_MISSING = 0.7
-_ERROR_EVIDENCE = WeakKeyDictionary[Posterior, float]()  # It takes two refits, and pages ask on every rerun.
+# A cache: the evidence takes two refits, and the pages ask for it on every rerun.
+_ERROR_EVIDENCE = WeakKeyDictionary[Posterior, float]()
 
 
 class Verdict(NamedTuple):
@@ -26,7 +27,7 @@ class Verdict(NamedTuple):
 
 
 def verdicts(result: Result) -> dict[str, Verdict]:
-    """By the name of each check."""
+    """Runs every check that applies to the fit, and returns the verdicts by the name of the check."""
     found = {"convergence": _convergence(result)}
     if (count := residuals(result).count()) < _FEWEST:
         step = remark("add-data" if count else "use-own-estimator")
@@ -40,13 +41,16 @@ def verdicts(result: Result) -> dict[str, Verdict]:
 
 
 def residuals(result: Result) -> pd.Series:
-    """Each day's error of prediction from earlier days, as a normal score."""
+    """Returns each day's one-step prediction error as a normal score, or NaN on a day that has none."""
     observed, band = result.predictions.set_index("time")["observed"], result.record.summary.predictions.value
     return pd.Series(band.residuals(observed.to_numpy()) if band.mean.size else np.nan, observed.index)
 
 
 def autocorrelation(result: Result) -> pd.DataFrame:
-    """By lag, over the pairs of days that have a residual. Beyond `limit` it is unlikely to be chance."""
+    """Returns the residuals' autocorrelation at each lag, over the pairs of days that both have a residual.
+
+    A correlation beyond `limit` is significant after a Bonferroni correction over the lags.
+    """
     errors = residuals(result)
     rows = [(lag, *_correlation(errors, errors.shift(lag))) for lag in range(1, _LAGS + 1)]
     table = pd.DataFrame(rows, columns=["lag", "correlation", "pairs"]).dropna()
@@ -91,7 +95,7 @@ def _missed_lags(result: Result) -> Verdict:
     for column in model.predictors:
         values = result.data.table[column]
         for lag in free_lags(model, column)[:2]:
-            # Only what the lags in the model do not already carry.
+            # Regress out the lags that are in the model, so that only the new part of this lag is tested.
             known = pd.concat([values.shift(term.lag) for term in model.terms if term.column == column], axis=1)
             known = (known - known.mean()).fillna(0).to_numpy()
             shifted = values.shift(lag) - values.mean()
@@ -111,7 +115,10 @@ def _straightness(result: Result) -> Verdict:
 
 
 def bending(result: Result) -> str | None:
-    """The predictor whose square goes with the errors, if any. With White's error, a few far days do not decide."""
+    """Returns the predictor whose square is most significantly correlated with the residuals, or None if none is.
+
+    The test uses White's standard error, so that a few extreme days do not decide it.
+    """
     errors, levers, scores = residuals(result), Levers(result.data), {}
     for column in (name for name in result.model.predictors if name in levers.offered and name not in levers.curves):
         lag = min(term.lag for term in result.model.terms if term.column == column)
@@ -170,7 +177,11 @@ def _outliers(result: Result) -> Verdict:
 
 
 def _measurement_error(result: Result) -> Verdict | None:
-    """None for a fit that has one already, or that cannot be asked."""
+    """Tests whether the fit would be better with measurement error.
+
+    Returns None if the fit already has one, or if the test does not apply: the fit has no posterior, no lag of the
+    outcome, or a drifting ρ.
+    """
     posterior = result.record.fit.posterior
     if (
         not posterior

@@ -1,4 +1,4 @@
-"""The outcome against each predictor that takes a curve."""
+"""Estimates the curve of the outcome against each predictor that has a nonlinear (spline) term."""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -26,9 +26,9 @@ class Contrast(NamedTuple):
 
 @takes_a_result
 def curves(result: Result) -> pd.DataFrame:
-    """For each `column` that takes a curve, at each `value` of its range: the outcome against the average day's.
+    """Returns each curve: the outcome at each `value` in the range of a `column`, relative to the average day.
 
-    It is the link on the curve's first day, and the latest if it has changed.
+    The curve is the link at the predictor's shortest lag. If its coefficients have changed, the last day's are used.
 
     Args:
         result: What `fit` returned.
@@ -47,7 +47,7 @@ def curves(result: Result) -> pd.DataFrame:
 
 
 def contrasts(result: Result, levers: Levers, column: str) -> list[Contrast]:
-    """A low and a high day against a middling one."""
+    """Returns the curve's difference at the column's 5th and 95th percentiles from its value at the median."""
     values = contrasted_values(levers.observed(column), 0.05)
     draws, lag = curve_draws(result, levers, column, values), first_lag(result, levers.curves[column])
     return [
@@ -58,7 +58,7 @@ def contrasts(result: Result, levers: Levers, column: str) -> list[Contrast]:
 
 
 def contrasted_values(observed: pd.Series, share: float) -> np.ndarray:
-    """Rounded: the median, and the values that have that `share` of the days below and above them."""
+    """Returns the median, the `share` quantile and the 1 − `share` quantile, rounded for display."""
     return observed.quantile([0.5, share, 1 - share]).round(1 - round(np.log10(readable_amount(observed)))).to_numpy()
 
 
@@ -67,7 +67,7 @@ def first_lag(result: Result, parts: Container[str]) -> int:
 
 
 def curve_draws(result: Result, levers: Levers, column: str, values: np.ndarray) -> np.ndarray:
-    """(values, 1 + draws), the first at the estimates."""
+    """Returns the curve at `values`, with the shape (values, 1 + draws). Column 0 holds the point estimates."""
     observed, parts = levers.observed(column).dropna(), levers.curves[column]
     first = first_lag(result, parts)
     terms = {own: term for own, term in enumerate(result.model.all_terms) if term.column in parts and term.lag == first}

@@ -1,4 +1,4 @@
-"""Each predictor's first and accumulated effect, for an amount of it that people can picture."""
+"""Computes each predictor's first and accumulated effect, for a rise of a round, readable amount."""
 
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
@@ -22,24 +22,25 @@ def is_indicator(values: pd.Series) -> bool:
 
 
 def mostly_borrowed(result: Result) -> set[str]:
-    """The predictors of whose effect the cohort told more than the participant's own answers."""
+    """Returns the predictors whose effect is informed more by the cohort than by the participant's answers."""
     notices = (notice for notice in result.record.summary.notices if notice.code == "mostly-borrowed")
     return {result.model.term(term).column for notice in notices for term in notice.values["terms"]}
 
 
 def readable_amount(values: pd.Series) -> float:
-    """The highest power of ten within two standard deviations. For counts and indicators, at least 1."""
+    """Returns the highest power of ten within two standard deviations, and at least 1 for whole numbers."""
     amount = 10.0 ** np.floor(np.log10(2 * values.std())) if values.std() > 0 else 1.0
     return float(max(amount, 1.0) if (values.dropna() % 1 == 0).all() else amount)
 
 
 @takes_a_result
 def effects(result: Result) -> pd.DataFrame:
-    """One row for each predictor and stretch between change points, for a rise of `amount` on one day.
+    """Returns the effect of a rise of `amount` on one day, for each predictor and stretch between change points.
 
-    `estimate` is the effect at the predictor's shortest `lag`, and `accumulated` its sum over all days.
-    That is empty where persistence may reach 1. All that is made of the predictor rises with it, as in `what_if`.
-    For one that takes a curve, it is an average over days whose effects may differ in sign: see `curves`.
+    `estimate` is the effect at the predictor's shortest `lag`, and `accumulated` is the sum of the effects over all
+    days. That sum is NaN where persistence may reach 1. Every column that is derived from the predictor rises with it,
+    as in `what_if`. For a predictor that has a curve, the effect is an average over days whose effects may differ in
+    sign: see `curves`.
 
     Args:
         result: What `fit` returned.
@@ -51,14 +52,14 @@ def effects(result: Result) -> pd.DataFrame:
 
 
 class _Rise(NamedTuple):
-    """One day's, in one stretch."""
+    """The response to a one-day rise in one predictor, within one stretch between change points."""
 
     column: str
     start: int
     end: int
     amount: float
-    lag: int  # Of its first effect.
-    pushes: dict[int, float]  # By term, on that day.
+    lag: int  # The lag at which the rise first affects the outcome.
+    pushes: dict[int, float]  # How much each term's regressor rises at that lag, by the term's position.
     response: Response
 
 
@@ -66,11 +67,11 @@ def _effects(result: Result, rises: Iterable[_Rise]) -> pd.DataFrame:
     rows, index, summary = [], result.data.calendar.index, result.record.summary
     for column, start, end, amount, lag, pushes, found in rises:
         numbers = summarised(found.daily[lag], result.level)
-        if len(pushes) == 1:  # The table's own limits have no Monte Carlo error.
+        if len(pushes) == 1:  # Use the coefficient table's limits, which have no Monte Carlo error.
             ((term, push),) = pushes.items()
             coefficient = summary.coefficient_on(term, start)
             own = [coefficient.estimate, *coefficient.limits(result.level)]
-            if term in summary.variances.steps:  # It drifts, and its jumps do not end a stretch.
+            if term in summary.variances.steps:  # The term drifts, so use its average: its jumps do not end a stretch.
                 average = time_average(summary, term, result.level)
                 own = [average.estimate, average.lower, average.upper]
             numbers = [push * own[0], *sorted(push * limit for limit in own[1:])]
@@ -81,7 +82,10 @@ def _effects(result: Result, rises: Iterable[_Rise]) -> pd.DataFrame:
 
 
 def fading(result: Result) -> pd.DataFrame:
-    """The effect on each `step` after the rise, for the rows of `effects` that have an estimate, but for curves."""
+    """Returns the effect at each `step` after the rise, for the rows of `effects` that have an estimate.
+
+    Predictors that have a curve are left out.
+    """
     bent = Levers(result.data).curves
     rows, responses = [], [own for own in _responses(result) if own.column not in bent]
     for own, (*_, found) in zip(_effects(result, responses).itertuples(), responses, strict=True):
@@ -91,11 +95,15 @@ def fading(result: Result) -> pd.DataFrame:
 
 
 def summarised(values: np.ndarray, level: float) -> list[float]:
+    """Returns the estimate, `values[0]`, and the equal-tailed limits of the draws, `values[1:]`."""
     return [values[0], *np.quantile(values[1:], [(1 - level) / 2, (1 + level) / 2])]
 
 
 def feedback_in(result: Result) -> Feedback:
-    """Only `exact` has it. A saved fit that had feedback, but has kept no posterior, is refitted for it."""
+    """Returns the fit's feedback from the outcome to the predictors, which only `exact` estimates.
+
+    A saved fit that had feedback but has kept no posterior is refitted. The value is cached on the result.
+    """
     if "feedback" not in result.record.cache:
         had_it = any(notice.code == "feedback" for notice in result.record.summary.notices)
         result.record.cache["feedback"] = feedback_of(

@@ -1,4 +1,4 @@
-"""Dated clinical events and periods, and whether the model changed at one."""
+"""Reads dated clinical events and periods, and tests whether the model changed at one of them."""
 
 import datetime
 from collections.abc import Sequence
@@ -36,7 +36,8 @@ class Event:
     label: str
     start: Time
     end: Time | None = None
-    participant: str | None = field(default=None, compare=False, repr=False, kw_only=True)  # If its table named one.
+    # The participant whom the table of events named, if any.
+    participant: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_text(self.label, "An event's label")
@@ -54,7 +55,10 @@ class Event:
         return self.end + 1 if isinstance(self.end, int) else self.end + datetime.timedelta(1)
 
     def span(self, calendar: Calendar) -> tuple[int, int] | None:
-        """Its first and last positions, which may stick out of the calendar. None if it is not on it at all."""
+        """Returns the event's first and last positions on the calendar, which may extend beyond its ends.
+
+        Returns None if no part of the event lies on the calendar.
+        """
         if isinstance(self.start, int) == calendar.dated:
             return None
         first, last = (calendar.step_of(time) for time in (self.start, self.end or self.start))
@@ -113,9 +117,10 @@ def events_in(table: pd.DataFrame, participant: str | None = None, date_order: s
 
 
 def person_column(table: pd.DataFrame, *, is_known: bool) -> str | None:
-    """Of a table of events. One named `name` may describe the events.
+    """Returns the column that names the participants in a table of events, or None.
 
-    One named `id` may only count them, unless the participant `is_known` by an identifier.
+    A column called `name` is not used if it is the only text column, since it then describes the events. A column
+    called `id` that counts the rows is not used either, unless the participant `is_known` by an identifier.
     """
     person = participant_column(table, repeating=False)
     if person is None or (not is_known and named(person, "^id$") and is_counter(table[person])):
@@ -127,7 +132,10 @@ def person_column(table: pd.DataFrame, *, is_known: bool) -> str | None:
 
 
 def check_whose(events: Sequence[Event], data: Prepared) -> None:
-    """Refuses events from a table that named another participant. It names nobody, as identifiers may be hidden."""
+    """Refuses events from a table that named another participant.
+
+    The error message names nobody, because identifiers may be hidden.
+    """
     if data.identifier and any(
         own.participant and loosely(own.participant) != loosely(data.identifier) for own in events
     ):
@@ -135,7 +143,7 @@ def check_whose(events: Sequence[Event], data: Prepared) -> None:
 
 
 def _own_rows(table: pd.DataFrame, participant: str | None) -> tuple[pd.DataFrame, str | None]:
-    """The rows, and whose they are if the table says."""
+    """Returns the participant's rows of a table of events, and their identifier if the table has one."""
     if (person := person_column(table, is_known=participant is not None)) is None:
         return table, None
     try:
@@ -151,7 +159,7 @@ def _own_rows(table: pd.DataFrame, participant: str | None) -> tuple[pd.DataFram
 
 
 def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
-    """For each change point, the events that touch its plausible range."""
+    """Returns, for each change point, the events that overlap its plausible range of dates."""
     calendar = result.data.calendar
     spans = [(event, span) for event in events if (span := event.span(calendar))]
     ranges = (change.limits(result.level) for change in result.record.summary.change_points)
@@ -162,11 +170,11 @@ def events_near(result: Result, events: Sequence[Event]) -> list[list[Event]]:
 
 @takes_a_result
 def evidence_at(result: Result, time: Time | str, *, progress: Progress | None = None) -> pd.DataFrame:
-    """Tests a step on that day in each coefficient, and in the noise, one at a time.
+    """Tests for a step on the given day in each coefficient, and in the noise, one at a time.
 
-    `step` is in the coefficient's units, or the noise's relative change. `p_value` is Bonferroni's over the rows.
-    It holds only for a date that was not read off the same data. A change nearby lowers it too, so `likeliest`,
-    `earliest` and `latest` say where a step with some evidence lies once its date is free to move.
+    `step` is in the coefficient's units, or is the noise's relative change. `p_value` is Bonferroni-corrected over the
+    rows, and is valid only for a date that was not read off the same data. A true change nearby also lowers it. So for
+    a step with some evidence, `likeliest`, `earliest` and `latest` say where it lies once its date is free to move.
 
     Args:
         result: What `fit` returned.
@@ -193,7 +201,10 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
 
 
 def with_step_at(result: Result, label: str, time: Time) -> Model:
-    """The result's model with that date in place of the term's given dates near it. All else stays as it was asked."""
+    """Returns the result's model with a given change point at `time` in the term called `label`.
+
+    The new date replaces that term's given dates near it. The rest of the model stays as the user specified it.
+    """
     model, calendar = result.model, result.data.calendar
     position = model.position_of(label)
     near, day = design_of(result.data, model).shortest_period, calendar.step_of(time)
@@ -202,6 +213,9 @@ def with_step_at(result: Result, label: str, time: Time) -> Model:
 
 
 def by_label(events: Sequence[Event], calendar: Calendar) -> dict[str, tuple[Event, ...]]:
-    """Those on the calendar. Events with one label are taken for one treatment, as in an ABAB trial."""
+    """Groups the events that lie on the calendar by label.
+
+    Events that share a label are taken to be one treatment, as in an ABAB trial.
+    """
     shown = [event for event in events if event.span(calendar)]
     return {event.label: tuple(own for own in shown if own.label == event.label) for event in shown}

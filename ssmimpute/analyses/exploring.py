@@ -17,9 +17,9 @@ from ssmimpute.wording.scope import Scope
 def explore(
     table: Tables, model: ModelSource, level: float = 0.95, *, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Each coefficient as a random walk, in the layout of `Result.trajectories`.
+    """Fits every coefficient as a random walk, and returns the paths in the layout of `Result.trajectories`.
 
-    It is a quick look to choose dynamics by: the bands take the fitted variances as known.
+    This is a quick look from which to choose the dynamics: the bands take the fitted variances as known.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.

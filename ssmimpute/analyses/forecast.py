@@ -1,4 +1,4 @@
-"""The outcome after the last day."""
+"""Forecasts the outcome after the last day."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ _TWO_WEEKS = {"week": 2, "month": 1}
 
 @takes_a_result
 def forecast(result: Result, steps: int | None = None, *, progress: Progress | None = None) -> pd.DataFrame:
-    """The outcome after the last day, with a band that does not allow for a new change point.
+    """Forecasts the outcome after the last day, with a band that does not allow for a new change point.
 
     Args:
         result: What `fit` returned. If it has no posterior, `exact` first refits it.

@@ -1,4 +1,4 @@
-"""Each predictor's link with the outcome, as data. The cards, pictures, sentences and slides only put it into words."""
+"""Computes each predictor's link with the outcome. Cards, figures, sentences and slides only present these values."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -13,7 +13,7 @@ from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import DRIFTING
 
 _SMALL = 0.1  # A standardised effect below this is called small, after Cohen's convention for a correlation.
-_LASTING_SHARE = 0.05  # A drifting link must be clear for this share of the follow-up to be told as a period.
+_LASTING_SHARE = 0.05  # A drifting link must be clear for this share of the follow-up to be reported as a period.
 
 
 class Link(NamedTuple):
@@ -56,7 +56,10 @@ def links(result: Result) -> list[Link]:
 
 
 def headlines(found: list[Link]) -> list[Link]:
-    """Returns one link for each predictor and period: the largest clear one, and a sum only if no single day is."""
+    """Returns one link for each predictor and period: the largest clear one, or the first if none is clear.
+
+    A sum over days is chosen only if the link at no single lag is clear.
+    """
 
     def rank(link: Link) -> tuple[bool, bool, float]:
         return link.is_clear, link.is_clear and link.lag is not None, abs(link.estimate) * link.is_clear
@@ -66,7 +69,10 @@ def headlines(found: list[Link]) -> list[Link]:
 
 
 def _of_period(result: Result, levers: Levers, row: Any, later: Any) -> Iterator[Link]:
-    """`row` is one of `effects`, and `later` is the table from `fading`."""
+    """Yields the links of one predictor in one period.
+
+    `row` is a row of `effects`, and `later` is the table from `fading`.
+    """
     start, end = map(int, result.data.calendar.index.get_indexer([row.start, row.end]))
     terms = {term.lag: term for term in result.chosen_model.terms if term.column == row.column}
     drifts = any(term.dynamics in DRIFTING for term in terms.values())
@@ -95,10 +101,10 @@ def _of_period(result: Result, levers: Levers, row: Any, later: Any) -> Iterator
 
 
 def _drift_in_periods(result: Result, label: str, average: Link) -> list[Link]:
-    """Splits a drifting link where its average would mislead, and else returns nothing.
+    """Splits a drifting link into periods if its average would mislead, and otherwise returns an empty list.
 
-    The periods are the longest one in which it is clearly positive, the same for negative, and the last one. Their
-    limits are the means of the daily limits, which are at least as wide as those of the mean.
+    The periods are the longest one in which the link is clearly positive, the longest in which it is clearly negative,
+    and the last one. Their limits are the means of the daily limits, which are at least as wide as those of the mean.
     """
     table = result.trajectories
     path = average.amount * table[table["term"] == label][["estimate", "lower", "upper"]].to_numpy()
@@ -125,7 +131,10 @@ def _drift_in_periods(result: Result, label: str, average: Link) -> list[Link]:
 
 
 def _is_small(result: Result, levers: Levers, link: Link) -> bool:
-    """A yes/no predictor and a curve are judged by the whole contrast, which is about two standard deviations."""
+    """Returns whether the link's standardised size is below `_SMALL`.
+
+    A yes/no predictor and a curve are judged by the whole contrast, which counts as two standard deviations.
+    """
     values = levers.observed(link.column)
     typical_rise = 0.5 if link.usual is not None or is_indicator(values) else values.std() / link.amount
     return bool(abs(link.estimate) * typical_rise < _SMALL * result.imputed["observed"].std())

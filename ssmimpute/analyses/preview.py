@@ -1,4 +1,4 @@
-"""What can be said of a model before it is fitted."""
+"""Counts a model's usable days, and finds its refusals and warnings, before it is fitted."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from ssmimpute.model.spec import Model
 
 
 class DayCounts(NamedTuple):
-    observed: int  # With an outcome.
-    same_day_complete: int  # With the same day's predictors too.
-    complete: int  # With every lag too, as a complete-case analysis needs.
+    observed: int  # Days with an observed outcome.
+    same_day_complete: int  # Days that also have every same-day predictor.
+    complete: int  # Days that also have every lagged value, as a complete-case analysis needs.
     fitted: int
 
 

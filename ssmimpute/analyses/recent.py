@@ -1,4 +1,4 @@
-"""How the last two weeks compare with that person's usual level, as of a stated day."""
+"""Compares a participant's recent answers, by default two weeks of them, with their usual level."""
 
 from typing import NamedTuple
 
@@ -17,11 +17,15 @@ COLUMNS = ["as_of", "usual", "recent", "change", "lower", "upper", "flag", "sinc
 COLUMNS += ["usual_from", "usual_to", "lasting_since", "before_lasting"]
 _TIMES = ("as_of", "since", "last_answer", "usual_from", "usual_to", "lasting_since")
 _STEPS = {"week": 4, "month": 3}
-_FINISHED_AFTER = 4  # Recent stretches without a row of any kind.
+_FINISHED_AFTER = 4  # A follow-up has finished after this many recent stretches without a row of any kind.
 
 
 class Lately(NamedTuple):
-    """Days are positions on the participant's calendar, and `as_of` may lie beyond it."""
+    """One participant's recent level compared with their usual level, as of one day.
+
+    Days are positions on the participant's calendar, and `as_of` may lie beyond its end. `steps` is the length of the
+    recent stretch.
+    """
 
     data: Prepared
     steps: int
@@ -36,7 +40,7 @@ class Lately(NamedTuple):
 
     @property
     def silent(self) -> int:
-        """Steps since the last answer."""
+        """The number of steps since the last answer."""
         return max(self.as_of + 1, 0) if self.last_answer is None else self.as_of - self.last_answer
 
     @property
@@ -45,17 +49,19 @@ class Lately(NamedTuple):
 
     @property
     def is_fresh(self) -> bool:
-        """The change began within the recent stretch, whose mean then mixes the days before it and after."""
+        """Whether the change began within the recent stretch, whose mean then mixes days before and after it."""
         return self.found.onset is not None and self.found.onset > self.as_of - self.steps + 1
 
 
 @takes_a_result
 def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str | None = None) -> pd.DataFrame:
-    """One row, which compares the last answers with the months before. It is an aid to review, and no alarm.
+    """Returns one row that compares the latest answers with the months before.
 
-    `flag` is "higher", "lower", "steady" or "too few answers", and `since` is when a flagged change began.
-    `silent` counts the steps since the `last_answer`. `usual` is the mean from `usual_from` to `usual_to`. It starts at
-    the last change that is over 91 days old, if there is one: that came on `lasting_since`, from `before_lasting`.
+    It is an aid to review, and must not be used as an alarm. `flag` is "higher", "lower", "steady" or "too few
+    answers", and `since` is when a flagged change began. `silent` counts the steps since the `last_answer`.
+
+    `usual` is the mean from `usual_from` to `usual_to`. That period starts at the last change that is over 91 days old,
+    if there is one. `lasting_since` is then the date of that change, and `before_lasting` the mean before it.
 
     Args:
         result: What `fit` returned.
@@ -86,7 +92,7 @@ def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = 
 
 
 def at_its_end(found: Lately) -> Lately:
-    """A finished follow-up, as of its own last day."""
+    """Repeats the comparison as of the participant's last day, for a follow-up that has finished."""
     calendar = (found.data.unshown or found.data).calendar
     return lately(found.data, found.steps, calendar.time(calendar.size - 1))
 

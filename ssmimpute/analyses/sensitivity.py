@@ -1,4 +1,4 @@
-"""What if the missing days were worse, or better, than the model takes them to be?"""
+"""Sensitivity to values missing not at random: shifts the imputed outcomes, and refits the coefficients."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ from ssmimpute.model.checks import number
 def sensitivity(
     result: Result, deltas: Sequence[float] | None = None, *, progress: Progress | None = None
 ) -> pd.DataFrame:
-    """Each coefficient if every missing outcome lay `delta` above its imputation.
+    """Returns each coefficient as it would be if every missing outcome lay `delta` above its imputation.
 
     Args:
         result: What `fit` returned.
@@ -51,9 +51,10 @@ def sensitivity(
 
 
 def tipping_points(table: pd.DataFrame) -> pd.DataFrame:
-    """For each slope and carry-over, the deltas below and above zero at which its interval first reaches zero.
+    """Returns the deltas below and above zero at which each slope's or ρ's interval first reaches zero.
 
-    They are empty if it holds over the whole range, or if there was no `clear` evidence to begin with.
+    A delta is NaN if the interval excludes zero over that whole side of the range, or if there was no `clear` evidence
+    to begin with.
 
     Args:
         table: What `sensitivity` returned.

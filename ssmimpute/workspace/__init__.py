@@ -1,1 +1,1 @@
-"""One visitor's work as an immutable value, and the functions that give the next one."""
+"""One visitor's work as an immutable `Workspace`, and the actions that take a workspace and return the next one."""

@@ -1,4 +1,4 @@
-"""The files that are open, the model chosen for them, and the days that those give."""
+"""One participant's open files, the model chosen for them, and the daily data prepared from both."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,26 +24,32 @@ from ssmimpute.store.contents import Person
 from ssmimpute.workspace.demos import Demo
 from ssmimpute.workspace.survey import Survey
 
-_CORRECTED = 0.2  # The share of a column's values that may differ for it to be the same column.
+_CORRECTED = 0.2  # Up to this share of a column's values may differ for it to count as the same column.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Analysis:
-    """Made by `analysis_of` and `revised`, which keep its parts in step. It has either `days` or a `problem`."""
+    """One participant's files, model and prepared daily data.
+
+    Create one with `analysis_of` and change it with `revised`, which keep its fields consistent. It has either `days`,
+    the prepared data, or the `problem` that kept them from being prepared.
+    """
 
     survey: Survey
     model: Model  # With indicators in place of each categorical predictor, once the days can be read.
     days: Prepared | None
     problem: SSMImputeError | None
-    study: str  # Stays the same when a longer export replaces a file.
-    edition: int = 0  # How often that has happened.
+    study: str  # An identifier that stays the same when a longer export replaces a file.
+    edition: int = 0  # Counts the exports that have replaced a file.
     demo: Demo | None = None
     synthetic: bool = False
-    awaited: tuple[Join, ...] = ()  # The rules of files that the last participant had joined, and this one has not yet.
-    lent: Prepared | None = None  # Their days as their cohort fitted them, with its priors.
-    export_end: Time | None = None  # For one of a cohort: the last day of anyone's rows, which shows a silence.
-    borrows: bool = True  # False turns those priors down.
-    # For one of a cohort: the cohort's model when they were opened, and their own model as it was then.
+    # The join rules of the files that the previous participant had, and that have not yet been uploaded for this one.
+    awaited: tuple[Join, ...] = ()
+    lent: Prepared | None = None  # This participant's data as the cohort fitted them, with the cohort's priors.
+    # For a cohort member: the last day in anyone's rows, which shows how long they have not answered.
+    export_end: Time | None = None
+    borrows: bool = True  # False fits the participant without the priors in `lent`.
+    # For a cohort member: the cohort's model and the member's model at the time when the member was opened.
     opened_with: tuple[Model, Model | None] | None = None
 
     @property
@@ -61,7 +67,7 @@ class Analysis:
 
     @property
     def identifiers(self) -> set[str]:
-        """All that may tell whose data these are."""
+        """Every name that could identify the participant: identifiers, and names taken from files and sheets."""
         files = [] if self.demo else [name for file in self.files for name in names_in(file.name)]
         sheets = (sheet for own in self.files for sheet in own.sheets if any(map(str.isdigit, sheet)))
         return {*files, *sheets, *self.survey.people, self.model.data.participant or ""} - {""}
@@ -84,7 +90,11 @@ class Analysis:
 
     @property
     def portable_model(self) -> Model:
-        """Names a categorical predictor itself where that says the same, so that it suits other participants."""
+        """The model in a form that suits other participants.
+
+        A categorical predictor's indicators are replaced by the predictor itself wherever that gives the same model. If
+        the files hold only one participant, the identifier is removed.
+        """
         whole, base_name, model = self.days.categories if self.days else [], self.catalogue.base_name, self.model
         if len(self.survey.people) == 1:
             model = editing.with_data_choices(model, participant=None)
@@ -101,14 +111,17 @@ class Analysis:
         return editing.with_columns_renamed(model, lambda n: base_name(n) if base_name(n) in {*whole} - unlike else n)
 
     def prepared(self) -> Prepared:
-        """The days, or else it raises the problem."""
+        """Returns the prepared daily data, or raises the error that kept them from being prepared."""
         if self.problem:
             raise self.problem.with_traceback(None)
         assert self.days
         return self.days
 
     def identity(self, settings: Settings | None = None, *, dynamics: bool = True) -> str:
-        """Changes whenever the data, the model or the settings do; without `dynamics`, those do not count."""
+        """Returns a fingerprint that changes whenever the data, the model or the settings do.
+
+        If `dynamics` is false, it ignores the terms' dynamics.
+        """
         if (key := (settings, dynamics)) not in self._identities:
             model = self.model if dynamics else editing.with_all_dynamics(self.model, "constant")
             self._identities[key] = fingerprint(self.days, model, settings or Settings()) if self.days else ""
@@ -120,14 +133,20 @@ class Analysis:
 
 
 def analysis_of(files: tuple[DataFile, ...], model: Model, *, study: str | None = None, **about: Any) -> Analysis:
-    """`about` holds any of `edition`, `demo`, `synthetic`, `awaited` and `export_end`."""
+    """Reads the files under the model, and returns a new `Analysis`.
+
+    `about` holds any of `edition`, `demo`, `synthetic`, `awaited` and `export_end`.
+    """
     return Analysis(
         **_read(Survey.of(files, model.data), model, about.get("export_end")), study=study or uuid4().hex, **about
     )
 
 
 def revised(analysis: Analysis, model: Model, survey: Survey | None = None) -> Analysis:
-    """With another model, and perhaps the survey of other files. The days are read again only if they may differ."""
+    """Returns the analysis with another model, and with other files if their `survey` is given.
+
+    The daily data are prepared again only if they may differ.
+    """
     survey = survey or Survey.of(analysis.files, model.data, analysis.survey)
     if analysis.days and survey is analysis.survey and _reading(model) == _reading(analysis.model):
         found = replace(analysis, model=model, days=replace(analysis.days, model=model))
@@ -137,7 +156,11 @@ def revised(analysis: Analysis, model: Model, survey: Survey | None = None) -> A
 
 
 def lent_to(analysis: Analysis, lent: Prepared | None, *, borrows: bool = True) -> Analysis:
-    """The priors of `lent` hold for the same terms of the same values, under any dynamics and with days left out."""
+    """Returns the analysis with the cohort's priors, taken from `lent`, applied to its data if they are still valid.
+
+    They stay valid while the model has the same terms and the data have nearly the same values. Changing the dynamics
+    or leaving out days does not invalidate them.
+    """
     if not (lent and lent.prior):
         return analysis
     if days := analysis.days:
@@ -148,19 +171,21 @@ def lent_to(analysis: Analysis, lent: Prepared | None, *, borrows: bool = True) 
 
 
 def _meaning(days: Prepared) -> object:
+    """Returns the features of the model and the calendar that must stay the same for a cohort's priors to apply."""
     model = days.model
     kind = model.family, model.measurement_error, model.data.participant, days.calendar.step, days.calendar.dated
     return model.outcome, {term.label for term in model.terms}, days.references, kind
 
 
 def _agree(days: Prepared, other: Prepared) -> bool:
-    """On nearly every value that both have."""
+    """Returns whether the two tables agree on most of the values that both have, in the outcome and each predictor."""
     apart = (days.table - other.table)[[days.model.outcome, *days.model.predictors]].abs()
     return bool(apart.count().all() and ((apart > 1e-9).sum() <= _CORRECTED * apart.count()).all())
 
 
 def _read(survey: Survey, model: Model, export_end: Time | None) -> dict[str, Any]:
-    if model.data.participant is None and len(survey.people) == 1:  # So that nobody else's file can pass for theirs.
+    # Record the only participant's identifier, so that another person's file cannot be taken for theirs.
+    if model.data.participant is None and len(survey.people) == 1:
         model = editing.with_data_choices(model, participant=survey.people[0])
     try:
         days = with_later_end(prepare_from(survey.catalogue(model), model), export_end)
@@ -170,7 +195,7 @@ def _read(survey: Survey, model: Model, export_end: Time | None) -> dict[str, An
 
 
 def _reading(model: Model) -> object:
-    """All of a model that the days, and the notices on them, depend on."""
+    """Returns the parts of a model on which the prepared data, and the notices about them, depend."""
     return (
         model.columns,
         model.auxiliary,

@@ -9,7 +9,11 @@ from ssmimpute.workspace.work import Workspace
 
 
 def answer(work: Workspace, given: Answer) -> Workspace:
-    """For the open participant. If they are of the cohort, its fit will read their data in the same way."""
+    """Applies an answer to the open participant's model.
+
+    If they belong to the open cohort, the cohort's model records it too, so that its fit reads their data in the same
+    way.
+    """
     if "participant_column" in given.changes:
         return choosing.choose_participant_column(work, given.file, given.changes["participant_column"])
     if "items" in given.changes:
@@ -20,7 +24,10 @@ def answer(work: Workspace, given: Answer) -> Workspace:
 
 
 def answer_for_cohort(work: Workspace, given: Answer, only_for: str | None) -> Workspace:
-    """For one participant, or else for everyone. A column of participants is always everyone's."""
+    """Applies an answer to the cohort's model, for the participant `only_for`, or for everyone if that is None.
+
+    An answer that sets the participant column or `items` always applies to everyone.
+    """
     only_for = None if {"participant_column", "items"} & given.changes.keys() else only_for
     name = cohorts.open_name(work)
     if name and only_for in (None, name) and "participant_column" not in given.changes:
@@ -29,7 +36,7 @@ def answer_for_cohort(work: Workspace, given: Answer, only_for: str | None) -> W
 
 
 def forget_own_answers(work: Workspace) -> Workspace:
-    """Those that the cohort's model holds for single participants."""
+    """Removes the answers that the cohort's model holds for individual participants."""
     return cohorts.edit_model(work, lambda model: replace(model, data=replace(model.data, by_participant={})))
 
 

@@ -1,4 +1,7 @@
-"""Decides what a new file is, and whether an identifier or shared answers prove it. No other module does."""
+"""Decides what an uploaded file is, and whether an identifier or shared answers prove that.
+
+No other module makes this decision.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -24,12 +27,16 @@ from ssmimpute.workspace.work import Workspace
 
 _DESCRIBES = r"^(clinical |life )?(events?|label|description|what)\b"
 _NO_MEASURE = r"\b(id|participant|subject|patient|day|date|start|end|from|to|until)\b"
-_MOST_CONFLICTS = 0.2  # The share of a cohort's people whose answers may differ in an export of the same study.
+# An export can be of the same study if up to this share of the compared tables have conflicting answers.
+_MOST_CONFLICTS = 0.2
 _ANOTHERS = "That file is another participant's. To analyse them, upload their outcome's file first."
 
 
 def identify(work: Workspace, drop: Drop) -> Arrival:
-    """Refuses a file that can be of no use, such as an older export, or another participant's sleep."""
+    """Returns what kind of file the drop is, given what is open.
+
+    Raises for a file that cannot be used, such as another participant's sleep data without their outcome.
+    """
     file = drop.files[0]
     if drop.expected == Kind.EVENTS or (len(drop.files) == 1 and lists_events(file)):
         return _events(work, drop)
@@ -43,7 +50,11 @@ def identify(work: Workspace, drop: Drop) -> Arrival:
 
 
 def lists_events(file: DataFile) -> bool:
-    """A short table with a column that describes them. Any numbers in it, such as a dose, go with few rows."""
+    """Returns whether the file is a table of events: a short table with a column that describes them.
+
+    A table that also has numeric columns, such as a dose, must have no likely outcome, and either few rows or mostly
+    distinct descriptions.
+    """
     if len(file.sheets) > 1 or len(table := file.table()) > 50 * MAX_EVENTS:
         return False
     numbers = [name for name in table.select_dtypes("number").dropna(axis=1, how="all") if not named(name, _NO_MEASURE)]
@@ -54,7 +65,10 @@ def lists_events(file: DataFile) -> bool:
 
 
 def lists_people(file: DataFile) -> bool:
-    """A table with one row for each participant, such as their arm. A column `id` beside dates may number the days."""
+    """Returns whether the file has one row for each participant, as a table of study arms does.
+
+    A column called `id` beside a time column does not count, because it may only number the days.
+    """
     table = file.table(file.likely_sheets[0]).drop_duplicates()
     column = participant_column(table, repeating=False)
     if len(file.likely_sheets) > 1 or len(table) < 2 or column is None or not table[column].dropna().is_unique:
@@ -63,7 +77,7 @@ def lists_people(file: DataFile) -> bool:
 
 
 def hold_a_cohort(files: Sequence[DataFile]) -> bool:
-    """Several files with the same columns, loose or in a zip."""
+    """Returns whether at least two tables have the same columns, as loose files or in a zip."""
     zipped = [(file, file.likely_sheets[:12] if file.name.lower().endswith(".zip") else []) for file in files]
     tables = [file.table(sheet) for file, sheets in zipped for sheet in sheets or file.likely_sheets[:1]]
     return len({tuple(table) for table in tables}) < len(tables)
@@ -83,7 +97,8 @@ def _events(work: Workspace, drop: Drop) -> Arrival:
             raise SSMImputeError(f"The column '{column}' names nobody of the open cohort. Check the file.")
         return Arrival(drop, Kind.EVENTS, is_proven=bool(names))
     if is_theirs and work.cohort is None and work.opened.model.data.participant is None and work.opened.survey.people:
-        return Arrival(drop, Kind.EVENTS, is_proven=True)  # Nobody of the long file has been chosen, so it is a cohort.
+        # No participant of the long file has been chosen, so it is treated as a cohort.
+        return Arrival(drop, Kind.EVENTS, is_proven=True)
     if work.analysis is None:
         raise SSMImputeError("That is a table of events. Open the participant's data first, or upload both at once.")
     if is_theirs is False:
@@ -170,7 +185,10 @@ def _for_a_participant(work: Workspace, drop: Drop) -> Arrival:
 
 
 def _as_an_export(drop: Drop, analyses: list[Analysis]) -> Iterator[Arrival]:
-    """For each file of these participants that has the same columns, unless the identifiers differ."""
+    """Yields an `Arrival` for each file of these analyses of which the dropped file may be another export.
+
+    The two files must have the same columns in use, and must not name different participants.
+    """
     file = drop.files[0]
     for analysis in analyses:
         for position in range(len(analysis.files)):
@@ -189,7 +207,11 @@ def _as_an_export(drop: Drop, analyses: list[Analysis]) -> Iterator[Arrival]:
 
 
 def _is_theirs(analysis: Analysis, names: list[str]) -> bool | None:
-    """Whether these identifiers include the analysis's participant. None if either side names nobody."""
+    """Returns whether the identifiers in `names` include the analysis's participant, or None if that is unknown.
+
+    It is unknown if `names` is empty, if the identifiers match only loosely, or if the analysis has no identifier and
+    its file's name does not decide.
+    """
     own = [who] if (who := analysis.model.data.participant) else analysis.survey.people
     if not names:
         return None
@@ -204,7 +226,10 @@ def _is_theirs(analysis: Analysis, names: list[str]) -> bool | None:
 
 
 def _holds_nothing(work: Workspace, analysis: Analysis) -> bool:
-    """Whether the open file could not be read, so that the new one is probably its correction."""
+    """Returns whether the open file is unreadable and has no runs or events.
+
+    A new file is then probably its correction.
+    """
     is_refused = analysis.problem and not (
         isinstance(analysis.problem, OpenQuestion | UnscoredWords) or analysis.awaited
     )
@@ -214,7 +239,10 @@ def _holds_nothing(work: Workspace, analysis: Analysis) -> bool:
 
 
 def _shares_days(analysis: Analysis, table: pd.DataFrame) -> bool:
-    """It may, if the order of day and month is still open in either."""
+    """Returns whether the table's range of days overlaps that of the analysis's first file.
+
+    It also returns True if either's days cannot be read yet, as when the order of day and month is undecided.
+    """
     own, other = days_of(analysis.catalogue.tables[0], analysis.model.data), days_of(table, Join())
     if own is None or other is None:
         return True

@@ -1,4 +1,4 @@
-"""Keeps each participant's analysis, and each cohort, in a folder as it changes, for those who ask for that."""
+"""Saves each participant's analysis, and each cohort, to a folder as it changes, if the user turns that on."""
 
 import datetime
 import os
@@ -24,8 +24,10 @@ from ssmimpute.workspace.work import Workspace
 _WRITING = threading.Lock()
 _PREFIX = "autosave-"
 _USER = os.getuid() if hasattr(os, "getuid") else 0  # Windows gives every file the user 0.
-_PAUSE = 1.0  # Seconds after a change. The page is drawn first, and quick changes are saved once.
-_REST, _LONGEST_PAUSE = 3, 10.0  # Times the last save's length, so that a large cohort does not slow every click.
+_PAUSE = 1.0  # Seconds from a change to its save, so that the page is drawn first and quick changes are saved once.
+# The pause grows to _REST times the last save's duration, up to _LONGEST_PAUSE seconds, so that a large cohort does not
+# slow every click.
+_REST, _LONGEST_PAUSE = 3, 10.0
 
 
 class Kept(NamedTuple):
@@ -34,16 +36,17 @@ class Kept(NamedTuple):
 
 
 class Autosave:
-    """One visitor's. Neither another tab nor an older copy can replace their work."""
+    """Saves one visitor's work in the background. Neither another tab nor an older copy can overwrite that work."""
 
-    given_folder: ClassVar[Path | None] = None  # On the command line, which turns it on for everyone.
+    # A folder given on the command line, which turns autosave on for every visitor.
+    given_folder: ClassVar[Path | None] = None
 
     def __init__(self) -> None:
         self.is_on = self.given_folder is not None
         self.folder = self.given_folder or Path.home() / "SSMimpute autosave"
-        # Each by person, or by a cohort's study.
+        # These dicts are keyed by a `Person`, or by a cohort's study.
         self._failures: dict[object, str] = {}
-        self._files: dict[object, tuple[Path, object]] = {}  # With its stamp when last seen.
+        self._files: dict[object, tuple[Path, object]] = {}  # Each file's path, and its `_stamp` when last seen.
         self._waiting: dict[object, Callable[[], bytes]] = {}
         self._last: dict[object, tuple[object, ...]] = {}
         self._flushing, self._pause = threading.Lock(), _PAUSE
@@ -51,7 +54,7 @@ class Autosave:
 
     @property
     def failure(self) -> str | None:
-        """Until that same file has been written."""
+        """The message of a failed save, or None. It stays until that same file has been written."""
         return next(iter(list(self._failures.values())), None)
 
     def switch(self, on: bool, work: Workspace) -> None:
@@ -60,6 +63,7 @@ class Autosave:
         self.follow(work)
 
     def follow(self, work: Workspace) -> None:
+        """Schedules a save of each part of the workspace that has changed."""
         for whose, held, content in _parts_of(work) if self.is_on else ():
             if held != self._last.get(whose, ())[: len(held)]:
                 self._last[whose], self._waiting[whose] = held, content
@@ -76,24 +80,24 @@ class Autosave:
                     if content := self._waiting.pop(whose, None):
                         self._write(whose, content())
                         self._failures.pop(whose, None)
-                except Exception as error:  # In this thread nobody would hear of it.
+                except Exception as error:  # An error raised in this thread would go unnoticed.
                     reason = error if isinstance(error, SSMImputeError) else "Try to download it."
                     self._failures[whose], self._last = f"Your work is not being saved. {reason}", {}
             self._pause = min(max(_PAUSE, _REST * (time.monotonic() - start)), _LONGEST_PAUSE)
 
     def _write(self, whose: object, content: bytes) -> None:
-        """If another tab has written that file since, both are kept."""
+        """Writes one save. If another tab has changed the file in the meantime, it writes a new file and keeps both."""
         with _WRITING:
             path, stamp = self._files.get(whose, (None, None))
             if path is None or _stamp(path) != stamp:
                 path = self.folder / f"{_PREFIX}{uuid4().hex[:12]}{archive.ENDING}"
-            with suppress(OSError):  # Writing then says what is wrong.
+            with suppress(OSError):  # If this fails, `write_files` reports the problem.
                 self.folder.mkdir(mode=0o700, parents=True)
             write_files(self.folder, {path.name: content})
             self._files[whose] = path, _stamp(path)
 
     def kept(self) -> list[Kept]:
-        """The latest first. In a folder that several users share, only this user's."""
+        """Returns the autosaved files, latest first. In a folder that users share, it returns only this user's."""
         try:
             found = {path: path.stat() for path in self.folder.glob(f"{_PREFIX}*{archive.ENDING}")}
             times = {path: own.st_mtime for path, own in found.items() if own.st_uid == _USER}
@@ -105,7 +109,7 @@ class Autosave:
         ]
 
     def resumed(self, work: Workspace, path: Path) -> Workspace:
-        """Further changes go to the same file."""
+        """Opens an autosaved file in the workspace, and saves further changes to that same file."""
         work = open_saved(work, saved := archive.from_bytes(read_bytes(path), path.name))
         self._files[work.opened.person if isinstance(saved, Contents) else saved.study] = path, _stamp(path)
         self.is_on = True
@@ -114,9 +118,10 @@ class Autosave:
 
 
 def _parts_of(work: Workspace) -> Iterator[tuple[object, tuple[object, ...], Callable[[], bytes]]]:
-    """For each file: whose it is, what it holds, and its bytes. A cohort's holds its members' work.
+    """Yields, for each file to save, its key, the values that show whether it changed, and a function for its bytes.
 
-    Unreadable days leave the last save as it is.
+    A cohort's file includes its members' work. An analysis whose data cannot be read is skipped, so that its last save
+    stays as it is.
     """
     # A fit may end after its participant has been left, so everyone who has been open counts.
     for person, analysis in work.earlier.items():
@@ -133,7 +138,9 @@ def _parts_of(work: Workspace) -> Iterator[tuple[object, tuple[object, ...], Cal
                 *((work.settings, work.shown_name) if own is work else ()),
             )
             yield person, held, partial(saved_bytes, own)
-    if cohort := work.cohort:  # It is slow to write, so not for a look at someone's fit, which it holds already.
+    # A cohort is slow to save. Viewing a member's fit adds a run that the file already holds, so such runs do not count
+    # as a change.
+    if cohort := work.cohort:
         fit, _ = last_fit(work)
         known = {own.fingerprint for own in fit.results.values()} if fit and work.runs else ()
         tuned = {

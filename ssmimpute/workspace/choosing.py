@@ -27,7 +27,7 @@ def set_model(work: Workspace, model: Model) -> Workspace:
 
 
 def edit_model(work: Workspace, edit: Callable[..., Model], *arguments: Any, **keywords: Any) -> Workspace:
-    """`edit` takes the model, as the functions of `model.editing` do."""
+    """Replaces the open model by `edit(model, ...)`, where `edit` is a function like those in `model.editing`."""
     return set_model(work, edit(work.opened.model, *arguments, **keywords))
 
 
@@ -39,7 +39,8 @@ def choose(work: Workspace, key: str, value: Any) -> Workspace:
     """Sets one key of the model's `[data]` table."""
     old = work.opened.model
     model = editing.with_data_choices(old, **{key: value})
-    if old.data.participant not in (None, model.data.participant):  # Dates were the last one's.
+    # The model's dates belonged to the previous participant.
+    if old.data.participant not in (None, model.data.participant):
         model = editing.without_own_dates(model)
         model = editing.with_data_choices(model, sheet=SHEET) if model.data.sheet in CODINGS else model
     if key in _LEVEL_CHOICES:
@@ -48,13 +49,16 @@ def choose(work: Workspace, key: str, value: Any) -> Workspace:
 
 
 def choose_time(work: Workspace, key: str, text: str) -> Workspace:
-    """The start, the end or the first date, as typed. An empty text removes it."""
+    """Sets the start, the end or the first date from typed text. An empty text removes that choice."""
     time = typed_time(work.opened, text, like_own=key != "first_date") if text.strip() else None
     return choose(work, key, time)
 
 
 def choose_for_column(work: Workspace, key: str, column: str, value: Any) -> Workspace:
-    """None removes the column's entry. In a list of columns, `value` says whether it belongs."""
+    """Sets one column's entry under `key` in the model's `[data]` table, or removes it if `value` is None.
+
+    If `key` holds a list of columns, `value` says whether the column belongs in it.
+    """
     return choose(work, key, editing.with_entry(getattr(work.opened.model.data, key), column, value))
 
 
@@ -63,7 +67,7 @@ def choose_for_file(work: Workspace, position: int, **choices: Any) -> Workspace
 
 
 def choose_zone(work: Workspace, zone: str | None) -> Workspace:
-    """For every file, except a further one that is taken as written."""
+    """Sets the time zone of every file, except a joined file whose times are taken as written."""
     model, old = work.opened.model, work.opened.model.data
     joins = [
         own
@@ -81,7 +85,7 @@ def take_as_written(work: Workspace, position: int, is_local: bool) -> Workspace
 
 
 def choose_participant_column(work: Workspace, position: int, column: str | None) -> Workspace:
-    """The participant stays only if they are still one among several."""
+    """Sets a file's participant column. The chosen participant stays only if they are still one of several."""
     work = choose_for_file(work, position, participant_column=column)
     people = work.opened.survey.people
     return (
@@ -90,7 +94,11 @@ def choose_participant_column(work: Workspace, position: int, column: str | None
 
 
 def confirm_scores(work: Workspace, column: str, scores: Mapping[str, float | None]) -> Workspace:
-    """The other items of a questionnaire share the scores, if those cover all their answers."""
+    """Sets the scores of a column's worded answers.
+
+    Other columns that have no scores yet get the same ones if those cover all their answers, as for the items of one
+    questionnaire.
+    """
     model = editing.with_scores(work.opened.model, column, scores)
     for name in work.opened.catalogue.sharing_words(list(scores)):
         if name not in model.data.scores:
@@ -119,7 +127,7 @@ def remove_derived(work: Workspace, name: str) -> Workspace:
 
 
 def with_columns_gone(work: Workspace, model: Model, files: tuple[DataFile, ...] | None = None) -> Workspace:
-    """For changes that may take columns away. What named those is dropped with them."""
+    """Applies a change of model or files that may remove columns, and drops whatever refers to those columns."""
     analysis = work.opened
     survey = Survey.of(files or analysis.files, model.data, analysis.survey)
     old, new = analysis.catalogue.raw, survey.catalogue(model)

@@ -26,12 +26,12 @@ from ssmimpute.workspace.work import Run, Workspace
 
 
 def open_files(work: Workspace, files: Sequence[DataFile], column: str | None = None) -> Workspace:
-    """As a new cohort. `column` marks its participants, if its name does not show that."""
+    """Opens the files as a new cohort. `column` names the participant column, if that is not found by its name."""
     return _opened(work, open_cohort.cohort_of(files, column=column))
 
 
 def merge(work: Workspace, merger: Merger, files: Sequence[DataFile]) -> Workspace:
-    """The cohort keeps its model, and everyone's days, events and runs."""
+    """Merges new files into the open cohort, which keeps its model and everyone's days, events and runs."""
     cohort = open_cohort.with_members(_cohort(work), merger.members, files if merger.replaces_all else (), is_new=True)
     work = replace(work, cohort=cohort, news=logged("cohort-updated"))
     name = open_name(work)
@@ -39,7 +39,10 @@ def merge(work: Workspace, merger: Merger, files: Sequence[DataFile]) -> Workspa
 
 
 def add_groups(work: Workspace, file: DataFile) -> Workspace:
-    """From a table with a row for each participant. A long file that is open on Data becomes the cohort."""
+    """Adds traits, such as the study arm, from a table that has one row for each participant.
+
+    If no cohort is open, the long file on the Data page is first opened as one.
+    """
     work = work if work.cohort else open_long_file(work)
     cohort = _cohort(work)
     people, days = dict(cohort.members.by_name), cohort.example.catalogue(cohort.chosen).tables[0]
@@ -56,7 +59,7 @@ def add_groups(work: Workspace, file: DataFile) -> Workspace:
 
 
 def read_events(work: Workspace, file: DataFile) -> Workspace:
-    """Each participant gets their own, or all of them if the table names nobody."""
+    """Gives each participant their events from the file, or gives everyone all of them if it names nobody."""
     work = work if work.cohort else open_long_file(work)
     cohort, table, count = _cohort(work), file.table(), 0
     column = person_column(table, is_known=True)
@@ -72,7 +75,7 @@ def read_events(work: Workspace, file: DataFile) -> Workspace:
 
 
 def open_long_file(work: Workspace) -> Workspace:
-    """The one on the Data page, with the choices made there."""
+    """Opens the long file on the Data page as a cohort, with the choices that were made there."""
     cohort = open_cohort.cohort_of(work.opened.files, without_given_dates(_for_everyone(work.opened)))
     return set_direction(_opened(work, cohort), cohort, work.display_of(work.opened).higher_is)
 
@@ -88,7 +91,10 @@ def edit_model(work: Workspace, edit: Callable[..., Model], *arguments: Any) -> 
 
 
 def use_model(work: Workspace, model: Model) -> Workspace:
-    """With its own dynamics. The answers for single participants stay, unless it has its own."""
+    """Gives the cohort this model with the dynamics that it specifies, and so turns the cohort's `auto` off.
+
+    Earlier answers for individual participants stay, unless the new model has such answers.
+    """
     model = with_data_choices(
         model, by_participant=model.data.by_participant or _cohort(work).chosen.data.by_participant
     )
@@ -100,7 +106,7 @@ def use_model_file(work: Workspace, upload: IO[bytes]) -> Workspace:
 
 
 def share_model(work: Workspace) -> Workspace:
-    """Gives the cohort the open participant's model, without their own dates."""
+    """Gives the cohort the open participant's model, without the dates that apply only to that participant."""
     own = _for_everyone(work.opened)
     model = without_own_dates(own)
     return replace(
@@ -121,13 +127,16 @@ def set_borrow(work: Workspace, on: bool) -> Workspace:
 
 
 def fit_inputs(work: Workspace) -> Plan:
-    """What a fit of everyone is computed from, and kept under."""
+    """Returns the inputs of the cohort's fit. They are stored with the fit, to show whether it is up to date."""
     cohort = _cohort(work)
     return Plan(cohort.members, cohort.model, work.settings, cohort.borrow and work.settings.method == "exact")
 
 
 def last_fit(work: Workspace) -> tuple[Cohort | None, bool]:
-    """And whether it is up to date. A fit of other files is never shown."""
+    """Returns the cohort's last fit, and whether it is up to date.
+
+    The fit is None if there is none, or if it was of other files.
+    """
     plan = fit_inputs(work)
     if (fit := work.kept.get("cohort")) is None or fit.inputs.members is not plan.members:
         return None, False
@@ -135,7 +144,10 @@ def last_fit(work: Workspace) -> tuple[Cohort | None, bool]:
 
 
 def open_member(work: Workspace, name: str) -> Workspace:
-    """With their fit on show, and its family and priors, if they have one that is up to date. Their edits come back."""
+    """Opens one participant of the cohort, and restores any edits that the user made to their model.
+
+    If the cohort's fit is up to date, their result is shown, and their analysis takes its family and priors.
+    """
     cohort, (fitted, current) = _cohort(work), last_fit(work)
     if cohort.members.by_name[name].refusal and work.display.hide_identifier:  # The reason names their file.
         raise SSMImputeError("This participant's file cannot be read. Show the identifiers to see why.")
@@ -157,7 +169,7 @@ def open_in_turn(work: Workspace, order: Sequence[str], position: int) -> Worksp
 
 
 def edited_members(work: Workspace) -> dict[str, Analysis]:
-    """Those whose model the user has changed since the cohort's model and files last did."""
+    """Returns the members whose model the user has edited since the cohort's model and files last changed."""
     cohort = _cohort(work)
     names = {cohort.study_of(name): name for name in cohort.members.by_name}
     return {
@@ -169,12 +181,15 @@ def edited_members(work: Workspace) -> dict[str, Analysis]:
 
 
 def set_own_borrow(work: Workspace, on: bool) -> Workspace:
-    """For the open participant alone."""
+    """Turns borrowing from the cohort on or off for the open participant alone."""
     return replace(work, analysis=lent_to(work.opened, work.opened.lent, borrows=on))
 
 
 def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
-    """Who comes before and after the open participant, in the order on show. None unless they are of the cohort."""
+    """Returns the participants before and after the open one, in the order on screen.
+
+    Returns None if the open participant does not belong to the cohort.
+    """
     if (name := open_name(work)) is None:
         return None
     members = _cohort(work).members.by_name
@@ -188,7 +203,7 @@ def neighbours(work: Workspace) -> tuple[str | None, str | None] | None:
 
 
 def open_name(work: Workspace) -> str | None:
-    """Of the open participant, if they are of the cohort."""
+    """Returns the open participant's name in the cohort, or None if they do not belong to it."""
     if work.cohort is None or work.analysis is None:
         return None
     return next((own for own in work.cohort.members.by_name if work.cohort.study_of(own) == work.analysis.study), None)
@@ -205,5 +220,5 @@ def _opened(work: Workspace, cohort: OpenCohort) -> Workspace:
 
 
 def _for_everyone(analysis: Analysis) -> Model:
-    """Without the participant, and with a categorical predictor in place of that participant's indicators."""
+    """Returns the analysis's model without its participant, and with categorical predictors in place of indicators."""
     return with_data_choices(analysis.portable_model, participant=None)

@@ -16,11 +16,11 @@ class Demo:
     data: Path
     model: Path
     truth: Path
-    events: Path  # Only some have this file.
+    events: Path  # Only some demos have this file.
 
 
 def demos() -> list[Demo]:
-    """The one that mirrors the paper's patient comes first."""
+    """Returns the demo participants. The one that mirrors the paper's patient comes first."""
     index = tomllib.loads((app_folder() / "demo_data" / "index.toml").read_text(encoding="utf-8"))
     return [_demo(name, entry["title"], entry["description"]) for name, entry in index.items()]
 
@@ -36,6 +36,6 @@ def _demo(name: str, title: str, description: str) -> Demo:
 
 
 def app_folder() -> Path:
-    """Inside the package when installed from a wheel; otherwise the checkout's root."""
+    """Returns the folder of the app and its demo data: inside the package for a wheel, or else the checkout's root."""
     package = Path(__file__).parents[1]
     return package / "_app" if (package / "_app").is_dir() else package.parent

@@ -11,14 +11,18 @@ _VIEW = ("zoom", "large_text", "news")
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """How the work is viewed is no step, and stays as it is. So no undo can reveal a hidden identifier."""
+    """The current workspace, with the earlier and later ones for undo and redo.
+
+    A change of view, such as the zoom or hiding identifiers, is not a step and is never undone. So an undo cannot
+    reveal a hidden identifier.
+    """
 
     present: Workspace = field(default_factory=Workspace)
     past: tuple[Workspace, ...] = ()
     future: tuple[Workspace, ...] = ()
 
     def after(self, work: Workspace) -> "History":
-        """The user's next step."""
+        """Returns the history with `work` as a new step, unless it differs from the present only in its view."""
         viewed = _viewed_as(work, self.present)
         names = (own.name for own in fields(work))
         if all(getattr(viewed, name) == getattr(self.present, name) for name in names):
@@ -26,7 +30,7 @@ class History:
         return History(work, (*self.past, self.present)[-MOST_STEPS:])
 
     def amended(self, work: Workspace) -> "History":
-        """With what follows from the last step by itself, such as its fit."""
+        """Replaces the present without adding a step, for what follows from the last step, such as its fit."""
         return replace(self, present=work)
 
     def undone(self) -> "History":
@@ -41,7 +45,10 @@ class History:
 
 
 def _returning_to(work: Workspace, present: Workspace) -> Workspace:
-    """Finished runs and jobs stay, with all that was asked of them since."""
+    """Returns `work` as an undo or redo restores it.
+
+    The finished runs and jobs of `present` are kept, with everything that has since been computed from them.
+    """
     latest = {(run.result.fingerprint, run.analysis.person): run for run in present.runs.values()}
     runs = {name: latest.get((run.result.fingerprint, run.analysis.person), run) for name, run in work.runs.items()}
     kept = {**work.kept, **present.kept}

@@ -1,4 +1,4 @@
-"""Takes uploaded files in turn. One whose kind is proven is used at once, and any other waits for an answer."""
+"""Takes uploaded files in turn. A file whose kind is proven is used at once, and for any other the user is asked."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,7 +21,10 @@ _OLDER = "That export ends earlier than the open one, or lacks some of its rows,
 
 
 def take_files(work: Workspace, uploads: Sequence[IO[bytes]], *, expected: Kind | None = None) -> Workspace:
-    """Saved work opens first. Then come the data, tables of groups, a model file, and tables of events."""
+    """Takes the uploads in order, and stops at the first one about which the user must be asked.
+
+    Saved work opens first. Then come the data, tables of groups, a model file, and tables of events.
+    """
     models, files, unread, before = list[Model](), list[DataFile](), list[DataFile](), work.cohort
     for upload in uploads:
         content = upload.read()
@@ -37,7 +40,7 @@ def take_files(work: Workspace, uploads: Sequence[IO[bytes]], *, expected: Kind 
     groups = [file for file in files if file not in events and lists_people(file)]
     data = [file for file in files if file not in (*events, *groups)]
     if data and (expected == Kind.COHORT or work.cohort is not before or groups or hold_a_cohort(data)):
-        drops = [Drop((*data, *unread), Kind.COHORT)]  # One broken file stops nobody else.
+        drops = [Drop((*data, *unread), Kind.COHORT)]  # An unreadable file does not stop the other participants.
     elif unread:
         raise SSMImputeError(unread[0].refusal)
     else:
@@ -60,7 +63,10 @@ def take_files(work: Workspace, uploads: Sequence[IO[bytes]], *, expected: Kind 
 
 
 def answers_to(arrival: Arrival) -> dict[str, Action]:
-    """What can be done with the file, by the words on its button. A proven one gets the first."""
+    """Returns the actions that the file allows, by the label of each one's button.
+
+    If the file's kind is proven, the first action is applied without asking.
+    """
     drop, kind, analysis = arrival.drop, arrival.kind, arrival.analysis
     file = drop.files[0]
     if kind == Kind.UNNAMED_PEOPLE:
@@ -92,7 +98,10 @@ def answers_to(arrival: Arrival) -> dict[str, Action]:
 
 
 def answer(work: Workspace, label: str | None) -> Workspace:
-    """One of `answers_to` the open question, or None to leave that file out. The next files then have their turn."""
+    """Applies the user's answer about the waiting file, and then goes on to the next files.
+
+    `label` is a key of `answers_to`, or None to leave that file out.
+    """
     if (asked := work.asked) is None:
         return work
     work = replace(work, asked=None)

@@ -22,20 +22,20 @@ from ssmimpute.workspace.survey import Survey
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OpenCohort:
-    """Made by `cohort_of` and `with_model`, which keep its parts in step."""
+    """A cohort's members and model. `cohort_of` and `with_model` create it, and keep its fields consistent."""
 
     name: str
-    files: tuple[DataFile, ...]  # Empty if it was saved, or merged from several exports.
+    files: tuple[DataFile, ...]  # Empty if the cohort was opened from a save, or merged from several exports.
     members: Members
-    example: Survey  # Of the participant with the most rows, whose columns are on offer.
+    example: Survey  # The survey of the participant with the most data, whose columns the pages offer.
     chosen: Model
-    shared: Model  # The same, with one reference level for everyone.
+    shared: Model  # `chosen`, with one reference level for everyone in each categorical predictor.
     study: str
     edition: int = 0  # How often a longer export has replaced the files.
     synthetic: bool = False
     auto: bool = False  # Lets the data choose every term's dynamics, for each participant.
-    borrow: bool = True  # If the method can.
-    moderators: tuple[str, ...] = ()  # The columns by which the summary tells who differs.
+    borrow: bool = True  # Whether participants borrow from each other, if the method allows that.
+    moderators: tuple[str, ...] = ()  # The traits on which the summary regresses the participants' averages.
     # Caches, which an interrupted job resumes from. What they hold follows from the fields above.
     finished: dict[str, Any] = field(default_factory=dict)
     _entries: dict[str, Entry] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class OpenCohort:
         return editing.with_all_dynamics(self.shared, "auto") if self.auto else self.shared
 
     def entries(self) -> dict[str, Entry]:
-        """Everyone's days, before any fit."""
+        """Returns every participant's prepared data, without fitting anything."""
         for name, member in self.members.by_name.items():
             if name not in self._entries:
                 self._entries[name] = prepared_entry(member, self.chosen)
@@ -75,7 +75,10 @@ def cohort_of(
     name: str = "",
     synthetic: bool = False,
 ) -> OpenCohort:
-    """Without a `model`, one is guessed, and `column` may name the column of participants."""
+    """Reads the files as a cohort.
+
+    If no `model` is given, one is guessed, and `column` may name the participant column.
+    """
     members = members_of(list(files), model.data if model else DataChoices(participant_column=column))
     name = name or (files[0].name if len(files) == 1 else f"{len(files)} files")
     adopted = _adopted(members, model or editing.with_data_choices(_guessed(members), participant_column=column))
@@ -87,14 +90,18 @@ def restored(members: Members, model: Model, **about: Any) -> OpenCohort:
 
 
 def with_members(cohort: OpenCohort, members: Members, files: Sequence[DataFile] = (), *, is_new: bool) -> OpenCohort:
-    """`files` are those that hold all of it, if any do. With `is_new`, it has days that it did not have."""
+    """Returns the cohort with other members.
+
+    `files` are the files that hold all of its data, if any do. `is_new` says that the members have days that the cohort
+    did not have, which starts a new edition.
+    """
     return replace(
         cohort, **_adopted(members, cohort.chosen), files=tuple(files), edition=cohort.edition + is_new, _entries={}
     )
 
 
 def with_model(cohort: OpenCohort, model: Model) -> OpenCohort:
-    """Refuses a model whose columns the cohort lacks."""
+    """Returns the cohort with another model. Refuses a model whose columns the cohort lacks."""
     members = cohort.members
     if _splitting(model) != _splitting(cohort.chosen):
         if not cohort.files:
@@ -129,6 +136,6 @@ def _splitting(model: Model) -> object:
 
 
 def _guessed(members: Members) -> Model:
-    """A first look should be quick, so only the baseline varies."""
+    """Guesses a model in which only the intercept varies, so that the first fit is quick."""
     model = editing.with_all_dynamics(guess_model(members.example), "constant")
     return editing.with_dynamics(model, {0: "random-walk"})

@@ -33,7 +33,11 @@ def open_file(work: Workspace, file: DataFile) -> Workspace:
 
 
 def open_sheet(work: Workspace, file: DataFile, sheet: str | None, items: Sequence[str] = ()) -> Workspace:
-    """The model stays if the new table has its columns, as for the next participant of a study."""
+    """Opens one table of a file as a new analysis.
+
+    The open model is kept if the table has its columns, as for the next participant of a study. Otherwise a model is
+    guessed.
+    """
     table, old, model = file.table(sheet), work.analysis, None
     if old and not old.demo and not (old.files[0] is file and old.model.data.sheet == sheet):
         has, joined = old.catalogue.has, _joined_columns(old)
@@ -46,14 +50,15 @@ def open_sheet(work: Workspace, file: DataFile, sheet: str | None, items: Sequen
         analysis = replace(analysis, awaited=(*old.model.data.join, *old.awaited))
     people = analysis.survey.people
     if old.model.data.participant and people and people != [old.model.data.participant]:
-        # Identifiers tell whose events and runs are whose, and bring them back with that participant.
+        # Stay in the same study: the identifiers keep each participant's events and runs apart, and bring them back
+        # when that participant is opened again.
         analysis = replace(analysis, study=old.study, edition=old.edition + 1)
     work = set_direction(work, analysis, work.display_of(old).higher_is)
     return replace(work, analysis=analysis, news=logged("model-kept"))
 
 
 def _joined_columns(analysis: Analysis) -> list[str]:
-    """The model's columns that need a further file, with the categorical ones of its indicators."""
+    """Returns the model's columns that need a joined file, and the categorical columns behind such indicators."""
     catalogue = analysis.catalogue
     names = [name for name in analysis.model.columns if catalogue.has(name)]
     names = [name for name in names if any(raw.file for raw in catalogue.in_use([name]))]
@@ -77,18 +82,25 @@ def open_model(work: Workspace, upload: IO[bytes]) -> Workspace:
 
 
 def use_model(work: Workspace, model: Model) -> Workspace:
-    """What it does not say about reading the data stays as it was chosen."""
+    """Applies a model to the open data.
+
+    The current choices about reading the data stay if the model makes none. The participant, the sheet, the joins and
+    the time column each stay unless the model sets them.
+    """
     old = work.opened.model
     data = old.data if model.data == DataChoices() else model.data
     kept = {key: getattr(data, key) or getattr(old.data, key) for key in ("participant", "sheet", "join")}
     loaded = revised(work.opened, replace(model, time=model.time or old.time, data=replace(data, **kept)))
-    with suppress(OpenQuestion, UnscoredWords):  # The Data page asks those.
+    with suppress(OpenQuestion, UnscoredWords):  # The Data page asks these questions.
         loaded.prepared()
     return replace(work, analysis=loaded, news=logged("model-loaded"))
 
 
 def join_file(work: Workspace, file: DataFile) -> Workspace:
-    """By the rule that the last participant's file had, if one is awaited."""
+    """Joins a file to the open data on the day.
+
+    If the previous participant had such a file, and it is still awaited, its join rule is reused.
+    """
     old, sheet = work.opened, file.likely_sheets[0] if len(file.sheets) > 1 else None
     columns = list(file.table(sheet))
     join = Join(sheet=sheet, time=sure_time(file.table(sheet), [], Join()))
@@ -105,7 +117,7 @@ def join_file(work: Workspace, file: DataFile) -> Workspace:
 
 
 def spread_items(work: Workspace, position: int, items: tuple[str, str]) -> Workspace:
-    """Gives each value of the first column a column of the second's answers."""
+    """Reshapes a file from long to wide: each value of column `items[0]` becomes a column of `items[1]`'s answers."""
     if position:
         return choose_for_file(work, position, items=items)
     old = work.opened

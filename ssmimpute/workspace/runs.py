@@ -1,4 +1,4 @@
-"""Actions that keep, name and return to runs, and that keep the values of other jobs."""
+"""Actions that store, rename and return to runs, and that store the results of other jobs."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -34,7 +34,7 @@ def _showing(work: Workspace, name: str) -> Workspace:
 
 
 def show_current(work: Workspace) -> Workspace:
-    """Puts the run of the open model on show, if there is one."""
+    """Shows the run that matches the open data, model and settings, if there is one."""
     if work.analysis is None or (work.shown and work.is_current(work.shown)):
         return work
     name = next((name for name, run in reversed(work.own_runs().items()) if work.is_current(run)), None)
@@ -42,14 +42,17 @@ def show_current(work: Workspace) -> Workspace:
 
 
 def follows_by_itself(work: Workspace) -> bool:
-    """Whether the open model's fit is quick enough not to wait for Run."""
+    """Returns whether the open model is quick enough to be fitted automatically, without a click on Run."""
     model, days = work.opened.model, work.opened.prepared().calendar.size
     is_sampled = any(term.column == model.outcome and term.dynamics in DRIFTING for term in model.terms)
     return work.settings.method == "exact" and not is_sampled and days * len(model.all_terms) <= _QUICK_SIZE
 
 
 def add_fit(work: Workspace, analysis: Analysis, settings: Settings, result: Result) -> Workspace:
-    """Shows a finished fit. `analysis` and `settings` are those at its start, which may have been edited since."""
+    """Stores a finished fit as a run, and shows it if its participant is still open.
+
+    `analysis` and `settings` are those with which the fit started. The user may have edited the workspace since.
+    """
     name = f"{len(work.runs) + 1} {run_name(result, work.shown.result) if work.shown else 'First fit'}"
     is_open = work.analysis is not None and analysis.person == work.analysis.person
     return keep(work, Run(result, analysis, settings), name, show=is_open)
@@ -71,7 +74,7 @@ def add_extra(work: Workspace, result: Result, kind: str, table: pd.DataFrame) -
 
 
 def add_effect(work: Workspace, result: Result, effect: Effect) -> Workspace:
-    """It takes the place of the run's earlier what-if, or of its earlier effect of the same events."""
+    """Attaches an effect to the run of `result`, in place of an earlier what-if or effect of the same events."""
     changed = {
         name: replace(run, effects=(*(own for own in run.effects if own._events != effect._events), effect))
         for name, run in work.runs.items()

@@ -1,4 +1,4 @@
-"""From a workspace to a saved analysis or cohort, and back."""
+"""Converts a workspace to a saved analysis or a saved cohort, and back."""
 
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from ssmimpute.workspace.work import Run, Workspace
 
 
 def saved_bytes(work: Workspace) -> bytes:
-    """Only the participant who is open is saved."""
+    """Returns the saved file of the open participant's analysis and runs. Other participants are left out."""
     analysis, runs = work.opened, {name: _saved_run(run) for name, run in work.own_runs().items()}
     shown = work.shown_name if work.shown_name in runs else None
     return archive.to_bytes(
@@ -26,7 +26,7 @@ def saved_bytes(work: Workspace) -> bytes:
 
 
 def saved_cohort_bytes(work: Workspace) -> bytes:
-    """With its last fit, and with its members' own events, runs and edits."""
+    """Returns the saved file of the open cohort, with its last fit and its members' events, runs and edits."""
     assert work.cohort
     cohort, (fit, is_current) = work.cohort, last_fit(work)
     studies = set(map(cohort.study_of, cohort.members.by_name))
@@ -56,7 +56,10 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
 
 
 def open_saved(work: Workspace, saved: Contents | CohortContents) -> Workspace:
-    """Runs and events that were open already stay, and so do the days of a later export."""
+    """Opens a saved analysis or cohort in the workspace.
+
+    Runs and events that the workspace already has are kept, and so are its data if they come from a later export.
+    """
     display = replace(
         saved.display,
         labels={**work.display.labels, **saved.display.labels},

@@ -27,12 +27,12 @@ def set_display(work: Workspace, name: str, value: Any) -> Workspace:
 
 
 def set_direction(work: Workspace, of: Analysis | OpenCohort, higher_is: str | None) -> Workspace:
-    """What a higher value means, for that outcome in that study alone."""
+    """Records whether a higher outcome is better or worse, for that outcome in that study alone."""
     return replace(work, directions=with_entry(work.directions, direction_key(of), higher_is))
 
 
 def name_column(work: Workspace, key: str, column: str, text: str) -> Workspace:
-    """`key` is "labels" or "units". An empty text removes the entry."""
+    """Sets a column's label or unit: `key` is "labels" or "units". An empty text removes the entry."""
     return set_display(work, key, with_entry(getattr(work.display, key), column, text))
 
 
@@ -45,7 +45,7 @@ def zoom_to(work: Workspace, calendar: Calendar, span: tuple[Time, Time]) -> Wor
 
 
 def add_events(work: Workspace, events: Iterable[Event], person: Person | None = None) -> Workspace:
-    """By default, to the open participant."""
+    """Adds events to `person`, who is by default the open participant."""
     person = person or work.opened.person
     return replace(work, events={**work.events, person: tuple(dict.fromkeys([*work.events.get(person, ()), *events]))})
 
@@ -64,7 +64,11 @@ def typed_event(analysis: Analysis, label: str, start: str, end: str = "") -> Ev
 
 
 def read_events(work: Workspace, file: DataFile) -> Workspace:
-    """Of a table that names participants, only the open one's. A file's name may say who that is."""
+    """Adds the events in a file to the open participant.
+
+    If the table names participants, only the open one's rows are used. If the data have no identifier, it is looked for
+    in the data file's name.
+    """
     analysis, table = work.opened, file.table()
     if (who := analysis.model.data.participant) is None and (column := person_column(table, is_known=False)):
         who = next((name for name in participants(table, column) if is_named_in(analysis.files[0].name, name)), None)
@@ -73,7 +77,7 @@ def read_events(work: Workspace, file: DataFile) -> Workspace:
 
 
 def events_of(table: pd.DataFrame, who: str | None, date_order: str | None) -> tuple[Event, ...]:
-    """As `events_in`, with remedies that need no model file."""
+    """Reads events as `events_in` does, but rewords its questions as errors whose remedy needs no model file."""
     try:
         return events_in(table, who, date_order)
     except OpenQuestion as asked:

@@ -1,4 +1,7 @@
-"""What the open files offer a model. It takes a pass over every row, so it is kept while the files' layout stays."""
+"""Lists the columns and participants that the open files offer to a model.
+
+That takes a pass over every row, so the `Survey` is reused while the files and their layout stay the same.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,14 +19,14 @@ from ssmimpute.reading.files import DataFile
 class Survey:
     files: tuple[DataFile, ...]
     measures: list[str]  # The columns that could be an outcome or a predictor.
-    times: list[list[str]]  # By file.
+    times: list[list[str]]  # The possible time columns of each file.
     people: list[str]
     _catalogue: Catalogue
     _layout: object
 
     @classmethod
     def of(cls, files: tuple[DataFile, ...], choices: DataChoices, known: "Survey | None" = None) -> "Survey":
-        """`known` itself, if that still holds."""
+        """Surveys the files, or returns `known` if that is of the same files and layout."""
         rules = [choices.of_file(position) for position in range(len(files))]
         layout = [
             (rule.sheet, rule.items, rule.participant_column, rule.clock, rule.items and rule.splitting_columns)
@@ -41,11 +44,11 @@ class Survey:
         return self._catalogue.with_derived(model.data.derived)
 
     def predictors(self, model: Model) -> list[str]:
-        """The model's, with a categorical one in place of its indicators."""
+        """Returns the model's predictors, with each categorical predictor in place of its indicators."""
         return list(dict.fromkeys(map(self.catalogue(model).base_name, model.predictors)))
 
     def offered(self, model: Model, *, calendar: bool = False) -> list[str]:
-        """The columns to choose from. `calendar` adds those that the date sets."""
+        """Returns the columns to choose from. If `calendar` is true, it adds those computed from the date."""
         derived = [column.name for column in model.data.derived]
         names = [
             *derived,
@@ -57,7 +60,10 @@ class Survey:
         return [name for name in dict.fromkeys(names) if name != model.time]
 
     def with_predictors(self, model: Model, names: Sequence[str]) -> Model:
-        """A categorical one that stays keeps its indicators, with their settings."""
+        """Returns the model with these predictors.
+
+        A categorical predictor that stays keeps its indicators and their settings.
+        """
         base_name, columns = self.catalogue(model).base_name, []
         for name in names:
             columns += [own for own in model.predictors if base_name(own) == name] or [name]

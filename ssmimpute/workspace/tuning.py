@@ -1,4 +1,4 @@
-"""Actions on one term of the model. Each changes that one thing, and names the term by its label, not its row."""
+"""Actions on one term of the model. Each changes only that term, and finds it by its label rather than its row."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,11 +13,11 @@ from ssmimpute.model.spec import LEARNED, Model
 from ssmimpute.workspace.choosing import set_model
 from ssmimpute.workspace.work import Workspace
 
-NOISE_LABEL = ""  # A predictor may be named "noise", but has a name.
+NOISE_LABEL = ""  # The noise's label is empty, because a predictor could be called "noise".
 
 
 def set_dynamics(work: Workspace, label: str, kind: str) -> Workspace:
-    """Given dates stay, unless the term becomes constant."""
+    """Sets the term's kind of dynamics. Its given dates stay, unless the term becomes constant."""
 
     def edit(model: Model, position: int) -> Model:
         times = model.term(position).given_times
@@ -32,7 +32,7 @@ def change_term(work: Workspace, label: str, key: str, value: Any) -> Workspace:
 
 
 def set_search(work: Workspace, label: str, learns: bool) -> Workspace:
-    """Whether the term is searched for jumps, beside its given dates."""
+    """Sets whether the term is searched for change points, in addition to its given dates."""
 
     def edit(model: Model, position: int) -> Model:
         return editing.with_change_points(model, position, [*model.term(position).given_times, *[LEARNED] * learns])
@@ -41,7 +41,10 @@ def set_search(work: Workspace, label: str, learns: bool) -> Workspace:
 
 
 def set_dates(work: Workspace, label: str, times: Sequence[Time]) -> Workspace:
-    """The term keeps its drift and its search. With neither, and no date left, it is constant."""
+    """Sets the term's given change dates, and keeps any drift and any search for further changes.
+
+    A term that is left with no drift, no search and no date becomes constant.
+    """
 
     def edit(model: Model, position: int) -> Model:
         model = editing.with_given_times(model, position, times)
@@ -55,9 +58,11 @@ def set_dates(work: Workspace, label: str, times: Sequence[Time]) -> Workspace:
 
 
 def move_date(work: Workspace, label: str, old: Time | None, new: Time | None) -> Workspace:
-    """Adds a date if there is no `old` one, and removes it if there is no `new` one.
+    """Moves a change date from `old` to `new`.
 
-    A learned date that is moved becomes the user's. If it was the only one, the search stops, or it would come back.
+    It adds a date if `old` is None, and removes a given one if `new` is None. A learned date that is moved becomes a
+    given date. If it was the term's only learned date, the search is turned off, because it would find the old date
+    again.
     """
     if (position := _position(work.opened.model, label)) is None:
         return work
@@ -85,7 +90,7 @@ def bend(work: Workspace, column: str) -> Workspace:
 
 
 def straighten(work: Workspace, part: str) -> Workspace:
-    """Of the curve that this predictor is a part of."""
+    """Replaces the curve to which the predictor `part` belongs by a straight line."""
     catalogue, model = work.opened.catalogue, work.opened.model
     name = catalogue.base_name(part)
     if (curve := next((own for own in model.data.derived if own.name == name), None)) is None:
@@ -99,9 +104,9 @@ def add_term(work: Workspace, column: str) -> Workspace:
 
 
 def accept(work: Workspace, suggested: Result) -> Workspace:
-    """Takes the kinds that `auto` chose in that fit, and keeps given dates.
+    """Adopts the dynamics that `auto` selected in the fit `suggested`, and keeps the given dates.
 
-    The baseline stays on `auto`, which averages over a drift and steps. No single kind would give the same fit.
+    The intercept stays on `auto`, which averages over a drift and steps. No single kind would give the same fit.
     """
     return set_model(
         work,
@@ -113,7 +118,7 @@ def accept(work: Workspace, suggested: Result) -> Workspace:
 
 
 def undecided(work: Workspace) -> Model:
-    """With `auto` for all but a categorical predictor's indicators, and with the given dates."""
+    """Returns the open model with `auto` for every term but a categorical predictor's indicators. Given dates stay."""
     model, base_name = work.opened.model, work.opened.catalogue.base_name
     for position, term in enumerate(model.all_terms):
         if base_name(term.column) == term.column:
@@ -122,7 +127,10 @@ def undecided(work: Workspace) -> Model:
 
 
 def _tuned(work: Workspace, label: str, edit: Callable[[Model, int], Model]) -> Workspace:
-    """A term that is gone is left alone, as after a double click on its remove button."""
+    """Applies `edit` to the term with that label.
+
+    It does nothing if the term is gone, as after a double click on its remove button.
+    """
     if (position := _position(work.opened.model, label)) is None:
         return work
     return set_model(work, edit(work.opened.model, position))

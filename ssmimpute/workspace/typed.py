@@ -1,4 +1,4 @@
-"""Times and codes as people type them."""
+"""Parses the times and the missing-value codes that users type."""
 
 import datetime
 import re
@@ -14,7 +14,10 @@ from ssmimpute.workspace.analysis import Analysis
 
 
 def typed_time(analysis: Analysis, text: str, *, like_own: bool = True) -> Time:
-    """In any form that a file may have, and by default of the same kind as the participant's own times."""
+    """Parses a typed time, in any form that a file may use.
+
+    Unless `like_own` is false, it must be of the same kind as the participant's times: a date, or a day number.
+    """
     text, calendar = text.strip(), analysis.calendar
     try:
         time = time_value(text, f"'{text}'")
@@ -27,7 +30,10 @@ def typed_time(analysis: Analysis, text: str, *, like_own: bool = True) -> Time:
 
 
 def typed_codes(text: str) -> list[float | str]:
-    """Semicolons always separate. Commas and spaces do between numbers: a code has no decimals."""
+    """Splits typed text into missing-value codes.
+
+    Semicolons always separate codes. Commas and spaces separate them between numbers, since a code has no decimals.
+    """
     chunks = [chunk.strip() for chunk in text.split(";")]
     parts = (re.split(r"[,\s]+", chunk) if re.fullmatch(r"[-−\d.,\s]+", chunk) else _words(chunk) for chunk in chunks)
     return [typed_value(part) for own in parts for part in own if part.strip()]
@@ -41,7 +47,7 @@ def typed_value(text: str) -> float | str:
 
 
 def _words(chunk: str) -> list[str]:
-    """A comma belongs to an answer such as "No, never", unless a number stands beside it."""
+    """Splits text at commas only if one part is a number, so that an answer such as "No, never" stays whole."""
     parts = chunk.split(",")
     return parts if any(isinstance(typed_value(part), float) for part in parts) else [chunk]
 

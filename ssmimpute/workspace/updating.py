@@ -20,7 +20,11 @@ from ssmimpute.workspace.work import Workspace
 
 
 def update(work: Workspace, arrival: Arrival) -> Workspace:
-    """The file takes the earlier one's place if it has all its rows. Otherwise the two are merged."""
+    """Brings a further export into the participant's analysis.
+
+    The new file replaces the earlier one if it has all its rows, and otherwise the two are merged. An older export only
+    reopens the participant's analysis.
+    """
     old, found, file = arrival.analysis, arrival.match, arrival.drop.files[0]
     assert old and found
     if arrival.kind == Kind.OLDER_EXPORT:
@@ -34,7 +38,10 @@ def update(work: Workspace, arrival: Arrival) -> Workspace:
 
 
 def _with_file(old: Analysis, position: int, file: DataFile, sheet: str | None, *, is_new: bool) -> Analysis:
-    """An end of the analysis is lifted if it would keep out days that only this export has."""
+    """Returns the analysis with `file` in place of the one at `position`.
+
+    The model's end date is removed if the new export has later days than the old one, since it would exclude them.
+    """
     files, model = (*old.files[:position], file, *old.files[position + 1 :]), old.model
     model = (
         with_file_choices(model, position, sheet=sheet)

@@ -10,9 +10,11 @@ from ssmimpute.workspace.analysis import Analysis
 
 
 class Kind(StrEnum):
+    """What a dropped file is, in relation to the data that are open."""
+
     NEWER_EXPORT = auto()  # It holds every earlier row.
-    OLDER_EXPORT = auto()  # It lacks some, and adds nothing.
-    MORE_DAYS = auto()  # It lacks some, and adds others.
+    OLDER_EXPORT = auto()  # It lacks some earlier rows, and adds none.
+    MORE_DAYS = auto()  # It lacks some earlier rows, and adds others.
     OTHER_ANSWERS = auto()  # It has the same columns and days, and other values.
     MORE_COLUMNS = auto()
     MORE_PEOPLE = auto()
@@ -28,18 +30,20 @@ class Drop:
     """One file, or the several files of a cohort."""
 
     files: tuple[DataFile, ...]
-    expected: Kind | None = None  # By where it was dropped, or by what came with it.
+    expected: Kind | None = None  # The kind suggested by where it was dropped, or by the files that came with it.
     participant_column: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Arrival:
+    """What `arrivals.identify` found a drop to be, and the comparison on which that rests."""
+
     drop: Drop
     kind: Kind
-    is_proven: bool = False  # Otherwise the user is asked first.
-    analysis: Analysis | None = None  # Whose data it was compared with. None for a cohort's.
-    position: int = 0  # Which of their files it continues.
+    is_proven: bool = False  # If the kind is not proven, the user is asked first.
+    analysis: Analysis | None = None  # The analysis with which the file was compared. None for a cohort's files.
+    position: int = 0  # The position of the analysis's file that the new one continues.
     match: Match | None = None
     is_theirs: bool = False  # Whether an identifier or shared answers show that it is that participant's.
     merger: Merger | None = None
-    columns: tuple[str, ...] = ()  # Those that may mark the participants.
+    columns: tuple[str, ...] = ()  # The columns that may identify the participants.

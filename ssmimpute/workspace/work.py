@@ -27,26 +27,26 @@ from ssmimpute.workspace.waiting import Arrival, Drop
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A result, with all that it takes to go back to it."""
+    """A fitted result, with the analysis and the settings that are needed to return to it."""
 
     result: Result
     analysis: Analysis
     settings: Settings
     extras: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # Its sensitivity and forecast, once computed.
-    effects: tuple[Effect, ...] = ()  # The last one asked of each event, and the last what-if.
+    effects: tuple[Effect, ...] = ()  # The latest effect computed for each event, and the latest what-if.
 
     def __post_init__(self) -> None:
         set_fields(self, extras=MappingProxyType(dict(self.extras)))
 
 
 def direction_key(of: Analysis | OpenCohort) -> str:
-    """The study and the outcome. A cohort's participants are of its study."""
+    """Returns the key of `Workspace.directions`: the study and the outcome. A cohort's members share its study."""
     return f"{of.study.partition(' ')[0]} {of.model.outcome}"
 
 
 @dataclass(frozen=True, eq=False)
 class Computed:
-    """The value of a slow job that is no run, with the identity of what it was computed from."""
+    """The result of a slow job other than a run, with the inputs that it was computed from."""
 
     inputs: Any
     value: Any
@@ -57,20 +57,22 @@ class Workspace:
     analysis: Analysis | None = None
     settings: Settings = field(default_factory=Settings)
     runs: Mapping[str, Run] = field(default_factory=dict)
-    shown_name: str | None = None  # Always a run of the participant who is open.
-    previous_name: str | None = None  # The one on show before it.
-    display: Display = field(default_factory=Display)  # Without events and `higher_is`, which have their owners.
+    shown_name: str | None = None  # The name of the run on screen, which is always one of the open participant's.
+    previous_name: str | None = None  # The name of the run that was on screen before it.
+    # Holds no events and no `higher_is`: those are in `events` and `directions`.
+    display: Display = field(default_factory=Display)
     events: Mapping[Person, tuple[Event, ...]] = field(default_factory=dict)
     zoom: tuple[Calendar, tuple[Time, Time]] | None = None  # A calendar, and the part of it on show.
     large_text: bool = False
     cohort: OpenCohort | None = None
-    order: tuple[str, ...] = ()  # Of the cohort's participants, in the list from which one was opened.
-    kept: Mapping[str, Computed] = field(default_factory=dict)  # By kind.
+    order: tuple[str, ...] = ()  # The order of the cohort's participants in the list from which one was opened.
+    kept: Mapping[str, Computed] = field(default_factory=dict)  # The results of other jobs, by the kind of job.
     earlier: Mapping[Person, Analysis] = field(default_factory=dict)  # Everyone who has been open, as they were left.
     directions: Mapping[str, str] = field(default_factory=dict)  # What a higher outcome means, by `direction_key`.
     asked: Arrival | None = None  # A new file that waits for the user's answer.
-    waiting: tuple[Drop | Callable[["Workspace"], "Workspace"], ...] = ()  # What came with it, and is next.
-    news: Notice | None = None  # What the last action did that may not be plain to see.
+    # The files and actions that are queued behind `asked`.
+    waiting: tuple[Drop | Callable[["Workspace"], "Workspace"], ...] = ()
+    news: Notice | None = None  # Reports an effect of the last action that the user might not notice.
 
     def __post_init__(self) -> None:
         if self.analysis:
@@ -84,7 +86,7 @@ class Workspace:
 
     @property
     def opened(self) -> Analysis:
-        """For actions that are only offered while files are open."""
+        """The open analysis, for actions that are only offered while files are open. Raises if there is none."""
         if self.analysis is None:
             raise SSMImputeError("No data are open. Upload a file or open a demo participant.")
         return self.analysis
@@ -95,16 +97,16 @@ class Workspace:
 
     @property
     def previous(self) -> Run | None:
-        """If it is of the same answers as the run on show."""
+        """The run that was shown before the current one, or None unless both have the same outcome values."""
         run = self.runs.get(self.previous_name or "")
         return run if run and self.shown and same_outcome(run.result, self.shown.result) else None
 
     def discreet(self, text: str) -> str:
-        """Without any identifier, if those are hidden. All text on a page but Data goes through here."""
+        """Masks every identifier in the text, if those are hidden. All pages but Data pass their text through it."""
         return masked(text, self._identifiers) if self.display.hide_identifier else text
 
     def discreet_label(self, text: str) -> str:
-        """The same for an event's label, which may name the open participant in more ways."""
+        """Like `discreet`, but for an event's label, which may name the open participant in more ways."""
         if not (self.display.hide_identifier and self.analysis and (days := self.analysis.days)):
             return self.discreet(text)
         return masked_label(self.discreet(text), days)
@@ -116,7 +118,7 @@ class Workspace:
         return set(members).union(*(analysis.identifiers for analysis in analyses))
 
     def on_screen(self, analysis: Analysis | OpenCohort | None) -> Display:
-        """The display with that participant's events, and with no hidden identifier in what was typed."""
+        """Returns the display with that participant's events, and with hidden identifiers masked in typed labels."""
         display = self.display_of(analysis) if analysis else self.display
         labels = {column: self.discreet(label) for column, label in display.labels.items()}
         events = [replace(event, label=self.discreet_label(event.label)) for event in display.events]
@@ -124,7 +126,7 @@ class Workspace:
 
     @property
     def scope(self) -> Scope:
-        """Words a notice about the open model in the names that the pages use."""
+        """The `Scope` that words notices about the open model, with the column names that the pages use."""
         display = with_readable_names(replace(self.on_screen(self.opened), study_days=False), self.opened.model)
         return shown_data(self.opened.prepared(), display, units=False, plain=True).scope
 
@@ -133,7 +135,7 @@ class Workspace:
         return replace(self.display, events=events, higher_is=self.directions.get(direction_key(of)))
 
     def own_runs(self) -> dict[str, Run]:
-        """Those of the participant who is open."""
+        """Returns the runs of the open participant, by name."""
         return {name: run for name, run in self.runs.items() if run.analysis.person == self.opened.person}
 
     def is_current(self, run: Run) -> bool:
@@ -141,12 +143,12 @@ class Workspace:
         return run.analysis.identity(run.settings) == self.opened.identity(self.settings)
 
     def computed(self, kind: str, inputs: object) -> Any:
-        """None unless it was computed from the same inputs."""
+        """Returns the stored result of that kind of job, or None unless it was computed from the same inputs."""
         found = self.kept.get(kind)
         return found.value if found and found.inputs == inputs else None
 
     def before_update(self, run: Run) -> Run | None:
-        """The last run of the same outcome on an earlier export."""
+        """Returns the participant's last run of the same outcome on an export before that of `run`, if any."""
         earlier = [
             other
             for other in self.runs.values()

@@ -1,1 +1,1 @@
-"""One model for many participants: who they are, their fits, and what they have in common."""
+"""Fits one model to many participants: identifies them in the files, fits each one, and pools the estimates."""

@@ -1,4 +1,4 @@
-"""Each participant's averages over their follow-up, which the cohort's summary pools."""
+"""Averages each participant's coefficients over their follow-up. The cohort's summary pools those averages."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from statistics import median_low
@@ -15,16 +15,17 @@ from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result
 
 IDENTITY = ["term", "column", "lag"]
-OWN = ["own_estimate", "own_se"]  # With nothing borrowed in them.
+OWN = ["own_estimate", "own_se"]  # The unpooled estimate and its standard error, without the cohort's prior.
 FOR_POOLING = list(Own._fields[2:])
 AGAINST = ", against "
 TYPICAL_LEVEL = "typical level"
 
 
 def shared_labels(data: Prepared) -> dict[int, str]:
-    """By position, of the terms that mean the same for everyone. A curve's parts do not: each has their own knots.
+    """Returns the labels of the terms that are comparable between participants, by the term's position.
 
-    An indicator means something else against another reference, so its label includes that.
+    The parts of a curve are left out, because each participant has different knots. The meaning of an indicator depends
+    on its reference level, so its label includes that level.
     """
     bent, labels = {part for parts in Levers(data).curves.values() for part in parts}, {}
     for position, term in enumerate(data.model.all_terms):
@@ -37,7 +38,11 @@ def shared_labels(data: Prepared) -> dict[int, str]:
 def own_averages(
     entries: Mapping[str, Entry], level: float, *, typical: bool, amounts: Mapping[str, float]
 ) -> pd.DataFrame:
-    """If `typical`, the outcome's level takes the intercept's place. A slope is per its column's entry in `amounts`."""
+    """Returns each coefficient's average over time, with one row for each fitted participant and shared term.
+
+    If `typical` is true, the outcome's typical level replaces the intercept. A slope is multiplied by its column's
+    entry in `amounts`. The column `pooled` says whether the row enters the cohort's summary.
+    """
     rows, contrasted = [], _contrasted([entry.result for entry in entries.values() if entry.result])
     for name, entry in entries.items():
         if (result := entry.result) is None:
@@ -68,13 +73,19 @@ def own_averages(
 
 
 def seems_noiseless(result: Result) -> bool:
-    """A score that hardly ever leaves one value seems to fix every slope, and would outweigh all the others."""
+    """Returns whether the outcome is fitted as continuous although it hardly ever leaves one value.
+
+    Such a participant's slopes seem to be known almost exactly, and would outweigh those of all the others.
+    """
     is_rare = any(own.code == "few-telling-answers" for own in result.record.summary.notices)
     return is_rare and result.family in ("gaussian", "student", "censored")
 
 
 def pooled(averages: pd.DataFrame, level: float) -> RandomEffects | None:
-    """Of the rows of `own_averages` for one term that count. None if they are too few."""
+    """Returns the random-effects summary of one term, or None if too few participants inform it.
+
+    `averages` holds that term's rows of `own_averages` that are marked as `pooled`.
+    """
     if len(averages) < FEWEST:
         return None
     estimates, errors = averages[OWN].to_numpy().T
@@ -84,7 +95,7 @@ def pooled(averages: pd.DataFrame, level: float) -> RandomEffects | None:
 
 
 def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
-    """By predictor: the amount that the middle participant's findings speak of."""
+    """Returns, for each predictor, the median over participants of the rise for which its effect is reported."""
     found: dict[str, list[float]] = {}
     for result in results:
         for column in result.model.predictors:
@@ -93,7 +104,7 @@ def usual_amounts(results: Iterable[Result]) -> dict[str, float]:
 
 
 def _contrasted(results: list[Result]) -> dict[str, np.ndarray]:
-    """By each column that takes a curve: a middling, a low and a high value among everyone's days."""
+    """Returns, for each column that has a curve, a middle, a low and a high value among all participants' days."""
     observed: dict[str, list[pd.Series]] = {}
     for levers in (Levers(result.data) for result in results):
         for column in levers.curves:
@@ -104,7 +115,11 @@ def _contrasted(results: list[Result]) -> dict[str, np.ndarray]:
 def _curve_contrasts(
     result: Result, contrasted: Mapping[str, np.ndarray], level: float
 ) -> Iterator[tuple[str, int, Average]]:
-    """Each person's curve has knots of its own, so curves are compared at values that their days have reached."""
+    """Yields the label, lag and estimate of the low and the high value of each curve, against its middle value.
+
+    Participants have different knots, so their curves are compared at common values. A contrast is left out if it lies
+    outside this participant's observed range.
+    """
     levers = Levers(result.data)
     for column, parts in levers.curves.items():
         (usual, *values), observed = contrasted[column], levers.observed(column)

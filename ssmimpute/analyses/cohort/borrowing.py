@@ -1,4 +1,4 @@
-"""Learns each participant's priors from the cohort, in rounds, until they no longer move."""
+"""Learns each participant's priors from the rest of the cohort, in rounds, until the cohort's means converge."""
 
 import logging
 from collections.abc import Mapping
@@ -40,12 +40,12 @@ MAX_ROUNDS = 5
 
 
 class Borrowing(NamedTuple):
-    priors: Mapping[str, Prior]  # Of those who borrow.
+    priors: Mapping[str, Prior]  # By name, for the participants who borrow from the cohort.
     notices: tuple[Notice, ...] = ()
     hierarchy: Hierarchy | None = None
 
     def told(self, name: str, entry: Entry) -> Entry:
-        """With what their own data say of each coefficient."""
+        """Returns the entry with `own` filled in: the unpooled estimate of each shared coefficient."""
         if not (self.hierarchy and entry.result):
             return entry
         found, messages = {}, self.hierarchy.messages.get(name, {})
@@ -61,13 +61,19 @@ class Borrowing(NamedTuple):
 
 
 def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progress: Progress) -> Borrowing:
-    """`traits` is (participants, moderators). Those with another time step than most are left to themselves."""
+    """Learns the cohort's hierarchical model, and returns the prior that it gives each participant.
+
+    `traits` has the shape (participants, moderators). A participant whose time step differs from the commonest one
+    neither contributes nor gets a prior.
+    """
     tasks, last = {name: _EvidenceTask(case, None) for name, case in cases.items()}, None
     model = next(iter(cases.values())).model
     no_error = chance_of_no_error(model.family) * (model.measurement_error == AUTO)
     for done in range(MAX_ROUNDS):
-        told = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
-        found = work.values(tasks, _unpacked, told, f"participants, learning from each other (round {done + 1})")
+        round_progress = within(progress, 1 - 0.5**done, 1 - 0.5 ** (done + 1))
+        found = work.values(
+            tasks, _unpacked, round_progress, f"participants, learning from each other (round {done + 1})"
+        )
         steps = [step for step, evidence in found.values() if evidence]
         if not steps or steps.count(usual := mode(steps)) < FEWEST:
             return Borrowing({}, (remark("too-few-to-borrow", limit=FEWEST),))
@@ -77,17 +83,21 @@ def borrowing(cases: Mapping[str, Case], traits: FloatArray, work: Work, progres
         if not moving:
             break
         tasks, last = {name: _EvidenceTask(cases[name], prior) for name, prior in hierarchy.priors.items()}, hierarchy
-    is_settled = hierarchy.converged and not any(key.is_reported for key in moving)
-    notices = () if is_settled else (warning("priors-unsettled"),)
+    is_converged = hierarchy.converged and not any(key.is_reported for key in moving)
+    notices = () if is_converged else (warning("priors-unsettled"),)
     return Borrowing(hierarchy.priors, notices, hierarchy)
 
 
 @dataclass(frozen=True)
 class _EvidenceTask:
-    """It gives their time step and their evidence, as far as there are any. A refusal is left for their fit to word."""
+    """A task that computes one participant's time step and their evidence for the hierarchical model.
+
+    It returns the two as a list, with None for whichever could not be computed. A refusal is not reported here, because
+    the participant's final fit reports it.
+    """
 
     case: Case
-    prior: Prior | None  # None in the first round, which also spares the search for dynamics.
+    prior: Prior | None  # None in the first round, which also skips the selection of dynamics.
 
     @property
     def facts(self) -> list[Any]:
@@ -103,7 +113,7 @@ class _EvidenceTask:
             found = ssm_core.evidence(design if self.prior else design.undecided(), no_progress)
         except SSMImputeError:
             return [step, None]
-        except Exception:  # Whatever one participant's data provoke, the others go on.
+        except Exception:  # An error in one participant's data must not stop the others.
             logging.getLogger(__name__).debug("A participant gave no evidence", exc_info=True)
             return Passing([step, None])
         labels = {
@@ -117,7 +127,11 @@ class _EvidenceTask:
 
 
 def _efficiency(result: Result) -> float:
-    """The weights of heavy tails were found under the cohort's prior, so the messages lie that much too close to it."""
+    """Returns the efficiency of the fit's heavy-tail weights, by which the cohort's intervals are divided.
+
+    The weights were estimated under the cohort's prior, so the unpooled estimates (the EP messages) lie too close to
+    that prior by this factor. It is 1 for a fit without such weights.
+    """
     approximation = (posterior := result.record.fit.posterior) and posterior.structure.design.approximation
     return approximation.efficiency if approximation else 1.0
 

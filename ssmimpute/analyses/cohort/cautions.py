@@ -1,4 +1,4 @@
-"""What a cohort's summary must not be read without."""
+"""The warnings that must accompany a cohort's summary."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
@@ -14,17 +14,18 @@ from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.fitting.result import Result
 
 _FEW = 10
-_HEAVY, _TIMES_EQUAL = 0.2, 2.5  # A weight, and its multiple of an equal share, from which one person stands out.
+# One participant dominates if their weight is at least _HEAVY, and at least _TIMES_EQUAL times an equal share.
+_HEAVY, _TIMES_EQUAL = 0.2, 2.5
 _NOTABLE_BIAS = 0.025
 
 
 class Pooling(NamedTuple):
-    """How a cohort's summary came about."""
+    """The fits and pooled estimates behind a cohort's summary, which `cautions` inspects."""
 
     entries: Mapping[str, Entry]
     results: Mapping[str, Result]
     own_averages: pd.DataFrame
-    # For each term, column and lag: the rows of `own_averages` that were pooled, and what came of it.
+    # For each term, column and lag: the rows of `own_averages` that were pooled, and their random-effects summary.
     pooled: Mapping[tuple[str, str, int], tuple[pd.Index, RandomEffects | None]]
     level: float
     borrowed: bool
@@ -57,7 +58,7 @@ def _on_people(cohort: Pooling) -> Iterator[Notice]:
     # Only a cohort that an earlier release saved can hold such fits.
     if coded := [name for name, own in results.items() if "suspected-codes" in (one.code for one in own.data.notices)]:
         yield warning("people-with-codes", people=coded)
-    # Nearly every fit under `auto` has a remark.
+    # Remarks are not counted, because nearly every fit under `auto` has one.
     if warned := sum(
         any(own.severity != Severity.REMARK for own in result.record.notices) for result in results.values()
     ):
@@ -75,7 +76,10 @@ def _on_terms(cohort: Pooling) -> Iterator[Notice]:
 
 
 def _on_weights(cohort: Pooling) -> Iterator[Notice]:
-    """Someone whose answers hardly vary seems to be known very well."""
+    """Warns when one participant dominates a pooled mean.
+
+    That can happen when their answers hardly vary, because their estimates then seem very precise.
+    """
     for (term, *_), (rows, found) in cohort.pooled.items():
         if found and len(rows) > FEWEST and found.weights.max() >= max(_HEAVY, _TIMES_EQUAL / len(rows)):
             heaviest = rows[found.weights.argmax()]
@@ -89,7 +93,10 @@ def _on_weights(cohort: Pooling) -> Iterator[Notice]:
 
 
 def _on_short_series(cohort: Pooling) -> Iterator[Notice]:
-    """Each one's carry-over is too low by about (1 + 3ρ) / n (Kendall 1954), and more if the level drifts."""
+    """Warns when short series bias the pooled ρ downward, in a cohort that does not borrow.
+
+    Each participant's ρ is too low by about (1 + 3ρ) / n (Kendall 1954), and by more if the level drifts.
+    """
     averages, results = cohort.own_averages, cohort.results
     for (_, column, lag), (rows, found) in cohort.pooled.items():
         people = [results[name] for name in averages["participant"][rows]]

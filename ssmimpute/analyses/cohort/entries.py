@@ -1,4 +1,4 @@
-"""What is known of each participant, with or without a fit, and the table of their follow-up."""
+"""The record of each participant in a cohort, with or without a fit, and the table of their follow-up."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -23,23 +23,27 @@ _FOLLOW_UP = ["participant", "start", "end", "days", "observed", "missing", "lon
 
 
 class Own(NamedTuple):
-    """What a borrowing participant's own data say of a coefficient's average."""
+    """The unpooled estimate of a coefficient's average, for a participant who borrows from the cohort."""
 
     estimate: float
     se: float
-    widening: float = 1.0  # A factor on the error of a mean of such estimates, for the doubts that they all share.
-    spread: float = 0.0  # Between people, as the priors have it.
+    # Multiplies the standard error of the pooled mean, to allow for uncertainty that all participants share.
+    widening: float = 1.0
+    spread: float = 0.0  # The coefficient's standard deviation between participants, according to the priors.
 
 
 @dataclass(frozen=True)
 class Entry:
-    data: Prepared | None = None  # Unless the result holds it.
+    """One participant's state in a cohort: their prepared data, and their fit or the reason why there is none."""
+
+    data: Prepared | None = None  # None if `result` holds the data, or if they could not be prepared.
     result: Result | None = None
     refusal: Notice | None = None
-    usual_step: bool = True  # A lag of a week cannot be averaged with lags of a day.
-    audience: Audience = field(default_factory=Audience)  # Of the refusal.
+    # Whether the time step is the cohort's commonest. A lag of a week cannot be averaged with lags of a day.
+    usual_step: bool = True
+    audience: Audience = field(default_factory=Audience)  # Determines how the refusal is worded.
     traits: Mapping[str, float | str] = field(default_factory=dict)  # By column.
-    own: Mapping[int, Own] = field(default_factory=dict)  # By term.
+    own: Mapping[int, Own] = field(default_factory=dict)  # The unpooled estimates, by the term's position.
 
     @property
     def prepared(self) -> Prepared | None:
@@ -47,12 +51,12 @@ class Entry:
 
     @property
     def answers(self) -> Prepared | None:
-        """Their days, if the outcome could be read and no question about it is open."""
+        """The prepared data, or None if the outcome could not be read or a question about it is still open."""
         return None if (data := self.prepared) is None or data.outcome_is_in_doubt else data
 
     @property
     def reason(self) -> str:
-        """For the refusal, if there is one."""
+        """The refusal as text, or an empty string if there is none."""
         scope = self.data.scope if self.data else Scope()
         return replace(scope, audience=self.audience).word(self.refusal) if self.refusal else ""
 
@@ -77,7 +81,10 @@ def notice_of(error: SSMImputeError) -> Notice:
 
 
 def prepared_entry(member: Member, model: Model) -> Entry:
-    """Where only a predictor cannot be read, the outcome's gaps can still be shown."""
+    """Prepares one participant's data for the model, and records any refusal in the entry.
+
+    If only a predictor cannot be read, the entry still holds the outcome, so that its gaps can be shown.
+    """
     if member.refusal:
         return Entry(refusal=critical("unreadable", message=member.refusal))
     own = member.own(model)
@@ -94,7 +101,10 @@ def prepared_entry(member: Member, model: Model) -> Entry:
 
 
 def follow_up(entries: Mapping[str, Entry]) -> pd.DataFrame:
-    """`days` counts the steps of each one's calendar, and the missing rates are shares of those."""
+    """Returns a table of each participant's follow-up and missing data.
+
+    `days` counts the steps of the participant's calendar, and the missing rates are shares of those steps.
+    """
     rows: list[tuple[object, ...]] = []
     for name, entry in entries.items():
         if (data := entry.prepared) is None:

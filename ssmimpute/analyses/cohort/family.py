@@ -1,4 +1,4 @@
-"""One family and one scale for everyone, from all their answers together."""
+"""Chooses one family and one outcome scale for the whole cohort, from all participants' answers together."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from ssmimpute.reading.cells.values import setting
 
 class SharedFamily(NamedTuple):
     name: str
-    ends: tuple[float, float] | None = None  # One person may have used only part of the scale.
+    # The scale's ends. They are shared because one participant may have used only part of the scale.
+    ends: tuple[float, float] | None = None
     notices: tuple[Notice, ...] = ()
 
 

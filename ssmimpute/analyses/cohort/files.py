@@ -1,4 +1,4 @@
-"""The tables in a cohort's files and folders, by their kind."""
+"""Reads the tables in a cohort's files and folders, and groups them by the kind of data that they hold."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -18,13 +18,14 @@ from ssmimpute.reading.columns import is_identifier, participant_column, time_co
 from ssmimpute.reading.files import TABLE_ENDINGS, DataFile, is_beiwe_folder
 from ssmimpute.reading.origin import origin
 
-Kind: TypeAlias = dict[str, pd.DataFrame]  # By path.
+Kind: TypeAlias = dict[str, pd.DataFrame]  # Tables that have mostly the same columns, by path.
 
 
 def tables_in(sources: Iterable[Any], choices: DataChoices) -> tuple[Kind, dict[str, str], Kind]:
-    """By path, the tables, the reasons why others cannot be read, and a workbook's other sheets.
+    """Reads every source, and returns three dicts by path.
 
-    One broken file stops nobody else.
+    They hold the tables, the reasons why other files could not be read, and the workbook sheets that were not chosen as
+    data. An unreadable file does not stop the others from being read.
     """
     tables, unread, aside = dict[str, pd.DataFrame](), dict[str, str](), dict[str, pd.DataFrame]()
     for number, source in enumerate(expanded(sources), start=1):
@@ -60,7 +61,11 @@ def tables_in(sources: Iterable[Any], choices: DataChoices) -> tuple[Kind, dict[
 
 
 def expanded(sources: Iterable[Any]) -> Iterable[Any]:
-    """A folder stands for the tables in it, other than our own results. A Beiwe download is one table."""
+    """Yields the sources, with each folder replaced by the table files in it.
+
+    Results that SSMimpute wrote are skipped. The folder of a Beiwe download is not expanded, because it is read as one
+    table.
+    """
     for source in sources:
         if isinstance(source, str | PathLike) and Path(source).is_dir() and not is_beiwe_folder(source):
             found = (path for path in Path(source).rglob("*") if not path.name.startswith((".", "~$")))
@@ -71,7 +76,7 @@ def expanded(sources: Iterable[Any]) -> Iterable[Any]:
 
 
 def by_kind(tables: Mapping[str, pd.DataFrame], person: str | None) -> list[Kind]:
-    """Files are of one kind if they share most of what they measure."""
+    """Groups the tables into kinds. Two tables are of one kind if they share most of their measured columns."""
     kinds: list[tuple[set[str], Kind]] = []
     for path, table in tables.items():
         times = time_columns(table.head(200))
@@ -84,7 +89,11 @@ def by_kind(tables: Mapping[str, pd.DataFrame], person: str | None) -> list[Kind
 
 
 def without_notes(kinds: list[Kind], column: str | None) -> tuple[list[Kind], list[str]]:
-    """The kinds that hold days, and the paths of the rest: a lone file that names nobody, or files without times."""
+    """Returns the kinds that hold daily data, and the paths of all other files.
+
+    A kind is set aside if it has no time column, or if it is a single file that names no participant. If that would
+    leave nothing, every kind is kept.
+    """
 
     def is_data(kind: Kind) -> bool:
         named = len(kind) > 1 or any(column in table or participant_column(table) for table in kind.values())

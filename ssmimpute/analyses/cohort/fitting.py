@@ -24,11 +24,11 @@ from ssmimpute.model.editing import with_data_choices
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.columns import matching_name
 
-_LEARNING = 0.6  # Of the time.
+_LEARNING = 0.6  # The share of the progress bar that is given to learning the priors.
 
 
 class Plan(NamedTuple):
-    """All that a cohort's fit is computed from."""
+    """All the inputs of a cohort's fit."""
 
     members: Members
     model: Model
@@ -38,7 +38,7 @@ class Plan(NamedTuple):
 
 
 class Codec(NamedTuple):
-    """How a finished entry is kept."""
+    """The functions that convert a finished entry to its stored form, and back."""
 
     pack: Callable[[Entry], Any]
     unpack: Callable[[Any], Entry]
@@ -52,7 +52,10 @@ IN_MEMORY = Codec(_as_it_is, _as_it_is)
 
 
 def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlier: Cohort | None = None) -> Cohort:
-    """Does what is not yet done. An `earlier` fit of the same days under the same priors serves."""
+    """Fits every participant, and skips the tasks that `work` has already finished.
+
+    A participant's result in `earlier` is reused if it has the same data, model, settings and priors.
+    """
     members, model, settings = plan[:3]
     if borrows := plan.borrow and settings.method == "exact":
         members = with_columns_of_all(members, model.predictors)

@@ -1,4 +1,4 @@
-"""Tells who is who, in a long file, in several files, or in a zip of them."""
+"""Identifies a cohort's participants in a long file, in several files, or in a zip of files."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,18 +31,21 @@ _ENDING = re.compile(r"(\.\w{2,7})?(\.gz|\.bz2|\.xz)?$")
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    tables: tuple[pd.DataFrame, ...] = ()  # One of each kind of file, to join on the day.
-    identifier: str | None = None  # As the tables have it, if they do.
+    """One participant's raw tables, or the reason why they could not be read."""
+
+    tables: tuple[pd.DataFrame, ...] = ()  # One table for each kind of file, to be joined on the day.
+    identifier: str | None = None  # The participant's identifier as written in the tables, if they have one.
     refusal: str = ""
-    about: tuple[pd.DataFrame, ...] = ()  # Their rows of the tables that describe people, and hold no days.
-    name: str = ""  # In the cohort.
+    about: tuple[pd.DataFrame, ...] = ()  # This participant's rows of the tables that describe people and hold no days.
+    name: str = ""  # The name under which the cohort lists this participant.
 
     def with_about(self, *rows: pd.DataFrame) -> "Member":
-        """With their rows of further tables of people. An earlier column of the same name gives way."""
+        """Returns the member with these rows added to `about`. A new column replaces an older one of that name."""
         kept = (table.drop(columns=[name for own in rows for name in own], errors="ignore") for table in self.about)
         return replace(self, about=(*(table for table in kept if table.size), *rows))
 
     def own(self, model: Model) -> Model:
+        """Returns the cohort's model with this participant selected, and with their individual data choices."""
         return with_data_choices(for_participant(model, self.name), participant=self.identifier)
 
 
@@ -57,7 +60,11 @@ class Members:
 
 
 def members_of(source: CohortSource, choices: DataChoices, *, fewest: int = 2) -> Members:
-    """Files with the same columns hold different people. Those with other columns hold more about the same ones."""
+    """Reads a cohort's files, and splits them into participants.
+
+    Files with the same columns are taken to hold different participants. Files with other columns are taken to hold
+    more data on the same participants.
+    """
     if isinstance(source, Mapping):
         given = {str(name): own if isinstance(own, list | tuple) else [own] for name, own in source.items()}
         return _checked(
@@ -97,7 +104,11 @@ def members_of(source: CohortSource, choices: DataChoices, *, fewest: int = 2) -
 
 
 def describe(members: dict[str, Member], table: pd.DataFrame, days: pd.DataFrame, choices: DataChoices) -> int | None:
-    """If the table has one row for each of several members, it gives them that row, and counts its other rows."""
+    """Adds each row of a table of participants, such as their study arms, to that member in `members`, in place.
+
+    Returns the number of rows that name someone outside the cohort. Returns None, and adds nothing, unless the table
+    has exactly one row for each of at least two members.
+    """
     table = with_people_of(days, choices.participant_column, table.drop_duplicates())
     column = (
         choices.participant_column
@@ -115,14 +126,17 @@ def describe(members: dict[str, Member], table: pd.DataFrame, days: pd.DataFrame
 
 
 def _check_people_are_named(kinds: list[Kind], choices: DataChoices) -> None:
-    """Files of different kinds are not different people. If no column names the people, it asks which one does."""
+    """Raises an `OpenQuestion` that asks which column identifies the participants, if none was found by name.
+
+    It asks only when there is a single file of each kind, since files of different kinds are not different people.
+    """
     tables = [table for kind in kinds for table in kind.values()]
     if choices.participant_column or len(tables) > len(kinds) or not tables or participant_column(tables[0]):
         return
     first, times = tables[0], time_columns(tables[0])
     if not times:
         return
-    # The people's column spreads the rows of one day over its values, or gives each value one block of rows.
+    # A participant column separates the rows of one day, or gives each of its values one block of rows.
     days = find_column(first, times[0])
     spread = {
         name: (len(pd.MultiIndex.from_arrays([days, cells]).unique()), -cells.ne(cells.shift()).sum())
@@ -170,7 +184,11 @@ def _of_one_kind(
 
 
 def _stacked(name: str, parts: Mapping[str, Member], alone: set[str]) -> Member:
-    """Long files may be successive exports. Files of one person each that share a name may be two people."""
+    """Combines the rows that several files of one kind hold for one participant.
+
+    Long files are stacked, since they may be successive exports. If any of the files holds this participant alone, the
+    member is refused, since the same name may then belong to two people.
+    """
     first, files = next(iter(parts.values())), [Path(path).name for path in parts]
     if len(parts) == 1:
         return first
@@ -189,7 +207,11 @@ def _stacked(name: str, parts: Mapping[str, Member], alone: set[str]) -> Member:
 
 
 def file_names(paths: Sequence[str], joined: bool) -> dict[str, str]:
-    """What differs between the paths. To be joined, 'p1_mood' and 'p1_steps' must come to the same name."""
+    """Returns a participant name for each path: the part in which the paths differ.
+
+    If `joined` is true, paths are also split at separators such as '_', because 'p1_mood' and 'p1_steps' must give the
+    same name in order to be joined.
+    """
     pieces = [re.split(r"([/_\-. ])" if joined else "(/)", _ENDING.sub("", path)) for path in paths]
     if len(pieces) < 2:
         return {path: _ENDING.sub("", Path(path).name) for path in paths}
@@ -205,7 +227,10 @@ def _natural_order(name: str) -> list[tuple[int, str]]:
 
 
 def with_columns_of_all(members: Members, names: Iterable[str]) -> Members:
-    """Whoever lacks one of those columns, which others have, gets an empty one. They can then borrow its link."""
+    """Adds an empty column for each of `names` to every member who lacks it, provided that another member has it.
+
+    Those members can then borrow that column's coefficient from the cohort.
+    """
     by_name = dict(members.by_name)
     for name in names:
         lacking = [who for who, own in by_name.items() if not any(matching_name(name, table) for table in own.tables)]

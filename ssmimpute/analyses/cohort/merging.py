@@ -14,12 +14,14 @@ from ssmimpute.model.spec import Model
 
 
 class Merger(NamedTuple):
-    members: Members  # Everyone of both.
-    matches: list[Match]  # Of each table that both have for the same participant.
-    shared: int  # Participants in both.
-    absent: int  # Those whom the new files lack.
+    """The outcome of merging new files into a cohort."""
+
+    members: Members  # The participants of both the old and the new files.
+    matches: list[Match]  # One comparison for each table that the old and the new files both have for a participant.
+    shared: int  # The number of participants in both the old and the new files.
+    absent: int  # The number of participants whom the new files lack.
     newcomers: int
-    joined: int  # Tables of another kind that known participants gain.
+    joined: int  # The number of tables of a new kind that known participants gain.
     replaces_all: bool  # Whether the new files hold every earlier row.
 
 
@@ -36,7 +38,8 @@ def merger(old: Members, new: Members, model: Model) -> Merger:
                 tables[found[0]] = found[1].merged if found[1].lost else table
             else:
                 tables, joined = [*tables, table], joined + 1
-        # A table of people need not come again with each export, but what the new files say counts.
+        # Earlier tables of participants are kept, since they need not come with each export. Columns in the new files
+        # take precedence over theirs.
         about = tuple(
             own.drop(columns=[name for table in later.tables for name in table], errors="ignore")
             for own in earlier.about
@@ -53,7 +56,7 @@ def merger(old: Members, new: Members, model: Model) -> Merger:
 
 
 def _matching(member: Member, table: pd.DataFrame, model: Model) -> tuple[int, Match] | None:
-    """Which of their files the table continues."""
+    """Returns the position of the member's file that `table` continues, with their comparison, or None."""
     own = member.own(model)
     with suppress(SSMImputeError):
         catalogue = Catalogue(member.tables, own.data)
@@ -63,7 +66,10 @@ def _matching(member: Member, table: pd.DataFrame, model: Model) -> tuple[int, M
 
 
 def _known_names(old: Members, new: Members) -> dict[str, str]:
-    """Where files' names tell who is who, 'p1_april' is the 'p1_march' of last time."""
+    """Maps new participant names to earlier ones, where the names come from file names.
+
+    For example, 'p1_april' is the participant who was 'p1_march' in the last export.
+    """
     if old.by_name.keys() & new.by_name.keys() or any(own.identifier for own in new.by_name.values()):
         return {}
     known = {short: name for name, short in file_names(list(old.by_name), True).items()}

@@ -1,4 +1,4 @@
-"""Who differs: how much of each average goes with a participant's traits."""
+"""Meta-regression of the participants' average coefficients on their traits, which act as moderators."""
 
 from collections.abc import Iterator
 
@@ -19,7 +19,10 @@ _CONTROLS = ("control", "placebo", "sham", "waitlist")
 
 
 def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
-    """The reference first: the one that the model names, or a control, or else the largest. Empty for a number."""
+    """Returns a categorical trait's groups with the reference group first, or an empty list for a numeric trait.
+
+    The reference is the group that the model names, or else a control group, or else the largest group.
+    """
     if pd.api.types.is_numeric_dtype(trait):
         return []
     sizes, wanted = trait.value_counts(), folded(setting(choices.reference, str(trait.name), ""))
@@ -30,7 +33,11 @@ def groups_of(trait: pd.Series, choices: DataChoices) -> list[str]:
 
 
 def moderator_columns(traits: pd.DataFrame, choices: DataChoices) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Numbers and indicators of groups, for those who have every trait. Also the group that each is compared with."""
+    """Returns the moderators' design matrix, and the reference group of each of its columns.
+
+    A categorical trait becomes indicators, and a numeric one has "" as its reference. Only participants who have every
+    trait get a row.
+    """
     traits, columns, against = traits.dropna(), dict[str, pd.Series](), dict[str, str]()
     for name, trait in traits.items():
         groups = groups_of(trait, choices)
@@ -42,7 +49,10 @@ def moderator_columns(traits: pd.DataFrame, choices: DataChoices) -> tuple[pd.Da
 
 
 def moderation(averages: pd.DataFrame, traits: pd.DataFrame, choices: DataChoices, level: float) -> pd.DataFrame:
-    """`traits` has a row for each participant. Each is adjusted for the others."""
+    """Returns the slope of each term's average on each moderator, adjusted for the other moderators.
+
+    `traits` has one row for each participant, and one column for each moderator.
+    """
     (design, against), rows = moderator_columns(traits, choices), []
     columns = list(against)
     for term, people in averages.groupby("term", sort=False) if columns else ():

@@ -1,4 +1,4 @@
-"""One reference level of each categorical predictor for everyone, so that their indicators mean the same."""
+"""Gives each categorical predictor one reference level for the whole cohort, so that indicators are comparable."""
 
 from collections import Counter
 
@@ -13,7 +13,10 @@ from ssmimpute.reading.cells.words import folded
 
 
 def with_shared_references(model: Model, members: Members) -> Model:
-    """Unless the model names one, it is the level that most participants have, and then the commonest."""
+    """Returns the model with a reference level for each categorical predictor that has none.
+
+    It chooses the level that most participants have, and breaks a tie by the level's total count.
+    """
     chosen, choices = dict(model.data.reference), model.data
     for name in model.predictors:
         columns = [

@@ -36,7 +36,7 @@ _SUMMARY = [
     *("estimate", "se", "lower", "upper", "prediction_lower", "prediction_upper"),
     *("tau", "tau_lower", "tau_upper", "i_squared", "q", "q_p_value"),
 ]
-# Scripts may count on the places of the columns before these.
+# These columns go last, because scripts may rely on the positions of the others.
 _AFTER_CONVERGED = ("standardised", "standardised_lower", "standardised_upper", "probability")
 
 
@@ -92,7 +92,7 @@ class Cohort:
 
     @handed_out
     def recent(self) -> pd.DataFrame:
-        """Each one's `recent_change` on the export's last day, and whether their follow-up has `finished`."""
+        """Each participant's `recent_change` on the export's last day, and whether their follow-up has `finished`."""
         people = roster(self._entries, level=self.level)
         table = recent_table(list(people.values())).assign(finished=[own.is_finished for own in people.values()])
         table = pd.concat([pd.Series(list(people), name="participant", dtype="str"), table], axis=1)
@@ -103,7 +103,7 @@ class Cohort:
 
     @handed_out
     def averages(self) -> pd.DataFrame:
-        """Each coefficient's average over each participant's follow-up, alone and shrunken toward the cohort's."""
+        """Each coefficient's average over each participant's follow-up, as fitted and shrunken toward the mean."""
         table = self._own_averages.assign(**dict.fromkeys(["weight", *_SHRUNKEN], np.nan))
         for rows, found in self._pooled.values():
             if found:
@@ -115,7 +115,10 @@ class Cohort:
 
     @handed_out
     def summary(self) -> pd.DataFrame:
-        """Empty for a coefficient that fewer than three participants inform."""
+        """The random-effects summary of each coefficient.
+
+        Its numbers are NaN for a coefficient that fewer than three participants inform.
+        """
         rows = []
         for identity, (own, found) in self._pooled.items():
             numbers = [np.nan] * len(_SUMMARY)
@@ -137,17 +140,17 @@ class Cohort:
 
     @handed_out
     def warnings(self) -> list[str]:
-        """Of the cohort as a whole. Each participant's own are in `participants`."""
+        """The warnings about the cohort as a whole. Each participant's warnings are in `participants`."""
         pooling = Pooling(
             self._entries, self.results, self._own_averages, self._pooled, self.level, self.borrowed, self._average_name
         )
         notices = [*self._reading_notices, *cautions(pooling)]
         notices += moderation_notices(self.moderators, self._moderating) if self._moderators else []
-        # The app folds all but the first, so mere remarks come last there.
+        # The app folds away all but the first warning, so there the remarks come last.
         return Scope().warnings(sorted(notices, key=lambda own: self._is_plain and own.severity == Severity.REMARK))
 
     def _term_name(self, label: str) -> str:
-        """As its audience knows it."""
+        """Returns the term's readable name if the fits are shown in plain words, and otherwise its label."""
         own, _, against = label.partition(AGAINST)
         for result in self.results.values():
             if result.data.audience.plain and result.model.find(own) is not None:
@@ -155,7 +158,7 @@ class Cohort:
         return label
 
     def _average_name(self, label: str) -> str:
-        """Of a row of the summary, with the amount that it is for."""
+        """Returns the name of a row of the summary, with the rise in the predictor that its slope refers to."""
         if label == TYPICAL_LEVEL:
             return capitalised(label)
         columns = self._own_averages["column"][self._own_averages["term"] == label]
@@ -164,17 +167,23 @@ class Cohort:
 
     @cached_property
     def _is_plain(self) -> bool:
-        """For clinicians, who think in typical levels and readable amounts."""
+        """Whether the cohort is shown to clinicians, who are given typical levels and slopes per readable amount."""
         return any(result.data.audience.plain for result in self.results.values())
 
     @property
     def _has_levels(self) -> bool:
-        """In the intercept's place. Priors are shared for the level, so a cohort that borrows has no other."""
+        """Whether the tables report the typical level in place of the intercept.
+
+        A cohort that borrows always does, because its priors are on the level and not on the intercept.
+        """
         return self._without_intercept or self._is_plain or self.borrowed
 
     @cached_property
     def _answered_range(self) -> tuple[float, float]:
-        """Levels crowd toward a floor, where a normal interval would pass it."""
+        """The lowest and the highest answer in the cohort, to which intervals of the typical level are clipped.
+
+        Levels can crowd toward the floor of a scale, where a normal interval would extend past it.
+        """
         answers = pd.concat(result.data.table.iloc[:, 0] for result in self.results.values())
         return answers.min(), answers.max()
 
@@ -188,7 +197,7 @@ class Cohort:
 
     @cached_property
     def _traits(self) -> pd.DataFrame:
-        """Of those who were fitted."""
+        """The traits of the fitted participants, with one row for each participant."""
         names = list(self.results)
         return pd.DataFrame([self._entries[name].traits for name in names], index=names)
 

@@ -1,4 +1,4 @@
-"""The work on one participant that a runner is given, and how its values are kept."""
+"""The tasks that a runner executes for each participant, and the cache of their results."""
 
 import logging
 from collections.abc import Callable, Mapping, MutableMapping
@@ -30,10 +30,13 @@ class Case:
     name: str
     member: Member
     model: Model
-    ends: tuple[float, float] | None  # Of the outcome's scale.
+    ends: tuple[float, float] | None  # The lowest and the highest value of the outcome's scale.
 
     def entry(self, prior: Prior | None) -> Entry:
-        """Their days, or the reason why there are none. `prior` names the terms as the cohort does."""
+        """Returns the participant's prepared data with `prior` attached, or the reason why there are none.
+
+        `prior` names its terms by the cohort's shared labels.
+        """
         entry = prepared_entry(self.member, self.model)
         if entry.data is None or entry.refusal:
             return entry
@@ -58,13 +61,13 @@ class Task(Protocol):
 
     @property
     def facts(self) -> list[Any]:
-        """What fixes its value, beside the case."""
+        """The inputs other than the case that determine the task's result. They are part of its cache key."""
 
     def __call__(self) -> Any: ...
 
 
 class Work(NamedTuple):
-    """Where tasks run, and where their values are kept."""
+    """The runner that executes tasks, and the cache (`done`) that keeps their results."""
 
     runner: Runner
     done: MutableMapping[str, Any]
@@ -72,16 +75,16 @@ class Work(NamedTuple):
     def values(
         self, tasks: Mapping[str, Task], unpack: Callable[[Any], _Value], progress: Progress, plural: str
     ) -> dict[str, _Value]:
-        """Runs those that are not yet done."""
+        """Runs the tasks that are not in the cache, and returns every task's unpacked result by participant."""
         keys = {name: key_of([task.case.key, *task.facts])[:24] for name, task in tasks.items()}
-        # The longest first, so that no core is left alone with one at the end.
+        # Start the longest tasks first, so that no core is left running a long one alone at the end.
         order = sorted(tasks, key=lambda name: -sum(map(len, tasks[name].case.member.tables)))
         passing = self.runner.run({keys[name]: tasks[name] for name in order}, self.done, progress, plural)
         found = {}
         for name, key in keys.items():
             try:
                 found[name] = unpack(passing[key] if key in passing else self.done[key])
-            except Exception:  # Damaged on the disk.
+            except Exception:  # The stored result is damaged, so compute it again.
                 if not isinstance(value := tasks[name](), Passing):
                     self.done[key] = value
                 found[name] = unpack(value.value if isinstance(value, Passing) else value)
@@ -94,7 +97,7 @@ class FitTask:
     prior: Prior | None
     settings: Settings
     pack: Callable[[Entry], Any]
-    earlier: Result | None  # It serves if it is of the same days.
+    earlier: Result | None  # Reused in place of a new fit if its fingerprint matches.
 
     @property
     def facts(self) -> list[Any]:
@@ -111,7 +114,7 @@ class FitTask:
                     entry = Entry(result=fit_prepared(data, data.model, self.settings, no_progress))
         except SSMImputeError as error:
             entry = Entry(entry.data, refusal=notice_of(error))
-        except Exception as error:  # Whatever one participant's data provoke, the others go on.
+        except Exception as error:  # An error in one participant's data must not stop the others.
             logging.getLogger(__name__).debug("A participant's fit failed", exc_info=True)
             return Passing(self.pack(Entry(entry.data, refusal=critical("internal-error", kind=type(error).__name__))))
         return self.pack(entry)

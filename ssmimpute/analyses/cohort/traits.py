@@ -1,4 +1,4 @@
-"""Columns that hold one value for each participant, such as a diagnosis or an arm."""
+"""Finds traits: columns that hold one value for each participant, such as a diagnosis or a study arm."""
 
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -20,11 +20,15 @@ from ssmimpute.wording.scope import Scope
 
 Trait: TypeAlias = float | str
 MOST_GROUPS = 8
-_LONG_NUMBER = 10_000  # Whole ones that differ for everyone are more likely a phone, a postcode or a record.
+# If everyone has a different whole number this large, it is probably a phone number, a postcode or a record number.
+_LONG_NUMBER = 10_000
 
 
 def traits_of(members: Members, choices: DataChoices) -> dict[str, dict[str, Trait]]:
-    """By column and participant, for the columns that tell people apart, and that do not name them."""
+    """Returns the value of each trait, by column and then by participant.
+
+    A trait is constant within participants, differs between them, and is not an identifier.
+    """
     found: dict[str, dict[str, Trait]] = {}
     varying: set[str] = set()
     for name, member in members.by_name.items():
@@ -58,7 +62,7 @@ def find_traits(names: Sequence[str] | str, offered: Sequence[str]) -> tuple[str
 
 
 def check_codes(name: str, values: Sequence[Trait], choices: DataChoices) -> None:
-    """Asks about a moderator's value that may mean missing."""
+    """Raises a refusal with a question if one of a moderator's values may be a code for missing."""
     if codes := _codes(name, values, choices).suspected:
         asked = question("suspected-codes", column=name, codes=codes)
         raise Scope().refusal(critical("open-questions", questions=[asked.to_json()]))
@@ -75,7 +79,7 @@ def _codes(name: str, values: Sequence[Trait], choices: DataChoices) -> Codes:
 
 
 def _values(cells: pd.Series, choices: DataChoices) -> list[Trait]:
-    """Two at most: that is enough to tell that it varies."""
+    """Returns up to two distinct values of the column, which is enough to show whether it varies."""
     cells, name = cells.dropna().drop_duplicates(), str(cells.name)
     if pd.api.types.is_datetime64_any_dtype(cells):
         return []
@@ -91,7 +95,7 @@ def _key(value: Trait) -> Trait:
 
 
 def _spelled_alike(values: dict[str, Trait]) -> dict[str, Trait]:
-    """Among words, a number is one more word."""
+    """Gives each group one spelling. If any value is text, the numbers are converted to text too."""
     if not any(isinstance(value, str) for value in values.values()):
         return values
     words = {name: value if isinstance(value, str) else f"{value:g}" for name, value in values.items()}

@@ -1,4 +1,4 @@
-"""How the methods differ on one participant, and how well each guesses days that were hidden from it."""
+"""Compares methods on one participant: their estimates, and how well they impute days that were hidden."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -32,10 +32,11 @@ def compare_methods(
     *,
     progress: Progress | None = None,
 ) -> Runs:
-    """One model under each method. Any `auto` is settled once, so that all methods share its choice.
+    """Fits one model by each method.
 
-    That goes for `exact` too. It does without the family, the drifting noise, the measurement error and the open
-    baseline that `auto` gives it in `fit`. So the runs differ only in how they treat the gaps.
+    The dynamics of any `auto` term are selected once, and all methods share that choice. This applies to `exact` too:
+    it is fitted without the family, the drifting noise, the measurement error and the random-walk intercept that `auto`
+    gives it in `fit`. So the runs differ only in how they treat the gaps.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.
@@ -67,8 +68,8 @@ def hold_out(
 ) -> pd.DataFrame:
     """Hides observed days in runs like the real gaps, refits, and scores each method's imputations of them.
 
-    A baseline's imputations do not depend on its analysis, so each has one row. Complete cases impute nothing.
-    Each method does its best, so `exact` keeps all that `auto` gives it and no other method has.
+    A comparator imputes the same values under "+ssm" and "+linear", so it gets one row. Complete cases impute nothing,
+    and are left out. Each method is used at its best, so `exact` keeps the features that `auto` gives to it alone.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.
@@ -112,7 +113,8 @@ def hold_out(
             scores.append(
                 pd.DataFrame(known | {"error": guess["estimate"] - guess["truth"], "covered": covered, "width": width})
             )
-    scored = pd.concat(scores).query("method not in @refusals")  # The others must be judged on the same days.
+    # Drop a method that was refused in any repeat, so that all are scored on the same days.
+    scored = pd.concat(scores).query("method not in @refusals")
     rows = [{"method": name, **_summary(own)} for name, own in scored.groupby("method", sort=False)]
     rows += [{"method": name, "refusal": refusal} for name, refusal in refusals.items()]
     columns = ["method", "days", "rmse", "rmse_se", "bias", "coverage", "band_width", "converged", "refusal"]
@@ -120,7 +122,10 @@ def hold_out(
 
 
 def _hidden_days(outcome: pd.Series, rng: np.random.Generator) -> tuple[BoolArray, np.ndarray]:
-    """The days to hide, and for each the number of its run. Runs start on observed days."""
+    """Returns a mask of the observed days to hide, and for each hidden day the number of its run.
+
+    Each run starts on an observed day, and its length is drawn from the lengths of the real gaps.
+    """
     observed, lengths = outcome.notna().to_numpy(), Gaps.of(outcome).lengths
     run, wanted = np.zeros(observed.size, dtype=int), max(1, round(HIDDEN_SHARE * observed.sum()))
     while (left := wanted - np.count_nonzero(run)) > 0:
@@ -133,7 +138,7 @@ def _hidden_days(outcome: pd.Series, rng: np.random.Generator) -> tuple[BoolArra
 def _summary(scores: pd.DataFrame) -> dict[str, object]:
     squares = scores["error"] ** 2
     rmse = float(np.sqrt(squares.mean()))
-    # Errors within one gap move together, so the gaps are the independent units.
+    # Errors within one gap are correlated, so the gaps are the independent units.
     spread = np.sqrt(((squares - rmse**2).groupby(scores["gap"].to_numpy()).sum() ** 2).sum()) / len(scores)
     return {
         "days": len(scores),

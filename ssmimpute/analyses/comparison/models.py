@@ -1,4 +1,4 @@
-"""Which of several models predicts a participant best."""
+"""Compares how well several models predict one participant's outcome."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -26,11 +26,11 @@ def same_outcome(one: Result, other: Result) -> bool:
 
 
 def compare_models(results: Mapping[str, Result]) -> pd.DataFrame:
-    """One row per run, best first, judged on the observed days that every run can predict.
+    """Returns one row per run, best first, judged on the observed days that every run can predict.
 
     `squared_error` sums the squared one-step errors, as in the paper. `criterion` is −2 times the log probability of
-    the answers in each run's family, plus log n for each variance parameter and 2 log n for each change point.
-    Predicting from the past already charges for the coefficients. Lower is better for both.
+    the answers in each run's family, plus log n for each variance parameter and 2 log n for each change point. The
+    coefficients need no penalty, because each day is predicted from earlier days only. Lower is better for both.
 
     Args:
         results: Fits of the same outcome, by name.
@@ -92,7 +92,7 @@ def try_more_lags(
     models = {"original": (model := for_method(with_auto_chosen(data, progress), data.model, method))}
     for column in (
         name for name in (model.outcome, *model.predictors) if name not in data.calendar_columns
-    ):  # Yesterday's is today's.
+    ):  # The date sets these columns, so a lag of one adds nothing new.
         for lag in free_lags(model, column)[:1]:
             models[f"add {Term(column, lag).label}"] = with_next_lag(model, column)
     fits = {name: partial(fit_prepared, data, tried, settings) for name, tried in models.items()}
@@ -100,13 +100,16 @@ def try_more_lags(
 
 
 def _log_densities(result: Result, reference: Result) -> np.ndarray:
-    """Every run is scored on the `reference`'s scale, so that families can be compared."""
+    """Returns each day's log predictive density on the scale of `reference`, so that families can be compared."""
     design = design_of(reference.data, reference.model)
     return result.record.summary.predictions.value.log_density(design.y, design.scale(design.outcome))
 
 
 def _charged_parameters(result: Result) -> float:
-    """A given date is charged like a learned one, since it is often read off the same data."""
+    """Returns the criterion's penalty for the variance parameters and the change points, in units of log n.
+
+    A given date is penalised like a learned one, since it is often read off the same data.
+    """
     changes = result.change_points
     drifting = sum(1 + weights.size for weights in result.record.summary.variances.autoregressions.values())
     noise_changes = (changes["term"] == "noise").sum() if result.model.noise.dynamics != "constant" else 0

@@ -39,7 +39,7 @@ class Runs(Mapping[str, Result]):
         return len(self._results)
 
     def side_by_side(self, level: float = 0.95) -> pd.DataFrame:
-        """For each term and period of the first run, every run's coefficient in the middle of that period."""
+        """Returns every run's coefficient in the middle of each period of each term of the first run."""
         first, rows = next(iter(self.values())), []
         reference = first.coefficients
         numbers = reference.groupby("term").cumcount() + 1
@@ -56,7 +56,7 @@ class Runs(Mapping[str, Result]):
         return pd.concat(rows, ignore_index=True)[columns]
 
     def wide(self, level: float = 0.95) -> pd.DataFrame:
-        """The same as one wide table, as the paper has it: a row for each term and period, and columns for each run."""
+        """Returns `side_by_side` in the paper's layout: a row for each term and period, and columns for each run."""
         table = self.side_by_side(level).set_index("period")
         numbers = ["estimate", "se", "lower", "upper", "converged"]
         parts = [own[numbers].add_prefix(f"{name} ") for name, own in table.groupby("run", sort=False)]

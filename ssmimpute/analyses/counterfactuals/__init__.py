@@ -1,1 +1,1 @@
-"""The course as it was, beside the course with other predictors, or without an event."""
+"""Counterfactuals: the outcome's course with other values of the predictors, or without an event."""

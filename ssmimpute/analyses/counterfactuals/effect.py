@@ -20,13 +20,13 @@ class Effect:
     average: pd.DataFrame
     level: float
     warnings: list[str]
-    _days: np.ndarray  # Which are concerned.
+    _days: np.ndarray  # A mask of the days on which the change or the event applies.
     _notices: tuple[Notice, ...]
     _changes: Mapping[str, float] = field(default_factory=dict)
     _events: tuple[Event, ...] = ()
     _shape: str = "step"
     _has_feedback: bool = False
-    _fingerprint: str = ""  # Of the result that it was asked of.
+    _fingerprint: str = ""  # The fingerprint of the result from which the effect was computed.
 
     def __repr__(self) -> str:
         estimate, lower, upper = self.average.iloc[0]
@@ -39,7 +39,11 @@ def check_converged(result: Result) -> None:
 
 
 def effect_of(result: Result, draws: np.ndarray, days: np.ndarray, notices: list[Notice], *, sign: int) -> Effect:
-    """`draws` are (days, draws). `sign` times the effect leads from the factual course to the other."""
+    """Summarises draws of the daily effect, with the shape (days, draws), as an `Effect`.
+
+    The counterfactual course is the factual one plus `sign` times the median effect. `days` is a mask of the days over
+    which the effect is averaged.
+    """
     shares, names = [0.5, (1 - result.level) / 2, (1 + result.level) / 2], ("estimate", "lower", "upper")
     numbers, is_moved = np.zeros((3, len(draws))), draws.any(axis=1)
     numbers[:, is_moved] = np.sort(draws[is_moved], axis=1)[:, (np.array(shares) * draws.shape[1]).astype(int)].T

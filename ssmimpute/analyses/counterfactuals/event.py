@@ -1,4 +1,4 @@
-"""The course without an event."""
+"""Estimates the effect of an event, and the course that the outcome would have taken without it."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -32,21 +32,26 @@ from ssmimpute.model.editing import with_change_points, with_predictors, with_te
 from ssmimpute.model.spec import DRIFTING, Model, Term
 
 SHAPES = ("step", "ramp")
-_RAMP = {"week": 4, "month": 2}  # Steps, and otherwise 28, where a ramp has no end.
-_NEAR, _LEAD_UP = 7, 28  # Steps around an event in which a change may be its own, and before it.
-_FEWEST_ANSWERS = 5  # With the event, and without it.
-_SAME_COLUMN = 0.98  # The correlation from which a predictor is the event under another name.
-_ALONG, _SLIGHT = 0.5, 0.2  # The same, from which it changed along with the event, and from which it may have.
-_SELDOM = 0.1  # The share of the days on which a dose may change.
+# The length in steps of a ramp without an end, by calendar unit. For other units it is 28.
+_RAMP = {"week": 4, "month": 2}
+# A change within _NEAR steps of an event may be part of it. _LEAD_UP is the number of steps before the event in which
+# the change may already have begun.
+_NEAR, _LEAD_UP = 7, 28
+_FEWEST_ANSWERS = 5  # The answers needed on the days with the event, and again on the days without it.
+_SAME_COLUMN = 0.98  # A predictor that correlates this much with the event is the event under another name.
+# Correlations with the event, above which a predictor did, or may have, changed along with it.
+_ALONG, _SLIGHT = 0.5, 0.2
+_SELDOM = 0.1  # A predictor that changes on less than this share of the days is treated as a dose.
 
 
 @takes_a_result
 def event_effect(
     result: Result, events: Event | Sequence[Event], *, shape: str = "step", progress: Progress | None = None
 ) -> Effect:
-    """The effect of an event, from one refit in which it is a term and the baseline may drift.
+    """Estimates the effect of an event, from one refit in which the event is a term and the baseline may drift.
 
-    `counterfactual` is the course that was expected without it. The change must not have begun before the event.
+    In the `daily` table, `counterfactual` is the course that was expected without the event. The estimate assumes that
+    the change did not begin before the event.
 
     Args:
         result: What `fit` returned.
@@ -64,7 +69,7 @@ def event_effect(
         raise SSMImputeError("Give one ssmimpute.Event, or a list of them.")
     check_whose(events, result.data)
     dose = _dose(result, events, shape)
-    name = max([*result.data.table, "event"], key=len) + "'"  # Unlike any other.
+    name = max([*result.data.table, "event"], key=len) + "'"  # Longer than every column's name, so it cannot clash.
     table, doses = _without_own_doses(result, dose)
     model = _without_own_changes(result, table, dose)
     model = replace(model, terms=(*model.terms, Term(name)))
@@ -77,7 +82,7 @@ def event_effect(
     if not fit.summary.converged:
         raise SSMImputeError("With the event as a term, the fit did not converge. Try a simpler model.")
     feedback = feedback_of(fit.posterior)
-    # Taking it away, since the answers lie where it has put them.
+    # Compute the effect by removing the event, since the observed answers already include it.
     draws = -daily_effect(fit, design, {name: -dose}, feedback)
     notices = [*_begun_before(result, fit, dose), *_changed_with_it(result, model, fit, dose, doses)]
     if shape == "ramp" and sum(bool(event.end) for event in events) > 1:
@@ -87,7 +92,7 @@ def event_effect(
 
 
 def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
-    """From 0 to 1 on each day."""
+    """Returns the event as a daily predictor from 0 to 1. Raises if there are too few answers with or without it."""
     calendar = result.data.calendar
     days, dose = np.arange(calendar.size), np.zeros(calendar.size)
     for event in events:
@@ -110,9 +115,10 @@ def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
 
 
 def _without_own_doses(result: Result, dose: np.ndarray) -> tuple[pd.DataFrame, list[str]]:
-    """The days, as if no dose had changed along with the event, and the names of those that did.
+    """Returns the daily table without the dose changes that came with the event, and the names of those doses.
 
-    A dose is a predictor that seldom changes. Such a change is part of the event, and would take its effect.
+    A dose here is any predictor that seldom changes. A change in it that comes with the event is part of the event, and
+    would absorb the event's effect if it stayed in the table.
     """
     table, changed = result.data.table.copy(), list[str]()
     is_near = np.convolve(np.diff(dose, prepend=dose[0]) != 0, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR] > 0
@@ -130,7 +136,11 @@ def _without_own_doses(result: Result, dose: np.ndarray) -> tuple[pd.DataFrame, 
 
 
 def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) -> Model:
-    """The model as it was fitted, with a drifting baseline, and without what would take the event's effect from it."""
+    """Returns the fitted model with a random-walk intercept, and without what would absorb the event's effect.
+
+    It drops the change points near the event, and the predictors that are constant or nearly identical to the event. A
+    drifting ρ is made constant within periods.
+    """
     model, calendar, moving = result.settled_model, result.data.calendar, np.flatnonzero(np.diff(dose)) + 1
     ranges = {(own.term, own.day): own.limits(0.9) for own in result.record.summary.change_points}
     if model.intercept.dynamics != "random-walk":
@@ -141,7 +151,8 @@ def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) 
             earliest, latest = ranges.get((position, day := calendar.step_of(time)), (day, day))
             earliest, latest = max(earliest, day - _LEAD_UP), min(latest, day + _LEAD_UP)
             kept += [] if ((moving >= earliest - _NEAR) & (moving <= latest + _NEAR)).any() else [time]
-        if position and term.column == model.outcome and term.dynamics in DRIFTING:  # That spares the sampler.
+        # A drifting ρ would need the sampler, which is slow.
+        if position and term.column == model.outcome and term.dynamics in DRIFTING:
             model = with_term_changed(model, position, dynamics="periodic-stable", change_points=kept)
         elif len(kept) < len(term.given_times):
             model = with_change_points(model, position, kept)
@@ -152,7 +163,10 @@ def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) 
 
 
 def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice]:
-    """In the weeks before, the level had a step, or drifted by half of the event's own."""
+    """Warns if the change seems to have begun in the weeks before the event.
+
+    That is so if the intercept had a learned step then, or drifted by over half of the event's coefficient.
+    """
     start, path, own = int(np.flatnonzero(dose)[0]), fit.summary.paths[0].mean, fit.summary.coefficients[-1]
     steps = (
         change for change in result.record.summary.change_points if change.term == 0 and np.isfinite(change.threshold)
@@ -165,7 +179,11 @@ def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice
 
 
 def _changed_with_it(result: Result, model: Model, fit: Fit, dose: np.ndarray, doses: list[str]) -> Iterator[Notice]:
-    """The `doses` count as part of the event. Any other predictor stays as it was, and so keeps its share."""
+    """Yields a notice for each predictor that changed along with the event.
+
+    The `doses` count as part of the event. Any other predictor keeps its observed values, so its share of the change is
+    not attributed to the event.
+    """
     table, levers = result.data.table.reset_index(drop=True), Levers(result.data)
     linked = {model.term(own.period.term).column for own in fit.summary.coefficients if abs(own.estimate) > 2 * own.se}
     others = (name for name in table if name in linked - {model.outcome, *doses})

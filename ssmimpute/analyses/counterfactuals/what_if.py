@@ -1,4 +1,4 @@
-"""The course with higher or lower predictors."""
+"""Estimates the course that the outcome would have taken with higher or lower predictors."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -17,18 +17,20 @@ from ssmimpute.model import checks
 from ssmimpute.model.checks import Time
 from ssmimpute.reading.calendar import Calendar
 
-_SUSTAINED, _MOSTLY = 14, 0.2  # Steps over which a level counts as kept up, and the share of days that may be new.
-_LATER = 1.5  # Times the average effect, from which a later day's is pointed out.
+# _SUSTAINED is the number of steps over which a level counts as kept up. _MOSTLY is the share of the changed days that
+# may lie outside the observed range without a warning.
+_SUSTAINED, _MOSTLY = 14, 0.2
+_LATER = 1.5  # An effect after the stretch gets a warning if it exceeds this multiple of the average effect.
 
 
 @takes_a_result
 def what_if(
     result: Result, changes: Mapping[str, float], start: Time | str | None = None, end: Time | str | None = None
 ) -> Effect:
-    """The effect of higher or lower predictors on a stretch of days, with carry-over and feedback.
+    """Estimates the effect of higher or lower predictors on a stretch of days, with carry-over and feedback.
 
-    All that is made of a column changes with it, and a yes or no stays within 0 and 1.
-    `counterfactual` is the course with the changes.
+    Every column that is derived from a changed column changes with it, and a yes/no predictor stays within 0 and 1. In
+    the `daily` table, `counterfactual` is the course with the changes.
 
     Args:
         result: What `fit` returned.
@@ -71,22 +73,25 @@ def what_if(
 
 
 def _possible(result: Result, levers: Levers, name: str, change: np.ndarray) -> dict[str, np.ndarray]:
-    """A yes cannot be more so. A category's level takes the place of its others."""
+    """Returns the daily change by column, limited so that an indicator stays within 0 and 1.
+
+    Raising one level of a categorical predictor lowers its other levels accordingly.
+    """
     if not is_indicator(levers.observed(name)):
         return {name: change}
 
     def share(column: str) -> np.ndarray:
         return levers.observed(column).fillna(levers.observed(column).mean()).to_numpy()
 
-    chance, taken = share(name), change.clip(0, 1)
-    possible = {name: taken * (1 - chance) + change.clip(-1, 0) * chance}
+    probability, taken = share(name), change.clip(0, 1)
+    possible = {name: taken * (1 - probability) + change.clip(-1, 0) * probability}
     references = result.data.references
-    rivals = (own for own in references if references[own] and own.partition(LEVEL)[0] == name.partition(LEVEL)[0])
-    return {own: -taken * share(own) for own in rivals} | possible
+    levels = (own for own in references if references[own] and own.partition(LEVEL)[0] == name.partition(LEVEL)[0])
+    return {own: -taken * share(own) for own in levels} | possible
 
 
 def _coming_later(draws: np.ndarray, days: np.ndarray) -> Iterator[Notice]:
-    """After a short stretch, where the predictor acts at a lag."""
+    """Warns if the effect peaks after the chosen days, as when the stretch is short and the predictor lagged."""
     after, middle = int(np.flatnonzero(days)[-1]) + 1, draws.mean(axis=1)
     if after < days.size:
         day = after + int(np.abs(middle[after:]).argmax())
@@ -110,7 +115,11 @@ def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | Non
 
 
 def _beyond_experience(name: str, observed: pd.Series, amount: float, days: np.ndarray) -> Iterator[Notice]:
-    """Single days outside all that was seen, or an average that was never kept up."""
+    """Warns if the what-if extrapolates beyond the participant's data.
+
+    It does so if many changed values lie outside the observed range, if their mean lies outside the range of the moving
+    average, or if the predictor was never observed.
+    """
     if not observed.count():
         yield warning("link-from-cohort", column=name)
         return

@@ -1,4 +1,4 @@
-"""One simulated series, fitted by every method."""
+"""Simulates one series, and fits it by each of the chosen methods."""
 
 import zlib
 from dataclasses import dataclass
@@ -24,11 +24,14 @@ class Series:
     seed: int
 
     def __call__(self) -> dict[str, Any]:
-        """By method: its estimates and change points, or its refusal. Only lists and numbers, fit for JSON."""
+        """Returns each method's estimates and change points, or its refusal, and the true change points.
+
+        The value holds only plain types, so that it can be stored as JSON.
+        """
         simulated = self.source.simulate(self._generator("data"), self.mechanism, self.missing)
         fits = {}
         for method in self.methods:
-            # Both analyses of a baseline share its imputations.
+            # A comparator's "+ssm" and "+linear" versions get the same seed, and so the same imputations.
             options = Options(self._generator(method.partition("+")[0]), self.imputations, daily=False)
             try:
                 design = simulated.design if method == "exact" else plainly_gaussian(simulated.design)
@@ -56,13 +59,19 @@ class Series:
         return {"fits": fits, "true_changes": truth}
 
     def _generator(self, purpose: str) -> np.random.Generator:
-        """Depends on nothing but this series and the purpose, so adding cells or methods changes no other."""
+        """Returns a random generator that depends only on this series and on `purpose`.
+
+        Adding cells or methods to a study therefore does not change the results of the others.
+        """
         name = f"{self.scenario}|{self.mechanism}|{self.missing:g}|{purpose}"
         return np.random.default_rng([self.seed, self.number, zlib.crc32(name.encode())])
 
 
 def _rows(simulated: Simulated, summary: Summary) -> list[list[Any]]:
-    """A stepped coefficient is judged in the middle of each true period, whatever periods were found."""
+    """Returns the label, true value, estimate, standard error and limits of each term in each true period.
+
+    A coefficient with steps is judged in the middle of each true period, whichever periods the fit found.
+    """
     design, rows = simulated.design, []
     for index, (term, truth) in enumerate(zip(design.terms, simulated.coefficients, strict=True)):
         edges = np.array([0, *simulated.change_points.get(index, ()), design.days])

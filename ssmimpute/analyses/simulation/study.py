@@ -1,4 +1,4 @@
-"""A simulation study: its grid, its run, and its tables."""
+"""Runs a simulation study over a grid of scenarios, mechanisms and missing rates, and tabulates the results."""
 
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
@@ -119,7 +119,7 @@ def simulate(
 
 
 def as_source(result: Result) -> Participant:
-    """The fitted participant, to simulate from."""
+    """Returns the fitted participant as a source from which series can be simulated."""
     if not result.converged:
         raise SSMImputeError("This fit did not converge, so it cannot serve as the truth. Fit a simpler model first.")
     return Participant(design_of(replace(result.data, prior=None), result.record.fitted_model), result.record.summary)
@@ -134,7 +134,7 @@ def _rate_error(hits: pd.Series) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """Intervals are 90% ones, and change points are day numbers from 1."""
+    """What `simulate` returns. Its intervals are 90% intervals, and its change points are day numbers from 1."""
 
     _series: tuple[tuple[tuple[str, str, float, int], dict[str, Any]], ...]
     _scope: Scope
@@ -161,7 +161,11 @@ class Study:
 
     @handed_out
     def summary(self) -> pd.DataFrame:
-        """Over every fit that was not refused, converged or not. `_mcse` marks a Monte Carlo error."""
+        """The bias, RMSE, coverage and detection rate for each cell, method and term.
+
+        They cover every fit that was not refused, converged or not. A column that ends in `_mcse` is a Monte Carlo
+        standard error.
+        """
         table = self.estimates.eval("error = estimate - truth")
         table = table.assign(
             square=table["error"] ** 2,
@@ -187,7 +191,10 @@ class Study:
 
     @handed_out
     def change_summary(self) -> pd.DataFrame:
-        """For each term whose change points are learned, and each method that looks for them."""
+        """How often the true change points were found, by cell, method and term.
+
+        It covers the terms whose change points are learned, and the methods that search for them.
+        """
         rows = []
         for key, fit, truth in self._each_fit():
             for term, days in truth.items() if fit["estimates"] and not key[-1].endswith("+linear") else ():
@@ -206,7 +213,7 @@ class Study:
         return summary.reset_index()
 
     def _have_notice(self, code: str) -> list[bool]:
-        """For each row of `fits`."""
+        """Returns, for each row of `fits`, whether that fit has a notice with this code."""
         return [any(notice["code"] == code for notice in fit["notices"]) for _, fit, _ in self._each_fit()]
 
     def _each_fit(self) -> list[tuple[tuple[Any, ...], dict[str, Any], dict[str, list[int]]]]:
