@@ -129,7 +129,7 @@ titles = [
 series, pattern, auxiliary, days, values, derived, files, reading = tabs = st.tabs(
     titles, key="data-tab", on_change="rerun"
 )
-with next((tab for tab in tabs if tab.open), series):  # Drawing only the open one keeps every click quick.
+with next((tab for tab in tabs if tab.open), series):  # Drawing only the open tab keeps every click quick.
     if days.open:
         edit_days(analysis, data)
     elif values.open:

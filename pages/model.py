@@ -17,7 +17,7 @@ from ssmimpute.present.tables.text import gravest_first
 visit = open_page("model", needs_fit=True)
 analysis, data = require_data(visit)
 work, choices = visit.work, visit.choices
-# A fit of other answers has no place on this axis.
+# A fit of other outcome values cannot be drawn on this page's time axis.
 run = work.shown if work.shown and work.shown.result.data.table.iloc[:, :1].equals(data.table.iloc[:, :1]) else None
 result = run.result.at_level(choices.get("coefficient-level", 0.95)) if run else None
 

@@ -25,7 +25,7 @@ if visit.work.analysis is None:
     require_data(visit)
 report, others, save = st.columns(3, border=True)
 
-with save:  # First, since work without a fit can be saved too.
+with save:  # This column is drawn first, since work without a fit can be saved too.
     st.markdown("#### Save for later")
     st.write(
         f"One file with this participant's columns in use, your choices, the events and "

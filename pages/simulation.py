@@ -108,7 +108,8 @@ with st.container(horizontal=True, vertical_alignment="bottom"):
 if shown and own and not visit.work.is_current(shown):
     st.warning(f"The data or the model have changed since your last fit. This simulates {literal(subject)}.")
 kept, person = visit.work.kept.get("study"), visit.work.analysis and visit.work.analysis.person
-if kept is None or (kept.inputs[1] and kept.inputs[1][0] != person):  # One participant's study is not another's.
+# Do not show a study that was simulated from another participant.
+if kept is None or (kept.inputs[1] and kept.inputs[1][0] != person):
     st.caption(
         "Makes series whose truth is known, hides days, and shows how close each method comes. It uses all cores."
     )

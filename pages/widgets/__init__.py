@@ -1,1 +1,1 @@
-"""What the pages share."""
+"""The widgets and the session state that the pages share."""

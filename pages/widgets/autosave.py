@@ -1,4 +1,4 @@
-"""The switch that saves work as it changes, and the offer to go on with what it kept."""
+"""The switch that turns autosave on, and the buttons that reopen autosaved work."""
 
 import datetime
 from functools import partial
@@ -62,6 +62,9 @@ def _resume(visit: Visit, path: Path) -> None:
 
 @st.fragment(run_every=2.0)
 def watch_autosave(visit: Visit) -> None:
-    """Saving happens after the page is drawn, so a failure would otherwise show only at the next click."""
+    """Shows an autosave failure, checking every two seconds.
+
+    Saving happens after the page is drawn, so a failure would otherwise show only at the next click.
+    """
     if failure := visit.autosave.failure:
         st.error(literal(failure))

@@ -30,14 +30,16 @@ class Mirror(NamedTuple):
     key: str
     value: Any
     on_change: Callable[[Any], None]
-    # For a widget that can move. Its old copy stays on the page for a moment, and the two must not share a key.
+    # Where the widget is, if it can move. Its old copy stays on the page for a moment after a move, and the two must
+    # not share a key.
     place: object = None
 
 
 def tied(widget: Callable[..., Any], label: str, *arguments: Any, to: Mirror, **look: Any) -> Any:
-    """Draws a Streamlit widget that shows `to.value`, and returns that value. Any options come after the label.
+    """Draws a Streamlit widget that shows `to.value`, and returns that value.
 
-    A selectbox can be emptied only by an option that is None, because the Escape key empties one too.
+    A widget's list of options is passed after the label. A selectbox can be emptied only by choosing an option that is
+    None. Any other empty value is ignored, because the Escape key also empties a selectbox.
     """
     kind, value, labels, accepts_none = widget.__name__, to.value, None, False
     if kind in ("selectbox", "radio", "pills", "segmented_control", "multiselect"):
@@ -62,7 +64,11 @@ def tied(widget: Callable[..., Any], label: str, *arguments: Any, to: Mirror, **
 
 
 def _reporting(key: str, shown: Any, handle: Callable[[Any], None], accepts_none: bool = False) -> Callable[[], None]:
-    """Streamlit also calls this when the browser repeats the value of a widget that has been replaced."""
+    """Returns a widget's callback, which queues `handle` for the new value if that differs from the one `shown`.
+
+    The comparison is needed because Streamlit also calls back when the browser repeats the value of a widget that has
+    been replaced.
+    """
 
     def report() -> None:
         nonlocal shown
@@ -71,7 +77,7 @@ def _reporting(key: str, shown: Any, handle: Callable[[Any], None], accepts_none
             try:
                 handle(value)
             except SSMImputeError:
-                shown = value  # So that it is refused only once.
+                shown = value  # Remember the value, so that it is refused only once.
                 raise
             shown = value
 
@@ -79,12 +85,12 @@ def _reporting(key: str, shown: Any, handle: Callable[[Any], None], accepts_none
 
 
 def queued(edit: Callable[[], None]) -> Callable[[], None]:
-    """Returns a callback for a widget, which has the edit done at the top of the next run."""
+    """Returns a widget callback that queues the edit. The edit is applied at the top of the next run of a page."""
     return partial(current_visit().edits.append, edit)
 
 
 def do(action: Action, *arguments: Any, **keywords: Any) -> None:
-    """Does one of the workspace's actions, from inside an edit."""
+    """Applies one of the workspace's actions. Call it from inside an edit."""
     current_visit().do(action, *arguments, **keywords)
 
 
@@ -99,7 +105,10 @@ def edit(change: Callable[..., Model], *arguments: Any, **keywords: Any) -> Call
 
 
 def remembered(key: str, default: Any = None, *, among: Sequence[Any] | None = None) -> Mirror:
-    """Mirrors a choice of what to look at. A choice that is no longer `among` the options gives way to the default."""
+    """Returns a `Mirror` of a viewing choice, which is kept in the visit and is not part of the workspace.
+
+    A choice that is no longer `among` the options is replaced by the default.
+    """
     choices = current_visit().choices
     value = choices.get(key, default)
     if among is not None and not isinstance(value, list) and value not in among:
@@ -108,12 +117,15 @@ def remembered(key: str, default: Any = None, *, among: Sequence[Any] | None = N
 
 
 def stable_key(*identity: object) -> str:
-    """Names the widget of one item in a list. If it went by position, a late click would reach the next item."""
+    """Returns a widget key for one item in a list, derived from the item's identity.
+
+    With a key based on position, a late click could reach the item that has moved into that place.
+    """
     return f"{zlib.crc32(repr(identity).encode()):08x}"
 
 
 def offer_upload(label: str, key: str, take: Callable[[Any], None], **options: Any) -> None:
-    """Draws a file uploader that is empty again afterward, so that it never shows a file that is not the open one."""
+    """Draws a file uploader that empties itself after each upload, so that it never shows a stale file."""
     choices = current_visit().choices
     own_key = f"{key}#{choices.get('uploads', 0)}"
 
@@ -125,7 +137,7 @@ def offer_upload(label: str, key: str, take: Callable[[Any], None], **options: A
 
 
 def offer_job(label: str, title: str, work: Callable[..., Any], finish: Callable[[Any], None], **options: Any) -> None:
-    """Draws a button that starts slow work. While another job is in its way, the button is off and says so."""
+    """Draws a button that starts slow work. While a conflicting job runs, the button is disabled and says why."""
     visit = current_visit()
     if running := visit.in_the_way_of(title):
         options |= {"disabled": True, "help": f"Wait until '{running}' has ended, or cancel it."}

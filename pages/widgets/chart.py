@@ -22,10 +22,12 @@ _SCRIPT = (Path(__file__).parent / "chart.js").read_text(encoding="utf-8")
 def show_chart(
     figure: go.Figure, key: str, calendar: Calendar, move: Callable[[str, Time | None, Time | None], None]
 ) -> None:
-    """The figure's `layout.meta` lists its rows, each with its axis and the changes that can be dragged.
+    """Draws the figure, and queues a call of `move` when the user clicks or drags on one of its rows.
 
-    `move` gets the row, the date of the change that was pressed, if any, and the date where the pointer was released.
-    That last one is None after a click on a change.
+    The figure's `layout.meta` lists its rows, each with its axis and the changes that can be dragged.
+
+    `move` gets the row, the date of the change that was pressed or None, and the date where the pointer was released.
+    That last date is None after a plain click on a change.
     """
     edits = current_visit().edits
 
@@ -40,5 +42,5 @@ def show_chart(
 
 
 def load_plotly() -> None:
-    """Streamlit fetches the library with its first chart, and the script then finds it on the window."""
+    """Draws an invisible chart, so that Streamlit loads plotly.js, which `chart.js` then finds on the window."""
     st.container(key="invisible-plotly").plotly_chart({"data": [{}], "layout": {"template": {}}})

@@ -51,17 +51,20 @@ def display_option(visit: Visit, name: str, key: str) -> Mirror:
 
 
 def labelled(visit: Visit, result: Result) -> Result:
-    """The result in a clinician's words, with the unit after each name."""
+    """Returns the result in a clinician's words, with the unit after each column's name."""
     return plainly(result, on_screen(visit), units=True)[0]
 
 
 def plain(visit: Visit, result: Result) -> Result:
-    """The result in a clinician's words."""
+    """Returns the result in a clinician's words, without units in the names."""
     return plainly(result, on_screen(visit))[0]
 
 
 def on_screen(visit: Visit) -> Display:
-    """With the open participant's events. Study days are for the report only."""
+    """Returns the `Display` for the current page, with the open participant's events unless the page is Cohort.
+
+    Study days are turned off, because they are for the report only.
+    """
     return replace(visit.work.on_screen(in_view(visit)), study_days=False)
 
 
@@ -79,7 +82,11 @@ def show_figure(
 
 
 def fit_to_screen(figure: go.Figure, over_time: Analysis | None, *, has_events: bool) -> str:
-    """A figure `over_time` gets the zoom, and that participant's events unless it has them. Says if it was thinned."""
+    """Adapts a figure to the viewing options in place, and returns a caption if it had to be thinned, or else "".
+
+    If `over_time` is given, the figure gets the current zoom, and that participant's events unless it `has_events`
+    already.
+    """
     work, window = current_visit().work, None
     if over_time and (calendar := over_time.calendar):
         if not has_events:

@@ -27,7 +27,11 @@ def download_file(
     primary: bool = False,
     who: str | None = None,
 ) -> None:
-    """The file's name carries the participant, and a warning if any of `results` did not converge."""
+    """Draws a download button, which calls `build` for the content when it is clicked.
+
+    The file's name includes the participant unless identifiers are hidden, and a warning if any of the `results` did
+    not converge.
+    """
     stem, ending = name.rsplit(".", 1)
     who = results[0].model.data.participant if results else who
     if who and not current_visit().work.display.hide_identifier:

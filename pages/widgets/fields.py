@@ -1,4 +1,4 @@
-"""Messages are written for model files too. In the app, a key goes by the name of its field."""
+"""Rewrites messages that name a model file's keys, so that they name the app's fields instead."""
 
 FIELDS = {
     " (first_date)": ", on Data under Days",

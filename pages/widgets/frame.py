@@ -33,7 +33,10 @@ setTimeout(() => document.querySelector("[class*=st-key-KEY--]")?.scrollIntoView
 
 
 def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -> Visit:
-    """With `needs_fit`, a quick fit of the open model starts by itself."""
+    """Starts a page: applies the queued edits, draws the frame, and returns the visit.
+
+    If `needs_fit` is true and the open model is quick to fit, its fit starts automatically.
+    """
     visit = current_visit()
     visit.do_edits()
     if visit.page != page:
@@ -76,7 +79,7 @@ def open_page(page: str, title: str | None = None, *, needs_fit: bool = False) -
 
 
 def _offer_tools(visit: Visit) -> DeltaGenerator:
-    """Returns a place beside the participant's name."""
+    """Draws the toolbar, and returns an empty placeholder beside the participant's name."""
     analysis, hidden = visit.work.analysis, visit.work.display.hide_identifier
     with st.container(horizontal=True, vertical_alignment="center", key="tools", wrap=False):
         if analysis and not hidden and visit.page != "cohort":
@@ -116,7 +119,9 @@ def _follow_the_model(visit: Visit, place: DeltaGenerator) -> None:
         if (job := visit.fit) is None or job.has_ended():
             break
         job.wait(_TICK)
-        st.session_state.get("visit")  # Here a newer click can interrupt the page. Drawing would slow the browser.
+        # Reading the session state lets a newer click interrupt the page. Drawing would allow that too, but would slow
+        # the browser.
+        st.session_state.get("visit")
         if tick >= 20 and tick % 10 == 0:
             place.progress(min(job.fraction, 1.0), literal(f"{FITTING}: {job.message}"))
     place.empty()
@@ -135,7 +140,10 @@ def _progress(visit: Visit) -> None:
 
 
 def choose_section(key: str, titles: list[str], *, folded: bool = False) -> str | None:
-    """Only the chosen one is drawn. If they are `folded`, none is until asked for, and it then scrolls into view."""
+    """Draws a selector of sections and returns the chosen title, so that the page draws only that section.
+
+    If `folded` is true, no section is chosen at first, and a newly chosen one scrolls into view.
+    """
     choice = remembered(key, None if folded else titles[0], among=titles)
     chosen = tied(st.segmented_control, "Show", titles, required=not folded, label_visibility="collapsed", to=choice)
     with st.container(key=f"invisible-{key}"):

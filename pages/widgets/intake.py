@@ -1,4 +1,4 @@
-"""The one place that takes any file, and asks about one whose kind nothing proves."""
+"""The uploader that takes any kind of file, and the question that it asks when a file's kind is not proven."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -72,7 +72,7 @@ def _question(work: Workspace, asked: Arrival) -> str:
 
 
 def _do_and_show(visit: Visit, action: Callable[[Workspace], Workspace]) -> None:
-    """Once no question is left, the visitor is taken to the page that shows what came in."""
+    """Applies the action. If no question is left, it takes the visitor to the page that shows what came in."""
     before = visit.work
     visit.do(action)
     if (work := visit.work).asked:

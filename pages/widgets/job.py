@@ -1,4 +1,4 @@
-"""Long work in a thread, where a click or a change of page cannot kill it."""
+"""Runs slow work in a thread, where a click or a change of page cannot interrupt it."""
 
 import logging
 import threading
@@ -15,7 +15,7 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """Runs `work(progress=…)`. `finish` gets its value later, from the page's own thread."""
+    """Runs `work(progress=…)` in a new thread. The page's thread later passes the returned value to `finish`."""
 
     def __init__(self, work: Callable[..., Any], finish: Callable[[Any], None]) -> None:
         self.finish = finish

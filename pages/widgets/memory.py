@@ -1,7 +1,7 @@
 """Keeps each visit in the server's memory, so that a reload finds it again.
 
-It takes two secrets: the browser's, in a cookie, and the tab's, in the address. So a copied address shows nobody
-else's data.
+Finding a visit takes two secrets: the browser's, in a cookie, and the tab's, in the address. So an address that is
+copied to another browser does not show the data.
 """
 
 import secrets
@@ -37,7 +37,10 @@ def recalled(new: Callable[[], _Visit]) -> _Visit:
 
 
 def remember(*, holds_data: bool) -> None:
-    """Call it on every run: a change of page clears the address."""
+    """Stores the visit if it holds data, and writes its secrets to the address and the cookie.
+
+    Call it on every run, because a change of page clears the address.
+    """
     browser, tab = key = st.session_state["secrets"]
     with _lock:
         _visits.pop(key, None)
@@ -58,11 +61,11 @@ def _forget_old() -> None:
         if number >= _MOST_VISITS or time.time() - seen > 3600 * KEPT_HOURS:
             _, visit = _visits.pop(key)
             if time.time() - seen > 3600 * KEPT_HOURS:
-                visit.forget()  # A tab that was left open still holds it.
+                visit.forget()  # Clear the visit, since a tab that was left open still refers to it.
 
 
 def _sweep() -> None:
-    """An idle server runs no page that would do this."""
+    """Forgets old visits periodically, since an idle server runs no page that would do so."""
     while True:
         time.sleep(_SWEEP_SECONDS)
         with _lock:

@@ -1,4 +1,4 @@
-"""What a page needs before it can show, and what must stand above its numbers."""
+"""Stops a page that lacks the data or the fit that it needs, and shows the warnings that belong above its numbers."""
 
 from collections.abc import Sequence
 from typing import NoReturn
@@ -21,7 +21,10 @@ from ssmimpute.workspace.work import Run
 
 
 def require_data(visit: Visit, *, answered: bool = True) -> tuple[Analysis, Prepared]:
-    """If they must be `answered`, an open question about them is asked in place of the page."""
+    """Returns the open analysis and its prepared data, or stops the page and says what is missing.
+
+    If `answered` is true, an open question about the data also stops the page, and is asked in its place.
+    """
     if (analysis := visit.work.analysis) is None:
         st.info("No data are open yet. Upload a file or open a demo participant.")
         _send_to("Start")
@@ -53,7 +56,10 @@ def _send_to(title: str) -> NoReturn:
 
 
 def require_run(visit: Visit) -> Run:
-    """The open participant's last one. It says so if that is not of the open model."""
+    """Returns the run that is shown for the open participant, or stops the page if there is none.
+
+    It warns if that run does not match the open data and model.
+    """
     run = visit.work.shown
     require_data(visit, answered=run is None)
     with st.container(key="standing"):
@@ -81,7 +87,7 @@ def _say_why_not(visit: Visit, *, has_older: bool) -> None:
 
 
 def show_cautions(result: Result) -> None:
-    """Only what makes the numbers untrustworthy. `offer_notes` has the rest."""
+    """Shows the warnings that make the numbers untrustworthy. `offer_notes` shows the lesser notices."""
     with st.container(key="cautions"):
         grave = gravest_first(result.record.notices, result.record.scope).grave
         if not result.converged:
@@ -98,7 +104,7 @@ def offer_notes(notes: Sequence[str]) -> None:
 
 
 def show_warnings(warnings: Sequence[str]) -> None:
-    """The rest of a long list is folded, so that it cannot push the figures off the screen."""
+    """Shows the warnings. Most of a long list is folded away, so that it cannot push the figures off the screen."""
     if warnings:
         lines = [("- " if len(warnings) > 1 else "") + literal(with_field_names(warning)) for warning in warnings]
         first, rest = (lines[:2], lines[2:]) if len(lines) > 3 else (lines, [])

@@ -24,21 +24,27 @@ _SHARING_WORKERS = (SIMULATING, FITTING_EVERYONE)  # Cancelling one of these wou
 
 @dataclass
 class Visit:
-    """Widgets only mirror `work` and `choices`, so those survive a change of page and a reload."""
+    """The state of one browser tab.
+
+    Widgets only mirror `work` and `choices`, so both survive a change of page and a reload.
+    """
 
     history: History = field(default_factory=History)
-    choices: dict[str, Any] = field(default_factory=dict)  # What to look at, by widget.
+    # Viewing choices that are not part of the workspace, by widget key.
+    choices: dict[str, Any] = field(default_factory=dict)
     autosave: Autosave = field(default_factory=Autosave)
     page: str = ""
-    edits: deque[Callable[[], None]] = field(default_factory=deque)  # The user's, which wait to be done.
+    edits: deque[Callable[[], None]] = field(default_factory=deque)  # The user's edits that wait to be applied.
     jobs: dict[str, Job] = field(default_factory=dict)  # By title. They run side by side.
-    simulated_series: dict[str, Any] = field(default_factory=dict)  # From which a cancelled study resumes.
-    failure: str | None = None  # Of the last job. It stays until the user does something else, or leaves the page.
+    # The finished series, from which a cancelled simulation study resumes.
+    simulated_series: dict[str, Any] = field(default_factory=dict)
+    failure: str | None = None  # The last job's error. It stays until the user does something else, or leaves the page.
     _fitting: object = None
-    _unfitted: dict[object, str] = field(default_factory=dict)  # Why, for fits that must not start again by themselves.
-    # A run that has been interrupted goes on for a moment beside the next one.
+    # The error of each fit that failed, or "" if it was cancelled. These fits must not restart automatically.
+    _unfitted: dict[object, str] = field(default_factory=dict)
+    # The lock is needed because an interrupted Streamlit run goes on for a moment beside the next one.
     _lock: threading.RLock = field(default_factory=threading.RLock)
-    # Used once, at the top of the next page.
+    # These three are used once, at the top of the next page.
     error: str | None = None
     news: str | None = None
     destination: str | None = None  # A page to go to.
@@ -53,7 +59,7 @@ class Visit:
 
     @property
     def unfitted(self) -> str | None:
-        """Why the open model's fit ended without a result."""
+        """The error with which the open model's fit ended, "" if it was cancelled, or None if neither happened."""
         return self._unfitted.get(self._wanted)
 
     @property
@@ -62,9 +68,12 @@ class Visit:
         return analysis and (analysis.person, analysis.identity(self.work.settings))
 
     def do_edits(self) -> None:
-        """Does the queued edits in order. One that is refused becomes a message, and changes nothing.
+        """Applies the queued edits in order.
 
-        Streamlit interrupts a run with a BaseException. An edit that meets one stays in the queue for the next run.
+        An edit that is refused becomes a message, and changes nothing.
+
+        Streamlit interrupts a run with a BaseException. An edit that is interrupted stays in the queue for the next
+        run.
         """
         with self._lock:
             edits = self.edits
@@ -80,14 +89,14 @@ class Visit:
                 edits.popleft()
 
     def do(self, action: Action, *arguments: Any, **keywords: Any) -> None:
-        """Takes a step that can be undone."""
+        """Applies an action to the workspace, as a step that can be undone."""
         work = action(self.work, *arguments, **keywords)
         if news := work.news:
             work, self.news = replace(work, news=None), Scope().word(news)
         self._move(self.history.after(work))
 
     def amend(self, action: Action, *arguments: Any) -> None:
-        """Adds what follows from the last step by itself, such as its fit."""
+        """Applies an action without adding an undo step, for what follows from the last step, such as its fit."""
         with self._lock:
             self._move(self.history.amended(action(self.work, *arguments)))
 
@@ -98,7 +107,7 @@ class Visit:
         self._move(self.history.redone())
 
     def _move(self, history: History) -> None:
-        """A newer edit cancels the older fit."""
+        """Sets the history, notifies autosave, and cancels a running fit that no longer matches the open model."""
         self.history = history
         self.autosave.follow(self.work)
         if self.fit and self._fitting != self._wanted:
@@ -127,13 +136,13 @@ class Visit:
         self.jobs[title] = Job(work, finish)
 
     def in_the_way_of(self, title: str) -> str | None:
-        """The title of a running job that must end before this one can start."""
+        """Returns the title of a running job that must end before the job `title` can start, or None."""
         return next(
             (own for own in (_SHARING_WORKERS if title in _SHARING_WORKERS else [title]) if own in self.jobs), None
         )
 
     def keeping(self, kind: str, inputs: object) -> Callable[[Any], None]:
-        """Returns the `finish` of a job whose value `Workspace.computed` is to find."""
+        """Returns a job's `finish` callback, which stores the job's value where `Workspace.computed` finds it."""
         return partial(self.amend, runs.keep_computed, kind, inputs)
 
     def cancel(self, title: str) -> None:
@@ -143,7 +152,7 @@ class Visit:
                 self._unfitted[self._fitting] = ""
 
     def collect(self) -> None:
-        """Takes over the outcomes of the jobs that have ended."""
+        """Removes the jobs that have ended, and passes each one's value to its `finish`, or records its error."""
         with self._lock:
             for title, job in list(self.jobs.items()):
                 if job.has_ended():
@@ -157,7 +166,10 @@ class Visit:
 
 
 def _fit_and_look_ahead(fit: Callable[..., Result], scope: Scope, progress: Callable[[float, str], None]) -> Result:
-    """Every page draws the typical level, which for some methods takes a further fit."""
+    """Runs the fit, and computes its typical level while still in the job's thread.
+
+    The pages draw that level, and for some methods it takes a further fit.
+    """
     with scope.wording_refusals():
         result = fit(progress=progress)
     progress(1.0, "Finding the typical level")

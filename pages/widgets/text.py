@@ -1,4 +1,4 @@
-"""Shows users' text as text, where Streamlit would read it as Markdown, and keeps hidden what is hidden."""
+"""Escapes users' text where Streamlit would read it as Markdown, and masks hidden identifiers."""
 
 import re
 
@@ -10,7 +10,7 @@ _STILL_LIVE = re.compile(r"(?<=www)(?=\.)|(?=@)|(?<=:)(?=\S)|(?<=[-<>~])(?=[->=]
 
 
 def discreet(text: str) -> str:
-    """Without a hidden identifier, but on the Data page."""
+    """Masks identifiers in the text if they are hidden, except on the Data page, which always shows them."""
     visit = current_visit()
     return text if visit.page == "data" else visit.work.discreet(text)
 

@@ -7,7 +7,10 @@ import streamlit as st
 
 
 def is_the_owner() -> bool:
-    """Streamlit does not say which connection is this visitor's, so every open one must come from the owner."""
+    """Returns whether every open connection to the server comes from the user who started it.
+
+    All are checked because Streamlit does not say which connection is this visitor's.
+    """
     server, port = psutil.Process(), st.get_option("server.port")
     unclaimed = {own.raddr.port for own in server.net_connections("tcp") if own.raddr and own.laddr.port == port}
     for process in psutil.process_iter(["username"]) if unclaimed else ():

@@ -1,1 +1,1 @@
-"""Every sentence, figure, report and export."""
+"""Presents results to people, as sentences, tables, figures, reports and exports."""

@@ -49,7 +49,7 @@ def open_shown(visit: Visit, entries: dict[str, Entry], order: Sequence[int], ro
 
 
 def clicked_rows(key: str) -> list[int]:
-    """The row of a table whose button was clicked. Streamlit forgets it at the next click."""
+    """Returns a list of the table row whose button was clicked, if any. Streamlit forgets it at the next click."""
     click = st.session_state.get(key)
     return [click.row] if click else []
 

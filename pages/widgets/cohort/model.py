@@ -33,7 +33,7 @@ def offer_files(visit: Visit) -> None:
 
 
 def offer_as_cohort(visit: Visit, label: str) -> None:
-    """The file that is open on the Data page."""
+    """Draws a button that opens the long file on the Data page as a cohort."""
 
     def open_all() -> None:
         visit.do(cohorts.open_long_file)

@@ -79,7 +79,10 @@ def show_summary(cohort: Cohort) -> None:
 
 
 def _by_moderator(cohort: Cohort) -> tuple[Cohort, str]:
-    """Adds the columns that are chosen under "Who differs?", or else returns the question that their values raise."""
+    """Returns the cohort with the moderators that are chosen under "Who differs?", and an empty text.
+
+    If their values raise a question, it returns the unchanged cohort and that question.
+    """
     opened = current_visit().work.cohort
     if not (opened and (names := tuple(own for own in opened.moderators if own in cohort._traits))):
         return cohort, ""

@@ -1,4 +1,4 @@
-"""Who needs a look."""
+"""The Cohort page's Roster tab, which lists first the participants who need a look."""
 
 from base64 import b64encode
 from functools import partial

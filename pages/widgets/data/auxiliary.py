@@ -42,7 +42,11 @@ def offer_auxiliary(visit: Visit, analysis: Analysis, data: Prepared) -> None:
 
 
 def _proposals(visit: Visit, analysis: Analysis) -> list[Proposal] | None:
-    """None while they are being found. That starts by itself only once, so that cancelling it holds."""
+    """Returns the proposed auxiliary columns, or None if they have not been computed yet.
+
+    The job that computes them starts automatically only once for the same inputs, so that it stays cancelled if the
+    user cancels it.
+    """
     model = analysis.model
     inputs = (analysis.files, model.outcome, [term.label for term in model.terms], model.time, model.data)
     if (found := visit.work.computed(_KIND, inputs)) is None:

@@ -1,4 +1,4 @@
-"""A click on a day shows the files' rows behind it."""
+"""The Data page's plot of the series, in which a click on a day shows the file's rows for that day."""
 
 from dataclasses import replace
 

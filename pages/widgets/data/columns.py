@@ -13,7 +13,10 @@ from ssmimpute.workspace.survey import Survey
 def choose_columns(
     survey: Survey, model: Model, edit_model: Action, left: DeltaGenerator, right: DeltaGenerator, *, key: str = ""
 ) -> None:
-    """`edit_model` is the action that applies an edit: to the open participant's model, or to the cohort's."""
+    """Draws the selectors of the outcome and the predictors.
+
+    `edit_model` is the action that applies an edit, either to the open participant's model or to the cohort's.
+    """
     outcome, offered = model.outcome, survey.offered(model, calendar=True)
     label = dict(zip(offered, told_apart(list(map(survey.catalogue(model).label, offered))), strict=True)).__getitem__
     tied(

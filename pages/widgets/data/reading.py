@@ -1,4 +1,4 @@
-"""Asks what a file leaves open. The answers go into the model's `[data]` choices."""
+"""Asks the questions that reading a file leaves open. The answers go into the model's `[data]` choices."""
 
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +24,7 @@ _ANSWERS_IN_WORDS = {".": "point: 1.5", ",": "comma: 1,5"}
 
 
 def ask_about_files(analysis: Analysis, error: SSMImputeError | None) -> None:
-    """Shows the error, or asks its question. A question once answered stays, so that it can be corrected."""
+    """Shows the reading error, or asks its question. An answered question stays, so that it can be corrected."""
     if error:
         is_question = isinstance(error, OpenQuestion | UnscoredWords) or analysis.awaited
         (st.info if is_question else st.error)(literal(problem_of(analysis)))
@@ -45,13 +45,13 @@ def ask_about_files(analysis: Analysis, error: SSMImputeError | None) -> None:
 
 
 def file_choice(file: int, key: str, value: object) -> Mirror:
-    """Mirrors one of a file's own choices."""
+    """Returns a `Mirror` of one reading choice of the file at position `file`."""
     name = f"{key}-{file}" if file else key
     return Mirror(name, value, lambda new: do(choosing.choose_for_file, file, **{key: new}))
 
 
 def list_answers(analysis: Analysis) -> None:
-    """The answers to questions about the data. Each can be taken back."""
+    """Lists the answers that the user gave to questions about the data, each with a button that takes it back."""
     choices = analysis.model.data
     for file in range(len(analysis.files)):
         rule, revoke = choices.of_file(file), partial(act, choosing.choose_for_file, file)
@@ -105,7 +105,7 @@ def offer_removal(text: str, on_click: Callable[[], None], label: str = "Remove"
 
 
 def edit_layout(analysis: Analysis) -> None:
-    """For files whose column names do not give their layout away."""
+    """Draws the controls for the participant column and the item columns, for files where names do not show them."""
     choices, file = analysis.model.data, analysis.files[0]
     people, items = st.columns([1, 2])
     columns = list(file.table(choices.sheet))
@@ -119,7 +119,7 @@ def edit_layout(analysis: Analysis) -> None:
     visit = current_visit()
 
     def choose_items(pair: list[str]) -> None:
-        """The first of the two columns waits for the second."""
+        """Applies the pair of columns. A single column is only remembered until the second is chosen."""
         visit.choices["items"] = pair if len(pair) == 1 else None
         if len(pair) != 1:
             visit.do(opening.open_sheet, file, choices.sheet, pair)

@@ -1,4 +1,4 @@
-"""Lets the user give answers in words their scores."""
+"""Lets the user assign a numeric score to each answer that is given in words."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -15,7 +15,7 @@ _PER_ROW = 5
 
 
 def ask_for_scores(analysis: Analysis, column: str, suggested: Mapping[str, float | None]) -> None:
-    """Nothing is scored until the user confirms."""
+    """Draws a form with the suggested score of each answer. Nothing is scored until the user confirms it."""
     keys = {word: f"score-{abs(hash((column, word)))}" for word in suggested}
     with st.form("scores"):
         st.caption("Check or type the score of each answer.")

@@ -1,4 +1,4 @@
-"""Controls for each column's values: how a day's rows combine, which are false, and the ends of the scale."""
+"""Controls for each column's values: how a day's rows combine, which values mean missing, and the scale's ends."""
 
 import math
 from functools import partial

@@ -1,4 +1,4 @@
-"""What unfolds on request under the summary."""
+"""The sections of the Findings page that open on request, below the summary."""
 
 from functools import partial
 from typing import Literal

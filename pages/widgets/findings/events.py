@@ -26,7 +26,7 @@ def offer_event_form(calendar: Calendar) -> None:
     visit, keys = current_visit(), [f"event-{key}" for key in ("label", "start", "end")]
 
     def add(event: Event | None = None) -> None:
-        """An event outside the series waits in the form, until its date is corrected or confirmed."""
+        """Adds the typed event. One outside the series waits in the form until its date is corrected or confirmed."""
         typed = event or showing.typed_event(visit.work.opened, *(st.session_state[key] for key in keys))
         visit.choices["doubted-event"] = None if event or typed.span(calendar) else typed
         if not visit.choices["doubted-event"]:

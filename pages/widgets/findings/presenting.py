@@ -1,4 +1,4 @@
-"""The slides, over the whole window and as a download."""
+"""Shows the slides over the whole window, and offers them as a download."""
 
 from collections.abc import Callable
 from functools import partial

@@ -1,4 +1,4 @@
-"""What followed an event, and what if a predictor had been other than it was."""
+"""The Findings page's counterfactuals: the effect of an event, and the what-if for other values of a predictor."""
 
 from collections.abc import Callable
 from functools import partial
@@ -25,12 +25,15 @@ _DEFAULT_STEPS = 60
 
 
 def effects_on(visit: Visit, run: Run) -> list[Effect]:
-    """Those that were asked of this run, but for events that have since been removed."""
+    """Returns the effects that were computed for this run, except those of events that have since been removed."""
     return [own for own in run.effects if {*own._events} <= {*visit.work.display_of(run.analysis).events}]
 
 
 def offer_earlier_effects(visit: Visit, run: Run) -> None:
-    """An effect belongs to the fit that it was asked of, so a newer export or another model needs it asked again."""
+    """Offers to recompute, for this run, the effects that only the participant's other runs have.
+
+    An effect belongs to one fit, so it must be computed again after a newer export or a change of model.
+    """
     own = [other for other in visit.work.own_runs().values() if other.result.model.outcome == run.result.model.outcome]
     earlier = {effect._events: (other.result, effect) for other in own for effect in effects_on(visit, other)}
     if lacking := [asked for events, asked in earlier.items() if all(own._events != events for own in run.effects)]:
@@ -57,7 +60,7 @@ def _asked_again(
 
 
 def offer_event_effects(visit: Visit, run: Run) -> None:
-    """One click makes an event a term."""
+    """Draws buttons that estimate each event's effect as a step or a ramp, and shows the effects found so far."""
     for label, events in by_label(visit.work.display_of(run.analysis).events, run.result.data.calendar).items():
         with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
             st.markdown(f"What followed **{literal(discreet(label))}**? Fit it as", width="content")

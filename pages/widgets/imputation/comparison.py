@@ -1,4 +1,4 @@
-"""The open model under other methods of imputation."""
+"""Compares other methods of imputation on the open model."""
 
 from dataclasses import replace
 from functools import partial

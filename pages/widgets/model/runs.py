@@ -24,7 +24,7 @@ _IN_VIEW = 3
 
 
 def offer_last_runs(visit: Visit) -> None:
-    """And says whether the one on show predicts better than the one before."""
+    """Draws a button for each of the latest runs, and says whether the shown run predicts better than the previous."""
     work = visit.work
     names, current = list(work.own_runs()), bool(work.shown and work.is_current(work.shown))
     wanted = list(dict.fromkeys(filter(None, [work.shown_name, work.previous_name, *reversed(names)])))[:_IN_VIEW]
@@ -47,7 +47,7 @@ def offer_last_runs(visit: Visit) -> None:
 
 
 def _go_back(visit: Visit, name: str | None) -> None:
-    """A click on the run that is on show gives None."""
+    """Returns to the named run. `name` is None after a click on the run that is already shown."""
     if name:
         visit.do(runs.go_back, name)
 

@@ -1,4 +1,7 @@
-"""Two aids for choosing dynamics, which draw in the model's own rows: the explored paths, and those of `auto`."""
+"""Two aids for choosing dynamics, whose paths are drawn in the Model page's rows.
+
+Explore lets every coefficient drift, and Suggest fits the model with `auto` dynamics.
+"""
 
 from functools import partial
 
@@ -21,7 +24,7 @@ _HELP = (
 
 
 def proposals(visit: Visit) -> tuple[pd.DataFrame | None, Result | None]:
-    """The paths of the aid that is switched on, and the fit if they are suggested ones."""
+    """Returns the paths of the aid that is switched on, and the fit behind them if that aid is Suggest."""
     found = _found(visit, visit.choices.get("aid"))
     return (found.trajectories, found) if isinstance(found, Result) else (found, None)
 
@@ -53,7 +56,10 @@ def offer_aids(visit: Visit, analysis: Analysis) -> None:
 
 
 def _found(visit: Visit, aid: str | None) -> pd.DataFrame | Result | None:
-    """A run in which every row was on Auto holds the suggestions already."""
+    """Returns the aid's result, or None if it has not been computed.
+
+    For Suggest, an existing run in which every row was on Auto is reused.
+    """
     work = visit.work
     for run in work.own_runs().values() if aid == "Suggest" else ():
         is_all_auto = (run.analysis.identity(dynamics=False), run.analysis.model) == _inputs(visit, aid)

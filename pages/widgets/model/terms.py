@@ -24,7 +24,10 @@ def row_label(analysis: Analysis, position: int) -> str:
 
 
 def offer_dynamics(analysis: Analysis, position: int, place: object) -> None:
-    """Offers one click for each kind, and the rest behind ⋯. `place` changes when the row moves."""
+    """Draws a button for each kind of dynamics, and a ⋯ popover with the term's other options.
+
+    `place` must change whenever the row moves on the page.
+    """
     label = row_label(analysis, position)
     tied(
         st.segmented_control,
@@ -42,7 +45,7 @@ def offer_dynamics(analysis: Analysis, position: int, place: object) -> None:
         ),
     )
     details = st.popover("⋯", key=f"details-{stable_key(label)}", type="tertiary", size="small", on_change="rerun")
-    if details.open:  # Drawing every row's would slow each click.
+    if details.open:  # Drawing every row's popover would slow each click.
         with details.container(width=340):
             _edit_details(analysis, position, label)
 

@@ -24,7 +24,7 @@ KEY = (
     "is the level before a lasting change."
 )
 UNREAD, ASKED = "Not read", "Question"
-# In the order of the roster.
+# The flags with their colours, in the order in which the roster lists them.
 _IN_ORDER = [
     (("Worse", "Higher", "Lower"), "#d55e00"),
     (("Worst so far", "Highest so far", "Lowest so far"), "#d55e00"),
@@ -36,16 +36,20 @@ _IN_ORDER = [
 ]
 COLOURS = {flag: colour for flags, colour in _IN_ORDER for flag in flags}
 _RANKS = {flag: rank for rank, (flags, _) in enumerate(_IN_ORDER) for flag in flags}
-_ROWS_ON_A_PAGE, _NAMES_ON_A_PAGE, _DOUBTS_ON_A_PAGE = 17, 900, 2  # The further names are counted in letters.
-_WIDTH, _HEIGHT, _STRETCHES = 330, 44, 7
+# _NAMES_ON_A_PAGE is a number of characters, for the people who are only named.
+_ROWS_ON_A_PAGE, _NAMES_ON_A_PAGE, _DOUBTS_ON_A_PAGE = 17, 900, 2
+_WIDTH, _HEIGHT, _STRETCHES = 330, 44, 7  # A sparkline's size in pixels, and its span in recent stretches.
 _COLUMNS = ["Participant", "Flag", "Since", "Recent months", "Usual", "Recent", "Last answer"]
 
 
 class Roster(NamedTuple):
-    table: pd.DataFrame  # All text, indexed by each one's position among the shown entries. `Recent months` is an SVG.
+    """The roster's table, with the texts that go above and below it."""
+
+    # Text cells, indexed by the participant's position among the shown entries. The column `Recent months` holds SVG.
+    table: pd.DataFrame
     title: str
-    tally: str
-    chance: str
+    tally: str  # A sentence that counts the participants with each flag.
+    chance: str  # A sentence on how many false flags to expect.
 
     @property
     def notes(self) -> str:
@@ -57,10 +61,10 @@ class Roster(NamedTuple):
 
 
 def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None = None) -> Roster:
-    """A finished follow-up shows its own last months."""
+    """Builds the roster as of one day. A participant whose follow-up has finished is shown with their last months."""
     shown = shown_entries(entries, display, plain=True)
     people = roster(shown, as_of)
-    # One person's answers may be all 0 and 1 on a longer scale.
+    # Check everyone before treating the outcome as yes/no: one person may use only 0 and 1 of a longer scale.
     measure = Measure("", all(is_indicator(own.data.table.iloc[:, 0]) for own in people.values()), display.higher_is)
     rows = [
         (
@@ -113,7 +117,7 @@ def _row(name: str, lately: Lately, measure: Measure) -> dict[str, object]:
 
 
 def _sparkline(lately: Lately, colour: str) -> str:
-    """On the scale of all that person's answers."""
+    """Returns a small SVG plot of the latest answers, with a vertical axis that spans all that person's answers."""
     answers, span = lately.data.table.iloc[:, 0].to_numpy(dtype=float), _STRETCHES * lately.steps
     low, high = padded_range(answers)
 
@@ -139,7 +143,10 @@ def _sparkline(lately: Lately, colour: str) -> str:
 
 
 def review_page(found: Roster, doubts: list[str], *, synthetic: bool = False) -> str:
-    """Fits on one sheet of A4. Those who come last in the roster are only named, by their flag."""
+    """Returns the roster as a web page that fits on one sheet of A4, with the data warnings in `doubts`.
+
+    Participants who do not fit in the table are only listed by name, grouped by their flag.
+    """
     first, rest = found.table[:_ROWS_ON_A_PAGE], found.table[_ROWS_ON_A_PAGE:]
     if len(doubts) > _DOUBTS_ON_A_PAGE:
         doubts = [
@@ -148,8 +155,8 @@ def review_page(found: Roster, doubts: list[str], *, synthetic: bool = False) ->
         ]
     others = []
     for flag, names in rest.groupby("Flag", sort=False)["Participant"]:
-        told = names[(names.str.len() + 2).cumsum() <= _NAMES_ON_A_PAGE // rest["Flag"].nunique()]
-        more = [f"{len(names) - len(told):,} more"] * (len(told) < len(names))
-        others.append(f"{flag}: {joined([*told, *more])}.")
+        listed = names[(names.str.len() + 2).cumsum() <= _NAMES_ON_A_PAGE // rest["Flag"].nunique()]
+        more = [f"{len(names) - len(listed):,} more"] * (len(listed) < len(names))
+        others.append(f"{flag}: {joined([*listed, *more])}.")
     in_rows = found._replace(table=first[_COLUMNS])
     return render("review.html", title=found.title, synthetic=synthetic, doubts=doubts, roster=in_rows, others=others)

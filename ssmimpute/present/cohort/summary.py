@@ -41,7 +41,8 @@ def sentences(cohort: Cohort, higher_is: str | None = None) -> dict[str, str]:
     for row in cohort.summary.dropna(subset="estimate").itertuples():
         name = cohort._average_name(row.term)
         mean, limits = readable(row.estimate), _span(row.lower, row.upper)
-        if row.column == INTERCEPT:  # Far from zero, two digits may not tell its limits apart.
+        # For a level far from zero, two significant digits may make both limits look equal.
+        if row.column == INTERCEPT:
             mean = rounded(row.estimate, row.se)
             limits = " to ".join(rounded(own, row.se) for own in (row.lower, row.upper))
         finding = f"the {name.lower()} is {mean}"
@@ -59,7 +60,10 @@ def sentences(cohort: Cohort, higher_is: str | None = None) -> dict[str, str]:
 
 
 def who_differs(cohort: Cohort, term: str) -> str:
-    """Empty without moderators, or where they cannot be told apart."""
+    """Returns sentences on how the term differs with each moderator.
+
+    The text is empty if there are no moderators, or if their effects cannot be estimated separately.
+    """
     said, rows = [], cohort.moderators.query("term == @term").dropna(subset="estimate")
     for row in rows.itertuples():
         trait, _, group = row.moderator.partition(LEVEL)
@@ -81,7 +85,7 @@ def who_differs(cohort: Cohort, term: str) -> str:
 
 
 def moderator_table(cohort: Cohort) -> pd.DataFrame:
-    """All text."""
+    """Returns the estimates of the meta-regression as a table of text."""
     table = cohort.moderators.dropna(subset="estimate")
     explained = table["explained"].mask(table["term"].duplicated())
     columns = {
@@ -109,7 +113,7 @@ def _span(lower: float, upper: float) -> str:
 
 
 def summary_table(cohort: Cohort) -> pd.DataFrame:
-    """All text."""
+    """Returns the random-effects summary as a table of text."""
     rows, level = [], percent(cohort.level)
     for row in cohort.summary.to_dict("records"):
         text = {name: rounded(value, row["se"]) for name, value in row.items() if isinstance(value, float)}
@@ -135,7 +139,7 @@ def summary_table(cohort: Cohort) -> pd.DataFrame:
 
 
 def participant_table(cohort: Cohort) -> pd.DataFrame:
-    """All text."""
+    """Returns each participant's follow-up and the status of their fit as a table of text."""
     table = cohort.participants
     text = table[["start", "end"]].astype(object).map(lambda cell: "" if pd.isna(cell) else str(cell))
     return pd.DataFrame(
@@ -152,7 +156,10 @@ def participant_table(cohort: Cohort) -> pd.DataFrame:
 
 
 def aliases(names: list[str], display: Display) -> dict[str, str]:
-    """Hidden names become numbers, in an order that does not follow theirs."""
+    """Returns the name to show for each participant.
+
+    If identifiers are hidden, participants are numbered in a scrambled order that does not follow their names.
+    """
     if not display.hide_identifier:
         return {name: name for name in names}
     scrambled = sorted(names, key=lambda name: zlib.crc32(name.encode()))
@@ -160,7 +167,7 @@ def aliases(names: list[str], display: Display) -> dict[str, str]:
 
 
 def shown_entries(entries: Mapping[str, Entry], display: Display, *, plain: bool = False) -> dict[str, Entry]:
-    """By alias, in the display's names and days."""
+    """Returns the entries by alias, converted to the display's column names and day numbering."""
     display, found = replace(display, events=()), {}
     for name, alias in aliases(list(entries), display).items():
         entry = entries[name]
@@ -173,7 +180,10 @@ def shown_entries(entries: Mapping[str, Entry], display: Display, *, plain: bool
 
 
 def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False) -> Cohort:
-    """In the display's names and days, for any figure or table. If `plain`, in a clinician's words."""
+    """Returns the cohort converted to the display's names and day numbering, for use in any figure or table.
+
+    If `plain` is true, it is worded for clinicians.
+    """
     if display is None or (replace(display, events=()) == Display() and not plain):
         return cohort
     notices = cohort._reading_notices
@@ -185,7 +195,7 @@ def shown_cohort(cohort: Cohort, display: Display | None, *, plain: bool = False
 
 
 def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
-    """The warnings on the days that several participants have, each once, in the first one's words."""
+    """Returns each data warning that several participants have, once, as it is worded for the first of them."""
     found: dict[str, list[str]] = {}
     for data in (entry.prepared for entry in entries.values() if entry.prepared):
         for notice in (own for own in data.notices if own.severity == Severity.WARNING):
@@ -194,7 +204,10 @@ def shared_doubts(entries: Mapping[str, Entry]) -> list[str]:
 
 
 def grouped_refusals(entries: Mapping[str, Entry]) -> list[str]:
-    """Returns a line for each reason why people were not fitted. Where the details differ, it gives the first's."""
+    """Returns a line for each reason why participants were not fitted.
+
+    Where the details differ between participants, it gives those of the first as an example.
+    """
     groups: dict[object, dict[str, str]] = {}
     for name, entry in entries.items():
         if refusal := entry.refusal:

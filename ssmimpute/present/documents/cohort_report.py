@@ -1,4 +1,4 @@
-"""A cohort as a report, and as files."""
+"""Writes a cohort as an HTML report, and as CSV and JSON files."""
 
 import json
 

@@ -1,4 +1,4 @@
-"""A result as one HTML file that opens offline and prints on A4."""
+"""Writes a result as one HTML file that opens offline and prints on A4."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -37,7 +37,9 @@ def report(
     synthetic: bool = False,
     effects: Sequence[Effect] = (),
 ) -> str:
-    """The text of one web page that opens offline. Its first printed page is a summary.
+    """Returns the report as the HTML of one web page that opens offline.
+
+    Its first printed page is a summary.
 
     Args:
         result: What `fit` or `fit_cohort` returned.
@@ -71,7 +73,7 @@ def report(
 
 
 def _appendix(result: Result, display: Display, sensitivity: pd.DataFrame | None) -> dict[str, Any]:
-    """The statistics, which keep the terms' names from the model file."""
+    """Returns the template's values for the statistical appendix, which names the terms as a model file does."""
     columns, anonymous = result.model.columns, display.hide_identifier
     result, display = shown(result, with_readable_names(display, result.model))
     marked = partial(draw.with_events, events=display.events, calendar=result.data.calendar)
@@ -107,6 +109,6 @@ def _appendix(result: Result, display: Display, sensitivity: pd.DataFrame | None
 
 
 def _pages_of_terms(result: Result) -> list[list[str]]:
-    """A figure cannot break across pages, so each holds five panels at most."""
+    """Splits the terms' labels into groups of at most five, because a figure cannot break across printed pages."""
     labels = [term.label for term in drawn_terms(result)]
     return [labels[start : start + 5] for start in range(0, len(labels), 5)]

@@ -1,4 +1,7 @@
-"""The story as slides, in one file that opens offline. The arrow keys step through it, and it prints in landscape."""
+"""Writes a fit's `Story` as slides, in one HTML file that opens offline.
+
+The arrow keys step through the slides, and they print in landscape.
+"""
 
 import math
 from collections.abc import Iterator
@@ -94,7 +97,7 @@ def _slides(story: Story) -> Iterator[_Slide]:
 
 
 def _enlarged(figure: go.Figure, story: Story) -> go.Figure:
-    """Without its panel's title, which the slide has."""
+    """Restyles a figure for a slide, and removes its panel's title, since the slide has a title."""
     figure.layout.annotations = figure.layout.annotations[1:]
     figure.update_annotations(font_size=_FONT - 4)
     figure.update_layout(height=_HEIGHT, font_size=_FONT, showlegend=False, margin={"l": 80, "t": 12, "b": 48})

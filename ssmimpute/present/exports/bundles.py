@@ -1,4 +1,4 @@
-"""A result for other programs: a workbook, imputations for R's mice, and a script."""
+"""Exports a result for other programs: a workbook, imputations for R's mice, and a script that repeats the fit."""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -48,7 +48,7 @@ def zipped_tables(result: Result, display: Display | None = None) -> bytes:
 
 @takes_a_result
 def workbook(result: Result, display: Display | None = None) -> bytes:
-    """The bytes of an `.xlsx` file, with a sheet for each table after one with the warnings.
+    """Returns the bytes of an `.xlsx` file: a sheet with the warnings, and then a sheet for each table.
 
     Text stays text, even if it starts like a formula.
 
@@ -93,7 +93,9 @@ def workbook(result: Result, display: Display | None = None) -> bytes:
 
 @takes_a(Result, "result", Cohort)
 def mice_table(result: Result | Cohort) -> pd.DataFrame:
-    """The long layout that `mice::as.mids` reads: the data with their gaps as `.imp` 0, and then each imputation.
+    """Returns the imputations in the long layout that R's `mice::as.mids` reads.
+
+    The data with their gaps come first, as `.imp` 0, and each imputation follows.
 
     Args:
         result: What `fit` returned, or `fit_cohort`. A cohort's has the fits that converged, with their
@@ -135,7 +137,11 @@ def _stacked_for_mice(results: Mapping[str, Result]) -> pd.DataFrame:
 
 
 def _absent_level(indicator: str, result: Result, table: pd.DataFrame) -> pd.Series:
-    """One that others have: this participant never chose it, or has it as their own reference."""
+    """Returns the values of an indicator that other participants have and this one lacks.
+
+    If that level is this participant's reference, it is 1 wherever their other indicators are 0. Otherwise they never
+    chose the level, and it is 0.
+    """
     base, _, level = indicator.partition(LEVEL)
     own = {name: levels for name, levels in result.data.references.items() if name.partition(LEVEL)[0] == base}
     chosen = table[list(own)].sum(axis=1, skipna=False)
@@ -143,7 +149,7 @@ def _absent_level(indicator: str, result: Result, table: pd.DataFrame) -> pd.Ser
 
 
 def script(result: Result, files: Sequence[str]) -> str:
-    """Users' text enters only as Python literals."""
+    """Returns a Python script that repeats the fit. Users' text enters it only as Python literals."""
     model = result.model
     sources = [(name, model.data.of_file(position).sheet) for position, name in enumerate(files)]
     lines = "".join(f"    {line!r}\n" for line in model.to_toml().splitlines(keepends=True))

@@ -15,7 +15,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Returns the table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = table.rename(columns=_as_text)
     for position, dtype in enumerate(table.dtypes):
         if pd.api.types.is_string_dtype(dtype):
@@ -24,7 +24,10 @@ def to_csv(table: pd.DataFrame) -> str:
 
 
 def for_excel(name: str, content: str | bytes) -> str | bytes:
-    """Without a byte order mark, Excel garbles a CSV file's minus signs. R would take it for part of a name."""
+    """Adds a byte order mark to a CSV file, without which Excel garbles its minus signs.
+
+    `mice.csv` gets none, because R would read the mark as part of the first column's name.
+    """
     is_for_people = name.endswith(".csv") and name != "mice.csv" and isinstance(content, str)
     return f"\ufeff{content!s}" if is_for_people else content
 

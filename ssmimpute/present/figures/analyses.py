@@ -38,7 +38,7 @@ def with_events(figure: go.Figure, events: Sequence[Event], calendar: Calendar, 
     layout = figure.layout
     has_title = any(own.yref == "y domain" and own.yanchor == "bottom" for own in layout.annotations)
     shapes, notes, room = event_marks(events, calendar, font=font, lift=18 * has_title)
-    if shapes:  # `update_layout` would merge them into the old ones, which is slow.
+    if shapes:  # `update_layout` would merge the new shapes into the old ones, which is slow.
         layout.shapes, layout.annotations = (*layout.shapes, *shapes), (*layout.annotations, *notes)
         layout.height, layout.margin.t = layout.height + room, layout.margin.t + room
     return figure
@@ -47,7 +47,7 @@ def with_events(figure: go.Figure, events: Sequence[Event], calendar: Calendar, 
 def event_marks(
     events: Sequence[Event], calendar: Calendar, *, font: int = 13, lift: int = 0
 ) -> tuple[list[dict], list[dict], int]:
-    """Their shapes and annotations, and the pixels that those need above the plot."""
+    """Returns the shapes and annotations that mark the events, and the pixels that they need above the plot."""
     spans = sorted(((event, span) for event in events if (span := event.span(calendar))), key=lambda own: own[1])
     shapes, notes, taken = [], [], list[float]()  # How far the names in each line reach, as shares of the width.
     for event, span in spans:
@@ -75,7 +75,7 @@ def event_marks(
 
 @takes_a_result
 def fading(result: Result) -> go.Figure:
-    """The outcome on each day after one day's rise in a predictor."""
+    """Plots the effect on the outcome on each day after a one-day rise in each predictor."""
     table, unit = effects.fading(result), result.data.calendar.unit
     titles = {
         key: f"<b>{escaped(shortened(key[0], 24))}</b> +{readable(own['amount'].iloc[0])}"
@@ -87,7 +87,7 @@ def fading(result: Result) -> go.Figure:
 
 @takes_a_result
 def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
-    """Each slope and carry-over against the shift of the missing days."""
+    """Plots each slope and carry-over against the shift of the missing days, from the `sensitivity` table."""
     table = table[(table["term"] != "intercept") | (table["term"].nunique() == 1)]
     keys = table[["term", "start"]].drop_duplicates().itertuples(index=False, name=None)
     titles = {
@@ -100,7 +100,7 @@ def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
 
 @takes_a_result
 def residuals(result: Result) -> go.Figure:
-    """The one-step errors over time, with outliers marked."""
+    """Plots the one-step errors over time, with outliers marked."""
     errors, far = checks.residuals(result), checks.outliers(result)
     figure = panels(["<b>One-step errors</b>  in standard deviations"], panel_height=150)
     colour = rgba(colour_of(result.model.outcome, result.model.columns))
@@ -112,7 +112,7 @@ def residuals(result: Result) -> go.Figure:
 
 @takes_a_result
 def residual_checks(result: Result) -> go.Figure:
-    """The errors' autocorrelation and Q-Q plot, and each coefficient's fraction of missing information."""
+    """Plots the errors' autocorrelation and Q-Q plot, and each coefficient's fraction of missing information."""
     table, errors = checks.autocorrelation(result), np.sort(checks.residuals(result).dropna())
     shares = result.coefficients.groupby("term", sort=False)["missing_information"].max()
     titles = ["<b>Autocorrelation</b>  by lag", "<b>Q-Q plot</b>  against a bell curve", "<b>Missing information</b>"]
@@ -147,7 +147,7 @@ def residual_checks(result: Result) -> go.Figure:
 
 @takes_a_result
 def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) -> go.Figure:
-    """The last weeks of the outcome, and then the forecast with its band."""
+    """Plots the last weeks of the outcome, and then the forecast with its band."""
     recent, outcome = result.imputed.tail(_RECENT_STEPS), result.model.outcome
     figure, colour = panels([f"<b>{escaped(outcome)}</b>"], panel_height=240), colour_of(outcome, result.model.columns)
     figure.add_traces(band_traces(table, colour, name=f"{percent(result.level)} band"))

@@ -37,12 +37,15 @@ ANSWERED, _MISSING = (0, 114, 178), (222, 226, 231)
 
 @takes_a(Cohort, "cohort")
 def cohort_gaps(cohort: Cohort) -> go.Figure:
-    """Each participant's answered and missing days, from the start of their own follow-up."""
+    """Plots each participant's answered and missing days, counted from the start of their follow-up."""
     return gap_map(cohort._entries)
 
 
 def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figure:
-    """A point of a `clickable` map has its participant's position as `y`."""
+    """Plots a row of answered and missing days for each entry.
+
+    If `clickable` is true, it adds invisible points to click on, whose `y` is the participant's position.
+    """
     found = [entry.prepared for entry in entries.values()]
     longest = max((data.calendar.size for data in found if data), default=1)
     width = -(-longest // _MAP_COLUMNS)
@@ -57,7 +60,7 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
     for name, colour in (("answered", ANSWERED), ("missing", _MISSING)):
         marker = {"symbol": "square", "size": 11, "color": rgba(colour)}
         figure.add_scatter(x=[None], y=[None], mode="markers", marker=marker, name=name)
-    if clickable:  # Only markers can be selected.
+    if clickable:  # Plotly can select markers, but not the cells of a heatmap.
         figure.add_scatter(
             x=np.tile(np.linspace(1, longest, _CLICK_POINTS), len(found)),
             y=np.arange(len(found)).repeat(_CLICK_POINTS),
@@ -73,7 +76,10 @@ def gap_map(entries: Mapping[str, Entry], *, clickable: bool = False) -> go.Figu
 
 @takes_a(Cohort, "cohort")
 def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
-    """Each change point with its plausible range, on its participant's follow-up. Without `dates`, all start at 1."""
+    """Plots each change point with its plausible range, on a line that spans its participant's follow-up.
+
+    Every follow-up starts at day 1, unless `dates` is true and all of them are dated.
+    """
     changed = {name: result for name, result in cohort.results.items() if len(result.record.summary.change_points)}
     calendars = [result.data.calendar for result in changed.values()]
     dates = dates and all(calendar.dated for calendar in calendars)
@@ -107,15 +113,17 @@ def cohort_changes(cohort: Cohort, *, dates: bool = False) -> go.Figure:
 def cohort_trajectories(
     cohort: Cohort, participants: Sequence[str], terms: Sequence[str] | None = None, *, outcome: bool = False
 ) -> go.Figure:
-    """A column for each participant and a row for each coefficient, on one scale. More than four wrap, term by term.
+    """Plots the coefficients over time, with a column for each participant and a row for each term.
 
-    With `outcome`, their answers come first.
+    A term has the same scale for everyone. With more than four participants, each term takes several rows. If `outcome`
+    is true, the participants' answers come first.
     """
     results = {name: cohort.results[name] for name in some_of(participants, list(cohort.results), "participant")}
     known = list(dict.fromkeys(term.label for result in results.values() for term in result.model.all_terms))
     terms, columns = some_of(known if terms is None else terms, known, "term"), min(len(results), SIDE_BY_SIDE)
     answers = next(iter(results.values())).model.outcome
-    terms = [answers] * outcome + list(terms)  # No term goes by that name: its lags have theirs.
+    # The outcome's name cannot clash with a term's, since the labels of its lags include the lag.
+    terms = [answers] * outcome + list(terms)
     cells = [(term, name) for term in terms for name in [*results, *[None] * (-len(results) % columns)]]
     titles = [
         ""
@@ -154,14 +162,17 @@ def _draw_answers(figure: go.Figure, number: int, result: Result, everyone: Iter
 
 
 def _own_days(calendar: Calendar) -> dict[str, object]:
-    """Dates on one line: a second would run into the title below."""
+    """Returns one participant's time axis. Its dates take one line, as a second would run into the title below."""
     ends = calendar.index[[0, -1]]
     dates = {"tickformat": "%b %Y" if (ends[1] - ends[0]).days > 150 else "%-d %b"} if calendar.dated else {}
     return {"range": ends.tolist(), "nticks": 4, "tickangle": 0, **dates}
 
 
 def by_participant(names: Sequence[str], axis_title: str, *, row_height: int = _ROW) -> go.Figure:
-    """A row for each, from the top. The axis is above them, where it shows without scrolling."""
+    """Returns an empty figure with a row for each name, from the top down.
+
+    The x axis is at the top, where it shows without scrolling.
+    """
     height = max(row_height, min(26, 340 // max(len(names), 1)))
     ticks = {"tickvals": list(range(len(names))), "ticktext": [escaped(shortened(name, 32)) for name in names]}
     figure = Figure(layout={"height": height * len(names) + 70, "margin": {"l": 10, "r": 15, "b": 10}})
@@ -172,7 +183,7 @@ def by_participant(names: Sequence[str], axis_title: str, *, row_height: int = _
 
 
 def _segments(spans: Sequence[Sequence[object]], colour: str, width: int) -> go.Scatter:
-    """From each row, start and end."""
+    """Returns one trace of horizontal lines. Each item of `spans` is a line's row, start and end."""
     x, y = [end for _, *ends in spans for end in (*ends, None)], [row for row, *_ in spans for _ in range(3)]
     return go.Scatter(
         x=x, y=y, mode="lines", line={"color": colour, "width": width}, hoverinfo="skip", showlegend=False

@@ -1,4 +1,4 @@
-"""Each participant's average of one coefficient, under the cohort's or their group's."""
+"""The forest plot of one coefficient: each participant's average, below the mean of the cohort or of each group."""
 
 from collections.abc import Sequence
 
@@ -21,15 +21,15 @@ from ssmimpute.present.tables.fit import percent
 
 _OWN = ["estimate", "lower", "upper"]
 _MOST_VALUES = 4
-_WIDEST = 3.0  # Times the median standard error.
+_WIDEST = 3.0  # A participant whose standard error exceeds this multiple of the median does not set the axis range.
 _DIAMOND = {"symbol": "diamond", "size": 10}
 
 
 @takes_a(Cohort, "cohort")
 def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
-    """Each participant's average of one coefficient, alone and shrunken, under the cohort's.
+    """Plots each participant's average of one coefficient, unpooled and shrunken, below the cohort's mean.
 
-    If the cohort has moderators, people are grouped by the first, under each group's mean.
+    If the cohort has moderators, participants are grouped by the first one, below the groups' means.
     """
     check_choice(term, list(cohort.summary["term"]), "term")
     table = _unborrowed(cohort)
@@ -49,7 +49,7 @@ def cohort_forest(cohort: Cohort, term: str) -> go.Figure:
 
 
 def _unborrowed(cohort: Cohort) -> pd.DataFrame:
-    """The averages, with what each one's own data say as their estimate."""
+    """Returns the cohort's averages, with each participant's unpooled estimate and interval for the coefficients."""
     table = cohort.averages.combine_first(cohort._own_averages)
     if cohort.borrowed:
         slopes = table["term"] != TYPICAL_LEVEL
@@ -77,11 +77,12 @@ def _pooled(cohort: Cohort, table: pd.DataFrame, summary: pd.Series) -> go.Figur
 
 
 def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
-    """The groups' means come first, where they can be compared without scrolling."""
+    """Draws the forest plot by group. The groups' means come first, so that they can be compared without scrolling."""
     groups = {name: table[table["participant"].isin(people)] for name, people in _groups(cohort).items()}
     names = [*groups, *(name for own in groups.values() for name in own["name"])]
     figure, first = by_participant(names, escaped(cohort._average_name(term))), len(groups)
-    # A group stands as far from the first as the sentence says, which weighs all groups' people alike.
+    # Place each group's mean at the first group's plus the meta-regression's difference, so that the figure agrees with
+    # the sentence. That regression weighs the people of all groups alike.
     effects, reference = cohort.moderators[cohort.moderators["term"] == term], np.nan
     differences = dict(zip(effects["moderator"].str.replace(LEVEL, ": "), effects["estimate"], strict=True))
     for row, (name, own) in enumerate(groups.items()):
@@ -98,7 +99,10 @@ def _grouped(cohort: Cohort, table: pd.DataFrame, term: str) -> go.Figure:
 
 
 def _groups(cohort: Cohort) -> dict[str, pd.Index]:
-    """A number with many values splits people at its median."""
+    """Returns the participants in each group of the first moderator.
+
+    A numeric moderator with many values is split at its median.
+    """
     trait = cohort._moderating.iloc[:, 0].dropna()
     if groups := groups_of(trait, cohort.model.data):
         return {_group_name(trait, group): trait.index[trait == group] for group in groups}

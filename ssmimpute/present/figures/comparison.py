@@ -23,7 +23,7 @@ _DASHES = ("solid", "dash", "dot")
 
 
 def overlay(results: Mapping[str, Result]) -> go.Figure:
-    """Each run's trajectories in shared panels, with the first run's bands."""
+    """Plots each run's trajectories in shared panels, with the first run's bands."""
     names = {term: own.record.term_name(term) for own in results.values() for term in own.coefficients["term"]}
     terms, figure = list(names), panels([f"<b>{escaped(name)}</b>" for name in names.values()], panel_height=110)
     for number, (name, result) in enumerate(results.items()):
@@ -38,7 +38,7 @@ def overlay(results: Mapping[str, Result]) -> go.Figure:
 
 
 def imputations(results: Mapping[str, Result]) -> go.Figure:
-    """The observed outcome, and each run's guess of the missing days."""
+    """Plots the observed outcome, and each run's imputed values on the missing days."""
     first = next(iter(results.values()))
     table, missing = first.imputed, first.imputed["observed"].isna()
     around = missing | missing.shift(1, fill_value=False) | missing.shift(-1, fill_value=False)
@@ -53,7 +53,7 @@ def imputations(results: Mapping[str, Result]) -> go.Figure:
 
 
 def forest(runs: Runs, level: float = 0.95) -> go.Figure:
-    """Each coefficient's estimate and interval under every run."""
+    """Plots each coefficient's estimate and interval under every run."""
     table, names = runs.side_by_side(level), list(runs)
     periods = list(table["period"].unique())
     titles = [f"<b>{escaped(period)}</b>" for period in periods]

@@ -29,7 +29,7 @@ _ALERT = "#d55e00"
 
 
 def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Display | None = None) -> go.Figure:
-    """Each column over time, with its missing days in grey. A curve is shown by the column that it bends."""
+    """Plots each column over time, with its missing days in grey. A curve is shown as the column it is made from."""
     levers, names = Levers(data), (display or Display()).names(data.model, units=True)
     table = data.table.assign(**{name: levers.observed(name).to_numpy() for name in levers.curves})
     columns = some_of(levers.names(tuple(data.table)) if columns is None else columns, list(table), "column")
@@ -41,7 +41,8 @@ def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Dis
         line = go.Scatter(
             x=table.index, y=values, mode="lines", line={"color": colour, "width": 1.3}, hovertemplate=hover
         )
-        alone = values[values.shift().isna() & values.shift(-1).isna()].dropna()  # A line would not show these.
+        # A line would not show a value between two gaps.
+        alone = values[values.shift().isna() & values.shift(-1).isna()].dropna()
         dots = go.Scatter(x=alone.index, y=alone, mode="markers", marker={"color": colour, "size": 4}, hoverinfo="skip")
         figure.add_traces([missing_days(values, extent), line, dots], rows=row, cols=1)
         figure.update_yaxes(range=extent, row=row)
@@ -49,7 +50,7 @@ def series(data: Prepared, columns: Sequence[str] | None = None, *, display: Dis
 
 
 def evidence(found: Evidence) -> go.Figure:
-    """A dot for each row that a question is about, coloured by what tells the rows apart."""
+    """Plots the rows that a question about the data concerns, as dots coloured by the group of each row."""
     points, figure = found.points, panels([f"<b>{escaped(found.name)}</b>"], panel_height=190)
     groups = list(points["group"].unique()[:_MOST_GROUPS])
     for group in sorted(groups, key=lambda own: own == IN_QUESTION):
@@ -69,7 +70,7 @@ def evidence(found: Evidence) -> go.Figure:
 
 
 def gaps(data: Prepared) -> go.Figure:
-    """When the outcome is missing, and how long its gaps are."""
+    """Plots when the outcome is missing, and how long its gaps are."""
     outcome, unit = data.table.iloc[:, 0], data.calendar.unit
     stretch = max(7, -(-outcome.size // _MOST_STRETCHES))
     titles = [

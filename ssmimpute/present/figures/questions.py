@@ -1,4 +1,4 @@
-"""The course beside another that might have been, and curved links."""
+"""Figures of counterfactuals, and of predictors that have a curve."""
 
 from collections.abc import Sequence
 
@@ -25,18 +25,23 @@ from ssmimpute.present.figures.style import (
 )
 
 _OTHER = (213, 94, 0)
-_SMOOTHING, _AROUND = 14, 45  # Steps.
+# In steps: the longest running mean, and the least margin shown around the days concerned.
+_SMOOTHING, _AROUND = 14, 45
 _MOST_TICKS = 400
 
 
 @takes_a_result
 def effect(effect: Effect, result: Result) -> go.Figure:
-    """The course as it was, beside that of a `what_if` or without an event."""
+    """Plots the outcome's course as it was, beside its course under a `what_if` or without an event."""
     return two_courses(effect, result, effect._events)
 
 
 def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.Figure:
-    """The two share each day's own noise. So the untouched one is a running mean, and the effect is added to that."""
+    """Plots the factual and the counterfactual course.
+
+    Both share each day's noise, which would hide their difference. So the course without the change or the event is
+    drawn as a running mean, and the effect is added to it to give the other.
+    """
     calendar, days, daily = result.data.calendar, np.flatnonzero(effect._days), effect.daily
     window, sign = min(_SMOOTHING, max(days.size // 4, 1)), -1 if effect._events else 1
     untouched = daily["counterfactual" if effect._events else "factual"]
@@ -75,7 +80,10 @@ def two_courses(effect: Effect, result: Result, events: Sequence[Event]) -> go.F
 
 
 def _scale_of(result: Result) -> tuple[float, float]:
-    """The ends of the outcome's scale. A fit reports those only where it has imputed something."""
+    """Returns the ends of the outcome's scale.
+
+    A fit reports them only if it has imputed something. Otherwise they come from the given bounds or the family.
+    """
     data, answers = result.data.unshown or result.data, result.imputed["observed"]
     outcome = data.model.outcome
     for own in (own.values for own in result.record.summary.notices if own.code == "scale"):
@@ -88,7 +96,7 @@ def _scale_of(result: Result) -> tuple[float, float]:
 
 @takes_a_result
 def curves(result: Result) -> go.Figure:
-    """Each curve with its band, over the values that were observed. Ticks show where those lie."""
+    """Plots each curve with its band, over the observed range of its column. Ticks mark the observed values."""
     table, levers = curve_table(result).rename(columns={"value": "time"}), Levers(result.data)
     outcome = escaped(result.model.outcome, 30)
     titles = [f"<b>{escaped(name, 30)}</b>  {outcome}, against an average day" for name in levers.curves] or [

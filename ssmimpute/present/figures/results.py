@@ -33,12 +33,12 @@ from ssmimpute.wording.description import DYNAMICS_IN_WORDS
 
 _INTERVAL_HOVER = "%{y:.3~g} (%{customdata[0]:.3~g} to %{customdata[1]:.3~g})<extra></extra>"
 IMPUTED = (213, 94, 0)
-_VISIBLE_CHANCE = 0.15
-_HILL = 0.18  # Of a panel's height, for a certain change.
+_VISIBLE_PROBABILITY = 0.15
+_HILL = 0.18  # The share of a panel's height that the probability curve reaches for a certain change.
 
 
 def drawn_terms(result: Result) -> list[Term]:
-    """Varying ones come first. A noise that may change is among them."""
+    """Returns the terms to plot, with the varying ones first. The noise is included unless it is constant."""
     model = result.record.fitted_model
     noise = [] if model.noise.dynamics == "constant" else [model.noise]
     return sorted([*model.all_terms, *noise], key=lambda term: term.dynamics == "constant")
@@ -48,7 +48,7 @@ def drawn_terms(result: Result) -> list[Term]:
 def trajectories(
     result: Result, *, filtered: bool = False, change_ranges: bool = True, terms: Sequence[str] | None = None
 ) -> go.Figure:
-    """Each coefficient over time, or only `terms`, with its band, a zero line and its change points."""
+    """Plots each coefficient over time, or only `terms`, with its band, a zero line and its change points."""
     drawn = {term.label: term for term in drawn_terms(result)}
     chosen = [drawn[label] for label in some_of(list(drawn) if terms is None else terms, list(drawn), "term")]
     figure = panels(
@@ -62,7 +62,7 @@ def trajectories(
 
 
 def exploration(paths: pd.DataFrame, columns: Sequence[str] = ()) -> go.Figure:
-    """The table that `explore` returns. The model's `columns` give each its usual colour."""
+    """Plots the table that `explore` returns. Pass the model's `columns` to give each term its usual colour."""
     groups, columns = list(paths.groupby("term", sort=False)), columns or list(paths["column"].unique())[1:]
     figure = panels([f"<b>{escaped(term)}</b>" for term, _ in groups], panel_height=100)
     for row, (_, path) in enumerate(groups, start=1):
@@ -106,14 +106,18 @@ def _draw_term(figure: go.Figure, row: int, result: Result, term: Term, *, filte
 def chance_marks(
     result: Result, term: int, extent: tuple[float, float]
 ) -> tuple[list[go.Scatter], list[dict[str, Any]]]:
-    """A hill along a panel's foot, whose height is the probability of a change nearby, and a weak change's label."""
-    calendar, chances = result.data.calendar, result.record.summary.change_chances.get(term)
-    if chances is None:
+    """Returns the traces and annotations that show the probability of a change in one term.
+
+    The traces draw a curve along the bottom of the panel, whose height is the probability of a change near that day.
+    The annotation labels the term's `weak_change`, if it has one.
+    """
+    calendar, probabilities = result.data.calendar, result.record.summary.change_chances.get(term)
+    if probabilities is None:
         return [], []
     reach, foot, weak = max(calendar.size // 50, 1), extent[0], weak_change(result, term)
-    nearby = pd.Series(chances).rolling(2 * reach + 1, center=True, min_periods=1).sum().clip(0.0, 1.0)
+    nearby = pd.Series(probabilities).rolling(2 * reach + 1, center=True, min_periods=1).sum().clip(0.0, 1.0)
     if (
-        nearby.max() < _VISIBLE_CHANCE
+        nearby.max() < _VISIBLE_PROBABILITY
         and not weak
         and all(own.term != term for own in result.record.summary.change_points)
     ):
@@ -135,7 +139,7 @@ def chance_marks(
 
 @takes_a_result
 def imputation(result: Result, column: str | None = None) -> go.Figure:
-    """The observed outcome, or a predictor with gaps, and the estimate and band on each missing day."""
+    """Plots the observed outcome, or a predictor with gaps, and the estimate and band on each missing day."""
     table, outcome = pd.concat([result.imputed, result.imputed_predictors]), column or result.model.outcome
     check_choice(outcome, list(table["column"].unique()), "imputed column")
     table = table[table["column"] == outcome]
@@ -169,7 +173,7 @@ def imputation(result: Result, column: str | None = None) -> go.Figure:
 
 @takes_a_result
 def convergence(result: Result) -> go.Figure:
-    """The likelihood, each coefficient, each variance and each change point, by iteration."""
+    """Plots the likelihood, each coefficient, each variance and each change point, by iteration."""
     table = result.iterations
     quantities = list(table["quantity"].unique())
     figure = panels([escaped(quantity) for quantity in quantities], panel_height=90, columns=3)
@@ -214,8 +218,10 @@ def mark_changes(
     axis = row if row > 1 else ""
     height = {"xref": f"x{axis}", "yref": f"y{axis} domain", "y0": 0, "y1": 1}
     sureness = (how_sure(result, result.record.summary.change_points[row]) for row in changes.index)
-    chances = (f" ({own})" if own else "" for own in sureness)
-    names = [result.data.calendar.name_of(time) + chance for time, chance in zip(changes["time"], chances, strict=True)]
+    suffixes = (f" ({own})" if own else "" for own in sureness)
+    names = [
+        result.data.calendar.name_of(time) + suffix for time, suffix in zip(changes["time"], suffixes, strict=True)
+    ]
     # Of two neighbours, the earlier one's label goes to its left.
     sides = ["right" if number % 2 == 0 and number + 1 < len(names) else "left" for number in range(len(names))]
     spans = changes[["time", "earliest", "latest"]].to_numpy()
@@ -243,7 +249,7 @@ def mark_changes(
 
 
 def flagged(figure: go.Figure, result: Result) -> go.Figure:
-    """A figure may be saved and shown alone, so it carries its own warning."""
+    """Adds a warning to the figure if the fit did not converge, since a figure may be saved and shown alone."""
     if not result.converged:
         figure.add_annotation(
             text="<b>Did not converge: do not trust these numbers</b>",

@@ -16,7 +16,7 @@ _REFERENCE = {"color": rgba(NEUTRAL), "width": 1.5, "dash": "dash"}
 
 
 def study_estimates(study: "Study", scenario: str, term: str, missing: float | None = None) -> go.Figure:
-    """Errors, standard errors and coverage of one term by method, with a row for each kind of gaps."""
+    """Plots one term's errors, standard errors and coverage by method, with a row for each kind of gaps."""
     estimates, summary = (_part(table, scenario, term, missing) for table in (study.estimates, study.summary))
     cells, methods = list(estimates.groupby(["mechanism", "missing"], sort=False)), list(estimates["method"].unique())
     kinds = ("estimate − truth", "standard error", "coverage of 90% intervals")
@@ -43,7 +43,7 @@ def study_estimates(study: "Study", scenario: str, term: str, missing: float | N
 
 
 def study_change_points(study: "Study", scenario: str, term: str, missing: float | None = None) -> go.Figure:
-    """Every change point found in one term, by method, with the true days dashed."""
+    """Plots every change point found in one term, by method, with the true days dashed."""
     summary = _part(study.change_summary, scenario, term, missing)
     cells, methods = list(summary.groupby(["mechanism", "missing"], sort=False)), list(summary["method"].unique())
     titles = [f"<b>{_cell_name(*cell)}</b>  the day of each change that was found" for cell, _ in cells]
@@ -87,7 +87,7 @@ def _cell_name(mechanism: str, missing: float) -> str:
 
 
 def _box(values: pd.Series, method: str, methods: list[str]) -> go.Box:
-    """From quantiles, which keeps a large study light. The whiskers span 95% of the series."""
+    """Returns a box drawn from quantiles, which keeps a large study's figure small. Whiskers span 95% of the series."""
     names = ("lowerfence", "q1", "median", "q3", "upperfence")
     quantiles = {
         name: [value] for name, value in zip(names, values.quantile([0.025, 0.25, 0.5, 0.75, 0.975]), strict=True)

@@ -21,7 +21,7 @@ from ssmimpute.present.findings.story import Story
 
 MOST_LINKS = 10
 COURSE_KEY = "Dots are answers. The line is the typical level, which very probably (95%) lies in the grey band."
-_LEVEL = (96, 110, 128)  # Shows on light and on dark.
+_LEVEL = (96, 110, 128)  # This colour is visible on light and on dark backgrounds.
 
 
 def answer_dots(result: Result, size: float = 4) -> go.Scatter:
@@ -38,7 +38,7 @@ def level_line(result: Result, width: float = 3) -> go.Scatter:
 
 
 def course(story: Story, *, height: int = 290, font: int = 14) -> go.Figure:
-    """The answers, the typical level with its band, a number for each spell, and the events."""
+    """Plots the answers, the typical level with its band, the level of each spell as a number, and the events."""
     result, calendar = story.result, story.result.data.calendar
     answers = result.imputed["observed"]
     traces = [
@@ -82,7 +82,10 @@ def links_key(story: Story) -> str:
 
 
 def links(story: Story, *, row: int = 27, font: int = 14) -> go.Figure:
-    """Each link's estimate and interval, between what it is for and what it comes to. A hollow dot is not clear."""
+    """Plots each link's estimate and interval, with its label on the left and its verdict on the right.
+
+    A hollow dot marks a link whose interval includes zero.
+    """
     shown, traces = story.rows[:MOST_LINKS], []
     for place, (link, term, *_) in enumerate(shown):
         colour = rgba(colour_of(term, story.result.model.columns), 1.0 if link.is_clear else 0.55)

@@ -23,14 +23,14 @@ PLOT_CONFIG = {
     "showSendToCloud": False,
     "modeBarButtonsToRemove": ["select2d", "lasso2d"],
 }
-MISSING_DAYS = "missing days"  # Marks the trace that shades them, with five points for each gap.
+MISSING_DAYS = "missing days"  # The `meta` of the trace that shades missing days. It has five points for each gap.
 _ROOM = 56  # Pixels between panels, for the dates of one and the title of the next.
 
 Colour = tuple[int, int, int]
 
 
 class Figure(go.Figure):
-    """However it is shown or written, it has no button that sends its data to plotly's cloud."""
+    """A plotly figure that never has the button that sends its data to plotly's cloud, however it is shown."""
 
     def show(self, *arguments: Any, **options: Any) -> Any:
         return super().show(*arguments, **_privately(options))
@@ -56,7 +56,7 @@ def _privately(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def colour_of(column: str, columns: Sequence[str]) -> Colour:
-    """A variable keeps its colour in every figure. The intercept is neutral."""
+    """Returns the column's colour, which is the same in every figure. The intercept gets the neutral colour."""
     return _PALETTE[list(columns).index(column) % len(_PALETTE)] if column in columns else NEUTRAL
 
 
@@ -65,12 +65,12 @@ def rgba(colour: Colour, opacity: float = 1.0) -> str:
 
 
 def escaped(text: str, length: int = 60) -> str:
-    """Users' text, made safe from plotly's own markup, templates and TeX."""
+    """Shortens users' text, and escapes it so that plotly does not read it as markup, a template or TeX."""
     return html.escape(shortened(text, length), quote=False).replace("%", "&#37;").replace("$", "&#36;")
 
 
 def panels(titles: Sequence[str], *, panel_height: int, columns: int = 1, shared_time: bool = True) -> go.Figure:
-    """A grid of panels with titles on their left. The titles must already be safe."""
+    """Returns a grid of empty panels with left-aligned titles. Users' text in the titles must already be escaped."""
     rows = -(-len(titles) // columns)
     inner = rows * panel_height + (rows - 1) * _ROOM
     figure = make_subplots(
@@ -93,7 +93,7 @@ def on_calendar(figure: go.Figure, calendar: Calendar) -> go.Figure:
 
 
 def time_axis(calendar: Calendar) -> dict[str, Any]:
-    """Spans the calendar, with dates on one line so that they clear the next panel's title."""
+    """Returns an x axis that spans the calendar, with dates on one line so that they clear the next panel's title."""
     axis: dict[str, Any] = {"range": calendar.index[[0, -1]]}
     if calendar.dated:
         stops = [
@@ -110,7 +110,10 @@ def with_legend(figure: go.Figure) -> go.Figure:
 
 
 def zero_lines(figure: go.Figure, rows: Iterable[int]) -> None:
-    """All at once: plotly checks every shape again for each one that is added."""
+    """Draws a zero line in each of these panels.
+
+    They are added all at once, because plotly checks every shape again for each one that is added.
+    """
     look = {
         "type": "line",
         "x0": 0,
@@ -124,7 +127,10 @@ def zero_lines(figure: go.Figure, rows: Iterable[int]) -> None:
 
 
 def without_flat_stretches(table: pd.DataFrame, points: int) -> pd.DataFrame:
-    """Of a flat stretch only its ends, and about `points` rows in all to hover over. It draws the same, but faster."""
+    """Drops the rows inside flat stretches, so that the path looks the same but draws faster.
+
+    About `points` evenly spaced rows are always kept, to hover over.
+    """
     values = np.array([table[name].to_numpy() for name in ("estimate", "lower", "upper")])
     moves = np.pad((np.diff(values) != 0).any(axis=0), 1, constant_values=True)
     kept = (moves[:-1] | moves[1:])[: len(table)] | (np.arange(len(table)) % max(len(table) // points, 1) == 0)
@@ -132,21 +138,21 @@ def without_flat_stretches(table: pd.DataFrame, points: int) -> pd.DataFrame:
 
 
 def as_arrays(table: pd.DataFrame, *columns: str) -> dict[str, np.ndarray]:
-    """plotly takes these several times faster than pandas's own."""
+    """Returns the columns as NumPy arrays, which plotly takes several times faster than pandas Series."""
     return {name: table[name].to_numpy() for name in columns}
 
 
 def band_traces(
     table: pd.DataFrame, colour: Colour, *, stepped: bool = False, name: str = "", opacity: float = 0.3
 ) -> list[go.Scatter]:
-    """The area between a table's `lower` and `upper` columns."""
+    """Returns the traces that fill the area between a table's `lower` and `upper` columns."""
     edge = {
         "mode": "lines",
         "line": {"width": 0, "shape": "hv" if stepped else "linear"},
         "hoverinfo": "skip",
     }
     traces: list[go.Scatter] = []
-    # A fill would bridge the days that have no estimate, so each stretch has its own.
+    # One fill would bridge the days that have no estimate, so each stretch gets a separate one.
     for start, end in runs(table["lower"].notna().to_numpy()):
         own = as_arrays(without_flat_stretches(table.iloc[start:end], 1), "time", "lower", "upper")
         fill = {"fill": "tonexty", "fillcolor": rgba(colour, opacity)}
@@ -167,7 +173,7 @@ def padded_range(values: Any, *, headroom: float = 1.0) -> tuple[float, float]:
 
 
 def missing_days(values: pd.Series, extent: tuple[float, float]) -> go.Scatter:
-    """Grey over each gap. One trace draws hundreds of gaps far faster than as many shapes."""
+    """Returns one trace that shades every gap grey. That draws hundreds of gaps far faster than shapes would."""
     gaps, index = Gaps.of(values), values.index
     half = (index[-1] - index[0]) / max(2 * (index.size - 1), 1)
     left, right = (index[gaps.starts] - half).to_numpy(), (index[gaps.starts + gaps.lengths - 1] + half).to_numpy()

@@ -10,12 +10,15 @@ from plotly.io.json import to_json_plotly
 from ssmimpute.present.figures.style import MISSING_DAYS
 
 THINNED = "There are more points than pixels, so only the highest and lowest in each place are drawn."
-_COLUMNS = 1000  # About one for each pixel.
+_COLUMNS = 1000  # The time axis is cut into this many columns, about one for each pixel.
 _MOST_POINTS = 4 * _COLUMNS
 
 
 def thin(figure: go.Figure, window: tuple[Any, Any] | None = None) -> bool:
-    """Keeps a long trace's lowest and highest point in each column of `window`. Says whether any were lost there."""
+    """Thins each long trace in place, to its lowest and highest point in each pixel column of the time `window`.
+
+    Returns whether any point inside the window was dropped.
+    """
     lost = False
     for trace in figure.select_traces(lambda trace: trace.type == "scatter" and trace.x is not None):
         if len(trace.x) > _MOST_POINTS and (x := _numbers(trace.x)) is not None and (np.diff(x) >= 0).all():
@@ -47,7 +50,10 @@ def _numbers(values: Any) -> np.ndarray | None:
 
 
 def _extremes(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """A column with no value keeps an empty point, so that a line still breaks there."""
+    """Returns the indices of the lowest and the highest point in each pixel column, and of both ends.
+
+    A column that has only NaN keeps one such point, so that a line still breaks there.
+    """
     columns = np.searchsorted(np.linspace(x[0], x[-1], _COLUMNS), x)
     lowest, highest = (np.lexsort((sign * y, columns)) for sign in (1, -1))  # NaN sorts last.
     firsts = np.flatnonzero(np.diff(columns, prepend=-1))
@@ -61,7 +67,7 @@ def _keep(trace: go.Scatter, rows: np.ndarray) -> None:
 
 
 def _merge_gaps(trace: go.Scatter, x: np.ndarray) -> None:
-    """One gap in each column, as wide as all of that column's together."""
+    """Replaces the shaded gaps in each narrow column of the plot by one gap of their total width."""
     lengths, edges = x[2::5] - x[::5], np.linspace(x[0], x[-1], _COLUMNS // 2 + 1)
     so_far = np.column_stack([lengths.cumsum() - lengths, lengths.cumsum()]).ravel()
     widths = np.diff(np.interp(edges, np.column_stack([x[::5], x[2::5]]).ravel(), so_far))
@@ -79,7 +85,7 @@ def as_json(figure: go.Figure, config: dict[str, Any]) -> str:
 
 
 def _with_short_dates(trace: dict[str, Any]) -> dict[str, Any]:
-    """Reading dates is much of the browser's work, so even steps go as a start and a step."""
+    """Rewrites a trace's evenly spaced dates as a start and a step, since parsing dates is slow in the browser."""
     if (x := np.asarray(trace.get("x"))).dtype.kind != "M":
         return trace
     steps = np.unique(np.diff(x)) / np.timedelta64(1, "ms")

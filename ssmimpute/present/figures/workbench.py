@@ -1,4 +1,7 @@
-"""The outcome above each varying coefficient, on one time axis. The page sets its controls beside the rows."""
+"""The Model page's figure: the outcome above each varying coefficient, on one time axis.
+
+The page places each coefficient's controls beside its row.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,17 +36,20 @@ _PROPOSED = (142, 104, 190)
 
 
 class Views(NamedTuple):
-    """What the rows show. Any fit may be of another model: its terms are found by their labels."""
+    """The fits and paths that the rows show. A fit may be of another model, so its terms are found by label."""
 
     result: Result | None
-    previous: Result | None = None  # Dashed.
+    previous: Result | None = None  # The previous run, which is drawn dashed.
     proposed: pd.DataFrame | None = None  # Explored or suggested paths, in the layout of `trajectories`.
     filtered: bool = False
     ranges: bool = True
 
 
 def workbench(data: Prepared, positions: Sequence[int], views: Views, events: Sequence[Event]) -> go.Figure:
-    """A row for each of the `positions` in the data's model. `layout.meta` has each row's term and changes."""
+    """Plots the outcome, and a row for the term at each of the `positions` in the data's model.
+
+    `layout.meta` lists each row's term and change dates, for the page's script.
+    """
     rows = [_Row(data, views, position, number) for number, position in enumerate(positions, start=2)]
     heights = [OUTCOME_HEIGHT, *[PATH_HEIGHT] * len(rows)]
     edges = 1 - np.cumsum([0, *heights]) / sum(heights)
@@ -100,7 +106,7 @@ def _outcome_traces(data: Prepared, result: Result | None) -> list[go.Scatter]:
 
 
 def _path(result: Result | None, position: int, label: str, *, filtered: bool) -> pd.DataFrame | None:
-    """None if that fit lacks the term. The noise's path is its standard deviation."""
+    """Returns a term's path in a fit, or None if the fit lacks it. The noise's path is its standard deviation."""
     if result is None:
         return None
     if position == NOISE:
@@ -115,7 +121,7 @@ def _own(paths: pd.DataFrame | None, label: str) -> pd.DataFrame | None:
 class _Change(NamedTuple):
     time: Any
     text: str
-    plausible: tuple[Any, Any] | None  # None for a date that the user gave.
+    plausible: tuple[Any, Any] | None  # The plausible range of dates, or None for a date that the user gave.
 
 
 @dataclass
@@ -159,7 +165,7 @@ class _Row:
         return sorted(changes, key=lambda change: change.time)
 
     def parts(self) -> tuple[list[go.Scatter], list[dict[str, Any]], list[dict[str, Any]]]:
-        """Its traces, shapes and annotations."""
+        """Returns the row's traces, shapes and annotations."""
         traces, shapes, notes, result = [], [], [], self.views.result
         line = {"mode": "lines", "hoverinfo": "skip"}
         if self.position > 0:
@@ -194,7 +200,7 @@ class _Row:
         return traces, shapes, notes
 
     def _is_crowded(self, number: int) -> bool:
-        """Whether a change's label has more room on its left."""
+        """Returns whether a change's label should go on its left, because there is too little room on its right."""
         calendar = self.data.calendar
         days = [0, *(calendar.step_of(change.time) for change in self._changes), calendar.size]
         left, right = np.diff(days[number : number + 3])

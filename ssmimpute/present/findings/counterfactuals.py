@@ -1,4 +1,4 @@
-"""An `Effect` in sentences and in a picture."""
+"""Presents the `Effect` of a what-if or of an event, in sentences and in a figure."""
 
 from dataclasses import dataclass, replace
 
@@ -18,8 +18,10 @@ from ssmimpute.present.tables.fit import percent
 
 @dataclass(frozen=True)
 class Told:
+    """The title, sentences and figure that present one `Effect`."""
+
     effect: Effect
-    result: Result  # In plain names and dates, as are the events of `display`.
+    result: Result  # Converted to readable names and dates, as are the events of `display`.
     display: Display
 
     @classmethod
@@ -77,7 +79,7 @@ class Told:
     def _changes(self) -> str:
         names, levers = self.result.data.audience.names, Levers(self.result.data)
 
-        def told(name: str, amount: float) -> str:
+        def worded(name: str, amount: float) -> str:
             if abs(amount) >= 1 and is_indicator(levers.observed(name)):
                 return f"'{name}' had {'always' if amount > 0 else 'never'} held"
             return (
@@ -85,7 +87,7 @@ class Told:
                 f"{'higher' if amount > 0 else 'lower'}"
             )
 
-        return " and ".join(told(names.get(name, name), amount) for name, amount in self.effect._changes.items())
+        return " and ".join(worded(names.get(name, name), amount) for name, amount in self.effect._changes.items())
 
     @property
     def _when(self) -> str:

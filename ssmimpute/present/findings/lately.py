@@ -1,4 +1,4 @@
-"""How someone has been lately, in a sentence and in a word."""
+"""Words a participant's recent change, as a sentence and as a short status for the roster."""
 
 import numpy as np
 

@@ -10,8 +10,10 @@ from ssmimpute.present.naming.display import Display
 
 
 class Measure(NamedTuple):
+    """The outcome's unit and direction, with methods that word its values and differences."""
+
     unit: str
-    is_chance: bool  # Of a yes.
+    is_chance: bool  # Whether the outcome is yes/no, so that its values are probabilities of a yes.
     higher_is: str | None
 
     @classmethod
@@ -21,7 +23,7 @@ class Measure(NamedTuple):
         return cls(unit, result.family == "binary" and is_indicator(result.data.table[outcome]), display.higher_is)
 
     def value(self, value: float, *, beside: Iterable[float] = ()) -> str:
-        """With a third digit, if two would not tell it from a value that it stands `beside`."""
+        """Formats a value with two digits, or with three if it would otherwise look like one of those `beside` it."""
         is_alike = any(
             readable(other) == readable(value) and readable(other, digits=3) != readable(value, digits=3)
             for other in beside
@@ -32,17 +34,17 @@ class Measure(NamedTuple):
         return amount_of(value, self.unit)
 
     def difference(self, value: float) -> str:
-        """Such as "1.4 points lower"."""
+        """Words a difference in the outcome, such as "1.4 points lower"."""
         if self.is_chance:
             return f"{readable(100 * abs(value))} percentage points {'more' if value > 0 else 'less'} likely"
         return f"{self.amount(abs(value))} {'higher' if value > 0 else 'lower'}"
 
     def effect(self, value: float) -> str:
-        """Such as "1.4 points lower (better)"."""
+        """Words a difference with its meaning if that is known, such as "1.4 points lower (better)"."""
         return self.difference(value) + f" ({self.direction(value)})" * bool(self.higher_is)
 
     def direction(self, value: float) -> str:
-        """Worse or better where that is known, and else higher or lower."""
+        """Returns "worse" or "better" for a difference if that is known, and otherwise "higher" or "lower"."""
         if self.higher_is is None:
             return "higher" if value > 0 else "lower"
         return "worse" if (value > 0) == (self.higher_is == "worse") else "better"

@@ -2,18 +2,18 @@
 
 from ssmimpute.reading.calendar import Calendar
 
-_BY_MONTH_FROM = 180  # Days of follow-up. A longer one is told in months.
+_BY_MONTH_FROM = 180  # In a follow-up of at least this many days, dates are given as months.
 
 
 def roughly(calendar: Calendar, day: int) -> str:
-    """Names the month of a long follow-up, and the day of a short one."""
+    """Names a day by its month if the follow-up is long, and exactly if it is short."""
     if calendar.dated and (calendar.index[-1] - calendar.index[0]).days >= _BY_MONTH_FROM:
         return f"{calendar.index[day]:%B %Y}"
     return calendar.name(day)
 
 
 def between(calendar: Calendar, start: int, end: int) -> str:
-    """Such as "from March to May 2017"."""
+    """Words the period from `start` to `end`, such as "from March to May 2017"."""
     first, last = roughly(calendar, start), roughly(calendar, end)
     if first == last:
         return f"in {last}" if last != calendar.name(end) else f"on {last}"

@@ -1,4 +1,4 @@
-"""A result in plain words. They speak of association, and of no more than the intervals support."""
+"""Words a result in plain sentences. They speak of association only, and claim no more than the intervals support."""
 
 from functools import cached_property
 from itertools import groupby
@@ -33,7 +33,9 @@ def caveat(result: Result) -> str:
 
 @takes_a_result
 def findings(result: Result, display: Display | None = None) -> pd.DataFrame:
-    """A fit in plain words. Each row is a sentence's `topic`, whether it reports `clear` evidence, and its `text`.
+    """Returns a fit's findings in plain words.
+
+    Each row has a `topic`, whether it reports `clear` evidence, and the `text`.
 
     Args:
         result: What `fit` returned.
@@ -46,7 +48,7 @@ def findings(result: Result, display: Display | None = None) -> pd.DataFrame:
 
 
 def sentences(result: Result, display: Display) -> pd.DataFrame:
-    """The same, of what `shown` or `plainly` returned."""
+    """Returns the table of `findings`, for a result and a display that `shown` or `plainly` has converted."""
     words = _Words(result, display)
     rows = words.overview()
     if not result.converged:
@@ -105,7 +107,8 @@ class _Words:
     def carry_over(self) -> list[_Row]:
         rows, table = [], self.result.coefficients
         for position, term in enumerate(self.model.all_terms):
-            if term.dynamics in DRIFTING:  # Its rows differ by its jumps alone, so only their average is told.
+            # A drifting term's rows differ only by its jumps, so only their average is reported.
+            if term.dynamics in DRIFTING:
                 own = table["term"] == term.label
                 overall = time_average(self.result.record.summary, position, self.result.level)
                 table.loc[own, list(overall._fields)] = list(overall)
@@ -166,19 +169,19 @@ class _Words:
         if len(found := spells(self.result)) < 2:
             return []
         levels = [own.level for own in found]
-        told = (
+        parts = (
             f"about {self.measure.value(own.level, beside=levels)} {period(self.calendar, *own[:2])}" for own in found
         )
-        return [("Baseline", True, f"{self.outcome} was typically {joined(told)}.")]
+        return [("Baseline", True, f"{self.outcome} was typically {joined(parts)}.")]
 
     def _noise_drift(self) -> _Row:
         path, subject = self.result.noise, f"The size of the unexplained swings in {self.outcome}"
-        calm, wild = path.loc[path["estimate"].idxmin()], path.loc[path["estimate"].idxmax()]
-        if calm["upper"] >= wild["lower"]:
+        calmest, noisiest = path.loc[path["estimate"].idxmin()], path.loc[path["estimate"].idxmax()]
+        if calmest["upper"] >= noisiest["lower"]:
             return "Baseline", False, f"{subject} may move over time. The bands allow for that."
         text = (
-            f"{subject} moves over time. They were largest around {self._day(wild['time'])}, about "
-            f"{wild['estimate'] / calm['estimate']:.1f} times as large as around {self._day(calm['time'])}."
+            f"{subject} moves over time. They were largest around {self._day(noisiest['time'])}, about "
+            f"{noisiest['estimate'] / calmest['estimate']:.1f} times as large as around {self._day(calmest['time'])}."
         )
         return "Baseline", True, text
 
@@ -227,7 +230,7 @@ class _Words:
         return link.column, True, capitalised(text) + " That is a small effect." * link.is_small
 
     def _interaction(self, column: str, factors: list[str], row: Any, *, several: bool) -> _Row:
-        """A product cannot rise alone, so it is told as a change in the first factor's link."""
+        """Words a product term as a change in its first factor's link, since a product cannot rise alone."""
         (one, other), when = factors, self._when(row) if several else ""
         if np.isnan(row.estimate):
             return column, False, capitalised(f"{when}{column} did not vary, so nothing can be said of it.")
@@ -285,7 +288,10 @@ class _Words:
         return rows
 
     def _step(self, change: ChangePoint) -> tuple[str, bool]:
-        """By how much, where the periods' own sentences do not say, and whether the periods clearly differ."""
+        """Returns a sentence on the size of a change, and whether the periods on either side clearly differ.
+
+        The sentence is empty where other findings give the size, as those on each period do for a slope.
+        """
         summary = self.result.record.summary
         if change.term == NOISE:
             before, after = self.result.noise["estimate"][change.day - 1 : change.day + 1]
@@ -301,7 +307,7 @@ class _Words:
         if self.result.family not in (
             "gaussian",
             "student",
-        ):  # The step is in a latent state. The course tells its size.
+        ):  # The step is in a latent state. The sentence on the course gives its size.
             return "", bool(lower * upper > 0)
         difference = f"{self.measure.difference(size)} {self._interval(lower, upper)}"
         text = f" With all else equal, {self.outcome} was then {difference}"
@@ -315,7 +321,7 @@ class _Words:
         return text + ".", bool(lower * upper > 0)
 
     def _drift(self, label: str, topic: str, amount: float | None) -> list[_Row]:
-        """Without an `amount` it is a carry-over, told in percent."""
+        """Describes a drifting coefficient, per `amount`. If that is None, it is a carry-over, given in percent."""
         if next(t for t in self.model.terms if t.label == label).dynamics not in DRIFTING:
             return []
         path = self.result.trajectories.query("term == @label").dropna()
@@ -350,7 +356,7 @@ class _Words:
         return self._between(row.start, row.end)
 
     def _between(self, start: Any, end: Any) -> str:
-        """Opens a sentence about a period. It is empty for the whole follow-up."""
+        """Returns the words that open a sentence about a period, or "" for the whole follow-up."""
         first, last = self.calendar.index[[0, -1]]
         if start == first:
             return "" if end == last else f"until {self._day(end)}, "

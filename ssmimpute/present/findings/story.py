@@ -1,4 +1,7 @@
-"""How the participant has been, and what goes with it, in a few sentences. Each claims only what a band supports."""
+"""Summarises a fit in a few sentences: how the participant has been, and what goes with the outcome.
+
+Each sentence claims only what an interval supports.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,7 +29,7 @@ _NAME = 36
 
 
 class Row(NamedTuple):
-    """A link as the picture shows it."""
+    """A link with the texts and the colour that the figure of links gives it."""
 
     link: Link
     term: str  # The model's column whose colour it has.
@@ -36,7 +39,9 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Story:
-    result: Result  # In plain names and dates, as are the events of `display`.
+    """The short summary of one fit, with 95% intervals, for the Findings page, the report and the slides."""
+
+    result: Result  # Converted to readable names and dates, as are the events of `display`.
     display: Display
 
     @classmethod
@@ -72,13 +77,16 @@ class Story:
         return f"{answers.count():,} of {counted(answers.size, unit)} answered{meaning}"
 
     def first_cautions(self, where: str) -> list[str]:
-        """What makes these numbers untrustworthy. Of many, it says `where` the rest are."""
+        """Returns the warnings that make the numbers untrustworthy.
+
+        If there are more than three, it returns two, and a line that says `where` the rest are.
+        """
         grave = gravest_first(self.result.record.notices, self.result.record.scope).grave
         return grave if len(grave) <= 3 else [*grave[:2], f"{len(grave) - 2} more warnings are {where}."]
 
     @cached_property
     def sentences(self) -> dict[str, str]:
-        """Three, by their headings."""
+        """Three short texts by their headings: on the course, on the recent days, and on the links."""
         if not self.result.converged:
             unknown = "The fit did not converge, so this cannot be told."
             return {"Course": unknown, "Lately": self._lately(), "What goes with it": unknown}
@@ -87,7 +95,7 @@ class Story:
 
     @cached_property
     def links(self) -> list[Link]:
-        """One for each predictor and period. The clear ones come first, each kind by its size."""
+        """One link for each predictor and period. Clear links come before unclear ones, and larger before smaller."""
         found = headlines(links(self.result)) if self.result.converged else []
         return sorted(found, key=lambda link: (not link.is_clear, -abs(link.estimate)))
 
@@ -104,7 +112,7 @@ class Story:
         return self.result.converged and bool(self._levers.curves)
 
     def level(self, value: float) -> str:
-        """Writes a spell's level, with the digits that tell it from the others."""
+        """Formats a spell's level, with enough digits to distinguish it from those of the other spells."""
         return self.measure.value(value, beside=[own.level for own in self.spells])
 
     def _course(self) -> str:
@@ -125,7 +133,9 @@ class Story:
                 f"about {value(last.level)}, after {value(found[0].level)} before."
             )
         low, high = min(found, key=lambda own: own.level), max(found, key=lambda own: own.level)
-        told = sorted({low, high} if last in (low, high) else {high if measure.higher_is != "better" else low, last})
+        reported = sorted(
+            {low, high} if last in (low, high) else {high if measure.higher_is != "better" else low, last}
+        )
         parts = [
             f"{'has been' if own == last else 'was'} "
             + (
@@ -133,7 +143,7 @@ class Story:
                 if own in (low, high)
                 else f"about {value(own.level)} {self._span(*own[:2])}"
             )
-            for own in told
+            for own in reported
         ]
         return f"{self.outcome} {', and '.join(parts)}."
 
@@ -141,7 +151,11 @@ class Story:
         return sentence(self.lately, self.measure)
 
     def _changed(self) -> tuple[str, str] | None:
-        """Tells the latest learned change in a link that is clear on one side of it, or else a drift."""
+        """Returns a heading and a text on a link that has changed, or None if none has.
+
+        It reports the latest learned change in a link that is clear on at least one side of it, and prefers a certain
+        change to a possible one. Failing that, it reports a drift.
+        """
         result, in_time = self.result, sorted(self.links, key=lambda link: (link.column, link.start))
         pairs = [(old, new) for old, new in pairwise(in_time) if old.column == new.column and old.start < new.start]
         pairs = [(old, new) for old, new in pairs if old.is_clear or new.is_clear]
@@ -157,11 +171,11 @@ class Story:
         if drifted := next((new.column for _, new in pairs if new.is_average), None):
             periods = [link for link in in_time if link.column == drifted]
             subjects = [self.outcome, *["it"] * (len(periods) - 1)]
-            told = (
+            parts = (
                 f"{capitalised(self._span(link.start, link.end))}, {self._way(link, subject)}."
                 for link, subject in zip(periods, subjects, strict=True)
             )
-            return "What changed", f"The link with {shortened(drifted, _NAME)} has drifted. {' '.join(told)}"
+            return "What changed", f"The link with {shortened(drifted, _NAME)} has drifted. {' '.join(parts)}"
         return None
 
     def _way(self, link: Link, subject: str) -> str:
@@ -175,7 +189,7 @@ class Story:
         return "slightly " * link.is_small + self.measure.direction(link.estimate)
 
     def _occasion(self, link: Link) -> str:
-        """Such as "on days with more Texts"."""
+        """Words when the link shows, such as "on days with more Texts"."""
         unit = self.result.data.calendar.unit
         rise = "more " * (not self._is_yes_or_no(link)) + shortened(link.column, _NAME)
         if link.lag == 0:
@@ -184,7 +198,11 @@ class Story:
         return f"{later} after {rise}"
 
     def _strongest(self) -> str:
-        """A bend is the news, where there is one. Otherwise a link that still holds goes before a past one."""
+        """Returns a sentence on the most notable clear link.
+
+        A curve is preferred to any other link. Otherwise it prefers a link that does not come mostly from the cohort,
+        then one that still holds, and then the largest in standard units.
+        """
         if not self.result.model.predictors:
             return "The model has no predictor."
         if not (clear := [link for link in self.links if link.is_clear]):

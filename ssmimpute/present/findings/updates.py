@@ -1,4 +1,4 @@
-"""What a longer export has changed."""
+"""Describes what has changed between the fits of an earlier and a longer export."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,10 @@ _LAST_ANSWERS = 60
 
 
 def changed_coefficients(old: Result, new: Result) -> pd.DataFrame:
-    """Each of the new fit's periods beside the old fit's period at its middle, or else the old fit's last."""
+    """Returns a table of text that sets each period of the new fit beside the old fit's estimate.
+
+    The old estimate is that of the period which holds the new period's middle day, or else of the last period.
+    """
     rows = []
     for row in new.coefficients.itertuples():
         own = old.coefficients[old.coefficients["term"] == row.term]
@@ -47,7 +50,7 @@ def changed_coefficients(old: Result, new: Result) -> pd.DataFrame:
 
 
 def what_changed(old: Result, new: Result, display: Display | None = None) -> list[str]:
-    """How the outcome has moved comes first."""
+    """Returns sentences on how the new fit differs from the old one, starting with how the outcome has moved."""
     before, now = (result.imputed.set_index("time")["observed"] for result in (old, new))
     unit, added = new.data.calendar.unit, now[~now.index.isin(before.index)]
     found = [

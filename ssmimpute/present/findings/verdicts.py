@@ -1,4 +1,4 @@
-"""What the follow-up questions found, in sentences."""
+"""Words the results of the test of an event's date, and of the sensitivity analysis."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ssmimpute.reading.calendar import Calendar
 
 
 def event_verdict(evidence: pd.DataFrame, time: Time, calendar: Calendar) -> str:
-    """Of a table from `evidence_at` for that `time`."""
+    """Words the table that `evidence_at` returned for the date `time`."""
     if evidence["evidence"].isna().all():
         return "There are too few days with an outcome on one side of this date to test it."
     best = evidence.loc[evidence["evidence"].idxmax()]
@@ -37,7 +37,10 @@ def event_verdict(evidence: pd.DataFrame, time: Time, calendar: Calendar) -> str
 
 
 def sensitivity_sentences(table: pd.DataFrame, result: Result) -> list[str]:
-    """`table` must be in the names and days of `result`."""
+    """Returns a sentence on each clear finding, which says what shift of the missing days would remove it.
+
+    `table` comes from `sensitivity`, and must use the same names and days as `result`: see `as_shown`.
+    """
     points, calendar, found = tipping_points(table), result.data.calendar, []
     if not table["converged"].all():
         found.append("Some refits did not converge, so these limits cannot be trusted.")
@@ -63,6 +66,6 @@ def sensitivity_sentences(table: pd.DataFrame, result: Result) -> list[str]:
 
 
 def as_shown(table: pd.DataFrame, result: Result) -> pd.DataFrame:
-    """A table of the same fit, in the names and days of `result`."""
+    """Returns a `sensitivity` table with the names and days of `result`, a renamed copy of the same fit."""
     rows = result.coefficients.dropna(subset="estimate")[["term", "column", "start", "end"]]
     return table.assign(**{name: np.tile(cells.to_numpy(), table["delta"].nunique()) for name, cells in rows.items()})

@@ -1,4 +1,4 @@
-"""Hides identifiers in text that is no notice: a refusal, an event's label, a run's name."""
+"""Hides identifiers in free text that is not a `Notice`, such as a refusal, an event's label or a run's name."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,7 +9,7 @@ from ssmimpute.data.preparation import Prepared
 HIDDEN = "[hidden]"
 _AS_A_NAME = rf"['\"#]|(?<![^\W_]){PERSON}[\W_]{{0,2}}"
 _UNIT = r"\s?(?:%|[mµuk]?g\b|ml\b|iu\b|steps|kcal|x\b|times\b|(?:hour|day|night|week|month|year)s?\b)"
-# Words in a file's name that tell what it holds, and not whose it is.
+# Words in a file's name that describe its content, and do not identify a person.
 _ORDINARY = re.compile(
     r"(?:data|diar|export|daily|survey|sleep|mood|step|call|text|watch|stud|file|final|copy|clean|raw|new|old|and|the"
     r"|one|patient|participant|subject|event|log|wellness|score|answer|result|activit|ema|esm)\w*",
@@ -18,7 +18,10 @@ _ORDINARY = re.compile(
 
 
 def names_in(file: str) -> Iterator[str]:
-    """A file's name, and the parts of it that have a digit, as P07 in "P07_diary.csv". A date is no name."""
+    """Yields the parts of a file's name that may identify a participant.
+
+    They are the whole name, and the parts that hold a digit, such as P07 in "P07_diary.csv". Dates are skipped.
+    """
     stem = file.rpartition(".")[0] or file
     yield from (file, *[stem] * any(map(str.isdigit, stem)))
     undated = re.sub(r"(?<![^\W_])(?:19|20)\d\d(?:[-_.]?\d\d){0,2}(?![^\W_])", " ", stem)
@@ -27,7 +30,10 @@ def names_in(file: str) -> Iterator[str]:
 
 
 def masked_label(label: str, data: Prepared) -> str:
-    """For text that the user typed about this participant, where even a bare number or a word may be their name."""
+    """Hides identifiers in text that the user typed about this participant.
+
+    It is stricter than `masked`, since here even a bare number or a word from a file's name may identify them.
+    """
     who = data.model.data.participant or data.identifier or ""
     label = masked(label, [who, *(name for file in data.files for name in names_in(file))])
     words = (word for file in data.files for word in re.findall(r"[^\W\d_]{3,}", file.rpartition(".")[0]))
@@ -36,19 +42,24 @@ def masked_label(label: str, data: Prepared) -> str:
     numbers = re.findall(r"\d+", who) + [
         own for file in data.files for own in re.findall(r"(?<!\d)\d{1,3}(?!\d)", file)[:1] if not who
     ]
-    for number in (r"(?!(?:19|20)\d\d\b)\d{4,}", *map(int, numbers)):  # Any long number may be a record's.
+    # Any long number other than a year may be a record number.
+    for number in (r"(?!(?:19|20)\d\d\b)\d{4,}", *map(int, numbers)):
         label = re.sub(rf"(?<![\w/.,:])0*{number}(?![\w/-]|[.,:]\d|{_UNIT})", HIDDEN, label, flags=re.IGNORECASE)
     return label
 
 
 def is_of_another(file: str, names: Sequence[str]) -> bool:
-    """Whether a file's name gives a participant's number, as p54.csv does, that is in none of these identifiers."""
+    """Returns whether a file's name has a participant number, as p54.csv does, that none of the `names` holds."""
     number = re.search(rf"(?<![^\W_]){PERSON}[\W_]?(\d+)", file, re.IGNORECASE)
     return bool(number) and not any(number and int(number[1]) in map(int, re.findall(r"\d+", name)) for name in names)
 
 
 def masked(text: str, names: Iterable[str]) -> str:
-    """In any case, with any separators and leading zeros. A short number counts only where it stands as a name."""
+    """Replaces each of the `names` in the text by "[hidden]", whatever its case, separators and leading zeros.
+
+    A very short name or a short number is replaced only where it is used as a name: after a quotation mark, a "#", or a
+    word such as "participant".
+    """
     for name in sorted(filter(None, names), key=len, reverse=True):
         parts = re.findall(r"\d+|[^\W\d_]+", name)
         spelled = r"[\W_]?".join(f"0*{int(part)}" if part.isdecimal() else re.escape(part) for part in parts)

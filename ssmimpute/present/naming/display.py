@@ -28,7 +28,7 @@ class Display:
     events: Sequence[Event] = ()
     hide_identifier: bool = False
     study_days: bool = False
-    higher_is: str | None = None  # "worse" or "better", of the outcome.
+    higher_is: str | None = None  # Whether a higher outcome is "worse" or "better", if that is known.
 
     def __post_init__(self) -> None:
         for key in ("labels", "units"):
@@ -44,7 +44,10 @@ class Display:
         set_fields(self, events=tuple(sorted(dict.fromkeys(self.events), key=lambda event: as_number(event.start))))
 
     def names(self, model: Model, *, units: bool) -> dict[str, str]:
-        """Each column's name for people. A label that two would share is not used."""
+        """Returns the name to show for each of the model's columns.
+
+        A column keeps its original name if its label is already taken by another column or by a built-in term.
+        """
         names: dict[str, str] = {}
         for column in model.columns:
             base, split, level = column.partition(LEVEL)
@@ -56,7 +59,7 @@ class Display:
 
 
 def readable_names(columns: Sequence[str]) -> dict[str, str]:
-    """Such as "Negative mood" for negative_mood, and "Weekday: Monday" for an indicator."""
+    """Returns a readable name for each column, such as "Negative mood" for negative_mood, or "Weekday: Monday"."""
     words = [
         re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|_+|(?<=[a-z]{2})\.(?=[a-z]{2})", " ", name).strip() for name in columns
     ]
@@ -65,20 +68,23 @@ def readable_names(columns: Sequence[str]) -> dict[str, str]:
 
 
 def with_readable_names(display: Display, model: Model) -> Display:
-    """For the columns that have no label."""
+    """Returns the display with a readable name added for each of the model's columns that has no label."""
     bare = [name for name in model.columns if not {name, name.partition(LEVEL)[0]} & display.labels.keys()]
     return replace(display, labels={**readable_names(bare), **display.labels})
 
 
 def plainly(result: Result, display: Display | None, *, units: bool = False) -> tuple[Result, Display]:
-    """As `shown`, for a clinician: with readable names, dates in words, and no statistical name for a term."""
+    """Like `shown`, but for clinicians: with readable names, dates in words, and no statistical names for terms."""
     return shown(result, with_readable_names(display or Display(), result.model), units=units, plain=True)
 
 
 def shown(
     result: Result, display: Display | None, *, units: bool = True, plain: bool = False
 ) -> tuple[Result, Display]:
-    """The result in the display's names and days, for any figure or table, and the display that goes with it."""
+    """Returns the result converted to the display's names and day numbering, for use in any figure or table.
+
+    It also returns the display that goes with the converted result, whose units and events are converted to match.
+    """
     if display is None:
         return result, Display()
     summary, calendar = result.record.summary, result.data.calendar
@@ -106,14 +112,17 @@ def shown(
 
 
 def shown_label(label: str, data: Prepared, display: Display) -> str:
-    """An event's label, without the participant's name and without any date, as far as the display hides those."""
+    """Returns an event's label without the participant's name and without dates, if the display hides those."""
     data = data.unshown or data
     label = without_dates(label, data.calendar if data.calendar.dated else None) if display.study_days else label
     return masked_label(label, data) if display.hide_identifier else label
 
 
 def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: bool = False) -> Prepared:
-    """The days in the display's names and numbering. With the identifier hidden, they have no log."""
+    """Returns the prepared data converted to the display's names and day numbering.
+
+    The original is kept in `unshown`. If the identifier is hidden, the log notices are removed.
+    """
     old, calendar, names = data.model, data.calendar, display.names(data.model, units=units)
     numbered, inputs = display.study_days and calendar.dated, [] if data.unshown else list(data.inputs)
     wanted = (readable_names(inputs) if plain else {}) | {
@@ -160,7 +169,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
 
 
 def _numbers_days(data: Prepared) -> bool:
-    """Whether the times are numbers that their column's name calls days, as `study_day` does."""
+    """Returns whether the times are day numbers, judging by the time column's name, such as `study_day`."""
     is_numbered = not data.calendar.dated and data.calendar.step == 1 and not data.calendar.counts
     return is_numbered and named(data._time_column, r"(?<![a-z])days?(?![a-z])")
 

@@ -14,7 +14,7 @@ from ssmimpute.present.tables.fit import change_point_table, percent
 
 
 def effect_table(result: Result) -> pd.DataFrame:
-    """Without the predictors that take a curve, which have no one effect."""
+    """Returns `effects` as a table of text. Predictors with a curve are left out, as they have no single effect."""
     table, calendar = effects(result), result.data.calendar
     table = table[~table["column"].isin(Levers(result.data).curves)].reset_index(drop=True)
 

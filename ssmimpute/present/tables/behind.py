@@ -1,4 +1,4 @@
-"""How a day's value came about, in a sentence and a table."""
+"""Explains how a day's value was computed from the file's rows, in a sentence and a table."""
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def _reason(making: Making) -> str:
 
 
 def row_table(making: Making) -> pd.DataFrame:
-    """All text."""
+    """Returns the file's rows behind a day's value, and how each was read, as a table of text."""
 
     def text(cell: object) -> str:
         return "" if pd.isna(cell) else f"{cell:.15g}" if isinstance(cell, float) else str(cell)

@@ -16,7 +16,7 @@ from ssmimpute.present.tables.fit import with_errors
 from ssmimpute.wording.description import FAMILIES_IN_WORDS, SHORT_DYNAMICS, term_in_words
 
 _SWITCHED = {True: "on", False: "off", "auto": "auto"}
-_RUN_NAME = 11  # Letters of a term's name that fit in a run's.
+_RUN_NAME = 11  # The number of letters of a term's name that fit in a run's name.
 
 
 def model_verdict(comparison: pd.DataFrame) -> str:
@@ -31,7 +31,10 @@ def model_verdict(comparison: pd.DataFrame) -> str:
 
 
 def step_verdict(result: Result, previous: Result, name: str) -> tuple[int, str]:
-    """1, 0 or −1 as `result` predicts better than the run `name`, about as well, or worse; and that in words."""
+    """Compares `result` with the `previous` run, which is called `name`, and returns a sign and a sentence.
+
+    The sign is 1 if `result` predicts better, −1 if it predicts worse, and 0 if the two are close or cannot be ranked.
+    """
     if not (result.converged and previous.converged):
         return 0, f"Dashed is {name}. A fit that did not converge cannot be ranked"
     try:
@@ -48,7 +51,10 @@ def step_verdict(result: Result, previous: Result, name: str) -> tuple[int, str]
 
 
 def differences(result: Result, other: Result) -> list[str]:
-    """How the first was fitted unlike the other, as in "Texts in steps". What `auto` chose counts as given."""
+    """Lists the ways in which `result` was fitted differently from `other`, such as "Texts: Steps".
+
+    Specifying the dynamics that `auto` chose in `other` does not count as a difference.
+    """
     new, old, found = result.record.fitted_model, other.record.fitted_model, []
     if not result.data.table.iloc[:, 0].equals(other.data.table.iloc[:, 0]):
         found.append("other data")
@@ -118,7 +124,7 @@ def run_name(result: Result, other: Result) -> str:
 
 
 def model_table(comparison: pd.DataFrame, results: Mapping[str, Result]) -> pd.DataFrame:
-    """Each run is described against the first of the `results`."""
+    """Returns the table from `compare_models` as text, and describes each run against the first of `results`."""
     first = next(iter(results))
     table = {"Run": comparison["run"] + comparison["converged"].map({True: "", False: " (not converged)"})}
     table["Unlike the run on show"] = [
@@ -138,7 +144,7 @@ def model_table(comparison: pd.DataFrame, results: Mapping[str, Result]) -> pd.D
 
 
 def side_by_side_table(runs: Runs) -> pd.DataFrame:
-    """The paper's layout: a row for each term and period, and a column for each method."""
+    """Returns the estimates as text in the paper's layout: a row for each term and period, a column per method."""
     table = runs.side_by_side()
     table = table.assign(cell=with_errors(table["estimate"], table["se"]))
     wide = table.pivot(index="period", columns="run", values="cell").reindex(table["period"].unique())
@@ -147,7 +153,7 @@ def side_by_side_table(runs: Runs) -> pd.DataFrame:
 
 
 def method_cautions(runs: Runs, display: Display) -> list[str]:
-    """Refusals, failures, and what the data themselves make doubtful for every method."""
+    """Returns sentences on the methods that were refused or did not converge, and the warnings that all share."""
     sentences = [f"{name} could not be fitted. {why}" for name, why in runs.refusals.items()]
     sentences += [f"{name} did not converge." for name, result in runs.items() if not result.converged]
     first, *others = runs.values()

@@ -17,7 +17,7 @@ def percent(level: float) -> str:
 
 
 def coefficient_table(result: Result) -> pd.DataFrame:
-    """All text. Each row shows as many digits as its standard error makes meaningful."""
+    """Returns the coefficients as text. Each row shows as many digits as its standard error makes meaningful."""
     table = result.coefficients
     fitted = result.record.fitted_model  # Unlike the chosen model, it has the drift of an `auto` baseline.
     kinds = [fitted.term(fitted.position_of(label)).dynamics for label in table["term"]]
@@ -43,7 +43,7 @@ def _kind(result: Result, dynamics: str) -> str:
 
 
 def change_verdict(result: Result, change: ChangePoint) -> str:
-    """Such as "Possibly changed (62%)"."""
+    """Returns a short verdict on a change point, such as "Possibly changed (62%)"."""
     if np.isnan(change.threshold):
         return "Date given"
     verdict, probability = "Changed" if is_sure(result, change) else "Possibly changed", how_sure(result, change)
@@ -51,7 +51,10 @@ def change_verdict(result: Result, change: ChangePoint) -> str:
 
 
 def how_sure(result: Result, change: ChangePoint) -> str:
-    """The probability of a learned change. It is withheld if another term may have changed instead."""
+    """Returns the probability of a learned change as text, or "" if it has none.
+
+    If another term may have changed instead, it returns "or something else" and withholds the probability.
+    """
     probability = result.record.summary.change_probability(change, result.level)
     return "or something else" if change.contested else share(probability) if probability >= 0 else ""
 
@@ -85,7 +88,7 @@ def variance_table(result: Result) -> pd.DataFrame:
 
 
 def dynamics_table(result: Result) -> pd.DataFrame:
-    """Each kind's penalised score behind the chosen one's."""
+    """Returns, as text, how far each kind of dynamics lies behind the chosen kind in penalised score, by term."""
     table = result.dynamics
     kinds = table.drop(columns=["term", "column", "lag", "chosen", "evidence"]).astype(float)
     text = {
@@ -96,20 +99,20 @@ def dynamics_table(result: Result) -> pd.DataFrame:
 
 
 def with_errors(values: pd.Series, errors: pd.Series) -> list[str]:
-    """Such as "0.61 (0.04)"."""
+    """Formats each value with its standard error, such as "0.61 (0.04)"."""
     pairs = zip(values, errors, strict=True)
     return [f"{rounded(value, se)} ({rounded(se, se)})" if np.isfinite(value) else "" for value, se in pairs]
 
 
 def completes(result: Result) -> bool:
-    """Complete cases leave the gaps empty."""
+    """Returns whether the fit has imputations that fill every gap. A complete-case fit does not."""
     return result.imputations > 0 and not np.isnan(result.record.summary.draws).any()
 
 
 def completed_series(result: Result) -> pd.DataFrame:
-    """One row per day: the outcome with its band and that band's level, and the predictors.
+    """Returns one row per day: the outcome, its band, the predictors, and the band's probability.
 
-    Each gap has its best estimate.
+    Each missing value is replaced by its point estimate.
     """
     outcome, imputed = result.model.outcome, result.imputed
     band = {f"{outcome}_{side}": imputed[side].to_numpy() for side in ("lower", "upper")}
@@ -120,7 +123,7 @@ def completed_series(result: Result) -> pd.DataFrame:
 
 
 def multiple_imputations(result: Result) -> pd.DataFrame:
-    """The completed series of each imputation, stacked, with the predictors' gaps drawn too."""
+    """Returns the completed series of all imputations, stacked. The predictors' gaps hold draws too."""
     tables = [(0, _with_columns(result, {}, {}).iloc[:0])]
     for number, draws in result.draws.groupby("imputation") if completes(result) else ():
         completed = {column: own["value"].to_numpy() for column, own in draws.groupby("column")}
@@ -131,7 +134,10 @@ def multiple_imputations(result: Result) -> pd.DataFrame:
 
 
 def _with_columns(result: Result, completed: dict[str, np.ndarray], more: dict[str, np.ndarray]) -> pd.DataFrame:
-    """The outcome, whether it was imputed, `more`, and the predictors."""
+    """Returns the daily table with the `completed` columns in place of the observed ones.
+
+    Its columns are the time, the outcome, a flag for an imputed outcome, those in `more`, and the predictors.
+    """
     outcome, table = result.model.outcome, result.data.table.copy()
     flag = {f"{outcome}_imputed": table[outcome].isna().astype(int)}
     for column, values in completed.items():

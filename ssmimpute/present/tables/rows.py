@@ -1,4 +1,4 @@
-"""The words beside each coefficient of a model that is being tuned."""
+"""The texts beside each coefficient's row on the Model page."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,11 @@ from ssmimpute.wording.description import SHORT_DYNAMICS, term_in_words
 
 @dataclass(frozen=True)
 class Rows:
-    """A position is one in the data's model. The fits may be of other models, whose terms are found by label."""
+    """Words each row of the Model page.
+
+    A `position` is a term's position in the model of `data`. The fits may be of other models, so their terms are found
+    by label.
+    """
 
     data: Prepared
     display: Display
@@ -35,7 +39,7 @@ class Rows:
 
     @property
     def positions(self) -> list[int]:
-        """A curve takes one row, for all its parts."""
+        """The position of each term that gets a row, and then the noise's. All parts of a curve share one row."""
         later = {part for parts in self._curves.values() for part in list(parts)[1:]}
         return [*(own for own, term in enumerate(self.data.model.all_terms) if term.column not in later), NOISE]
 
@@ -64,7 +68,7 @@ class Rows:
         return shortened(name.replace(f": {PARTS[0]}", "") if self.is_curve(position) else name, 28)
 
     def has_path(self, position: int) -> bool:
-        """Any other takes one line."""
+        """Returns whether the term's row has a plot of its path over time. A row without one takes one line."""
         term, proposed = self.data.model.term(position), self.views.proposed
         if (
             proposed is not None
@@ -78,7 +82,7 @@ class Rows:
         return fitted is not None and self.views.result.record.fitted_model.term(fitted).dynamics != "constant"  # type: ignore[union-attr]
 
     def value(self, position: int) -> tuple[str, str]:
-        """A constant's estimate and its interval. Empty until it has been fitted as one."""
+        """Returns a constant term's estimate and interval as text, or empty texts until it is fitted as constant."""
         result = self.views.result
         if result is None or (own := self._in(result, position)) is None:
             return "", ""
@@ -91,7 +95,7 @@ class Rows:
         return readable(found.estimate), f"({lower} to {upper})"
 
     def remark(self, position: int) -> str:
-        """What `auto` suggests or chose, or else what the row's numbers are per."""
+        """Returns a short remark: what `auto` suggests or chose, or else the term's unit and options."""
         term = self.data.model.term(position)
         for result, verb in (
             (self.suggested, "suggested"),
@@ -100,7 +104,7 @@ class Rows:
             if result and (choice := result.record.summary.choices.get(self._in(result, position))):  # type: ignore[arg-type]
                 if (
                     position == 0 and 0 in result.record.summary.variances.steps
-                ):  # It may drift, whichever kind fits best.
+                ):  # An `auto` intercept may drift, whichever kind fits best.
                     has_steps = any(change.term == 0 for change in result.record.summary.change_points)
                     return "may drift" + ", and has steps" * has_steps
                 return f"{verb}: {SHORT_DYNAMICS[choice.dynamics]}" + ", a close call" * choice.is_close
@@ -117,7 +121,7 @@ class Rows:
         return ", ".join(part for part in parts if isinstance(part, str))
 
     def notes(self, position: int) -> list[str]:
-        """The notices that concern this term alone."""
+        """Returns the warnings that concern this term alone."""
         if (result := self._plain) is None or (own := self._in(self.views.result, position)) is None:
             return []
         return result.record.scope.warnings(notice for notice in result.record.notices if notice.term == own)

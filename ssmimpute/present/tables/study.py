@@ -1,4 +1,4 @@
-"""A study as text, CSV files and pages of figures."""
+"""Presents a simulation study as text, CSV files and pages of figures."""
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ _SCENARIO_TERMS = {
 
 
 def troubles(study: Study) -> list[str]:
-    """A sentence for each method with fits that were refused or did not converge."""
+    """Returns a sentence for each method that had fits which were refused or did not converge."""
     sentences = []
     for method, fits in study.fits.groupby("method", sort=False):
         refusals = fits["refusal"][fits["refusal"] != ""]
@@ -34,12 +34,12 @@ def troubles(study: Study) -> list[str]:
 
 
 def term_name(label: str, *, is_scenario: bool) -> str:
-    """The paper's scenarios call the outcome y, the exposure a, and the covariate c."""
+    """Returns a term's readable name. The paper's scenarios call the outcome y, the exposure a, the covariate c."""
     return _SCENARIO_TERMS.get(label, label) if is_scenario else "Baseline" if label == "intercept" else label
 
 
 def verdict(summary: pd.DataFrame) -> str:
-    """Names the method that came closest to the truth, in the summary's rows for one term."""
+    """Names the method with the lowest mean RMSE. `summary` holds the study's summary rows for one term."""
     means = summary.groupby("method")[["rmse", "coverage"]].mean().sort_values("rmse")
     return (
         f"On average, {means.index[0]} came closest to the truth. Its 90% intervals held the truth in "
@@ -48,7 +48,7 @@ def verdict(summary: pd.DataFrame) -> str:
 
 
 def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
-    """All text, with each Monte Carlo error in brackets."""
+    """Returns the study's summary as a table of text, with each Monte Carlo error in brackets."""
     table = summary[[*CELL, "method", "term", "series"]].assign(truth=summary["truth"].map("{:.3g}".format))
     for column, form in (("bias", ".3g"), ("rmse", ".3g"), ("coverage", ".2f"), ("detected", ".2f")):
         pairs = summary[[column, f"{column}_mcse"]].to_numpy()
@@ -57,6 +57,7 @@ def readable_summary(summary: pd.DataFrame) -> pd.DataFrame:
 
 
 def study_files(study: Study) -> dict[str, str]:
+    """Returns the content of each output file by name: the CSV tables, and a page per scenario and missing rate."""
     files = {f"{name}.csv": to_csv(getattr(study, name)) for name in STUDY_TABLES}
     for (scenario, missing), part in study.summary.groupby(["scenario", "missing"], sort=False):
         figures = {term: study_estimates(study, scenario, term, missing) for term in part["term"].unique()}

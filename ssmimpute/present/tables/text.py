@@ -11,7 +11,8 @@ from ssmimpute.fitting.result import Result
 from ssmimpute.present.tables.fit import change_point_table, coefficient_table, variance_table
 from ssmimpute.wording.scope import Scope
 
-# These concern when a term changed, or which one did. The findings already say that with doubt.
+# These notices concern when a term changed, or which term did. They are not grave, because the findings already state
+# that uncertainty.
 _ON_CHANGES = (
     *("possible-change", "date-forced", "no-room-for-change"),
     *("change-belongs-elsewhere", "change-may-belong-elsewhere", "given-change-may-belong-elsewhere"),
@@ -19,7 +20,9 @@ _ON_CHANGES = (
 
 
 class Said(NamedTuple):
-    grave: list[str]  # What makes the numbers untrustworthy as a whole.
+    """A fit's notices as text, split by how serious they are."""
+
+    grave: list[str]  # Warnings that make the numbers untrustworthy as a whole.
     notes: list[str]  # Doubts about one change, and remarks.
 
 
@@ -33,7 +36,7 @@ def is_grave(notice: Notice) -> bool:
 
 
 def scale_sentence(result: Result, column: str) -> str:
-    """The scale on which a column was imputed, if it has one. `column` is its name in the data."""
+    """Returns a sentence on the scale on which a column was imputed, or "". `column` is its name in the data."""
     own = (
         notice
         for notice in result.record.summary.notices
@@ -48,7 +51,10 @@ def mixing(result: Result) -> str:
 
 
 def summary(result: Result) -> str:
-    """Warnings go to standard error, so this says that there are some: it may be saved without them."""
+    """Returns the result as plain text for the command line.
+
+    The warnings go to standard error, so the text mentions that there are some, in case it is saved without them.
+    """
     outcome = result.imputed["observed"]
     lines = [
         *result.log,
@@ -66,7 +72,7 @@ def summary(result: Result) -> str:
 
 
 def cost_of_lags(days: DayCounts, unit: str) -> str:
-    """What a complete-case analysis would lose."""
+    """Returns sentences on how many days a complete-case analysis would lose to the lags and the predictors' gaps."""
     by_predictors = days.observed - days.same_day_complete
     return (
         f"Of the {counted(days.observed, unit)} with an outcome, a complete-case analysis would keep "
