@@ -1,4 +1,4 @@
-"""Every speed benchmark, here and at an earlier commit, in one run. Exits with 1 if one has become 10% slower.
+"""Runs every speed benchmark here and at an earlier commit. Exits with 1 if one has become 10% slower.
 
 python -m benchmarks.against COMMIT [--rounds 3] [--parts peer speed cohort reading pages]
 
@@ -44,10 +44,10 @@ _SECONDS = re.compile(r"\| ((?!.*statsmodels).*, m?s) \| ([\d.]+) \|")
 
 
 def times_in_turns(folders: list[Path], part: str) -> list[dict[str, float]]:
-    """For each folder, the times that its benchmark prints."""
+    """Runs one benchmark in each folder, taking turns, and returns the times that each prints, by name."""
     command = [sys.executable, "-c", _IN_TURNS, f"benchmarks.{part}", *PARTS[part]]
     sides = [
-        # PYTHONPATH, so that its workers and its server too import that side, not the installed one.
+        # Set PYTHONPATH, so that its workers and its server also import this checkout, and not the installed one.
         subprocess.Popen(
             command,
             cwd=folder,

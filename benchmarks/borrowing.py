@@ -1,4 +1,4 @@
-"""Whether borrowing across a cohort is right, and what it costs. Exits with 1 if a target is missed.
+"""Measures the bias, coverage and cost of borrowing across a cohort. Exits with 1 if a target is missed.
 
 python -m benchmarks.borrowing [--parts study worlds speed] [--cohorts 100] [--auto] [--worlds binary] [--digibp FILE]
 
@@ -25,7 +25,7 @@ ARM_EFFECT = -0.2
 PARTS = ["study", "worlds", "rho", "speed"]
 NAMED = Model("mood", (Term("mood", 1), Term("texts")))
 _COVERAGE = 0.85, 0.95
-_THIN, _ANSWERS = 4, 10  # So many people keep only so many answers.
+_THIN, _ANSWERS = 4, 10  # In `one_world`, _THIN participants keep only _ANSWERS answers each.
 _fit = partial(ssmimpute.fit_cohort, level=0.9, imputations=2, workers=1, borrow=False)
 
 
@@ -38,7 +38,7 @@ def _slope_errors(cohort: Cohort, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def one_study(seed: int, model: Model) -> dict[str, float]:
-    """The arms differ in the slope, and in nothing else."""
+    """Simulates and scores one study of two arms, which differ in the slope and in nothing else."""
     table = study(np.random.default_rng([301, seed]), ARM_EFFECT)
     alone, cohort = _fit(table, model), _fit(table, model, borrow=True, moderators=["arm"])
     means = zip(cohort.summary.itertuples(), (10.0, STUDY_RHO, STUDY_SLOPE + ARM_EFFECT / 2), strict=True)
@@ -76,7 +76,7 @@ def studies(cohorts: int, model: Model) -> list[Figure]:
 
 
 def _gaps_scored(cohort: Cohort, truth: pd.Series) -> pd.DataFrame:
-    """On each missing day that `truth` has, by participant and day."""
+    """Returns the squared error and the coverage on each missing day that `truth` has, by participant and day."""
     imputed = pd.concat({name: result.imputed.set_index("time") for name, result in cohort.results.items()})
     imputed = imputed[imputed["observed"].isna()]
     known = pd.Series(truth.reindex(imputed.index).to_numpy(), imputed.index)
@@ -126,7 +126,7 @@ def _mean_rho(seed: int, world: str) -> dict[str, float]:
 
 
 def mean_rho(cohorts: int, world: str) -> list[Figure]:
-    """The `clean` world has `auto` for every term."""
+    """Measures the bias, coverage and width of the cohort's mean ρ. In the `clean` world, every term is `auto`."""
     found = pd.DataFrame(Parallel(n_jobs=-1)(delayed(_mean_rho)(seed, world) for seed in range(cohorts)))
     return [
         mean("bias of the mean ρ", found["bias"]),
@@ -136,7 +136,7 @@ def mean_rho(cohorts: int, world: str) -> list[Figure]:
 
 
 def hidden_days(seed: int, table: pd.DataFrame, model: Model) -> dict[str, float]:
-    """A fifth of the answers, in runs."""
+    """Hides about a fifth of the answers in runs, and compares their imputations with and without borrowing."""
     truth = table.assign(user_name=table["user_name"].astype(int).astype(str)).set_index(["user_name", "day"])[
         model.outcome
     ]

@@ -42,7 +42,10 @@ RMSE_TARGETS = {
 
 
 def measure(row: str, method: str, missing: float, seed: int) -> dict[str, float]:
-    """One series. A periodic slope is judged in the middle of each true period, whatever was found."""
+    """Simulates, fits and scores one series.
+
+    A slope with steps is judged in the middle of each true period, whichever periods the fit found.
+    """
     name, searched = ROWS[row]
     scenario, rng = SCENARIOS[name], np.random.default_rng([list(ROWS).index(row), seed])
     simulated = scenario.simulate(rng, "mcar", missing)

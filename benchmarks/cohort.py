@@ -24,7 +24,11 @@ TRUE_EFFECTS = {f"{OUTCOME} (lag 1)": CARRY_OVER, **COHORT_EFFECTS}
 
 
 def speed() -> list[Figure]:
-    """The app keeps its workers between runs. A command has to start Python, and then its workers."""
+    """Times the demo cohort on one core and on two, both through `fit_cohort` and as a whole command.
+
+    The two differ because the app keeps its workers between runs, while a command must start Python and then its
+    workers.
+    """
     demo, figures = demo_cohort(), []
     table = ssmimpute.read(demo.data)
     ssmimpute.fit_cohort(table[table["participant"] < "S05"], demo.model, borrow=False, workers=2)

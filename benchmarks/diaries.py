@@ -39,7 +39,7 @@ _HIDDEN, _SKIPPED = 0.2, 0.4
 
 class Diary(NamedTuple):
     values: pd.Series
-    ends: tuple[float, float]  # Of its scale, which the fit is not told.
+    ends: tuple[float, float]  # The ends of the scale, which are not given to the fit.
     whole: bool  # Whether an answer is a whole number.
     others: tuple[pd.Series, ...] = ()  # The same person's next three items, in a fixed order.
 
@@ -78,6 +78,7 @@ def _crps(quantiles: np.ndarray, truth: np.ndarray) -> float:
 
 
 def placebo(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
+    """Adds a made-up seasonal predictor to a real diary, and records whether the fit finds a link with it."""
     columns = {"y": diary.values.to_numpy(), "season": season(diary.values.size, rng)}
     result, seconds = _timed_fit(diary.values.index, **columns)
     named = {"outcome": "y", "terms": [{"column": "y", "lag": 1}, {"column": "season"}]}
@@ -88,6 +89,7 @@ def placebo(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
 
 
 def hidden(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
+    """Hides some answers, and scores their imputations against those of statsmodels' local level model."""
     truth = diary.values.to_numpy()
     days = gaps(truth.size, _HIDDEN, rng) & ~np.isnan(truth)
     result, seconds = _timed_fit(diary.values.index, y=(y := np.where(days, np.nan, truth)))
@@ -111,7 +113,7 @@ def hidden(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
 
 
 def auxiliary(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
-    """The squared error of hidden answers, with three other items as auxiliary columns, and without."""
+    """Returns the squared error of hidden answers with three other items as auxiliary columns, and without them."""
     truth, others = diary.values.to_numpy(), {f"item {row}": own.to_numpy() for row, own in enumerate(diary.others)}
     days = gaps(truth.size, _HIDDEN, rng) & ~np.isnan(truth)
     table = pd.DataFrame({"date": diary.values.index, "y": np.where(days, np.nan, truth), **others})
@@ -125,7 +127,7 @@ def auxiliary(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
 
 
 def surveys(diary: Diary, rng: np.random.Generator) -> dict[str, float]:
-    """How far the standardised lagged link of two items moves when both are hidden on the same 40% of the days."""
+    """Measures how far two items' standardised lagged link moves when both are hidden on the same 40% of the days."""
     other = diary.others[rng.integers(len(diary.others))]
     items, lost = pd.DataFrame({"y": diary.values, "x": other}), gaps(other.size, _SKIPPED, rng)
     fits = (
@@ -147,7 +149,7 @@ def _each(test: Callable[..., dict[str, float]], diaries: list[Diary], draws: in
 
 
 def figures(test: str, diaries: list[Diary], draws: int) -> list[Figure]:
-    """The diaries are the independent units."""
+    """Runs one test and summarises it. Draws are first averaged by diary, since diaries are the independent units."""
     fits = _each(TESTS[test], diaries, draws)
     found = fits.groupby(level=0).mean()
     if test == "surveys":

@@ -26,7 +26,7 @@ from ssm_core.simulation.scenarios import SCENARIOS
 from ssm_core.simulation.series import Simulated
 
 DAYS = 700
-# The clinical scenario without its drift, for one thing at a time to vary.
+# The clinical scenario without its drift, so that one thing at a time can be made to vary.
 PLAIN = replace(SCENARIOS["clinical"], days=DAYS, step_variance=0.0)
 # The term, its dynamics, its step's standard deviation, and its persistence.
 DRIFTS: dict[str, tuple[int, Dynamics, float, float]] = {
@@ -39,7 +39,7 @@ DRIFTS: dict[str, tuple[int, Dynamics, float, float]] = {
 def _altered(
     rng: np.random.Generator, missing: float, changes: dict[int, FloatArray], noise: FloatArray | float = 1.0
 ) -> Simulated:
-    """The plain series, with `changes` added to some coefficients and its noise scaled."""
+    """Simulates the `PLAIN` scenario, with `changes` added to some coefficients and its noise scaled by `noise`."""
     plain = PLAIN.simulate(rng, "mcar", 0.0)
     design, truth = plain.design, plain.coefficients.copy()
     for term, change in changes.items():
@@ -71,7 +71,10 @@ def choices(scenario: str, rng: np.random.Generator) -> dict[str, float]:
 
 
 def intercept_jump(rng: np.random.Generator) -> dict[str, float]:
-    """The jump is two to four noise standard deviations, somewhere in the middle half."""
+    """Records whether `auto` attributes a jump in the intercept to the intercept, or wrongly to a slope.
+
+    The jump is two to four noise standard deviations, on a day in the middle half of the series.
+    """
     size = rng.choice([-1, 1]) * rng.uniform(2, 4) * np.sqrt(PLAIN.noise_variance)
     design = _altered(rng, 0.5, {0: size * (np.arange(DAYS) >= rng.integers(DAYS // 4, 3 * DAYS // 4))}).design
     fit = estimate(_undecided(design), ESTIMATORS["exact"], Options(rng, daily=False)).summary

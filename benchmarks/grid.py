@@ -1,4 +1,6 @@
-"""The calibration grid: bias and coverage wherever family, gaps, feedback and lags meet. Exits with 1 on a miss.
+"""Measures bias and coverage for every combination of family, gaps, feedback and lags.
+
+Exits with 1 on a miss.
 
 python -m benchmarks.grid [--series 200] [--cells ordinal/same ...]
 
@@ -22,7 +24,7 @@ LEVEL, LEAST_COVERAGE = 0.9, 0.83
 
 
 def measure(cell: Cell, seed: int) -> dict[str, float]:
-    """The slope is the standardised one, which means the same in every family."""
+    """Simulates, fits and scores one diary. It uses the standardised slope, which means the same in every family."""
     table = cell.diary(np.random.default_rng([GRID.index(cell), seed]))
     result = ssmimpute.fit(table, cell.model, level=LEVEL, imputations=2)
     rho, slope = time_average(result.record.summary, 1, LEVEL), result.coefficients.query("column in ('texts', 'mean')")

@@ -24,7 +24,7 @@ _DAYS = 365
 
 
 def model_of(count: int) -> Model:
-    """The first series on the day before's value of each, with a walking level."""
+    """Returns a model of the first series on lag 1 of each of `count` series, with a random-walk intercept."""
     return Model(
         "s1",
         tuple(Term(f"s{number + 1}", 1) for number in range(count)),

@@ -1,4 +1,7 @@
-"""Whether accumulated effects cover, checks stay calm, event tests hold their level, and δ undoes MNAR.
+"""Checks the analyses that follow a fit, on simulated series.
+
+It measures the coverage of accumulated effects and forecasts, the false alarms of the checks and of the event test, and
+whether the true shift δ removes the bias under MNAR.
 
 python -m benchmarks.meeting [--series 100]
 """
@@ -42,7 +45,10 @@ def at_random(seed: int) -> dict[str, float]:
 
 
 def not_at_random(seed: int) -> dict[str, float]:
-    """The true δ is how far the missing days really lie above their imputations."""
+    """Scores the coefficients under MNAR gaps, without a shift and at the true δ.
+
+    The true δ is how far the missing days really lie above their imputations, on average.
+    """
     simulated = SCENARIO.simulate(np.random.default_rng([201, seed]), "mnar", 0.5)
     result = ssmimpute.fit(pd.DataFrame(simulated.design.series).rename_axis("day"), MODEL, level=0.9)
     delta = (simulated.complete_outcome - result.imputed["estimate"])[np.isnan(simulated.design.y)].mean()

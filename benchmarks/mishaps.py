@@ -1,4 +1,4 @@
-"""Whether slips in a diary are mended or asked about, and whether true diaries pass without a question."""
+"""Checks that data errors in a diary are mended or asked about, and that correct diaries raise no question."""
 
 import argparse
 import sys

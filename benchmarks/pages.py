@@ -19,7 +19,7 @@ from pages.widgets.binding import stable_key
 from ssmimpute.workspace.demos import demos
 from tests.browser.driver import App, running_app
 
-# Something that each page draws last.
+# For each page, a selector of the element that it draws last.
 PAGES = {
     "Data": ".st-key-series .trace",
     "Model": ".st-key-trajectories .trace",
@@ -41,7 +41,7 @@ _ZOOM = """async (plot, start) => {
   return (performance.now() - before) / 1000;
 }"""
 
-# From the button's release until the frame that shows the next figure has been painted.
+# Measures the time from the button's release until the frame with the next figure has been painted.
 _TIME_THE_PICTURE = """plot => { window.picture = new Promise(drawn => {
   let start;
   document.addEventListener("mouseup", event => start = event.timeStamp, { once: true, capture: true });
@@ -80,7 +80,7 @@ def focal(app: App) -> list[Figure]:
 
 
 def edits(app: App) -> list[Figure]:
-    """From a click on another dynamics to its picture, against the same model's fit in this process."""
+    """Times from a click on another kind of dynamics to its figure, against the same model's fit in this process."""
     app.go("Model")
     app.fitted()
     table, waits, wholes, fits = ssmimpute.read(demos()[0].data), [], [], []

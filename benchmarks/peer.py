@@ -47,14 +47,20 @@ def given_design(table: pd.DataFrame) -> Design:
 
 
 def our_maximum(design: Design) -> FloatArray:
-    """From our three usual starts, with the coefficients and their covariance at the top."""
+    """Maximises the likelihood from our three usual starts, and returns the coefficients at the maximum.
+
+    Their covariance is computed too, so it counts toward the time.
+    """
     structure = Structure.of(design)
     top = maximum_likelihood(Objective(structure, prior=False), fresh_starts(structure))
     return DataUnits(structure).table(top.parameters).means[0]
 
 
 def compared(name: str, ours: FloatArray, theirs: FloatArray, lowest: float) -> list[Figure]:
-    """`theirs` has a row for each form, and the ratio is to the faster."""
+    """Returns both sides' times and their ratio.
+
+    `theirs` has a row for each of the `FORMS`, and the ratio uses the faster one.
+    """
     times = [mean(f"{name}: statsmodels, {form}, ms", 1e3 * own) for form, own in zip(FORMS, theirs, strict=True)]
     ratios = theirs[theirs.sum(axis=1).argmin()] / ours
     return [mean(f"{name}: ours, ms", 1e3 * ours), *times, mean(f"{name}: times faster", ratios, lowest)]
@@ -107,7 +113,10 @@ def fits(series: int) -> list[Figure]:
 
 
 def harder_fits(series: int) -> list[Figure]:
-    """The peer gets the predictor's gaps filled by straight lines."""
+    """Compares fits with two outcome lags, and with gaps in a predictor.
+
+    For statsmodels, the predictor's gaps are filled by linear interpolation.
+    """
     times, distances, model = [], [], model_of(breaks_of(1000))
     two_lags = replace(model, terms=(model.terms[0], Term("y", 2), *model.terms[1:]))
     for seed in range(series):
@@ -118,7 +127,8 @@ def harder_fits(series: int) -> list[Figure]:
         works += [partial(whole_fit, gappy, model), *(partial(peer_fit, filled, own) for own in FORMS.values())]
         times.append(np.median(in_turns(*works, rounds=3), axis=1))
         ours, peer = works[0]().coefficients[1:3], works[1]()
-        if peer.mle_retvals["converged"]:  # Its diffuse filter loses all precision once it strays to an explosive ρ.
+        # statsmodels' diffuse filter loses all precision once its optimiser strays to an explosive ρ.
+        if peer.mle_retvals["converged"]:
             distances.append(max(abs(ours["at_convergence"] - peer.params[:2]) / ours["se"]))
     seconds = np.array(times).T
     return [

@@ -1,4 +1,6 @@
-"""The clinic's questions against known truths. Exits with 1 if a target is missed.
+"""Tests recent change, event effects, what-ifs and curves against known truths.
+
+Exits with 1 if a target is missed.
 
 python -m benchmarks.questions [--parts recent events what-if curves times] [--series 200] [--diaries FOLDER]
 
@@ -29,7 +31,7 @@ from ssmimpute.model.editing import with_curve
 
 MODEL = Model.default("mood", ["texts", "temperature", "calls"])
 DAYS, COVERED = np.arange(365), {"lowest": 0.85, "highest": 0.95}
-# The intercept's fall on each day, the days of the events, and their shape.
+# For each treatment: the intercept's fall on each day, the days of the events, and their shape.
 TREATMENTS: dict[str, tuple[np.ndarray, list[tuple[int, ...]], str]] = {
     "step": (1.0 * (DAYS >= 180), [(180,)], "step"),
     "ramp": (np.clip((DAYS - 180) / 28, 0, 1), [(180, 208)], "ramp"),
@@ -48,7 +50,10 @@ def _covers(effect: ssmimpute.Effect, truth: float) -> bool:
 
 
 def flags(world: str, rise: float, ago: int, rng: np.random.Generator) -> tuple[int, float]:
-    """Ours, and the chart's distance from the earlier days' mean, in their standard deviations."""
+    """Simulates a diary that rose `ago` days before its end, and returns our flag and an EWMA chart's statistic.
+
+    That statistic is the EWMA's distance from the earlier days' mean, in their standard deviations.
+    """
     table = diary(world, rng, missing=0.25, level=rise * (1 - RHO) * (np.arange(200) >= 200 - ago))
     mood = table["mood"].astype(float)
     chart = (mood.ewm(alpha=0.2, adjust=False, ignore_na=True).mean().iloc[-1] - mood[:-28].mean()) / mood[:-28].std()
@@ -144,7 +149,10 @@ def times(series: int) -> list[Figure]:
 
 
 def placebos(values: pd.Series, draws: int, rng: np.random.Generator) -> float:
-    """Dates among the middle 80% of the answers."""
+    """Returns the share of made-up events that get a clear effect.
+
+    Their dates are drawn from the middle 80% of the answered days.
+    """
     result = ssmimpute.fit(pd.DataFrame({"date": values.index, "y": values.to_numpy()}), Model.default("y"))
     answered = values.dropna().index
     dates = answered[rng.integers(len(answered) // 10, len(answered) - len(answered) // 10, draws)]

@@ -42,7 +42,7 @@ def write(path: Path) -> None:
 
 
 def measure(path: Path) -> bool:
-    """What the Data page does after an upload, and after a choice."""
+    """Times what the Data page does after an upload, and after a participant is chosen."""
     start, file = time.perf_counter(), DataFile(path)
     work = open_sheet(Workspace(), file, None)
     people, ready = work.opened.survey.people, time.perf_counter()
@@ -57,7 +57,10 @@ def measure(path: Path) -> bool:
 
 
 def write_download(path: Path, people: int) -> pd.DataFrame:
-    """A year each, with a daily survey and a file for every hour of calls. Returns the calls."""
+    """Writes a Beiwe download of one year for each person, and returns a table of the calls in it.
+
+    It has a daily survey, and a file of calls for every hour.
+    """
     rng, hours = np.random.default_rng(0), pd.date_range("2023-01-01", periods=365 * 24, freq="h")
     header, calls = "timestamp,UTC time,hashed phone number,call type,duration in seconds", []
     survey = "question id,question type,question text,question answer options,answer\nq,slider,Mood,,"
@@ -116,7 +119,7 @@ def main() -> int:
         return 0 if measure(Path(sys.argv[1])) else 1
     with tempfile.TemporaryDirectory() as folder:
         write(path := Path(folder, "long.csv"))
-        # A process of its own, so that writing the file does not count toward the memory.
+        # Measure in a separate process, so that writing the file does not count toward the memory.
         status = subprocess.call([sys.executable, "-m", "benchmarks.reading", str(path)])
         return status if download(Path(folder)) else 1
 

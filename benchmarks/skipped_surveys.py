@@ -25,7 +25,7 @@ _Found = dict[str, float]
 
 
 def _slope(table: pd.DataFrame, model: ssmimpute.Model, truth: float) -> _Found:
-    """Of the model's first predictor."""
+    """Fits the model, and scores the average slope of its first predictor against the `truth`."""
     result = ssmimpute.fit(table, model, level=0.9, imputations=2)
     found = time_average(result.record.summary, 2, 0.9)
     return {

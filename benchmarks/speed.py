@@ -76,7 +76,7 @@ def growth() -> list[Figure]:
 
 
 def families() -> list[Figure]:
-    """The default model, which chooses the dynamics."""
+    """Measures time and memory in each family at two lengths, with the default model, which chooses the dynamics."""
     figures = []
     for world, family in FAMILIES.items():
         model = replace(ssmimpute.Model.default("mood", ["texts"]), family=family)

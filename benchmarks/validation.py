@@ -45,7 +45,7 @@ def by_cell(table: pd.DataFrame, rows: list[str], text: list[str]) -> str:
 def coverage(summary: pd.DataFrame) -> tuple[str, bool]:
     exact = summary.query("method == 'exact'")
     judged = exact.query("mechanism != 'mnar'")
-    # The error of a rate at the edge of the target: an observed rate's own error shrinks as it nears 1.
+    # Use the standard error of a rate at the target's edge, since an observed rate's error shrinks as it nears 1.
     low, high = (
         edge + sign * 2 * np.sqrt(edge * (1 - edge) / judged["series"]) for edge, sign in ((0.85, -1), (0.95, 1))
     )
@@ -60,10 +60,13 @@ def coverage(summary: pd.DataFrame) -> tuple[str, bool]:
 
 
 def better_baselines(estimates: pd.DataFrame) -> tuple[str, bool]:
-    """Paired on the same series. With a thousand comparisons, "clearly" takes three Monte Carlo errors.
+    """Finds where a comparator has a clearly lower RMSE than `exact`, and returns a report and a pass or fail.
 
-    Shrinking every slope toward zero lowers the RMSE of a weak one, while the intervals of the others miss. So a
-    baseline's own coverage is that of all its intervals in the cell. Its coverage of the one term is shown too.
+    The comparisons are paired on the same series. There are about a thousand of them, so "clearly" means by three Monte
+    Carlo errors.
+
+    Shrinking every slope toward zero lowers the RMSE of a weak slope, while the intervals of the others miss. So a
+    comparator's coverage is judged over all its intervals in the cell. Its coverage of the one term is shown too.
     """
     table = estimates.query("mechanism != 'mnar'").eval("square = (estimate - truth) ** 2")
     exact = table.query("method == 'exact'")[[*CELL, "series", "term", "square"]]

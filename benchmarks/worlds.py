@@ -87,7 +87,7 @@ def in_world(world: str, series: int) -> list[Figure]:
         figures.append(mean("auto names the family", found["named"], lowest=0.95))
     if world == "item-sum":
         figures.append(mean("taken for a count", found["count"], highest=0.0))
-    if world == "clean":  # The true model is the most that release 0.2.0's default could have chosen.
+    if world == "clean":  # Compare with the true, constant model, which is the best that any selection could choose.
         ours, plain = found["error"] ** 2, found["plain error"] ** 2
         ratio, error = np.sqrt(ours.mean() / plain.mean()), (ours - plain).sem() / plain.mean() / 2
         figures.append(Figure("RMSE of the slope, over the constant model's", ratio, error, highest=1.05))
@@ -138,12 +138,15 @@ def growing_noise(series: int) -> list[Figure]:
 
 
 def _maybe_stepped(term: str, rng: np.random.Generator) -> _Found:
-    """Half the series step, on a random day, by up to 1.5 for the baseline and up to 0.8 for the slope."""
+    """Simulates a diary that may have a step in `term`, and returns whether it does and the fitted probability.
+
+    Half of the diaries have one, on a random day, of up to 1.5 for the baseline and up to 0.8 for the slope.
+    """
     real, step = rng.random() < 0.5, rng.uniform(-1, 1) * (np.arange(365) >= rng.integers(30, 335))
     step = {"intercept": 1.5, "texts": 0.8}[term] * real * step
     table = diary("clean", rng, level=step) if term == "intercept" else diary("clean", rng, slope=step)
-    chances = _fit(table).change_probability.groupby("term")["probability"].sum()
-    return {"real": real, "probability": min(chances[term], 1.0)}
+    probabilities = _fit(table).change_probability.groupby("term")["probability"].sum()
+    return {"real": real, "probability": min(probabilities[term], 1.0)}
 
 
 def calibration(term: str, series: int) -> list[Figure]:
@@ -169,7 +172,7 @@ def typical_level(series: int) -> list[Figure]:
 
 
 def speed(series: int) -> list[Figure]:
-    """Each family's time over that of the Gaussian fit of the same model and data."""
+    """Measures each family's fitting time, relative to that of the Gaussian fit of the same model and data."""
 
     def ratio(world: str, family: str, model: ssmimpute.Model, seed: int) -> float:
         table = diary(world, np.random.default_rng(seed))

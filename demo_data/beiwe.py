@@ -27,7 +27,10 @@ _DIRECTIONS = {"calls": ("Outgoing Call", "Incoming Call"), "texts": ("sent SMS"
 
 
 def download(days: pd.DataFrame, items: Sequence[str], rng: np.random.Generator) -> bytes:
-    """`days` has each item, and how many people were reached by `calls` and by `texts`."""
+    """Returns the zip of a Beiwe download.
+
+    `days` has a `date`, a column for each item, and the number of people reached by `calls` and by `texts`.
+    """
     files: dict[str, str | bytes] = dict(_surveys(days.dropna(), items, rng))
     hashes = [base64.urlsafe_b64encode(rng.bytes(32)).decode() for _ in range(_CONTACTS)]
     files |= _log(days, "calls", hashes, rng)
@@ -42,7 +45,10 @@ def download(days: pd.DataFrame, items: Sequence[str], rng: np.random.Generator)
 
 
 def model_for(daily: Model, items: Sequence[str]) -> Model:
-    """The same model, with all that reads the download."""
+    """Returns the `daily` model with the reading choices and derived columns that the raw download needs.
+
+    It also adds lag 1 of the two-week average of people texted as a predictor.
+    """
     questions = [_question(item) for item in items]
     derived = [
         Derived(daily.outcome, "score", tuple(questions), item_range=(0, 4)),
@@ -64,7 +70,11 @@ def _in_utc(date: pd.Timestamp, hours: float) -> pd.Timestamp:
 
 
 def _surveys(days: pd.DataFrame, items: Sequence[str], rng: np.random.Generator) -> Iterator[tuple[str, str]]:
-    """In the evening, which is often the next day in UTC. Android writes each answer's position."""
+    """Yields the path and content of each day's survey file.
+
+    Surveys are answered in the evening, which is often the next day in UTC. Each answer is written as its position
+    among the options, as the Android app does.
+    """
     for _, day in days.iterrows():
         rows = [
             f"q{number},Radio Button Question,{_question(item)},[{'; '.join(_OPTIONS)}],{day[item]:.0f}"

@@ -59,9 +59,10 @@ class Participant:
     noise_sd: float = 1.7
     absent_rows: bool = False  # Whether a day without a survey has no row at all.
     centred: tuple[str, ...] = ()  # Predictors whose effect changes without moving the level.
-    items: tuple[str, ...] = ()  # Of 0 to 4, which sum to the outcome.
-    cuts: tuple[float, ...] = ()  # If there are any, the outcome is one item: how many of them the state passes.
-    events: tuple[tuple[str, int, int | None], ...] = ()  # With their first and last days.
+    items: tuple[str, ...] = ()  # The names of items rated from 0 to 4, which sum to the outcome.
+    # If given, the outcome is a single rating: the number of these cuts that the state exceeds.
+    cuts: tuple[float, ...] = ()
+    events: tuple[tuple[str, int, int | None], ...] = ()  # Each event's label, first day and last day.
     is_raw: bool = False  # Whether it is written as Beiwe's download.
 
 
@@ -144,15 +145,18 @@ _EXPORT, _WORSENED, _SILENT = datetime.date(2021, 4, 11), (8, 23, 41), (10, 40)
 
 
 def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Participant:
-    """About one in three has a change in the effect of texts, and one in five in that of activity."""
+    """Draws one participant of the cohort at random.
+
+    About one in three has a change in the effect of texts, and one in five in that of activity.
+    """
     days = days or int(np.clip(rng.lognormal(np.log(520), 0.6), 70, 1500))
     effects = {}
     for column, (mean, spread) in COHORT_EFFECTS.items():
         average = rng.normal(mean, spread)
-        chance, size = {"texts": (0.33, 0.45), "activity": (0.2, 1.2)}.get(column, (0, 0))
+        probability, size = {"texts": (0.33, 0.45), "activity": (0.2, 1.2)}.get(column, (0, 0))
         day, step = int(days * rng.uniform(0.25, 0.75)), size * rng.choice([-1, 1])
         first = average - step * (days - day) / days
-        stepped = rng.random() < chance and days > 200
+        stepped = rng.random() < probability and days > 200
         effects[column, 0] = Effect((first, first + step), (day,)) if stepped else Effect((average,))
     rho, start = rng.normal(*CARRY_OVER), datetime.date(2016, 2, 1) + datetime.timedelta(days=int(rng.integers(900)))
     # The baseline keeps the mood inside its scale, whatever the effects.
@@ -163,7 +167,10 @@ def cohort_member(rng: np.random.Generator, *, days: int | None = None) -> Parti
 
 
 def on_the_ward(person: Participant, number: int) -> Participant:
-    """Most are still followed on the export's last day, and a few of those have just worsened."""
+    """Moves a participant's dates so that the cohort looks like a study in progress.
+
+    Most are then still followed on the export's last day. A few of them have just worsened, and a few have gone silent.
+    """
     if number % 6 == 0:
         return person
     start = _EXPORT - datetime.timedelta(days=person.days - 1 + 24 * (number in _SILENT))
@@ -177,9 +184,9 @@ def on_the_ward(person: Participant, number: int) -> Participant:
 def make_cohort(
     rng: np.random.Generator, size: int = COHORT_SIZE, *, is_ward: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
-    """A long file, each true coefficient's average and change point, and one model for all.
+    """Returns a cohort's long table, each true coefficient's average and change point, and one model for everyone.
 
-    Two participants cannot be fitted: one left within two weeks, and one always gives the same answer.
+    Two participants cannot be fitted alone: one left within two weeks, and one always gives the same answer.
     """
     tables, truths = {}, []
     for number in range(1, size + 1):
@@ -207,7 +214,7 @@ def make_cohort(
 
 
 def passive_data(dates: pd.DatetimeIndex, rng: np.random.Generator) -> dict[str, FloatArray]:
-    """Contacts by call and by text, degrees Celsius, and active hours."""
+    """Simulates the predictors: contacts by call and by text, temperature in degrees Celsius, and active hours."""
     size = dates.size
     sociable = autoregression(0.3 * rng.standard_normal(size), 0.5)
     season = -np.cos(2 * np.pi * (dates.day_of_year.to_numpy() - 20) / 365.25)
@@ -221,7 +228,10 @@ def passive_data(dates: pd.DatetimeIndex, rng: np.random.Generator) -> dict[str,
 
 
 def gap_mask(person: Participant, rng: np.random.Generator) -> BoolArray:
-    """Exactly `missing` days, in runs that are mostly short and sometimes long. Both ends are observed."""
+    """Returns a mask of exactly `person.missing` days, in runs that are mostly short and sometimes long.
+
+    The first and the last day are observed.
+    """
     gaps, observed = round(person.missing / person.typical_gap), person.days - person.missing
     lengths = 1 + rng.multinomial(person.missing - gaps, rng.dirichlet(np.full(gaps, 0.4)))
     places = rng.choice(np.arange(1, observed), gaps, replace=False)
@@ -229,7 +239,7 @@ def gap_mask(person: Participant, rng: np.random.Generator) -> BoolArray:
 
 
 def make(person: Participant, rng: np.random.Generator) -> tuple[pd.DataFrame, pd.DataFrame, Model]:
-    """The data as a study would export it, the true values, and the true model."""
+    """Simulates one participant, and returns the data as a study exports them, the true values and the true model."""
     dates = pd.date_range(person.start - datetime.timedelta(days=_BURN_IN), periods=_BURN_IN + person.days)
     passive, kept = passive_data(dates, rng), np.s_[_BURN_IN:]
     slopes = [

@@ -1,4 +1,4 @@
-"""The project as it was at an earlier commit."""
+"""Extracts the project as it was at an earlier commit into a temporary folder."""
 
 import io
 import subprocess

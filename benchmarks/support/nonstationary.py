@@ -15,7 +15,7 @@ def breaks_of(days: int) -> tuple[int, int]:
 
 
 def table_of(days: int, seed: int, lags: int = 1) -> pd.DataFrame:
-    """Half of the outcomes are missing, but not those that start the lags."""
+    """Simulates one series with half of its outcomes missing. The first `lags` outcomes are always observed."""
     scenario = replace(SCENARIOS["non-stationary"], days=days, change_points=breaks_of(days))
     simulated = scenario.simulate(np.random.default_rng(seed), "mcar", 0.5)
     simulated.design.y[:lags] = simulated.complete_outcome[:lags]
@@ -36,7 +36,7 @@ def model_of(change_points: tuple[int, ...] | None) -> Model:
 
 
 def whole_fit(table: pd.DataFrame, model: Model) -> Result:
-    """With the tables of intervals, bands and imputations, which are built on first use."""
+    """Fits the model, and also builds the tables of intervals, bands and imputations, which are otherwise lazy."""
     result = ssmimpute.fit(table, model, imputations=20)
     for name in ("coefficients", "trajectories", "imputed", "draws"):
         getattr(result, name)

@@ -12,10 +12,13 @@ from ssm_core.arrays import FloatArray
 
 
 class Peer(MLEModel):
-    """The parameters are each lag's ρ, the intercept's step variance W, and V. `slopes` is (days, columns).
+    """The statsmodels model against which our speed is compared.
 
-    With `in_state`, the slopes are diffuse states, as ours are. Otherwise they are further parameters,
-    which makes each likelihood cheaper and the optimiser's task harder.
+    Its parameters are each lag's ρ, the intercept's step variance W, and the noise variance V. `slopes` holds the
+    regressors, with the shape (days, columns).
+
+    With `in_state`, the slopes are diffuse states, as ours are. Otherwise they are further parameters, which makes each
+    likelihood cheaper and the optimiser's task harder.
     """
 
     def __init__(self, y: FloatArray, slopes: FloatArray, *, in_state: bool, lags: int = 1) -> None:
@@ -38,7 +41,7 @@ class Peer(MLEModel):
 
     @property
     def start_params(self) -> FloatArray:
-        """From least squares on the differences of complete days, which takes out the drifting intercept."""
+        """Start values from least squares on differenced complete days. Differencing removes the intercept's drift."""
         lags = self._lags
         table = np.column_stack([*(np.roll(self._y, lag) for lag in range(lags + 1)), self._slopes])
         rows = np.diff(table[lags:], axis=0)

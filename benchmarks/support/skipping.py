@@ -43,7 +43,7 @@ def feedback(rng: np.random.Generator, days: int = 365) -> pd.DataFrame:
 
 
 def averaged(rng: np.random.Generator, days: int = 500) -> pd.DataFrame:
-    """Mood follows the two-week mean of activity, which has gaps of its own."""
+    """Simulates a mood that follows the two-week mean of activity. The two series have independent gaps."""
     size = days + BURN_IN
     activity = autoregression(rng.standard_normal(size), 0.2)
     mean = np.convolve(activity, np.ones(14) / 14)[:size]
@@ -54,7 +54,10 @@ def averaged(rng: np.random.Generator, days: int = 500) -> pd.DataFrame:
 
 
 def symptoms(rng: np.random.Generator, days: int = 365, blocks: int = 1) -> pd.DataFrame:
-    """Blocks of four linked series with walking levels. Three are lost together, and the fourth on its own days."""
+    """Simulates blocks of four linked series with random-walk levels.
+
+    In each block, three series are missing on the same days, and the fourth has independent gaps.
+    """
     links = 0.4 * np.eye(4)
     links[1, 0], links[2, 1], links[0, 3] = 0.25, 0.25, -0.2
     root = np.linalg.cholesky(np.array([[1, 0.4, 0.2, 0], [0.4, 1, 0.3, 0], [0.2, 0.3, 1, 0], [0, 0, 0, 1]]))
@@ -72,7 +75,8 @@ class Cell(NamedTuple):
     """One cell of the calibration grid."""
 
     family: str
-    gaps: str  # In the "outcome" alone, in both series on the "same" days, or in each on its "own".
+    # Where the gaps are: in the "outcome" alone, in both series on the "same" days, or independently in each ("own").
+    gaps: str
     feedback: bool
     entry: str  # Texts enter on the "same-day", at "lag" 1 only, or as a moving "average".
 
@@ -82,7 +86,7 @@ class Cell(NamedTuple):
 
     @property
     def slope(self) -> float:
-        """A week's mean varies less than a day, so its slope is larger."""
+        """The true slope of texts. A week's mean varies less than a single day, so it is given a larger slope."""
         return -0.4 if self.entry == "average" else SLOPE
 
     @property
@@ -90,7 +94,10 @@ class Cell(NamedTuple):
         return default_model("mood", "texts", int(self.entry == "lag"), _GRID_WINDOW * (self.entry == "average"))
 
     def diary(self, rng: np.random.Generator, days: int = 365) -> pd.DataFrame:
-        """35% of the days are missing. Texts that enter at a lag share half of their noise with that day's mood."""
+        """Simulates one diary of this cell, with 35% of the outcomes missing.
+
+        If texts enter at a lag, their noise has a correlation of 0.5 with that of the same day's mood.
+        """
         size = days + BURN_IN
         (noise, own), shared = rng.standard_normal((2, size)), 0.5 * (self.entry == "lag")
         inputs = 0.92 * (shared * noise + np.sqrt(1 - shared**2) * own)

@@ -1,4 +1,7 @@
-"""Diaries with one slip each, at random sizes, places and scales, and odd ones that are true."""
+"""Simulates diaries that each have one data error, or slip, and diaries that look odd but are correct.
+
+The slips have random sizes, places and scales.
+"""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -16,7 +19,7 @@ _SCALES = ((1, 5), (1, 7), (1, 10), (0, 10), (0, 27), (0, 100))
 
 
 class Twins(NamedTuple):
-    """Tables with the slip and without it. The model uses `mood` and `column`."""
+    """The same tables with one slip and without it. The model uses the columns `mood` and `column`."""
 
     slipped: list[pd.DataFrame]
     clean: list[pd.DataFrame]
@@ -28,7 +31,10 @@ class Twins(NamedTuple):
         return ssmimpute.prepare(tables, {"outcome": "mood", "terms": terms, "data": self.data or {}}).table
 
     def verdict(self) -> str:
-        """It is "mended", "asked" or "wrong", or "nagged" if the clean twin raises a question."""
+        """Returns what the reader did with the slip: "mended" it, "asked" about it, or read it "wrong".
+
+        It returns "nagged" if even the clean tables raise a question.
+        """
         try:
             truth = self.days(self.clean)
         except ssmimpute.SSMImputeError:
@@ -43,7 +49,7 @@ class Twins(NamedTuple):
 
 
 def _course(rng: Rng, size: int) -> FloatArray:
-    """Standardised, with carry-over."""
+    """Returns an AR(1) series with unit variance and a random ρ."""
     rho = rng.uniform(0.1, 0.7)
     return autoregression(rng.standard_normal(size) * np.sqrt(1 - rho**2), rho)
 
@@ -84,7 +90,7 @@ def _code_in_predictor(rng: Rng) -> Twins:
 
 
 def _typo(rng: Rng) -> Twins:
-    """An answer is typed twice, or with two more zeros."""
+    """Simulates one answer whose digits are typed twice, or that has two extra zeros."""
     table = _diary(rng)
     mood = table["mood"]
     row = rng.choice(mood.index[mood >= max(mood.median(), 10 * (mood.max() > 10))])
@@ -156,7 +162,7 @@ SLIPS: dict[str, Callable[[Rng], Twins]] = {
 
 
 def _relapse(rng: Rng, size: int) -> FloatArray:
-    """From a low level, or from the floor, by 3 to 10 standard deviations. It lasts, or it comes and goes."""
+    """Simulates a rise of 3 to 10 standard deviations from a low level or the floor, which lasts or recurs."""
     days, start = np.arange(size), rng.uniform(0.2, 0.9) * size
     is_ill = days > start if rng.random() < 0.5 else days % int(rng.integers(60, 120)) > 45
     return np.maximum(rng.uniform(0, 6) + _course(rng, size) + rng.uniform(3, 10) * is_ill, 0).round(rng.integers(2))

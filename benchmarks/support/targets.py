@@ -1,4 +1,4 @@
-"""Figures with their Monte Carlo errors, and a table that judges them against targets."""
+"""Measured values with their Monte Carlo errors, and a table that judges them against targets."""
 
 from dataclasses import dataclass
 
@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 @dataclass(frozen=True)
 class Figure:
+    """One measured number, with its Monte Carlo error and its target range from `lowest` to `highest`."""
+
     name: str
     value: float
     error: float
@@ -16,7 +18,7 @@ class Figure:
 
     @property
     def missed(self) -> bool:
-        """More than two Monte Carlo errors outside the target."""
+        """Whether the value lies more than two Monte Carlo errors outside the target."""
         return not self.lowest - 2 * self.error <= self.value <= self.highest + 2 * self.error
 
     def row(self) -> str:
@@ -37,7 +39,7 @@ class Figure:
 
 
 def mean(name: str, values: ArrayLike, lowest: float = -np.inf, highest: float = np.inf) -> Figure:
-    """`values` holds one independent number per series."""
+    """Returns the mean of `values` with its standard error. `values` holds one independent number per series."""
     numbers = np.asarray(values, dtype=float)
     return Figure(name, numbers.mean(), numbers.std(ddof=1) / np.sqrt(numbers.size), lowest, highest)
 

@@ -1,4 +1,4 @@
-"""Clocks and a gauge of memory, for a shared machine, whose speed drifts from one second to the next."""
+"""Measures time and memory on a shared machine, whose speed drifts from one second to the next."""
 
 import resource
 import sys
@@ -16,7 +16,7 @@ def peak_gigabytes() -> float:
 
 
 def megabytes(work: Callable[[], object]) -> float:
-    """The most that the work has allocated at once."""
+    """Runs the work, and returns the peak of the memory that it allocated, in megabytes."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1] / 1e6
@@ -25,7 +25,10 @@ def megabytes(work: Callable[[], object]) -> float:
 
 
 def in_turns(*works: Callable[[], object], rounds: int) -> FloatArray:
-    """(works, rounds) seconds. Taking turns gives each the same share of the slow moments."""
+    """Times each work in every round, and returns the seconds with the shape (works, rounds).
+
+    Taking turns gives each work the same share of the machine's slow moments.
+    """
     times = np.empty((len(works), rounds))
     for turn in range(rounds):
         for row, work in enumerate(works):

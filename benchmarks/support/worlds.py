@@ -1,4 +1,6 @@
-"""Diaries that break the model as real ones do. Each has a year of days, and no change in any slope:
+"""Simulates diaries that depart from the model's assumptions as real ones do. Each kind of departure is a "world".
+
+By default a diary has a year of days, and no change in any slope:
 
 z(t) = baseline(t) + 0.5 z(t−1) − 0.25 texts(t) + N(0, 1)
 
@@ -42,9 +44,11 @@ def diary(
     slope: FloatArray | None = None,
     more_texts: FloatArray | None = None,
 ) -> pd.DataFrame:
-    """`level` and `slope` are added to the baseline and to the slope of texts on each day. `level` sets the length.
+    """Simulates one diary of the named world.
 
-    `more_texts` are sent beyond those that would have been. The `state` column is the answer before any gap or reading.
+    `level` and `slope` are added to the baseline and to the slope of texts on each day, and `level` also sets the
+    diary's length. `more_texts` is added to each day's texts, as an intervention. The column `state` holds z, before it
+    is turned into an answer and before any gap.
     """
     days = level.size if level is not None else 90 if world == "short" else 365
     size, inputs = days + BURN_IN, 0.92 * rng.standard_normal(days + BURN_IN)
@@ -70,13 +74,16 @@ def diary(
 
 
 def unsettled(rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
-    """300 days of an AR(0.4) whose noise doubles from day 90 to day 240, and the 30% of them that are missing."""
+    """Returns 300 days of an AR(0.4) series, and a mask that marks about 30% of them as missing.
+
+    The noise's standard deviation doubles between day 90 and day 240.
+    """
     sd = 2 ** np.clip((np.arange(300) - 90) / 150, 0, 1)
     return autoregression(sd * rng.standard_normal(300), 0.4), gaps(300, 0.3, rng)
 
 
 def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:
-    """The true typical level of a `diary`, in the five-point world or one whose answer is the state."""
+    """Returns a `diary`'s true typical level, in the five-point world or in one whose answer is the state."""
     level = table["true_baseline"].to_numpy() / (1 - RHO)
     if world != "five-point":
         return pd.Series(level + 10)
@@ -102,7 +109,7 @@ def answers(world: str, z: FloatArray, rng: np.random.Generator) -> np.ndarray:
 
 
 def gaps(size: int, share: float, rng: np.random.Generator) -> BoolArray:
-    """A Markov chain, so that missing days come in runs."""
+    """Returns a mask of about that `share` of missing days, from a Markov chain, so that they come in runs."""
     missing, ending = [False], 1 / _MEAN_GAP
     for uniform in rng.random(size - 1):
         missing.append(uniform < (1 - ending if missing[-1] else ending * share / (1 - share)))
@@ -110,22 +117,23 @@ def gaps(size: int, share: float, rng: np.random.Generator) -> BoolArray:
 
 
 def has_clear_link(result: Result, column: str) -> bool:
-    """At 95%, in any period."""
+    """Returns whether the column's 95% interval excludes zero in any period."""
     rows = result.at_level(0.95).coefficients.query("column == @column")
     return bool((rows["lower"] * rows["upper"] > 0).any())
 
 
 def said_to_vary(result: Result) -> bool:
-    """Any slope, or the carry-over."""
+    """Returns whether any slope, or ρ, was selected to be other than constant."""
     return any(term.dynamics != "constant" for term in result.chosen_model.terms)
 
 
 def study(
     rng: np.random.Generator, arm_effect: float, world: str = "clean", *, people: int = 40, days: int = 45
 ) -> pd.DataFrame:
-    """A quarter of the days are missing. Slopes lie around −0.15, plus `arm_effect` in arm B.
+    """Simulates a cohort of two arms as one long table, with a quarter of the days missing.
 
-    The columns `slope` and `answer` hold the truth. Where answers are coarse, levels differ less, so that all vary.
+    Slopes lie around −0.15, plus `arm_effect` in arm B. The columns `slope` and `answer` hold the truth. Where answers
+    are coarse, the participants' levels differ less, so that everyone's answers vary.
     """
     tables, size = [], days + BURN_IN
     for person in range(people):
