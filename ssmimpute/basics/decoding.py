@@ -1,4 +1,4 @@
-"""From a file's bytes to text."""
+"""Reads a file's bytes, and decodes them as text."""
 
 import re
 from os import PathLike
@@ -9,7 +9,7 @@ from charset_normalizer import from_bytes
 from ssm_core import SSMImputeError
 from ssmimpute.basics.limits import check_bytes
 
-# With more candidates, the detector garbles Western text, which has too few accented letters to tell them apart.
+# With more candidates, the detector garbles Western text, which has too few accented letters to identify its encoding.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
@@ -23,11 +23,15 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
 
 
 def decode(content: bytes, subject: str) -> str:
-    """`subject` starts the sentence of a refusal."""
+    """Returns the content as text, or raises `SSMImputeError` if it is empty or is not Unicode or Windows-1252.
+
+    `subject` names the file at the start of the error message, as in "The model file".
+    """
     if content.startswith(b"%PDF"):
         raise SSMImputeError(f"{subject} is a PDF, not a text file. Save the table as CSV, and open that.")
     matches = from_bytes(content, cp_isolation=_ENCODINGS, threshold=1.0)
-    match = next((own for own in matches if own.encoding == "utf_8"), matches.best())  # Valid UTF-8 is no accident.
+    # UTF-8 is preferred, since text in another encoding is hardly ever valid UTF-8 by accident.
+    match = next((own for own in matches if own.encoding == "utf_8"), matches.best())
     text = str(match).lstrip("\ufeff").rstrip("\x1a\x00")
     if match is None or re.search(r"[\x00-\x08]", text[:1_000_000]) or "\0" in text:
         raise SSMImputeError(

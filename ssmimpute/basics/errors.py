@@ -1,4 +1,4 @@
-"""The error that every refusal raises. It is defined in the core, and is public under this package's name."""
+"""The error that is raised for any input that cannot be used. The core defines it, and this package exports it."""
 
 from ssm_core import SSMImputeError
 

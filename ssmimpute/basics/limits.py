@@ -1,4 +1,4 @@
-"""How much a file may hold."""
+"""The limits on the size of a data file, and the checks that enforce them."""
 
 from ssm_core import SSMImputeError
 

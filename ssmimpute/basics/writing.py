@@ -1,4 +1,8 @@
-"""Writes files whole or not at all, never a result over a file of the user, and clears what an earlier run left."""
+"""Writes each output file whole or not at all, and never writes a result over a file of the user.
+
+A folder of results has a manifest, which lists the digest of each file that the last run wrote. It lets a later run
+tell the results that it may replace or delete from the user's files.
+"""
 
 import hashlib
 import json
@@ -16,6 +20,7 @@ Files = Mapping[str, str | bytes]
 
 
 def write_files(folder: Path, files: Files) -> None:
+    """Writes the files into `folder`, which is created if needed. Existing files of those names are replaced."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path in filter(Path.is_file, (folder / name for name in files)):
@@ -31,9 +36,11 @@ def write_files(folder: Path, files: Files) -> None:
 
 
 def write_results(folder: Path, files: Files, inputs: Iterable[Path]) -> dict[str, str]:
-    """A result takes another name if an input has its own, or a file that no run wrote as it stands. It returns those.
+    """Writes a run's results into `folder`, and deletes those of the earlier run that are no longer produced.
 
-    An earlier run's file goes only if the manifest lists it, and nobody has changed it since.
+    A result gets another name if its name is taken by one of the `inputs`, by a file that no run wrote, or by an
+    earlier result that was edited. The returned dict maps the intended name of each such result to the name used. An
+    earlier run's file is deleted only if the manifest lists it, and nobody has changed it since.
     """
     inputs, earlier = list(inputs), _manifest(folder)
 
@@ -43,7 +50,8 @@ def write_results(folder: Path, files: Files, inputs: Iterable[Path]) -> dict[st
     moved = {name: _free_name(name, is_taken) for name in files if is_taken(name)}
     files = {moved.get(name, name): content for name, content in files.items()}
     digests = {name: _digest(_as_bytes(content)) for name, content in files.items()}
-    # Both versions are listed first, so that a run that is killed leaves nothing that would pass for the user's.
+    # The manifest first lists both the old and the new digests. If this run is killed halfway, the next one then still
+    # recognises every file as a result.
     either = {name: f"{earlier.get(name, '')} {digest}".strip() for name, digest in digests.items()}
     write_files(folder, {MANIFEST: _manifest_text(earlier | either), **files})
     for name in earlier.keys() - files.keys():
@@ -55,7 +63,10 @@ def write_results(folder: Path, files: Files, inputs: Iterable[Path]) -> dict[st
 
 
 def write_page(path: Path, page: str) -> Path:
-    """It ends in its own digest, by which a later run knows that it may replace it. It returns where it went."""
+    """Writes an HTML page and returns its path, which differs from `path` if a file of the user is there.
+
+    The page ends in a comment with its digest. By that, a later run recognises an unedited page that it may replace.
+    """
 
     def is_taken(name: str) -> bool:
         if not path.with_name(name).is_file():
@@ -77,7 +88,7 @@ def without_results(paths: Iterable[Path]) -> list[Path]:
 
 
 def is_among(path: Path, others: Iterable[Path]) -> bool:
-    """Under any name or link."""
+    """Whether `path` is the same file as one of the `others`, even under another name or through a link."""
     return path.exists() and any(other.exists() and path.samefile(other) for other in others)
 
 
@@ -115,7 +126,10 @@ def _as_bytes(content: str | bytes) -> bytes:
 
 
 def _write_whole(path: Path, content: bytes) -> None:
-    """A crash or a full disk leaves the old file whole. A killed run leaves its draft in sight until the next save."""
+    """Writes to a temporary file and then renames it, so that a crash or a full disk leaves the old file whole.
+
+    If the process is killed, the temporary file, whose name ends in ".unfinished", stays until the next save.
+    """
     mode = OWNER_ONLY if path.suffix == ".ssmimpute" and not path.exists() else None
     draft = path.with_name(f"{path.name}.unfinished")
     try:

@@ -1,1 +1,1 @@
-"""The model: its parts, its file, and its description in words."""
+"""The model that a user specifies: its dataclasses, their validation, edits to them, and the model file."""

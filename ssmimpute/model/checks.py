@@ -31,6 +31,7 @@ def check_choice(value: Any, choices: Sequence[str | None], name: str) -> None:
 
 
 def some_of(names: str | Sequence[str], known: list[str], kind: str) -> tuple[str, ...]:
+    """Returns one name or a list of names as a tuple without repeats, after checking that each is `known`."""
     chosen = tuple(dict.fromkeys(names)) if isinstance(names, list | tuple) else (names,)
     for name in chosen:
         check_choice(name, known, kind)
@@ -50,6 +51,7 @@ def check_flag(value: Any, name: str) -> None:
 
 
 def time_value(value: Any, name: str) -> Time:
+    """Converts a value to a date, or to a whole number on a numbered time axis. `name` starts the error message."""
     if isinstance(value, datetime.date):
         return datetime.date(value.year, value.month, value.day)
     text = str(value).strip()

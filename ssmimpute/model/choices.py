@@ -1,4 +1,4 @@
-"""How files become days: the `[data]` table of a model file."""
+"""The choices that turn the rows of files into daily series. They are the `[data]` table of a model file."""
 
 import zoneinfo
 from collections.abc import Mapping
@@ -29,13 +29,14 @@ from ssmimpute.model.validation import (
 )
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
-AS_WRITTEN = "UTC"  # As the zone of a further file: its times are local already, though marked as UTC.
+# As a joined file's time zone, it says that the times are local already, although they are marked as UTC.
+AS_WRITTEN = "UTC"
 STEPS = ("day", "week", "month")
 COMBINATIONS = ("mean", "sum", "last", "count", "distinct")
 BY_COLUMN = ("missing", "valid", "scores", "combine", "reference", "missing_days", "valid_days", "convert", "bounds")
 COLUMN_LISTS = ("categories", "absent_is_zero", "times_of_day")
 CALENDAR_KINDS = ("weekday", "weekend", "month")
-# For each kind of derived column: the fewest and most columns that it is made of, and its own keys.
+# For each kind of derived column: the fewest and the most input columns, and the further keys that it accepts.
 DERIVED_KINDS: dict[str, tuple[int, int, tuple[str, ...]]] = {
     "score": (1, 200, ("reverse", "item_range", "min_items", "total")),
     "moving-average": (1, 1, ("window",)),
@@ -59,7 +60,8 @@ def _known_zone(zone: str) -> str:
     return zone
 
 
-def _own_choices(table: Mapping[str, Any]) -> Mapping[str, Any]:
+def _participant_choices(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Checks that a participant's table under `[data.by_participant]` has only keys that are allowed there."""
     check_keys(
         table, ["time", *(own.name for own in fields(DataChoices) if own.name not in ("participant", "by_participant"))]
     )
@@ -81,13 +83,16 @@ _Step: TypeAlias = Annotated[
     Literal["day", "week", "month"] | Annotated[int, Field(strict=True, ge=1, le=100_000)],
     wanting('"day", "week", "month" or a whole number of days'),
 ]
-_OwnChoices: TypeAlias = Annotated[Mapping[str, Any], AfterValidator(_own_choices)]
+_ParticipantChoices: TypeAlias = Annotated[Mapping[str, Any], AfterValidator(_participant_choices)]
 _Factor: TypeAlias = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False), wanting("a positive number")]
 
 
 @validated
 class Rule:
-    """Where `column` meets a condition, the columns that it `affects` are missing: by default, all of its file."""
+    """A rule that makes the columns in `affects` missing wherever `column` is below, above or equal to a value.
+
+    If `affects` is empty, the rule applies to all columns in the file of `column`.
+    """
 
     column: Name
     below: Number | None = None
@@ -102,7 +107,7 @@ class Rule:
 
 @validated
 class Conversion:
-    """From the day `start` on, a column's values are in another unit, and are converted to the earlier one."""
+    """A change of unit. A column's values from the day `start` on are multiplied or divided to match earlier ones."""
 
     start: Day
     multiply_by: _Factor = 1.0
@@ -125,7 +130,8 @@ class Derived:
     of: Names = ()
     reverse: Names = ()
     item_range: Range | None = None
-    min_items: Annotated[int, whole(1, 200)] | None = None  # By default, all of them.
+    # The fewest answered items that give a score. By default, all are needed.
+    min_items: Annotated[int, whole(1, 200)] | None = None
     total: Annotated[str, one_of(("sum", "mean"))] = "sum"
     window: Annotated[int, whole(2, 1000)] = 7
     add: Number = 0.0
@@ -152,7 +158,8 @@ class FileChoices:
     """The choices that are made for each file separately."""
 
     sheet: Name | None = None
-    items: Names = ()  # The columns that name each row's item, and hold its answer.
+    # In a file with one row per item: the column that names the item, and the column that holds its answer.
+    items: Names = ()
     participant_column: Name | None = None
     date_order: Annotated[str, one_of(DATE_ORDERS)] | None = None
     decimal: Annotated[str, one_of((".", ","))] | None = None
@@ -167,8 +174,9 @@ class FileChoices:
     keep: Annotated[Mapping[Text, _Level], by_column('"Watch"')] = field(default_factory=dict)
     largest: Name | None = None
     together: Names = ()
-    repeats_once: Flag = False  # A row that repeats another in every cell is left out.
-    part: Annotated[int, whole(1, 100_000)] | None = None  # Which of several diaries, one under the other, to take.
+    repeats_once: Flag = False  # If true, a row that repeats another in every cell is left out.
+    # Which diary to take, counting from 1, if the file holds several one under the other.
+    part: Annotated[int, whole(1, 100_000)] | None = None
 
     def __post_init__(self) -> None:
         if len(set(self.items)) != len(self.items) or len(self.items) not in (0, 2):
@@ -176,19 +184,23 @@ class FileChoices:
 
     @property
     def splitting_columns(self) -> list[str]:
+        """The columns that `keep`, `largest` and `together` name."""
         return [*self.keep, *filter(None, [self.largest]), *self.together]
 
 
 @validated
 class Join(FileChoices):
-    """A further file of the same participant."""
+    """The choices for a further file of the same participant, which is joined to the first file by day."""
 
     time: Name | None = None
 
 
 @validated
 class DataChoices(FileChoices):
-    """The first file's choices, and those for all files. Each mapping is by column."""
+    """The choices for the first file, and those that apply to all files.
+
+    Every mapping is keyed by column, except `by_participant`.
+    """
 
     participant: Text | None = None
     step: _Step | None = None
@@ -210,19 +222,20 @@ class DataChoices(FileChoices):
     join: Annotated[tuple[Join, ...], _tables("join")] = ()
     reference: Annotated[Mapping[Text, _Level], by_column('"home"')] = field(default_factory=dict)
     missing_days: Annotated[Mapping[Text, _Days], by_column("[2024-03-31]")] = field(default_factory=dict)
-    # Days that looked thin or idle, but are real.
+    # Days that looked as if a device had recorded little or nothing, but that the user confirms as real.
     valid_days: Annotated[Mapping[Text, _Days], by_column("[2024-03-31]")] = field(default_factory=dict)
     convert: Annotated[Mapping[Text, _Conversions], by_column("[{ start = 2024-03-31 }]")] = field(default_factory=dict)
-    times_of_day: Names = ()  # Columns of numbers such as 2330 or 23.5.
-    accept: Names = ()  # Questions that are answered with "the data are right as they were read".
-    # Further choices for one person.
-    by_participant: Annotated[Mapping[Text, _OwnChoices], wanting("tables, as in [data.by_participant.P01]")] = field(
-        default_factory=dict
-    )
+    times_of_day: Names = ()  # Columns in which numbers such as 2330 or 23.5 are times of day.
+    # The codes of the questions that the user has answered with "the data are right as they were read".
+    accept: Names = ()
+    # Further choices that apply to one participant only, keyed by that participant's name.
+    by_participant: Annotated[
+        Mapping[Text, _ParticipantChoices], wanting("tables, as in [data.by_participant.P01]")
+    ] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for key in (*BY_COLUMN, "by_participant"):  # An empty entry says nothing.
+        for key in (*BY_COLUMN, "by_participant"):  # An empty entry has no effect, so it is dropped.
             set_fields(self, **{key: {name: entry for name, entry in getattr(self, key).items() if entry}})
         if isinstance(self.first_date, int):
             raise SSMImputeError(f"The first date must be a date such as 1969-01-01, not {self.first_date}.")
@@ -233,12 +246,18 @@ class DataChoices(FileChoices):
             raise SSMImputeError("A zone of recording needs the participant's time zone to convert to. Add that.")
 
     def of_file(self, position: int) -> FileChoices:
-        """A further file has the first one's time zone, unless it names its own."""
+        """Returns the choices for the file at `position`, where 0 is the first file.
+
+        A joined file takes the first file's time zone, unless it names one itself.
+        """
         if position == 0:
             return self
         own = self.join[position - 1] if position <= len(self.join) else Join()
         return replace(own, time_zone=self.time_zone) if self.time_zone and not own.time_zone else own
 
     def accepts(self, code: str, subject: str) -> bool:
-        """Whether that question is answered with "as it was read", for that column or file, or for all."""
+        """Whether the user has answered the question `code` with "the data are right as they were read".
+
+        The answer may be for all data, or only for `subject`, which is a column's name or a file such as "file 2".
+        """
         return code in self.accept or f"{code}: {subject}" in self.accept

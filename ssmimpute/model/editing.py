@@ -1,4 +1,7 @@
-"""Small edits of a model. Each returns a new one."""
+"""Small edits of a model. Each returns a new model, and leaves the given one unchanged.
+
+A term's `position` is as for `Model.term`: 0 is the intercept, 1 and up are the other terms, and −1 is the noise.
+"""
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +14,7 @@ from ssmimpute.model.spec import DRIFTING, LEARNED, MAX_LAG, Model, Term
 
 
 def with_term_changed(model: Model, position: int, **changes: Any) -> Model:
-    """`position` is as for `Model.term`. New dynamics drop the settings of the old ones."""
+    """Changes fields of one term. New dynamics reset its order and change points, unless `changes` gives those too."""
     terms = [*model.all_terms, model.noise]
     if "dynamics" in changes and changes["dynamics"] != terms[position].dynamics:
         changes = {"order": 1, "change_points": None} | changes
@@ -20,14 +23,20 @@ def with_term_changed(model: Model, position: int, **changes: Any) -> Model:
 
 
 def with_change_points(model: Model, position: int, times: Sequence[Any] | None) -> Model:
-    """None learns the dates. A drifting term keeps its drift, and any other becomes periodic-stable."""
+    """Sets a term's change points to `times`, or lets the fit learn them if `times` is None.
+
+    A drifting term keeps its dynamics, and any other term becomes periodic-stable.
+    """
     dynamics = model.term(position).dynamics
     dynamics = dynamics if dynamics in DRIFTING else "periodic-stable"
     return with_term_changed(model, position, dynamics=dynamics, change_points=LEARNED if times is None else times)
 
 
 def with_given_times(model: Model, position: int, times: Sequence[Any]) -> Model:
-    """Leaves the term's dynamics, and its search for other change points, as they are."""
+    """Sets a term's given change points to `times`, and keeps its search for further ones if it has one.
+
+    A constant term becomes periodic-stable. Any other keeps its dynamics.
+    """
     term = model.term(position)
     dynamics = "periodic-stable" if term.dynamics == "constant" else term.dynamics
     points = [*times, LEARNED] if term.learns_changes else times
@@ -35,6 +44,7 @@ def with_given_times(model: Model, position: int, times: Sequence[Any]) -> Model
 
 
 def without_given_dates(model: Model) -> Model:
+    """Removes all given change points. A term that had some now learns its change points, unless it is `auto`."""
     for position in range(NOISE, len(model.all_terms)):
         if (term := model.term(position)).given_times:
             model = with_term_changed(model, position, change_points=LEARNED if term.dynamics != "auto" else None)
@@ -42,7 +52,10 @@ def without_given_dates(model: Model) -> Model:
 
 
 def without_own_dates(model: Model) -> Model:
-    """Given change points, a date range, listed days and the answers about one person's rows belong to them alone."""
+    """Removes the settings that hold for one participant only, so that the model can be used for another.
+
+    Those are given change points, the date range, listed days, unit conversions, accepted questions and `part`.
+    """
     for position in range(len(model.data.join) + 1):
         model = with_file_choices(model, position, part=None)
     own: dict[str, Any] = {"missing_days": {}, "valid_days": {}, "convert": {}, "accept": ()}
@@ -56,7 +69,7 @@ def with_dynamics(model: Model, dynamics: Mapping[int, str]) -> Model:
 
 
 def with_choices(model: Model, choices: Mapping[int, Choice]) -> Model:
-    """Replaces `auto` by the kinds that it chose. Given dates stay."""
+    """Replaces the `auto` dynamics of terms by the kinds that the fit chose. Given change points are kept."""
     for position, choice in choices.items():
         asked, kind = model.term(position), choice.dynamics
         model = with_term_changed(model, position, dynamics=kind, center=asked.center or choice.is_centred)
@@ -68,7 +81,7 @@ def with_choices(model: Model, choices: Mapping[int, Choice]) -> Model:
 
 
 def with_all_dynamics(model: Model, kind: str) -> Model:
-    """The noise follows only to constant and to `auto`."""
+    """Gives every coefficient the dynamics `kind`. The noise gets them too only if they are constant or `auto`."""
     positions = list(range(len(model.all_terms)))
     if kind in ("constant", "auto"):
         positions.append(NOISE)
@@ -76,7 +89,10 @@ def with_all_dynamics(model: Model, kind: str) -> Model:
 
 
 def plainly_read(model: Model) -> Model:
-    """With what `auto` means for every method but `exact`: a Gaussian family, a constant noise, and exact answers."""
+    """Resolves the options at `auto` as every method but `exact` does.
+
+    That gives a Gaussian family, a constant noise variance and no measurement error.
+    """
     if model.noise.dynamics == "auto":
         model = with_choices(model, {NOISE: Choice("constant", {}, {})})
     family = "gaussian" if model.family == "auto" else model.family
@@ -88,6 +104,7 @@ def without_term(model: Model, position: int) -> Model:
 
 
 def free_lags(model: Model, column: str) -> list[int]:
+    """Returns the lags of `column` that could still be added to the model. Those of the outcome start at 1."""
     taken = {term.lag for term in model.terms if term.column == column}
     return [lag for lag in range(int(column == model.outcome), MAX_LAG + 1) if lag not in taken]
 
@@ -113,7 +130,10 @@ def with_auxiliary(model: Model, column: str, is_used: bool) -> Model:
 
 
 def with_outcome(model: Model, outcome: str) -> Model:
-    """The old outcome's lags become the new one's, which stops being a predictor. Its family is chosen anew."""
+    """Makes `outcome` the outcome, and removes it from the predictors and the auxiliary columns.
+
+    The lags of the old outcome become lags of the new one. The family is reset to `auto`, unless it is Gaussian.
+    """
     if outcome == model.outcome:
         return model
     model = with_auxiliary(model, outcome, False)
@@ -139,7 +159,10 @@ def with_file_choices(model: Model, position: int, **choices: Any) -> Model:
 
 
 def with_answer(model: Model, changes: Mapping[str, Any], file: int = 0, *, only_for: str | None = None) -> Model:
-    """Adds `changes` to the choices of that file, for everyone or for one participant. They may hold `time` too."""
+    """Merges `changes`, the answer to a question about the data, into the choices of the file at position `file`.
+
+    They apply to everyone, or to the participant `only_for`. Besides keys of `[data]`, they may hold `time`.
+    """
     changes = {"join": [*[{}] * (file - 1), changes]} if file else changes
     if only_for is not None:
         changes = {"by_participant": {only_for: changes}}
@@ -150,7 +173,11 @@ def with_answer(model: Model, changes: Mapping[str, Any], file: int = 0, *, only
 
 
 def _merged(old: Any, new: Any, key: str = "") -> Any:
-    """Tables are merged by key, and further files by position. Lists grow, and any other value is replaced."""
+    """Returns `old` updated with `new`, where `key` is the name under which both are stored.
+
+    Tables are merged by key, and joined files by position. Lists are extended, except `items` and a column's `bounds`.
+    Any other value is replaced.
+    """
     if key == "join":
         pairs: Any = zip_longest(old or (), new, fillvalue={})
         return [_merged(vars(one) if isinstance(one, Join) else one, other) for one, other in pairs]
@@ -164,21 +191,27 @@ def _merged(old: Any, new: Any, key: str = "") -> Any:
 
 
 def for_participant(model: Model, name: str | None) -> Model:
-    """With that participant's own choices, and without anyone else's."""
+    """Applies the `by_participant` choices of the participant `name`, and drops those of everyone else."""
     if not (everyones := model.data.by_participant):
         return model
     return with_answer(with_data_choices(model, by_participant={}), everyones.get(name or "", {}))
 
 
 def with_entry(by_column: Mapping[str, Any] | Sequence[str], column: str, value: Any) -> Any:
-    """One of the `[data]` choices by column. An empty `value` removes the column."""
+    """Returns a copy of a mapping or a list of columns, with `column` set to `value` or added to the list.
+
+    An empty or false `value` removes the column.
+    """
     if isinstance(by_column, Mapping):
         return {name: entry for name, entry in {**by_column, column: value}.items() if entry}
     return [name for name in by_column if name != column] + ([column] if value else [])
 
 
 def with_scores(model: Model, column: str, scores: Mapping[str, float | None] | None) -> Model:
-    """Adds scores, where None stands for missing. Without any, the column's words are unscored again."""
+    """Adds numeric scores for the words in a column. A word whose score is None becomes a code for missing.
+
+    If `scores` itself is None, the column's scores and the words among its missing codes are removed.
+    """
     old, codes = model.data.scores.get(column, {}), model.data.missing.get(column, ())
     if scores is None:
         new = {}
@@ -194,7 +227,7 @@ def with_scores(model: Model, column: str, scores: Mapping[str, float | None] | 
 
 
 def with_columns_renamed(model: Model, rename: Callable[[str], str]) -> Model:
-    """Of predictors that then share a name, only the first one's terms stay."""
+    """Renames the predictors. If several then share a name, only the terms of the first are kept."""
     first = {rename(name): name for name in reversed(model.predictors)}
     kept = [term for term in model.terms if term.column in (model.outcome, *first.values())]
     return replace(
@@ -203,7 +236,7 @@ def with_columns_renamed(model: Model, rename: Callable[[str], str]) -> Model:
 
 
 def with_curve(model: Model, column: str) -> Model:
-    """The column's shortest lag takes a curve in place of its line."""
+    """Replaces the linear term at the shortest lag of `column` by a smooth curve in that column."""
     curve = next((own for own in model.data.derived if (own.kind, own.of) == ("curve", (column,))), None)
     if curve is None:
         curve = Derived(f"{column} curve", "curve", (column,))
@@ -213,7 +246,7 @@ def with_curve(model: Model, column: str) -> Model:
 
 
 def without_curve(model: Model, curve: Derived, parts: Container[str]) -> Model:
-    """Back to a line, in place of the terms of its `parts`."""
+    """Removes a curve, and puts a linear term in its column in place of the terms of `parts`, its basis columns."""
     model = with_auxiliary(model, curve.of[0], False)
     terms = (Term(curve.of[0], term.lag) if term.column in parts else term for term in model.terms)
     others = [own for own in model.data.derived if own != curve]

@@ -13,13 +13,13 @@ from ssm_core import SSMImputeError
 from ssmimpute.basics.decoding import decode, read_bytes
 
 VERSION = 2
-# What a key that version 1 left out stood for.
+# The values that these keys had in version 1, where a file left them out.
 _DEFAULTS_OF_1 = {"intercept": "constant", "noise": "constant", "family": "gaussian", "measurement_error": False}
 _OPTIONS = ("family", "measurement_error", "feedback", "auxiliary")
 
 
 def read(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> dict[str, Any]:
-    """Returns the keys as the newest version has them."""
+    """Returns the keys of a model file, or of a dict with the same keys, migrated to the newest version."""
     if isinstance(source, Mapping):
         return _migrated(source)
     if not isinstance(source, str | PathLike | bytes):
@@ -35,7 +35,10 @@ def read(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> dict[str, A
 
 
 def to_dict(model: Any) -> dict[str, Any]:
-    """Leaves out what is at its default, except each term's lag and dynamics, which people edit."""
+    """Returns the keys of the model's file.
+
+    Values at their defaults are left out, except for the dynamics and each term's lag, which people edit.
+    """
     keys = {
         "version": VERSION,
         "outcome": model.outcome,
@@ -65,7 +68,7 @@ def _dynamics_or_table(term: Any) -> str | dict[str, Any]:
 
 
 def _changed(value: Any) -> Any:
-    """A dataclass as a table of the fields that are not at their defaults."""
+    """Converts a value to plain lists and dicts. A dataclass keeps only the fields that differ from their defaults."""
     if isinstance(value, tuple):
         return [_changed(item) for item in value]
     if isinstance(value, Mapping):

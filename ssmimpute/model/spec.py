@@ -34,7 +34,8 @@ class Term:
     dynamics: Annotated[str, one_of(DYNAMICS, _IN_THE_APP)] = "constant"
     order: Annotated[int, whole(1, MAX_ORDER)] = 1
     center: Flag = False
-    # Each new period's first day, and "learned" to search for more. By default, only a periodic-stable term does.
+    # The first day of each new period, and "learned" to search for more. By default, only a periodic-stable term
+    # searches.
     change_points: SkipValidation[tuple[Time | str, ...] | None] = None
 
     def __post_init__(self) -> None:
@@ -65,7 +66,10 @@ class Term:
 
 
 def _named(column: str) -> BeforeValidator:
-    """The intercept and the noise may be given by their dynamics alone, or as a table without a column."""
+    """Returns a validator that builds the intercept or the noise term, whose `column` is always the same.
+
+    A user may then give either by its dynamics alone, or as a table without a column.
+    """
 
     def complete(given: Any) -> Any:
         table = given if isinstance(given, Mapping) else {"dynamics": given}
@@ -105,7 +109,7 @@ class Model:
         return (self.intercept, *self.terms)
 
     def term(self, position: int) -> Term:
-        """By its position in `all_terms`, with −1 for the noise."""
+        """Returns the term at a position in `all_terms`. Position 0 is the intercept, and −1 gives the noise."""
         return (*self.all_terms, self.noise)[position]
 
     def find(self, label: str) -> int | None:
@@ -113,7 +117,10 @@ class Model:
         return next((position for position, term in enumerate(self.all_terms) if term.label == label), None)
 
     def position_of(self, label: str) -> int:
-        """For a label of one of its own tables, which may be the noise's."""
+        """Returns the position of the term that a result's tables call `label`.
+
+        A label that no coefficient has is taken to be that of the noise, whose position is −1.
+        """
         return -1 if (position := self.find(label)) is None else position
 
     @property
@@ -122,23 +129,23 @@ class Model:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """All that a fit reads."""
+        """All columns that a fit reads: the outcome, the predictors and the auxiliary columns."""
         return (self.outcome, *self.predictors, *self.auxiliary)
 
     @classmethod
     def default(cls, outcome: str, predictors: Sequence[str] | None = (), *, time: str | None = None) -> "Model":
-        """An intercept, yesterday's outcome and each same-day predictor, with their dynamics left to `auto` too."""
+        """Returns a model with an intercept, the outcome at lag 1 and each predictor at lag 0, all of them `auto`."""
         names = [predictors] if isinstance(predictors, str) else [] if predictors is None else predictors
         terms = (Term(outcome, 1, "auto"), *(Term(name, 0, "auto") for name in names))
         return cls(outcome, terms, time=time)
 
     @classmethod
     def load(cls, source: "ModelSource") -> "Model":
-        """From a path, the bytes of a model file, or a dict with the same keys."""
+        """Returns the model from a path, the bytes of a model file, or a dict with the same keys."""
         return source if isinstance(source, Model) else cls(**file.read(source))
 
     def to_toml(self) -> str:
-        """The text of the model file."""
+        """Returns the text of the model file."""
         return file.to_toml(self)
 
     def _check_terms(self) -> None:

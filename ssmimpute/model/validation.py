@@ -30,7 +30,10 @@ _TOP_KEYS = (
 
 
 def wanting(description: str) -> WrapValidator:
-    """Lets a field's errors say what it wants, as in "a number". NumPy's scalars count as Python's."""
+    """Returns a validator whose error says that the field must be `description`, such as "a number".
+
+    It also converts NumPy's scalars to Python's before they are checked.
+    """
 
     def check(value: Any, handler: Any) -> Any:
         try:
@@ -43,7 +46,7 @@ def wanting(description: str) -> WrapValidator:
                 "missing",
                 "value_error",
             ):
-                raise  # The fault lies in one of its parts, which has said what it wants.
+                raise  # The error is in an item of the value, and already says what that item must be.
             raise PydanticCustomError("wanted", "", {"description": description}) from None
 
     return WrapValidator(check)
@@ -57,7 +60,10 @@ def whole(lowest: int, highest: int) -> Any:
 
 
 def one_of(choices: Sequence[str], synonyms: Mapping[str, str] | None = None) -> BeforeValidator:
-    """A value among the `synonyms` is refused too, but the advice names the choice that it stands for."""
+    """Returns a validator that accepts only the `choices`.
+
+    A key of `synonyms` is refused too, but the error then suggests the choice that it stands for.
+    """
 
     def check(value: Any) -> Any:
         if value not in choices:
@@ -153,7 +159,7 @@ def _message(error: ErrorDetails, kind: str) -> str:
 
 
 def _place(path: Sequence[str | int], kind: str) -> str:
-    """Such as "term 2", "[data]" or "[[data.join]] number 1"."""
+    """Describes where in a model file an error lies, such as "term 2", "[data]" or "[[data.join]] number 1"."""
     match path:
         case []:
             return {"Model": "the model", "Term": "a term"}.get(kind, "[data]")

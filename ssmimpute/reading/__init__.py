@@ -1,1 +1,1 @@
-"""From a file to a table."""
+"""Reads data files of every supported format into tables, and parses their cells."""

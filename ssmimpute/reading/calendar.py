@@ -21,20 +21,26 @@ _DATE_RANGE = ((datetime.date.min - EPOCH).days + 31, (datetime.date.max - EPOCH
 
 @dataclass(frozen=True)
 class Calendar:
-    """A step goes by its first day."""
+    """A time axis of `size` equal steps, whose positions count from 0. A step is named by its first day."""
 
-    start: int  # Days since 1970 if `dated`.
+    start: int  # The first step, in days since 1970 if `dated`, and otherwise as the axis numbers it.
     size: int
     dated: bool
     step: int = 1
     counts: str | None = None  # What the numbers of a numbered axis count, if that is known.
-    spelled: bool = False  # Whether a date is named as in "12 May 2017".
+    spelled: bool = False  # Whether dates are written as in "12 May 2017", instead of 2017-05-12.
 
     @classmethod
     def spanning(cls, days: np.ndarray, step: str | int | None, *, dated: bool) -> "Calendar":
-        """From the first row to the last. Without a `step`, rows that are evenly a week or more apart set it."""
+        """Returns the calendar that runs from the earliest of the `days` to the latest.
+
+        Without a `step`, it is inferred from rows that are monthly, or whose gaps are all multiples of five days or
+        more. Otherwise it is 1.
+        """
         distinct = np.unique(days).astype(int)
-        length = _own_step(distinct, dated) if step is None else step if isinstance(step, int) else _NAMED_STEPS[step]
+        length = (
+            _inferred_step(distinct, dated) if step is None else step if isinstance(step, int) else _NAMED_STEPS[step]
+        )
         if length == _MONTH:
             if not dated:
                 raise SSMImputeError(
@@ -47,7 +53,8 @@ class Calendar:
             positions = np.unique((distinct - start) // length)
             return int(positions[-1]) + 1 - positions.size
 
-        # A weekly survey that is answered a day early must still fall in its own week.
+        # The start that leaves the fewest empty steps is chosen, so that a weekly survey that is answered a day early
+        # still falls in its own week.
         start = int(min(distinct[0] - np.arange(min(length, 31)), key=empty_steps) if length > 1 else distinct[0])
         return cls(start, int(distinct[-1] - start) // length + 1, dated, length)
 
@@ -67,7 +74,7 @@ class Calendar:
         return pd.Index(self.times)
 
     def positions(self, days: pd.Series) -> pd.Series:
-        """The step that each day falls in. It may lie outside the calendar."""
+        """Returns the position of the step that each day falls in, which may lie outside the calendar."""
         return pd.Series(self.steps(days.to_numpy()), days.index)
 
     def steps(self, days: np.ndarray) -> np.ndarray:
@@ -79,7 +86,7 @@ class Calendar:
         return EPOCH + datetime.timedelta(days=number) if self.dated else number
 
     def name_of(self, time: Any) -> str:
-        """Of a time in `index`."""
+        """Returns the text for a time that is an element of `index`."""
         return self.name(self.index.get_loc(time))
 
     def name(self, position: int) -> str:
@@ -91,7 +98,7 @@ class Calendar:
         return f"{self.counts} {time}" if self.counts else str(time)
 
     def parse(self, value: Any) -> Time:
-        """A time as a table or a plot gives it."""
+        """Converts a time as a table or a plot gives it to a date, or to a whole number on a numbered axis."""
         return pd.Timestamp(value).date() if self.dated else round(float(value))
 
     def step_of(self, time: Time) -> int:
@@ -105,11 +112,15 @@ class Calendar:
 
 
 def as_number(time: Time) -> int:
+    """Returns a date as days since 1970, and a whole number unchanged."""
     return (time - EPOCH).days if isinstance(time, datetime.date) else time
 
 
 def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int | None) -> pd.Series:
-    """Days since 1970, where the lowest number is `first` and the others count weeks, months or else days."""
+    """Converts a numbered time axis to days since 1970, so that its lowest number falls on the date `first`.
+
+    The numbers count weeks or months if `step` says so, and otherwise days.
+    """
     since = (numbers - numbers.min()).clip(upper=1e9)
     if step == "month":
         return pd.Series(_first_days(_months(as_number(first)) + since.to_numpy(dtype=int)), numbers.index, dtype=float)
@@ -117,7 +128,10 @@ def numbers_as_dates(numbers: pd.Series, first: datetime.date, step: str | int |
 
 
 def check_span(days: pd.Series, cells: pd.Series, *, dated: bool) -> None:
-    """`cells` are the rows' times as written, for messages."""
+    """Raises `SSMImputeError` if a row's time looks mistyped, or if the rows span too many steps.
+
+    `cells` holds the rows' times as they are written in the file, for the message.
+    """
     if (stray := _stray_row(in_file_order(days))) is not None:
         cell = cells[stray]
         raise SSMImputeError(
@@ -144,7 +158,8 @@ def _first_days(months: ArrayLike) -> np.ndarray:
     return np.asarray(months).astype("datetime64[M]").astype("datetime64[D]").astype(int)
 
 
-def _own_step(days: np.ndarray, dated: bool) -> int:
+def _inferred_step(days: np.ndarray, dated: bool) -> int:
+    """Infers the length of a step from the sorted, distinct `days`. With fewer than eight, it is 1."""
     if days.size < 8:
         return 1
     if dated and np.diff(days).min() >= 28:
@@ -156,19 +171,19 @@ def _own_step(days: np.ndarray, dated: bool) -> int:
 
 
 def _stray_row(steps: pd.Series) -> int | None:
-    """A row whose time is probably mistyped."""
+    """Returns the label of a row whose time is probably mistyped, or None."""
     written = steps.to_numpy()
     order = written.argsort()
     values, few = written[order], max(1, min(3, steps.size // 20))
     if values.size < 8:
         return None
-    # A few rows lie further from the others than the others' whole span.
+    # The first sign: a few rows at one end lie further from the others than the others' whole span.
     far = max(180, values[-few - 1] - values[few])
     if (gaps := np.diff(values[: few + 1])).max() > far:
         return int(steps.index[order[gaps.argmax()]])
     if (gaps := np.diff(values[-few - 1 :])).max() > far:
         return int(steps.index[order[-few + gaps.argmax()]])
-    # Or a file in order jumps by whole years for one row, and then carries on where it was.
+    # The second sign: an ordered file jumps by about a year or more for one row, and then carries on where it was.
     before, after = np.diff(written, prepend=np.nan), np.diff(written, append=np.nan)
     in_order = max((before >= 0).mean(), (before <= 0).mean()) > 0.9
     jumps = (np.abs(before) > 330) & (np.abs(after) > 330) & (np.abs(before + after) < 30)

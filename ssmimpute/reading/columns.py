@@ -12,7 +12,7 @@ from ssmimpute.reading.cells.times import share_of_dates
 from ssmimpute.reading.cells.words import folded
 from ssmimpute.reading.origin import origin
 
-# Each stands for the columns of those names.
+# Names of virtual time columns. Each is assembled from the real columns that its parts name.
 _SPLIT_DATES = ("year-month-day", "date-year", "year-month", "month-day")
 _DAY = r"^(study )?(day|tag|jour) ?(no|nr|number)?$"
 _SAMPLE = 20_000  # Rows.
@@ -36,7 +36,7 @@ _PARTICIPANT = (
 
 
 def matching_name(name: str, names: Iterable[str]) -> str | None:
-    """The exact name, or else the one that differs only in case and spacing."""
+    """Returns `name` if it is among the `names`, or else the one that differs only in case and spacing, or None."""
     names = list(names)
     matches = [other for other in names if other == name] or [other for other in names if folded(other) == folded(name)]
     if len(matches) > 1:
@@ -49,6 +49,7 @@ def no_such_column(name: str, names: Iterable[object]) -> SSMImputeError:
 
 
 def find_column(table: pd.DataFrame, name: str) -> pd.Series:
+    """Returns the column `name`, ignoring case and spacing. One of `_SPLIT_DATES` is assembled from its parts."""
     if name not in table and name in _split_dates(table):
         if name == "month-day":
             return _days_without_year(find_column(table, "month"), find_column(table, "day")).rename(name)
@@ -62,11 +63,12 @@ def find_column(table: pd.DataFrame, name: str) -> pd.Series:
 
 
 def called(cells: pd.Series, name: str) -> pd.Series:
-    """Renaming takes longer than most sums over a column, and is seldom needed."""
+    """Returns the cells under `name`. They are renamed only if needed, since that takes longer than most sums."""
     return cells if cells.name == name else cells.rename(name)
 
 
 def named(name: object, pattern: str) -> bool:
+    """Whether `pattern` occurs in the name, once that is in lower case and has spaces in place of punctuation."""
     return bool(re.search(pattern, re.sub(r"[\W_]+", " ", folded(name)).strip()))
 
 
@@ -75,7 +77,8 @@ def time_columns(table: pd.DataFrame) -> list[str]:
     numeric = [name for name in table if pd.api.types.is_numeric_dtype(table[name])]
     dated = [name for name in table if name not in numeric and share_of_dates(table[name]) > 0.6]
     fullest = max((table[name].count() for name in dated), default=0)
-    sleep = any(named(name, "asleep") for name in table)  # Two nights can start on one date.
+    # A table of sleeps is dated by their end, since two nights can start on one date.
+    sleep = any(named(name, "asleep") for name in table)
     dated.sort(
         key=lambda name: (
             table[name].head(50_000).nunique() < 3 or named(name, "birth|^dob$"),
@@ -93,9 +96,10 @@ def time_columns(table: pd.DataFrame) -> list[str]:
 
 
 def _gives_way(cells: pd.Series, other: pd.Series) -> bool:
-    """Whether a numeric column, whatever its name, is less likely to be the time than another.
+    """Whether the numeric column `cells` is less likely to be the time than `other`, whatever its name.
 
-    It is if it holds codes in no order while the other runs in order, or if it counts the prompts of the other's days.
+    That is so if its values are in no order while `other` ascends, or if it numbers the prompts within the days that
+    `other` counts.
     """
     steps, other_steps = (own.head(_SAMPLE).astype(float).diff() for own in (cells, other))
     if min(steps.gt(0).mean(), steps.lt(0).mean()) > 0.2:
@@ -106,14 +110,14 @@ def _gives_way(cells: pd.Series, other: pd.Series) -> bool:
 
 
 def _is_unix(cells: pd.Series) -> bool:
-    """Named like a moment, and counting seconds or milliseconds up to this century."""
+    """Whether the column is named like a timestamp, and holds Unix seconds or milliseconds from this century."""
     if not named(cells.name, r"time|\b(at|ts|start|end)$"):
         return False
     return any(cells.head(200).dropna().between(1e9 * scale, 3e9 * scale).mean() > 0.9 for scale in (1, 1000))
 
 
 def clock_column(table: pd.DataFrame, time: str) -> str | None:
-    """A column of times of day, to go with a column of dates."""
+    """Returns the name of a column of times of day that goes with the date column `time`, or None."""
     for name in table:
         if time in _SPLIT_DATES and folded(name) == "hour":
             return str(name)
@@ -141,8 +145,13 @@ def is_identifier(name: str) -> bool:
 
 
 def participant_column(table: pd.DataFrame, *, repeating: bool = True) -> str | None:
-    """A column named like an identifier whose values repeat, as a person's would. In REDCap it is the first."""
-    if origin(table).get("person") in table:  # A saved table has lost the columns that gave it away.
+    """Returns the name of the column that identifies participants, or None.
+
+    It is named like an identifier, or is the first column of a REDCap export. With `repeating`, its values must also
+    occur twice on average, as a person's identifier would.
+    """
+    # A saved table records the column, since it may lack those by which it was recognised.
+    if origin(table).get("person") in table:
         return origin(table)["person"]
     redcap = "Event Name" in table.columns.tolist()[1:2] or any(
         named(name, "^(redcap event name|(redcap )?repeat inst(rument|ance))") for name in table
@@ -172,7 +181,7 @@ def _split_dates(table: pd.DataFrame) -> list[str]:
 
 
 def _lacks_only_its_year(cells: pd.Series) -> bool:
-    """As in "January 18" or "18/01"."""
+    """Whether the cells are dates without a year, such as "January 18" or "18/01"."""
     if pd.api.types.is_numeric_dtype(cells) or share_of_dates(cells) > 0.6:
         return False
     return share_of_dates(cells.dropna().head(50).astype("str") + " 2024") > 0.6
@@ -185,7 +194,7 @@ def _is_within(cells: pd.Series, most: int) -> bool:
 
 
 def _days_without_year(months: pd.Series, days: pd.Series) -> pd.Series:
-    """Day numbers from 1 January. A new year starts where the months fall by more than half a year."""
+    """Returns day numbers, with 1 January as day 1. A new year starts where the month falls by more than six."""
     lengths = np.array([0, 31, 28 + (months.eq(2) & days.eq(29)).any(), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     years = months.ffill().diff().lt(-6).cumsum()
     return months.map(dict(enumerate(lengths.cumsum(), start=1))) + days + lengths.sum() * years

@@ -1,4 +1,4 @@
-"""CSV and TSV files, as people save them."""
+"""Reads CSV, TSV and similar text files, and tolerates the flaws that such files often have."""
 
 import csv
 import io
@@ -37,7 +37,10 @@ def _reader(content: bytes, separator: str, *, strict: bool = False) -> Any:
 
 
 def _plausibility(sample: bytes, separator: str) -> tuple[int, int]:
-    """The right separator leaves the most cells that are numbers or dates. Spaces must split every row alike."""
+    """Scores a candidate separator. The right one yields the most numbers and dates, and then the most cells.
+
+    A space qualifies only if it splits every row into the same number of cells.
+    """
     if separator != _SEPARATORS[0] and separator.encode() not in sample:
         return -1, 0
     rows = [row for cells in islice(_reader(sample, separator), 300) if (row := Row.of(0, cells)).cells]
@@ -49,7 +52,7 @@ def _plausibility(sample: bytes, separator: str) -> tuple[int, int]:
 
 
 def _rows(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
-    """A stray quote is forgiven unless it swallows other rows."""
+    """Yields the cells of each row. A stray quote is tolerated, unless it would merge several rows into one cell."""
     sound = 0
     try:
         for cells in _reader(content, separator, strict=True):
@@ -71,14 +74,17 @@ def _rows(content: bytes, separator: str, name: str) -> Iterator[list[str]]:
 def _whole(content: bytes, separator: str, name: str, most_rows: int | None) -> pd.DataFrame:
     cut = _cut_off_row(content, separator)
     rows = islice(_rows(content.removesuffix(cut), separator, name), most_rows)
-    # Only the row names are quoted among the numbers.
+    # R quotes the row name that starts each row, but not the numbers after it.
     is_quoted = re.match(rb'"[^\n]*\n"\d+"', content) and not re.match(rb'[^\n]*\n"\d+"\W"[-\d.]+"\W"[-\d.]+"', content)
     table = table_of(rows, name, separator, quotes_first=bool(is_quoted))
     return noted(table, remark("cut-off-row", file=name)) if cut else table
 
 
 def _cut_off_row(content: bytes, separator: str) -> bytes:
-    """The last line, if it has no end and fewer cells than each of the rows before it."""
+    """Returns the last line if the file seems to be cut off in it, and otherwise empty bytes.
+
+    Such a line has no line break, and has either an open quote or fewer cells than the rows before it.
+    """
     *before, last = content[-_SAMPLE_BYTES:].split(b"\n")
     widths = {len(cells) for cells in _reader(b"\n".join(before[1:][-200:]), separator) if cells}
     cells: list[str] = next(_reader(last, separator), [])
@@ -87,7 +93,10 @@ def _cut_off_row(content: bytes, separator: str) -> bytes:
 
 
 def _sections(content: bytes, separator: str, name: str) -> Sheets:
-    """Fitbit puts several tables in one file, each under an empty row and a title."""
+    """Returns the tables of a file that holds several, by title, or nothing for an ordinary file.
+
+    Fitbit exports such files, with each table under an empty row and a title.
+    """
     if (
         len(content) > _MOST_SECTIONED_BYTES
         or len(Row.of(0, next(_reader(content[:_SAMPLE_BYTES], separator))).cells) > 1

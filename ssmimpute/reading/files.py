@@ -1,4 +1,4 @@
-"""Tells a file's format from its content, and gives its tables."""
+"""Detects a file's format from its content, and reads its tables."""
 
 import bz2
 import gzip
@@ -68,9 +68,9 @@ def read(source: FileSource, *, sheet: str | None = None) -> pd.DataFrame:
 
 
 class DataFile:
-    """A file's tables, each read at most once."""
+    """A data file, with one table for each of its sheets. Each table is parsed on first use, and then kept."""
 
-    refusal = ""  # Why it has no tables.
+    refusal = ""  # The error message, if the file could not be read.
 
     def __init__(self, source: FileSource) -> None:
         self._tables: dict[str, pd.DataFrame] = {}
@@ -91,7 +91,7 @@ class DataFile:
 
     @classmethod
     def or_its_refusal(cls, source: IO[Any]) -> "DataFile":
-        """For one file among a cohort's. If it cannot be read, it keeps its name and the reason."""
+        """Opens one of a cohort's files. If it cannot be read, the error is kept in `refusal` instead of raised."""
         try:
             file = cls(source)
             file.table(file.likely_sheets[0])
@@ -102,7 +102,7 @@ class DataFile:
 
     @classmethod
     def holding(cls, table: pd.DataFrame, name: str | None = None) -> "DataFile":
-        """Stands for the file that a table was read from."""
+        """Wraps a table that has already been read, so that it can be used in place of its file."""
         file = cls.__new__(cls)
         file.name = name or origin(table).get("file", "data")
         file._sheets = {"": lambda _: table}
@@ -115,7 +115,7 @@ class DataFile:
 
     @cached_property
     def likely_sheets(self) -> list[str]:
-        """Those that look like dated data, and not like notes."""
+        """The sheets that look like dated data, and not like notes. If none does, the first readable sheet."""
         if len(self.sheets) == 1:
             return self.sheets
         peeks = {sheet: table for sheet in self.sheets if (table := self._peek(sheet)) is not None}
@@ -154,7 +154,7 @@ class DataFile:
 
 @contextmanager
 def _damage_as_refusal(name: str) -> Iterator[None]:
-    """The readers of binary formats raise errors of every kind on a broken file."""
+    """Turns any error into an `SSMImputeError`. The readers of binary formats raise all kinds on a broken file."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
@@ -213,7 +213,10 @@ def is_beiwe_folder(path: str | PathLike[str]) -> bool:
 
 
 def _folder_sheets(folder: Path) -> Sheets:
-    """Its own name may be the participant's."""
+    """Returns the sheets of an unzipped Beiwe download.
+
+    The paths include the folder's own name, because that may be the participant's.
+    """
 
     def contents(paths: Iterable[str]) -> Iterator[tuple[str, bytes]]:
         return ((path, _unpacked(read_bytes(folder.parent / path), path)) for path in paths)

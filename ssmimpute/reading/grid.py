@@ -1,4 +1,4 @@
-"""From rows of text, as a CSV file or a sheet has them, to a table under its header."""
+"""Builds a table from the rows of text of a CSV file or a sheet: finds the header, and skips what is not data."""
 
 import re
 import unicodedata
@@ -23,12 +23,13 @@ from ssmimpute.reading.origin import noted, numbered
 Sheets: TypeAlias = dict[str, Callable[[int | None], pd.DataFrame]]
 
 _HEADER_SEARCH = 60  # Rows.
-_SHARED = 3  # The first cells, which make a row a repeat of the header.
+_SHARED = 3  # A row of words counts as another header if this many of its first cells equal those of the top row.
 _CHUNK_CELLS = 200_000
 _DATE = r"\d{1,4}[-/. ]+\w{1,9}[-/. ]+\d{1,4}([T ]+\d\d?[:.]\d\d[\w:. +-]*)?"
 _VALUE = re.compile(rf"[-+−]?[.,]?\d[\d' ]*([.,]\d+){{0,3}}([eE][-+]?\d+)?|{_DATE}")
 _INVISIBLE = "\u200b\ufeff"
-_QUESTION_ROWS = ("Question Text", "Question Type", "Question Options", "Question ID")  # Forest's Sycamore.
+# The rows of labels that Sycamore, in Beiwe's Forest package, writes under the header.
+_QUESTION_ROWS = ("Question Text", "Question Type", "Question Options", "Question ID")
 
 
 class Row(NamedTuple):
@@ -49,7 +50,7 @@ class Row(NamedTuple):
 
     @property
     def is_worded(self) -> bool:
-        """As a header is. An NA stands for a value."""
+        """Whether the row could be a header: it has no date, and most cells are neither numbers nor markers like NA."""
         values = self.values + sum(is_missing(cell) for cell in self.cells if cell)
         return 2 * values < len(self.cells) and not any(re.fullmatch(_DATE, cell) for cell in self.cells)
 
@@ -62,9 +63,11 @@ def table_of(
     *,
     quotes_first: bool = False,
 ) -> pd.DataFrame:
-    """`separator` is None for a sheet, where a cell beyond the header is a note and no sign of a broken row.
+    """Returns the table under the header that is found in `rows`, with its columns of numbers made numeric.
 
-    `quotes_first` says that the rows start with a quoted cell.
+    `name` is the file's name, and `first_number` the number of the first row, both for messages. `separator` is None
+    for a spreadsheet, where a cell beyond the header is a note and no sign of a broken row. `quotes_first` says that
+    the rows start with a quoted cell, as R's row names do.
     """
     rows, widths = iter(rows), dict[int, int]()
 
@@ -117,7 +120,10 @@ def table_of(
 
 
 def _shared_columns(top: list[Row]) -> int:
-    """Where each record has a header of its own, and those differ at the end: how many columns they share. Else 0."""
+    """Returns how many leading columns the headers share, in a file where each record has a header of its own.
+
+    Returns 0 for any other file, and where fewer than three of those headers differ.
+    """
     headers = [row.cells for row in top if row.cells[:_SHARED] == top[0].cells[:_SHARED] and row.is_worded]
     if len(set(map(tuple, headers))) < 3 or sum(map(bool, top[0].cells[:_SHARED])) < _SHARED:
         return 0
@@ -125,7 +131,7 @@ def _shared_columns(top: list[Row]) -> int:
 
 
 def _with_last_names(header: Row, above: list[Row], table: pd.DataFrame) -> Row:
-    """Keeps the filled columns beyond the header's last name. A row further up may name them."""
+    """Extends the header over the filled columns beyond its last name. A row `above` it may supply their names."""
     width = max(
         (int(place) + 1 for place in table.columns[len(header.cells) :] if table[place].ne("").any()), default=0
     )
@@ -134,7 +140,10 @@ def _with_last_names(header: Row, above: list[Row], table: pd.DataFrame) -> Row:
 
 
 def _has_row_names(table: pd.DataFrame, header: Row, separator: str, *, quoted: bool) -> bool:
-    """R's write.table puts a row's name first, and nothing above it. A stray separator also makes rows one longer."""
+    """Whether the first column holds row names without a heading, as R's write.table writes them.
+
+    The rows are then one cell longer than the header. A stray separator has that effect too, and must be ruled out.
+    """
     table = table[table[0].ne("")]
     if table.shape[1] != len(header.cells) + 1 or table.iloc[:, -1].eq("").all() or not table[0].is_unique:
         return False
@@ -146,7 +155,7 @@ def _has_row_names(table: pd.DataFrame, header: Row, separator: str, *, quoted: 
 
 
 def options_of(text: str) -> list[str]:
-    """The answers in Beiwe's list, such as [Never;Often]. It writes a comma inside one as a semicolon too."""
+    """Splits Beiwe's list of options, such as [Never;Often]. Beiwe also writes a comma inside one as a semicolon."""
     inner = text.strip().removeprefix("[").removesuffix("]")
     return [option.strip() for option in re.split(r";(?! )" if re.search(r";\S", inner) else ";", inner)]
 
@@ -157,7 +166,10 @@ def _chunks(rows: Iterator[Sequence[str]], size: int) -> Iterator[list[Sequence[
 
 
 def _text_columns(rows: Iterator[Sequence[str]], width: int, name: str) -> pd.DataFrame:
-    """Python's own strings take many times the memory of Arrow's, so only one chunk of them exists at a time."""
+    """Collects the rows into a table of stripped text, whose columns are numbered from 0.
+
+    Python's strings take many times the memory of Arrow's, so only one chunk of them exists at a time.
+    """
     columns: list[list[pa.Array]] = [[] for _ in range(width)]
     count = 0
     for chunk in _chunks(rows, _CHUNK_CELLS // width + 1):
@@ -172,7 +184,7 @@ def _text_columns(rows: Iterator[Sequence[str]], width: int, name: str) -> pd.Da
 
 
 def _check_quotes(table: pd.DataFrame, separator: str, name: str) -> None:
-    """Two stray quotes make one cell of all the rows between them."""
+    """Raises `SSMImputeError` if two stray quotes have made one cell of all the rows between them."""
     like_a_row = re.compile(rf"[\r\n](?=[^\r\n]*\d)(?:[^\r\n]*?{re.escape(separator)}){{{min(table.shape[1] - 1, 3)}}}")
     for _, cells in table.items():
         if not (is_broken := cells.str.contains("\n", regex=False)).any():
@@ -185,7 +197,7 @@ def _check_quotes(table: pd.DataFrame, separator: str, name: str) -> None:
 
 
 def _repeats(table: pd.DataFrame, headings: list[Row]) -> np.ndarray:
-    """Marks the rows that repeat a heading, and comments."""
+    """Returns a mask of the rows that repeat one of the `headings`, or are comments."""
     known, first = [[cell.lower() for cell in row.cells] for row in headings], table[0].str.lower()
     suspects = table[first.isin([cells[0] for cells in known]) | first.str.startswith("#")]
     suspects = suspects[(suspects[0] != "") | suspects[1].str.lower().isin([cells[1] for cells in known if cells[1:]])]
@@ -194,7 +206,7 @@ def _repeats(table: pd.DataFrame, headings: list[Row]) -> np.ndarray:
 
 
 def _find_header(top: list[Row], name: str) -> tuple[Row, list[Row]]:
-    """The first of the widest rows of words near the top, and the rows of labels under it."""
+    """Returns the header, which is the first of the widest rows of words in `top`, and the rows of labels under it."""
     if not top:
         raise SSMImputeError(f"'{name}' is empty. Export it again.")
     if (width := max(len(row.cells) for row in top)) < 2:
@@ -229,7 +241,10 @@ def _is_comment(row: Row) -> bool:
 
 
 def _column_names(header: Row, labels: list[Row], width: int) -> list[str]:
-    """Columns that share a name are all renamed, so that a model cannot take the wrong one in silence."""
+    """Returns a unique name for each column.
+
+    Columns that share a name are all renamed, so that a model cannot silently take the wrong one.
+    """
     cells = header.cells + [""] * (width - len(header.cells))
     if labels and cells[:2] == ["V1", "V2"]:  # Qualtrics's legacy layout has the real names second.
         pairs = zip_longest(cells, labels[0].cells[:width], fillvalue="")

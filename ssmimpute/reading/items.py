@@ -1,4 +1,4 @@
-"""Tables with one row for each item, as survey platforms export them."""
+"""Reshapes tables with one row for each item, as survey platforms export them, to one column for each item."""
 
 from collections.abc import Sequence
 
@@ -16,14 +16,17 @@ _ANSWERS = r"^(value|answer|response|score)( value)?$"
 
 
 def item_columns(table: pd.DataFrame) -> tuple[str, str] | None:
-    """The columns that name the item and hold its answer, if their names say so."""
+    """Returns the column that names the item and the one that holds its answer, judged by their names, or None."""
     items = [name for name in table if named(name, _ITEMS) and 1 < table[name].nunique() <= len(table) / 2]
     answers = [name for name in table if named(name, _ANSWERS)]
     return (min(items, key=lambda name: named(name, " id$")), answers[0]) if items and answers else None
 
 
 def items_as_columns(table: pd.DataFrame, item: str, answer: str, keep: Sequence[str | None] = ()) -> pd.DataFrame:
-    """Only the times, the participant and the columns in `keep` stay beside the items."""
+    """Pivots the table so that each value of the column `item` becomes a column, filled from `answer`.
+
+    Of the other columns, only the times, the participant, the survey and those in `keep` remain.
+    """
     table = table.assign(**{item: find_column(table, item), answer: find_column(table, answer)})
     times, person = time_columns(table.drop(columns=[item, answer])), participant_column(table)
     parts = [name for name in table if named(name, "^(year|month|day|survey)$")]
@@ -35,7 +38,10 @@ def items_as_columns(table: pd.DataFrame, item: str, answer: str, keep: Sequence
 
 
 def one_row_per_submission(table: pd.DataFrame, item: str, answer: str, keys: list[str]) -> pd.DataFrame:
-    """A submission is the rows that agree in `keys`. An item that is repeated there starts another."""
+    """Pivots the table to one row for each submission, which is a set of rows that agree in the columns `keys`.
+
+    An item that occurs again within such a set starts another submission.
+    """
     long = table[table[item].notna()]
     codes, names = pd.factorize(long[item].astype("str").str.removesuffix(".0"))
     moment = long.groupby(keys, sort=False, dropna=False, observed=True).ngroup()

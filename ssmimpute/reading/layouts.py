@@ -1,4 +1,4 @@
-"""What a platform's export means, where its cells alone would mislead."""
+"""Recognises the exports of particular platforms, whose cells would be misread without knowing the platform."""
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from ssmimpute.reading.origin import noted, origin
 
 
 def understood(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Returns the table converted by the rules of its platform, or with its items as columns, or else unchanged."""
     columns = set(table)
     if set(QUESTION_COLUMNS) <= columns:
         if "UTC time" not in columns:
@@ -30,7 +31,7 @@ def understood(table: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _with_counts(table: pd.DataFrame, stream: str) -> pd.DataFrame:
-    """One of Beiwe's logs as a single file. It keeps its own columns, but for the hashed numbers."""
+    """Adds the columns of counts to a Beiwe log that was opened as a single file, and drops its hashed numbers."""
     log, own = logs.log_of(table, stream, participant_column(table)), origin(table)
     added = {column: log[column] for column in origin(log)["logs"] if column not in table}
     return noted(
@@ -48,7 +49,7 @@ def _m_path(table: pd.DataFrame) -> pd.DataFrame:
         if numeric and "timestamp" in name.lower():
             table[name] = pd.to_datetime(cells.where(cells.between(1, 1e10)), unit="s")
         elif "multipleChoice" in name and (not numeric or (cells.dropna() % 1).any()):
-            # Several choices read 1,3: no decimal comma.
+            # Here 1,3 lists two choices, and its comma is not a decimal mark.
             text = cells.map("{:g}".format, na_action="ignore").str.replace(".", ",") if numeric else cells
             separator = '","' if name.endswith("_string") else ","
             table[name] = text.astype("str").str.replace(separator, TAG_SEPARATOR).str.strip('"')

@@ -1,4 +1,4 @@
-"""What a table remembers of its file: what the reader did and saw, and each row's number."""
+"""A table's metadata, kept in its `attrs`: its file, the reader's notices, and each row's number in the file."""
 
 from bisect import bisect_right
 from collections.abc import Collection, Hashable
@@ -15,22 +15,26 @@ _KEY = "ssmimpute"
 
 
 class _Origin(dict[str, Any]):
-    """Never changed once made, so pandas need not copy it at every step. It holds only what JSON can."""
+    """A dict of metadata that is never changed once made, so that pandas need not copy it at every operation.
+
+    It holds only values that JSON can store.
+    """
 
     def __deepcopy__(self, memo: Any) -> "_Origin":
         return self
 
 
 def origin(cells: pd.DataFrame | pd.Series) -> dict[str, Any]:
-    """Any of `file`, `sheet`, `notices` and `row_names`, and by column `labels`, `orders`, `markers` and `combine`.
+    """Returns the metadata of a table, or of one of its columns. Every key is optional.
 
-    `logs` lists the columns of a device's log, in which a day without a row had none.
+    `file`, `sheet`, `notices` and `row_names` describe the whole table. `labels`, `orders`, `markers` and `combine` are
+    keyed by column. `logs` lists the columns of a device's log, in which a day without a row had no events.
     """
     return cells.attrs.get(_KEY, {})
 
 
 def noted(table: pd.DataFrame, *notices: Notice, **facts: Any) -> pd.DataFrame:
-    """Adds facts to the table. Notices follow the earlier ones."""
+    """Adds `facts` to the table's metadata in place, appends the `notices` to its earlier ones, and returns it."""
     known = origin(table) | facts
     table.attrs[_KEY] = _Origin(known, notices=[*known.get("notices", ()), *map(Notice.to_json, notices)])
     return table
@@ -41,25 +45,34 @@ def notices_of(table: pd.DataFrame) -> list[Notice]:
 
 
 def is_for(notice: Notice, who: str | None, columns: Collection[str]) -> bool:
-    """A reader's notice may hold only for one participant of the file, or only with some of its columns."""
+    """Whether a reader's notice applies to the participant `who` when the `columns` are in use.
+
+    A notice can be restricted to one participant by `only_for`, and to some columns by `only_with`.
+    """
     whose, about = notice.values.get("only_for"), notice.values.get("only_with")
     return (not whose or who in (None, whose)) and (not about or any(name in columns for name in about))
 
 
 def has_first_rules(cells: pd.DataFrame | pd.Series) -> bool:
-    """Whether it was saved before clock times, lists and yes or no had their present readings. Its days must stay."""
+    """Whether the table was saved before the present rules for clock times, lists, and yes or no existed.
+
+    Such a table is parsed by the earlier rules, so that its daily values stay as they were when it was saved.
+    """
     return bool(origin(cells).get("arranged")) and "rules" not in origin(cells)
 
 
 def numbered(table: pd.DataFrame, numbers: ArrayLike) -> pd.DataFrame:
-    """Gives the rows a fresh index. Only the places where their numbers in the file jump are kept."""
+    """Resets the table's index, and records each row's number in the file in its metadata.
+
+    To save space, only the rows at which the `numbers` do not rise by 1 are recorded.
+    """
     numbers = np.asarray(numbers)
     rows = np.flatnonzero(np.diff(numbers, prepend=numbers[:1]) != 1)
     return noted(table.reset_index(drop=True), jumps=np.column_stack([rows, numbers[rows]]).tolist())
 
 
 def in_file_order(cells: pd.Series) -> pd.Series:
-    """The same object if they are so already, which spares a copy."""
+    """Returns the cells sorted by their index. If they are sorted already, the same object is returned, not a copy."""
     return cells if cells.index.is_monotonic_increasing else cells.sort_index()
 
 
@@ -69,7 +82,10 @@ def row_numbers(cells: pd.DataFrame | pd.Series, labels: ArrayLike) -> np.ndarra
 
 
 def row_of(cells: pd.DataFrame | pd.Series, label: int) -> int | str:
-    """The row as its owner knows it: its number in the file or else its label, or the file that it came from."""
+    """Returns the row's number in its file, or the name of its file if the table was combined from many.
+
+    If the table records neither, the index `label` is returned.
+    """
     jumps, names = origin(cells).get("jumps"), origin(cells).get("row_names", ())
     if not jumps:
         return label

@@ -1,4 +1,4 @@
-"""R's .rds and .RData files, with each column read as its class says. No R code is run."""
+"""Reads R's .rds and .RData files, and converts each column according to its R class. No R code is run."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -21,9 +21,9 @@ _NUMBERS = (RObjectType.REAL, RObjectType.INT)
 
 
 def r_sheets(content: bytes, name: str) -> Sheets:
-    """An .rds file holds one object, and an .RData file any number by name.
+    """Returns the data frames in an .rds file, which holds one object, or an .RData file, which holds any number.
 
-    Only where none of those is a data frame do matrices count, and tables deeper within lists.
+    Matrices, and tables nested in lists, are offered only if there is no data frame at the top level.
     """
     data = parsed(content)
     file = _RFile(name, data.extra.encoding or "utf-8")
@@ -36,10 +36,10 @@ def r_sheets(content: bytes, name: str) -> Sheets:
 
 class _RFile(NamedTuple):
     name: str
-    encoding: str  # Of the texts that do not state their own.
+    encoding: str  # The encoding of the strings that do not state one.
 
     def tables(self, path: str, value: RObject) -> Iterator[tuple[str, RObject]]:
-        """Each data frame, and each matrix with column names, under the name that R would give it."""
+        """Yields each data frame and each matrix with column names in `value`, under its name in R, such as a$b."""
         classes = self._attribute(value, "class") if value.info.type == RObjectType.VEC else None
         if (classes is not None and "data.frame" in classes) or self._column_names(value):
             yield path, value
@@ -48,7 +48,7 @@ class _RFile(NamedTuple):
                 yield from self.tables(f"{path}${key}" if path else key, item)
 
     def table(self, frame: RObject, _: object) -> pd.DataFrame:
-        """One column that cannot be read, such as a list, costs no other."""
+        """Converts a data frame or a matrix. A column that cannot be read, such as a list, is left out and logged."""
         if titles := self._column_names(frame):
             cells = _floats(frame.value).reshape(len(titles), -1).T
             return typed(pd.DataFrame(cells, columns=titles), self.name)
@@ -68,14 +68,14 @@ class _RFile(NamedTuple):
         return noted(typed(table, self.name), *log, labels=labels, no_answers=no_answers)
 
     def _value_labels(self, column: RObject) -> dict[Any, str]:
-        """By code, as haven keeps them."""
+        """Returns the label of each numeric code, from the attribute in which the haven package keeps them."""
         labels = dict(self._pairs(column.attributes)).get("labels")
         if labels is None or labels.info.type not in _NUMBERS or (texts := self._attribute(labels, "names")) is None:
             return {}
         return dict(zip(_floats(labels.value), map(str, texts), strict=True))
 
     def _column_names(self, value: RObject) -> list[str]:
-        """Empty unless it is a numeric matrix that has them."""
+        """Returns the column names of a numeric matrix, or an empty list if `value` is none or has no names."""
         sides = dict(self._pairs(value.attributes)).get("dimnames") if value.info.type in _NUMBERS else None
         if sides is None or len(sides.value) != 2 or sides.value[1].info.type != RObjectType.STR:
             return []
@@ -98,7 +98,7 @@ class _RFile(NamedTuple):
 
 
 def _one_dimensional(values: Any) -> pd.Series:
-    """A matrix of one column, as scale() gives, is that column."""
+    """Returns an R vector as a series. A matrix of one column, as scale() gives, counts as a vector."""
     if isinstance(values, list | dict | pd.DataFrame):
         raise TypeError
     values = getattr(values, "data", values) if hasattr(values, "dims") else values
@@ -119,7 +119,10 @@ def _dates(days: Any, _: _Attributes) -> Any:
 
 
 def _moments(seconds: Any, attributes: _Attributes) -> Any:
-    """Without a zone, R meant that of the computer, which the file does not record."""
+    """Converts POSIXct times.
+
+    Without a zone, R meant that of the computer. The file does not record that zone, so UTC is used.
+    """
     zone = attributes.get("tzone", [""])[0]
     return pd.to_datetime(_floats(seconds), unit="s", utc=True).tz_convert(zone or "UTC").array
 
@@ -135,7 +138,7 @@ def _clocks(seconds: Any, _: _Attributes) -> Any:
 
 
 def _long_integers(bits: Any, _: _Attributes) -> np.ndarray:
-    """bit64 keeps each one in the bits of a double, and its NA as the lowest."""
+    """Converts bit64's integers, which are stored in the bits of doubles, with the lowest integer for NA."""
     numbers = np.asarray(bits, dtype=float).view(np.int64)
     return np.ma.masked_equal(numbers, np.iinfo(np.int64).min)
 

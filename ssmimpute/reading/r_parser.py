@@ -1,4 +1,4 @@
-"""Mends two faults of rdata's parser, which a workspace with a compiled function or a fitted model brings out.
+"""Works around two bugs in rdata's parser, which show in a workspace with a compiled function or a fitted model.
 
 This is the only module that uses rdata's private names.
 """
@@ -14,7 +14,7 @@ _OF_BYTECODE = {kind.value for kind in BYTECODE_SPECIAL_SET}
 
 
 def parsed(content: bytes) -> RData:
-    """From the unpacked bytes of an .rds or .RData file."""
+    """Parses the decompressed bytes of an .rds or .RData file."""
     body = content.removeprefix(b"RDX2\n").removeprefix(b"RDX3\n")
     if not body.startswith(b"X\n"):  # R writes its other formats only on request.
         return parse_data(content)
@@ -33,5 +33,6 @@ class _Parser(ParserXDR):
         if self.parse_int() == _UNBOUND:
             return RObject(parse_r_object_info(_NIL), None, None, None)
         self.file.seek(-4, io.SEEK_CUR)
-        # An ordinary object within byte code starts afresh. Otherwise a nested function shifts every later name.
+        # An ordinary object within byte code must be parsed without the byte code's state. Otherwise a nested function
+        # shifts every later name.
         return super().parse_R_object(reference_list)

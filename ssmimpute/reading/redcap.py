@@ -1,4 +1,4 @@
-"""REDCap writes 0 for every check box of a form that nobody opened."""
+"""Corrects REDCap exports, which hold 0 for every check box of a form that nobody opened."""
 
 import re
 
@@ -15,7 +15,7 @@ _OF_THE_ROW = re.compile(
 
 
 def without_unopened_boxes(table: pd.DataFrame) -> pd.DataFrame:
-    """They are missing where their form is incomplete and holds nothing else but a date."""
+    """Makes a form's check boxes missing where all are 0, the form is incomplete, and it holds at most a date."""
     form: list[str] = []
     for name in table.columns.tolist()[1:]:
         if not _STATUS.search(name):

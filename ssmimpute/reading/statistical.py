@@ -1,4 +1,4 @@
-"""SPSS, Stata and Parquet files, whose columns come with names and types."""
+"""Reads SPSS, Stata and Parquet files, whose columns come with names and types."""
 
 import io
 import re
@@ -22,7 +22,10 @@ _STATA_EPOCH, _SPSS_EPOCH = "1960-01-01", "1582-10-14"
 
 
 def labelled_sheets(reader: str, content: bytes, name: str) -> Sheets:
-    """`reader` is pyreadstat's function. Labelled values keep their numbers, and declared missing codes are missing."""
+    """Reads an SPSS or Stata file with the pyreadstat function whose name is `reader`.
+
+    Labelled values keep their numbers, and the codes that the file declares as missing become missing.
+    """
     import pyreadstat
 
     read: Callable[..., Any] = getattr(pyreadstat, reader)
@@ -46,7 +49,10 @@ def no_answer_codes(labels: Mapping[Any, str]) -> list[float]:
 
 
 def _stata_times(numbers: pd.Series, form: str) -> pd.Series | None:
-    """The letter after %t gives the unit. What follows only says how to show it."""
+    """Converts a Stata column to dates or clock times, or returns None if `form` is not a time format.
+
+    `form` is the column's display format. The letter after %t gives the unit, and the rest says how to show a value.
+    """
     if not (match := re.match(r"%-?(?:t([cCdwmqh])|d)(.*)", form)):
         return None
     unit, shown = match[1] or "d", match[2]
@@ -61,6 +67,7 @@ def _stata_times(numbers: pd.Series, form: str) -> pd.Series | None:
 
 
 def _spss_times(seconds: pd.Series, form: str) -> pd.Series | None:
+    """Converts an SPSS column to dates or clock times, or returns None if `form` is not a time format."""
     if re.match(r"[AEJS]?DATE|MOYR|QYR|WKYR|YMDHMS", form):
         return _since(_SPSS_EPOCH, seconds)
     return _as_clock(seconds) if re.match(r"[DM]?TIME", form) else None
@@ -83,6 +90,10 @@ def parquet_sheets(content: bytes, name: str) -> Sheets:
 
 
 def typed(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Normalises a table from a typed format: it gets unique column names, numbers as floats, and numbered rows.
+
+    Integers that are too large for a float, such as long identifiers, become text. `name` is the file's name.
+    """
     check_shape(len(table), table.shape[1], name)
     if table.empty:
         raise SSMImputeError(f"'{name}' has no rows of data. Export it again.")

@@ -1,4 +1,4 @@
-"""Excel workbooks. Their cells become text, and then go the way of a CSV file's."""
+"""Reads Excel workbooks. Their cells are converted to text, and then parsed like those of a CSV file."""
 
 import datetime
 import io
@@ -15,14 +15,14 @@ import xlrd
 from ssmimpute.reading.cells.hours import clock_text
 from ssmimpute.reading.grid import Row, Sheets, table_of
 
-_LONGEST_DURATION = 40  # Days. No diary is dated in January 1900.
+_LONGEST_DURATION = 40  # In days. A smaller date value is a duration, since no diary is dated in early 1900.
 
 
 def xlsx_sheets(content: bytes, name: str) -> Sheets:
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
 
     def rows(sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # The stored ones are often wrong.
+        sheet.reset_dimensions()  # The dimensions that the file stores are often wrong.
         return (Row.of(0, map(_text, cells)).cells for cells in sheet.iter_rows(values_only=True))
 
     shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -53,6 +53,7 @@ def _text(value: object) -> str:
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):
         return clock_text(value.total_seconds())
-    if isinstance(value, float):  # A further 0 shows that the point in 10.655 marks no thousands, as it may in text.
+    # 10.655 is written as 10.6550, so that its point cannot be taken for a thousands separator.
+    if isinstance(value, float):
         return re.sub(r"^-?\d{1,3}\.\d{3}$", r"\g<0>0", repr(value).removesuffix(".0"))
     return "" if value is None else str(value)

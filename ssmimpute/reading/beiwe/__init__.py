@@ -1,1 +1,1 @@
-"""Beiwe's raw download: surveys, and logs of calls and texts."""
+"""Reads a raw download from the Beiwe platform: its surveys, and its logs of calls and texts."""

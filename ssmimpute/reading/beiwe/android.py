@@ -1,6 +1,7 @@
-"""Android writes a radio answer as its position from 0, or as its text, by the app's version.
+"""Decodes the answers to radio button questions that Beiwe's Android app wrote.
 
-Phones update late, so the answers themselves must tell. They may not where the options are numbers.
+Depending on its version, the app writes either the chosen option's position, counted from 0, or its text. Phones update
+late, so the coding must be inferred from the answers. That may fail where the options are numbers.
 """
 
 from collections.abc import Mapping
@@ -11,18 +12,21 @@ import pandas as pd
 from ssm_core import Notice, logged, question
 
 RADIO = "Radio Button Question"
-_POSITIONS_SINCE, _TEXT_POSSIBLE_SINCE = "2016-12-06", "2023-08-01"  # The second is version 3.5.0.
+_POSITIONS_SINCE, _TEXT_POSSIBLE_SINCE = "2016-12-06", "2023-08-01"  # The second date is that of version 3.5.0.
 _POSITION, _TEXT = -1.0, 1.0
-_MOST_UNCONFIRMED = 14  # Submissions at one end of a series that take their neighbours' coding without a word.
+# Up to this many ambiguous submissions at the start or end of a series take their neighbours' coding, and no question
+# is asked.
+_MOST_UNCONFIRMED = 14
 
 
 def radio_answers(
     rows: pd.DataFrame, options: Mapping[tuple[str, str], list[str]], typed: pd.DataFrame | None, coding: str | None
 ) -> tuple[pd.Series, list[Notice]]:
-    """The text of those that were written as positions.
+    """Returns the option's text for each answer that was written as a position, and the notices about that.
 
-    `options` are by question and as offered. `typed` holds the timings' answers, which are always text.
-    `coding` settles what nothing else does.
+    `options` lists the options, keyed by the question's title and its option string in the file. `typed` holds the
+    answers from the survey timings, which are always text. `coding` is "positions" or "text", and decides the
+    submissions that stay in doubt. Without it, those raise a question.
     """
     rows = rows[rows["timestamp"] >= _POSITIONS_SINCE].sort_values("timestamp", kind="stable")
     if rows.empty:
@@ -47,21 +51,26 @@ def radio_answers(
 
     notices = []
     for who, own in rows.groupby(rows["participant"].fillna("")):
-        settled, is_doubtful = _of_submissions(sign[own.index].groupby(own["timestamp"]).first())
+        inferred, is_doubtful = _of_submissions(sign[own.index].groupby(own["timestamp"]).first())
         if coding:
-            settled[is_doubtful] = _POSITION if coding == "positions" else _TEXT
+            inferred[is_doubtful] = _POSITION if coding == "positions" else _TEXT
         elif len(doubtful := own[own["timestamp"].map(is_doubtful) & is_open[own.index]]):
             ends = {"first": doubtful["timestamp"].iloc[0][:10], "last": doubtful["timestamp"].iloc[-1][:10]}
-            taken = "positions" if doubtful["timestamp"].map(settled).mean() < 0 else "text"
+            taken = "positions" if doubtful["timestamp"].map(inferred).mean() < 0 else "text"
             about = {"only_for": who, "only_with": list(doubtful["question"].unique())}
             notices.append(question("android-coding", answers=len(doubtful), taken=taken, **ends, **about))
-        sign[own.index] = sign[own.index].fillna(own["timestamp"].map(settled))
+        sign[own.index] = sign[own.index].fillna(own["timestamp"].map(inferred))
     moved = at_position[is_position & sign.eq(_POSITION)]
     return moved, [*[logged("beiwe-android", answers=len(moved))] * bool(len(moved)), *notices]
 
 
 def _of_submissions(known: pd.Series) -> tuple[pd.Series, pd.Series]:
-    """Each one's coding, by its neighbours' in time, and whether that is in doubt. An app is never downgraded."""
+    """Returns the coding of each submission, and whether it is in doubt.
+
+    `known` is in order of time, with NaN where a submission's answers do not show its coding. Such a submission takes
+    its neighbours' coding. An app is never downgraded, so all before a position are positions, and all after a text are
+    texts.
+    """
     before, after = known.ffill(), known.bfill()
     is_open = (
         known.isna() & before.ne(after) & ~(before.isna() & after.eq(_POSITION)) & ~(before.eq(_TEXT) & after.isna())
@@ -71,7 +80,10 @@ def _of_submissions(known: pd.Series) -> tuple[pd.Series, pd.Series]:
 
 
 def _as_typed(rows: pd.DataFrame, typed: pd.DataFrame) -> pd.Series:
-    """Each answer in the timings of the nearest submission."""
+    """Returns, for each row, the answer to the same question in the nearest submission of the survey timings.
+
+    It is missing if no such submission lies within ten minutes.
+    """
 
     def keyed(table: pd.DataFrame) -> pd.DataFrame:
         moments = pd.to_datetime(table["timestamp"], format="ISO8601", errors="coerce", utc=True).dt.as_unit("ms")

@@ -1,4 +1,4 @@
-"""A study's zip, whose paths hold the participant, the stream and the time. It becomes one table."""
+"""Combines the files of a Beiwe download into one table. Their paths give the participant, stream and time."""
 
 import csv
 import re
@@ -17,7 +17,7 @@ from ssmimpute.reading.grid import Sheets
 from ssmimpute.reading.origin import noted, notices_of, numbered, origin, row_numbers
 
 SHEET = "surveys"
-# Sheets that are not listed. Each settles the Android answers that could be read in two ways.
+# Hidden variants of the survey sheet. Each fixes the coding of the Android answers that could be positions or text.
 CODINGS = {f"{SHEET}: {coding}": coding for coding in ("positions", "text")}
 _PATH = re.compile(
     r"(?:(?:^|/)(?P<participant>[^/]+)/(?=survey_|calls/|texts/))?"
@@ -26,22 +26,28 @@ _PATH = re.compile(
 )
 _BY_COLUMN = ("labels", "orders", "markers", "combine")
 
-Places = dict[str, re.Match[str]]  # By path.
+Places = dict[str, re.Match[str]]  # Maps each file's path to its match of `_PATH`.
 Unpack = Callable[[Iterable[str]], Iterator[tuple[str, bytes]]]
 
 
 def raw_files(paths: Iterable[str]) -> Places:
-    """Those that are named as Beiwe names them."""
+    """Returns the paths that follow Beiwe's naming scheme, each with the match that holds its parts."""
     return {path: place for path in sorted(paths) if (place := _PATH.search(path.replace("\\", "/")))}
 
 
 def download_sheets(raw: Places, unpack: Unpack, first_bytes: Callable[[str], bytes], name: str) -> Sheets:
+    """Returns the download's table as a sheet, with its hidden variants. It is empty without surveys or logs.
+
+    `unpack` yields the content of the given paths, and `first_bytes` returns the start of one file.
+    """
     streams: dict[str | None, Places] = {}
     for path, place in raw.items():
-        if path.removesuffix(".zst") == path or path.removesuffix(".zst") not in raw:  # Else it is there twice.
+        # A compressed file is skipped if the download also holds it uncompressed.
+        if path.removesuffix(".zst") == path or path.removesuffix(".zst") not in raw:
             streams.setdefault(place["log"] or place["kind"], {})[path] = place
     others = streams.pop(None, {})
-    if not streams.keys() & {"answers", "timings"}:  # Without its folders, only the header tells a survey.
+    # Without Beiwe's folders, only its header shows that a file is a survey.
+    if not streams.keys() & {"answers", "timings"}:
         streams["answers"] = {path: place for path, place in others.items() if b"question id" in first_bytes(path)}
     if not any(streams.values()):
         return {}
@@ -60,7 +66,8 @@ def _table(streams: dict[str | None, Places], unpack: Unpack, name: str, coding:
         if main == "answers" and questions["question type"].eq("Radio Button Question").any() and "timings" in streams:
             try:
                 typed = final_answers(_questions(files("timings"), name))
-            except (SSMImputeError, KeyError):  # They would only have confirmed the answers.
+            except (SSMImputeError, KeyError):
+                # The timings serve only to confirm the answers, so unreadable ones are ignored.
                 typed = None
         parts.append(from_questions(questions, typed, coding))
     parts += [logs.log_of_files(files(stream), stream, name) for stream in logs.COLUMNS if stream in streams]
@@ -68,7 +75,7 @@ def _table(streams: dict[str | None, Places], unpack: Unpack, name: str, coding:
 
 
 def _stacked(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
-    """Each row fills only the columns of its own stream."""
+    """Concatenates the tables of the surveys and the logs. Each row fills only the columns of its own stream."""
     columns = [column for part in parts[1:] for column in origin(part)["combine"]]
     first = parts[0].rename(columns={column: f"{column} (survey)" for column in columns})
     check_shape(sum(map(len, parts)), first.shape[1] + len(columns), name)
@@ -87,7 +94,7 @@ def _stacked(parts: list[pd.DataFrame], name: str) -> pd.DataFrame:
 
 
 def _questions(files: Iterable[tuple[re.Match[str], bytes]], name: str) -> pd.DataFrame:
-    """A row for each question of each file."""
+    """Reads the survey files into one table, with a row for each question of each file."""
     rows, paths, empty = [], list[str](), 0
     for place, content in files:
         path = place.string
@@ -113,19 +120,25 @@ def _questions(files: Iterable[tuple[re.Match[str], bytes]], name: str) -> pd.Da
 
 
 def _records(text: str) -> list[dict[str, str | None]]:
-    """Neither app quotes a cell, so each line stands alone. A file that was saved again may have sound quotes."""
+    """Parses a survey file into one dict for each row.
+
+    Neither the Android nor the iOS app quotes cells, so each line is parsed separately. A file that was saved again by
+    another program may have valid quotes.
+    """
     header, *lines = (_cells(line) for line in re.split(r"[\r\n]+", text) if line.strip())
     last = header.index("answer") if "answer" in header else len(header) - 1
     records = []
     for cells in lines:
-        if (extra := len(cells) - len(header)) > 0:  # Commas in a free answer.
+        if (extra := len(cells) - len(header)) > 0:  # The extra cells come from commas in a free-text answer.
             cells[last : last + extra + 1] = [",".join(cells[last : last + extra + 1])]
-        if len(cells) >= (3 if "UTC time" in header else len(header) - 1):  # Else it continues a free answer.
+        # A shorter line is the continuation of a free-text answer, and is dropped.
+        if len(cells) >= (3 if "UTC time" in header else len(header) - 1):
             records.append(dict.fromkeys(header) | dict(zip(header, cells, strict=False)))
     return records
 
 
 def _cells(line: str) -> list[str]:
+    """Splits a line at its commas, and honours quotes only if they are valid."""
     try:
         return next(csv.reader([line], strict=True)) if '"' in line else line.split(",")
     except csv.Error:

@@ -1,6 +1,6 @@
-"""Calls and texts: a row for each, with columns that add up to a day's counts in any time zone.
+"""Reads Beiwe's logs into one row per call or text, with columns that can be totalled by day in any time zone.
 
-Hashed numbers go no further than this module. A contact becomes 1, 2, … in the order of their first appearance.
+Hashed phone numbers never leave this module. Contacts are numbered 1, 2, … in the order of their first appearance.
 """
 
 import re
@@ -16,8 +16,8 @@ from ssmimpute.reading.origin import noted
 CONTACT = "hashed phone number"
 KINDS = {"calls": "call type", "texts": "sent vs received"}
 _SECONDS = "duration in seconds"
-# Each column's kind of row, what it takes from those, and its label.
-_NEGLIGIBLE = 0.02  # A share of damaged rows, whose loss hardly lowers a count.
+_NEGLIGIBLE = 0.02  # Up to this share of damaged rows hardly lowers a count, and raises no question.
+# For each column: the kind of row that counts toward it, the amount that such a row adds, and the column's label.
 COLUMNS = {
     "calls": {
         "calls_out": ("outgoing", "count", "calls made"),
@@ -38,7 +38,10 @@ COLUMNS = {
 
 
 def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name: str) -> pd.DataFrame:
-    """From each file's place in the download, and its content. A file without rows still shows that the log ran."""
+    """Reads all files of the calls or the texts into one table. `files` yields each one's parsed path and content.
+
+    A file without valid rows adds one empty row, since it still shows that the log was running in that hour.
+    """
     wanted = ["timestamp", CONTACT, KINDS[stream], *[_SECONDS] * (stream == "calls")]
     rows, count, broken = list[tuple[str | None, ...]](), 0, 0
     for place, content in files:
@@ -50,7 +53,8 @@ def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name
             )
         positions, count = list(map(names.index, wanted)), count + 1
         records = [line.replace('"', "").split(",") for line in lines if line.strip() and line != header]
-        widths = {len(names), len(names) - (names[-1] == "time sent")}  # Android ends a sent text before that cell.
+        # Android omits the "time sent" cell of a sent text.
+        widths = {len(names), len(names) - (names[-1] == "time sent")}
         sound = [cells for cells in records if len(cells) in widths and cells[positions[0]].isdecimal()]
         broken += len(records) - len(sound)
         rows += [(place["participant"], *(cells[position] for position in positions)) for cells in sound]
@@ -65,7 +69,10 @@ def log_of_files(files: Iterable[tuple[re.Match[str], bytes]], stream: str, name
 
 
 def log_of(raw: pd.DataFrame, stream: str, person: str | None = "participant") -> pd.DataFrame:
-    """A row is 0 in the columns that it does not count toward."""
+    """Converts a raw log to a table with a timestamp and the stream's `COLUMNS`.
+
+    A row holds 0 in the columns that it does not count toward. `person` names the column of participants.
+    """
     owner = raw[person] if person in raw else pd.Series(0, raw.index)
     kind = raw[KINDS[stream]].astype("str").str.strip().str.lower()
     pairs = raw[CONTACT].groupby([owner, raw[CONTACT]], sort=False, dropna=False).ngroup()

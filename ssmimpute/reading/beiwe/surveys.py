@@ -1,4 +1,4 @@
-"""From Beiwe's row for each question, in its answers or its timings, to a row for each submission."""
+"""Reshapes Beiwe's survey answers or timings from one row per question to one row per submission."""
 
 import re
 
@@ -17,7 +17,10 @@ _OPENED = "Survey first rendered and displayed to user"
 
 
 def from_questions(table: pd.DataFrame, typed: pd.DataFrame | None = None, coding: str | None = None) -> pd.DataFrame:
-    """One column for each question. `typed` and `coding` are as for `radio_answers`."""
+    """Returns a table with a row for each submission and a column for each question.
+
+    `typed` and `coding` are passed on to `radio_answers`, which explains them.
+    """
     is_timings = "UTC time" in table
     table = final_answers(table) if is_timings else _with_plain_answers(table)
     table = table[table["question text"].fillna("").ne("") & ~table["question type"].str.contains("info", case=False)]
@@ -53,9 +56,9 @@ def from_questions(table: pd.DataFrame, typed: pd.DataFrame | None = None, codin
 
 
 def final_answers(table: pd.DataFrame) -> pd.DataFrame:
-    """Of timings: each question's last change in a session that was submitted.
+    """Returns, from a table of survey timings, the last change to each question in each submitted session.
 
-    A slider that was only shown reports its starting place.
+    Other events are ignored, because a slider that was only shown reports its starting position as an answer.
     """
     table = table.rename(columns={"survey id": "survey"}) if "survey" not in table else table
     table = _with_plain_answers(table).sort_values("UTC time", kind="stable")
@@ -77,22 +80,28 @@ def _with_plain_answers(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _titles(table: pd.DataFrame, keys: list[str]) -> pd.Series:
-    """Questions that share a text within one survey must not be averaged."""
+    """Returns the column name for each row's question, which is normally its text.
+
+    Different questions with the same text in one submission get their IDs added, so that they are not averaged.
+    """
     text = table["question text"].str.split().str.join(" ")
     twins = text[table.assign(text=text).duplicated([*keys, "text"]) & ~table.duplicated([*keys, "question id"])]
     return text + (" (" + table["question id"].astype("str").str[:8] + ")").where(text.isin(twins), "")
 
 
 def _options(offered: str, answers: set[str]) -> tuple[list[str], bool]:
-    """And whether they are a guess. A comma inside an option is written like the semicolons between them.
+    """Splits a question's option string into its options, and returns them with whether they are a guess.
 
-    Answers in words show which is which. Failing that, a part in lower case continues one with a capital.
+    Beiwe writes a comma inside an option as a semicolon, like the separators between options. The `answers` that were
+    given in words show which is which. Failing that, if the first option starts with a capital, a part that starts in
+    lower case is taken to continue the one before it.
     """
     for answer in sorted(answers, key=len, reverse=True):
         if re.search("[;,]", answer) and not answer.startswith("["):
             offered = offered.replace(answer.replace(",", ";"), answer.replace(";", "\0"))
     parts, options = [part.replace("\0", ";") for part in options_of(offered)], list[str]()
-    is_spaced = not re.search(r";\S", offered)  # Else the separators have no space, and cannot be mistaken.
+    # If the separators have no space after them, they cannot be mistaken for commas.
+    is_spaced = not re.search(r";\S", offered)
     for part in parts:
         if is_spaced and options and parts[0][:1].isupper() and part[:1].islower() and part not in answers:
             options[-1] += f", {part}"

@@ -1,1 +1,1 @@
-"""A table's cells as numbers, words and times."""
+"""Parses a table's cells as numbers, words and times."""

@@ -1,4 +1,4 @@
-"""From one cell of text to a date, a time of day and a distance from UTC."""
+"""Parses one cell of text as a date, a time of day and an offset from UTC."""
 
 import datetime
 import re
@@ -37,18 +37,21 @@ _MONTHS = {
 
 
 class Stamp(NamedTuple):
-    day: float = nan  # Since 1970.
+    day: float = nan  # Days since 1970.
     seconds: float = nan  # Since midnight.
     offset: float = nan  # Seconds ahead of UTC.
 
 
 def has_open_order(cell: str) -> bool:
-    """Whether the cell is three numbers that do not start with a year."""
+    """Whether the cell is a date of three numbers whose order is ambiguous, as no four-digit year comes first."""
     return bool((match := _THREE_NUMBERS.fullmatch(cell)) and len(match[1]) < 4)
 
 
 def read_stamp(cell: str, order: str) -> Stamp:
-    """All NaN if the cell is no date. `order` applies where it does not start with a four-digit year."""
+    """Parses a cell as a date with an optional time. All fields are NaN if it is not a date.
+
+    `order` is a key of `YEAR_MONTH_DAY`. It applies to numeric dates that do not start with a four-digit year.
+    """
     try:
         if len(cell) == 10 and cell[4] == cell[7] == "-" and cell[:4].isdigit() and cell.isascii():  # The usual case.
             return Stamp((datetime.date.fromisoformat(cell) - EPOCH).days)
@@ -66,14 +69,14 @@ def read_stamp(cell: str, order: str) -> Stamp:
 
 
 def read_month(cell: str) -> Stamp:
-    """The first day of a month such as 1969-01, 01/1969 or Jan 1969."""
+    """Parses a month such as 1969-01, 01/1969 or Jan 1969, and returns its first day."""
     if match := re.fullmatch(r"(\d{4})[-/M]?(\d\d)", cell):
         return read_stamp(f"{match[1]}-{match[2]}-01", "year-first")
     return read_stamp(f"01 {cell}", "day-first") if re.fullmatch(r"(\d\d?/|[^\W\d]+\.?[- ])\d{4}", cell) else Stamp()
 
 
 def read_clock(cell: str) -> tuple[float, float]:
-    """Seconds since midnight, and ahead of UTC."""
+    """Parses a time of day into seconds since midnight and seconds ahead of UTC. Either is NaN if it is not given."""
     if not (match := _CLOCK.match(cell)):
         return nan, nan
     hour, minute, second, half, utc, sign, hours, minutes = match.groups()
@@ -95,7 +98,7 @@ def _with_month_name(cell: str) -> Stamp:
         return Stamp()
     last = max(months)  # A weekday can start like a month, and comes before it.
     parts = [months[at] if at == last else word for at, word in enumerate(words) if at == last or word.isdigit()]
-    # A part that the cell lacks would come from the default, so two defaults must agree.
+    # dateutil takes a part that the cell lacks from the default, so the date is complete only if two defaults agree.
     first, second = (
         parser.parse(" ".join(parts), default=datetime.datetime(2000 + n, n, n), dayfirst=True) for n in (1, 3)
     )

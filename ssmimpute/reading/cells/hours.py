@@ -1,4 +1,4 @@
-"""Durations and times of day, as hours."""
+"""Converts durations and times of day to hours."""
 
 import re
 
@@ -15,11 +15,11 @@ _DURATION = (
 )
 _ANY = re.compile(f"{_CLOCK}|{_HALF_DAY}|(?=p?t?\\d){_DURATION}")
 _PEEKED = 20
-_SMALL_HOURS = 4  # Times that centre on an earlier hour belong to the evening before.
+_SMALL_HOURS = 4  # Times that centre on an hour before this one count toward the evening before, and so exceed 24.
 
 
 def hours_in(text: pd.Series) -> pd.Series | None:
-    """None unless every cell is a duration or a time of day. A plain 0 may stand among them."""
+    """Returns the cells as hours, or None unless every cell is a duration or a time of day. A plain 0 is allowed."""
     for part in (text.head(_PEEKED), text):
         cells = {cell: _hours(" ".join(cell.lower().split())) for cell in part.unique() if cell != "0"}
         if None in cells.values():
@@ -28,12 +28,15 @@ def hours_in(text: pd.Series) -> pd.Series | None:
 
 
 def is_time_of_day(text: pd.Series, hours: pd.Series) -> bool:
-    """Whether the cells could be."""
+    """Whether the cells could be times of day: each has a colon, AM or PM, and none is over 24 `hours`."""
     return bool(hours.max() <= 24 and text.str.contains(r":|[AaPp]\.?[Mm]").all())
 
 
 def through_midnight(hours: pd.Series) -> pd.Series | None:
-    """Times of day on an axis that does not break at midnight, if they gather around it: 0:30 becomes 24.5."""
+    """Unwraps times of day that gather around midnight, so that 0:30 becomes 24.5 and lies next to 23:30.
+
+    Returns None unless that clearly lowers their standard deviation.
+    """
     angles = hours.dropna().to_numpy() * np.pi / 12
     centre = np.arctan2(np.sin(angles).sum(), np.cos(angles).sum()) * 12 / np.pi % 24
     centre += 24 * (centre < _SMALL_HOURS)
@@ -42,7 +45,7 @@ def through_midnight(hours: pd.Series) -> pd.Series | None:
 
 
 def clock_text(seconds: float) -> str:
-    """Such as 07:30:00, or 25:00:00 for a duration."""
+    """Formats seconds as a clock time such as 07:30:00, or 25:00:00 for a duration."""
     minutes, second = divmod(round(abs(seconds)), 60)
     return f"{'-' * (seconds < 0)}{minutes // 60:02}:{minutes % 60:02}:{second:02}"
 

@@ -8,12 +8,13 @@ import pandas as pd
 from ssmimpute.reading.cells.words import MOST_WORDS, TAG_SEPARATOR
 
 BAR = TAG_SEPARATOR.strip()
-_HIGHEST_CODE = 24  # Quarters and thirds, as in 1,25 and 1,33, lie above it.
+# The highest code of a choice. The decimals of quarters and thirds, as in 1,25 and 1,33, lie above it.
+_HIGHEST_CODE = 24
 _MOST_CELLS = 3000
 
 
 def separator_in(text: pd.Series) -> str | None:
-    """What stands between the choices, if the cells are lists."""
+    """Returns the mark between the choices if the cells are lists of choices, and otherwise None."""
     if text.str.contains(BAR, regex=False).any():
         return BAR
     for mark in ",;":
@@ -26,17 +27,23 @@ def separator_in(text: pd.Series) -> str | None:
 
 
 def choices_in(text: pd.Series, separator: str | None) -> pd.Series:
-    """One row for each choice, under its answer's label."""
+    """Splits each answer into one row for each of its choices. Those rows keep the answer's index label."""
     return text.str.split(_between(separator), regex=True).explode().astype("str").str.strip() if separator else text
 
 
 def _between(mark: str) -> str:
-    """Not inside brackets, as in "Work (office, remote)"."""
+    """Returns a pattern that matches the separator.
+
+    A comma or a semicolon inside brackets, as in "Work (office, remote)", does not match.
+    """
     return re.escape(mark) + r"(?![^(]*\))" * (mark != BAR)
 
 
 def _are_coded_choices(lists: list[list[str]], mark: str) -> bool:
-    """Unlike decimals, codes always ascend, and the later ones also come first."""
+    """Whether cells such as "1,3" are lists of codes, and not numbers with a decimal comma.
+
+    Unlike the two parts of a decimal, codes always ascend, and those in second place also occur in first place.
+    """
     several = [list(map(int, own)) for own in lists if len(own) > 1]
     if mark != "," or any(len(own) > 2 for own in several):
         return True
@@ -46,7 +53,10 @@ def _are_coded_choices(lists: list[list[str]], mark: str) -> bool:
 
 
 def _are_worded_choices(lists: list[list[str]]) -> bool:
-    """Unlike the parts of "Yes, a little", most choices are also given alone."""
+    """Whether cells of words are lists of choices, and not single answers such as "Yes, a little".
+
+    In lists, at least half of the choices are also given alone.
+    """
     alone, several = {own[0] for own in lists if len(own) == 1}, [own for own in lists if len(own) > 1]
     together = set(chain(*several))
     are_words = all(re.search(r"[^\W\d]", part) for part in together)

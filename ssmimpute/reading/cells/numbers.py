@@ -1,4 +1,4 @@
-"""From cells to numbers. A cell is never turned into a missing day unless it says that it is one."""
+"""Converts cells to numbers. A cell becomes missing only if it says so, and never because it is unreadable."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,8 +22,8 @@ _TRUTH = dict.fromkeys(("true", "yes", "y", "checked", "ja", "wahr", "oui", "vra
 _TRUTH |= dict.fromkeys(("false", "no", "n", "unchecked", "nein", "nee", "falsch", "non", "faux"), "0")
 _OTHER_MARK = {".": ",", ",": "."}
 _DIGIT_SPACE = "[ '’]"
-_MANY_CELLS = 1000  # The first of them show whether the rest are worth reading.
-# Columns go straight to Arrow here: pandas takes ten times as long to pass a short one on.
+_MANY_CELLS = 1000  # In a longer column, this many cells are tried first, to see whether the rest are worth parsing.
+# This module calls Arrow directly, since pandas takes ten times as long to pass a short column on to it.
 _MISSING_CELLS, _TRUTH_CELLS = (pa.array(list(words), pa.large_string()) for words in (_MISSING, _TRUTH))
 
 
@@ -32,21 +32,22 @@ def is_missing(cell: str) -> bool:
 
 
 def present_text(cells: pd.Series) -> pd.Series:
-    """The cells that hold something, as stripped text."""
+    """Returns the cells as stripped text, without those that are empty or hold a marker such as "NA"."""
     text = cells.dropna().astype("str").str.strip()
     return text[~np.asarray(pc.is_in(pc.utf8_lower(pa.array(text)), _MISSING_CELLS))]
 
 
 def answers_in(cells: pd.Series, missing: Sequence[float | str]) -> pd.Series:
-    """As text, without those that a code marks as missing."""
+    """Returns the cells as `present_text` does, and also leaves out those that equal one of the `missing` codes."""
     text = present_text(cells).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
     return text[~text.map(folded).isin([folded(code if isinstance(code, str) else f"{code:g}") for code in missing])]
 
 
 def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None) -> pd.DataFrame:
-    """Makes a text column numeric where its own cells, or the rest of the file, leave one reading.
+    """Makes each text column numeric whose cells are all numbers, if they or the other columns fix the decimal mark.
 
-    The column `kept` holds names, and becomes numeric only if no spelling is lost by that.
+    `separator` is the file's delimiter. The column `kept` holds participants' names, and becomes numeric only if no
+    spelling, such as a leading zero, is lost by that.
     """
     # A long file repeats its cells, so each distinct one is read once.
     coded = {name: pd.factorize(table[name]) for name in table if table[name].dtype == "str"}
@@ -82,7 +83,11 @@ def with_numbers(table: pd.DataFrame, separator: str, *, kept: str | None = None
 
 
 def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float]) -> pd.Series:
-    """Floats, with NaN for missing cells. `scores` gives the value of words, or NaN for those that mean missing."""
+    """Returns the cells as floats, with NaN for missing ones.
+
+    `scores` gives the value of each word, or NaN for a word that means missing. Raises `UnscoredWords` for other words,
+    and `OpenQuestion` if the decimal mark is ambiguous and `decimal` is None.
+    """
     if pd.api.types.is_numeric_dtype(cells):
         numbers = cells if cells.dtype == float else cells.astype(float)
     else:
@@ -107,7 +112,7 @@ def to_numbers(cells: pd.Series, decimal: str | None, scores: Mapping[str, float
 
 
 def words_in(cells: pd.Series) -> pd.Series:
-    """The cells that are neither numbers nor missing."""
+    """Returns the cells that are neither numbers nor missing. A column of times, or of yes and no, has none."""
     text = present_text(cells[:0] if pd.api.types.is_numeric_dtype(cells) else cells)
     text = text if hours_in(text) is None else text[:0]
     tidied = _tidied(text)
@@ -115,18 +120,22 @@ def words_in(cells: pd.Series) -> pd.Series:
 
 
 def share_of_numbers(cells: pd.Series) -> float:
-    """Among the first cells that hold something."""
+    """Returns the share of the non-missing cells that read as numbers, judged from the first 3,000."""
     sample = cells.dropna().head(3000)
     sample = sample if pd.api.types.is_numeric_dtype(sample) else present_text(sample)
     return 1 - len(words_in(sample)) / max(len(sample), 1)
 
 
 def truth_of(word: object) -> float | None:
-    """The number that a column of yes and no holds for this word."""
+    """Returns 1 for a word that means yes, 0 for one that means no, and None for any other."""
     return float(_TRUTH[folded(word)]) if folded(word) in _TRUTH else None
 
 
 def _tidied(text: pd.Series) -> pa.Array:
+    """Normalises the spelling of numbers: minus signs, spaces between digits and percent signs.
+
+    A column that holds only yes and no becomes "1" and "0".
+    """
     cells = pc.utf8_lower(pa.array(text, pa.large_string()))
     if len(text) and np.all(np.asarray(pc.is_in(cells, _TRUTH_CELLS))):
         return pa.array(list(_TRUTH.values())).take(pc.index_in(cells, _TRUTH_CELLS))

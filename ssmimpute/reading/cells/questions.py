@@ -1,4 +1,4 @@
-"""Refusals that one of the model's `[data]` choices can answer. The app asks them instead."""
+"""Errors that one of the model's `[data]` choices can resolve. The app shows them as questions instead."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -10,7 +10,10 @@ _FLAGS = {"participant": "--participant", "participant_column": "--participant-c
 
 
 class OpenQuestion(SSMImputeError):
-    """`file` is the position of the file in question."""
+    """Reading cannot go on until the user sets the choice `key` to one of the `answers`.
+
+    `file` is the position of the file that the question is about, where 0 is the first.
+    """
 
     def __init__(self, question: str, key: str, answers: Sequence[str], file: int = 0) -> None:
         super().__init__(question, key, tuple(answers), file)
@@ -24,13 +27,14 @@ class OpenQuestion(SSMImputeError):
 
 
 class UnscoredWords(SSMImputeError):
-    """`scores` holds each word, with a suggestion where there is one."""
+    """A column holds words where numbers are needed. `scores` maps each word to a suggested score, or to None."""
 
     def __init__(self, column: str, scores: Mapping[str, float | None], row: str, has_numbers: bool = False) -> None:
         super().__init__(column, scores, row, has_numbers)
         self.column, self.scores = column, scores
         self.question = f"'{column}' holds words where numbers are needed: {listed(scores)}, first in {row}."
-        self.is_a_rating = not has_numbers and None not in scores.values()  # All its answers are a known scale's.
+        # Whether the column holds only words, each with a suggested score.
+        self.is_a_rating = not has_numbers and None not in scores.values()
 
     def __str__(self) -> str:
         pairs = [f"{_quoted(word)} = {'…' if score is None else f'{score:g}'}" for word, score in self.scores.items()]

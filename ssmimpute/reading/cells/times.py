@@ -1,4 +1,4 @@
-"""From the cells of a time column to dates and times of day as written, or to the numbers of a numbered axis."""
+"""Parses a time column into dates and times of day as they are written, or into the numbers of a numbered axis."""
 
 import datetime
 from collections.abc import Callable
@@ -30,12 +30,12 @@ _UNIX_UNITS = {"nanoseconds": 1e9, "microseconds": 1e6, "milliseconds": 1e3, "se
 @dataclass(frozen=True)
 class Times:
     stamps: pd.DataFrame  # The fields of `Stamp`. `day` is NaN where a cell is empty or not understood.
-    dated: bool  # Otherwise `day` holds the axis's own numbers.
+    dated: bool  # If false, `day` holds the numbers of a numbered axis.
     log: tuple[Notice, ...] = ()
 
 
 def written_times(cells: pd.Series) -> pd.Series:
-    """The cells that claim to hold a time. A Unix time of zero stands for none."""
+    """Returns the cells that are meant to hold a time, as text. A Unix time of zero counts as no time."""
     text = present_text(cells)
     return text[~text.isin(["None", "0", "0.0"])]
 
@@ -60,7 +60,7 @@ def parse_times(cells: pd.Series, date_order: str | None) -> Times:
 
 
 def parse_clock(cells: pd.Series) -> pd.Series:
-    """Seconds since midnight, from times of day or from hours."""
+    """Returns seconds since midnight, from times of day in text, from hours, or from fractions of a day."""
     if pd.api.types.is_numeric_dtype(cells):
         return cells.astype(float).where(cells.between(0, 24)) * (DAY if cells.max() < 1 else 3600)
     text = present_text(cells).str.replace(r"^(0 days|\d{4}-\d\d-\d\d)[T ]", "", regex=True)
@@ -68,7 +68,7 @@ def parse_clock(cells: pd.Series) -> pd.Series:
 
 
 def share_of_dates(cells: pd.Series) -> float:
-    """How much of a column's start reads as dates, in any order of day and month."""
+    """Returns the share of a column's first cells that read as dates, in any order of day and month."""
     if isinstance(cells.dtype, pd.PeriodDtype) or pd.api.types.is_timedelta64_dtype(cells):
         return 1.0
     readers: list[Callable[[str], Stamp]] = [
@@ -119,11 +119,15 @@ def _from_numbers(numbers: pd.Series, date_order: str | None) -> Times:
 
 
 def _as_packed_dates(numbers: pd.Series) -> pd.Series | None:
-    """Such as 240201 or 01022024, with separators put in. A counter would soon pass a day's highest value."""
+    """Returns numbers such as 240201 or 01022024 as dates with slashes, or None if they do not look like dates.
+
+    All must be valid dates in one order. A plain counter fails that test, since it soon passes the last day of a month.
+    """
     whole = numbers.dropna()
     if whole.nunique() < 10 or (whole % 1).any() or not 10_000 < whole.min() <= whole.max() < 1e8:
         return None
-    if whole.between(20_000, 60_000).all() and (whole % 100).nunique() > 3:  # Excel's serials, and no year at the end.
+    # These are Excel's serial dates: their last two digits vary too much to be a year.
+    if whole.between(20_000, 60_000).all() and (whole % 100).nunique() > 3:
         return None
     digits = whole.map("{:06.0f}".format if whole.max() < 1e6 else "{:08.0f}".format)
     text = digits.str[:2] + "/" + digits.str[2:4] + "/" + digits.str[4:]
@@ -163,7 +167,11 @@ def _from_text(text: pd.Series, date_order: str | None) -> tuple[pd.DataFrame, t
 
 
 def _unswapped(text: pd.Series, stamps: pd.DataFrame) -> pd.DataFrame:
-    """A spreadsheet set to the other order swaps day and month up to the 12th. Undoing that puts the rows in order."""
+    """Returns the `stamps` unchanged, or raises `SSMImputeError` if day and month seem swapped in some of them.
+
+    A spreadsheet that is set to the other date order swaps them up to the 12th of each month. The sign is that the
+    dates jump back and forth, but fall into order once the swap is undone.
+    """
     steps = stamps["day"].dropna().diff()
     if min((steps > 20).sum(), (steps < -20).sum()) < 2:
         return stamps

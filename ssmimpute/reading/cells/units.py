@@ -1,4 +1,4 @@
-"""Columns whose numbers are not on one scale: a unit that changes, and times of day that wrap at midnight."""
+"""Detects columns whose numbers are not on one scale: the unit changes, or times of day wrap at midnight."""
 
 from typing import NamedTuple
 
@@ -8,26 +8,30 @@ import pandas as pd
 from ssmimpute.reading.cells.hours import through_midnight
 from ssmimpute.reading.columns import named
 
-# Of length, weight and energy, of glucose and creatinine, of the metric prefixes, and of time.
+# Factors between common units: of length, weight and energy, of glucose and creatinine, of the metric prefixes, and of
+# time.
 _FACTORS = np.array([1.609, 2.2046, 2.54, 4.184, 10, 18, 60, 88.4, 100, 1000, 3600, 60_000, 3_600_000])
 _FEWEST_DAYS = 20
-_NO_RELAPSE = 15.0  # A step in the logarithm, in standard deviations of the noise, that no relapse reaches.
-_CLEAR = 3.0  # The same for a factor of 10 or more, in standard deviations of all the days on one side.
+# A step in the log values of this many standard deviations of the noise is too abrupt for a relapse.
+_NO_RELAPSE = 15.0
+# A step by a factor of about 10 or more needs only this many standard deviations of the log values on either side.
+_CLEAR = 3.0
 _BEDTIME = r"bed ?time|to bed|lights (off|out)|sleep (onset|start)|fell asleep|bettzeit|bedtijd|coucher"
 _WAKING = r"wake ?(up|time)|woke|g[eo]t up|ris(e|ing) time|sleep (end|offset)"
 
 
 class UnitChange(NamedTuple):
     start: int  # The position of the first value in the other unit.
-    end: int  # That after the last one.
-    factor: float  # Those values over the earlier ones.
+    end: int  # The position after the last such value.
+    factor: float  # The ratio of those values to the earlier ones.
     is_known: bool  # Whether two common units differ by that factor.
 
 
 def unit_change(values: np.ndarray) -> UnitChange | None:
-    """A step that multiplies the level by a unit's factor, or that is too abrupt for any change in a person.
+    """Returns the stretch of `values` that seems to be in another unit, or None.
 
-    `values` are daily, in order, without the missing ones.
+    The sign is a step that multiplies the level by a unit's factor, or that is too abrupt for any change in a person.
+    `values` are daily, in order of time, and without the missing ones.
     """
     positions = np.flatnonzero(values > 0)
     if (size := positions.size) < _FEWEST_DAYS or values.min() < 0:
@@ -38,12 +42,14 @@ def unit_change(values: np.ndarray) -> UnitChange | None:
     start, end = stretch
     inside, outside = logs[start:end], np.delete(logs, np.s_[start:end])
     step, moves = inside.mean() - outside.mean(), [np.abs(np.diff(own)) for own in (inside, outside) if own.size > 4]
-    if abs(step) < 0.4 or (np.concatenate(moves) > 0).mean() < 0.2:  # A dose stands still between its changes.
+    # A column that seldom moves, such as a dose, changes in steps anyway.
+    if abs(step) < 0.4 or (np.concatenate(moves) > 0).mean() < 0.2:
         return None
     noise, local = 0.886 * np.concatenate(moves).mean(), np.median(inside[:14]) - np.median(logs[:start][-14:])
     nearest = _FACTORS[np.abs(np.log(_FACTORS) - abs(local)).argmin()]
     is_known = abs(np.log(nearest) - abs(local)) < 0.05 + 1.5 * noise
-    # Another unit scales the spread too, and a relapse from 1 to 10 does not. A few whole numbers cannot show that.
+    # A new unit scales the spread with the level, and a relapse from 1 to 10 does not. A column of a few whole numbers
+    # cannot show that difference.
     is_scaled = max(own.mean() for own in moves) < 2.5 * min(own.mean() for own in moves)
     is_large = abs(step) > max(_CLEAR * inside.std(), _CLEAR * outside.std(), 0.9 * np.log(10))
     is_large &= (len(moves) == 2 and np.unique(values).size > 20) or abs(step) > np.log(30)
@@ -59,7 +65,11 @@ def unit_change(values: np.ndarray) -> UnitChange | None:
 
 
 def _odd_stretch(logs: np.ndarray) -> tuple[int, int] | None:
-    """The one stretch that a wide gap parts from all other values, or else all from the likeliest step on."""
+    """Returns the start and the exclusive end of the stretch most likely to be in another unit, or None.
+
+    That is one unbroken stretch that a wide gap in value separates from all others. Failing that, it is everything from
+    the least-squares change point on, if both sides have at least five values.
+    """
     ranked = np.sort(logs)
     widest = int(np.diff(ranked).argmax())
     crossings, sizes = np.flatnonzero(np.diff(logs > ranked[widest])) + 1, (widest + 1, logs.size - widest - 1)
@@ -72,7 +82,7 @@ def _odd_stretch(logs: np.ndarray) -> tuple[int, int] | None:
 
 
 def clock_hours(numbers: pd.Series) -> pd.Series | None:
-    """Times of day as hours that run through midnight, or None if the numbers cannot be times.
+    """Converts numeric times of day to hours that run on past 24, or returns None if they cannot be times.
 
     23:30 may be typed as 2330, 23.30, 23.5 or 11.5, in minutes as 1410, or as a spreadsheet's 0.979.
     """
@@ -97,7 +107,7 @@ def clock_hours(numbers: pd.Series) -> pd.Series | None:
 
 
 def is_on_a_twelve_hour_clock(hours: pd.Series) -> bool:
-    """Whether bedtimes run from 11 over 12 to 1."""
+    """Whether the hours look like bedtimes on a 12-hour clock, which run from 11 through 12 to 1."""
     return bool(hours.max() < 13 and _has_two_ends(hours.dropna().to_numpy(), 8, 5))
 
 
@@ -110,7 +120,10 @@ def has_a_times_name(name: str) -> bool:
 
 
 def is_named_as_a_time(numbers: pd.Series) -> bool:
-    """Whether the name and the values together leave no doubt. "Fell asleep" may also be minutes, or a rating."""
+    """Whether a column's name and its values together show that it holds times of day.
+
+    The name alone is not enough: "Fell asleep" may also be minutes, or a rating.
+    """
     if not has_a_times_name(str(numbers.name)) or (values := np.unique(numbers.dropna())).size < 2:
         return False
     if not is_a_bedtimes_name(str(numbers.name)):
@@ -120,7 +133,10 @@ def is_named_as_a_time(numbers: pd.Series) -> bool:
 
 
 def wraps_at_midnight(values: np.ndarray) -> bool:
-    """Whether they fall into a late evening and an early morning alone: in hours, in minutes, or as 2330."""
+    """Whether the values look like times in the late evening and the early morning, with hardly any in between.
+
+    They may be in hours, in minutes, or written like 2330.
+    """
     highest = values.max(initial=0)
     hours = values / (100 if highest > 1440 else 60 if highest > 100 else 1)
     return 23 <= hours.max(initial=0) <= 24 and _has_two_ends(hours, 19, 6) and 0 <= hours.min() <= 2

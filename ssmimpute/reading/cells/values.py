@@ -1,4 +1,4 @@
-"""From a column's cells to a number for each row, by the model's codes and scores."""
+"""Converts a column's cells to a number for each row, using the model's missing codes and scores."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,7 +18,10 @@ from ssmimpute.reading.origin import has_first_rules, in_file_order, origin
 
 
 def setting(by_column: Mapping[str, Any] | Sequence[str], name: str, default: Any = None) -> Any:
-    """A column's entry, regardless of case and spacing. In a list of columns, that is True."""
+    """Looks up the column `name` in a `[data]` choice, ignoring case and spacing unless it matches exactly.
+
+    Returns its entry in a mapping, True if it is in a list of columns, and otherwise `default`.
+    """
     keys = [key for key in by_column if key == name] or [key for key in by_column if folded(key) == folded(name)]
     if not keys:
         return default
@@ -26,7 +29,10 @@ def setting(by_column: Mapping[str, Any] | Sequence[str], name: str, default: An
 
 
 def as_in(cells: pd.Series, value: float | str) -> float | str:
-    """A value that the user wrote, as these cells have it. Reading has made numbers of "-99", and of yes and no."""
+    """Converts a value from the model to the form that it has in these cells, so that the two can be compared.
+
+    In a numeric column, reading has already turned "-99" into a number, and yes and no into 1 and 0.
+    """
     if not isinstance(value, str) or not pd.api.types.is_numeric_dtype(cells) or has_first_rules(cells):
         return value
     with suppress(ValueError):
@@ -36,12 +42,12 @@ def as_in(cells: pd.Series, value: float | str) -> float | str:
 
 
 def answers(cells: pd.Series, choices: DataChoices) -> pd.Series:
-    """As text, without those that a code marks as missing."""
+    """Returns the non-missing cells as text, without those that one of the model's codes marks as missing."""
     return answers_in(cells, [as_in(cells, code) for code in setting(choices.missing, str(cells.name), ())])
 
 
 def list_separator(cells: pd.Series, text: pd.Series, decimal: str | None) -> str | None:
-    """Between the choices in a column's `text`, if it has lists."""
+    """Returns the mark between the choices if the column's `text` holds lists of choices, and otherwise None."""
     if pd.api.types.is_numeric_dtype(cells):
         return None
     found = separator_in(text)
@@ -52,7 +58,10 @@ def list_separator(cells: pd.Series, text: pd.Series, decimal: str | None) -> st
 def numbers(
     cells: pd.Series, column: str, choices: DataChoices, decimal: str | None, notices: list[Notice]
 ) -> pd.Series:
-    """`cells` go by their name in the model, and `column` is that in their file."""
+    """Returns a column's cells as numbers, with NaN for missing ones, and appends what was done to `notices`.
+
+    `cells.name` is the column's name in the model, and `column` is its name in its file.
+    """
     name = str(cells.name)
     codes = [as_in(cells, code) for code in setting(choices.missing, name, ())]
     scores = setting(choices.scores, name, {})
@@ -70,7 +79,7 @@ def numbers(
     is_coded = np.isin(found.to_numpy(), numeric_codes)
     if is_text and not scores and list_separator(cells, present_text(cells), decimal):
         notices.append(question("choices-as-numbers", column=name))
-    if scores and not is_text:  # Scores of numbers do nothing, but those of a yes and a no do.
+    if scores and not is_text:  # In a numeric column, scores apply only to a yes and a no, which were read as 1 and 0.
         truths = {as_in(cells, word): score for word, score in scores.items() if truth_of(word) is not None}
         if {*truths} >= {*found[~is_coded].dropna()}:
             found = found.map(truths).fillna(found)
@@ -88,7 +97,7 @@ def numbers(
 
 
 def idle_codes(table: pd.DataFrame, column: str, name: str, choices: DataChoices) -> list[Notice]:
-    """Missing codes that match no cell of the `column`, which the model knows by `name`."""
+    """Returns a remark on the missing codes that match no cell of `column`, whose name in the model is `name`."""
     if not (codes := setting(choices.missing, name, ())):
         return []
     cells = table[column]
@@ -110,7 +119,11 @@ def _holds(cells: pd.Series, code: float | str) -> bool:
 def _on_one_axis(
     found: pd.Series, text: pd.Series, hours: pd.Series, bounds: tuple[float, float] | None, notices: list[Notice]
 ) -> pd.Series:
-    """Times of day that gather around midnight go on past 24, unless bounds forbid that."""
+    """Puts a column of clock readings on one continuous scale of hours.
+
+    Short cells that can only be minutes and seconds are rescaled. Times of day that gather around midnight run on past
+    24, unless the `bounds` forbid that.
+    """
     notices.append(logged("clock-as-hours", column=found.name))
     if (colons := text.str.count(":")).nunique() > 1 and hours[colons == 1].median() > hours[colons == 2].max():
         is_short, example = colons == 1, {"column": found.name, "cell": text[colons == 1].iloc[0]}

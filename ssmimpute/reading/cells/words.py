@@ -11,7 +11,7 @@ from ssmimpute.reading.origin import origin
 MOST_WORDS = 30  # More different answers than this are free text.
 TAG_SEPARATOR = " | "  # Between the choices of a question that allows several.
 NO_TAG = "(none)"
-# Each usual scale's lowest score, and its answers from there up.
+# Common rating scales: the lowest score, and the answers from there up. Slashes separate synonyms.
 _SCALES = (
     (0, "not at all, several days, more than half the days, nearly every day"),
     (0, "not at all, a little/a little bit/slightly, moderately/somewhat, quite a bit/very/a lot, extremely/very much"),
@@ -29,17 +29,21 @@ _SCALES = (
 
 
 def folded(text: object) -> str:
-    """Regardless of case, spacing and underscores."""
+    """Normalises text for comparison, so that case, spacing and underscores make no difference."""
     return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().replace("_", " ").split())
 
 
 def distinct(text: pd.Series) -> list[str]:
-    """The first spelling of each answer."""
+    """Returns the distinct answers, each in its first spelling. Spellings that `folded` makes equal count as one."""
     return list({folded(word): word for word in text.unique()[::-1]}.values())[::-1]
 
 
 def suggested_scores(cells: pd.Series, words: Sequence[str]) -> dict[str, float | None]:
-    """By a number in the answer, the file's own order, or a usual scale. Words that none of them knows come last."""
+    """Returns a suggested score for each word, in ascending order. Words without one come last, with None.
+
+    The scores come from numbers within the answers, the order that the file gives, or a common rating scale, whichever
+    covers the most words. Nothing is suggested unless that is at least half of them.
+    """
     order = origin(cells).get("orders", {}).get(cells.name, ())
     if isinstance(cells.dtype, pd.CategoricalDtype) and cells.dtype.ordered:
         order = cells.dtype.categories
