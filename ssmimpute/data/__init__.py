@@ -1,1 +1,1 @@
-"""From tables to one participant on a regular calendar."""
+"""Turns tables into one participant's series on a regular calendar."""

@@ -1,4 +1,4 @@
-"""The files' rows behind one day, and how they became its values."""
+"""Traces one day's values back to the rows of the files that they were computed from."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -15,17 +15,19 @@ from ssmimpute.reading.origin import row_of
 
 
 class Making(NamedTuple):
-    """Of one column's value on that day."""
+    """How one column's value on one day was computed."""
 
     name: str
     column: Column
     value: float
     how: str | None  # How the rows were combined. None for a column that is made of others.
-    rows: pd.DataFrame  # `row`, `time`, `cell` and `number`. The last is empty where the cell counts as missing.
+    # The source rows, with the columns `row`, `time`, `cell` and `number`. `number` is NaN if the cell counts as
+    # missing.
+    rows: pd.DataFrame
 
 
 def behind(catalogue: Catalogue, model: Model, position: int) -> list[Making]:
-    """For each of the model's columns, and after it for those that it is made of."""
+    """Explains the value on the day at `position` of each of the model's columns, each followed by its inputs."""
     daily = daily_of(catalogue, model, [])
 
     def makings(name: str, column: Column) -> Iterator[Making]:
@@ -43,7 +45,7 @@ def behind(catalogue: Catalogue, model: Model, position: int) -> list[Making]:
 def _rows(daily: Daily, raw: Raw, numbers: pd.Series, position: int) -> pd.DataFrame:
     source, positions = daily.sources[raw.file], daily.positions[raw.file]
     cells = source.table[raw.column][positions == position]
-    if source.logs:  # The other rows are of another kind.
+    if source.logs:  # The table mixes surveys and logs, so keep only the rows that count toward this column.
         cells = cells[cells.gt(0) if raw.column in source.logs else cells.notna()]
     rows = [row_of(source.table, label) for label in cells.index]
     times = source.cells[cells.index]

@@ -27,13 +27,17 @@ LEVEL = " = "  # Between a categorical column's name and a level, in an indicato
 
 @dataclass(frozen=True)
 class Raw:
-    name: str  # Among all files.
+    """A column of one of the files."""
+
+    name: str  # Its name in the model, which is unique among all files.
     file: int
-    column: str  # In its own.
+    column: str  # Its name in its file.
 
 
 @dataclass(frozen=True)
 class Indicator:
+    """The 0/1 column for one level of a categorical column, or one basis column of a curve."""
+
     of: Raw | Derived
     level: str
 
@@ -42,6 +46,8 @@ Column: TypeAlias = Raw | Derived | Indicator
 
 
 class Catalogue:
+    """The tables of all files, in which a column can be looked up by the name that a model uses for it."""
+
     def __init__(self, tables: Tables, choices: DataChoices) -> None:
         given = list(tables) if isinstance(tables, list | tuple) and tables else [tables]
         if choices.join and len(given) <= len(choices.join):
@@ -62,7 +68,7 @@ class Catalogue:
                 self.raw[name] = Raw(name, file, column)
 
     def arranged_like(self, file: int, table: pd.DataFrame, choices: FileChoices) -> pd.DataFrame:
-        """Another export of that file, whatever its sheet is called."""
+        """Arranges another export of the file at position `file` in the same way, whatever its sheet is called."""
         return _arranged(
             table, replace(choices, sheet=None), partial(with_people_of, self.tables[file], choices.participant_column)
         )
@@ -78,7 +84,7 @@ class Catalogue:
         return other
 
     def has(self, name: str) -> bool:
-        """Whether the column can be found, with all that it is made of."""
+        """Whether the column can be found, and so can every column that it is computed from."""
         try:
             self.in_use([name])
         except SSMImputeError:
@@ -91,7 +97,11 @@ class Catalogue:
         return [name for name, own in answers.items() if own and set(map(folded, own)) <= set(map(folded, words))]
 
     def find(self, name: str, within: Derived | None = None) -> Column:
-        """A derived column can be made only of earlier ones, so `within` hides it and those after it."""
+        """Returns the column called `name`, or raises `SSMImputeError`.
+
+        `within` is the derived column whose input is looked up. It can be computed only from earlier derived columns,
+        so it and those after it are hidden.
+        """
         if found := self._named(name, within):
             return found
         for split in re.finditer(LEVEL, name):
@@ -100,20 +110,21 @@ class Catalogue:
         raise no_such_column(name, [*self.raw, *(column.name for column in self.derived if within is None)])
 
     def inputs(self, column: Column) -> list[Raw]:
-        """The files' columns that it is made of."""
+        """Returns the columns of the files that `column` is computed from. A file's column is its own input."""
         if isinstance(column, Derived):
             return list(dict.fromkeys(raw for name in column.of for raw in self.inputs(self.find(name, column))))
         return [column] if isinstance(column, Raw) else self.inputs(column.of)
 
     def in_use(self, names: Sequence[str]) -> list[Raw]:
+        """Returns the columns of the files that are needed to compute all the named columns."""
         return list(dict.fromkeys(raw for name in names for raw in self.inputs(self.find(name))))
 
     def is_made_from(self, name: str, other: str) -> bool:
-        """Whether the one column is derived from all that the other is."""
+        """Whether `name` is a derived column whose inputs include all the inputs of `other`."""
         return isinstance(self.find(name), Derived) and set(self.in_use([other])) <= set(self.in_use([name]))
 
     def base_name(self, name: str) -> str:
-        """An indicator's categorical column. Any other name stays as it is."""
+        """Returns the name of an indicator's categorical column. Any other name is returned unchanged."""
         column = self.find(name) if LEVEL in name and self.has(name) else None
         return name.removesuffix(LEVEL + column.level) if isinstance(column, Indicator) else name
 
@@ -125,6 +136,7 @@ class Catalogue:
 
     @cached_property
     def numeric(self) -> list[str]:
+        """The names of the columns in which at least half of the cells are numbers, without identifiers."""
         return [
             name
             for name, cells in self._cells.items()
@@ -133,7 +145,7 @@ class Catalogue:
 
     @cached_property
     def worded(self) -> list[str]:
-        """Those that hold a few fixed answers."""
+        """The names of the columns that hold a few fixed answers in words, and not free text, dates or identifiers."""
         found = []
         for name, cells in self._cells.items():
             if name not in self.numeric and not is_identifier(self.raw[name].column):
@@ -157,7 +169,11 @@ class Catalogue:
 
 
 def _arranged(table: Any, choices: FileChoices, with_people: Callable[..., pd.DataFrame] | None = None) -> pd.DataFrame:
-    """With its items as columns."""
+    """Checks a file's table, and returns it in the layout that the later steps expect.
+
+    Its items become columns if `choices` asks for that. Otherwise REDCap's unopened check boxes become missing. For a
+    joined file, `with_people` finds its column of participants. A saved table is arranged already.
+    """
     table = with_plain_rows(table)
     if table.empty:
         raise SSMImputeError("The data have no rows. Check the file, or the selection of rows.")
@@ -176,7 +192,7 @@ def _arranged(table: Any, choices: FileChoices, with_people: Callable[..., pd.Da
 
 
 def with_plain_rows(table: Any) -> pd.DataFrame:
-    """Times kept in the index become a column, and every row gets a label of its own."""
+    """Returns the table with a unique integer index and text as column names. Times in the index become a column."""
     if not isinstance(table, pd.DataFrame):
         raise SSMImputeError(
             f"The data must be a DataFrame or a list of them, not {type(table).__name__}. "

@@ -1,4 +1,4 @@
-"""Finds days that a device saw only in part, or not at all."""
+"""Finds days that a device recorded only in part, or not at all."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,8 @@ from ssm_core import runs
 from ssmimpute.model.choices import Rule
 from ssmimpute.reading.columns import named
 
-_FEWEST_ROWS_FOR_A_SUM, _FEWEST_ROWS_FOR_A_MEAN = 6, 24  # On a usual day.
+# The median number of rows per day from which a day with few rows can be detected.
+_FEWEST_ROWS_FOR_A_SUM, _FEWEST_ROWS_FOR_A_MEAN = 6, 24
 _SHORTEST_STRETCH = 3
 _MINUTES_PER_DAY = 1440
 _WORN = r"\b(wear|worn|weartime)\b|^obs duration$"
@@ -23,12 +24,15 @@ def is_sensed(name: str) -> bool:
 
 
 def thin_days(rows: pd.Series, *, summed: bool) -> tuple[np.ndarray, bool]:
-    """The days with far fewer `rows` than the rest, and whether the rest have a regular number, as a device's do."""
+    """Returns the days with far fewer rows than usual, and whether that number is nearly constant, as a device's is.
+
+    `rows` holds each day's number of rows. `summed` says that a day's value is their sum, and not their mean.
+    """
     seen = rows[rows > 0]
     if seen.size < 5 or (usual := seen.median()) < (_FEWEST_ROWS_FOR_A_SUM if summed else _FEWEST_ROWS_FOR_A_MEAN):
         return np.arange(0), False
     is_regular = bool(((seen - usual).abs() <= 0.1 * usual).mean() >= 0.7)
-    # Where the number varies anyway, a thin day must stand apart from the quiet ones.
+    # Where the number of rows varies anyway, a partly recorded day must lie clearly below the merely quiet ones.
     is_thin = (
         seen < (0.8 if is_regular else 0.2 * (usual >= 20 and not seen.between(0.2 * usual, 0.4 * usual).any())) * usual
     )
@@ -36,7 +40,10 @@ def thin_days(rows: pd.Series, *, summed: bool) -> tuple[np.ndarray, bool]:
 
 
 def idle_days(amounts: np.ndarray) -> np.ndarray:
-    """The positions of stretches under a tenth of the usual amount, too long to be quiet days that met by chance."""
+    """Returns the positions in runs of days under a tenth of the usual amount, where a run is too long for chance.
+
+    The usual amount is the upper quartile.
+    """
     found = np.zeros(amounts.size, dtype=bool)
     if amounts.size >= 10 and amounts.min() >= 0 and (usual := np.quantile(amounts, 0.75)):
         is_low = amounts <= 0.1 * usual
@@ -47,7 +54,7 @@ def idle_days(amounts: np.ndarray) -> np.ndarray:
 
 
 def unworn_limit(amounts: np.ndarray, *, is_sensed: bool) -> float:
-    """A round amount below which days form a group of their own, far under all the others. It is 0 if none do."""
+    """Returns a round threshold under which days form a separate cluster far below the rest, or 0 if there is none."""
     usual = np.sort(amounts)[3 * amounts.size // 4]
     if amounts.min() < 0 or (usual < 1000 and not is_sensed):
         return 0.0
@@ -63,7 +70,11 @@ def unworn_limit(amounts: np.ndarray, *, is_sensed: bool) -> float:
 
 
 def suspected_rules(table: pd.DataFrame, in_use: dict[str, pd.Series]) -> list[tuple[Rule, float]]:
-    """Rules for the days on which a device was barely worn, each with the largest share of a column that it affects."""
+    """Proposes rules that mark as missing the days on which a column of wear or sedentary time shows non-wear.
+
+    `in_use` holds the rows of the columns that may be affected. Each rule comes with the largest share of any column's
+    values that it would remove.
+    """
     rules = []
     telling = (
         [name for name in table if named(name, f"sedentary|{_WORN}") and not named(name, _UNWORN)] if in_use else []

@@ -1,4 +1,4 @@
-"""The parts that a smooth curve is made of: a quadratic spline, with a knot at each tercile of the values."""
+"""The basis columns, or parts, of a smooth curve: a quadratic spline with a knot at each tercile of the values."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,10 @@ _DAYS_FOR_KNOTS, _VALUES_BEYOND_A_KNOT = 80, 3
 
 
 def parts_for(observed: pd.Series) -> list[str]:
-    """Few days, or few distinct values, carry only a parabola."""
+    """Returns the names of the basis columns that the `observed` values can support.
+
+    With few days, or few distinct values, that is only a parabola. With fewer than three distinct values, it is none.
+    """
     values = observed.dropna()
     if values.nunique() < _FEWEST_VALUES:
         return []
@@ -20,7 +23,10 @@ def parts_for(observed: pd.Series) -> list[str]:
 
 
 def part_of(name: str, values: np.ndarray, observed: pd.Series) -> np.ndarray:
-    """Each is 0 at the median. Beyond what was observed, the curve stays level."""
+    """Evaluates the basis column `name` at `values`, with its knots and its scale taken from `observed`.
+
+    Every basis column is 0 at the observed median, and constant beyond the observed range.
+    """
     lowest, low, middle, high, highest = observed.quantile([0, 1 / 3, 0.5, 2 / 3, 1])
     values, scale = np.clip(values, lowest, highest), observed.std()
     distances = {"low end": np.minimum(values - low, 0), "high end": np.maximum(values - high, 0)}

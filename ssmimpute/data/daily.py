@@ -1,4 +1,4 @@
-"""From each column's rows to one value for each step of the calendar."""
+"""Combines each column's rows into one value for each step of the calendar."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -28,10 +28,13 @@ from ssmimpute.reading.columns import called, find_column
 from ssmimpute.reading.origin import row_name
 
 _MOST_LEVELS = 12
-_FEWEST_TAGGED, _FEWEST_CHOSEN = 10, 3  # Days with a free tag, and with one of a question's few choices.
+# How often a choice must occur to get an indicator: as a free tag, and as one of a question's fixed choices.
+_FEWEST_TAGGED, _FEWEST_CHOSEN = 10, 3
 
 
 class Daily:
+    """Computes one participant's daily series on demand, and appends what it did and found to `notices`."""
+
     def __init__(
         self,
         catalogue: Catalogue,
@@ -41,7 +44,7 @@ class Daily:
         notices: list[Notice],
         outcomes: Sequence[Raw] = (),
     ) -> None:
-        """`outcomes` are the columns that the outcome is made of."""
+        """`outcomes` are the columns of the files that the outcome is computed from."""
         self._outcomes = outcomes
         self._catalogue, self.sources, self.calendar = catalogue, sources, calendar
         self._choices, self._notices = choices, notices
@@ -53,7 +56,7 @@ class Daily:
         self.is_single = [own.is_unique for own in self.positions]  # Whether no two of a file's rows share a step.
 
     def values(self, column: Column) -> pd.Series:
-        """Indexed by position on the calendar."""
+        """Returns the column's value at each step, indexed by position on the calendar. NaN means missing."""
         if isinstance(column, Raw):
             if column not in self._days:
                 self._days[column] = self._whole_days(column, self._combined(column, self.rows(column)))
@@ -85,20 +88,23 @@ class Daily:
         return self.values(column).to_numpy()
 
     def is_measured(self, raw: Raw) -> bool:
-        """Whether its cells are numbers that a person or a device gave, and not scores of words or a log's marks."""
+        """Whether the column holds numbers that a person or a device gave.
+
+        It does not if they are scores for words, if the rows are only counted, or if it is a column of a Beiwe log.
+        """
         is_counted = self.how(raw) in ("count", "distinct") or raw.column in self.sources[raw.file].logs
         return not (is_counted or setting(self._choices.scores, raw.name))
 
     def confirmed(self, raw: Raw) -> list[int]:
-        """The positions of the days that the model lists as real."""
+        """Returns the positions of the days that the model's `valid_days` lists as real for this column."""
         return self.steps_of(setting(self._choices.valid_days, raw.name, ()))
 
     def about_days(self, code: str, days: np.ndarray, columns: list[str], **values: Any) -> Notice:
-        """A question whose answers list those days."""
+        """Returns a question about the `days`, with their times, so that an answer can list them in the model."""
         return question(code, days=days, columns=columns, times=list(map(self.calendar.time, days)), **values)
 
     def rows(self, column: Column) -> pd.Series:
-        """The number in each row, of a file's own column or of its indicator."""
+        """Returns the number in each row, before rows are combined by day, for a file's column or its indicator."""
         if isinstance(column, Indicator) and isinstance(column.of, Raw):
             return self._without_false(column.of, self._has_level(column.of, column.level))
         assert isinstance(column, Raw)
@@ -130,7 +136,10 @@ class Daily:
         return numbers
 
     def counts(self, raw: Raw) -> pd.Series:
-        """How many answers each day's mean is of. One answer repeated on all of a day's rows counts once."""
+        """Returns how many answers each day's mean is based on.
+
+        A day counts as one answer if the column is not averaged, or if it never varies within any day.
+        """
         if self.is_single[raw.file]:
             return self._placed(raw, self.numbered[raw].notna())
         grouped = self.numbered[raw].groupby(self.positions[raw.file])
@@ -138,7 +147,11 @@ class Daily:
         return self._on_calendar(grouped.count().clip(upper=None if varies else 1))
 
     def levels(self, column: Column, *, forced: bool = False) -> tuple[list[str], list[str]] | None:
-        """Of a categorical predictor: the reference level, if it has one, and the levels that need an indicator."""
+        """Returns a categorical predictor's reference level, in a list, and the levels that need an indicator.
+
+        The first list is empty for lists of choices, and for a curve, whose levels are its basis columns. Returns None
+        for any other column, unless `forced` has a file's column treated as categorical.
+        """
         if isinstance(column, Derived) and column.kind in CALENDAR_LEVELS:
             present = set(calendar_levels(column, self.calendar))
             levels = [level for level in CALENDAR_LEVELS[column.kind] if level in present]
@@ -160,7 +173,7 @@ class Daily:
         return self._against_reference(column.name, [names[level] for level in uses.index])
 
     def _against_reference(self, name: str, levels: list[str]) -> tuple[list[str], list[str]]:
-        """The first level, unless the model names another, and the rest."""
+        """Splits the levels into the reference and the rest. The reference is the first, unless the model names one."""
         wanted = setting(self._choices.reference, name, "")
         levels = sorted(levels, key=lambda level: folded(level) != folded(wanted))
         if wanted and levels and folded(levels[0]) != folded(wanted):
@@ -168,7 +181,10 @@ class Daily:
         return levels[:1], levels[1:]
 
     def _is_categorical(self, raw: Raw) -> bool:
-        """Words are, unless they look like a scale, or stand among numbers: those need scores."""
+        """Whether the model lists the column as categorical, or it holds lists of choices or a few different words.
+
+        Words that look like a rating scale, or that stand among numbers, are not categories: they need scores.
+        """
         if setting(self._choices.categories, raw.name):
             return True
         if (
@@ -191,14 +207,17 @@ class Daily:
         return self._read[raw]
 
     def how(self, raw: Raw) -> str:
-        """One of `COMBINATIONS`."""
+        """Returns how the column's rows on one day are combined, which is one of `COMBINATIONS`."""
         return setting(self._choices.combine, raw.name) or self.sources[raw.file].combine.get(raw.column, "mean")
 
     def _answers(self, raw: Raw) -> pd.Series:
         return cell_values.answers(self._cells(raw), self._choices)
 
     def _separator(self, raw: Raw) -> str | None:
-        """Of the whole file's cells, so that one participant's few answers cannot change the reading."""
+        """Returns the mark between the choices if the column holds lists of them, and otherwise None.
+
+        It is judged from the whole file, so that one participant's few answers cannot change how the column is read.
+        """
         cells, decimal = self._catalogue.tables[raw.file][raw.column], self._choices.of_file(raw.file).decimal
         return cell_values.list_separator(cells, present_text(cells.drop_duplicates()), decimal)
 
@@ -213,6 +232,7 @@ class Daily:
             return cell_values.numbers(cells, raw.column, self._choices, decimal, self._notices)
 
     def _without_false(self, raw: Raw, numbers: pd.Series) -> pd.Series:
+        """Returns the numbers with NaN in the rows that one of the model's `missing_when` rules marks as missing."""
         for rule in self._choices.missing_when:
             tested = self._catalogue.find(rule.column)
             if not isinstance(tested, Raw):
@@ -227,11 +247,14 @@ class Daily:
         return numbers
 
     def _meets(self, rule: Rule, tested: Raw, file: int) -> pd.Series:
-        """For each row of `file`. A column that is summed, or lies in another file, is tested by the day."""
+        """Returns whether each row of `file` meets the rule's condition on the column `tested`.
+
+        If that column is summed or counted, or lies in another file, its daily value is tested instead of each row's.
+        """
         equals = None if rule.equals is None else cell_values.as_in(self._cells(tested), rule.equals)
         if isinstance(equals, str):
             values = self._cells(tested).astype("str").map(folded).eq(folded(equals)).astype(float)
-        elif isinstance(rule.equals, str):  # A yes or a no, before any scores.
+        elif isinstance(rule.equals, str):  # A yes or a no is compared as it was read, before any scores apply.
             values = self._cells(tested).eq(equals).astype(float)
         else:
             values = self._numbers(tested)
@@ -244,7 +267,7 @@ class Daily:
         return values == rule.equals if rule.above is None else values > rule.above
 
     def _indicator(self, column: Indicator) -> pd.Series:
-        """On a day with several rows, the share of them."""
+        """Returns an indicator's daily values. By default, a day with several rows gets their share at that level."""
         if isinstance(column.of, Derived) and column.of.kind == "curve" and column.level in curves.PARTS:
             observed = self._bent(column.of)
             return pd.Series(curves.part_of(column.level, observed.to_numpy(), observed))
@@ -257,6 +280,7 @@ class Daily:
         return self._combined(column.of, self.rows(column))
 
     def _bent(self, curve: Derived) -> pd.Series:
+        """Returns the daily values of the column that the curve is a function of."""
         self._notices.append(logged("derived", column=asdict(curve)))
         return self.values(self._catalogue.find(curve.of[0], curve))
 
@@ -269,7 +293,7 @@ class Daily:
     def _combined(self, raw: Raw, rows: pd.Series) -> pd.Series:
         how, positions, source = self.how(raw), self.positions[raw.file], self.sources[raw.file]
         daily = (self._placed if self.is_single[raw.file] and how != "distinct" else self._merged)(raw, rows)
-        if raw.column in source.logs:  # Only its own rows show how long the log ran.
+        if raw.column in source.logs:  # Only the log's rows, and not the surveys', show how long the log ran.
             daily = self._with_zeros(raw, daily, positions[self._cells(raw).notna()])
         elif setting(self._choices.absent_is_zero, raw.name):
             daily = self._with_zeros(raw, daily, daily.index.to_series() if raw in self._outcomes else positions)
@@ -280,7 +304,10 @@ class Daily:
         return self._without_days(raw.name, daily)
 
     def _whole_days(self, raw: Raw, daily: pd.Series) -> pd.Series:
-        """A day that a device saw in part is missing. Where the number of rows varies anyway, that is a question."""
+        """Makes the days missing that a device recorded only in part, judged by their number of rows.
+
+        Where the number of rows varies from day to day anyway, the values are kept and a question is raised instead.
+        """
         how = self.how(raw)
         if self.is_single[raw.file] or self.calendar.step != 1 or how not in ("mean", "sum"):
             return daily
@@ -298,6 +325,7 @@ class Daily:
         return daily.mask(daily.index.isin(thin))
 
     def _with_zeros(self, raw: Raw, daily: pd.Series, span: pd.Series) -> pd.Series:
+        """Puts 0 on the days without an entry, between the lowest and the highest position in `span`."""
         written = self.positions[raw.file][present_text(self._cells(raw)).index]
         absent = daily.index.to_series().between(span.min(), span.max()) & ~daily.index.isin(written)
         self._notices.append(logged("absent-as-zero", column=raw.name, steps=absent.sum()))
@@ -331,7 +359,10 @@ class Daily:
         return self._on_calendar(daily)
 
     def _placed(self, raw: Raw, rows: pd.Series) -> pd.Series:
-        """Where no two rows share a step. Grouping them would cost more than a small fit."""
+        """Puts each row's value at its step, for a file in which no two rows share a step.
+
+        This is a shortcut: grouping the rows would take longer than a small fit.
+        """
         positions, daily = self.positions[raw.file].to_numpy(), np.full(self.calendar.size, np.nan)
         inside = (positions >= 0) & (positions < daily.size)
         daily[positions[inside]] = rows.to_numpy(dtype=float)[inside]

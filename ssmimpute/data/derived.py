@@ -15,7 +15,7 @@ CALENDAR_LEVELS = {
 
 
 def calendar_levels(column: Derived, calendar: Calendar) -> pd.Series:
-    """Each day's weekday or month, by name."""
+    """Returns the name of each day's weekday or month."""
     if not calendar.dated:
         raise SSMImputeError(
             f"'{column.name}' needs dates, but the time is numbered. Give the first row's date (first_date)."
@@ -29,13 +29,17 @@ def calendar_levels(column: Derived, calendar: Calendar) -> pd.Series:
 
 
 def from_the_calendar(kind: str, level: str | None, calendar: Calendar) -> pd.Series:
-    """The indicator of a weekday or month, or else of the weekend."""
+    """Returns the 0/1 indicator of the weekday or month `level`, or of the weekend if `level` is None."""
     levels = calendar_levels(Derived(kind, kind), calendar).map(folded)
     return levels.isin([folded(level)] if level else ["sat", "sun"]).astype(float)
 
 
 def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar, *, of_times: bool = False) -> pd.Series:
-    """`inputs` has a row for each day, and a column for each of `column.of`. With `of_times`, they are times of day."""
+    """Returns the daily values of a derived column.
+
+    `inputs` has a row for each day, and a column for each of `column.of`. `of_times` says that they are times of day,
+    so that their difference wraps at midnight.
+    """
     if column.kind == "weekend":
         return from_the_calendar(column.kind, None, calendar)
     if column.kind == "score":
@@ -59,13 +63,19 @@ def computed(column: Derived, inputs: pd.DataFrame, calendar: Calendar, *, of_ti
 
 
 def _hours_between(differences: pd.Series) -> pd.Series:
-    """From 23:30 to 7:00 is 7.5 hours. The usual difference lies from −4 to 20 hours, and each is the nearest to it."""
+    """Unwraps differences between times of day, so that the time from 23:30 to 7:00 is 7.5 hours.
+
+    Their circular mean is placed between −4 and 20 hours. Each is then moved by whole days to lie nearest to it.
+    """
     centre = (np.angle(np.exp(1j * np.pi / 12 * differences.dropna().to_numpy()).sum()) * 12 / np.pi + 4) % 24 - 4
     return differences + 24 * ((centre - differences) / 24).round()
 
 
 def _score(column: Derived, items: pd.DataFrame, calendar: Calendar) -> pd.Series:
-    """An unanswered item counts as the mean of the answered ones."""
+    """Returns the sum or the mean of the items, after reversing those that need it.
+
+    An unanswered item counts as the mean of the answered ones. A day with fewer than `min_items` answers is missing.
+    """
     if column.item_range:
         lowest, highest = column.item_range
         for name, values in items.items():

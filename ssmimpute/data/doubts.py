@@ -1,4 +1,4 @@
-"""Questions about days that can be read in two ways, and remarks on settings that did nothing. No value changes."""
+"""Raises questions about ambiguous data, and remarks on settings that had no effect. It changes no value."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, replace
@@ -20,22 +20,24 @@ from ssmimpute.reading.cells.units import unit_change, wraps_at_midnight
 from ssmimpute.reading.cells.values import idle_codes, setting
 from ssmimpute.reading.columns import find_column
 
-_BY_THE_HOUR = 24  # Rows on a usual day, from which only a device can have written them.
-_LEAST_AMOUNT = 50  # On a usual day. Below it, a tenth is within the reach of a scale or of a quiet week.
-_NEGLIGIBLE = 0.05  # A share of days on which a device was worn for less long.
+_BY_THE_HOUR = 24  # With this many rows per day or more, only a device can have written them.
+# The least usual daily amount at which low days are suspect. Below it, a rating or a quiet week can fall to a tenth.
+_LEAST_AMOUNT = 50
+_NEGLIGIBLE = 0.05  # If non-wear affects at most this share of the values, it gets a remark instead of a question.
 
 
 def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]:
+    """Yields the questions, remarks and warnings about the columns that the model uses."""
     in_use, answered = catalogue.in_use(model.columns), set(catalogue.in_use([model.outcome]))
     for file, source in enumerate(daily.sources):
         if own := [raw for raw in in_use if raw.file == file]:
-            # Rows of several people would raise false questions about their values, so those wait.
+            # Mixed rows of several people would raise false questions about the values, so those questions are put off.
             if mixed := list(map(source.own, _mixed_rows(daily, model, own, answered))):
                 yield from mixed
                 continue
             for raw in filter(daily.is_measured, (raw for raw in own if raw in daily.numbered)):
                 yield from _false_values(raw, daily, model.data) or _false_days(raw, daily, model.data)
-            yield from _unworn_by_its_own_word(catalogue, daily, model, own)
+            yield from _wear_time_notices(catalogue, daily, model, own)
             yield from _silent_logs(daily, model, own)
     for raw in in_use:
         yield from idle_codes(catalogue.tables[raw.file], raw.column, raw.name, model.data)
@@ -47,6 +49,10 @@ def doubts(catalogue: Catalogue, daily: Daily, model: Model) -> Iterator[Notice]
 
 
 def _mixed_rows(daily: Daily, model: Model, own: list[Raw], answered: set[Raw]) -> list[Notice]:
+    """Returns a question if a file's rows seem to mix people, devices or diaries.
+
+    `own` holds that file's columns in use, and `answered` the columns that the outcome is computed from.
+    """
     file = own[0].file
     source, rule = daily.sources[file], model.data.of_file(file)
     if not (used := [raw.column for raw in own if raw.column not in source.logs]):
@@ -57,14 +63,17 @@ def _mixed_rows(daily: Daily, model: Model, own: list[Raw], answered: set[Raw]) 
         items = [found[0].values["column"], *used] if len(used) == 1 and not rule.items else None
         found = [found[0].with_values(items=items, is_summed=any(daily.how(raw) == "sum" for raw in own))]
     if not (found or daily.is_single[file] or source.logs or model.data.accepts("stacked-diaries", f"file {file + 1}")):
-        settled = [str(find_column(source.table, name).name) for name in rule.splitting_columns]
-        settled = [name for name in (*settled, "survey") if name in source.table]
-        found = list(stacked_diaries(source.table, source.days, source.hours, used[0], settled))
+        explained = [str(find_column(source.table, name).name) for name in rule.splitting_columns]
+        explained = [name for name in (*explained, "survey") if name in source.table]
+        found = list(stacked_diaries(source.table, source.days, source.hours, used[0], explained))
     return found
 
 
 def _false_values(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
-    """The first kind that is found, since one false value can make the others look odd."""
+    """Returns questions about a column's values: times of day, missing codes, a change of unit, or typing errors.
+
+    Only the first of those kinds that is found is reported, since one false value can make the others look odd.
+    """
     rows = daily.numbered[raw].to_numpy()
     if left_out := daily.steps_of(setting(choices.missing_days, raw.name, ())):
         rows = rows[~daily.positions[raw.file].isin(left_out).to_numpy()]
@@ -102,7 +111,7 @@ def _false_values(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
 
 
 def _false_days(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
-    """Days on which a device saw little or nothing."""
+    """Returns a question about the days on which a device seems to have recorded little or nothing."""
     how, is_single, sensed = daily.how(raw), daily.is_single[raw.file], is_sensed(raw.column)
     if daily.calendar.step != 1 or how not in ("mean", "sum") or setting(choices.absent_is_zero, raw.name):
         return []
@@ -130,7 +139,10 @@ def _false_days(raw: Raw, daily: Daily, choices: DataChoices) -> list[Notice]:
 
 
 def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
-    """Someone may stop calling. If nothing comes in either, the phone was probably off."""
+    """Yields a question about long runs of days without any call or text.
+
+    Someone may stop calling. But if nothing comes in either, the phone was probably off.
+    """
     source, positions = daily.sources[own[0].file], daily.positions[own[0].file]
     if not (used := [raw for raw in own if raw.column in source.logs]):
         return
@@ -140,8 +152,8 @@ def _silent_logs(daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]
         yield daily.about_days("silent-logs", idle, [raw.name for raw in used])
 
 
-def _unworn_by_its_own_word(catalogue: Catalogue, daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
-    """The file has a column that tells how long the device was worn."""
+def _wear_time_notices(catalogue: Catalogue, daily: Daily, model: Model, own: list[Raw]) -> Iterator[Notice]:
+    """Yields a notice where a column of wear or sedentary time shows that the device was barely worn on some days."""
     file = own[0].file
     rows = {raw.name: daily.numbered[raw] for raw in own if raw in daily.numbered and is_sensed(raw.column)}
     for rule, share in suspected_rules(daily.sources[file].table, rows):

@@ -1,4 +1,4 @@
-"""The rows that a question is about, to show beside it."""
+"""Collects the values that a question about the data concerns, so that the app can plot them beside it."""
 
 from typing import NamedTuple
 
@@ -18,13 +18,13 @@ IN_QUESTION = "in question"
 
 
 class Evidence(NamedTuple):
-    name: str  # Of what is drawn.
+    name: str  # The name of the plotted quantity.
     points: pd.DataFrame  # `day` is a position on the calendar, `value` a number, and `group` tells the rows apart.
     calendar: Calendar
 
 
 def evidence_for(asked: Notice, catalogue: Catalogue, model: Model) -> Evidence | None:
-    """None if no column of numbers shows it."""
+    """Returns the points to plot beside the question `asked`, or None if no column of numbers shows the problem."""
     daily, in_use, values = daily_of(catalogue, model, []), catalogue.in_use(model.columns), asked.values
     names = values.get("columns") or [subject_of(asked)]
     about = [raw for raw in in_use if (raw.name in names if asked.code in ABOUT_VALUES else raw.file == file_of(asked))]

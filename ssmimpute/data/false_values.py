@@ -11,7 +11,7 @@ import numpy as np
 from ssmimpute.reading.columns import named
 
 _CODES = (-9999, -999, -99, -98, -97, -88, -77, -66, -9, -1, 9, 77, 88, 98, 99, 888, 999, 9999, 99999)
-# These are suspected only if they repeat.
+# These codes are suspected only if they occur more than once.
 _RARER_CODES = (-999.9, -99.9, -8, -7, -6, -5, -4, -3, -2, 7, 8, 66, 96, 97, 255, 777, 996, 997, 998, 999.9, 65535)
 _ALL_CODES = np.array(sorted(_CODES + _RARER_CODES))
 _FEWEST_USES = np.where(np.isin(_ALL_CODES, _CODES), 1, 2)
@@ -21,20 +21,21 @@ _OFTEN_ZERO = (
 )
 _DAYS_STEPS = 1000  # A typical value above which a column of steps holds whole days.
 _FEWEST_FOR_A_TAIL = 10
-# Beyond a tail with index ξ, the next value is over exp(6.5 ξ) times further out in 0.15% of series.
+# In a tail with index ξ, the most extreme value lies over exp(6.5 ξ) times as far out as the next in 0.15% of series.
 _RARITY, _LEAST_RATIO, _MOST_RATIO = 6.5, 6.0, 30.0
 
 
 class Codes(NamedTuple):
-    certain: list[float]  # They can only mean missing.
-    suspected: list[float]  # They may be real values.
+    certain: list[float]  # Codes that can only mean missing.
+    suspected: list[float]  # Codes that may also be real values.
 
 
 def codes_in(values: np.ndarray) -> Codes:
-    """Conventional codes, such as −99, that stand apart from all the other values or pile up among them."""
+    """Finds conventional missing codes, such as −99, that lie apart from all other values or are far too frequent."""
     ranked, found = np.sort(values), Codes([], [])
     uses = ranked.searchsorted(_ALL_CODES, "right") - ranked.searchsorted(_ALL_CODES)
-    # Several negative codes often share the work, and count together. They repeat, which a tail's values seldom do.
+    # A file often uses several negative codes, so they are counted together. Codes repeat, which the values in a tail
+    # seldom do.
     negatives = ranked[ranked < 0]
     are_shared = negatives.size >= max(3, 2 * np.unique(negatives).size)
     is_present = (uses >= _FEWEST_USES) | ((uses > 0) & (_ALL_CODES < 0) & are_shared)
@@ -44,7 +45,7 @@ def codes_in(values: np.ndarray) -> Codes:
     low, high, zeros = others[0], others[-1], int((others == 0).sum())
     levels, counts = np.unique(others, return_counts=True)
     commonest, spacing = counts.max(), np.diff(levels).min() if levels.size > 2 else 0
-    # The nearest come first. One that is an ordinary value widens the range for the next.
+    # The codes nearest to the other values come first. One that proves an ordinary value widens the range for the next.
     for code in sorted(present, key=lambda own: max(low - own, own - high)):
         count, gap, span = present[code], max(low - code, code - high), high - low
         if spacing > 2 and gap == spacing:  # The next level of a scale such as −47, −37, −27, −17.
@@ -54,7 +55,7 @@ def codes_in(values: np.ndarray) -> Codes:
         is_a_pile = count > zeros + 2 * np.sqrt(count + zeros) and code - 1 not in present
         # A scale from −3 to 3 has negative answers, and somebody may never give some of them.
         is_negative = code < 0 <= low and (is_beyond_the_tail or is_a_pile) and max(high, -code) > 3
-        if code in (7, 8, 9):  # On a longer scale they are answers, and they are a count's high days.
+        if code in (7, 8, 9):  # These are also real answers on a longer scale, or a count's high days.
             is_many = (
                 count >= 3 if low >= 1 or code >= 2 * high + 2 else count >= 5 + 2 * (others >= high - 1).sum() ** 0.5
             )
@@ -86,7 +87,8 @@ def are_days_without_a_step(values: np.ndarray, name: str) -> bool:
 def zero_may_be_false(values: np.ndarray, name: str, *, is_sensed: bool, has_gaps: bool) -> bool:
     """Whether 0 stands apart from the other values, or fills only the days before a device started.
 
-    A diary in which no day at all is missing has probably written its skipped days as something, so less proof will do.
+    A diary in which no day at all is missing has probably written its skipped days as some value, so less evidence is
+    needed where `has_gaps` is false.
     """
     is_zero = values == 0
     zeros, rest = int(is_zero.sum()), values[~is_zero]
@@ -113,7 +115,7 @@ def zero_may_be_false(values: np.ndarray, name: str, *, is_sensed: bool, has_gap
 
 
 def strays_in(values: np.ndarray) -> list[float]:
-    """Values much further from the median than the tail of all the others can explain, as 1010 is among 0 to 27."""
+    """Returns the values too far from the median for the tail of the others to explain, as 1010 is among 0 to 27."""
     if values.size <= _FEWEST_FOR_A_TAIL or (values.min() >= 0 and values.max() <= 10):
         return []
     positive = np.unique(values[values > 0])
@@ -134,9 +136,14 @@ def strays_in(values: np.ndarray) -> list[float]:
 
 
 def _are_strays(strays: np.ndarray, rest: np.ndarray, ratio: float, distances: np.ndarray) -> bool:
-    """`distances` are those of the `rest` from the median, largest first. The strays lie `ratio` times further out."""
+    """Whether the `strays` are too extreme to belong with the `rest`, judged mainly by Hill's tail index.
+
+    `distances` are those of the `rest` from the median, largest first. The nearest stray lies `ratio` times as far out
+    as the first of them.
+    """
     if rest.min() >= 0 and not (rest % 1).any() and strays.min() > 0:
-        # A count varies at least as much as Poisson's does, and has zeros if it has many ones.
+        # Tell a rating from a count, which varies at least as much as a Poisson variable, and has zeros if it has many
+        # ones.
         is_rating = rest.max() <= 10 and (
             rest.var() < 0.7 * rest.mean() or np.quantile(rest, [0, 0.1]).tolist() == [1, 1]
         )
@@ -151,7 +158,7 @@ def _are_strays(strays: np.ndarray, rest: np.ndarray, ratio: float, distances: n
 
 
 def _step(values: np.ndarray) -> int:
-    """It is 2 for a score that is nearly always even, as where its items count double, and else 1."""
+    """Returns 2 for a score that is mostly even, as where its items count double, and otherwise 1."""
     return 1 + int((values % 2 == 0).mean() > 0.75)
 
 

@@ -1,4 +1,4 @@
-"""A first model for a table that has just been opened: a guess, or the last one carried over."""
+"""Proposes a first model for a table that has just been opened, by guessing or by adapting the previous model."""
 
 import re
 from collections.abc import Container
@@ -35,7 +35,7 @@ _GUESSED_PREDICTORS = 4
 
 
 def guess_model(table: pd.DataFrame, choices: DataChoices | None = None) -> Model:
-    """The default model on the likeliest time, outcome and predictors."""
+    """Returns the default model with the columns that are most likely the time, the outcome and the predictors."""
     choices = choices or DataChoices()
     catalogue = Catalogue(table, choices)
     table = catalogue.tables[0]
@@ -75,7 +75,10 @@ def is_bookkeeping(name: str) -> bool:
 
 
 def sure_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> str | None:
-    """None where the calendars disagree. The time then stays open, and the user is asked."""
+    """Returns the name of the likeliest time column, or None if the candidates put the rows on different days.
+
+    The model then names no time column, and the user is asked.
+    """
     try:
         choice = choose_time(table, used, rule)
     except SSMImputeError:
@@ -84,7 +87,7 @@ def sure_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> str | 
 
 
 def carried_over(model: Model, catalogue: Catalogue) -> Model:
-    """Without the predictors, auxiliary columns and choices that name a column which the catalogue lacks."""
+    """Returns the model without the predictors, auxiliary columns and choices whose column the catalogue lacks."""
     data, has = model.data, catalogue.has
     if not has(model.outcome):
         raise SSMImputeError(f"The outcome '{model.outcome}' would be lost. Choose another outcome first.")
@@ -100,9 +103,10 @@ def carried_over(model: Model, catalogue: Catalogue) -> Model:
 
 
 def for_next_participant(model: Model, table: pd.DataFrame, sheet: str | None, joined: Container[str]) -> Model | None:
-    """The model without what held only for the last file. None if this table lacks one of its columns.
+    """Adapts the model to another participant's table, dropping the settings that held only for the previous file.
 
-    It may lack those that came from `joined` files, which are then still to come.
+    Returns None if the table lacks one of the model's columns. It may lack the predictors and auxiliary columns in
+    `joined`, which came from joined files that are still to be opened.
     """
     own = ("participant", "date_order", "decimal", "first_date")
     model = with_data_choices(without_own_dates(model), **dict.fromkeys(own), sheet=sheet, join=())
@@ -127,6 +131,6 @@ def has_likely_outcome(table: pd.DataFrame) -> bool:
 
 
 def _is_lag_of_another(table: pd.DataFrame, name: str, names: list[str]) -> bool:
-    """A ready-made lag, such as y_1 beside y. The model makes its own."""
+    """Whether the column is a ready-made lag of one of the `names`, such as y_1 beside y. The model makes its own."""
     stem = re.sub(r"[_. ]?(lag)?[_. ]?\d$", "", name)
     return stem != name and stem in names and table[name].iloc[1:].equals(table[stem].shift(1).iloc[1:])

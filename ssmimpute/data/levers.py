@@ -1,4 +1,4 @@
-"""The columns that can be raised, and what that does to each of a model's predictors."""
+"""Works out how a model's predictors change when a column is raised, for effects and what-if questions."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -14,12 +14,16 @@ from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import Derived
 from ssmimpute.reading.columns import matching_name
 
-_PHASES = 4  # Of the days over which one day's rise is averaged, where it reaches further than a day.
+_PHASES = 4  # The most sets of evenly spaced days over which `ripples` averages, where a rise lasts longer than a day.
 _FILLS = 12
 
 
 class Levers:
-    """Names are those under which the days are shown. A column that is not in the model keeps its own."""
+    """The columns that a user can raise, and how a rise passes through derived columns to the predictors.
+
+    The public methods take and return the names under which the columns are shown. An input of a derived column that
+    has no such name keeps the name that it has in the data.
+    """
 
     def __init__(self, data: Prepared) -> None:
         own = data.unshown or data
@@ -43,14 +47,14 @@ class Levers:
 
     @cached_property
     def curves(self) -> dict[str, dict[str, str]]:
-        """By the column that bends: each of its curve's predictors, with its part."""
+        """For each column that has a curve, a mapping from the curve's predictors to their names in `curves.PARTS`."""
         found = {
             self._shown[parts[0]]: self._parts(column) for column, parts in self._derived if column.kind == "curve"
         }
         return {name: {self._shown[own]: part for own, part in parts.items()} for name, parts in found.items() if parts}
 
     def interactions(self, predictors: tuple[str, ...]) -> dict[str, list[str]]:
-        """The factors of each product that has one among the `predictors`, which comes first."""
+        """Returns the two factors of each product that has a factor among the `predictors`, with that factor first."""
         products = (
             (matching_name(column.name, self._shown), parts)
             for column, parts in self._derived
@@ -61,13 +65,17 @@ class Levers:
         return {name: parts for name, parts in ordered.items() if parts[0] in predictors}
 
     def names(self, predictors: tuple[str, ...]) -> list[str]:
-        """The `predictors`, with the column that bends in place of its curve's parts."""
+        """Returns the `predictors`, with the basis columns of each curve replaced by the curve's input column."""
         bent = {part: name for name, parts in self.curves.items() for part in parts}
         return list(dict.fromkeys(bent.get(name, name) for name in predictors))
 
     @property
     def offered(self) -> list[str]:
-        """All but the outcome, and those that follow from others."""
+        """The columns that a user is offered to raise.
+
+        It leaves out the outcome, the auxiliary columns that nothing is derived from, and all derived columns except
+        scores.
+        """
         made = {
             name
             for column, _ in self._derived
@@ -87,7 +95,10 @@ class Levers:
         return self._values[self._own(name)]
 
     def moved(self, changes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """How much higher each column is on each day, with all that is made of the changed ones."""
+        """Returns the rise on each day of the changed columns, and of every column that is derived from them.
+
+        `changes` holds the (days,) amounts that are added to each column.
+        """
         moved = {self._own(name): np.asarray(own, dtype=float) for name, own in changes.items()}
         for column, parts in self._derived:
             if not moved.keys().isdisjoint(parts):
@@ -102,7 +113,11 @@ class Levers:
         return {self._shown[name]: own for name, own in moved.items() if name != self._outcome}
 
     def ripples(self, name: str, amount: float, start: int = 0, end: int | None = None) -> dict[str, np.ndarray]:
-        """The same on each day after one day's rise, averaged over the days from `start` to `end`."""
+        """Returns how much each column rises 0, 1, 2, … days after `name` is raised by `amount` on a single day.
+
+        Only a moving average carries the rise to later days. Since the result can depend on the day of the rise, it is
+        averaged over days from `start` to `end`.
+        """
         size = len(self.observed(name))
         reach = 1 + sum(column.window - 1 for column, _ in self._derived if column.kind == "moving-average")
         if not self._derived:
@@ -118,7 +133,11 @@ class Levers:
         return {column: own / count for column, own in sums.items()}
 
     def _filled(self, column: Derived, parts: list[str]) -> list[list[np.ndarray]]:
-        """The parts with their gaps at the mean. What bends is averaged over all that a gap may have held."""
+        """Returns one or more completed versions of a derived column's inputs, over which its rise is averaged.
+
+        Missing values are set to the mean. A log or a curve is not linear, so it gets one version for each of `_FILLS`
+        quantiles of the observed values instead.
+        """
         first = self._values[parts[0]]
         if column.kind in ("log", "curve") and first.hasnans:
             fills = np.nanquantile(first, (np.arange(_FILLS) + 0.5) / _FILLS)
@@ -126,6 +145,7 @@ class Levers:
         return [[self._values[part].fillna(self._values[part].mean()).to_numpy() for part in parts]]
 
     def _own(self, name: str) -> str:
+        """Returns the name in the data of the column that is shown as `name`."""
         return next(own for own, shown in self._shown.items() if shown == name)
 
     def _parts(self, column: Derived) -> dict[str, str]:
@@ -133,7 +153,10 @@ class Levers:
         return {name: part for name, part in names.items() if name and column.kind == "curve"}
 
     def _computed(self, column: Derived, parts: list[str], level: str, values: list[np.ndarray]) -> np.ndarray:
-        """But for a constant. A scale that the observed values set stays as it was."""
+        """Computes a derived column from the `values` of its inputs, up to an additive constant.
+
+        Scales and knots that come from the observed values stay as they were. `level` names a curve's basis column.
+        """
         first, observed = values[0], self._values[parts[0]]
         match column.kind:
             case "curve":
@@ -146,7 +169,7 @@ class Levers:
                 return first / (observed.std() or 1.0)
             case "moving-average":
                 return np.convolve(first, np.ones(column.window) / column.window)[: first.size]
-            case "log":  # It has no value beyond zero, so a fall stops at the lowest that was seen.
+            case "log":  # Where a fall would make the log undefined, the lowest observed value is used.
                 return np.log(np.where(first + column.add > 0, first, observed.min()) + column.add)
         signs = np.where(np.isin(column.of, column.reverse), -1.0, 1.0)
         return signs @ values / (len(parts) if column.total == "mean" else 1)

@@ -17,8 +17,9 @@ from ssmimpute.reading.cells.times import DAY, parse_times
 from ssmimpute.reading.columns import clock_column, find_column, is_identifier, matching_name
 from ssmimpute.reading.origin import noted, origin
 
-_FEWEST_SHARED = 10  # Answers, to tell by them whether it is the same person.
-_AGREEING = 0.8  # A few answers may have been corrected since.
+# The fewest informative answers at shared times that can show whether two tables are of one person.
+_FEWEST_SHARED = 10
+_AGREEING = 0.8  # The share of equal answers that counts as agreement. A few may have been corrected since.
 
 
 class Match(NamedTuple):
@@ -39,7 +40,10 @@ class Match(NamedTuple):
 
 
 def match(catalogue: Catalogue, model: Model, file: int, later: pd.DataFrame) -> Match | None:
-    """Compares one of the catalogue's files with a table. None unless that has the same times and columns in use."""
+    """Compares the catalogue's file at position `file` with a `later` table.
+
+    Returns None unless that table has the same time column, and all of the file's columns that are in use.
+    """
     earlier, rule = catalogue.tables[file], model.data.of_file(file)
     used = [raw.column for raw in catalogue.in_use(list(filter(catalogue.has, model.columns))) if raw.file == file]
     try:
@@ -70,7 +74,7 @@ def match(catalogue: Catalogue, model: Model, file: int, later: pd.DataFrame) ->
 
 
 def days_of(table: pd.DataFrame, rule: FileChoices) -> tuple[pd.Series, bool] | None:
-    """Each row's day as it is written, and whether those are dates. None if the table has no readable times."""
+    """Returns each row's day as it is written, and whether those are dates. Returns None if no times can be read."""
     with suppress(SSMImputeError):
         times = parse_times(find_column(table, choose_time(table, [], rule).name), rule.date_order)
         return times.stamps["day"].dropna(), times.dated
@@ -78,7 +82,7 @@ def days_of(table: pd.DataFrame, rule: FileChoices) -> tuple[pd.Series, bool] | 
 
 
 def _keys(earlier: pd.DataFrame, later: pd.DataFrame, time: str, rule: FileChoices) -> tuple[pd.Series, pd.Series]:
-    """For the rows of each table, a text that holds their time, and their participant if both tables name them."""
+    """Returns a key for each row of each table: its time as text, and its participant if both tables name them."""
     cells = [find_column(table, time) for table in (earlier, later)]
     try:
         stamps = [parse_times(own, rule.date_order).stamps for own in cells]
@@ -102,7 +106,10 @@ def _keys(earlier: pd.DataFrame, later: pd.DataFrame, time: str, rule: FileChoic
 
 
 def _agreement(before: pd.DataFrame, now: pd.DataFrame) -> float:
-    """Times at which both give their commonest answer tell nothing."""
+    """Returns the share of the earlier answers at shared times that the later table repeats, or NaN for too few.
+
+    Times at which both give the commonest answer are left out, since two different people would often agree on those.
+    """
     before, usual = before[before["key"].isin(now["key"])], now["cell"].mode()
     is_equal = pd.MultiIndex.from_frame(before).isin(pd.MultiIndex.from_frame(now))
     tells = ~is_equal | ~before["cell"].isin(usual[:1]).to_numpy()
@@ -110,7 +117,11 @@ def _agreement(before: pd.DataFrame, now: pd.DataFrame) -> float:
 
 
 def _stacked(earlier: pd.DataFrame, later: pd.DataFrame, rule: FileChoices) -> pd.DataFrame:
-    """A saved table has only the columns that were in use, and the other table may lack the participant's name."""
+    """Concatenates the earlier and the later rows, under the later table's metadata.
+
+    Their columns may differ: a saved table has only those that were in use, and either table may lack the participant's
+    name, which is then filled in.
+    """
     both = pd.concat([earlier, later], ignore_index=True)
     both = both.astype({name: "str" for name in both if both[name].dtype == object})
     for table in (earlier, later):

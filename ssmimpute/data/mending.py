@@ -1,4 +1,4 @@
-"""Mends a column's rows where only one reading makes sense, and logs it. `doubts.py` asks about the rest."""
+"""Corrects a column's rows where only one interpretation makes sense, and logs it. `doubts.py` asks about the rest."""
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from ssmimpute.reading.origin import origin
 
 
 def mended(rows: pd.Series, raw: Raw, source: Source, choices: DataChoices, notices: list[Notice]) -> pd.Series:
-    """Without the codes for a missing value, in one unit, and with times of day as hours."""
+    """Returns the rows with certain missing codes as NaN, the model's unit conversions made, and times as hours."""
     values = rows.to_numpy()
     values = values[~np.isnan(values)]
     labelled = origin(source.table).get("no_answers", {}).get(raw.column, ())
@@ -40,13 +40,16 @@ def mended(rows: pd.Series, raw: Raw, source: Source, choices: DataChoices, noti
 
 
 def may_be_clock_numbers(raw: Raw, source: Source, choices: DataChoices) -> bool:
-    """Not if the cells were written as times, or if the model gives them a scale or accepts them as plain numbers."""
+    """Whether a column's numbers could still be times of day, such as 2330.
+
+    They cannot if the cells were written as times, or if the model gives them bounds or accepts them as plain numbers.
+    """
     is_settled = setting(choices.bounds, raw.name) or choices.accepts("clock-numbers", raw.name)
     return not is_settled and hours_in(present_text(source.table[raw.column].dropna().head(20))) is None
 
 
 def is_valid(value: float, name: str, choices: DataChoices) -> bool:
-    """Whether the model says that the value is real, by listing it or by a scale that holds it."""
+    """Whether the model says that the value is real: `valid` lists it, or it is not 0 and lies within finite bounds."""
     low, high = setting(choices.bounds, name) or (np.inf, np.inf)
     return value in setting(choices.valid, name, ()) or (value != 0 and -np.inf < low <= value <= high < np.inf)
 

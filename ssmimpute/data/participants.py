@@ -30,7 +30,10 @@ def participants(table: pd.DataFrame, column: str | None) -> pd.Series:
 def one_participant(
     table: pd.DataFrame, column: str | None, who: str | None, notices: list[Notice]
 ) -> tuple[pd.DataFrame, str | None]:
-    """The rows, and whose they are if the table says."""
+    """Returns the rows of the participant `who`, and their name as the table spells it, or None if it names nobody.
+
+    If `who` is None and the table holds several participants, it raises `OpenQuestion`.
+    """
     if (column := column or participant_column(table)) is None:
         return table, None
     people = participants(table, column)
@@ -57,6 +60,7 @@ def one_participant(
 
 
 def nobodys_rows(table: pd.DataFrame, people: pd.Series) -> pd.Index:
+    """Returns the labels of the rows that hold data but name no participant. A row of totals is not among them."""
     others = table.index[_holds_data(table)].difference(people.index)
     return others[
         ~find_column(table, str(people.name))[others].astype("str").str.fullmatch(TOTALS, case=False).to_numpy()
@@ -72,7 +76,10 @@ def alike_names(names: Iterable[str]) -> list[list[str]]:
 
 
 def with_people_of(first: pd.DataFrame, column: str | None, table: pd.DataFrame) -> pd.DataFrame:
-    """A joined table takes the first one's participant column: by its name, or else by what it holds."""
+    """Records in a joined `table` which of its columns corresponds to the participant column of the `first` table.
+
+    The column is found by its name, or else by holding mostly the same identifiers.
+    """
     if participant_column(table) or not (name := column or participant_column(first)):
         return table
     found = matching_name(name, table)
@@ -88,9 +95,10 @@ def _mostly_among(names: Collection[str], known: set[str]) -> bool:
 
 
 def _holds_data(table: pd.DataFrame) -> np.ndarray:
-    """A footer is nobody."""
+    """Returns a mask of the rows with more than one filled cell, so that a footer is not taken for a participant."""
     return sum(cells.notna().to_numpy(dtype=np.int16) for _, cells in table.items()) > np.ones(len(table))
 
 
 def loosely(name: str) -> str:
+    """Normalises a participant's name for comparison, ignoring case and leading zeros."""
     return name.casefold().strip().lstrip("0")

@@ -28,27 +28,32 @@ from ssmimpute.wording.words import Audience
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Prepared:
-    """One participant's days. `table`, `log` and `warnings` are public."""
+    """One participant's series on a regular calendar, ready to be fitted. `table`, `log` and `warnings` are public."""
 
     table: pd.DataFrame  # The model's columns, indexed by every day of the calendar.
     calendar: Calendar
     model: Model  # With indicators in place of each categorical predictor.
     notices: tuple[Notice, ...]
     references: dict[str, list[str]]  # The levels that each indicator is compared with.
-    calendar_columns: dict[str, tuple[str, str | None]]  # The kind and level of those that only the date sets.
+    # The kind and level of each predictor that depends only on the date, such as a weekday.
+    calendar_columns: dict[str, tuple[str, str | None]]
     bounds: dict[str, tuple[float, float]]
-    answers: np.ndarray  # How many of them each day's outcome is the mean of.
-    inputs: pd.DataFrame = field(default_factory=pd.DataFrame)  # By position, what the derived predictors are made of.
+    answers: np.ndarray  # For each day, the number of answers that the outcome is the mean of.
+    # The inputs of derived predictors that are not in `table`, indexed by position on the calendar.
+    inputs: pd.DataFrame = field(default_factory=pd.DataFrame)
     export_end: Time | None = None  # The last day of anyone in the files, if that is after the calendar's.
-    last_row: Time | None = None  # The same, of this participant in any file.
-    prior: Prior | None = None  # What they borrow from their cohort.
+    last_row: Time | None = None  # This participant's last day in any file, if that is after the calendar's.
+    prior: Prior | None = None  # The priors that this participant takes from their cohort.
     identifier: str | None = None  # The participant, as the files name them.
-    files: tuple[str, ...] = ()  # Their names, which may tell who it is too.
-    # For the Data page. A saved result does not keep them.
-    categories: list[str] = field(default_factory=list)  # Those that have all their indicators in the model.
-    combined: dict[str, str] = field(default_factory=dict)  # How a day's rows were, for each of the files' columns.
+    files: tuple[str, ...] = ()  # The names of the files, which may identify the participant too.
+    # The next two fields are for the Data page. A saved result does not keep them.
+    # The categorical columns that have all their indicators in the model.
+    categories: list[str] = field(default_factory=list)
+    # How a day's rows were combined, for each column of the files that is in use.
+    combined: dict[str, str] = field(default_factory=dict)
     audience: Audience = field(default_factory=Audience)
-    unshown: "Prepared | None" = None  # These days under their own names, if they are shown under others.
+    # If the columns were renamed for display, the same data under the original names.
+    unshown: "Prepared | None" = None
 
     @property
     def series(self) -> dict[str, np.ndarray]:
@@ -61,12 +66,12 @@ class Prepared:
 
     @property
     def _time_column(self) -> str | None:
-        """The one that was taken, whether or not the model names it."""
+        """The name of the time column that was used, whether or not the model names it."""
         return next((own.values["column"] for own in self.notices if own.code == "span"), self.model.time)
 
     @property
     def questions(self) -> list[Notice]:
-        """Those that must be answered before any fit."""
+        """The questions about the data that must be answered before any fit."""
         return [notice for notice in self.notices if notice.severity == Severity.QUESTION]
 
     @property
@@ -79,12 +84,12 @@ class Prepared:
 
     @property
     def log(self) -> tuple[str, ...]:
-        """What was done."""
+        """The sentences that say what was done to the data."""
         return tuple(self.scope.word(notice) for notice in self.notices if notice.severity == Severity.LOG)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is worth knowing when reading the results."""
+        """The sentences that say what is worth knowing about the data when reading the results."""
         return tuple(self.scope.warnings(self.notices))
 
 
@@ -115,7 +120,10 @@ def prepare(table: Tables, model: ModelSource) -> Prepared:
 def _further_questions(
     catalogue: Catalogue, model: Model, asked: OpenQuestion | UnscoredWords
 ) -> Iterator[SSMImputeError]:
-    """A question about cells stops the reading. A provisional answer lets it go on, and find the other questions."""
+    """Yields the other questions that the data raise, so that the user can answer them all at once.
+
+    The question `asked` stopped the reading. It gets a provisional answer here, so that the reading can go on.
+    """
     if isinstance(asked, UnscoredWords):
         answered = with_scores(model, asked.column, dict.fromkeys(asked.scores, 0.0))
     elif asked.key in ("date_order", "decimal"):
@@ -134,7 +142,10 @@ def _further_questions(
 
 
 def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
-    """The days may have open `questions`."""
+    """Prepares the data as `prepare` does, but leaves open questions in the result's `questions` instead of raising.
+
+    It still raises `OpenQuestion` and `UnscoredWords`, since the cells cannot be read without those answers.
+    """
     model = for_participant(model, model.data.participant)
     notices, choices = list[Notice](), model.data
     daily, answered = daily_of(catalogue, model, notices), catalogue.in_use([model.outcome])
@@ -174,7 +185,10 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
 
 
 def _placed(asked: Notice, answered: list[Raw], choices: DataChoices) -> Notice:
-    """Says whether the question concerns the outcome. One that the model accepts becomes a line of the log."""
+    """Returns the question with the value `of_outcome`, which says whether it concerns the outcome.
+
+    A question that the model's `accept` already answers becomes a line of the log instead.
+    """
     subject = subject_of(asked)
     if choices.accepts(asked.code, subject):
         return logged("accepted", topic=asked.code, column=subject)
@@ -186,6 +200,7 @@ def _placed(asked: Notice, answered: list[Raw], choices: DataChoices) -> Notice:
 
 
 def daily_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> Daily:
+    """Dates the participant's rows, builds the calendar, and returns the `Daily` that computes series on it."""
     _check_names(catalogue, model)
     sources, answered = sources_of(catalogue, model, notices), catalogue.in_use([model.outcome])
     columns = {raw.file: [own.column for own in answered if own.file == raw.file] for raw in answered} or {0: []}
@@ -197,7 +212,7 @@ def daily_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> Daily
 
 
 def _log_span(sources: list[Source], outcome: Raw) -> list[Notice]:
-    """Asks if the log is the first file, and another runs well beyond it."""
+    """Returns a question if another file runs well beyond the first file, which is the log that holds the outcome."""
     first, last = sources[0].days.min(), sources[0].days.max()
     beyond = max(max(first - own.days.min(), 0) + max(own.days.max() - last, 0) for own in sources)
     return [question("log-span", column=outcome.name, beyond=beyond)] if beyond > 0.05 * (last - first) else []
@@ -217,7 +232,11 @@ def _inputs(catalogue: Catalogue, daily: Daily, model: Model) -> pd.DataFrame:
 
 
 def _later_ends(sources: list[Source], calendar: Calendar, choices: DataChoices) -> dict[str, Any]:
-    """Study days are each person's own, and a given end is the end."""
+    """Returns `last_row` and `export_end` for `Prepared`, each only if it lies after the calendar's end.
+
+    Numbered days have neither, since each participant's count starts at another time. The model's `end`, if given, caps
+    `export_end`.
+    """
     if not calendar.dated or choices.first_date:
         return {}
     own = max(source.days.max() for source in sources)
@@ -228,7 +247,10 @@ def _later_ends(sources: list[Source], calendar: Calendar, choices: DataChoices)
 
 
 def _check_names(catalogue: Catalogue, model: Model) -> None:
-    """A choice for a misspelled column would otherwise do nothing, in silence."""
+    """Checks that every column that the model names exists, and that no auxiliary column derives from the outcome.
+
+    A choice for a misspelled column would otherwise be ignored silently.
+    """
     choices = model.data
     catalogue.in_use(model.columns)
     for name in model.auxiliary:
@@ -246,7 +268,7 @@ def _check_names(catalogue: Catalogue, model: Model) -> None:
 
 
 def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Model, notices: list[Notice]) -> Calendar:
-    """It spans the files that hold the outcome, whose columns `answered` gives by file."""
+    """Returns the calendar that spans the files with the outcome. `answered` gives the outcome's columns by file."""
     spans = {file: sources[file].days_of(columns) for file, columns in answered.items()}
     for file, own in spans.items():
         with about_file(file, sources[file].title):
@@ -275,6 +297,7 @@ def _calendar(sources: list[Source], answered: dict[int, list[str]], model: Mode
 
 
 def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
+    """Returns the model with each term of a categorical predictor replaced by one term for each of its indicators."""
     levels = {name: daily.levels(catalogue.find(name)) for name in model.predictors}
     terms: list[Term] = []
     for term in model.terms:
@@ -291,7 +314,10 @@ def _with_indicators(model: Model, catalogue: Catalogue, daily: Daily) -> Model:
 def _categories(
     model: Model, catalogue: Catalogue, daily: Daily, notices: list[Notice]
 ) -> tuple[list[str], dict[str, list[str]]]:
-    """Those that have all their indicators, and what each indicator is compared with."""
+    """Returns the categorical columns that have all their indicators in the model, and each indicator's references.
+
+    The references of an indicator are the levels that it is compared with.
+    """
     whole, references = [], dict[str, list[str]]()
     for base in dict.fromkeys(
         catalogue.base_name(name) for name in model.predictors if catalogue.base_name(name) != name

@@ -1,4 +1,4 @@
-"""Rows that stand twice, as where exports overlap, and diaries that stand one under the other."""
+"""Finds duplicate rows, as where exports overlap, and files that hold several diaries one under the other."""
 
 from collections.abc import Iterator
 
@@ -7,19 +7,20 @@ import pandas as pd
 
 from ssm_core import Notice, SSMImputeError, logged, question, remark
 
-_FEWEST_DAYS = 7  # Of a stretch that stands twice, and of each stacked diary.
-_NEGLIGIBLE = 0.02  # A share of repeated rows that two events in one minute explain.
+_FEWEST_DAYS = 7  # The fewest days of a duplicated stretch, and of a typical stacked diary.
+_NEGLIGIBLE = 0.02  # Up to this share of duplicate rows can be explained by two events in the same minute.
 
 
 def row_keys(table: pd.DataFrame) -> pd.Series:
-    """The same number for rows that are equal in every cell."""
+    """Returns a number for each row, which is the same for rows that are equal in every cell."""
     return pd.Series(pd.factorize(pd.util.hash_pandas_object(table, index=False))[0], table.index)
 
 
 def repeat_notice(table: pd.DataFrame, days: pd.Series, *, has_clock: bool) -> Notice | None:
-    """About repeated rows in a table that is summed. A notice for the log says that they must count once.
+    """Returns a notice about duplicate rows in a table that is summed, or None if none is needed.
 
-    Without a time of day, two equal rows may well be two events, so only a whole stretch of them raises a question.
+    A notice of severity `LOG` tells the caller to drop the duplicates. Without a time of day, two equal rows may well
+    be two events, so only a whole stretch of them raises a question.
     """
     keys = row_keys(table)
     if not (repeats := int(keys.duplicated().sum())):
@@ -37,7 +38,10 @@ def repeat_notice(table: pd.DataFrame, days: pd.Series, *, has_clock: bool) -> N
 
 
 def parts_of(days: pd.Series) -> pd.Series:
-    """Numbers the rows from 1, in the file's order. A new part begins wherever time runs back by a week or more."""
+    """Returns the number of the diary, or part, that each row belongs to, counting from 1 in the file's order.
+
+    A new part begins wherever time jumps by a week or more against the file's usual direction.
+    """
     days = days.sort_index()
     steps = np.diff(days.to_numpy(), prepend=days.iloc[0])
     steps = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
@@ -53,18 +57,19 @@ def one_part(days: pd.Series, part: int, notices: list[Notice]) -> pd.Series:
 
 
 def stacked_diaries(
-    table: pd.DataFrame, days: pd.Series, hours: pd.Series, column: str, settled: list[str]
+    table: pd.DataFrame, days: pd.Series, hours: pd.Series, column: str, explained: list[str]
 ) -> Iterator[Notice]:
-    """Parts that give other answers for the same days.
+    """Yields a question if the file's parts give different answers in `column` for the same days.
 
-    One of the `settled` columns may already tell them apart. So may the `hours` of morning and evening surveys.
+    Nothing is asked if the parts are already explained: by one of the columns in `explained`, or by different `hours`,
+    as of morning and evening surveys.
     """
     parts = parts_of(days)[days.index]
     if parts.max() == 1 or days.groupby(parts).nunique().median() < _FEWEST_DAYS:
         return
     if hours.groupby(parts).median().sort_values().diff().min() > 2:
         return
-    if any(table[name].groupby(parts).nunique().max() == 1 < table[name].nunique() for name in settled):
+    if any(table[name].groupby(parts).nunique().max() == 1 < table[name].nunique() for name in explained):
         return
     first = table[column].groupby([days, parts]).first().dropna().groupby(level=0)
     shared, differing = int((first.size() > 1).sum()), int((first.nunique() > 1).sum())

@@ -1,4 +1,4 @@
-"""Each file's rows of one participant, with the day that each counts toward."""
+"""Selects one participant's rows from each file, and assigns each row to a day."""
 
 import datetime
 from collections.abc import Iterator
@@ -30,24 +30,26 @@ from ssmimpute.reading.origin import is_for, notices_of, origin, row_name, row_o
 
 @dataclass(frozen=True)
 class Source:
-    table: pd.DataFrame  # In order of time.
+    """One participant's rows of one file, with the day that each counts toward."""
+
+    table: pd.DataFrame  # The rows, in order of time.
     cells: pd.Series  # The times as written.
-    days: pd.Series  # Since 1970 if `dated`.
+    days: pd.Series  # Each row's day, in days since 1970 if `dated`.
     dated: bool
-    heading: tuple[int, str | None] | None  # Its number and name, where there are several files.
+    heading: tuple[int, str | None] | None  # The file's number from 1 and its name, if there are several files.
     combine: dict[str, str]  # By column, where the file's kind calls for another combination than the mean.
     hours: pd.Series  # Each row's time of day as it is written, if it has one.
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
     clock: str | None  # The column of clock times, if the dates hold none.
     export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
-    participant: str | None = None  # As the file names them, if it does.
+    participant: str | None = None  # The participant's name in the file, if it has one.
 
     @property
     def logs(self) -> list[str]:
         return [name for name in origin(self.table).get("logs", ()) if name in self.table]
 
     def days_of(self, columns: list[str]) -> pd.Series:
-        """In a table of both surveys and logs, only those of the kind of `columns`."""
+        """Returns the rows' days. In a table of surveys and logs, only rows of the same kind as `columns` count."""
         if not self.logs:
             return self.days
         own = (
@@ -62,7 +64,7 @@ class Source:
         return _title(self.heading)
 
     def own(self, notice: Notice) -> Notice:
-        """Says which file the notice is about."""
+        """Returns the notice marked as being about this file, if there are several files."""
         return notice.with_values(source=self.heading) if self.heading else notice
 
 
@@ -100,7 +102,10 @@ def sources_of(catalogue: Catalogue, model: Model, notices: list[Notice]) -> lis
 
 @contextmanager
 def about_file(file: int, title: str) -> Iterator[None]:
-    """Says which file a refusal is about."""
+    """Puts `title` before the message of an error from the block, so that it says which file it is about.
+
+    An `OpenQuestion` also gets the position `file`. `UnscoredWords` passes unchanged.
+    """
     try:
         yield
     except OpenQuestion as asked:
@@ -149,7 +154,10 @@ def _timed(
 
 
 def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices: list[Notice]) -> Source:
-    """Repeated rows matter only to a column that is summed or counted."""
+    """Drops rows that are clearly duplicates, and adds a notice about doubtful ones.
+
+    Duplicates matter only if one of the columns in use, `own`, is summed or counted.
+    """
     hows = (
         setting(choices.combine, raw.name) or source.combine.get(raw.column)
         for raw in own
@@ -167,7 +175,7 @@ def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices:
 
 
 def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:
-    """Points out a file whose own zone is not that of the others."""
+    """Returns a remark on each file whose days are counted in another time zone than the others'."""
     zones = [choices.of_file(file).time_zone for file in range(len(sources))]
     usual = next((zone for zone in zones if zone not in (None, AS_WRITTEN)), None)
     return [
@@ -178,7 +186,10 @@ def _zone_notices(sources: list[Source], choices: DataChoices) -> list[Notice]:
 
 
 def _timed_rows(timed: pd.Series, cells: pd.Series, used: pd.DataFrame, notices: list[Notice]) -> pd.Series:
-    """Rows are dropped only if they have no time, or are notes under the table."""
+    """Returns the mask `timed` of the rows to keep, after checking that the others may be dropped.
+
+    They may if they have no time, or are notes under the table. Any other unreadable time raises `SSMImputeError`.
+    """
     footer = ~timed[::-1].cummax()[::-1] & timed.any()
     unread = written_times(cells[~timed])
     unread = unread[~footer[unread.index] | unread.str.match(r"\d")]

@@ -1,4 +1,4 @@
-"""Finds a column that tells apart rows which are about to become one series: people, waves, devices or measures."""
+"""Finds a column which shows that the rows mix people, waves, devices or measures, and so are not one series."""
 
 import re
 from typing import Any
@@ -36,6 +36,7 @@ def levels_of(cells: pd.Series) -> pd.Series:
 
 
 def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> pd.DataFrame:
+    """Returns the rows that remain after the file's choices `repeats_once` and `keep`."""
     for column in rule.splitting_columns:
         find_column(table, column)
     if rule.repeats_once and (repeats := row_keys(table).duplicated()).any():
@@ -53,8 +54,12 @@ def kept_rows(table: pd.DataFrame, rule: FileChoices, notices: list[Notice]) -> 
 def splitting_notices(
     table: pd.DataFrame, days: pd.Series, used: list[str], skipped: list[str], rule: FileChoices
 ) -> list[Notice]:
-    """At most one. The rows are in order of time, under the labels that they have in the file."""
-    is_shared, settled = not days.is_unique, [find_column(table, name) for name in rule.splitting_columns]
+    """Returns a question about the first column that seems to split the rows into separate series, if there is one.
+
+    `used` names the columns in use, and `skipped` those not to examine. The rows must be in order of time, with the
+    index labels that they have in the file.
+    """
+    is_shared, explained = not days.is_unique, [find_column(table, name) for name in rule.splitting_columns]
     others = [name for name in table if name not in (*skipped, "survey")]  # Several surveys have their own question.
     if not is_shared:
         others = [name for name in others if is_identifier(name) or not pd.api.types.is_numeric_dtype(table[name])]
@@ -68,7 +73,7 @@ def splitting_notices(
             continue
         own, words = pd.Series(codes, table.index)[codes >= 0], levels.astype("str")
         if words.str.match(_TIMES_OF_DAY, case=False).any() or any(
-            own.groupby(by).nunique().max() == 1 for by in settled
+            own.groupby(by).nunique().max() == 1 for by in explained
         ):
             continue
         is_occasion = named(name, _OCCASIONS) and not (
@@ -87,14 +92,17 @@ def splitting_notices(
 
 
 def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFrame, *, is_occasion: bool) -> bool:
-    """An answer also differs among a day's rows, but at random."""
+    """Whether the column's `codes` separate each day's rows systematically, as people or devices would.
+
+    An ordinary answer also differs among a day's rows, but at random.
+    """
     counts = codes.groupby([days, codes]).size()
     per_day, levels = counts.groupby(level=0).size(), codes.nunique()
     shared = int((per_day > 1).sum())
     if shared < _FEWEST_SHARED:
         return False
     is_stacked = _stretches(codes.sort_index()) < 2 * levels <= 2 * shared and codes.value_counts(True).max() < 0.9
-    if is_occasion:  # Such as a beep's number. But a wave's rows come in one block, and several to a day.
+    if is_occasion:  # A prompt's number is harmless. A wave is not: its rows come in one block, and several to a day.
         return bool(is_stacked and (levels == 2 or counts.median() > 1))
     if named(name, f"{_SPLITS}|{_PEOPLE}") or _takes_turns(counts) or is_stacked:
         return True
@@ -105,7 +113,10 @@ def _splits_days(name: str, codes: pd.Series, days: pd.Series, values: pd.DataFr
 
 
 def _takes_turns(counts: pd.Series) -> bool:
-    """Two rows of a day agree far less often than chance, as participants' codes would."""
+    """Whether two rows of a day share a code far less often than by chance, as participants' codes would.
+
+    `counts` holds the number of rows by day and code.
+    """
 
     def pairs(sizes: pd.Series) -> float:
         return float((sizes.astype(float) * (sizes - 1)).sum() / 2)
@@ -117,7 +128,10 @@ def _takes_turns(counts: pd.Series) -> bool:
 
 
 def _differ_in_kind(values: pd.Series, codes: pd.Series) -> bool:
-    """As a pulse and a number of steps do. A label of the answer itself leaves no spread."""
+    """Whether the `values` have very different sizes under different codes, as a pulse and a step count do.
+
+    They must also vary within a code. Otherwise the code is only a label for the value.
+    """
     if not pd.api.types.is_numeric_dtype(values):
         return False
     sizes = np.log1p(values.astype(float).abs())
@@ -126,7 +140,7 @@ def _differ_in_kind(values: pd.Series, codes: pd.Series) -> bool:
 
 
 def _is_people_in_turn(name: str, codes: pd.Series, words: pd.Index, days: pd.Series) -> bool:
-    """Codes that each have one stretch of days to themselves."""
+    """Whether the column looks like an identifier, and each code fills one block of rows, typically a week or more."""
     if named(name, _STAGES) or not (is_identifier(name) or all(map(_CODE.fullmatch, words))):
         return False
     return _stretches(codes.sort_index()) == len(words) and days.groupby(codes).nunique().median() >= _FEWEST_IN_TURN

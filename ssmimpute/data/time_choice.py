@@ -1,4 +1,4 @@
-"""Which column dates the rows, judged by the calendars that the candidates give, and not by their names alone."""
+"""Chooses the column that dates the rows, by comparing the dates of the candidates as well as their names."""
 
 from contextlib import suppress
 from functools import cached_property
@@ -14,9 +14,9 @@ from ssmimpute.reading.columns import find_column, is_row_counter, named, time_c
 from ssmimpute.reading.origin import origin
 
 _HOUR = 3600
-_SAMPLE, _MOST_RIVALS = 3000, 6
-_LATEST_ENTRY = 2  # Days.
-_DISAGREEING = 0.1  # The share of rows on another day.
+_SAMPLE, _MOST_ALTERNATIVES = 3000, 6
+_LATEST_ENTRY = 2  # The most days by which an entry may be made after the day that it is about.
+_DISAGREEING = 0.1  # Two columns disagree if they put more than this share of the rows on different days.
 _BOOKKEEPING = r"\b(updated?|created?|modif|export|sync|upload|download|import|insert|receiv)|birth|^dob$"
 _SLEEP = r"sleep|\bbed|\b(a?wake|woke|nap|rem)\b"
 _BEGINS, _ENDS = r"start|onset|begin|\bbed|\bfrom\b", r"(\b|time|sleep|date)(end|stop)|wake|woke|\bto\b|\bup\b|offset"
@@ -44,7 +44,7 @@ class _Candidate:
 
     @cached_property
     def hours(self) -> pd.Series:
-        """Since 1970, on its own clock."""
+        """Each row's time in hours since 1970, as written and without any conversion of its zone."""
         return (self.days * DAY + self.stamps["seconds"].fillna(0)) / _HOUR
 
     def ends_a_sleep_from(self, start: "_Candidate") -> bool:
@@ -53,7 +53,10 @@ class _Candidate:
         return is_named and lengths.between(0, 18).mean() > 0.8 and lengths.median() >= 3
 
     def disagreement(self, other: "_Candidate") -> float:
-        """Neither the row before's time, nor the same moment in another zone, is another opinion."""
+        """Returns the share of the rows that the two columns put on different days.
+
+        It is no disagreement if `other` holds a neighbouring row's time, or may be the same moment in another zone.
+        """
         if any(other.hours.eq(self.hours.shift(rows)).mean() > 0.8 for rows in (-1, 1)):
             return 0.0
         differs = (self.days - other.days).abs()
@@ -67,7 +70,10 @@ class _Candidate:
 
 
 def likeliest_times(table: pd.DataFrame, columns: list[str]) -> list[str]:
-    """By their names and kinds. A form in REDCap has its own rows and its own date, so only those with data count."""
+    """Returns the possible time columns for the data in `columns`, the likeliest first by name and type.
+
+    Only the rows with data are considered, since each form in REDCap has its own rows and its own date column.
+    """
     return [name for name in time_columns(_filled(table, columns)) or time_columns(table) if name not in columns]
 
 
@@ -81,7 +87,7 @@ def choose_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> Time
     candidates = _candidates(_filled(table, used), found, rule) if found[1:] else []
     if len(candidates) < 2 or candidates[0].name != found[0]:
         return TimeChoice(found[0], [])
-    # A shift was given for the column that the names point to.
+    # A given shift or start of the day is meant for the column that ranks first by name, so that column is kept.
     best, of_sleeps = candidates[0] if rule.shift or rule.day_starts_at else _likeliest(candidates), is_sleep(table)
     waking = [own for own in candidates if of_sleeps and own.ends_a_sleep_from(best)]
     if waking and not (rule.shift or rule.day_starts_at):
@@ -102,7 +108,10 @@ def choose_time(table: pd.DataFrame, used: list[str], rule: FileChoices) -> Time
 
 
 def nights_go_by_their_start(table: pd.DataFrame, name: str, stamps: pd.DataFrame, rule: FileChoices) -> bool:
-    """Such nights fall on one date or the next, by whether they began before midnight, unless the rule mends that."""
+    """Whether the table is one of sleeps that are dated by their start, and the `rule` does not correct for that.
+
+    Such a night falls on one date or the next, depending on whether it began before midnight.
+    """
     if rule.day_starts_at or rule.shift not in (0, 1) or not named(name, _BEGINS) or not is_sleep(table):
         return False
     hours = stamps["seconds"].dropna() / _HOUR
@@ -111,7 +120,7 @@ def nights_go_by_their_start(table: pd.DataFrame, name: str, stamps: pd.DataFram
 
 
 def sleep_totals(table: pd.DataFrame, name: str, rule: FileChoices) -> list[str]:
-    """In a table of sleeps that go by their end, the columns in which a nap adds to the night."""
+    """Returns the columns to sum by day, so that a nap adds to the night, if `name` holds the ends of sleeps."""
     if not named(name, _ENDS) or not (totals := [own for own in table if named(own, _ADDS_UP)]):
         return []
     found = _candidates(table, [name, *(own for own in time_columns(table) if own != name)], rule)
@@ -128,9 +137,9 @@ def _filled(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 
 def _candidates(table: pd.DataFrame, names: list[str], rule: FileChoices) -> list[_Candidate]:
-    """Those that date nearly every row, and not all on a day or two."""
+    """Parses the named columns, and returns those that date most rows and have more than two distinct days."""
     found = []
-    for name in names[: _MOST_RIVALS + 1]:
+    for name in names[: _MOST_ALTERNATIVES + 1]:
         with suppress(SSMImputeError):
             found.append(_Candidate(table.head(_SAMPLE), name, rule))
     most = max((own.days.count() for own in found if own.dated), default=0)
@@ -138,7 +147,7 @@ def _candidates(table: pd.DataFrame, names: list[str], rule: FileChoices) -> lis
 
 
 def _likeliest(candidates: list[_Candidate]) -> _Candidate:
-    """Not one that says when a row was stored, nor one that piles up rows which another spreads out."""
+    """Returns the best candidate, avoiding those that record when a row was stored or that have far fewer days."""
     own = [candidate for candidate in candidates if not named(candidate.name, _BOOKKEEPING)] or candidates
     most = max(candidate.days.nunique() for candidate in own)
     best = next(candidate for candidate in own if candidate.days.nunique() > 0.5 * most)
@@ -148,7 +157,10 @@ def _likeliest(candidates: list[_Candidate]) -> _Candidate:
 
 
 def is_sleep(table: pd.DataFrame) -> bool:
-    """Whether it is a table of sleeps. A saved one may have lost the names that show it, and says so instead."""
+    """Whether the table is one of sleeps, judged by the names of its columns, its file and its sheet.
+
+    A saved table may have lost those columns, so its metadata records the answer.
+    """
     facts = origin(table)
     names = (*table, facts.get("file", ""), facts.get("sheet", ""))
     return bool(facts.get("is_sleep")) or any(named(name, _SLEEP) for name in names)

@@ -9,9 +9,10 @@ from ssmimpute.reading.cells.times import DAY, Times, parse_clock
 from ssmimpute.reading.columns import clock_column, find_column, named
 
 _HOUR = 3600
-_EASTMOST = 13  # In UTC, midnight in eastern Australia. Later ones than 21:00 count as near midnight.
+# The hour in UTC of midnight in eastern Australia. Times from 21:00 on are left to the question on times near midnight.
+_EASTMOST = 13
 _NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a question.
-_LATEST = 9e9  # Seconds from 1970 that every zone's rules can reach.
+_LATEST = 9e9  # The furthest time from 1970, in seconds, that can be converted to every zone.
 
 
 def days_and_order(
@@ -40,7 +41,7 @@ def days_and_order(
 def _unsaid_zone(
     table: pd.DataFrame, name: str, seconds: pd.Series, offset: pd.Series, rule: FileChoices
 ) -> list[Notice]:
-    """Signs that the times are UTC without saying so, or that they are midnights of another zone."""
+    """Returns a question if the times seem to be in UTC without saying so, or to be the midnights of another zone."""
     if offset.count():
         is_unix = name in table and pd.api.types.is_numeric_dtype(table[name])
         is_midnight = seconds.nunique() <= 2 and not (seconds % 1800).any() and _EASTMOST <= seconds.min() / _HOUR < 21
@@ -52,7 +53,10 @@ def _unsaid_zone(
 
 
 def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices, notices: list[Notice]) -> pd.Series:
-    """Days are counted on the wall clock, so a change of the clocks neither adds nor loses one."""
+    """Returns each row's day in the participant's zone, from `wall`, its time as written in seconds since 1970.
+
+    Days are counted on the wall clock, so a change to or from summer time neither adds nor loses one.
+    """
     if rule.time_zone:
         utc = wall - offset
         if rule.recorded_in:

@@ -1,1 +1,1 @@
-"""Turns notices, terms and choices into words. It knows a model and a calendar, but no fit."""
+"""Turns notices, terms and choices into text. It uses a model and a calendar, but never a fit."""

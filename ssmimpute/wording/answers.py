@@ -8,16 +8,16 @@ from ssmimpute.basics.phrases import shortened
 from ssmimpute.model.checks import time_value
 from ssmimpute.reading.beiwe.download import CODINGS
 
-ANY_ZONE = "America/New_York"  # In an answer, it stands for the zone that the user will name.
+ANY_ZONE = "America/New_York"  # A placeholder in an answer, to be replaced by the zone that the user names.
 MOST_LEVELS = 200
-# These concern the values of the columns that they name. The others concern all of a file's rows.
+# The codes of the questions about the values of particular columns. All others are about the rows of a whole file.
 ABOUT_VALUES = {
     *("suspected-codes", "stray-values", "unit-change", "clock-numbers", "choices-as-numbers", "minutes-as-hours"),
     *("thin-days", "idle-days", "silent-logs", "unworn-days", "device-not-worn"),
     *("several-surveys", "repeated-in-sum", "partial-sums", "log-span"),
 }
 ABOUT_ZONES = {"near-utc-midnight", "logs-in-utc", "foreign-midnights", "unsaid-utc"}
-# The answer to these holds for everyone whose files have that column.
+# An answer to one of these questions holds for every participant whose files have that column.
 ABOUT_A_COLUMN = {
     *("suspected-codes", "unworn-days", "clock-numbers", "device-not-worn", "choices-as-numbers", "minutes-as-hours"),
     *("mixed-people", "people-in-turn", "mixed-units", "several-surveys", "repeated-in-sum", "partial-sums"),
@@ -26,10 +26,12 @@ ABOUT_A_COLUMN = {
 
 
 class Answer(NamedTuple):
+    """One answer that the user can give to a question: its label, and the change that it makes to the model."""
+
     label: str
     changes: dict[str, Any]  # Keys of `[data]`, and perhaps `time`. They are added to what the model has.
-    file: int = 0  # Above 0, they belong in that further file's `[[data.join]]`.
-    menu: str = ""  # Answers that share one are too many for buttons.
+    file: int = 0  # The position of the file. Above 0, the changes belong in that file's `[[data.join]]`.
+    menu: str = ""  # The title of a menu that holds this answer, where there are too many for buttons.
 
     @property
     def needs_zone(self) -> bool:
@@ -37,6 +39,7 @@ class Answer(NamedTuple):
 
 
 def file_of(notice: Notice) -> int:
+    """Returns the position of the file that a notice is about, where 0 is the first."""
     return notice.values.get("source", [1])[0] - 1
 
 
@@ -51,6 +54,7 @@ def answers_to(notice: Notice) -> list[Answer]:
 
 
 def _as_read(notice: Notice, label: str) -> Answer:
+    """Returns the answer that accepts the data as they were read."""
     return Answer(label, {"accept": [f"{notice.code}: {subject_of(notice)}"]})
 
 
@@ -160,7 +164,7 @@ def _coding(notice: Notice) -> Iterator[Answer]:
 
 
 def _only(label: str) -> Callable[[Notice], Iterator[Answer]]:
-    """For a question whose other answer is a change to the files."""
+    """Builds the answers to a question that the model can only accept. The alternative is to change the files."""
     return lambda notice: iter([_as_read(notice, label)])
 
 

@@ -1,4 +1,4 @@
-"""A model in a clinician's words."""
+"""Describes a model, its terms and its data choices in words that a clinician knows."""
 
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -43,7 +43,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
 def term_in_words(model: Model, position: int, unit: str) -> str:
-    """Such as "Baseline", "Carry-over" or "Texts, 1 day before"."""
+    """Returns the plain name of the term at `position`, such as "Baseline", "Carry-over" or "Texts, 1 day before"."""
     term = model.term(position)
     if position <= 0:
         return "Noise" if position else "Baseline"
@@ -53,7 +53,10 @@ def term_in_words(model: Model, position: int, unit: str) -> str:
 
 
 def dynamics_in_words(model: Model, names: Mapping[str, str]) -> str:
-    """Such as "Drifts: Baseline. Same: Calls; Texts.", with `names` by column."""
+    """Lists the terms by their dynamics, as in "Drifts: Baseline. Same: Calls; Texts."
+
+    `names` maps each predictor to the name under which it is shown.
+    """
     kinds, named = dict[str, list[str]](), with_columns_renamed(model, names.__getitem__)
     for position in [*range(len(model.all_terms)), *[NOISE] * (model.noise.dynamics != "constant")]:
         kind = DYNAMICS_IN_WORDS[model.term(position).dynamics].name
@@ -62,7 +65,7 @@ def dynamics_in_words(model: Model, names: Mapping[str, str]) -> str:
 
 
 def equation(model: Model) -> str:
-    """Plain text. A coefficient followed by (t) varies over time."""
+    """Returns the model's equation as plain text. A coefficient followed by (t) varies over time."""
     parts, slopes = ["baseline" + _varying(model.intercept)], 0
     for term in model.terms:
         slopes += term.column != model.outcome
@@ -79,7 +82,7 @@ def _varying(term: Term) -> str:
 
 
 def described(column: Derived, name: Callable[[str], str] = str) -> str:
-    """Completes "The column is …". `name` gives the name under which another column is shown."""
+    """Returns a phrase that completes "The column is …". `name` gives the name under which an input column is shown."""
     inputs = listed(map(name, column.of))
     match column.kind:
         case "score":
@@ -100,7 +103,7 @@ def described(column: Derived, name: Callable[[str], str] = str) -> str:
 
 
 def condition(rule: Rule, name: Callable[[str], str] = str) -> str:
-    """Such as "'hours_worn' is below 10"."""
+    """Returns a rule's condition as text, such as "'hours_worn' is below 10"."""
     limits = {"below ": rule.below, "above ": rule.above, "": rule.equals}
     relation, limit = next((relation, limit) for relation, limit in limits.items() if limit is not None)
     return f"'{name(rule.column)}' is {relation}{repr(limit) if isinstance(limit, str) else f'{limit:g}'}"

@@ -1,4 +1,4 @@
-"""What a notice's positions refer to, and who is to read it."""
+"""Turns notices into text, given the model and calendar that their positions refer to, and who is to read them."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from ssmimpute.wording.words import Context
 
 @dataclass(frozen=True)
 class Scope(Context):
-    """Words notices for one model, calendar and audience."""
+    """Writes the text of notices for one model, calendar and audience."""
 
     def word(self, subject: Notice | Quantity) -> str:
         return sentence(subject, self)
@@ -24,7 +24,7 @@ class Scope(Context):
 
     @contextmanager
     def wording_refusals(self) -> Iterator[None]:
-        """Gives the core's refusals their message."""
+        """Catches a `Refusal` from the core, which has a notice but no text, and raises it again with its message."""
         try:
             yield
         except Refusal as refusal:

@@ -1,4 +1,4 @@
-"""From a notice, or a followed quantity, to its text."""
+"""Returns the text of a notice, or the name of a quantity that a fit tracks over its iterations."""
 
 from ssm_core import Notice, Quantity, logged
 from ssmimpute.basics.phrases import file_title
@@ -27,7 +27,7 @@ def sentence(subject: Notice | Quantity, scope: Context) -> str:
     text = template(words) if callable(template) else words(template)
     if "source" not in subject.values:
         return text
-    number, name = subject.values["source"]  # Of one file among several.
+    number, name = subject.values["source"]  # The notice is about one of several files, so its text says which.
     return file_title(number, None if words.anonymous else name) + text
 
 

@@ -50,16 +50,22 @@ _TYPED_DATE = re.compile(rf"(?<![\w.])(?:{'|'.join(_TYPED_FORMS)})", re.IGNORECA
 
 @dataclass(frozen=True)
 class Audience:
-    names: Mapping[str, str] = field(default_factory=dict)  # By column, where it is shown under another.
+    """How text is adapted to its reader: which names are shown, and what is hidden."""
+
+    # Maps a column to the name under which it is shown, if that differs.
+    names: Mapping[str, str] = field(default_factory=dict)
     anonymous: bool = False  # Names of participants and of files are left out.
     study_days: bool = False  # Dates become day numbers.
-    plain: bool = False  # Terms go by a clinician's words.
-    dates: Calendar | None = None  # The calendar that numbers them.
+    plain: bool = False  # Terms, dynamics and families are named in a clinician's words.
+    dates: Calendar | None = None  # The calendar that turns dates into day numbers, for `study_days`.
 
 
 @dataclass(frozen=True)
 class Context(ABC):
-    """What a notice's positions refer to. One that names no term, no day and not the outcome needs none of it."""
+    """The model and the calendar that a notice's positions refer to, and the audience for its text.
+
+    A notice whose template uses no term, day, unit or outcome needs neither a model nor a calendar.
+    """
 
     model: Model | None = None
     calendar: Calendar | None = None
@@ -71,6 +77,8 @@ class Context(ABC):
 
 
 class Words(string.Formatter):
+    """A formatter for one notice. Calling it with a template returns that template filled with the notice's values."""
+
     def __init__(self, notice: Notice, scope: Context) -> None:
         self.notice, self.values, self._scope, self._audience = notice, notice.values, scope, scope.audience
 
@@ -160,7 +168,7 @@ class Words(string.Formatter):
         return format(float(value) + 0.0 if is_number else value, format_spec)  # Adding 0 turns −0 into 0.
 
     def dates_in(self, text: str) -> str:
-        """For dates, and for text that came from a user or their file."""
+        """Hides the dates in `text` if the audience gets study days. Use it for any text from a user or their file."""
         return without_dates(text, self._audience.dates) if self._audience.study_days else text
 
 
@@ -168,6 +176,8 @@ Template: TypeAlias = str | Callable[[Words], str]
 
 
 def without_dates(sentence: str, calendar: Calendar | None) -> str:
+    """Replaces each ISO date by its step's number on the calendar, such as "day 12", and other dates by "[date]"."""
+
     def number(match: re.Match[str]) -> str:
         date = pd.to_datetime(match[0], errors="coerce")
         return (

@@ -1,1 +1,1 @@
-"""The sentence for each notice's code."""
+"""The template of each notice's text, keyed by its code. `wording/words.py` explains the syntax."""

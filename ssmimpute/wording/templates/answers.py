@@ -1,4 +1,4 @@
-"""How the answers were read, and why."""
+"""Templates for the notices on how the outcome is modelled: its family, its scale and the auxiliary columns."""
 
 from ssmimpute.wording.words import Template, Words
 

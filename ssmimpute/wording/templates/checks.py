@@ -1,4 +1,4 @@
-"""The verdicts of the checks, and the next steps after those that fail."""
+"""Templates for the verdicts of the model checks, and for the advice after a check that fails."""
 
 from ssmimpute.basics.phrases import joined
 from ssmimpute.wording.words import Template, Words

@@ -1,4 +1,7 @@
-"""What concerns a cohort as a whole. Where identifiers are hidden, `people` already holds their aliases."""
+"""Templates for the notices about a whole cohort.
+
+Where identifiers are hidden, a notice's value `people` already holds aliases in place of the participants' names.
+"""
 
 from functools import partial
 
@@ -14,6 +17,7 @@ def _left_out(words: Words, why: str) -> str:
 
 
 def _heavy(words: Words) -> str:
+    """Returns the warning that one participant has much of the weight in a cohort mean."""
     own = words.values
     return (
         f"{listed(own['people'])} alone has {own['share']:.0%} of the weight for '{own['about']}'. Its mean is "

@@ -1,4 +1,4 @@
-"""What was done on the way from a file to days, and remarks on them."""
+"""Templates for the log of how files were turned into daily series, and for remarks on those series."""
 
 from functools import partial
 
@@ -14,7 +14,10 @@ _SKIPPED = {"above": "above the header", "headers": "of further headers or comme
 
 
 def _free_text(words: Words) -> str:
-    """A sentence that was stored whole. Its `parts` are pairs of a format, or none, and a value."""
+    """Rebuilds a sentence that a saved analysis stored as text, and not as a code with values.
+
+    Its `parts` are pairs of a format, which is empty for plain text, and a value.
+    """
     return "".join(words.format_field(value, kind) for kind, value in words.values["parts"])
 
 
@@ -59,6 +62,7 @@ def _derived(words: Words) -> str:
 
 
 def with_rule(words: Words, template: str) -> str:
+    """Fills a template in which `{condition}` stands for the condition of the notice's rule."""
     return words(template, condition=condition(Rule(**words.values["rule"]), words.column))
 
 
@@ -70,7 +74,7 @@ def _false_codes(words: Words) -> str:
 
 
 def stretches(words: Words, template: str) -> str:
-    """The notice's days, with those that follow each other as one."""
+    """Fills a template in which `{stretches}` lists the notice's days, with consecutive days as one range."""
     days = np.array(words.notice.days)
     ends = [own[[0, -1]] for own in np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)]
     names = [" to ".join(dict.fromkeys(map(words.calendar.name, own))) for own in ends]

@@ -1,4 +1,4 @@
-"""What a fit says of its data, of itself, and of the structure that it found."""
+"""Templates for a fit's notices: on its data, its method, its parameters and the dynamics that it selected."""
 
 from collections.abc import Iterable
 from functools import partial

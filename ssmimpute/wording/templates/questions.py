@@ -1,4 +1,4 @@
-"""Questions about data that can be read in two ways, and the model file's line for each answer."""
+"""Templates for the questions about ambiguous data, and the model file's line for each answer."""
 
 import datetime
 import json
@@ -18,7 +18,10 @@ _ZONE = " Which time zone does the participant live in?"
 
 
 def _open_questions(words: Words) -> str:
-    """A script's author gets the lines to add. Readers of a page or a report get the questions alone."""
+    """Lists the open questions. For a script's author, each answer follows with the line to add to the model file.
+
+    Readers of a page or a report get the questions alone.
+    """
     questions, asked_of = [Notice.from_json(own) for own in words.values["questions"]], words.values.get("people")
     texts = [words.other(own) for own in questions]
     if words.is_shown:
@@ -59,7 +62,7 @@ def _key(name: str) -> str:
 
 
 def _toml(value: Any) -> str:
-    """A value on one line, which `tomli_w` cannot write."""
+    """Formats a value as TOML on a single line, which `tomli_w` cannot do."""
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_toml(own)}" for key, own in value.items()) + " }"
     if isinstance(value, list | tuple):

@@ -1,4 +1,4 @@
-"""Why there is no fit: the cause, and the remedy."""
+"""Templates for the errors that prevent a fit. Each gives the cause and the remedy."""
 
 from ssmimpute.wording.words import Template, Words
 
@@ -24,7 +24,10 @@ def _thin_period_of_slope(words: Words) -> str:
 
 
 def _unreadable(words: Words) -> str:
-    """An error about a file, which may quote its name, its header or its cells."""
+    """Returns the message of an error about a file.
+
+    It is withheld where identifiers are hidden, since it may quote the file's name, its header or its cells.
+    """
     if words.anonymous:
         return "The data could not be read. The reason is hidden, since it quotes them."
     return words.dates_in(words.values["message"])

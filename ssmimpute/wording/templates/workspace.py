@@ -1,4 +1,4 @@
-"""What an action in the app did."""
+"""Templates for the messages that confirm what an action in the app did."""
 
 from ssmimpute.wording.words import Template
 
