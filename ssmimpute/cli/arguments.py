@@ -1,4 +1,4 @@
-"""The commands' flags."""
+"""Defines the commands and their flags."""
 
 import argparse
 from pathlib import Path

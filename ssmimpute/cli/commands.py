@@ -28,7 +28,7 @@ def app(options: argparse.Namespace) -> None:
 
 
 def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
-    """With the flags that are given in place of its own choices."""
+    """Builds the model from `--model` or `--outcome`. The other flags, and `choices`, override its settings."""
     if options.model and options.predictors:
         raise ssmimpute.SSMImputeError(
             "--predictors goes with --outcome. With --model, add the terms to the model file."
@@ -41,7 +41,7 @@ def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
 
 
 def _default_model(options: argparse.Namespace) -> "Model":
-    """`B:1` is B at lag 1, unless a column has that very name."""
+    """Builds the model from `--outcome` and `--predictors`. `B:1` is B at lag 1, unless a column has that very name."""
     from ssmimpute.analyses.cohort.files import tables_in
     from ssmimpute.model.choices import DataChoices
 
@@ -62,7 +62,10 @@ def _result(options: argparse.Namespace) -> "Result":
 
 
 def _with_questions(options: argparse.Namespace) -> "tuple[Result, tuple[Event, ...], list[Effect]]":
-    """The fit, the events, and the effects that were asked for. An event with too few answers costs no other."""
+    """Fits the model, and returns the result, the events, and the effects that `--events` and `--what-if` ask for.
+
+    An event whose effect cannot be estimated, as with too few answers, gets a warning and does not stop the others.
+    """
     from ssmimpute.analyses.events import by_label
 
     if options.between and not options.what_if:

@@ -1,4 +1,4 @@
-"""Progress, warnings and tables on a terminal or in a log."""
+"""Shows progress and warnings on a terminal or in a log."""
 
 import codecs
 import io
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-_STAND_INS = {
+_ASCII_SUBSTITUTES = {
     "−": "-",
     "–": "-",
     "…": "...",
@@ -22,7 +22,7 @@ _STAND_INS = {
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[float, str], None]]:
-    """Yields a `progress` callback that draws a bar. A log gets it every ten seconds."""
+    """Yields a `progress` callback that draws a bar. If stderr is not a terminal, it is drawn every ten seconds."""
     pause = 0.1 if sys.stderr.isatty() else 10.0
     with tqdm(total=1.0, bar_format="{bar:30} {desc}, {remaining} left", mininterval=pause) as bar:
 
@@ -34,13 +34,16 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 
 
 def warn(warnings: Sequence[str], *, notes: Container[str] = ()) -> None:
-    """Those among the `notes` call for no doubt."""
+    """Prints each warning to stderr. Those among the `notes` cast no doubt on the results, and are labelled "Note"."""
     for warning in warnings:
         print(f"{'Note' if warning in notes else 'Warning'}: {warning}", file=sys.stderr)
 
 
 def forgive_missing_letters() -> None:
-    """A console that lacks a column's script, or a minus sign, must not cost the user the output."""
+    """Makes stdout and stderr replace the characters that they cannot encode, instead of raising an error.
+
+    A console may lack a minus sign, or the alphabet of a column's name.
+    """
     codecs.register_error("ssmimpute", _nearest)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -48,5 +51,6 @@ def forgive_missing_letters() -> None:
 
 
 def _nearest(error: UnicodeError) -> tuple[str, int]:
+    """Handles an encoding error by replacing each character with its ASCII substitute, or else with "?"."""
     assert isinstance(error, UnicodeEncodeError)
-    return "".join(_STAND_INS.get(letter, "?") for letter in error.object[error.start : error.end]), error.end
+    return "".join(_ASCII_SUBSTITUTES.get(letter, "?") for letter in error.object[error.start : error.end]), error.end

@@ -1,1 +1,1 @@
-"""From days and a model to a `Result`."""
+"""Fits a model to prepared data by calling the core, and returns a `Result`."""

@@ -20,7 +20,11 @@ def best_arima(design: Design, options: Options) -> Completion:
 
 @lru_cache(maxsize=1)  # A comparison asks twice in a row: for the linear and for the state space analysis.
 def _smoothed(values: bytes) -> tuple[FloatArray, FloatArray]:
-    """Differences if a KPSS test asks for it, then adds AR or MA terms while the AICc falls."""
+    """Selects an ARIMA model for the series in `values`, and returns its smoothed mean and variance on each day.
+
+    The series is differenced if a KPSS test rejects stationarity. AR or MA terms are then added while the AICc falls.
+    `values` is bytes so that the call can be cached.
+    """
     from statsmodels.tsa.statespace.sarimax import SARIMAX  # Slow to import, and seldom needed.
     from statsmodels.tsa.stattools import kpss
 

@@ -1,4 +1,4 @@
-"""The predictors that are linear in other columns, so that a fit can impute those columns instead."""
+"""Finds the predictors that are linear in other columns, so that a fit can impute those columns instead."""
 
 from collections.abc import Mapping
 
@@ -13,7 +13,10 @@ from ssmimpute.reading.columns import matching_name
 
 
 def combinations_of(data: Prepared, model: Model) -> tuple[dict[str, Combination], dict[str, FloatArray]]:
-    """Each such predictor, and the series that they are made of. Both have the names that the user sees."""
+    """Returns the linear combination for each such predictor, and the series that the combinations are made of.
+
+    Both are keyed by the names that the user sees.
+    """
     own, shown = data.unshown or data, data.audience.names
     if not own.model.data.derived:
         return {}, {}
@@ -43,7 +46,11 @@ def combinations_of(data: Prepared, model: Model) -> tuple[dict[str, Combination
 
 
 def _direct(column: Derived, values: Mapping[str, FloatArray]) -> Combination | None:
-    """In terms of its own parts, if it is linear in them and they say more than it does."""
+    """Returns a derived column as a linear combination of its direct inputs.
+
+    Returns None if it is not linear in them, or if they hold no more information than it does, as when a score's items
+    are always missing together.
+    """
     parts = [name for name in (matching_name(part, values) for part in column.of) if name]
     if not parts or len(set(parts)) < len(column.of) or any(is_constant(values[name]) for name in parts):
         return None

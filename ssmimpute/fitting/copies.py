@@ -1,4 +1,4 @@
-"""Tables that are built once, and that each caller may change freely."""
+"""A cached property for tables that are built once, and that each caller may change freely."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -9,7 +9,7 @@ _Value = TypeVar("_Value")
 
 
 def handed_out(build: Callable[[Any], _Value]) -> _Value:
-    """Like `cached_property`, but every access gives a copy."""
+    """Works like `cached_property`, but every access returns a copy of the cached value."""
     key = f"_built_{build.__name__}"
 
     def copied(instance: Any) -> _Value:

@@ -1,4 +1,4 @@
-"""From days and a model to what the core is given."""
+"""Translates prepared data and a model into the `Design` that the core takes."""
 
 import datetime
 from dataclasses import replace
@@ -52,7 +52,7 @@ def _specification_of(data: Prepared, model: Model) -> core.Specification:
 
 
 def calendar_columns(data: Prepared, model: Model) -> dict[str, tuple[str, str | None]]:
-    """The kind and level of each predictor that only the date sets, by the name under which it is shown."""
+    """Returns the kind and level of each predictor that depends only on the date, keyed by its displayed name."""
     shown = {data.audience.names.get(name, name): own for name, own in data.calendar_columns.items()}
     return {name: shown[name] for name in model.predictors if name in shown}
 
@@ -62,7 +62,10 @@ def _decided(option: bool | str) -> bool | None:
 
 
 def score_ends(model: Model) -> dict[str, tuple[float, float]]:
-    """Of each score that is built from items. Without their range, it is known only not to end at its highest value."""
+    """Returns the lowest and highest possible value of each of the model's columns that is a score of items.
+
+    Without an `item_range` they are infinite, so that the highest observed value is not taken for a ceiling.
+    """
     scores = {folded(column.name): column for column in model.data.derived if column.kind == "score"}
     ends = {}
     for name in model.columns:
@@ -74,7 +77,10 @@ def score_ends(model: Model) -> dict[str, tuple[float, float]]:
 
 
 def answer_scale(data: Prepared, model: Model) -> FloatArray | float:
-    """Relative to a day with the median number of answers, which a missing day is taken to be."""
+    """Returns the factor on each day's error standard deviation, which is 1 unless `weight_by_count` is set.
+
+    It is √(m / n) for a day with n answers, where m is their median number. A missing day is taken to have m.
+    """
     if not model.data.weight_by_count:
         return 1.0
     observed = data.table[model.outcome].notna().to_numpy()
@@ -82,7 +88,7 @@ def answer_scale(data: Prepared, model: Model) -> FloatArray | float:
 
 
 def given_days(model: Model, term: int, calendar: Calendar) -> tuple[int, ...]:
-    """The positions of a term's given change points. Refuses one that cannot start a period."""
+    """Returns the positions of a term's given change points. Raises a `Refusal` for one that cannot start a period."""
     times, scope = model.term(term).given_times, Scope(model, calendar)
     for time in times:
         if isinstance(time, datetime.date) != calendar.dated:

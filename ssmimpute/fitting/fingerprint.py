@@ -1,4 +1,4 @@
-"""Keys that differ whenever results may."""
+"""Computes cache keys that change whenever the result of a computation may change."""
 
 import hashlib
 import json
@@ -20,13 +20,16 @@ from ssmimpute.model.file import to_dict
 from ssmimpute.model.spec import Model
 from ssmimpute.version import __version__
 
-# Everything between a file and a number. The version alone would miss a change made between releases.
+# The subpackages whose code can affect a number. The version alone would miss a change made between releases.
 _COMPUTING = ("model", "reading", "data", "fitting", "analyses")
 
 
 @cache
 def revision() -> str:
-    """Of the code that computes: the source of the core and of the layers before `present`, and NumPy and SciPy."""
+    """Returns a digest of the code that computes results.
+
+    It covers our version, the source of the core and of `_COMPUTING`, and the minor versions of NumPy and SciPy.
+    """
     folders = [Path(ssm_core.__file__).parent, *(Path(__file__).parents[1] / name for name in _COMPUTING)]
     sources = [path.read_text(encoding="utf-8") for folder in folders for path in sorted(folder.rglob("*.py"))]
     libraries = [library.__version__.split(".")[:2] for library in (np, scipy)]  # They fix the random streams.
@@ -34,7 +37,7 @@ def revision() -> str:
 
 
 def key_of(facts: Sequence[Any], *arrays: np.ndarray) -> str:
-    """A digest of the inputs of a computation, and of the `revision` that does it."""
+    """Returns a digest of the inputs of a computation, together with the `revision` of the code."""
     digest = hashlib.sha256(json.dumps([*facts, revision()], default=str).encode())
     for array in arrays:
         digest.update(array.tobytes())
@@ -42,7 +45,7 @@ def key_of(facts: Sequence[Any], *arrays: np.ndarray) -> str:
 
 
 def fingerprint(data: Prepared, model: Model, settings: Settings) -> str:
-    """Equal for two fits only if they give the same result."""
+    """Returns a key of a fit's inputs, which is equal for two fits only if they give the same result."""
     # How the file was read shows in the values, so the choices themselves are left out.
     structure = {key: value for key, value in to_dict(model).items() if key not in ("time", "data")}
     combinations, sources = combinations_of(data, model)

@@ -1,4 +1,4 @@
-"""From a table and a model to a result."""
+"""The public `fit`, and the steps of it that other analyses reuse."""
 
 from dataclasses import replace
 
@@ -62,12 +62,15 @@ def fit_prepared(data: Prepared, model: Model, settings: Settings, progress: Pro
 
 
 def for_method(chosen: Model, asked: Model, method: str) -> Model:
-    """No one kind stands for what `exact` makes of an `auto` intercept, so that method gets it as it was asked."""
+    """Returns the model to fit by `method`: `chosen`, in which `auto` is resolved, or for `exact` a variant of it.
+
+    That variant keeps the intercept of `asked`, since no single kind of dynamics equals what `exact` fits for `auto`.
+    """
     return replace(chosen, intercept=asked.intercept) if method == "exact" else chosen
 
 
 def with_auto_chosen(data: Prepared, progress: Progress) -> Model:
-    """The data's model, with each `auto` replaced by its choice."""
+    """Returns the data's model, with each `auto` replaced by the dynamics that a fit would select."""
     if all(term.dynamics != "auto" for term in data.model.all_terms):
         return data.model
     with data.scope.wording_refusals():

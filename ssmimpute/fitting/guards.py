@@ -18,7 +18,10 @@ _REMEDIES = {
 def takes_a(
     kind: type, argument: str, *others: type
 ) -> Callable[[Callable[_Arguments, _Value]], Callable[_Arguments, _Value]]:
-    """Gives a public function a clear refusal where that argument is of another kind, as a cohort is for a result."""
+    """Returns a decorator that raises `SSMImputeError` unless `argument` is of the type `kind` or one of `others`.
+
+    The message says what to pass instead, for example when a `Cohort` is given in place of a `Result`.
+    """
 
     def decorate(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
         position = list(signature(function).parameters).index(argument)

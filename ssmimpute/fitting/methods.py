@@ -1,4 +1,4 @@
-"""Every method by name: our three estimators, and each baseline with each analysis."""
+"""All methods by name: our three estimators, and the comparators, which pair an imputer with an analysis."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A fit as plain data, which the analyses, the figures and the store share. `Result` is its public face."""
+"""A fit as plain data, which the analyses, the figures and the store share. `Result` is its public wrapper."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -31,13 +31,14 @@ OUTDATED = (
     "This run was saved by an earlier release. Its estimates are as they were saved. Forecasts and what-ifs "
     "come from a new fit of the same model, so they may differ a little. Run it again to renew them all."
 )
-# From this probability on, a drift of the noise or a measurement error is reported. The fit allows for less too.
+# A drifting noise or a measurement error is reported from this posterior probability on. The fit allows for less
+# probable ones too.
 CLEARLY_THERE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class FitRecord:
-    """Terms and days are positions in `model` and on the calendar of `data`."""
+    """A fit with its inputs. Within `fit`, a term is a position in `model`, and a day a position on the calendar."""
 
     model: Model
     data: Prepared
@@ -45,7 +46,7 @@ class FitRecord:
     seed: int
     fingerprint: str
     fit: Fit
-    # Answers that take time. Each copy that has other names shares them.
+    # Results that are slow to compute. Copies of the record with renamed columns share this dict.
     cache: dict[Any, Any] = field(default_factory=dict)
 
     @property
@@ -68,7 +69,7 @@ class FitRecord:
 
     @cached_property
     def chosen_model(self) -> Model:
-        """The model with each `auto` replaced by what it chose. A measurement error is averaged over, so it stays."""
+        """The model with each `auto` replaced by its choice, except a measurement error that the fit averaged over."""
         summary = self.summary
         model = with_choices(self.model, summary.choices)
         if model.noise.dynamics == "auto":
@@ -81,7 +82,7 @@ class FitRecord:
 
     @cached_property
     def fitted_model(self) -> Model:
-        """The chosen model, with the drift that `exact` allows an `auto` intercept in any case."""
+        """The chosen model, with a random-walk intercept wherever the fit let it drift, as `exact` does for `auto`."""
         model, own = self.chosen_model, self.chosen_model.intercept
         if own.dynamics in DRIFTING or 0 not in self.summary.variances.steps:
             return model
@@ -90,7 +91,7 @@ class FitRecord:
 
     @cached_property
     def dated_model(self) -> Model:
-        """The fitted model, with the dates of its learned change points given."""
+        """The fitted model, with its learned change points fixed at their estimated dates."""
         model, calendar = self.fitted_model, self.data.calendar
         for term in range(NOISE, len(model.all_terms)):
             if model.term(term).learns_changes:
@@ -103,10 +104,10 @@ class FitRecord:
         return self.scope.word(Quantity("term", self.model.position_of(label)))
 
     def with_posterior(self, progress: Progress, *, quick: bool = False) -> Fit:
-        """Returns the fit if it has a posterior. Otherwise `exact` fits the same dynamics and dates.
+        """Returns the fit if it has a posterior, and otherwise a refit by `exact` with the same dynamics and dates.
 
-        The other methods, and some older saved analyses, have none. A `quick` refit holds a drifting carry-over
-        still, which spares the sampler.
+        The other methods, and some older saved analyses, have no posterior. A `quick` refit holds the coefficients of
+        the outcome's lags constant between change points, so that the sampler is not needed.
         """
         if self.fit.posterior:
             return self.fit

@@ -1,4 +1,4 @@
-"""A fit as tables, on the participant's own calendar."""
+"""`Result`, which presents a fit as tables on the participant's calendar."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -58,7 +58,10 @@ def by_term_and_day(
     bands: Mapping[int, tuple[FloatArray, ...]],
     columns: tuple[str, ...] = ("estimate", "lower", "upper"),
 ) -> pd.DataFrame:
-    """From each term's (days,) values of the `columns`."""
+    """Returns a long table with a row for each term and day.
+
+    `bands` maps a term's position to one (days,) array for each of the `columns`.
+    """
     terms, days = [model.term(position) for position in bands], calendar.size
     known = {
         "term": _repeated([term.label for term in terms], days),
@@ -70,7 +73,7 @@ def by_term_and_day(
 
 
 def _repeated(texts: Sequence[str], count: int) -> Any:
-    """Each one `count` times. pandas would look at every copy."""
+    """Returns an Arrow string array with each text `count` times in a row. pandas would check every copy."""
     parts = [pa.repeat(text, count) for text in pa.array(texts, pa.large_string())]
     return pd.arrays.ArrowStringArray(pa.chunked_array(parts, pa.large_string()), dtype=_TEXT)
 
@@ -107,7 +110,7 @@ class Result:
         return f"<Result for {self.model.outcome!r}: {self.method}, {state}, warnings: {len(self.warnings)}>"
 
     def at_level(self, level: float) -> "Result":
-        """The same fit with other intervals."""
+        """Returns the same fit with intervals that hold the probability `level`. Nothing is refitted."""
         check_level(level)
         return self if level == self.level else replace(self, level=level)
 
@@ -140,27 +143,27 @@ class Result:
 
     @property
     def family(self) -> str:
-        """How the answers were read, as in a model file, but never "auto"."""
+        """The family with which the outcome was modelled, named as in a model file. It is never "auto"."""
         return self.record.summary.family
 
     @property
     def imputations(self) -> int:
-        """How many completed series it holds."""
+        """The number of completed series in `draws`."""
         return len(self.record.summary.draws)
 
     @property
     def log_likelihood(self) -> float:
-        """Not comparable between models."""
+        """The maximised log-likelihood, or NaN if there is none. It is not comparable between models."""
         return float(self.record.summary.log_likelihood)
 
     @property
     def chosen_model(self) -> Model:
-        """The model with each `auto` replaced by what it chose. A measurement error is averaged over, so it stays."""
+        """The model with each `auto` replaced by its choice, except a measurement error that the fit averaged over."""
         return self.record.chosen_model
 
     @property
     def settled_model(self) -> Model:
-        """The model as it was fitted, with its learned change points given."""
+        """The model as it was fitted, with its learned change points fixed at their estimated dates."""
         return self.record.dated_model
 
     @handed_out
@@ -175,7 +178,7 @@ class Result:
 
     @handed_out
     def diagnostics(self) -> pd.DataFrame:
-        """Of the sampler. Empty unless `exact` fitted a drifting lag of the outcome."""
+        """The sampler's R-hat and effective draws. It is empty unless `exact` fitted a drifting lag of the outcome."""
         rows = [
             (self.record.scope.word(quantity), *values) for quantity, values in self.record.summary.diagnostics.items()
         ]
@@ -183,7 +186,10 @@ class Result:
 
     @handed_out
     def predictions(self) -> pd.DataFrame:
-        """Each day's outcome as predicted from earlier days. Empty where that is still wild, and for a baseline."""
+        """Each day's outcome as predicted from earlier days only.
+
+        It is NaN while the coefficients are still too uncertain for a prediction, and on all days for a comparator.
+        """
         band = self.record.summary.predictions.value
         if band.mean.size == 0:
             unknown = np.full(self.data.calendar.size, np.nan)
@@ -216,7 +222,7 @@ class Result:
 
     @handed_out
     def filtered(self) -> pd.DataFrame:
-        """Each coefficient on each day, given that day and earlier ones. Empty until they can fix it."""
+        """Each coefficient on each day, given that day and earlier ones. It is NaN until those days identify it."""
         return self._by_day(
             {term: (band.mean, *band.limits(self.level)) for term, band in self.record.summary.filtered.value.items()}
         )
@@ -242,7 +248,10 @@ class Result:
 
     @handed_out
     def noise(self) -> pd.DataFrame:
-        """Each day's standard deviation of the noise and any measurement error together. Only a drift has a band."""
+        """Each day's standard deviation of the noise and any measurement error together.
+
+        `lower` and `upper` differ from the estimate only if the noise drifts.
+        """
         summary, days = self.record.summary, np.arange(self.data.calendar.size)
         starts = [change.day for change in summary.change_points if change.term == NOISE]
         variances = (
@@ -278,13 +287,16 @@ class Result:
 
     @handed_out
     def change_probability(self) -> pd.DataFrame:
-        """That a new period of each searched term starts on each day. A sum over days is their expected number."""
+        """The probability that a new period starts on each day, for each term that was searched for change points.
+
+        A sum over days is the expected number of change points among them.
+        """
         chances = {term: (own,) for term, own in self.record.summary.change_chances.items()}
         return by_term_and_day(self.model, self.data.calendar, chances, ("probability",))
 
     @handed_out
     def typical_level(self) -> pd.DataFrame:
-        """The expected answer on each day, with the carry-over settled and the predictors at their local means."""
+        """The expected answer on each day, with the carry-over at equilibrium and predictors at their local means."""
         record = self.record
         if (key := ("typical", self.level)) not in record.cache:
             record.cache[key] = np.full((3, self.data.calendar.size), np.nan)
@@ -305,7 +317,7 @@ class Result:
 
     @handed_out
     def imputed_predictors(self) -> pd.DataFrame:
-        """A moving average counts as observed only on the days on which its whole window was."""
+        """The predictors' imputations, like `imputed`. A moving average is observed only if its whole window is."""
         tables = [
             self._imputation(column, band).assign(observed=lambda own, band=band: own["observed"].mask(band.scale > 0))
             for column, band in self.record.summary.imputed_predictors.items()

@@ -13,7 +13,7 @@ MAX_IMPUTATIONS = 1000
 
 @dataclass(frozen=True)
 class Settings:
-    """What fixes a result, beside the data and the model."""
+    """The options that determine a result, besides the data and the model."""
 
     method: str = "exact"
     seed: int = 0

@@ -1,1 +1,1 @@
-"""Runs the tasks of cohorts and simulation studies, here or on a cluster, and keeps what is done."""
+"""Runs the tasks of cohorts and simulation studies, locally or on a cluster, and keeps the finished results."""

@@ -20,7 +20,7 @@ def on_cluster(address: str) -> Iterator[None]:
         _check_workers(client, address)
         try:
             with parallel_config(backend="dask", client=client) as config:
-                # Told of a single thread, joblib would do the work on this machine instead.
+                # If the cluster reported a single thread, joblib would do the work on this machine instead.
                 threads = config["backend"].effective_n_jobs
                 config["backend"].effective_n_jobs = lambda jobs: max(threads(jobs), 2)
                 yield
@@ -36,7 +36,10 @@ def on_cluster(address: str) -> Iterator[None]:
 
 @contextmanager
 def _without_dasks_tracebacks() -> Iterator[None]:
-    """Its background tasks log one each when a connection drops, and our own message says as much."""
+    """Silences logging up to the level ERROR.
+
+    Each of Dask's background tasks logs a traceback when a connection drops, and our error already reports that.
+    """
     before = logging.root.manager.disable
     logging.disable(logging.ERROR)
     try:
@@ -64,14 +67,17 @@ def _connected(address: str) -> Any:
 
 
 def _check_workers(client: Any, address: str) -> None:
-    """Before any data are sent. Another version would give other numbers."""
+    """Checks, before any data are sent, that the cluster has a worker and runs the same code as this machine.
+
+    Another version would give other numbers.
+    """
     try:
         client.wait_for_workers(1, timeout=_PATIENCE)
     except TimeoutError:
         raise SSMImputeError(f"The cluster at '{address}' has no workers. Start some: dask worker {address}") from None
     try:
         found = {client.run_on_scheduler(_revision), *client.run(_revision).values()}
-    except Exception:  # Without the package, the function itself cannot be read there.
+    except Exception:  # Without SSMimpute installed, the cluster cannot even unpickle `_revision`.
         found = set()
     if found != {_revision()}:
         raise SSMImputeError(

@@ -15,6 +15,7 @@ Resume: TypeAlias = str | PathLike[str] | MutableMapping[str, Any] | None
 
 
 def finished_tasks(resume: Resume) -> MutableMapping[str, Any]:
+    """Returns the mapping that keeps finished tasks: a `Journal` for a folder, the given dict, or a new dict."""
     if isinstance(resume, str | PathLike):
         return Journal(Path(resume, JOURNAL).expanduser())
     if resume is not None and not isinstance(resume, MutableMapping):

@@ -26,14 +26,17 @@ _TASK = threading.Lock()
 
 
 class Passing(NamedTuple):
-    """A task's value that another try may better, as after a lack of memory. It is not kept as done."""
+    """Wraps a task's provisional value, which another try may improve, as after a lack of memory.
+
+    The task is not recorded as done, so the next run tries it again.
+    """
 
     value: Any
 
 
 @dataclass(frozen=True)
 class Runner:
-    """`workers` is a number of this machine's cores, by default all. `scheduler` is a Dask cluster's address."""
+    """Runs tasks on `workers` local cores, by default all, or on the Dask cluster at the address `scheduler`."""
 
     workers: int | None = None
     scheduler: str | None = None
@@ -47,7 +50,11 @@ class Runner:
     def run(
         self, tasks: Mapping[str, Callable[[], Any]], done: MutableMapping[str, Any], progress: Progress, plural: str
     ) -> dict[str, Any]:
-        """Adds the value of each task that `done` lacks, and returns the passing ones. A key must fix its value."""
+        """Runs each task whose key is not in `done`, and stores its value there.
+
+        Values wrapped in `Passing` are returned by key instead of stored. A key must determine its task's value, since
+        a stored value is reused. `plural` names the tasks in progress messages.
+        """
 
         def report() -> None:
             progress(finished / len(tasks), f"{finished:,} of {len(tasks):,} {plural}")
@@ -69,7 +76,7 @@ class Runner:
 
     @contextmanager
     def _values(self, tasks: Mapping[str, Callable[[], Any]]) -> Iterator[Iterator[tuple[str, Any]]]:
-        with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _own_workers():
+        with on_cluster(self.scheduler) if tasks and self.scheduler is not None else _local_workers():
             jobs = (self.workers or -1) if tasks else 1
             parallel = Parallel(n_jobs=jobs, return_as="generator_unordered", batch_size=1)
             values = parallel(delayed(_run)(key, task) for key, task in tasks.items())
@@ -81,7 +88,7 @@ class Runner:
 
 
 @contextmanager
-def _own_workers() -> Iterator[None]:
+def _local_workers() -> Iterator[None]:
     try:
         with parallel_config("loky", initializer=_start_worker, initargs=(os.getpid(),)):
             yield
@@ -93,7 +100,10 @@ def _own_workers() -> Iterator[None]:
 
 
 def _start_worker(parent: int) -> None:
-    """Makes a worker end with its `parent`, which cannot stop it if killed. On Windows it ends when long idle."""
+    """Makes a worker exit when the process `parent` ends, since a killed parent cannot stop its workers.
+
+    On Windows this does nothing, and the worker exits once it has been idle for long.
+    """
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -106,6 +116,7 @@ def _start_worker(parent: int) -> None:
 
 @contextmanager
 def _turn(check_in: Callable[[], None]) -> Iterator[None]:
+    """Holds the lock on the pool of workers. While waiting, it calls `check_in`, which may raise to cancel."""
     while not _POOL.acquire(timeout=0.2):
         check_in()
     try:
@@ -116,10 +127,11 @@ def _turn(check_in: Callable[[], None]) -> Iterator[None]:
 
 @cache
 def _libraries() -> ThreadpoolController:
-    """Finding them takes as long as a tenth of a fit."""
+    """Returns the controller of the BLAS thread pools. Finding them takes a tenth of a fit's time, so it is cached."""
     return ThreadpoolController()
 
 
 def _run(key: str, task: Callable[[], Any]) -> tuple[str, Any]:
-    with _TASK, _libraries().limit(limits=1):  # Sums then round the same way, whatever the number of workers.
+    # With one BLAS thread, sums round the same way whatever the number of workers.
+    with _TASK, _libraries().limit(limits=1):
         return key, task()

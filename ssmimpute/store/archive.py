@@ -33,7 +33,7 @@ def is_saved_analysis(name: str, content: bytes) -> bool:
 
 
 def title_of(path: Path, *, anonymous: bool) -> str:
-    """What it is about, without opening it whole. Only for a file that this release wrote."""
+    """Returns a title for a saved file from its JSON alone. It is meant only for files that this release wrote."""
     try:
         with zipfile.ZipFile(path) as archive:
             index = json.loads(archive.read(_INDEX))
@@ -72,7 +72,7 @@ def from_bytes(content: bytes, name: str) -> Contents | CohortContents:
     except Exception as error:
         if not newer:
             raise damaged from error
-        # The zip's checksums hold, so the file is whole: it has something that this release does not know.
+        # The zip's checksums are valid, so the file is not damaged. It holds something that this release does not know.
         raise SSMImputeError(
             f"'{name}' was saved by a newer SSMimpute, and this is {__version__}. Update SSMimpute to open it."
         ) from error
@@ -83,7 +83,10 @@ def _release(version: str) -> list[int]:
 
 
 def _checked(contents: Contents | CohortContents) -> Contents | CohortContents:
-    """What cannot give its tables must fail here, and not on a page. A table that needs a refit can wait."""
+    """Builds every run's tables once and returns the contents, so that a broken file fails here and not on a page.
+
+    `typical_level` is skipped for a run that was saved without a usable posterior, since it would need a refit.
+    """
     if isinstance(contents, Contents):
         runs = list(contents.runs.values())
         Catalogue(contents.files.tables, contents.files.model.data)

@@ -1,4 +1,4 @@
-"""Cohort fits that resume from a folder, where each finished one is a line of the journal."""
+"""`fit_cohort`, which can resume from a folder whose journal holds one line for each finished fit."""
 
 import base64
 from collections.abc import Sequence
@@ -67,7 +67,7 @@ def resume_members(
 
 
 def _pack(entry: Entry) -> dict[str, Any]:
-    """In the layout of a saved cohort, with its arrays and tables inside."""
+    """Encodes an entry for the journal in the layout of a saved cohort, with its arrays and tables inline as base64."""
     line = write_entry(entry, parts := Parts())
     return line | {"parts": {name: base64.b64encode(content).decode() for name, content in parts.contents.items()}}
 

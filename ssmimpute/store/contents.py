@@ -32,14 +32,17 @@ class SavedRun:
     result: Result
     files: SavedFiles
     settings: Settings
-    extras: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # Its sensitivity and forecast, once computed.
+    # The tables of its sensitivity analysis and its forecast, once computed.
+    extras: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     effects: tuple[Effect, ...] = ()
 
 
 @dataclass(frozen=True)
 class Contents:
-    study: str  # Tells this participant's runs and events from those of others.
-    files: SavedFiles  # Those that were open.
+    """The contents of one participant's saved analysis."""
+
+    study: str  # An identifier that separates this participant's runs and events from those of others.
+    files: SavedFiles  # The files that were open when the analysis was saved.
     settings: Settings
     display: Display
     runs: Mapping[str, SavedRun]
@@ -47,14 +50,14 @@ class Contents:
 
 
 class Person(NamedTuple):
-    """As a workspace tells people apart."""
+    """The key by which a workspace tells participants apart."""
 
     study: str
     participant: str | None
 
 
 class FitPlan(NamedTuple):
-    """What a cohort's fit was computed from, where the user has changed that since."""
+    """The model and the options that a cohort was fitted with, kept if the user has changed them since."""
 
     model: Model
     settings: Settings
@@ -75,7 +78,7 @@ class CohortContents:
     settings: Settings
     display: Display  # Without events.
     fit: Cohort | None
-    fitted_with: FitPlan | None = None  # Only if the fit is out of date.
+    fitted_with: FitPlan | None = None  # It is set only if the fit is out of date.
     events: Mapping[Person, Sequence[Event]] = field(default_factory=dict)
     runs: Mapping[str, tuple[str, SavedRun]] = field(default_factory=dict)  # By name, with the study of each.
     edits: Mapping[str, SavedFiles] = field(default_factory=dict)  # By participant, where the user changed their model.

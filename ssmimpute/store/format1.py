@@ -61,7 +61,7 @@ def read(index: dict[str, Any], parts: Parts) -> Contents:
 
 
 def _plain(value: Any, parts: Parts) -> Any:
-    """With each record as a dict of its fields."""
+    """Decodes a value of format 1 into plain Python values, with each record as a dict of its fields."""
     if not isinstance(value, list):
         return value
     kind, content = value
@@ -167,7 +167,10 @@ def _notices(log: Iterable[str], warnings: Iterable[str], model: Model) -> tuple
 
 
 def free_text(text: str, severity: Severity, model: Model) -> Notice:
-    """Marks the columns, dates, files and participant in a stored sentence, so that they can be renamed or hidden."""
+    """Turns a stored sentence into a notice.
+
+    Its columns, dates, files and participant are marked, so that they can still be renamed or hidden.
+    """
     values: dict[str, Any] = {}
     if title := _FILE_TITLE.match(text):
         values["source"], text = [int(title[1]), title[2]], text[title.end() :]

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 
 class Parts:
+    """The binary members of a saved file. Adding an array or a table returns the name that the JSON stores."""
+
     def __init__(self, contents: dict[str, bytes] | None = None) -> None:
         self.contents = {} if contents is None else contents
 

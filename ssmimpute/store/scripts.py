@@ -1,4 +1,4 @@
-"""`save` and `load`, with which a script keeps and opens what the app does."""
+"""The public `save` and `load`, with which a script writes and opens the same files as the app."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +32,7 @@ from ssmimpute.store.slimming import slim_members, slim_tables
 class Saved:
     """What `load` returns. `fit(tables, model)` repeats the analysis that was open, and `fit_cohort` a cohort's."""
 
-    tables: list[pd.DataFrame] | dict[str, list[pd.DataFrame]]  # A cohort's are by participant.
+    tables: list[pd.DataFrame] | dict[str, list[pd.DataFrame]]  # For a cohort, the tables are keyed by participant.
     model: Model
     runs: dict[str, Result]
     display: Display

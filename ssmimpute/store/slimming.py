@@ -1,4 +1,4 @@
-"""Cuts each file down to one participant's rows and the columns in use. Names and addresses stay behind."""
+"""Cuts each file down to one participant's rows and the columns in use, so that names and addresses are not saved."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -26,7 +26,11 @@ _ROW = "row in the file"
 
 
 def slim_members(members: Members, model: Model, fitted: Model | None = None) -> Members:
-    """Of their other columns, those stay that tell who differs, and those that an earlier, `fitted` model used."""
+    """Returns a cohort's members with their tables cut down for saving.
+
+    Besides the columns of `model`, it keeps each participant's traits, which may serve as moderators, and the columns
+    of `fitted`, the model of an earlier fit.
+    """
     traits, slim = traits_of(members, model.data), {}
     for name, member in members.by_name.items():
         own, known = member.own(model), {column: [values[name]] for column, values in traits.items() if name in values}
@@ -43,7 +47,7 @@ def slim_members(members: Members, model: Model, fitted: Model | None = None) ->
 
 
 def _named_columns(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """For someone whose days cannot be read yet: the columns of times, and those that the model names."""
+    """Keeps the time columns and those that the model names, for a participant whose data cannot be prepared yet."""
     names = [*model.columns, *(name for own in model.data.derived for name in own.of), *model.data.items]
     names += filter(None, [model.time, origin(table).get("person"), *model.data.splitting_columns])
     names += [part for name in time_columns(table) for part in (name, *name.split("-"))]
@@ -52,6 +56,7 @@ def _named_columns(table: pd.DataFrame, model: Model) -> pd.DataFrame:
 
 
 def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ()) -> list[pd.DataFrame]:
+    """Returns each table with only the participant's rows, and the columns that the model needs or `also` names."""
     data, tables, who = model.data, [], model.data.participant
     named = [name for key in (*BY_COLUMN, *COLUMN_LISTS) for name in getattr(data, key)]
     named += [name for rule in data.missing_when for name in (rule.column, *rule.affects)]
@@ -71,16 +76,18 @@ def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ())
             rule.clock or clock_column(table, time),
             *rule.splitting_columns,
             *(raw.column for raw in in_use if raw.file == file),
-            # What an open question is about stays, so that it is asked again. So does all that was saved before.
+            # The columns that an open question is about stay, so that it is asked again. So do those that were saved
+            # before.
             *(name for own in questions for name in (own.values.get("column"), *own.values.get("others", ()))),
             *(name for own in questions for name in own.values.get("shown_by", ())),
             *origin(table).get("kept", table if origin(table).get("arranged") else ()),
         ]
         if file and not any(
             raw.file == file for raw in in_use
-        ):  # It was joined for columns that are still to be chosen.
+        ):  # A joined file with no column in use keeps its numeric columns, which the user may still choose.
             wanted += [catalogue.raw[name].column for name in catalogue.numeric if catalogue.raw[name].file == file]
-        # Calls and texts stay only if they are in use, and then whole: either shows that the phone was on.
+        # The columns of the logs stay only if one is in use, and then all do: any call or text shows that the phone was
+        # on.
         uses_logs = not {*wanted}.isdisjoint(source.logs)
         wanted += source.logs * uses_logs
         columns = [name for name in table if folded(name) in map(folded, filter(None, wanted))]
@@ -93,7 +100,8 @@ def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ())
         if source.logs and not uses_logs and (is_survey := rows[source.logs].isna().all(axis=1)).any():
             rows = rows[is_survey]
         slim = rows[columns].astype({name: "str" for name in columns if rows[name].dtype == object})
-        # A later file's column is named after its file only while an earlier file has that name too.
+        # A later file's column has a name like "steps (file 2)" only while an earlier file has "steps" too. An empty
+        # column keeps that so.
         taken = [folded(raw.column) for raw in in_use if raw.file > file]
         slim = slim.assign(**{name: float("nan") for name in table if folded(name) in taken and name not in columns})
         tables.append(_with_own_origin(slim, table, source, person, found))
@@ -103,6 +111,7 @@ def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ())
 def _with_own_origin(
     table: pd.DataFrame, whole: pd.DataFrame, source: Source, person: str | None, who: str | None
 ) -> pd.DataFrame:
+    """Gives the cut-down `table` the metadata of the `whole` table that concern its columns and its participant."""
     facts = origin(whole) | {"combine": source.combine}
     kept: dict[str, Any] = {key: facts[key] for key in ("file", "sheet") if key in facts}
     kept |= {

@@ -1,4 +1,4 @@
-"""The whole: files, settings, display and runs."""
+"""Writes and reads the top level of a saved analysis: its files, settings, display options and runs."""
 
 from typing import Any
 
@@ -61,7 +61,7 @@ def read_run(entry: dict[str, Any], parts: Parts) -> SavedRun:
 
 
 def glance(index: dict[str, Any]) -> tuple[str, Model, Display]:
-    """Whose it is, by their identifier or their file's name."""
+    """Returns the participant's identifier, or else the first file's name, with the model and the display options."""
     model = Model.load(index["data"]["model"].encode())
     return model.data.participant or index["data"]["files"][0]["name"], model, read_display(index["display"])
 

@@ -1,4 +1,4 @@
-"""What makes a posterior's model linear and Gaussian: the sites of inexact answers, and the other equations."""
+"""Writes and reads what makes a model linear and Gaussian: the EP sites, and the other equations' linearisation."""
 
 from dataclasses import replace
 from typing import Any

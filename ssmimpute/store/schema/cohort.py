@@ -1,4 +1,4 @@
-"""Saved cohorts, as `docs/saved-analyses.md` describes them. Their parts are those of a saved analysis."""
+"""Writes and reads saved cohorts, as `docs/saved-analyses.md` describes them, reusing a saved analysis's pieces."""
 
 from dataclasses import replace
 from typing import Any

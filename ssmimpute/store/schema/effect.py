@@ -1,4 +1,4 @@
-"""An event's effect, or a what-if, that was asked of a run."""
+"""Writes and reads an event's effect, or the result of a what-if, that was computed from a run."""
 
 from typing import Any
 

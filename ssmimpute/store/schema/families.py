@@ -1,4 +1,4 @@
-"""How answers are read: a family with its scale."""
+"""Writes and reads the outcome's family, with its scale and its parameters."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""A posterior's components and joint draws, so that a reopened result answers questions without a refit."""
+"""Writes and reads a posterior's components and joint draws, so that a reopened result needs no refit."""
 
 from dataclasses import replace
 from typing import Any
@@ -31,10 +31,10 @@ def write_posterior(posterior: Posterior, parts: Parts) -> dict[str, Any]:
 
 
 def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Posterior | None:
-    """`design` has the dynamics that were chosen.
+    """Returns the stored posterior for `design`, which must have the dynamics that the fit selected.
 
-    Format 2 imputed predictors, and read feedback, in stages before the fit. A posterior that rests on those is of no
-    model that exists now, so a question that needs one refits.
+    Format 2 imputed predictors, and estimated feedback, in stages before the fit. A posterior that rests on those
+    stages matches no present model, so None is returned, and an analysis that needs a posterior refits.
     """
     if is_of_format_2 := "approximation" not in entry:
         if entry["fills"] or (entry["stand_ins"] or {}).get("responding"):
@@ -62,7 +62,10 @@ def read_posterior(entry: dict[str, Any], design: Design, parts: Parts) -> Poste
 
 
 def _with_error_in_shocks(structure: Structure, components: tuple[Component, ...]) -> Structure:
-    """Format 2 gave the sites' variances in multiples of shocks that left the measurement error out."""
+    """Rescales the EP sites of format 2, whose variances were relative to a shock variance without measurement error.
+
+    Later formats include the measurement error in that variance.
+    """
     if (old := structure.design.approximation) is None:
         return structure
     layouts = ((structure.with_changes(own.changes).layout, own) for own in components)

@@ -1,4 +1,4 @@
-"""A result, with the days that it was fitted to."""
+"""Writes and reads a result, with the prepared data that it was fitted to."""
 
 import datetime
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The numbers of a result."""
+"""Writes and reads a fit's `Summary`, which holds the numbers behind a result's tables."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""Small values in strict JSON, which has no NaN and no infinity."""
+"""Writes and reads numbers, bounds, notices and events as strict JSON, which has no NaN and no infinity."""
 
 import datetime
 import math
@@ -34,7 +34,7 @@ def write_notices(notices: Iterable[Notice], scope: Scope) -> list[dict[str, Any
 
 
 def read_notices(entries: Iterable[dict[str, Any]], scope: Scope) -> tuple[Notice, ...]:
-    """A notice that this release cannot word, as from a later one, keeps its stored text."""
+    """Reads stored notices. One that this release has no template for, as from a later one, keeps its stored text."""
     notices = []
     for entry in entries:
         notice = Notice.from_json(entry)
