@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import ssmimpute
-from ssm_core.notices import Notice, critical, logged, remark, warning
+from ssm_core.notices import Notice, critical, logged, question, remark, warning
 from ssmimpute import Display, Model
 from ssmimpute.fitting.result import with_record
 from ssmimpute.present.naming.display import shown
@@ -18,6 +18,7 @@ from ssmimpute.present.tables.text import gravest_first
 from ssmimpute.reading.calendar import Calendar
 from ssmimpute.wording.scope import Scope
 from ssmimpute.wording.sentences import TEMPLATES
+from ssmimpute.wording.words import Audience
 from tests.helpers import ROOT, diary, diary_model, long_file, model_of, people, upload
 
 SCOPE = Scope(Model.load(diary_model()), Calendar(19_431, 120, dated=True))
@@ -47,6 +48,58 @@ def test_every_code_has_a_template_and_every_template_a_use():
     strings, given = _texts_below_present()
     assert len(given) > 100
     assert given <= set(TEMPLATES) <= strings
+
+
+def _each(value, names):
+    return dict.fromkeys(names.split(), value)
+
+
+# A template takes its values from here, unless it has others under the same names in OWN_VALUES.
+VALUES = {
+    **_each(3, "after answers before cells count empty files fits found hour lag length limit most needed part"),
+    **_each(3, "parts paths repeated rows shared sheets shortest size step steps unsent imputations pairs day"),
+    **_each(2.5, "beyond bias bound correlation effective factor fewest gap highest hours least lowest mean"),
+    **_each(2.5, "number r_hat skewness usual value without"),
+    **_each("steps", "about column source_column trait"),
+    **_each(["mood", "steps"], "columns groups levels markers only_with options others surveys traits units"),
+    **_each("2023-04-01", "back example first last start time"),
+    **_each("a word", "cell kind message order sheet stream topic used wanted zone"),
+    **_each(True, "dated exact given"),
+    **{"terms": [1, 2], "owners": [1], "other": 1, "chosen": "constant", "runner_up": "random-walk"},
+    **{"people": ["p1", "p2"], "who": "p1", "file": "a.csv", "share": 0.4, "codes": [98, 99], "end": "floor"},
+    **{"family": "student", "key": "family", "keys": ["intercept", "noise"], "how": "sum", "which": "above"},
+    **{"unit": "day", "scores": [["never", 0]], "rule": {"column": "steps", "below": 100, "affects": ["steps"]}},
+}
+OWN_VALUES = {
+    **_each({"others": [0, 1]}, "collinear computable-outcome"),
+    **_each({"files": ["a.csv"]}, "stacked-files files-without-days"),
+    **_each({"terms": ["steps"]}, "information-lost too-few-people few-people"),
+    "free-text": {"parts": [["", "Ask "], ["person", "p1"]]},
+    "derived": {"column": {"name": "logged", "kind": "log", "of": ["steps"]}},
+    "circular-predictor": {"shared": ["mood"]},
+    "outside-range": {"end": "2023-05-01"},
+    "people-in-turn": {"people": 2},
+    "too-large": {"terms": 300},
+    "chose-binary": {"levels": [0, 1]},
+    "open-questions": {
+        "questions": [question("suspected-codes", column="mood", codes=[9]).to_json()],
+        "people": [["p1", "p2"]],
+    },
+}
+AUDIENCES = {
+    "script": Audience(),
+    "clinician": Audience({"steps": "Walking"}, plain=True),
+    "hidden": Audience(anonymous=True, study_days=True, plain=True, dates=SCOPE.calendar),
+}
+
+
+@pytest.mark.parametrize("code", TEMPLATES)
+def test_every_template_is_worded_for_every_audience(code):
+    notice = warning(code, 2, (3, 9), **VALUES | OWN_VALUES.get(code, {}))
+    for name, audience in AUDIENCES.items():
+        text = replace(SCOPE, audience=audience).word(notice)
+        assert text.strip(), name
+        assert not re.search(r"[{}]|\bNone\b|\bnan\b|\['", text), f"{name}: {text}"
 
 
 @pytest.mark.parametrize(
