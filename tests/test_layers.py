@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 ORDER = {
     "ssm_core": [
         *("errors", "arrays", "later", "progress", "options", "notices", "gaussian", "model", "summary", "inference"),
-        *("queries", "exact", "published", "comparators", "cohort", "estimation", "simulation"),
+        *("queries", "exact", "prompts", "networks", "published", "comparators", "cohort", "estimation", "simulation"),
     ],
     "ssmimpute": [
         *("version", "basics", "model", "reading", "wording", "data", "fitting", "parallel"),
@@ -69,11 +69,12 @@ def test_each_layer_imports_only_those_before_it(package):
 def test_inference_has_layers_of_its_own():
     order = ["posterior", "structure", "approximation"]
     inside = [(module.split(".")[2], name.split(".")) for module, name in imports_in("ssm_core/inference")]
-    assert all(order.index(name[2]) <= order.index(part) for part, name in inside if name[1:2] == ["inference"])
+    assert {order.index(name[2]) <= order.index(part) for part, name in inside if name[1:2] == ["inference"]} == {True}
 
 
 def test_the_package_uses_only_the_cores_front_door():
     names = {name for _, name in imports_in("ssmimpute") if name.startswith("ssm_core.")}
+    assert names
     assert names <= {f"ssm_core.{name}" for name in ssm_core.__all__}
 
 
@@ -85,6 +86,7 @@ def test_the_core_imports_numpy_and_scipy_only():
     ("folder", "banned"), [("ssmimpute", {"pages", "app"}), ("pages", {"ssm_core", "numpy", "scipy"})]
 )
 def test_the_three_layers_point_one_way(folder, banned):
+    assert "streamlit" in outside_packages(folder)
     assert outside_packages(folder).isdisjoint(banned)
 
 

@@ -227,5 +227,6 @@ def test_a_long_stretch_of_nothing_but_no_stays_finite():
     y = np.where(rng.random(200) < 0.2, np.nan, (rng.random(200) < 0.5) * x)
     fit = _fit(y, x, "binary", lag=True)
     assert fit.converged
-    assert 0 < fit.coefficients[2].limits(0.95)[0] < 1
+    lower, upper = fit.coefficients[2].limits(0.95)
+    assert 0 < lower < 0.5 < upper < 1
     assert fit.imputed.mean[:100].max() < 0.05

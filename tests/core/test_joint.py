@@ -107,6 +107,7 @@ def test_the_joint_system_matches_the_dense_covariance_formula(seed, free):
     regression, (log, b, means, variances) = Regression(BandedSystem(model), columns), _dense(model, columns)
     assert regression.log_likelihood(noise_variance=1.0) == pytest.approx(log, abs=1e-8)
     assert_allclose(regression.coefficients[-2:], b, atol=1e-8)
+    assert {0, OUTCOME} <= set(model.others.slots)
     for series, slot in model.others.slots.items():
         hidden = np.isnan(model.y) if series == OUTCOME else model.others.missing[series]
         found = np.array(regression.daily_moments(slot, 1.0, np.zeros(2)))

@@ -45,6 +45,7 @@ def test_the_cards_pictures_sentences_slides_report_and_roster_agree(name):
     story = _story(name)
     said = sentences(story.result, story.display)
     report, shown = map(html.unescape, (ssmimpute.report(story.result, WORSE), slides(story.result, WORSE)))
+    assert story.links and len(said)
     assert all(card in report and card in shown for card in story.sentences.values())
     assert all(text in report for text in said["text"])
 
@@ -121,7 +122,7 @@ def test_steady_diaries_rarely_get_a_lasting_change():
 def test_the_one_page_names_everyone_whom_it_has_no_row_for():
     found = roster_of({f"p{number}": _entry(np.arange(60) % 3) for number in range(40)}, WORSE)
     page = review_page(found, [])
-    assert page.count("<svg") < 20
+    assert 0 < page.count("<svg") < 20
     assert all(re.search(rf"\bp{number}\b", page) for number in range(40))
 
 

@@ -161,12 +161,15 @@ def test_a_cancelled_run_resumes_from_its_folder(tmp_path, monkeypatch):
         if message.startswith("2 of 4") and "round 2" in message:
             raise KeyboardInterrupt
 
-    whole, heard, evidence = _fit(people(), diary_model()), [], borrowing.ssm_core.evidence
+    heard, evidence = [], borrowing.ssm_core.evidence
     monkeypatch.setattr(borrowing.ssm_core, "evidence", lambda *given: heard.append(1) or evidence(*given))
+    whole, in_one_go = _fit(people(), diary_model()), len(heard)
+    heard.clear()
     with pytest.raises(KeyboardInterrupt):
         _fit(people(), diary_model(), resume=tmp_path, progress=cancel)
     resumed = _fit(people(), diary_model(), resume=tmp_path)
     assert len(heard) % 4 == 0
+    assert len(heard) == in_one_go > 4
     monkeypatch.delattr(borrowing.ssm_core, "evidence")
     monkeypatch.delattr(tasks, "fit_prepared")
     for other in (resumed, _fit(people(), diary_model(), resume=tmp_path)):

@@ -34,7 +34,8 @@ def test_the_probability_on_each_day_is_that_of_the_dense_bayes_factor(size):
     odds = np.array([evidence(np.arange(120) >= day) for day in days]) / evidence(np.zeros(120)) / days.size
     found = result.change_probability["probability"].to_numpy()
     accepted = len(result.change_points)  # Beside an accepted change, there is the chance of a further one.
-    np.testing.assert_allclose(found[days], odds / (1 + odds.sum()), atol=0.02 if accepted else 0.005)
+    expected = odds / (1 + odds.sum())
+    np.testing.assert_allclose(found[days], expected, atol=min(0.02, 0.07 * expected.max()))
     assert accepted or found.sum() == pytest.approx(odds.sum() / (1 + odds.sum()), abs=0.04)
 
 

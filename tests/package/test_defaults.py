@@ -145,7 +145,7 @@ def test_a_step_of_the_intercept_is_read_at_the_predictors_means():
     }
     result = _fit(_turning(_rng()), model)
     assert np.ptp(rows_of(result, "intercept")["estimate"]) > 5
-    assert not ssmimpute.findings(result).query("topic == 'Baseline'")["clear"].any()
+    assert set(ssmimpute.findings(result).query("topic == 'Baseline'")["clear"]) == {False}
 
 
 def _findings(result, unit=1.0):
@@ -249,7 +249,7 @@ def test_the_tapers_known_shift_is_named(taper, model):
 
 def test_a_predictor_may_be_named_noise():
     mood, sleep = _turning(_rng(), 60).values()
-    assert "Noise" in ssmimpute.report(
+    assert "Noise at night" in ssmimpute.report(
         _fit({"mood": mood, "noise": sleep}), ssmimpute.Display(labels={"noise": "Noise at night"})
     )
 
@@ -280,7 +280,9 @@ def test_whoever_cannot_be_fitted_alone_borrows():
         assert rows_of(cohort.results[name], "texts")["estimate"].item() == pytest.approx(pooled["estimate"], abs=0.03)
         assert "only the cohort's" in ssmimpute.report(cohort.results[name]).replace("&#39;", "'")
         assert ssmimpute.sensitivity(cohort.results[name], [1.0])["estimate"].notna().all()
-        assert "nan" not in str(ssmimpute.what_if(cohort.results[name], {"texts": 1}).warnings)
+        effect = ssmimpute.what_if(cohort.results[name], {"texts": 1})
+        assert_notice(effect, "link-from-cohort" if name == "P0" else "never-done", column="texts")
+        assert "nan" not in str(effect.warnings)
     assert cohort.results["P2"].imputed["estimate"].between(9.5, 10.5).all()
     assert len(ssmimpute.fit_cohort(people, NAMED, borrow=False, workers=1, imputations=2).results) == 5
 

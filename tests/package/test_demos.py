@@ -9,6 +9,7 @@ from ssmimpute.workspace.demos import demos
 
 def test_the_files_are_what_the_script_writes(tmp_path):
     make.write(tmp_path)
+    assert {demo.data.name for demo in demos()} <= {path.name for path in tmp_path.iterdir()}
     for path in tmp_path.iterdir():
         kept = demos()[0].data.parent / path.name
         if path.suffix == ".zip":  # Its bytes depend on the compressor's version.
@@ -36,6 +37,7 @@ def fits():
 
 
 def test_the_fits_converge_and_find_the_true_number_of_changes(fits):
+    assert any(term.dynamics == "periodic-stable" for result, _ in fits for term in result.model.all_terms)
     for result, truth in fits:
         assert result.converged
         stepped = [term.label for term in result.model.all_terms if term.dynamics == "periodic-stable"]

@@ -20,6 +20,7 @@ def focal():
 
 
 def test_every_public_function_lists_its_parameters():
+    assert "fit" in FUNCTIONS
     for name in FUNCTIONS:
         listed = inspect.getdoc(PUBLIC[name]).partition("Args:\n")[2]
         assert [own for own in inspect.signature(PUBLIC[name]).parameters if f"    {own}: " not in listed] == [], name

@@ -138,6 +138,7 @@ def test_progress_rises_and_can_stop_the_fit(result):
 
     with pytest.raises(InterruptedError):
         ssmimpute.fit(diary(), MODEL, result.method, progress=stop_late)
+    assert len(set(fractions)) > 1
     assert fractions == sorted(fractions)
 
 

@@ -36,6 +36,7 @@ def test_gaps_in_correlated_predictors_leave_estimates_and_bands_right(together)
     found = result.coefficients[1:]
     assert (abs(found["estimate"] - [0.4, 1, -0.5, 0.5]) < 3 * found["se"]).all()
     assert result.variances["estimate"][0] == pytest.approx(1, abs=0.15)
+    assert set(result.imputed_predictors["column"]) == {"a", "c"}
     for column, band in pd.concat([result.imputed, result.imputed_predictors]).groupby("column"):
         inside = complete[column].between(band["lower"].to_numpy(), band["upper"].to_numpy())
         assert 0.86 < inside[table[column].isna()].mean() < 0.94
@@ -82,8 +83,8 @@ def test_imputations_stay_inside_a_bounded_scale(method):
         subset="value"
     )
     assert values.query("column == 'mood'")["value"].between(9.5, 12).all()
-    assert (result.imputed_predictors["lower"] >= 0).all()
-    assert result.imputed.dropna().eval("estimate == observed").all()
+    assert (result.imputed_predictors["lower"] >= 0).sum() == len(table)
+    assert result.imputed.eval("estimate == observed").sum() == table["mood"].count()
     assert_notice(result, "crowded-end", end="floor", bound=9.5)
 
 

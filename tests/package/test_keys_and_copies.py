@@ -45,8 +45,10 @@ def test_whatever_is_handed_out_is_a_copy(make, names):
         if isinstance(given, pd.DataFrame):
             given.iloc[:] = given.iloc[::-1].to_numpy()
             del given[given.columns[0]]
+        elif isinstance(given, dict):
+            given["added"] = None
         else:
-            given.clear()
+            given.append("added")
         assert repr(getattr(owner, name)) == before, name
 
 

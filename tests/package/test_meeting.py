@@ -58,7 +58,7 @@ def test_the_accumulated_effect_matches_the_delta_method(method):
 
 def test_the_accumulated_effect_is_withheld_near_a_unit_root():
     result = ssmimpute.fit(_series(200, rho=0.999), MODEL)
-    assert ssmimpute.effects(result)["accumulated"].isna().all()
+    assert ssmimpute.effects(result)["accumulated"].isna().tolist() == [True]
     assert "withheld" in " ".join(ssmimpute.findings(result)["text"])
 
 
@@ -176,7 +176,7 @@ def test_each_check_finds_its_fault_and_names_the_next_step(fault, check, advice
 
 
 def test_a_true_model_passes_the_checks():
-    assert ssmimpute.checks(ssmimpute.fit(_series(missing=0.3), MODEL))["passed"].all()
+    assert set(ssmimpute.checks(ssmimpute.fit(_series(missing=0.3), MODEL))["passed"]) == {True}
 
 
 def test_missing_information_is_the_share_of_precision_that_the_gaps_cost():

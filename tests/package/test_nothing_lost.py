@@ -53,6 +53,7 @@ def test_a_reused_folder_loses_only_our_own_unchanged_files(tmp_path, cohort):
     long_file(people()).to_csv(tmp_path / "long.csv", index=False)
     diary().to_csv(tmp_path / "one.csv", index=False)
     cohort(tmp_path / "long.csv", out := tmp_path / "out")
+    assert {"participants.csv", "summary.csv", "report.html"} <= {path.name for path in out.iterdir()}
     (out / "notes.csv").write_text("mine")
     (out / "averages.csv").write_text("edited by hand")
     assert main(["fit", str(tmp_path / "one.csv"), "--outcome", "mood", "--out", str(out)]) == 0
@@ -65,6 +66,7 @@ def test_a_manifest_cannot_reach_outside_its_folder(tmp_path):
     writing.write_results(out := tmp_path / "out", {"a.csv": "x"}, [])
     (tmp_path / "a.csv").write_text("x")
     (out / writing.MANIFEST).write_text((out / writing.MANIFEST).read_text().replace('"a.csv"', '"../a.csv"'))
+    assert "../a.csv" in (out / writing.MANIFEST).read_text()
     writing.write_results(out, {"b.csv": "y"}, [])
     assert (tmp_path / "a.csv").exists()
 

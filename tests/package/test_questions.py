@@ -15,7 +15,7 @@ from ssmimpute.model.editing import with_curve
 from ssmimpute.present.cohort.roster import roster_of
 from ssmimpute.present.findings.story import Story
 from ssmimpute.present.findings.updates import what_changed
-from tests.helpers import long_file, model_of, study_file
+from tests.helpers import assert_notice, long_file, model_of, study_file, warned
 
 DAYS = np.arange(365)
 PLAIN = model_of("mood", "constant", ("mood", 1), ("texts",))
@@ -91,7 +91,7 @@ def test_a_roster_puts_those_who_need_a_look_first_and_tells_an_end_from_silence
     assert recent.loc["silent", "silent"] == ssmimpute.recent_change(cohort.results["silent"])["silent"][0]
     found = roster_of(cohort._entries, Display(higher_is="worse"))
     assert list(found.table["Flag"]) == ["Worse", "Silent", "Steady", "Finished"]
-    assert "about 0.08 would" in found.chance
+    assert "probably none would" in found.chance
 
     long_file({f"<b>{name}-7": table for name, table in ward.items()}).to_csv(tmp_path / "ward.csv", index=False)
     command = [
@@ -134,8 +134,8 @@ def test_a_what_if_is_the_recursion_of_the_coefficients(clean):
 
 def test_a_what_if_warns_beyond_experience_and_refuses_in_words(clean):
     assert ssmimpute.what_if(clean, {"texts": 0.3}).warnings == []
-    assert "never kept that up" in ssmimpute.what_if(clean, {"texts": 1.6}).warnings[0]
-    assert "ever had" in ssmimpute.what_if(clean, {"texts": -9}).warnings[0]
+    assert_notice(warned(ssmimpute.what_if(clean, {"texts": 1.6}))[0], "never-kept-up", column="texts")
+    assert_notice(warned(ssmimpute.what_if(clean, {"texts": -9}))[0], "never-done", column="texts")
     for arguments, message in (
         ([{"txts": 1}], "nearest is 'texts'"),
         ([{"mood": 1}], "neither"),
@@ -229,7 +229,7 @@ def test_an_events_effect_is_found_though_the_fit_has_explained_it_otherwise(fal
 def test_an_event_that_came_after_the_change_is_doubted_and_one_without_answers_refused():
     table = diary("clean", _rng(), level=-2.0 * (DAYS >= 180))
     result = ssmimpute.fit(table, Model.default("mood"))
-    assert "already changing" in ssmimpute.event_effect(result, Event("Dose", table["date"].iloc[190])).warnings[0]
+    assert_notice(warned(ssmimpute.event_effect(result, Event("Dose", table["date"].iloc[190])))[0], "begun-before")
     for day in (table["date"].iloc[-2], "1999-01-01"):
         with pytest.raises(SSMImputeError, match="needs 5 on each side"):
             ssmimpute.event_effect(result, Event("Dose", day))
@@ -326,11 +326,18 @@ def _fitted(table, *terms, derived=()):
     return ssmimpute.fit(table, model_of("mood", "constant", ("mood", 1), *terms, data={"derived": list(derived)}))
 
 
-def test_a_dose_that_takes_the_events_effect_is_named():
+def test_a_dose_that_changes_with_the_event_is_named():
     dose = np.select([DAYS < 120, DAYS < 240], [0.0, 50.0], 100.0)
     table = _table(_rng(), -dose / 50, dose=dose)
-    (said,) = ssmimpute.event_effect(_fitted(table, ("dose",)), Event("Started", table["date"][120])).warnings
-    assert "'dose' changed along with the event" in said
+    (said,) = warned(ssmimpute.event_effect(_fitted(table, ("dose",)), Event("Started", table["date"][120])))
+    assert_notice(said, "part-of-event", column="dose")
+
+
+def test_a_measured_predictor_that_moves_with_the_event_is_not_counted_and_says_so():
+    sleep = (rng := _rng()).normal(6, 0.7, DAYS.size) + 2 * (DAYS >= 120)
+    table = _table(rng, -0.5 * sleep, sleep=sleep)
+    effect = ssmimpute.event_effect(_fitted(table, ("sleep",)), Event("Started", table["date"][120]))
+    assert_notice(effect, "changed-with-event", column="sleep")
 
 
 def test_gaps_do_not_shrink_an_effect_through_a_log():
@@ -346,7 +353,7 @@ def test_an_effect_that_falls_after_the_stretch_is_pointed_out():
     texts = (rng := _rng()).normal(size=DAYS.size)
     result = _fitted(_table(rng, np.roll(texts, 2), texts=texts), ("texts", 2))
     effect = ssmimpute.what_if(result, {"texts": 0.5}, "2023-04-01", "2023-04-02")
-    assert "It peaks on 2023-04-04, at +0.7" in effect.warnings[0]
+    assert_notice(warned(effect)[0], "effect-comes-later", day=92, size=pytest.approx(0.75, abs=0.05))  # 4 April.
     assert not ssmimpute.what_if(result, {"texts": 0.1}, "2023-04-01", "2023-04-30").warnings
 
 

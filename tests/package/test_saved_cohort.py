@@ -70,7 +70,8 @@ def test_it_opens_whole_and_without_the_columns_that_were_not_in_use(work, saved
     assert member.is_current(member.shown)
     assert member.opened.days.prior == cohorts.last_fit(work)[0].results["p2"].data.prior is not None
     archive = zipfile.ZipFile(io.BytesIO(saved))
-    assert not any("note" in pd.read_parquet(archive.open(own)) for own in archive.namelist() if "parquet" in own)
+    columns = {name for own in archive.namelist() if "parquet" in own for name in pd.read_parquet(archive.open(own))}
+    assert ("mood" in columns, "note" in columns) == (True, False)
 
 
 @pytest.mark.parametrize(("borrow", "refitted"), [(False, ["p2", "p3", "p4"]), (True, ["p1", "p2", "p3", "p4"])])

@@ -110,7 +110,9 @@ def test_exports_can_hide_the_identifier(study):
     hidden = Display(hide_identifier=True)
     assert "P0815" in str(exports.output_files(study[2]))
     assert "P0815" not in str(exports.output_files(study[2], hidden))
-    assert "P0815" not in pd.read_excel(io.BytesIO(ssmimpute.workbook(study[2], hidden))).to_csv()
+    for display in (Display(), hidden):
+        sheets = pd.read_excel(io.BytesIO(ssmimpute.workbook(study[2], display)), None)
+        assert any("P0815" in sheet.to_csv() for sheet in sheets.values()) == (display is not hidden)
 
 
 def test_the_mice_layout_starts_with_the_gaps(study):
@@ -155,6 +157,7 @@ def test_a_saved_analysis_holds_no_unused_column_and_nobody_else(saved):
                 table = pd.read_parquet(io.BytesIO(archive.read(name)))
                 text += table.to_csv() + json.dumps(table.attrs)
     assert "P0815" in text
+    assert ",mood" in text  # The tables' own headers.
     assert not re.search(r"example\.org|email|P4711|-7\.25", text)
 
 

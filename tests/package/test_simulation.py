@@ -58,6 +58,7 @@ def test_results_do_not_depend_on_the_workers_or_on_the_rest_of_the_grid():
     alone = ssmimpute.simulate(**QUICK, workers=1).estimates
     assert ssmimpute.simulate(**QUICK, workers=2).estimates.equals(alone)
     larger = ssmimpute.simulate(**QUICK | {"methods": "mice+linear"}, missing=[0.2, 0.5], workers=1).estimates
+    assert set(alone["method"]) == {"exact", "mice+linear"}
     assert list(larger.query("missing == 0.5")["estimate"]) == list(alone.query("method != 'exact'")["estimate"])
 
 
@@ -110,6 +111,7 @@ def test_the_summary_is_the_estimates_bias_error_and_coverage():
     assert figures.study_estimates(study, "clinical-break", "a, period 2").data[0].median[0] == pytest.approx(
         errors.median()
     )
+    assert len(study.change_points)
     assert list(figures.study_change_points(study, "clinical-break", "a").data[0].x) == list(study.change_points["day"])
 
 

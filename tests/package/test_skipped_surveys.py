@@ -82,7 +82,7 @@ def test_every_question_and_export_takes_a_model_with_auxiliary_columns(helped, 
     model = replace(MOOD, auxiliary=("worry", "empty", "same"))
     result = ssmimpute.fit(table, model, method, imputations=3)
     assert_notice(result, "auxiliary-left-out", columns=["empty", "same"])
-    assert set(result.draws["column"]) <= {"mood", "steps"}
+    assert set(result.draws["column"]) == ({"mood"} if method == "mice+ssm" else {"mood", "steps"})
     assert set(ssmimpute.effects(result)["column"]) == {"steps"}
     assert ssmimpute.what_if(result, {"steps": 1000}).average["estimate"][0] < 0
     assert ssmimpute.event_effect(result, Event("Move", table["date"][80])).average.notna().all(axis=None)

@@ -81,6 +81,7 @@ def test_the_story_tells_the_course_in_the_outcomes_own_direction():
 def test_slides_keep_text_as_text_and_can_hide_dates():
     display = Display({"mood": "<i>x"}, events=[ssmimpute.Event("</script>", "2023-05-01")], study_days=True)
     body = slides(_fit(level=RELAPSE)[1], display, name="<u>").partition("</head>")[2]
+    assert "&lt;i&gt;x" in body
     assert not any(text in body for text in ("<i>", "<u>", "2023"))
     assert body.count("<script") == body.count("</script>")
 

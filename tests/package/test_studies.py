@@ -82,7 +82,8 @@ def test_files_as_people_save_them_prepare_like_the_clean_one(name):
 @pytest.mark.parametrize("name", ["absent-rows.csv", "every-third-day.csv"])
 def test_thin_files_get_a_finite_fit(name, tmp_path):
     assert _case(name, tmp_path) == 0
-    assert pd.read_csv(tmp_path / "coefficients.csv")[["estimate", "se"]].notna().all(axis=None)
+    found = pd.read_csv(tmp_path / "coefficients.csv")
+    assert found[["estimate", "se"]].count().min() == len(found) >= 3
 
 
 @pytest.mark.parametrize("name", studies.MESSAGES)
@@ -115,7 +116,7 @@ def test_pmdatas_two_files_join():
     model = model_of("mood", "constant", ("mood", 1), ("sleep_quality",), ("overall_score",))
     result = ssmimpute.fit(tables, model)
     assert list(result.data.table.isna().sum()) == [7, 7, 12]
-    assert (abs(result.coefficients["estimate"][1:] - [0.08, 0.23, 0.0]) < [0.09, 0.07, 0.011]).all()
+    assert (abs(result.coefficients["estimate"][1:] - [0.08, 0.23, 0.0]) < [0.04, 0.07, 0.011]).all()
     assert ssmimpute.prepare(tables, model | {"data": {"time_zone": "Europe/Oslo"}}).table["mood"].isna().sum() == 8
     model["terms"] += [{"column": f"{name}_score"} for name in ("composition", "revitalization", "duration")]
     with refused("collinear"):

@@ -103,6 +103,7 @@ def test_random_visits_keep_participants_apart_and_undo_to_each_earlier_state(se
         states[len(history.past) :] = [history.present]
         _check(history.present)
     assert len(states) > 10
+    assert any(state.on_screen(state.opened).events for state in states)
     for order, move in ((states[-2::-1], History.undone), (states[1:], History.redone)):
         for state in order:
             history = move(history)

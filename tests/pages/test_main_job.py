@@ -16,6 +16,7 @@ PAGES = re.findall(r'"pages/(\w+)\.py"', (ROOT / "app.py").read_text(encoding="u
 
 
 def test_every_page_opens_without_data_and_says_where_to_begin(app):
+    assert {"start", "model", "findings"} <= set(PAGES)
     for page in PAGES:
         app.go(page)
         assert ("No data are open yet" in app.text) == (page not in ("start", "data", "cohort", "simulation")), page

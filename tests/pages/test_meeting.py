@@ -40,7 +40,8 @@ def _every_view(app, pages):
     for page in pages:
         app.go(page)
         yield page
-        sections = [own for own in app.test.main if getattr(own, "key", None) == f"{page}-section"]
+        sections = [own for own in app.test.main if (getattr(own, "key", None) or "").startswith(f"{page}-section")]
+        assert sections or page not in ("findings", "imputation")
         for title in sections[0].options if sections else ():
             app.set(f"{page}-section", title)
             yield f"{page}: {title}"
@@ -150,7 +151,8 @@ def test_a_hidden_identifier_is_on_no_page_but_data_in_any_spelling(app):
         assert not re.search(r"p.?0?815", app.everything, re.IGNORECASE), view
     for label in ("Download the report", "Download the slides"):
         assert "815" not in app.download_name(label)
-        assert not re.search(rb"p.?0?815", app.download(label).partition(b"</head>")[2], re.IGNORECASE)
+        _, body = app.download(label).split(b"</head>", 1)
+        assert not re.search(rb"p.?0?815", body, re.IGNORECASE)
     app.go("start")
     app.upload("upload", "p815_events.csv", "")
     assert "is empty" in app.text
