@@ -9,8 +9,8 @@ from scipy.linalg.lapack import dpbtrf, dtbtrs, dtrtri, ztbtrs
 
 from ssm_core.arrays import FloatArray
 
-_WIDEST_FOR_ONE_SOLVE = 4  # That route takes time of size · bandwidth⁴.
-_CACHED_CELLS = 60_000  # What the processor keeps close at hand.
+_WIDEST_FOR_ONE_SOLVE = 4  # The widest band for `_inverse_by_one_solve`, whose time grows as size · bandwidth⁴.
+_CACHED_CELLS = 60_000  # About how many numbers fit in the processor's cache.
 _WIDEST_FOR_PAIRS = 9
 _SMALLEST_BLOCK = 16  # Below this, Python's overhead per block outweighs the arithmetic.
 
@@ -23,7 +23,7 @@ class Factor:
 
     @classmethod
     def of(cls, band: FloatArray) -> "Factor":
-        """It overwrites `band`."""
+        """Factorise a positive definite band matrix. This overwrites `band`."""
         lower, info = dpbtrf(band, lower=1, overwrite_ab=1)
         if info:
             raise np.linalg.LinAlgError("The band matrix is not positive definite.")
@@ -36,7 +36,8 @@ class Factor:
         if len(self.lower) - 1 > _WIDEST_FOR_PAIRS:
             vectors = substitute(self._unit, vectors)
             return np.multiply(vectors, self._reciprocals, out=vectors)  # Dividing afterward is faster.
-        # BLAS spends its time between the unknowns, so two rows as one complex row cost no more than one.
+        # BLAS's overhead for each unknown dominates here, so two real rows packed as one complex row cost no more than
+        # one.
         first, second = vectors[len(vectors) // 2 :], vectors[: len(vectors) // 2]
         pairs = first.astype(complex)
         pairs.imag[: len(second)] = second
@@ -61,7 +62,7 @@ class Factor:
 
     @cached_property
     def _unit(self) -> FloatArray:
-        """L with each column over its diagonal entry. On so few rows, broadcasting would be slower than repeating."""
+        """L with each column divided by its diagonal entry. With so few rows, repeating beats broadcasting."""
         unit = self._reciprocals.repeat(len(self.lower)).reshape(-1, len(self.lower)).T
         return np.multiply(unit, self.lower, out=unit)
 
@@ -99,7 +100,7 @@ def _inverse_by_one_solve(unit: FloatArray, reciprocals: FloatArray) -> FloatArr
 
 @cache
 def _places(rows: int) -> FloatArray:
-    """Takes a column of L to the band of its equations, one for each d."""
+    """Return the matrix that scatters a column of L into the band of `_inverse_by_one_solve`'s equations."""
     places = np.zeros((rows, rows, max(rows - 1, 1) ** 2 + 1))
     for k, d in product(range(1, rows), range(rows)):
         places[k, d, min(k, d) * rows + abs(k - d) - d] = 1.0
@@ -107,7 +108,7 @@ def _places(rows: int) -> FloatArray:
 
 
 def _inverse_by_blocks(factor: FloatArray) -> FloatArray:
-    """The same recursion on L cut into square blocks, which makes it block bidiagonal."""
+    """Run Takahashi's recursion on L cut into square blocks, which makes L block bidiagonal."""
     rows, size = factor.shape
     block = max(rows - 1, _SMALLEST_BLOCK)
     count = -(-size // block)

@@ -1,8 +1,8 @@
-"""What a solved model says of each equation's noise, and of the cells once that equation is left out.
+"""The posterior of each equation's noise, and the mean of each cell (a series at a lag) without that equation.
 
-With v an equation's noise on one day and h its posterior variance over its prior one, leaving the equation out moves
-the mean of any cell x to E[x] + Cov(x, v) E[v] / (1 − h), in units of the prior variance. That is the cavity mean of
-expectation propagation. It has not seen v, so it can take the place of x as a regressor without bias.
+Let v be an equation's noise on one day, scaled to prior variance 1, and h its posterior variance. Leaving the equation
+out moves the mean of any cell x to E[x] + Cov(x, v) E[v] / (1 − h). That is the cavity mean of expectation propagation.
+It does not depend on v, so it can replace x as a regressor without bias.
 """
 
 from typing import NamedTuple
@@ -17,18 +17,19 @@ _UNINFORMED = 1e-8  # Keeps 0 / 0 out of an equation that no observation depends
 
 
 class Cavities(NamedTuple):
-    """The equations are the other series', and then the outcome's."""
+    """Posterior and cavity means. Along the `equations` axis, the other series come first and the outcome last."""
 
-    cells: FloatArray  # (cells, days): their posterior means
-    moves: FloatArray  # (equations, cells, days): from those to the cavity means
-    noise: FloatArray  # (equations, days): its posterior mean, over its prior standard deviation
-    freedom: FloatArray  # (equations, days): 1 − h, which is the expected square of that
+    cells: FloatArray  # (cells, days): the cells' posterior means
+    moves: FloatArray  # (equations, cells, days): the cavity mean minus the posterior mean
+    noise: FloatArray  # (equations, days): the noise's posterior mean, over its prior standard deviation
+    freedom: FloatArray  # (equations, days): 1 − h, which is the expected square of `noise`
 
 
 def cavities(regression: Regression, noise_variance: float) -> Cavities:
-    """For a single model whose V is `noise_variance`, so that its other equations have their stated variances.
+    """Compute the `Cavities` of a single solved model.
 
-    The covariances are those given the static coefficients.
+    `noise_variance` is the V at which the model's other equations have their stated variances. The covariances are
+    conditional on the static coefficients.
     """
     system, rows = regression.system, regression.system.other_rows
     assert rows

@@ -1,4 +1,4 @@
-"""Many parameter values at once, for models in which nothing reaches back more than one day.
+"""A fast likelihood at many parameter values at once, for models in which no lag exceeds one day.
 
 With one path, for brevity, and variances in multiples of V, the model is
 
@@ -23,7 +23,7 @@ of the columns g and the response r,
     gᵀ Σ⁻¹ r = gᵀ r − (Zᵀ g)ᵀ Q⁻¹ (Zᵀ r),    log det Σ = Σ_i log s_i + log det Q + Σ_i log Ω_i
 
 which is all that `CrossProducts` needs. With k paths, Q is block tridiagonal in blocks of k.
-Errors in the answers are one more path, white, whose u_i enters stretch i, and stretch i + 1 times −ρ^(e−p).
+Measurement error is one more path, of white noise. Its u_i enters stretch i, and stretch i + 1 with weight −ρ^(e−p).
 """
 
 from functools import cached_property
@@ -40,17 +40,20 @@ from ssm_core.gaussian.band import Factor
 from ssm_core.gaussian.cross_products import CrossProducts, by_point
 from ssm_core.gaussian.model import ModelBatch, PathBatch
 
-_MOST_DENSE = 60_000  # Cells. Where gaps are short, zeros cost less than the indices that would skip them.
+_MOST_DENSE = 60_000  # Below this many entries a dense matrix is used: its zeros cost less than sparse indices would.
 
 
 class _Link(NamedTuple):
-    """A path in each stretch, given its value on the day `before` and on the `last`, as (points or 1, stretches)."""
+    """One path's part in each stretch's equation, given the path's values at the two ends of the stretch.
 
-    before: FloatArray  # The weight of each in the stretch's equation.
-    last: FloatArray
-    variance: FloatArray  # Of what is left.
-    with_sum: FloatArray  # The covariance of what is left with a walk's sum over the stretch.
-    persistence: FloatArray  # From the one value to the other.
+    Arrays are (points or 1, stretches). The symbols are those of the module docstring.
+    """
+
+    before: FloatArray  # a: the weight of the path's value at the end of the previous stretch.
+    last: FloatArray  # d: the weight of the path's value on the last day of this stretch.
+    variance: FloatArray  # The variance of the remainder, given both values.
+    with_sum: FloatArray  # The covariance of the remainder with a random walk's sum over the stretch.
+    persistence: FloatArray  # Φ: the autoregressive coefficient from the earlier value to the later.
     step_variance: FloatArray
 
 
@@ -68,7 +71,8 @@ class CollapsedSystem:
         self._observations, self._days, self._first = observed.size, y.size, first
         self._starts = np.concatenate([[0], ends[:-1] + 1])
         self._lengths = ends + 1 - self._starts
-        self._reaches = ends + 1 - np.maximum(self._starts, first)  # Back to the outcome that each starts from.
+        # The days from each stretch's end back to the outcome that it starts from.
+        self._reaches = ends + 1 - np.maximum(self._starts, first)
         self._last_ages = self._reaches - 1
         self._ages = np.repeat(ends, self._lengths) - np.arange(y.size)
         self._modelled = np.arange(y.size) >= first
@@ -85,7 +89,7 @@ class CollapsedSystem:
         self.cells: int = len(columns) * ends.size  # The size of one point's arrays.
 
     def _polynomials_of(self, columns: FloatArray) -> csr_array | FloatArray:
-        """(count · stretches, powers): times the powers of rho, it gives each column's weighted sums."""
+        """Return a (count · stretches, powers) matrix that maps the powers of ρ to each sum Σ_t ρ^(e−t) x_t."""
         count = self._count
         starts = np.append(self._starts + self._days * np.arange(count)[:, None], count * self._days)
         entries = (columns * self._modelled).ravel(), np.tile(self._ages, count), starts
@@ -93,7 +97,10 @@ class CollapsedSystem:
         return sparse.toarray(order="F") if np.prod(sparse.shape) < _MOST_DENSE else sparse
 
     def cross_products(self, models: ModelBatch, averaged: list[int]) -> CrossProducts:
-        """With a sum for each path in `averaged`. Raises `LinAlgError` if any point's system is singular."""
+        """Solve the batch, with an extra row for the time average of each path in `averaged`.
+
+        Raises `LinAlgError` if the system of any point is singular.
+        """
         paths, points, size = models.paths, len(models.rho), self._starts.size
         rho = models.rho[:, 0] if models.lags else np.zeros(points)
         powers, count = _powers(rho, self._longest + 1), self._count
@@ -133,7 +140,7 @@ class CollapsedSystem:
             absorbed, pivots = _absorbed(right, sides, links)
             products -= absorbed
             variance *= pivots
-        if not isfinite(products.sum()):  # It would spread to the points after it.
+        if not isfinite(products.sum()):  # The points are solved end to end, so one NaN would spread to later points.
             raise np.linalg.LinAlgError("A system is singular.")
         if models.added_squares is not None:
             products[:, count, count] += models.added_squares
@@ -142,7 +149,7 @@ class CollapsedSystem:
         return solved.with_known(models.known_variance)
 
     def _sums_of_columns(self, powers: FloatArray) -> FloatArray:
-        """(count, points or 1, stretches)."""
+        """Return Σ_t ρ^(e−t) x_t for each column and stretch, as (count, points or 1, stretches)."""
         if not self._carries:
             return self._columns
         sums = powers @ self._columns.T if isinstance(self._columns, np.ndarray) else (self._columns @ powers.T).T
@@ -155,7 +162,10 @@ class CollapsedSystem:
         return _Link(before, last, nothing, nothing, nothing, nothing + 1)
 
     def _sum_weights(self, path: PathBatch) -> tuple[FloatArray, float]:
-        """A walk's sum over all days, as weights on the stretches' ends, and the variance of the rest of it."""
+        """Write a random walk's sum over all days as a weighted sum of its values at the stretches' ends.
+
+        Returns those weights, and the variance of the remainder.
+        """
         lengths = 1.0 * (self._reaches if path.is_level else self._lengths)
         opening = sum(day**2 for day in range(self._first)) if path.is_level else 0
         weights = (lengths + 1) / 2
@@ -189,12 +199,12 @@ class CollapsedSystem:
         return _Link(scale * before, scale * last, variance, scale * with_sum, through, step_variance)
 
     def _level_link(self, powers: FloatArray, path: PathBatch, *, averaged: bool) -> _Link:
-        """The same, from tables by a stretch's length: nothing else tells one from another.
+        """Compute `_link` for a random-walk intercept by table look-up, since only a stretch's length matters.
 
-        This walk starts from zero on the last opening day. The intercept's flat prior makes any start as good.
+        This walk starts from zero on the day before `first`. The intercept's flat prior makes the start irrelevant.
         """
         lengths, step_variance, persistence = self._walk
-        if not self._carries:  # The equation feels the last day alone.
+        if not self._carries:  # Without a lag, only the path's value on the last day enters the equation.
             nothing = np.zeros((len(powers), self._starts.size))
             return _Link(nothing, nothing + path.scale[:, None], nothing, nothing, persistence, step_variance)
         parts = np.empty((3 + averaged, *powers.shape))
@@ -210,7 +220,7 @@ class CollapsedSystem:
 
     @cached_property
     def _walk(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The length that each entry of those tables is for, and each stretch's step variance and persistence."""
+        """The lengths that index the tables of `_level_link`, and each stretch's step variance and persistence."""
         return np.arange(1.0, self._longest + 2), 1.0 * self._reaches[None], 1.0 * (self._starts[None] > 0)
 
 
@@ -232,9 +242,9 @@ def _carried_back(values: FloatArray, links: FloatArray) -> FloatArray:
 def _absorbed(
     right: list[FloatArray], sides: list[tuple[FloatArray, FloatArray]], links: list[_Link]
 ) -> tuple[FloatArray, FloatArray]:
-    """rightᵀ Q⁻¹ right for each point, and factors of det Q over that of the paths' prior precision.
+    """Return rightᵀ Q⁻¹ right for each point, and (points, stretches) factors whose product is det Q / det P.
 
-    `right` holds (rows, points, stretches) for each path. The points' systems are solved as one, end to end.
+    `right` holds a (rows, points, stretches) array for each path. The points' systems are solved as one, end to end.
     """
     (rows, points, size), slots = right[0].shape, len(right)
     if slots == 1:
@@ -260,9 +270,11 @@ def _absorbed(
 def _coupling(
     one: tuple[FloatArray, FloatArray], other: tuple[FloatArray, FloatArray], own: _Link | None
 ) -> tuple[FloatArray, FloatArray]:
-    """Q's entries between two paths at one stretch's end, and between the one's end before and the other's.
+    """Return the diagonal and subdiagonal of the block of Q that couples two paths.
 
-    `own` adds the prior, where the two are the same path.
+    `one` and `other` are each path's weights (a, d). The diagonal couples the paths at the end of the same stretch. The
+    subdiagonal couples `one` at the previous end with `other` at this end. If the two are the same path, `own` is its
+    link, which adds the prior precision.
     """
     within, across, following = one[1] * other[1], one[0] * other[1], one[0] * other[0]
     if own is not None:

@@ -1,4 +1,4 @@
-"""The static coefficients at many parameter values, from what is left once the daily unknowns are taken out."""
+"""The likelihood and the static coefficients at many parameter values, with the daily unknowns integrated out."""
 
 import math
 from collections.abc import Sequence
@@ -13,20 +13,23 @@ from ssm_core.arrays import FloatArray, IntArray
 
 _FEW_PRODUCTS = 220_000  # Below this many multiplications, a matrix product does not repay its set-up.
 _MANY_ROWS = 48
-CERTAIN = 10_000  # So many observations of V fix it to about 1%.
+CERTAIN = 10_000  # This many pseudo-observations fix V to about 1%.
 
 
 @dataclass(frozen=True)
 class CrossProducts:
-    """Products of `count` columns, the response, and then any sums of daily unknowns, for V = 1.
+    """Generalised least squares cross-products at each of several parameter values (points), for V = 1.
 
-    Among columns and response they are xᵀ Σ⁻¹ y, for the outcomes' covariance Σ. A sum's row holds the
-    negatives of what it takes up of each of those, and of its covariances given the coefficients.
-    Everything is NaN at a point where the columns are collinear or fit the outcome exactly.
+    The rows are `count` regression columns, then the response, and then any linear sums of the daily unknowns, such as
+    a path's time average. Among columns and response, an entry is xᵀ Σ⁻¹ y, where Σ is the outcomes' covariance. A
+    sum's row holds negated values: first the sum's posterior mean if that column, or the response, were the data, and
+    then its covariances with the sums given the coefficients.
+
+    Every result is NaN at a point where the columns are collinear or fit the outcome exactly.
     """
 
     products: FloatArray  # (points, rows, rows)
-    half_log_determinant: FloatArray  # (points,) of Σ
+    half_log_determinant: FloatArray  # (points,): ½ log det Σ
     count: int
     observations: int
 
@@ -45,7 +48,7 @@ class CrossProducts:
         return CrossProducts(self.products[own], self.half_log_determinant[own], self.count, self.observations)
 
     def subsets(self, chosen: IntArray) -> "CrossProducts":
-        """From one point, a new one for each row of `chosen`, which lists the columns to keep."""
+        """Turn a single point into one point for each row of `chosen`, which lists the columns to keep."""
         others = np.arange(self.count, self.products.shape[1])
         rows = np.hstack([chosen, np.tile(others, (len(chosen), 1))])
         determinants = np.repeat(self.half_log_determinant, len(chosen))
@@ -54,7 +57,7 @@ class CrossProducts:
         )
 
     def without_first(self, count: int) -> "CrossProducts":
-        """With that many coefficients integrated out, each of which has a prior that counts as an observation."""
+        """Integrate out the first `count` coefficients. The prior of each has been counted as one observation."""
         if count == 0:
             return self
         root = np.linalg.cholesky(self.products[:, :count, :count])
@@ -64,7 +67,7 @@ class CrossProducts:
         return CrossProducts(rest, determinants, self.count - count, self.observations - count)
 
     def with_more(self, squares: FloatArray | float, observations: int) -> "CrossProducts":
-        """With further observations that inform V alone."""
+        """Add `observations` that inform V alone, and whose sum of squares is `squares`."""
         products = self.products.copy()
         products[:, self.count, self.count] += squares
         return replace(self, products=products, observations=self.observations + observations)
@@ -78,10 +81,13 @@ class CrossProducts:
 
     @cached_property
     def root(self) -> FloatArray:
-        """With the response last, the factor's last entry is the root of the residual sum of squares."""
+        """The Cholesky factor for the columns and the response.
+
+        Its last entry squared is the residual sum of squares.
+        """
         own = self.products[:, : self.count + 1, : self.count + 1]
         if len(own) > 6:
-            with suppress(np.linalg.LinAlgError):  # It does not say at which point.
+            with suppress(np.linalg.LinAlgError):  # The error does not name the point, so the loop below finds it.
                 return np.linalg.cholesky(own)
         roots = np.empty(own.shape)
         for point in range(len(own)):
@@ -120,7 +126,10 @@ class CrossProducts:
         )
 
     def moments(self, weights: FloatArray, sum_weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """(points, rows) means and (points, rows, rows) covariances of weights · b + sum_weights · the sums."""
+        """Return the posterior moments of `weights` · b + `sum_weights` · sums, where b is the coefficients.
+
+        The means are (points, rows), and the covariances (points, rows, rows) for V = 1.
+        """
         count, sums = self.count, self.products[:, self.count + 1 :]
         inverse = np.array([dtrtri(root[:-1, :-1], lower=1)[0] for root in self.root])
         static = (weights + sum_weights @ sums[:, :, :count]) @ inverse.transpose(0, 2, 1)
@@ -129,7 +138,7 @@ class CrossProducts:
 
 
 def by_point(left: FloatArray, right: FloatArray) -> FloatArray:
-    """(points, rows, rows) from two (rows, points, size) arrays."""
+    """Return the (points, rows, rows) inner products between the rows of two (rows, points, size) arrays."""
     if len(left) * left.size < _FEW_PRODUCTS:
         return np.vecdot(left.swapaxes(0, 1)[:, :, None], right.swapaxes(0, 1)[:, None])
     # NumPy gives a matrix and its own transpose to BLAS's symmetric product, which on some processors is slow if the

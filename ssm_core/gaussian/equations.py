@@ -28,17 +28,20 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class OtherEquations:
-    """s_k(t) = Σ_c links[k, c] · cell_c(t) + offsets[k, t] + its own columns(t) · φ + N(0, noise_sd[k]²).
+    """The linear Gaussian equations of the series other than the outcome.
 
-    Each series s_k is measured from a reference that holds its observed values, so it is zero unless it is `missing`.
-    On the first day it is N(offsets[k, 0], 1), and before that day every cell is zero. Within a day, the first `before`
-    series come before the outcome, and the others after it. The outcome's own equation gains `outcome_links` times
-    the cells. Each of the coefficients φ belongs to the equation that `owners` names, and has a normal prior.
+        s_k(t) = Σ_c links[k, c] · cell_c(t) + offsets[k, t] + columns_k(t) · φ + N(0, noise_sd[k]²)
+
+    Each series s_k is a deviation from a reference that holds its observed values, so it is zero unless it is
+    `missing`. On the first day it is N(offsets[k, 0], 1), and before that day every cell is zero. Within a day, the
+    first `before` series come before the outcome, and the others after it. The outcome's equation gains `outcome_links`
+    times the cells. Each coefficient φ has a normal prior, and belongs with its row of `columns` to the equation that
+    `owners` names.
     """
 
     missing: BoolArray  # (series, days)
     before: int
-    cells: tuple[Cell, ...]  # Every series' own day is among them.
+    cells: tuple[Cell, ...]  # It includes every series at lag 0.
     links: FloatArray  # (series, cells)
     outcome_links: FloatArray  # (cells, days)
     offsets: FloatArray  # (series, days)
@@ -47,11 +50,12 @@ class OtherEquations:
     owners: IntArray  # (coefficients,)
     prior_mean: FloatArray  # (coefficients,)
     prior_sd: FloatArray  # (coefficients,)
-    added_squares: float = 0.0  # Of any equations and priors that were left out, because their unknowns are held.
+    # The sum of squares of any equations and priors that were left out because their unknowns are held fixed.
+    added_squares: float = 0.0
 
     @cached_property
     def own_cells(self) -> list[int]:
-        """For each series, the position of its own day among the cells."""
+        """For each series, the position in `cells` of that series at lag 0."""
         return [self.cells.index(Cell(series, 0)) for series in range(len(self.missing))]
 
     @cached_property
@@ -71,10 +75,11 @@ class OtherEquations:
 
 
 class OtherRows:
-    """The other equations in terms of a system's slots u: their noise is `response` − `columns` · φ − Z u.
+    """The other equations as rows of a banded system: their standardised noise is `response` − `columns` · φ − Z u.
 
-    Nothing here depends on the outcome's parameters, so many systems share one. `known` is the part of the outcome
-    that is not in its slot, and `unknown` marks the days on which that slot is used.
+    u holds the daily unknowns (the slots) of a `BandedSystem`. Nothing here depends on the outcome's parameters, so
+    many systems share one instance. `known` is the (days,) part of the outcome that is not in its slot, and `unknown`
+    marks the days on which that slot is used.
     """
 
     def __init__(self, others: OtherEquations, known: FloatArray, unknown: BoolArray, slots: int) -> None:
@@ -92,10 +97,11 @@ class OtherRows:
         self.response[:, 0] = -others.offsets[:, 0]
         self.columns = others.columns / others.noise_sd[others.owners, None] * (np.arange(days) > 0)
         self.log_normaliser = -(days - 1) * np.log(others.noise_sd).sum() - np.log(others.prior_sd).sum()
-        self.count = others.missing.size + len(others.columns)  # Of rows. Each coefficient's prior is one.
+        # The number of rows, with one for each coefficient's prior.
+        self.count = others.missing.size + len(others.columns)
 
     def entries(self, weights: FloatArray) -> list[Entry]:
-        """The slots in a sum of cells, whose `weights` are (cells,) or (cells, days)."""
+        """Express a weighted sum of cells in terms of the slots. `weights` is (cells,) or (cells, days)."""
         return [
             Entry(lag, slot, weights[cell] * self.masks[cell]) for cell, lag, slot in self.places if weights[cell].any()
         ]
@@ -121,7 +127,7 @@ class OtherRows:
 
     @cached_property
     def products(self) -> FloatArray:
-        """Of the columns and then the response, with the rows of the prior."""
+        """The cross-products of the columns and then the response, including the rows of the coefficients' prior."""
         others, columns = self.others, self.columns
         own = columns @ columns.T * (others.owners == others.owners[:, None]) + np.diag(others.prior_sd**-2)
         shared = np.vecdot(columns, self.response[others.owners]) + others.prior_mean / others.prior_sd**2
@@ -148,7 +154,7 @@ class OtherRows:
 
 
 def other_rows(others: OtherEquations, known: FloatArray, unknown: BoolArray, slots: int) -> OtherRows:
-    """As `OtherRows`, but a search, which asks thousands of times, gets the same one again."""
+    """Return a cached `OtherRows`, since a search asks for the same one thousands of times."""
     return _shared_rows(others, known.tobytes(), unknown.tobytes(), slots)
 
 

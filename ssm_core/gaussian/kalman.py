@@ -50,7 +50,7 @@ class Filtered:
 
 
 def state_space(model: GaussianModel, columns: FloatArray) -> StateSpace:
-    """The coefficients and levels of any other equations must be held."""
+    """Write `model` in state space form. The coefficients and levels of any other equations must be held fixed."""
     days, others = model.y.size, model.others
     opening, count = np.arange(days) < model.first, len(others.missing) if others else 0
     memories = dict.fromkeys(range(OUTCOME, count), 1) | {OUTCOME: max([1, *model.lags])}
@@ -58,7 +58,8 @@ def state_space(model: GaussianModel, columns: FloatArray) -> StateSpace:
         memories[series] = max(memories[series], lag)
     sizes = [memories.pop(OUTCOME), *(path.memory for path in model.paths), *memories.values()]
     starts = np.cumsum([0, *sizes]).tolist()
-    places = [*starts[1 + len(model.paths) : -1], 0]  # Of each other series, and then of the outcome.
+    # The position in the state of each other series, and then of the outcome.
+    places = [*starts[1 + len(model.paths) : -1], 0]
 
     # Each entry of the state as weights on the last state, on (1, b), and on the day's independent shocks.
     weights = np.zeros((days, starts[-1], starts[-1] + 1 + len(columns) + len(sizes)))
@@ -120,12 +121,12 @@ def state_space(model: GaussianModel, columns: FloatArray) -> StateSpace:
 
 
 def kalman_filter(space: StateSpace, covariances: tuple[FloatArray, FloatArray] | None = None) -> Filtered:
-    """`covariances`, as from `filtered_covariances`, do not depend on the inputs and may be reused."""
+    """Run the filter. `covariances`, from `filtered_covariances`, do not depend on the inputs and may be reused."""
     before, after = covariances or filtered_covariances(space)
     (days, size, _), transition, read = space.inputs.shape, space.transition, space.positions
     whitening, known = _whitening(space, before), np.zeros((days, len(read), space.inputs.shape[2]))
     known[:, :, 0] = np.nan_to_num(space.values)
-    pulls = before[:, :, read] @ whitening.mT  # Of each standardised error on the state.
+    pulls = before[:, :, read] @ whitening.mT  # The state's covariance with each standardised prediction error.
     gains = pulls @ whitening
     # Given the gains, the updated means follow a linear recursion: one triangular band system.
     right = space.inputs + gains @ (known - space.inputs[:, read])
@@ -146,7 +147,10 @@ def kalman_filter(space: StateSpace, covariances: tuple[FloatArray, FloatArray] 
 
 
 def filtered_covariances(space: StateSpace) -> tuple[FloatArray, FloatArray]:
-    """Before and after each day's values, by a prefix scan (Särkkä and García-Fernández 2021)."""
+    """Return the state's (days, state, state) covariances before and after each day's observations.
+
+    They are computed by a parallel prefix scan (Särkkä and García-Fernández 2021).
+    """
     transition, disturbance, whitening = space.transition, space.disturbance, _whitening(space, space.disturbance)
     pulls, seen = disturbance[:, :, space.positions] @ whitening.mT, whitening @ transition[:, space.positions]
     after = _prefixes(transition - pulls @ seen, disturbance - pulls @ pulls.mT, seen.mT @ seen)
@@ -156,7 +160,10 @@ def filtered_covariances(space: StateSpace) -> tuple[FloatArray, FloatArray]:
 
 
 def _whitening(space: StateSpace, covariance: FloatArray) -> FloatArray:
-    """(days, series, series): standardises each value's error given those before it. A missing value's row is zero."""
+    """Return (days, series, series) matrices that standardise each value's error given the day's earlier values.
+
+    The row of a missing value is zero.
+    """
     seen, identity = ~np.isnan(space.values), np.eye(len(space.positions))
     own = covariance[:, space.positions][:, :, space.positions] + identity * space.error_variances[:, None]
     own = np.where(seen[:, None] & seen[:, :, None], own, identity)
@@ -164,9 +171,10 @@ def _whitening(space: StateSpace, covariance: FloatArray) -> FloatArray:
 
 
 def _prefixes(carry: FloatArray, added: FloatArray, information: FloatArray) -> FloatArray:
-    """Each span of days maps the covariance P before it to carry (P⁻¹ + information)⁻¹ carryᵀ + added.
+    """Return the filtered covariance after each day, by recursively joining pairs of neighbouring spans of days.
 
-    Neighbouring spans join into one of the same form, which halves their number at each level.
+    A span maps the covariance P before it to carry (P⁻¹ + information)⁻¹ carryᵀ + added. Two neighbouring spans join
+    into one of the same form, which halves their number at each level.
     """
     if len(carry) == 1:
         return added
@@ -185,9 +193,9 @@ def _prefixes(carry: FloatArray, added: FloatArray, information: FloatArray) -> 
 
 
 class StaticPosterior:
-    """What is known of the static coefficients on each day, from `Filtered.squares` or its last day.
+    """The posterior of the static coefficients b on each day, from `Filtered.squares` or just its last day.
 
-    Gaussian elimination runs on all days at once, and skips a coefficient until the data fix it.
+    Gaussian elimination runs on all days at once, and skips a coefficient until the data identify it.
     """
 
     def __init__(self, squares: FloatArray) -> None:
@@ -205,7 +213,10 @@ class StaticPosterior:
         self._means = self._variances * score
 
     def moments(self, linear: FloatArray, own_variance: FloatArray | float) -> tuple[FloatArray, FloatArray]:
-        """Mean and variance of linear_t · (1, b) plus an independent part; NaN until the data fix it."""
+        """Return the mean and variance of linear_t · (1, b) plus independent noise of variance `own_variance`.
+
+        Both are NaN until the data identify that combination.
+        """
         weights = np.ascontiguousarray(linear.T[1:]) / self._size
         scale = np.abs(weights).max(axis=0)
         for step, multipliers in enumerate(self._multipliers):

@@ -18,7 +18,7 @@ class Path:
 
     @property
     def memory(self) -> int:
-        """How many of its days a state must hold."""
+        """The number of past values of z that the Kalman filter's state must hold."""
         return max(len(self.whitening) - 1, 1)
 
 
@@ -43,13 +43,13 @@ class GaussianModel:
     offset: FloatArray | float = 0.0  # A known part of each day's mean.
     noise_scale: FloatArray | float = 1.0  # The standard deviation of v_t, over √V.
     answer_variance: FloatArray | None = None  # (days,), finite. Zero, or none at all, makes an answer exact.
-    # Where y only stands in for the data: added to the residual sum of squares, and a power on the likelihood.
+    # For an approximate model: an offset to the residual sum of squares, and a power on the likelihood.
     added_squares: FloatArray | float = 0.0
     power: float = 1.0
     others: OtherEquations | None = None
     other_variance: FloatArray | float = 1.0  # One for each model of a stack.
     known_variance: FloatArray | float | None = None  # V, unless it is to be profiled out. One for each model.
-    # For several models with the same gaps: an axis that any array may have before its days.
+    # For a stack of models with the same gaps: the shape of an extra axis, which any array may have before its days.
     stack: tuple[int, ...] = ()
 
     @property
@@ -70,7 +70,7 @@ class Process(Protocol):
         """(order + 1, days) weights: the sum over k of row k times z_(t−k) is standard white noise."""
 
     def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """At order 1: the persistence of z and the variance of its steps. Each broadcasts to (points, days)."""
+        """Return φ and q in z_t = φ z_(t−1) + N(0, q), for a path of order 1. Each broadcasts to (points, days)."""
 
 
 class PathBatch(NamedTuple):
@@ -80,7 +80,7 @@ class PathBatch(NamedTuple):
     loading: FloatArray  # (days,)
     process: Process
     shapes: FloatArray  # (points, parameters of the process)
-    averaged: bool = False  # Whether scale · its mean over all days may be asked for. Only for a random walk.
+    averaged: bool = False  # Whether the solver may be asked for the time average of scale · z. Random walks only.
     is_level: bool = False  # A random walk of the intercept, for which the collapsed solver has a shortcut.
 
     def at(self, point: int) -> Path:

@@ -15,27 +15,29 @@ from scipy.special import wrightomega
 from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.cross_products import CrossProducts
 
-RIDGE = 1e-7  # Keeps a solve without the priors going where there are more columns than answers.
+RIDGE = 1e-7  # Keeps the first solve, without the priors, non-singular where there are more columns than answers.
 
 
 class PseudoData(NamedTuple):
-    rows: FloatArray  # (points, rows, count + 1): weights on the coefficients, then the prior on their sum
-    variances: FloatArray  # (points, rows) of those priors
+    """Normal priors on linear combinations of the static coefficients, and optionally on log √V, at each point."""
+
+    rows: FloatArray  # (points, rows, count + 1): each combination's weights, and then its prior mean
+    variances: FloatArray  # (points, rows): the prior variances
     relative: FloatArray  # (points, rows): further variances, in multiples of V
-    noise: tuple[FloatArray, float] | None  # Each point's mean, and the standard deviation of log √V.
+    noise: tuple[FloatArray, float] | None  # The prior on log √V: its mean at each point, and its sd.
 
     @property
     def size(self) -> int:
-        """How many observations it counts for."""
+        """The number of observations that the priors count as."""
         return self.rows.shape[1] + math.ceil(self._weight)
 
     @property
     def _weight(self) -> float:
-        """The degrees of freedom that would tell as much of V."""
+        """The degrees of freedom of a sample that would be as informative about V as the prior is."""
         return 0.5 / self.noise[1] ** 2 if self.noise else 0.0
 
     def after(self, count: int) -> "PseudoData":
-        """For a regression that has that many further coefficients first."""
+        """Return the same priors for a regression that has `count` further coefficients in front."""
         return self._replace(rows=np.pad(self.rows, ((0, 0), (0, 0), (count, 0)))) if count else self
 
     def added_to(self, solved: CrossProducts) -> CrossProducts:
@@ -49,7 +51,7 @@ class PseudoData(NamedTuple):
         return CrossProducts(products, determinant, solved.count, solved.observations + self.size)
 
     def products(self, noise_variance: FloatArray) -> FloatArray:
-        """(points, count + 1, count + 1) of the rows, at each point's V."""
+        """Return the (points, count + 1, count + 1) cross-products of the prior's rows, at each point's V."""
         weighted = self.rows / self._spreads(noise_variance)[:, :, None]
         return weighted.mT @ weighted
 
@@ -57,7 +59,11 @@ class PseudoData(NamedTuple):
         return np.sqrt(self.variances / noise_variance[:, None] + self.relative)
 
     def _noise_variance(self, squares: FloatArray, dof: int) -> tuple[FloatArray, ...]:
-        """Its mode, the squares that put the estimate there, and what those leave out of the prior's log density."""
+        """Combine the residual sum of `squares` with the prior on V.
+
+        Returns the posterior mode of V, the squares to add so that the profiled V equals that mode, and the part of the
+        prior's negative log density that those added squares do not account for.
+        """
         if not self.noise:
             return squares / max(dof, 1), np.zeros(1), np.zeros(1)
         weight, centre = self._weight, 2 * self.noise[0]

@@ -14,11 +14,11 @@ from ssm_core.gaussian.system import BandedSystem
 
 
 class Regression:
-    """Takes the (count, days) `columns` out of `system` by a Schur complement.
+    """The regression on the (count, days) `columns` within a banded `system`, solved by a Schur complement.
 
-    The coefficients are those of any other equations, and then those of the columns.
-    Variances returned by the methods are for V = 1. For a stack of models, every result leads with its axis.
-    Collinear columns, or an outcome that they fit exactly, raise `LinAlgError` if `checked`, and else give NaN.
+    The coefficients are those of any other equations, followed by those of the columns. The methods return variances
+    for V = 1. For a stack of models, every result has the stack's axis first. Collinear columns, or an outcome that
+    they fit exactly, raise `LinAlgError` if `checked`, and otherwise give NaN.
     """
 
     def __init__(
@@ -26,7 +26,8 @@ class Regression:
     ) -> None:
         self.system = system
         self.count = system.leading + len(columns)
-        self.unknowns = self.count, system.days * system.slots  # Of one model: the static ones, and the daily.
+        # The numbers of static and of daily unknowns in one model.
+        self.unknowns = self.count, system.days * system.slots
         self._stacked = stacked = system.stacked(columns)
         self.projections = system.project(stacked, whole=True)
         products = system.cross_products_from(columns, stacked, self.projections)
@@ -40,12 +41,12 @@ class Regression:
         self.noise_variance: Any = self.residual_squares / self.dof
 
     def log_likelihood(self, *, noise_variance: float | None = None) -> float:
-        """Of a single model."""
+        """Return the log likelihood of a single model, with V profiled out unless `noise_variance` is given."""
         return float(self.cross_products.log_likelihood(noise_variance=noise_variance)[0])
 
     @cached_property
     def inverse_root(self) -> FloatArray:
-        """Of the columns alone. It whitens weights on the coefficients."""
+        """The inverse Cholesky factor R of the columns' cross-products. The coefficients' covariance is V RᵀR."""
         inverses = [dtrtri(root[:-1, :-1], lower=1)[0] for root in self.cross_products.root]
         return np.array(inverses).reshape(*self.root.shape[:-2], self.count, self.count)
 
@@ -55,16 +56,16 @@ class Regression:
 
     @cached_property
     def absorbed(self) -> FloatArray:
-        """(count + 1, days, slots): what the slots take up of each column, and of the response."""
+        """The (count + 1, days, slots) posterior means of the slots if each column, or the response, were the data."""
         return self.system.unproject(self.projections).swapaxes(0, -3)
 
     @cached_property
     def slot_means(self) -> FloatArray:
-        """(days, slots) of a single model."""
+        """The (days, slots) posterior means of the daily unknowns, for a single model."""
         return self.system.unproject((np.append(-self.coefficients, 1.0) @ self.projections)[None])[0]
 
     def residuals(self) -> FloatArray:
-        """(days,) the posterior mean of each day's noise, over its own scale. Of a single model."""
+        """Return the (days,) posterior mean of the noise, divided by that day's noise scale, for a single model."""
         weights = np.append(-self.coefficients[self.system.leading :], 1.0)
         return weights @ self._stacked - self.system.effect(self.slot_means[None])[0]
 
@@ -102,7 +103,7 @@ class Regression:
         return static, factor.backward(whitened).reshape(count, -1, system.slots)
 
     def draw_each(self, chosen: IntArray, static: FloatArray, daily: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """As `draw`, once from each `chosen` model of a stack.
+        """Draw the coefficients and the slots, as `draw` does, once from each `chosen` model of a stack.
 
         `static` and `daily` hold normal noise of variance V, with a row for each draw and a column for each unknown.
         """
@@ -118,7 +119,10 @@ class Regression:
         return static, factor.backward(whitened.reshape(1, -1)).reshape(len(root), -1, self.system.slots)
 
     def _moments(self, absorbed: FloatArray, own_variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Of the last row of `absorbed`, less b times the others, plus an error that is independent of b."""
+        """Return the daily mean and variance of absorbed[−1] − b · absorbed[:−1] + e.
+
+        b is the static coefficients, and e is independent of b, with mean zero and variance `own_variance`.
+        """
         whitened = self.inverse_root @ absorbed[..., :-1, :]
         mean = absorbed[..., -1, :] - (self.root[..., -1:, :-1] @ whitened)[..., 0, :]
         return mean, own_variance + np.einsum("...ct,...ct->...t", whitened, whitened)

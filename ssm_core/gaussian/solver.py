@@ -13,7 +13,7 @@ from ssm_core.gaussian.system import BandedSystem
 
 _MOST_PATHS = 5  # Collapsing nearly doubles the bandwidth, which then costs more than the gaps save.
 _BATCH_CELLS = 80_000  # Beyond this, a batch's arrays no longer fit the processor's cache.
-_BAND_CELLS = 450_000  # The banded solver waits on its recursions, not on memory, and gains from more.
+_BAND_CELLS = 450_000  # The banded solver is limited by its recursions, not by memory, so it gains from larger batches.
 
 # glibc hands freed memory back, and faults it in again for each batch, until it has once freed a block this large.
 np.empty(30 * 2**20, np.uint8)
@@ -24,9 +24,10 @@ def never_stop() -> None:
 
 
 class Solver:
-    """`build` gives the models at (points, parameters), and `example` is any one of its batches.
+    """Computes a model's `CrossProducts` at many parameter values, in batches.
 
-    `prior` gives any pseudo-data at those points. `stack_size` is how many of the models a banded system should hold.
+    `build` maps a (points, parameters) array to the models, and `example` is any batch that it returns. `prior` maps
+    the same array to any pseudo-data. `stack_size` is how many models one banded system should hold.
     """
 
     def __init__(
@@ -49,9 +50,10 @@ class Solver:
     def at(
         self, points: FloatArray, *, averages: bool = False, check_in: Callable[[], None] = never_stop
     ) -> CrossProducts:
-        """NaN at a point that cannot be solved. `check_in` is called between batches, and may raise.
+        """Solve at each of the `points`. The result is NaN at a point that cannot be solved.
 
-        With `averages`, the result's sums are the means over time of the paths that are `averaged`.
+        With `averages`, the result's sums are the time averages of the paths that are marked `averaged`. `check_in` is
+        called between batches, and may raise to stop the work.
         """
         parts = []
         for start in range(0, len(points), self._batch_size):

@@ -1,10 +1,12 @@
 """The time-indexed unknowns of a `GaussianModel` as one banded system (Rue 2001; Chan and Jeliazkov 2009).
 
-Each day has a slot for each path, one for each other series with gaps, and a last one for its outcome. With u for all
-slots in order of days, the noise is v = response − columnsᵀ b − Z u, and Q = ZᵀZ + the paths' prior precision is
-banded. The outcome's slot holds what the answer leaves unknown: all of it on a missing day, and its distance from a
-noisy answer. An exact answer keeps its slot as a decoupled unit row, so gaps never change the layout.
-Any other equations add their own rows, in the same way.
+A slot is one unknown on one day. Each day has a slot for each path, one for each other series with gaps, and a last one
+for the outcome. With u for all slots in order of days, the noise is v = response − columnsᵀ b − Z u, and the precision
+Q = ZᵀZ + the paths' prior precision is banded. L is its Cholesky factor.
+
+The outcome's slot holds the whole state on a missing day, and the state's deviation from the answer if the answer is
+noisy. An exact answer keeps its slot as a decoupled unit row, so gaps never change the layout. Any other equations add
+their rows in the same way.
 """
 
 from collections.abc import Sequence
@@ -121,7 +123,10 @@ class BandedSystem:
         return self.factor.inverse_band()
 
     def covariances(self, one: Entry, others: Sequence[Entry]) -> FloatArray:
-        """(others, …, days): the covariance of each one's part in a day's equation with that of `one`, given b."""
+        """Return the covariance, given b, of `one` with each of `others` on each day, as (others, …, days).
+
+        An `Entry` here stands for its weight times its slot. The covariances are for V = 1.
+        """
         found, band = np.zeros((len(others), *self.shape)), self.covariance_by_slot
         for row, other in enumerate(others):
             early, late = (one, other) if (other.lag, one.slot) < (one.lag, other.slot) else (other, one)
@@ -136,19 +141,19 @@ class BandedSystem:
         return np.ascontiguousarray(np.moveaxis(self.factor.inverse_band().reshape(-1, *self.shape, self.slots), -1, 1))
 
     def stacked(self, columns: FloatArray) -> FloatArray:
-        """The (count, days) `columns` in the weighted equations, and the response under them."""
+        """Weight the (count, days) `columns` by `row_weights`, and append the response as a last row."""
         stacked = np.empty((len(columns) + 1, *self.shape))
         np.multiply(columns if columns.ndim == stacked.ndim else columns[:, None], self.row_weights, out=stacked[:-1])
         stacked[-1] = self.response
         return stacked
 
     def cross_products(self, columns: FloatArray, sums: FloatArray) -> CrossProducts:
-        """`sums` is (sums, days · slots): the weights of each sum of unknowns."""
+        """Integrate out the slots. `sums` is (sums, days · slots), the weights of each wanted sum of slots."""
         stacked = self.stacked(columns)
         return self.cross_products_from(columns, stacked, self.project(stacked, sums, whole=True))
 
     def cross_products_from(self, columns: FloatArray, stacked: FloatArray, projections: FloatArray) -> CrossProducts:
-        """`projections` are those of the whole system."""
+        """Build the cross-products from the results of `stacked` and of `project` with `whole=True`."""
         count, determinants = self.leading + len(stacked) - 1, np.atleast_1d(self.half_log_determinant)
         stacked, projections = (own.reshape(len(own), determinants.size, -1) for own in (stacked, projections))
         products, own = -by_point(projections, projections), np.s_[self.leading : count + 1]
@@ -167,10 +172,10 @@ class BandedSystem:
         return CrossProducts(products, determinants, count, self.observations).with_known(self._known_variance)
 
     def project(self, columns: FloatArray, sums: FloatArray | None = None, *, whole: bool = False) -> FloatArray:
-        """L⁻¹ Zᵀ c for each row c of (count, days) weighted `columns`: the part that the slots can absorb.
+        """Return L⁻¹ Zᵀ c for each row c of the (count, days) weighted `columns`: the part that the slots absorb.
 
-        L⁻¹ of any `sums` follows. For the `whole` system, the last of the columns is the response, which reaches into
-        the other equations too, and their own columns come first.
+        Rows for L⁻¹ times any `sums` are appended. With `whole`, the other equations are included: their columns are
+        put first, and the last row of `columns` must be the response, which extends into those equations.
         """
         first = self.leading * whole
         count = first + len(columns)
@@ -202,7 +207,7 @@ class BandedSystem:
 
 
 def _add_squares(precision: FloatArray, entries: list[Entry]) -> int:
-    """Adds EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E that `entries` describe. Gives its width."""
+    """Add EᵀE to a (…, slots, bandwidth + 1, days) band, for the matrix E of `entries`. Returns its bandwidth."""
     (slots, _, days), span = precision.shape[-3:], 0
     # A moving average has hundreds of pairs, which all the models of a stack share. Those are summed only once.
     shared = np.zeros(precision.shape[-3:]) if precision.ndim > 3 and len(entries) > _FEW_ENTRIES else precision

@@ -1,7 +1,8 @@
 """Change points, and the periods between them.
 
-A change in a coefficient of known values adds a column to the model, and is called a break. A change in an outcome
-lag's coefficient, or in the noise, adds a parameter instead, and is called a switch.
+The code separates two kinds of change point. A change in the intercept or in a predictor's slope adds a step column to
+the regression, and is listed in `Structure.breaks`. A break in an outcome lag's coefficient ρ, or in the noise variance
+V, adds a nonlinear parameter instead, and is listed in `Structure.switches`.
 """
 
 from collections.abc import Sequence
@@ -37,7 +38,7 @@ def periods_of(term: int, changes: Changes, days: int) -> list[Period]:
 
 
 def row_on(periods: Sequence[Period], term: int, day: int) -> int:
-    """The position of the term's period that holds `day`."""
+    """Return the index in `periods` of the period of `term` that contains `day`."""
     return next(row for row, period in enumerate(periods) if period.term == term and period.end >= day)
 
 

@@ -1,4 +1,4 @@
-"""Readies the columns beside the outcome, before any of them is modelled."""
+"""Prepares the predictors and auxiliary columns before any of them is modelled."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,16 +10,18 @@ from ssm_core.model.design import Design
 from ssm_core.notices import Notice, remark, warning
 
 FEWEST_AUXILIARY_DAYS = 10
-# Shares of a series' variance that other series leave unexplained. No two real items of a diary agree so closely.
+# A series counts as computed from others if they leave less than this share of its variance unexplained. The first
+# limit is for the outcome, the second for an auxiliary column. No two real items of a diary agree so closely.
 _OF_THE_OUTCOME, _OF_ANOTHER = 0.01, 1e-4
 _DAYS_PER_COLUMN = 4
-_SMALL_STEP = 0.1  # Of a value, where its scale has no steps.
+_SMALL_STEP = 0.1  # The step as a fraction of the value, on a continuous scale.
 
 
 def with_columns_ready(design: Design) -> tuple[Design, list[Notice]]:
-    """Leaves out each auxiliary column that cannot help, and completes the moving averages of complete columns.
+    """Drop the auxiliary columns that cannot help, and complete the moving averages of complete columns.
 
-    Such an average lacks only its first days. The days before the series count at the column's mean.
+    Such an average is missing only on its first days, where its window reaches back before the series. Those earlier
+    days count at the column's mean. The notices name the dropped columns.
     """
     design = _ready_to_borrow(design) if design.prior else design
     if not design.auxiliary and not design.combinations:
@@ -42,9 +44,11 @@ def with_columns_ready(design: Design) -> tuple[Design, list[Notice]]:
 
 
 def _ready_to_borrow(design: Design) -> Design:
-    """A silent predictor stays at one value. An outcome that never varies needs a spread.
+    """Make degenerate series usable, for a participant who is fitted under a cohort's prior.
 
-    It is fitted as if its most ordinary day's answer had been a step away, as a half is added to a table's empty cell.
+    A predictor that is constant or nearly always missing is set to its median on all days. An outcome that never varies
+    has no spread to standardise by, so one answer is moved by one step of the scale, much as a half is added to an
+    empty cell of a contingency table. It is the answer of the day whose predictors and date are most average.
     """
     series, silent, days = dict(design.series), design.silent_predictors, np.flatnonzero(design.fitted_days)
     for name in silent:
@@ -65,13 +69,15 @@ def _ready_to_borrow(design: Design) -> Design:
 
 
 def _computed(design: Design, auxiliary: list[str], predictors: list[str]) -> list[str]:
-    """The auxiliary columns that must go for no series to be a function of others, as a total is of its items.
+    """List the auxiliary columns to drop so that no series is a function of others, as a total is of its items.
 
-    Such a column says nothing new, or else someone has filled its gaps, which would pass for certain knowledge.
+    Such a column either adds no information, or has had its gaps filled by someone, and the model would treat those
+    filled values as certain.
     """
     kept, series, y = list(auxiliary), design.series, design.outcome
     while members := [name for name in _determining(series, y, [*kept, *predictors], _OF_THE_OUTCOME) if name in kept]:
-        kept.remove(min(members, key=lambda name: _unexplained(series, y, [name])))  # A total is the most like it.
+        # Drop the column that alone explains the outcome best, which is the total if there is one.
+        kept.remove(min(members, key=lambda name: _unexplained(series, y, [name])))
     for name in kept[::-1]:
         if _determining(series, name, [other for other in (y, *predictors, *kept) if other != name], _OF_ANOTHER):
             kept.remove(name)
@@ -79,7 +85,10 @@ def _computed(design: Design, auxiliary: list[str], predictors: list[str]) -> li
 
 
 def _determining(series: Mapping[str, FloatArray], target: str, offered: list[str], share: float) -> list[str]:
-    """A smallest set of columns that leave under that `share` of the target unexplained, by stepwise selection."""
+    """Find a minimal set of `offered` columns that leaves less than `share` of the target's variance unexplained.
+
+    It uses forward selection and then backward elimination. The list is empty if there is no such set.
+    """
     chosen = list[str]()
     while _unexplained(series, target, chosen) >= share:
         if not (rest := [name for name in offered if name not in chosen]):
@@ -92,7 +101,7 @@ def _determining(series: Mapping[str, FloatArray], target: str, offered: list[st
 
 
 def _unexplained(series: Mapping[str, FloatArray], target: str, columns: list[str]) -> float:
-    """One less R², on the days that have all the columns. It is 1 where those are too few to tell."""
+    """Return 1 − R² of `target` on `columns`, over their complete days. It is 1 if those days are too few."""
     rows = np.array([series[name] for name in (target, *columns)])
     rows = rows.compress(~np.isnan(rows).any(axis=0), axis=1)
     if not columns or rows.shape[1] < _DAYS_PER_COLUMN * (len(rows) + 1) or is_constant(rows[0]):

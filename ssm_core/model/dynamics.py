@@ -18,7 +18,7 @@ _PARTIAL_CORRELATION_BOUNDS = (-3.8, 3.8)  # On the atanh scale: up to 0.999.
 
 
 class Liveliness(IntEnum):
-    """How much a drifting term moves at the optimiser's start."""
+    """The size of a drifting term's scale at the optimiser's starting point: small, medium or large."""
 
     CALM = 0
     LIVELY = 1
@@ -27,10 +27,14 @@ class Liveliness(IntEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Dynamics:
-    """Whatever else it does, a coefficient jumps on the `given` days, and on any further ones that it `learns`."""
+    """The way in which a coefficient varies over time.
+
+    Under every kind, the coefficient jumps on the `given` days. If `learns` is true, further change points are searched
+    for in the data.
+    """
 
     name: ClassVar[str]
-    given: tuple[int, ...] = ()  # Each a new period's first day, in order.
+    given: tuple[int, ...] = ()  # The first day of each new period, in order.
     learns: bool = False
 
 
@@ -41,7 +45,7 @@ class Constant(Dynamics):
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodicStable(Dynamics):
-    """Constant between its jumps."""
+    """A coefficient that is constant between its change points."""
 
     name = "periodic-stable"
     learns: bool = True
@@ -53,7 +57,7 @@ class PeriodicStable(Dynamics):
 
 @dataclass(frozen=True)
 class Auto(Dynamics):
-    """One of the other kinds, to be chosen from the data before the fit."""
+    """A placeholder for one of the other kinds, which is selected from the data before the fit."""
 
     name = "auto"
 
@@ -71,7 +75,7 @@ class Drifting(Dynamics, ABC):
 
     @abstractmethod
     def starts(self) -> FloatArray:
-        """(3, parameters): a start for the optimiser at each `Liveliness`."""
+        """Return (3, parameters) starting values for the optimiser, one row for each `Liveliness`."""
 
     @abstractmethod
     def whitening(self, shape: FloatArray, days: int) -> FloatArray:
@@ -79,19 +83,22 @@ class Drifting(Dynamics, ABC):
 
     @abstractmethod
     def first_order(self, shapes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """At order 1: the persistence of z and the variance of its steps, as columns, for each row of `shapes`."""
+        """Return φ and q in z_t = φ z_(t−1) + N(0, q), for a path of order 1, with a row for each row of `shapes`."""
 
     def bounds(self) -> list[tuple[float, float]]:
         return [LOG_SCALE_BOUNDS]
 
     def log_prior(self, parameters: FloatArray, prior: Normal | None = None) -> FloatArray:
-        """For each row, up to a constant. Without a `prior` about its log, the scale is half-Cauchy."""
+        """Return the log prior density of each row of `parameters`, up to a constant.
+
+        The scale is half-Cauchy, unless `prior` gives a normal prior on its log.
+        """
         if prior:
             return prior.log_density(parameters[..., 0])
         return -np.log(np.cosh(parameters[..., 0] - np.log(self.prior_scale)))
 
     def step_variance(self, shapes: FloatArray) -> FloatArray:
-        """Of z given its past, for each row of `shapes`."""
+        """Return the variance of z_t given its past, for each row of `shapes`."""
         return 1 / np.cosh(shapes).prod(axis=-1) ** 2
 
     def autoregression(self, shape: FloatArray) -> FloatArray:
@@ -122,7 +129,10 @@ class RandomWalk(Drifting):
 
 @dataclass(frozen=True)
 class FreeWalk(RandomWalk):
-    """For a baseline that must be able to explain an apparent step. The usual prior shrinks a walk."""
+    """A random walk whose prior scale is ten times the usual one.
+
+    It is for an intercept that must be able to explain an apparent step, where the usual prior would shrink the walk.
+    """
 
     prior_scale = 0.3
 
@@ -146,7 +156,7 @@ class Autoregressive(Drifting):
         return [LOG_SCALE_BOUNDS] + [_PARTIAL_CORRELATION_BOUNDS] * self.order
 
     def log_prior(self, parameters: FloatArray, prior: Normal | None = None) -> FloatArray:
-        """Adds a flat prior on each partial correlation."""
+        """Return the log prior density of the scale, plus that of a uniform prior on each partial correlation."""
         return super().log_prior(parameters, prior) - 2 * np.log(np.cosh(parameters[..., 1:])).sum(axis=-1)
 
     def whitening(self, shape: FloatArray, days: int) -> FloatArray:

@@ -39,7 +39,7 @@ class Combination(NamedTuple):
     weights: Mapping[str, FloatArray]  # By column, the weight of each lag from 0.
 
     def of(self, series: Mapping[str, FloatArray]) -> FloatArray:
-        """From complete series, which count as zero before they start."""
+        """Evaluate the combination on complete `series`, which count as zero before their first day."""
         parts = (np.convolve(series[name], own)[: series[name].size] for name, own in self.weights.items())
         return self.offset + np.sum(list(parts), axis=0)
 
@@ -50,11 +50,13 @@ class System:
 
     outcome: str
     equations: Mapping[str, tuple[Input, ...]]  # The inputs of each column that has one, in the order of the day.
-    before: int  # How many of them come before the outcome.
-    terms: Mapping[int, Input]  # The outcome's terms whose input is partly hidden, by position. Its lags are exact.
-    values: Mapping[str, FloatArray]  # Of each column that is no combination, NaN where it is missing.
+    before: int  # How many of the equations come before the outcome's within a day.
+    # The outcome's terms whose input is partly unobserved, by position. Outcome lags need no linearisation, so they are
+    # not listed.
+    terms: Mapping[int, Input]
+    values: Mapping[str, FloatArray]  # Each column that is not a combination, NaN where it is missing.
     combinations: Mapping[str, Combination]
-    moments: Mapping[str, tuple[float, float]]  # The mean and the standard deviation that each column had.
+    moments: Mapping[str, tuple[float, float]]  # Each column's mean and standard deviation before standardising.
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
@@ -62,7 +64,7 @@ class System:
 
     @cached_property
     def inputs(self) -> list[Input]:
-        """One for each of the equations' coefficients."""
+        """The inputs of all equations in one list, with one entry for each coefficient φ."""
         return [own for inputs in self.equations.values() for own in inputs]
 
     @cached_property
@@ -77,13 +79,17 @@ class System:
 
     @cached_property
     def prior_scales(self) -> FloatArray:
-        """After the outcome's equation, its lags serve to isolate its noise, so they get the same-day scale too."""
+        """The scale of each coefficient's Student t prior, which is wider for a same-day input.
+
+        An equation that follows the outcome's uses the outcome's lags to isolate the outcome's same-day noise, so those
+        lags get the wider scale too.
+        """
         lags, is_outcome = np.array([(own.lag, own.column == self.outcome) for own in self.inputs]).reshape(-1, 2).T
         return np.where((lags == 0) | ((self.owners >= self.before) & (is_outcome == 1)), _WITHIN_A_DAY, _ACROSS_DAYS)
 
     @cached_property
     def observed(self) -> FloatArray:
-        """(equations, days): their series, NaN where missing."""
+        """The (equations, days) values of the series that have an equation, NaN where missing."""
         return np.reshape([self.values[name] for name in self.columns], (-1, self.values[self.outcome].size))
 
     @cached_property
@@ -99,7 +105,7 @@ class System:
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
-        """All that an equation or an incomplete column depends on, and that may be hidden."""
+        """The (series, lag) pairs that may be unobserved, and that an equation or incomplete column depends on."""
         wanted = (*(Input(name, 0) for name in (*self.columns, *self.incomplete)), *self.inputs, *self.terms.values())
         return tuple(dict.fromkeys(cell for own in dict.fromkeys(wanted) for cell in self._linked(own)))
 
@@ -107,7 +113,7 @@ class System:
         return self.combinations.get(column) or Combination(0.0, {column: np.ones(1)})
 
     def weights(self, inputs: list[Input]) -> FloatArray:
-        """(inputs, cells). An input is these times the cells, plus its `known` part."""
+        """Return an (inputs, cells) matrix W such that the inputs equal W · cells plus their `known` part."""
         weights, places = np.zeros((len(inputs), len(self.cells))), {cell: at for at, cell in enumerate(self.cells)}
         for row, own in enumerate(inputs):
             for cell, weight in self._linked(own).items():
@@ -115,7 +121,10 @@ class System:
         return weights
 
     def known(self, inputs: list[Input], means: FloatArray) -> FloatArray:
-        """(inputs, days), with the equations' series at their `means`. The outcome's cells are left out."""
+        """Return the (inputs, days) fixed part of each input, with the modelled series at their `means`.
+
+        The outcome's contribution is left out wherever it enters through `cells`.
+        """
         series = {name: np.nan_to_num(values) for name, values in self.values.items()}
         series |= dict(zip(self.columns, means, strict=True))
 
@@ -151,12 +160,12 @@ class Linearisation:
     means: FloatArray  # (equations, days): each series, with its gaps at their imputed means
     levels: FloatArray  # (equations, days)
     noise_sd: FloatArray  # (equations,)
-    step_sd: FloatArray  # (equations,) of the levels
+    step_sd: FloatArray  # (equations,): the sd of each level's daily step
     coefficients: FloatArray  # (inputs,)
     prior_sd: FloatArray  # (inputs,)
-    regressors: FloatArray  # (inputs, days): each one's cavity mean
-    slopes: FloatArray  # (terms, days) of the outcome's terms that the system lists
-    term_regressors: FloatArray  # (terms, days)
+    regressors: FloatArray  # (inputs, days): each input's cavity mean, x̃ in the module docstring
+    slopes: FloatArray  # (terms, days): the coefficients of the outcome's terms in `system.terms`
+    term_regressors: FloatArray  # (terms, days): the cavity means of those terms' inputs
     freedom: FloatArray  # (days,): the expected square of the outcome's residual, in multiples of its noise's variance
 
     @cached_property
@@ -167,12 +176,15 @@ class Linearisation:
 
     @cached_property
     def outcome_offset(self) -> FloatArray:
-        """(days,) what the outcome's equation gains, beside its links to the cells."""
+        """The (days,) offset that linearising adds to the outcome's equation, apart from its links to the cells."""
         return (self.slopes * (self.known[1] - self.term_regressors)).sum(axis=0)
 
     @cached_property
     def held(self) -> OtherEquations:
-        """With the coefficients and the levels held at their estimates, which leaves a far smaller system to search."""
+        """The other equations with their coefficients and levels fixed at the estimates.
+
+        This leaves a far smaller linear system, which the search for structure uses.
+        """
         system, (links, offsets), nothing = self.system, self._without_levels, np.empty(0)
         steps = np.diff(self.levels) / self.step_sd[:, None]
         shrinkage = (self.coefficients - system.prior_means) / self.prior_sd
@@ -193,7 +205,11 @@ class Linearisation:
 
     @cached_property
     def free(self) -> OtherEquations:
-        """The levels follow the series as further ones that are always missing. φ is the coefficients' change."""
+        """The other equations with their coefficients and levels as unknowns, to be integrated out.
+
+        Each level is appended as a further series that is always missing. The unknown φ is each coefficient's deviation
+        from its current estimate.
+        """
         system, (links, offsets), (count, days) = self.system, self._without_levels, self.means.shape
         level_cells = [Cell(count + row, lag) for lag in (0, 1) for row in range(count)]
         return OtherEquations(
@@ -212,7 +228,7 @@ class Linearisation:
 
     @cached_property
     def _without_levels(self) -> tuple[FloatArray, FloatArray]:
-        """The equations' links and offsets."""
+        """The `links` and `offsets` of `OtherEquations` at the current coefficients, before the levels are added."""
         by_owner = (self.system.owners == np.arange(len(self.means))[:, None]) * self.coefficients
         offsets = by_owner @ self.known[0]
         offsets[:, 0] = 0.0

@@ -1,13 +1,15 @@
 """The vector of the parameters that are not integrated out in closed form. No other module knows its order.
 
     rho    each outcome lag's coefficient, in each of its periods
-    drift  for each drifting term, the log of its scale over the noise's, and then the parameters of its shape
-    noise  the log of the noise's scale in each later period, over that in the first
-    error  the log of the measurement error's scale over the noise's, if the answers have one
-    others the log of a factor on the scales of any other equations, and of any known sites. Their variances are given
-           as multiples of V, so without this factor they would fix V. It is zero at the approximation's own estimates.
+    drift  for each drifting term, log(its scale / the noise sd), and then the parameters of its shape
+    noise  for each later period of the noise, log(its sd / the sd in the first period)
+    error  log(the measurement error's sd / the noise sd), if the model has a measurement error
+    others the log of a common factor on the sds of any other equations, and of any known EP sites
 
-Methods that take `points` accept one vector or a row for each of many.
+V is the variance of the outcome's noise. The variances that `others` scales are expressed as multiples of V, so without
+that factor they would fix V. `others` is zero at the estimates of the current `Approximation`.
+
+Methods that take `points` accept one vector, or an array with one vector in each row.
 """
 
 from collections.abc import Mapping
@@ -27,14 +29,15 @@ from ssm_core.model.specification import NOISE
 _RHO_BOUNDS = (-4.0, 4.0)  # Loose: stability is their real limit.
 _NOISE_BOUNDS = (-5.0, 5.0)
 _ERROR_BOUNDS = (-4.0, 2.5)
-# An error that nobody asked for has at most three times the noise's variance. With more, and ρ near 1, the state would
-# be a drifting baseline under another name.
+# An `auto` measurement error has at most three times the noise's variance. With more, and ρ near 1, the state would be
+# a drifting intercept under another name.
 _MOST_UNASKED = float(np.log(3) / 2)
-# Such an error pulls ρ up, as a walking baseline pulls it down. So beside one, the walk's prior can be this much wider.
+# An `auto` error biases ρ upward, and a random-walk intercept biases it downward. So when both are present, the walk's
+# prior can be wider by this factor.
 _FREER_BASELINE = 2.0
 _ERROR_START = -0.7
 _NIL = 0.015  # A share of measurement error that is as good as none.
-_MOST_WILD = 4
+_MOST_LARGE_STARTS = 4
 _CEILING = 4.0  # A variance ratio beyond which the noise hardly matters.
 _BEYOND_ONE = 1.1  # Keeps the prior of persistence finite at 1.
 
@@ -51,19 +54,21 @@ class ParameterParts(NamedTuple):
 
 
 class LayoutOptions(NamedTuple):
+    """The optional parts of the parameter vector, and the settings of its prior."""
+
     has_error: bool = False
     positive_rho: bool = False
     offsets_bias: float = 0.0  # How fully the prior offsets the bias of persistence, from 0 to 1.
-    drift_priors: tuple[Normal, ...] = ()  # A cohort's, about each drift's log scale.
+    drift_priors: tuple[Normal, ...] = ()  # A cohort's prior on each drift's log scale.
     error_prior: Normal | None = None
-    no_error: float = 0.0  # The prior probability that the error is nil.
+    no_error: float = 0.0  # The prior probability that there is no measurement error.
     has_others: bool = False
     noise_floor: float = 0.0  # As `Approximation.noise_floor`, where the sites are known.
 
 
 @dataclass(frozen=True)
 class Drift:
-    """A drifting term, and its own part of the vector."""
+    """A drifting term, with the slice of the parameter vector that belongs to it."""
 
     term: int
     dynamics: Drifting
@@ -85,7 +90,11 @@ class Drift:
 
 
 class Layout:
-    """`lags` gives the lag of each term whose coefficient is a parameter. `held` fixes the drift part."""
+    """The positions, bounds, starting values and prior of the parameters of one model structure.
+
+    `lags` maps each term whose coefficient is a parameter to its lag. `switches` are the breaks in ρ and in V. `held`,
+    if given, fixes the drift part of the vector at those values.
+    """
 
     def __init__(
         self,
@@ -154,12 +163,12 @@ class Layout:
         return np.exp(2 * points[..., self._others].sum(axis=-1))
 
     def daily_rho(self, points: FloatArray) -> FloatArray:
-        """(…, lags, days)."""
+        """Return each lag's coefficient on each day, as (…, lags, days)."""
         daily = np.repeat(self.rho(points), [period.length for period in self.rho_periods] or 0, axis=-1)
         return daily.reshape(*points.shape[:-1], len(self.lags), self.days)
 
     def noise_scale(self, points: FloatArray) -> FloatArray | float:
-        """(…, days) standard deviations, relative to their geometric mean. Just 1 if the noise never switches."""
+        """Return the (…, days) noise sds relative to their geometric mean, or 1 if the variance has no break."""
         if len(self.noise_periods) == 1:
             return 1.0
         logs = np.insert(points[..., self._noise], 0, 0.0, axis=-1)
@@ -171,22 +180,29 @@ class Layout:
         return np.exp(2 * points[..., self._error]).sum(axis=-1)
 
     def step_ratio(self, points: FloatArray) -> FloatArray:
-        """About a one-step error's variance over V. The data fix that variance even where V is close to zero."""
+        """Return roughly the variance of a one-step prediction error, divided by V.
+
+        The data identify that variance even where V is close to zero.
+        """
         steps = (np.exp(2 * drift.log_scale(points)) for drift in self.drifts)
         return sum(steps, 1 + self.error_ratio(points))
 
     def shock_ratio(self, points: FloatArray) -> FloatArray:
-        """The variance of all that is new on a day, over V: the noise, any error, and the paths' steps."""
+        """Return the total variance of a day's shocks (noise, measurement error and paths' steps), divided by V."""
         steps = (
             np.exp(2 * own.log_scale(points)) * own.dynamics.step_variance(own.shape(points)) for own in self.drifts
         )
         return sum(steps, 1 + self.error_ratio(points))
 
     def log_prior(self, points: FloatArray) -> FloatArray | float:
-        """The drifting terms' own, and flat on the error's share of the two variances, but see `log_lump`.
+        """Return the log prior density of each point, up to a constant.
 
-        Stable lags are flat too, which leaves persistence too low by about (1 + 3ρ) / n (Kendall 1954), and by far
-        more when answers are coarse or the baseline may drift. `offsets_bias` tilts it back by about as much.
+        Each drift has the prior of its dynamics. The measurement error's share of the two variances is uniform, unless
+        a cohort gives a prior or the error is `auto`; for the latter, see `log_lump`.
+
+        The lag coefficients are uniform where they are stable. That leaves persistence too low by about (1 + 3ρ) / n
+        (Kendall 1954), and by far more when answers are coarse or the intercept may drift. `offsets_bias` multiplies
+        the prior by a power of 1 / (1.1 − Σρ), which shifts persistence back up by about as much.
         """
         total: FloatArray | float = 0.0
         for drift, prior in zip_longest(self.drifts, self._options.drift_priors):
@@ -197,7 +213,8 @@ class Layout:
         if self._options.error_prior:
             total = total + self._options.error_prior.log_density(points[..., self._error]).sum(axis=-1)
         elif self.has_error:
-            powers = [0.5 if self._options.no_error else 1.0, 1.0]  # Of its share, and of the noise's.
+            # The exponents of the error's and the noise's shares.
+            powers = [0.5 if self._options.no_error else 1.0, 1.0]
             total = total - np.logaddexp(0.0, points[..., self._error] * [-2, 2]) @ powers
         if self._options.offsets_bias and self.lags:
             persistence = self.rho(points) @ [period.length / self.days for period in self.rho_periods]
@@ -207,10 +224,11 @@ class Layout:
         return total
 
     def log_lump(self, points: FloatArray) -> FloatArray | float:
-        """What an integral adds to `log_prior`, where the error may be nil: a lump at zero, and beyond it √share.
+        """Return the term that integration adds to `log_prior` for an `auto` measurement error.
 
-        An error that is there at all is seldom tiny. A lump would trap an optimiser, so `log_prior` has a smooth slope
-        in its place, which this takes out again.
+        The prior on the error's share of the variance is then a spike near zero plus a slab proportional to √share,
+        since an error that exists at all is seldom tiny. A spike would trap an optimiser, so `log_prior` has a smooth
+        density in its place. This term removes that density and adds the spike and slab.
         """
         if self._options.error_prior or not self._options.no_error:
             return 0.0
@@ -220,11 +238,15 @@ class Layout:
         return np.log(2 * np.sqrt(share) * density)
 
     def has_an_error(self, points: FloatArray) -> BoolArray:
-        """Whether each point's measurement error lies beyond the lump at zero."""
+        """Whether each point's measurement error lies beyond the prior's spike at zero."""
         return self.error_ratio(points) > 3 * _NIL
 
     def flat(self, points: FloatArray) -> FloatArray:
-        """In coordinates without plateaus. A variance hardly matters below its floor, or once it dwarfs the noise."""
+        """Transform `points` to coordinates in which the likelihood has no plateaus.
+
+        A variance ratio hardly matters below a floor, or once it dwarfs the noise. So the log scale of each drift, and
+        of the error, is replaced by log((ratio + floor) / (ratio + ceiling)).
+        """
         flat, variances = points.copy(), np.exp(2 * points[..., self._scales])
         flat[..., self._scales] = np.log((variances + self._floors) / (variances + _CEILING))
         return flat
@@ -235,7 +257,10 @@ class Layout:
         return points
 
     def flat_box(self, centre: FloatArray, radii: FloatArray) -> FloatArray:
-        """(2, parameters): the ends in `flat` coordinates, as far as a straight line says, and within the bounds."""
+        """Return the (2, parameters) lower and upper ends of `centre` ± `radii` in `flat` coordinates.
+
+        The radii are mapped linearly, by the transformation's slope at `centre`. The box is clipped to the bounds.
+        """
         radii = (self.flat(centre + 0.01) - self.flat(centre - 0.01)) / 0.02 * radii
         box = np.clip(self.flat(centre) + np.array([-radii, radii]), *self.flat(self.bounds.T))
         if len(self.lags) == 1:
@@ -243,21 +268,24 @@ class Layout:
         return box
 
     def start(self, rho: float, liveliness: Liveliness) -> FloatArray:
-        """A start for the optimiser, with `rho` on the shortest lag.
+        """Return a starting point for the optimiser, with `rho` on the shortest lag and zero on the others.
 
-        Of many paths only the first starts wild. All at once would lie on a plateau that takes long to leave.
+        If there are many paths, only the first starts at the largest scale. With all of them large, the start would lie
+        on a plateau of the likelihood that takes long to leave.
         """
         on_shortest = rho * (self._rho_lags == min(self.lags, default=0))
-        others = Liveliness.CALM if liveliness == Liveliness.WILD and len(self.drifts) > _MOST_WILD else liveliness
+        others = (
+            Liveliness.CALM if liveliness == Liveliness.WILD and len(self.drifts) > _MOST_LARGE_STARTS else liveliness
+        )
         drifting = [own.dynamics.starts()[others if row else liveliness] for row, own in enumerate(self.drifts)]
         noise = np.zeros(len(self.noise_periods) - 1)
         return np.concatenate([on_shortest, *drifting, noise, self._error_start, np.zeros(int(self.has_others))])
 
     def off_the_boundary(self, parameters: FloatArray) -> FloatArray:
-        """A start nearby. The likelihood is flat at extreme scales, so an optimiser would stay there."""
+        """Clip extreme scales to a moderate range. The likelihood is flat out there, so an optimiser would stay."""
         for drift in self.drifts:
-            calm, wild = drift.dynamics.starts()[[Liveliness.CALM, Liveliness.WILD], 0]
-            parameters = drift.with_log_scale(parameters, np.clip(drift.log_scale(parameters), calm, wild + 1))
+            small, large = drift.dynamics.starts()[[Liveliness.CALM, Liveliness.WILD], 0]
+            parameters = drift.with_log_scale(parameters, np.clip(drift.log_scale(parameters), small, large + 1))
         parts = self.parts(parameters)
         return parts._replace(error=np.clip(parts.error, -1.5, _MOST_UNASKED)).packed()
 
@@ -268,7 +296,11 @@ class Layout:
     def carried_from(
         self, old: "Layout", parameters: FloatArray, liveliness: Liveliness = Liveliness.CALM
     ) -> FloatArray:
-        """From another layout's parameters: each period has the old value at its middle, and a new drift its start."""
+        """Convert `parameters` from the `old` layout to this one.
+
+        Each period takes the old value on its middle day. A drift that `old` lacks takes its starting value at the
+        given `liveliness`.
+        """
         rho, _, noise, error, others = old.parts(parameters)
         rho = rho[[row_on(old.rho_periods, period.term, period.middle) for period in self.rho_periods]]
         noise = np.append(0.0, noise)[[row_on(old.noise_periods, NOISE, own.middle) for own in self.noise_periods]]
@@ -278,7 +310,11 @@ class Layout:
         return np.concatenate([rho, *drifting, noise[1:] - noise[0], error, others])
 
     def root_radii(self, points: FloatArray) -> FloatArray:
-        """For each row, 1 if the lag coefficients are stable in every period. Otherwise the daily growth of a shock."""
+        """Return, for each row, the largest modulus of the autoregression's roots in any period, but at least 1.
+
+        The roots are the companion matrix's eigenvalues. So 1 means stable, and a larger value is the factor by which a
+        shock grows each day.
+        """
         sizes = np.abs(self.rho(points))
         if self.lags in ((), (1,)):
             return sizes.max(axis=1, initial=1.0)

@@ -1,8 +1,9 @@
 """Decides which columns of a design get an equation, in which order, and with which inputs.
 
 A day's equations come in this order: predictors that enter the outcome's equation on the same day, then the outcome,
-then predictors that enter only at a lag, and auxiliary columns. The last group may so share the outcome's noise.
-A complete column that follows no hidden series says nothing of one, so its equation is left out, and it comes first.
+then predictors that enter only at a lag, and auxiliary columns. That order lets the last group correlate with the
+outcome's same-day noise. A complete column that depends on no partly unobserved series carries no information about the
+gaps, so it gets no equation and is placed first.
 """
 
 from collections.abc import Iterable, Mapping
@@ -14,17 +15,22 @@ from ssm_core.gaussian.band import autoregression
 from ssm_core.model.design import Design
 from ssm_core.model.equations import Combination, Input, System
 
-_OWN_LAGS = (1, 2, 7)  # The last takes up a weekly rhythm.
-_LEVEL_MEMORY = 0.9  # A predictor's slow level may share a cause with the outcome's, which is no feedback.
+_OWN_LAGS = (1, 2, 7)  # The lags of a column that serve as controls. Lag 7 absorbs a weekly rhythm.
+# The decay of a moving sum that controls for a predictor's slow level. That level may share a cause with the outcome's,
+# which is not feedback.
+_LEVEL_MEMORY = 0.9
 _DAYS_PER_CONTROL = 4
-_MOST_PRECISION = (
-    20.0  # Over the other series' own. A column with more was computed from it, and knows nothing of a gap.
-)
+# The largest plausible ratio of explained to residual variance in `_evidence`. A column with a higher ratio was
+# computed from the source series, and carries no information about its gaps.
+_MOST_PRECISION = 20.0
 _RARELY = 0.1  # A column that changes on fewer than this share of the days is set by someone, as a dose is.
 
 
 def system_of(design: Design, *, everything: bool = False) -> System:
-    """With `everything`, each column that the calendar does not set has an equation, as a forecast needs."""
+    """Build the equations of the series other than the outcome.
+
+    With `everything`, every column that is not a function of the date gets an equation, as a forecast needs.
+    """
     outcome, values = design.outcome, _standard_series(design)
     others = sorted((name for name in values if name != outcome), key=lambda name: _rank(values[name]))
     same_day = {name for term in design.terms[1:] if term.lag == 0 for name in design.sources(str(term.column))}
@@ -50,7 +56,8 @@ def system_of(design: Design, *, everything: bool = False) -> System:
         earlier, yesterday = order[: order.index(name)], [*given, *first] if name in first else order
         left_out = (*design.calendar, *[outcome] * (design.feedback is False and name in before))
         inputs = [Input(own, 0) for own in earlier] + [Input(own, 1) for own in yesterday if own not in left_out]
-        # To share the outcome's noise, an equation must be able to take all else out of the outcome.
+        # An equation that follows the outcome's also gets the outcome's own terms, so that it can isolate that day's
+        # noise.
         return tuple(dict.fromkeys([*inputs, *terms] if outcome in earlier else inputs))
 
     equations = {name: inputs_of(name) for name in order if name not in (*given, outcome)}
@@ -58,7 +65,7 @@ def system_of(design: Design, *, everything: bool = False) -> System:
 
 
 def system_with(design: Design, equations: Mapping[str, tuple[Input, ...]], before: int) -> System:
-    """With those equations, of which the first `before` come before the outcome's."""
+    """Build the `System` with the given `equations`, of which the first `before` precede the outcome's."""
     values = _standard_series(design)
     hidden = {design.outcome, *(name for name, own in values.items() if np.isnan(own).any())}
     return System(
@@ -77,7 +84,10 @@ def system_with(design: Design, equations: Mapping[str, tuple[Input, ...]], befo
 
 
 def clearly_responding(design: Design, columns: Iterable[str]) -> list[str]:
-    """Those of the `columns` that plainly follow the day before's outcome: by odds of 7 to 1 beyond Schwarz's rule."""
+    """List the `columns` that clearly depend on the previous day's outcome.
+
+    The squared t statistic must exceed log n + 4, which is odds of 7 to 1 beyond Schwarz's criterion.
+    """
     values = _standard_series(design)
     return [name for name in columns if design.log_days + 4 < _evidence(values, name, design.outcome) < np.inf]
 
@@ -95,15 +105,18 @@ def _in_standard_units(design: Design, column: str) -> Combination:
 
 
 def _rank(values: FloatArray) -> tuple[int, float]:
-    """The most complete come first, and then the smoothest. So neither names nor the model's order change a result."""
+    """Return a sort key that puts the most complete series first, and then the smoothest.
+
+    The key depends only on the values, so neither the columns' names nor the order of the terms changes a result.
+    """
     return int(np.isnan(values).sum()), float(np.mean(np.diff(carried_forward(values)) ** 2))
 
 
 def _evidence(values: Mapping[str, FloatArray], name: str, source: str, lag: int = 1) -> float:
-    """The squared t statistic of `source`, `lag` days earlier, in a regression of the column `name`.
+    """Return the squared t statistic of `source`, `lag` days earlier, in a regression of the column `name`.
 
-    It is infinite if the one all but determines the other. It uses White's error, so that a few wild days of a lopsided
-    column do not pass for feedback.
+    It is infinite if `source` all but determines the column. It uses the larger of White's and the ordinary standard
+    error, so that a few outlying days of a skewed column are not mistaken for feedback.
     """
     x, own = values[name], carried_forward(values[name])
     others = [carried_forward(other) for key, other in values.items() if key not in (name, source)]

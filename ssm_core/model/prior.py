@@ -1,7 +1,8 @@
-"""What other people say of one participant: a normal prior on each quantity that they share.
+"""A cohort's prior for one participant: a normal distribution for each quantity that participants share.
 
-Counts and censored answers share them in the family's natural units. Ordinal answers have no such unit, so their slopes
-are per standard deviation of the noise, which is not shared itself, and their level is the answers' own.
+For counts and censored answers, the quantities are in the family's natural units. Ordinal answers have no such units.
+Their slopes are therefore per standard deviation of the noise, the noise itself is not shared, and the level is on the
+scale of the answers.
 """
 
 from collections.abc import Mapping
@@ -12,9 +13,14 @@ from ssm_core.arrays import FloatArray
 
 
 class Key(NamedTuple):
-    """A coefficient is its average over time. The noise is the log of its standard deviation, with any error.
+    """Identifies a quantity that a cohort shares. The `kind` is one of these:
 
-    A drift has its dynamics for a `kind`. It and the error of measurement are as the layout has them.
+        level        the long-run mean of the state
+        coefficient  the average over time of the coefficient of `term`
+        noise        the log sd of the noise and any measurement error together
+        error        log(the measurement error's sd / the noise sd), as in `Layout`
+
+    For the drift of `term`, the `kind` is the name of its dynamics, and the quantity is its log scale as in `Layout`.
     """
 
     kind: str
@@ -22,12 +28,12 @@ class Key(NamedTuple):
 
     @property
     def is_reported(self) -> bool:
-        """In a cohort's summary."""
+        """Whether the quantity appears in a cohort's summary."""
         return self.kind in (LEVEL.kind, COEFFICIENT)
 
     @property
     def is_a_scale(self) -> bool:
-        """Of a drift, or of the measurement error."""
+        """Whether the quantity is the log scale of a drift or of the measurement error."""
         return not self.is_reported and self != NOISE_SIZE
 
 
@@ -40,13 +46,13 @@ class Normal(NamedTuple):
     sd: float
 
     def log_density(self, values: FloatArray) -> FloatArray:
-        """Up to a constant."""
+        """Return the log density at `values`, up to a constant."""
         return -(((values - self.mean) / self.sd) ** 2) / 2
 
 
 @dataclass(frozen=True)
 class Prior:
-    """Whatever it has no prior on gets a vague one."""
+    """Independent normal priors, by quantity. A quantity that is not listed gets a vague prior."""
 
     priors: Mapping[Key, Normal] = field(default_factory=dict)
 
@@ -54,7 +60,7 @@ class Prior:
         return Prior({own: prior for own, prior in self.priors.items() if own != key})
 
     def renamed(self, names: Mapping[str, str]) -> "Prior":
-        """Priors on terms that are not among the `names` are dropped."""
+        """Rename the terms by the mapping `names`, and drop the priors on terms that it does not list."""
         kept = {key: own for key, own in self.priors.items() if not key.term or key.term in names}
         return Prior({key._replace(term=names.get(key.term, "")): own for key, own in kept.items()})
 

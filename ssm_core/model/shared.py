@@ -15,7 +15,7 @@ _VAGUE_DRIFT = np.pi / 2  # The standard deviation of the log of a half-Cauchy v
 
 
 class Shared(NamedTuple):
-    """In the cohort's units, the quantity is `offset` + `factor` times its standard value."""
+    """One shared quantity with its priors. In the cohort's units it is `offset` + `factor` · its standard value."""
 
     key: Key
     vague: Normal  # In standard units, as is `prior`.
@@ -29,7 +29,7 @@ class Quantities(NamedTuple):
     noise: Shared | None
     drifts: tuple[Shared, ...]  # In the layout's order.
     error: Shared | None
-    slope_unit: float  # One of the cohort's units of a slope, in the outcome's.
+    slope_unit: float  # The size of the cohort's unit for slopes, in the outcome's units.
 
     @property
     def all(self) -> list[Shared]:
@@ -57,7 +57,7 @@ def quantities_of(data: Standardised) -> Quantities:
         elif index:
             coefficients.append(shared(key, _VAGUE_SLOPE, factor=data.y_scale / regressor.base_scale / slope_unit))
         if isinstance(own := term.dynamics, Drifting):
-            # A kind with a prior of its own keeps it.
+            # A subclass with a different prior, such as `FreeWalk`, gets a separate key and so keeps that prior.
             kind = own.name if type(own) is KINDS[own.name] else type(own).__name__
             drifts.append(shared(Key(kind, term.name), Normal(float(np.log(own.prior_scale)), _VAGUE_DRIFT)))
     return Quantities(

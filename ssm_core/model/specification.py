@@ -12,13 +12,19 @@ NOISE = -1  # Stands for the noise variance where a term's position is expected.
 
 
 def chance_of_no_error(family: str) -> float:
-    """Its prior probability under `auto`. It is higher for a rating, whose family allows for its coarseness already."""
+    """Return the prior probability that an `auto` measurement error is absent.
+
+    It is higher for ordinal and binary answers, whose family already allows for their coarseness.
+    """
     return 0.6 if family in ("ordinal", "binary") else 0.25
 
 
 @dataclass(frozen=True)
 class Term:
-    """One coefficient. `column` is None for the intercept; `name` identifies it, whatever is shown."""
+    """One coefficient of the outcome's equation. `column` is None for the intercept.
+
+    `name` identifies the term, whatever label the user sees. With `center`, the column's mean is subtracted from it.
+    """
 
     name: str
     column: str | None = None
@@ -36,7 +42,7 @@ class Specification:
     _: KW_ONLY
     min_period: int | None = None
     noise: Dynamics = field(default_factory=Constant)  # Any kind but autoregressive.
-    auxiliary: tuple[str, ...] = ()  # Columns that inform the gaps, and are no predictors.
+    auxiliary: tuple[str, ...] = ()  # Auxiliary variables, which inform the imputations but are not predictors.
     family: str = "gaussian"
     measurement_error: bool | None = False  # None averages over its size, which may be close to zero.
     feedback: bool | None = None  # Whether complete predictors get an equation. None leaves it to the data.
@@ -44,7 +50,7 @@ class Specification:
 
     @property
     def answers_are_noisy(self) -> bool:
-        """Whether the model has a measurement error. Only a lag of the outcome tells one from the noise."""
+        """Whether the model has a measurement error. Without an outcome lag, it cannot be separated from the noise."""
         return self.measurement_error is not False and bool(self.lag_terms)
 
     @property
@@ -88,6 +94,6 @@ class Specification:
         return replace(self, terms=tuple(terms))
 
     def undecided(self) -> Self:
-        """Makes each `auto` term constant, but for the intercept, which becomes a random walk."""
+        """Replace each `auto` term's dynamics by a constant, or by a random walk for the intercept."""
         given = {row: term.dynamics.given for row, term in enumerate(self.terms) if isinstance(term.dynamics, Auto)}
         return self.with_dynamics({row: (Constant if row else RandomWalk)(given=days) for row, days in given.items()})

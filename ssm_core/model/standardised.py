@@ -10,25 +10,26 @@ from ssm_core.arrays import FloatArray, carried_forward, lagged
 from ssm_core.model.design import Design
 from ssm_core.model.equations import System
 
-_OPENING_VALUES = 10  # The first observed outcomes, whose mean centres the opening prior.
+_OPENING_VALUES = 10  # The mean of this many first observed outcomes is `opening_mean`.
 
 
 @dataclass(frozen=True)
 class Regressor:
-    """A term's values x on every day.
+    """The values x that a term's coefficient multiplies, on every day.
 
-    Its level multiplies `base`, which is centred because the intercept can absorb that. Its drift
-    and its breaks multiply `loading`, which is not, because there centring changes the model.
+    The constant part of the coefficient multiplies `base`, which is centred, because the intercept absorbs the shift.
+    The coefficient's drift and breaks multiply `loading`, which is not centred, because there centring would change the
+    model.
     """
 
     base: FloatArray  # (x − mean) / base_scale
     base_scale: float
-    mean: float  # Of x as the model has it: 0 if the term is centred.
+    mean: float  # The mean of x as it enters the model, which is 0 if the term is centred.
     loading_scale: float
 
     @cached_property
     def loading(self) -> FloatArray:
-        """x as the model has it, over `loading_scale`, its root mean square."""
+        """The values x as they enter the model, divided by their root mean square, `loading_scale`."""
         return (self.base * self.base_scale + self.mean) / self.loading_scale
 
     def step(self, day: int) -> FloatArray:
@@ -40,16 +41,17 @@ class Regressor:
 
 @dataclass(frozen=True)
 class Standardised:
-    """An outcome lag's regressor has no gaps: it holds plug-in values, such as predictions or imputations.
+    """The outcome and the regressors of a design, in standard units. No regressor has gaps.
 
-    That of a predictor with gaps holds the linearisation's cavity means.
+    The regressor of an outcome lag holds plug-in values, such as predictions or imputations. The regressor of a
+    predictor with gaps holds the cavity means of the `Linearisation`.
     """
 
     design: Design
-    y: FloatArray  # (outcome − y_mean) / y_scale, or the same of its sites
+    y: FloatArray  # (outcome − y_mean) / y_scale, with the EP site's mean in place of an inexact answer
     y_mean: float
     y_scale: float
-    opening_mean: float  # Of the prior of a missing outcome on the days that only start the lags.
+    opening_mean: float  # The prior mean of a missing outcome on the first days, which only supply lagged values.
     regressors: tuple[Regressor, ...]  # One for each term.
 
     @classmethod
@@ -68,11 +70,14 @@ class Standardised:
 
     @cached_property
     def readings(self) -> FloatArray:
-        """(days,) what the outcome's slot is measured from, in the data's units."""
+        """The (days,) reference values from which the solver measures the unknown state, in the data's units.
+
+        Each is the answer or its EP site's mean, or `y_mean` on a missing day.
+        """
         return self.y_mean + self.y_scale * np.nan_to_num(self.y)
 
     def with_readings_of(self, design: Design) -> "Standardised":
-        """For a design that differs in its approximation at most."""
+        """Take the EP sites and cavity means from `design`, which may differ only in its `approximation`."""
         readings = design.approximation.values if design.approximation else design.y
         data = replace(self, design=design, y=(readings - self.y_mean) / self.y_scale)
         own = design.linearisation
@@ -88,7 +93,10 @@ class Standardised:
         return self.with_lag_values([lagged(standard, lag, fill=0.0) for lag in self.design.lags])
 
     def completed(self, series: FloatArray, system: System | None) -> "Standardised":
-        """From (…, series, days) draws of the outcome and of the system's incomplete columns, in their own units."""
+        """Replace the outcome and the regressors by draws of the completed series.
+
+        `series` is (…, series, days) in the data's units: the outcome, and then the system's incomplete columns.
+        """
         outcome = series[..., 0, :]
         data = replace(self.with_lags_from(outcome), y=(outcome - self.y_mean) / self.y_scale)
         if system is None:
@@ -108,5 +116,9 @@ class Standardised:
         return replace(self, regressors=tuple(regressors))
 
     def level_offset(self, rho: FloatArray) -> FloatArray:
-        """What (…, lags, days) changes of the lag coefficients add to the mean, since the lags are not centred."""
+        """Return the (…, days) offset to the mean that changes `rho` in the lag coefficients cause.
+
+        `rho` is (…, lags, days). The offset arises because the solver centres the outcome, whereas the model's lags
+        need not be centred.
+        """
         return np.array([self.regressors[term].mean for term in self.design.lag_terms]) @ rho / self.y_scale

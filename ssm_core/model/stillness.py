@@ -1,4 +1,4 @@
-"""While a predictor stays at one value, the data say nothing of how its coefficient moves."""
+"""Finds stretches in which a predictor stays at one value, so that changes in its coefficient are unidentified."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -14,20 +14,23 @@ _SHORTEST_STRETCH = 14
 
 
 def without_silent_periods(design: Design) -> Design:
-    """Joins each given period in which the predictor is always zero to a neighbour, whose fit that leaves as it is."""
+    """Merge each given period in which the predictor is always zero into a neighbouring period.
+
+    Such a period has no information on its coefficient, so merging leaves the neighbour's estimate unchanged.
+    """
     joined = {}
     for index, term in predictor_terms(design):
         if days := term.dynamics.given:
-            heard = design.fitted_days & (np.nan_to_num(design.values(term)) != 0)
+            informative = design.fitted_days & (np.nan_to_num(design.values(term)) != 0)
             starts = [
-                start for start, end in pairwise([0, *days, design.days]) if heard[start:end].any() or term.center
+                start for start, end in pairwise([0, *days, design.days]) if informative[start:end].any() or term.center
             ]
             joined[index] = replace(term.dynamics, given=tuple(starts[1:]))
     return design.with_dynamics(joined)
 
 
 def still_days(design: Design) -> dict[int, BoolArray]:
-    """For each predictor's drifting coefficient."""
+    """Mark, for each predictor with a drifting coefficient, the days on which that drift is not identified."""
     shortest = max(design.shortest_period, _SHORTEST_STRETCH)
     return {
         index: _still_stretches(design.values(term), shortest, centred=term.center)
@@ -41,7 +44,11 @@ def predictor_terms(design: Design) -> list[tuple[int, Term]]:
 
 
 def _still_stretches(values: FloatArray, shortest: int, *, centred: bool) -> BoolArray:
-    """A step to or from a value other than zero does inform the days around it."""
+    """Mark the runs of at least `shortest` days on which `values` stays the same.
+
+    A step to or from a non-zero value does inform the coefficient nearby. So a run at a non-zero value, or any run of a
+    centred predictor, leaves a margin unmarked next to each step.
+    """
     values, still = carried_forward(values), np.zeros(values.size, dtype=bool)
     for start, end in pairwise([0, *(np.flatnonzero(np.diff(values)) + 1), values.size]):
         if end - start >= shortest:

@@ -18,10 +18,11 @@ from ssm_core.model.standardised import Standardised
 
 @dataclass(frozen=True)
 class Structure:
-    """Its likelihood is exact, unless an outcome lag drifts and `lags_known` is false.
+    """A design in standard units, with a fixed set of change points.
 
-    Such a drift multiplies a plug-in lag: a guess of the lagged outcome from earlier days.
-    That still gives proper one-step predictions, which serve to choose the structure.
+    Its likelihood is exact, unless an outcome lag's coefficient drifts and `lags_known` is false. In that case the
+    drift multiplies a plug-in lag: the lagged outcome as estimated from earlier days. That still gives proper one-step
+    predictions, which are enough to select the structure.
     """
 
     data: Standardised
@@ -30,11 +31,11 @@ class Structure:
     opening_ratio: float = 100.0  # The outcome's variance over that of a one-step error.
     held: tuple[float, ...] = ()  # If given, the drifting terms' parameters are bound to these values.
     states_known: bool = False  # The outcome is a draw of the hidden state, so there is no error in it.
-    sites_known: bool = False  # The sites keep their variances while V moves. Otherwise they are multiples of V.
+    sites_known: bool = False  # If true, the EP sites' variances stay fixed as V varies. Otherwise they scale with V.
 
     @classmethod
     def of(cls, design: Design, *, lags_known: bool = False) -> "Structure":
-        """With the design's given change points, and none yet where they are to be learned."""
+        """Build the structure with the design's given change points, and no learned ones yet."""
         terms = range(NOISE, len(design.terms))
         given = tuple(Change(term, day) for term in terms for day in design.term(term).dynamics.given)
         return cls(Standardised.of(design), given, lags_known)
@@ -45,7 +46,7 @@ class Structure:
 
     @property
     def lag_terms(self) -> tuple[int, ...]:
-        """The terms whose coefficients are parameters."""
+        """The outcome lags whose coefficients are in the parameter vector. There are none if `lags_known`."""
         return () if self.lags_known else self.design.lag_terms
 
     @property
@@ -55,35 +56,37 @@ class Structure:
 
     @property
     def opens_unknown(self) -> bool:
-        """Whether an outcome that only starts the lags is missing. Otherwise `opening_ratio` has no effect."""
+        """Whether an outcome before day `first` is missing. Otherwise `opening_ratio` has no effect."""
         return bool(np.isnan(self.design.y[: self.design.first]).any())
 
     @cached_property
     def static_terms(self) -> tuple[int, ...]:
-        """The terms whose level is a column."""
+        """The terms whose coefficient, apart from any drift, is a regression coefficient: all but `lag_terms`."""
         return tuple(term for term in range(len(self.design.terms)) if term not in self.lag_terms)
 
     @cached_property
     def breaks(self) -> Changes:
+        """The change points of the static terms. Each adds a step column to the regression."""
         return tuple(change for change in self.changes if change.term in self.static_terms)
 
     @cached_property
     def switches(self) -> Changes:
+        """The breaks in ρ and in the noise variance V. Each adds an entry to the parameter vector."""
         return without(self.changes, *self.breaks)
 
     @cached_property
     def searched_breaks(self) -> tuple[int, ...]:
-        """The terms whose breaks are to be learned."""
+        """The static terms whose change points are to be learned."""
         return tuple(term for term in self.design.searched_terms if term in self.static_terms)
 
     @cached_property
     def searched_switches(self) -> tuple[int, ...]:
-        """The terms whose switches are to be learned."""
+        """The outcome lags, and the noise, if their change points are to be learned."""
         return tuple(term for term in self.design.searched_terms if term not in self.static_terms)
 
     @cached_property
     def periods(self) -> list[Period]:
-        """Each term's in turn: the rows of the table of coefficients."""
+        """The periods of every term, in the order of the terms. They are the rows of the table of coefficients."""
         terms, days = range(len(self.design.terms)), self.design.days
         return [period for term in terms for period in periods_of(term, self.changes, days)]
 
@@ -103,7 +106,7 @@ class Structure:
         )
         if self.sites_known and self.design.approximation:
             options = options._replace(noise_floor=self.design.approximation.noise_floor)
-        if self.design.prior:  # The prior on the level takes that bias away.
+        if self.design.prior:  # A cohort's prior on the level removes the bias in ρ, so nothing needs offsetting.
             drifts, error = tuple(own.prior for own in self.shared.drifts), self.shared.error
             options = options._replace(offsets_bias=0.0, drift_priors=drifts, error_prior=error and error.prior)
         return _shared_layout(self.design.days, lags, drifting, self.switches, self.held, options)
@@ -114,13 +117,13 @@ class Structure:
 
     @cached_property
     def uncertain_days(self) -> BoolArray:
-        """Those on which the state is not known exactly."""
+        """The days on which the state is not known exactly: the answer is missing, inexact or measured with error."""
         design = self.design
         inexact = design.approximation.variances > 0 if design.approximation else False
         return np.isnan(design.y) | inexact | design.answers_are_noisy
 
     def site_ratio(self, points: FloatArray) -> FloatArray:
-        """The variance of which the sites' are multiples, over V."""
+        """Return the factor that converts `Approximation.variances` to multiples of V, at each point."""
         return self.layout.shock_ratio(points) * (self.layout.other_factor(points) if self.sites_known else 1.0)
 
     def is_learned(self, change: Change) -> bool:
@@ -128,7 +131,7 @@ class Structure:
         return dynamics.learns and change.day not in dynamics.given
 
     def columns(self) -> FloatArray:
-        """(count, days): each static term's base, then each break's step."""
+        """Return the regression's (count, days) columns: each static term's `base`, then a step for each break."""
         regressors = self.data.regressors
         steps = (regressors[term].step(day) for term, day in self.breaks)
         rows = [*(regressors[term].base for term in self.static_terms), *steps]
@@ -150,7 +153,7 @@ class Structure:
         return replace(self, data=data, lags_known=True, states_known=True, sites_known=False)
 
     def with_design(self, design: Design) -> "Structure":
-        """For a design with the same series and columns."""
+        """Return the structure for another design, which must have the same series and columns."""
         if design.approximation is self.design.approximation:
             return replace(self, data=replace(self.data, design=design))
         return replace(self, data=self.data.with_readings_of(design))
@@ -165,5 +168,5 @@ def _shared_layout(
     held: tuple[float, ...],
     options: LayoutOptions,
 ) -> Layout:
-    """A search or a chain makes thousands of structures, which differ only in their breaks or their data."""
+    """Build a cached `Layout`. A search or a chain makes thousands of structures that can share the same one."""
     return Layout(days, dict(lags), dict(drifting), switches, held, options)

@@ -23,12 +23,12 @@ _NEEDED_PER_UNKNOWN = 3
 _WANTED_PER_UNKNOWN = 10
 _LONG_GAP = 60
 _MOST_GIGABYTES, _MATRIX_COPIES = 2.0, 4
-_CROWDED = 0.15  # The share of the answers at one end of their scale.
+_CROWDED = 0.15  # A warning is given if this share of the answers lies at one end of their scale.
 _COLLINEAR = 1e-5  # The share of a column's spread that the others must leave unexplained.
 
 
 def check_support(design: Design) -> list[Notice]:
-    """Raises `Refusal`, or returns warnings."""
+    """Raise `Refusal` if the data cannot support the design, and otherwise return any warnings."""
     _check_size(design)
     design = without_silent_periods(design)
     _check_outcome(design)
@@ -43,17 +43,22 @@ def check_support(design: Design) -> list[Notice]:
 
 
 def check_variance_identified(design: Design) -> None:
-    """A score that hardly ever leaves one value can drive its noise to zero, and then seems to fix every slope."""
+    """Raise `Refusal` if too few answers differ from the commonest one to identify the noise variance.
+
+    A score that hardly ever leaves one value can drive the estimate of its noise to zero, and every slope then seems to
+    be known exactly.
+    """
     is_score = design.family in (Gaussian.name, Student.name, Censored.name)
     if design.telling_answers < (_FEWEST_TELLING / 2 if is_score and hardly_varies(design) else 1):
         raise Refusal(critical("few-telling-answers", found=design.telling_answers))
 
 
 def _check_size(design: Design) -> None:
-    """The band matrix has a row for each path and day, and is as wide as they reach back. `auto` tries them all.
+    """Refuse a model whose estimated memory use exceeds `_MOST_GIGABYTES`.
 
-    Each series with gaps adds two rows a day, and the columns of its own equation. The filter keeps a covariance
-    matrix of all terms for each day.
+    The band matrix has a row for each path and day, and its width grows with the longest lag. Every `auto` term counts
+    as a path, since selection tries one for each. Each series with gaps adds two rows a day, and the columns of its
+    equation. The Kalman filter keeps a covariance matrix of all terms for each day.
     """
     paths = [term.dynamics for term in design.terms if isinstance(term.dynamics, Drifting | Auto)]
     others = [values for name, values in design.series.items() if name != design.outcome]
@@ -118,7 +123,10 @@ def _check_periods(design: Design, term: int, change_points: tuple[int, ...]) ->
 
 
 def _check_collinearity(design: Design) -> None:
-    """Looks at the values as given: filling gaps would hide an exact relation."""
+    """Refuse collinear terms, or an outcome that the terms determine exactly.
+
+    The check uses the complete days only, because imputing the gaps would hide an exact relation.
+    """
     lags = {term: design.values(design.terms[term]) for term in design.lag_terms}
     predictors = {
         index: design.values(term)
@@ -134,7 +142,7 @@ def _check_collinearity(design: Design) -> None:
 
 
 def _first_relation(columns: dict[int, FloatArray], days: BoolArray) -> tuple[int, list[int]] | None:
-    """The first column that earlier ones determine, with those that take part."""
+    """Find the first column that is a linear function of earlier ones. Returns its key and their keys, or None."""
     if len(columns) < 2:
         return None
     table = np.array(list(columns.values()))
@@ -185,7 +193,7 @@ def _thin_data_warnings(design: Design) -> Iterator[Notice]:
 
 
 def misfit_warnings(design: Design) -> Iterator[Notice]:
-    """On answers that are taken as a continuous score, and plainly are not."""
+    """Warn if answers that are modelled as continuous have only two values, or crowd at an end of their scale."""
     answers = design.y[~np.isnan(design.y)]
     if design.family not in (Gaussian.name, Student.name):
         return

@@ -1,1 +1,1 @@
-"""The scale of a column, and how an answer on it is a reading of the hidden state."""
+"""The scale of a column, and the observation models that link an answer to the latent state."""

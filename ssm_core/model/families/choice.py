@@ -1,4 +1,4 @@
-"""Every family by name, and the one that a set of answers calls for."""
+"""The families by name, and the rules by which `auto` chooses one from the answers."""
 
 import numpy as np
 from scipy.special import gammaln, ndtr
@@ -14,16 +14,19 @@ from ssm_core.notices import Notice, Refusal, critical, logged, remark
 AUTO = "auto"
 FAMILIES: dict[str, type[Family]] = {own.name: own for own in (Gaussian, Student, Ordinal, Binary, Censored, Count)}
 _MOST_LEVELS = 50
-_NEVER_COUNTS, _LONGEST_RATING = 7, 11  # Levels, as from 1 to 7 and from 0 to 10.
+# Answers that span up to 7 levels (1 to 7) are never taken for counts. A rating has up to 11 levels (0 to 10).
+_NEVER_COUNTS, _LONGEST_RATING = 7, 11
 _CENSORED_SHARE = 0.05
 _NEIGHBOURS = 20
-_SPELL_SHARE = 0.3  # Of the variance, that lies in the means of so many neighbouring answers.
+# A series has low and high spells if the local means of `_NEIGHBOURS` answers hold this share of its variance.
+_SPELL_SHARE = 0.3
 
 
 def family_for(answers: FloatArray, scale: Scale) -> tuple[str, Notice]:
-    """Its name, and the reason. Heavy tails show only in a fit, so this never gives `student`.
+    """Return the name of the family that suits the answers, and a notice that gives the reason.
 
-    The choice goes by the answers' shape, and not by where their numbers start or which way they run.
+    The choice depends on the shape of the answers' distribution, and not on where their numbers start or which way they
+    run. It never gives `student`, because heavy tails show only in the residuals of a fit.
     """
     (levels, counts), spanned = np.unique(answers, return_counts=True), scale.levels_spanned(answers)
     if levels.size == 2 and not (scale.is_coarse and scale.size > 2):
@@ -42,7 +45,10 @@ def family_for(answers: FloatArray, scale: Scale) -> tuple[str, Notice]:
 
 
 def starting_family(name: str, answers: FloatArray, scale: Scale, *, borrows: bool = False) -> Family:
-    """Refuses answers that the family cannot have given. Whoever `borrows` has their spread from others."""
+    """Build the named family with starting values. Raise `Refusal` for answers that it cannot have produced.
+
+    With `borrows`, the cohort's prior supplies the variance, so `censored` needs only one uncensored value, not two.
+    """
     levels = np.unique(answers)
     if name == Count.name and not _are_counts(answers):
         raise Refusal(critical("not-counts", value=levels[(levels < 0) | (levels % 1 != 0)][0]))
@@ -67,9 +73,9 @@ def _are_counts(answers: FloatArray) -> bool:
 
 
 def _thin_out_as_counts(answers: FloatArray) -> bool:
-    """Whether a negative binomial describes them better than a normal variable that is rounded and cut off at 0.
+    """Whether a negative binomial fits the answers better than a normal that is rounded and censored at 0.
 
-    A sum of items is lopsided too, so large counts must also have a far longer tail than such a score has.
+    A sum of items is skewed too, so large counts must also have a far longer tail than such a score has.
     """
     mean, variance, spells = answers.mean(), answers.var(), _spells(answers)
     sds = np.sqrt(variance) * np.geomspace(0.9 / len(spells) ** 2, 4, 24)
@@ -80,7 +86,10 @@ def _thin_out_as_counts(answers: FloatArray) -> bool:
 
 
 def _spells(answers: FloatArray) -> list[FloatArray]:
-    """The answers of low and of high spells apart, if there are such. Mixed, they would look like neither kind."""
+    """Split the answers into those of low and of high spells, if the local mean varies enough.
+
+    A mixture of both would look like neither a count nor a score.
+    """
     around = neighbours_mean(answers, _NEIGHBOURS)
     if around.var() < _SPELL_SHARE * answers.var():
         return [answers]
@@ -88,7 +97,7 @@ def _spells(answers: FloatArray) -> list[FloatArray]:
 
 
 def _as_counts(answers: FloatArray) -> float:
-    """The best log likelihood of a negative binomial."""
+    """Return the log likelihood of a negative binomial, maximised over a grid of its shape."""
     (levels, counts), mean = np.unique(answers, return_counts=True), max(answers.mean(), 1e-9)
     shapes = mean**2 / max(answers.var() - mean, mean / 100) * 2.0 ** np.linspace(-1, 1, 7)[:, None]
     logs = gammaln(levels + shapes) - gammaln(shapes) - gammaln(levels + 1)
@@ -97,8 +106,11 @@ def _as_counts(answers: FloatArray) -> float:
 
 
 def _as_score(answers: FloatArray, sds: FloatArray) -> FloatArray:
-    """The same of the normal, at each of the `sds`. A zero may hide a state far below it, which lowers the mean."""
+    """Return the log likelihood of a rounded normal censored at 0, at each of the `sds`.
+
+    The mean is maximised over a grid from the sample mean downward, because a zero may hide a state far below it.
+    """
     (levels, counts), sds = np.unique(answers, return_counts=True), sds[:, None, None]
     means = answers.mean() - sds * np.linspace(0, 2.5, 51)[:, None]
-    chances = ndtr((levels + 0.5 - means) / sds) - ndtr((levels - 0.5 - means) / sds) * (levels > 0)
-    return (np.log(chances + 1e-12) @ counts).max(axis=1)
+    probabilities = ndtr((levels + 0.5 - means) / sds) - ndtr((levels - 0.5 - means) / sds) * (levels > 0)
+    return (np.log(probabilities + 1e-12) @ counts).max(axis=1)

@@ -1,4 +1,4 @@
-"""Answers that are the state itself, as far as the scale reaches."""
+"""Families in which the answer equals the state, within the ends of the scale: Gaussian, Student and censored."""
 
 from dataclasses import dataclass
 
@@ -8,8 +8,12 @@ from scipy.special import ndtr, stdtr, stdtrit
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.model.families.family import FAR, Family, Latent, Truncated
 
-_CLEAR_OF_THE_END = 0.1  # In standard deviations. A mean at the very end would leave no doubt at all.
-_WILDEST = 2.6  # The normal score of about the wildest day in a diary. Further out, Student's t is absurd.
+# How far, in standard deviations, a target mean is kept from an end of the scale. At the very end, the answer would
+# have no variance.
+_CLEAR_OF_THE_END = 0.1
+# Draws are clipped at this normal score, about that of a diary's most extreme day. Further out, Student's t gives
+# implausible values.
+_MOST_EXTREME = 2.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,9 +21,10 @@ class Gaussian(Family):
     name = "gaussian"
 
     def mean_that_gives(self, wanted: FloatArray, sd: FloatArray) -> FloatArray:
-        """The state's mean at which the expected answer is the one wanted.
+        """Find the state's mean at which the expected answer, after clipping to the scale, equals `wanted`.
 
-        A fit that ignores the ends of the scale is right about the mean, and cutting its draws off would move that.
+        A fit that ignores the ends of the scale estimates the answers' mean correctly. Clipping its draws without this
+        adjustment would bias that mean.
         """
         lowest, highest = self.scale.lowest, self.scale.highest
         margin = np.minimum(_CLEAR_OF_THE_END * sd, (highest - lowest) / 4)
@@ -60,7 +65,7 @@ class Gaussian(Family):
         return scores
 
     def _interval(self, answers: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Of the states that give each answer."""
+        """Return the lower and upper limits of the states that give each answer."""
         scale = self.scale
         return (
             np.where(answers <= scale.lowest, -np.inf, answers - scale.step / 2),
@@ -74,19 +79,22 @@ class Gaussian(Family):
 
 @dataclass(frozen=True, kw_only=True)
 class Student(Gaussian):
-    """The noise is Student's t. A state's `sd` is that of the normal noise that would inform a fit as much."""
+    """The family whose noise has Student's t distribution with `dof` degrees of freedom.
+
+    The `sd` that its methods take is that of the normal noise with the same Fisher information about the mean.
+    """
 
     name = "student"
     dof: float = 5.0
 
     @property
     def efficiency(self) -> float:
-        """A day's Fisher information, over what its weight would give if it were known."""
+        """The Fisher information of one day, divided by the information that it would have with a known weight."""
         return (self.dof + 1) / (self.dof + 3)
 
     @property
     def variance_ratio(self) -> float:
-        """The noise's variance, over that of the normal noise that stands in for it."""
+        """The variance of the t noise, divided by that of the normal noise with the same Fisher information."""
         return self.efficiency * self.dof / (self.dof - 2)
 
     def moments(self, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -94,7 +102,7 @@ class Student(Gaussian):
         return expected, spread * np.sqrt(self.variance_ratio)
 
     def draw(self, scores: FloatArray, mean: FloatArray, sd: FloatArray, rng: np.random.Generator) -> FloatArray:
-        return super().draw(np.clip(scores, -_WILDEST, _WILDEST), mean, sd, rng)
+        return super().draw(np.clip(scores, -_MOST_EXTREME, _MOST_EXTREME), mean, sd, rng)
 
     def chances(self, answers: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
         below, up_to = stdtr(self.dof, (np.array(self._interval(answers)) - mean) / (sd * np.sqrt(self.efficiency)))

@@ -9,7 +9,7 @@ from ssm_core.arrays import FloatArray
 from ssm_core.model.families.family import Latent
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(16)
-_HIGHEST_LOG = 30.0  # Of a mean. NumPy's Poisson draws fail not far above it.
+_HIGHEST_LOG = 30.0  # The cap on the log of a Poisson mean. NumPy's Poisson draws fail not far above it.
 
 
 def _rate(states: FloatArray) -> FloatArray:
@@ -17,9 +17,12 @@ def _rate(states: FloatArray) -> FloatArray:
 
 
 def _quadrature(counts: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """(nodes, days) Gauss–Hermite nodes around each state's mode, and the logs of their shares of the probability."""
+    """Integrate Poisson(count | exp(state)) · N(state | mean, sd²) by Gauss–Hermite quadrature around the mode.
+
+    Returns the (nodes, days) states at the nodes, and the log of each node's contribution to the integral.
+    """
     mode = np.maximum(np.log(counts + 0.5), np.minimum(mean, np.log(counts + 1 + np.abs(mean) / sd**2)))
-    for _ in range(8):  # From above, where Newton's steps cannot overshoot.
+    for _ in range(8):  # Newton's method starts above the mode, from where it cannot overshoot.
         mode = mode + (counts - _rate(mode) - (mode - mean) / sd**2) / (_rate(mode) + sd**-2)
     width = 1 / np.sqrt(_rate(mode) + sd**-2)
     moves = _NODES[:, None] * width
@@ -30,7 +33,7 @@ def _quadrature(counts: FloatArray, mean: FloatArray, sd: FloatArray) -> tuple[F
 
 @dataclass(frozen=True, kw_only=True)
 class Count(Latent):
-    """What is counted is an answer's distance from the lowest one of its scale, which is usually 0."""
+    """The Poisson log-normal family. The count is the answer minus the scale's lowest value, which is usually 0."""
 
     name = "count"
 
@@ -56,7 +59,7 @@ class Count(Latent):
         return self._answers(expected), spread
 
     def quantile(self, score: FloatArray | float, mean: FloatArray, sd: FloatArray) -> FloatArray:
-        """By bisection, on the days that have a state."""
+        """Find the answer's quantile by bisection. It is NaN on days where `mean` or `sd` is not finite."""
         known, found = np.isfinite(mean + sd), np.full(mean.size, np.nan)
         score, mean, sd = np.broadcast_to(score, mean.size)[known], mean[known], sd[known]
         below, enough = np.full(mean.size, -1.0), np.ceil(4 * _rate(mean + sd * (np.abs(score) + 1)) + 20)
@@ -81,9 +84,10 @@ class Count(Latent):
         return np.minimum(self.scale.lowest + counts, self.scale.highest)
 
     def _up_to(self, counts: FloatArray, mean: FloatArray, sd: FloatArray) -> FloatArray:
-        """A count is at most k if the log of a Gamma(k + 1) variable exceeds the state.
+        """Return P(count ≤ k) for each k in `counts`, averaged over the normal state.
 
-        Where that log is far narrower than the state, quadrature would miss its edge, but it is as good as normal.
+        A count is at most k exactly when the log of a Gamma(k + 1) variable exceeds the state. Where that log varies
+        far less than the state, quadrature would miss the sharp edge, so the log is approximated by a normal instead.
         """
         width = polygamma(1, counts + 1)
         by_quadrature = _WEIGHTS @ pdtr(counts, _rate(mean + sd * _NODES[:, None])) / _WEIGHTS.sum()

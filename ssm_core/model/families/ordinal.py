@@ -18,13 +18,15 @@ _MOST_UNSEEN = 20  # Levels beyond those seen, on a scale that has no end.
 class Ordinal(Latent):
     name = "ordinal"
     fixes_noise = True
-    levels: tuple[float, ...]  # Those seen.
-    cuts: tuple[float, ...]  # Between them.
-    extremes: tuple[float, float] = (-3.0, 3.0)  # The state passes each on about half a day of all those answered.
+    levels: tuple[float, ...]  # The distinct answers that were observed, in order.
+    cuts: tuple[float, ...]  # The cut points between neighbouring levels, in the state's natural units.
+    # The state is expected to pass each of these limits on half a day out of all the answered days. Levels that were
+    # never observed are placed beyond them.
+    extremes: tuple[float, float] = (-3.0, 3.0)
 
     @classmethod
     def of(cls, answers: FloatArray, scale: Scale) -> Self:
-        """For a standard normal state."""
+        """Set the cut points so that a standard normal state reproduces the frequencies of the answers."""
         levels, counts = np.unique(answers, return_counts=True)
         return cls(scale=scale, levels=tuple(levels), cuts=tuple(ndtri(counts.cumsum()[:-1] / counts.sum())))
 
@@ -77,7 +79,10 @@ class Ordinal(Latent):
 
     @cached_property
     def _whole_scale(self) -> tuple[FloatArray, FloatArray]:
-        """Levels and cuts, with the scale's levels beyond those seen. Those are rare, and as far apart as the rest."""
+        """The levels and cut points, extended by the scale's levels below and above those observed.
+
+        The added levels get a small probability, and their cut points have the mean spacing of the others.
+        """
         scale, (low, high) = self.scale, self.extremes
         spacing = float(np.diff(self.cuts).mean()) if len(self.cuts) > 1 else (high - low) / 6
         step = scale.step or float(np.diff(self.levels).min())

@@ -6,8 +6,8 @@ import numpy as np
 
 from ssm_core.arrays import FloatArray, IntArray
 
-_COARSE = 13  # Levels: a seven-point item, with halves from days that have two answers.
-_FINEST_LATTICE = 100  # Steps from the lowest value to the highest, unless they are whole numbers.
+_COARSE = 13  # The most levels of a coarse scale: a seven-point item, with halves from days that have two answers.
+_FINEST_LATTICE = 100  # The most steps that a lattice may span, unless its values are whole numbers.
 _ITEM_REACH = 7  # Rating items run from −3, 0 or 1 to no more than this, or else to 10.
 _FEWEST_PILED = 5
 _PILED_SHARE = 0.03
@@ -16,7 +16,7 @@ _AVERAGED_SHARE = 0.05
 
 @dataclass(frozen=True)
 class Scale:
-    """From `lowest` to `highest`, in whole multiples of `step` from `origin`. A step of 0 is continuous."""
+    """The values from `lowest` to `highest`, in whole multiples of `step` from `origin`. Step 0 is continuous."""
 
     lowest: float = -np.inf
     highest: float = np.inf
@@ -25,11 +25,15 @@ class Scale:
 
     @classmethod
     def of(cls, values: FloatArray, ends: tuple[float, float] | None = None) -> "Scale":
-        """A known upper end holds even if it is infinite. A known lower end holds if it is finite."""
+        """Infer the scale from a column's values, and from its `ends` if those are known.
+
+        A known upper end is used even if it is infinite. A known lower end is used only if it is finite.
+        """
         levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
         is_whole = levels == np.round(levels)
         averaged = ~is_whole & (levels > levels[is_whole].min(initial=np.inf)) & (levels < levels[-1]) & is_whole[-1]
-        if counts[averaged].sum() <= _AVERAGED_SHARE * counts.sum():  # The odd day with two answers.
+        # Ignore rare fractions, which come from averaging a day's two answers.
+        if counts[averaged].sum() <= _AVERAGED_SHARE * counts.sum():
             levels, counts = levels[~averaged], counts[~averaged]
         step = _step(levels, open_ended=ends is not None)
         lowest, highest = _assumed_ends(levels, counts, step)
@@ -39,7 +43,7 @@ class Scale:
 
     @property
     def size(self) -> float:
-        """How many values it has."""
+        """The number of values on the scale, which is infinite if the scale is continuous or unbounded."""
         return np.round((self.highest - self.lowest) / self.step) + 1 if self.step else np.inf
 
     @property
@@ -47,11 +51,14 @@ class Scale:
         return self.size <= _COARSE
 
     def levels_spanned(self, values: FloatArray) -> float:
-        """From the lowest of the values to the highest."""
+        """Count the scale's levels from the lowest of `values` to the highest."""
         return round(float(np.ptp(values)) / self.step) + 1 if self.step else np.inf
 
     def snapped(self, values: FloatArray, offsets: FloatArray | float) -> FloatArray:
-        """Rounded down after adding `offsets` of a step. Uniform offsets keep the mean, and a half rounds."""
+        """Clip `values` to the scale, add `offsets` times a step, and round down to the lattice.
+
+        An offset of 0.5 rounds to the nearest level. Offsets that are uniform on [0, 1) preserve the mean.
+        """
         values = np.clip(values, self.lowest, self.highest)
         if not self.step:
             return values
@@ -60,7 +67,10 @@ class Scale:
 
 
 def is_piled(counts: IntArray) -> bool:
-    """Whether the first of the counts of sorted values is a heap, where a tail would have thinned out."""
+    """Whether values pile up at the first level: it is common, and more frequent than the next level.
+
+    `counts` holds the frequencies of the sorted distinct values. An ordinary tail would thin out toward its end.
+    """
     return _is_common(counts) and bool(counts[0] > counts[1])
 
 
@@ -80,7 +90,11 @@ def _step(levels: FloatArray, *, open_ended: bool) -> float:
 
 
 def _assumed_ends(levels: FloatArray, counts: IntArray, step: float) -> tuple[float, float]:
-    """The highest value so far is a ceiling only for a rating item, or where the values pile up against it."""
+    """Infer the lowest and highest possible values from the observed `levels` and their `counts`.
+
+    The highest observed value is a ceiling only for two levels, for a rating item, where values pile up against it, or
+    where it is a repeated 100.
+    """
     low, high = levels[0], levels[-1]
     if levels.size <= 2 or _is_item(levels, counts, step):
         return low, high
