@@ -1,1 +1,1 @@
-"""Makes the joint model linear and Gaussian: sites for inexact answers, and linearised products."""
+"""Makes the joint model linear and Gaussian, by EP sites for inexact answers and by linearising products."""

@@ -1,7 +1,8 @@
-"""Other equations are made linear at one size of the measurement error, and that holds the posterior near this size.
+"""Corrects the posterior probability of a measurement error for the bias that linearisation causes.
 
-So the same model is also fitted without an error, under its own approximation. Each of the two overstates the loss
-on the way to the other by about as much, and their mean is nearly the true one.
+The other series' equations are linearised at one size of the error, which anchors the posterior near that size. So the
+model is also fitted without an error, under a separate approximation. Each approximation overstates the loss in log
+posterior at the other's size by about the same amount, so the mean of the two differences is nearly unbiased.
 """
 
 from dataclasses import replace
@@ -18,13 +19,20 @@ from ssm_core.model.structure import Structure
 
 
 def is_anchored(state: State) -> bool:
+    """Whether the correction applies: there are other equations, and an `auto` error is non-zero at the mode.
+
+    It does not apply under a cohort's prior, or with a drifting ρ.
+    """
     structure, design = state.structure, state.structure.design
     is_free = design.measurement_error is None and not (design.prior or structure.lag_drifts)
     return bool(is_free and design.has_equations and structure.layout.has_an_error(state.parameters))
 
 
 def corrected_chance(with_error: State, without: State, error_chance: float) -> float:
-    """The probability of an error, from the one that the fit with it gave."""
+    """Return the corrected posterior probability of a measurement error.
+
+    `error_chance` is the probability that the fit `with_error` gave, and `without` is the fit that has no error.
+    """
     other = without.structure.with_design(replace(without.structure.design, measurement_error=None))
     layout = other.layout
     points = np.array([layout.carried_from(without.structure.layout, without.parameters), with_error.parameters])
@@ -35,7 +43,10 @@ def corrected_chance(with_error: State, without: State, error_chance: float) -> 
 
 
 def _gain_of_none(structure: Structure, points: FloatArray) -> float:
-    """The highest log posterior with the first point's error, less that with the second's."""
+    """Return the log posterior at the error size of `points[0]` minus that at the error size of `points[1]`.
+
+    Each is maximised over the other parameters.
+    """
     layout, values = structure.layout, []
     objective = Objective(structure, prior=True, solver=build.solver(structure, held=False))
     for point in points:

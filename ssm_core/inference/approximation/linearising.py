@@ -1,7 +1,7 @@
-"""Moves a linearisation to the estimates of the model that was solved with it.
+"""Updates a linearisation from the solution of the model that was linearised with it.
 
-The coefficients take a Gauss–Newton step, and each hidden regressor becomes its cavity mean. The variances follow
-MacKay's (1992) rule: the squares of an equation's residuals over their degrees of freedom.
+The coefficients take a Gauss–Newton step, and each unobserved regressor becomes its cavity mean. The variances follow
+MacKay's (1992) rule: an equation's residual sum of squares divided by its effective degrees of freedom.
 """
 
 from dataclasses import replace
@@ -17,12 +17,12 @@ from ssm_core.model.dynamics import RandomWalk
 from ssm_core.model.equations import Linearisation, System
 
 _PRIOR_DOF = 3  # A coefficient's prior is Student's t, which shrinks the many that are near zero and spares large ones.
-_LEAST_SQUARES = 1e-3  # Added to an equation's, so that a series on an exact line keeps a little noise.
-_LEVEL_STEP = 0.75  # Of Newton's step for the log of a level's scale. A whole one overshoots near zero.
+_LEAST_SQUARES = 1e-3  # Added to each residual sum of squares, so that a perfectly fitted series keeps a little noise.
+_LEVEL_STEP = 0.75  # The fraction of Newton's step taken for a level's log scale. A full step overshoots near zero.
 
 
 def first_linearisation(system: System) -> Linearisation:
-    """At the priors' means, with straight lines across the gaps."""
+    """Start with the coefficients at their prior means, and with the gaps interpolated linearly."""
     count, days = system.observed.shape
     means = np.reshape([interpolated(own) for own in system.observed], (count, days))
     outcome = np.nan_to_num(system.values[system.outcome])
@@ -48,10 +48,11 @@ def first_linearisation(system: System) -> Linearisation:
 
 
 class Relinearised:
-    """The next linearisation, from a model whose V is `noise_variance` in standard units.
+    """The next linearisation, computed from a solved model whose V is `noise_variance` in standard units.
 
-    `squares` is the other equations' part of the residual sum of squares, over V. `surplus` is their observations less
-    their own degrees of freedom, which is what they add to those of the outcome's equation.
+    `squares` is the other equations' part of the residual sum of squares, divided by V. `surplus` is their number of
+    observations minus their residual degrees of freedom, which they contribute to the degrees of freedom of the
+    outcome's equation.
     """
 
     def __init__(self, old: Linearisation, solved: Conditional, noise_variance: float) -> None:
@@ -68,7 +69,7 @@ class Relinearised:
         squares, freedom = squares - found.noise[:-1, 0] ** 2, freedom - found.freedom[:-1, 0]
         spent = np.bincount(system.owners, 1 - variances / old.prior_sd**2, count)
         noise = (old.noise_sd**2 * squares[:count] + _LEAST_SQUARES) / np.maximum(freedom[:count] - spent, 1.0)
-        # A level's scale over the noise's is half-Cauchy, as the outcome's baseline has it.
+        # A level's step sd divided by the noise sd has a half-Cauchy prior, as the outcome's intercept has.
         pull = 2 / (1 + (RandomWalk.prior_scale * old.noise_sd / old.step_sd) ** 2)
         growth = np.clip((squares[count:] + 1) / (freedom[count:] + pull), 0.2, 5.0) ** _LEVEL_STEP
 
@@ -94,7 +95,11 @@ class Relinearised:
 
     @property
     def moved(self) -> float:
-        """The largest change of a coefficient, a slope's mean or a log variance, or the typical one of a mean."""
+        """The size of the update, for judging convergence.
+
+        It is the largest of the changes in a coefficient, in a slope's time average and in twice a noise sd, and of the
+        sd over days of the change in a series' imputed means.
+        """
         old, new = self._old, self._new
         changes = [
             new.coefficients - old.coefficients,
@@ -105,7 +110,7 @@ class Relinearised:
         return float(np.abs(np.concatenate(changes)).max(initial=0.0))
 
     def damped(self, share: float) -> Linearisation:
-        """That `share` of the way there."""
+        """Return the new linearisation, with its main estimates moved only `share` of the way from the old ones."""
 
         def between(name: str) -> Any:
             return share * getattr(self._new, name) + (1 - share) * getattr(self._old, name)

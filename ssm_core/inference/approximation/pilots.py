@@ -1,4 +1,7 @@
-"""Plain models that are quick to fit. They give a search its approximation, and other methods their predictors."""
+"""Pilot models: simplified versions of a design that are quick to fit.
+
+They supply the approximation that the search for structure uses, and the imputed predictors of the other methods.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -18,7 +21,10 @@ from ssm_core.progress import Progress
 
 
 def pilot_of(design: Design) -> Design:
-    """A walk of the intercept stands for all that may vary."""
+    """Simplify the design: keep the given change points, and make every term constant between them.
+
+    If any term may drift or has change points to learn, the intercept becomes a random walk to absorb that variation.
+    """
     given = {term: design.term(term).dynamics.given for term in range(NOISE, len(design.terms))}
     kinds: dict[int, Dynamics] = {term: PeriodicStable.on(days) if days else Constant() for term, days in given.items()}
     if any(isinstance(term.dynamics, Auto | Drifting) or term.dynamics.learns for term in design.terms):
@@ -27,19 +33,19 @@ def pilot_of(design: Design) -> Design:
 
 
 def fitted_pilot(design: Design, family: Family, system: System | None, progress: Progress) -> State:
-    """At its mode, with an approximation that suits it."""
+    """Fit the design's pilot model. Returns its posterior mode, with the approximation iterated on that model."""
     start = State.starting(Structure.of(pilot_of(with_first_approximation(design, family, system))))
     return approximated(start, partial(progress, 0.0, "Modelling the series together"))
 
 
 def fitted_together(design: Design, system: System, progress: Progress) -> Conditional:
-    """The pilot in the Gaussian family, solved at its mode."""
+    """Fit the pilot model jointly with the other equations, in the Gaussian family, and solve it at its mode."""
     family = Gaussian(scale=design.scale(design.outcome))
     state = fitted_pilot(design, family, system if system.cells else None, progress)
     return Conditional(DataUnits(state.structure), state.parameters)
 
 
 def fitted_alone(design: Design, system: System, progress: Progress) -> Conditional:
-    """The same, with an outcome that only follows its own day before."""
+    """Fit the other equations as `fitted_together` does, but with the outcome as an AR(1) without predictors."""
     plain = Design(design.series, design.outcome, (Term("level"), Term("lag", design.outcome, 1)))
     return fitted_together(plain, replace(system, terms={}), progress)

@@ -1,8 +1,9 @@
-"""Finds the approximation in turn with the parameters. The sites come from expectation propagation (Minka 2001).
+"""Alternates between updating the Gaussian approximation and the parameters.
 
-For each answer, take its site out of the state's posterior, which leaves the cavity. Put the answer's own likelihood
-in, and take the mean and variance. The new site is the normal reading that would give the same two. All days move at
-once. The same sweep moves the linearisation of the other equations, and the weights of heavy tails.
+The sites come from expectation propagation (EP; Minka 2001). For each answer, remove its site from the state's
+posterior, which leaves the cavity distribution. Multiply that by the answer's true likelihood, and take the mean and
+variance. The new site is the Gaussian pseudo-observation that would give the same two moments. All days are updated in
+parallel. The same sweep updates the linearisation of the other equations, and the weights of Student's t noise.
 """
 
 from collections.abc import Callable
@@ -32,9 +33,9 @@ from ssm_core.model.structure import Structure
 
 MAX_ROUNDS = 60
 _DAMPING = 0.8
-_STEEPEST_FALL = (
-    0.05  # Of the shocks' variance in one sweep. With hardly any exact answers, its update can overshoot zero.
-)
+# One sweep may reduce the shocks' variance to this share of its value at the lowest. With hardly any exact answers,
+# the update could otherwise fall below zero.
+_STEEPEST_FALL = 0.05
 _TOLERANCE, _ACCEPTED = 0.01, 0.05  # On the largest move of a state, in standard deviations of the noise.
 # Each inexact answer also pulls the state toward its first guess, with this share of the guesses' own precision.
 # Otherwise a period of nothing but "no", or of zeros, would have no lower limit.
@@ -42,7 +43,10 @@ _ANCHOR = 0.003
 
 
 def with_first_approximation(design: Design, family: Family, system: System | None) -> Design:
-    """Starts each site from its answer alone. The state gets about the answers' mean and spread."""
+    """Give the design a starting approximation, in which each EP site comes from its answer alone.
+
+    The state is scaled to have about the mean and the standard deviation of the answers.
+    """
     answers, answered = design.y, ~np.isnan(design.y)
     guesses, variances = answers.copy(), np.zeros(design.days)
     if isinstance(family, Latent):
@@ -60,7 +64,7 @@ def with_first_approximation(design: Design, family: Family, system: System | No
 
 
 def approximated(state: State, check_in: Callable[[], None]) -> State:
-    """Sweeps until the approximation and the parameters converge, and then puts the state in the outcome's units."""
+    """Sweep until the approximation and the parameters converge, then put the latent state in the outcome's units."""
     structure, parameters, before, moved = state.structure, state.parameters, None, np.inf
     prior, approximation = structure.design.prior, structure.design.approximation
     assert approximation
@@ -77,7 +81,9 @@ def approximated(state: State, check_in: Callable[[], None]) -> State:
             moved = max(moved, sweep.others.moved if sweep.others else 0.0)
         # A run that takes long is oscillating, so its steps are halved.
         structure, before = sweep.refreshed(_DAMPING if done < MAX_ROUNDS // 3 else _DAMPING / 2), sweep.mean
-        if done % 2 == 0:  # The parameters cost more than a sweep. Only a move that follows theirs can end the run.
+        # Maximising costs more than a sweep, so it is done on every second one. Convergence is checked only on the
+        # sweep that follows it.
+        if done % 2 == 0:
             parameters = maximise(
                 Objective(structure, prior=True), parameters, tolerance=0.01, bounds=bounds.T
             ).parameters
@@ -90,7 +96,10 @@ def approximated(state: State, check_in: Callable[[], None]) -> State:
 
 
 class _Sweep:
-    """One solution under the present approximation, and the next approximation. Variances are in the state's units."""
+    """One sweep: solves the model under the current approximation, and computes the next approximation.
+
+    Variances are in the latent state's units.
+    """
 
     def __init__(self, structure: Structure, parameters: FloatArray) -> None:
         design = structure.design
@@ -166,7 +175,10 @@ class _Sweep:
         return family, weighted / precision, 1 / precision
 
     def _squares(self) -> tuple[float, float]:
-        """The outcome's part of the residual sum of squares, in the shocks' units, and its degrees of freedom."""
+        """Return the outcome's part of the residual sum of squares, and its degrees of freedom.
+
+        The squares are scaled so that their ratio to the degrees of freedom estimates `shock_variance`.
+        """
         regression, readings = self._regression, np.isfinite(self._old.values[self._structure.design.first :]).sum()
         squares = regression.residual_squares * self._unit * self._shock_ratio - self._old.added_squares
         dof = readings + regression.pseudo_observations - regression.count + regression.system.leading
@@ -175,7 +187,7 @@ class _Sweep:
         return squares, dof
 
     def _best_shock_variance(self, squares: float, dof: float) -> float:
-        """MacKay's update: the squares over the degrees of freedom, each less the sites' own part."""
+        """Return MacKay's update of `shock_variance`: `squares` / `dof`, after removing the EP sites' part of each."""
         old, free = self._old, self._site_days
         if isinstance(old.family, Latent) and old.family.fixes_noise:
             return old.shock_variance

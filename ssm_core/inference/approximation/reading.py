@@ -1,4 +1,4 @@
-"""Decides how the answers are read, on a plain pilot model, before any search for structure."""
+"""Selects the family and finds a first approximation, on a pilot model, before any search for structure."""
 
 from dataclasses import replace
 from functools import partial
@@ -20,14 +20,15 @@ from ssm_core.model.structure import Structure
 from ssm_core.notices import Notice, logged, remark
 from ssm_core.progress import Progress
 
-# In twice the log likelihood ratio. An error's variance is zero under the null, which halves the chance: 1 in 50.
+# The critical value of the likelihood ratio test for a measurement error, at the 2% level. The null variance of zero
+# lies on the boundary, which halves the χ² tail probability.
 ERROR_EVIDENCE = 4.2
 
 
 def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:
-    """Selects the family, and finds a first approximation. It also gives the reasons.
+    """Select the family and find a first approximation. Returns the new design, and notices with the reasons.
 
-    Gaussian answers that need no other equation get none.
+    A Gaussian model that needs no other equation gets no approximation.
     """
     answers, scale, notices = design.y[~np.isnan(design.y)], design.scale(design.outcome), list[Notice]()
     searcher = Searcher(prior=True, check_in=partial(progress, 0.0, "Modelling the series together"))
@@ -61,7 +62,7 @@ def with_answers_read(design: Design, progress: Progress) -> tuple[Design, list[
 
 
 def error_evidence(state: State) -> float:
-    """Twice the log likelihood ratio for a measurement error, in a model that has none."""
+    """Return twice the log likelihood ratio for adding a measurement error to a model that has none."""
     searcher, old = Searcher(prior=False), state.structure
     new = old.with_design(replace(old.design, measurement_error=True))
     start = state.off_the_boundary().parameters
@@ -70,14 +71,17 @@ def error_evidence(state: State) -> float:
 
 
 def _is_needed(system: System, design: Design) -> bool:
-    """Where nothing is hidden, the likelihood falls apart into one regression for each equation."""
+    """Whether the other equations must be fitted jointly with the outcome's.
+
+    If every value is observed exactly, the likelihood factorises into one regression for each equation.
+    """
     is_exact = design.family in (Gaussian.name, Student.name) and not design.answers_are_noisy
     is_hidden = not is_exact or np.isnan(design.y).any() or system.missing.any()
     return bool(is_hidden and (system.equations or system.terms))
 
 
 def _searched_pilot(design: Design) -> Design:
-    """The same, with each slope's own drift, and a search for breaks wherever there may be any."""
+    """Return the pilot model, but with each slope's specified drift, and with breaks searched wherever allowed."""
     pilot, kinds = pilot_of(design), {}
     for index, term in enumerate(design.terms):
         if index not in design.lag_terms:
@@ -87,7 +91,10 @@ def _searched_pilot(design: Design) -> Design:
 
 
 def _keeps_heavy_tails(design: Design, searcher: Searcher) -> bool:
-    """A jump that the model lacks looks like a wild day, so the tails must outlast a search for jumps."""
+    """Whether the residuals have heavy tails both before and after a search for breaks.
+
+    The search is needed because a jump that the model lacks looks like an outlier.
+    """
     if is_mostly_tied(design.y[design.fitted_days]):
         return False
 

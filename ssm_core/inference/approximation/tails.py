@@ -1,4 +1,4 @@
-"""Heavy tails as weights on the noise. An answered day and the gap before it share one."""
+"""Student's t noise, fitted by EM as weights on the days. An answered day and the gap before it share a weight."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -12,30 +12,36 @@ from ssm_core.inference.posterior.residuals import on_each_day, squared_residual
 from ssm_core.model.design import Design
 from ssm_core.model.families.continuous import Student
 
-_DOFS = np.geomspace(2.8, 40, 24)[:, None]  # Nearer 2, the variance would hang on the last digit.
-_FAR, _LOPSIDED = 2.0, 2.3  # In median distances; in standard errors, which a few wild days cannot reach.
+# Nearer to 2, the variance would be too sensitive to the degrees of freedom.
+_DOFS = np.geomspace(2.8, 40, 24)[:, None]
+# A tail starts `_FAR` median absolute deviations out. The tails are asymmetric if their sums differ by `_LOPSIDED`
+# standard errors, which a few outliers cannot reach.
+_FAR, _LOPSIDED = 2.0, 2.3
 _MARGIN = 3.0  # Beyond log n, in twice the log likelihood ratio.
 _MOST_TIED, _FEWEST_PAIRS = 0.4, 10
-_WILD = 5.0  # In robust standard deviations from the median.
+_OUTLYING = 5.0  # An answer is an outlier beyond this many robust standard deviations from the median.
 
 
 def first_scales(design: Design) -> FloatArray:
-    """(days,) factors on the noise that set a wild answer aside, and the next one, before they can bend a fit."""
+    """Return (days,) starting factors on the noise sd, which downweight each outlier and the answer after it.
+
+    This keeps outliers from distorting the first fit.
+    """
     days = design.fitted_days
     distances = np.abs(design.y[days] - np.median(design.y[days]))
-    excess = np.maximum(distances / (_WILD * max(np.quantile(distances, 0.9) / 1.645, 1e-3 * distances.max())), 1.0)
-    excess = np.where(excess > 1, _WILD * excess, 1.0)
+    excess = np.maximum(distances / (_OUTLYING * max(np.quantile(distances, 0.9) / 1.645, 1e-3 * distances.max())), 1.0)
+    excess = np.where(excess > 1, _OUTLYING * excess, 1.0)
     return on_each_day(design, np.maximum(excess, np.append(1.0, excess[:-1])))
 
 
 def has_heavy_tails(design: Design, regression: Regression) -> bool:
-    """In the residuals of a fit without weights."""
+    """Whether the residuals of `regression`, an unweighted fit, have heavy tails."""
     signs = np.sign(regression.residuals()[design.fitted_days])
     return _are_heavy(signs * np.sqrt(squared_residuals(design, regression)))
 
 
 def pooled_tails_are_heavy(series: Iterable[FloatArray]) -> bool:
-    """In what the day before leaves of several people's answers, each in their own standard deviations."""
+    """Whether several participants' AR(1) residuals have heavy tails, once each is standardised and all are pooled."""
     pooled = [np.empty(0)]
     for answers in series:
         pairs = np.array([answers[1:], answers[:-1]])
@@ -48,14 +54,14 @@ def pooled_tails_are_heavy(series: Iterable[FloatArray]) -> bool:
 
 
 def is_mostly_tied(answers: FloatArray) -> bool:
-    """Where one answer is so common, every other would count as wild."""
+    """Whether one answer is so common that every other answer would count as an outlier."""
     return bool(np.unique(answers, return_counts=True)[1].max() > _MOST_TIED * answers.size)
 
 
 def _are_heavy(residuals: FloatArray) -> bool:
-    """Student's t must fit clearly better than the normal, and both tails must be heavy.
+    """Whether Student's t fits the residuals clearly better than the normal does, with both tails heavy.
 
-    Where many days lie far out on one side, it would set those aside, and so miss the outcome's mean.
+    If many days lay far out on one side only, the t model would downweight them and so bias the outcome's mean.
     """
     squares, centred = residuals**2, residuals - np.median(residuals)
     normal = -squares.size / 2 * (1 + np.log(2 * np.pi * squares.mean()))
@@ -66,13 +72,16 @@ def _are_heavy(residuals: FloatArray) -> bool:
 
 
 def reweighted(design: Design, family: Student, regression: Regression, variance: float) -> tuple[Student, FloatArray]:
-    """One EM step: the degrees of freedom, and (days,) factors on the noise. `variance` is V in standard units."""
+    """Take one EM step. Returns the family with new degrees of freedom, and (days,) factors on the noise sd.
+
+    `variance` is V in standard units.
+    """
     assert design.approximation
     days, weighted = design.fitted_days, squared_residuals(design, regression)
     squares = weighted * np.broadcast_to(design.approximation.noise_scale, design.days)[days] ** 2
     logs = _log_likelihoods(squares)
-    chances = np.exp(logs - logs.max())
-    dof = float(chances.sum() / (chances @ (1 / _DOFS[:, 0])))
+    probabilities = np.exp(logs - logs.max())
+    dof = float(probabilities.sum() / (probabilities @ (1 / _DOFS[:, 0])))
     # What the paths and the coefficients take up of a day's noise is not in its residual.
     left = np.clip(weighted.mean() / variance, 0.05, 1.0)
     weights = (dof + left) / (dof + squares / variance)
@@ -80,7 +89,7 @@ def reweighted(design: Design, family: Student, regression: Regression, variance
 
 
 def _log_likelihoods(squares: FloatArray) -> FloatArray:
-    """At each of the degrees of freedom, with the best scale."""
+    """Return Student's t log likelihood of the squared residuals at each of `_DOFS`, maximised over the scale."""
     scales = np.full(_DOFS.shape, max(np.median(squares) / 0.55, 1e-6 * squares.mean()))
     for _ in range(8):
         weights = 1 / (_DOFS + squares / scales)

@@ -20,11 +20,11 @@ from ssm_core.model.structure import Structure
 def models(
     structure: Structure, points: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
 ) -> ModelBatch:
-    """The model at each row of `points`. Its paths are the drifting terms'.
+    """Build the Gaussian model at each row of `points`, with one path for each drifting term.
 
-    `lag_paths` is (lags, days): what each outcome lag's drift adds to its coefficient. Once that is given,
-    the model is exact, and those terms have no path of their own. The other equations' coefficients and levels are
-    `held` at their estimates in a search, and integrated over in all that is reported.
+    `lag_paths` is (lags, days): what each outcome lag's drift adds to its coefficient. If it is given, the model is
+    exact, and those terms have no unknown path. With `held`, the other equations' coefficients and levels are fixed at
+    their estimates, as in a search. Everything that is reported integrates over them instead.
     """
     data, design, layout = structure.data, structure.design, structure.layout
     step_ratio = layout.step_ratio(points)
@@ -79,7 +79,7 @@ def models(
 
 
 def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[Drift, ...]:
-    """Those that have a path in the model, in its order."""
+    """Return the drifts that have an unknown path in the Gaussian model, in the order of its paths."""
     drifts = structure.layout.drifts
     return drifts if lag_paths is None else tuple(own for own in drifts if own.term not in structure.lag_terms)
 
@@ -87,32 +87,35 @@ def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[
 def model(
     structure: Structure, parameters: FloatArray, *, lag_paths: FloatArray | None = None, held: bool = True
 ) -> GaussianModel:
-    """A stack, if there is a row of `parameters` for each of several."""
+    """Build the Gaussian model at one parameter vector, or a stack of models if `parameters` has several rows."""
     batch = models(structure, np.atleast_2d(parameters), lag_paths=lag_paths, held=held)
     return batch.stacked() if parameters.ndim > 1 else batch.at(0)
 
 
 def regression(structure: Structure, parameters: FloatArray, columns: FloatArray | None = None) -> Regression:
-    """Solved at one point. `columns` saves building the structure's own again."""
+    """Solve the model at one parameter vector. Passing `structure.columns()` as `columns` saves rebuilding them."""
     system, prior = BandedSystem(model(structure, parameters)), pseudo_data(structure, parameters[None])
     return Regression(system, structure.columns() if columns is None else columns, prior)
 
 
 def stack(structure: Structure, points: FloatArray) -> Regression:
-    """Solved at each point, or NaN there. The outcome may differ between them, along a first axis."""
+    """Solve a stack of models, one for each row of `points`, with NaN where that fails.
+
+    The outcome may differ between the models, along its first axis.
+    """
     system = BandedSystem(model(structure, points))
     return Regression(system, structure.columns(), pseudo_data(structure, points), checked=False)
 
 
 def solver(structure: Structure, columns: FloatArray | None = None, *, held: bool = True) -> Solver:
-    """For many points. `columns` is as for `regression`."""
+    """Build a `Solver` for evaluating the structure at many points. `columns` is as for `regression`."""
     at = partial(models, structure, held=held)
     columns = structure.columns() if columns is None else columns
     return Solver(at, at(np.zeros((1, len(structure.layout.bounds)))), columns, partial(pseudo_data, structure))
 
 
 def variants(structure: Structure, parameters: FloatArray, columns: FloatArray, chosen: IntArray) -> CrossProducts:
-    """With the columns that each row of `chosen` lists in place of the structure's own, all from one solve."""
+    """Return the cross-products of several regressions from one solve. Each row of `chosen` selects `columns`."""
     point = parameters[None]
     solved = Solver(partial(models, structure), models(structure, point), columns).at(point, averages=True)
     prior = pseudo_data(structure, point)
@@ -120,9 +123,9 @@ def variants(structure: Structure, parameters: FloatArray, columns: FloatArray, 
 
 
 def calibrated(structure: Structure, parameters: FloatArray) -> Structure:
-    """The same structure, with an opening prior as wide as the outcome itself.
+    """Set the prior variance of any missing outcome before day `first` to the variance of the outcome itself.
 
-    Profiling V out needs that prior in multiples of V, so its width has to come from a first fit.
+    Profiling V out requires that prior in multiples of V, so its width has to come from a first fit at `parameters`.
     """
     if not structure.opens_unknown:
         return structure

@@ -1,8 +1,9 @@
-"""Markov chains for a drifting lag coefficient, which multiplies two unknowns. All of them step together.
+"""Markov chains for a model with a drifting lag coefficient ρ(t). All chains are advanced together.
 
-Two banded draws alternate: the gaps given the lag coefficients, then all coefficients given the
-completed series. The variance ratios move by Metropolis steps, with the coefficients integrated out.
-Drawn states would all but fix a measurement error, so it moves with the states integrated out, together with ρ and V.
+ρ(t) times a missing outcome is a product of two unknowns. So two banded Gaussian draws alternate: the gaps given the
+lag coefficients, then all coefficients given the completed series. The variance ratios move by Metropolis steps, with
+the coefficients integrated out. Drawn states would almost determine the size of a measurement error, so that size moves
+jointly with ρ and V, with the states integrated out.
 """
 
 from contextlib import suppress
@@ -22,9 +23,9 @@ from ssm_core.model.changes import Changes
 from ssm_core.model.structure import Structure
 
 CHAINS = 4
-_RUNAWAY = 12.0  # In the outcome's standard deviations: an explosive stretch has blown up a gap.
+_RUNAWAY = 12.0  # A draw of a gap is rejected as explosive beyond this many of the outcome's sds from its mean.
 _TAIL_DOF = 4
-_NEARBY_EVERY = 4  # With one variance ratio. With more, every step also tries a point near the last.
+_NEARBY_EVERY = 4  # With one variance ratio, every fourth step makes a random-walk proposal. With more, all do.
 
 
 class Step(NamedTuple):
@@ -40,7 +41,11 @@ class Step(NamedTuple):
 
 
 class Chains:
-    """They run on the reported dates. `ratios` are the parameters of a regression that takes the lags as predictors."""
+    """The current state of all chains, which run with the change points on their reported dates.
+
+    `ratios` is (chains, parameters): the log scales and other parameters of the regression that remains when the
+    completed lags are treated as predictors.
+    """
 
     def __init__(self, dates: DateDraws, mode: FloatArray, rng: np.random.Generator) -> None:
         structure, self._dates, self._rng, self._steps = dates.reported.structure, dates, rng, 0
@@ -67,12 +72,16 @@ class Chains:
         self.ratios = np.clip(starts, *self._layout.bounds.T)
 
     def adapt(self, ratios: FloatArray) -> None:
-        """Aims the proposals at those (draws, parameters)."""
+        """Tune the proposals to the mean and covariance of the warm-up draws `ratios`, (draws, parameters)."""
         seen = np.atleast_2d(np.cov(ratios[:, self._moving].T))
         self._centre, self._root = ratios.mean(axis=0), np.linalg.cholesky(0.8 * seen + 0.2 * self._root @ self._root.T)
 
     def step(self, *, drawn_dates: bool = False) -> Step:
-        """With `drawn_dates`, its changes, paths and series are on plausible dates. The chains themselves stay."""
+        """Advance every chain by one iteration, and return the draws.
+
+        With `drawn_dates`, the returned changes, paths and series are for change dates drawn from their posterior. The
+        chains themselves stay on the reported dates.
+        """
         units, rng, layout = self._units, self._rng, self._layout
         solved, chosen, noise_variance = self._move_ratios()
         static, slots = solved.draw_each(
@@ -89,7 +98,8 @@ class Chains:
         parameters = layout.parts(self.ratios)._replace(rho=values[:, self._lag_rows], others=others).packed()
         changes, paths = [units.structure.changes] * CHAINS, self._paths(units, values, drifts)
         step = Step(parameters, drifts[:, self._lag_terms], changes, table, paths, self._series, noise_variance)
-        with suppress(np.linalg.LinAlgError):  # So explosive that its draw would be refused.
+        # The solve fails only if ρ(t) is so explosive that the draw would be rejected.
+        with suppress(np.linalg.LinAlgError):
             step = self._move_error(step) if layout.has_error else step
             draw, is_tame = self._gaps(self._dates.reported, step)
             self._series = np.where(is_tame[:, None, None], draw.series, self._series)
@@ -106,11 +116,11 @@ class Chains:
 
     def _completed(self, series: FloatArray) -> Structure:
         completed = replace(self._units.structure, data=self._units.structure.data.completed(series, self._system))
-        vars(completed)["layout"] = self._layout  # The same, and slow to find again.
+        vars(completed)["layout"] = self._layout  # The layout is unchanged, and slow to rebuild.
         return completed
 
     def _others_at(self, noise_variance: FloatArray) -> FloatArray:
-        """The layout's factor on the other equations' scales that leaves them at their estimates, whatever V is."""
+        """Return the `others` parameter that keeps the other equations' variances at their estimates, given V."""
         structure = self._dates.reported.structure
         if not (structure.layout.has_others and (approximation := structure.design.approximation)):
             return np.empty((CHAINS, 0))
@@ -123,9 +133,11 @@ class Chains:
         return points
 
     def _move_ratios(self) -> tuple[Regression, IntArray, FloatArray]:
-        """Solves the completed series at each chain's ratios and proposals. Gives the models that won, and their V.
+        """Update the variance ratios by Metropolis–Hastings steps, given the completed series.
 
-        Only a first proposal may depend on where its chain is, so that all can be solved at once.
+        Returns the stack of models solved at the current and proposed ratios, the index of each chain's accepted model,
+        and a draw of V for each chain. Only the first proposal may depend on the chain's current value, so that all
+        proposals can be solved at once.
         """
         rng, layout, size = self._rng, self._layout, self._moving.size
         tries, self._steps = (size + 2) // 2, self._steps + 1
@@ -139,7 +151,7 @@ class Chains:
         structure = self._completed(np.concatenate([self._series] * (tries + 1)))
         solved = build.stack(structure, inside.reshape(-1, inside.shape[2]))
         products, readings = solved.cross_products, self._readings
-        if readings.answer_variance is not None:  # The inexact readings' errors inform V too.
+        if readings.answer_variance is not None:  # The differences between inexact answers and states inform V too.
             noisy = readings.answer_variance[0] > 0
             squares = (readings.y - structure.data.y)[:, noisy] ** 2 / np.tile(
                 readings.answer_variance[:, noisy], (tries + 1, 1)
@@ -161,7 +173,10 @@ class Chains:
         return solved, chosen, products.noise_variance[chosen] * products.dof / rng.chisquare(products.dof, CHAINS)
 
     def _move_error(self, step: Step) -> Step:
-        """A Metropolis step for each chain, which keeps the size of the paths' steps and of a one-step error."""
+        """Update the measurement error and ρ by one Metropolis step in each chain.
+
+        The proposal rescales V so that the variances of the paths' steps and of a one-step error stay the same.
+        """
         structure, rng = self._dates.reported.structure, self._rng
         layout, points = structure.layout, np.array([step.parameters] * 2)
         points[1][:, self._with_error] += rng.standard_normal((CHAINS, self._with_error.size)) @ self._error_root.T
@@ -176,7 +191,8 @@ class Chains:
 
         both, lag_paths = points.reshape(2 * CHAINS, -1), np.tile(step.lag_paths, (2, 1, 1))
         solved, noise = Conditional(self._dates.reported, both, lag_paths=lag_paths).regression, variances.ravel()
-        profiled = solved.noise_variance / noise  # From the likelihood at the best V, to that at each one's own.
+        # This ratio converts the profile likelihood to the likelihood at each point's V.
+        profiled = solved.noise_variance / noise
         logs = solved.cross_products.log_likelihood() + solved.dof / 2 * (1 + np.log(profiled) - profiled)
         rest = layout.for_completed_series(points)
         logs = logs.reshape(2, CHAINS) + self._layout.log_prior(rest) + self._layout.log_lump(rest)
@@ -185,7 +201,7 @@ class Chains:
         return step._replace(parameters=points[won], noise_variance=variances[won])
 
     def _gaps(self, units: DataUnits, step: Step) -> tuple[Draw, BoolArray]:
-        """A draw given each chain's lag coefficients, and whether it has stayed within reason."""
+        """Draw the gaps given each chain's lag coefficients, and flag the draws that stay within `_RUNAWAY`."""
         structure, data = units.structure, units.structure.data
         solved = Conditional(units, step.parameters, lag_paths=step.lag_paths)
         draw = solved.draw_each(np.arange(CHAINS), step.noise_variance, *self._noise(solved.regression))

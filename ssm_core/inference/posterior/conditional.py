@@ -1,4 +1,4 @@
-"""Everything else given a structure and its parameters, where the posterior is Gaussian."""
+"""The Gaussian posterior of the coefficients, paths and missing values, given a structure and its parameters."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -21,15 +21,16 @@ class Draw(NamedTuple):
     values: FloatArray  # (count, periods): each period's value, without any drift
     paths: FloatArray  # (count, terms, days): what each term's drift adds to that
     series: FloatArray  # (count, series, days): the hidden state, then each of the design's incomplete columns
-    other_coefficients: FloatArray  # (count, inputs) of the other equations, in standard units
-    last_levels: FloatArray  # (count, equations): theirs on the last day, in standard units
+    other_coefficients: FloatArray  # (count, inputs): the other equations' coefficients, in standard units
+    last_levels: FloatArray  # (count, equations): the other equations' levels on the last day, in standard units
 
 
 class Conditional:
-    """Moments are means and variances along the first axis, in the data's units, at the regression's estimate of V.
+    """The model solved at given parameters, with its results in the data's units.
 
-    `lag_paths` is as for `build.models`. Without `outcomes`, only the paths can be asked for.
-    Rows of `parameters` are solved as one stack, whose axis then stands before the days in every moment.
+    Methods that return moments stack the means and the variances along the first axis, at the regression's estimate of
+    V. `lag_paths` is as for `build.models`. With `outcomes=False`, only the paths are available. Several rows of
+    `parameters` are solved as one stack, whose axis then comes just before the days in every moment.
     """
 
     def __init__(
@@ -50,14 +51,17 @@ class Conditional:
         self.regression = Regression(system, units.columns, prior)
 
     def on_dates(self, units: DataUnits) -> "Conditional":
-        """With the same changes on other days. Only a moved switch needs a new factorisation."""
+        """Solve the model again with the change points of `units`, which are the same changes on other days.
+
+        The factorisation is reused, unless a break in ρ or in V has moved.
+        """
         if units.structure.changes == self.units.structure.changes:
             return self
         system = self.regression.system if units.structure.switches == self.units.structure.switches else None
         return Conditional(units, self.parameters, lag_paths=self._lag_paths, system=system)
 
     def paths(self) -> FloatArray:
-        """(2, drifting terms, days) for each one's coefficient."""
+        """Return the (2, drifting terms, days) means and variances of the drifting coefficients."""
         units, regression = self.units, self.regression
         paths = np.empty((2, len(self._drifts), *regression.system.shape))
         for slot, drift in enumerate(self._drifts):
@@ -68,7 +72,7 @@ class Conditional:
         return paths
 
     def coefficients(self) -> FloatArray:
-        """(terms, days): each one's mean, in a single model."""
+        """Return the (terms, days) posterior mean of every coefficient, for a single model."""
         units, regression = self.units, self.regression
         static = regression.coefficients[regression.system.leading :]
         coefficients = units.by_day(units.known_part(self.parameters) + units.weights @ static)
@@ -77,7 +81,7 @@ class Conditional:
         return coefficients
 
     def outcome(self) -> FloatArray:
-        """(2, days) for the hidden state. An exact answer holds its own value and no variance."""
+        """Return the (2, days) mean and variance of the latent state. An exact answer has its value and variance 0."""
         data, regression = self.units.structure.data, self.regression
         mean, variance = regression.daily_moments(OUTCOME, data.y_scale, np.zeros(len(self.units.columns)))
         uncertain = self.units.structure.uncertain_days
@@ -85,7 +89,7 @@ class Conditional:
         return np.array([mean, uncertain * variance * regression.noise_variance[..., None]])
 
     def imputed(self) -> FloatArray:
-        """(2, series, days) for the outcome, and then each of the design's incomplete columns."""
+        """Return the (2, series, days) means and variances of the outcome, and then of each incomplete column."""
         rows = [self.outcome()]
         for known, entries in self._incomplete:
             mean, variance = self.regression.combined_moments(entries)
@@ -94,13 +98,13 @@ class Conditional:
 
     @property
     def _other_noise_variance(self) -> FloatArray:
-        """Heavy tails widen the estimate of V, but only the outcome has them."""
+        """The V that scales the other series' variances, without the inflation for the outcome's heavy tails."""
         approximation = self.units.structure.design.approximation
         return self.regression.noise_variance * (approximation.efficiency if approximation else 1.0)
 
     @cached_property
     def _incomplete(self) -> list[tuple[FloatArray, list[Entry]]]:
-        """Each such column in its own units, as a known part and a sum of slots."""
+        """Each incomplete column in the data's units, as a known (days,) part plus a weighted sum of slots."""
         own, rows = self.units.structure.design.linearisation, self.regression.system.other_rows
         if own is None or rows is None:
             return []
@@ -110,7 +114,7 @@ class Conditional:
         found = []
         for row, name in enumerate(own.system.incomplete):
             (mean, sd), given = own.system.moments[name], self.units.structure.design.series[name]
-            is_exact = ~np.isnan(given) & (name not in own.system.combinations)  # These stay free of rounding.
+            is_exact = ~np.isnan(given) & (name not in own.system.combinations)  # Observed values are copied exactly.
             found.append((np.where(is_exact, given, mean + sd * known[row]), rows.entries(sd * weights[row])))
         return found
 
@@ -123,7 +127,10 @@ class Conditional:
         return self._in_data_units(slice(None), *self.regression.draw(rng, noise_variance, days=days))
 
     def draw_each(self, chosen: IntArray, noise_variance: FloatArray, static: FloatArray, daily: FloatArray) -> Draw:
-        """One from each `chosen` model of a stack, as in `Regression.draw_each`, but from standard normal noise."""
+        """Draw once from each `chosen` model of a stack. `static` and `daily` hold standard normal noise.
+
+        Their shapes are as in `Regression.draw_each`.
+        """
         spread = np.sqrt(noise_variance)[:, None]
         drawn = self.regression.draw_each(chosen, spread * static, spread * daily)
         return self._in_data_units(chosen, *drawn)

@@ -14,14 +14,15 @@ from ssm_core.inference.posterior.objective import Objective, curvature_root
 from ssm_core.inference.posterior.polynomial import Polynomial
 from ssm_core.inference.posterior.units import DataUnits
 
-REACH = 2.0  # Of a polynomial's box, in standard deviations.
-_FURTHEST = 2.0  # In radii of that box. Beyond it, the correction stays as it is there.
+REACH = 2.0  # The half-width of the box on which a polynomial is fitted, in posterior standard deviations.
+_FURTHEST = 2.0  # Beyond this many half-widths of the box, the correction is held at its value there.
 
 
 class Solutions:
-    """A point's row holds its log likelihood, V, each period's mean, and each one's variance.
+    """Evaluates the model at many points, with the quadratic correction if the model has other equations.
 
-    `centre` is a mode of the posterior with the other equations held.
+    The row of a point holds its log likelihood, V, each period's mean, and each period's variance. `centre` is a mode
+    of the posterior with the other equations held fixed.
     """
 
     def __init__(self, units: DataUnits, centre: FloatArray, check_in: Callable[[], None]) -> None:
@@ -35,12 +36,13 @@ class Solutions:
             )
             box = self._layout.flat_box(centre, REACH * np.linalg.norm(root, axis=1))
             correction = Polynomial(lambda flat: self._difference(held, self._layout.from_flat(flat)), box, 2)
-            if np.isfinite(correction(box, 0)[0]).all():  # A corner without a solution leaves the slow way.
+            # If the model cannot be solved somewhere in the box, every point is solved in full.
+            if np.isfinite(correction(box, 0)[0]).all():
                 self._units, self._correction = held, correction
                 self._limits = box.mean(axis=0) + _FURTHEST * (box - box.mean(axis=0))
 
     def rows(self, points: FloatArray) -> FloatArray:
-        """NaN at a point that cannot be solved."""
+        """Return the row of each point, which is NaN if the point cannot be solved."""
         rows = self._rows(self._units, points)
         if self._correction:
             changes, scaled = self._changes(self._correction, points, slice(None)), self._variance_columns
@@ -60,7 +62,10 @@ class Solutions:
         return np.column_stack([tables.cross_products.log_likelihood(), tables.noise_variance, moments])
 
     def _difference(self, held: DataUnits, points: FloatArray) -> FloatArray:
-        """For a variance, that of the logs. A lag's coefficient has no variance."""
+        """Return the rows of the full model minus those with the other equations `held`.
+
+        Variances are compared on the log scale. They are floored first, since a lag's coefficient has variance zero.
+        """
         both = np.array([self._rows(self._units, points), self._rows(held, points)])
         both[:, :, self._variance_columns] = np.log(np.maximum(both[:, :, self._variance_columns], 1e-300))
         return both[0] - both[1]

@@ -1,9 +1,9 @@
 """Filtered estimates and one-step predictions: what was known on each day, from the days so far.
 
-Variances and change points are those of the whole series, and so are the other equations' coefficients and
-levels. A lag's coefficient is filtered as that of
-a predictor, the best guess of the lagged outcome; the guess's error passes on at the coefficient's
-final value. That is exact without gaps, and the extended Kalman filter's approximation with them.
+The variances and change points are estimated from the whole series, and so are the other equations' coefficients and
+levels. A lag's coefficient is filtered like a predictor's slope, with a plug-in lag as the predictor: the filtered mean
+of the lagged outcome. The error in that plug-in value is propagated with the coefficient's final estimate. That is
+exact without gaps, and is the extended Kalman filter's approximation with them.
 """
 
 from dataclasses import replace
@@ -17,19 +17,21 @@ from ssm_core.inference.posterior.priors import pseudo_data
 from ssm_core.inference.posterior.units import DataUnits
 from ssm_core.model.structure import Structure
 
-_VAGUE = 0.3  # A slope's standard error, in standard deviations of the outcome for each of the predictor.
-_VAGUER = 4.0  # Times the least variance that it ever has, so that a short series keeps its best days.
+# A filtered estimate is hidden while its standardised standard error exceeds `_VAGUE`, and its variance exceeds
+# `_VAGUER` times the least that it ever has. The second condition lets a short series keep its best days.
+_VAGUE = 0.3
+_VAGUER = 4.0
 
 
 def with_guesses(structure: Structure, parameters: FloatArray) -> Structure:
-    """Sets each lag's values to the lagged outcome's mean, given the days before the one that it predicts."""
+    """Set each plug-in lag to the lagged outcome's mean, given the days before the one that it predicts."""
     return _guessed(structure, parameters)[0] if structure.lag_terms else structure
 
 
 def _guessed(
     structure: Structure, parameters: FloatArray
 ) -> tuple[Structure, float, tuple[FloatArray, FloatArray] | None]:
-    """Also V, and the filter's covariances if new guesses leave them as they are."""
+    """Return the result of `with_guesses`, the estimate of V, and the filter's covariances if they can be reused."""
     columns, layout = structure.columns(), structure.layout
     regression = build.regression(structure, parameters, columns)
     if not layout.lags:
@@ -42,7 +44,10 @@ def _guessed(
 
 
 class Filter:
-    """Methods return means and variances in the data's units, NaN until the data can fix them."""
+    """The Kalman filter of a fitted structure.
+
+    Its methods return means and variances in the data's units, which are NaN until the data identify them.
+    """
 
     def __init__(self, structure: Structure, parameters: FloatArray) -> None:
         structure, self._noise_variance, covariances = _guessed(structure, parameters)
@@ -62,7 +67,7 @@ class Filter:
         self._posterior = StaticPosterior(squares)
 
     def coefficients(self) -> FloatArray:
-        """(2, terms, days). An estimate is left out as wild until the days so far have roughly fixed it."""
+        """Return the (2, terms, days) filtered means and variances, with NaN while an estimate is still very vague."""
         units, states, design = self._units, self._filtered.updated, self._units.structure.design
         by_period = np.column_stack([units.offsets, units.weights])
         terms, starts, ends = np.array(units.periods).T
@@ -89,10 +94,9 @@ class Filter:
         return np.where(is_vague, np.nan, moments)
 
     def predictions(self) -> FloatArray:
-        """(2, days) for each day's outcome, from earlier days.
+        """Return the (2, days) mean and variance of each day's outcome, predicted from earlier days.
 
-        A prediction is left out as wild while most of its variance comes from coefficients that the
-        days so far have barely fixed.
+        A prediction is NaN while most of its variance comes from uncertainty about the static coefficients.
         """
         data, predicted = self._units.structure.data, self._filtered.before_the_outcome
         # Day t's prediction goes with the coefficients' posterior of day t − 1.
@@ -105,6 +109,7 @@ class Filter:
         moments = np.array([data.y_mean + data.y_scale * mean, variance * self._noise_variance * data.y_scale**2])
         moments = np.roll(np.where(variance < 2 * own_variance, moments, np.nan), 1, axis=1)
         moments[:, : data.design.first + 1] = np.nan
-        if approximation := data.design.approximation:  # A day's weight has seen its answer, so it is taken back out.
+        # A day's Student t weight depends on its answer, so a prediction must not use it.
+        if approximation := data.design.approximation:
             moments[1] /= np.square(approximation.noise_scale)
         return moments

@@ -19,7 +19,7 @@ from ssm_core.inference.posterior.mixture import Nodes, even_points
 from ssm_core.inference.posterior.objective import Objective, curvature_root
 from ssm_core.inference.posterior.surface import Surface
 
-WANTED_NODES = 150  # Effective ones.
+WANTED_NODES = 150  # The target for the effective sample size.
 _AMPLE_NODES = 600
 _SPREAD_ERROR = 0.085  # Standard errors are then within about 1%, and interval limits within 0.05 of one.
 _ROUND_SIZE = 64
@@ -31,7 +31,7 @@ _RIDGE_TOLERANCE = 0.1  # In log density. An error there only makes a proposal a
 
 @dataclass(frozen=True)
 class _Proposal:
-    """centre + root · independent Student t variables, for a lower triangular root."""
+    """One component of the proposal: centre + root · independent Student t variables, with a lower triangular root."""
 
     centre: FloatArray
     root: FloatArray
@@ -43,7 +43,10 @@ class _Proposal:
 
 
 def importance_nodes(surface: Surface, *, rule: int = 0) -> Nodes:
-    """Each `rule` but 0 is another arrangement of the Sobol points, whose small errors are its own."""
+    """Return weighted nodes that represent the posterior of the parameters.
+
+    A non-zero `rule` seeds a rearrangement of the Sobol points, so that different rules make different small errors.
+    """
     objective, modes = surface.objective(prior=True, tolerance=_RIDGE_TOLERANCE), surface.modes
     best = modes[0].parameters[None]
     if best.size == 0:
@@ -63,7 +66,7 @@ def importance_nodes(surface: Surface, *, rule: int = 0) -> Nodes:
         points = points[((points >= layout.bounds[:, 0]) & (points <= layout.bounds[:, 1])).all(axis=1)]
         if len(points := points[layout.root_radii(points) == 1]):
             densities, *found = surface.at(points)
-            solved = np.isfinite(densities)  # Others lie far in a tail, where the density is nil.
+            solved = np.isfinite(densities)  # Unsolvable points lie far in a tail, where the density is negligible.
             if solved.any():
                 rounds.append(tuple(part[solved] for part in (points, densities, *found)))
         if waiting:
@@ -79,9 +82,10 @@ def importance_nodes(surface: Surface, *, rule: int = 0) -> Nodes:
 
 
 def recombined(nodes: Nodes, parameters: FloatArray, features: FloatArray) -> Nodes:
-    """A few of the nodes, weighted to keep the means of the (nodes, …) `features` and low moments of `parameters`.
+    """Reduce `nodes` to a few, reweighted to preserve the means of `features` and low moments of `parameters`.
 
-    A scale's log has a long tail in which nothing changes, so moments are those of the parameters' ranks.
+    Both arrays have a row for each node. A log scale has a long tail in which the model hardly changes, so the moments
+    are those of the parameters' ranks.
     """
     order = np.argsort(parameters, axis=0)
     ranks = np.empty_like(parameters)
@@ -101,7 +105,10 @@ def recombined(nodes: Nodes, parameters: FloatArray, features: FloatArray) -> No
 
 
 def _spread_error(nodes: Nodes) -> float:
-    """The relative error of the least certain variance, were the nodes random. A thinly sampled tail raises it."""
+    """Return the largest relative Monte Carlo error of a coefficient's posterior variance, as if the nodes were random.
+
+    A thinly sampled tail raises it.
+    """
     means, variances = nodes.summaries.swapaxes(0, 1)
     squares = (means - nodes.weights @ means) ** 2 + variances
     return float(np.sqrt(nodes.weights**2 @ (squares / (nodes.weights @ squares + 1e-300) - 1) ** 2).max())
@@ -122,10 +129,10 @@ def _around(objective: Objective, mode: Mode) -> _Proposal:
 
 
 def _with_ridges(objective: Objective, top: Mode, components: list[_Proposal]) -> list[_Proposal]:
-    """Adds components along each ridge that the others would miss.
+    """Add proposal components along each ridge of the posterior that the existing `components` would miss.
 
-    With thin data, a path that takes all the noise fits nearly as well as the mode does. That
-    plateau is no mode, but can hold a tenth of the probability.
+    With little data, a path that absorbs all the noise fits nearly as well as the mode does. That plateau is not a
+    mode, but can hold a tenth of the probability.
     """
 
     def weight(mode: Mode) -> float:
@@ -146,9 +153,9 @@ def _with_ridges(objective: Objective, top: Mode, components: list[_Proposal]) -
 
 
 def _halves(nodes: Nodes, steps: FloatArray) -> list[Nodes]:
-    """The nodes on either side of the mean, along their longest axis.
+    """Split the nodes into the two sides of their mean, along their principal axis.
 
-    Persistence falls ever faster as drift grows, and one component cannot follow that bend.
+    Persistence falls ever faster as drift grows, and a single component cannot follow that curved ridge.
     """
     deviations = (nodes.parameters - nodes.weights @ nodes.parameters) / steps
     axis = np.linalg.eigh((deviations.T * nodes.weights) @ deviations).eigenvectors[:, -1]
@@ -157,7 +164,10 @@ def _halves(nodes: Nodes, steps: FloatArray) -> list[Nodes]:
 
 
 def _matched(nodes: Nodes, first: _Proposal) -> _Proposal:
-    """A component with the nodes' moments, drawn toward the first one while few nodes count."""
+    """Return a component with the nodes' mean and covariance.
+
+    The covariance is shrunk toward that of the `first` component while the effective sample size is small.
+    """
     centre = nodes.weights @ nodes.parameters
     deviations = nodes.parameters - centre
     trust = nodes.effective / (nodes.effective + 2 * centre.size)

@@ -1,4 +1,4 @@
-"""How the coefficients' errors go together, and how much of each one's information the gaps have taken."""
+"""Adds correlations, standardised values and fractions of missing information to the coefficients."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -25,7 +25,10 @@ def correlated(coefficients: Iterable[Coefficient], covariance: FloatArray) -> l
 def with_standardised(
     coefficients: Iterable[Coefficient], nodes: Nodes, y_scale: float, dof: float
 ) -> list[Coefficient]:
-    """`dof` is that of each node's estimate of V, and infinite for draws of it."""
+    """Add each coefficient's estimate and standard error in standard deviations of the noise.
+
+    `dof` is the degrees of freedom of each node's estimate of V. It is infinite if the nodes hold draws of V.
+    """
     noise = y_scale**2 * nodes.noise_variance[:, None]
     means = nodes.summaries[:, 0] / np.sqrt(noise)
     estimates = nodes.weights @ means
@@ -37,9 +40,10 @@ def with_standardised(
 def with_missing_information(
     coefficients: Iterable[Coefficient], units: DataUnits, parameters: FloatArray, draws: FloatArray
 ) -> list[Coefficient]:
-    """One less the ratio of each variance with complete data to that with the gaps, both at the fitted variances.
+    """Add each coefficient's fraction of missing information.
 
-    `draws` is (imputations, series, days), with the outcome first.
+    It is 1 − (variance with complete data) / (variance with the gaps), both at the fitted variance parameters. `draws`
+    is (imputations, series, days), with the outcome first.
     """
     if units.structure.design.approximation or units.structure.layout.has_error:
         units = _with_exact_answers(units.structure, draws[0, 0])
@@ -55,14 +59,17 @@ def with_missing_information(
 
 
 def _with_exact_answers(structure: Structure, states: FloatArray) -> DataUnits:
-    """What coarse or noisy answers cost is not the gaps' doing, so drawn states take their place."""
+    """Replace the answers by drawn `states`, so that coarseness and measurement error do not count as missing data."""
     data, answered = structure.data, ~np.isnan(structure.design.y)
     y = np.where(answered, (states - data.y_mean) / data.y_scale, np.nan)
     return DataUnits(replace(structure, data=replace(data, y=y), states_known=True))
 
 
 def _complete_variances(units: DataUnits, parameters: FloatArray, draws: FloatArray) -> FloatArray:
-    """For V = 1. The completions differ only in their columns, so one solve with all of those serves them."""
+    """Return each period's variance for V = 1, averaged over the completed data sets in `draws`.
+
+    The completed regressions differ only in their columns, so one solve with all of those columns serves them all.
+    """
     structure, rest = (
         units.structure.for_completed_series(),
         units.structure.layout.for_completed_series(parameters)[None],

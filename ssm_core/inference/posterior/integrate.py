@@ -1,6 +1,6 @@
 """The posterior by integration over the parameters, where the likelihood has a closed form.
 
-Only the imputations use random numbers.
+A node is one weighted parameter vector of the importance sample. Only the imputations use random numbers.
 """
 
 from itertools import repeat
@@ -15,12 +15,12 @@ from ssm_core.inference.posterior.posterior import Component, DailyParts, DateDr
 from ssm_core.inference.posterior.surface import Surface
 from ssm_core.options import Options
 
-_FEWEST_NODES = 50  # Effective ones. Below this the intervals cannot be trusted.
-_BAND_DATES = 128
+_FEWEST_NODES = 50  # Below this effective sample size, the intervals cannot be trusted.
+_BAND_DATES = 128  # The daily bands average over about this many draws of the change dates.
 
 
 def integrate(surface: Surface, dates: DateDraws, options: Options) -> Inference:
-    """The `surface` is that of the reported dates."""
+    """Integrate over the parameters by importance sampling. `surface` must be for the reported change dates."""
     units, modes, nodes = dates.reported, surface.modes, importance_nodes(surface)
     return Inference(
         table=nodes,
@@ -31,7 +31,7 @@ def integrate(surface: Surface, dates: DateDraws, options: Options) -> Inference
 
 
 def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts:
-    """From a few nodes that stand for all, each on a few plausible dates.
+    """Compute the daily bands and the imputations from a few representative nodes, each on a few plausible dates.
 
     The imputations are proper: parameters, dates and V are drawn before the missing outcomes.
     """
@@ -46,7 +46,7 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
     drawn_nodes, count = pick(nodes.weights, rng.random(options.imputations)), len(nodes.weights)
     by_node = drawn_nodes.argsort(kind="stable")
     repeats, size = np.ones(count, dtype=int), dates.reported.solver.stack_size
-    if dates.dimensions:  # Each node has its own, so no two share a stack.
+    if dates.dimensions:  # Each node gets different dates, so nodes cannot be solved as one stack.
         repeats, size = np.maximum(np.round(_BAND_DATES * nodes.weights), 1).astype(int), 1
     even_dates = np.split(even_points(int(repeats.sum()), dates.dimensions), repeats.cumsum()[:-1])
     for first in range(0, count, size):
@@ -67,7 +67,10 @@ def _daily_parts(nodes: Nodes, dates: DateDraws, options: Options) -> DailyParts
 
 
 def _imputations(solved: Conditional, chosen: IntArray, rng: np.random.Generator) -> FloatArray:
-    """Each takes its random numbers in turn, so that none depends on how many share a stack."""
+    """Draw one set of completed series from each `chosen` model of the stack.
+
+    Each imputation takes its random numbers in turn, so the result does not depend on the size of the stack.
+    """
     regression, (static, daily) = solved.regression, solved.regression.unknowns
     chi_squared, noise = np.empty(chosen.size), np.empty((chosen.size, daily + static))
     for row in range(chosen.size):

@@ -1,9 +1,9 @@
 """The marginal likelihood of inexact answers, by expectation propagation (EP).
 
-The Gaussian model has a site in place of each such answer: a normal reading of that day's state. Its likelihood is
-therefore that of the sites. To get the answers' own, each site's density under its cavity is exchanged for the answer's
-probability under that cavity (Rasmussen and Williams 2006, §3.6). The result is stationary in the sites, so sites that
-converged on a similar structure serve nearly as well as its own would.
+The Gaussian model replaces each such answer by a site, a Gaussian pseudo-observation of that day's state. Its
+likelihood is therefore that of the sites. To get the likelihood of the answers, each site's density under its cavity
+distribution is exchanged for the answer's probability under that cavity (Rasmussen and Williams 2006, §3.6). The result
+is stationary in the sites, so sites that converged on a similar structure serve nearly as well as refitted ones would.
 """
 
 from typing import NamedTuple
@@ -17,18 +17,19 @@ from ssm_core.inference.posterior import build
 from ssm_core.model.families.family import Latent
 from ssm_core.model.structure import Structure
 
-_LEAST_PRECISION = 1e-3  # Of a cavity, in standard units. Where one site alone fixes a state, the cavity is flat.
+# The floor on a cavity's precision, in standard units. If only its site informs a state, the cavity is flat.
+_LEAST_PRECISION = 1e-3
 
 
 class SiteCavities(NamedTuple):
-    """What all other days say of each inexact answer's state, with its measurement error. In the data's units."""
+    """The distribution of each inexact answer's state plus measurement error, given all other days, in data units."""
 
     mean: FloatArray
     sd: FloatArray
 
 
 def site_cavities(structure: Structure, parameters: FloatArray, solved: Regression, variance: float) -> SiteCavities:
-    """On the structure's `site_days`, for a model whose V is `variance` in standard units."""
+    """Return the cavities on the design's `site_days`, for a model whose V is `variance` in standard units."""
     data, layout, days = structure.data, structure.layout, structure.design.site_days
     approximation = structure.design.approximation
     assert approximation

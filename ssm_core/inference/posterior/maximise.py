@@ -12,10 +12,10 @@ from ssm_core.inference.posterior.objective import IMPOSSIBLE, Objective, deriva
 
 MAX_ITERATIONS = 200
 _NEWTON_STEPS = 40
-_MOST_FOR_NEWTON = 4  # Parameters. The cost of their curvature grows with their square.
+_MOST_FOR_NEWTON = 4  # The most parameters for Newton's method, since the Hessian's cost grows with their square.
 _ROUNDING = 1e-4  # A promised gain this small may be no more than the likelihood's own error.
-_SAME_MODE = 0.5  # In the layout's steps.
-_SAME_SLOPE = 1.0  # The same, along each axis.
+_SAME_MODE = 0.5  # Two points within this distance, in units of `Layout.steps`, count as the same mode.
+_SAME_SLOPE = 1.0  # A lower point within this many steps of a mode, along each axis, is taken to lead to that mode.
 _DIFFERENCE_STEP = 1e-5
 _QUARTIC, _QUARTIC_REACH = np.array([0.0, -1.0, 1.0, -2.0, 2.0]), 4.0
 _TO_POWERS = np.linalg.inv(np.vander(_QUARTIC, increasing=True))
@@ -39,7 +39,10 @@ def maximise(
 def _maximise_each(
     objective: Objective, starts: Sequence[FloatArray], bounds: FloatArray, tolerance: float
 ) -> list[Mode]:
-    """Newton's method from all starts in step, so that they share each batch. L-BFGS-B takes over where it fails."""
+    """Run Newton's method from all starts in lockstep, so that they share each batch of evaluations.
+
+    L-BFGS-B takes over where Newton's method fails. A start that joins another's path is dropped.
+    """
     climb = _by_a_quartic if objective.layout.is_log_scale.tolist() == [True] and len(starts) == 1 else _newton
     ascents = [climb(objective, np.clip(start, *bounds.T), bounds, tolerance) for start in starts]
     asked, modes = {ascent: next(ascent) for ascent in ascents}, {}
@@ -55,7 +58,7 @@ def _maximise_each(
         ahead = [mode.parameters for mode in modes.values()]
         for ascent in sorted(asked, key=lambda ascent: -reached[ascent]):
             ahead.append(asked[ascent][0])
-            if any(_is_same_mode(objective, ahead[-1], other) for other in ahead[:-1]):  # It would only follow.
+            if any(_is_same_mode(objective, ahead[-1], other) for other in ahead[:-1]):  # It would reach the same mode.
                 del asked[ascent]
     found = list[Mode]()
     for mode in (modes[ascent] for ascent in ascents if ascent in modes):
@@ -73,9 +76,10 @@ def _is_same_mode(objective: Objective, one: FloatArray, other: FloatArray) -> b
 def _by_a_quartic(
     objective: Objective, point: FloatArray, bounds: FloatArray, tolerance: float
 ) -> Generator[FloatArray, FloatArray, Mode]:
-    """As `_newton`, for a lone log scale. From a good start, one wide batch holds the top and fixes it well enough.
+    """Maximise over a single log scale by fitting a quartic to five points, and fall back on `_newton`.
 
-    The likelihood is analytic within π / 2 of the real line, so each power of the spacing counts that much less.
+    From a good start, that one batch brackets the maximum and locates it well enough. The likelihood is analytic within
+    π / 2 of the real line, so each further term of its series is smaller by about spacing / (π / 2).
     """
     start, spacing = point, 0.65 * tolerance**0.2
     if bounds[0, 0] + 2 * spacing < point[0] < bounds[0, 1] - 2 * spacing:
@@ -98,7 +102,10 @@ def _by_a_quartic(
 def _newton(
     objective: Objective, point: FloatArray, bounds: FloatArray, tolerance: float
 ) -> Generator[FloatArray, FloatArray, Mode]:
-    """Yields the points whose values it needs. Each step stays within a radius that shrinks when one fails."""
+    """Run a trust-region Newton ascent, as a generator that yields points and is sent their objective values.
+
+    The trust radius shrinks when a step gains much less than predicted.
+    """
     free = np.flatnonzero(bounds[:, 0] < bounds[:, 1])
     if not 0 < free.size <= _MOST_FOR_NEWTON + objective.layout.has_others:
         (value,) = yield point[None]
@@ -140,7 +147,7 @@ def _newton(
 def _quasi_newton(
     objective: Objective, so_far: Mode, bounds: FloatArray, tolerance: float, known: list[Mode]
 ) -> Mode | None:
-    """None if it only comes up the slope of a `known` mode."""
+    """Continue from `so_far` by L-BFGS-B. Returns None if the ascent only leads to one of the `known` modes."""
     steps, start, origin = objective.layout.steps, so_far.parameters, so_far.value
     # L-BFGS-B's tolerance is relative, so the loss is held near a known size.
     size = 1e4

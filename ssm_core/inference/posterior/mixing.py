@@ -37,6 +37,6 @@ def _normal_scores(values: FloatArray) -> FloatArray:
 
 
 def _variances(chains: FloatArray) -> tuple[float, float]:
-    """Within chains, and over all of them. Chains that never move count as not mixed."""
+    """Return the within-chain and the pooled variance. Chains that never move count as not mixed."""
     within = max(float(chains.var(axis=1, ddof=1).mean()), 1e-12)
     return within, within * (1 - 1 / chains.shape[1]) + float(chains.mean(axis=1).var(ddof=1))

@@ -12,13 +12,16 @@ from ssm_core.summary import NORMAL_SCORES, Band
 
 _GRID_SCORES = np.linspace(-5.5, 5.5, 45)
 _TABLE_SCORES = np.linspace(-8.0, 8.0, 321)
-_CELLS, _KNEE = 1024, 4.0  # On each side of zero, and the value of t that half of them lie within.
+# The table of `_t_below` has `_CELLS` cells on each side of zero, half of them within `_KNEE` of it.
+_CELLS, _KNEE = 1024, 4.0
 JOINT_DRAWS = 2048
-_KERNEL = 0.3  # Of the whole spread.
+_KERNEL = 0.3  # The bandwidth of the smoothing kernel, as a fraction of the standard deviation.
 
 
 @dataclass(frozen=True)
 class Nodes:
+    """A weighted sample of parameter vectors, with the conditional posterior of the coefficients at each."""
+
     parameters: FloatArray  # (nodes, parameters)
     weights: FloatArray  # (nodes,), summing to 1
     summaries: FloatArray  # (nodes, 2, periods): the mean and the variance of each period's value
@@ -47,7 +50,7 @@ def even_normals(count: int, dimensions: int) -> FloatArray:
 
 
 def correlation_root(covariance: FloatArray) -> FloatArray:
-    """A matrix whose rows' products are the correlations. It allows for a singular covariance."""
+    """Return a matrix R such that R Rᵀ is the correlation matrix of `covariance`, which may be singular."""
     spread = np.sqrt(np.maximum(covariance.diagonal(), 1e-300))
     values, vectors = np.linalg.eigh(covariance / spread / spread[:, None])
     return vectors * np.sqrt(np.maximum(values, 0.0))
@@ -77,7 +80,10 @@ def t_quantiles(dof: float, scores: FloatArray = NORMAL_SCORES) -> FloatArray:
 
 @lru_cache(maxsize=16)
 def _tables(dof: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Where a mixture is evaluated, and for `_t_below`, each cell's probability at its start and its rise."""
+    """Return the t quantiles at which `mixture` is evaluated, and the look-up table of `_t_below`.
+
+    The table is two arrays: the distribution function at the start of each cell, and its rise across the cell.
+    """
     squeezed = np.linspace(-1, 1, 2 * _CELLS + 1).clip(-1 + 1e-12, 1 - 1e-12)
     below = ndtr(np.interp(_KNEE * squeezed / (1 - np.abs(squeezed)), t_quantiles(dof, _TABLE_SCORES), _TABLE_SCORES))
     return t_quantiles(dof, _GRID_SCORES), below, np.append(np.diff(below), 0.0)
@@ -111,7 +117,10 @@ def mixture(
 
 
 class BandAverage:
-    """Collects weighted (2, …) arrays of means and variances, without keeping them."""
+    """Accumulates the mean and variance of a mixture from its weighted components, without storing them.
+
+    Each component is a (2, …) array of means and variances.
+    """
 
     def __init__(self) -> None:
         self._count = 0.0
@@ -124,13 +133,13 @@ class BandAverage:
         self._squares = self._squares + weight * (step * (moments[0] - self._mean) + moments[1])
 
     def add_each(self, moments: FloatArray, weights: FloatArray) -> None:
-        """With an axis for the `weights` before the last."""
+        """Add several components at once. `moments` is (2, …, components, days), and `weights` is (components,)."""
         shares = weights / weights.sum()
         mean = shares @ moments[0]
         self.add((mean, shares @ ((moments[0] - mean[..., None, :]) ** 2 + moments[1])), float(weights.sum()))
 
     def widen(self, factor: float) -> FloatArray:
-        """Multiplies the spreads, and returns the means."""
+        """Multiply the standard deviations by `factor`, and return the means."""
         self._squares = self._squares * factor**2
         return self._mean
 

@@ -11,7 +11,7 @@ from ssm_core.inference.posterior import build
 from ssm_core.model.structure import Structure
 
 IMPOSSIBLE = -1e12  # Finite, so that a line search can back away from it.
-_STEP = 0.01  # In the layout's steps. Much smaller, and rounding shows in the curvature.
+_STEP = 0.01  # The finite-difference step, in units of `Layout.steps`. If much smaller, rounding shows in the Hessian.
 
 
 class Objective:
@@ -20,7 +20,7 @@ class Objective:
     `prior` adds the log prior. `comparable` maximises over the breaks' sizes instead of integrating
     them, so that values under different breaks can be compared whatever the units.
     `check_in` is called at every evaluation, and may raise to stop the work.
-    A `solver` saves building the structure's own again, and a `likelihood` takes its place.
+    Passing the structure's `solver` saves rebuilding it. A `likelihood` function, if given, replaces the solver.
     """
 
     def __init__(
@@ -58,13 +58,13 @@ def _solved(solver: Solver, integrated: int | None, check_in: Callable[[], None]
 
 @cache
 def stencil(size: int) -> FloatArray:
-    """Moves that fix a quadratic: none, each axis up, each axis down, and each pair of axes up."""
+    """Return the offsets that determine a quadratic: zero, a step up and down each axis, and up each pair of axes."""
     axes, (one, other) = np.eye(size), np.tril_indices(size, -1)
     return _STEP * np.vstack([np.zeros(size), axes, -axes, axes[one] + axes[other]])
 
 
 def derivatives(values: FloatArray, size: int) -> tuple[FloatArray, FloatArray]:
-    """The gradient and the negative Hessian, from the values on a `stencil`. Any further axis of those comes last."""
+    """Return the gradient and the negative Hessian from `values` on a `stencil`. Extra axes of `values` come last."""
     found = _differences(size) @ (values[1:] - values[0])
     return found[:size], found[size:].reshape(size, size, *values.shape[1:])
 
@@ -79,7 +79,7 @@ def curvature_root(objective: Objective, mode: FloatArray) -> FloatArray:
 
 @cache
 def _differences(size: int) -> FloatArray:
-    """From the gains on a `stencil` to the gradient, and then the rows of the negative Hessian."""
+    """Return the matrix that maps differences on a `stencil` to the gradient and the flattened negative Hessian."""
     gains, (one, other) = np.eye(len(stencil(size)) - 1), np.tril_indices(size, -1)
     up, down, curvature = gains[:size], gains[size : 2 * size], np.empty((size, size, len(gains)))
     curvature[range(size), range(size)] = -up - down

@@ -14,7 +14,10 @@ from ssm_core.arrays import FloatArray, IntArray
 
 
 class Polynomial:
-    """`function` takes (points, variables) and gives (points, outputs). `box` is (2, variables)."""
+    """A polynomial interpolant of `function`, which maps (points, variables) to (points, outputs).
+
+    `box` is (2, variables): the lower and upper ends of the region to interpolate.
+    """
 
     def __init__(self, function: Callable[[FloatArray], FloatArray], box: FloatArray, degree: int) -> None:
         self._function, self._centre, self._radius = function, box.mean(axis=0), (box[1] - box[0]) / 2
@@ -22,11 +25,11 @@ class Polynomial:
         self.raise_to(degree)
 
     def raise_to(self, degree: int) -> None:
-        """It keeps the values that it has."""
+        """Raise the total degree, evaluating the function only at the points that are new."""
         self._degree, (grid, inverse) = degree, _grid(self._centre.size, degree)
         self._values.append(self._function(self._centre + self._radius * grid[sum(map(len, self._values)) :]))
         values = np.vstack(self._values)
-        self._coefficients = inverse @ (values - values[0])  # A large constant would cost the others their digits.
+        self._coefficients = inverse @ (values - values[0])  # Subtracting the constant preserves precision.
         self._coefficients[0] = values[0]
         self._errors = np.abs(self._coefficients) * (_terms(self._centre.size, degree).sum(axis=1) == degree)[:, None]
 
@@ -45,7 +48,7 @@ def _terms(variables: int, degree: int) -> IntArray:
 
 @cache
 def _leja(count: int) -> FloatArray:
-    """In [−1, 1], each as far as it can be from those before it."""
+    """Return `count` Leja points in [−1, 1]. Each maximises the product of its distances from the earlier ones."""
     candidates, points = np.linspace(-1, 1, 2001), [0.0]
     while len(points) < count:
         points.append(candidates[np.abs(candidates[:, None] - points).prod(axis=1).argmax()])
@@ -60,7 +63,7 @@ def _grid(variables: int, degree: int) -> tuple[FloatArray, FloatArray]:
 
 
 def _basis(points: FloatArray, degree: int) -> FloatArray:
-    """(points, terms)."""
+    """Evaluate the Newton basis polynomials at `points`, as (points, terms)."""
     variables = points.shape[1]
     factors = np.ones((variables, degree + 1, len(points)))
     np.cumprod(points.T[:, None] - _leja(degree)[:, None], axis=1, out=factors[:, 1:])

@@ -1,4 +1,4 @@
-"""What a fit knows, in the one form that integration and the sampler both give, and that later questions read."""
+"""The posterior as a mixture of Gaussian components. Integration and the sampler both return this form."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from ssm_core.summary import Quantity, Record, Summary, Variances
 
 
 class Component(NamedTuple):
-    """Change dates and parameters. Given them, everything else is Gaussian."""
+    """One component of the posterior: change dates and parameters, given which everything else is Gaussian."""
 
     weight: float
     changes: Changes
@@ -28,7 +28,8 @@ class Component(NamedTuple):
 class Posterior:
     structure: Structure  # On the reported dates.
     components: tuple[Component, ...]  # Their weights sum to 1.
-    # (draws, periods): joint draws of the table of coefficients. Its tails need more nodes than there are components.
+    # (draws, periods): joint draws of the table of coefficients. They are stored separately, because their tails need
+    # more nodes than there are components.
     table_draws: FloatArray
 
     def conditionals(self, count: int, batch: int = 1) -> Iterator[tuple[Conditional, int]]:
@@ -46,23 +47,23 @@ class Posterior:
 
 
 class DateDraws(Protocol):
-    """How sure the dates of the learned changes are."""
+    """The posterior of the learned change points' dates, from which dates can be drawn."""
 
     reported: DataUnits
 
     @property
     def dimensions(self) -> int:
-        """Zero if there is no learned change."""
+        """The number of uniform variables that `draw` needs, which is zero if no change was learned."""
 
     def draw(self, uniforms: FloatArray) -> DataUnits:
         """The structure on plausible dates, from `dimensions` numbers in [0, 1)."""
 
 
 class DailyParts(NamedTuple):
-    """Averaged over the plausible dates."""
+    """The results that have a value on each day, averaged over the plausible change dates."""
 
     components: tuple[Component, ...]
-    moments: BandAverage  # Of each drifting term's path, then the outcome, then each incomplete column.
+    moments: BandAverage  # Daily moments of each drifting path, then the outcome, then each incomplete column.
     imputations: FloatArray  # (imputations, series, days)
 
 
@@ -73,17 +74,17 @@ class ChainReport(NamedTuple):
 
 
 class Inference(NamedTuple):
-    """What either route finds. `exact` assembles the `Posterior` and its summary from this alone."""
+    """The output of integration or of sampling, from which `exact` assembles the `Posterior` and its summary."""
 
-    table: Nodes  # Of each period's value, on the reported dates.
-    within: FloatArray  # (periods, periods): their covariance within a typical node.
+    table: Nodes  # The posterior of each period's coefficient, on the reported dates.
+    within: FloatArray  # (periods, periods): the covariance of those coefficients within a typical node.
     converged: bool
     daily: DailyParts | None  # None unless the options ask for them.
     chains: ChainReport | None = None
 
 
 class Fit(NamedTuple):
-    """What every method returns. Only `exact` has a posterior, and only with its daily parts."""
+    """The result of any method. Only `exact` has a posterior, and only if `Options.daily` was true."""
 
     summary: Summary
     posterior: Posterior | None = None

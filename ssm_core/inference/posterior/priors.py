@@ -6,14 +6,15 @@ from ssm_core.arrays import FloatArray
 from ssm_core.gaussian.pseudo_data import PseudoData
 from ssm_core.model.structure import Structure
 
-LEAST_RETURN = 0.02  # Of 1 − Σρ. Below it there is no level to return to.
+LEAST_RETURN = 0.02  # The floor on 1 − Σρ. Below it, the outcome has no long-run level to return to.
 
 
 def pseudo_data(structure: Structure, points: FloatArray, lag_paths: FloatArray | None = None) -> PseudoData | None:
-    """A row for each term's average over time. The intercept's holds the level, μ (1 − Σρ) = Σ βⱼ x̄ⱼ.
+    """Express the cohort's priors as pseudo-observations at each point. Returns None without a cohort's prior.
 
-    A walk's average is no static coefficient, so the prior goes to its start, widened by how far the two may differ.
-    `lag_paths` is as for `build.models`.
+    There is one row for each term's average over time. The intercept's row instead holds the prior on the long-run
+    level μ, where μ (1 − Σρ) = Σ βⱼ x̄ⱼ. A random walk's average is not a static coefficient, so its prior is put on
+    the walk's start, widened by the variance of the difference between the two. `lag_paths` is as for `build.models`.
     """
     if structure.design.prior is None:
         return None

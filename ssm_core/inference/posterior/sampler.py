@@ -24,7 +24,7 @@ _COMPONENTS = 100
 
 
 class _Reservoir(list[tuple[Step, int]]):
-    """Holds `size` steps, each with one of its chains. Every one offered so far is equally likely to be among them."""
+    """A reservoir sample of `size` (step, chain) pairs. Every pair offered so far is equally likely to be in it."""
 
     def __init__(self, size: int, rng: np.random.Generator) -> None:
         self._size, self._rng, self._offered = size, rng, 0
@@ -39,7 +39,10 @@ class _Reservoir(list[tuple[Step, int]]):
 
 
 def sample(modes: list[Mode], dates: DateDraws, options: Options) -> Inference:
-    """`modes` are those of the plug-in model, in which a lag's drift multiplies its guess."""
+    """Run the chains until they have mixed, or for `MAX_ROUNDS` rounds.
+
+    They start from the best of the `modes` of the plug-in model, in which the drift of ρ multiplies a plug-in lag.
+    """
     units, rng = dates.reported, options.rng
     chains = _warmed_up(modes[0], dates, options)
     moments, imputations, kept = BandAverage(), _Reservoir(options.imputations, rng), _Reservoir(_COMPONENTS, rng)
@@ -103,7 +106,7 @@ def _warmed_up(mode: Mode, dates: DateDraws, options: Options) -> Chains:
 
 
 def _watched_days(structure: Structure) -> dict[Quantity, tuple[int, int]]:
-    """Places in a step's paths whose mixing is checked: each drifting lag's, on a few days."""
+    """Choose a few days on which to check the mixing of each drifting ρ. Values are (row, day) in `Step.paths`."""
     design = structure.design
     return {
         Quantity("coefficient-on-day", drift.term, day): (row, day)

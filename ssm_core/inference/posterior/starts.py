@@ -7,13 +7,13 @@ from ssm_core.inference.posterior.objective import IMPOSSIBLE, Objective
 from ssm_core.model.dynamics import Liveliness
 from ssm_core.model.structure import Structure
 
-_FEW_PAIRS, _AMPLE_PAIRS = 30, 150  # Of answers that lie the shortest lag apart.
+_FEW_PAIRS, _AMPLE_PAIRS = 30, 150  # These count the pairs of answers that lie the shortest lag apart.
 _LOG_SCALES = (-3.5, -2.0, -0.5, 1.0)
 _MIDDLE_RHO, _RHO_SPACING, _MOST_SPACINGS = 0.35, 0.3, 2.0
 
 
 def fresh_starts(structure: Structure) -> list[FloatArray]:
-    """High persistence with calm paths, and lower persistence with lively and with wild ones."""
+    """Return generic starting points: high persistence with little drift, and lower persistence with more drift."""
     layout = structure.layout
     plans = [(0.7, Liveliness.CALM), (0.1, Liveliness.LIVELY), (0.4, Liveliness.WILD)]
     if not layout.drifts:
@@ -24,9 +24,10 @@ def fresh_starts(structure: Structure) -> list[FloatArray]:
 
 
 def near_starts(structure: Structure, objective: Objective) -> list[FloatArray]:
-    """The peaks of a coarse profile over the drift's scale, each at the best coefficient of the shortest lag.
+    """Return starting points at the peaks of a coarse profile over the drift's scale.
 
-    They halve the climb. Where there are other parameters, or the data hardly fix the lag, it gives `fresh_starts`.
+    At each scale, the shortest lag's coefficient is set to about its best value. These starts halve the optimiser's
+    work. If there are other parameters, or the data hardly identify the lag, the result is that of `fresh_starts`.
     """
     layout, lags = structure.layout, len(structure.layout.lags)
     is_plain = len(layout.drifts) == 1 and len(layout.bounds) == lags + 1 and not layout.is_held
@@ -46,7 +47,7 @@ def near_starts(structure: Structure, objective: Objective) -> list[FloatArray]:
 
 
 def _peaks(ridge: FloatArray, heights: FloatArray) -> list[FloatArray]:
-    """Each is moved toward its higher neighbour, as far as a parabola says."""
+    """Return the local maxima of `heights` along `ridge`, each refined by parabolic interpolation."""
     peaks, padded = [], [-np.inf, *heights, -np.inf]
     for row, (before, own, after) in enumerate(zip(padded, heights, padded[2:], strict=False)):
         if before < own >= after:

@@ -1,7 +1,7 @@
-"""The likelihood and the table of coefficients around a mode, at far more points than have to be solved.
+"""A surrogate for the likelihood and the table of coefficients around a posterior mode.
 
-Both are smooth in the parameters, so a polynomial through a few dozen solutions stands in for the rest. Wherever its
-own estimate of its error is too large, the point is solved after all.
+Both are smooth in the parameters, so a polynomial through a few dozen exact solutions can interpolate all other points.
+Wherever the polynomial's estimated error is too large, the point is solved exactly after all.
 """
 
 from collections.abc import Callable
@@ -19,13 +19,17 @@ from ssm_core.inference.posterior.units import DataUnits
 # By the number of parameters: the degree to try first, and the highest. With more parameters, every point is solved.
 _DEGREES = {1: (10, 10), 2: (6, 8), 3: (5, 5)}
 _ENOUGH = 5e-4  # The error near the box's corners at which the first degree will do.
-_TOLERANCE = 0.005  # At the mode: in the log likelihood, in standard errors, and as a share of a variance.
+# The error allowed at the mode: absolute for the log likelihood, in standard errors for a mean, and relative for a
+# variance.
+_TOLERANCE = 0.005
 
 
 class Surface:
-    """`modes` are the posterior's, best first. `root` is the `curvature_root` at that one.
+    """Evaluates the posterior density and the coefficients' moments, by interpolation where that is accurate.
 
-    The modes that are given come from a search, which held the coefficients and levels of any other equations.
+    The attribute `modes` lists the posterior modes, best first, and `root` is the `curvature_root` at the best. The
+    modes that are passed in come from a search that held any other equations' coefficients and levels fixed, so in that
+    case they are located again.
     """
 
     def __init__(self, units: DataUnits, modes: list[Mode], check_in: Callable[[], None]) -> None:
@@ -39,7 +43,8 @@ class Surface:
         self.root = curvature_root(objective, point) if point.size else np.empty((0, 0))
         if point.size in _DEGREES:
             box = self._layout.flat_box(point, REACH * np.linalg.norm(self.root, axis=1))
-            with np.errstate(over="ignore", invalid="ignore"):  # A corner without a solution leaves all doubtful.
+            # If a node of the polynomial cannot be solved, every point is solved exactly.
+            with np.errstate(over="ignore", invalid="ignore"):
                 self._interpolate(box, *_DEGREES[point.size])
 
     def objective(self, *, prior: bool, tolerance: float) -> Objective:
@@ -65,7 +70,7 @@ class Surface:
             self._polynomial.raise_to(highest)
 
     def _log_likelihood(self, tolerance: float, points: FloatArray) -> FloatArray:
-        """All from one source, so that their differences give derivatives."""
+        """Return the log likelihood, interpolated at all of the points or at none, so that differences stay smooth."""
         if self._polynomial:
             squares, errors = self._polynomial(self._layout.flat(points), 0)
             if (self._solutions.dof / 2 * errors < tolerance * squares).all():
@@ -73,7 +78,11 @@ class Surface:
         return self._solutions.log_likelihood(points)
 
     def _flattened(self, flat: FloatArray) -> FloatArray:
-        """The likelihood becomes a sum of squares, nearly quadratic in ρ, and V the steadier variance of a step."""
+        """Solve at points in `Layout.flat` coordinates, and transform the rows so that they interpolate well.
+
+        The log likelihood becomes a sum of squares, which is nearly quadratic in ρ. V becomes the variance of a
+        one-step error, which varies less.
+        """
         rows = self._solutions.rows(points := self._layout.from_flat(flat))
         self._height = self._height if self._polynomial else rows[0, 0]
         rows[:, 0] = np.exp(2 * (self._height - rows[:, 0]) / self._solutions.dof)
@@ -81,7 +90,10 @@ class Surface:
         return rows
 
     def _interpolated(self, polynomial: Polynomial, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The rows, and each one's largest error. That is NaN or infinite where a square may be negative."""
+        """Return the interpolated rows, as in `Solutions.rows`, and the largest scaled error in each.
+
+        The error is NaN or infinite where a variance or the sum of squares may be negative.
+        """
         with np.errstate(all="ignore"):
             rows, errors = polynomial(self._layout.flat(points), slice(None))
             sizes, periods = np.maximum(rows, 0.0), len(self.units.periods)

@@ -16,7 +16,7 @@ from ssm_core.summary import Variances
 
 
 class Tables(NamedTuple):
-    """Each period's value at each of several points. A random walk adds its average over the whole series."""
+    """The posterior of each period's coefficient at several points. A random walk includes its path's average."""
 
     cross_products: CrossProducts
     means: FloatArray  # (points, periods)
@@ -34,10 +34,10 @@ class Tables(NamedTuple):
 
 
 class DataUnits:
-    """Each term's value in each period is `weights` · b + `lag_weights` · rho + `offsets`.
+    """Converts a structure's solution from standard units to coefficients in the data's units.
 
-    b is the static coefficients in standard units. A drifting term adds its path to that.
-    `held` is as for `build.models`.
+    The coefficients of all periods are `weights` · b + `lag_weights` · rho + `offsets`, where b is the static
+    coefficients in standard units. A drifting term adds its path to that. `held` is as for `build.models`.
     """
 
     def __init__(self, structure: Structure, *, held: bool = False) -> None:
@@ -62,7 +62,7 @@ class DataUnits:
             if period.start == 0:  # Later periods reach the outcome's level through the model's offset.
                 self.lag_weights[intercept, position] = -data.regressors[period.term].mean
 
-        self.terms = terms  # Of each period.
+        self.terms = terms  # The term that each period belongs to.
         averaged = [drift.term for drift in layout.drifts if drift.dynamics.reports_average]
         self._average_weights = (terms[:, None] == averaged) * np.array([self.unit(term) for term in averaged])
 
@@ -78,12 +78,12 @@ class DataUnits:
         return self.offsets + self.structure.layout.rho(points) @ self.lag_weights.T
 
     def by_day(self, values: FloatArray) -> FloatArray:
-        """(terms, days) from a value for each period."""
+        """Expand one value for each period to a (terms, days) array."""
         return np.repeat(values, [period.length for period in self.periods]).reshape(-1, self.structure.design.days)
 
     @cached_property
     def lag_rows(self) -> list[int]:
-        """The periods whose values are parameters."""
+        """The positions of the periods whose coefficient is a ρ in the parameter vector."""
         return list(map(self.periods.index, self.structure.layout.rho_periods))
 
     @cached_property
@@ -92,12 +92,15 @@ class DataUnits:
         return self.by_day(np.arange(len(self.periods), dtype=float)).astype(int)
 
     def of_term(self, term: int, values: FloatArray) -> FloatArray:
-        """From (periods, …) to that term's (days, …), or to (1, …) if it has only one period."""
+        """Expand (periods, …) `values` to one term's (days, …), or to (1, …) if the term has only one period."""
         rows = np.flatnonzero(self.terms == term)
         return values[rows if rows.size == 1 else rows.repeat([self.periods[row].length for row in rows])]
 
     def solved(self, points: FloatArray, check_in: Callable[[], None] = never_stop) -> CrossProducts:
-        """With the averages. Several steps ask for the points around a mode, so each is solved only once."""
+        """Return the cross-products at `points`, including the paths' time averages.
+
+        Several steps of a fit ask for the same points around a mode, so each point is solved once and cached.
+        """
         keys = [point.tobytes() for point in points]
         if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
             found = self.solver.at(points[list(new.values())], averages=True, check_in=check_in)
@@ -107,11 +110,11 @@ class DataUnits:
         return CrossProducts.joined([batch.at(row) for batch, row in map(self._known.__getitem__, keys)])
 
     def tables(self, points: FloatArray, check_in: Callable[[], None] = never_stop) -> Tables:
-        """NaN at a point that cannot be solved."""
+        """Return the coefficients' posterior at each point, which is NaN if the point cannot be solved."""
         return self.to_data_units(self.solved(points, check_in), points)
 
     def table(self, parameters: FloatArray) -> Tables:
-        """At one point. Raises `LinAlgError` if it cannot be solved."""
+        """Return the coefficients' posterior at one point. Raises `LinAlgError` if it cannot be solved."""
         return self.to_data_units(self.solved(parameters[None]).checked(), parameters[None])
 
     def to_data_units(self, solved: CrossProducts, points: FloatArray) -> Tables:
@@ -119,7 +122,7 @@ class DataUnits:
         return Tables(solved, means + self.known_part(points), covariances * solved.noise_variance[:, None, None])
 
     def variances(self, parameters: FloatArray, noise_variance: float) -> Variances:
-        """`noise_variance` is V in standard units."""
+        """Return the model's variances in the data's units. `noise_variance` is V in standard units."""
         return self.variances_at(parameters[None], np.array([noise_variance]))[0]
 
     def variances_at(self, points: FloatArray, noise_variance: FloatArray) -> list[Variances]:

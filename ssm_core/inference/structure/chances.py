@@ -1,7 +1,8 @@
 """The probability of a change in each searched term on each day, under proper priors for its date and its size.
 
-Each accepted change, and one further change in each term, is weighed against the same model without it. With evidence
-E, and a size whose prior variance is r times its error's, twice the log Bayes factor is E r / (1 + r) − log(1 + r).
+Each accepted change, and one further change in each term, is compared with the same model without it. Let E be the
+evidence (twice the log likelihood ratio), and r the size's prior variance divided by its sampling variance. Then twice
+the log Bayes factor is E r / (1 + r) − log(1 + r).
 """
 
 from collections.abc import Iterable
@@ -22,23 +23,25 @@ from ssm_core.summary import ChangePoint, Summary
 
 # Prior standard deviations of a change's size.
 _LEVEL_SIZE = 1.0  # In standard deviations of a one-step error.
-_SLOPE_SIZE = 0.5  # The same, for each standard deviation of the predictor.
+_SLOPE_SIZE = 0.5  # In standard deviations of a one-step error, per standard deviation of the predictor.
 _LAG_SIZE = 0.3
-_NOISE_SIZE = 0.5  # On the log of its standard deviation.
-_WIDTHS = np.array(
-    [1.0, 3.0]
-)  # Half of all changes are three times as large, or a huge one would count against itself.
+_NOISE_SIZE = 0.5  # On the log of the noise's standard deviation.
+# The size's prior is an equal mixture of two widths. Under the narrow one alone, a huge change would seem improbable.
+_WIDTHS = np.array([1.0, 3.0])
 _WORTH_A_REFIT = 4.0
 
 
 def with_chances(summary: Summary, state: State, searcher: Searcher) -> Summary:
-    """Each learned change's own, and (days,) for each searched term, which sum to its expected number of changes."""
+    """Add to `summary` the probability of each learned change, and of a change in each searched term by day.
+
+    A term's (days,) probabilities sum to its expected number of changes.
+    """
     design = state.structure.design
     terms = sorted({*design.searched_terms, *design.auto_terms})
     if not terms:
         return summary
     weigher = _Weigher(state, searcher)
-    chances = {term: _chances(weigher.further(weigher.state, term))[0] for term in terms}
+    chances = {term: _probabilities(weigher.further(weigher.state, term))[0] for term in terms}
     changes = list(summary.change_points)
     for number, change in enumerate(changes):
         if np.isfinite(change.threshold):
@@ -49,19 +52,23 @@ def with_chances(summary: Summary, state: State, searcher: Searcher) -> Summary:
 
 
 def level_chances(state: State, changes: Iterable[ChangePoint], searcher: Searcher) -> dict[Change, float]:
-    """Of each learned step of the intercept."""
+    """Return the posterior probability of each learned change in the intercept."""
     weigher = _Weigher(state, searcher)
     learned = (own for own in changes if own.term == 0 and np.isfinite(own.threshold))
     return {Change(0, own.day): float(weigher.accepted(own)[0].sum()) for own in learned}
 
 
-def _chances(*log_odds: FloatArray) -> FloatArray:
-    """For explanations that exclude each other, and each day."""
+def _probabilities(*log_odds: FloatArray) -> FloatArray:
+    """Convert the (days,) log odds of mutually exclusive explanations, each against no change, to probabilities."""
     return np.exp(np.array(log_odds) - np.logaddexp(0.0, logsumexp(log_odds)))
 
 
 def _log_odds(evidence: FloatArray, ratio: FloatArray, days: int | None = None) -> FloatArray:
-    """Even prior odds, spread over the `days` on which the change may lie: by default, those that have evidence."""
+    """Return the (days,) log posterior odds of a change on each day against none.
+
+    `evidence` and `ratio` are E and r of the module docstring. The prior odds of a change are even, and are spread
+    equally over `days` days: by default, those with finite evidence.
+    """
     possible = np.isfinite(evidence)
     ratios = np.multiply.outer(_WIDTHS**2, ratio)
     factors = (np.where(possible, evidence, 0.0) * ratios / (1 + ratios) - np.log1p(ratios)) / 2
@@ -69,7 +76,7 @@ def _log_odds(evidence: FloatArray, ratio: FloatArray, days: int | None = None) 
 
 
 class _Weigher:
-    """Log odds are (days,): of a change on that day, against none."""
+    """Weighs changes in one fitted model. Its log odds are (days,), for a change on that day against none."""
 
     def __init__(self, state: State, searcher: Searcher) -> None:
         self._searcher, self._design = searcher, state.structure.design
@@ -79,16 +86,25 @@ class _Weigher:
         self._step_ratio = float(state.structure.layout.step_ratio(self.state.parameters))
 
     def further(self, state: State, term: int) -> FloatArray:
-        """Under an open baseline, a slope gets no credit for what a change of level would explain."""
+        """Return the log odds of one more change in `term`.
+
+        With an `auto` intercept the predictor is centred, so a slope gets no credit for what a change of level would
+        explain.
+        """
         centred = self._design.open_baseline and term > 0
         evidence, ratio = self._scan(state, term, centred=centred)
-        if not centred and (top := evidence.max()) > _WORTH_A_REFIT:  # Drift and persistence had taken some of it.
+        # The scan understates the evidence, since drift and ρ had absorbed part of the change.
+        if not centred and (top := evidence.max()) > _WORTH_A_REFIT:
             gain = self._searcher.adding(state, Change(term, int(evidence.argmax()))).fit - state.fit
             evidence = evidence * max(gain / top, 1.0)
         return _log_odds(evidence, ratio)
 
     def accepted(self, found: ChangePoint) -> dict[int, FloatArray]:
-        """The chances that are the change's own, and those of a change of level in its place."""
+        """Return the (days,) probabilities of the accepted change `found`, keyed by term.
+
+        Where a change of level near that date competes with it, the result also has that change's probabilities, under
+        the intercept's key 0.
+        """
         term = found.term
         held = self.state.with_changes(without(self.state.changes, Change(term, found.day)))
         layout = held.structure.layout
@@ -102,12 +118,12 @@ class _Weigher:
         if term > 0 and (self._design.open_baseline or 0 in self._design.searched_terms):
             near = np.abs(np.arange(self._design.days) - found.day) < self._design.shortest_period
             odds[0] = np.where(near, self.further(unchanged, 0), -np.inf)
-        return dict(zip(odds, _chances(*odds.values()), strict=True))
+        return dict(zip(odds, _probabilities(*odds.values()), strict=True))
 
     def _scan(
         self, state: State, term: int, *, centred: bool, sizes_only: bool = False
     ) -> tuple[FloatArray, FloatArray]:
-        """The evidence, which is −inf where the term cannot change, and the ratio r."""
+        """Return (days,) arrays of the evidence E, which is −inf where the term cannot change, and of the ratio r."""
         structure, placement = state.structure, state.placement
         is_open = placement.open_days(state.changes, term)
         if term == NOISE:

@@ -1,4 +1,4 @@
-"""How sure the dates of learned breaks are, and what their uncertainty adds to the coefficients'."""
+"""The posterior of the dates of learned change points, and the variance that it adds to the coefficients."""
 
 from dataclasses import dataclass
 
@@ -17,20 +17,22 @@ from ssm_core.model.changes import Change, Changes, joined, without
 from ssm_core.model.structure import Structure
 from ssm_core.summary import ChangePoint
 
-_DATE_NODES = 32
-_MOST_CELLS = 2_000_000  # In the columns of one solve.
+_DATE_NODES = 32  # The number of draws of the dates that `added_variance` averages over.
+_MOST_CELLS = 2_000_000  # The most numbers that the columns of one solve may hold.
 
 
 @dataclass(frozen=True)
 class _Cluster:
+    """Nearby changes whose dates are drawn jointly. An arrangement assigns a day to each member."""
+
     members: Changes
     days: IntArray  # (arrangements, members)
-    cumulative: FloatArray  # (arrangements,) sums of their probabilities
+    cumulative: FloatArray  # (arrangements,): cumulative probabilities
     marginals: FloatArray  # (members, days)
 
 
 class Dates:
-    """The likelihood of the dates under a flat prior, given the parameters and the number of changes."""
+    """The posterior of the change dates under a flat prior, given the parameters and the number of changes."""
 
     def __init__(self, state: State) -> None:
         self._state, self._structure, self._placement = state, state.structure, state.placement
@@ -47,12 +49,12 @@ class Dates:
         return len(self._clusters)
 
     def draw(self, uniforms: FloatArray) -> DataUnits:
-        """The model on plausible dates, from `dimensions` numbers in [0, 1)."""
+        """Draw the change dates by inverting `dimensions` numbers in [0, 1), and return the model on those dates."""
         changes = self._draw(uniforms)
         return self.reported if changes == self._state.changes else DataUnits(self._structure.with_changes(changes))
 
     def added_variance(self) -> FloatArray:
-        """(periods,): how far the mean square error about each estimate grows when the dates may move."""
+        """Return the (periods,) increase in each coefficient's mean squared error from averaging over the dates."""
         if not self.dimensions:
             return np.zeros(len(self.reported.periods))
         draws = [self._state.changes, *map(self._draw, even_points(_DATE_NODES, self.dimensions))]
@@ -90,7 +92,10 @@ class Dates:
         return changes
 
     def _tables(self, draws: list[Changes]) -> FloatArray:
-        """(draws, 2, periods). Without switches, one solve with every drawn break's column serves them all."""
+        """Return the (draws, 2, periods) means and variances of the coefficients under each draw of the dates.
+
+        Without breaks in ρ or V, one solve that includes every drawn break's column serves all the draws.
+        """
         structure, parameters = self._structure, self._state.parameters[None]
         if structure.switches:
             tables = {changes: self._refitted(structure.with_changes(changes)) for changes in set(draws)}
@@ -102,12 +107,15 @@ class Dates:
 
     def _refitted(self, structure: Structure) -> FloatArray:
         parameters = self._state.parameters
-        if structure.searched_switches and structure.layout.rho_switches:  # Their values move with the date.
+        if structure.searched_switches and structure.layout.rho_switches:  # The estimates of ρ depend on the date.
             parameters = maximise(Objective(structure, prior=True), parameters, tolerance=0.02).parameters
         return DataUnits(structure).table(parameters).moments[0]
 
     def _weigh(self, members: Changes) -> _Cluster:
-        """All arrangements near the best one, and those in which one member alone moves far."""
+        """Compute the joint posterior of the dates of `members`.
+
+        It covers all arrangements near the best one, and those in which a single member moves far.
+        """
         placement, size = self._placement, self._structure.design.days
         windows, evidence = placement.joint_evidence(self._structure.breaks, members)
         best = np.array([member.day for member in members])
@@ -128,10 +136,13 @@ class Dates:
             weights = softmax(np.append(near_logs, far_logs))
             marginals.append(np.bincount(np.append(near[:, position], far), weights=weights, minlength=size))
         days, probabilities = np.vstack(arrangements), softmax(np.concatenate(logs))
-        order = np.argsort(days.sum(axis=1), kind="stable")  # So that even points spread over time.
+        order = np.argsort(days.sum(axis=1), kind="stable")  # Sorting makes quasi-random draws spread evenly over time.
         return _Cluster(members, days[order], probabilities[order].cumsum(), np.array(marginals))
 
     def _between_neighbours(self, member: Change) -> FloatArray:
-        """A break that crossed another of its term would swap the meaning of their periods."""
+        """Mark the days to which `member` can move without crossing another break of the same term.
+
+        Crossing one would swap the meaning of their periods.
+        """
         others = [change.day for change in self._structure.breaks if change.term == member.term and change != member]
         return np.searchsorted(others, np.arange(self._structure.design.days)) == np.searchsorted(others, member.day)

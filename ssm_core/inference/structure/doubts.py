@@ -1,4 +1,4 @@
-"""Notices on what the search could not settle."""
+"""Notices about change points that the search could not resolve."""
 
 from collections.abc import Iterator
 
@@ -15,18 +15,18 @@ _SOMEWHAT_BETTER = 2.0
 
 
 def possible_changes(search: Search) -> Iterator[Notice]:
-    """For each term, its best candidate that fell just under the threshold."""
-    told = set[int]()
+    """Yield a notice for each term's best candidate change that fell just under the threshold."""
+    reported = set[int]()
     for added, evidence in sorted(search.near_misses.items(), key=lambda item: -item[1]):
         terms, days = zip(*added, strict=True)
-        if told.isdisjoint(terms):
-            told.update(terms)
+        if reported.isdisjoint(terms):
+            reported.update(terms)
             needed = search.final.structure.design.change_cost(terms[0])
             yield remark("possible-change", terms[0], days, terms=terms, evidence=evidence, needed=needed)
 
 
 def forced_date(state: State, found: ChangePoint) -> Notice | None:
-    """If the shortest period keeps a learned change from where the data would put it."""
+    """Return a warning if the minimum period length keeps a learned change from the date that fits best."""
     structure, change = state.structure, Change(found.term, found.day)
     if not structure.is_learned(change):
         return None
@@ -44,10 +44,10 @@ def forced_date(state: State, found: ChangePoint) -> Notice | None:
 
 
 def look_alike(state: State, found: ChangePoint) -> Notice | None:
-    """If a change in another term explains this one about as well.
+    """Return a warning if a change in another term explains the data about as well as `found`, or better.
 
-    For a variable far from zero, a change in its coefficient mostly switches the outcome's level, and
-    so does a change in any other such variable's, or in the intercept.
+    If a variable is far from zero, a change in its coefficient mostly shifts the outcome's level. So does a change in
+    the coefficient of any other such variable, or in the intercept.
     """
     if found.term == NOISE:
         return None

@@ -17,7 +17,7 @@ from ssm_core.model.dynamics import Constant, Drifting, RandomWalk
 from ssm_core.model.structure import Structure
 from ssm_core.progress import Progress
 
-_LIKELY = 0.85  # The probability from which a jump of a baseline that was chosen to drift is named.
+_LIKELY = 0.85  # A jump in an intercept that was selected to drift is kept only if it has this probability.
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,11 @@ class Located:
     state: State  # At the best mode.
     search: Search
     modes: list[Mode]
-    route: list[State]  # The way there.
+    route: list[State]  # The states that the optimiser and the search passed through.
 
 
 def find_structure(design: Design, progress: Progress) -> Located:
+    """Alternate between finding the posterior modes and searching for change points, for up to three rounds."""
     structure = Structure.of(design)
     if found := [change for change in design.found_changes if change.term in design.searched_terms]:
         structure = structure.with_changes(joined(structure.changes, *found))
@@ -46,7 +47,7 @@ def find_structure(design: Design, progress: Progress) -> Located:
         route += search.route[1:]
         unchanged, state = search.final.changes == state.changes, search.final
         if unchanged:
-            # Refining moves the modes only through the opening prior and the guesses.
+            # `refined` can move the modes only through the first days' prior and the plug-in lags.
             if structure.opens_unknown or _needs_guesses(structure):
                 modes = find_modes(searcher.objective(state), [mode.parameters for mode in modes])
             break
@@ -57,11 +58,11 @@ def find_structure(design: Design, progress: Progress) -> Located:
 
 
 def find_with_open_baseline(design: Design, progress: Progress) -> Located:
-    """With an intercept that drifts and jumps, whichever of the two the data favoured.
+    """Find the change points and modes for an `auto` intercept, which is always fitted as drifting.
 
-    A drift too weak to be chosen is still enough for a slow predictor to take the credit for. Averaging over its
-    scale, which may be zero, allows for that. The jumps of an intercept that was chosen not to drift are found first,
-    since a walk can hide them.
+    A drift too weak to be selected can still be wrongly attributed to a slowly varying predictor. Averaging over the
+    drift's scale, which may be zero, allows for that. If the intercept was selected not to drift, its jumps are found
+    before the random walk is added, since a walk can hide them.
     """
     chosen = design.terms[0].dynamics
     if isinstance(chosen, Drifting):
@@ -76,7 +77,10 @@ def find_with_open_baseline(design: Design, progress: Progress) -> Located:
 
 
 def with_likely_steps(located: Located, progress: Progress) -> Located:
-    """Takes out, the least likely first, each step of an open baseline that its drift may well have made."""
+    """Remove the intercept's learned jumps whose probability is below `_LIKELY`, the least probable first.
+
+    The intercept's drift may well explain such a jump.
+    """
     while any(change.term == 0 and located.state.structure.is_learned(change) for change in located.state.changes):
         state = located.state
         chances = level_chances(state, Dates(state).change_points(located.search), Searcher(prior=True))
@@ -87,7 +91,7 @@ def with_likely_steps(located: Located, progress: Progress) -> Located:
 
 
 def without_changes(located: Located, removed: Changes, progress: Progress) -> Located:
-    """The modes once those changes are gone, with no search for others."""
+    """Remove the given changes and find the modes again, without searching for other changes."""
     state = located.state.with_changes(without(located.state.changes, *removed))
     searcher = Searcher(prior=True, check_in=partial(progress, 1.0, "Allowing for doubt about the changes"))
     modes = _all_modes(state, searcher)
@@ -96,13 +100,13 @@ def without_changes(located: Located, removed: Changes, progress: Progress) -> L
 
 
 def _all_modes(state: State, searcher: Searcher) -> list[Mode]:
-    """From the state's own parameters, and from new starts."""
+    """Find the modes, starting from the state's current parameters and from new starting points."""
     objective = searcher.objective(state)
     return find_modes(objective, [state.parameters, *near_starts(state.structure, objective)])
 
 
 def refined(state: State) -> State:
-    """Updates the parts of the structure that need a first fit: the opening prior, and the lags' guesses."""
+    """Update the parts of the structure that need a first fit: the first days' prior, and the plug-in lags."""
     structure = build.calibrated(state.structure, state.parameters)
     if _needs_guesses(structure):
         structure = with_guesses(structure, state.parameters)

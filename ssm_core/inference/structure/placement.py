@@ -14,8 +14,8 @@ from ssm_core.inference.structure.scan import Candidate, Column, Scanner, Unbrok
 from ssm_core.model.changes import Change, Changes, joined, without
 from ssm_core.model.structure import Structure
 
-FEWEST_OBSERVED = 5  # In a learned period.
-_NEAR = 7  # Changes of different terms this close can stand in for each other, so they move together.
+FEWEST_OBSERVED = 5  # The fewest informative days that a learned period needs.
+_NEAR = 7  # Changes of different terms within this many days can mimic each other, so they move together.
 _MOST_COMBINATIONS = 16_000
 _PAIR_GRID = 48
 
@@ -27,15 +27,17 @@ def best_of(evidence: FloatArray) -> tuple[int, ...]:
 
 
 class Placement:
-    """Each method takes the breaks to start from, in place of the structure's own.
+    """Evaluates candidate breaks in the regression coefficients, with the parameters held fixed.
 
-    Evidence is −inf where a break would leave a period too short or too thinly observed.
+    Each method takes the `breaks` to start from, in place of those of the structure. Evidence is twice the log
+    likelihood ratio. Except in the raw scans, it is −inf where a break would leave a period too short or with too few
+    observations.
     """
 
     def __init__(self, structure: Structure, parameters: FloatArray) -> None:
         self._structure, self._parameters, self._regressors = structure, parameters, structure.data.regressors
         self._shortest, self._days = structure.design.shortest_period, structure.design.days
-        self._heard_days: dict[int, IntArray] = {}
+        self._informative_days: dict[int, IntArray] = {}
         self._candidates: dict[tuple[int, bool], Candidate] = {}
         self._step_columns: dict[Change, Column] = {}
         self._scanners: dict[Changes, Scanner] = {}
@@ -48,18 +50,21 @@ class Placement:
         return Unbroken(system, np.array([self._regressors[term].base for term in structure.static_terms]), under_prior)
 
     def scan(self, breaks: Changes, term: int) -> FloatArray:
-        """(days,) evidence for one more break in `term`, wherever it lies."""
+        """Return the (days,) evidence for one more break in `term`, ignoring the limits on a period's length."""
         return self.sized_scan(breaks, term)[0]
 
     def sized_scan(self, breaks: Changes, term: int, *, centred: bool = False) -> tuple[FloatArray, FloatArray]:
-        """As `Scanner.scan`. A `centred` break turns the slope about the variable's mean, so the level stays."""
+        """Return the evidence for a break on each day and the precision of its size, as `Scanner.scan` does.
+
+        A `centred` break changes the slope about the variable's mean, so it leaves the outcome's level unchanged.
+        """
         if (term, centred) not in self._candidates:
             regressor = self._regressors[term]
             self._candidates[term, centred] = self._unbroken.candidate(regressor.base if centred else regressor.loading)
         return self._scanner(breaks).scan(self._candidates[term, centred])
 
     def best_within(self, breaks: Changes, earliest: int, latest: int) -> dict[int, float]:
-        """The highest evidence on those days for one more break, in each static term."""
+        """Return each static term's highest evidence for one more break between days `earliest` and `latest`."""
         terms = self._structure.static_terms
         if earliest < latest:
             return {term: float(self.scan(breaks, term)[earliest : latest + 1].max()) for term in terms}
@@ -75,7 +80,7 @@ class Placement:
         return self._scanners[breaks]
 
     def _step(self, change: Change) -> FloatArray:
-        """A break on the first day stands for the term's level."""
+        """Return the column that `change` adds. A change on day 0 stands for the term's main column, its `base`."""
         regressor = self._regressors[change.term]
         return regressor.step(change.day) if change.day else regressor.base
 
@@ -87,7 +92,7 @@ class Placement:
         )
 
     def is_allowed(self, breaks: Changes) -> bool:
-        """A period between given dates is not held to the shortest length."""
+        """Whether every period is long enough and observed enough. Periods between given dates are exempt."""
         design = self._structure.design
         return all(
             self._is_period(term, start, end) or {start, end} <= {0, self._days, *design.term(term).dynamics.given}
@@ -96,7 +101,7 @@ class Placement:
         )
 
     def evidence(self, breaks: Changes, term: int) -> FloatArray:
-        """(days,) for one more break in `term`."""
+        """Return the (days,) evidence for one more break in `term`, which is −inf where no break is allowed."""
         return np.where(self.open_days(breaks, term), self.scan(breaks, term), -np.inf)
 
     def best_single(self, breaks: Changes, terms: tuple[int, ...]) -> tuple[Change, float]:
@@ -106,7 +111,10 @@ class Placement:
         return Change(term, day), float(evidence[term][day])
 
     def best_pair(self, breaks: Changes, term: int) -> tuple[Changes, float]:
-        """Two more breaks on a coarse grid. A rise and a return can each look like nothing alone."""
+        """Find the best two further breaks in `term` on a coarse grid, and their joint evidence.
+
+        A rise and a later return can each have little evidence alone.
+        """
         days = np.unique(np.linspace(0, self._days - 1, _PAIR_GRID).round().astype(int))
         is_open, every = self.open_days(breaks, term)[days], np.arange(days.size)
         allowed = is_open[:, None] & is_open & self._is_period(term, days[:, None], days)
@@ -138,7 +146,7 @@ class Placement:
 
     def settled(self, breaks: Changes) -> Changes:
         """Moves each learned break to its best day and term, given the others, until none moves."""
-        placed: set[Change] = set()  # Those that are known to be at their best, given the others as they are.
+        placed: set[Change] = set()  # The breaks known to be at their best place, given the current others.
         for _ in range(10):
             before = breaks
             for change in self.learned(breaks):
@@ -158,15 +166,15 @@ class Placement:
         return breaks
 
     def open_days(self, breaks: Changes, term: int) -> BoolArray:
-        """Where one more break in `term` would leave two proper periods."""
-        heard, is_open = self._heard(term), np.zeros(self._days, dtype=bool)
+        """Mark the days on which one more break in `term` would leave both periods long and observed enough."""
+        informative, is_open = self._informative(term), np.zeros(self._days, dtype=bool)
         edges = self._edges(breaks, term)
         for (start, end), (first, after) in zip(
-            pairwise(edges), pairwise(heard.searchsorted(edges).tolist()), strict=True
+            pairwise(edges), pairwise(informative.searchsorted(edges).tolist()), strict=True
         ):
             if after - first >= 2 * FEWEST_OBSERVED:
-                earliest = max(start + self._shortest, heard.item(first + FEWEST_OBSERVED - 1) + 1)
-                latest = min(end - self._shortest_until(term, end), heard.item(after - FEWEST_OBSERVED))
+                earliest = max(start + self._shortest, informative.item(first + FEWEST_OBSERVED - 1) + 1)
+                latest = min(end - self._shortest_until(term, end), informative.item(after - FEWEST_OBSERVED))
                 is_open[earliest : max(latest + 1, 0)] = True
         return is_open
 
@@ -177,7 +185,7 @@ class Placement:
         return [0, *(change.day for change in breaks if change.term == term), self._days]
 
     def _is_period(self, term: int, start: IntArray | int, end: IntArray | int) -> BoolArray:
-        days = self._heard(term)
+        days = self._informative(term)
         return (days.searchsorted(end) - days.searchsorted(start) >= FEWEST_OBSERVED) & (
             end - start >= self._shortest_until(term, end)
         )
@@ -186,9 +194,11 @@ class Placement:
         last = self._structure.design.shortest_last_period(term)
         return self._shortest + (end == self._days) * (last - self._shortest)
 
-    def _heard(self, term: int) -> IntArray:
-        """The fitted days that say something of the term: not those on which its variable is zero."""
-        if term not in self._heard_days:
-            heard = np.abs(self._regressors[term].loading) > 1e-9 if term in self._structure.static_terms else True
-            self._heard_days[term] = (self._structure.design.fitted_days & heard).nonzero()[0]
-        return self._heard_days[term]
+    def _informative(self, term: int) -> IntArray:
+        """Return the fitted days that inform the term, which excludes those on which its variable is zero."""
+        if term not in self._informative_days:
+            informative = (
+                np.abs(self._regressors[term].loading) > 1e-9 if term in self._structure.static_terms else True
+            )
+            self._informative_days[term] = (self._structure.design.fitted_days & informative).nonzero()[0]
+        return self._informative_days[term]

@@ -18,25 +18,25 @@ _COLLINEAR = 1e-10  # The share of a column's squares that must be left once the
 
 
 class Column(NamedTuple):
-    """A column in the system's weighted equations. It serves every set of breaks that holds it."""
+    """A column in the system's weighted equations. It is reused by every set of breaks that contains it."""
 
     values: FloatArray  # (days,)
-    residuals: FloatArray  # What the model without breaks leaves of it.
+    residuals: FloatArray  # (days,): the column's residuals under the model without breaks
 
 
 class Candidate(NamedTuple):
-    """What a scan needs of one term's loading, whatever the breaks."""
+    """The parts of one term's scan that do not depend on which other breaks are in the model."""
 
     values: FloatArray
-    left: FloatArray  # (days,): the squares that the model without breaks leaves of a step on each day.
+    left: FloatArray  # (days,): the residual sum of squares of a step on each day, under the model without breaks
     least: float
 
 
 class Unbroken:
-    """The model without breaks, whose (count, days) `columns` are taken out once for all scans.
+    """The model without breaks, whose (count, days) `columns` are projected out once for all scans.
 
-    `known` is the model solved under a prior. A scan takes what that says of V, and leaves the coefficients free.
-    Raises `LinAlgError` if the columns are collinear.
+    `known` is the model solved under a cohort's prior, if there is one. A scan uses its information about V, but puts
+    no prior on the coefficients. Raises `LinAlgError` if the columns are collinear.
     """
 
     def __init__(self, system: BandedSystem, columns: FloatArray, known: Regression | None = None) -> None:
@@ -48,7 +48,7 @@ class Unbroken:
         residuals, whitening = self._unabsorbed(values, projections), self.whitening(products[:-1, :-1])
         self.whitened, explained = whitening @ residuals[:-1], whitening @ products[-1, :-1]
         self.response = Column(values[-1], residuals[-1] - explained @ self.whitened)
-        self.squares = products[-1, -1] - explained @ explained  # Of the residuals, in all equations.
+        self.squares = products[-1, -1] - explained @ explained  # The residual sum of squares, over all equations.
 
     def columns(self, steps: FloatArray) -> list[Column]:
         values = steps * self.system.row_weights
@@ -87,10 +87,10 @@ class Scanner:
         self._whitened = unbroken.whitening(products) @ residuals
 
     def scan(self, candidate: Candidate) -> tuple[FloatArray, FloatArray]:
-        """(days,) evidence for a break in the candidate's coefficient on each day, and its size's precision for V = 1.
+        """Return the evidence for a break in the candidate's coefficient on each day, and its size's precision.
 
-        Its loading must lie in the span of the columns. Adding loading · 1[t ≥ s] is then the same
-        as adding loading · 1[t < s], whose products are running sums.
+        Both are (days,), and the precision is for V = 1. The candidate's loading must lie in the span of the columns.
+        Adding loading · 1[t ≥ s] is then the same as adding loading · 1[t < s], whose products are running sums.
         """
         squares = _sum_before(self._whitened * candidate.values) ** 2
         left = candidate.left - squares[:-1].sum(axis=0)
@@ -116,7 +116,7 @@ class Scanner:
         return self._evidence(explained * usable).reshape([len(group) for group in groups])
 
     def _evidence(self, explained: FloatArray) -> FloatArray:
-        """From the share of the residual sum of squares that the new columns explain."""
+        """Convert the share of the residual sum of squares that new columns explain to twice a log likelihood ratio."""
         return -self._dof * np.log1p(-np.minimum(explained, 1 - 1e-12))
 
 

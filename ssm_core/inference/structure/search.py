@@ -1,4 +1,4 @@
-"""Chooses how many breaks and switches there are, and where, by penalised likelihood."""
+"""Selects the number and the dates of all change points, by penalised likelihood."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,9 +19,12 @@ from ssm_core.model.changes import Change, Changes, joined, without
 from ssm_core.model.design import PENALTY
 from ssm_core.model.structure import Structure
 
-NEAR_MISS = 2.0  # Times the log of the number of observed days: a candidate above this is worth telling the user about.
-_WORTH_A_REFIT = 0.3  # A refit can multiply the scan's evidence, but seldom from below this share.
-_WORTH_MOVING = 0.6  # Likewise for moving a refitted switch to its best day.
+# A rejected candidate is reported to the user if its evidence exceeds NEAR_MISS · log n, for n observed days.
+NEAR_MISS = 2.0
+# A candidate is refitted only if its scan's evidence exceeds this share of the threshold. A refit can multiply the
+# evidence, but seldom enough from below that.
+_WORTH_A_REFIT = 0.3
+_WORTH_MOVING = 0.6  # A refitted break in ρ or V is moved to its best day only if it reaches this share.
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class State:
 
     structure: Structure
     parameters: FloatArray
-    fit: float = np.nan  # Twice the comparable log likelihood of the answers in their family, at its best parameters.
+    # Twice the maximised `Objective` with `comparable=True`, corrected to the answers' family. NaN until refitted.
+    fit: float = np.nan
 
     @classmethod
     def starting(cls, structure: Structure) -> "State":
@@ -42,12 +46,15 @@ class State:
 
     @cached_property
     def placement(self) -> Placement:
-        """It keeps arrays as large as the data, so a state that is only kept should be a copy without it."""
+        """The cached `Placement` at these parameters.
+
+        It holds arrays as large as the data. To store a state without them, store the copy `replace(state)`.
+        """
         return Placement(self.structure, self.parameters)
 
     @property
     def threshold(self) -> float:
-        """The evidence that most changes need."""
+        """The evidence, in twice the log likelihood ratio, that most kinds of change need: `PENALTY` · log n."""
         return PENALTY * self.structure.design.log_days
 
     @property
@@ -75,7 +82,7 @@ class State:
 class Search:
     route: tuple[State, ...]  # Every accepted state, the final one last.
     evidence: dict[Change, float]  # For each learned change, against the same model without it.
-    near_misses: dict[Changes, float]  # Evidence for each change of a candidate just under the threshold.
+    near_misses: dict[Changes, float]  # For candidates just under the threshold: the evidence per change.
 
     @property
     def final(self) -> State:
@@ -84,13 +91,16 @@ class Search:
 
 @dataclass(frozen=True, kw_only=True)
 class Searcher:
-    """`prior` and `check_in` are as for `Objective`."""
+    """Refits states and searches for their change points. `prior` and `check_in` are as for `Objective`."""
 
     prior: bool
     check_in: Callable[[], None] = never_stop
 
     def search(self, start: State, *, most_steps: int | None = None, rough: bool = False) -> Search:
-        """Adds, removes and moves changes while the penalised likelihood rises. A `rough` search only adds singles."""
+        """Add, remove and move change points while the penalised likelihood rises.
+
+        A `rough` search proposes only single additions, and no pairs or removals.
+        """
         if not start.structure.design.searched_terms:
             return Search((start,), {}, {})
         proposals = _Proposals(self)
@@ -126,7 +136,7 @@ class Searcher:
 
 
 class _Proposals:
-    """The neighbours of states in one search. Many lead to the same changes, whose fit is then reused."""
+    """Generates the neighbouring states in one search. Fits are cached, since many proposals have the same changes."""
 
     def __init__(self, searcher: Searcher) -> None:
         self._searcher = searcher
@@ -139,7 +149,7 @@ class _Proposals:
         return self._fitted[state.changes]
 
     def settled(self, state: State) -> State:
-        """Re-places the changes and refits the parameters, in turn, while that helps."""
+        """Move the changes to their best days and refit the parameters, in turn, while the fit improves."""
         if state.changes not in self._settled:
             structure, parameters = state.structure, state.parameters
             structure = structure.with_breaks(Placement(structure, parameters).settled(structure.breaks))
@@ -151,13 +161,19 @@ class _Proposals:
         return self.fitted(state.with_changes(joined(state.changes, *added)))
 
     def _placed(self, candidate: State, state: State) -> State:
-        """Moving a switch takes a solve for each date, which is wasted on one that is far from paying."""
+        """Move the candidate's changes to their best days, unless a new break in ρ or V is far below the threshold.
+
+        Moving such a break takes one solve for each date, which would be wasted on a hopeless candidate.
+        """
         switches = len(candidate.structure.switches) - len(state.structure.switches)
         hopeless = candidate.fit - state.fit < _WORTH_MOVING * state.threshold * switches
         return candidate if hopeless else self.settled(candidate)
 
     def singles(self, state: State) -> Iterator[State]:
-        """The best few, since terms that move together all point at the same change."""
+        """Yield up to three states with one more change.
+
+        Correlated terms all point at the same change, so few suffice.
+        """
         terms = state.structure.searched_breaks + state.structure.searched_switches
         found, cost = [state.best_change(term) for term in terms], state.structure.design.change_cost
         for change, evidence in sorted(found, key=lambda item: cost(item[0].term) - item[1])[:3]:

@@ -1,4 +1,4 @@
-"""Chooses the dynamics of each `auto` term by penalised likelihood, and fits the all-drifting view.
+"""Selects the dynamics of each `auto` term by penalised likelihood, and fits the model in which every term drifts.
 
 Every candidate has the same static columns under the same flat prior, so their likelihoods compare
 whatever the units. A variance or an AR coefficient costs log n, and a change point 3 log n.
@@ -36,20 +36,21 @@ from ssm_core.progress import Progress, within
 from ssm_core.summary import CLOSE_SCORES, Band, Choice
 
 _STEPS = PeriodicStable()  # While choosing, a term that does not drift is searched for breaks.
-_TRIAL_STEPS = 4  # How far a drifting term's alternative may be built from breaks before it is judged.
+_TRIAL_STEPS = 4  # The most search steps spent on building a piecewise constant alternative to a drifting term.
 _MAX_ROUNDS = 16
-_FEWEST_TO_MOVE = 15  # Answered days on which a predictor is not at its commonest value.
-_BEYOND_DOUBT = 4.5  # Times log n: a step's lead over a constant, once it has paid for its date.
-_GAIN = 0.5  # The least that is worth a move.
-_TO_EARN = 6.0  # A lead over the best that a moving baseline can do: odds of 20 to 1.
-_TO_EARN_ABOUT_ZERO = 20.0  # The same, for a slope whose change shows only if its line turns about zero.
+_FEWEST_TO_MOVE = 15  # A slope may vary only if its predictor leaves its commonest value on this many answered days.
+_BEYOND_DOUBT = 4.5  # A step is beyond doubt if its penalised score exceeds a constant's by this multiple of log n.
+_GAIN = 0.5  # The least gain in penalised score for which the selection changes the model.
+# A slope or ρ may vary only if that beats a drifting and jumping intercept by this score: odds of 20 to 1.
+_TO_EARN = 6.0
+_TO_EARN_ABOUT_ZERO = 20.0  # The margin for a slope whose change shows only when its predictor is not centred.
 
 
 class _Selection(NamedTuple):
     design: Design
     choices: dict[int, Choice]
-    score: float  # The penalised one that was reached.
-    demoted: tuple[int, ...]  # Terms that seemed to move, but not clearly more than the baseline could explain.
+    score: float  # The penalised score of the selected model.
+    demoted: tuple[int, ...]  # Terms that seemed to vary, but not clearly more than the intercept could explain.
 
 
 def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice]]:
@@ -62,12 +63,14 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
     if not (terms := tuple(term for term in terms if term not in rare)):
         return design, rare
     design = replace(design, auto_terms=terms)
-    # A slope that moves turns its line about some value. About the mean, no choice depends on where zero lies.
+    # A changing slope pivots the regression line about some value of the predictor. Centring makes that the mean, so
+    # that the selection does not depend on where zero lies.
     slopes = [term for term in terms if term and design.open_baseline and not design.terms[term].center]
     found = _selected(design.centred(slopes), within(progress, 0.0, 0.6 if slopes else 1.0), _TO_EARN)
     moving = [term for term in slopes if found.choices[term].dynamics != Constant.name]
     if moving or {*found.demoted} & {*slopes}:
-        # A line that truly turns about zero shows mostly in the level, which the centred fit gives to the baseline.
+        # If the line truly pivots about zero, the change shows mostly in the outcome's level, which the centred fit
+        # attributes to the intercept. So the uncentred model is tried too.
         other = _selected(design, within(progress, 0.6, 1.0), _TO_EARN if moving else _TO_EARN_ABOUT_ZERO)
         moves = any(other.choices[term].dynamics != Constant.name for term in slopes)
         if other.score >= found.score and (moving or moves):
@@ -79,13 +82,17 @@ def choose_dynamics(design: Design, progress: Progress) -> tuple[Design, dict[in
 
 
 def _is_rare(design: Design, term: int) -> bool:
-    """Whether a predictor hardly ever leaves its commonest value. Its drift would be those days' own noise."""
+    """Whether a predictor hardly ever leaves its commonest value. A drift would then only fit those days' noise."""
     values = design.values(design.terms[term])[design.fitted_days]
     counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
     return bool(counts.sum() - counts.max(initial=0) < _FEWEST_TO_MOVE)
 
 
 def _selected(design: Design, progress: Progress, to_earn: float) -> _Selection:
+    """Select the dynamics greedily, making the best single change in each round while the score improves.
+
+    With an `auto` intercept, a slope or ρ stays varying only if it leads by `to_earn`: see `_Selector.unearned`.
+    """
     terms = design.auto_terms
     selector = _Selector(terms, Searcher(prior=False, check_in=partial(progress, 0.0, "Choosing the dynamics")))
     state = selector.start(design)
@@ -96,7 +103,7 @@ def _selected(design: Design, progress: Progress, to_earn: float) -> _Selection:
             check_in = partial(progress, 1 - 0.5**done * (1 - 0.5 * number / len(terms)), message)
             selector = replace(selector, searcher=Searcher(prior=False, check_in=check_in))
             options[term] = selector.alternatives(state, term)
-            # The baseline comes first: the slopes are judged once it has settled.
+            # The intercept comes first. The slopes are compared only once its dynamics stop changing.
             if not term and done < _MAX_ROUNDS - 1 and max(map(_score, options[0].values())) > _score(state) + _GAIN:
                 break
         swaps = selector.swaps(state) if len(options) == len(terms) else {}
@@ -130,10 +137,11 @@ def _selected(design: Design, progress: Progress, to_earn: float) -> _Selection:
 
 
 def _baseline_kind(scores: Mapping[str, float], stepped: State) -> str:
-    """The baseline may drift in the fit whatever is chosen, so all that is decided here is whether to name dates.
+    """Choose the kind of dynamics to report for the intercept, from each kind's penalised score.
 
-    A drift often looks like steps, so those must clearly beat it. Only where the level has moved beyond all doubt is a
-    single step named although a drift fits as well.
+    The fitted intercept may drift whatever is chosen, so this only decides whether change dates are reported. A drift
+    often looks like steps, so steps must clearly beat it. The exception is a single step that beats a constant beyond
+    doubt, which is reported even if a drift fits as well.
     """
     others = {kind: score for kind, score in scores.items() if kind != PeriodicStable.name}
     own, best = scores[PeriodicStable.name], max(others, key=others.__getitem__)
@@ -151,21 +159,22 @@ def _with_own_jumps(kind: Dynamics, asked: Dynamics) -> Dynamics:
 
 
 def _kinds_for(design: Design, term: int) -> tuple[Dynamics, ...]:
-    """A carry-over that swings from day to day cannot be told from a spread that grows with the level.
+    """List the dynamics that are tried for `term`.
 
-    A baseline that does so cannot be told from the carry-over, and would take it.
+    ρ is never autoregressive, because day-to-day swings in ρ cannot be distinguished from a variance that grows with
+    the level. Nor is the intercept in a model with an outcome lag, because it would absorb that lag's effect.
     """
     is_slow = term in design.lag_terms or (term == 0 and design.lag_terms)
     return (_STEPS, RandomWalk()) if is_slow else (_STEPS, RandomWalk(), Autoregressive())
 
 
 def _trying(design: Design, kinds: Mapping[int, Dynamics]) -> Design:
-    """Given dates hold under every kind."""
+    """Set the dynamics of the terms in `kinds`, keeping each term's given change points."""
     return design.with_dynamics({t: replace(kind, given=design.terms[t].dynamics.given) for t, kind in kinds.items()})
 
 
 def _searched_in(state: State, term: int) -> State:
-    """The same fit, with a constant term open to breaks."""
+    """Return the same fit, with the constant `term` marked to be searched for breaks."""
     if (design := state.structure.design).terms[term].dynamics.learns:
         return state
     return replace(state, structure=state.structure.with_design(_trying(design, {term: _STEPS})))
@@ -181,17 +190,19 @@ def all_drifting(design: Design, progress: Progress) -> dict[int, Band]:
 
 
 def _score(state: State) -> float:
+    """Return twice the log likelihood, minus the penalties for change points, drift parameters and varying slopes."""
     design = state.structure.design
     terms = len(design.terms)
     parameters = state.structure.layout.parts(state.parameters).drift.size
-    # Of many slopes, one will mimic the intercept's movement by chance. So they share one prior chance.
+    # Among many slopes, one will mimic the intercept's movement by chance. So each of k slopes gets 1 / k of the prior
+    # probability of varying, which costs 2 log k.
     varying = sum(_kind(state, term) != Constant() for term in range(1, terms))
     slopes = varying * 2 * np.log(max(terms - 1, 1))
     return float(state.score - design.log_days * parameters - slopes)
 
 
 def _kind(state: State, term: int) -> Dynamics:
-    """Apart from any given dates."""
+    """Return the term's dynamics, ignoring given dates. A searched term with no learned change counts as constant."""
     kind = replace(state.structure.design.terms[term].dynamics, given=())
     learned = any(change.term == term and state.structure.is_learned(change) for change in state.changes)
     return Constant() if kind == _STEPS and not learned else kind
@@ -201,15 +212,16 @@ def _kind(state: State, term: int) -> Dynamics:
 class _Selector:
     terms: tuple[int, ...]
     searcher: Searcher
-    held: tuple[int, ...] = ()  # Terms that did not earn their movement.
+    held: tuple[int, ...] = ()  # Terms held constant, because their variation failed the test in `unearned`.
 
     def allows(self, state: State) -> bool:
         return all(_kind(state, term) == Constant() for term in self.held)
 
     def unearned(self, state: State, to_earn: float) -> tuple[int, State] | None:
-        """A term whose movement does not clearly beat a baseline that drifts and jumps, and the state without it.
+        """Find the varying term with the smallest lead over a model whose intercept drifts and jumps instead.
 
-        A change of level is the ordinary explanation, and a slope of a variable far from zero can mimic it.
+        If that lead is under `to_earn`, return the term and the state refitted with it constant. Otherwise return None.
+        A change of level is the ordinary explanation, and the slope of a variable far from zero can mimic it.
         """
         moving = [term for term in self.terms if term and _kind(state, term) != Constant()]
         if not moving:
@@ -224,13 +236,18 @@ class _Selector:
         return weakest, max(still, self.searcher.search(still.off_the_boundary()).final, key=_score)
 
     def _lead(self, state: State, term: int) -> float:
-        """Over the same model with the term constant. A spread that grows and shrinks also mimics a moving slope."""
-        rival = self.searcher.search(self._best(state, {term: Constant()}).off_the_boundary(), most_steps=3).final
-        lead, design = _score(state) - _score(rival), state.structure.design
+        """Return how far the state's score exceeds that of the same model with `term` constant.
+
+        A changing noise variance can also mimic a varying slope. So a lead of at least `_TO_EARN` is recomputed with
+        the days weighted by their local spread, except in a family with a latent state.
+        """
+        comparator = self.searcher.search(self._best(state, {term: Constant()}).off_the_boundary(), most_steps=3).final
+        lead, design = _score(state) - _score(comparator), state.structure.design
         if lead < _TO_EARN or (design.approximation and isinstance(design.approximation.family, Latent)):
             return lead
-        # The rival's residuals also hold any real movement, so a slope's own have a say. A lag's would hide mimicry.
-        fits = [rival] if term in design.lag_terms else [rival, state]
+        # The constant model's residuals also contain any real variation, so for a slope the spread is averaged over
+        # both models. For ρ, the varying model's residuals would hide the changing variance.
+        fits = [comparator] if term in design.lag_terms else [comparator, state]
         variable = state.structure.data.regressors[term].base
         spreads = [local_spread(design, build.regression(own.structure, own.parameters), variable) for own in fits]
         path = NoisePath(np.exp(np.log(spreads).mean(axis=0)))
@@ -239,12 +256,14 @@ class _Selector:
             structure = own.structure.with_design(replace(own.structure.design, noise_path=path))
             return _score(self.searcher.refit(State(structure, own.parameters).off_the_boundary()))
 
-        return weighted(state) - weighted(rival)
+        return weighted(state) - weighted(comparator)
 
     def start(self, design: Design) -> State:
-        """An intercept left to choose starts as a walk, lest its drift be taken for breaks in every slope.
+        """Fit the model from which the selection starts.
 
-        Beside it, a lag is not searched until a break of its own has won. Those mimic a jump in level, and are slow.
+        An `auto` intercept starts as a random walk, so that its drift is not mistaken for breaks in every slope. With
+        such an intercept, ρ starts constant, and is searched only once a break in it has won a comparison. Breaks in ρ
+        mimic a jump in level, and are slow to search for.
         """
         kinds: dict[int, Dynamics] = {t: _STEPS if t else RandomWalk() for t in self.terms}
         kinds |= {t: Constant() for t in self.terms if t in design.lag_terms and design.open_baseline}
@@ -265,7 +284,10 @@ class _Selector:
         return found
 
     def swaps(self, state: State) -> dict[tuple[int, int], State]:
-        """Hands a term's movement to the intercept, or back. For a variable far from zero, they look alike."""
+        """Refit with one term's dynamics moved to the intercept, or the reverse. Keys are (from term, to term).
+
+        For a variable far from zero, a change in its slope looks like a change in the intercept.
+        """
         swaps = {}
         for one, other in permutations(self.terms, 2):
             kind = _kind(state, one)
@@ -282,7 +304,7 @@ class _Selector:
         return swaps
 
     def _stepped(self, constant: State, term: int, current: Dynamics) -> State | None:
-        """With at least one break in `term`. None if the series has no room for one."""
+        """Return the best fit with at least one break in `term`, or None if the series has no room for one."""
         constant = _searched_in(constant, term)
         change, evidence = replace(constant).best_change(term)
         if not np.isfinite(evidence):
@@ -302,7 +324,7 @@ class _Selector:
         tried = [Liveliness.CALM]
         if any(isinstance(kind, Drifting) for kind in dynamics.values()):
             tried.append(Liveliness.LIVELY)
-            # A wild start is worth its cost only where the term has already been seen to move.
+            # A start at the largest scale is worth its cost only where the term has already been seen to drift.
             if any(drift.term in dynamics for drift in old.layout.drifts):
                 tried.append(Liveliness.WILD)
         starts = [new.layout.carried_from(old.layout, state.parameters, liveliness) for liveliness in tried]

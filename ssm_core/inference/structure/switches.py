@@ -1,4 +1,7 @@
-"""Changes in a lag coefficient or in the noise. Each alters the banded system, so each needs its own solve."""
+"""Breaks in a lag coefficient ρ or in the noise variance V, which the code calls switches.
+
+Each alters the banded system, so each candidate date needs a separate solve.
+"""
 
 import numpy as np
 
@@ -12,23 +15,30 @@ from ssm_core.model.structure import Structure
 _GRID = 24
 _MOST_DATES = 200
 _PROBE = 0.25  # A trial change of the noise's log scale.
-_PLAUSIBLE = 14.0  # Evidence below the best date's.
+_PLAUSIBLE = 14.0  # A date is plausible if its evidence lies within this of the best date's.
 
 
 def best_switch(structure: Structure, parameters: FloatArray, placement: Placement, term: int) -> tuple[Change, float]:
-    """A candidate and its rough evidence, for the exact likelihood to confirm."""
+    """Return the best further break in ρ or V with its rough evidence, for the exact likelihood to confirm."""
     evidence = switch_evidence(structure, parameters, placement, term)
     (day,) = best_of(evidence)
     return Change(term, day), float(evidence[day])
 
 
 def lag_columns(structure: Structure, term: int) -> Changes:
-    """The breaks beside which a lag is scanned. Its values have gaps, so its guesses stand in for them."""
+    """List the columns, as changes, that the model needs while the outcome lag `term` is scanned for a break.
+
+    The lagged outcome has gaps, so the scan uses the plug-in lag as a regressor. The columns are the structure's
+    breaks, that regressor itself (a change on day 0), and the term's existing breaks.
+    """
     return joined(structure.breaks, Change(term, 0), *(own for own in structure.switches if own.term == term))
 
 
 def switch_evidence(structure: Structure, parameters: FloatArray, placement: Placement, term: int) -> FloatArray:
-    """(days,) and −inf where there can be no switch. For the noise it is known only on a grid."""
+    """Return the (days,) rough evidence for one more break in a lag coefficient or in the noise.
+
+    It is −inf where no break is allowed. For the noise it is computed only on a grid of days, and is −inf elsewhere.
+    """
     is_open = placement.open_days(structure.switches, term)
     evidence = np.full(is_open.size, -np.inf)
     if term == NOISE:
@@ -67,7 +77,7 @@ def date_evidence(
 
 
 def settled_switches(structure: Structure, parameters: FloatArray) -> Structure:
-    """Moves each learned switch to its best day."""
+    """Move each learned break in ρ or V to its best day."""
     for switch in structure.switches:
         if structure.is_learned(switch):
             (day,) = best_of(date_evidence(structure, parameters, switch, plausible=1.0))
@@ -80,7 +90,11 @@ def _spread(days: np.ndarray) -> np.ndarray:
 
 
 def _noise_evidence(structure: Structure, parameters: FloatArray, centre: float, day: int) -> float:
-    """The top of a parabola through the likelihood with less and with more noise from `day` on."""
+    """Approximate the evidence for a break in V on `day`, from the maximum of a parabola.
+
+    The parabola passes through `centre`, the log likelihood without the break, and through the log likelihoods with
+    less and with more noise from `day` on.
+    """
     split, columns = structure.with_changes(joined(structure.changes, Change(NOISE, day))), structure.columns()
     start = split.layout.parts(split.layout.carried_from(structure.layout, parameters))
     probe = np.array([_PROBE * (period.start >= day) for period in split.layout.noise_periods[1:]])
