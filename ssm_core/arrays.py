@@ -19,7 +19,7 @@ def lagged(values: FloatArray, lag: int, *, fill: float = np.nan) -> FloatArray:
 
 
 def interpolated(values: FloatArray) -> FloatArray:
-    """Straight lines across gaps, and the nearest value at either end."""
+    """Fill the gaps by linear interpolation, and with the nearest observed value at either end."""
     seen = np.flatnonzero(~np.isnan(values))
     return np.interp(np.arange(values.size), seen, values[seen])
 
@@ -45,18 +45,18 @@ def runs(marked: BoolArray) -> IntArray:
 
 
 def pick(weights: FloatArray, uniforms: FloatArray) -> IntArray:
-    """The index that each number in [0, 1) falls on, when indices take room by weight."""
+    """Map each number in [0, 1) to an index, by the inverse distribution function of the `weights`."""
     cumulative = np.cumsum(weights)
     return np.searchsorted(cumulative, uniforms * cumulative[-1], side="right")
 
 
 def neighbours_mean(values: FloatArray, count: int) -> FloatArray:
-    """Of the `count` values around each, without its own. The ends are mirrored."""
+    """Return the mean of the `count` values around each value, excluding that value. The ends are mirrored."""
     return (uniform_filter1d(values, count + 1) * (count + 1) - values) / count
 
 
 def log_product(factors: FloatArray) -> FloatArray:
-    """Of each row. Logs are slow, so eight factors share one."""
+    """Return the log of each row's product. Logs are slow, so large arrays are multiplied in groups of eight first."""
     if factors.size < 2000:
         return np.log(factors).sum(axis=1)
     whole = factors.shape[1] // 8 * 8

@@ -50,10 +50,12 @@ from ssm_core.queries.averaging import averaged, doubtful_changes
 from ssm_core.queries.cautions import boundary_cautions
 from ssm_core.summary import Coefficient, Summary
 
-_NOISE_ROUNDS, _SAME_NOISE = 3, 0.06  # The latter is on the log of a day's standard deviation, and far below its error.
+# The noise path has converged once no day's log sd moves by `_SAME_NOISE`, which is far below its standard error.
+_NOISE_ROUNDS, _SAME_NOISE = 3, 0.06
 
 
 def fit_exact(design: Design, options: Options) -> Fit:
+    """Fit the design, whose dynamics must already be selected, and average over any doubtful change points."""
     located = locate(design, options.progress)
     fit, structure = _freed_of_its_anchor(located, options), located.state.structure
     if (doubtful := doubtful_changes(fit.summary, design.auto_terms)) and not structure.lag_drifts:
@@ -73,7 +75,8 @@ def locate(design: Design, progress: Progress) -> Located:
     located, check_in = find(design, progress), partial(progress, 0.38, "Modelling the series together")
     own = design.linearisation
     if own and design.searched_terms and any(design.terms[term].dynamics != Constant() for term in own.system.terms):
-        # The pilot weighed a predictor's gaps by a constant slope. Now that it varies, the dates may move.
+        # The pilot model linearised a predictor's gaps at a constant slope. That slope now varies, which may move the
+        # dates, so the search is repeated.
         fitted = approximated(located.state, check_in).structure
         learned = tuple(filter(fitted.is_learned, fitted.changes))
         design = replace(design, approximation=fitted.design.approximation, found_changes=learned)
@@ -92,7 +95,7 @@ def locate(design: Design, progress: Progress) -> Located:
 
 
 def _redesigned(located: Located, **changes: Any) -> Located:
-    """With the modes carried over to the new design's parameters, and not yet refitted."""
+    """Change fields of the design, and convert the modes to the new parameter vector without refitting them."""
     old = located.state.structure
     new = old.with_design(replace(old.design, **changes))
     modes = [replace(mode, parameters=new.layout.carried_from(old.layout, mode.parameters)) for mode in located.modes]
@@ -100,24 +103,28 @@ def _redesigned(located: Located, **changes: Any) -> Located:
 
 
 def _with_noise_path(located: Located, check_in: Callable[[], None]) -> Located:
-    """It comes after the search, since a change that the model still lacks would pass for an unsettled time."""
+    """Estimate the drift of the noise variance, alternating with refits of the model.
+
+    This comes after the search, because a change point that the model still lacked would look like a noisy stretch.
+    """
     for _ in range(_NOISE_ROUNDS):
         structure, parameters = located.state.structure, located.state.parameters
         old, new = structure.design.noise_path, noise_path(structure, parameters)
-        if is_settled := np.abs(np.log(new.scale / old.scale)).max() < _SAME_NOISE:
+        if has_converged := np.abs(np.log(new.scale / old.scale)).max() < _SAME_NOISE:
             new = new._replace(scale=old.scale)
         state = State(structure.with_design(replace(structure.design, noise_path=new)), parameters)
         located = replace(located, state=state)
-        if is_settled:
+        if has_converged:
             break
         located = _approximated_again(located, check_in)
     return located
 
 
 def _with_known_sites(located: Located) -> Located:
-    """Lets V move apart from the sites of counts, which say far less of it than as many normal answers would.
+    """For counts, fix the EP sites' variances so that V can vary independently of them.
 
-    ρ goes with V, so its interval would otherwise be about an eighth too narrow.
+    The sites of counts carry far less information about V than as many normal answers would. ρ is correlated with V, so
+    its interval would otherwise be about an eighth too narrow.
     """
     old = located.state.structure
     if old.design.family != Count.name or old.lag_drifts:
@@ -130,7 +137,11 @@ def _with_known_sites(located: Located) -> Located:
 
 
 def _freed_of_its_anchor(located: Located, options: Options) -> Fit:
-    """Where `anchoring` applies, a fit of its own stands for the case of no error. The components stay the first's."""
+    """Compute the posterior, with the correction in `anchoring` where that applies.
+
+    The fit with a measurement error is then averaged with a separate fit without one. The posterior's `components`
+    remain those of the first fit.
+    """
     if not (options.daily and is_anchored(located.state)):
         return _inferred(located, options)
     fit, late = (
@@ -149,6 +160,7 @@ def _freed_of_its_anchor(located: Located, options: Options) -> Fit:
 
 
 def _inferred(located: Located, options: Options, *, given_error: bool = False) -> Fit:
+    """Integrate or sample the posterior. With `given_error`, the table is conditional on a non-zero error."""
     located = _with_known_sites(located)
     dates, structure, modes = Dates(located.state), located.state.structure, located.modes
     starts = [mode.parameters for mode in modes]
@@ -179,7 +191,11 @@ def _approximated_again(located: Located, check_in: Callable[[], None]) -> Locat
 
 
 def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, options: Options) -> Fit:
-    """`top` is the likelihood's maximum. Where the chains ran it is the plug-in model's, for cautions only."""
+    """Build the summary and the posterior from the results of inference.
+
+    `top` is the maximum of the likelihood. If the sampler ran, it is the maximum of the plug-in model, and is not
+    reported as an estimate.
+    """
     state, units, nodes, chains = located.state, dates.reported, inference.table, inference.chains
     at_top = units.table(top.parameters)
     dof, cautions = at_top.cross_products.dof, list(boundary_cautions(state.structure, top.parameters))
@@ -237,7 +253,7 @@ def _assembled(inference: Inference, located: Located, dates: Dates, top: Mode, 
 
 
 def _with_measurement_errors(summary: Summary, structure: Structure, nodes: Nodes, rng: np.random.Generator) -> Summary:
-    """An imputation is an answer, so it has that error too."""
+    """Add measurement error to the outcome's band and draws, since an imputation stands for an answer, not a state."""
     variances = structure.layout.error_ratio(nodes.parameters) * nodes.noise_variance * structure.data.y_scale**2
     sd = np.sqrt(nodes.weights @ variances) * structure.design.error_scale
     band = replace(summary.imputed, scale=np.hypot(summary.imputed.scale, sd))

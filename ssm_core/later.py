@@ -9,7 +9,10 @@ _Other = TypeVar("_Other")
 
 
 class Later(Generic[_Value]):
-    """`compute(*arguments)`, once. It can go to another process if they can, and may not draw random numbers."""
+    """A lazy value: `compute(*arguments)` is called on first use, and its result is cached.
+
+    It can be sent to another process if `compute` and the arguments can. `compute` must not draw random numbers.
+    """
 
     def __init__(self, compute: Callable[..., _Value], *arguments: Any) -> None:
         self._known: partial[_Value] | tuple[_Value] = partial(compute, *arguments)
@@ -25,7 +28,7 @@ class Later(Generic[_Value]):
         return known[0]
 
     def then(self, change: Callable[..., _Other], *arguments: Any) -> "Later[_Other]":
-        """`change(value, *arguments)`."""
+        """Return a lazy value for `change(self.value, *arguments)`."""
         return Later(_changed, self, change, *arguments)
 
 

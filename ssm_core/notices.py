@@ -1,4 +1,4 @@
-"""What a step has to say, as data. `ssmimpute.present` alone puts it into words."""
+"""Warnings and remarks as structured data. Only `ssmimpute.present` turns them into text."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -15,8 +15,8 @@ from ssm_core.errors import SSMImputeError
 class Severity(StrEnum):
     CRITICAL = "critical"  # There are no numbers, or they cannot be trusted.
     QUESTION = "question"  # The data can be read in two ways, and nothing is fitted until the user says which.
-    WARNING = "warning"  # They may be wrong.
-    REMARK = "remark"  # Worth knowing when reading them.
+    WARNING = "warning"  # The results may be wrong.
+    REMARK = "remark"  # Worth knowing when reading the results.
     LOG = "log"  # What was done.
 
 
@@ -24,7 +24,7 @@ class Severity(StrEnum):
 class Notice:
     code: str
     severity: Severity
-    term: int | None = None  # Its position in the design.
+    term: int | None = None  # The position in the design of the term that the notice is about.
     days: tuple[int, ...] = ()  # Positions on the calendar. The earliest and the latest are its span.
     values: Mapping[str, Any] = field(default_factory=dict)  # Only what strict JSON can hold.
 
@@ -40,7 +40,7 @@ class Notice:
 
 
 class Refusal(SSMImputeError):
-    """An error that is a notice too, so that it can be worded for another audience. The core gives no `message`."""
+    """An error that carries a `Notice`, so that it can be worded for each audience. The core gives no `message`."""
 
     def __init__(self, notice: Notice, message: str = "") -> None:
         super().__init__(notice, message)
@@ -62,7 +62,7 @@ logged = partial(_notice, Severity.LOG)
 
 
 def _as_json(value: Any) -> Any:
-    """So that a notice is equal to itself once it has been stored."""
+    """Convert `value` to plain JSON types, so that a notice is unchanged by being saved and loaded."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, Mapping):

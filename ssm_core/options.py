@@ -1,4 +1,4 @@
-"""What every estimator takes beside the design."""
+"""The options that every estimator takes in addition to the design."""
 
 from dataclasses import dataclass
 
@@ -12,4 +12,5 @@ class Options:
     rng: np.random.Generator
     imputations: int = 20
     progress: Progress = no_progress
-    daily: bool = True  # False leaves out the fit's daily parts, which a simulation study does not read.
+    # False skips the results by day (paths, bands, imputations), which a simulation study does not read.
+    daily: bool = True

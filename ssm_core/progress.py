@@ -1,4 +1,4 @@
-"""How long work reports its progress, and can be stopped."""
+"""Callbacks through which a long computation reports its progress, and can be stopped."""
 
 from collections.abc import Callable
 from typing import TypeAlias

@@ -20,7 +20,10 @@ class Average(NamedTuple):
 
 
 def time_average(summary: Summary, term: int, level: float) -> Average:
-    """Periods count by their length, and those without an estimate not at all. All NaN if none has one."""
+    """Average a term's coefficient over its periods, weighted by their lengths.
+
+    Periods without an estimate are left out. The result is all NaN if no period has an estimate.
+    """
     periods = [
         found for found in summary.coefficients if found.period.term == term and summary.is_identified(*found.period)
     ]
@@ -35,15 +38,16 @@ def time_average(summary: Summary, term: int, level: float) -> Average:
 
 
 def level_average(answers: FloatArray, completed: FloatArray, draws: FloatArray, level: float) -> Average:
-    """The mean of the `completed` outcome. Its error is that of the answers' mean, if they follow an AR(1).
+    """Return the mean of the `completed` outcome, with the standard error of the mean of AR(1) `answers`.
 
-    A few answers that lie together look steadier than the person is. The (imputations, days) `draws` know better.
+    A few answers on nearby days understate how much a person varies. So the variance is raised if the means of the
+    (imputations, days) `draws` imply a larger one.
     """
     is_answered = ~np.isnan(answers)
     count, apart = int(is_answered.sum()), answers - np.nanmean(answers)
-    # Someone who never varies might yet have, as their imputations do.
+    # If the answers never vary, the variance of the imputations takes their place.
     squares, steps = np.nanmean(apart**2) or np.nanvar(draws) or 1 / count, np.diff(apart[is_answered])
-    # Of each answer with the next, with Kendall's correction, and then of two days in a row.
+    # Estimate the correlation of consecutive answers, apply Kendall's bias correction, and convert it to one day's lag.
     alike = 1 - np.mean(steps**2) / (2 * squares)
     alike = np.clip(alike + (1 + 3 * alike) / count, 0.0, _MOST_ALIKE)
     alike **= 1 / np.median(np.diff(np.flatnonzero(is_answered)))

@@ -1,7 +1,7 @@
-"""One participant's likelihood of the quantities that a cohort shares, in a form that any prior can be tried on.
+"""One participant's likelihood of the quantities that a cohort shares, in a form that any normal prior can multiply.
 
-It is their posterior under vague priors, as a mixture of normals. Dividing by those priors leaves the likelihood, with
-its skew: a normal in its place would keep much of the bias of a short series.
+It is stored as the participant's posterior under vague priors, a mixture of normals. Dividing by those priors leaves
+the likelihood, including its skew. A single normal in its place would keep much of the bias of a short series.
 """
 
 from dataclasses import dataclass, replace
@@ -28,23 +28,31 @@ from ssm_core.progress import no_progress
 
 _ARRAYS = ("vague", "used", "weights", "means", "covariance")
 _MOST_NODES = 400
-_LOOSENED = 0.8  # The least standard deviation of the log of a scale.
+_LOOSENED = 0.8  # The prior sd of a log scale is widened by this much, in quadrature.
 _BEYOND_DOUBT = 9.0  # Evidence beyond what a change needs: odds of about 100 to 1.
-_KERNEL = 0.3  # Of the nodes' spread. It smooths them, and keeps their covariance (Liu and West 2001).
+# The kernel's bandwidth, as a fraction of the nodes' sd. It smooths the nodes and keeps their covariance
+# (Liu and West 2001).
+_KERNEL = 0.3
 
 
 @dataclass(frozen=True)
 class Evidence:
+    """One participant's posterior of the shared quantities `keys`, as a mixture with one normal for each node."""
+
     keys: tuple[Key, ...]
-    vague: FloatArray  # (2, keys): means and standard deviations, in the cohort's units
-    used: FloatArray  # The same, of the priors that the nodes were found under.
+    vague: FloatArray  # (2, keys): the vague priors' means and standard deviations, in the cohort's units
+    used: FloatArray  # (2, keys): the same for the priors under which the nodes were computed
     weights: FloatArray  # (nodes,)
-    means: FloatArray  # (nodes, keys), as scores of those
-    covariance: FloatArray  # (keys, keys) of every node, in the same units
-    slope_unit: float  # One of the cohort's units of a slope, in the outcome's.
+    means: FloatArray  # (nodes, keys), as z-scores under the `used` priors
+    covariance: FloatArray  # (keys, keys): the covariance that all nodes share, on the same z-score scale
+    slope_unit: float  # The size of the cohort's unit for slopes, in the outcome's units.
 
     def posterior(self, means: FloatArray, sds: FloatArray) -> tuple[FloatArray, FloatArray, float]:
-        """The mean and covariance under independent normal priors, as scores of those priors, and the log evidence."""
+        """Combine the likelihood with independent normal priors that have the given `means` and `sds`.
+
+        Returns the posterior mean and covariance as z-scores under those priors, and the log marginal likelihood up to
+        a constant.
+        """
         information, pulls, logs = self._likelihood
         centre, spread = (means - self.used[0]) / self.used[1], sds / self.used[1]
         covariance = np.linalg.inv(information * spread * spread[:, None] + np.eye(spread.size))
@@ -61,7 +69,7 @@ class Evidence:
 
     @cached_property
     def _likelihood(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Node k gives exp(logs_k + pulls_k · x − xᵀ information x / 2)."""
+        """The likelihood as (information, pulls, logs): Σ_k exp(logs_k + pulls_k · x − xᵀ information x / 2)."""
         values, vectors = np.linalg.eigh(self.covariance)
         precision = vectors / np.clip(values, 1e-10, 1.0) @ vectors.T
         pulls = self.means @ precision
@@ -78,7 +86,11 @@ class Evidence:
 
 
 def evidence_of(located: Located) -> Evidence:
-    """A step that `auto` only just accepted is left to the baseline's walk. False ones would lower the carry-over."""
+    """Compute a participant's `Evidence` from their located change points and modes.
+
+    With an `auto` intercept, changes that were only just accepted are removed, and left to its random walk. False ones
+    would bias ρ downward.
+    """
     design = located.state.structure.design
     margins = {own: found - design.change_cost(own.term) for own, found in located.search.evidence.items()}
     doubtful = [own for own, margin in margins.items() if own.term in design.auto_terms and margin < _BEYOND_DOUBT]
@@ -116,7 +128,10 @@ def evidence_of(located: Located) -> Evidence:
 
 
 def _loosened(structure: Structure) -> Prior:
-    """A short series hardly fixes a drift or an error, so their nodes must be sent to where the cohort lies."""
+    """Return a widened version of the cohort's priors on the drifts and the measurement error, and no other prior.
+
+    A short series hardly identifies those scales, so the nodes must be steered to the region where the cohort lies.
+    """
     scales = filter(None, [*structure.shared.drifts, structure.shared.error])
     return Prior(
         {own.key: Normal(own.prior.mean, min(np.hypot(own.prior.sd, _LOOSENED), own.vague.sd)) for own in scales}
@@ -124,11 +139,14 @@ def _loosened(structure: Structure) -> Prior:
 
 
 def _moments(units: DataUnits, points: FloatArray, weights: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """In standard units: each point's means, and the covariance that is left at a typical one."""
+    """Return the shared quantities' (points, keys) conditional means, and their average conditional covariance.
+
+    Both are in standard units.
+    """
     structure, tables = units.structure, units.tables(points)
     data, layout, lags = structure.data, structure.layout, list(structure.design.lag_terms)
     averages, dof = tables.means @ units.time_shares.T, tables.cross_products.dof
-    # The level is this far from the outcome's mean, since a lag's input is that mean too.
+    # The level is computed as a deviation from the outcome's mean, which is also the input of each lag.
     inputs = np.array([1.0, *(own.mean for own in data.regressors[1:])])
     returned = np.maximum(1 - averages[:, lags].sum(axis=1), LEAST_RETURN)
     scales = np.array([own.base_scale for own in data.regressors]) / data.y_scale

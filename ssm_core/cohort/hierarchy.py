@@ -1,8 +1,9 @@
 """Learns the cohort's priors: each participant's value of each shared quantity is N(xᵀγ, τ²), independently.
 
-Under the present priors, a participant's posterior over the prior is what their own data say (Minka 2001). Those
-messages hold nothing that was borrowed. They give a Newton step for all γ together, and each τ's posterior. At the
-fixed point, γ maximises the likelihood of the whole cohort.
+x holds a one and the participant's moderators, and τ is called the spread. Dividing a participant's posterior by their
+current prior gives an expectation propagation message (Minka 2001), which holds only that participant's data and
+nothing borrowed. The messages give a Newton step for all γ together, and the posterior of each τ. At the fixed point, γ
+maximises the likelihood of the whole cohort.
 """
 
 from collections.abc import Mapping
@@ -21,13 +22,16 @@ from ssm_core.model.prior import ERROR_SIZE, Key, Normal, Prior
 MAX_ROUNDS = 200
 _TOLERANCE = 2e-3  # On a mean's step, in its standard errors, and on the log of a spread.
 _FEW_ROUNDS, _SMALL_GAIN = 12, 0.05
-_LEAST_SPREAD = 0.25  # Of τ's scale, while the error's shares are compared. A drift gets the whole of it.
-_ERROR_SHARES = np.array([0.02, 0.12, 0.25, 0.38, 0.5, 0.62, 0.75])  # Of the two variances. The first stands for none.
-_SCALES_SPREAD = 0.35  # The least between people, of the log scale of a drift or an error. Short series cannot tell it.
-# Smoothed nodes put the log of a large drift's scale about 0.5 too low, in simulated cohorts, and ρ makes up for it.
+# The floor on τ while the error's shares are compared, as a fraction of its prior scale. For a drift the fraction is 1.
+_LEAST_SPREAD = 0.25
+# The grid of the measurement error's share of the noise and error variances. The first stands for no error.
+_ERROR_SHARES = np.array([0.02, 0.12, 0.25, 0.38, 0.5, 0.62, 0.75])
+_SCALES_SPREAD = 0.35  # The floor on τ for the log scale of a drift or an error, which short series cannot identify.
+# An extra standard error on the mean log scale of a drift. In simulated cohorts, smoothing the nodes biases a large
+# drift's log scale by about −0.5, and ρ compensates for that.
 _DRIFT_DOUBT = 0.7
 _TAU_DOF = 4  # τ is half-t, on half the scale of a vague prior.
-_GRID = np.geomspace(1e-5, 1e4, 160)  # Of τ, on that scale.
+_GRID = np.geomspace(1e-5, 1e4, 160)  # The grid of τ, in multiples of its prior scale.
 _LEAST_SHARE = 1e-4
 _MOST_SCORE = 2.5
 _SAME_MEAN, _SAME_SPREAD = 0.5, 0.2  # In the mean's standard errors, and on the log of the spread.
@@ -35,33 +39,42 @@ _NONE = Evidence((), np.empty((2, 0)), np.empty((2, 0)), np.empty(0), np.empty((
 
 
 class Message(NamedTuple):
-    """What one participant's own data say of one quantity, given what is known of their others."""
+    """One participant's estimate of one quantity from their data alone, given the priors on their other quantities."""
 
     estimate: float
     se: float
 
 
 class AveragedError(NamedTuple):
-    size: float  # The mean log of its scale over the noise's, at the posterior mean of its share.
-    variances: dict[Key, float]  # What the doubt about it adds to each of the cohort's means.
+    """The cohort's measurement error, averaged over its share of the variance."""
+
+    size: float  # The cohort's mean of log(error sd / noise sd), at the posterior mean of the share.
+    variances: dict[Key, float]  # The variance that the uncertain share adds to each of the cohort's means.
 
 
 @dataclass(frozen=True)
 class Hierarchy:
-    priors: dict[str, Prior]  # By participant. None of them has seen their own data, but for its spread.
+    priors: dict[str, Prior]  # By participant. Each prior excludes that participant's data, except through τ.
     messages: dict[str, dict[Key, Message]]
     means: dict[Key, Normal]  # The cohort's mean, and its standard error.
     spreads: dict[Key, float]
-    widening: dict[Key, float]  # What the doubt about the other means adds to that error, as a factor.
-    slope_unit: Normal  # The mean of everyone's, and its standard error.
+    widening: dict[Key, float]  # The factor by which uncertainty in the other means inflates that standard error.
+    slope_unit: Normal  # The mean of the participants' `Evidence.slope_unit`, and its standard error.
     converged: bool
     error: AveragedError | None = None
 
     def moved_since(self, other: "Hierarchy") -> list[Key]:
-        """Of the noise and what is reported, if most participants have it. A drift that matters shows in those."""
+        """List the quantities whose mean or spread has changed materially since the round `other`.
+
+        Only the noise and the reported quantities are checked, and only if most participants have them. A change in a
+        drift that matters shows in those.
+        """
 
         def has_moved(key: Key) -> bool:
-            """The noise need only be steady beside its spread, and a spread beside its mean's error."""
+            """A mean is judged against its standard error, or the noise's against its spread if that is more lenient.
+
+            A change of spread counts only if the spread is not small beside the mean's standard error.
+            """
             if key not in other.means:
                 return True
             (mean, se), spreads = self.means[key], (self.spreads[key], other.spreads[key])
@@ -76,7 +89,10 @@ class Hierarchy:
 
 
 class _Quantity:
-    """The people who inform it, as rows, with their places in their own evidence."""
+    """The current estimates of γ and τ for one shared quantity, with the participants' messages about it.
+
+    `people` indexes the participants who inform it, and `places` gives its position in each one's `Evidence.keys`.
+    """
 
     def __init__(self, key: Key, evidence: list[Evidence], traits: FloatArray) -> None:
         self.people = [person for person, own in enumerate(evidence) if key in own.keys]
@@ -84,7 +100,8 @@ class _Quantity:
         pairs = [(evidence[person], place) for person, place in zip(self.people, self.places, strict=True)]
         vague_means, vague_sds = np.array([own.vague[:, place] for own, place in pairs]).T
         self.scale = float(np.median(vague_sds)) / 2
-        # Of everyone: a one, and then the traits, if they may explain it and there are enough people to tell.
+        # The design matrix has a row for every participant: a one, and then the centred moderators if the quantity is
+        # reported and there are enough participants to estimate their effects.
         self.design = np.ones((len(traits), 1))
         if key.is_reported and len(self.people) >= traits.shape[1] + 1 + FEWEST:
             centred = np.column_stack([self.design, traits - traits[self.people].mean(axis=0)])
@@ -106,17 +123,19 @@ class _Quantity:
         self.gamma, self.spread, self.is_held = np.array([mean]), self.least_spread, True
         self.anchor = np.array([[mean], [1e9]])
 
-    def hear(self, scores: FloatArray, shares: FloatArray) -> None:
-        """From each one's posterior mean, and the share of the prior's variance that their data took away.
+    def update_messages(self, scores: FloatArray, shares: FloatArray) -> None:
+        """Update the messages from each participant's posterior.
 
-        A likelihood that bends the wrong way has no share, but its pull must still count.
+        `scores` are the posterior means as z-scores under the prior, and `shares` are the fractions of the prior
+        variance that the data removed. A likelihood that is not log-concave removes none, but its gradient must still
+        count, so the shares have a floor.
         """
         shares = np.clip(np.maximum(shares, np.minimum((scores / _MOST_SCORE) ** 2, 0.1)), _LEAST_SHARE, 1 - 1e-12)
         self.estimates = self.x @ self.gamma + self.spread * scores / shares
         self.variances = self.spread**2 * (1 / shares - 1)
 
     def new_spread(self) -> float:
-        """The root of τ²'s posterior mean. At its mode, often zero, everyone would seem known to be alike."""
+        """Return the root of τ²'s posterior mean. The mode is often zero, which would claim that everyone is alike."""
         taus, residuals = self.scale * _GRID, self.estimates - self.x @ self.gamma
         likelihood = Weighted.at(taus, residuals, self.variances, self.x).log_likelihood
         prior = np.log(_GRID) - (_TAU_DOF + 1) / 2 * np.log1p(_GRID**2 / _TAU_DOF)
@@ -127,7 +146,7 @@ class _Quantity:
         return np.linalg.inv(self.x.T / (self.variances + self.spread**2) @ self.x + np.diag(self.anchor[1]))
 
     def priors(self, covariance: FloatArray) -> list[Normal]:
-        """For everyone, with their own message taken back out."""
+        """Return each participant's leave-one-out prior, widened for the `covariance` of γ."""
         means, doubts = self.design @ self.gamma, ((self.design @ covariance) * self.design).sum(axis=1)
         own = ((self.x @ self.alone()) * self.x).sum(axis=1)
         leverage = np.minimum(own / (self.variances + self.spread**2), 0.9)
@@ -143,9 +162,10 @@ def learn(
     *,
     chance_of_no_error: float = 0.0,
 ) -> Hierarchy:
-    """`traits` is (participants, moderators). Whoever has no evidence still gets a prior.
+    """Estimate the cohort's means and spreads, and each participant's prior, from their `evidence`.
 
-    The measurement error stays as the `last` round had it. Only the first round's evidence reaches over all its sizes.
+    `traits` is (participants, moderators). A participant without evidence still gets a prior. The measurement error
+    keeps its value from the `last` round, because only the first round's evidence covers all of its sizes.
     """
     people = [own or _NONE for own in evidence.values()]
     keys = dict.fromkeys(key for own in people for key in own.keys)
@@ -183,12 +203,12 @@ def learn(
 
 
 def _climbed(people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]) -> tuple[FloatArray, bool]:
-    """Moves every mean and spread to its estimate. Gives the means' covariance, and whether it got there."""
+    """Iterate every γ and τ in `shared` to its estimate, in place. Returns γ's covariance, and whether it converged."""
     for done in range(MAX_ROUNDS):
-        gradient, information, _ = _heard(people, shared, parts)
+        gradient, information, _ = _sweep(people, shared, parts)
         covariance = np.linalg.inv(information)
         step, largest = covariance @ gradient, 0.0
-        damping = 1.0 if done < MAX_ROUNDS // 8 else 0.4  # A long run is going back and forth.
+        damping = 1.0 if done < MAX_ROUNDS // 8 else 0.4  # A long run is oscillating, so it is damped.
         for key, own in shared.items():
             move, growth = step[parts[key]], 0.0 if own.is_held else np.log(own.new_spread() / own.spread)
             largest = max(largest, abs(growth), *np.abs(move) / np.sqrt(covariance.diagonal()[parts[key]]))
@@ -202,13 +222,16 @@ def _climbed(people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[K
 def _best_means(
     people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]
 ) -> tuple[float, FloatArray]:
-    """The highest log evidence under the present spreads, and its means. A step that loses is halved."""
+    """Maximise the log marginal likelihood over γ at the current spreads. Returns the maximum and that γ.
+
+    A Newton step that lowers the value is halved.
+    """
     best, means = -np.inf, np.concatenate([own.gamma for own in shared.values()])
     step = 0 * means
     for _ in range(_FEW_ROUNDS):
         for key, own in shared.items():
             own.gamma = (means + step)[parts[key]]
-        gradient, information, evidence = _heard(people, shared, parts)
+        gradient, information, evidence = _sweep(people, shared, parts)
         if evidence < best:
             step = step / 2
             continue
@@ -223,12 +246,16 @@ def _best_means(
 def _averaged_error(
     people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice], chance_of_no_error: float
 ) -> AveragedError:
-    """Even a cohort hardly fixes its measurement error, and the mean ρ goes with it. So its share is averaged over."""
+    """Average over the measurement error's share of the variance, on a grid.
+
+    Even a whole cohort hardly identifies that share, and the mean of ρ depends on it.
+    """
     error, found = shared[ERROR_SIZE], []
     error.hold(logit(_ERROR_SHARES[1]) / 2)
     _climbed(people, shared, parts)
     spreads = {key: own.spread for key, own in shared.items()}
-    for key, own in shared.items():  # Under narrow priors, few of anyone's nodes count, and their evidence is rough.
+    # Under narrow priors few nodes carry weight, which makes the marginal likelihood noisy.
+    for key, own in shared.items():
         own.spread = max(own.spread, own.scale * (1.0 if key.is_a_scale else _LEAST_SPREAD))
     for share in _ERROR_SHARES:
         error.hold(logit(share) / 2)
@@ -238,21 +265,21 @@ def _averaged_error(
     logs, means = map(np.array, zip(*found, strict=True))
     prior = (1 - chance_of_no_error) * np.sqrt(_ERROR_SHARES) / np.sqrt(_ERROR_SHARES).sum()
     prior[0] += chance_of_no_error
-    chances = softmax(np.log(prior) + logs)
-    variances = chances @ (means - chances @ means) ** 2
+    probabilities = softmax(np.log(prior) + logs)
+    variances = probabilities @ (means - probabilities @ means) ** 2
     return AveragedError(
-        logit(chances @ _ERROR_SHARES) / 2, {key: variances[part.start] for key, part in parts.items()}
+        logit(probabilities @ _ERROR_SHARES) / 2, {key: variances[part.start] for key, part in parts.items()}
     )
 
 
-def _heard(
+def _sweep(
     people: list[Evidence], shared: dict[Key, _Quantity], parts: dict[Key, slice]
 ) -> tuple[FloatArray, FloatArray, float]:
-    """Renews the messages. Gives the gradient of the log posterior of all γ, its information, and its value."""
+    """Update all messages. Returns the gradient, the information matrix and the value of the log posterior of γ."""
     centre, precision = np.hstack([own.anchor for own in shared.values()])
     apart = centre - np.concatenate([own.gamma for own in shared.values()])
     gradient, evidence = precision * apart, -float(precision @ apart**2) / 2
-    information, heard = np.diag(precision), {key: list[tuple[float, float]]() for key in shared}
+    information, moments = np.diag(precision), {key: list[tuple[float, float]]() for key in shared}
     for person, own in enumerate(people):
         if not own.keys:
             continue
@@ -267,7 +294,7 @@ def _heard(
         shares = vectors * np.maximum(1 - values, _LEAST_SHARE) @ vectors.T
         gradient, information = gradient + scores @ x, information + x.T @ shares @ x
         for place, key in places:
-            heard[key].append((scores[place], shares[place, place]))
+            moments[key].append((scores[place], shares[place, place]))
     for key, quantity in shared.items():
-        quantity.hear(*np.array(heard[key]).T)
+        quantity.update_messages(*np.array(moments[key]).T)
     return gradient, information, evidence

@@ -1,4 +1,4 @@
-"""Each participant's true value is N(xᵀγ, τ²), for what is known of them, x."""
+"""Random-effects meta-regression: each participant's true value is N(xᵀγ, τ²), where x holds their moderators."""
 
 from typing import NamedTuple
 
@@ -19,7 +19,11 @@ class MetaRegression(NamedTuple):
 def meta_regression(
     estimates: FloatArray, errors: FloatArray, moderators: FloatArray, level: float, *, widening: float = 1.0
 ) -> MetaRegression | None:
-    """`moderators` is (participants, moderators). None if there are too few people to tell them apart."""
+    """Regress the participants' `estimates`, with standard `errors`, on the (participants, moderators) array.
+
+    Returns None if there are too few participants, or the moderators are constant or collinear. `widening` multiplies
+    the intervals' widths.
+    """
     count, scales = len(estimates), moderators.std(axis=0) if len(estimates) else np.zeros(1)
     if (spare := count - moderators.shape[1] - 1) < _FEWEST_SPARE or not scales.all():
         return None
@@ -30,7 +34,7 @@ def meta_regression(
     tau, total = reml(y, variances, columns), reml(y, variances, columns[:, :1])
     found, fixed = (Weighted.at(own, y, variances, columns) for own in (tau, 0.0))
     slopes, upper = found.coefficients, (1 + level) / 2
-    # As for the mean, never narrower than if the moderators left no spread at all.
+    # As in `random_effects`, an interval is never narrower than it would be with τ = 0.
     margin = widening * np.maximum(
         stdtrit(spare, upper) * np.sqrt(np.diag(found.covariance) * found.squares / spare),
         ndtri(upper) * np.sqrt(np.diag(fixed.covariance)),

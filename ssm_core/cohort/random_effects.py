@@ -9,13 +9,13 @@ from scipy.special import chdtrc, chdtri, ndtri, softmax, stdtrit
 from ssm_core.arrays import FloatArray
 from ssm_core.cohort.weighting import TAUS, Weighted, reml, standard_units
 
-FEWEST = 3  # With fewer, there is no prediction interval, and τ has no proper posterior.
+FEWEST = 3  # The fewest participants. With fewer, there is no prediction interval, and τ has no proper posterior.
 
 
 @dataclass(frozen=True)
 class RandomEffects:
     mean: float
-    se: float  # Hartung and Knapp's.
+    se: float  # The standard error of the mean, by Hartung and Knapp's method.
     interval: tuple[float, float]
     prediction: tuple[float, float]  # For a new participant's true value (Higgins, Thompson and Spiegelhalter 2009).
     tau: float  # By REML.
@@ -30,7 +30,11 @@ class RandomEffects:
 def random_effects(
     estimates: FloatArray, errors: FloatArray, level: float, *, widening: float = 1.0, least_tau: float = 0.0
 ) -> RandomEffects:
-    """Of at least `FEWEST` estimates and their standard errors. `widening` allows for an error that they share."""
+    """Pool at least `FEWEST` estimates, whose standard errors are `errors`, by a random-effects meta-analysis.
+
+    `widening` multiplies the mean's standard error, to allow for an error that all estimates share. `least_tau` is a
+    floor on τ.
+    """
     (centre, unit, y, variances), count = standard_units(estimates, errors), estimates.size
     tau = max(reml(y, variances, np.ones((count, 1))), least_tau / unit)
     found = _around_mean(y, variances, tau)
@@ -66,7 +70,7 @@ def _around_mean(y: FloatArray, variances: FloatArray, tau: FloatArray | float) 
 
 
 def _tau_at(y: FloatArray, variances: FloatArray, squares: float) -> float:
-    """Where the weighted squares, which fall as τ grows, reach `squares`."""
+    """Return the τ at which the Q statistic, which falls as τ grows, equals `squares`. It is 0 if Q starts lower."""
     if _around_mean(y, variances, 0.0).squares <= squares:
         return 0.0
     highest = np.sqrt(y @ y / squares) + 1
@@ -74,7 +78,10 @@ def _tau_at(y: FloatArray, variances: FloatArray, squares: float) -> float:
 
 
 def _squared_errors(y: FloatArray, variances: FloatArray, shrunken: FloatArray) -> FloatArray:
-    """Averaged over τ under a flat prior. At an estimate of zero alone, everyone would seem known to be alike."""
+    """Return the posterior mean squared error of each `shrunken` estimate, averaged over τ under a flat prior.
+
+    Plugging in an estimate of τ = 0 would claim that all participants are known to be alike.
+    """
     found = _around_mean(y, variances, TAUS)
     own_share = TAUS[:, None] ** 2 * found.weights
     centres = found.coefficients + own_share * found.residuals

@@ -11,7 +11,7 @@ TAUS = np.geomspace(1e-7, 1e3, 600)  # In standard units.
 
 
 class Weighted(NamedTuple):
-    """Each has an axis for τ first, if there are several."""
+    """A weighted least squares fit with weights 1 / (variance + τ²). For several τ, each field has a first axis."""
 
     weights: FloatArray
     coefficients: FloatArray
@@ -31,18 +31,21 @@ class Weighted(NamedTuple):
 
     @property
     def log_likelihood(self) -> FloatArray:
-        """The restricted one, up to a constant."""
+        """The restricted (REML) log likelihood of τ, up to a constant."""
         return (np.log(self.weights).sum(axis=-1) + np.linalg.slogdet(self.covariance)[1] - self.squares) / 2
 
 
 def standard_units(estimates: FloatArray, errors: FloatArray) -> tuple[float, float, FloatArray, FloatArray]:
-    """The centre and the unit, and in those the estimates and their variances."""
+    """Standardise the estimates. Returns the centre, the unit, and the standardised estimates and variances."""
     centre, unit = float(np.median(estimates)), float(np.hypot(estimates.std(), np.median(errors)))
     return centre, unit, (estimates - centre) / unit, (errors / unit) ** 2
 
 
 def reml(y: FloatArray, variances: FloatArray, columns: FloatArray) -> float:
-    """The likelihood of τ can have two modes, so a grid finds the higher before its slope is brought to zero."""
+    """Return the REML estimate of τ.
+
+    The likelihood can have two modes, so a grid finds the higher one before a root search on the score refines it.
+    """
 
     def slope(tau: float) -> float:
         weights, _, covariance, residuals = Weighted.at(tau, y, variances, columns)

@@ -26,7 +26,10 @@ from ssm_core.summary import Band, Summary
 
 @dataclass(frozen=True)
 class Comparator:
-    """An estimator. `linear` holds every coefficient constant, and `spliced` closes up the timeline."""
+    """An estimator that applies `imputer` and then fits by maximum likelihood.
+
+    `linear` holds every coefficient constant. `spliced` removes the incomplete days and closes up the timeline.
+    """
 
     imputer: Imputer
     linear: bool = False
@@ -40,14 +43,14 @@ class Comparator:
         summary = _fit_spliced(rows[0], options) if self.spliced else _fit_completed(rows, options)
         notices = (warning("for-comparison-only"), *summary.notices)
         imputed, draws = completion.band, completion.outcomes
-        draws = draws[~np.isnan(draws).any(axis=1)]  # Complete cases complete nothing.
+        draws = draws[~np.isnan(draws).any(axis=1)]  # A complete-case analysis has no imputations.
         return Fit(replace(summary, imputed=imputed, draws=draws, notices=notices))
 
 
 def _as_rows(design: Design, y: FloatArray, lag_values: FloatArray) -> Design:
-    """Every term becomes a column of its own, with the given values for the outcome's lags.
+    """Rewrite the design as a plain regression, with one unlagged column for each term.
 
-    A day on which any of them is missing loses its outcome.
+    `lag_values` supplies the outcome's lags. The outcome `y` is set to missing on any day on which a term is missing.
     """
     values = {index: design.values(term) for index, term in enumerate(design.terms) if index}
     values |= dict(zip(design.lag_terms, lag_values, strict=True))

@@ -14,10 +14,14 @@ from ssm_core.summary import Band
 def with_predictors_imputed(
     design: Design, options: Options, *, draws: bool
 ) -> tuple[Design, dict[str, Band], dict[str, np.ndarray]]:
-    """The design with only the outcome and its complete predictors, each gap's band, and any (imputations, days) draws.
+    """Replace the predictors' gaps by their imputed means.
 
-    The means have not seen the outcome's own equation, or it would fit them too well. Draws have, and so have their
-    bands. A column that is made of the outcome counts as any other, since these methods do not carry it through a gap.
+    Returns a design with only the outcome and the completed predictors, the band of each predictor that had gaps, and,
+    if `draws` is true, their (imputations, days) draws.
+
+    The means come from a model without the outcome's regression on the predictors, which would otherwise fit them too
+    well. The draws, and their bands, come from the joint model. A column computed from the outcome is treated like any
+    other predictor, since these methods do not recompute it across a gap.
     """
     made = {name: own for name, own in design.combinations.items() if design.outcome not in own.weights}
     design, series = replace(design, combinations=made), {name: design.series[name] for name in design.predictors}

@@ -1,7 +1,8 @@
-"""SSMimpute and SSMmp as published (Cai et al.): only lagged outcomes are filled, and m refits are pooled.
+"""SSMimpute and SSMmp as published (Cai et al.): only lagged outcomes are imputed, and m refits are pooled.
 
-SSMimpute substitutes fitted values, and imputes once at the end. SSMmp imputes, refits and pools in
-every iteration, and substitutes the mean of its draws.
+A missing outcome stays missing as a response. Where it serves as a lag, it takes an imputed mean, which the code keeps
+in `filled`. SSMimpute uses the fitted value for that, and draws imputations once at the end. SSMmp imputes, refits and
+pools in every iteration, and uses the mean of its draws.
 """
 
 from dataclasses import dataclass, replace
@@ -49,7 +50,7 @@ def fit_ssmmp(design: Design, options: Options) -> Fit:
 
 @dataclass(frozen=True)
 class _Iteration:
-    """The maximum likelihood fit on one set of fills."""
+    """The maximum likelihood fit whose lags come from `filled`, the outcome with its gaps at the imputed means."""
 
     state: State
     solved: Conditional
@@ -67,14 +68,20 @@ class _Iteration:
         return cls(state, solved, filled, table.moments[0], solved.imputed(), record)
 
     def impute(self, seeds: np.ndarray, searcher: Searcher) -> tuple[FloatArray, Refits]:
-        """The same seeds serve in every iteration, or SSMmp would never settle."""
+        """Draw one imputation for each seed, and refit the model on each.
+
+        Every iteration uses the same seeds, or SSMmp would never converge.
+        """
         structure, noise = self.state.structure, np.array([self.solved.regression.noise_variance])
         draws = np.array([self.solved.draw(np.random.default_rng(seed), noise).series[0] for seed in seeds])
         completed = (_with_lags_from(structure, self.as_fills(draw[0])) for draw in draws)
         return draws, Refits.of(completed, self.state, searcher)
 
     def as_fills(self, outcome: FloatArray) -> FloatArray:
-        """The opening days have no prediction, only a prior far wider than the noise, so they keep their fills."""
+        """Return `outcome` as the new lagged values, but keep the current ones before day `first`.
+
+        Those first days have no prediction, only a prior that is far wider than the noise.
+        """
         return np.where(np.arange(outcome.size) < self.state.structure.design.first, self.filled, outcome)
 
     def is_close_to(self, other: "_Iteration") -> bool:
@@ -85,9 +92,9 @@ class _Iteration:
         )
 
     def carried_through_gaps(self, step: FloatArray) -> FloatArray:
-        """A change of the fills, once each day's change has passed to the missing days after it.
+        """Propagate a `step` in the imputed means through each gap, by the autoregression.
 
-        The published substitution moves one day into a gap per iteration. This has the same fixed point.
+        The published substitution advances one day into a gap per iteration. This reaches the same fixed point sooner.
         """
         design, units = self.state.structure.design, self.solved.units
         rho = units.by_day(self.table[0])[list(design.lag_terms)]
@@ -97,9 +104,10 @@ class _Iteration:
 
 
 class _Changes:
-    """Searches for change points on each new set of fills, until they return to a set that they had left.
+    """Repeats the search for change points as the imputed means change, until the change points start to cycle.
 
-    While the dates still move, the fills will too, so the full search waits until they stay or go round.
+    While the dates still move, so will the imputed means. The full search therefore waits until the dates are stable or
+    cycling.
     """
 
     def __init__(self) -> None:
@@ -134,11 +142,14 @@ class _End:
     changes: _Changes
     records: list[Record]
     converged: bool
-    swinging: bool  # It stopped early, because it was going round instead of settling.
+    swinging: bool  # The iteration stopped early, because it was oscillating instead of converging.
 
 
 def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, held: tuple[float, ...] = ()) -> _End:
-    """With `seeds`, each iteration imputes and pools. `held` fixes the drifting terms' parameters."""
+    """Alternate maximum likelihood fits with updates of the imputed means, until both converge.
+
+    With `seeds`, each iteration also imputes and pools, as SSMmp does. `held` fixes the drifting terms' parameters.
+    """
     filled, state = interpolated(design.y), State.starting(replace(Structure.of(design, lags_known=True), held=held))
     changes, records, sizes = _Changes(), list[Record](), list[float]()
     previous, previous_step, damping, settled, setbacks = None, np.zeros(design.days), 1.0, False, 0
@@ -147,7 +158,7 @@ def _iterate(design: Design, seeds: np.ndarray | None, progress: Progress, *, he
         searcher = Searcher(prior=False, check_in=partial(progress, done / (done + 6), f"Iteration {done + 1}"))
         state = replace(state, structure=_with_lags_from(state.structure, filled))
         state, at_top = maximised(state, searcher, afresh=done == 0)
-        # The search is the costly part. Between the first iterations and the last, the fills barely move it.
+        # The search is the costly part. Between the first iterations and the last, its result barely changes.
         if searched := done < 2 or settled or done % 10 == 0:
             state = changes.update(state, searcher, rough=done == 0)
         current = _Iteration.of(state, filled)
@@ -178,8 +189,8 @@ def _summary(design: Design, options: Options, *, imputes_inside: bool) -> Summa
     iterate = partial(_iterate, design, seeds if imputes_inside else None)
     first = end = iterate(within(options.progress, 0.0, 0.6))
     if first.swinging:
-        # A smoothed path carries the next outcome into the fill. When most days are missing, the fit
-        # then swings for ever between all drift and all persistence, unless the variances are held still.
+        # A smoothed path carries the next outcome into each imputed mean. When most days are missing, the fit then
+        # oscillates for ever between all drift and all persistence, unless the variance ratios are held fixed.
         pilot = find_structure(design, within(options.progress, 0.6, 0.65)).state
         held = pilot.structure.layout.parts(pilot.parameters).drift
         end = iterate(within(options.progress, 0.65, 0.85), held=tuple(held))
@@ -221,7 +232,10 @@ def _with_lags_from(structure: Structure, outcome: FloatArray) -> Structure:
 
 
 def _predictions(end: _Iteration, dof: int) -> Later[Band]:
-    """The fills have seen later days, so honest predictions carry the lags through the filter instead."""
+    """Return one-step predictions from a Kalman filter that treats missing lags as unknown.
+
+    The imputed means depend on later days, so predictions that used them would not be out of sample.
+    """
     regression, carried = end.state.structure, replace(end.state.structure, lags_known=False)
     rho = end.table[0, [period.term in carried.lag_terms for period in end.solved.units.periods]]
     parameters = regression.layout.parts(end.state.parameters)._replace(rho=rho).packed()

@@ -1,1 +1,1 @@
-"""Questions to a fit: its summary and cautions, effects, forecasts, known dates and shifted gaps."""
+"""Results derived from a fit: summaries, cautions, effects, forecasts, tests of known dates and sensitivity."""

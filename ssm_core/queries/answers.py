@@ -16,7 +16,10 @@ from ssm_core.summary import Band, Reading, Summary
 
 
 def answer_band(band: Band, family: Family, answers: FloatArray | None = None) -> Band:
-    """From the band of the state, with any measurement error. Where there are `answers`, it holds those."""
+    """Convert the band of the latent state, including any measurement error, to the band of the answer.
+
+    On days where `answers` has a value, the result holds that value with zero spread.
+    """
     mean, sd = family.natural(band.mean, band.scale)
     if isinstance(family, Gaussian) and not isinstance(family, Latent):
         mean = family.mean_that_gives(mean, sd)
@@ -27,9 +30,10 @@ def answer_band(band: Band, family: Family, answers: FloatArray | None = None) -
 
 
 def as_answers(summary: Summary, families: dict[str, Family], design: Design, rng: np.random.Generator) -> Summary:
-    """For each column in `families`. `design` has the series as they were given.
+    """Convert the bands and draws of each column in `families` from latent states to answers.
 
-    A draw keeps its rank in its day's distribution, so neighbouring days stay dependent.
+    `design` must hold the series as they were given. A draw keeps its rank in its day's distribution, so neighbouring
+    days stay dependent.
     """
     bands = {design.outcome: summary.imputed, **summary.imputed_predictors}
     draws = {design.outcome: summary.draws, **summary.predictor_draws}
@@ -45,7 +49,10 @@ def as_answers(summary: Summary, families: dict[str, Family], design: Design, rn
 def within_bounds(
     summary: Summary, bounds: Mapping[str, tuple[float, float]], outcome: str, *, drawn_from_bands: bool
 ) -> Summary:
-    """Truncates each band. A draw from it keeps its rank, and a draw that was made in another way is only clipped."""
+    """Truncate each column's band to its `bounds`, and bring its draws inside them.
+
+    With `drawn_from_bands`, each draw keeps its rank in the truncated distribution. Otherwise it is clipped.
+    """
     bands = {outcome: summary.imputed, **summary.imputed_predictors}
     draws = {outcome: summary.draws, **summary.predictor_draws}
     for column in bounds.keys() & bands.keys():
@@ -64,7 +71,10 @@ def _with_columns(summary: Summary, outcome: str, bands: dict[str, Band], draws:
 
 
 def with_true_variances(summary: Summary, family: Student) -> Summary:
-    """The fit's own are those of the normal noise that stands in for Student's."""
+    """Convert the variances and standardised coefficients of a fit with Student's t noise to their true scale.
+
+    The fit itself reports them for the normal noise that has the same Fisher information.
+    """
     found, ratio = summary.variances, family.variance_ratio
     variances = replace(
         found,
@@ -80,7 +90,7 @@ def with_true_variances(summary: Summary, family: Student) -> Summary:
 
 
 def scale_notices(families: dict[str, Family], design: Design) -> Iterator[Notice]:
-    """For each column with gaps whose scale limits its draws."""
+    """Yield a log notice for each column with gaps whose scale restricts its imputations."""
     for column, family in families.items():
         scale = family.scale
         if np.isnan(design.series[column]).any() and replace(scale, origin=0.0) != Scale():

@@ -35,7 +35,10 @@ def assemble(
     searcher: Searcher,
     cautions: Iterable[Notice] = (),
 ) -> Summary:
-    """Estimates hold for the reported dates; here their intervals are widened for the other plausible ones."""
+    """Build a `Summary` with the coefficients, the change points and the notices about them.
+
+    The estimates are for the reported change dates. Their intervals are widened here for the other plausible dates.
+    """
     changes = dates.change_points(search)
     doubted = [(change, look_alike(state, change)) for change in changes]
     notices = [] if converged else [critical("not-converged")]
@@ -63,7 +66,10 @@ def _filtered_and_predicted(state: State) -> tuple[dict[int, Band], Band]:
 
 
 def with_imputations(summary: Summary, design: Design, bands: Sequence[Band], draws: FloatArray) -> Summary:
-    """`bands` and the (imputations, series, days) `draws` hold the outcome, and then each incomplete column."""
+    """Add the imputed outcome and predictors to the summary.
+
+    `bands` and the (imputations, series, days) `draws` hold the outcome first, and then each incomplete column.
+    """
     rows = {name: design.incomplete.index(name) + 1 for name in design.predictors if name in design.incomplete}
     return replace(
         summary,
@@ -75,7 +81,7 @@ def with_imputations(summary: Summary, design: Design, bands: Sequence[Band], dr
 
 
 def with_paths(summary: Summary, structure: Structure, bands: Sequence[Band], draws: FloatArray) -> Summary:
-    """`bands` start with the drifting terms', and go on as for `with_imputations`."""
+    """Add the paths and the imputations. `bands` holds the drifting terms first, then as in `with_imputations`."""
     paths = {drift.term: bands[row] for row, drift in enumerate(structure.layout.drifts)}
     return with_imputations(replace(summary, paths=paths), structure.design, bands[len(paths) :], draws)
 

@@ -40,7 +40,7 @@ def band_narrowing(design: Design, candidates: Mapping[str, FloatArray], progres
 
 
 def _promise(outcome: FloatArray, values: FloatArray) -> float:
-    """The number of missing days on which the column has a value, times its squared correlation with the outcome."""
+    """Score a candidate: its number of values on the outcome's missing days, times its r² with the outcome."""
     both = ~np.isnan(outcome + values)
     if both.sum() < FEWEST_AUXILIARY_DAYS or is_constant(values[both]) or is_constant(outcome[both]):
         return 0.0

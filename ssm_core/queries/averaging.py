@@ -14,13 +14,16 @@ _BEYOND_DOUBT = 0.99
 
 
 def doubtful_changes(summary: Summary, terms: tuple[int, ...]) -> dict[Change, float]:
-    """The learned changes of those terms that may well not be real, with their probabilities."""
+    """Return the learned changes of `terms` whose probability is under 99%, each with that probability."""
     found = {Change(own.term, own.day): own.chance for own in summary.change_points}
     return {change: chance for change, chance in found.items() if change.term in terms and chance < _BEYOND_DOUBT}
 
 
 def averaged(fit: Fit, without: Fit, share: float) -> Fit:
-    """The fit `without` them gets that share of the estimates, imputations and draws. The periods stay the first's."""
+    """Mix two fits, with weight 1 − `share` on `fit` and `share` on the simpler fit `without`.
+
+    The coefficients, paths, imputations and joint draws are all mixed. The periods remain those of `fit`.
+    """
     (summary, posterior), (other, second) = fit, without
     assert posterior
     assert second
@@ -49,7 +52,10 @@ def averaged(fit: Fit, without: Fit, share: float) -> Fit:
 
 
 def _mixed(draws: FloatArray, others: FloatArray, share: float) -> FloatArray:
-    """That share of the rows comes from `others`. They follow the golden ratio, so any first few are a fair sample."""
+    """Replace `share` of the rows of `draws` by those of `others`.
+
+    The rows are chosen by a golden-ratio sequence, so that any first few rows are a fair sample of the mixture.
+    """
     taken = (0.5 + np.arange(len(draws)) * (np.sqrt(5) - 1) / 2) % 1 < share
     return np.where(taken[:, None], others, draws)
 

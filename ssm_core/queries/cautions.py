@@ -13,11 +13,11 @@ from ssm_core.model.support import hardly_varies
 from ssm_core.notices import Notice, logged, remark, warning
 from ssm_core.summary import Choice, Coefficient, Summary
 
-_WIDEST_BAND = 3.0  # For a 95% band, over the range of the answers.
+_WIDEST_BAND = 3.0  # A warning is given if a 95% band is wider than this multiple of the answers' range.
 
 
 def boundary_cautions(structure: Structure, parameters: FloatArray) -> Iterator[Notice]:
-    """Variances whose best value lies at an end of their range."""
+    """Yield notices for variances whose estimate lies at or near an end of its range."""
     if np.ptp(np.log(structure.layout.noise_scale(parameters))) > np.log(20):
         yield warning("noiseless-period", NOISE)
     for drift in structure.layout.drifts:
@@ -29,7 +29,10 @@ def boundary_cautions(structure: Structure, parameters: FloatArray) -> Iterator[
 
 
 def choice_cautions(choices: dict[int, Choice], summary: Summary) -> Iterator[Notice]:
-    """The close calls of `auto`. Those that stayed constant share one notice, unless the fit lets them drift anyway."""
+    """Yield notices for the `auto` terms whose dynamics were a close choice, or that were centred.
+
+    Close choices that stayed constant share one notice, which leaves out any term that the fit lets drift anyway.
+    """
     close = {term: choice for term, choice in choices.items() if choice.is_close}
     constant = [term for term, choice in close.items() if choice.dynamics == Constant.name]
     yield from (choice.notice(term) for term, choice in close.items() if term not in constant)
@@ -48,7 +51,7 @@ def shrinkage_cautions(design: Design, coefficients: list[Coefficient]) -> Itera
 
 
 def persistence_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
-    """Lag coefficients whose sum may reach 1 at some time: the outcome then has no level to return to."""
+    """Warn if the lag coefficients may ever sum to 1, since the outcome then has no long-run level."""
     if design.lag_terms:
         estimates, _, upper = np.swapaxes([summary.trajectory(term, 0.95) for term in design.lag_terms], 0, 1)
         # Neighbouring lags are negatively correlated, so the sum is about as sure as the surest of them.
@@ -57,9 +60,11 @@ def persistence_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
 
 
 def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
-    """That a fit borrowed, and the slopes of which its own data did not even halve the prior's variance.
+    """Log that the fit used a cohort's prior, and list the slopes that come mostly from that prior.
 
-    Answers that hardly vary make the noise seem small, and with it every error, but tell nothing of a slope.
+    Those are the slopes whose prior variance the participant's data did not even halve. If the answers hardly vary,
+    every slope with a cohort's prior is listed: such answers make the noise and all standard errors seem small, but
+    carry no information about a slope.
     """
     data, lags, mostly = structure.data, structure.design.lag_terms, []
     for term, shared in enumerate(structure.shared.coefficients):
@@ -75,7 +80,7 @@ def borrowing_notes(structure: Structure, summary: Summary) -> Iterator[Notice]:
 
 
 def path_cautions(design: Design, summary: Summary) -> Iterator[Notice]:
-    """Bands so much wider than anything the answers ever did that they show only what the data leave open."""
+    """Warn of imputation bands and slope bands so much wider than the answers' range that they are uninformative."""
     widest = _WIDEST_BAND * (np.nanmax(design.y) - np.nanmin(design.y)) or np.inf
     if (wide := np.flatnonzero(4 * summary.imputed.scale > widest)).size:
         yield warning("wide-imputations", days=wide[[0, -1]], count=wide.size)

@@ -17,20 +17,24 @@ from ssm_core.progress import no_progress
 
 
 class Equation(NamedTuple):
-    """x(t) = level(t) + Σ coefficient · input(t) + noise. Of the draws, the first is at the estimates."""
+    """Draws of one series' equation, x(t) = level(t) + Σ coefficient · input(t) + noise.
+
+    The first draw holds the point estimates.
+    """
 
     coefficients: dict[Input, FloatArray]  # (draws,) each
     level: FloatArray  # (draws,) on the last day
-    step_sd: float  # Of the level.
+    step_sd: float  # The standard deviation of the level's daily step.
     noise_sd: float
 
 
 def drawn_equations(
     posterior: Posterior, count: int, rng: np.random.Generator, *, everything: bool = False
 ) -> tuple[dict[str, Equation], dict[str, Equation]]:
-    """Those that come before the outcome's, and those that come after it. `everything` is as for `system_of`.
+    """Return `count` draws of the equations that precede the outcome's within a day, and of those that follow it.
 
-    An equation that has nothing to do with a hidden value is independent of the posterior, so it is fitted only now.
+    `everything` is as for `system_of`. An equation that involves no unobserved value is independent of the posterior,
+    so the fit left it out, and it is fitted here.
     """
     design, found, after = posterior.structure.design, dict[str, Equation](), tuple[str, ...]()
     if own := design.linearisation:
@@ -46,7 +50,7 @@ def drawn_equations(
 
 
 def spelled_out(design: Design, own: Input) -> dict[Input, float]:
-    """An input as weights on the series that it is made of, but for a constant."""
+    """Expand an input into weights on the lagged series that it is made of, ignoring any constant offset."""
     weights = design.combinations[own.column].weights if own.column in design.combinations else {own.column: [1.0]}
     return {
         Input(name, own.lag + delay): float(weight)

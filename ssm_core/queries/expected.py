@@ -19,7 +19,10 @@ _GRID = np.sinh(np.linspace(-5.0, 5.0, 601))  # In standard deviations of the no
 
 
 def expected_answer(fit: Fit) -> Curve | None:
-    """For a state before its day's noise. None where the answer is the state."""
+    """Return the function that maps a day's state, before that day's noise is added, to the expected answer.
+
+    It is None if the family has no latent state, so that the answer is the state itself.
+    """
     approximation = fit.posterior and fit.posterior.structure.design.approximation
     if not (approximation and isinstance(family := approximation.family, Latent)):
         return None
@@ -31,7 +34,10 @@ def expected_answer(fit: Fit) -> Curve | None:
 
 
 def drawn_course(fit: Fit, terms: list[int], count: int) -> tuple[dict[int, FloatArray], FloatArray]:
-    """Joint (days, draws) of each of the `terms`' coefficients, and of the state before its day's noise."""
+    """Draw jointly the daily coefficients of `terms`, and the state before each day's noise is added.
+
+    Every array is (days, draws), with `count` draws.
+    """
     assert fit.posterior
     rng, data, coefficients, states = np.random.default_rng(_SEED), fit.posterior.structure.data, [], []
     inputs = [own.mean + own.base_scale * own.base for own in data.regressors]
@@ -46,7 +52,7 @@ def drawn_course(fit: Fit, terms: list[int], count: int) -> tuple[dict[int, Floa
 
 
 def _switches(fit: Fit) -> tuple[int, ...]:
-    """The terms of predictors that are yes or no, in a family with a hidden state."""
+    """List the terms of 0/1 predictors, if the family has a latent state."""
     if not (fit.posterior and expected_answer(fit)):
         return ()
     design = fit.posterior.structure.design
@@ -55,9 +61,10 @@ def _switches(fit: Fit) -> tuple[int, ...]:
 
 
 def switch_curve(fit: Fit, term: int) -> Curve | None:
-    """From a switch's step of the state, to the average difference of the expected answer. None for any other term.
+    """Return the function that maps a 0/1 predictor's effect on the state to its average effect on the answer.
 
-    That step may be large, where the average slope would overstate it.
+    That effect on the state may be large, and multiplying it by the average slope would then overstate it. The result
+    is None for a term that is not in `Summary.switches`.
     """
     if not (fit.posterior and term in fit.summary.switches and (answer := expected_answer(fit))):
         return None
@@ -73,7 +80,7 @@ def switch_curve(fit: Fit, term: int) -> Curve | None:
 
 
 def with_switches_in_answers(fit: Fit) -> Summary:
-    """Puts each switch's coefficient, and its path, through its `switch_curve`."""
+    """Convert each 0/1 predictor's coefficient and path to a difference of expected answers, by `switch_curve`."""
     summary = replace(fit.summary, switches=_switches(fit))
     for term in summary.switches:
         if curve := switch_curve(Fit(summary, fit.posterior), term):
@@ -93,7 +100,10 @@ def _through(curve: Curve, found: Coefficient) -> Coefficient:
 
 
 def answers_carry_over(fit: Fit) -> float | None:
-    """A measurement error puts it below the state's. None unless there is one, and one constant lag of 1."""
+    """Return the lag-1 autocorrelation of the answers, which measurement error attenuates below the state's ρ.
+
+    It is None unless the model has a measurement error, and its only outcome lag is lag 1 with a constant coefficient.
+    """
     if not (posterior := fit.posterior) or not (layout := posterior.structure.layout).has_error:
         return None
     if layout.lags != (1,) or layout.rho_switches or posterior.structure.lag_drifts:

@@ -11,11 +11,11 @@ from ssm_core.model.equations import Input
 from ssm_core.queries.equations import Equation, drawn_equations, spelled_out
 
 _SEED = 0  # An integral should not change with the imputations' seed.
-_MOST_KEPT = 0.99  # Of a series' own day before, where its changes are summed over all days.
+_MOST_KEPT = 0.99  # The cap on a series' coefficient on its own lag, so that its sum over all days converges.
 
 
 class Link(NamedTuple):
-    """From a series, or from the outcome, `lag` days earlier."""
+    """The effect of the series `source`, or of the outcome, on a value `lag` days later."""
 
     source: int
     lag: int
@@ -23,18 +23,23 @@ class Link(NamedTuple):
 
 
 class Feedback(NamedTuple):
-    """The series that follow the outcome, in the order of the day. By default there are none.
+    """The equations of the series through which the outcome can affect itself, in their order within a day.
 
-    A series that comes after the outcome follows that day's outcome only because the two share their noise. So it
-    follows what has carried over, and not what a predictor has just added.
+    By default there are none. A series that is ordered after the outcome depends on the same day's outcome only because
+    their noises are correlated. So it responds to the part of a change that has carried over from earlier days, and not
+    to the part that a predictor has just added.
     """
 
-    series: tuple[tuple[Link, ...], ...] = ()  # Each one's own links.
+    series: tuple[tuple[Link, ...], ...] = ()  # For each series, the links in its equation.
     before: int = 0  # How many of them come before the outcome.
     terms: tuple[tuple[int, Link], ...] = ()  # What the outcome's terms, other than its lags, multiply.
 
     def gains(self, slopes: dict[int, FloatArray]) -> tuple[FloatArray, FloatArray]:
-        """Summed over all days: what comes back of one unit of the outcome, and how much of it through shared noise."""
+        """Return the long-run feedback gain for each draw, and the part of it that runs through same-day links.
+
+        The gain is how much of a unit change in the outcome returns to the outcome through the predictors, summed over
+        all days. `slopes` maps each term to the draws of its coefficient.
+        """
         count, draws = len(self.series), max(own.size for own in slopes.values())
         kept, driven, felt = np.zeros((draws, count, count)), np.zeros((draws, count, 2)), np.zeros((draws, count + 1))
         for target, links in enumerate(self.series):
@@ -51,7 +56,7 @@ class Feedback(NamedTuple):
 
 
 def feedback_of(posterior: Posterior | None) -> Feedback:
-    """With a draw for each of the posterior's draws of the table, after the one at the estimates."""
+    """Build the feedback links of a fit. Each weight holds the estimate, then one draw per row of `table_draws`."""
     if posterior is None:
         return Feedback()
     design, before, equations = posterior.structure.design, dict[str, Equation](), dict[str, Equation]()

@@ -30,14 +30,14 @@ class _Start(NamedTuple):
     persistence: FloatArray  # (memory, terms, draws): the weight of each of those days in a drift's next value
     step_sd: FloatArray  # (terms, draws)
     noise_sd: FloatArray  # (draws,)
-    error_variance: FloatArray  # (draws,) of measurement
+    error_variance: FloatArray  # (draws,): the variance of the measurement error
 
 
 def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray], progress: Progress) -> Band:
-    """On that many `days` after the fitted ones. No new change point is foreseen.
+    """Forecast the outcome for `days` days after the fitted series, assuming no new change point.
 
-    `calendar` holds those days' values of the columns that the calendar sets. The other series run forward by their
-    own equations, together with the outcome.
+    `calendar` holds those days' values of the columns in `design.calendar`. The other series are simulated forward by
+    their equations, together with the outcome.
     """
     structure, rng = posterior.structure, np.random.default_rng(_SEED)
     design, lag_terms = structure.design, list(structure.lag_terms)
@@ -99,7 +99,11 @@ def _start(solved: Conditional, count: int, memory: int, rng: np.random.Generato
 
 
 class _Series:
-    """Each series on every day so far: as a number, or as its draws from the (days, series, draws) `recent` ones on."""
+    """The values of every series up to the current day of a forecast.
+
+    An early day holds one number. The last fitted days hold the (days, series, draws) values in `recent`, and each
+    forecast day holds an array of draws.
+    """
 
     def __init__(
         self,
@@ -124,7 +128,10 @@ class _Series:
         return sum((weight * self.values[name][max(day - lag, 0)] for (name, lag), weight in parts), offset)
 
     def advance(self, equations: Mapping[str, Equation], day: int) -> None:
-        """Draws that day's values. They may go on as fast as they have moved, but a draw that explodes is stopped."""
+        """Draw each equation's series on `day`.
+
+        Explosive draws are clipped. The limits widen with the horizon, so a series can keep moving as fast as it has.
+        """
         for name, equation in equations.items():
             step, noise = _shocks(self._rng, 2)
             self._levels[name] = self._levels.get(name, equation.level) + equation.step_sd * step

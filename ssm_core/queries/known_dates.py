@@ -20,12 +20,12 @@ from ssm_core.model.structure import Structure
 from ssm_core.progress import Progress
 from ssm_core.summary import ChangePoint
 
-_FEWEST_DAYS = 5  # On each side.
+_FEWEST_DAYS = 5  # The fewest informative days that a test needs on each side of the date.
 _WORTH_DATING = 3.84  # Evidence at the 5% level. A weaker step could lie anywhere.
 
 
 class StepTest(NamedTuple):
-    """NaN where the step cannot be tested."""
+    """The likelihood ratio test of a step on a known date. Its numbers are NaN if the step cannot be tested."""
 
     size: float = np.nan
     evidence: float = np.nan  # Twice its log likelihood ratio.
@@ -33,10 +33,11 @@ class StepTest(NamedTuple):
 
 
 def evidence_on(design: Design, day: int, progress: Progress) -> dict[int, StepTest]:
-    """Tests a step in each term and in the noise. One on a wrong date gains from a true one nearby, so each is dated.
+    """Test for a step on `day` in each term and in the noise.
 
-    `design` has its change points given, and its predictors' gaps modelled. A change point within
-    the shortest period of `day` may be the same change, so each is left out of both models.
+    A step on a wrong date gains evidence from a true step nearby, so the date of each significant step is also
+    estimated freely. `design` must have its change points given, and its predictors' gaps modelled. A change point
+    within the shortest period of `day` may be the same change, so it is left out of both models.
     """
     structure = Structure.of(design)
     far = tuple(change for change in structure.changes if abs(change.day - day) >= design.shortest_period)
@@ -53,7 +54,7 @@ def evidence_on(design: Design, day: int, progress: Progress) -> dict[int, StepT
         evidence[term] = StepTest()
         if min(map(np.sum, sides)) >= _FEWEST_DAYS:
             stepped = searcher.adding(unchanged, Change(term, day))
-            if stepped.fit > unchanged.fit - 1:  # Far below, the step was collinear.
+            if stepped.fit > unchanged.fit - 1:  # A much worse fit means that the step was collinear.
                 gain = max(stepped.fit - unchanged.fit, 0.0)
                 freed = _freed(stepped, Change(term, day), searcher) if gain > _WORTH_DATING else None
                 evidence[term] = StepTest(_size(stepped, Change(term, day)), gain, freed)
@@ -61,7 +62,7 @@ def evidence_on(design: Design, day: int, progress: Progress) -> dict[int, StepT
 
 
 def _freed(state: State, change: Change, searcher: Searcher) -> ChangePoint:
-    """The date's posterior under a flat prior, at the parameters that suit its best day."""
+    """Return the posterior of the change's date under a flat prior, with the parameters refitted at its best day."""
     (best,) = best_of(_evidence_by_day(state, change))
     moved = Change(change.term, best)
     state = searcher.refit(state.with_changes(joined(without(state.changes, change), moved)))
@@ -70,7 +71,10 @@ def _freed(state: State, change: Change, searcher: Searcher) -> ChangePoint:
 
 
 def _evidence_by_day(state: State, change: Change) -> FloatArray:
-    """(days,) for `change` anywhere between its term's other changes, however short that leaves a period."""
+    """Return the (days,) evidence for `change` on each day between its term's neighbouring changes.
+
+    The minimum period length is lowered to one day.
+    """
     structure = state.structure.with_design(replace(state.structure.design, min_period=1))
     if change in structure.switches:
         return date_evidence(structure, state.parameters, change)

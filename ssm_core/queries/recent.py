@@ -1,8 +1,8 @@
-"""Whether the last days differ from the months before them.
+"""Tests whether the last days differ from the months before them.
 
-A fit of the whole series has already bent its baseline and its carry-over to a fresh change. So the answers get a small
-model of their own: a usual level, an AR(1) state plus noise, and a shift from some onset. It works on normal scores,
-and its threshold comes from steady series with the same gaps and the same answers, so it holds in every family.
+A fit of the whole series has already adapted its intercept and its ρ to a recent change. So the answers get a small
+separate model: a usual level, an AR(1) state plus noise, and a shift from some onset. It is fitted to normal scores.
+Its threshold comes from simulated steady series with the same gaps and ties, so it holds in every family.
 """
 
 from functools import partial
@@ -15,14 +15,14 @@ from scipy.special import logsumexp, ndtri, softmax, stdtrit
 
 from ssm_core.arrays import FloatArray, IntArray
 
-FALSE_FLAGS = 0.04  # Of steady series.
-# In multiples of the recent stretch: how long a change stays news, and how far back the usual level reaches.
+FALSE_FLAGS = 0.04  # The false alarm rate: the share of steady series that are flagged.
+# In multiples of the recent window: the oldest onset that counts as recent, and how far back the usual level reaches.
 _OLDEST_ONSET, _MEMORY = 6.5, 20
-_USUAL_AGE = 1.2  # Of a change, beyond which its prior falls off.
+_USUAL_AGE = 1.2  # The prior on a change's age falls off beyond this multiple of the recent window.
 _FEWEST_USUAL, _FEWEST_FOR_A_FLAG, _SHARE_FOR_STEADY = 15, 3, 1 / 3
 _MOST_ANSWERS = 400
-_SHIFT_SD = 1.5  # Of the prior, in standard deviations of the answers.
-# The state's persistence, its share of the variance, and their prior weight.
+_SHIFT_SD = 1.5  # The prior sd of the shift, in standard deviations of the answers.
+# Each row is a noise model: the AR(1) state's persistence, its share of the variance, and the row's prior weight.
 _NOISES = np.array(
     [
         *((0.0, 1.0, 2.0), (0.2, 1.0, 2.0), (0.35, 1.0, 2.0), (0.5, 1.0, 2.0), (0.65, 1.0, 2.0), (0.8, 1.0, 1.0)),
@@ -31,34 +31,37 @@ _NOISES = np.array(
 )
 _SURELY_STEADY, _SURELY_CHANGED = 0.0, 6.0  # Log Bayes factors that need no simulation.
 _AS_GOOD_AS_UNTIED = 0.97
-# In standard deviations of the earlier answers: each of a sharp run's, and their mean in its own standard errors.
+# In a sharp run, each answer lies `_FAR` sds from the mean of the earlier answers, and the run's mean lies `_SHARP`
+# standard errors from it.
 _FAR, _SHARP = 2.0, 3.5
 _LAST_FEW = 5
 # A lasting change needs this squared t statistic, and this size in standard deviations of the answers.
 _LASTING_EVIDENCE, _LASTING_SIZE = 20.0, 0.5
 _LEANING = 1.25  # In standard deviations of the usual answers: a difference too large to be called no change.
-_STILL_FAR = 1.0  # In standard deviations of the answers before it: what keeps a lasting change in view.
+_STILL_FAR = 1.0  # A lasting change is reported while the level stays this many earlier sds from the earlier mean.
 _RARE_EXTREME = 0.05  # The largest share of earlier answers that may equal one which is called the highest ever.
 _SERIES, _SEED = 1000, 0
 
 
 class Recent(NamedTuple):
+    """The comparison of the recent answers' mean, `recent`, with the mean of the earlier ones, `usual`."""
+
     usual: float = np.nan
     recent: float = np.nan
-    lower: float = np.nan  # Of the difference.
+    lower: float = np.nan  # `lower` and `upper` are the limits of the interval for recent − usual.
     upper: float = np.nan
-    direction: int | None = None  # 0 is steady. None if there are too few answers to say.
+    direction: int | None = None  # 1 is a rise, −1 a fall, 0 steady. None if there are too few answers to say.
     onset: int | None = None
     evidence: float = np.nan  # The log Bayes factor for a shift.
-    since_onset: float = np.nan  # The answers' mean from then.
+    since_onset: float = np.nan  # The mean of the answers from the onset on.
     may_be_older: bool = False  # The onset is the earliest that was tried.
     has_returned: bool = False  # The last few answers are near the usual level again.
     usual_from: int | None = None  # The first and the last answered day of the usual level.
     usual_to: int | None = None
-    lasting_since: int | None = None  # The day of the last change that is too old to be news, if there was one.
+    lasting_since: int | None = None  # The day of the last change that is too old to count as recent, if any.
     before_lasting: float = np.nan  # The answers' mean in the period before that change.
     lasting: int = 0  # The sign of that change, if it was large and the recent answers are still far from before it.
-    leaning: int = 0  # The sign of a large difference that is no flag, because it may be chance.
+    leaning: int = 0  # The sign of a large difference that is not flagged, because it may be due to chance.
     extreme: int = 0  # With too few answers to judge: 1 if a recent one is the highest ever, and −1 if the lowest.
 
 
@@ -92,7 +95,7 @@ def _extreme(earlier: FloatArray, recent: FloatArray) -> int:
 
 
 def _lasting_changes(days: IntArray, answers: FloatArray, steps: int) -> list[int]:
-    """Finds the steps in the answers' level that are too old to be news, by binary segmentation.
+    """Finds the steps in the answers' level that are too old to count as recent, by binary segmentation.
 
     It uses no fit, so that a roster, which comes before any fit, has the same usual level as each person's own page.
     """
@@ -113,7 +116,7 @@ def _lasting_changes(days: IntArray, answers: FloatArray, steps: int) -> list[in
 
 
 def _long_run_variance(residuals: FloatArray) -> float:
-    """The variance of a long mean, times its length: the larger of an AR(1)'s and of Bartlett's estimate."""
+    """Estimate n times the variance of a mean of n residuals, as the larger of the AR(1) and Bartlett estimates."""
     lags = np.arange(min(_FEWEST_USUAL, residuals.size // 4))
     covariances = np.array([residuals[lag:] @ residuals[: residuals.size - lag] for lag in lags]) / residuals.size
     rho = np.clip(covariances[1] / max(covariances[0], 1e-300), 0.0, 0.95)
@@ -122,7 +125,7 @@ def _long_run_variance(residuals: FloatArray) -> float:
 
 
 def _against_usual(days: IntArray, answers: FloatArray, steps: int, level: float) -> Recent:
-    """`days` are the answered ones that count."""
+    """Compare the last `steps` days with the earlier ones. Only the answered days listed in `days` are used."""
     start = answers.size - steps
     values, is_recent = answers[days], days >= start
 
@@ -144,7 +147,8 @@ def _against_usual(days: IntArray, answers: FloatArray, steps: int, level: float
         scan.likelihoods(own, rho * share, scores[:, None])
         for own, (rho, share, _) in zip(correlations, _NOISES, strict=True)
     ]
-    # Each kind of noise is weighed with a shift allowed, or else a fresh change would pass for more carry-over.
+    # Each noise model is weighted with a shift allowed, or else a recent change would be mistaken for higher
+    # persistence.
     weights = softmax([steady[0] + np.logaddexp(0, logsumexp(gains)) for steady, gains in fits] + np.log(_NOISES[:, 2]))
     correlation = np.tensordot(weights, correlations, 1)
     likelihoods = partial(scan.likelihoods, correlation, float(weights @ _NOISES[:, :2].prod(axis=1)))
@@ -179,9 +183,10 @@ def _against_usual(days: IntArray, answers: FloatArray, steps: int, level: float
 
 
 def _sharp_run(values: FloatArray, is_recent: np.ndarray, correlation: FloatArray) -> tuple[int, int] | None:
-    """The side and the start of a last run of answers far from all that is usual.
+    """Find a final run of answers far from the usual level. Returns its sign and its first index, or None.
 
-    The scan allows for one shift, and in ranks. So a spell on the other side, just before, would hide such a run.
+    The scan allows for only one shift, and works on ranks. So a spell in the opposite direction just before such a run
+    would hide the run from the scan.
     """
     earlier = values[~is_recent]
     apart = (values - earlier.mean()) / max(earlier.std(), values.std() / 2)
@@ -193,14 +198,17 @@ def _sharp_run(values: FloatArray, is_recent: np.ndarray, correlation: FloatArra
 
 
 def _correlations(days: IntArray) -> FloatArray:
-    """(noises, answers, answers)."""
+    """Return the answers' correlation matrix under each row of `_NOISES`, as (noises, answers, answers)."""
     apart = np.abs(days[:, None] - days)
     lags = np.arange(apart.max() + 1)
     return np.array([np.where(lags, share * rho**lags, 1.0)[apart] for rho, share, _ in _NOISES])
 
 
 class _Scan:
-    """Over the onsets that leave enough answers on both sides. An old one needs little weight: it has many days."""
+    """Computes the Bayes factor for a shift at each onset that leaves enough answers on both sides.
+
+    An old onset needs little prior weight, because many days of data can support it.
+    """
 
     def __init__(self, days: IntArray, size: int, steps: int) -> None:
         ages = np.unique(np.geomspace(1, _OLDEST_ONSET * steps, 60).round()).astype(int)
@@ -215,7 +223,11 @@ class _Scan:
     def likelihoods(
         self, correlation: FloatArray, carry_over: float, scores: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
-        """For (answers, series): the (series,) log likelihoods if steady, and each onset's gain, with its prior."""
+        """Evaluate each column of the (answers, series) normal `scores`.
+
+        Returns the (series,) log likelihoods without a shift, and the (onsets, series) log Bayes factors for a shift
+        plus each onset's log prior.
+        """
         factor, half = np.linalg.cholesky(correlation), (len(scores) - 1) / 2
         columns = [np.ones((len(scores), 1)), 1 - min(carry_over, 0.7) ** self._since, scores]  # A shift builds up.
         white = solve_triangular(factor, np.hstack(columns), lower=True, check_finite=False)
@@ -229,7 +241,11 @@ class _Scan:
 
 
 def _steady_series(scores: FloatArray, correlations: FloatArray, weights: FloatArray) -> FloatArray:
-    """(answers, series) that are like this one. With ties, its own answers are dealt in a simulated state's order."""
+    """Simulate (answers, series) scores with no shift, from the noise models in proportion to their `weights`.
+
+    If the observed `scores` have many ties, each series is those scores rearranged into the rank order of a simulated
+    state.
+    """
     rng, ranked, states = np.random.default_rng(_SEED), np.sort(scores), []
     seen = np.corrcoef(ranked, ndtri((np.arange(scores.size) + 0.5) / scores.size))[0, 1] ** 2
     for (rho, share, _), own, count in zip(_NOISES, correlations, rng.multinomial(_SERIES, weights), strict=True):
@@ -246,7 +262,10 @@ def _steady_series(scores: FloatArray, correlations: FloatArray, weights: FloatA
 def _difference(
     values: FloatArray, usual: np.ndarray, recent: np.ndarray, correlation: FloatArray
 ) -> tuple[float, float]:
-    """Of two means, and its error. The spread is the usual one, raised if the recent one is larger."""
+    """Return the recent mean minus the usual mean, and its standard error under `correlation`.
+
+    The variance is that of the usual answers, averaged with that of the recent ones if the latter is larger.
+    """
     contrast, own = recent / recent.sum() - usual / usual.sum(), correlation[np.ix_(usual, usual)]
     variance = values[usual].var() / (1 - own.mean())
     variance = max(variance, (variance + values[recent].var(ddof=1)) / 2, 1e-12)

@@ -25,9 +25,10 @@ _SEED_ERRORS = 3.0
 
 
 def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State, bool]:
-    """The state at its maximum likelihood, and whether the optimiser converged.
+    """Return the state at its maximum likelihood, and whether the optimiser converged.
 
-    From a plateau, rounding would decide which maximum is reached, so that too calls for fresh starts.
+    `afresh` adds generic starting points. They are also added if the state lies on the plateau at very large scales,
+    from where rounding would decide which maximum is reached.
     """
     start = state.off_the_boundary().parameters
     starts = [start, *(fresh_starts(state.structure) if afresh or (start < state.parameters).any() else [])]
@@ -37,7 +38,10 @@ def maximised(state: State, searcher: Searcher, *, afresh: bool) -> tuple[State,
 
 @dataclass(frozen=True)
 class Refits:
-    """Each completed data set keeps the changes of one reference fit, so that their periods can be pooled."""
+    """The maximum likelihood fits of several completed data sets.
+
+    All keep the change points of one reference fit, so that their periods match and can be pooled.
+    """
 
     units: list[DataUnits]
     parameters: list[FloatArray]
@@ -88,12 +92,13 @@ class Refits:
         return correlated(coefficients, within + deviations.T @ deviations / max(len(deviations) - 1, 1))
 
     def seed_cautions(self, coefficients: list[Coefficient]) -> list[Notice]:
-        """For slopes whose 95% interval ends so near zero that other imputations could move it across."""
+        """Warn of coefficients whose 95% interval ends so near zero that other imputations could move it across."""
         if (count := len(self.tables)) < 2:
             return []
         terms = []
         for found, between in zip(coefficients, self.tables[:, 0].var(axis=0, ddof=1), strict=True):
-            # A limit errs by the mean of the estimates, and by 1.96 times the error of the pooled standard error.
+            # A limit's Monte Carlo error combines that of the pooled estimate with 1.96 times that of the pooled
+            # standard error.
             error = np.sqrt(between / count + (1.96 * between / found.se) ** 2 / (2 * (count - 1)))
             if found.period.term and np.abs(found.limits(0.95)).min() < _SEED_ERRORS * error:
                 terms.append(found.period.term)

@@ -18,16 +18,18 @@ from ssm_core.queries.refits import Refits, maximised
 from ssm_core.summary import Coefficient, Summary
 
 _MOST_IMPUTATIONS = 10
-_FURTHEST = 3.0  # That a hidden state is moved, in its standard deviations.
+_FURTHEST = 3.0  # The largest shift of a latent state, in its standard deviations.
 
 
 def shifted_coefficients(
     fit: Fit, design: Design, deltas: FloatArray, progress: Progress
 ) -> tuple[list[list[Coefficient]], bool]:
-    """The fit's coefficients under each δ, and whether every refit converged. `design` has the fit's change points.
+    """Return the fit's coefficients under each δ, and whether every refit converged.
 
-    The same imputations are shifted, refitted and pooled for each δ. Only their differences from δ = 0 are used, so the
-    fit's own numbers hold there exactly. The refits borrow nothing, as the others would have the same bias.
+    `design` must have the fit's change points. The same imputations are shifted, refitted and pooled for each δ. Only
+    their differences from δ = 0 are used, so the result at δ = 0 equals the fit exactly. The refits do not use a
+    cohort's prior, since the other participants would have the same bias, unless a predictor is identified by that
+    prior alone.
     """
     summary, missing, state_shift = fit.summary, np.isnan(design.y), _state_shift(fit)
     bounds = (-np.inf, np.inf) if expected_answer(fit) else design.bounds.get(design.outcome, (-np.inf, np.inf))
@@ -51,9 +53,13 @@ def shifted_coefficients(
 
 
 def _drawn_states(posterior: Posterior) -> Iterator[tuple[Structure, FloatArray]]:
-    """Joint draws of the hidden state, each with the regression that is left. So the refits keep the fit's family."""
+    """Yield joint draws of the latent state, each as a completed-data structure and the (days,) state.
+
+    Refitting states, and not answers, keeps the refits in the fit's family.
+    """
     rng, structure = np.random.default_rng(0), posterior.structure.for_completed_series()
-    prior = structure.design.prior if structure.design.silent_predictors else None  # Nothing else fixes their links.
+    # Only the prior identifies their slopes.
+    prior = structure.design.prior if structure.design.silent_predictors else None
     structure = structure.with_design(replace(structure.design, measurement_error=False, prior=prior))
     for solved, count in posterior.conditionals(_MOST_IMPUTATIONS):
         for series in solved.draw(rng, solved.draw_noise_variance(rng, count)).series:
@@ -64,17 +70,20 @@ def _drawn_states(posterior: Posterior) -> Iterator[tuple[Structure, FloatArray]
 
 
 def _imputations(summary: Summary, design: Design) -> Iterator[tuple[Structure, FloatArray]]:
-    """The same, for a fit without a posterior."""
+    """Yield each imputation as a completed-data structure and the (days,) outcome, for a fit without a posterior."""
     design = replace(without_silent_periods(design), measurement_error=False, prior=None, combinations={})
-    fills = {column: band.mean for column, band in summary.imputed_predictors.items()}
+    imputed_means = {column: band.mean for column, band in summary.imputed_predictors.items()}
     for number, y in enumerate(summary.draws[:_MOST_IMPUTATIONS]):
         drawn = {column: draws[number] for column, draws in summary.predictor_draws.items()}
-        series = {**design.series, **fills, **drawn, design.outcome: y}
+        series = {**design.series, **imputed_means, **drawn, design.outcome: y}
         yield Structure.of(replace(design, series=series), lags_known=True), y
 
 
 def _state_shift(fit: Fit) -> Callable[[float], float]:
-    """How far the missing days' states must move for their answers to move by δ, or nearly to the end of the scale."""
+    """Return the function from δ to the shift of the missing days' states that moves their expected answers by δ.
+
+    The shift is capped, so a δ beyond reach moves the answers nearly to the end of the scale.
+    """
     if not (fit.posterior and (answer := expected_answer(fit))):
         return float
     states = drawn_course(fit, [], _MOST_IMPUTATIONS)[1][np.isnan(fit.posterior.structure.design.y)].ravel()

@@ -1,4 +1,4 @@
-"""The typical level: the expected answer, with the carry-over settled and the predictors at their local means.
+"""The typical level: the expected answer at the autoregression's equilibrium, with predictors at their local means.
 
     μ(t) = (β₀(t) + Σ βⱼ(t) x̄ⱼ(t)) / (1 − Σ ρₖ(t))
 
@@ -29,11 +29,11 @@ _MOST_NUMBERS = 4_000_000  # Draws times days.
 _SOLUTIONS = 60  # About that many components are solved. Solving costs far more than drawing.
 _SEED = 0  # An integral should not change with the imputations' seed.
 _BLOCK = 7  # Takes out a weekly rhythm, and most of what carries over from day to day.
-_TO_MOVE = 4.0  # In twice the log likelihood ratio.
+_TO_MOVE = 4.0  # A local mean varies only if that gains this much in twice the log likelihood.
 
 
 def typical_level(fit: Fit, level: float) -> FloatArray:
-    """(3, days): its median, and the limits that hold it with the probability `level`."""
+    """Return (3, days): the typical level's posterior median, and its lower and upper limits at probability `level`."""
     assert fit.posterior
     states, spreads = zip(*_long_run_levels(fit.posterior), strict=True)
     limits = np.quantile(np.concatenate(states), [0.5, (1 - level) / 2, (1 + level) / 2], axis=0)
@@ -47,9 +47,10 @@ def typical_level(fit: Fit, level: float) -> FloatArray:
 
 
 def at_estimates(design: Design, summary: Summary) -> Fit:
-    """Gives a fit that has no posterior a Gaussian one at its own ρ and variance ratios, by one solution and no search.
+    """Give a fit that has no posterior a Gaussian one, conditional on its estimates of ρ and the variance ratios.
 
-    Predictors' gaps are taken at their imputed means, and an autoregression as of order 1, with the same persistence.
+    This takes one solve and no search. Predictors' gaps are set to their imputed means. An AR(p) path is treated as an
+    AR(1) with the same persistence.
     """
     means = {name: band.mean for name, band in summary.imputed_predictors.items()}
     still = {term: PeriodicStable.on(design.terms[term].dynamics.given) for term in design.lag_terms}
@@ -77,7 +78,7 @@ def at_estimates(design: Design, summary: Summary) -> Fit:
 
 
 def _long_run_levels(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """(draws, days) of the state's level, and (draws,) of the state's variance around it."""
+    """Yield batches of (draws, days) long-run levels of the state, and the state's (draws,) variance around them."""
     design, rng = posterior.structure.design, np.random.default_rng(_SEED)
     usual, lag_terms = float(np.nanmean(design.states)), list(design.lag_terms)
     inputs = _inputs(posterior.structure.data, usual)
@@ -88,7 +89,8 @@ def _long_run_levels(posterior: Posterior) -> Iterator[tuple[FloatArray, FloatAr
         draw = solved.draw(rng, solved.draw_noise_variance(rng, count))
         periods = solved.units.period_rows
         carried = sum((draw.values[:, periods[row]] for row in lag_terms), np.zeros(design.days))
-        # Swings pass too fast for the carry-over to settle on them, which would magnify each.
+        # An AR path changes too fast for the outcome to reach equilibrium, so dividing it by 1 − Σρ would exaggerate
+        # it. It is filtered through the autoregression instead.
         kept = float(np.clip(carried.mean(), 0.0, 1 - LEAST_RETURN))
         for path in (paths[row] for paths in draw.paths for row in swinging):
             path[:] = (1 - kept) * autoregression(path, kept)
@@ -112,9 +114,9 @@ def _inputs(data: Standardised, usual: float) -> FloatArray:
 
 
 def local_mean(values: FloatArray) -> FloatArray:
-    """A local level model of the weekly means, at its maximum likelihood. It follows a season or a dose, and not noise.
+    """Smooth `values` by a local level model of their weekly means, fitted by maximum likelihood.
 
-    The cosine transform makes that model diagonal.
+    The result follows a season or a dose, but not noise. The cosine transform makes the model's covariance diagonal.
     """
     blocks = np.arange(values.size) // _BLOCK
     if (count := values.size // _BLOCK) < 4:

@@ -15,7 +15,7 @@ from ssm_core.summary import ChangePoint, Summary
 
 
 def with_unidentified(summary: Summary, design: Design) -> Summary:
-    """Puts back the periods that were joined, and marks the days on which a coefficient has no estimate."""
+    """Restore the periods that `without_silent_periods` merged, and mark the days on which a slope has no estimate."""
     drifting, fitted, unidentified, notices = still_days(design), without_silent_periods(design), {}, []
     for index, term in predictor_terms(design):
         if joined := set(term.dynamics.given) - set(fitted.terms[index].dynamics.given):

@@ -18,7 +18,7 @@ _BURN_IN = 200
 
 
 def _shocks(family: Family | None, days: int, rng: np.random.Generator) -> FloatArray:
-    """Of variance 1."""
+    """Draw (days,) noise of variance 1, from Student's t in that family and otherwise from the normal."""
     if isinstance(family, Student):
         return rng.standard_t(family.dof, days) * np.sqrt(1 - 2 / family.dof)
     return rng.standard_normal(days)
@@ -26,7 +26,7 @@ def _shocks(family: Family | None, days: int, rng: np.random.Generator) -> Float
 
 @dataclass(frozen=True)
 class Participant:
-    """The fit's estimates are the truth. `design` has settled dynamics."""
+    """Simulates series that take a fit's estimates as the truth. `design` must have no `auto` dynamics left."""
 
     design: Design
     summary: Summary
@@ -35,7 +35,7 @@ class Participant:
         summary, terms = self.summary, range(len(self.design.terms))
         filled = {name: band.mean for name, band in summary.imputed_predictors.items()}
         series = {name: filled.get(name, self.design.series[name]) for name in self.design.predictors}
-        # Any other column goes with the real outcome, and would say nothing of a simulated one.
+        # Auxiliary columns are dropped: they relate to the real outcome, and say nothing of a simulated one.
         own = replace(self.design, series={self.design.outcome: self.design.y}, auxiliary=(), combinations={})
         design = replace(own, series={**own.series, **series}, noise_path=summary.noise_path or NoisePath())
         estimates, lengths = zip(*((c.estimate, c.period.length) for c in summary.coefficients), strict=True)
@@ -65,7 +65,11 @@ class Participant:
         return complete.with_gaps(draw_gaps(complete, mechanism, missing, rng))
 
     def _path(self, term: int, level: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A fitted path is smoother than a true one, so a drift is drawn anew. A lag's is not: it could explode."""
+        """Return a term's true (days,) coefficient for one simulation.
+
+        A fitted path is smoother than a true one, so a drift is drawn anew. A drifting ρ keeps its fitted path, because
+        a new one could be explosive.
+        """
         dynamics, variances = self.design.terms[term].dynamics, self.summary.variances
         if not isinstance(dynamics, Drifting):
             return level

@@ -11,7 +11,7 @@ from ssm_core.model.dynamics import Constant, PeriodicStable, RandomWalk
 from ssm_core.model.specification import Term
 from ssm_core.simulation.series import Simulated, draw_gaps
 
-SCENARIO_TERMS = (("y", 1), ("a", 0), ("a", 1), ("c", 0))  # Each one's column and lag, after the intercept.
+SCENARIO_TERMS = (("y", 1), ("a", 0), ("a", 1), ("c", 0))  # Each term's column and lag, after the intercept.
 _BURN_IN = 100
 
 
