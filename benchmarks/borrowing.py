@@ -29,6 +29,10 @@ _THIN, _ANSWERS = 4, 10  # In `one_world`, _THIN participants keep only _ANSWERS
 _fit = partial(ssmimpute.fit_cohort, level=0.9, imputations=2, workers=1, borrow=False)
 
 
+def _is_unsettled(cohort: ssmimpute.Cohort) -> bool:
+    return any(notice.code == "priors-unsettled" for notice in cohort._reading_notices)
+
+
 def _slope_errors(cohort: Cohort, table: pd.DataFrame) -> pd.DataFrame:
     slopes = cohort.averages.query("term == 'texts'").set_index("participant")
     truth = table.groupby("participant")["slope"].first()[slopes.index]
@@ -54,7 +58,7 @@ def one_study(seed: int, model: Model) -> dict[str, float]:
         "covered": errors["covered"].mean(),
         "square": errors["square"].mean(),
         "square alone": _slope_errors(alone, table)["square"].mean(),
-        "unsettled": any("still moving" in warning for warning in cohort.warnings),
+        "unsettled": _is_unsettled(cohort),
     }
 
 
@@ -106,7 +110,7 @@ def one_world(seed: int, world: str) -> dict[str, float]:
         / theirs["square"].mean(),
         "ten answers: fitted": np.mean([name in cohort.results and cohort.results[name].converged for name in thin]),
         "ten answers: coverage of the missing days": of_thin["covered"].mean(),
-        "the priors did not settle": any("still moving" in warning for warning in cohort.warnings),
+        "the priors did not settle": _is_unsettled(cohort),
     }
 
 

@@ -32,7 +32,8 @@ def speed() -> list[Figure]:
     demo, figures = demo_cohort(), []
     table = ssmimpute.read(demo.data)
     ssmimpute.fit_cohort(table[table["participant"] < "S05"], demo.model, borrow=False, workers=2)
-    command = [sys.executable, "-m", "ssmimpute", "cohort", str(demo.data), "--model", str(demo.model), "--workers"]
+    command = [sys.executable, "-m", "ssmimpute", "cohort", str(demo.data), "--model", str(demo.model)]
+    command += ["--no-borrow", "--workers"]
     ways: dict[str, list[Callable[[], object]]] = {
         "fit_cohort, workers running": [
             partial(ssmimpute.fit_cohort, table, demo.model, borrow=False, workers=n) for n in (1, 2)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from demo_data import beiwe
+from demo_data import beiwe, prompts
 from ssm_core.arrays import BoolArray, FloatArray, lagged
 from ssm_core.gaussian.band import autoregression
 from ssmimpute import Model, Term
@@ -313,6 +313,10 @@ def write(folder: Path) -> None:
         index[name] = {"title": title, "description": person.description, "noise_sd": person.noise_sd}
         if person.events:
             _events(person).to_csv(folder / f"{name}-events.csv", index=False, lineterminator="\n")
+    made = prompts.make(np.random.default_rng([SEED, len(PARTICIPANTS)]))
+    _write_files(folder, "prompts", *made, "A model for a synthetic participant with several prompts a day.")
+    prompts.events().to_csv(folder / "prompts-events.csv", index=False, lineterminator="\n")
+    index["prompts"] = {"title": prompts.TITLE, "description": prompts.DESCRIPTION}
     (folder / "index.toml").write_text(f"# All participants are synthetic.\n{tomli_w.dumps(index)}", encoding="utf-8")
 
 

@@ -4,12 +4,15 @@ from pages.widgets.cohort.follow_up import entries_of, show_follow_up
 from pages.widgets.cohort.model import edit_model, offer_files
 from pages.widgets.cohort.results import RESULT_TABS
 from pages.widgets.cohort.roster import show_roster
+from pages.widgets.data.days import offer_step
 from pages.widgets.display import on_screen
 from pages.widgets.frame import open_page
 from pages.widgets.needs import show_warnings
+from pages.widgets.network import show_network
 from pages.widgets.questions import ask_cohorts_first_question
 from ssmimpute.present.cohort.summary import shown_cohort
 from ssmimpute.wording.scope import Scope
+from ssmimpute.workspace.cohorts import edit_model as edit_cohort
 from ssmimpute.workspace.cohorts import last_fit
 
 visit = open_page("cohort")
@@ -36,12 +39,19 @@ with st.container():
     elif not visit.work.display.hide_identifier:
         show_warnings(Scope().warnings(cohort.members.notices))
 
-titles = ["Roster", "Participants", *(RESULT_TABS if fitted and fitted.results else ())]
+titles = ["Roster", "Participants", *(RESULT_TABS if fitted and fitted.results else ()), "Symptoms together"]
 tabs = dict(zip(titles, st.tabs(titles, key="cohort-tab", on_change="rerun"), strict=True))
 title = next((title for title, tab in tabs.items() if tab.open), titles[0])
 with tabs[title]:
     if fitted and title in RESULT_TABS:
         RESULT_TABS[title](fitted)
+    elif title == "Symptoms together":
+        offer_step(
+            cohort.chosen,
+            next(filter(None, (own.prepared for own in entries_of(visit, cohort).values())), None),
+            edit_cohort,
+        )
+        show_network(visit, cohort)
     else:
         edit_model(visit, cohort)
         ask_cohorts_first_question(visit, cohort, entries_of(visit, cohort), only_if_all_wait=title == "Roster")

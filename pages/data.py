@@ -7,7 +7,7 @@ from pages.widgets.cohort.model import offer_as_cohort
 from pages.widgets.data.auxiliary import offer_auxiliary
 from pages.widgets.data.behind import show_series
 from pages.widgets.data.columns import choose_columns
-from pages.widgets.data.days import edit_days, edit_files
+from pages.widgets.data.days import edit_days, edit_files, offer_step
 from pages.widgets.data.derived import edit_derived
 from pages.widgets.data.reading import (
     ask_about_files,
@@ -94,6 +94,7 @@ choose_columns(survey, model, choosing.edit_model, *cells)
 
 with st.container():
     ask_about_files(analysis, error)
+    offer_step(model, data, choosing.edit_model)
     if several_people and model.data.participant is None:
         offer_as_cohort(visit, f"Or look at all {len(survey.people)} together")
     if data and data.questions:

@@ -4,8 +4,10 @@ from pages.widgets.display import on_screen, show_figure
 from pages.widgets.findings.details import SECTIONS, UPDATE, ask_for_direction
 from pages.widgets.findings.events import offer_event_form
 from pages.widgets.findings.presenting import present
+from pages.widgets.findings.within_day import show_within_day
 from pages.widgets.frame import choose_section, open_page
-from pages.widgets.needs import offer_notes, require_run, show_cautions
+from pages.widgets.needs import offer_notes, require_data, require_run, show_cautions
+from pages.widgets.network import show_network
 from pages.widgets.text import literal
 from ssmimpute import figures
 from ssmimpute.present.figures import story as pictures
@@ -14,6 +16,12 @@ from ssmimpute.present.findings.story import Story
 from ssmimpute.present.tables.text import gravest_first
 
 visit = open_page("findings", needs_fit=True)
+data = require_data(visit, answered=False)[1]
+views = {"Symptoms together": lambda visit: show_network(visit, require_data(visit)[0])}
+views |= {"Within the day": show_within_day} if data.has_prompts else {}
+if view := views.get(choose_section("findings-view", ["Story", *views]) or ""):
+    view(visit)
+    st.stop()
 run = require_run(visit)
 story = Story.of(run.result, on_screen(visit))
 show_cautions(story.result)

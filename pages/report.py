@@ -17,6 +17,7 @@ from ssmimpute.basics.phrases import counted
 from ssmimpute.present.exports import bundles as exports
 from ssmimpute.present.naming.display import shown_label
 from ssmimpute.store import archive
+from ssmimpute.workspace.networks import network_of
 from ssmimpute.workspace.saving import saved_bytes
 
 visit = open_page("report", "What to take away", needs_fit=True)
@@ -66,7 +67,7 @@ with report:
         st.caption("The events will be named like this. Check that no name or date is left.")
         st.text(" · ".join(labels))
     about: dict[str, Any] = {"name": analysis.name, "sensitivity": sensitivity, "synthetic": analysis.synthetic}
-    about["effects"] = effects_on(visit, run)
+    about |= {"effects": effects_on(visit, run), "network": network_of(visit.work, analysis)}
     download_file(
         "Download the report", "report.html", partial(ssmimpute.report, result, display, **about), result, primary=True
     )

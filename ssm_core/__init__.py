@@ -2,7 +2,18 @@
 
     Data + Specification → Design → estimate() → Summary and Posterior → questions
 
-This module is the front door. `ssmimpute` imports nothing deeper.
+`ssmimpute` imports only from this module. docs/method.md describes the model. These terms recur throughout:
+
+    answer    an observed value of the outcome
+    state     the latent Gaussian outcome behind an answer (but the class `State` is a structure with parameters)
+    term      one coefficient of the outcome's equation, identified by its position; 0 is the intercept
+    ρ, V      the coefficient of an outcome lag, and the variance of the outcome's noise
+    path      the time-varying part of a drifting coefficient
+    period    the days between two change points of one term
+    point     one value of the parameter vector that `model.layout` defines
+    site      a Gaussian pseudo-observation that expectation propagation (EP) puts in place of an inexact answer
+    evidence  for a change point, twice the log likelihood ratio
+    band      a distribution for each day, except in `gaussian`, where it is a band matrix
 """
 
 from ssm_core.arrays import BoolArray, FloatArray, IntArray, is_constant, runs
@@ -41,7 +52,7 @@ from ssm_core.inference.structure.search import State
 from ssm_core.later import Later
 from ssm_core.model.changes import Change, Period
 from ssm_core.model.columns import with_columns_ready
-from ssm_core.model.data import Data
+from ssm_core.model.data import Clock, Data
 from ssm_core.model.design import PENALTY, Approximation, Design, NoisePath
 from ssm_core.model.dynamics import KINDS, Autoregressive, Drifting, Dynamics, FreeWalk, PeriodicStable
 from ssm_core.model.equations import Combination, Input, Linearisation
@@ -55,9 +66,15 @@ from ssm_core.model.prior import COEFFICIENT, LEVEL, Key, Prior
 from ssm_core.model.specification import NOISE, Specification, Term, chance_of_no_error
 from ssm_core.model.structure import Structure
 from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
+from ssm_core.networks.chains import CHAINS, Segment, run_segment, side_by_side
+from ssm_core.networks.estimates import NetworkEstimates
+from ssm_core.networks.panel import Panel, Series, usual_gap
+from ssm_core.networks.support import check_network
 from ssm_core.notices import Notice, Refusal, Severity, critical, logged, question, remark, warning
 from ssm_core.options import Options
 from ssm_core.progress import Progress, no_progress, within
+from ssm_core.prompts.fit import check_by_prompt
+from ssm_core.prompts.sensitivity import shifted_by_prompt
 from ssm_core.queries.expected import answers_carry_over
 from ssm_core.queries.feedback import Feedback, feedback_of
 from ssm_core.queries.forecast import run_forward
@@ -68,10 +85,22 @@ from ssm_core.queries.typical import at_estimates, typical_level
 from ssm_core.simulation.participant import Participant
 from ssm_core.simulation.scenarios import SCENARIO_TERMS, SCENARIOS
 from ssm_core.simulation.series import MECHANISMS, OWN_GAPS, Simulated, Source
-from ssm_core.summary import Band, ChangePoint, Choice, Coefficient, Quantity, Reading, Summary, Variances
+from ssm_core.summary import (
+    NORMAL_SCORES,
+    Band,
+    ChangePoint,
+    Choice,
+    Coefficient,
+    Quantity,
+    Reading,
+    Summary,
+    Variances,
+    WithinDay,
+)
 
 __all__ = [
     "AUTO",
+    "CHAINS",
     "COEFFICIENT",
     "ERROR_EVIDENCE",
     "ESTIMATORS",
@@ -83,6 +112,7 @@ __all__ = [
     "LEVEL",
     "MECHANISMS",
     "NOISE",
+    "NORMAL_SCORES",
     "OWN_GAPS",
     "PENALTY",
     "SCENARIOS",
@@ -95,6 +125,7 @@ __all__ = [
     "Change",
     "ChangePoint",
     "Choice",
+    "Clock",
     "Coefficient",
     "Combination",
     "Comparator",
@@ -117,10 +148,12 @@ __all__ = [
     "Key",
     "Later",
     "Linearisation",
+    "NetworkEstimates",
     "NoisePath",
     "Notice",
     "Options",
     "Ordinal",
+    "Panel",
     "Participant",
     "Period",
     "PeriodicStable",
@@ -135,6 +168,8 @@ __all__ = [
     "Response",
     "SSMImputeError",
     "Scale",
+    "Segment",
+    "Series",
     "Severity",
     "Simulated",
     "Source",
@@ -145,11 +180,14 @@ __all__ = [
     "Summary",
     "Term",
     "Variances",
+    "WithinDay",
     "answers_carry_over",
     "at_estimates",
     "auxiliary_gains",
     "chained_equations",
     "chance_of_no_error",
+    "check_by_prompt",
+    "check_network",
     "check_support",
     "choose",
     "critical",
@@ -183,14 +221,18 @@ __all__ = [
     "remark",
     "response",
     "run_forward",
+    "run_segment",
     "runs",
+    "shifted_by_prompt",
     "shifted_coefficients",
+    "side_by_side",
     "spline_interpolation",
     "starting_family",
     "step_size",
     "system_with",
     "time_average",
     "typical_level",
+    "usual_gap",
     "warning",
     "with_columns_ready",
     "within",

@@ -15,6 +15,7 @@ from ssm_core.inference.approximation.reading import with_answers_read
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.inference.structure.selection import all_drifting, choose_dynamics
 from ssm_core.model.columns import with_columns_ready
+from ssm_core.model.data import Clock
 from ssm_core.model.design import Design
 from ssm_core.model.dynamics import Auto, Constant, PeriodicStable, RandomWalk
 from ssm_core.model.families.choice import AUTO
@@ -24,9 +25,10 @@ from ssm_core.model.prior import NOISE_SIZE
 from ssm_core.model.specification import Term
 from ssm_core.model.stillness import still_days, without_silent_periods
 from ssm_core.model.support import check_support, check_variance_identified, misfit_warnings
-from ssm_core.notices import Notice, Refusal, critical, logged
+from ssm_core.notices import Notice, Refusal, critical, logged, warning
 from ssm_core.options import Options
 from ssm_core.progress import Progress, within
+from ssm_core.prompts.fit import check_by_prompt, fit_prompts
 from ssm_core.published.iteration import fit_ssmimpute, fit_ssmmp
 from ssm_core.queries.answers import answer_band, as_answers, scale_notices, within_bounds
 from ssm_core.queries.auxiliary import band_narrowing
@@ -44,6 +46,11 @@ def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
     """Checks that the data can support the design, selects the dynamics of each `auto` term, and fits it."""
     progress, asked = options.progress, design
     progress(0.0, "Checking the data")
+    if design.clock and estimator is fit_exact:
+        return _by_prompt(design, design.clock, options)
+    if design.clock:
+        summary = estimate(replace(design, clock=None), estimator, options).summary
+        return Fit(replace(summary, notices=(*summary.notices, warning("prompts-as-even"))))
     if estimator is not fit_exact:
         design = _as_published(design)
     doubts = check_support(design)
@@ -80,10 +87,21 @@ def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
     )
 
 
-def evidence(design: Design, progress: Progress) -> Evidence:
-    """What the data say of the quantities that a cohort shares, in the structure that `exact` finds under the prior.
+def _by_prompt(design: Design, clock: Clock, options: Options) -> Fit:
+    check_by_prompt(design, clock)
+    doubts = check_support(design := replace(design, prior=None))
+    with _singular_as_refusal():
+        summary = fit_prompts(design, options).summary
+    # The count of neighbouring answers matters only to a model that takes all gaps as even.
+    doubts = [doubt for doubt in doubts if doubt.code not in ("few-pairs", "sign-unknown")]
+    return Fit(replace(with_unidentified(summary, design), notices=(*summary.notices, *doubts)))
 
-    The prior on the noise is left out, since the sites would absorb it and then pass for evidence.
+
+def evidence(design: Design, progress: Progress) -> Evidence:
+    """Return one participant's likelihood of the quantities that a cohort shares.
+
+    The structure is the one that `exact` selects under the cohort's prior. The prior on the noise is left out, because
+    the EP sites would absorb it, and it would then be counted as the participant's data.
     """
     assert design.prior
     check_support(design := replace(design, prior=design.prior.without(NOISE_SIZE)))
@@ -93,13 +111,16 @@ def evidence(design: Design, progress: Progress) -> Evidence:
 
 
 def _chosen(design: Design, progress: Progress) -> tuple[Design, dict[int, Choice], list[Notice]]:
-    """With its approximation found, and the dynamics of each `auto` term selected."""
+    """Find the design's approximation, then select the dynamics of each `auto` term.
+
+    Returns the new design, the choices by term, and the notices from `_completed`.
+    """
     completed, reasons = _completed(design, progress)
     return *choose_dynamics(completed, within(progress, 0.0, 0.7)), reasons
 
 
 def _left_open(design: Design, estimator: Estimator) -> list[Notice]:
-    """Names the model's keys that are `auto`, as they are by default."""
+    """Return a log notice that lists which of the intercept, family, noise and measurement error are `auto`."""
     keys = {"intercept": isinstance(design.terms[0].dynamics, Auto), "family": design.family == AUTO}
     keys |= {"noise": isinstance(design.noise, Auto), "measurement_error": design.measurement_error is None}
     left = [key for key, is_open in keys.items() if is_open]
@@ -111,7 +132,11 @@ def _as_chosen(design: Design, chosen: Design, terms: Container[int]) -> tuple[T
 
 
 def _as_published(design: Design) -> Design:
-    """Only `exact` has families, a drifting noise, measurement error, feedback and priors."""
+    """Reduce the design to what the published methods and the comparators can fit.
+
+    Only `exact` has families, a drifting noise, measurement error, feedback and a cohort's priors. Asking explicitly
+    for one of the first four raises `Refusal`, and a prior is dropped.
+    """
     asked = {"family": design.family not in (AUTO, Gaussian.name)}
     asked["noise"] = isinstance(design.noise, RandomWalk)
     asked |= {"measurement_error": design.measurement_error is True, "feedback": design.feedback is True}
@@ -144,12 +169,17 @@ def _with_every_predictor(
 
 
 def _on_the_scales(fit: Fit, design: Design, estimator: Estimator, rng: np.random.Generator) -> Summary:
-    """Only `exact` assumes a scale. The others are cut off at given bounds, which would bias a few levels badly."""
+    """Restrict the imputed bands and draws to values that each column could take.
+
+    Only `exact` infers a scale from the data. The other methods are truncated at any given bounds. That would badly
+    bias a scale of a few levels, so the published methods round to such a scale instead, if its bounds are given.
+    """
     (summary, posterior), is_ours = fit, estimator in ESTIMATORS.values()
     scales = {column: design.scale(column) for column in (design.outcome, *summary.imputed_predictors)}
     for name, band in summary.imputed_predictors.items():
         if name in design.combinations and max(map(len, design.combinations[name].weights.values())) > 1:
-            # The mean of some of a window's days is not the mean of them all, which need not lie on any lattice.
+            # A moving average over a window with gaps is not the average over all its days, so it is imputed too. The
+            # full average need not lie on any lattice.
             given, scales[name] = np.where(band.scale > 0, np.nan, band.mean), replace(scales[name], step=0.0)
             design = replace(design, series={**design.series, name: given})
     if not posterior:
@@ -173,7 +203,7 @@ def choose(design: Design, progress: Progress) -> dict[int, Choice]:
 
 
 def explore(design: Design, progress: Progress) -> dict[int, Band]:
-    """Each coefficient's path as a random walk."""
+    """Estimate each coefficient's path in a model where every coefficient is a random walk."""
     check_support(design)
     with _singular_as_refusal():
         paths = all_drifting(_completed(design, progress)[0], progress)
@@ -183,7 +213,7 @@ def explore(design: Design, progress: Progress) -> dict[int, Band]:
 
 
 def auxiliary_gains(design: Design, candidates: Mapping[str, FloatArray], progress: Progress) -> dict[str, float]:
-    """As `band_narrowing`, for a design as the user gave it."""
+    """Check and prepare the user's design, then return `band_narrowing` for the candidate auxiliary variables."""
     check_support(design)
     with _singular_as_refusal():
         ready = without_silent_periods(with_columns_ready(design)[0])
@@ -191,13 +221,13 @@ def auxiliary_gains(design: Design, candidates: Mapping[str, FloatArray], progre
 
 
 def date_evidence(design: Design, day: int, progress: Progress) -> dict[int, StepTest]:
-    """As `evidence_on`, for a design whose predictors still have their gaps."""
+    """Test each term for a change on `day` by `evidence_on`, after modelling the gaps in the predictors."""
     with _singular_as_refusal():
         return evidence_on(replace(_completed(design, progress)[0], is_searching=False), day, progress)
 
 
 def _completed(design: Design, progress: Progress) -> tuple[Design, list[Notice]]:
-    """With its answers read and its other equations made linear, and the reasons for reading them so."""
+    """Prepare the columns, select the family and find a first approximation. The notices give the reasons."""
     return with_answers_read(without_silent_periods(with_columns_ready(design)[0]), progress)
 
 

@@ -20,12 +20,14 @@ from ssm_core.notices import Notice, remark
 # A coefficient's distribution is kept as its quantiles at these normal scores.
 NORMAL_SCORES = np.linspace(-5.0, 5.0, 101)
 CLOSE_SCORES = 4.0  # Penalised scores nearer than this, odds of about 7 to 1, leave a choice open.
-_NARROW = 1e-3  # Of their standard deviation: a step for continuous answers, over which any density is flat.
-_LOOSE_NOISE = 0.25  # A relative error of its standard deviation beyond which that is far from normal.
+# The step assumed for continuous answers, as a fraction of their sd. Any density is flat over so small a step.
+_NARROW = 1e-3
+# If the noise sd has a relative standard error above this, a standardised slope is far from normal.
+_LOOSE_NOISE = 0.25
 
 
 class Reading(NamedTuple):
-    """A family, and each day's state in its natural units."""
+    """A family, with the mean and standard deviation of each day's latent state in the family's natural units."""
 
     family: Family
     mean: FloatArray
@@ -79,7 +81,10 @@ class Band:
         )
 
     def residuals(self, answers: FloatArray) -> FloatArray:
-        """Standard normal if the band is right. Ties are broken at random (Dunn and Smyth 1996), alike on each call."""
+        """Return residuals that are standard normal if the band is correct.
+
+        Discrete answers get randomised quantile residuals (Dunn and Smyth 1996), with the same seed on each call.
+        """
         if not self.reading:
             return (answers - self.mean) / self.scale
         family, mean, sd = self.reading
@@ -88,7 +93,10 @@ class Band:
         return np.where(np.isnan(answers), np.nan, ndtri(np.clip(chance, 1e-15, 1 - 1e-15)))
 
     def log_density(self, answers: FloatArray, scale: Scale) -> FloatArray:
-        """Of each answer: its probability over the `scale`'s step, or the whole of it at an end of the scale."""
+        """Return each answer's log predictive density: its probability divided by the step of `scale`.
+
+        An answer at an end of the scale gets the whole probability of that end, undivided.
+        """
         family, mean, sd = self.reading or Reading(Gaussian(scale=scale), self.mean, self.scale)
         step = scale.step or _NARROW * float(np.nanstd(answers))
         if isinstance(family, Gaussian):
@@ -99,7 +107,10 @@ class Band:
         )
 
     def _ends(self, bounds: tuple[float, float]) -> tuple[FloatArray, FloatArray]:
-        """The standardised bounds, mirrored where both lie above the mean: only the lower tail keeps its digits."""
+        """Return a sign and the standardised bounds, which are mirrored on days where both lie above the mean.
+
+        The distribution function is accurate only in its lower tail.
+        """
         sign = np.where(self.mean < bounds[0], -1.0, 1.0)
         ends = sign * (np.array(bounds)[:, None] - self.mean) / np.where(self.scale > 0, self.scale, 1.0)
         return sign, np.sort(np.clip(ends, -1e12, 1e12), axis=0)
@@ -112,10 +123,11 @@ class Coefficient:
     se: float
     quantiles: FloatArray  # At NORMAL_SCORES.
     at_convergence: float  # At the likelihood's maximum, before any averaging or pooling.
-    # A unit vector, whose product with another coefficient's is their correlation.
+    # A unit vector. The inner product of two coefficients' directions is their correlation.
     direction: FloatArray = field(default_factory=lambda: np.empty(0))
     missing_information: float = np.nan
-    standardised: tuple[float, float] = (np.nan, np.nan)  # Its estimate and error, per sd of the state's noise.
+    # The estimate and its standard error, in standard deviations of the state's noise.
+    standardised: tuple[float, float] = (np.nan, np.nan)
 
     def limits(self, level: float) -> tuple[float, float]:
         score = ndtri((1 + level) / 2)
@@ -136,11 +148,11 @@ class Coefficient:
 class ChangePoint:
     term: int
     day: int
-    probabilities: FloatArray  # (days,) of being the first day of the new period
+    probabilities: FloatArray  # (days,): the probability that each day is the first of the new period
     evidence: float  # Twice the log likelihood ratio against no change; NaN for a given date.
     threshold: float  # The evidence that a learned change needs.
     contested: bool = False  # A change in another term explains the data about as well, or better.
-    chance: float = np.nan  # That there is such a change at all, on whichever day.
+    chance: float = np.nan  # The probability that the change exists at all, on whichever day.
 
     def limits(self, level: float) -> tuple[int, int]:
         """The span of the likeliest days that together hold `level` of the probability."""
@@ -153,9 +165,9 @@ class ChangePoint:
 
 @dataclass(frozen=True)
 class Variances:
-    noise: FloatArray  # In each of its periods.
-    steps: dict[int, float]  # Of each drifting term's daily step.
-    autoregressions: dict[int, FloatArray]  # Its AR coefficients; empty for a random walk.
+    noise: FloatArray  # The noise variance V in each of its periods.
+    steps: dict[int, float]  # The variance of each drifting term's daily step.
+    autoregressions: dict[int, FloatArray]  # Each drifting term's AR coefficients; empty for a random walk.
     measurement_error: float = 0.0
 
     @classmethod
@@ -174,12 +186,12 @@ class Choice:
 
     dynamics: str
     behind: dict[str, float]  # By kind of dynamics.
-    other_owners: dict[int, float]  # By the term that might have this one's movement instead.
-    is_centred: bool = False  # Whether the term was centred, because its line turns about its mean.
+    other_owners: dict[int, float]  # The same gap if another term varied instead of this one, by that term.
+    is_centred: bool = False  # Whether the predictor was centred, so that its varying slope pivots about its mean.
 
     @property
     def runner_up(self) -> str | None:
-        """None for a predictor that is too rare for anything but a constant."""
+        """The second-best kind of dynamics. It is None for a predictor that varies too rarely to allow a choice."""
         return min((kind for kind in self.behind if kind != self.dynamics), key=self.behind.__getitem__, default=None)
 
     @property
@@ -187,6 +199,8 @@ class Choice:
         return min([self.behind.get(str(self.runner_up), np.inf), *self.other_owners.values()]) < CLOSE_SCORES
 
     def notice(self, term: int) -> Notice:
+        if not self.behind:  # The model of prompts weighs each change on its own, and ranks no kinds.
+            return remark("chosen", term, chosen=self.dynamics)
         if self.runner_up is None:
             return remark("too-rare-to-move", term)
         lead = self.behind[self.runner_up]
@@ -211,9 +225,23 @@ def _nothing() -> Band:
     return Band(np.empty(0), np.empty(0), np.inf)
 
 
+class WithinDay(NamedTuple):
+    """What only a fit of prompts has."""
+
+    # The quantiles at NORMAL_SCORES of the half-life in hours, and of each part's share of the answers' variance.
+    quantities: dict[str, FloatArray]
+    usual_gap: float  # The hours between two prompts of a day, over which the table's carry-over is given.
+    hours: FloatArray
+    rhythm: Band  # The answer at each of those hours, against the day's mean.
+    typical_level: Band  # At each prompt.
+
+
 @dataclass(frozen=True)
 class Summary:
-    """Terms are identified by their position in the design. The daily parts are empty unless asked for."""
+    """The results of a fit by any method. Terms are identified by their position in the design.
+
+    The fields that have a value on each day are empty unless `Options.daily` was true.
+    """
 
     coefficients: tuple[Coefficient, ...]
     variances: Variances
@@ -223,7 +251,7 @@ class Summary:
     paths: dict[int, Band] = field(default_factory=dict)  # Smoothed, for the drifting terms.
     filtered: Later[Mapping[int, Band]] = field(default_factory=lambda: Later(dict))
     imputed: Band = field(default_factory=_nothing)  # The observed value, with no spread, on an observed day.
-    predictions: Later[Band] = field(default_factory=lambda: Later(_nothing))  # Of each day, from earlier ones.
+    predictions: Later[Band] = field(default_factory=lambda: Later(_nothing))  # One-step predictions.
     draws: FloatArray = field(default_factory=lambda: np.empty((0, 0)))  # (imputations, days) completed outcomes
     iterations: Later[tuple[Record, ...]] = field(default_factory=lambda: Later(tuple))
     log_likelihood: float = np.nan
@@ -234,15 +262,19 @@ class Summary:
     diagnostics: dict[Quantity, tuple[float, float]] = field(default_factory=dict)  # R-hat and effective draws.
     family: str = "gaussian"
     has_measurement_error: bool = False
-    switches: tuple[int, ...] = ()  # The terms whose coefficient is a difference of expected answers, and no slope.
-    error_chance: float = 1.0  # If it has one: the probability that it is more than nil.
+    # The terms of 0/1 predictors whose coefficient is a difference of expected answers, not a slope. These are
+    # unrelated to `Structure.switches`.
+    switches: tuple[int, ...] = ()
+    error_chance: float = 1.0  # The posterior probability of a non-zero measurement error, if the model allows one.
     noise_path: NoisePath | None = None  # If the noise may drift.
-    change_chances: dict[int, FloatArray] = field(default_factory=dict)  # Of a change in each searched term, by day.
+    # For each searched term, the (days,) probability of a change on each day.
+    change_chances: dict[int, FloatArray] = field(default_factory=dict)
+    within_day: WithinDay | None = None
 
     def standardised(self, found: Coefficient, level: float) -> tuple[float, float, float]:
-        """Its estimate and limits per standard deviation of the state's noise."""
+        """Return a coefficient's estimate, lower limit and upper limit, in standard deviations of the noise."""
         estimate, se = found.standardised
-        if np.isnan(estimate):  # Without a posterior, the noise's own error is that of a normal sample.
+        if np.isnan(estimate):  # Without a posterior, the noise sd gets the standard error of a normal sample.
             sd, answers = np.sqrt(self.variances.noise.mean()), int((self.imputed.scale == 0).sum())
             estimate = found.estimate / sd
             se = np.hypot(found.se / sd, estimate / np.sqrt(2 * max(answers, 1)))
@@ -251,14 +283,15 @@ class Summary:
         if own[0] * own[1] > 0 and estimate * found.estimate > 0:
             near = int(estimate < 0)
             of_noise = np.sqrt(max((se / estimate) ** 2 - (found.se / found.estimate) ** 2, 0.0))
-            # Where the noise may be tiny, the error lies away from zero. And no noise can change a slope's sign.
+            # If the noise sd may be tiny, the ratio is skewed away from zero. And dividing by an sd cannot change a
+            # slope's sign, so the limit nearer zero stays on the estimate's side.
             if of_noise > _LOOSE_NOISE or limits[near] * estimate <= 0:
                 share = own[near] / found.estimate / (1 + ndtri((1 + level) / 2) * of_noise)
                 limits[near] = estimate * max(limits[near] / estimate, share)
         return estimate, limits[0], limits[1]
 
     def change_probability(self, change: ChangePoint, level: float) -> float:
-        """That its term changed within its plausible range. NaN for a given date."""
+        """Return the probability that the term changed within `change.limits(level)`. It is NaN for a given date."""
         if np.isnan(change.threshold) or change.term not in self.change_chances:
             return np.nan
         earliest, latest = change.limits(level)

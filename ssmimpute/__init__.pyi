@@ -14,7 +14,10 @@ from .analyses.events import events_in as events_in
 from .analyses.events import evidence_at as evidence_at
 from .analyses.exploring import explore as explore
 from .analyses.forecast import forecast as forecast
+from .analyses.networks.fitting import network as network
+from .analyses.networks.result import Network as Network
 from .analyses.recent import recent_change as recent_change
+from .analyses.rhythm import daily_rhythm as daily_rhythm
 from .analyses.sensitivity import sensitivity as sensitivity
 from .analyses.sensitivity import tipping_points as tipping_points
 from .analyses.simulation.study import simulate as simulate

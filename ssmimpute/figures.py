@@ -5,9 +5,11 @@ from ssmimpute.present.figures.cohort import cohort_changes, cohort_gaps, cohort
 from ssmimpute.present.figures.cohort_forest import cohort_forest
 from ssmimpute.present.figures.comparison import forest, imputations, overlay
 from ssmimpute.present.figures.data import gaps, series
+from ssmimpute.present.figures.network import network
 from ssmimpute.present.figures.questions import curves, effect
 from ssmimpute.present.figures.results import convergence, exploration, imputation, trajectories
 from ssmimpute.present.figures.simulation import study_change_points, study_estimates
+from ssmimpute.present.figures.within_day import daily_rhythm
 
 __all__ = [
     "cohort_changes",
@@ -16,6 +18,7 @@ __all__ = [
     "cohort_trajectories",
     "convergence",
     "curves",
+    "daily_rhythm",
     "effect",
     "exploration",
     "fading",
@@ -24,6 +27,7 @@ __all__ = [
     "gaps",
     "imputation",
     "imputations",
+    "network",
     "overlay",
     "residual_checks",
     "residuals",

@@ -19,7 +19,12 @@ from ssmimpute.workspace.work import Workspace
 
 Action: TypeAlias = Callable[..., Workspace]  # Takes the workspace first.
 FITTING, SIMULATING, FITTING_EVERYONE = "Fitting", "Simulating", "Fitting everyone"
-_SHARING_WORKERS = (SIMULATING, FITTING_EVERYONE)  # Cancelling one of these would stop the other's processes.
+GROUP_NETWORK = "Finding the group's network"
+_SHARING_WORKERS = (
+    SIMULATING,
+    FITTING_EVERYONE,
+    GROUP_NETWORK,
+)  # Cancelling one of these would stop the other's processes.
 
 
 @dataclass

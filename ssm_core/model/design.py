@@ -14,57 +14,68 @@ from ssm_core.model.equations import Linearisation, System
 from ssm_core.model.families.family import Family
 from ssm_core.model.specification import Specification, Term
 
-PENALTY = 3.0  # A change's cost, times the log of the number of observed days. At 2, false breaks are common.
-_LEVEL_PENALTY = 2.4  # The same for an open baseline. A change of level is the ordinary kind, and competes with drift.
-FEWEST_TO_BORROW = 5  # Of the outcome's days, and of a predictor's.
+PENALTY = 3.0  # A change point costs PENALTY · log n in deviance, for n observed days. With 2, false breaks are common.
+# The lower penalty for an `auto` intercept. A change of level is the commonest kind, and must also compete with drift.
+_LEVEL_PENALTY = 2.4
+FEWEST_TO_BORROW = 5  # The fewest observed days that the outcome, or a predictor, needs under a cohort's prior.
 _SHORTEST_RECENT = 7
-_LEAST_NOISE = 0.1  # Of a typical site's variance. The drift's prior is relative to V, so V must not vanish.
+# The floor on V, as a share of a typical site's variance. The drift's prior is relative to V, so V must not vanish.
+_LEAST_NOISE = 0.1
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """What makes a model linear and Gaussian: a site for each answer, and the other equations made linear.
+    """The quantities that make the joint model linear and Gaussian: EP sites and a linearisation.
 
-    A site is a normal reading of the day's hidden state, which takes the answer's place. Arrays are (days,), in the
-    state's units, with NaN on a missing day.
+    Expectation propagation (EP) replaces each inexact answer, such as a rating or a count, by a site: a Gaussian
+    pseudo-observation of that day's latent state. Arrays are (days,), in the state's units, with NaN on a missing day.
     """
 
     family: Family
-    guesses: FloatArray  # Of the state, from each answer alone. They standardise it, and start its lags.
+    # The state as estimated from each answer alone. It serves to standardise the state and to initialise its lags.
+    guesses: FloatArray
     values: FloatArray  # The sites' means.
     variances: FloatArray  # The sites' variances, in multiples of `shock_variance`. Zero is an exact answer.
-    shock_variance: float  # Of all that is new on a day. With V alone, a path or an error could sharpen the sites.
+    # The total variance of a day's shocks: noise, measurement error and the paths' steps. If the sites were multiples
+    # of V alone, moving variance from V into a path or an error would make them more precise.
+    shock_variance: float
     added_squares: float = 0.0  # Added to the residual sum of squares, so that the profiled V equals EP's estimate.
-    noise_scale: FloatArray | float = 1.0  # Under heavy tails: a factor on each day's noise, from its weight,
-    efficiency: float = 1.0  # and the share of a weighted day's information that is real.
-    linearisation: Linearisation | None = None  # If there are other equations, or the outcome's has hidden inputs.
+    # Under Student's t: a factor on each day's noise sd, from that day's EM weight.
+    noise_scale: FloatArray | float = 1.0
+    efficiency: float = 1.0  # Under Student's t: the true Fisher information over that with known weights.
+    # Present if other series have equations, or the outcome's equation has predictors with gaps.
+    linearisation: Linearisation | None = None
     converged: bool = False
 
     @property
     def noise_floor(self) -> float:
-        """The least share of `shock_variance` that the shocks may have. It is zero if any answer is exact."""
+        """The lower limit of the next estimate of `shock_variance`, as a share of it. Zero if any answer is exact."""
         variances = self.variances[~np.isnan(self.values)]
         return float(_LEAST_NOISE / np.mean(1 / variances)) if variances.all() else 0.0
 
 
 class NoisePath(NamedTuple):
-    """How the size of the noise, and of any measurement error, drifts. Arrays are (days,)."""
+    """The drift over time in the standard deviation of the noise and any measurement error. Arrays are (days,)."""
 
     scale: FloatArray | float = 1.0  # A factor on the standard deviations.
     doubt: FloatArray | float = 0.0  # The standard error of the log of each day's standard deviation.
-    chance: float = 0.0  # That it drifts at all.
+    chance: float = 0.0  # The posterior probability that the noise drifts at all.
 
 
 @dataclass(frozen=True)
 class Design(Specification, Data):
-    """Its own five fields belong to inference, which returns a new design whenever it finds one of them."""
+    """The data and the specification together, with the intermediate results of inference.
+
+    Inference sets the five fields below. It never mutates a design, but returns a new one.
+    """
 
     _: KW_ONLY
-    auto_terms: tuple[int, ...] = ()  # Those whose dynamics were selected from the data.
-    found_changes: Changes = ()  # Found during that selection. A search that started afresh might miss one.
+    auto_terms: tuple[int, ...] = ()  # Positions of the terms whose dynamics were selected from the data.
+    # The change points found during that selection. Later searches start from them, since a fresh one might miss some.
+    found_changes: Changes = ()
     approximation: Approximation | None = None  # None where the model is linear and Gaussian as it stands.
     noise_path: NoisePath = NoisePath()  # noqa: RUF009 (A tuple cannot change.)
-    is_searching: bool = False  # The structure is still to be found.
+    is_searching: bool = False  # True until the change points and the dynamics have been selected.
 
     @classmethod
     def of(cls, data: Data, specification: Specification) -> "Design":
@@ -73,13 +84,22 @@ class Design(Specification, Data):
 
     @property
     def answers_are_noisy(self) -> bool:
-        """An error that may be nil waits until the structure is found. With a high carry-over, it can mimic any."""
+        """Whether the model currently includes a measurement error.
+
+        An `auto` error is left out until the structure has been selected, because together with a high ρ it can mimic
+        any change point or drift.
+        """
         return super().answers_are_noisy and not (self.is_searching and self.measurement_error is None)
 
     @property
     def open_baseline(self) -> bool:
-        """The intercept's kind is chosen from the data, so it may yet drift and jump."""
+        """Whether the intercept's dynamics are `auto`, so that it is fitted as a random walk that may also jump."""
         return 0 in self.auto_terms
+
+    @property
+    def carrying_terms(self) -> tuple[int, ...]:
+        """The lags of the outcome that pass a predictor's effect on. By prompt, the lag is of the state alone."""
+        return () if self.clock else self.lag_terms
 
     @property
     def y(self) -> FloatArray:
@@ -88,7 +108,7 @@ class Design(Specification, Data):
 
     @property
     def states(self) -> FloatArray:
-        """The outcome in the units of its hidden state: the answers themselves, or a guess from each."""
+        """The outcome in its latent state's units: the answers, or the state as estimated from each answer alone."""
         return self.approximation.guesses if self.approximation else self.y
 
     @property
@@ -106,7 +126,7 @@ class Design(Specification, Data):
 
     @property
     def has_equations(self) -> bool:
-        """Whether any series but the outcome has one."""
+        """Whether any series other than the outcome has an equation."""
         return bool(self.system and self.system.equations)
 
     @property
@@ -116,7 +136,7 @@ class Design(Specification, Data):
 
     @property
     def state_scale(self) -> FloatArray | float:
-        """The factor on each day's noise. A day's weight speaks of its measurement error, if the model has one."""
+        """The factor on each day's noise sd. It includes `answer_scale` only if there is no measurement error."""
         return self.noise_path.scale * (1.0 if self.answers_are_noisy else self.answer_scale)
 
     @property
@@ -137,12 +157,12 @@ class Design(Specification, Data):
 
     @property
     def site_days(self) -> BoolArray:
-        """The fitted days whose answer is inexact. A site on an earlier day only serves as that day's prior."""
+        """The fitted days whose answer is replaced by an EP site. A site before day `first` is only a prior."""
         return self.fitted_days & (self.approximation.variances > 0 if self.approximation else False)
 
     @cached_property
     def shortest_period(self) -> int:
-        """A month, but no more than a tenth of the series: short series have short periods."""
+        """The fewest days in a learned period: `min_period`, or else a tenth of the series, between 5 and 30."""
         return self.min_period or min(max(self.days // 10, 5), 30)
 
     @cached_property
@@ -151,13 +171,16 @@ class Design(Specification, Data):
 
     @cached_property
     def telling_answers(self) -> int:
-        """How many differ from the commonest answer: for a rare yes, the number of those."""
+        """The number of answers that differ from the commonest answer. For a rare yes, it counts the yeses."""
         answers = self.y[self.fitted_days]
         return int(answers.size - np.unique(answers, return_counts=True)[1].max(initial=0))
 
     @cached_property
     def silent_predictors(self) -> tuple[str, ...]:
-        """Of someone who borrows: those that are constant, or nearly always missing. Their links are the cohort's."""
+        """The predictors that are constant or nearly always missing, in a fit under a cohort's prior.
+
+        Their coefficients come from that prior alone. Without a cohort's prior, the tuple is empty.
+        """
         values = {name: self.series[name][self.fitted_days] for name in self.predictors if self.prior}
         return tuple(
             name for name, own in values.items() if np.isfinite(own).sum() < FEWEST_TO_BORROW or is_constant(own)
@@ -174,7 +197,10 @@ class Design(Specification, Data):
         return self.log_days * (_LEVEL_PENALTY if term == 0 and self.open_baseline else PENALTY)
 
     def shortest_last_period(self, term: int) -> int:
-        """A change of level that has only just happened is the one that matters most."""
+        """The fewest days in the term's last period.
+
+        By default it is shorter for an `auto` intercept, because a very recent change of level matters most.
+        """
         recent = term == 0 and self.open_baseline and self.min_period is None
         return min(self.shortest_period, _SHORTEST_RECENT) if recent else self.shortest_period
 

@@ -32,22 +32,25 @@ Coefficients: TypeAlias = Mapping[int, FloatArray]  # By term, (days or 1, draws
 
 @dataclass(frozen=True)
 class Response:
-    """The first entry along the last axis is at the estimates, and the others are plausible values."""
+    """The effect of one day's rise in a predictor. Along the last axis, the estimate comes first, then the draws."""
 
     daily: FloatArray  # (days after, 1 + draws)
     accumulated: FloatArray | None  # (1 + draws,). None if persistence may reach 1, where the sum has no limit.
 
 
 def moved_terms(design: Design, changes: Changes, feedback: Feedback) -> list[int]:
-    """Those whose coefficients the effect depends on."""
+    """List the terms whose coefficients the effect of `changes` depends on."""
     moved = {*(index for index, term in enumerate(design.terms) if term.column in changes), *dict(feedback.terms)}
-    return [*sorted(moved), *design.lag_terms]
+    return [*sorted(moved), *design.carrying_terms]
 
 
 def propagate(
     design: Design, coefficients: Coefficients, changes: Changes, feedback: Feedback, days: int
 ) -> FloatArray:
-    """(days, draws): how much higher the state is. What follows from feedback comes on top of the `changes`."""
+    """Return the (days, draws) change in the state that `changes` in the predictors cause.
+
+    Any response of the predictors to the outcome, through `feedback`, is added on top of the given `changes`.
+    """
     count = max((own.shape[1] for own in coefficients.values()), default=1)
     induced = np.zeros((len(feedback.series) + 1, days, count))
     state = induced[OUTCOME]
@@ -58,7 +61,10 @@ def propagate(
             pushed = own[: max(days - lag, 0), None]
             state[lag : lag + len(pushed)] += slope[lag : lag + len(pushed)] * pushed
     pushed, pushed_days = state.copy(), np.flatnonzero(state.any(axis=1))
-    own_links = [*((term, Link(OUTCOME, design.terms[term].lag, 1.0)) for term in design.lag_terms), *feedback.terms]
+    own_links = [
+        *((term, Link(OUTCOME, design.terms[term].lag, 1.0)) for term in design.carrying_terms),
+        *feedback.terms,
+    ]
 
     def follow(series: int, day: int) -> None:
         for source, lag, weight in feedback.series[series]:
@@ -81,7 +87,11 @@ def propagate(
 def response(
     fit: Fit, design: Design, ripples: Changes, feedback: Feedback, start: int, end: int, days: int
 ) -> Response:
-    """To one day's rise, in a stretch in which only drifting terms have change points. Those count at their average."""
+    """Return the outcome's response over `days` days to one day's rise in a predictor.
+
+    `ripples` holds the resulting change in each predictor on each day. The rise falls between days `start` and `end`,
+    where only drifting terms may have change points. Those terms count at their average over time.
+    """
     summary, terms = fit.summary, moved_terms(design, ripples, feedback)
     rows, shares = [], []
     for term in terms:
@@ -97,9 +107,9 @@ def response(
     zero, columns = np.zeros(daily.shape[1]), {term: str(design.terms[term].column) for term in terms}
     total = sum((values[term] * ripples[name].sum() for term, name in columns.items() if name in ripples), zero)
     gain, shared = feedback.gains(values)
-    kept = sum((values[term] for term in design.lag_terms), gain)
+    kept = sum((values[term] for term in design.carrying_terms), gain)
     highest = float(np.quantile(kept, 0.975))
-    for term in design.lag_terms:
+    for term in design.carrying_terms:
         if term in summary.paths:  # Its average can lie well below its peak.
             peak = summary.paths[term].limits(0.95)[1][start : end + 1].max()
             highest += max(peak - np.quantile(values[term], 0.975), 0.0)
@@ -110,11 +120,14 @@ def response(
 
 
 def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: Feedback) -> FloatArray:
-    """(days, draws) of the expected answer. A drifting term or a hidden state needs the fit's posterior."""
+    """Return the (days, draws) effect of `changes` on the expected answer.
+
+    If a term drifts or the family has a latent state, `fit` must have a posterior.
+    """
     terms = moved_terms(design, changes, feedback)
     count = int(np.clip(_MOST_NUMBERS // design.days, 100, _DAILY_DRAWS))
     answer = expected_answer(fit)
-    if answer or any(term in fit.summary.variances.steps for term in terms):
+    if fit.posterior and (answer or any(term in fit.summary.variances.steps for term in terms)):
         coefficients, states = drawn_course(fit, terms, count)
     else:
         rows = [found for found in fit.summary.coefficients if found.period.term in terms]
@@ -124,14 +137,19 @@ def daily_effect(fit: Fit, design: Design, changes: Changes, feedback: Feedback)
         for term in terms:
             own = [row for row, found in enumerate(rows) if found.period.term == term]
             coefficients[term] = draws[own].repeat([rows[row].period.length for row in own] if own[1:] else 1, axis=0)
+        # Without a posterior, a path moves through its band as a whole, which can only widen an interval.
+        scores = np.random.default_rng(_SEED).standard_normal((len(design.terms), draws.shape[1]))
+        paths = {term: band for term, band in fit.summary.paths.items() if term in terms}
+        coefficients |= {term: band.mean[:, None] + band.scale[:, None] * scores[term] for term, band in paths.items()}
     shifts = propagate(design, coefficients, changes, feedback, design.days)
     return answer(states + shifts) - answer(states) if answer else shifts
 
 
 def step_size(fit: Fit, design: Design, term: int, day: int) -> FloatArray:
-    """(1 + draws,) the change of a coefficient at its change point on `day`.
+    """Return the (1 + draws,) estimate and draws of a coefficient's jump at its change point on `day`.
 
-    That of the intercept is read at the predictors' means. At zero, it would mostly undo a slope's change nearby.
+    The intercept's jump is evaluated at the predictors' means. At zero, it would mostly offset a nearby change in a
+    slope.
     """
     steps, weights = [(term, day)], [1.0]
     for change in fit.summary.change_points if term == 0 else ():
@@ -156,7 +174,10 @@ def joint_draws(fit: Fit, coefficients: list[Coefficient]) -> FloatArray:
 
 
 def _draws_from_margins(coefficients: list[Coefficient]) -> FloatArray:
-    """Without a posterior, as after Rubin's rules, only each one's distribution and their correlations are known."""
+    """Draw the coefficients from their marginal distributions, joined by a Gaussian copula.
+
+    Without a posterior, as after Rubin's rules, only the margins and the correlations are known.
+    """
     directions = np.array([found.direction for found in coefficients])
     values, vectors = np.linalg.eigh(directions @ directions.T)
     scores = vectors * np.sqrt(np.maximum(values, 0.0)) @ even_normals(_DRAWS, len(coefficients)).T

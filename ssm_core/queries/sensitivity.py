@@ -48,7 +48,9 @@ def shifted_coefficients(
 
     refitted = [pooled(delta, done / len(deltas)) for done, delta in enumerate(deltas)]
     unshifted = refitted[int(np.abs(deltas).argmin())][0]
-    tables = [[_moved(found, unshifted, shifted) for found in summary.coefficients] for shifted, _ in refitted]
+    tables = [
+        [moved_coefficient(found, unshifted, shifted) for found in summary.coefficients] for shifted, _ in refitted
+    ]
     return tables, all(converged for _, converged in refitted)
 
 
@@ -92,7 +94,7 @@ def _state_shift(fit: Fit) -> Callable[[float], float]:
     return lambda delta: float(np.interp(delta, moves, shifts))
 
 
-def _moved(found: Coefficient, unshifted: list[Coefficient], shifted: list[Coefficient]) -> Coefficient:
+def moved_coefficient(found: Coefficient, unshifted: list[Coefficient], shifted: list[Coefficient]) -> Coefficient:
     term, start, end = found.period
     row = next(
         i for i, other in enumerate(shifted) if other.period.term == term and other.period.end >= (start + end) // 2

@@ -36,7 +36,8 @@ def verdicts(result: Result) -> dict[str, Verdict]:
         found |= {name: check(result) for name, check in _OF_RESIDUALS.items()}
     if verdict := _measurement_error(result):
         found["measurement"] = verdict
-    found["information"] = _information(result)
+    if not result.record.summary.within_day:
+        found["information"] = _information(result)
     return found | ({"lines": _straightness(result)} if count >= _FEWEST and result.model.predictors else {})
 
 
@@ -81,7 +82,9 @@ def _memory(result: Result) -> Verdict:
         return Verdict(remark("no-autocorrelation"))
     lag, correlation = table.loc[excess.idxmax(), ["lag", "correlation"]]
     free = free_lags(model, model.outcome)
-    if lag % 7 == 0 and unit == "day" and not any(name.startswith("weekday") for name in model.predictors):
+    if unit == "prompt":  # The carry-over has no further lag to add.
+        step = remark("doubt-bands")
+    elif lag % 7 == 0 and unit == "day" and not any(name.startswith("weekday") for name in model.predictors):
         step = remark("add-weekday")
     elif (table["correlation"] > 0).mean() > 0.85 and model.intercept.dynamics == "constant":
         step = remark("let-intercept-drift")
@@ -154,6 +157,7 @@ def _spread(result: Result) -> Verdict:
         return Verdict(remark("spread-holds"))
     spreads = [part.std() for part in parts]
     step = remark("let-noise-step" if not result.model.noise.learns_changes else "place-noise-steps")
+    step = remark("doubt-bands") if result.data.calendar.clock else step
     return Verdict(warning("spread-varies", least=min(spreads), most=max(spreads)), step)
 
 
@@ -165,7 +169,9 @@ def _shape(result: Result) -> Verdict:
         return Verdict(remark("normal-errors"))
     if abs(skew) >= 0.5:
         return Verdict(warning("skewed-errors", skewness=skew), remark("take-the-log" if skew > 0 else "give-bounds"))
-    step = remark("try-student" if tails > 0 and result.family == "gaussian" else "doubt-bands")
+    step = remark(
+        "try-student" if tails > 0 and result.family == "gaussian" and not result.data.calendar.clock else "doubt-bands"
+    )
     return Verdict(warning("heavy-tails" if tails > 0 else "light-tails"), step)
 
 

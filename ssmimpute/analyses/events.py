@@ -15,6 +15,7 @@ from ssmimpute.basics.phrases import listed
 from ssmimpute.data.participants import loosely, one_participant
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.design import design_of
+from ssmimpute.fitting.fit import by_day
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, check_text, set_fields, time_value
 from ssmimpute.model.editing import with_given_times
@@ -61,7 +62,7 @@ class Event:
         """
         if isinstance(self.start, int) == calendar.dated:
             return None
-        first, last = (calendar.step_of(time) for time in (self.start, self.end or self.start))
+        first, last = calendar.step_of(self.start), calendar.last_step_of(self.end or self.start)
         return (first, last) if last >= 0 and first < calendar.size else None
 
 
@@ -184,6 +185,7 @@ def evidence_at(result: Result, time: Time | str, *, progress: Progress | None =
     Example:
         >>> tests = evidence_at(result, "2017-05-11")
     """
+    result = by_day(result, progress or no_progress)
     calendar = result.data.calendar
     if not (span := Event("the event", time).span(calendar)) or span[0] == 0:  # type: ignore[arg-type]
         raise SSMImputeError(

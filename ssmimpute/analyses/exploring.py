@@ -5,6 +5,7 @@ import pandas as pd
 import ssm_core
 from ssm_core import Progress, no_progress
 from ssmimpute.data.catalogue import Tables
+from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import prepare
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import by_term_and_day
@@ -19,7 +20,8 @@ def explore(
 ) -> pd.DataFrame:
     """Fits every coefficient as a random walk, and returns the paths in the layout of `Result.trajectories`.
 
-    This is a quick look from which to choose the dynamics: the bands take the fitted variances as known.
+    This is a quick look from which to choose the dynamics: the bands take the fitted variances as known. Prompts are
+    averaged by day for it.
 
     Args:
         table: One participant's rows, or a list of such tables to join on the day.
@@ -31,7 +33,7 @@ def explore(
         >>> paths = explore(table, model)
     """
     check_level(level)
-    data = prepare(table, model)
+    data = daily_means(prepare(table, model))
     model = with_all_dynamics(data.model, "random-walk")
     with Scope(model, data.calendar).wording_refusals():
         paths = ssm_core.explore(design_of(data, model), progress or no_progress)

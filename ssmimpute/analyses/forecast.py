@@ -7,6 +7,7 @@ import pandas as pd
 from ssm_core import Progress, SSMImputeError, no_progress, run_forward, within
 from ssmimpute.data.derived import from_the_calendar
 from ssmimpute.fitting.design import calendar_columns
+from ssmimpute.fitting.fit import by_day
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import whole_number
 
@@ -26,7 +27,8 @@ def forecast(result: Result, steps: int | None = None, *, progress: Progress | N
         >>> len(forecast(result, 7))
         7
     """
-    data, progress = result.data, progress or no_progress
+    result = by_day(result, progress := progress or no_progress)
+    data = result.data
     if not result.converged:
         raise SSMImputeError("This fit did not converge, so it cannot forecast. Try a simpler model.")
     steps = _TWO_WEEKS.get(data.calendar.unit, 14) if steps is None else steps

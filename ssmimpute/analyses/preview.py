@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ssm_core import AUTO, Design, Notice, Refusal, check_support, family_for, misfit_warnings, starting_family
+from ssm_core import (
+    AUTO,
+    Design,
+    Notice,
+    Refusal,
+    check_by_prompt,
+    check_support,
+    family_for,
+    misfit_warnings,
+    starting_family,
+)
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.design import design_of
 from ssmimpute.model.spec import Model
@@ -35,12 +45,16 @@ def preview(data: Prepared, model: Model) -> Preview:
             complete=int(design.complete_days().sum()),
             fitted=int(design.fitted_days.sum()),
         )
+        if design.clock:
+            check_by_prompt(design, design.clock)
         return Preview(days, notices=(*check_support(design), *_on_the_family(design)))
     except Refusal as refusal:
         return Preview(days, refusal.notice)
 
 
 def _on_the_family(design: Design) -> list[Notice]:
+    if design.clock:
+        return []
     answers, scale = design.y[~np.isnan(design.y)], design.scale(design.outcome)
     if design.family == AUTO:
         return [family_for(answers, scale)[1]]

@@ -7,6 +7,7 @@ import pandas as pd
 
 import ssm_core
 from ssm_core import SSMImputeError
+from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, time_value, whole_number
@@ -77,6 +78,7 @@ def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str
 
 
 def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = None, level: float = 0.95) -> Lately:
+    data = daily_means(data)
     own, steps = data.unshown or data, steps or _STEPS.get(data.calendar.unit, 14)
     calendar, answers = own.calendar, own.table.iloc[:, 0].to_numpy(dtype=float)
     time = own.export_end or calendar.time(calendar.size - 1) if as_of is None else time_value(as_of, f"'{as_of}'")

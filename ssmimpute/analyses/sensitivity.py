@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ssm_core import Progress, SSMImputeError, no_progress, shifted_coefficients
+from ssm_core import Progress, SSMImputeError, no_progress, shifted_by_prompt, shifted_coefficients
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import number
@@ -36,7 +36,7 @@ def sensitivity(
         else [number(delta, "Each delta") for delta in np.ravel(deltas).tolist()]
     )
     grid = np.unique([0.0, *grid])
-    tables, converged = shifted_coefficients(
+    tables, converged = (shifted_by_prompt if summary.within_day else shifted_coefficients)(
         result.record.fit, design_of(result.data, result.settled_model), grid, progress or no_progress
     )
     base, parts = result.coefficients, []

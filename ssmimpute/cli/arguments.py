@@ -53,6 +53,17 @@ def parser() -> argparse.ArgumentParser:
     review.add_argument("--as-of", metavar="DATE", help="the last day to count (default: the export's last)")
     review.set_defaults(run=run.review)
 
+    network = commands.add_parser("network", help="find the links between several symptoms", allow_abbrev=False)
+    network.add_argument("files", type=Path, nargs="+", metavar="FILE", help="of one participant, or of several")
+    network.add_argument("--columns", type=_names, metavar="A,B,C", required=True, help="from 2 to 12")
+    network.add_argument("--model", type=Path, metavar="MODEL.toml", help="read the data as this model file does")
+    network.add_argument("--participant", metavar="ID", help="take only this one from a file with several people")
+    network.add_argument("--out", type=Path, metavar="DIR", help="for tables and a picture; a group resumes from it")
+    _add_reading_options(network)
+    _add_draw_options(network)
+    _add_runner_options(network)
+    network.set_defaults(run=run.network)
+
     simulate = commands.add_parser("simulate", help="run a simulation study", allow_abbrev=False)
     _add_study_options(simulate)
     simulate.set_defaults(run=run.simulate)
@@ -112,13 +123,24 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--auxiliary", type=_names, metavar="C,D", help="columns that inform the missing days, and are no predictors"
     )
-    parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
-    parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
+    _add_reading_options(parser)
     parser.add_argument("--family", metavar="F", help="auto, gaussian, student, ordinal, binary, censored or count")
-    parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
     parser.add_argument(
         "--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a comparator"
     )
+    _add_draw_options(parser)
+
+
+def _add_reading_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--time", metavar="COLUMN", help="the column of dates or day numbers (default: found)")
+    parser.add_argument(
+        "--step", choices=("day", "week", "month", "prompt"), help="prompt fits each answer at its time"
+    )
+    parser.add_argument("--participant-column", metavar="COLUMN", help="in a long file (default: found by its name)")
+    parser.add_argument("--sheet", metavar="NAME", help="which table to take from a file with several")
+
+
+def _add_draw_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="for the imputations (default: 0)")
     parser.add_argument("--level", type=float, default=0.95, metavar="P", help="of all intervals (default: 0.95)")
     parser.add_argument("--imputations", type=int, default=20, metavar="M", help="completed series (default: 20)")

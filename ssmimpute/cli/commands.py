@@ -34,8 +34,12 @@ def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
             "--predictors goes with --outcome. With --model, add the terms to the model file."
         )
     model = ssmimpute.Model.load(options.model) if options.model else _default_model(options)
-    choices |= {"sheet": options.sheet, "participant_column": options.participant_column}
     model = replace(model, auxiliary=options.auxiliary or model.auxiliary, family=options.family or model.family)
+    return _read_as_asked(model, options, **choices)
+
+
+def _read_as_asked(model: "Model", options: argparse.Namespace, **choices: str | None) -> "Model":
+    choices |= {"sheet": options.sheet, "participant_column": options.participant_column, "step": options.step}
     given: dict[str, Any] = {key: value for key, value in choices.items() if value}
     return replace(model, time=options.time or model.time, data=replace(model.data, **given))
 
@@ -217,6 +221,31 @@ def cohort(options: argparse.Namespace) -> None:
         raise ssmimpute.SSMImputeError(
             f"No participant could be fitted. The commonest reason: {mode(found.refusals.values())}"
         )
+
+
+def network(options: argparse.Namespace) -> None:
+    from ssmimpute.present.documents.html import render
+    from ssmimpute.present.documents.views import network_views
+    from ssmimpute.present.exports.network import network_files, network_text
+
+    model = ssmimpute.Model.load(options.model or {"outcome": "any"})
+    model = _read_as_asked(model, options, participant=options.participant)
+    settings = {name: getattr(options, name) for name in ("seed", "level", "imputations", "workers", "scheduler")}
+    with progress_bar() as progress:
+        found = ssmimpute.network(
+            options.files,
+            options.columns,
+            data=model.data,
+            time=model.time,
+            **settings,
+            resume=options.out,
+            progress=progress,
+        )
+    warn([*found.warnings, *(f"Participant {name}: {reason}" for name, reason in found.refusals.items())])
+    if options.out:
+        page = render("views.html", title="SSMimpute", views=network_views(found, display := ssmimpute.Display()))
+        _write(options, network_files(found, display) | {"network.html": page})
+    print(network_text(found))
 
 
 def review(options: argparse.Namespace) -> None:

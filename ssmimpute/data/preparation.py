@@ -1,6 +1,6 @@
 """Puts one participant on a regular calendar, and logs what was done."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from ssm_core import Notice, Prior, Refusal, Severity, SSMImputeError, critical,
 from ssmimpute.data.catalogue import LEVEL, Catalogue, Column, Indicator, Raw, Tables
 from ssmimpute.data.daily import Daily, outside_bounds
 from ssmimpute.data.doubts import doubts
+from ssmimpute.data.prompts import Prompts, on_prompts
 from ssmimpute.data.sources import Source, about_file, sources_of
 from ssmimpute.model.checks import Time
 from ssmimpute.model.choices import BY_COLUMN, CALENDAR_KINDS, COLUMN_LISTS, DataChoices, Derived
@@ -73,6 +74,12 @@ class Prepared:
     def questions(self) -> list[Notice]:
         """The questions about the data that must be answered before any fit."""
         return [notice for notice in self.notices if notice.severity == Severity.QUESTION]
+
+    @property
+    def has_prompts(self) -> bool:
+        """Whether the outcome is often answered several times a day, whether or not those are averaged."""
+        days = self.answers[self.table.iloc[:, 0].notna()]
+        return bool(self.calendar.clock or (self.calendar.step == 1 and (days > 1).sum() > max(days.size / 3, 4)))
 
     @property
     def outcome_is_in_doubt(self) -> bool:
@@ -165,6 +172,13 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         notices.append(logged("weighted", fewest=answers.min(), most=answers.max()))
 
     notices += list(doubts(catalogue, daily, model))
+    value_of = daily.values
+    if choices.step == "prompt":
+        prompts = Prompts(catalogue, daily, main, choices.prompt_number, notices)
+        by_prompt = {raw.name for raw in catalogue.in_use(model.columns) if prompts.is_by_prompt(raw)}
+        value_of, calendar, answers = prompts.values, prompts.calendar, np.ones(prompts.calendar.size)
+        values = {name: value_of(catalogue.find(name)).to_numpy() for name in model.columns}
+        notices = on_prompts(notices, by_prompt, prompts.calendar)
     notices = [_placed(own, answered, choices) if own.severity == Severity.QUESTION else own for own in notices]
     return Prepared(
         table=pd.DataFrame(values, calendar.index.rename(sources[main].cells.name)),
@@ -175,7 +189,7 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
         calendar_columns=_dated(catalogue, model),
         bounds=bounds,
         answers=answers,
-        inputs=_inputs(catalogue, daily, model),
+        inputs=_inputs(catalogue, value_of, model),
         **_later_ends(sources, calendar, choices),
         categories=whole,
         identifier=next((source.participant for source in sources if source.participant), None),
@@ -218,7 +232,7 @@ def _log_span(sources: list[Source], outcome: Raw) -> list[Notice]:
     return [question("log-span", column=outcome.name, beyond=beyond)] if beyond > 0.05 * (last - first) else []
 
 
-def _inputs(catalogue: Catalogue, daily: Daily, model: Model) -> pd.DataFrame:
+def _inputs(catalogue: Catalogue, value_of: Callable[[Column], pd.Series], model: Model) -> pd.DataFrame:
     def parts(column: Column) -> Iterator[tuple[str, Column]]:
         base = column.of if isinstance(column, Indicator) else column
         for name in base.of if isinstance(base, Derived) else ():
@@ -226,7 +240,7 @@ def _inputs(catalogue: Catalogue, daily: Daily, model: Model) -> pd.DataFrame:
             yield from parts(part)
 
     found = {name: part for own in model.predictors for name, part in parts(catalogue.find(own))}
-    inputs = pd.DataFrame({name: daily.values(part) for name, part in found.items() if name not in model.columns})
+    inputs = pd.DataFrame({name: value_of(part) for name, part in found.items() if name not in model.columns})
     inputs.attrs = {}
     return inputs
 

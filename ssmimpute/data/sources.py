@@ -24,8 +24,10 @@ from ssmimpute.reading.cells.numbers import present_text
 from ssmimpute.reading.cells.questions import OpenQuestion, UnscoredWords
 from ssmimpute.reading.cells.times import parse_times, written_times
 from ssmimpute.reading.cells.values import setting
-from ssmimpute.reading.columns import find_column
+from ssmimpute.reading.columns import find_column, wave_column
 from ssmimpute.reading.origin import is_for, notices_of, origin, row_name, row_of
+
+_BETWEEN_WAVES = 30  # Days. The files do not say, and nothing but the level depends on it.
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Source:
     hours: pd.Series  # Each row's time of day as it is written, if it has one.
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
     clock: str | None  # The column of clock times, if the dates hold none.
+    local_seconds: pd.Series  # Since the midnight of each row's day, on the participant's own clock.
     export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
     participant: str | None = None  # The participant's name in the file, if it has one.
 
@@ -136,7 +139,12 @@ def _timed(
     if nights_go_by_their_start(table, name, times.stamps, rule):
         rule = replace(rule, day_starts_at=12, shift=1)
         notices.append(logged("nights-to-morning", column=name))
-    (days, in_time, clock), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
+    (days, in_time, clock, seconds), dated = days_and_order(table, str(cells.name), times, rule, notices), times.dated
+    if model.data.step == "prompt" and not dated and (name := wave_column(table, days) or ""):
+        waves = table[name].rank(method="dense").fillna(1) - 1
+        days = days + waves * (days.max() - days.min() + _BETWEEN_WAVES)
+        in_time = in_time[days.to_numpy()[in_time].argsort(kind="stable")]
+        notices.append(remark("waves-in-turn", column=name, apart=_BETWEEN_WAVES))
     if days.hasnans:
         in_time = in_time[_timed_rows(days.notna(), cells, table[used], notices).to_numpy()[in_time]]
     days = one_part(days.take(in_time), rule.part, notices) if rule.part else days.take(in_time)
@@ -150,7 +158,7 @@ def _timed(
     if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
         notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), question("logs-in-utc")]
     table = table if days.index.equals(table.index) else table.loc[days.index]
-    return Source(table, cells, days, dated, heading, combine, hours, is_zoned, clock)
+    return Source(table, cells, days, dated, heading, combine, hours, is_zoned, clock, seconds)
 
 
 def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices: list[Notice]) -> Source:

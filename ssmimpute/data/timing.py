@@ -1,5 +1,7 @@
 """Applies one file's time rule: its zone, the hour at which a day starts, and its shift."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -15,10 +17,14 @@ _NEAR_MIDNIGHT = 0.2  # The share of times from which a missing zone is worth a 
 _LATEST = 9e9  # The furthest time from 1970, in seconds, that can be converted to every zone.
 
 
-def days_and_order(
-    table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notices: list[Notice]
-) -> tuple[pd.Series, np.ndarray, str | None]:
-    """Returns each row's day, the rows' positions in order of time, and any separate column of clock times."""
+class Timing(NamedTuple):
+    days: pd.Series
+    in_time: np.ndarray  # The rows' positions, in order of time.
+    clock: str | None  # The column of clock times, if the dates hold none.
+    local_seconds: pd.Series  # Since the midnight of the day that each row counts toward.
+
+
+def days_and_order(table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notices: list[Notice]) -> Timing:
     clock = None
     day, seconds, offset = (times.stamps[part] for part in ("day", "seconds", "offset"))
     if times.dated and not seconds.any() and (clock := rule.clock or clock_column(table, name)):
@@ -27,7 +33,8 @@ def days_and_order(
     order = day.to_numpy() * DAY + np.nan_to_num(seconds.to_numpy()) - np.nan_to_num(offset.to_numpy())
     if seconds.any():
         notices += _unsaid_zone(table, name, seconds, offset, rule)
-        day = _local_days(day * DAY + seconds, offset, name, rule, notices).fillna(day)
+        wall = _wall_clock(day * DAY + seconds, offset, name, rule, notices)
+        day, seconds = (wall // DAY).fillna(day), wall % DAY + rule.day_starts_at * _HOUR
     elif rule.time_zone or rule.day_starts_at:
         notices.append(logged("no-time-of-day", column=name))
     if rule.shift:
@@ -35,7 +42,7 @@ def days_and_order(
     # Rows at one time keep the file's order, or its reverse if the file starts with the newest.
     direction = -1 if (np.diff(order) < 0).sum() > (np.diff(order) > 0).sum() else 1
     in_time = np.arange(order.size)[::direction][order[::direction].argsort(kind="stable")]
-    return day + rule.shift if rule.shift else day, in_time, clock
+    return Timing(day + rule.shift if rule.shift else day, in_time, clock, seconds)
 
 
 def _unsaid_zone(
@@ -52,10 +59,10 @@ def _unsaid_zone(
     )
 
 
-def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices, notices: list[Notice]) -> pd.Series:
-    """Returns each row's day in the participant's zone, from `wall`, its time as written in seconds since 1970.
+def _wall_clock(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices, notices: list[Notice]) -> pd.Series:
+    """Returns the seconds since 1970 on the participant's own clock, less the hour at which a day starts.
 
-    Days are counted on the wall clock, so a change to or from summer time neither adds nor loses one.
+    Days are counted on that clock, so that a change of the clocks neither adds nor loses one.
     """
     if rule.time_zone:
         utc = wall - offset
@@ -80,7 +87,7 @@ def _local_days(wall: pd.Series, offset: pd.Series, name: str, rule: FileChoices
         wall = wall - rule.day_starts_at * _HOUR
     if (wall.abs() > 1e15).any():
         raise SSMImputeError(f"'{name}' holds numbers too large to be times. Choose another time column.")
-    return wall // DAY
+    return wall
 
 
 def _moments(seconds: pd.Series) -> pd.Series:

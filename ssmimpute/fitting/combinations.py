@@ -18,7 +18,7 @@ def combinations_of(data: Prepared, model: Model) -> tuple[dict[str, Combination
     Both are keyed by the names that the user sees.
     """
     own, shown = data.unshown or data, data.audience.names
-    if not own.model.data.derived:
+    if not own.model.data.derived or own.calendar.clock:
         return {}, {}
     values = {name: cells.to_numpy(float) for name, cells in own.inputs.items()} | own.series
     ends = (own.model.outcome, *own.model.auxiliary)

@@ -29,6 +29,7 @@ def _data_of(data: Prepared, model: Model) -> core.Data:
         score_ends=score_ends(model),
         combinations=combinations,
         calendar=tuple(calendar_columns(data, model)),
+        clock=data.calendar.clock,
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ssm_core import Options, Progress, choose, estimate, no_progress, within
 from ssmimpute.data.catalogue import Tables
+from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import Prepared, prepare
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fingerprint import fingerprint
@@ -71,8 +72,19 @@ def for_method(chosen: Model, asked: Model, method: str) -> Model:
 
 def with_auto_chosen(data: Prepared, progress: Progress) -> Model:
     """Returns the data's model, with each `auto` replaced by the dynamics that a fit would select."""
-    if all(term.dynamics != "auto" for term in data.model.all_terms):
+    if data.model.data.step == "prompt" or all(term.dynamics != "auto" for term in data.model.all_terms):
         return data.model
     with data.scope.wording_refusals():
         choices = choose(design_of(data, data.model), within(progress, 0.0, 0.0))
     return with_choices(data.model, choices)
+
+
+def by_day(result: Result, progress: Progress = no_progress) -> Result:
+    """Returns a fit by day as it is. For a fit by prompt, it fits the same terms and dates to the daily means."""
+    if not result.data.calendar.clock:
+        return result
+    if (key := ("by day", result.model.columns, result.data.calendar)) not in result.record.cache:
+        data = daily_means(replace(result.data, model=result.settled_model))
+        data = replace(data, model=replace(data.model, family="auto", measurement_error="auto"))
+        result.record.cache[key] = fit_prepared(data, data.model, Settings(seed=result.seed), progress)
+    return result.record.cache[key].at_level(result.level)

@@ -65,7 +65,7 @@ class FitRecord:
     @property
     def is_outdated(self) -> bool:
         """Whether it was saved without a posterior that this release can use."""
-        return self.method == "exact" and self.fit.posterior is None
+        return self.method == "exact" and self.fit.posterior is None and self.summary.within_day is None
 
     @cached_property
     def chosen_model(self) -> Model:
@@ -109,7 +109,7 @@ class FitRecord:
         The other methods, and some older saved analyses, have no posterior. A `quick` refit holds the coefficients of
         the outcome's lags constant between change points, so that the sampler is not needed.
         """
-        if self.fit.posterior:
+        if self.fit.posterior or self.summary.within_day:
             return self.fit
         if self.is_outdated:
             warn(OUTDATED, stacklevel=3)

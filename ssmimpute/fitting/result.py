@@ -14,6 +14,7 @@ from scipy.special import ndtri
 
 from ssm_core import (
     NOISE,
+    NORMAL_SCORES,
     Band,
     FloatArray,
     NoisePath,
@@ -46,6 +47,7 @@ TABLES = (
     "predictions",
     "dynamics",
     "diagnostics",
+    "within_day",
 )
 _TERM_COLUMNS = ["term", "column", "lag"]
 _TEXT = pd.StringDtype("pyarrow", np.nan)
@@ -298,6 +300,8 @@ class Result:
     def typical_level(self) -> pd.DataFrame:
         """The expected answer on each day, with the carry-over at equilibrium and predictors at their local means."""
         record = self.record
+        if within := record.summary.within_day:
+            record.cache["typical", self.level] = [within.typical_level.mean, *within.typical_level.limits(self.level)]
         if (key := ("typical", self.level)) not in record.cache:
             record.cache[key] = np.full((3, self.data.calendar.size), np.nan)
             with suppress(np.linalg.LinAlgError):
@@ -310,6 +314,16 @@ class Result:
                     record.cache[key] = typical_level(fit, self.level)
         numbers = dict(zip(("estimate", "lower", "upper"), record.cache[key], strict=True))
         return pd.DataFrame({"time": self.data.calendar.index} | numbers)
+
+    @handed_out
+    def within_day(self) -> pd.DataFrame:
+        """The state's half-life in hours, and each part's share of the variance. It is empty for a fit by day."""
+        within, score = self.record.summary.within_day, ndtri((1 + self.level) / 2)
+        rows = [
+            (name, *np.interp([0.0, -score, score], NORMAL_SCORES, quantiles))
+            for name, quantiles in (within.quantities.items() if within else ())
+        ]
+        return pd.DataFrame(rows, columns=["quantity", "estimate", "lower", "upper"])
 
     @handed_out
     def imputed(self) -> pd.DataFrame:

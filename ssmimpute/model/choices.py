@@ -31,7 +31,7 @@ from ssmimpute.model.validation import (
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 # As a joined file's time zone, it says that the times are local already, although they are marked as UTC.
 AS_WRITTEN = "UTC"
-STEPS = ("day", "week", "month")
+STEPS = ("day", "week", "month", "prompt")
 COMBINATIONS = ("mean", "sum", "last", "count", "distinct")
 BY_COLUMN = ("missing", "valid", "scores", "combine", "reference", "missing_days", "valid_days", "convert", "bounds")
 COLUMN_LISTS = ("categories", "absent_is_zero", "times_of_day")
@@ -80,8 +80,8 @@ _Scores: TypeAlias = Annotated[
     Mapping[Text, Number], wanting("a number for each answer, as in { Never = 0, Often = 1 }")
 ]
 _Step: TypeAlias = Annotated[
-    Literal["day", "week", "month"] | Annotated[int, Field(strict=True, ge=1, le=100_000)],
-    wanting('"day", "week", "month" or a whole number of days'),
+    Literal["day", "week", "month", "prompt"] | Annotated[int, Field(strict=True, ge=1, le=100_000)],
+    wanting('"day", "week", "month", "prompt" or a whole number of days'),
 ]
 _ParticipantChoices: TypeAlias = Annotated[Mapping[str, Any], AfterValidator(_participant_choices)]
 _Factor: TypeAlias = Annotated[float, Field(strict=True, gt=0, allow_inf_nan=False), wanting("a positive number")]
@@ -232,6 +232,7 @@ class DataChoices(FileChoices):
     by_participant: Annotated[
         Mapping[Text, _ParticipantChoices], wanting("tables, as in [data.by_participant.P01]")
     ] = field(default_factory=dict)
+    prompt_number: Name | None = None  # The column that counts a day's prompts. By default, it is found by its name.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ssm_core import SSMImputeError
+from ssm_core import Clock, SSMImputeError
 from ssmimpute.model.checks import Time
 from ssmimpute.reading.cells.dates import EPOCH
 from ssmimpute.reading.origin import in_file_order, row_name
 
 MAX_STEPS = 500_000
 _MONTH = 0  # Stands for a step that is no fixed number of days.
-_NAMED_STEPS = {"day": 1, "week": 7, "month": _MONTH}
+_NAMED_STEPS = {"day": 1, "week": 7, "month": _MONTH, "prompt": 1}  # Prompts are first laid on days.
 _DATE_RANGE = ((datetime.date.min - EPOCH).days + 31, (datetime.date.max - EPOCH).days)
 
 
@@ -104,6 +104,29 @@ class Calendar:
     def step_of(self, time: Time) -> int:
         """The position of the step that holds `time`, which may lie outside the calendar."""
         return int(self.steps(np.array([as_number(time)]))[0])
+
+    def last_step_of(self, time: Time) -> int:
+        """Returns the position of the last step that `time` holds. Only a day of prompts holds several."""
+        return self.step_of(time)
+
+    @property
+    def by_day(self) -> "Calendar":
+        """The calendar of the days on which prompts came. Any other calendar is its own."""
+        return self
+
+    @property
+    def clock(self) -> Clock | None:
+        """The day and the hour of each step, if the steps are prompts."""
+        return None
+
+    @property
+    def steps_per_day(self) -> int:
+        """About how many prompts a day has. For any other calendar, it is 1."""
+        return max(round(self.size / self.by_day.size), 1)
+
+    def numbered(self) -> "Calendar":
+        """Returns the same steps, numbered from 1 as study days are."""
+        return Calendar(1, self.size, dated=False, counts=self.unit)
 
     def _numbers(self, positions: np.ndarray) -> np.ndarray:
         return (

@@ -33,6 +33,7 @@ _RECORD_NUMBER = r"mrn|(nhs|chi|hospital|chart|case|client) ?(id|no|nr|number)"
 _PARTICIPANT = (
     rf"^(id|pid|uid|ppt|pin|name|{_RECORD_NUMBER}|(src )?({_PERSON}) ?(id|key|code|no|nr|number|name|label)?)$"
 )
+_PROMPT_NUMBER = r"^(beep|prompt|signal|ping|notification|occasion|moment) ?(no|nr|num|number|var|id|index|of day)?$"
 
 
 def matching_name(name: str, names: Iterable[str]) -> str | None:
@@ -198,3 +199,25 @@ def _days_without_year(months: pd.Series, days: pd.Series) -> pd.Series:
     lengths = np.array([0, 31, 28 + (months.eq(2) & days.eq(29)).any(), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
     years = months.ffill().diff().lt(-6).cumsum()
     return months.map(dict(enumerate(lengths.cumsum(), start=1))) + days + lengths.sum() * years
+
+
+def prompt_column(table: pd.DataFrame, days: pd.Series) -> str | None:
+    """Returns the column that counts each day's prompts: by its name, and because it starts again every day."""
+    for name in (own for own in table if named(own, _PROMPT_NUMBER)):
+        numbers = pd.to_numeric(table[name], errors="coerce").reindex(days.index)
+        starts_again = numbers.nunique() <= 3 * numbers.groupby(days).nunique().max()
+        if numbers.nunique() > 1 and starts_again and (numbers.dropna() % 1 == 0).all():
+            return str(name)
+    return None
+
+
+def wave_column(table: pd.DataFrame, days: pd.Series) -> str | None:
+    """Returns the column that tells a study's waves apart, if each wave numbers its days from the start again."""
+    for name in (own for own in table if is_wave_name(own)):
+        if 1 < table[name].nunique() <= 12 and (table[name].groupby(days).nunique() > 1).mean() > 0.5:
+            return str(name)
+    return None
+
+
+def is_wave_name(name: str) -> bool:
+    return named(name, r"\b(wave|period|phase|burst)\b")

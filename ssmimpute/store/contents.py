@@ -10,6 +10,7 @@ from ssmimpute.analyses.cohort.members import Members
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.counterfactuals.effect import Effect
 from ssmimpute.analyses.events import Event
+from ssmimpute.analyses.networks.result import Network
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import Model
@@ -47,6 +48,7 @@ class Contents:
     display: Display
     runs: Mapping[str, SavedRun]
     shown: str | None
+    network: Network | None = None
 
 
 class Person(NamedTuple):
@@ -78,6 +80,7 @@ class CohortContents:
     settings: Settings
     display: Display  # Without events.
     fit: Cohort | None
+    network: Network | None = None
     fitted_with: FitPlan | None = None  # It is set only if the fit is out of date.
     events: Mapping[Person, Sequence[Event]] = field(default_factory=dict)
     runs: Mapping[str, tuple[str, SavedRun]] = field(default_factory=dict)  # By name, with the study of each.

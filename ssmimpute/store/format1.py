@@ -166,7 +166,7 @@ def _notices(log: Iterable[str], warnings: Iterable[str], model: Model) -> tuple
     return (*done, *(free_text(text, Severity.WARNING, model) for text in warnings))
 
 
-def free_text(text: str, severity: Severity, model: Model) -> Notice:
+def free_text(text: str, severity: Severity, model: Model | None) -> Notice:
     """Turns a stored sentence into a notice.
 
     Its columns, dates, files and participant are marked, so that they can still be renamed or hidden.
@@ -174,9 +174,9 @@ def free_text(text: str, severity: Severity, model: Model) -> Notice:
     values: dict[str, Any] = {}
     if title := _FILE_TITLE.match(text):
         values["source"], text = [int(title[1]), title[2]], text[title.end() :]
-    columns = "|".join(map(re.escape, model.columns))
+    columns = "|".join(map(re.escape, model.columns if model else ()))
     patterns = [rf"(?<=')(?P<column>{columns})(?='| \(lag \d+\)')", r"(?P<date>\d{4}-\d\d-\d\d)", _QUOTED_FILE]
-    if model.data.participant:
+    if model and model.data.participant:
         patterns.append(f"'(?P<person>{re.escape(model.data.participant)})'")
     parts, done = [], 0
     for found in re.finditer("|".join(patterns), text):

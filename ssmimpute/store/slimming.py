@@ -19,27 +19,30 @@ from ssmimpute.data.time_choice import is_sleep
 from ssmimpute.model.choices import BY_COLUMN, COLUMN_LISTS
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.cells.words import folded
-from ssmimpute.reading.columns import clock_column, matching_name, participant_column, time_columns
+from ssmimpute.reading.columns import (
+    clock_column,
+    is_wave_name,
+    matching_name,
+    participant_column,
+    prompt_column,
+    time_columns,
+)
 from ssmimpute.reading.origin import has_first_rules, is_for, noted, notices_of, origin
 
 _ROW = "row in the file"
 
 
-def slim_members(members: Members, model: Model, fitted: Model | None = None) -> Members:
+def slim_members(members: Members, model: Model, also: Sequence[str] = ()) -> Members:
     """Returns a cohort's members with their tables cut down for saving.
 
     Besides the columns of `model`, it keeps each participant's traits, which may serve as moderators, and the columns
-    of `fitted`, the model of an earlier fit.
+    that `also` names.
     """
     traits, slim = traits_of(members, model.data), {}
     for name, member in members.by_name.items():
         own, known = member.own(model), {column: [values[name]] for column, values in traits.items() if name in values}
         try:
-            tables = (
-                []
-                if member.refusal
-                else slim_tables(Catalogue(member.tables, own.data), own, also=(fitted or model).columns)
-            )
+            tables = [] if member.refusal else slim_tables(Catalogue(member.tables, own.data), own, also=also)
             slim[name] = replace(member, tables=tuple(tables), about=(pd.DataFrame(known),) if known else ())
         except SSMImputeError:
             slim[name] = replace(member, tables=tuple(_named_columns(table, own) for table in member.tables))
@@ -75,6 +78,8 @@ def slim_tables(catalogue: Catalogue, model: Model, *, also: Sequence[str] = ())
             *times,
             rule.clock or clock_column(table, time),
             *rule.splitting_columns,
+            data.prompt_number or prompt_column(source.table, source.days),
+            *(name for name in table if is_wave_name(name)),
             *(raw.column for raw in in_use if raw.file == file),
             # The columns that an open question is about stay, so that it is asked again. So do those that were saved
             # before.

@@ -183,7 +183,7 @@ def without_dates(sentence: str, calendar: Calendar | None) -> str:
         return (
             "a date"
             if pd.isna(date) or calendar is None
-            else f"{calendar.unit} {calendar.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
+            else f"{calendar.by_day.unit} {calendar.by_day.step_of(datetime.date(date.year, date.month, date.day)) + 1}"
         )
 
     return _TYPED_DATE.sub(lambda match: number(match) if _DATE.fullmatch(match[0]) else "[date]", sentence)

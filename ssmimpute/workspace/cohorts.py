@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import IO, Any
 
 from ssm_core import SSMImputeError, logged, remark
-from ssmimpute.analyses.cohort.fitting import Plan
+from ssmimpute.analyses.cohort.fitting import Plan, can_borrow
 from ssmimpute.analyses.cohort.members import describe
 from ssmimpute.analyses.cohort.merging import Merger
 from ssmimpute.analyses.cohort.result import Cohort
@@ -129,7 +129,8 @@ def set_borrow(work: Workspace, on: bool) -> Workspace:
 def fit_inputs(work: Workspace) -> Plan:
     """Returns the inputs of the cohort's fit. They are stored with the fit, to show whether it is up to date."""
     cohort = _cohort(work)
-    return Plan(cohort.members, cohort.model, work.settings, cohort.borrow and work.settings.method == "exact")
+    borrows = cohort.borrow and can_borrow(cohort.model, work.settings)
+    return Plan(cohort.members, cohort.model, work.settings, borrows)
 
 
 def last_fit(work: Workspace) -> tuple[Cohort | None, bool]:

@@ -1,5 +1,6 @@
 """Converts a workspace to a saved analysis or a saved cohort, and back."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ssm_core import logged
@@ -10,6 +11,7 @@ from ssmimpute.store.contents import CohortContents, Contents, FitPlan, SavedFil
 from ssmimpute.store.slimming import slim_members, slim_tables
 from ssmimpute.workspace.analysis import Analysis, analysis_of, lent_to
 from ssmimpute.workspace.cohorts import edited_members, fit_inputs, last_fit
+from ssmimpute.workspace.networks import keep_network, network_of
 from ssmimpute.workspace.open_cohort import restored
 from ssmimpute.workspace.runs import keep, keep_computed
 from ssmimpute.workspace.showing import add_events, set_direction
@@ -20,8 +22,10 @@ def saved_bytes(work: Workspace) -> bytes:
     """Returns the saved file of the open participant's analysis and runs. Other participants are left out."""
     analysis, runs = work.opened, {name: _saved_run(run) for name, run in work.own_runs().items()}
     shown = work.shown_name if work.shown_name in runs else None
+    network = network_of(work, analysis)
+    files = _saved_files(analysis, network.columns if network else ())
     return archive.to_bytes(
-        Contents(analysis.study, _saved_files(analysis), work.settings, work.display_of(analysis), runs, shown)
+        Contents(analysis.study, files, work.settings, work.display_of(analysis), runs, shown, network)
     )
 
 
@@ -30,12 +34,15 @@ def saved_cohort_bytes(work: Workspace) -> bytes:
     assert work.cohort
     cohort, (fit, is_current) = work.cohort, last_fit(work)
     studies = set(map(cohort.study_of, cohort.members.by_name))
+    network = network_of(work, cohort)
+    also = [*(fit.model.columns if fit else ()), *(network.columns if network else ())]
     contents = CohortContents(
         name=cohort.name,
         study=cohort.study,
         edition=cohort.edition,
         synthetic=cohort.synthetic,
-        members=slim_members(cohort.members, cohort.chosen, fit.model if fit else cohort.chosen),
+        members=slim_members(cohort.members, cohort.chosen, also),
+        network=network,
         model=cohort.chosen,
         auto=cohort.auto,
         borrow=cohort.borrow,
@@ -90,6 +97,7 @@ def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
     )
     for name, run in work.runs.items():
         opened = keep(opened, run, name)
+    opened = opened if opened.analysis is known else keep_network(opened, analysis, saved.network)
     return add_events(opened, saved.display.events)
 
 
@@ -110,6 +118,7 @@ def _with_cohort(work: Workspace, saved: CohortContents) -> Workspace:
     if is_older:
         return work
     work = replace(work, cohort=cohort, earlier={**work.earlier, **{own.person: own for own in edits}})
+    work = keep_network(work, cohort, saved.network)
     plan = Plan(cohort.members, *saved.fitted_with) if saved.fitted_with else fit_inputs(work)
     return keep_computed(work, "cohort", plan, saved.fit) if saved.fit else work
 
@@ -133,6 +142,6 @@ def _saved_run(run: Run) -> SavedRun:
     return SavedRun(run.result, _saved_files(run.analysis), run.settings, run.extras, run.effects)
 
 
-def _saved_files(analysis: Analysis) -> SavedFiles:
-    tables, names = slim_tables(analysis.catalogue, analysis.model), [file.name for file in analysis.files]
+def _saved_files(analysis: Analysis, also: Sequence[str] = ()) -> SavedFiles:
+    tables, names = slim_tables(analysis.catalogue, analysis.model, also=also), [file.name for file in analysis.files]
     return SavedFiles(tables, names, analysis.model, analysis.edition, analysis.synthetic)

@@ -6,6 +6,8 @@ import ssmimpute
 from demo_data import make
 from ssmimpute.workspace.demos import demos
 
+DAILY = [demo for demo in demos() if demo.data.stem != "prompts"]
+
 
 def test_the_files_are_what_the_script_writes(tmp_path):
     make.write(tmp_path)
@@ -19,7 +21,7 @@ def test_the_files_are_what_the_script_writes(tmp_path):
 
 
 def test_the_focal_participant_mirrors_the_papers_and_the_others_span_the_range():
-    moods = [ssmimpute.prepare(ssmimpute.read(demo.data), demo.model).table["negative_mood"] for demo in demos()]
+    moods = [ssmimpute.prepare(ssmimpute.read(demo.data), demo.model).table["negative_mood"] for demo in DAILY]
     assert (moods[0].size, moods[0].isna().sum()) == (708, 164)
     assert all(mood.dropna().between(0, 32).all() for mood in moods)
     focal = pd.read_csv(demos()[0].data).dropna()
@@ -32,7 +34,7 @@ def test_the_focal_participant_mirrors_the_papers_and_the_others_span_the_range(
 @pytest.fixture(scope="module")
 def fits():
     return [
-        (ssmimpute.fit(ssmimpute.read(demo.data), demo.model, level=0.9), pd.read_csv(demo.truth)) for demo in demos()
+        (ssmimpute.fit(ssmimpute.read(demo.data), demo.model, level=0.9), pd.read_csv(demo.truth)) for demo in DAILY
     ]
 
 

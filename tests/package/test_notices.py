@@ -56,15 +56,18 @@ def _each(value, names):
 
 # A template takes its values from here, unless it has others under the same names in OWN_VALUES.
 VALUES = {
-    **_each(3, "after answers before cells count empty files fits found hour lag length limit most needed part"),
+    **_each(
+        3,
+        "prompts apart after answers before cells count empty files fits found hour lag length limit most needed part",
+    ),
     **_each(3, "parts paths repeated rows shared sheets shortest size step steps unsent imputations pairs day"),
     **_each(2.5, "beyond bias bound correlation effective factor fewest gap highest hours least lowest mean"),
     **_each(2.5, "number r_hat skewness usual value without"),
     **_each("steps", "about column source_column trait"),
     **_each(["mood", "steps"], "columns groups levels markers only_with options others surveys traits units"),
     **_each("2023-04-01", "back example first last start time"),
-    **_each("a word", "cell kind message order sheet stream topic used wanted zone"),
-    **_each(True, "dated exact given"),
+    **_each("a word", "what cell kind message order sheet stream topic used wanted zone"),
+    **_each(True, "dated exact given numbered"),
     **{"terms": [1, 2], "owners": [1], "other": 1, "chosen": "constant", "runner_up": "random-walk"},
     **{"people": ["p1", "p2"], "who": "p1", "file": "a.csv", "share": 0.4, "codes": [98, 99], "end": "floor"},
     **{"family": "student", "key": "family", "keys": ["intercept", "noise"], "how": "sum", "which": "above"},

@@ -11,6 +11,7 @@ from pages.widgets.downloads import download_file
 from pages.widgets.intake import offer_any_files
 from pages.widgets.state import FITTING_EVERYONE, Visit
 from pages.widgets.text import literal
+from ssmimpute.analyses.cohort.fitting import can_borrow
 from ssmimpute.analyses.cohort.questions import open_questions
 from ssmimpute.basics.phrases import counted
 from ssmimpute.parallel.runner import Runner
@@ -79,9 +80,9 @@ def _settings(visit: Visit, cohort: OpenCohort) -> None:
     tied(
         st.toggle,
         "Borrow from the cohort",
-        disabled=visit.work.settings.method != "exact",
+        disabled=not can_borrow(cohort.model, visit.work.settings),
         help="Each participant's fit starts from what the others are like. Short series need that. Only the exact "
-        "method can.",
+        "method can, and only by day.",
         to=Mirror("cohort-borrow", cohorts.fit_inputs(visit.work).borrow, act(cohorts.set_borrow)),
     )
     tied(

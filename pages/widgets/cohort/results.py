@@ -19,6 +19,7 @@ from ssmimpute.present.cohort.summary import shown_cohort
 from ssmimpute.present.documents.cohort_report import cohort_files, most_observed
 from ssmimpute.present.exports.files import to_csv, zipped_for_excel
 from ssmimpute.workspace import cohorts
+from ssmimpute.workspace.networks import network_of
 
 _MOST_COMPARED = 12
 _POOLED = (
@@ -156,7 +157,9 @@ def show_downloads(cohort: Cohort) -> None:
         download_file(
             "Download the report",
             "cohort-report.html",
-            lambda: ssmimpute.report(fitted, display, name=opened.name, synthetic=opened.synthetic),
+            lambda: ssmimpute.report(
+                fitted, display, name=opened.name, synthetic=opened.synthetic, network=network_of(visit.work, opened)
+            ),
             primary=True,
         )
         download_file(

@@ -18,6 +18,9 @@ _WORTHWHILE = 0.02  # A smaller narrowing is what an unrelated column can reach 
 
 
 def offer_auxiliary(visit: Visit, analysis: Analysis, data: Prepared) -> None:
+    if data.calendar.clock:
+        st.info("By prompt, the other answers of the same day inform a missed one. Other columns help only by day.")
+        return
     model, label = analysis.model, analysis.catalogue.label
     outcome = literal(label(model.outcome))
     missing = counted(int(data.table[model.outcome].isna().sum()), f"missing {data.calendar.unit}")

@@ -21,7 +21,7 @@ _ROW_HEIGHT, _MOST_IN_VIEW = 28, 8
 
 
 def show_series(visit: Visit, analysis: Analysis, figure: go.Figure) -> None:
-    calendar = analysis.prepared().calendar
+    calendar = analysis.prepared().calendar.by_day
 
     def clicked(row: str, old: Time | None, new: Time | None) -> None:
         visit.choices["behind"] = None if new is None else calendar.step_of(new)

@@ -1,14 +1,18 @@
 """Controls for how rows become days, and for further files."""
 
+from functools import partial
+
 import streamlit as st
 
 from pages.widgets.binding import Mirror, act, do, queued, stable_key, tied
 from pages.widgets.data.reading import file_choice
 from pages.widgets.intake import offer_any_files
-from pages.widgets.state import Visit
+from pages.widgets.state import Action, Visit
 from pages.widgets.text import literal
+from ssmimpute import Model
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.model.choices import STEPS, time_zones
+from ssmimpute.model.editing import with_data_choices
 from ssmimpute.workspace import choosing, opening
 from ssmimpute.workspace.analysis import Analysis
 from ssmimpute.workspace.waiting import Kind
@@ -58,6 +62,25 @@ def edit_days(analysis: Analysis, data: Prepared | None) -> None:
             + (f" (they have up to {data.answers.max():.0f})" if data else ""),
             help="Divides each day's noise variance by its number of answers.",
             to=Mirror("weight", choices.weight_by_count, act(choosing.choose, "weight_by_count")),
+        )
+
+
+def offer_step(model: Model, data: Prepared | None, edit_model: Action) -> None:
+    """Asks whether to average a day's answers, if there often are several. `edit_model` applies the choice."""
+    if model.data.step == "prompt" or (data and data.has_prompts):
+        tied(
+            st.segmented_control,
+            "A day has several answers",
+            ("day", "prompt"),
+            format_func={"day": "Average each day's answers", "prompt": "Fit each prompt at its own time"}.get,
+            required=True,
+            label_visibility="collapsed",
+            size="small",
+            to=Mirror(
+                "by-prompt",
+                "prompt" if model.data.step == "prompt" else "day",
+                lambda step: do(edit_model, partial(with_data_choices, step=step if step == "prompt" else None)),
+            ),
         )
 
 

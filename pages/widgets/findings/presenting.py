@@ -8,6 +8,7 @@ import streamlit as st
 from pages.widgets.downloads import download_file
 from pages.widgets.state import Visit
 from ssmimpute.present.documents.slides import slides
+from ssmimpute.workspace.networks import network_of
 from ssmimpute.workspace.work import Run
 
 _TAKE_THE_SCREEN = """<script>
@@ -33,7 +34,14 @@ if (!window.ssmimputeSlides) {
 
 def slides_of(visit: Visit, run: Run) -> Callable[[], str]:
     analysis = run.analysis
-    return partial(slides, run.result, visit.work.on_screen(analysis), name=analysis.name, synthetic=analysis.synthetic)
+    return partial(
+        slides,
+        run.result,
+        visit.work.on_screen(analysis),
+        name=analysis.name,
+        synthetic=analysis.synthetic,
+        network=network_of(visit.work, analysis),
+    )
 
 
 def present(visit: Visit, run: Run) -> None:

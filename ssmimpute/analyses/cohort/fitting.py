@@ -51,13 +51,17 @@ def _as_it_is(entry: Entry) -> Entry:
 IN_MEMORY = Codec(_as_it_is, _as_it_is)
 
 
+def can_borrow(model: Model, settings: Settings) -> bool:
+    return settings.method == "exact" and model.data.step != "prompt"
+
+
 def fit_members(plan: Plan, work: Work, codec: Codec, progress: Progress, earlier: Cohort | None = None) -> Cohort:
     """Fits every participant, and skips the tasks that `work` has already finished.
 
     A participant's result in `earlier` is reused if it has the same data, model, settings and priors.
     """
     members, model, settings = plan[:3]
-    if borrows := plan.borrow and settings.method == "exact":
+    if borrows := plan.borrow and can_borrow(model, settings):
         members = with_columns_of_all(members, model.predictors)
     traits = traits_of(members, model.data)
     moderators = find_traits(plan.moderators, list(traits))

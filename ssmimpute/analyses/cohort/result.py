@@ -36,8 +36,6 @@ _SUMMARY = [
     *("estimate", "se", "lower", "upper", "prediction_lower", "prediction_upper"),
     *("tau", "tau_lower", "tau_upper", "i_squared", "q", "q_p_value"),
 ]
-# These columns go last, because scripts may rely on the positions of the others.
-_AFTER_CONVERGED = ("standardised", "standardised_lower", "standardised_upper", "probability")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -215,5 +213,4 @@ class Cohort:
         if not tables:
             return pd.DataFrame(columns=["participant", *IDENTITY])
         filled = {who: table for who, table in tables.items() if len(table)} or tables
-        table = pd.concat(filled, names=["participant"]).reset_index(0).reset_index(drop=True)
-        return table[sorted(table, key=lambda column: column in _AFTER_CONVERGED)]
+        return pd.concat(filled, names=["participant"]).reset_index(0).reset_index(drop=True)

@@ -99,7 +99,7 @@ def _dose(result: Result, events: Sequence[Event], shape: str) -> np.ndarray:
         if (span := event.span(calendar)) is None:
             continue
         if shape == "ramp":
-            length = span[1] - span[0] if event.end else _RAMP.get(calendar.unit, 28)
+            length = span[1] - span[0] if event.end else _RAMP.get(calendar.unit, 28) * calendar.steps_per_day
             dose += np.clip((days - span[0] + (not length)) / max(length, 1), 0, 1) / len(events)
         else:
             dose = np.maximum(dose, (days >= span[0]) & (days <= (span[1] if event.end else calendar.size)))
@@ -121,7 +121,8 @@ def _without_own_doses(result: Result, dose: np.ndarray) -> tuple[pd.DataFrame, 
     would absorb the event's effect if it stayed in the table.
     """
     table, changed = result.data.table.copy(), list[str]()
-    is_near = np.convolve(np.diff(dose, prepend=dose[0]) != 0, np.ones(2 * _NEAR + 1))[_NEAR:-_NEAR] > 0
+    near = _NEAR * result.data.calendar.steps_per_day
+    is_near = np.convolve(np.diff(dose, prepend=dose[0]) != 0, np.ones(2 * near + 1))[near:-near] > 0
     for name in (own for own in result.model.predictors if own not in result.data.calendar_columns):
         values = table[name].ffill().bfill().to_numpy()
         steps = np.diff(values, prepend=values[0])
@@ -142,6 +143,7 @@ def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) 
     drifting ρ is made constant within periods.
     """
     model, calendar, moving = result.settled_model, result.data.calendar, np.flatnonzero(np.diff(dose)) + 1
+    near, lead_up = _NEAR * calendar.steps_per_day, _LEAD_UP * calendar.steps_per_day
     ranges = {(own.term, own.day): own.limits(0.9) for own in result.record.summary.change_points}
     if model.intercept.dynamics != "random-walk":
         model = with_term_changed(model, 0, dynamics="random-walk", change_points=model.intercept.given_times or None)
@@ -149,8 +151,8 @@ def _without_own_changes(result: Result, table: pd.DataFrame, dose: np.ndarray) 
         kept = []
         for time in term.given_times:
             earliest, latest = ranges.get((position, day := calendar.step_of(time)), (day, day))
-            earliest, latest = max(earliest, day - _LEAD_UP), min(latest, day + _LEAD_UP)
-            kept += [] if ((moving >= earliest - _NEAR) & (moving <= latest + _NEAR)).any() else [time]
+            earliest, latest = max(earliest, day - lead_up), min(latest, day + lead_up)
+            kept += [] if ((moving >= earliest - near) & (moving <= latest + near)).any() else [time]
         # A drifting ρ would need the sampler, which is slow.
         if position and term.column == model.outcome and term.dynamics in DRIFTING:
             model = with_term_changed(model, position, dynamics="periodic-stable", change_points=kept)
@@ -171,8 +173,9 @@ def _begun_before(result: Result, fit: Fit, dose: np.ndarray) -> Iterator[Notice
     steps = (
         change for change in result.record.summary.change_points if change.term == 0 and np.isfinite(change.threshold)
     )
-    has_drifted = start > 0 and (path[start - 1] - path[max(start - _LEAD_UP, 0)]) / own.estimate > 0.5
-    if any(start - _LEAD_UP <= step.limits(0.99)[1] < start for step in steps) or (
+    lead_up = _LEAD_UP * result.data.calendar.steps_per_day
+    has_drifted = start > 0 and (path[start - 1] - path[max(start - lead_up, 0)]) / own.estimate > 0.5
+    if any(start - lead_up <= step.limits(0.99)[1] < start for step in steps) or (
         has_drifted and abs(own.estimate) > 2 * own.se
     ):
         yield warning("begun-before")

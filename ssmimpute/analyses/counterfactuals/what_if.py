@@ -106,7 +106,7 @@ def _stretch(calendar: Calendar, start: Time | str | None, end: Time | str | Non
     ]
     days = np.arange(calendar.size)
     if all(type(time) is type(first) for time in times):
-        inside = (days >= calendar.step_of(times[0])) & (days <= calendar.step_of(times[1]))
+        inside = (days >= calendar.step_of(times[0])) & (days <= calendar.last_step_of(times[1]))
         if inside.any():
             return inside
     raise SSMImputeError(

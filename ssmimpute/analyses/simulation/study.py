@@ -25,6 +25,7 @@ from ssmimpute.analyses.simulation.series import Series
 from ssmimpute.fitting.copies import handed_out
 from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fingerprint import key_of
+from ssmimpute.fitting.fit import by_day
 from ssmimpute.fitting.methods import chosen_methods
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
@@ -78,6 +79,7 @@ def simulate(
     Example:
         >>> summary = simulate("clinical", methods="exact", series=2, workers=1).summary
     """
+    scenarios = by_day(scenarios) if isinstance(scenarios, Result) else scenarios
     own = isinstance(scenarios, Result)
     sources: dict[str, Source]
     if isinstance(scenarios, Result):

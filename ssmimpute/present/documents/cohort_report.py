@@ -3,10 +3,12 @@
 import json
 
 from ssmimpute.analyses.cohort.result import COHORT_TABLES, Cohort
+from ssmimpute.analyses.networks.result import Network
 from ssmimpute.present.cohort import summary as wording
 from ssmimpute.present.cohort.roster import roster_of
 from ssmimpute.present.documents.html import render
 from ssmimpute.present.documents.methods import cohort_methods
+from ssmimpute.present.documents.views import network_views
 from ssmimpute.present.exports.files import to_csv
 from ssmimpute.present.figures.cohort import (
     SIDE_BY_SIDE,
@@ -21,7 +23,7 @@ from ssmimpute.version import __version__
 _ROWS_ON_A_PAGE = 5
 
 
-def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool) -> str:
+def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: bool, network: Network | None) -> str:
     outcome = with_readable_names(display, cohort.model).labels.get(cohort.model.outcome, cohort.model.outcome)
     lately, cohort = roster_of(cohort._entries, display), wording.shown_cohort(cohort, display, plain=True)
     names = most_observed(cohort)
@@ -42,6 +44,7 @@ def cohort_report(cohort: Cohort, display: Display, name: str, *, synthetic: boo
             cohort_trajectories(cohort, names, terms[start : start + _ROWS_ON_A_PAGE], outcome=not start)
             for start in range(0, len(terms), _ROWS_ON_A_PAGE)
         ],
+        views=network_views(network, display),
         roster=lately,
         methods=cohort_methods(cohort),
     )

@@ -50,6 +50,8 @@ def cohort_methods(cohort: Cohort) -> str:
 
 
 def _fitted(model: Model, method: str) -> str:
+    if model.data.step == "prompt" and method == "exact":
+        return _by_prompt(model)
     varying = [f"{t.label} ({t.dynamics})" for t in (*model.all_terms, model.noise) if t.dynamics != "constant"]
     return (
         f"A state space model was fitted with SSMimpute {__version__} ({_CITATION}): {equation(model)}. "
@@ -78,4 +80,16 @@ def _other_series(model: Model, method: str) -> str:
     return (
         "Any predictors with gaps, feedback or only lagged terms, and any auxiliary variables, were modelled jointly "
         f"with the outcome in a recursive vector autoregression.{auxiliary} "
+    )
+
+
+def _by_prompt(model: Model) -> str:
+    varying = [f"{t.label} ({t.dynamics})" for t in model.all_terms if t.dynamics != "constant"]
+    return (
+        f"A state space model was fitted to each answer at its own time, with SSMimpute {__version__} ({_CITATION}). "
+        f"{model.outcome} is the sum of a baseline, a daily autoregression for good and bad days, a smooth function of "
+        f"the clock, the predictors ({', '.join(model.predictors) or 'none'}), a state that fades with the hours "
+        "passed, and an error of measurement. "
+        + (f"These terms may vary from day to day: {', '.join(varying)}. " if varying else "All terms are constant. ")
+        + "Missed prompts were drawn given all answers, and are taken to be missing at random."
     )

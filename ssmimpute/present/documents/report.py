@@ -8,11 +8,13 @@ import pandas as pd
 
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.counterfactuals.effect import Effect
+from ssmimpute.analyses.networks.result import Network
 from ssmimpute.fitting.guards import takes_a
 from ssmimpute.fitting.result import Result
 from ssmimpute.present.documents.cohort_report import cohort_report
 from ssmimpute.present.documents.html import render
 from ssmimpute.present.documents.methods import fit_methods
+from ssmimpute.present.documents.views import fit_views, network_views
 from ssmimpute.present.figures import analyses as draw
 from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.figures.questions import curves
@@ -36,6 +38,7 @@ def report(
     sensitivity: pd.DataFrame | None = None,
     synthetic: bool = False,
     effects: Sequence[Effect] = (),
+    network: Network | None = None,
 ) -> str:
     """Returns the report as the HTML of one web page that opens offline.
 
@@ -48,13 +51,14 @@ def report(
         sensitivity: The table from `sensitivity`, to include it.
         synthetic: Whether to say that the data are synthetic.
         effects: From `what_if` or `event_effect`, to include them.
+        network: From `network`, to include it.
 
     Example:
         >>> _ = (folder / "report.html").write_text(report(result, name="P01"), encoding="utf-8")
     """
     display = display or Display()
     if isinstance(result, Cohort):
-        return cohort_report(result, display, name, synthetic=synthetic)
+        return cohort_report(result, display, name, synthetic=synthetic, network=network)
     story, anonymous = Story.of(result, display), display.hide_identifier
     calendar, who = story.result.data.calendar, "" if anonymous else name or result.model.data.participant
     return render(
@@ -67,6 +71,7 @@ def report(
         caveat=caveat(story.result),
         questions=[Told.of(effect, result, display) for effect in effects],
         curves=curves(story.result) if story.has_curves else None,
+        views=[*fit_views(story), *network_views(network, display)],
         findings=sentences(*plainly(result, display)),
         **_appendix(result, display, sensitivity),
     )

@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import plotly.graph_objects as go
 
+from ssmimpute.analyses.networks.result import Network
 from ssmimpute.basics.phrases import counted
 from ssmimpute.fitting.result import Result
 from ssmimpute.present.documents.html import render
+from ssmimpute.present.documents.views import View, fit_views, network_views
 from ssmimpute.present.figures import story as pictures
 from ssmimpute.present.figures.analyses import with_events
 from ssmimpute.present.figures.questions import curves
@@ -31,12 +33,14 @@ class _Slide(NamedTuple):
     key: str = ""  # How to read the figure.
 
 
-def slides(result: Result, display: Display, *, name: str = "", synthetic: bool = False) -> str:
+def slides(
+    result: Result, display: Display, *, name: str = "", synthetic: bool = False, network: Network | None = None
+) -> str:
     story = Story.of(result, display)
     return render(
         "slides.html",
         title=story.title,
-        slides=list(_slides(story)),
+        slides=[*_slides(story), *map(_of_view, [*fit_views(story), *network_views(network, display)])],
         width=_WIDTH,
         about=[name * (not display.hide_identifier), "Synthetic data" * synthetic],
         cautions=story.first_cautions("in the report"),
@@ -49,6 +53,7 @@ def _slides(story: Story) -> Iterator[_Slide]:
     result, calendar = story.result, story.result.data.calendar
     course, lately, linked = story.sentences.values()
     yield _Slide(story.title, pictures.course(story, height=_HEIGHT, font=_FONT), course, pictures.COURSE_KEY)
+    calendar = calendar.by_day
     if calendar.size > 1.5 * _RECENT_STEPS:
         figure = pictures.course(story, height=_HEIGHT, font=_FONT).update_annotations(
             visible=False, selector={"showarrow": False}
@@ -89,11 +94,16 @@ def _slides(story: Story) -> Iterator[_Slide]:
     if missing := int(result.imputed["observed"].isna().sum()):
         figure = _enlarged(imputation(result.at_level(0.9)), story)
         yield _Slide(
-            f"The missing {calendar.unit}s",
+            f"The missing {(calendar := result.data.calendar).unit}s",
             figure,
             f"There is no answer on {missing:,} of {counted(calendar.size, calendar.unit)}.",
             "Orange is what they were probably like.",
         )
+
+
+def _of_view(view: View) -> _Slide:
+    figure = view.figure.update_annotations(font_size=_FONT - 4).update_layout(height=_HEIGHT, font_size=_FONT - 8)
+    return _Slide(view.title, figure, " ".join(list(view.cards.values())[:2]), " ".join([*view.warnings[:1], view.key]))
 
 
 def _enlarged(figure: go.Figure, story: Story) -> go.Figure:

@@ -11,6 +11,7 @@ from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table
+from ssmimpute.analyses.rhythm import daily_rhythm
 from ssmimpute.data.catalogue import LEVEL
 from ssmimpute.fitting.guards import takes_a
 from ssmimpute.fitting.result import TABLES, Result, takes_a_result
@@ -29,6 +30,7 @@ _MOST_SHEET_ROWS = 200_000
 def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.DataFrame]:
     said = {"findings": findings(result, display), "effects": effects(result), "checks": checks(result)}
     said["recent"] = recent_table([lately(result.data, level=result.level)])
+    said |= {"daily_rhythm": daily_rhythm(result)} if result.record.summary.within_day else {}
     return said | {name: getattr(result, name) for name in TABLES}
 
 
@@ -87,7 +89,7 @@ def workbook(result: Result, display: Display | None = None) -> bytes:
                         if cell.data_type in ("f", "e"):
                             cell.data_type = "s"
                         elif cell.is_date:
-                            cell.number_format = "YYYY-MM-DD"
+                            cell.number_format = "YYYY-MM-DD" + " HH:MM" * bool(result.data.calendar.clock)
     return buffer.getvalue()
 
 

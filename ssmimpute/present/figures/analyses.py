@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from ssmimpute.analyses import checks, effects
 from ssmimpute.analyses.events import Event
 from ssmimpute.basics.phrases import readable, shortened
+from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.present.figures.results import flagged
 from ssmimpute.present.figures.style import (
@@ -148,7 +149,8 @@ def residual_checks(result: Result) -> go.Figure:
 @takes_a_result
 def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) -> go.Figure:
     """Plots the last weeks of the outcome, and then the forecast with its band."""
-    recent, outcome = result.imputed.tail(_RECENT_STEPS), result.model.outcome
+    days, outcome = daily_means(result.data), result.model.outcome
+    recent = pd.DataFrame({"time": days.calendar.index, "observed": days.series[outcome]}).tail(_RECENT_STEPS)
     figure, colour = panels([f"<b>{escaped(outcome)}</b>"], panel_height=240), colour_of(outcome, result.model.columns)
     figure.add_traces(band_traces(table, colour, name=f"{percent(result.level)} band"))
     figure.add_scatter(
@@ -166,10 +168,8 @@ def forecast(table: pd.DataFrame, result: Result, events: Sequence[Event] = ()) 
         name="observed",
         marker={"color": rgba(colour), "size": 6},
     )
-    figure = on_calendar(figure, result.data.calendar).update_xaxes(
-        range=[recent["time"].iloc[0], table["time"].iloc[-1]]
-    )
-    calendar = replace(result.data.calendar, size=result.data.calendar.size + len(table))
+    figure = on_calendar(figure, days.calendar).update_xaxes(range=[recent["time"].iloc[0], table["time"].iloc[-1]])
+    calendar = replace(days.calendar, size=days.calendar.size + len(table))
     recent_events = [
         event
         for event in events

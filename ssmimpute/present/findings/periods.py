@@ -27,3 +27,8 @@ def period(calendar: Calendar, start: int, end: int) -> str:
     if start == 0:
         return "" if end == calendar.size - 1 else f"until {roughly(calendar, end)}"
     return f"since {roughly(calendar, start)}" if end == calendar.size - 1 else between(calendar, start, end)
+
+
+def during(unit: str) -> str:
+    """Returns the preposition that goes with a calendar's unit, as in "on a day"."""
+    return {"day": "on", "prompt": "at"}.get(unit, "in")

@@ -19,7 +19,8 @@ from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.spec import DRIFTING
 from ssmimpute.present.findings.measure import Measure
-from ssmimpute.present.findings.periods import period
+from ssmimpute.present.findings.periods import during, period
+from ssmimpute.present.findings.within_day import half_life_sentence
 from ssmimpute.present.naming.display import Display, shown
 from ssmimpute.present.tables.fit import percent
 
@@ -105,6 +106,8 @@ class _Words:
         return rows
 
     def carry_over(self) -> list[_Row]:
+        if self.result.record.summary.within_day:
+            return [("Carry-over", False, text) for text in filter(None, [half_life_sentence(self.result)])]
         rows, table = [], self.result.coefficients
         for position, term in enumerate(self.model.all_terms):
             # A drifting term's rows differ only by its jumps, so only their average is reported.
@@ -197,7 +200,7 @@ class _Words:
             rise = "a weekend day" if column == "weekend" else f"a {self.unit} with {column}"
             if reference := self.result.data.references.get(column):
                 rise += f", compared with {' or '.join(reference)},"
-        timing = f"{'on' if self.unit == 'day' else 'in'} the same {self.unit}"
+        timing = f"{during(self.unit)} the same {self.unit}"
         timing = (f"{counted(first.lag, self.unit)} later" if first.lag else timing) + ", on average" * first.is_average
         interval = self._interval(first.lower, first.upper)
         if first.is_clear:
@@ -316,7 +319,7 @@ class _Words:
             for p, t in enumerate(self.model.all_terms)
             if t.column == self.outcome
         )
-        if 0.1 < kept < 0.9:
+        if 0.1 < kept < 0.9 and not self.result.record.summary.within_day:
             text += f", and about {self.measure.difference(size / (1 - kept))} once the carry-over had built up"
         return text + ".", bool(lower * upper > 0)
 

@@ -20,7 +20,7 @@ from ssmimpute.data.levers import Levers
 from ssmimpute.fitting.result import Result
 from ssmimpute.present.findings.lately import sentence
 from ssmimpute.present.findings.measure import Measure
-from ssmimpute.present.findings.periods import period
+from ssmimpute.present.findings.periods import during, period
 from ssmimpute.present.findings.sentences import MOSTLY_BORROWED
 from ssmimpute.present.naming.display import Display, plainly
 from ssmimpute.present.tables.text import gravest_first
@@ -66,7 +66,7 @@ class Story:
 
     @property
     def title(self) -> str:
-        size, unit = self.result.data.calendar.size, self.result.data.calendar.unit
+        size, unit = (days := self.result.data.calendar.by_day).size, days.unit
         months = round(size / 30.44) if unit == "day" else 0
         return f"{self.outcome} over {counted(months, 'month') if months > 3 else counted(size, unit)}"
 
@@ -193,7 +193,7 @@ class Story:
         unit = self.result.data.calendar.unit
         rise = "more " * (not self._is_yes_or_no(link)) + shortened(link.column, _NAME)
         if link.lag == 0:
-            return f"{'on' if unit == 'day' else 'in'} {unit}s with {rise}"
+            return f"{during(unit)} {unit}s with {rise}"
         later = f"over the {unit}s" if link.lag is None else f"the {unit}" if link.lag == 1 else counted(link.lag, unit)
         return f"{later} after {rise}"
 

@@ -143,15 +143,17 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         intercept=term(old.intercept),
         noise=replace(term(old.noise), column=old.noise.column),
         min_period=old.min_period,
-        data=DataChoices(participant=participant, weight_by_count=old.data.weight_by_count),
+        data=DataChoices(
+            participant=participant,
+            weight_by_count=old.data.weight_by_count,
+            step="prompt" if old.data.step == "prompt" else None,
+        ),
         family=old.family,
         measurement_error=old.measurement_error,
         feedback=old.feedback,
         auxiliary=tuple(map(names.__getitem__, old.auxiliary)),
     )
-    shown_calendar = (
-        Calendar(1, calendar.size, dated=False, counts=calendar.unit) if numbered else replace(calendar, spelled=plain)
-    )
+    shown_calendar = calendar.numbered() if numbered else replace(calendar, spelled=plain)
     if plain and _numbers_days(data):
         shown_calendar = replace(shown_calendar, counts="day")
     return replace(
@@ -175,4 +177,4 @@ def _numbers_days(data: Prepared) -> bool:
 
 
 def _study_day(time: Time, calendar: Calendar) -> int:
-    return calendar.step_of(time) + 1
+    return calendar.by_day.step_of(time) + 1

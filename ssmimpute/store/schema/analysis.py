@@ -11,6 +11,7 @@ from ssmimpute.reading.origin import noted, notices_of, origin
 from ssmimpute.store.contents import Contents, SavedFiles, SavedRun
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.effect import read_effect, write_effect
+from ssmimpute.store.schema.network import read_network, write_network
 from ssmimpute.store.schema.result import read_result, write_result
 from ssmimpute.store.schema.values import read_events, read_notices, write_events, write_notices
 from ssmimpute.wording.scope import Scope
@@ -24,6 +25,7 @@ def write(contents: Contents, parts: Parts) -> dict[str, Any]:
         "display": write_display(contents.display),
         "runs": [write_run(name, run, parts) for name, run in contents.runs.items()],
         "shown": contents.shown,
+        "network": write_network(contents.network, parts),
     }
 
 
@@ -35,6 +37,7 @@ def read(index: dict[str, Any], parts: Parts) -> Contents:
         display=read_display(index["display"]),
         runs={run["name"]: read_run(run, parts) for run in index["runs"]},
         shown=index["shown"],
+        network=read_network(index.get("network"), parts),
     )
 
 

@@ -13,6 +13,7 @@ from ssmimpute.reading.origin import origin
 from ssmimpute.store.contents import CohortContents, FitPlan, Person, SavedFiles
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema import analysis
+from ssmimpute.store.schema.network import read_network, write_network
 from ssmimpute.store.schema.result import read_days, read_result, write_days, write_result
 from ssmimpute.store.schema.values import read_notices, write_notices
 from ssmimpute.wording.scope import Scope
@@ -34,6 +35,7 @@ def write(contents: CohortContents, parts: Parts) -> dict[str, Any]:
         "members": [_write_member(name, member, contents.model, parts) for name, member in members.by_name.items()],
         "notices": write_notices(members.notices, Scope()),
         "fit": contents.fit and _write_fit(contents.fit, parts),
+        "network": write_network(contents.network, parts),
         "fitted_with": (plan := contents.fitted_with)
         and {"model": plan.model.to_toml(), "settings": analysis.write_settings(plan.settings), "borrow": plan.borrow},
         "edits": [{"name": name, "data": analysis.write_data(files, parts)} for name, files in contents.edits.items()],
@@ -62,6 +64,7 @@ def read(index: dict[str, Any], parts: Parts) -> CohortContents:
         settings=analysis.read_settings(index["settings"]),
         display=analysis.read_display(index["display"]),
         fit=index["fit"] and _read_fit(index["fit"], parts),
+        network=read_network(index.get("network"), parts),
         moderators=tuple(index.get("moderators", ())),
         fitted_with=plan
         and FitPlan(Model.load(plan["model"].encode()), analysis.read_settings(plan["settings"]), plan["borrow"]),

@@ -13,6 +13,7 @@ from ssmimpute.fitting.record import FitRecord
 from ssmimpute.fitting.result import Result
 from ssmimpute.model.spec import Model
 from ssmimpute.reading.calendar import Calendar
+from ssmimpute.reading.prompt_calendar import PromptCalendar
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.posterior import read_posterior, write_posterior
 from ssmimpute.store.schema.summary import read_summary, write_summary
@@ -48,6 +49,7 @@ def write_days(data: Prepared, parts: Parts) -> dict[str, Any]:
     return {
         "model": data.model.to_toml(),
         "calendar": {"start": axis.start, "size": axis.size, "dated": bool(axis.dated), "step": axis.step},
+        "prompts": parts.add_array([axis.days, axis.seconds]) if isinstance(axis, PromptCalendar) else None,
         "table": parts.add_table(data.table),
         "answers": parts.add_array(data.answers),
         "bounds": {column: write_bounds(ends) for column, ends in data.bounds.items()},
@@ -66,6 +68,9 @@ def write_days(data: Prepared, parts: Parts) -> dict[str, Any]:
 def read_days(entry: dict[str, Any], parts: Parts) -> Prepared:
     model, axis = Model.load(entry["model"].encode()), entry["calendar"]
     calendar = Calendar(axis["start"], axis["size"], axis["dated"], axis["step"])
+    if entry.get("prompts"):
+        days, seconds = map(tuple, parts.array(entry["prompts"]).tolist())
+        calendar = PromptCalendar(calendar.start, calendar.size, calendar.dated, days=days, seconds=seconds)
     return Prepared(
         table=parts.table(entry["table"]),
         calendar=calendar,

@@ -18,6 +18,7 @@ from ssm_core import (
     Reading,
     Summary,
     Variances,
+    WithinDay,
 )
 from ssmimpute.store.parts import Parts
 from ssmimpute.store.schema.families import read_family, write_family
@@ -52,6 +53,7 @@ def write_summary(summary: Summary, scope: Scope, parts: Parts) -> dict[str, Any
         "change_chances": [
             {"term": term, "days": parts.add_array(own)} for term, own in summary.change_chances.items()
         ],
+        "within_day": summary.within_day and _write_within_day(summary.within_day, parts),
         "switches": list(summary.switches),
         "error_chance": summary.error_chance,
         "noise_variances": variances.noise.tolist(),
@@ -112,6 +114,7 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
             measurement_error=read_number(entry["measurement_error"], 0.0),
         ),
         noise_path=(path := entry.get("noise_path")) and NoisePath._make([*parts.array(path["daily"]), path["chance"]]),
+        within_day=_read_within_day(entry["within_day"], parts) if entry.get("within_day") else None,
         switches=tuple(entry.get("switches", ())),
         error_chance=entry.get("error_chance", 1.0),
         family=entry["family"],
@@ -143,6 +146,23 @@ def read_summary(entry: dict[str, Any], scope: Scope, parts: Parts) -> Summary:
             for own in entry["diagnostics"]
         },
     )
+
+
+def _write_within_day(within: WithinDay, parts: Parts) -> dict[str, Any]:
+    return {
+        "names": list(within.quantities),
+        "quantiles": parts.add_array(list(within.quantities.values())),
+        "usual_gap": within.usual_gap,
+        "hours": parts.add_array(within.hours),
+        "rhythm": _write_band(within.rhythm, parts),
+        "typical_level": _write_band(within.typical_level, parts),
+    }
+
+
+def _read_within_day(entry: dict[str, Any], parts: Parts) -> WithinDay:
+    quantities = dict(zip(entry["names"], parts.array(entry["quantiles"]), strict=True))
+    bands = (_read_band(entry[name], parts) for name in ("rhythm", "typical_level"))
+    return WithinDay(quantities, entry["usual_gap"], parts.array(entry["hours"]), *bands)
 
 
 def _write_coefficient(found: Coefficient) -> dict[str, Any]:

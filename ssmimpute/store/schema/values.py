@@ -41,7 +41,6 @@ def read_notices(entries: Iterable[dict[str, Any]], scope: Scope) -> tuple[Notic
         try:
             scope.word(notice)
         except KeyError:
-            assert scope.model
             notice = replace(free_text(entry["text"], notice.severity, scope.model), term=notice.term, days=notice.days)
         notices.append(notice)
     return tuple(notices)

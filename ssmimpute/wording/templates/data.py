@@ -95,6 +95,15 @@ def _zones_differ(words: Words) -> str:
     )
 
 
+def _even_prompts(words: Words) -> str:
+    order = "by their numbers" if words.values["numbered"] else "in the order of the rows"
+    return words(
+        "The file has no clock times, so the prompts were placed {hours:.2g} hours apart over a waking day, "
+        + order
+        + ". Every figure in hours rests on that."
+    )
+
+
 TEMPLATES: dict[str, Template] = {
     "free-text": _free_text,
     # Files.
@@ -158,6 +167,13 @@ TEMPLATES: dict[str, Template] = {
     "span": _span,
     "outside-span": "Left out {rows:#row} from before the first answer or after the last.",
     "absent-days": "Added {steps:#unit} without a row, as missing.",
+    # Prompts.
+    "prompt-numbers": "Took '{column}' as the number of each day's prompt.",
+    "same-time": "Averaged {rows:#row} with another that has the same time.",
+    "missed-prompts": "Added {prompts:#prompt} without a row, as missed, each at the usual time of its number.",
+    "untimed-prompts": "Left out {rows:#row} with neither a time of day nor a prompt's number.",
+    "even-prompts": _even_prompts,
+    "waves-in-turn": "'{column}' tells waves apart that number their days alike. They were put {apart} days apart.",
     # Values.
     "clock-as-hours": "Read the hours and minutes in '{column:column}' as hours.",
     "minutes-and-seconds": "Read cells such as {cell} in '{column:column}' as minutes and seconds.",

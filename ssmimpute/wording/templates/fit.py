@@ -128,6 +128,23 @@ TEMPLATES: dict[str, Template] = {
         "beyond it, so effects may be understated. Read the answers as {censored} or {ordinal}, with the exact method."
     ),
     "stands-still": _stands_still,
+    # Networks.
+    "network-not-converged": (
+        "The network's sampler had not settled (R-hat {r_hat:.2f}), so do not trust its links. Try fewer columns."
+    ),
+    "network-left-out": "The network leaves out {count:#participant}, whose answers could not be read or were too few.",
+    # Prompts.
+    "prompts-as-even": (
+        "This method takes all prompts as evenly spaced, through the night too. The exact method does not."
+    ),
+    "by-prompt": (
+        "Each answer is a slow level, a good or bad day, the daily rhythm, the predictors, a state that fades with the "
+        "hours, and a measurement error."
+    ),
+    "score-by-prompt": (
+        "By prompt, '{outcome}' is fitted as a score, and not as {family:family}. Imputations stay on its scale."
+    ),
+    "chosen": "For '{term}', the data chose {chosen:dynamics}.",
     # The method.
     "not-converged": (
         "The fit did not converge, so its numbers cannot be trusted. Try a simpler model: fewer lags, or fewer "

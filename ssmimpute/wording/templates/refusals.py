@@ -66,6 +66,29 @@ TEMPLATES: dict[str, Template] = {
         "'{term}' never varies on the {unit}s with an outcome, so its effect cannot be learned. Remove it from the "
         "predictors."
     ),
+    "too-few-prompt-days": "A fit by prompt needs answers on at least {needed} days. Add more data.",
+    "one-value-a-day": (
+        "'{outcome}' has only one value a day. Fit it by day, or choose an outcome that is asked each time."
+    ),
+    "one-half-life": (
+        "By prompt, the carry-over has one half-life for the whole follow-up. Set '{term}' to {constant}, remove any "
+        "longer lag of the outcome, or fit by day."
+    ),
+    "not-by-prompt": "A fit by prompt cannot have {what}. Do without that, or fit by day.",
+    "network-too-few-answers": (
+        "A network of {size} columns needs at least {needed} answers of each, and {columns:list} fall short, with as "
+        "few as {fewest}. Leave those out, or choose fewer columns."
+    ),
+    "network-constant": "There is no change over time in {columns:list}, and so no link to find. Leave that out.",
+    "network-daily": ("There is only one value a day in {columns:list}. Leave that out, or find the network by day."),
+    "network-collinear": (
+        "{columns:list} determine each other, as items and their sum do, so their links cannot be told apart. "
+        "Leave one "
+        "of them out."
+    ),
+    "network-apart": (
+        "{columns:list} are hardly ever answered at the same time, so their links are unknown. Leave one of them out."
+    ),
     "thin-period": _thin_period,
     "thin-period-of-slope": _thin_period_of_slope,
     "collinear": _collinear,

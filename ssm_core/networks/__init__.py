@@ -1,0 +1,1 @@
+"""Several series that follow each other, for one participant or for a group."""

@@ -1,0 +1,250 @@
+"""A Gibbs sampler for a vector autoregression around drifting levels, with gaps and coarse answers.
+
+    x(t) = level(t) + z(t)        z(t) = A z(t − 1) + N(0, Σ)
+
+Every step works on all participants at once. In a group, each link of A is normal around the group's mean, with a
+spread of its own, and Σ is inverse Wishart around the group's. People also share how much a series drifts, and how
+large its daily rhythm is. Alone, each link has a fixed normal prior.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dtrsv
+from scipy.linalg.lapack import dpotrf
+from scipy.special import multigammaln, ndtr, ndtri
+
+from ssm_core.arrays import FloatArray
+from ssm_core.networks.panel import Panel
+
+_LINK_SD, _CARRY_OVER, _CARRY_OVER_SD = 0.3, 0.2, 0.5  # The priors of a link, and of a series' link with itself.
+_MEAN_SD = 3.0  # Of the prior of a series' mean.
+_SPREAD_SD = 0.2  # The scale of the half-normal prior on how much people differ in a link.
+# The grids on which a block's scale, a link's spread and the inverse Wishart's weight are drawn.
+_SCALES = np.geomspace(1e-3, 1.2, 100)
+_SPREADS = np.geomspace(0.005, 0.7, 50)
+_WEIGHTS = np.geomspace(2.0, 500.0, 30)
+_MOST_PERSISTENT = 0.98
+
+
+@dataclass
+class State:
+    """One draw. Arrays start with (people,), except for those of the group."""
+
+    series: FloatArray  # (slots, series): the completed states.
+    waves: FloatArray  # (waves, series): the coefficients of each level's basis.
+    scales: FloatArray  # (blocks, series): the sd of the coefficients in each block of the basis.
+    links: FloatArray  # (targets, sources): A.
+    precision: FloatArray  # The inverse of Σ.
+    group_links: FloatArray
+    group_spreads: FloatArray
+    group_noise: FloatArray  # The mean of Σ.
+    group_weight: FloatArray  # A scalar: as how many steps that mean counts.
+
+    @classmethod
+    def first(cls, panel: Panel, rng: np.random.Generator) -> "State":
+        """Chains start apart, so that R-hat can tell whether they have met."""
+        people, _, size = panel.guesses.shape
+        unit = np.eye(size)
+        return cls(
+            series=panel.guesses.copy(),
+            waves=np.zeros((people, panel.basis.shape[2], size)),
+            scales=np.array([sd for _, sd in panel.blocks])[:, None] * rng.uniform(0.1, 0.8, (people, 1, size)),
+            links=unit * rng.uniform(0.1, 0.6, (people, size, 1)),
+            precision=np.tile(unit / 0.7, (people, 1, 1)),
+            group_links=_CARRY_OVER * unit,
+            group_spreads=np.full((size, size), _SPREAD_SD / 2),
+            group_noise=0.7 * unit,
+            group_weight=np.array(10.0),
+        )
+
+    def arrays(self) -> dict[str, FloatArray]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
+
+@dataclass(frozen=True)
+class Sampler:
+    panel: Panel
+    is_group: bool  # Otherwise the panel's rows are independent, as chains for one participant are.
+    rng: np.random.Generator
+
+    def sweep(self, state: State) -> None:
+        self._draw_series(state, state.series - self.panel.basis @ state.waves)
+        self._draw_levels(state)
+        deviations = (state.series - self.panel.basis @ state.waves) * self._in_use
+        now, before = deviations[:, 1:], deviations[:, :-1] * self._in_use[:, 1:]
+        squares, crossed = before.mT @ before, now.mT @ before
+        self._draw_links(state, squares, crossed)
+        explained = state.links @ crossed.mT
+        self._draw_noise(state, now.mT @ now - explained - explained.mT + state.links @ squares @ state.links.mT)
+
+    @cached_property
+    def _in_use(self) -> FloatArray:
+        return self.panel.in_use[:, :, None].astype(float)
+
+    @cached_property
+    def _passes(self) -> list[tuple[slice, np.ndarray, list[tuple[np.ndarray, ...]]]]:
+        """For the odd and then the even slots: which are wholly empty, and where each series is otherwise uncertain."""
+        panel, passes = self.panel, []
+        for own in (slice(1, -1, 2), slice(2, -1, 2)):
+            is_empty = (np.isinf(panel.lowest[:, own]) & np.isinf(panel.highest[:, own])).all(axis=2)
+            is_open = (panel.lowest < panel.highest)[:, own] & (panel.in_use[:, own] & ~is_empty)[:, :, None]
+            cells = [np.nonzero(is_open[:, :, series]) for series in range(is_open.shape[2])]
+            passes.append((own, (is_empty & panel.in_use[:, own])[:, :, None], cells))
+        return passes
+
+    def _draw_series(self, state: State, deviations: FloatArray) -> None:
+        """Given its two neighbours a slot is normal, so all odd slots are drawn at once, and then all even ones."""
+        panel, rng, level = self.panel, self.rng, state.series - deviations
+        people, after = np.arange(len(deviations)), panel.in_use.sum(axis=1) + 1
+        forward = state.precision @ state.links
+        precision = state.precision + state.links.mT @ forward
+        root = np.linalg.inv(np.linalg.cholesky(precision))
+        # A draw of the slot after the last gives that one two neighbours too.
+        shocks = np.linalg.solve(
+            np.linalg.cholesky(state.precision).mT, rng.standard_normal((*state.links.shape[:2], 1))
+        )
+        deviations[people, after] = (state.links @ deviations[people, after - 1, :, None] + shocks)[:, :, 0]
+        for own, is_empty, cells in self._passes:
+            before, later = (deviations[:, own.start + side :: 2][:, : is_empty.shape[1]] for side in (-1, 1))
+            pull, values = before @ forward.mT + later @ forward, deviations[:, own]
+            np.copyto(values, (pull @ root.mT + rng.standard_normal(pull.shape)) @ root, where=is_empty)
+            for series, (person, slot) in enumerate(cells):
+                if person.size:
+                    sd, cell = precision[person, series, series] ** -0.5, (person, slot, series)
+                    mean = (
+                        values[cell] + (pull[cell] - (values @ precision[:, :, series, None])[person, slot, 0]) * sd**2
+                    )
+                    low, high = (
+                        (end[:, own][cell] - level[:, own][cell] - mean) / sd for end in (panel.lowest, panel.highest)
+                    )
+                    values[cell] = mean + sd * _truncated_normal(low, high, rng)
+        state.series = (level + deviations) * self._in_use
+
+    @cached_property
+    def _basis_products(self) -> FloatArray:
+        """(people, waves², 4): the basis at t and at t − 1, times the same, summed over the slots in use."""
+        both = self.panel.basis[:, 1:], self.panel.basis[:, :-1] * self._in_use[:, 1:]
+        return np.stack([(one.mT @ other).reshape(len(one), -1) for one in both for other in both], axis=2)
+
+    def _draw_levels(self, state: State) -> None:
+        """Draws the levels' coefficients, and then their scales twice: given those, and given their unit-scale form.
+
+        The first way is slow for a small scale and the second for a large one (Yu and Meng 2011).
+        """
+        basis, rng = self.panel.basis, self.rng
+        people, waves, size = state.waves.shape
+        forward = state.precision @ state.links
+        weights = np.stack([state.precision, -forward, -forward.mT, state.links.mT @ forward], axis=1)
+        information = (self._basis_products @ weights.reshape(people, 4, -1)).reshape(people, waves, waves, size, size)
+        information = information.swapaxes(2, 3).reshape(people, waves * size, -1)
+        errors = (state.series[:, 1:] - state.series[:, :-1] @ state.links.mT) @ state.precision * self._in_use[:, 1:]
+        scores = (basis[:, 1:].mT @ errors - basis[:, :-1].mT @ errors @ state.links).reshape(people, -1)
+        sds = np.full(state.waves.shape, _MEAN_SD)
+        for row, (block, _) in enumerate(self.panel.blocks):
+            sds[:, block] = state.scales[:, row, None]
+        state.waves = _normal(information, sds.reshape(people, -1) ** -2, scores, rng).reshape(sds.shape)
+
+        for row, (block, prior_sd) in enumerate(self.panel.blocks):
+            squares = self._pooled((state.waves[:, block] ** 2).sum(axis=1))[:, :, None]
+            count = state.waves[:, block, 0].size // len(squares)
+            logs = (1 - count) * np.log(_SCALES) - squares / (2 * _SCALES**2) - (_SCALES / prior_sd) ** 2 / 2
+            shapes = np.zeros(state.waves.shape)
+            shapes[:, block], state.waves[:, block] = state.waves[:, block] / _on_grid(_SCALES, logs, rng)[:, None], 0.0
+            loadings = (shapes[:, :, :, None] * np.eye(size)).reshape(people, -1, size)
+            left = (scores - (information @ state.waves.reshape(people, -1, 1))[:, :, 0])[:, None] @ loadings
+            scales = _normal(
+                self._pooled(loadings.mT @ information @ loadings), prior_sd**-2, self._pooled(left[:, 0]), rng
+            )
+            state.waves += shapes * scales[:, None]
+            state.scales[:, row] = np.maximum(np.abs(scales), _SCALES[0])
+
+    def _pooled(self, values: FloatArray) -> FloatArray:
+        return values.sum(axis=0, keepdims=True) if self.is_group else values
+
+    def _draw_links(self, state: State, squares: FloatArray, crossed: FloatArray) -> None:
+        people, size, _ = squares.shape
+        unit, rng = np.eye(size), self.rng
+        mean, sd = (_CARRY_OVER * unit).ravel(), np.where(unit, _CARRY_OVER_SD, _LINK_SD).ravel()
+        information = (state.precision[:, :, None, :, None] * squares[:, None, :, None]).reshape(people, size**2, -1)
+        scores = (state.precision @ crossed).reshape(people, -1)
+        centre, spread = (state.group_links.ravel(), state.group_spreads.ravel()) if self.is_group else (mean, sd)
+        links: FloatArray = _normal(information, spread**-2, scores + centre / spread**2, rng).reshape(squares.shape)
+        state.links = np.where(_is_stable(links)[:, None, None], links, state.links)
+        if not self.is_group:
+            return
+        links = state.links.reshape(people, -1)
+        weight = people / spread**2 + sd**-2
+        centre = (links.sum(axis=0) / spread**2 + mean / sd**2) / weight + rng.standard_normal(mean.size) / weight**0.5
+        apart = ((links - centre) ** 2).sum(axis=0)[:, None]
+        logs = (1 - people) * np.log(_SPREADS) - apart / (2 * _SPREADS**2) - (_SPREADS / _SPREAD_SD) ** 2 / 2
+        spread = _on_grid(_SPREADS, logs, rng)
+        # Where people hardly differ, the steps above move slowly. So the mean and the spread also move with everyone.
+        shapes = (links - centre) / spread
+        both = np.concatenate([np.ones_like(shapes), shapes], axis=1)
+        joint = np.einsum("pa,pab,pb->ab", both, np.tile(information, (1, 2, 2)), both)
+        pull = (both * np.tile(scores, 2)).sum(axis=0) + np.append(mean / sd**2, 0 * mean)
+        moved = np.split(_normal(joint[None], np.append(sd**-2, 0 * sd + _SPREAD_SD**-2), pull[None], rng)[0], 2)
+        links = (moved[0] + moved[1] * shapes).reshape(squares.shape)
+        if _is_stable(links).all():
+            state.links, centre, spread = links, moved[0], np.maximum(np.abs(moved[1]), _SPREADS[0])
+        state.group_links, state.group_spreads = centre.reshape(size, size), spread.reshape(size, size)
+
+    def _draw_noise(self, state: State, squares: FloatArray) -> None:
+        people, size, _ = squares.shape
+        weight, mean = (float(state.group_weight), state.group_noise) if self.is_group else (1.0, 0.3 * np.eye(size))
+        steps = self.panel.in_use.sum(axis=1)
+        state.precision = _wishart(np.linalg.inv(weight * mean + squares), size + 1 + weight + steps, self.rng)
+        if not self.is_group:
+            return
+        # The weight is drawn with the group's mean integrated out, under a flat prior on each.
+        total, dof = state.precision.sum(axis=0), size + 1 + _WEIGHTS
+        pooled = people * dof + size + 1
+        logs = multigammaln(pooled / 2, size) - people * multigammaln(dof / 2, size)
+        logs += dof / 2 * np.linalg.slogdet(state.precision)[1].sum() - pooled / 2 * np.linalg.slogdet(total)[1]
+        state.group_weight = np.array(weight := float(_on_grid(_WEIGHTS, logs, self.rng)))
+        dof_of_all = np.array([people * (size + 1 + weight) + size + 1])
+        state.group_noise = _wishart(np.linalg.inv(total)[None], dof_of_all, self.rng)[0] / weight
+
+
+def _is_stable(links: FloatArray) -> np.ndarray:
+    stable = np.abs(links).sum(axis=2).max(axis=1) < _MOST_PERSISTENT
+    if not stable.all():
+        stable[~stable] = np.abs(np.linalg.eigvals(links[~stable])).max(axis=1) < _MOST_PERSISTENT
+    return stable
+
+
+def _normal(
+    information: FloatArray, prior_precisions: FloatArray | float, scores: FloatArray, rng: np.random.Generator
+) -> FloatArray:
+    """Draws from N(P⁻¹ scores, P⁻¹) for each row, where P is the information with the prior's on its diagonal."""
+    precision, drawn = information.copy(), rng.standard_normal(scores.shape)
+    np.einsum("pii->pi", precision)[:] += prior_precisions
+    for row, own in enumerate(precision):
+        root, failed = dpotrf(own.T, lower=True, overwrite_a=True, clean=False)
+        if failed:
+            raise np.linalg.LinAlgError
+        drawn[row] = dtrsv(root, dtrsv(root, scores[row], lower=True) + drawn[row], lower=True, trans=1)
+    return drawn
+
+
+def _wishart(scale: FloatArray, dof: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Draws one for each row, by Bartlett's decomposition."""
+    factor = np.tril(rng.standard_normal(scale.shape), -1)
+    np.einsum("pii->pi", factor)[:] = np.sqrt(rng.chisquare(dof[:, None] - np.arange(scale.shape[1])))
+    factor = np.linalg.cholesky(scale) @ factor
+    return factor @ factor.mT
+
+
+def _on_grid(grid: FloatArray, logs: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Draws a value of the grid for each row of log probabilities, by the Gumbel trick."""
+    return grid[(logs + rng.gumbel(size=logs.shape)).argmax(axis=-1)]
+
+
+def _truncated_normal(lowest: FloatArray, highest: FloatArray, rng: np.random.Generator) -> FloatArray:
+    sign = np.where(lowest > 0, -1.0, 1.0)  # Only the lower tail keeps its digits.
+    one, other = ndtr(sign * lowest), ndtr(sign * highest)
+    return np.clip(
+        sign * ndtri(np.clip(one + rng.random(one.size) * (other - one), 1e-300, 1 - 1e-16)), lowest, highest
+    )

@@ -1,0 +1,1 @@
+"""The model of several answers a day, each at its own time."""

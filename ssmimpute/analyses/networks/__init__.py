@@ -1,0 +1,1 @@
+"""Networks of several series: their lagged links, and their partial correlations at the same time."""
