@@ -42,10 +42,10 @@ def run_segment(
         links.append(state.links)
         precisions.append(state.precision)
         states += state.series, state.series**2
-        completed += [state.series.astype(np.float32)] * keeps[sweep]
+        completed += [state.series.astype(np.float16)] * keeps[sweep]
     edges = standardised(np.array(links), np.array(precisions))
     return state.arrays() | {
-        "traces": edges.mean(axis=1)[None] if is_group else edges.swapaxes(0, 1),
+        "traces": (edges.mean(axis=1)[None] if is_group else edges.swapaxes(0, 1)).astype(np.float32),
         "between": edges.var(axis=1, ddof=1).mean(axis=0),
         "edges": np.array([edges.mean(axis=0), (edges**2).mean(axis=0)]),
         "states": (states / sweeps).astype(np.float32),

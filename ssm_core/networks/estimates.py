@@ -26,7 +26,9 @@ class NetworkEstimates:
 
     @cached_property
     def _traces(self) -> FloatArray:
-        return np.concatenate([np.concatenate([own["traces"] for own in row]) for row in self.rounds], axis=1)
+        return np.concatenate(
+            [np.concatenate([own["traces"] for own in row]) for row in self.rounds], axis=1, dtype=float
+        )
 
     @cached_property
     def mixing(self) -> Mixing:
@@ -60,7 +62,7 @@ class NetworkEstimates:
         """Returns (count, steps, series), spread evenly over the chains."""
         kept = np.concatenate([own["completed"][:, self._rows(person)] for row in self.rounds for own in row])
         kept = kept.reshape(-1, *kept.shape[2:])[:, self.panel.slots[person]]
-        return self.panel.answers(person, kept[np.linspace(0, len(kept) - 1, count).round().astype(int)])
+        return self.panel.answers(person, kept[np.linspace(0, len(kept) - 1, count).round().astype(int)].astype(float))
 
     def _score(self, level: float) -> float:
         """The normal quantile, widened for the Monte Carlo error of an estimate."""

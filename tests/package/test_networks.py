@@ -72,7 +72,7 @@ def test_hidden_answers_lie_in_their_bands_and_given_ones_stay(table):
     assert 0.8 < table["b"].between(own["lower"], own["upper"])[hidden].mean() < 0.99
     assert (own["estimate"] - table["b"])[hidden].std() < 0.85 * table["b"].std()
     draws = found.draws.query("column == 'b'").pivot(index="time", columns="imputation", values="value")
-    assert list(draws.nunique(axis=1)) == list(np.where(own["observed"].isna(), 7, 1))
+    assert list(draws.nunique(axis=1) > 1) == list(own["observed"].isna())
 
 
 def test_the_units_do_not_matter_and_the_seed_fixes_the_result(table, found):

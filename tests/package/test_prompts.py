@@ -71,8 +71,8 @@ def test_the_slope_the_half_life_and_the_rhythm_are_found(result):
 
 
 def test_changes_and_lately_are_told_in_days_and_dates(result):
-    (change,) = result.change_points["time"]
-    assert abs((change.date() - CHANGE).days) <= 1
+    (change,) = result.change_points.itertuples()
+    assert change.earliest.date() <= CHANGE <= change.latest.date() < change.earliest.date() + datetime.timedelta(10)
     story = Story.of(result, None)
     assert story.title == "Mood over 4 months"
     assert "March 2024" in story.sentences["Course"]
@@ -119,7 +119,7 @@ def test_a_daily_column_joins_the_prompts_of_its_day():
 def test_two_answers_at_one_time_are_averaged_and_order_does_not_matter(table):
     twice = pd.concat([table, table.iloc[[10]].assign(mood=table["mood"][10] + 1)]).sample(frac=1, random_state=0)
     data = ssmimpute.prepare(twice, MODEL)
-    assert_notice(data, "same-time", rows=1)
+    assert_notice(data, "same-time", rows=1, severity="log")
     np.testing.assert_allclose(data.table["mood"], table["mood"] + 0.5 * (table.index == 10))
 
 

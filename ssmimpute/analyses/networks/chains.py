@@ -14,25 +14,24 @@ from ssmimpute.analyses.cohort.tasks import Work
 from ssmimpute.fitting.fingerprint import key_of
 from ssmimpute.fitting.settings import Settings
 
-_SWEEPS = 200  # Of each chain in a round.
+_SWEEPS = 200  # Of each chain in a round. A group's rounds are twice as long.
 _BURN_IN = 40  # For one participant. A group's takes a whole round.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 3, 20  # After the burn-in. One participant may need only one.
+_MOST_ROUNDS = 30
 
 
 def estimates_of(
     people: Sequence[Series], settings: Settings, work: Work | None, progress: Progress
 ) -> NetworkEstimates:
     """`work` runs the chains of a group, and is None for one participant."""
-    panel, fewest = Panel.of(people), _FEWEST_ROUNDS if work else 1
+    panel, fewest = Panel.of(people), 2 if work else 1
     kept, rounds = -(-settings.imputations // (CHAINS * fewest)), list[list[Segment]]()
     key = key_of(["network", settings.seed, kept], panel.lowest, panel.highest, panel.basis)
     for number in count():
-        share = min(number / (fewest + 1), 1 - 0.5 / (number + 1)) if number else 0.0
-        progress(share, message := f"Round {number + 1} of at least {max(fewest, number) + 1}")
+        progress(share := 1 - 0.6**number, message := f"Round {number + 1}, until the chains agree")
         if work:
             tasks = {
                 key_of([key, number, chain])[:24]: partial(
-                    run_segment, panel, last, (settings.seed, number, chain), _SWEEPS, kept, is_group=True
+                    run_segment, panel, last, (settings.seed, number, chain), 2 * _SWEEPS, kept, is_group=True
                 )
                 for chain, last in enumerate(rounds[-1] if rounds else [None] * CHAINS)
             }
@@ -58,7 +57,7 @@ def _in_parallel(tasks: Mapping[str, Callable[[], Segment]], work: Work, check_i
 def _packed(task: Callable[[], Segment]) -> str:
     """Runs the task, and returns its arrays as text, which a journal can hold."""
     arrays: dict[str, Any] = task()
-    np.savez(buffer := io.BytesIO(), allow_pickle=False, **arrays)
+    np.savez_compressed(buffer := io.BytesIO(), allow_pickle=False, **arrays)
     return base64.b64encode(buffer.getvalue()).decode()
 
 

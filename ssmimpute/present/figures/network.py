@@ -111,7 +111,7 @@ def _link(
     words = "<br>".join(escaped(own, 200) for own in textwrap.wrap(text, 45))
     clickable = {
         "customdata": [point] * line.size,
-        "hovertext": words,
+        "hovertext": [words] * line.size,
         "hovertemplate": _HOVER,
         "marker": {"color": rgba(NEUTRAL, 0.0)},
     }

@@ -6,7 +6,7 @@ from functools import cached_property
 import pandas as pd
 
 from ssmimpute.analyses.networks.result import CONTEMPORANEOUS, TEMPORAL, Network
-from ssmimpute.basics.phrases import amount_of, capitalised, counted, readable
+from ssmimpute.basics.phrases import amount_of, capitalised, counted
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.present.findings.periods import during
 from ssmimpute.present.naming.display import Display, shown_data, with_readable_names
@@ -70,7 +70,7 @@ class NetworkStory:
     def sentence(self, edge: pd.Series) -> str:
         """Words one edge with its interval."""
         unit, way = self.data.calendar.unit, "higher" if edge["estimate"] > 0 else "lower"
-        numbers = [readable(round(edge[name], 2), sign=True) for name in ("estimate", "lower", "upper")]
+        numbers = [f"{edge[name]:+.2f}".replace("-", "−") for name in ("estimate", "lower", "upper")]
         text = (
             f"Higher {edge['source']} is followed by {way} {edge['target']} {self._later}"
             if edge["kind"] == TEMPORAL

@@ -1,0 +1,55 @@
+"""The further views of Findings, and the group's network."""
+
+import numpy as np
+
+from benchmarks.support.symptoms import group
+from pages.widgets.binding import stable_key
+from ssmimpute.store.archive import ENDING
+
+
+def test_data_offers_prompts_only_where_a_day_has_several(app):
+    app.open_demo("Steady responder")
+    assert "Average each day" not in app.everything
+    app.open_demo("Six prompts")
+    app.set("by-prompt", "day")
+    assert "120 days" in app.text
+    app.go("findings")
+    app.set("findings-view", "Within the day")
+    app.click("Fit each prompt")
+    assert "at its worst around 9:00" in app.text
+
+
+def test_a_network_follows_the_chosen_symptoms_into_the_report_and_the_saved_file(app):
+    app.open_demo("Six prompts")
+    app.go("findings")
+    app.set("findings-view", "Symptoms together")
+    assert "Of 30 possible links" in app.text
+    app.set("Symptoms", ["tired", "sleep"])
+    assert "only one value a day in 'sleep'" in app.text
+    app.set("Symptoms", ["tired", "active"])
+    assert "Higher Tired is followed by lower Active 2 hours later" in app.text
+    assert "Tired" in app.plot(f"network-{stable_key(('Tired', 'Active'))}")
+    app.go("report")
+    for name in ("Download the report", "Download the slides"):
+        assert b"Of 3 possible links" in app.download(name)
+    saved = app.download("Save the analysis")
+    app.click("Forget all data")
+    app.open(f"a{ENDING}", saved)
+    app.go("report")
+    assert b"Of 3 possible links" in app.download("Download the report")
+
+
+def test_the_cohort_has_the_groups_network_and_saves_it(app):
+    app.go("cohort")
+    app.upload("cohort-files", "study.csv", group(np.random.default_rng(0), 6).to_csv(index=False))
+    app.tab("cohort-tab", "Symptoms together")
+    app.set("by-prompt", "prompt")
+    app.set("Symptoms", ["a", "b"])
+    app.click("Find the network")
+    assert "6 participants and 360 prompts" in app.text
+    app.set("network-of", "p3")
+    assert "drawn toward the group's" in app.text
+    app.tab("cohort-tab", "Participants")
+    app.upload("cohort-files", f"c{ENDING}", app.download("Save the cohort"))
+    app.tab("cohort-tab", "Symptoms together")
+    assert "possible links" in app.text
