@@ -108,7 +108,7 @@ def speed(options: argparse.Namespace) -> list[Figure]:
     tables = [worlds.symptoms(rng) for _ in range(6)]
     ours, theirs = np.hstack([in_turns(partial(network, own), partial(_varmax, own), rounds=1) for own in tables])
     figures = [mean("four series, s", ours), mean("times faster than VARMAX", theirs / ours, lowest=3.0)]
-    pairs = {
+    pairs: dict[str, list[Callable[[], object]]] = {
         "prompts of a fit": [partial(_prompt_fit, worlds.prompted(rng, days), "mood", "stress") for days in (60, 600)],
         "days of a network": [partial(network, worlds.symptoms(rng, days)) for days in (365, 3650)],
         "people": [partial(network, worlds.group(rng, people), data=_BY_PROMPT) for people in (8, 80)],

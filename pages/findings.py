@@ -1,7 +1,8 @@
 import streamlit as st
 
 from pages.widgets.display import on_screen, show_figure
-from pages.widgets.findings.details import SECTIONS, UPDATE, ask_for_direction
+from pages.widgets.findings.course import show_course
+from pages.widgets.findings.details import FADING, SECTIONS, UPDATE, ask_for_direction
 from pages.widgets.findings.events import offer_event_form
 from pages.widgets.findings.presenting import present
 from pages.widgets.findings.within_day import show_within_day
@@ -17,7 +18,7 @@ from ssmimpute.present.tables.text import gravest_first
 
 visit = open_page("findings", needs_fit=True)
 data = require_data(visit, answered=False)[1]
-views = {"Symptoms together": lambda visit: show_network(visit, require_data(visit)[0])}
+views = {"Course": show_course, "Symptoms together": lambda visit: show_network(visit, require_data(visit)[0])}
 views |= {"Within the day": show_within_day} if data.has_prompts else {}
 if view := views.get(choose_section("findings-view", ["Story", *views]) or ""):
     view(visit)
@@ -49,7 +50,8 @@ with st.container(gap="xsmall"):
         show_figure(figures.curves(story.result), "curves")
 
 st.caption(caveat(story.result))
-titles = [title for title in SECTIONS if title != UPDATE or visit.work.before_update(run)]
+absent = {UPDATE: not visit.work.before_update(run), FADING: bool(run.result.record.summary.within_day)}
+titles = [title for title in SECTIONS if not absent.get(title)]
 if section := choose_section("findings-section", titles, folded=True):
     SECTIONS[section](visit, run)
 if presenting:

@@ -18,6 +18,7 @@ from ssmimpute.present.exports import bundles as exports
 from ssmimpute.present.naming.display import shown_label
 from ssmimpute.store import archive
 from ssmimpute.workspace.networks import network_of
+from ssmimpute.workspace.runs import asked_of
 from ssmimpute.workspace.saving import saved_bytes
 
 visit = open_page("report", "What to take away", needs_fit=True)
@@ -50,7 +51,7 @@ with standing:
     run = require_run(visit)
     show_cautions(plain(visit, run.result))
 result, analysis = run.result, run.analysis
-display, sensitivity = visit.work.on_screen(analysis), run.extras.get("sensitivity")
+display, sensitivity = visit.work.on_screen(analysis), run.extras.get("odds", run.extras.get("sensitivity"))
 
 with report:
     st.markdown("#### For the meeting")
@@ -67,7 +68,8 @@ with report:
         st.caption("The events will be named like this. Check that no name or date is left.")
         st.text(" · ".join(labels))
     about: dict[str, Any] = {"name": analysis.name, "sensitivity": sensitivity, "synthetic": analysis.synthetic}
-    about |= {"effects": effects_on(visit, run), "network": network_of(visit.work, analysis)}
+    about |= {"effects": effects_on(visit, run), "network": network_of(visit.work, visit.work.opened)}
+    about |= dict(zip(("before", "risk_above", "risk_below"), asked_of(visit.work, run), strict=True))
     download_file(
         "Download the report", "report.html", partial(ssmimpute.report, result, display, **about), result, primary=True
     )

@@ -32,6 +32,9 @@ from ssm_core.comparators.imputers import (
     no_imputation,
     spline_interpolation,
 )
+from ssm_core.course.episodes import States, find_states
+from ssm_core.course.instability import Instability, compared_days, instability
+from ssm_core.course.skipping import Answering, answering, log_odds_of_skipping
 from ssm_core.errors import SSMImputeError
 from ssm_core.estimation import (
     ESTIMATORS,
@@ -63,6 +66,7 @@ from ssm_core.model.families.ordinal import Ordinal
 from ssm_core.model.families.scale import Scale
 from ssm_core.model.ordering import system_with
 from ssm_core.model.prior import COEFFICIENT, LEVEL, Key, Prior
+from ssm_core.model.selection import for_all_days
 from ssm_core.model.specification import NOISE, Specification, Term, chance_of_no_error
 from ssm_core.model.structure import Structure
 from ssm_core.model.support import FEWEST_DAYS, check_support, misfit_warnings
@@ -77,7 +81,7 @@ from ssm_core.prompts.fit import check_by_prompt
 from ssm_core.prompts.sensitivity import shifted_by_prompt
 from ssm_core.queries.expected import answers_carry_over
 from ssm_core.queries.feedback import Feedback, feedback_of
-from ssm_core.queries.forecast import run_forward
+from ssm_core.queries.forecast import drawn_forward, run_forward
 from ssm_core.queries.recent import FALSE_FLAGS, Recent, recent_change
 from ssm_core.queries.responses import Response, daily_effect, joint_draws, moved_terms, response, step_size
 from ssm_core.queries.sensitivity import shifted_coefficients
@@ -117,6 +121,7 @@ __all__ = [
     "PENALTY",
     "SCENARIOS",
     "SCENARIO_TERMS",
+    "Answering",
     "Approximation",
     "Autoregressive",
     "Average",
@@ -144,6 +149,7 @@ __all__ = [
     "FreeWalk",
     "Hierarchy",
     "Input",
+    "Instability",
     "IntArray",
     "Key",
     "Later",
@@ -175,12 +181,14 @@ __all__ = [
     "Source",
     "Specification",
     "State",
+    "States",
     "Structure",
     "Student",
     "Summary",
     "Term",
     "Variances",
     "WithinDay",
+    "answering",
     "answers_carry_over",
     "at_estimates",
     "auxiliary_gains",
@@ -190,22 +198,28 @@ __all__ = [
     "check_network",
     "check_support",
     "choose",
+    "compared_days",
     "critical",
     "daily_effect",
     "date_evidence",
+    "drawn_forward",
     "error_evidence",
     "estimate",
     "evidence",
     "explore",
     "family_for",
     "feedback_of",
+    "find_states",
     "fit_exact",
+    "for_all_days",
+    "instability",
     "is_constant",
     "joint_draws",
     "last_observation",
     "learn",
     "level_average",
     "linear_interpolation",
+    "log_odds_of_skipping",
     "logged",
     "mean_imputation",
     "meta_regression",

@@ -53,7 +53,7 @@ def estimate(design: Design, estimator: Estimator, options: Options) -> Fit:
         return Fit(replace(summary, notices=(*summary.notices, warning("prompts-as-even"))))
     if estimator is not fit_exact:
         design = _as_published(design)
-    doubts = check_support(design)
+    doubts = [*check_support(design), *_assumed_odds(design)]
     (ready, remarks), bands, draws = with_columns_ready(design), dict[str, Band](), dict[str, FloatArray]()
     with _singular_as_refusal():
         if estimator is not fit_exact:
@@ -94,7 +94,7 @@ def _by_prompt(design: Design, clock: Clock, options: Options) -> Fit:
         summary = fit_prompts(design, options).summary
     # The count of neighbouring answers matters only to a model that takes all gaps as even.
     doubts = [doubt for doubt in doubts if doubt.code not in ("few-pairs", "sign-unknown")]
-    return Fit(replace(with_unidentified(summary, design), notices=(*summary.notices, *doubts)))
+    return Fit(replace(with_unidentified(summary, design), notices=(*summary.notices, *doubts, *_assumed_odds(design))))
 
 
 def evidence(design: Design, progress: Progress) -> Evidence:
@@ -119,6 +119,10 @@ def _chosen(design: Design, progress: Progress) -> tuple[Design, dict[int, Choic
     return *choose_dynamics(completed, within(progress, 0.0, 0.7)), reasons
 
 
+def _assumed_odds(design: Design) -> list[Notice]:
+    return [warning("skip-odds", factor=design.skip_odds)] if design.selection else []
+
+
 def _left_open(design: Design, estimator: Estimator) -> list[Notice]:
     """Return a log notice that lists which of the intercept, family, noise and measurement error are `auto`."""
     keys = {"intercept": isinstance(design.terms[0].dynamics, Auto), "family": design.family == AUTO}
@@ -134,11 +138,11 @@ def _as_chosen(design: Design, chosen: Design, terms: Container[int]) -> tuple[T
 def _as_published(design: Design) -> Design:
     """Reduce the design to what the published methods and the comparators can fit.
 
-    Only `exact` has families, a drifting noise, measurement error, feedback and a cohort's priors. Asking explicitly
-    for one of the first four raises `Refusal`, and a prior is dropped.
+    Only `exact` has families, a drifting noise, measurement error, feedback, odds of skipping and a cohort's priors.
+    Asking explicitly for any but the last raises `Refusal`, and a prior is dropped.
     """
     asked = {"family": design.family not in (AUTO, Gaussian.name)}
-    asked["noise"] = isinstance(design.noise, RandomWalk)
+    asked |= {"noise": isinstance(design.noise, RandomWalk), "skip_odds": design.skip_odds != 1}
     asked |= {"measurement_error": design.measurement_error is True, "feedback": design.feedback is True}
     if keys := [key for key, is_asked in asked.items() if is_asked]:
         raise Refusal(critical("needs-exact", key=keys[0], family=design.family))

@@ -7,6 +7,10 @@ from .analyses.comparison.models import try_more_lags as try_more_lags
 from .analyses.counterfactuals.effect import Effect as Effect
 from .analyses.counterfactuals.event import event_effect as event_effect
 from .analyses.counterfactuals.what_if import what_if as what_if
+from .analyses.course.early_warnings import early_warnings as early_warnings
+from .analyses.course.episodes import episodes as episodes
+from .analyses.course.risk import risk as risk
+from .analyses.course.skipping import skipping as skipping
 from .analyses.curves import curves as curves
 from .analyses.effects import effects as effects
 from .analyses.events import Event as Event

@@ -4,6 +4,7 @@ from ssmimpute.present.figures.analyses import fading, forecast, residual_checks
 from ssmimpute.present.figures.cohort import cohort_changes, cohort_gaps, cohort_trajectories
 from ssmimpute.present.figures.cohort_forest import cohort_forest
 from ssmimpute.present.figures.comparison import forest, imputations, overlay
+from ssmimpute.present.figures.course import course
 from ssmimpute.present.figures.data import gaps, series
 from ssmimpute.present.figures.network import network
 from ssmimpute.present.figures.questions import curves, effect
@@ -17,6 +18,7 @@ __all__ = [
     "cohort_gaps",
     "cohort_trajectories",
     "convergence",
+    "course",
     "curves",
     "daily_rhythm",
     "effect",

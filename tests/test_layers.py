@@ -12,7 +12,18 @@ from tests.helpers import ROOT
 ORDER = {
     "ssm_core": [
         *("errors", "arrays", "later", "progress", "options", "notices", "gaussian", "model", "summary", "inference"),
-        *("queries", "exact", "prompts", "networks", "published", "comparators", "cohort", "estimation", "simulation"),
+        *(
+            "queries",
+            "exact",
+            "prompts",
+            "networks",
+            "course",
+            "published",
+            "comparators",
+            "cohort",
+            "estimation",
+            "simulation",
+        ),
     ],
     "ssmimpute": [
         *("version", "basics", "model", "reading", "wording", "data", "fitting", "parallel"),

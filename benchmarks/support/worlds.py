@@ -82,6 +82,36 @@ def unsettled(rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
     return autoregression(sd * rng.standard_normal(300), 0.4), gaps(300, 0.3, rng)
 
 
+def slowing(rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+    """As `unsettled`, but the noise stays, and the carry-over rises from 0.2 to 0.7."""
+    rho = 0.2 + 0.5 * np.clip((np.arange(300) - 90) / 150, 0, 1)
+    return autoregression(rng.standard_normal(300), rho[None]), gaps(300, 0.3, rng)
+
+
+def episodic(rng: np.random.Generator, days: int = 500) -> pd.DataFrame:
+    """Well spells of about 70 days alternate with ill ones of about 30. Those are 2 higher, and texts count."""
+    lengths = (7 + rng.gamma(3, np.tile([63, 23], days) / 3)).round().astype(int)
+    is_ill = np.tile([False, True], days).repeat(lengths)[rng.integers(lengths[:2].sum()) :][:days]
+    texts = autoregression(0.92 * rng.standard_normal(days), 0.4)
+    state = 10 + 2 * is_ill + autoregression(-0.5 * is_ill * texts + rng.standard_normal(days), 0.4)
+    columns = {
+        "mood": np.where(gaps(days, 0.3, rng), np.nan, state),
+        "texts": texts + 6,
+        "temperature": season(days, rng),
+    }
+    table = pd.DataFrame({"date": pd.date_range("2023-01-01", periods=days), **columns})
+    return table.assign(calls=rng.negative_binomial(2, 0.4, days), answer=state, is_ill=is_ill)
+
+
+def skipping(rng: np.random.Generator, world: str = "weak-drift") -> pd.DataFrame:
+    """A day is skipped more often the higher its outcome is, at odds of about 3.3 for each standard deviation."""
+    table = diary(world, rng).reset_index(drop=True)
+    given, is_skipped = 1.0 * answers(world, table["state"].to_numpy(), rng), [False]
+    for score, uniform in zip((given - given.mean()) / given.std(), rng.random(given.size), strict=True):
+        is_skipped.append(uniform < ndtr(-0.85 + 0.9 * is_skipped[-1] + 0.7 * score))
+    return table.assign(mood=np.where(is_skipped[1:], np.nan, given), answer=given)
+
+
 def typical_answers(world: str, table: pd.DataFrame) -> pd.Series:
     """Returns a `diary`'s true typical level, in the five-point world or in one whose answer is the state."""
     level = table["true_baseline"].to_numpy() / (1 - RHO)

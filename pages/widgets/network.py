@@ -1,6 +1,7 @@
 """The view of a network: one participant's on Findings, and the group's on Cohort."""
 
 from functools import partial
+from itertools import repeat
 
 import streamlit as st
 
@@ -12,8 +13,9 @@ from pages.widgets.state import GROUP_NETWORK, Visit
 from pages.widgets.text import discreet, literal
 from ssmimpute.analyses.networks.fitting import MOST_COLUMNS
 from ssmimpute.analyses.networks.result import Network
+from ssmimpute.basics.phrases import shortened
 from ssmimpute.present.exports.files import zipped_for_excel
-from ssmimpute.present.exports.network import network_files
+from ssmimpute.present.exports.network import network_files, shown_names
 from ssmimpute.present.figures import network as draw
 from ssmimpute.present.findings.network import NETWORK_KEY, NetworkStory
 from ssmimpute.present.naming.display import readable_names
@@ -29,7 +31,7 @@ def show_network(visit: Visit, of: Analysis | OpenCohort) -> None:
     plot, cards = st.columns([2.7, 1], gap="small")
     first, choice, last = (cards.container(gap="xsmall") for _ in range(3))
     with choice.container(border=True, gap="xsmall"):
-        columns = _choose_columns(visit, of, found)
+        columns = _choose_columns(visit, of)
         is_current = (
             found is not None and networks.asked_for(found) == columns and found.seed == visit.work.settings.seed
         )
@@ -44,19 +46,21 @@ def show_network(visit: Visit, of: Analysis | OpenCohort) -> None:
         place.container(border=True).markdown(f"**{heading}**  \n{literal(text)}")
     with last:
         files = partial(network_files, found, on_screen(visit))
-        download_file("Download the tables", "network.zip", lambda: zipped_for_excel(files()))
+        download_file(
+            "Download the tables", "network.zip", lambda: zipped_for_excel(files()), help="They keep the real dates."
+        )
     with plot.container(gap="xsmall"):
         show_warnings([*story.warnings, *["This is the network of your earlier choice."] * (not is_current)])
         _show_graphs(visit, story)
 
 
-def _choose_columns(visit: Visit, of: Analysis | OpenCohort, found: Network | None) -> list[str]:
+def _choose_columns(visit: Visit, of: Analysis | OpenCohort) -> list[str]:
     survey = of.survey if isinstance(of, Analysis) else of.example
     offered = survey.offered(of.model)
     labels = dict(
         zip(offered, readable_names(list(map(survey.catalogue(of.model).label, offered))).values(), strict=False)
     )
-    default = networks.asked_for(found) if found else networks.suggested_columns(survey, of.model)
+    default = networks.last_columns(visit.work, of) or networks.suggested_columns(survey, of.model)
     return tied(
         st.multiselect,
         "**Symptoms**",
@@ -69,10 +73,11 @@ def _choose_columns(visit: Visit, of: Analysis | OpenCohort, found: Network | No
 
 
 def _choose_participant(visit: Visit, found: Network) -> str | None:
-    people = list(found.people["participant"].unique())
-    names = {
-        name: f"Number {row}" if visit.work.display.hide_identifier else name for row, name in enumerate(people, 1)
-    }
+    names = shown_names(found, on_screen(visit))
+    if found.refusals:
+        reasons = (discreet(f"{names[name]}: {reason}") for name, reason in found.refusals.items())
+        st.caption("Who was left out?", help=literal("\n\n".join(map(shortened, reasons, repeat(200)))))
+    people = sorted(names.keys() - found.refusals.keys(), key=lambda name: (len(names[name]), names[name]))
     choice = remembered("network-of", None, among=people)
     return tied(
         st.selectbox, "Whose", [None, *people], format_func=lambda name: names.get(name, "The group's mean"), to=choice

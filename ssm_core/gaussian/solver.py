@@ -84,6 +84,7 @@ def _collapses(models: ModelBatch) -> bool:
     """Whether there is one equation, nothing reaches back more than one day, and no parameter differs between days."""
     return (
         models.others is None
+        and models.offset is None
         and models.lags in ((), (1,))
         and models.rho.ndim == 2
         and np.ndim(models.noise_scale) < 2

@@ -18,6 +18,10 @@ class Clock(NamedTuple):
     days: IntArray  # Counted from the first.
     hours: FloatArray  # Since that day's midnight. An answer after midnight that counts toward it has more than 24.
 
+    def varies_within_days(self, values: FloatArray) -> bool:
+        seen = ~np.isnan(values)
+        return bool(np.diff(values[seen])[np.diff(self.days[seen]) == 0].any())
+
 
 @dataclass(frozen=True)
 class Data:

@@ -1,7 +1,7 @@
 """A specification applied to data, with what inference has found so far."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ from ssm_core.model.changes import Changes
 from ssm_core.model.data import Data
 from ssm_core.model.equations import Linearisation, System
 from ssm_core.model.families.family import Family
+from ssm_core.model.selection import Selection, selection
 from ssm_core.model.specification import Specification, Term
 
 PENALTY = 3.0  # A change point costs PENALTY · log n in deviance, for n observed days. With 2, false breaks are common.
@@ -66,7 +67,7 @@ class NoisePath(NamedTuple):
 class Design(Specification, Data):
     """The data and the specification together, with the intermediate results of inference.
 
-    Inference sets the five fields below. It never mutates a design, but returns a new one.
+    Inference sets the first five fields below. It never mutates a design, but returns a new one.
     """
 
     _: KW_ONLY
@@ -76,11 +77,17 @@ class Design(Specification, Data):
     approximation: Approximation | None = None  # None where the model is linear and Gaussian as it stands.
     noise_path: NoisePath = NoisePath()  # noqa: RUF009 (A tuple cannot change.)
     is_searching: bool = False  # True until the change points and the dynamics have been selected.
+    selection: Selection | None = None  # What `skip_odds` other than 1 imply for the days that were skipped here.
 
     @classmethod
     def of(cls, data: Data, specification: Specification) -> "Design":
         parts = ((data, Data), (specification, Specification))
-        return cls(**{field.name: getattr(part, field.name) for part, kind in parts for field in fields(kind)})
+        design = cls(**{field.name: getattr(part, field.name) for part, kind in parts for field in fields(kind)})
+        if design.skip_odds == 1:
+            return design
+        predictors = [design.values(own) for own in design.terms[1:] if own.column != design.outcome]
+        days = design.clock.days + design.clock.hours / 24 if design.clock else None
+        return replace(design, selection=selection(design.y, predictors, design.skip_odds, days))
 
     @property
     def answers_are_noisy(self) -> bool:

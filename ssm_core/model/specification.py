@@ -46,6 +46,7 @@ class Specification:
     family: str = "gaussian"
     measurement_error: bool | None = False  # None averages over its size, which may be close to zero.
     feedback: bool | None = None  # Whether complete predictors get an equation. None leaves it to the data.
+    skip_odds: float = 1.0  # Multiplies the odds of skipping a day, for each standard deviation of its outcome.
     prior: Prior | None = None  # From a cohort. Without one, the coefficients' priors are flat.
 
     @property

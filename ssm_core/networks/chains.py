@@ -24,7 +24,7 @@ Segment: TypeAlias = dict[str, FloatArray]
 
 def side_by_side(panel: Panel) -> Panel:
     """Repeats one participant for each chain, so that one sampler moves them all."""
-    names = ("lowest", "highest", "guesses", "in_use", "basis")
+    names = ("lowest", "highest", "guesses", "in_use", "basis", "days")
     return replace(panel, **{name: getattr(panel, name).repeat(CHAINS, axis=0) for name in names})
 
 

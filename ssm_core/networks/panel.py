@@ -13,6 +13,7 @@ from ssm_core.networks.answers import Margin
 _LEAD_IN = 3  # Empty slots before the first answer, after which the state has nearly its stationary variance.
 _LONGEST_GAP = 6  # Slots. Nearly nothing carries over a longer one, such as a night, so it is shortened to this.
 _DAYS_PER_WAVE, _FEWEST_WAVES, _MOST_WAVES = 12, 2, 50
+_RHYTHM_WAVES = 5
 # The scales of the half-normal priors on the size of the daily rhythm, and on the sd of a level's daily step. Both are
 # in standard deviations of the series.
 _RHYTHM_SD, _DRIFT_SD = 0.3, 0.1
@@ -41,6 +42,7 @@ class Panel:
     guesses: FloatArray  # A state within that range, which is zero in a gap.
     in_use: BoolArray  # (people, slots). The first slot is not: it holds zeros, from which the lags start.
     basis: FloatArray  # (people, slots, waves) of the level: a constant, any daily rhythm, and then cosines in time.
+    days: IntArray  # (people, slots): which of a participant's days of prompts a slot is in, and −1 outside those.
     blocks: list[tuple[slice, float]]  # The waves of the rhythm and of the drift, each with the scale of its prior.
     slots: list[IntArray]  # Where each participant's steps lie.
     margins: list[Margin]
@@ -69,7 +71,19 @@ class Panel:
         basis = np.array([_basis(own, places, size, waves) for own, places in zip(people, slots, strict=True)])
         blocks = [(slice(-waves, None), _DRIFT_SD), *[(slice(1, -waves), _RHYTHM_SD)] * (gap is not None)]
         basis *= in_use[:, :, None]
-        return cls(lowest, highest, np.nan_to_num(guesses), in_use, basis, blocks, slots, margins, centres, scales)
+        return cls(
+            lowest,
+            highest,
+            np.nan_to_num(guesses),
+            in_use,
+            basis,
+            _days(people, slots, size),
+            blocks,
+            slots,
+            margins,
+            centres,
+            scales,
+        )
 
     def answers(self, person: int, states: FloatArray) -> FloatArray:
         """Turns one participant's (…, steps, series) states into answers."""
@@ -81,7 +95,17 @@ def _slots(person: Series, gap: float | None) -> IntArray:
     if person.clock is None or gap is None:
         return 1 + _LEAD_IN + np.arange(len(person.values))
     apart = np.diff(24.0 * person.clock.days + person.clock.hours) / gap
-    return 1 + _LEAD_IN + np.append(0, np.clip(apart.round().astype(int), 1, _LONGEST_GAP).cumsum())
+    least = 1 + (np.diff(person.clock.days) > 0)  # A night has a slot of its own, which keeps two days' effects apart.
+    return 1 + _LEAD_IN + np.append(0, np.clip(apart.round().astype(int), least, _LONGEST_GAP).cumsum())
+
+
+def _days(people: Sequence[Series], slots: list[IntArray], size: int) -> IntArray:
+    days = np.full((len(people), size), -1)
+    for row, (person, places) in enumerate(zip(people, slots, strict=True)):
+        if person.clock:
+            for day, own in enumerate(np.split(places, np.flatnonzero(np.diff(person.clock.days)) + 1)):
+                days[row, own[0] : own[-1] + 1] = day
+    return days
 
 
 def _basis(person: Series, slots: IntArray, size: int, waves: int) -> FloatArray:
@@ -92,6 +116,9 @@ def _basis(person: Series, slots: IntArray, size: int, waves: int) -> FloatArray
     place = (np.interp(np.arange(size), slots, days) - days[0] + 0.5) / span
     columns = [np.ones((size, 1))]
     if clock:
-        hour = np.interp(np.arange(size), slots, (clock.hours - clock.hours.mean()) / max(clock.hours.std(), 0.1))
-        columns.append(np.column_stack([hour, (hour**2 - 1) / 2]))
+        place_in_day = (np.interp(np.arange(size), slots, clock.hours) - clock.hours.min()) / max(
+            np.ptp(clock.hours), 1.0
+        )
+        rhythm = np.cos(np.pi * np.outer(place_in_day, np.arange(1, _RHYTHM_WAVES + 1)))
+        columns.append((rhythm - rhythm[slots].mean(axis=0)) / np.sqrt(np.arange(1, _RHYTHM_WAVES + 1)))
     return np.hstack([*columns, np.sqrt(2 * span) / (np.pi * order) * np.cos(np.pi * np.outer(place, order))])

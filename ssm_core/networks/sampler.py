@@ -1,10 +1,13 @@
 """A Gibbs sampler for a vector autoregression around drifting levels, with gaps and coarse answers.
 
-    x(t) = level(t) + z(t)        z(t) = A z(t − 1) + N(0, Σ)
+    x(t) = level(t) + day effect + z(t)        z(t) = A z(t − 1) + N(0, Σ)
+
+Only prompts have day effects. They are correlated between the series, since a bad day is bad in many ways, and would
+otherwise pass for lagged links.
 
 Every step works on all participants at once. In a group, each link of A is normal around the group's mean, with a
 spread of its own, and Σ is inverse Wishart around the group's. People also share how much a series drifts, and how
-large its daily rhythm is. Alone, each link has a fixed normal prior.
+large its daily rhythm and its day effects are. Alone, each link has a fixed normal prior.
 """
 
 from dataclasses import dataclass, fields
@@ -13,6 +16,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.blas import dtrsv
 from scipy.linalg.lapack import dpotrf
+from scipy.sparse import csr_array
 from scipy.special import multigammaln, ndtr, ndtri
 
 from ssm_core.arrays import FloatArray
@@ -20,6 +24,7 @@ from ssm_core.networks.panel import Panel
 
 _LINK_SD, _CARRY_OVER, _CARRY_OVER_SD = 0.3, 0.2, 0.5  # The priors of a link, and of a series' link with itself.
 _MEAN_SD = 3.0  # Of the prior of a series' mean.
+_DAY_SD = 0.1  # Of the prior on the day effects' size. Their shapes' variance gives that a long tail.
 _SPREAD_SD = 0.2  # The scale of the half-normal prior on how much people differ in a link.
 # The grids on which a block's scale, a link's spread and the inverse Wishart's weight are drawn.
 _SCALES = np.geomspace(1e-3, 1.2, 100)
@@ -35,6 +40,9 @@ class State:
     series: FloatArray  # (slots, series): the completed states.
     waves: FloatArray  # (waves, series): the coefficients of each level's basis.
     scales: FloatArray  # (blocks, series): the sd of the coefficients in each block of the basis.
+    day_shapes: FloatArray  # (days, series): the day effects, before `day_sizes` (series,) multiply them.
+    day_sizes: FloatArray
+    day_precision: FloatArray  # The inverse of the shapes' covariance.
     links: FloatArray  # (targets, sources): A.
     precision: FloatArray  # The inverse of Σ.
     group_links: FloatArray
@@ -51,6 +59,9 @@ class State:
             series=panel.guesses.copy(),
             waves=np.zeros((people, panel.basis.shape[2], size)),
             scales=np.array([sd for _, sd in panel.blocks])[:, None] * rng.uniform(0.1, 0.8, (people, 1, size)),
+            day_shapes=np.zeros((people, panel.days.max() + 1, size)),
+            day_sizes=np.full((people, size), _DAY_SD),
+            day_precision=np.tile(unit, (people, 1, 1)),
             links=unit * rng.uniform(0.1, 0.6, (people, size, 1)),
             precision=np.tile(unit / 0.7, (people, 1, 1)),
             group_links=_CARRY_OVER * unit,
@@ -70,9 +81,13 @@ class Sampler:
     rng: np.random.Generator
 
     def sweep(self, state: State) -> None:
-        self._draw_series(state, state.series - self.panel.basis @ state.waves)
-        self._draw_levels(state)
+        effects = self._by_slot(state.day_shapes * state.day_sizes[:, None])
+        self._draw_series(state, state.series - self.panel.basis @ state.waves - effects)
+        self._draw_levels(state, state.series - effects)
         deviations = (state.series - self.panel.basis @ state.waves) * self._in_use
+        if state.day_shapes.size:
+            self._draw_days(state, deviations)
+            deviations -= self._by_slot(state.day_shapes * state.day_sizes[:, None])
         now, before = deviations[:, 1:], deviations[:, :-1] * self._in_use[:, 1:]
         squares, crossed = before.mT @ before, now.mT @ before
         self._draw_links(state, squares, crossed)
@@ -128,7 +143,7 @@ class Sampler:
         both = self.panel.basis[:, 1:], self.panel.basis[:, :-1] * self._in_use[:, 1:]
         return np.stack([(one.mT @ other).reshape(len(one), -1) for one in both for other in both], axis=2)
 
-    def _draw_levels(self, state: State) -> None:
+    def _draw_levels(self, state: State, series: FloatArray) -> None:
         """Draws the levels' coefficients, and then their scales twice: given those, and given their unit-scale form.
 
         The first way is slow for a small scale and the second for a large one (Yu and Meng 2011).
@@ -139,7 +154,7 @@ class Sampler:
         weights = np.stack([state.precision, -forward, -forward.mT, state.links.mT @ forward], axis=1)
         information = (self._basis_products @ weights.reshape(people, 4, -1)).reshape(people, waves, waves, size, size)
         information = information.swapaxes(2, 3).reshape(people, waves * size, -1)
-        errors = (state.series[:, 1:] - state.series[:, :-1] @ state.links.mT) @ state.precision * self._in_use[:, 1:]
+        errors = self._weighted_errors(state, series)
         scores = (basis[:, 1:].mT @ errors - basis[:, :-1].mT @ errors @ state.links).reshape(people, -1)
         sds = np.full(state.waves.shape, _MEAN_SD)
         for row, (block, _) in enumerate(self.panel.blocks):
@@ -159,6 +174,46 @@ class Sampler:
             )
             state.waves += shapes * scales[:, None]
             state.scales[:, row] = np.maximum(np.abs(scales), _SCALES[0])
+
+    def _weighted_errors(self, state: State, series: FloatArray) -> FloatArray:
+        """Returns Σ⁻¹ times each slot's one-step error, from the second slot on."""
+        return (series[:, 1:] - series[:, :-1] @ state.links.mT) @ state.precision * self._in_use[:, 1:]
+
+    @cached_property
+    def _slots_by_days(self) -> csr_array:
+        """Has a 1 where a slot lies in a day. Both are numbered through all participants."""
+        days, (person, slot) = self.panel.days, np.nonzero(self.panel.days >= 0)
+        places = person * days.shape[1] + slot, person * (days.max() + 1) + days[person, slot]
+        return csr_array((np.ones(slot.size), places), shape=(days.size, len(days) * (days.max() + 1)))
+
+    def _by_slot(self, by_day: FloatArray) -> FloatArray:
+        return (self._slots_by_days @ by_day.reshape(-1, by_day.shape[2])).reshape(self.panel.guesses.shape)
+
+    def _draw_days(self, state: State, deviations: FloatArray) -> None:
+        """Draws the effects' shapes, sizes and correlations. Splitting off the sizes lets small ones move freely."""
+        (people, days, size), rng = state.day_shapes.shape, self.rng
+        errors = np.pad(self._weighted_errors(state, deviations), ((0, 0), (1, 1), (0, 0)))
+        scores = self._slots_by_days.T @ (errors[:, :-1] - errors[:, 1:] @ state.links).reshape(-1, size)
+        scores, slots = scores.reshape(people, days, size), self._slots_by_days.sum(axis=0).reshape(people, days, 1, 1)
+        # A day's effect enters its first slot whole, the later ones less what A carries, and the night's through A.
+        rest = np.eye(size) - state.links
+        within, ends = rest.mT @ state.precision @ rest, state.links.mT @ state.precision @ state.links
+        is_last = np.arange(days) == self.panel.days.max(axis=1)[:, None]
+        information = (
+            (state.precision - within)[:, None] + slots * within[:, None] + ends[:, None] * ~is_last[..., None, None]
+        )
+        information, sizes = information * (slots > 0), state.day_sizes[:, None]
+
+        precision = information * sizes[..., None] * sizes[:, :, None] + state.day_precision[:, None]
+        pull = (scores * sizes)[..., None] + np.linalg.cholesky(precision) @ rng.standard_normal(
+            (people, days, size, 1)
+        )
+        shapes = state.day_shapes = np.linalg.solve(precision, pull)[..., 0]
+        information = self._pooled((information * shapes[..., None] * shapes[:, :, None]).sum(axis=1))
+        state.day_sizes[:] = _normal(information, _DAY_SD**-2, self._pooled((scores * shapes).sum(axis=1)), rng)
+        shapes, counts = shapes * (slots[..., 0] > 0), self._pooled((slots > 0).sum(axis=(1, 2, 3)))
+        squares = self._pooled(shapes.mT @ shapes)
+        state.day_precision[:] = _wishart(np.linalg.inv(np.eye(size) + squares), size + 1.0 + counts, rng)
 
     def _pooled(self, values: FloatArray) -> FloatArray:
         return values.sum(axis=0, keepdims=True) if self.is_group else values

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import scipy
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, is_constant
 from ssm_core.networks.panel import Series
 from ssm_core.notices import Refusal, critical
 
@@ -34,9 +34,8 @@ def check_network(people: Sequence[Series], names: Sequence[str]) -> None:
 
 
 def _moves(person: Series, row: int, within_a_day: bool) -> bool:
-    seen = ~np.isnan(person.values[:, row])
-    changes = np.diff(person.values[seen, row]) != 0
-    return bool((changes[np.diff(person.clock.days[seen]) == 0] if within_a_day and person.clock else changes).any())
+    values = person.values[:, row]
+    return person.clock.varies_within_days(values) if within_a_day and person.clock else not is_constant(values)
 
 
 def _determined(rows: FloatArray) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ssm_core.arrays import FloatArray, IntArray, lagged
+from ssm_core.arrays import FloatArray, IntArray, is_constant, lagged
 from ssm_core.inference.posterior.information import correlated
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.later import Later
@@ -57,13 +57,20 @@ def check_by_prompt(design: Design, clock: Clock) -> None:
     """Refuses what the model of prompts does not have."""
     if np.unique(clock.days[~np.isnan(design.y)]).size < _FEWEST_DAYS:
         raise Refusal(critical("too-few-prompt-days", needed=_FEWEST_DAYS))
-    seen, same_day = design.y[~np.isnan(design.y)], np.diff(clock.days[~np.isnan(design.y)]) == 0
-    if np.ptp(seen) and not np.diff(seen)[same_day].any():
+    if not (is_constant(design.y) or clock.varies_within_days(design.y)):
         raise Refusal(critical("one-value-a-day"))
     for term in design.lag_terms:
         kind = design.terms[term].dynamics
         if design.terms[term].lag > 1 or kind.given or not isinstance(kind, Auto | Constant):
             raise Refusal(critical("one-half-life", term))
+    for row, own in enumerate(design.terms):
+        if (
+            own.lag
+            and own.column
+            and own.column != design.outcome
+            and not clock.varies_within_days(design.series[own.column])
+        ):
+            raise Refusal(critical("daily-lag-by-prompt", row))
     if design.noise.given or not isinstance(design.noise, Auto | Constant):
         raise Refusal(critical("not-by-prompt", what="a noise that changes"))
     if design.auxiliary:
@@ -137,6 +144,7 @@ def _drawn(
         variances = predicted(design.series[name], structure.clock)[1] / design.moments[name][1] ** 2
         unknown += lagged(variances, predictor.lag, fill=1.0)[:, None] * paths[row][day] ** 2
     answers = expected + np.sqrt(unknown) * np.kron(rng.standard_normal((len(expected), pairs)), [1.0, -1.0])
+    answers += design.selection.outcome[:, None] if design.selection else 0.0
 
     level, rhythm = paths[0][day], model.rhythm @ waves
     days, state = (solution.weights[own][:, None] * hidden[model.places[own]] for own in (-2, -1))
@@ -229,6 +237,7 @@ def _typical_level(structure: PromptStructure, paths: FloatArray, day: IntArray)
 
 def _predictions(design: Design, top: Solution) -> Band:
     (mean, sd), (means, sds) = design.moments[design.outcome], top.predictions()
+    means = means + (design.selection.outcome if design.selection else 0.0)
     band = Band(mean + sd * means, sd * sds, np.inf)
     return answer_band(band, Gaussian(scale=design.scale(design.outcome)))
 

@@ -88,7 +88,7 @@ class PromptStructure:
         ]
         mean, sd = design.moments[design.outcome]
         model = PromptModel(
-            (design.y - mean) / sd,
+            (design.y - mean) / sd - (design.selection.outcome if design.selection else 0.0),
             self.clock,
             np.column_stack([*self.regressors, *steps]),
             np.array([*[np.inf] * len(self.terms), *sds]),

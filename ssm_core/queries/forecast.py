@@ -33,12 +33,39 @@ class _Start(NamedTuple):
     error_variance: FloatArray  # (draws,): the variance of the measurement error
 
 
+class _Future(NamedTuple):
+    states: FloatArray  # (days, draws)
+    error_variance: FloatArray  # (draws,)
+    dof: float
+
+
 def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray], progress: Progress) -> Band:
     """Forecast the outcome for `days` days after the fitted series, assuming no new change point.
 
     `calendar` holds those days' values of the columns in `design.calendar`. The other series are simulated forward by
     their equations, together with the outcome.
     """
+    return _band(_simulated(posterior, days, calendar, progress), posterior.structure.design)
+
+
+def drawn_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray], progress: Progress) -> FloatArray:
+    """Returns (days, draws) joint draws of the answers that `run_forward` gives a band for."""
+    future, rng = _simulated(posterior, days, calendar, progress), np.random.default_rng(_SEED + 1)
+    states = future.states + np.sqrt(future.error_variance) * _shocks(rng, days)
+    reading = _band(future, posterior.structure.design).reading
+    assert reading
+    scores = (states - states.mean(axis=1, keepdims=True)) / states.std(axis=1, keepdims=True)
+    return reading.family.draw(scores.T, *reading[1:], rng).T
+
+
+def _band(future: _Future, design: Design) -> Band:
+    variances = future.states.var(axis=1) + future.error_variance.mean()
+    moments = np.array([future.states.mean(axis=1), variances * (1 - 2 / future.dof)])  # t is wider than its scale.
+    family = design.approximation.family if design.approximation else Gaussian(scale=design.scale(design.outcome))
+    return answer_band(Band.of(moments, future.dof), family)
+
+
+def _simulated(posterior: Posterior, days: int, calendar: Sequence[FloatArray], progress: Progress) -> _Future:
     structure, rng = posterior.structure, np.random.default_rng(_SEED)
     design, lag_terms = structure.design, list(structure.lag_terms)
     reach = design.first + LONGEST_WINDOW * bool(design.combinations)
@@ -53,13 +80,9 @@ def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray],
     before, after = drawn_equations(posterior, _DRAWS, rng, everything=True)
     series = _Series(design, start.series, dict(zip(design.calendar, calendar, strict=True)), days, rng)
     centres = [np.nanmean(design.state_series[str(term.column)]) if term.center else 0.0 for term in design.terms]
-    drifting, paths, moments = (
-        [drift.term for drift in structure.layout.drifts],
-        start.paths,
-        list[tuple[float, float]](),
-    )
+    drifting, paths = [drift.term for drift in structure.layout.drifts], start.paths
     for day in range(design.days, design.days + days):
-        progress(0.5 + 0.5 * len(moments) / days, "Forecasting")
+        progress(0.5 + 0.5 * (day - design.days) / days, "Forecasting")
         series.advance(before, day)
         path = (start.persistence * paths).sum(axis=0)
         path[drifting] += start.step_sd[drifting] * _shocks(rng, len(drifting))
@@ -71,10 +94,7 @@ def run_forward(posterior: Posterior, days: int, calendar: Sequence[FloatArray],
             y += coefficient * (series.value(Input(str(term.column), term.lag), day) - centre)
         series.values[design.outcome].append(y)
         series.advance(after, day)
-        variance = y.var() + start.error_variance.mean()
-        moments.append((y.mean(), variance * (1 - 2 / dof)))  # Student's t is wider than its scale.
-    family = design.approximation.family if design.approximation else Gaussian(scale=design.scale(design.outcome))
-    return answer_band(Band.of(np.array(moments).T, dof), family)
+    return _Future(np.array(series.values[design.outcome][-days:]), start.error_variance, dof)
 
 
 def _start(solved: Conditional, count: int, memory: int, rng: np.random.Generator) -> _Start:

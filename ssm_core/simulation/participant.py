@@ -37,6 +37,7 @@ class Participant:
         series = {name: filled.get(name, self.design.series[name]) for name in self.design.predictors}
         # Auxiliary columns are dropped: they relate to the real outcome, and say nothing of a simulated one.
         own = replace(self.design, series={self.design.outcome: self.design.y}, auxiliary=(), combinations={})
+        own = replace(own, skip_odds=1.0, selection=None)
         design = replace(own, series={**own.series, **series}, noise_path=summary.noise_path or NoisePath())
         estimates, lengths = zip(*((c.estimate, c.period.length) for c in summary.coefficients), strict=True)
         levels = np.repeat(estimates, lengths).reshape(len(terms), -1)

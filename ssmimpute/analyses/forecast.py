@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ssm_core import Progress, SSMImputeError, no_progress, run_forward, within
+from ssm_core import Fit, FloatArray, Progress, SSMImputeError, drawn_forward, no_progress, run_forward, within
 from ssmimpute.data.derived import from_the_calendar
 from ssmimpute.fitting.design import calendar_columns
 from ssmimpute.fitting.fit import by_day
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import whole_number
+from ssmimpute.reading.calendar import Calendar
 
 _TWO_WEEKS = {"week": 2, "month": 1}
 
@@ -28,18 +29,26 @@ def forecast(result: Result, steps: int | None = None, *, progress: Progress | N
         7
     """
     result = by_day(result, progress := progress or no_progress)
-    data = result.data
-    if not result.converged:
-        raise SSMImputeError("This fit did not converge, so it cannot forecast. Try a simpler model.")
-    steps = _TWO_WEEKS.get(data.calendar.unit, 14) if steps is None else steps
-    steps = whole_number(steps, "The number of steps", 1, 366)
+    steps = _TWO_WEEKS.get(result.data.calendar.unit, 14) if steps is None else steps
+    longer, known = _ahead(result, steps := whole_number(steps, "The number of steps", 1, 366))
     summary, posterior = result.record.with_posterior(within(progress, 0.0, 0.5))
     assert posterior
-    longer = replace(data.calendar, size=data.calendar.size + steps)
-    known = [
-        from_the_calendar(*own, longer).to_numpy()[-steps:] for own in calendar_columns(data, result.model).values()
-    ]
     band = run_forward(posterior, steps, known, within(progress, 0.5, 1.0))
     lower, upper = band.limits(result.level)
     numbers = {"estimate": band.estimate, "lower": lower, "upper": upper}
     return pd.DataFrame({"time": longer.index[-steps:], **numbers, "converged": bool(summary.converged)})
+
+
+def future_answers(result: Result, fit: Fit, steps: int, progress: Progress) -> FloatArray:
+    """Returns (steps, draws) joint draws. `fit` is what the record's `with_posterior` gave, for a result by day."""
+    assert fit.posterior
+    return drawn_forward(fit.posterior, steps, _ahead(result, steps)[1], progress)
+
+
+def _ahead(result: Result, steps: int) -> tuple[Calendar, list[FloatArray]]:
+    """Returns the lengthened calendar, and the future values of the predictors that the date sets."""
+    if not result.converged:
+        raise SSMImputeError("This fit did not converge, so it cannot forecast. Try a simpler model.")
+    longer = replace(result.data.calendar, size=result.data.calendar.size + steps)
+    columns = calendar_columns(result.data, result.model).values()
+    return longer, [from_the_calendar(*own, longer).to_numpy()[-steps:] for own in columns]

@@ -11,7 +11,7 @@ from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, time_value, whole_number
-from ssmimpute.reading.calendar import MAX_STEPS
+from ssmimpute.reading.calendar import MAX_STEPS, Calendar
 
 FLAGS = {1: "higher", -1: "lower", 0: "steady", None: "too few answers"}
 COLUMNS = ["as_of", "usual", "recent", "change", "lower", "upper", "flag", "since", "last_answer", "silent"]
@@ -34,6 +34,7 @@ class Lately(NamedTuple):
     found: ssm_core.Recent
     last_answer: int | None
     is_finished: bool
+    answering: ssm_core.Answering  # Its `steps` are those of `data`, but its shares count prompts if there are any.
 
     @property
     def flag(self) -> str:
@@ -78,8 +79,8 @@ def recent_change(result: Result, steps: int | None = None, *, as_of: Time | str
 
 
 def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = None, level: float = 0.95) -> Lately:
-    data = daily_means(data)
-    own, steps = data.unshown or data, steps or _STEPS.get(data.calendar.unit, 14)
+    asked, data = data.unshown or data, daily_means(data)
+    own, steps = data.unshown or data, steps or recent_steps(data.calendar)
     calendar, answers = own.calendar, own.table.iloc[:, 0].to_numpy(dtype=float)
     time = own.export_end or calendar.time(calendar.size - 1) if as_of is None else time_value(as_of, f"'{as_of}'")
     if isinstance(time, int) == calendar.dated or abs(day := calendar.step_of(time)) > MAX_STEPS:
@@ -89,8 +90,24 @@ def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = 
     answers = np.pad(answers, (0, max(day + 1 - answers.size, 0)), constant_values=np.nan)[: max(day + 1, 0)]
     given = np.flatnonzero(~np.isnan(answers))
     last_row = calendar.step_of(own.last_row) if own.last_row else calendar.size - 1
+    answers = ssm_core.for_all_days(answers, steps, own.model.skip_odds)
     found, is_finished = ssm_core.recent_change(answers, steps, level), day - last_row >= _FINISHED_AFTER * steps
-    return Lately(data, steps, day, found, int(given[-1]) if given.size else None, is_finished)
+    return Lately(
+        data, steps, day, found, int(given[-1]) if given.size else None, is_finished, _answering(asked, day, steps)
+    )
+
+
+def recent_steps(calendar: Calendar) -> int:
+    return _STEPS.get(calendar.unit, 14)
+
+
+def _answering(data: Prepared, day: int, steps: int) -> ssm_core.Answering:
+    calendar, answered = data.calendar, data.table.iloc[:, 0].notna().to_numpy()
+    per_day = calendar.steps_per_day
+    answered = answered[calendar.clock.days <= day] if calendar.clock else answered[: max(day + 1, 0)]
+    answered = np.pad(answered, (0, per_day * max(day + 1 - calendar.by_day.size, 0)))
+    found = ssm_core.answering(answered, steps * per_day) if answered.any() else ssm_core.Answering()
+    return found._replace(steps=found.steps // per_day)
 
 
 def at_its_end(found: Lately) -> Lately:

@@ -6,25 +6,42 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import Progress, SSMImputeError, no_progress, shifted_by_prompt, shifted_coefficients
+from ssmimpute.analyses.cohort.averages import TYPICAL_LEVEL
+from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.selection import USUAL_ODDS, over_odds
 from ssmimpute.fitting.design import design_of
-from ssmimpute.fitting.result import Result, takes_a_result
+from ssmimpute.fitting.guards import takes_a
+from ssmimpute.fitting.result import Result
 from ssmimpute.model.checks import number
 
 
-@takes_a_result
+@takes_a(Result, "result", Cohort)
 def sensitivity(
-    result: Result, deltas: Sequence[float] | None = None, *, progress: Progress | None = None
+    result: Result | Cohort,
+    deltas: Sequence[float] | None = None,
+    *,
+    odds: Sequence[float] | None = None,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Returns each coefficient as it would be if every missing outcome lay `delta` above its imputation.
 
+    With `odds`, it refits under each value of the model's `skip_odds` instead. The table then has the column `odds`,
+    and rows for the typical level and the recent change. For a cohort, it has the means of the summary.
+
     Args:
-        result: What `fit` returned.
+        result: What `fit` returned, or `fit_cohort`.
         deltas: In the outcome's units, by default up to two standard deviations either way. Zero is always included.
+        odds: Of skipping, for each standard deviation of the outcome. 1 is always included. For a cohort, the default
+            is from 1/4 to 4.
         progress: Called often with a fraction and a message. It may raise to stop the work.
 
     Example:
         >>> shifted = sensitivity(result, [-1.0, 1.0])
     """
+    if odds is not None or isinstance(result, Cohort):
+        if deltas is not None:
+            raise SSMImputeError("Give either `deltas` or `odds`. A cohort takes only `odds`.")
+        return over_odds(result, USUAL_ODDS if odds is None else odds, progress or no_progress)
     observed, summary = result.imputed["observed"], result.record.summary
     if observed.notna().all():
         raise SSMImputeError("No outcome is missing, so there is nothing to shift.")
@@ -54,7 +71,7 @@ def tipping_points(table: pd.DataFrame) -> pd.DataFrame:
     """Returns the deltas below and above zero at which each slope's or ρ's interval first reaches zero.
 
     A delta is NaN if the interval excludes zero over that whole side of the range, or if there was no `clear` evidence
-    to begin with.
+    to begin with. For a table over `odds`, it returns the odds below and above 1.
 
     Args:
         table: What `sensitivity` returned.
@@ -62,8 +79,11 @@ def tipping_points(table: pd.DataFrame) -> pd.DataFrame:
     Example:
         >>> limits = tipping_points(sensitivity(result, [-1.0, 1.0]))
     """
-    rows = []
-    for (term, start), own in table.query("term != 'intercept'").groupby(["term", "start"], sort=False):
+    if "odds" in table:
+        found = tipping_points(table.assign(delta=np.log(table["odds"])).drop(columns="odds"))
+        return found.assign(**{side: np.exp(found[side].astype(float)) for side in ("lost_below", "lost_above")})
+    rows, findings = [], table[~table["term"].isin(["intercept", TYPICAL_LEVEL])]
+    for (term, start), own in findings.groupby(["term", "start"], sort=False, dropna=False):
         unshifted = own[own["delta"] == 0].iloc[0]
         margin = own["lower"] if unshifted["estimate"] > 0 else -own["upper"]
         clear = bool(unshifted["lower"] * unshifted["upper"] > 0)

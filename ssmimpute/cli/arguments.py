@@ -92,6 +92,12 @@ def _add_question_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--events", type=Path, metavar="FILE", help="a table of dated clinical events; each one's effect is told"
     )
+    parser.add_argument("--before", metavar="DATE", help="the last day that the early warnings may use")
+    week = parser.add_mutually_exclusive_group()
+    for side in ("above", "below"):
+        week.add_argument(
+            f"--risk-{side}", type=float, metavar="X", help=f"tell the chance that next week's mean is {side} X"
+        )
     parser.add_argument("--shape", choices=("step", "ramp"), default="step", help="of those effects (default: step)")
     parser.add_argument(
         "--what-if", type=_changes, metavar="A=2,B=-1", help="tell the effect of adding that to predictors"
@@ -118,12 +124,19 @@ def _add_model_options(parser: argparse.ArgumentParser) -> None:
     model.add_argument("--model", type=Path, metavar="MODEL.toml", help="a model file")
     model.add_argument("--outcome", metavar="COLUMN", help="explain this column, with dynamics chosen by auto")
     parser.add_argument(
-        "--predictors", type=_names, metavar="A,B:1", help="with --outcome: columns; B:1 is B on the day before"
+        "--predictors", type=_names, metavar="A,B:1", help="with --outcome: columns; B:1 is B one step before"
     )
     parser.add_argument(
         "--auxiliary", type=_names, metavar="C,D", help="columns that inform the missing days, and are no predictors"
     )
     _add_reading_options(parser)
+    parser.add_argument(
+        "--skip-odds",
+        type=float,
+        metavar="X",
+        help="assume that the odds of skipping are X times as high on a higher day",
+    )
+    parser.add_argument("--sweep-odds", type=_rates, metavar="X,Y", help="refit under each of these odds of skipping")
     parser.add_argument("--family", metavar="F", help="auto, gaussian, student, ordinal, binary, censored or count")
     parser.add_argument(
         "--method", default="exact", metavar="M", help="exact (default), ssmimpute, ssmmp, or a comparator"
@@ -185,4 +198,4 @@ def _rates(text: str) -> list[float]:
     try:
         return [float(rate) for rate in _names(text)]
     except ValueError:
-        raise argparse.ArgumentTypeError(f"write rates like 0.25,0.5, not {text}") from None
+        raise argparse.ArgumentTypeError(f"write numbers like 0.25,0.5, not {text}") from None

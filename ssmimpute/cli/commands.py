@@ -16,7 +16,7 @@ from ssmimpute.cli.console import progress_bar, warn
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ssmimpute import Display, Effect, Event, Model, Result
+    from ssmimpute import Cohort, Display, Effect, Event, Model, Result
 
 _MOST_EFFECTS = 8
 
@@ -35,6 +35,7 @@ def _model(options: argparse.Namespace, **choices: str | None) -> "Model":
         )
     model = ssmimpute.Model.load(options.model) if options.model else _default_model(options)
     model = replace(model, auxiliary=options.auxiliary or model.auxiliary, family=options.family or model.family)
+    model = model if options.skip_odds is None else replace(model, skip_odds=options.skip_odds)
     return _read_as_asked(model, options, **choices)
 
 
@@ -137,18 +138,45 @@ def _check_page(options: argparse.Namespace) -> None:
         )
 
 
+def _swept(source: "Result | Cohort", options: argparse.Namespace) -> dict[str, str]:
+    """Prints the odds at which each finding is lost, if `--sweep-odds` asks for that, and returns the table's file."""
+    from ssmimpute.present.exports.files import to_csv
+
+    if not options.sweep_odds:
+        return {}
+    table = ssmimpute.sensitivity(source, odds=options.sweep_odds)
+    points = ssmimpute.tipping_points(table).dropna(axis=1, how="all").query("clear").drop(columns="clear")
+    print(
+        "Clear findings, and any odds of skipping at which they are lost:",
+        points.to_string(index=False, na_rep=""),
+        "",
+        sep="\n",
+    )
+    return {"sensitivity.csv": to_csv(table)}
+
+
 def fit(options: argparse.Namespace) -> None:
+    from ssmimpute.analyses.course.questions import Asked, Course
     from ssmimpute.present.exports.bundles import output_files
     from ssmimpute.present.exports.files import to_csv
     from ssmimpute.present.findings.counterfactuals import Told
+    from ssmimpute.present.findings.course import CourseStory
     from ssmimpute.present.findings.story import Story
     from ssmimpute.present.tables.text import summary
 
     result, _, effects = _with_questions(options)
+    asked, swept = Asked(options.before, options.risk_above, options.risk_below), _swept(result, options)
+    cards = [own for own in CourseStory.of(result, None, asked).cards if own.text]
     if options.out:
+        course = {f"{name}.csv": to_csv(own) for name, own in Course.of(result, asked).tables.items()}
         daily = {f"effect-{number}.csv": to_csv(own.daily) for number, own in enumerate(effects, start=1)}
-        _write(options, output_files(result) | daily)
+        _write(options, output_files(result) | daily | course | swept)
     print(summary(result), f"Lately. {Story.of(result, None).sentences['Lately']}", sep="\n\n")
+    print(
+        *(f"{own.heading}. {own.text}" for own in cards),
+        "Early warnings are signs under study, and no alarm.",
+        sep="\n",
+    )
     for told in (Told.of(effect, result, None) for effect in effects):
         warn(told.warnings)
         print(f"\n{told.title}? {told.verdict} {told.assumptions}")
@@ -189,7 +217,9 @@ def report(options: argparse.Namespace) -> None:
     shifted = None
     with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
         shifted = ssmimpute.sensitivity(result)
-    _write_page(options, ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects))
+    shifted = ssmimpute.sensitivity(result, odds=options.sweep_odds) if options.sweep_odds else shifted
+    asked = {key: getattr(options, key) for key in ("before", "risk_above", "risk_below")}
+    _write_page(options, ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects, **asked))
 
 
 def cohort(options: argparse.Namespace) -> None:
@@ -203,6 +233,7 @@ def cohort(options: argparse.Namespace) -> None:
     with progress_bar() as progress:
         found = ssmimpute.fit_cohort(options.files, model, **settings, resume=options.out, progress=progress)
     warn([*found.warnings, *shared_doubts(found._entries)])
+    swept = _swept(found, options)
     if options.out:
         from ssmimpute.present.documents.cohort_report import cohort_files
         from ssmimpute.present.exports.files import to_csv
@@ -210,7 +241,7 @@ def cohort(options: argparse.Namespace) -> None:
         display = _display(options)
         name = options.files[0].name if len(options.files) == 1 else ""
         report = ssmimpute.report(found, display, name=name)
-        files = cohort_files(shown := shown_cohort(found, display)) | {"report.html": report}
+        files = cohort_files(shown := shown_cohort(found, display)) | {"report.html": report} | swept
         if any(result.converged for result in found.results.values()):
             files["mice.csv"] = to_csv(ssmimpute.mice_table(shown))
         _write(options, files)

@@ -175,10 +175,9 @@ def prepare_from(catalogue: Catalogue, model: Model) -> Prepared:
     value_of = daily.values
     if choices.step == "prompt":
         prompts = Prompts(catalogue, daily, main, choices.prompt_number, notices)
-        by_prompt = {raw.name for raw in catalogue.in_use(model.columns) if prompts.is_by_prompt(raw)}
         value_of, calendar, answers = prompts.values, prompts.calendar, np.ones(prompts.calendar.size)
         values = {name: value_of(catalogue.find(name)).to_numpy() for name in model.columns}
-        notices = on_prompts(notices, by_prompt, prompts.calendar)
+        notices = on_prompts(notices, prompts.calendar)
     notices = [_placed(own, answered, choices) if own.severity == Severity.QUESTION else own for own in notices]
     return Prepared(
         table=pd.DataFrame(values, calendar.index.rename(sources[main].cells.name)),

@@ -44,6 +44,7 @@ class Source:
     is_zoned: bool  # Whether its times are in UTC, or have an offset.
     clock: str | None  # The column of clock times, if the dates hold none.
     local_seconds: pd.Series  # Since the midnight of each row's day, on the participant's own clock.
+    is_in_utc: bool  # Whether those are UTC's, because the model gives no time zone.
     export_end: float = -np.inf  # The last day of anyone in its file, where that holds others too.
     participant: str | None = None  # The participant's name in the file, if it has one.
 
@@ -157,8 +158,9 @@ def _timed(
     is_zoned = bool(hours.any() and times.stamps["offset"].count())
     if is_zoned and not rule.time_zone and {*used} & {*origin(table).get("logs", ())}:
         notices[:] = [*(own for own in notices if own.code != "near-utc-midnight"), question("logs-in-utc")]
+    is_in_utc = is_zoned and not rule.time_zone and not times.stamps["offset"].any()
     table = table if days.index.equals(table.index) else table.loc[days.index]
-    return Source(table, cells, days, dated, heading, combine, hours, is_zoned, clock, seconds)
+    return Source(table, cells, days, dated, heading, combine, hours, is_zoned, clock, seconds, is_in_utc)
 
 
 def _counted_once(source: Source, own: list[Raw], choices: DataChoices, notices: list[Notice]) -> Source:

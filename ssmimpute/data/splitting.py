@@ -15,7 +15,7 @@ from ssmimpute.reading.columns import find_column, is_identifier, named
 from ssmimpute.wording.answers import MOST_LEVELS
 
 _OCCASIONS = r"beep|prompt|hour|time|session|occasion|instance|survey|questionnaire|question ?list|signal|ping|\bnap\b"
-_OCCASIONS += r"|day ?part|part of (the )?day"
+_OCCASIONS += r"|notification|zeitpunkt|day ?part|part of (the )?day"
 _TIMES_OF_DAY = r"\d\d?:\d\d|(?:[ap]\.?m\.?|morning|noon|midday|afternoon|evening|night|bedtime)$"
 _WAVES = r"(?:pre|post|baseline|follow.?up|wave ?\d|t\d)$"
 _SPLITS = r"^(data |record |measurement )?(type|unit|kind)s?$|source|device|sensor|\b(wave|burst|rater|informant|app)\b"

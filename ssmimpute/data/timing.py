@@ -27,11 +27,11 @@ class Timing(NamedTuple):
 def days_and_order(table: pd.DataFrame, name: str, times: Times, rule: FileChoices, notices: list[Notice]) -> Timing:
     clock = None
     day, seconds, offset = (times.stamps[part] for part in ("day", "seconds", "offset"))
-    if times.dated and not seconds.any() and (clock := rule.clock or clock_column(table, name)):
+    if not seconds.any() and (clock := rule.clock or clock_column(table, name)):
         seconds = parse_clock(find_column(table, clock))
         notices.append(logged("clock-column", column=clock))
     order = day.to_numpy() * DAY + np.nan_to_num(seconds.to_numpy()) - np.nan_to_num(offset.to_numpy())
-    if seconds.any():
+    if seconds.any() and times.dated:
         notices += _unsaid_zone(table, name, seconds, offset, rule)
         wall = _wall_clock(day * DAY + seconds, offset, name, rule, notices)
         day, seconds = (wall // DAY).fillna(day), wall % DAY + rule.day_starts_at * _HOUR

@@ -48,6 +48,7 @@ def _specification_of(data: Prepared, model: Model) -> core.Specification:
         family=model.family,
         measurement_error=_decided(model.measurement_error),
         feedback=_decided(model.feedback),
+        skip_odds=model.skip_odds,
         prior=data.prior,
     )
 

@@ -15,7 +15,7 @@ from ssmimpute.basics.decoding import decode, read_bytes
 VERSION = 2
 # The values that these keys had in version 1, where a file left them out.
 _DEFAULTS_OF_1 = {"intercept": "constant", "noise": "constant", "family": "gaussian", "measurement_error": False}
-_OPTIONS = ("family", "measurement_error", "feedback", "auxiliary")
+_OPTIONS = ("family", "measurement_error", "feedback", "auxiliary", "skip_odds")
 
 
 def read(source: Mapping[str, Any] | str | PathLike[str] | bytes) -> dict[str, Any]:

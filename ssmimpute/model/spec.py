@@ -5,7 +5,7 @@ from dataclasses import field
 from os import PathLike
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import AfterValidator, BeforeValidator, SkipValidation, StrictBool
+from pydantic import AfterValidator, BeforeValidator, Field, SkipValidation, StrictBool
 
 from ssm_core import AUTO, FAMILIES, KINDS, Drifting, SSMImputeError
 from ssmimpute.model import file
@@ -96,6 +96,7 @@ class Model:
     measurement_error: _Switch = "auto"
     feedback: _Switch = "auto"
     auxiliary: Annotated[Names, AfterValidator(lambda names: tuple(dict.fromkeys(names)))] = ()
+    skip_odds: Annotated[float, Field(strict=True, ge=0.05, le=20), wanting("a number from 0.05 to 20")] = 1.0
 
     def __post_init__(self) -> None:
         for name, term in ((INTERCEPT, self.intercept), (NOISE, self.noise)):

@@ -33,7 +33,9 @@ _RECORD_NUMBER = r"mrn|(nhs|chi|hospital|chart|case|client) ?(id|no|nr|number)"
 _PARTICIPANT = (
     rf"^(id|pid|uid|ppt|pin|name|{_RECORD_NUMBER}|(src )?({_PERSON}) ?(id|key|code|no|nr|number|name|label)?)$"
 )
-_PROMPT_NUMBER = r"^(beep|prompt|signal|ping|notification|occasion|moment) ?(no|nr|num|number|var|id|index|of day)?$"
+_PROMPT = "beep|prompt|signal|ping|notification|occasion|moment|session|messzeitpunkt"
+_PROMPT_NUMBER = rf"^({_PROMPT}) ?(no|nr|num|number|var|id|index|of day)?$"
+_PARTS_OF_THE_DAY = ("morning", "noon", "midday", "afternoon", "evening", "night", "bedtime")
 
 
 def matching_name(name: str, names: Iterable[str]) -> str | None:
@@ -120,7 +122,8 @@ def _is_unix(cells: pd.Series) -> bool:
 def clock_column(table: pd.DataFrame, time: str) -> str | None:
     """Returns the name of a column of times of day that goes with the date column `time`, or None."""
     for name in table:
-        if time in _SPLIT_DATES and folded(name) == "hour":
+        is_hour = folded(name) == "hour" and name != time
+        if is_hour and (time in _SPLIT_DATES or pd.to_numeric(table[name], errors="coerce").between(0, 23).all()):
             return str(name)
         if named(name, r"^(beep|prompt|start|response|local)? ?(time|clock|uhrzeit|zeit|heure|hora)( of day)?$"):
             sample = table[name].dropna().head(20).astype("str")
@@ -201,10 +204,23 @@ def _days_without_year(months: pd.Series, days: pd.Series) -> pd.Series:
     return months.map(dict(enumerate(lengths.cumsum(), start=1))) + days + lengths.sum() * years
 
 
+def prompt_numbers(cells: pd.Series) -> pd.Series:
+    """Reads the cells as numbers, or else ranks parts of the day such as "morning" and "evening"."""
+    if (numbers := pd.to_numeric(cells, errors="coerce")).notna().any():
+        return numbers
+    order = {name: row for row, name in enumerate(_PARTS_OF_THE_DAY)}
+    return cells.astype("str").str.strip().str.lower().map(order).rank(method="dense")
+
+
 def prompt_column(table: pd.DataFrame, days: pd.Series) -> str | None:
-    """Returns the column that counts each day's prompts: by its name, and because it starts again every day."""
-    for name in (own for own in table if named(own, _PROMPT_NUMBER)):
-        numbers = pd.to_numeric(table[name], errors="coerce").reindex(days.index)
+    """Returns the column that counts each day's prompts: by its name or its words, and as it starts again daily."""
+    worded = (
+        own
+        for own in table
+        if {*table[own].head(50).dropna().astype("str").str.strip().str.lower()} <= {*_PARTS_OF_THE_DAY}
+    )
+    for name in (*(own for own in table if named(own, _PROMPT_NUMBER)), *worded):
+        numbers = prompt_numbers(table[name]).reindex(days.index)
         starts_again = numbers.nunique() <= 3 * numbers.groupby(days).nunique().max()
         if numbers.nunique() > 1 and starts_again and (numbers.dropna() % 1 == 0).all():
             return str(name)

@@ -25,7 +25,7 @@ class PromptCalendar(Calendar):
 
     @property
     def by_day(self) -> Calendar:
-        return Calendar(self.start, self.days[-1] + 1, self.dated, 1, self.counts, self.spelled)
+        return Calendar(self.start, self.days[-1] + 1, self.dated, 1, None if self.dated else "day", self.spelled)
 
     @property
     def unit(self) -> str:

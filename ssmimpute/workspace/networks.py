@@ -37,6 +37,11 @@ def asked_for(network: Network) -> list[str]:
     return [name.partition(LEVEL)[0] if name in network.data.references else name for name in network.columns]
 
 
+def last_columns(work: Workspace, of: Analysis | OpenCohort) -> list[str]:
+    """Returns the columns of the last network, even if a newer export has outdated it."""
+    return asked_for(kept.value) if (kept := work.kept.get(_kind(of))) else []
+
+
 def network_inputs(of: Analysis | OpenCohort) -> object:
     return of.files if isinstance(of, Analysis) else of.members, of.model.data, of.model.time
 

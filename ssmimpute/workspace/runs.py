@@ -9,6 +9,7 @@ import pandas as pd
 
 from ssm_core import SSMImputeError
 from ssmimpute.analyses.counterfactuals.effect import Effect
+from ssmimpute.analyses.course.questions import Asked
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
 from ssmimpute.model.spec import DRIFTING
@@ -16,6 +17,7 @@ from ssmimpute.present.tables.comparisons import run_name
 from ssmimpute.workspace.analysis import Analysis, revised
 from ssmimpute.workspace.work import Computed, Run, Workspace
 
+ASKED = "course"  # The key, among a run's extras, of what was asked about the course.
 _QUICK_SIZE = 40_000  # Days times terms.
 
 
@@ -71,6 +73,14 @@ def add_extra(work: Workspace, result: Result, kind: str, table: pd.DataFrame) -
     own = {name: run for name, run in work.runs.items() if run.result is result}
     extended = {name: replace(run, extras={**run.extras, kind: table}) for name, run in own.items()}
     return replace(work, runs={**work.runs, **extended})
+
+
+def asked_of(work: Workspace, run: Run) -> Asked:
+    """Returns what was asked about the course: of this run, or else of the participant's last one of that outcome."""
+    alike = [own for own in work.own_runs().values() if own.result.model.outcome == run.result.model.outcome]
+    tables = [own.extras[ASKED] for own in (*alike, run) if ASKED in own.extras]
+    asked = Asked.from_table(tables[-1] if tables else None)
+    return asked._replace(before=None) if isinstance(asked.before, int) == run.result.data.calendar.dated else asked
 
 
 def add_effect(work: Workspace, result: Result, effect: Effect) -> Workspace:

@@ -97,7 +97,7 @@ def _with_analysis(work: Workspace, saved: Contents) -> Workspace:
     )
     for name, run in work.runs.items():
         opened = keep(opened, run, name)
-    opened = opened if opened.analysis is known else keep_network(opened, analysis, saved.network)
+    opened = keep_network(opened, analysis, saved.network) if opened.analysis is analysis else opened
     return add_events(opened, saved.display.events)
 
 

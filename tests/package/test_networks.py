@@ -155,3 +155,13 @@ def test_the_command_writes_what_python_gives(table, found, tmp_path, capsys):
     written = pd.read_csv(tmp_path / "out" / "network-edges.csv")
     np.testing.assert_allclose(written["estimate"], found.edges["estimate"], atol=1e-6)
     assert "Strongest link" in capsys.readouterr().out
+
+
+def test_good_and_bad_days_and_a_rhythm_are_no_lagged_links():
+    clear = []
+    for seed in range(4):
+        rng, (day, beep) = np.random.default_rng(seed), np.divmod(np.arange(360), 6)
+        a, b = rng.normal(size=60)[day] + rng.normal(size=(2, 360)) + 1.5 * (beep % 3 == [[0], [1]])
+        table = pd.DataFrame({"day": day, "beep": beep, "a": a, "b": b})
+        clear += list(ssmimpute.network(table, ["a", "b"], data={"step": "prompt"}).edges["clear"])
+    assert sum(clear) <= 3

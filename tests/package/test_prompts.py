@@ -139,3 +139,40 @@ def test_what_prompts_cannot_have_is_refused():
         ssmimpute.fit(table[table["beep"] == 1], MODEL)
     with pytest.raises(SSMImputeError, match="no daily rhythm"):
         ssmimpute.daily_rhythm(ssmimpute.fit(numbered(60), MODEL | {"data": {}}))
+
+
+def clocked(hours):
+    table = numbered()
+    time = pd.Timestamp("2024-01-01") + pd.to_timedelta(24 * (table["day"] - 1) + np.tile(hours, 20), "h")
+    return table.drop(columns="day").assign(time=time)
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda own: own.assign(beep=own["beep"].map({1: "Morning", 2: "noon", 3: "afternoon", 4: "evening"})),
+        lambda own: own.rename(columns={"beep": "notification"}),
+        lambda own: own.drop(columns="beep").assign(
+            clock=own["beep"].map({1: "10:30", 2: "13:30", 3: "16:30", 4: "19:30"})
+        ),
+        lambda own: pd.concat([own, own[:1].assign(beep=99)], ignore_index=True),
+    ],
+)
+def test_other_ways_to_number_the_prompts_give_the_same_table(spoil):
+    found = ssmimpute.prepare(spoil(numbered()).sample(frac=1, random_state=0), MODEL)
+    assert found.table.equals(ssmimpute.prepare(numbered(), MODEL).table)
+
+
+def test_late_answers_repeats_and_blank_times_add_no_prompts():
+    table = clocked([12, 16, 20, 24.5])
+    again = table[8:10].assign(time=lambda own: own["time"] + pd.Timedelta(seconds=3))
+    data = ssmimpute.prepare(pd.concat([table.assign(**table[["time", "mood"]].drop(5)), again]), MODEL)
+    assert list(data.table.index) == list(table["time"])
+    assert list(data.calendar.clock.days) == list(np.arange(20).repeat(4))
+
+
+def test_a_daily_columns_lag_is_refused_and_utc_is_named():
+    table = clocked([9, 12, 15, 18]).assign(sleep=np.arange(20).repeat(4) % 7 + 4.5)
+    with refused("daily-lag-by-prompt"):
+        ssmimpute.fit(table, MODEL | {"terms": [{"column": "sleep", "lag": 1}]})
+    assert_notice(ssmimpute.prepare(table.assign(time=table["time"].dt.tz_localize("UTC")), MODEL), "hours-in-utc")

@@ -23,7 +23,7 @@ from ssmimpute.present.tables.analyses import effect_table
 from ssmimpute.workspace import runs, showing
 from ssmimpute.workspace.work import Run
 
-UPDATE = "Since the last export"
+UPDATE, FADING = "Since the last export", "How effects fade"
 _TOPICS = {
     "Carry-over": "How much of an unusually high or low day is still there later.",
     "Baseline": "The outcome's level, apart from the predictors and the carry-over.",
@@ -116,7 +116,7 @@ def ask_for_direction(visit: Visit, *, label_visibility: Literal["visible", "col
 SECTIONS = {
     "In numbers": _show_sentences,
     "Links over time": _show_paths,
-    "How effects fade": _show_fading,
+    FADING: _show_fading,
     "Events": show_events,
     "What if": show_what_if,
     "Forecast": _show_forecast,

@@ -9,6 +9,7 @@ from pages.widgets.downloads import download_file
 from pages.widgets.state import Visit
 from ssmimpute.present.documents.slides import slides
 from ssmimpute.workspace.networks import network_of
+from ssmimpute.workspace.runs import asked_of
 from ssmimpute.workspace.work import Run
 
 _TAKE_THE_SCREEN = """<script>
@@ -40,7 +41,8 @@ def slides_of(visit: Visit, run: Run) -> Callable[[], str]:
         visit.work.on_screen(analysis),
         name=analysis.name,
         synthetic=analysis.synthetic,
-        network=network_of(visit.work, analysis),
+        network=network_of(visit.work, visit.work.opened),
+        asked=asked_of(visit.work, run),
     )
 
 

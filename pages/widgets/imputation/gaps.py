@@ -13,6 +13,7 @@ from pages.widgets.needs import require_run, show_cautions
 from pages.widgets.state import Visit
 from pages.widgets.text import literal
 from ssmimpute import Result, figures
+from ssmimpute.analyses.selection import USUAL_ODDS
 from ssmimpute.present.findings.verdicts import as_shown, sensitivity_sentences
 from ssmimpute.present.tables import fit as tables
 from ssmimpute.present.tables.text import scale_sentence
@@ -69,9 +70,16 @@ def show_sensitivity(visit: Visit) -> None:
         help="Statisticians call such days missing not at random. The data cannot tell the true shift: judge it "
         "clinically.",
     )
-    if (table := run.extras.get("sensitivity")) is None:
-        work = partial(ssmimpute.sensitivity, run.result)
-        keep = partial(visit.amend, runs.add_extra, run.result, "sensitivity")
+    ways = {"sensitivity": "By a shift", "odds": "By the odds of skipping"}
+    choice = remembered("sensitivity-way", "sensitivity")
+    way = tied(
+        st.radio, "How", list(ways), format_func=ways.get, horizontal=True, label_visibility="collapsed", to=choice
+    )
+    if way == "odds":
+        st.caption("The odds are for a day that is one standard deviation higher. **Course**, on Findings, sets them.")
+    if (table := run.extras.get(way)) is None:
+        work = partial(ssmimpute.sensitivity, run.result, odds=USUAL_ODDS if way == "odds" else None)
+        keep = partial(visit.amend, runs.add_extra, run.result, way)
         offer_job("Shift the missing days", "Shifting the missing days", work, keep, type="primary")
         return
     shown = as_shown(table, named)

@@ -13,7 +13,9 @@ from ssm_core.gaussian.solver import Solver
 from ssm_core.gaussian.system import BandedSystem
 from ssm_core.inference.posterior.priors import pseudo_data
 from ssm_core.model.dynamics import RandomWalk
+from ssm_core.model.families.family import Latent
 from ssm_core.model.layout import Drift
+from ssm_core.model.selection import Selection
 from ssm_core.model.structure import Structure
 
 
@@ -44,6 +46,10 @@ def models(
         in_periods = layout.daily_rho(points)
         rho = in_periods if lag_paths is None else in_periods + lag_paths
         offset = data.level_offset(rho - in_periods[:, :, :1])
+    if design.selection:
+        offset = _selection_offset(structure, design.selection) + (
+            np.zeros((len(points), 1)) if offset is None else offset
+        )
     batch = ModelBatch(
         y=data.y,
         lags=layout.lags,
@@ -76,6 +82,14 @@ def models(
         if structure.sites_known:
             batch = batch._replace(known_variance=approximation.shock_variance / data.y_scale**2 / shocks)
     return batch._replace(answer_variance=inexact if inexact.any() else None)
+
+
+def _selection_offset(structure: Structure, selection: Selection) -> FloatArray:
+    """A state that coarse answers hide can vary more than they do, and the selection then moves it further."""
+    own = structure.design.approximation
+    if not (own and isinstance(own.family, Latent)):
+        return selection.noise
+    return selection.noise * max(own.shock_variance / structure.data.y_scale**2 / selection.share, 1.0)
 
 
 def unknown_drifts(structure: Structure, lag_paths: FloatArray | None) -> tuple[Drift, ...]:

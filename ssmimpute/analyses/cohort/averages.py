@@ -51,7 +51,7 @@ def own_averages(
             term = result.chosen_model.term(position)
             amount, is_level = amounts.get(term.column, 1.0), typical and not position
             if is_level:
-                label, average = TYPICAL_LEVEL, _typical_level(result, level)
+                label, average = TYPICAL_LEVEL, typical_average(result, level)
             else:
                 average = Average(*amount * np.array(time_average(result.record.summary, position, level)))
             own = Own(average.estimate, average.se)
@@ -131,7 +131,7 @@ def _curve_contrasts(
                 yield label, first_lag(result, parts), Average(estimate, draws[1:].std(), lower, upper)
 
 
-def _typical_level(result: Result, level: float) -> Average:
+def typical_average(result: Result, level: float) -> Average:
     answers, found = result.data.series[result.model.outcome], result.record.summary
     imputed = found.imputed.estimate
     return level_average(answers, imputed if imputed.size else answers, found.draws, level)

@@ -25,7 +25,7 @@ def estimates_of(
     """`work` runs the chains of a group, and is None for one participant."""
     panel, fewest = Panel.of(people), 2 if work else 1
     kept, rounds = -(-settings.imputations // (CHAINS * fewest)), list[list[Segment]]()
-    key = key_of(["network", settings.seed, kept], panel.lowest, panel.highest, panel.basis)
+    key = key_of(["network", settings.seed, kept], panel.lowest, panel.highest, panel.basis, panel.days)
     for number in count():
         progress(share := 1 - 0.6**number, message := f"Round {number + 1}, until the chains agree")
         if work:

@@ -28,7 +28,7 @@ UNREAD, ASKED = "Not read", "Question"
 _IN_ORDER = [
     (("Worse", "Higher", "Lower"), "#d55e00"),
     (("Worst so far", "Highest so far", "Lowest so far"), "#d55e00"),
-    *(((flag,), "#b8860b") for flag in (ASKED, "Silent", UNREAD)),
+    *(((flag,), "#b8860b") for flag in (ASKED, "Silent", "Answering less", UNREAD)),
     (("Possibly worse", "Possibly higher", "Possibly lower"), "#b8860b"),
     (("Still worse", "Still higher", "Still lower"), "#b8860b"),
     (("Better",), "#009e73"),

@@ -59,7 +59,16 @@ def _fitted(model: Model, method: str) -> str:
         + _reading(model)
         + _other_series(model, method)
         + _METHODS.get(method, "This method was used for comparison only.")
-        + " Days are taken to be missing at random."
+        + _missingness(model)
+    )
+
+
+def _missingness(model: Model) -> str:
+    if model.skip_odds == 1:
+        return " Answers are taken to be missing at random."
+    return (
+        f" In a selection model, the odds of skipping are taken to multiply by {model.skip_odds:.3g} for each standard "
+        "deviation of the unseen outcome."
     )
 
 
@@ -91,5 +100,6 @@ def _by_prompt(model: Model) -> str:
         f"the clock, the predictors ({', '.join(model.predictors) or 'none'}), a state that fades with the hours "
         "passed, and an error of measurement. "
         + (f"These terms may vary from day to day: {', '.join(varying)}. " if varying else "All terms are constant. ")
-        + "Missed prompts were drawn given all answers, and are taken to be missing at random."
+        + "Missed prompts were drawn given all answers."
+        + _missingness(model)
     )

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ssmimpute.analyses.cohort.result import Cohort
 from ssmimpute.analyses.counterfactuals.effect import Effect
+from ssmimpute.analyses.course.questions import Asked
 from ssmimpute.analyses.networks.result import Network
 from ssmimpute.fitting.guards import takes_a
 from ssmimpute.fitting.result import Result
+from ssmimpute.model.checks import Time
 from ssmimpute.present.documents.cohort_report import cohort_report
 from ssmimpute.present.documents.html import render
 from ssmimpute.present.documents.methods import fit_methods
@@ -39,6 +41,9 @@ def report(
     synthetic: bool = False,
     effects: Sequence[Effect] = (),
     network: Network | None = None,
+    before: Time | str | None = None,
+    risk_above: float | None = None,
+    risk_below: float | None = None,
 ) -> str:
     """Returns the report as the HTML of one web page that opens offline.
 
@@ -52,6 +57,9 @@ def report(
         synthetic: Whether to say that the data are synthetic.
         effects: From `what_if` or `event_effect`, to include them.
         network: From `network`, to include it.
+        before: As for `early_warnings`.
+        risk_above: A threshold for `risk`, to include next week's chance.
+        risk_below: The same, where a low mean is the bad one.
 
     Example:
         >>> _ = (folder / "report.html").write_text(report(result, name="P01"), encoding="utf-8")
@@ -71,7 +79,7 @@ def report(
         caveat=caveat(story.result),
         questions=[Told.of(effect, result, display) for effect in effects],
         curves=curves(story.result) if story.has_curves else None,
-        views=[*fit_views(story), *network_views(network, display)],
+        views=[*fit_views(result, display, Asked(before, risk_above, risk_below)), *network_views(network, display)],
         findings=sentences(*plainly(result, display)),
         **_appendix(result, display, sensitivity),
     )
@@ -92,7 +100,7 @@ def _appendix(result: Result, display: Display, sensitivity: pd.DataFrame | None
     return {
         "warnings": result.warnings,
         "effect_table": effect_table,
-        "fading": draw.fading(result) if len(effect_table) else None,
+        "fading": draw.fading(result) if len(effect_table) and not result.record.summary.within_day else None,
         "trajectories": [marked(trajectories(result, terms=chunk)) for chunk in _pages_of_terms(result)],
         "coefficient_tables": [
             tables.coefficient_table(result),

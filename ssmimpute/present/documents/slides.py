@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import plotly.graph_objects as go
 
+from ssmimpute.analyses.course.questions import Asked
 from ssmimpute.analyses.networks.result import Network
 from ssmimpute.basics.phrases import counted
 from ssmimpute.fitting.result import Result
@@ -34,18 +35,28 @@ class _Slide(NamedTuple):
 
 
 def slides(
-    result: Result, display: Display, *, name: str = "", synthetic: bool = False, network: Network | None = None
+    result: Result,
+    display: Display,
+    *,
+    name: str = "",
+    synthetic: bool = False,
+    network: Network | None = None,
+    asked: Asked | None = None,
 ) -> str:
     story = Story.of(result, display)
     return render(
         "slides.html",
         title=story.title,
-        slides=[*_slides(story), *map(_of_view, [*fit_views(story), *network_views(network, display)])],
+        slides=[
+            *_slides(story),
+            *map(_of_view, [*fit_views(result, display, asked or Asked()), *network_views(network, display)]),
+        ],
         width=_WIDTH,
         about=[name * (not display.hide_identifier), "Synthetic data" * synthetic],
         cautions=story.first_cautions("in the report"),
         caveat=caveat(result),
         converged=result.converged,
+        is_at_random=result.model.skip_odds == 1,
     )
 
 
@@ -102,8 +113,15 @@ def _slides(story: Story) -> Iterator[_Slide]:
 
 
 def _of_view(view: View) -> _Slide:
-    figure = view.figure.update_annotations(font_size=_FONT - 4).update_layout(height=_HEIGHT, font_size=_FONT - 8)
-    return _Slide(view.title, figure, " ".join(list(view.cards.values())[:2]), " ".join([*view.warnings[:1], view.key]))
+    figure = view.figure.update_annotations(font_size=_FONT - 8).update_layout(
+        height=_HEIGHT + 40, font_size=_FONT - 10
+    )
+    return _Slide(
+        view.title,
+        figure,
+        " ".join(f"{heading}: {text}" for heading, text in list(view.cards.items())[:2]),
+        " ".join([*view.warnings[:1], view.key]),
+    )
 
 
 def _enlarged(figure: go.Figure, story: Story) -> go.Figure:

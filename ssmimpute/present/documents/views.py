@@ -6,11 +6,14 @@ from typing import NamedTuple
 import pandas as pd
 import plotly.graph_objects as go
 
+from ssmimpute.analyses.course.questions import Asked
 from ssmimpute.analyses.networks.result import Network
+from ssmimpute.fitting.result import Result
+from ssmimpute.present.figures.course import course_panels
 from ssmimpute.present.figures.network import graphs
 from ssmimpute.present.figures.within_day import daily_rhythm
+from ssmimpute.present.findings.course import COURSE_KEY, CourseStory
 from ssmimpute.present.findings.network import NETWORK_KEY, NetworkStory
-from ssmimpute.present.findings.story import Story
 from ssmimpute.present.findings.within_day import WITHIN_DAY_KEY, within_day_cards
 from ssmimpute.present.naming.display import Display
 
@@ -18,6 +21,11 @@ _NETWORK_METHODS = (
     "The network is a vector autoregression of the columns' normal scores around drifting levels, fitted by Gibbs "
     "sampling with all gaps imputed together. Lagged links are standardised. Links at the same time are partial "
     "correlations of what the step before leaves unexplained."
+)
+_COURSE_METHODS = (
+    "Episodes come from a hidden Markov model, and are claimed at odds of 20 to 1 against a drift with or without one "
+    "step. The swings and the carry-over are smooth paths beside a drifting level. Next week comes from joint draws of "
+    "the fit."
 )
 _GROUP_METHODS = " Each participant's links are normal around the group's mean, and tau is their standard deviation."
 
@@ -32,11 +40,15 @@ class View(NamedTuple):
     methods: str = ""
 
 
-def fit_views(story: Story) -> list[View]:
-    if not story.result.record.summary.within_day:
-        return []
-    cards = within_day_cards(story.result, story.measure)
-    return [View("Within the day", daily_rhythm(story.result), WITHIN_DAY_KEY, cards)]
+def fit_views(result: Result, display: Display, asked: Asked) -> list[View]:
+    """Returns the views that have something to say."""
+    told, views = CourseStory.of(result, display, asked), []
+    if result.converged and (cards := {own.heading: own.text for own in told.cards if own.is_notable}):
+        views.append(View("The course", course_panels(told), COURSE_KEY, cards, methods=_COURSE_METHODS))
+    if result.record.summary.within_day:
+        cards = within_day_cards(told.story.result, told.story.measure)
+        views.append(View("Within the day", daily_rhythm(told.story.result), WITHIN_DAY_KEY, cards))
+    return views
 
 
 def network_views(network: Network | None, display: Display) -> list[View]:

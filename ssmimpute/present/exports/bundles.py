@@ -9,6 +9,7 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from ssm_core import SSMImputeError
 from ssmimpute.analyses.cohort.result import Cohort
+from ssmimpute.analyses.course.questions import Asked, Course
 from ssmimpute.analyses.effects import effects
 from ssmimpute.analyses.recent import lately, recent_table
 from ssmimpute.analyses.rhythm import daily_rhythm
@@ -30,6 +31,7 @@ _MOST_SHEET_ROWS = 200_000
 def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.DataFrame]:
     said = {"findings": findings(result, display), "effects": effects(result), "checks": checks(result)}
     said["recent"] = recent_table([lately(result.data, level=result.level)])
+    said |= Course.of(result, Asked()).tables
     said |= {"daily_rhythm": daily_rhythm(result)} if result.record.summary.within_day else {}
     return said | {name: getattr(result, name) for name in TABLES}
 

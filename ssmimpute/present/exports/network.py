@@ -2,9 +2,8 @@
 
 import json
 
-import pandas as pd
-
 from ssmimpute.analyses.networks.result import NETWORK_TABLES, Network
+from ssmimpute.present.cohort.summary import aliases
 from ssmimpute.present.exports.files import to_csv
 from ssmimpute.present.findings.network import NetworkStory
 from ssmimpute.present.naming.display import Display
@@ -12,11 +11,13 @@ from ssmimpute.version import __version__
 
 
 def network_files(network: Network, display: Display) -> dict[str, str]:
-    """If identifiers are hidden, participants are numbered in the order of the tables."""
+    """If identifiers are hidden, participants have the numbers that the cohort's pages give them. Dates always stay."""
     tables, hidden = {name: getattr(network, name) for name in NETWORK_TABLES}, display.hide_identifier
     if hidden:
         tables |= {
-            name: own.assign(participant=pd.factorize(own["participant"])[0] + 1)
+            name: own.assign(participant=own["participant"].map(shown_names(network, display))).sort_values(
+                "participant", kind="stable"
+            )
             for name, own in tables.items()
             if "participant" in own
         }
@@ -25,6 +26,10 @@ def network_files(network: Network, display: Display) -> dict[str, str]:
     about |= {"version": __version__} | ({} if hidden else {"refusals": dict(network.refusals)})
     files = {f"network-{name}.csv": to_csv(table) for name, table in tables.items()}
     return files | {"network.json": json.dumps(about, indent=2, ensure_ascii=False) + "\n"}
+
+
+def shown_names(network: Network, display: Display) -> dict[str, str]:
+    return aliases([*network.people["participant"].unique(), *network.refusals], display)
 
 
 def network_text(network: Network) -> str:

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ssmimpute.analyses import checks, effects
 from ssmimpute.analyses.events import Event
-from ssmimpute.basics.phrases import readable, shortened
+from ssmimpute.basics.phrases import capitalised, readable, shortened
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.present.figures.results import flagged
@@ -24,6 +24,7 @@ from ssmimpute.present.figures.style import (
     rgba,
     with_legend,
 )
+from ssmimpute.present.findings.verdicts import row_name
 from ssmimpute.present.tables.fit import percent
 from ssmimpute.reading.calendar import Calendar
 
@@ -92,11 +93,12 @@ def sensitivity(table: pd.DataFrame, result: Result) -> go.Figure:
     table = table[(table["term"] != "intercept") | (table["term"].nunique() == 1)]
     keys = table[["term", "start"]].drop_duplicates().itertuples(index=False, name=None)
     titles = {
-        key: f"<b>{escaped(result.record.term_name(key[0]), 30)}</b>{_since(result, table, 'term', key)}"
+        key: f"<b>{escaped(capitalised(row_name(result, key[0])), 30)}</b>{_since(result, table, 'term', key)}"
         for key in keys
     }
-    axis = "shift of the missing days"
-    return _small_multiples(result, table.rename(columns={"delta": "time"}), "term", titles, axis)
+    axis = "odds of skipping" if "odds" in table else "shift of the missing days"
+    figure = _small_multiples(result, table.rename(columns={"delta": "time", "odds": "time"}), "term", titles, axis)
+    return figure.update_xaxes(type="log", tickvals=table["odds"].unique()) if "odds" in table else figure
 
 
 @takes_a_result

@@ -36,7 +36,8 @@ def graphs(story: NetworkStory, *, height: int = 330, font: int = 13) -> go.Figu
     places = dict(
         zip(names, 1j * np.exp(-2j * np.pi * (np.arange(len(names)) + (len(names) < 3) / 2) / len(names)), strict=True)
     )
-    radius = min(0.3, 0.8 * np.sin(np.pi / len(names)))
+    is_crowded = len(names) > 6  # The names then stand outside small dots, so that no line runs through a circle.
+    radius, room = (0.05, 0.4) if is_crowded else (0.3, 0.3)
     figure, shapes = panels(titles, panel_height=height, columns=2, shared_time=False), []
     for kind, axis in zip(story.headings, ("", "2"), strict=True):
         on = {"xaxis": f"x{axis}", "yaxis": f"y{axis}"}
@@ -47,12 +48,12 @@ def graphs(story: NetworkStory, *, height: int = 330, font: int = 13) -> go.Figu
             figure.add_traces(_link(edge, ends, radius, is_mutual, on, point, story.sentence(edge)))
         centres = np.array(list(places.values()))
         figure.add_scatter(
-            x=centres.real,
-            y=centres.imag,
+            x=centres.real * (1 + 0.36 * is_crowded),
+            y=centres.imag * (1 + 0.24 * is_crowded),
             mode="markers+text",
             text=[_wrapped(name) for name in names],
-            textfont_size=font - 2 * (len(names) > 7),
-            marker={"size": 0.5 * radius * height, "color": rgba(NEUTRAL, 0.0)},
+            textfont_size=font - 2 * is_crowded,
+            marker={"size": 0.14 * height, "color": rgba(NEUTRAL, 0.0)},
             customdata=[[row] for row in range(len(names))],
             hovertext=[escaped(name, 200) for name in names],
             hovertemplate=_HOVER,
@@ -78,10 +79,10 @@ def graphs(story: NetworkStory, *, height: int = 330, font: int = 13) -> go.Figu
         ]
         figure.layout[f"yaxis{axis}"].scaleanchor = on["xaxis"]
     heights = [own.imag for own in places.values()]
-    figure.update_xaxes(visible=False, fixedrange=True, range=[-1.05 - radius, 1.05 + radius])
-    figure.update_yaxes(
-        visible=False, fixedrange=True, range=[min(heights) - radius - 0.03, max(heights) + radius + 0.03]
+    figure.update_xaxes(
+        visible=False, fixedrange=True, range=[-1 - room - 0.3 * is_crowded, 1 + room + 0.3 * is_crowded]
     )
+    figure.update_yaxes(visible=False, fixedrange=True, range=[min(heights) - room - 0.03, max(heights) + room + 0.03])
     figure.update_traces(unselected={"marker": {"opacity": 1}, "textfont": {"color": rgba(NEUTRAL)}})
     if not story.network.converged:
         figure.layout.annotations[0].text += " <b>(not converged: do not trust)</b>"
@@ -126,7 +127,7 @@ def _link(
 
 
 def _wrapped(name: str) -> str:
-    return "<br>".join(map(escaped, textwrap.wrap(shortened(name, 26), 11)))
+    return "<br>".join(map(escaped, textwrap.wrap(shortened(name, 36), 12, break_long_words=False)))
 
 
 def intervals(story: NetworkStory, name: str, chosen: int | None = None) -> go.Figure:

@@ -52,10 +52,9 @@ class Told:
     def assumptions(self) -> str:
         if not self.effect._events:
             feedback = " Predictors that follow the outcome move with it." * self.effect._has_feedback
-            return (
-                "This takes the links to be causes, which the data cannot show. It includes what carries over to later "
-                f"{self.result.data.calendar.unit}s.{feedback}"
-            )
+            carried = f" It includes what carries over to later {self.result.data.calendar.unit}s."
+            carried *= not self.result.record.summary.within_day
+            return f"This takes the links to be causes, which the data cannot show.{carried}{feedback}"
         way = "grew evenly and then stayed" if self.effect._shape == "ramp" else "began at once"
         return (
             f"This assumes that the effect {way}, that it did not begin before the event, that nothing else happened "

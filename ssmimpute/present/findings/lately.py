@@ -4,7 +4,7 @@ import numpy as np
 
 from ssm_core import FALSE_FLAGS
 from ssmimpute.analyses.recent import Lately, at_its_end
-from ssmimpute.basics.phrases import capitalised, counted
+from ssmimpute.basics.phrases import capitalised, counted, share
 from ssmimpute.present.findings.measure import Measure
 from ssmimpute.present.findings.periods import between, roughly
 
@@ -24,9 +24,12 @@ def sentence(lately: Lately, measure: Measure) -> str:
     if found.direction is None:
         remedy = " If the question comes once a week, make the time step a week." * _seems_weekly(lately)
         text = silence if lately.is_silent else f"There are too few answers to judge {stretch} {as_of}.{remedy}"
+        text = text if lately.is_silent else f"{text} {_fewer_answers(lately)}".rstrip()
         return text + f" One recent answer is the {measure.extreme(found.extreme)} so far." * bool(found.extreme)
     recent, usual = (measure.value(own) + " yes" * measure.is_chance for own in (recent_level(lately), found.usual))
     verdict, stretch = "No clear change", "from then to" if lately.is_fresh else f"in {stretch}"
+    if lately.answering.has_fallen:
+        verdict = "No clear change in the answers given"
     if found.leaning:
         verdict = f"Possibly {measure.direction(found.leaning)}, though it may be chance"
     if found.direction:
@@ -42,7 +45,12 @@ def sentence(lately: Lately, measure: Measure) -> str:
         parts.append("The last few answers are near that again.")
     if found.lasting:
         parts.append(f"It is still {measure.direction(found.lasting)} than before {lasting_since(lately)}.")
-    return " ".join([*parts, *[silence] * lately.is_silent])
+    return " ".join(filter(None, [*parts, silence if lately.is_silent else _fewer_answers(lately)]))
+
+
+def _fewer_answers(lately: Lately) -> str:
+    found, doubt = lately.answering, "" if lately.found.direction else ", which may hide a change"
+    return f"Answering has fallen from {share(found.usual)} to {share(found.recent)}{doubt}." * found.has_fallen
 
 
 def lasting_since(lately: Lately) -> str:
@@ -69,12 +77,16 @@ def status(lately: Lately, measure: Measure) -> str:
         return "Finished"
     if lately.as_of < 0:
         return "Not started"
-    if lately.found.direction:
+    if lately.found.direction and not (
+        lately.answering.has_fallen and measure.direction(lately.found.direction) == "better"
+    ):
         return capitalised(measure.direction(lately.found.direction))
     if (extreme := lately.found.extreme) and measure.direction(extreme) != "better":
         return f"{capitalised(measure.extreme(extreme))} so far"
     if lately.is_silent:
         return "Silent"
+    if lately.answering.has_fallen:
+        return "Answering less"
     if (leaning := lately.found.leaning) and measure.direction(leaning) != "better":
         return f"Possibly {measure.direction(leaning)}"
     if (lasting := lately.found.lasting) and measure.direction(lasting) != "better":

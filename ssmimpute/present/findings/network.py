@@ -65,14 +65,15 @@ class NetworkStory:
 
     @property
     def cards(self) -> dict[str, str]:
-        return {"Strongest link": self._strongest(), "How sure": self._how_sure()}
+        is_lagged = self.strongest is not None and self.strongest["kind"] == TEMPORAL
+        return {"Strongest link" + " over time" * is_lagged: self._strongest(), "How sure": self._how_sure()}
 
     def sentence(self, edge: pd.Series) -> str:
         """Words one edge with its interval."""
         unit, way = self.data.calendar.unit, "higher" if edge["estimate"] > 0 else "lower"
         numbers = [f"{edge[name]:+.2f}".replace("-", "−") for name in ("estimate", "lower", "upper")]
         text = (
-            f"Higher {edge['source']} is followed by {way} {edge['target']} {self._later}"
+            f"Higher {edge['source']} is followed by {way} {edge['target']}, {self._later}"
             if edge["kind"] == TEMPORAL
             else f"Higher {edge['source']} goes with {way} {edge['target']} {during(unit)} the same {unit}"
         )
@@ -100,9 +101,9 @@ class NetworkStory:
         steps = cells.groupby([name for name in ("participant", "time") if name in cells])["observed"].count()
         who = f"{counted(cells['participant'].nunique(), 'participant')} and " if "tau" in links else ""
         chance = (1 - self.network.level) * len(links)
-        expected = "probably none" if chance < 0.35 else f"about {max(round(chance), 1)}"
+        expected = "rarely would one" if chance < 0.35 else f"about {max(round(chance), 1)} may"
         return (
             f"{who}{counted(steps.size, self.data.calendar.unit)}, of which {(steps > 0).sum():,} have answers. Of "
-            f"{len(links)} possible links, {links['clear'].sum()} came out clear, and {expected} may look clear "
+            f"{len(links)} possible links, {links['clear'].sum()} came out clear, and {expected} look clear "
             "by chance." + " This participant's links are drawn toward the group's." * (self.participant is not None)
         )

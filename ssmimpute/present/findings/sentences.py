@@ -9,7 +9,7 @@ import pandas as pd
 
 from ssm_core import NOISE, ChangePoint, answers_carry_over, step_size, time_average
 from ssmimpute.analyses.changes import is_sure, weak_change
-from ssmimpute.analyses.course import spells
+from ssmimpute.analyses.course.spells import spells
 from ssmimpute.analyses.effects import effects, is_indicator, mostly_borrowed, readable_amount, summarised
 from ssmimpute.analyses.events import events_near
 from ssmimpute.analyses.links import Link, headlines, links

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ssmimpute.analyses.changes import is_sure, weak_change
-from ssmimpute.analyses.course import Spell, spells
+from ssmimpute.analyses.course.spells import Spell, spells
 from ssmimpute.analyses.effects import is_indicator, mostly_borrowed
 from ssmimpute.analyses.links import Link, headlines, links
 from ssmimpute.analyses.recent import Lately, lately

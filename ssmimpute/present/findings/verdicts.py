@@ -1,5 +1,7 @@
 """Words the results of the test of an event's date, and of the sensitivity analysis."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -46,26 +48,38 @@ def sensitivity_sentences(table: pd.DataFrame, result: Result) -> list[str]:
         found.append("Some refits did not converge, so these limits cannot be trusted.")
     for row in points[points["clear"]].itertuples():
         since = f" from {calendar.name_of(row.start)}" if (points["term"] == row.term).sum() > 1 else ""
-        name = result.record.term_name(row.term)
-        lost = [
-            f"{readable(abs(d))} {side}"
-            for d, side in ((row.lost_above, "higher"), (row.lost_below, "lower"))
-            if np.isfinite(d)
-        ]
+        subject = f"The finding on {row_name(result, row.term)}{since}"
         found.append(
-            f"The finding on {name}{since} would be lost if {result.model.outcome} on the missing "
-            f"{calendar.unit}s were {' or '.join(lost)} than imputed."
-            if lost
-            else (
-                f"The finding on {name}{since} holds for any shift from "
-                f"{readable(table['delta'].min(), sign=True)} "
-                f"to {readable(table['delta'].max(), sign=True)}."
-            )
+            f"{subject} {_at_odds(table, row, result) if 'odds' in table else _at_shifts(table, row, result)}."
         )
     return found or ["No coefficient has clear evidence, so there is no finding to lose."]
 
 
+def row_name(result: Result, term: str) -> str:
+    """Returns the name of a term, or of another row of the `sensitivity` table, such as the recent change."""
+    return f"the {term}" if result.model.find(term) is None else result.record.term_name(term)
+
+
+def _at_shifts(table: pd.DataFrame, row: Any, result: Result) -> str:
+    sides = ((row.lost_above, "higher"), (row.lost_below, "lower"))
+    if lost := [f"{readable(abs(delta))} {side}" for delta, side in sides if np.isfinite(delta)]:
+        days = f"{result.model.outcome} on the missing {result.data.calendar.unit}s"
+        return f"would be lost if {days} were {' or '.join(lost)} than imputed"
+    return "holds for any shift from " + " to ".join(
+        readable(own, sign=True) for own in table["delta"].agg(["min", "max"])
+    )
+
+
+def _at_odds(table: pd.DataFrame, row: Any, result: Result) -> str:
+    sides = ((row.lost_above, "higher"), (1 / row.lost_below, "lower"))
+    if lost := [f"{readable(odds)} times as high for a {side}" for odds, side in sides if np.isfinite(odds)]:
+        return f"would be lost if the odds of skipping were {', or '.join(lost)} {result.model.outcome}"
+    return "holds for any odds of skipping from " + " to ".join(map(readable, table["odds"].agg(["min", "max"])))
+
+
 def as_shown(table: pd.DataFrame, result: Result) -> pd.DataFrame:
     """Returns a `sensitivity` table with the names and days of `result`, a renamed copy of the same fit."""
-    rows = result.coefficients.dropna(subset="estimate")[["term", "column", "start", "end"]]
-    return table.assign(**{name: np.tile(cells.to_numpy(), table["delta"].nunique()) for name, cells in rows.items()})
+    own, index = result.data.unshown or result.data, result.data.calendar.index
+    labels = {old.label: new.label for old, new in zip(own.model.all_terms, result.model.all_terms, strict=True)}
+    days = {side: index[own.calendar.index.get_indexer(table[side])] for side in ("start", "end")}
+    return table.replace({"term": labels, "column": dict(result.data.audience.names)}).assign(**days)

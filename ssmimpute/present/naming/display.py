@@ -151,6 +151,7 @@ def shown_data(data: Prepared, display: Display, *, units: bool = True, plain: b
         family=old.family,
         measurement_error=old.measurement_error,
         feedback=old.feedback,
+        skip_odds=old.skip_odds,
         auxiliary=tuple(map(names.__getitem__, old.auxiliary)),
     )
     shown_calendar = calendar.numbered() if numbered else replace(calendar, spelled=plain)

@@ -91,6 +91,9 @@ class Rows:
         if own == NOISE:
             return readable(result.noise["estimate"].mean()), "standard deviation"
         found = result.record.summary.coefficient_on(own, 0)
+        if result.record.summary.within_day and result.model.term(own).column == result.model.outcome:
+            hours, least, most = map(readable, result.within_day.iloc[0, 1:])
+            return f"{hours} hours", f"half-life ({least} to {most})"
         lower, upper = map(readable, found.limits(result.level))
         return readable(found.estimate), f"({lower} to {upper})"
 

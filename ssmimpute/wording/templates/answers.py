@@ -34,9 +34,10 @@ def _needs_exact(words: Words) -> str:
         "family": ("answers that are read as {family:family}", 'the family to "auto" or "gaussian"'),
         "measurement_error": ("measurement error", "measurement_error to false"),
         "noise": ("a noise that drifts", 'the noise to "auto" or "constant"'),
+        "skip_odds": ("odds of skipping", "skip_odds to 1"),
         "feedback": ("feedback", 'feedback to "auto" or false'),
     }[words.values["key"]]
-    remedy = "it to Auto" if words.is_shown else remedy
+    remedy = "it to Auto" if words.is_shown and words.values["key"] != "skip_odds" else remedy
     return words(f"Only the exact method has {asked}. Use that method, or set {remedy}.")
 
 

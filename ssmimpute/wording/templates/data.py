@@ -169,7 +169,9 @@ TEMPLATES: dict[str, Template] = {
     "absent-days": "Added {steps:#unit} without a row, as missing.",
     # Prompts.
     "prompt-numbers": "Took '{column}' as the number of each day's prompt.",
-    "same-time": "Averaged {rows:#row} with another that has the same time.",
+    "same-time": "Averaged {rows:#row} with another of the same minute.",
+    "late-prompts": "Counted {rows:#row} from after midnight toward the evening before.",
+    "hours-in-utc": "The hours of the day are in UTC. Give the participant's time zone to see their own.",
     "missed-prompts": "Added {prompts:#prompt} without a row, as missed, each at the usual time of its number.",
     "untimed-prompts": "Left out {rows:#row} with neither a time of day nor a prompt's number.",
     "even-prompts": _even_prompts,

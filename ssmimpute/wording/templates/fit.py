@@ -128,6 +128,10 @@ TEMPLATES: dict[str, Template] = {
         "beyond it, so effects may be understated. Read the answers as {censored} or {ordinal}, with the exact method."
     ),
     "stands-still": _stands_still,
+    "skip-odds": (
+        "This assumes that the odds of skipping are {factor:.3g} times as high where '{outcome}' is one standard "
+        "deviation higher. The data cannot show whether that is so."
+    ),
     # Networks.
     "network-not-converged": (
         "The network's sampler had not settled (R-hat {r_hat:.2f}), so do not trust its links. Try fewer columns."

@@ -74,6 +74,10 @@ TEMPLATES: dict[str, Template] = {
         "By prompt, the carry-over has one half-life for the whole follow-up. Set '{term}' to {constant}, remove any "
         "longer lag of the outcome, or fit by day."
     ),
+    "daily-lag-by-prompt": (
+        "By prompt, a lag counts prompts, so '{term}' would mostly be the same day's value. Remove the lag, join that "
+        "column's file with a shift of one day, or fit by day."
+    ),
     "not-by-prompt": "A fit by prompt cannot have {what}. Do without that, or fit by day.",
     "network-too-few-answers": (
         "A network of {size} columns needs at least {needed} answers of each, and {columns:list} fall short, with as "

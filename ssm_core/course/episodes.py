@@ -1,0 +1,110 @@
+"""Finds recurring states, and claims them only where they beat a drifting level with or without one step."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from scipy.special import ndtri
+
+from ssm_core.arrays import FloatArray, IntArray
+from ssm_core.course.drift import Drifting
+from ssm_core.course.laplace import Laplace, around, mode_of
+from ssm_core.course.switching import Switching
+from ssm_core.gaussian.band import autoregression
+from ssm_core.progress import Progress
+
+_LEAD = 3.0  # The log Bayes factor that episodes need over a drift, and a third state over two: odds of 20 to 1.
+_APART = 0.5  # The least distance between two states' levels, in standard deviations of the noise.
+_SKEWED = 1.0
+
+
+class Spell(NamedTuple):
+    state: int
+    start: int
+    end: int
+
+
+class States(NamedTuple):
+    """States are ordered by their level. Numbers are in the data's units."""
+
+    is_found: bool
+    lead: float  # The log Bayes factor over the drift.
+    probabilities: FloatArray  # (days, states)
+    spells: list[Spell]
+    estimates: FloatArray  # (1 + predictors, states): the level, and then the slopes.
+    errors: FloatArray
+
+
+def find_states(
+    answers: FloatArray, predictors: FloatArray, week: float, is_normal: bool, progress: Progress
+) -> States:
+    """`answers` are (days,) with gaps, and `predictors` (days, predictors) without any. A `week` is that many steps.
+
+    Unless the answers are about normal, their normal scores are fitted, since a long tail would pass for a state.
+    """
+    days, sds = np.flatnonzero(~np.isnan(answers)), predictors.std(axis=0)
+    values = seen = answers[days]
+    if not is_normal or abs(scipy.stats.skew(seen)) > _SKEWED:
+        values = ndtri(scipy.stats.rankdata(seen) / (seen.size + 1))
+    values, columns = scipy.stats.zscore(values), (predictors - predictors.mean(axis=0)) / sds
+
+    progress(0.1, "Fitting a drift")
+    drift = Drifting(
+        days, values[:, None], np.column_stack([np.ones(days.size), carried(columns, 0.4)[days]])
+    ).fitted()[1]
+    fits = []
+    for count in (2, 3):
+        progress(0.2 * count, f"Fitting {count} states")
+        model = Switching(days, values, carried(columns, np.tanh(drift.mode[0]))[days], count, week)
+        fits.append((model, found := _fitted(model, drift.mode[:2])))
+        if count == 3 and not (found.log_evidence > fits[0][1].log_evidence + _LEAD and _are_apart(model, found)):
+            fits.pop()
+    model, found = fits[-1]
+
+    parts, errors = model.parts(found.mode[None]), model.parts(np.sqrt(found.covariance.diagonal())[None])
+    order = parts.levels[0].argsort()
+    probabilities = model.probabilities(found.mode, answers.size)[:, order]
+    spells, lead = _spells(probabilities, max(round(0.7 * week), 2)), found.log_evidence - drift.log_evidence
+    is_found = lead > _LEAD and _are_apart(model, found) and len(spells) > model.states
+
+    # Within each state, the answers are taken to be linear in what was fitted.
+    moments = [np.cov(values, seen, aweights=own + 1e-3, bias=True) for own in probabilities[days].T]
+    units = np.array([own[0, 1] / own[0, 0] for own in moments]) / np.append(1.0, sds)[:, None]
+    estimates, spreads = (np.vstack([own.levels, own.slopes[0]])[:, order] * units for own in (parts, errors))
+    estimates[0] = seen @ probabilities[days] / probabilities[days].sum(axis=0)
+    return States(bool(is_found), lead, probabilities, spells, estimates, spreads)
+
+
+def carried(columns: FloatArray, rho: float) -> FloatArray:
+    """Adds to each day of the (days, columns) what an autoregression has left of the days before."""
+    return np.array([autoregression(own, rho) for own in columns.T]).reshape(-1, len(columns)).T
+
+
+def _fitted(model: Switching, noise: FloatArray) -> Laplace:
+    """Starts from levels that split the smoothed answers evenly, and from levels at their extremes."""
+    smooth = scipy.ndimage.uniform_filter1d(model.values, max(round(1.5 * model.week), 3))
+    starts = (model.start(noise, np.quantile(smooth, np.linspace(end, 1 - end, model.states))) for end in (0.2, 0.03))
+    modes = np.array([mode_of(model.log_density, start) for start in starts])
+    found = around(model.log_density, modes[model.log_density(modes).argmax()])
+    return found._replace(log_evidence=found.log_evidence + math.lgamma(model.states + 1))  # For each order of states.
+
+
+def _are_apart(model: Switching, found: Laplace) -> bool:
+    parts = model.parts(found.mode[None])
+    return bool(np.diff(np.sort(parts.levels[0])).min() > _APART * np.exp(parts.noise[0, 1]))
+
+
+def _spells(probabilities: FloatArray, shortest: int) -> list[Spell]:
+    """Returns the runs of the likeliest state. A run that is too short goes to the longer of its neighbours."""
+    states: IntArray = probabilities.argmax(axis=1)
+    while True:
+        edges = np.flatnonzero(np.diff(states, prepend=-1, append=-1))
+        lengths = np.diff(edges)
+        if lengths.size == 1 or lengths[run := lengths.argmin()] >= shortest:
+            return [
+                Spell(int(states[start]), int(start), int(start + own - 1))
+                for start, own in zip(edges, lengths, strict=False)
+            ]
+        beside = max((own for own in (run - 1, run + 1) if 0 <= own < lengths.size), key=lengths.__getitem__)
+        states[edges[run] : edges[run + 1]] = states[edges[beside]]

@@ -1,0 +1,166 @@
+"""Words the course of an illness: episodes, early warnings, next week and skipped days."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ssm_core import compared_days
+from ssmimpute.analyses.course.early_warnings import known_days
+from ssmimpute.analyses.course.episodes import LEVEL, Episodes
+from ssmimpute.analyses.course.questions import Asked, Course
+from ssmimpute.analyses.recent import recent_steps
+from ssmimpute.basics.phrases import capitalised, counted, joined, readable, share
+from ssmimpute.data.daily_means import daily_means
+from ssmimpute.fitting.result import Result
+from ssmimpute.present.findings.periods import between, roughly
+from ssmimpute.present.findings.story import Story
+from ssmimpute.present.naming.display import Display
+
+COURSE_KEY = (
+    "Shading is the plausible range (95%). Growing swings and a rising carry-over are signs under study, and no alarm."
+)
+
+
+class Card(NamedTuple):
+    heading: str
+    text: str
+    is_notable: bool = False  # Only these go into the report and the slides.
+
+
+@dataclass(frozen=True)
+class CourseStory:
+    story: Story
+    asked: Asked  # With `before` on the calendar of the story, which may count study days.
+
+    @classmethod
+    def of(cls, result: Result, display: Display | None, asked: Asked) -> "CourseStory":
+        story = Story.of(result, display)
+        before = asked.before is not None and story.result.data.calendar.by_day.time(
+            known_days(result, asked.before) - 1
+        )
+        return cls(story, asked._replace(before=None if before is False else before))
+
+    @cached_property
+    def course(self) -> Course:
+        return Course.of(self.story.result, self.asked)
+
+    @cached_property
+    def episodes(self) -> pd.DataFrame:
+        """The spells outside the usual state, with how far their `level` lies from that state's. It may be empty."""
+        found = self.course.episodes
+        if not (isinstance(found, Episodes) and found.found):
+            return pd.DataFrame(columns=["state", "start", "end", "level"])
+        levels = found.states[found.states["term"] == LEVEL].set_index("state")["estimate"]
+        usual = (found.spells["end"] - found.spells["start"]).groupby(found.spells["state"]).sum().idxmax()
+        if levels.size == 2 and self.story.measure.higher_is:  # An episode is the worse state, even if it prevails.
+            usual = 1 if self.story.measure.higher_is == "worse" else 2
+        spells = found.spells[found.spells["state"] != usual]
+        return spells.assign(level=spells["state"].map(levels) - levels[usual], usual=usual)
+
+    @cached_property
+    def cards(self) -> list[Card]:
+        return [self._episodes(), self._warnings(), self._next_week(), self._skipping()]
+
+    def _episodes(self) -> Card:
+        found, spells, calendar = self.course.episodes, self.episodes, self.story.result.data.calendar.by_day
+        if isinstance(found, str):
+            return Card("Episodes", found)
+        if spells.empty:
+            return Card("No clear episodes", "A drift, or a single step, explains the answers about as well or better.")
+        starts, ends = (calendar.index.get_indexer(spells[side]) for side in ("start", "end"))
+        length, measure = round(float(np.mean(ends - starts + 1))), self.story.measure
+        lasting = (
+            counted(round(length / 7), "week")
+            if calendar.unit == "day" and length > 13
+            else counted(length, calendar.unit)
+        )
+        last = f"has lasted since about {calendar.name(starts[-1])}"
+        last = last if ends[-1] == calendar.size - 1 else f"ended around {calendar.name(ends[-1])}"
+        text = (
+            f"About {lasting}{' each' * (len(spells) > 1)}, and "
+            f"{joined(map(measure.effect, spells['level'].unique()), 'or')}. "
+            f"{'The last' if len(spells) > 1 else 'It'} {last}. {self._links(found)}"
+        )
+        return Card(counted(len(spells), "episode"), text.strip(), is_notable=True)
+
+    def _links(self, found: Episodes) -> str:
+        """Names a link only if it is clear in an episode, and clearly differs from that of the usual state."""
+        slopes, texts = found.states[found.states["term"] != LEVEL].set_index(["term", "state"]), []
+        state, usual = self.episodes["state"].mode()[0], self.episodes["usual"].iloc[0]
+        for term in slopes.index.unique("term"):
+            own, other = slopes.loc[(term, state)], slopes.loc[(term, usual)]
+            differs = abs(own["estimate"] - other["estimate"]) > np.hypot(
+                *(row["upper"] - row["estimate"] for row in (own, other))
+            )
+            if differs and own["lower"] * own["upper"] > 0:
+                way, outside = self.story.measure.direction(own["estimate"]), other["lower"] * other["upper"] > 0
+                name, when = (
+                    self.story.result.record.term_name(term),
+                    "In an episode" if outside else "Only in an episode",
+                )
+                texts.append(f"{when}, {self.story.outcome} is clearly {way} with more {name}.")
+        return " ".join(texts[:2])
+
+    def _warnings(self) -> Card:
+        found, days = self.course.warnings, daily_means(self.story.result.data)
+        is_cut = self.asked.before is not None
+        if isinstance(found, str):
+            return Card("Early warnings", found, is_cut)
+        size, flags = known_days(self.story.result, self.asked.before), found.summary.set_index("quantity")["flag"]
+        earlier, recent = compared_days(days.table.iloc[:size, 0].to_numpy(float))
+        paths = {name: own["estimate"].to_numpy() for name, own in found.daily.groupby("quantity")}
+        level, spread, kept = ([paths[name][own].mean() for own in (earlier, recent)] for name in flags.index)
+        measure, swings = self.story.measure, f"the swings are {readable(spread[1] / spread[0])} times as large"
+        changes = {
+            "spread": swings,
+            "carry-over": f"the carry-over is {share(kept[1])}, against {share(kept[0])}",
+            "level": f"the level is {measure.effect(level[1] - level[0])}",
+        }
+        said = [text for name, text in changes.items() if flags[name] != "steady"]
+        then = between(days.calendar, *np.flatnonzero(earlier)[[0, -1]])
+        text = (
+            f"Since {roughly(days.calendar, int(recent.argmax()))}, "
+            f"{joined(said or ['nothing is clearly different'])}, "
+        )
+        text += f"compared with the time {then}." + f" That is as known on {days.calendar.name(size - 1)}." * is_cut
+        signs = [
+            words
+            for name, words in (("spread", "swings are growing"), ("carry-over", "moods last longer"))
+            if flags[name] == "rising"
+        ]
+        return Card(capitalised(joined(signs or ["no growing swings or carry-over"])), text, bool(signs) or is_cut)
+
+    def _next_week(self) -> Card:
+        found, unit = self.course.risk, self.story.result.data.calendar.by_day.unit
+        heading, stretch = ("Next week", "weeks") if unit == "day" else (f"The next 7 {unit}s", "stretches")
+        if not isinstance(found, pd.DataFrame):
+            return Card(heading, found or "", is_notable=bool(found))
+        side = f"under {self.asked.below:g}" if self.asked.above is None else f"over {self.asked.above:g}"
+        chance, before = (
+            share(np.clip(own, 1e-3, 1 - 1e-3) if is_chance else own)
+            for own, is_chance in zip(found.iloc[0], (True, False), strict=True)
+        )
+        return Card(
+            heading, f"The chance of averaging {side} is {chance}. That happened in {before} of past {stretch}.", True
+        )
+
+    def _skipping(self) -> Card:
+        if isinstance(self.course.skipping, str):
+            return Card("Skipped surveys", self.course.skipping)
+        found, answering, days = (
+            self.course.skipping.iloc[0],
+            self.story.lately.answering,
+            self.story.lately.data.calendar,
+        )
+        stretch = counted(answering.steps or recent_steps(days), days.unit)
+        text = (
+            f"{capitalised(share(found['recent']))} answered in the last {stretch}, against "
+            f"{share(found['usual'])} before."
+        )
+        if is_linked := found["lower"] > 1 or found["upper"] < 1:
+            text += f" Skipping is likelier after a {self.story.measure.direction(found['odds'] - 1)} answer."
+        heading = "Fewer answers lately" if answering.has_fallen else "No clear fall in answering"
+        return Card(heading, text, bool(answering.has_fallen or is_linked))
