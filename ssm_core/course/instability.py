@@ -41,13 +41,16 @@ def compared_days(answers: FloatArray) -> tuple[BoolArray, BoolArray]:
     return (share > 0.5) & (share <= 1), share <= 0.25
 
 
-def instability(fit: Fit, answers: FloatArray, predictors: FloatArray) -> Instability:
-    """`predictors` are (days, predictors) without gaps. The fit gives the dates of steps, and any latent states."""
+def instability(fit: Fit, answers: FloatArray, predictors: FloatArray, states: list[FloatArray]) -> Instability:
+    """`predictors` are (days, predictors) without gaps.
+
+    The level also moves with the fit's steps, and with `states`, the daily probabilities of any kinds of episode.
+    """
     days, (earlier, recent) = np.flatnonzero(~np.isnan(answers)), compared_days(answers)
     values, size = _readings(fit, answers)[days], answers.size
     steps = [np.arange(size) >= own.day for own in fit.summary.change_points if own.term == 0]
     columns = np.column_stack([(predictors - predictors.mean(axis=0)) / predictors.std(axis=0), *steps])
-    columns = np.column_stack([np.ones(size), *steps, carried(columns, 0.4) * 0.6])
+    columns = np.column_stack([np.ones(size), *steps, *states, carried(columns, 0.4) * 0.6])
     model, steady = Drifting(days, (values - values.mean()) / values.std(), columns[days]).fitted()
 
     span = size - earlier.argmax()

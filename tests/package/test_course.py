@@ -239,7 +239,7 @@ def test_the_course_is_saved_reported_and_on_the_command_line(table, tmp_path, c
         pd.testing.assert_frame_equal(question(opened), question(result))
     display = Display(study_days=True, higher_is="worse")
     for page in (ssmimpute.report(opened, display, before="2023-12-01"), slides(opened, display)):
-        assert "Only in an episode, Mood is clearly better with more Texts" in page
+        assert "Mood is then clearly better with more Texts, and not at other times" in page
         assert "2023-" not in page
     table.to_csv(file := tmp_path / "d.csv", index=False)
     options = [

@@ -65,7 +65,8 @@ def show_sensitivity(visit: Visit) -> None:
     run = require_run(visit)
     show_cautions(named := plain(visit, run.result))
     st.markdown(
-        "The fit takes a skipped survey to say nothing about that day. If people skip their worst days, it is wrong. "
+        "By default, a fit takes a skipped survey to say nothing about that day. If people skip their worst "
+        "days, it is wrong. "
         "Here every missing day is shifted, in the outcome's own units, to see which findings survive.",
         help="Statisticians call such days missing not at random. The data cannot tell the true shift: judge it "
         "clinically.",

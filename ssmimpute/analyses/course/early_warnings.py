@@ -1,6 +1,7 @@
 """Early warnings: whether the level, the spread and the carry-over have been rising."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ssm_core import FloatArray, Instability, Progress, SSMImputeError, compared_days, instability, no_progress, within
-from ssmimpute.analyses.course.inputs import filled_predictors, fitted_until
+from ssmimpute.analyses.course.episodes import states_of
+from ssmimpute.analyses.course.inputs import daily_answers, filled_predictors, fitted_until
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result, takes_a_result
 from ssmimpute.model.checks import Time, time_value
@@ -102,6 +104,9 @@ def _paths(result: Result, size: int, progress: Progress) -> tuple[Result, Insta
         if not fitted.converged:
             raise SSMImputeError("The fit did not converge, so it gives no early warnings. Try a simpler model.")
         progress(0.7, "Following the spread and the carry-over")
-        answers, predictors = fitted.data.table.iloc[:, 0].to_numpy(float), filled_predictors(fitted).to_numpy(float)
-        result.record.cache[key] = fitted, instability(fitted.record.fit, answers, predictors)
+        answers, levels = daily_answers(fitted), []
+        with suppress(SSMImputeError):  # There may be too few answers for episodes.
+            levels = list(states.probabilities.T[1:]) if (states := states_of(fitted)).is_found else []
+        found = instability(fitted.record.fit, answers, filled_predictors(fitted).to_numpy(float), levels)
+        result.record.cache[key] = fitted, found
     return result.record.cache[key]

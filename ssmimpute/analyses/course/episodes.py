@@ -7,8 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ssm_core import Progress, SSMImputeError, States, find_states, no_progress
-from ssmimpute.analyses.course.inputs import check_answers, filled_predictors
-from ssmimpute.data.daily_means import daily_means
+from ssmimpute.analyses.course.inputs import check_answers, daily_answers, filled_predictors
 from ssmimpute.fitting.result import Result, takes_a_result
 
 LEVEL = "level"
@@ -58,8 +57,7 @@ def episodes(result: Result, *, progress: Progress | None = None) -> Episodes:
 def states_of(result: Result, progress: Progress = no_progress) -> States:
     if "episodes" not in result.record.cache:
         check_answers(result.data, _FEWEST_ANSWERS, "Episodes need")
-        days = daily_means(result.data)
-        answers, week = days.table.iloc[:, 0].to_numpy(float), 7 / (days.calendar.step or 30)
+        answers, week = daily_answers(result), 7 / (result.data.calendar.step or 30)
         if not np.nanstd(answers):
             raise SSMImputeError("Episodes need answers that vary.")
         predictors = filled_predictors(result).to_numpy(float)

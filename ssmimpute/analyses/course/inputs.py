@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ssm_core import NOISE, Progress, SSMImputeError
+from ssm_core import NOISE, FloatArray, Progress, SSMImputeError
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import Prepared
+from ssmimpute.fitting.design import design_of
 from ssmimpute.fitting.fit import fit_prepared
 from ssmimpute.fitting.result import Result
 from ssmimpute.fitting.settings import Settings
@@ -25,6 +26,16 @@ def filled_predictors(result: Result) -> pd.DataFrame:
         table = table.groupby(clock.days).mean().reindex(range(data.calendar.by_day.size))
     table = table.loc[:, table.std() > 0]
     return table.fillna(table.mean())
+
+
+def daily_answers(result: Result) -> FloatArray:
+    """Returns the outcome by day. Under `skip_odds`, the answers are first freed of what the selection did to them."""
+    answers, calendar = result.data.table.iloc[:, 0], result.data.calendar
+    if result.model.skip_odds != 1 and (selection := design_of(result.data, result.model).selection):
+        answers = answers - answers.std(ddof=0) * selection.outcome
+    if calendar.clock:
+        answers = answers.groupby(calendar.clock.days).mean().reindex(range(calendar.by_day.size))
+    return answers.to_numpy(float)
 
 
 def check_answers(data: Prepared, needed: int, subject: str) -> None:

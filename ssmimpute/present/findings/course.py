@@ -57,39 +57,43 @@ class CourseStory:
         usual = (found.spells["end"] - found.spells["start"]).groupby(found.spells["state"]).sum().idxmax()
         if levels.size == 2 and self.story.measure.higher_is:  # An episode is the worse state, even if it prevails.
             usual = 1 if self.story.measure.higher_is == "worse" else 2
-        spells = found.spells[found.spells["state"] != usual]
-        return spells.assign(level=spells["state"].map(levels) - levels[usual], usual=usual)
+        spells = found.spells.assign(level=found.spells["state"].map(levels) - levels[usual], usual=usual)
+        # Getting better for good is no episode.
+        is_once, is_last = ~spells["state"].duplicated(keep=False), spells.index == spells.index[-1]
+        is_recovery = is_once & is_last & (spells["level"].map(self.story.measure.direction) == "better")
+        return spells[(spells["state"] != usual) & ~is_recovery]
 
     @cached_property
     def cards(self) -> list[Card]:
         return [self._episodes(), self._warnings(), self._next_week(), self._skipping()]
 
     def _episodes(self) -> Card:
-        found, spells, calendar = self.course.episodes, self.episodes, self.story.result.data.calendar.by_day
+        found, spells = self.course.episodes, self.episodes
         if isinstance(found, str):
             return Card("Episodes", found)
         if spells.empty:
             return Card("No clear episodes", "A drift, or a single step, explains the answers about as well or better.")
+        kinds = [self._kind(found, own, is_alone=len(own) == len(spells)) for _, own in spells.groupby("state")]
+        return Card(counted(len(spells), "episode"), " ".join(kinds[::-1]), is_notable=True)
+
+    def _kind(self, found: Episodes, spells: pd.DataFrame, *, is_alone: bool) -> str:
+        """Words the episodes of one state."""
+        calendar, count = self.story.result.data.calendar.by_day, len(spells)
         starts, ends = (calendar.index.get_indexer(spells[side]) for side in ("start", "end"))
-        length, measure = round(float(np.mean(ends - starts + 1))), self.story.measure
-        lasting = (
-            counted(round(length / 7), "week")
-            if calendar.unit == "day" and length > 13
-            else counted(length, calendar.unit)
-        )
+        length = round(float(np.mean(ends - starts + 1)))
+        is_long = calendar.unit == "day" and length > 13
+        lasting = counted(round(length / 7), "week") if is_long else counted(length, calendar.unit)
         last = f"has lasted since about {calendar.name(starts[-1])}"
         last = last if ends[-1] == calendar.size - 1 else f"ended around {calendar.name(ends[-1])}"
-        text = (
-            f"About {lasting}{' each' * (len(spells) > 1)}, and "
-            f"{joined(map(measure.effect, spells['level'].unique()), 'or')}. "
-            f"{'The last' if len(spells) > 1 else 'It'} {last}. {self._links(found)}"
-        )
-        return Card(counted(len(spells), "episode"), text.strip(), is_notable=True)
+        return (
+            f"{'About' if is_alone else f'{count} of about'} {lasting}{' each' * (count > 1)}, and "
+            f"{self.story.measure.effect(spells['level'].iloc[0])}. {'The last' if count > 1 else 'It'} {last}. "
+            + self._links(found, *spells[["state", "usual"]].iloc[0])
+        ).strip()
 
-    def _links(self, found: Episodes) -> str:
-        """Names a link only if it is clear in an episode, and clearly differs from that of the usual state."""
+    def _links(self, found: Episodes, state: int, usual: int) -> str:
+        """Names a link only if it is clear in that state, and clearly differs from that of the usual one."""
         slopes, texts = found.states[found.states["term"] != LEVEL].set_index(["term", "state"]), []
-        state, usual = self.episodes["state"].mode()[0], self.episodes["usual"].iloc[0]
         for term in slopes.index.unique("term"):
             own, other = slopes.loc[(term, state)], slopes.loc[(term, usual)]
             differs = abs(own["estimate"] - other["estimate"]) > np.hypot(
@@ -99,9 +103,9 @@ class CourseStory:
                 way, outside = self.story.measure.direction(own["estimate"]), other["lower"] * other["upper"] > 0
                 name, when = (
                     self.story.result.record.term_name(term),
-                    "In an episode" if outside else "Only in an episode",
+                    "unlike its usual link" if outside else "and not at other times",
                 )
-                texts.append(f"{when}, {self.story.outcome} is clearly {way} with more {name}.")
+                texts.append(f"{self.story.outcome} is then clearly {way} with more {name}, {when}.")
         return " ".join(texts[:2])
 
     def _warnings(self) -> Card:
