@@ -84,7 +84,7 @@ def test_the_demo_is_in_view_at_once_and_is_presented_and_reported_offline(app, 
     assert plots.count() >= 7
     assert app.page.locator(".modebar-btn[data-title*=Share]").count() == 0
     app.page.emulate_media(media="print")
-    assert app.page.locator(".appendix").bounding_box()["y"] < _A4_HEIGHT
+    assert app.page.locator("p.note", has_text="no advice").first.bounding_box()["y"] + 40 < _A4_HEIGHT
 
 
 def test_change_points_are_added_dragged_and_removed_on_a_drifting_path(app):

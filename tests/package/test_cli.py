@@ -25,7 +25,7 @@ def test_fit_writes_what_the_python_function_returns(file, tmp_path, capsys):
     assert {path.name for path in (tmp_path / "out").iterdir()} == {
         "summary.json",
         "ssmimpute-manifest.json",
-        *(f"{t}.csv" for t in (*TABLES, "findings", "effects", "checks", "recent", "mice")),
+        *(f"{t}.csv" for t in (*TABLES, "findings", "effects", "checks", "recent", "skipping", "mice")),
     }
 
     expected = ssmimpute.fit(ssmimpute.read(file), ssmimpute.Model.default("mood", ["=steps<b>"]), seed=4, level=0.8)

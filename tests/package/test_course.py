@@ -171,14 +171,15 @@ def test_the_true_odds_mend_the_skipped_days_the_level_and_the_slope():
         ssmimpute.fit(table, result.model, "ssmimpute")
 
 
-def test_the_sweep_finds_the_odds_at_which_a_hidden_relapse_shows():
+def test_the_sweep_moves_the_level_and_the_recent_change():
     rng, day = np.random.default_rng(2), np.arange(200)
     result = fitted(rng.normal(10, 2, 200), np.where(day < 170, day % 10 == 3, day % 3 != 1))
-    table = ssmimpute.sensitivity(result, odds=[0.25, 4, 16])
+    table = ssmimpute.sensitivity(result, odds=[0.25, 4, 20])
     for term in ("typical level", "recent change"):
         assert table[table["term"] == term]["estimate"].is_monotonic_increasing
     recent = table.query("term == 'recent change'").set_index("odds")
-    assert recent["lower"][1.0] < 0 < recent["lower"][16.0]
+    gain = np.log(4) * result.imputed["observed"].std() * (9 / 14 - result.imputed["observed"][:-14].isna().mean())
+    assert recent["estimate"][4.0] - recent["estimate"][1.0] == pytest.approx(gain, abs=0.3)
     assert recent["estimate"][1.0] == ssmimpute.recent_change(result)["change"][0]
     assert "The recent change" in ssmimpute.report(result, Display(study_days=True), sensitivity=table)
     lines = pd.DataFrame(

@@ -199,7 +199,11 @@ def test_a_version_1_analysis_opens_whole():
     numbers = list(expected.select_dtypes("number"))
     np.testing.assert_allclose(result.coefficients[numbers], expected[numbers])
     assert opened.display == Display({"mood": "Mood"}, {"steps": "steps"}, [Event("Ward", "2023-04-10", "2023-04-12")])
-    assert [name for name in TABLES if getattr(result, name).empty] == ["change_probability", "diagnostics"]
+    assert [name for name in TABLES if getattr(result, name).empty] == [
+        "change_probability",
+        "diagnostics",
+        "within_day",
+    ]
     assert ssmimpute.prepare(opened.tables, opened.model).table.equals(result.data.table)
     assert "Ward" in ssmimpute.report(result, opened.display)
 

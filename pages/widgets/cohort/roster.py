@@ -45,7 +45,7 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
     except SSMImputeError as error:
         st.error(literal(str(error)))
         return
-    heading.markdown(f"**{literal(found.title)}**  \n{literal(found.tally)}", width=760)
+    heading.markdown(f"**{literal(found.title)}**  \n{literal(found.tally)}", width=690)
     with tools:
         page = partial(review_page, found, synthetic=cohort.synthetic)
         download_file(
@@ -60,7 +60,9 @@ def show_roster(visit: Visit, cohort: OpenCohort) -> None:
         table.style.map(lambda flag: f"color: {COLOURS[flag]}; font-weight: 600", subset="Flag"),
         column_order=["open", *found.table],
         column_config={
-            "open": st.column_config.ButtonColumn("", type="tertiary", width=60, key="open-flagged", on_click=opening),
+            "open": st.column_config.ButtonColumn(
+                "", type="tertiary", width=60, pinned=True, key="open-flagged", on_click=opening
+            ),
             "Open question": st.column_config.TextColumn(width="large"),
             "Recent months": st.column_config.ImageColumn(width=340, help=KEY),
         },
