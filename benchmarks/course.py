@@ -110,7 +110,7 @@ def _steady(world: str, rng: np.random.Generator) -> dict[str, bool]:
 
 def steady(options: argparse.Namespace) -> list[Figure]:
     most, figures = {"episodes": 0.05, "spread": 0.06, "carry-over": 0.06}, []
-    for world in _STEADY:
+    for world in (*_STEADY, "binary", "floor"):
         rows = _rows(partial(_steady, world), range(options.series))
         figures += [mean(f"{world}: {name} flagged", rows[name], highest=most.get(name, np.inf)) for name in rows]
     return figures

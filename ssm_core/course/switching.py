@@ -77,7 +77,7 @@ class Switching:
         ends, day = np.concatenate([[-100 * size], self.days, [100 * size]]), np.arange(size)
         pairs = np.concatenate([[np.outer(shares, pairs[0].sum(axis=0))], pairs[1:], [np.outer(forward[-1], shares)]])
         row = np.searchsorted(self.days, day)
-        (since,), (until,) = self._moves(parts, day - ends[row]), self._moves(parts, ends[row + 1] - day)
+        (since,), (until,) = self.moves(parts, day - ends[row]), self.moves(parts, ends[row + 1] - day)
         found = np.einsum("tik,tij,tjk->tj", pairs[row] / (since @ until), since, until).clip(0)
         return found / found.sum(axis=1, keepdims=True)
 
@@ -87,7 +87,7 @@ class Switching:
     def _shares(self, parts: Parts) -> FloatArray:
         return (lengths := self._mean_lengths(parts)) / lengths.sum(axis=1, keepdims=True)
 
-    def _moves(self, parts: Parts, gaps: IntArray) -> FloatArray:
+    def moves(self, parts: Parts, gaps: IntArray) -> FloatArray:
         """Returns (points, gaps, from, to). The chain is reversible, so its powers come from a symmetric matrix."""
         rates = self._mean_lengths(parts) ** -0.5
         leaving = np.where(np.eye(self.states), 1.0, -1 / (self.states - 1)) * rates[:, :, None] * rates[:, None]
@@ -103,4 +103,4 @@ class Switching:
         errors = white[..., :1] - white[..., 1:] @ parts.slopes - levels / noise.sd[..., None]
         squares = np.minimum((errors[:, :, None] + (levels * (noise.kept / noise.sd)[..., None])[..., None]) ** 2, 400)
         scale = -np.log(noise.sd * np.sqrt(2 * np.pi)).sum(axis=1)
-        return np.exp(-squares / 2) * self._moves(parts, self._gaps), scale
+        return np.exp(-squares / 2) * self.moves(parts, self._gaps), scale

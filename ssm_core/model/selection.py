@@ -70,8 +70,11 @@ def for_all_days(answers: FloatArray, steps: int, odds: float) -> FloatArray:
     """
     if odds == 1 or not _varies(answers):
         return answers
-    parts = (own for own in np.split(answers, [max(answers.size - steps, 0)]) if own.size)
-    return np.concatenate([own + np.log(odds) * np.nanstd(answers) * np.isnan(own).mean() for own in parts])
+    parts, gap = np.split(answers.copy(), [max(answers.size - steps, 0)]), np.log(odds) * np.nanstd(answers)
+    for own in (own for own in parts if np.isfinite(own).any()):
+        room = np.array([np.nanmin(answers), np.nanmax(answers)]) - np.nanmean(own)  # The scale may end there.
+        own += np.isnan(own).mean() * np.clip(gap, *room)
+    return np.concatenate(parts)
 
 
 def _varies(values: FloatArray) -> bool:

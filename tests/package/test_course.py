@@ -260,3 +260,26 @@ def test_the_course_is_saved_reported_and_on_the_command_line(table, tmp_path, c
     pd.testing.assert_frame_equal(
         pd.read_csv(tmp_path / "out" / "risk.csv"), ssmimpute.risk(result, above=11), atol=0.002
     )
+
+
+@pytest.mark.parametrize("answer", [lambda z: 1.0 * (z > 0.5), lambda z: np.round(2 * np.maximum(z - 0.5, 0))])
+def test_a_common_answer_is_no_state(answer):
+    series = (worlds.autoregression(np.random.default_rng(seed).normal(size=240), 0.45) for seed in range(6))
+    assert not any(ssmimpute.episodes(fitted(answer(own))).found for own in series)
+
+
+def test_spells_end_with_the_answers_and_next_week_knows_of_an_ongoing_one():
+    is_ill = np.repeat([0, 1, 0, 1, 0, 1], [50, 40, 70, 35, 30, 15])
+    values = 10 + 3 * is_ill + worlds.autoregression(np.random.default_rng(0).normal(size=240), 0.3)
+    values[-6:] = 13
+    assert 0.55 < ssmimpute.risk(fitted(values), above=12)["probability"][0] < 0.9
+    assert ssmimpute.episodes(fitted(values, np.arange(240) >= 185)).spells["end"].iloc[-1] == pd.Timestamp(
+        "2023-07-04"
+    )
+    assert ssmimpute.episodes(fitted(np.append(values, [8.5, 8.0]))).spells["state"].iloc[-1] == 1
+
+
+def test_odds_of_skipping_keep_the_recent_level_on_its_scale():
+    day = np.arange(120)
+    result = fitted(np.where(day < 106, 1 + day * 7 % 5, 5.0), (day >= 106) & (day % 3 != 2), skip_odds=4.0)
+    assert ssmimpute.recent_change(result)["recent"][0] == 5

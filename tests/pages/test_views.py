@@ -70,7 +70,7 @@ def test_what_is_asked_of_the_course_holds_through_a_refit_and_a_save(app):
     app.go("imputation")
     app.set("imputation-section", "What if they were worse?")
     app.set("sensitivity-way", "odds")
-    app.click("Shift the missing days")
+    app.click("Try other odds")
     assert "odds of skipping" in app.plot("sensitivity")
     app.go("report")
     saved = app.download("Save the analysis")

@@ -54,7 +54,7 @@ def show_course(visit: Visit) -> None:
     choice = Mirror("skip-odds", odds, lambda new: do(choosing.edit_model, lambda model: replace(model, skip_odds=new)))
     _beside(
         skipped,
-        f"If {'bad' if display.higher_is else 'high'} days are skipped",
+        f"Odds of skipping a {'bad' if display.higher_is else 'high'} day",
         "segmented_control",
         list(dict.fromkeys([*(float(own) ** power for own in _ODDS), odds])),
         format_func=lambda own: f"{own**power:.2g}×",

@@ -67,7 +67,7 @@ def show_sensitivity(visit: Visit) -> None:
     st.markdown(
         "By default, a fit takes a skipped survey to say nothing about that day. If people skip their worst "
         "days, it is wrong. "
-        "Here every missing day is shifted, in the outcome's own units, to see which findings survive.",
+        "See which findings survive if every missing day is shifted, or if bad days are likelier to be skipped.",
         help="Statisticians call such days missing not at random. The data cannot tell the true shift: judge it "
         "clinically.",
     )
@@ -81,7 +81,13 @@ def show_sensitivity(visit: Visit) -> None:
     if (table := run.extras.get(way)) is None:
         work = partial(ssmimpute.sensitivity, run.result, odds=USUAL_ODDS if way == "odds" else None)
         keep = partial(visit.amend, runs.add_extra, run.result, way)
-        offer_job("Shift the missing days", "Shifting the missing days", work, keep, type="primary")
+        offer_job(
+            "Try other odds" if way == "odds" else "Shift the missing days",
+            "Shifting the missing days",
+            work,
+            keep,
+            type="primary",
+        )
         return
     shown = as_shown(table, named)
     st.markdown("\n".join(f"- {literal(sentence)}" for sentence in sensitivity_sentences(shown, named)))

@@ -1,15 +1,24 @@
 """Early warnings: whether the level, the spread and the carry-over have been rising."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from ssm_core import FloatArray, Instability, Progress, SSMImputeError, compared_days, instability, no_progress, within
-from ssmimpute.analyses.course.episodes import states_of
+from ssm_core import (
+    FloatArray,
+    Instability,
+    Progress,
+    Refusal,
+    SSMImputeError,
+    compared_days,
+    instability,
+    no_progress,
+    within,
+)
+from ssmimpute.analyses.course.episodes import found_states
 from ssmimpute.analyses.course.inputs import daily_answers, filled_predictors, fitted_until
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result, takes_a_result
@@ -52,15 +61,19 @@ def early_warnings(
     days, size = daily_means(result.data), known_days(result, before)
     answers, unit = days.table.iloc[:size, 0].to_numpy(float), days.calendar.unit
     seen = ~np.isnan(answers)
-    if seen.sum() < _FEWEST_ANSWERS or min(seen[own].sum() for own in compared_days(answers)) < _FEWEST_IN_A_STRETCH:
+    first, last = (seen[own].sum() for own in compared_days(answers)) if seen.any() else (0, 0)
+    if seen.sum() < _FEWEST_ANSWERS or min(first, last) < _FEWEST_IN_A_STRETCH:
         reason = (
             f"Early warnings need answers on at least {_FEWEST_ANSWERS} {unit}s, with {_FEWEST_IN_A_STRETCH} each in "
-            f"the first half and the last quarter of the time. There are {seen.sum()} in all."
+            f"the first half and the last quarter of the time. There are {seen.sum()}, with {first} and {last}."
         )
         summary = pd.DataFrame([(name, *[np.nan] * 4, TOO_FEW) for name in QUANTITIES], columns=_SUMMARY)
         return EarlyWarnings(pd.DataFrame(columns=_DAILY), summary, [reason])
 
-    fitted, found = _paths(result, size, progress or no_progress)
+    try:
+        fitted, found = _paths(result, size, progress or no_progress)
+    except Refusal as refusal:
+        raise SSMImputeError(f"The days up to {days.calendar.name(size - 1)} cannot be fitted. {refusal}") from refusal
     (earlier, recent), score = compared_days(answers), ndtri((1 + result.level) / 2) * np.array([[0], [-1], [1]])
     level = fitted.at_level(result.level).typical_level[_DAILY[2:]].to_numpy().T
     rise = level[0, recent].mean() - level[0, earlier].mean()
@@ -104,9 +117,10 @@ def _paths(result: Result, size: int, progress: Progress) -> tuple[Result, Insta
         if not fitted.converged:
             raise SSMImputeError("The fit did not converge, so it gives no early warnings. Try a simpler model.")
         progress(0.7, "Following the spread and the carry-over")
-        answers, levels = daily_answers(fitted), []
-        with suppress(SSMImputeError):  # There may be too few answers for episodes.
-            levels = list(states.probabilities.T[1:]) if (states := states_of(fitted)).is_found else []
+        answers, levels = (
+            daily_answers(fitted),
+            list(states.probabilities.T[1:]) if (states := found_states(fitted)) else [],
+        )
         found = instability(fitted.record.fit, answers, filled_predictors(fitted).to_numpy(float), levels)
         result.record.cache[key] = fitted, found
     return result.record.cache[key]

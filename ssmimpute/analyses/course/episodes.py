@@ -1,5 +1,6 @@
 """Episodes: hidden states that recur, each with its own level and slopes."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,9 @@ def episodes(result: Result, *, progress: Progress | None = None) -> Episodes:
     terms, reach = [LEVEL, *filled_predictors(result)], ndtri((1 + result.level) / 2) * found.errors
     names = {"state": np.arange(1, chances.shape[1] + 1).repeat(len(terms)), "term": terms * chances.shape[1]}
     numbers = {"estimate": found.estimates, "lower": found.estimates - reach, "upper": found.estimates + reach}
+    answers = result.data.table.iloc[:, 0]
+    for own in numbers.values():
+        own[0] = own[0].clip(answers.min(), answers.max())
     shown = slice(None if found.is_found else 0)
     return Episodes(
         found.is_found,
@@ -52,6 +56,13 @@ def episodes(result: Result, *, progress: Progress | None = None) -> Episodes:
         pd.DataFrame(rows, columns=["state", "start", "end", "probability"])[shown],
         pd.DataFrame(names | {key: own.T.ravel() for key, own in numbers.items()})[shown],
     )
+
+
+def found_states(result: Result, progress: Progress = no_progress) -> States | None:
+    """Returns the states if episodes are claimed, for the questions that must allow for them."""
+    with suppress(SSMImputeError):  # There may be too few answers for episodes.
+        return found if (found := states_of(result, progress)).is_found else None
+    return None
 
 
 def states_of(result: Result, progress: Progress = no_progress) -> States:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ssm_core import FloatArray, Progress, SSMImputeError, no_progress
+from ssmimpute.analyses.course.episodes import found_states
 from ssmimpute.analyses.course.inputs import check_answers
 from ssmimpute.analyses.forecast import future_answers
 from ssmimpute.data.daily_means import daily_means
@@ -53,7 +54,10 @@ def mean_draws(result: Result, steps: int, progress: Progress = no_progress) -> 
         daily = by_day(result, progress)
         fit = daily.record.with_posterior(progress)
         past = np.lib.stride_tricks.sliding_window_view(fit.summary.draws, steps, axis=1).mean(axis=2).ravel()
-        result.record.cache[key] = future_answers(daily, fit, steps, progress).mean(axis=0), past
+        # A fit takes an episode for a drift or a long carry-over, and so would let it fade too soon.
+        states = found_states(result, progress) if result.converged else None
+        future = states.ahead.drawn(steps) if states else future_answers(daily, fit, steps, progress)
+        result.record.cache[key] = future.mean(axis=0), past
     return result.record.cache[key]
 
 

@@ -49,7 +49,7 @@ def slides(
         title=story.title,
         slides=[
             *_slides(story),
-            *map(_of_view, [*fit_views(result, display, asked or Asked()), *network_views(network, display)]),
+            *_of_views([*fit_views(result, display, asked or Asked()), *network_views(network, display)]),
         ],
         width=_WIDTH,
         about=[name * (not display.hide_identifier), "Synthetic data" * synthetic],
@@ -112,16 +112,17 @@ def _slides(story: Story) -> Iterator[_Slide]:
         )
 
 
-def _of_view(view: View) -> _Slide:
-    figure = view.figure.update_annotations(font_size=_FONT - 8).update_layout(
-        height=_HEIGHT + 40, font_size=_FONT - 10
-    )
-    return _Slide(
-        view.title,
-        figure,
-        " ".join(f"{heading}: {text}" for heading, text in list(view.cards.items())[:2]),
-        " ".join([*view.warnings[:1], view.key]),
-    )
+def _of_views(views: list[View]) -> Iterator[_Slide]:
+    """Gives each card a slide of its own, under its view's figure."""
+    for view in views:
+        figure = view.figure.update_annotations(font_size=_FONT - 8).update_layout(height=_HEIGHT, font_size=_FONT - 10)
+        for heading, text in view.cards.items():
+            yield _Slide(
+                f"{view.title}: {heading[0].lower()}{heading[1:]}",
+                figure,
+                text,
+                " ".join([*view.warnings[:1], view.key]),
+            )
 
 
 def _enlarged(figure: go.Figure, story: Story) -> go.Figure:

@@ -41,7 +41,7 @@ def course_panels(told: CourseStory) -> go.Figure:
     titles = [
         escaped(story.outcome),
         f"Swings from {calendar.by_day.unit} to {calendar.by_day.unit}",
-        "Carry-over",
+        "Carry-over of the answers",
         "Answered",
     ]
     figure = panels([f"<b>{own}</b>" for own in titles], panel_height=90)

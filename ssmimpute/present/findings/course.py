@@ -11,16 +11,18 @@ from ssm_core import compared_days
 from ssmimpute.analyses.course.early_warnings import known_days
 from ssmimpute.analyses.course.episodes import LEVEL, Episodes
 from ssmimpute.analyses.course.questions import Asked, Course
+from ssmimpute.analyses.effects import is_indicator
 from ssmimpute.analyses.recent import recent_steps
 from ssmimpute.basics.phrases import capitalised, counted, joined, readable, share
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result
-from ssmimpute.present.findings.periods import between, roughly
+from ssmimpute.present.findings.periods import between
 from ssmimpute.present.findings.story import Story
 from ssmimpute.present.naming.display import Display
 
 COURSE_KEY = (
-    "Shading is the plausible range (95%). Growing swings and a rising carry-over are signs under study, and no alarm."
+    "Orange stretches are episodes, and green ones good spells. A bar at the end is next week's mean, and the dotted "
+    "line your threshold. Bands are plausible ranges (95%). Swings and carry-over are signs under study, and no alarm."
 )
 
 
@@ -54,9 +56,10 @@ class CourseStory:
         if not (isinstance(found, Episodes) and found.found):
             return pd.DataFrame(columns=["state", "start", "end", "level"])
         levels = found.states[found.states["term"] == LEVEL].set_index("state")["estimate"]
-        usual = (found.spells["end"] - found.spells["start"]).groupby(found.spells["state"]).sum().idxmax()
-        if levels.size == 2 and self.story.measure.higher_is:  # An episode is the worse state, even if it prevails.
-            usual = 1 if self.story.measure.higher_is == "worse" else 2
+        lengths = (found.spells["end"] - found.spells["start"]).groupby(found.spells["state"]).sum()
+        usual, better = lengths.idxmax(), {"worse": 1, "better": 2}.get(self.story.measure.higher_is or "")
+        if levels.size == 2 and better and 3 * lengths[better] > lengths.sum():  # Even if it is the shorter.
+            usual = better
         spells = found.spells.assign(level=found.spells["state"].map(levels) - levels[usual], usual=usual)
         # Getting better for good is no episode.
         is_once, is_last = ~spells["state"].duplicated(keep=False), spells.index == spells.index[-1]
@@ -83,17 +86,22 @@ class CourseStory:
         length = round(float(np.mean(ends - starts + 1)))
         is_long = calendar.unit == "day" and length > 13
         lasting = counted(round(length / 7), "week") if is_long else counted(length, calendar.unit)
-        last = f"has lasted since about {calendar.name(starts[-1])}"
-        last = last if ends[-1] == calendar.size - 1 else f"ended around {calendar.name(ends[-1])}"
+        is_ongoing = spells.index[-1] == found.spells.index[-1]
+        last = (
+            f"began around {calendar.name(starts[-1])}, and held at the last answer"
+            if is_ongoing
+            else f"ended around {calendar.name(ends[-1])}"
+        )
+        opening = "About" if is_alone else "One lasted about" if count == 1 else f"There were {count} of about"
         return (
-            f"{'About' if is_alone else f'{count} of about'} {lasting}{' each' * (count > 1)}, and "
-            f"{self.story.measure.effect(spells['level'].iloc[0])}. {'The last' if count > 1 else 'It'} {last}. "
-            + self._links(found, *spells[["state", "usual"]].iloc[0])
+            f"{opening} {lasting}{' each' * (count > 1)}, {self.story.measure.effect(spells['level'].iloc[0])}. "
+            f"{'The last' if count > 1 else 'It'} {last}. {self._links(found, *spells[['state', 'usual']].iloc[0])}"
         ).strip()
 
     def _links(self, found: Episodes, state: int, usual: int) -> str:
         """Names a link only if it is clear in that state, and clearly differs from that of the usual one."""
         slopes, texts = found.states[found.states["term"] != LEVEL].set_index(["term", "state"]), []
+        model = self.story.result.model
         for term in slopes.index.unique("term"):
             own, other = slopes.loc[(term, state)], slopes.loc[(term, usual)]
             differs = abs(own["estimate"] - other["estimate"]) > np.hypot(
@@ -105,7 +113,12 @@ class CourseStory:
                     self.story.result.record.term_name(term),
                     "unlike its usual link" if outside else "and not at other times",
                 )
-                texts.append(f"{self.story.outcome} is then clearly {way} with more {name}, {when}.")
+                name = (
+                    "more "
+                    * (not is_indicator(self.story.result.data.table[model.term(model.position_of(term)).column]))
+                    + name
+                )
+                texts.append(f"{self.story.outcome} is then clearly {way} with {name}, {when}.")
         return " ".join(texts[:2])
 
     def _warnings(self) -> Card:
@@ -120,16 +133,14 @@ class CourseStory:
         measure, swings = self.story.measure, f"the swings are {readable(spread[1] / spread[0])} times as large"
         changes = {
             "spread": swings,
-            "carry-over": f"the carry-over is {share(kept[1])}, against {share(kept[0])}",
+            "carry-over": f"the answers' carry-over has gone from {share(kept[0])} to {share(kept[1])}",
             "level": f"the level is {measure.effect(level[1] - level[0])}",
         }
         said = [text for name, text in changes.items() if flags[name] != "steady"]
         then = between(days.calendar, *np.flatnonzero(earlier)[[0, -1]])
-        text = (
-            f"Since {roughly(days.calendar, int(recent.argmax()))}, "
-            f"{joined(said or ['nothing is clearly different'])}, "
-        )
-        text += f"compared with the time {then}." + f" That is as known on {days.calendar.name(size - 1)}." * is_cut
+        now = between(days.calendar, *np.flatnonzero(recent)[[0, -1]])
+        text = f"{capitalised(now)}, against the time {then}: {joined(said or ['nothing is clearly different'])}."
+        text += f" That is as known on {days.calendar.name(size - 1)}." * is_cut
         signs = [
             words
             for name, words in (("spread", "swings are growing"), ("carry-over", "moods last longer"))
@@ -140,6 +151,8 @@ class CourseStory:
     def _next_week(self) -> Card:
         found, unit = self.course.risk, self.story.result.data.calendar.by_day.unit
         heading, stretch = ("Next week", "weeks") if unit == "day" else (f"The next 7 {unit}s", "stretches")
+        if self.asked.before is not None:  # This card does not go back in time with the one before it.
+            heading += f", after {(days := self.story.result.data.calendar.by_day).name(days.size - 1)}"
         if not isinstance(found, pd.DataFrame):
             return Card(heading, found or "", is_notable=bool(found))
         side = f"under {self.asked.below:g}" if self.asked.above is None else f"over {self.asked.above:g}"

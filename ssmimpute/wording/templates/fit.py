@@ -53,6 +53,17 @@ def _stands_still(words: Words) -> str:
     )
 
 
+def _skip_odds(words: Words) -> str:
+    odds = words.values["factor"]
+    return words(
+        "This assumes that the odds of skipping are {times:.3g} times as high where '{outcome}' is one standard "
+        "deviation "
+        "{side}. The data cannot show whether that is so.",
+        times=max(odds, 1 / odds),
+        side="higher" if odds > 1 else "lower",
+    )
+
+
 TEMPLATES: dict[str, Template] = {
     "begun-before": ("The level was already changing in the weeks before the event, so this may not be its effect."),
     "never-done": (
@@ -128,10 +139,7 @@ TEMPLATES: dict[str, Template] = {
         "beyond it, so effects may be understated. Read the answers as {censored} or {ordinal}, with the exact method."
     ),
     "stands-still": _stands_still,
-    "skip-odds": (
-        "This assumes that the odds of skipping are {factor:.3g} times as high where '{outcome}' is one standard "
-        "deviation higher. The data cannot show whether that is so."
-    ),
+    "skip-odds": _skip_odds,
     # Networks.
     "network-not-converged": (
         "The network's sampler had not settled (R-hat {r_hat:.2f}), so do not trust its links. Try fewer columns."
