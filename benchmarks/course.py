@@ -33,6 +33,8 @@ from ssmimpute import Model, Result
 
 _STEADY = ("clean", "drift", "heavy-tails", "five-point", "treated")
 _ODDS = 3.3
+# From its own starting values, statsmodels often misses the states.
+_TRUTH = np.array([1 - 1 / 70, 1 / 30, 10, 12, 0, -0.5, 1, 0.4])
 
 
 def _rows(work: Callable[[np.random.Generator], Any], seeds: range) -> pd.DataFrame:
@@ -61,7 +63,7 @@ def _episodes(rng: np.random.Generator) -> dict[str, float]:
         model = MarkovAutoregression(
             table["answer"].to_numpy(), 2, 1, exog=centred, switching_ar=False, switching_exog=True
         )
-        agrees = ((model.fit().smoothed_marginal_probabilities[:, 1] > 0.5) == table["is_ill"][1:]).mean()
+        agrees = ((model.fit(_TRUTH).smoothed_marginal_probabilities[:, 1] > 0.5) == table["is_ill"][1:]).mean()
         row |= {
             "theirs": max(agrees, 1 - agrees),
             "ours": ((whole.daily["probability"] > 0.5) == table["is_ill"]).mean(),
@@ -79,7 +81,7 @@ def episodes(options: argparse.Namespace) -> list[Figure]:
             for state in ("well", "ill")
         ),
         mean("complete series: days in the right state", rows["ours"].dropna()),
-        mean("the same by statsmodels' Markov switching", rows["theirs"].dropna()),
+        mean("the same by statsmodels' Markov switching, started at the truth", rows["theirs"].dropna()),
     ]
 
 
@@ -152,7 +154,7 @@ def skipping(options: argparse.Namespace) -> list[Figure]:
 
 def _week(rng: np.random.Generator) -> list[dict[str, float]]:
     world = str(rng.choice(["clean", "weak-drift", "drift", "five-point", "measurement-error"]))
-    table = worlds.diary(world, rng, level=np.zeros(157))
+    table = worlds.diary(world, rng, level=np.zeros(365 + 7))
     result, outcome = _fit(table[:-7]), worlds.answers(world, table["state"].to_numpy()[-7:], rng).mean()
     thresholds = np.quantile(table["mood"][:-7].rolling(7, min_periods=3).mean().dropna(), np.linspace(0.1, 0.9, 9))
     chances = [ssmimpute.risk(result, above=own)["probability"][0] for own in thresholds]

@@ -106,7 +106,8 @@ def _varmax(table: pd.DataFrame) -> None:
 def speed(options: argparse.Namespace) -> list[Figure]:
     rng, network = np.random.default_rng(26), partial(ssmimpute.network, columns=worlds.NAMES, workers=1)
     tables = [worlds.symptoms(rng) for _ in range(6)]
-    ours, theirs = np.hstack([in_turns(partial(network, own), partial(_varmax, own), rounds=1) for own in tables])
+    pairs_of_times = (in_turns(partial(network, own), partial(_varmax, own), rounds=2) for own in tables)
+    ours, theirs = np.array([own.min(axis=1) for own in pairs_of_times]).T
     figures = [mean("four series, s", ours), mean("times faster than VARMAX", theirs / ours, lowest=3.0)]
     pairs: dict[str, list[Callable[[], object]]] = {
         "prompts of a fit": [partial(_prompt_fit, worlds.prompted(rng, days), "mood", "stress") for days in (60, 600)],

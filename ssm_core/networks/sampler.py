@@ -12,6 +12,7 @@ large its daily rhythm and its day effects are. Alone, each link has a fixed nor
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtrsv
@@ -19,7 +20,7 @@ from scipy.linalg.lapack import dpotrf
 from scipy.sparse import csr_array
 from scipy.special import multigammaln, ndtr, ndtri
 
-from ssm_core.arrays import FloatArray
+from ssm_core.arrays import FloatArray, IntArray
 from ssm_core.networks.panel import Panel
 
 _LINK_SD, _CARRY_OVER, _CARRY_OVER_SD = 0.3, 0.2, 0.5  # The priors of a link, and of a series' link with itself.
@@ -74,6 +75,15 @@ class State:
         return {own.name: getattr(self, own.name) for own in fields(self)}
 
 
+class _Cells(NamedTuple):
+    """The places at which one series is uncertain, although other series may be known there."""
+
+    series: int
+    person: IntArray
+    slot: IntArray
+    ends: FloatArray | None  # (2, cells): the range that each answer allows. None if all the cells are gaps.
+
+
 @dataclass(frozen=True)
 class Sampler:
     panel: Panel
@@ -81,13 +91,13 @@ class Sampler:
     rng: np.random.Generator
 
     def sweep(self, state: State) -> None:
-        effects = self._by_slot(state.day_shapes * state.day_sizes[:, None])
+        effects = self._day_effects(state) if state.day_shapes.size else 0.0
         self._draw_series(state, state.series - self.panel.basis @ state.waves - effects)
         self._draw_levels(state, state.series - effects)
         deviations = (state.series - self.panel.basis @ state.waves) * self._in_use
         if state.day_shapes.size:
             self._draw_days(state, deviations)
-            deviations -= self._by_slot(state.day_shapes * state.day_sizes[:, None])
+            deviations -= self._day_effects(state)
         now, before = deviations[:, 1:], deviations[:, :-1] * self._in_use[:, 1:]
         squares, crossed = before.mT @ before, now.mT @ before
         self._draw_links(state, squares, crossed)
@@ -99,13 +109,17 @@ class Sampler:
         return self.panel.in_use[:, :, None].astype(float)
 
     @cached_property
-    def _passes(self) -> list[tuple[slice, np.ndarray, list[tuple[np.ndarray, ...]]]]:
+    def _passes(self) -> list[tuple[slice, np.ndarray, list[_Cells]]]:
         """For the odd and then the even slots: which are wholly empty, and where each series is otherwise uncertain."""
         panel, passes = self.panel, []
         for own in (slice(1, -1, 2), slice(2, -1, 2)):
-            is_empty = (np.isinf(panel.lowest[:, own]) & np.isinf(panel.highest[:, own])).all(axis=2)
-            is_open = (panel.lowest < panel.highest)[:, own] & (panel.in_use[:, own] & ~is_empty)[:, :, None]
-            cells = [np.nonzero(is_open[:, :, series]) for series in range(is_open.shape[2])]
+            ranges = np.array([panel.lowest[:, own], panel.highest[:, own]])
+            is_empty, cells = np.isinf(ranges).all(axis=(0, 3)), []
+            is_open = (ranges[0] < ranges[1]) & (panel.in_use[:, own] & ~is_empty)[:, :, None]
+            for series in np.flatnonzero(is_open.any(axis=(0, 1))).tolist():
+                person, slot = np.nonzero(is_open[:, :, series])
+                ends = ranges[:, person, slot, series]
+                cells.append(_Cells(series, person, slot, ends if np.isfinite(ends).any() else None))
             passes.append((own, (is_empty & panel.in_use[:, own])[:, :, None], cells))
         return passes
 
@@ -125,15 +139,14 @@ class Sampler:
             before, later = (deviations[:, own.start + side :: 2][:, : is_empty.shape[1]] for side in (-1, 1))
             pull, values = before @ forward.mT + later @ forward, deviations[:, own]
             np.copyto(values, (pull @ root.mT + rng.standard_normal(pull.shape)) @ root, where=is_empty)
-            for series, (person, slot) in enumerate(cells):
-                if person.size:
-                    sd, cell = precision[person, series, series] ** -0.5, (person, slot, series)
-                    mean = (
-                        values[cell] + (pull[cell] - (values @ precision[:, :, series, None])[person, slot, 0]) * sd**2
-                    )
-                    low, high = (
-                        (end[:, own][cell] - level[:, own][cell] - mean) / sd for end in (panel.lowest, panel.highest)
-                    )
+            for series, person, slot, ends in cells:
+                sd, cell = (precision[:, series, series] ** -0.5)[person], (person, slot, series)
+                lacking = pull[:, :, series] - (values @ precision[:, :, series, None])[:, :, 0]
+                mean = values[cell] + lacking[person, slot] * sd**2
+                if ends is None:
+                    values[cell] = mean + sd * rng.standard_normal(mean.size)
+                else:
+                    low, high = (ends - level[:, own][cell] - mean) / sd
                     values[cell] = mean + sd * _truncated_normal(low, high, rng)
         state.series = (level + deviations) * self._in_use
 
@@ -186,7 +199,8 @@ class Sampler:
         places = person * days.shape[1] + slot, person * (days.max() + 1) + days[person, slot]
         return csr_array((np.ones(slot.size), places), shape=(days.size, len(days) * (days.max() + 1)))
 
-    def _by_slot(self, by_day: FloatArray) -> FloatArray:
+    def _day_effects(self, state: State) -> FloatArray:
+        by_day = state.day_shapes * state.day_sizes[:, None]
         return (self._slots_by_days @ by_day.reshape(-1, by_day.shape[2])).reshape(self.panel.guesses.shape)
 
     def _draw_days(self, state: State, deviations: FloatArray) -> None:

@@ -14,9 +14,9 @@ from ssmimpute.analyses.cohort.tasks import Work
 from ssmimpute.fitting.fingerprint import key_of
 from ssmimpute.fitting.settings import Settings
 
-_SWEEPS = 200  # Of each chain in a round. A group's rounds are twice as long.
-_BURN_IN = 40  # For one participant. A group's takes a whole round.
-_MOST_ROUNDS = 30
+_SWEEPS = 150  # Of each chain in a round. A group's rounds are three times as long.
+_BURN_IN = 30  # For one participant. A group's takes a whole round.
+_MOST_ROUNDS = 40
 
 
 def estimates_of(
@@ -31,7 +31,7 @@ def estimates_of(
         if work:
             tasks = {
                 key_of([key, number, chain])[:24]: partial(
-                    run_segment, panel, last, (settings.seed, number, chain), 2 * _SWEEPS, kept, is_group=True
+                    run_segment, panel, last, (settings.seed, number, chain), 3 * _SWEEPS, kept, is_group=True
                 )
                 for chain, last in enumerate(rounds[-1] if rounds else [None] * CHAINS)
             }
