@@ -14,7 +14,6 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,12 +22,12 @@ from joblib import Parallel, delayed
 from scipy.ndimage import gaussian_filter1d
 from scipy.stats import kendalltau
 from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
-from threadpoolctl import threadpool_limits
 
 import ssmimpute
 from benchmarks.diaries import Diary, real_diaries
 from benchmarks.support import worlds
-from benchmarks.support.targets import Figure, mean, show
+from benchmarks.support.parts import run_parts
+from benchmarks.support.targets import Figure, mean
 from ssmimpute import Model, Result
 
 _STEADY = ("clean", "drift", "heavy-tails", "five-point", "treated")
@@ -228,19 +227,5 @@ def speed(options: argparse.Namespace) -> list[Figure]:
     ]
 
 
-PARTS = {part.__name__: part for part in (episodes, steady, unstable, skipping, weeks, speed, diaries)}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(PARTS))
-    parser.add_argument("--series", type=int, default=100)
-    parser.add_argument("--real", type=Path)
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        passed = [show(name, PARTS[name](options)) for name in options.parts or list(PARTS)[: 7 if options.real else 6]]
-    return 0 if all(passed) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run_parts(__doc__, (episodes, steady, unstable, skipping, weeks, speed, diaries), need_real=["diaries"]))

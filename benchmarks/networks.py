@@ -10,18 +10,17 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 from statsmodels.tsa.statespace.varmax import VARMAX
-from threadpoolctl import threadpool_limits
 
 import ssmimpute
 from benchmarks.diaries import real_diaries
 from benchmarks.support import symptoms as worlds
-from benchmarks.support.targets import Figure, mean, rmse, show
+from benchmarks.support.parts import run_parts
+from benchmarks.support.targets import Figure, mean, rmse
 from benchmarks.support.timing import in_turns, megabytes
 
 _BY_PROMPT = {"step": "prompt"}
@@ -167,19 +166,7 @@ def hidden(options: argparse.Namespace) -> list[Figure]:
     ]
 
 
-PARTS = {part.__name__: part for part in (symptoms, prompted, group, speed, strangers, hidden)}
-
-
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=list(PARTS))
-    parser.add_argument("--series", type=int, default=100)
-    parser.add_argument("--real", type=Path)
-    options = parser.parse_args()
-    with threadpool_limits(1):
-        passed = [show(name, PARTS[name](options)) for name in options.parts or list(PARTS)[: 6 if options.real else 4]]
-    return 0 if all(passed) else 1
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(
+        run_parts(__doc__, (symptoms, prompted, group, speed, strangers, hidden), need_real=["strangers", "hidden"])
+    )

@@ -48,7 +48,7 @@ class Ahead(NamedTuple):
             state = (rng.random((_DRAWS, 1)) > self.moves.cumsum(axis=1)[state, :-1]).sum(axis=1)
             apart = self.rho * apart + self.sd * rng.standard_normal(_DRAWS)
             days = [*days, self.levels[state] + apart][-steps:]
-        return np.interp(days, *self.scale)
+        return np.asarray(np.interp(days, *self.scale))
 
 
 class States(NamedTuple):
