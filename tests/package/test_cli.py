@@ -26,6 +26,8 @@ def test_fit_writes_what_the_python_function_returns(file, tmp_path, capsys):
         "summary.json",
         "ssmimpute-manifest.json",
         *(f"{t}.csv" for t in (*TABLES, "findings", "effects", "checks", "recent", "skipping", "mice")),
+        *(f"episodes_{t}.csv" for t in ("daily", "spells", "states")),
+        *("early_warnings.csv", "early_warnings_daily.csv"),
     }
 
     expected = ssmimpute.fit(ssmimpute.read(file), ssmimpute.Model.default("mood", ["=steps<b>"]), seed=4, level=0.8)

@@ -92,7 +92,7 @@ def roster_of(entries: Mapping[str, Entry], display: Display, as_of: Time | None
         + "."
     )
     title = f"{first.data.model.outcome if first else 'Answers'} as of {when}"
-    return Roster(table[columns].fillna(""), title, tally, false_flags(list(people.values())))
+    return Roster(table[columns].astype(object).fillna(""), title, tally, false_flags(list(people.values())))
 
 
 def _row(name: str, lately: Lately, measure: Measure) -> dict[str, object]:
