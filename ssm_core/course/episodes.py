@@ -19,6 +19,7 @@ _LEAD = 3.0  # The log Bayes factor that episodes need over a drift, and a third
 _APART = 0.5  # The least distance between two states' levels, in standard deviations of the noise.
 _SKEWED, _TIED = 1.0, 0.25  # A skewness, or a share of equal answers, beyond which answers are not about normal.
 _DRAWS = 20_000
+ROUGH_RHO = 0.4  # A typical carry-over, by which the predictors' effects linger until ρ has been estimated.
 
 
 class Spell(NamedTuple):
@@ -55,7 +56,6 @@ class States(NamedTuple):
     """States are ordered by their level. Numbers are in the data's units."""
 
     is_found: bool
-    lead: float  # The log Bayes factor over the drift.
     probabilities: FloatArray  # (days, states)
     spells: list[Spell]
     estimates: FloatArray  # (1 + predictors, states): the level, and then the slopes.
@@ -66,7 +66,9 @@ class States(NamedTuple):
 def find_states(
     answers: FloatArray, predictors: FloatArray, week: float, is_normal: bool, progress: Progress
 ) -> States:
-    """`answers` are (days,) with gaps, and `predictors` (days, predictors) without any. A `week` is that many steps.
+    """Fits two and three hidden states and a drift, and says whether the states win.
+
+    `answers` are (days,) with gaps, and `predictors` (days, predictors) without any. A `week` is that many steps.
 
     Unless the answers are about normal, their normal scores are fitted, since a long tail would pass for a state.
     Ties are broken at random, or else a state would collapse onto a common answer.
@@ -77,7 +79,7 @@ def find_states(
 
     progress(0.1, "Fitting a drift")
     drift = Drifting(
-        days, values[:, None], np.column_stack([np.ones(days.size), carried(columns, 0.4)[days]])
+        days, values[:, None], np.column_stack([np.ones(days.size), carried(columns, ROUGH_RHO)[days]])
     ).fitted()[1]
     fits = []
     for count in (2, 3):
@@ -105,7 +107,7 @@ def find_states(
     sd = float(np.sqrt((1 - rho**2) * np.sum(probabilities[days] * (values[:, None] - levels) ** 2) / days.size))
     moves = model.moves(parts, np.array([1]))[0, 0][np.ix_(order, order)]
     ahead = Ahead(probabilities[days[-1]], moves, levels, rho, sd, values[-1], answers.size - 1 - days[-1], scale)
-    return States(bool(is_found), lead, probabilities, spells, estimates, spreads, ahead)
+    return States(bool(is_found), probabilities, spells, estimates, spreads, ahead)
 
 
 def _fitted_scale(seen: FloatArray, is_normal: bool) -> tuple[FloatArray, FloatArray]:

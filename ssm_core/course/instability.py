@@ -9,7 +9,7 @@ import numpy as np
 
 from ssm_core.arrays import BoolArray, FloatArray
 from ssm_core.course.drift import PRIOR_MEANS, PRIOR_SDS, Chain, Drifting
-from ssm_core.course.episodes import carried
+from ssm_core.course.episodes import ROUGH_RHO, carried
 from ssm_core.course.laplace import around, log_normal, mode_of
 from ssm_core.inference.posterior.posterior import Fit
 from ssm_core.model.families.family import Latent
@@ -42,7 +42,7 @@ def compared_days(answers: FloatArray) -> tuple[BoolArray, BoolArray]:
 
 
 def instability(fit: Fit, answers: FloatArray, predictors: FloatArray, states: list[FloatArray]) -> Instability:
-    """`predictors` are (days, predictors) without gaps.
+    """Fits the paths of the spread and the carry-over. `predictors` are (days, predictors) without gaps.
 
     The level also moves with the fit's steps, and with `states`, the daily probabilities of any kinds of episode.
     """
@@ -50,7 +50,7 @@ def instability(fit: Fit, answers: FloatArray, predictors: FloatArray, states: l
     values, size = _readings(fit, answers)[days], answers.size
     steps = [np.arange(size) >= own.day for own in fit.summary.change_points if own.term == 0]
     columns = np.column_stack([(predictors - predictors.mean(axis=0)) / predictors.std(axis=0), *steps])
-    columns = np.column_stack([np.ones(size), *steps, *states, carried(columns, 0.4) * 0.6])
+    columns = np.column_stack([np.ones(size), *steps, *states, carried(columns, ROUGH_RHO) * (1 - ROUGH_RHO)])
     model, steady = Drifting(days, (values - values.mean()) / values.std(), columns[days]).fitted()
 
     span = size - earlier.argmax()

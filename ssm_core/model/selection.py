@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ssm_core.arrays import BoolArray, FloatArray, lagged
+from ssm_core.arrays import BoolArray, FloatArray, is_constant, lagged
 from ssm_core.gaussian.band import autoregression
 
 _DAYS_PER_WAVE, _MOST_WAVES = 10, 60
 _DRIFT = 0.1  # The prior's daily step of the log odds of skipping, and of the standardised level.
-_PRIOR_PAIRS, _PRIOR_SHARE = (
-    5,
-    0.7,
-)  # With few consecutive answers, the noise is taken to be this share of the variance.
+# The noise's share of the variance is shrunk toward `_PRIOR_SHARE`, as if by this many pairs of consecutive answers.
+_PRIOR_PAIRS, _PRIOR_SHARE = 5, 0.7
+# Every coefficient has a standard normal prior, so a column is multiplied by the prior sd that it should have.
+_CONSTANT_SD, _AFTER_A_SKIP_SD = 5, 3
 
 
 class Selection(NamedTuple):
@@ -34,17 +34,19 @@ class Selection(NamedTuple):
 def selection(
     answers: FloatArray, predictors: Sequence[FloatArray], odds: float, days: FloatArray | None = None
 ) -> Selection:
-    """`odds` multiply for each standard deviation of the outcome. `days` are the steps' times, if they are prompts."""
+    """Returns the offset that follows if the odds of skipping multiply by `odds` for each sd of the outcome.
+
+    `days` are the steps' times, if the steps are prompts.
+    """
     is_skipped, days = np.isnan(answers), np.arange(answers.size, dtype=float) if days is None else days - days[0]
-    if odds == 1 or not is_skipped.any() or not _varies(answers):
+    if odds == 1 or not is_skipped.any() or is_constant(answers):
         return Selection(np.zeros(answers.size), np.zeros(answers.size))
-    y, *others = (
-        np.nan_to_num((own - np.nanmean(own)) / np.nanstd(own)) for own in (answers, *filter(_varies, predictors))
-    )
+    varying = (own for own in (answers, *predictors) if not is_constant(own))
+    y, *others = (np.nan_to_num((own - np.nanmean(own)) / np.nanstd(own)) for own in varying)
     span, was_skipped = days[-1] + 1, lagged(1.0 * is_skipped, 1, fill=1.0)
     order = np.arange(1, min(span // _DAYS_PER_WAVE, _MOST_WAVES) + 1)
     waves = np.sqrt(2 * span) / (np.pi * order) * np.cos(np.pi * np.outer((days + 0.5) / span, order))
-    columns = np.column_stack([lagged(y, 1, fill=0.0), 5 * np.ones(y.size), *others, _DRIFT * waves])
+    columns = np.column_stack([lagged(y, 1, fill=0.0), _CONSTANT_SD * np.ones(y.size), *others, _DRIFT * waves])
 
     pairs = columns[has_pair := ~is_skipped & (was_skipped == 0)]
     weights = np.linalg.solve(pairs.T @ pairs + np.eye(pairs.shape[1]), pairs.T)
@@ -52,11 +54,10 @@ def selection(
     share = (np.sum((y[has_pair] - pairs @ slopes) ** 2) + _PRIOR_PAIRS * _PRIOR_SHARE) / (free + _PRIOR_PAIRS)
     rho, gap = float(np.clip(slopes[0], -0.9, 0.9)), share * np.log(odds)
 
-    columns = np.column_stack([columns, 3 * was_skipped])
+    columns = np.column_stack([columns, _AFTER_A_SKIP_SD * was_skipped])
     surprises = is_skipped - expit(columns @ logistic_fit(columns, is_skipped, np.ones(columns.shape[1]))[0])
-    for day in np.flatnonzero(is_skipped[:-1])[
-        ::-1
-    ]:  # An unseen day's noise also shows in whether the next is skipped.
+    # An unseen day's noise also shows in whether the next day is skipped.
+    for day in np.flatnonzero(is_skipped[:-1])[::-1]:
         surprises[day] += rho * surprises[day + 1]
     # The odds are per standard deviation of all days, which exceeds that of the answers.
     noise = gap / np.sqrt(1 + is_skipped.var() * gap**2) * surprises
@@ -68,17 +69,13 @@ def for_all_days(answers: FloatArray, steps: int, odds: float) -> FloatArray:
 
     A skipped day lies log(odds) standard deviations above an answered one.
     """
-    if odds == 1 or not _varies(answers):
+    if odds == 1 or is_constant(answers):
         return answers
     parts, gap = np.split(answers.copy(), [max(answers.size - steps, 0)]), np.log(odds) * np.nanstd(answers)
     for own in (own for own in parts if np.isfinite(own).any()):
         room = np.array([np.nanmin(answers), np.nanmax(answers)]) - np.nanmean(own)  # The scale may end there.
         own += np.isnan(own).mean() * np.clip(gap, *room)
     return np.concatenate(parts)
-
-
-def _varies(values: FloatArray) -> bool:
-    return np.unique(values[~np.isnan(values)]).size > 1
 
 
 def logistic_fit(columns: FloatArray, events: BoolArray, prior_sds: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 import ssm_core
-from ssm_core import SSMImputeError
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.data.preparation import Prepared
 from ssmimpute.fitting.result import Result, takes_a_result
@@ -84,9 +83,7 @@ def lately(data: Prepared, steps: int | None = None, as_of: Time | str | None = 
     calendar, answers = own.calendar, own.table.iloc[:, 0].to_numpy(dtype=float)
     time = own.export_end or calendar.time(calendar.size - 1) if as_of is None else time_value(as_of, f"'{as_of}'")
     if isinstance(time, int) == calendar.dated or abs(day := calendar.step_of(time)) > MAX_STEPS:
-        raise SSMImputeError(
-            f"'{time}' is not on this participant's calendar. Write it like {calendar.time(calendar.size - 1)}."
-        )
+        raise calendar.refusal_of(time)
     answers = np.pad(answers, (0, max(day + 1 - answers.size, 0)), constant_values=np.nan)[: max(day + 1, 0)]
     given = np.flatnonzero(~np.isnan(answers))
     last_row = calendar.step_of(own.last_row) if own.last_row else calendar.size - 1

@@ -41,7 +41,7 @@ def over_odds(source: Result | Cohort, odds: Sequence[float], progress: Progress
 
 
 def _refitted(result: Result, odds: float, progress: Progress = no_progress) -> Result:
-    """The dynamics and the dates stay as they were found, so that each row means the same at all odds."""
+    """Refits under other odds, with the dynamics and dates held, so that each row means the same at all odds."""
     if odds == result.model.skip_odds:
         return result
     model, data = replace(result.settled_model, skip_odds=odds), result.data
@@ -78,7 +78,11 @@ def _of_a_cohort(cohort: Cohort, odds: float, progress: Progress) -> pd.DataFram
 
 
 def _entry_under(entry: Entry, odds: float) -> Entry:
-    """A fit that borrows moves only as far as its own data count, so its unpooled estimates move that much further."""
+    """Refits one participant of a cohort under other odds.
+
+    The cohort's prior damps the move of each estimate. So the unpooled estimate moves by that move, times the ratio of
+    its variance to the posterior's.
+    """
     assert entry.result
     try:
         result = _refitted(entry.result, odds)

@@ -215,9 +215,11 @@ def report(options: argparse.Namespace) -> None:
         labels = dict.fromkeys(shown_label(own.label, result.data, display) for own in events)
         warn([f"Check that no name or date is left in the events' labels: {'; '.join(labels)}"])
     shifted = None
-    with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
-        shifted = ssmimpute.sensitivity(result)
-    shifted = ssmimpute.sensitivity(result, odds=options.sweep_odds) if options.sweep_odds else shifted
+    if options.sweep_odds:
+        shifted = ssmimpute.sensitivity(result, odds=options.sweep_odds)
+    else:
+        with suppress(ssmimpute.SSMImputeError):  # Nothing is missing, or the method has no imputations to shift.
+            shifted = ssmimpute.sensitivity(result)
     asked = {key: getattr(options, key) for key in ("before", "risk_above", "risk_below")}
     _write_page(options, ssmimpute.report(result, display, name=name, sensitivity=shifted, effects=effects, **asked))
 

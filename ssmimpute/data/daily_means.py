@@ -14,9 +14,7 @@ def daily_means(data: Prepared) -> Prepared:
     if not isinstance(data.calendar, PromptCalendar):
         return data
     calendar, day = data.calendar.by_day, data.calendar.clock.days
-    table, inputs = (
-        own.groupby(day).mean().reindex(range(calendar.size)) if len(own) else own for own in (data.table, data.inputs)
-    )
+    table, inputs = (data.calendar.means_by_day(own) if len(own) else own for own in (data.table, data.inputs))
     return replace(
         data,
         table=table.set_axis(calendar.index.rename(data.table.index.name)),

@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from ssm_core import Clock, SSMImputeError
 from ssmimpute.model.checks import Time
 from ssmimpute.reading.cells.dates import EPOCH
 from ssmimpute.reading.origin import in_file_order, row_name
+
+_Table = TypeVar("_Table", pd.DataFrame, pd.Series)
 
 MAX_STEPS = 500_000
 _MONTH = 0  # Stands for a step that is no fixed number of days.
@@ -123,6 +125,16 @@ class Calendar:
     def steps_per_day(self) -> int:
         """About how many prompts a day has. For any other calendar, it is 1."""
         return max(round(self.size / self.by_day.size), 1)
+
+    def means_by_day(self, table: _Table) -> _Table:
+        """Averages a table's prompts by day, with NaN on a day without any. On another calendar, it stays as it is."""
+        return table.groupby(self.clock.days).mean().reindex(range(self.by_day.size)) if self.clock else table
+
+    def refusal_of(self, time: Time) -> SSMImputeError:
+        """Returns the error for a time that this calendar cannot place, such as a date among numbered days."""
+        return SSMImputeError(
+            f"'{time}' is not on this participant's calendar. Write it like {self.time(self.size - 1)}."
+        )
 
     def numbered(self) -> "Calendar":
         """Returns the same steps, numbered from 1 as study days are."""

@@ -102,13 +102,12 @@ def known_days(result: Result, before: Time | str | None) -> int:
     if before is None:
         return calendar.size
     if isinstance(time := time_value(before, f"'{before}'"), int) == calendar.dated:
-        raise SSMImputeError(
-            f"'{time}' is not on this participant's calendar. Write it like {calendar.time(calendar.size - 1)}."
-        )
+        raise calendar.refusal_of(time)
     return min(max(calendar.step_of(time) + 1, 0), calendar.size)
 
 
 def _paths(result: Result, size: int, progress: Progress) -> tuple[Result, Instability]:
+    """Returns a fit of the first `size` days, and the paths of its spread and carry-over. Both are cached."""
     if (key := ("early warnings", size)) not in result.record.cache:
         is_whole = size == result.data.calendar.size and not result.data.calendar.clock
         fitted = (
@@ -117,10 +116,8 @@ def _paths(result: Result, size: int, progress: Progress) -> tuple[Result, Insta
         if not fitted.converged:
             raise SSMImputeError("The fit did not converge, so it gives no early warnings. Try a simpler model.")
         progress(0.7, "Following the spread and the carry-over")
-        answers, levels = (
-            daily_answers(fitted),
-            list(states.probabilities.T[1:]) if (states := found_states(fitted)) else [],
-        )
+        states = found_states(fitted)
+        answers, levels = daily_answers(fitted), list(states.probabilities.T[1:]) if states else []
         found = instability(fitted.record.fit, answers, filled_predictors(fitted).to_numpy(float), levels)
         result.record.cache[key] = fitted, found
     return result.record.cache[key]

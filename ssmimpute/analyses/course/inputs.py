@@ -22,8 +22,7 @@ def filled_predictors(result: Result) -> pd.DataFrame:
     series = pd.DataFrame(data.series | {name: band.estimate for name, band in bands.items()})
     terms = [own for own in result.model.terms if own.column != result.model.outcome]
     table = pd.DataFrame({own.label: series[own.column].shift(own.lag) for own in terms}, series.index)
-    if clock := data.calendar.clock:
-        table = table.groupby(clock.days).mean().reindex(range(data.calendar.by_day.size))
+    table = data.calendar.means_by_day(table)
     table = table.loc[:, table.std() > 0]
     return table.fillna(table.mean())
 
@@ -33,13 +32,11 @@ def daily_answers(result: Result) -> FloatArray:
     answers, calendar = result.data.table.iloc[:, 0], result.data.calendar
     if result.model.skip_odds != 1 and (selection := design_of(result.data, result.model).selection):
         answers = answers - answers.std(ddof=0) * selection.outcome
-    if calendar.clock:
-        answers = answers.groupby(calendar.clock.days).mean().reindex(range(calendar.by_day.size))
-    return answers.to_numpy(float)
+    return calendar.means_by_day(answers).to_numpy(float)
 
 
 def check_answers(data: Prepared, needed: int, subject: str) -> None:
-    """`subject` starts the message, as in "Episodes need"."""
+    """Raises unless `needed` days have an answer. `subject` starts the message, as in "Episodes need"."""
     days = daily_means(data)
     if (count := days.table.iloc[:, 0].count()) < needed:
         raise SSMImputeError(f"{subject} answers on at least {needed} {days.calendar.unit}s, and there are {count}.")

@@ -22,7 +22,7 @@ _MOST_ROUNDS = 40
 def estimates_of(
     people: Sequence[Series], settings: Settings, work: Work | None, progress: Progress
 ) -> NetworkEstimates:
-    """`work` runs the chains of a group, and is None for one participant."""
+    """Samples until the chains agree. `work` runs the chains of a group, and is None for one participant."""
     panel, fewest = Panel.of(people), 2 if work else 1
     kept, rounds = -(-settings.imputations // (CHAINS * fewest)), list[list[Segment]]()
     key = key_of(["network", settings.seed, kept], panel.lowest, panel.highest, panel.basis, panel.days)

@@ -12,7 +12,6 @@ from ssmimpute.analyses.course.early_warnings import known_days
 from ssmimpute.analyses.course.episodes import LEVEL, Episodes
 from ssmimpute.analyses.course.questions import Asked, Course
 from ssmimpute.analyses.effects import is_indicator
-from ssmimpute.analyses.recent import recent_steps
 from ssmimpute.basics.phrases import capitalised, counted, joined, readable, share
 from ssmimpute.data.daily_means import daily_means
 from ssmimpute.fitting.result import Result
@@ -40,10 +39,9 @@ class CourseStory:
     @classmethod
     def of(cls, result: Result, display: Display | None, asked: Asked) -> "CourseStory":
         story = Story.of(result, display)
-        before = asked.before is not None and story.result.data.calendar.by_day.time(
-            known_days(result, asked.before) - 1
-        )
-        return cls(story, asked._replace(before=None if before is False else before))
+        if asked.before is not None:
+            asked = asked._replace(before=story.result.data.calendar.by_day.time(known_days(result, asked.before) - 1))
+        return cls(story, asked)
 
     @cached_property
     def course(self) -> Course:
@@ -101,24 +99,18 @@ class CourseStory:
     def _links(self, found: Episodes, state: int, usual: int) -> str:
         """Names a link only if it is clear in that state, and clearly differs from that of the usual one."""
         slopes, texts = found.states[found.states["term"] != LEVEL].set_index(["term", "state"]), []
-        model = self.story.result.model
+        result = self.story.result
         for term in slopes.index.unique("term"):
             own, other = slopes.loc[(term, state)], slopes.loc[(term, usual)]
             differs = abs(own["estimate"] - other["estimate"]) > np.hypot(
                 *(row["upper"] - row["estimate"] for row in (own, other))
             )
             if differs and own["lower"] * own["upper"] > 0:
-                way, outside = self.story.measure.direction(own["estimate"]), other["lower"] * other["upper"] > 0
-                name, when = (
-                    self.story.result.record.term_name(term),
-                    "unlike its usual link" if outside else "and not at other times",
-                )
-                name = (
-                    "more "
-                    * (not is_indicator(self.story.result.data.table[model.term(model.position_of(term)).column]))
-                    + name
-                )
-                texts.append(f"{self.story.outcome} is then clearly {way} with {name}, {when}.")
+                way, name = self.story.measure.direction(own["estimate"]), result.record.term_name(term)
+                column = result.model.term(result.model.position_of(term)).column
+                more = "" if is_indicator(result.data.table[column]) else "more "
+                when = "unlike its usual link" if other["lower"] * other["upper"] > 0 else "and not at other times"
+                texts.append(f"{self.story.outcome} is then clearly {way} with {more}{name}, {when}.")
         return " ".join(texts[:2])
 
     def _warnings(self) -> Card:
@@ -156,10 +148,8 @@ class CourseStory:
         if not isinstance(found, pd.DataFrame):
             return Card(heading, found or "", is_notable=bool(found))
         side = f"under {self.asked.below:g}" if self.asked.above is None else f"over {self.asked.above:g}"
-        chance, before = (
-            share(np.clip(own, 1e-3, 1 - 1e-3) if is_chance else own)
-            for own, is_chance in zip(found.iloc[0], (True, False), strict=True)
-        )
+        # Draws cannot show that something is certain or impossible, so the chance is never worded as 0% or 100%.
+        chance, before = share(np.clip(found["probability"][0], 1e-3, 1 - 1e-3)), share(found["base_rate"][0])
         return Card(
             heading, f"The chance of averaging {side} is {chance}. That happened in {before} of past {stretch}.", True
         )
@@ -172,7 +162,7 @@ class CourseStory:
             self.story.lately.answering,
             self.story.lately.data.calendar,
         )
-        stretch = counted(answering.steps or recent_steps(days), days.unit)
+        stretch = counted(answering.steps, days.unit)
         text = (
             f"{capitalised(share(found['recent']))} answered in the last {stretch}, against "
             f"{share(found['usual'])} before."
