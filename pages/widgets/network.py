@@ -57,9 +57,9 @@ def show_network(visit: Visit, of: Analysis | OpenCohort) -> None:
 def _choose_columns(visit: Visit, of: Analysis | OpenCohort) -> list[str]:
     survey = of.survey if isinstance(of, Analysis) else of.example
     offered = survey.offered(of.model)
-    labels = dict(
-        zip(offered, readable_names(list(map(survey.catalogue(of.model).label, offered))).values(), strict=False)
-    )
+    titles = {name: survey.catalogue(of.model).label(name) for name in offered}
+    readable = readable_names(list(dict.fromkeys(titles.values())))  # Two columns may have the same title.
+    labels = {name: readable[title] for name, title in titles.items()}
     default = networks.last_columns(visit.work, of) or networks.suggested_columns(survey, of.model)
     return tied(
         st.multiselect,

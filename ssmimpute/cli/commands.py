@@ -156,7 +156,7 @@ def _swept(source: "Result | Cohort", options: argparse.Namespace) -> dict[str, 
 
 
 def fit(options: argparse.Namespace) -> None:
-    from ssmimpute.analyses.course.questions import Asked, Course
+    from ssmimpute.analyses.course.questions import Asked
     from ssmimpute.present.exports.bundles import output_files
     from ssmimpute.present.exports.files import to_csv
     from ssmimpute.present.findings.counterfactuals import Told
@@ -168,9 +168,8 @@ def fit(options: argparse.Namespace) -> None:
     asked, swept = Asked(options.before, options.risk_above, options.risk_below), _swept(result, options)
     cards = [own for own in CourseStory.of(result, None, asked).cards if own.text]
     if options.out:
-        course = {f"{name}.csv": to_csv(own) for name, own in Course.of(result, asked).tables.items()}
         daily = {f"effect-{number}.csv": to_csv(own.daily) for number, own in enumerate(effects, start=1)}
-        _write(options, output_files(result) | daily | course | swept)
+        _write(options, output_files(result, asked=asked) | daily | swept)
     print(summary(result), f"Lately. {Story.of(result, None).sentences['Lately']}", sep="\n\n")
     print(
         *(f"{own.heading}. {own.text}" for own in cards),

@@ -283,3 +283,10 @@ def test_odds_of_skipping_keep_the_recent_level_on_its_scale():
     day = np.arange(120)
     result = fitted(np.where(day < 106, 1 + day * 7 % 5, 5.0), (day >= 106) & (day % 3 != 2), skip_odds=4.0)
     assert ssmimpute.recent_change(result)["recent"][0] == 5
+
+
+def test_a_day_too_early_for_early_warnings_writes_none_from_later_days(table, tmp_path):
+    table.to_csv(file := tmp_path / "d.csv", index=False)
+    assert main(["fit", str(file), "--outcome", "mood", "--before", "2023-01-10", "--out", str(tmp_path / "out")]) == 0
+    assert (tmp_path / "out" / "skipping.csv").exists()
+    assert not list((tmp_path / "out").glob("early_warnings*"))

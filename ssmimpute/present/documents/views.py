@@ -25,7 +25,7 @@ _NETWORK_METHODS = (
 _COURSE_METHODS = (
     "Episodes come from a hidden Markov model, and are claimed at odds of 20 to 1 against a drift with or without one "
     "step. The swings and the carry-over are smooth paths beside a drifting level. Next week comes from joint draws of "
-    "the fit."
+    "the fit, or of the hidden states where episodes are claimed."
 )
 _GROUP_METHODS = " Each participant's links are normal around the group's mean, and tau is their standard deviation."
 

@@ -28,10 +28,10 @@ from ssmimpute.version import __version__
 _MOST_SHEET_ROWS = 200_000
 
 
-def all_tables(result: Result, display: Display | None = None) -> dict[str, pd.DataFrame]:
+def all_tables(result: Result, display: Display | None = None, asked: Asked | None = None) -> dict[str, pd.DataFrame]:
     said = {"findings": findings(result, display), "effects": effects(result), "checks": checks(result)}
     said["recent"] = recent_table([lately(result.data, level=result.level)])
-    said |= Course.of(result, Asked()).tables
+    said |= Course.of(result, asked or Asked()).tables
     said |= {"daily_rhythm": daily_rhythm(result)} if result.record.summary.within_day else {}
     return said | {name: getattr(result, name) for name in TABLES}
 
@@ -40,9 +40,9 @@ def _discreet(result: Result, display: Display | None) -> Result:
     return shown(result, Display(hide_identifier=True))[0] if display and display.hide_identifier else result
 
 
-def output_files(result: Result, display: Display | None = None) -> dict[str, str]:
+def output_files(result: Result, display: Display | None = None, asked: Asked | None = None) -> dict[str, str]:
     result = _discreet(result, display)
-    tables = all_tables(result, display) | {"mice": mice_table(result)}
+    tables = all_tables(result, display, asked) | {"mice": mice_table(result)}
     return {f"{name}.csv": to_csv(table) for name, table in tables.items()} | {"summary.json": summary_json(result)}
 
 
